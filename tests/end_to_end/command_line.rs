@@ -16,7 +16,7 @@ fn masked(text: &str) -> String {
     text.split_inclusive([' ', '"', ',', '\n']).map(mask).collect()
 }
 
-fn play(script: &str, folder: &Path, (variable, place): (&str, &str)) -> String {
+pub fn play(script: &str, folder: &Path, (variable, place): (&str, &str)) -> String {
     let path =
         format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
     let play = |line: &str| {

@@ -6,7 +6,7 @@ use crate::harness::{Data, copy_folder, fixtures, refusal};
 
 #[test]
 fn the_data_and_exports_of_every_format_open_audit_and_take_writes() {
-    for fixture in fixtures::all() {
+    for fixture in fixtures::all().filter(|fixture| fixture.join("data").exists()) {
         let data = Data::folder();
         copy_folder(&fixture.join("data"), data.place.as_ref());
         let marker = || fs::read_to_string(Path::new(&data.place).join("format")).unwrap();

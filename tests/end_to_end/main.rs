@@ -17,5 +17,8 @@ mod limits;
 mod overload;
 #[path = "../released/0.1.0/program.rs"]
 mod program_of_0_1_0;
+#[path = "../released/0.2.0/program.rs"]
+mod program_of_0_2_0;
 mod proto;
+mod released;
 mod waiting;

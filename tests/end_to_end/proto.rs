@@ -24,8 +24,8 @@ fn declarations(folder: &Path) -> BTreeSet<String> {
 fn nothing_that_was_released_is_gone_or_changed() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let today = declarations(&root.join("proto"));
-    for release in fs::read_dir(root.join("tests/released")).unwrap() {
-        let released = declarations(&release.unwrap().path());
+    for release in crate::harness::fixtures::releases() {
+        let released = declarations(&release);
         let lost: Vec<_> = released.difference(&today).collect();
         assert!(released.len() > 100 && lost.is_empty(), "{lost:#?}");
     }

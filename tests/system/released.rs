@@ -1,23 +1,14 @@
 //! What was written by a release, or against one, still works. `tests/released` is never edited.
 
-use std::{
-    collections::BTreeSet,
-    fs,
-    path::{Path, PathBuf},
-    process::Command,
-};
+use std::{collections::BTreeSet, fs, path::Path, process::Command};
 
 use crate::harness::{
     BINARY, Data, Server,
     cluster::{Cluster, program},
-    copy_folder, fixtures, run,
+    copy_folder,
+    fixtures::{self, releases},
+    run,
 };
-
-fn releases() -> impl Iterator<Item = PathBuf> {
-    fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-}
 
 #[test]
 fn each_dump_of_postgres_opens_audits_and_takes_writes() {
@@ -45,6 +36,23 @@ fn each_released_client_runs() {
             "-m grpc_tools.protoc -I . --python_out=. --grpc_python_out=. packlog/v1/packlog.proto";
         run(Command::new("python3").args(generate.split(' ')).current_dir(&folder));
         run(Command::new("python3").args(["client.py", &server.address]).current_dir(&folder));
+    }
+}
+
+/// 0.1.0 had no Python package.
+#[test]
+fn the_python_package_keeps_all_that_was_released() {
+    let today = run(Command::new("python3").arg("tests/released/python_api.py"));
+    let today: BTreeSet<&str> = today.lines().collect();
+    let with_package: Vec<_> = releases().filter(|release| release.join("program.py").exists()).collect();
+    assert!(!with_package.is_empty());
+    for release in with_package {
+        let released = fs::read_to_string(release.join("python_api.txt")).unwrap();
+        let lost: Vec<_> = released.lines().filter(|line| !today.contains(line)).collect();
+        assert!(lost.is_empty(), "{lost:#?}");
+        let data = Data::folder();
+        let server = Server::start(&data.place, "");
+        run(Command::new("python3").arg("-I").arg(release.join("program.py")).arg(&server.address));
     }
 }
 
