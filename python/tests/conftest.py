@@ -1,6 +1,7 @@
 """`PACKLOG_BINARY` names the command to serve with. By default it is the checkout's debug build."""
 
 import os
+import signal
 import subprocess
 import uuid
 from pathlib import Path
@@ -31,6 +32,16 @@ class Server:
 
     def run(self, *words):
         return subprocess.check_output([BINARY, *words, "--server", self.address], text=True)
+
+
+@pytest.fixture(autouse=True)
+def deadline():
+    """No wait in a test lasts for ever. Ctrl-C works too, even if this process inherited no handler."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGALRM, lambda *_: pytest.fail("the test hangs"))
+    signal.alarm(300)
+    yield
+    signal.alarm(0)
 
 
 @pytest.fixture

@@ -23,6 +23,22 @@ async fn insert(store: &Store, size: u64) -> Result<Answer, Error> {
     store.insert(vec![size.into()], WriteOptions::default()).await
 }
 
+/// Only a hang takes this long.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+async fn in_time<T>(wait: impl Future<Output = T>) -> T {
+    tokio::time::timeout(PATIENCE, wait).await.expect("the wait ends in time")
+}
+
+async fn eventually(holds: impl AsyncFn() -> bool) {
+    in_time(async {
+        while !holds().await {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+    })
+    .await;
+}
+
 fn refused<T: std::fmt::Debug>(result: Result<T, Error>) -> RefusalKind {
     match result {
         Err(Error::Refused(refusal)) => refusal.kind(),
@@ -148,9 +164,7 @@ async fn nothing_unwritten_is_shown_and_service_resumes() {
     );
     assert_eq!(store.status().await.unwrap().summary.items, 1);
     disk.state.lock().full = false;
-    while store.fault().is_some() {
-        tokio::time::sleep(Duration::from_millis(20)).await;
-    }
+    eventually(async || store.fault().is_none()).await;
     assert_eq!(insert(&store, 30).await.unwrap().revision, Revision(2));
     assert!(store.packing(None).await.unwrap().1.map(|placement| placement.size).eq([10, 30]));
 }
@@ -168,12 +182,12 @@ async fn a_busy_writer_holds_up_no_size_and_no_other_store_and_its_queue_is_boun
     }
     has_entered.await;
     for _ in 8192..9000 {
-        assert_eq!(refused(writes.join_next().await.unwrap().unwrap()), RefusalKind::Busy);
+        assert_eq!(refused(in_time(writes.join_next()).await.unwrap().unwrap()), RefusalKind::Busy);
     }
     assert_eq!(store.status().await.unwrap().revision, Revision(1));
     insert(&other, 9).await.unwrap();
     drop(resume);
-    assert!(writes.join_all().await.iter().all(Result::is_ok));
+    assert!(in_time(writes.join_all()).await.iter().all(Result::is_ok));
     assert_eq!(store.status().await.unwrap().summary.items, 8193);
 }
 
@@ -186,9 +200,7 @@ async fn a_request_id_is_remembered_for_100_000_commits() {
         let request = Request::new(Change::Insert(vec![1.into()]), WriteOptions::default());
         drop(store.enqueue(request.unwrap()).await);
     }
-    while store.status().await.unwrap().revision < Revision(100_000) {
-        tokio::task::yield_now().await;
-    }
+    eventually(async || store.status().await.unwrap().revision == Revision(100_000)).await;
     assert_eq!(once().await.unwrap(), first);
     insert(&store, 1).await.unwrap();
     assert_eq!(once().await.unwrap().revision, Revision(100_002));
@@ -201,19 +213,15 @@ async fn a_deletion_whose_caller_has_gone_is_seen_all_the_same() {
     let store = stores.create("s", Settings::new(9)).await.unwrap();
     insert(&store, 1).await.unwrap();
     drop(tokio::time::timeout(Duration::ZERO, stores.delete("s")).await);
-    let gone = async {
-        while store.status().await.is_ok() {
-            tokio::time::sleep(Duration::from_millis(5)).await;
-        }
-    };
-    tokio::time::timeout(Duration::from_secs(60), gone).await.unwrap();
+    eventually(async || store.status().await.is_err()).await;
 }
 
 /// Stops the writer at its next append until the sender is dropped. The future ends when it is there.
 fn pause(disk: &Disk) -> (mpsc::Sender<()>, impl Future + use<>) {
     let ((resume, paused), (entered, has_entered)) = (mpsc::channel::<()>(), tokio::sync::oneshot::channel());
-    *disk.before_append.lock() = Some(Box::new(move || _ = (entered.send(()), paused.recv())));
-    (resume, has_entered)
+    *disk.before_append.lock() =
+        Some(Box::new(move || _ = (entered.send(()), paused.recv_timeout(PATIENCE))));
+    (resume, in_time(has_entered))
 }
 
 #[tokio::test]
@@ -231,9 +239,9 @@ async fn no_read_waits_for_a_write_that_may_need_the_solver() {
             assert!(store.packing(None).await.unwrap().1.eq(first.iter().cloned()));
             assert_eq!(store.packing(Some(Revision(0))).await.unwrap().1.count(), 0);
         };
-        tokio::time::timeout(Duration::from_secs(60), reads).await.unwrap();
+        in_time(reads).await;
         drop(resume);
-        write.await.unwrap().unwrap();
+        in_time(write).await.unwrap().unwrap();
         assert_eq!(store.packing(None).await.unwrap().1.count(), 3001);
     }
 }

@@ -107,6 +107,8 @@ async fn the_server_ends_a_call_at_its_deadline_and_counts_it() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_signal_ends_a_repack_and_a_health_watch_and_then_the_server() {
+    // Under `nohup` the server would inherit that SIGHUP is ignored. It does not inherit a handler.
+    let _handler = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup()).unwrap();
     for name in ["TERM", "HUP"] {
         let data = Data::any_backend();
         let server = hard_store(&data).await;

@@ -9,11 +9,12 @@ use std::{
 
 use tempfile::TempDir;
 
-use super::run;
+use super::{deadline::Deadline, run};
 
 pub struct Cluster {
     folder: TempDir,
     pub port: u16,
+    _deadline: Deadline,
 }
 
 /// One of PostgreSQL's programs. Debian keeps them off the PATH.
@@ -30,7 +31,7 @@ impl Cluster {
     fn unmade() -> Self {
         let folder = tempfile::tempdir().unwrap();
         std::fs::set_permissions(&folder, PermissionsExt::from_mode(0o777)).unwrap();
-        Self { folder, port: free_port() }
+        Self { folder, port: free_port(), _deadline: Deadline::start() }
     }
 
     pub fn new() -> Self {

@@ -3,6 +3,7 @@
 #![allow(dead_code, reason = "each of its three users needs another part")]
 
 pub mod cluster;
+pub mod deadline;
 pub mod fixtures;
 pub mod load;
 
@@ -15,6 +16,7 @@ use std::{
     time::Duration,
 };
 
+use deadline::{Deadline, SERVERS};
 use tempfile::TempDir;
 use tonic::{Status, Streaming, transport::Channel};
 use tonic_health::pb::{
@@ -36,12 +38,18 @@ pub const PATIENCE: Duration = Duration::from_secs(120);
 pub struct Data {
     pub folder: TempDir,
     pub place: String,
+    _deadline: Deadline,
 }
 
 impl Data {
     pub fn folder() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        Self { place: format!("{}/data", folder.path().display()), folder }
+        Self { place: format!("{}/data", folder.path().display()), folder, _deadline: Deadline::start() }
+    }
+
+    /// A place that exists already, such as a database.
+    pub fn at(place: String) -> Self {
+        Self { place, ..Self::folder() }
     }
 
     pub fn any_backend() -> Self {
@@ -136,6 +144,7 @@ impl Server {
         let child = serve.args(&words[1..]).args(flags.split_whitespace()).stderr(Stdio::piped()).spawn();
         let mut server =
             Self { child: child.unwrap(), log: None, address: String::new(), page: String::new() };
+        SERVERS.lock().insert(server.id());
         let (mut errors, mut log) = (BufReader::new(server.child.stderr.take().unwrap()), String::new());
         while server.address.is_empty() {
             assert!(errors.read_line(&mut log).unwrap() > 0, "the server ended: {log}");
@@ -173,6 +182,8 @@ impl Server {
     }
 
     pub fn wait(mut self) -> (ExitStatus, String) {
+        let id = self.id();
+        let _deadline = Deadline::after(PATIENCE, move || signal(id, "KILL"));
         (self.child.wait().unwrap(), self.log.take().unwrap().join().unwrap())
     }
 
@@ -205,6 +216,7 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
+        SERVERS.lock().remove(&self.id());
         drop(self.child.kill().and_then(|()| self.child.wait()));
         if let Some(log) = self.log.take().filter(|_| std::thread::panicking()) {
             eprintln!("the server logged:\n{:.5000}", log.join().unwrap_or_default());

@@ -128,7 +128,7 @@ async fn no_answered_insert_is_lost_when_a_synchronous_standby_is_promoted() {
 #[test]
 fn a_store_moves_between_sled_and_postgres_with_its_hashes() {
     let (cluster, folder) = (Cluster::new(), Data::folder());
-    let database = Data { place: cluster.url(), ..Data::folder() };
+    let database = Data::at(cluster.url());
     folder.run("create --capacity 100");
     folder.run("insert a=60 b=50 --request-id first");
     database.run(&format!("restore {}", folder.file("export", folder.run("log --json"))));

@@ -21,7 +21,7 @@ fn each_dump_of_postgres_opens_audits_and_takes_writes() {
             .arg(fixture.join("postgres.sql")));
         let marker = || cluster.sql("SELECT max(version) FROM packlog.format");
         let before = marker();
-        fixtures::assert_whole(&Data { place: cluster.url(), ..Data::folder() }, &fixture);
+        fixtures::assert_whole(&Data::at(cluster.url()), &fixture);
         assert_eq!(marker(), before);
     }
 }
