@@ -6,7 +6,7 @@
 mod tests;
 
 use crate::{
-    log::{self, Chain, Fault, FaultKind, Flaw, Format, Log, Record, Tip, snapshot},
+    log::{self, Chain, Fault, FaultKind, Flaw, Format, Log, Record, Saved, Tip, snapshot},
     packing::{
         Certificate, Checkpoint, Commit, Event, Figures, Guarantee, Packing, Policy, Revision, Settings,
         Violation,
@@ -237,7 +237,7 @@ fn check_figures(packing: &mut Packing, paper_bound: Option<u64>, figures: Figur
 pub(crate) fn audit(log: &dyn Log, oldest: Revision) -> Result<Verdict, Fault> {
     let mut auditor = Auditor::default();
     let mut run = || {
-        let snapshots = log.snapshots()?;
+        let snapshots = log.list(Saved::Snapshot)?;
         let end = log.tip()?.unwrap_or_default().revision;
         for read in log::commits(log, oldest, end) {
             let (record, mut commit) = read?;
@@ -248,7 +248,7 @@ pub(crate) fn audit(log: &dyn Log, oldest: Revision) -> Result<Verdict, Fault> {
             let checked = if hashed { auditor.check(&commit).map(drop) } else { Err(Flaw::Hash) };
             checked.map_err(|flaw| flaw.at(commit.revision))?;
             if snapshots.binary_search(&commit.revision).is_ok()
-                && let Some(stored) = log.read_snapshot(commit.revision)?
+                && let Some(stored) = log.load(Saved::Snapshot, commit.revision)?
                 && let Err(verdict) = auditor.check_snapshot(&stored)
             {
                 return Ok(verdict);

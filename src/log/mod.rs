@@ -34,7 +34,16 @@ use crate::packing::{Commit, Revision, Settings};
 /// A read returns about this much, or one record if that is larger.
 const READ_BYTES: usize = 64 << 10;
 
-/// One store's records and snapshots. Every call may block.
+/// What a log keeps beside its records. Each is a string of bytes, filed under a revision.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Saved {
+    /// The state after that revision. It only spares a replay, so it may be deleted at any time.
+    Snapshot,
+    /// A snapshot that the log may begin with. Only a trim deletes it.
+    Checkpoint,
+}
+
+/// One store's records, and what is saved beside them. Every call may block.
 pub(crate) trait Log: Send + Sync {
     /// The newest durable record, if there is any.
     fn tip(&self) -> Result<Option<Tip>, Fault>;
@@ -47,18 +56,12 @@ pub(crate) trait Log: Send + Sync {
     /// Some durable records in a row, starting at `from`. None only if the log ends before that.
     fn read(&self, from: Revision) -> Result<Vec<Record>, Fault>;
 
-    /// The revisions that have a snapshot, oldest first.
-    fn snapshots(&self) -> Result<Vec<Revision>, Fault>;
-    fn read_snapshot(&self, revision: Revision) -> Result<Option<Vec<u8>>, Fault>;
-    fn write_snapshot(&self, revision: Revision, bytes: &[u8]) -> Result<(), Fault>;
-    fn delete_snapshot(&self, revision: Revision) -> Result<(), Fault>;
-
-    /// The revisions that have a checkpoint, oldest first: a snapshot that the log may begin with,
-    /// and that only a trim deletes.
-    fn checkpoints(&self) -> Result<Vec<Revision>, Fault>;
-    fn read_checkpoint(&self, revision: Revision) -> Result<Option<Vec<u8>>, Fault>;
-    /// It is there whole or not at all. It may take the place of a snapshot with the same bytes.
-    fn write_checkpoint(&self, revision: Revision, bytes: &[u8]) -> Result<(), Fault>;
+    /// The revisions under which something of this kind is saved, oldest first.
+    fn list(&self, kind: Saved) -> Result<Vec<Revision>, Fault>;
+    fn load(&self, kind: Saved, revision: Revision) -> Result<Option<Vec<u8>>, Fault>;
+    /// Afterwards it is there whole or not at all.
+    fn save(&self, kind: Saved, revision: Revision, bytes: &[u8]) -> Result<(), Fault>;
+    fn delete(&self, kind: Saved, revision: Revision) -> Result<(), Fault>;
 
     /// Drops what it can of the records, snapshots and checkpoints before a checkpoint's revision.
     fn drop_before(&self, revision: Revision) -> Result<(), Fault>;
@@ -159,7 +162,8 @@ pub(crate) fn commits(
 
 /// A checkpoint that must exist.
 pub(crate) fn checkpoint(log: &(impl Log + ?Sized), revision: Revision) -> Result<Vec<u8>, Fault> {
-    log.read_checkpoint(revision)?.ok_or_else(|| Fault::damaged(revision, "its checkpoint is missing"))
+    log.load(Saved::Checkpoint, revision)?
+        .ok_or_else(|| Fault::damaged(revision, "its checkpoint is missing"))
 }
 
 fn settings_in(checkpoint: &[u8], revision: Revision) -> Result<Settings, Fault> {
@@ -169,7 +173,7 @@ fn settings_in(checkpoint: &[u8], revision: Revision) -> Result<Settings, Fault>
 /// The settings after `revision`, from every record since the newest checkpoint.
 fn settings_up_to(log: &(impl Log + ?Sized), revision: Revision) -> Result<Settings, Fault> {
     let (mut settings, mut next) = (None, Revision(0));
-    if let Some(start) = log.checkpoints()?.pop() {
+    if let Some(start) = log.list(Saved::Checkpoint)?.pop() {
         (settings, next) = (Some(settings_in(&checkpoint(log, start)?, start)?), start.next());
     }
     while next <= revision {

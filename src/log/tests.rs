@@ -66,11 +66,14 @@ fn keeps_snapshots(data: &Path) {
     let (log, _, first) = create(&*backend, "snapshots");
     log.append(first, &records(first, 10, 0).0).unwrap();
     for (revision, bytes) in [(10, "ten"), (2, "first"), (2, "two"), (5, "five")] {
-        log.write_snapshot(Revision(revision), bytes.as_bytes()).unwrap();
+        log.save(Saved::Snapshot, Revision(revision), bytes.as_bytes()).unwrap();
     }
-    log.delete_snapshot(Revision(5)).unwrap();
-    assert_eq!(log.snapshots().unwrap(), [Revision(2), Revision(10)]);
-    assert_eq!([2, 5].map(|at| log.read_snapshot(Revision(at)).unwrap()), [Some(b"two".to_vec()), None]);
+    log.delete(Saved::Snapshot, Revision(5)).unwrap();
+    assert_eq!(log.list(Saved::Snapshot).unwrap(), [Revision(2), Revision(10)]);
+    assert_eq!(
+        [2, 5].map(|at| log.load(Saved::Snapshot, Revision(at)).unwrap()),
+        [Some(b"two".to_vec()), None]
+    );
 }
 
 fn names_appear_and_vanish_whole(data: &Path) {

@@ -16,7 +16,7 @@ use super::{
     writer::Task,
 };
 use crate::{
-    log::{Fault, FaultKind, Log, Tip},
+    log::{Fault, FaultKind, Log, Saved, Tip},
     packing::{Packing, Placement, Refusal, RefusalKind, Revision},
     policy::Target,
 };
@@ -92,7 +92,7 @@ impl Store {
     /// The first revision that can be read. Only a store that was trimmed is loaded for that.
     pub(crate) async fn oldest(&self) -> Result<Revision, Error> {
         let log = self.log();
-        let Some(first) = blocking(move || Ok(log.checkpoints()?)).await?.first().copied() else {
+        let Some(first) = blocking(move || Ok(log.list(Saved::Checkpoint)?)).await?.first().copied() else {
             return Ok(Revision(0));
         };
         match self.status().await {

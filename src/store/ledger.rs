@@ -1,7 +1,7 @@
 //! A store's state at one revision, and how it is rebuilt from the log.
 
 use crate::{
-    log::{self, Chain, Fault, Flaw, Log, Record, snapshot},
+    log::{self, Chain, Fault, Flaw, Log, Record, Saved, snapshot},
     packing::{Commit, Event, Packing, Refusal, Revision, Settings},
     policy::{Packer, Summary},
 };
@@ -42,18 +42,21 @@ impl Ledger {
     /// The state after `revision`, from the newest sound snapshot that is not later.
     pub(super) fn load(log: &dyn Log, revision: Revision) -> Result<Self, Fault> {
         let mut nearest = None;
-        let checkpoints = log.checkpoints()?;
-        let mut states = [log.snapshots()?, checkpoints.clone()].concat();
+        let mut states = Vec::new();
+        for kind in [Saved::Snapshot, Saved::Checkpoint] {
+            states.extend(log.list(kind)?.into_iter().map(|saved| (saved, kind)));
+        }
         states.sort_unstable();
-        for saved in states.into_iter().rev().filter(|&saved| saved <= revision) {
-            let read = if checkpoints.contains(&saved) {
-                log.read_checkpoint(saved)
-            } else {
-                log.read_snapshot(saved)
+        for (saved, kind) in states.into_iter().rev().filter(|state| state.0 <= revision) {
+            // Nothing can stand in for a checkpoint, so a passing fault must not end as damage further on.
+            let bytes = match log.load(kind, saved) {
+                Err(fault) if kind == Saved::Snapshot => {
+                    tracing::warn!("skipping the snapshot of revision {saved}: {fault}");
+                    None
+                }
+                loaded => loaded?,
             };
-            let unreadable =
-                |fault: &Fault| tracing::warn!("skipping the snapshot of revision {saved}: {fault}");
-            let Ok(Some(bytes)) = read.inspect_err(unreadable) else { continue };
+            let Some(bytes) = bytes else { continue };
             let last = log::commit(log, saved)?;
             match snapshot::decode(&bytes) {
                 Ok((packing, chain)) if chain.tip.hash == last.hash && chain.tip.revision == saved => {

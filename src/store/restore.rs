@@ -3,7 +3,7 @@
 use super::{Error, Stores, trim};
 use crate::{
     audit::Auditor,
-    log::{Flaw, Record, Tip},
+    log::{Flaw, Record, Saved, Tip},
     packing::{Commit, Refusal, Revision},
 };
 
@@ -26,7 +26,7 @@ impl Stores {
                 let checked = commit.and_then(|commit| Ok((auditor.check(&commit)?, commit)));
                 let (record, commit) = checked.map_err(|fault| rejected(&auditor, &fault))?;
                 if let Some(state) = &commit.state {
-                    draft.log().write_checkpoint(commit.revision, state)?;
+                    draft.log().save(Saved::Checkpoint, commit.revision, state)?;
                     if is_first {
                         draft.log().begin_at(commit.revision, &record)?;
                         after = auditor.tip();

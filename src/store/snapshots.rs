@@ -2,7 +2,7 @@
 
 use super::Ledger;
 use crate::{
-    log::{Chain, Fault, Log, snapshot},
+    log::{Chain, Fault, Log, Saved, snapshot},
     packing::{Packing, Revision},
 };
 
@@ -35,10 +35,10 @@ impl Snapshot {
     }
 
     pub fn write(self, log: &dyn Log) -> Result<(), Fault> {
-        log.write_snapshot(self.chain.tip.revision, &snapshot::encode(self.packing, &self.chain))?;
-        let mut revisions = log.snapshots()?;
+        log.save(Saved::Snapshot, self.chain.tip.revision, &snapshot::encode(self.packing, &self.chain))?;
+        let mut revisions = log.list(Saved::Snapshot)?;
         while revisions.len() > self.kept {
-            log.delete_snapshot(revisions.remove(least_missed(&revisions)))?;
+            log.delete(Saved::Snapshot, revisions.remove(least_missed(&revisions)))?;
         }
         Ok(())
     }

@@ -9,7 +9,7 @@ use fastrand::Rng;
 use super::{simulation::disk::Disk, *};
 use crate::{
     audit::Verdict,
-    log::{FaultKind, Log, snapshot},
+    log::{FaultKind, Log, Saved, snapshot},
     packing::{Placement, Policy, RefusalKind, Repacker, Revision, Settings},
     policy::{Change, Item, Packer, Target},
 };
@@ -136,7 +136,7 @@ async fn snapshot_plus_tail_equals_full_replay() {
             );
         }
         store.stop().unwrap().join().unwrap();
-        let (end, saved) = (disk.tip().unwrap().unwrap().revision, disk.snapshots().unwrap());
+        let (end, saved) = (disk.tip().unwrap().unwrap().revision, disk.list(Saved::Snapshot).unwrap());
         let states = || {
             [end, saved[1], saved[1].next(), Revision(end.0 / 2)].map(|revision| {
                 let ledger = Ledger::load(&*disk, revision).unwrap();
@@ -144,12 +144,12 @@ async fn snapshot_plus_tail_equals_full_replay() {
             })
         };
         let from_snapshots = states();
-        disk.state.lock().snapshots.values_mut().next_back().unwrap()[40] ^= 1;
+        disk.state.lock().saved.values_mut().next_back().unwrap()[40] ^= 1;
         assert!(states() == from_snapshots);
         assert!(
             matches!(store.audit().await, Ok(Verdict::Faulty { revision, .. }) if saved.last() == Some(&revision))
         );
-        disk.state.lock().snapshots.clear();
+        disk.state.lock().saved.clear();
         assert!(states() == from_snapshots);
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::{Error, Ledger, Request, Store, Stores, blocking, future};
 use crate::{
-    log::{self, Fault, Flaw, Log, snapshot},
+    log::{self, Fault, Flaw, Log, Saved, snapshot},
     packing::{Checkpoint, Revision},
 };
 
@@ -42,8 +42,8 @@ pub(super) fn write_checkpoint(log: &dyn Log, revision: Revision) -> Result<Chec
     let packing = packer.packing().clone();
     drop(packer);
     let state = snapshot::encode(packing, &chain);
-    if !log.checkpoints()?.contains(&revision) || log::checkpoint(log, revision)? != state {
-        log.write_checkpoint(revision, &state)?;
+    if !log.list(Saved::Checkpoint)?.contains(&revision) || log::checkpoint(log, revision)? != state {
+        log.save(Saved::Checkpoint, revision, &state)?;
     }
     Ok(record.checkpoint(revision, &state))
 }
@@ -56,7 +56,7 @@ pub(super) fn checkpoint_within(
     revision: Revision,
 ) -> Result<Checkpoint, Fault> {
     write_checkpoint(log, revision).or_else(|fault| {
-        let stored = [log.snapshots()?, log.checkpoints()?]
+        let stored = [log.list(Saved::Snapshot)?, log.list(Saved::Checkpoint)?]
             .concat()
             .into_iter()
             .filter(|stored| (after.next()..revision).contains(stored))
@@ -67,7 +67,7 @@ pub(super) fn checkpoint_within(
 
 /// Drops what precedes a checkpoint at or below `revision`, and gives the revision of that.
 pub(super) fn drop_before(log: &dyn Log, revision: Revision) -> Result<Revision, Fault> {
-    let checkpoints = log.checkpoints()?;
+    let checkpoints = log.list(Saved::Checkpoint)?;
     // A restored log has nothing before its first checkpoint.
     let is_there = revision > Revision(0) && log.read(revision).is_ok_and(|records| !records.is_empty());
     let floor = match checkpoints.first() {

@@ -23,7 +23,7 @@ use store_log::StoreLog;
 use tokio_postgres::error::SqlState;
 use turns::Turns;
 
-use super::{Backend, Draft, Fault, Format, Log};
+use super::{Backend, Draft, Fault, Format, Log, Saved};
 
 /// Servers that start together take turns. `CREATE SCHEMA IF NOT EXISTS` would ask for the right to
 /// create one even if it exists.
@@ -117,6 +117,20 @@ impl Database {
             *self.marked.lock() = Format::SECOND;
         }
         Ok(*self.marked.lock() > Format::FIRST)
+    }
+
+    fn has_table_for(&self, kind: Saved) -> Result<bool, Fault> {
+        match kind {
+            Saved::Snapshot => Ok(true),
+            Saved::Checkpoint => self.has_second_schema(),
+        }
+    }
+
+    fn make_table_for(&self, kind: Saved) -> Result<(), Fault> {
+        match kind {
+            Saved::Snapshot => Ok(()),
+            Saved::Checkpoint => self.raise_marker(Format::SECOND),
+        }
     }
 
     fn raise_marker(&self, format: Format) -> Result<(), Fault> {

@@ -8,11 +8,11 @@ use tokio_postgres::{Row, error::SqlState};
 
 use super::{
     Database,
-    pool::LARGE_BYTES,
+    pool::{LARGE_BYTES, Parameters},
     turns::{Turn, Turns},
 };
 use crate::{
-    log::{Fault, Format, Log, READ_BYTES, Record, Tip, settings, settings_in},
+    log::{Fault, Log, READ_BYTES, Record, Saved, Tip, settings, settings_in},
     packing::{Revision, Settings},
 };
 
@@ -67,6 +67,36 @@ const READ: &str = "
         FROM packlog.commits WHERE store = $1 AND revision >= $2 AND revision < $3) rows
     WHERE before < $4 ORDER BY revision";
 const READ_ROWS_MAX: u64 = 512;
+
+/// The statements on the table of one kind of [`Saved`].
+struct Table {
+    list: &'static str,
+    load: &'static str,
+    save: &'static str,
+    delete: &'static str,
+}
+
+fn table(kind: Saved) -> Table {
+    macro_rules! table {
+        ($name:literal, $values:literal) => {
+            Table {
+                list: concat!("SELECT revision FROM ", $name, " WHERE store = $1 ORDER BY revision"),
+                load: concat!("SELECT state FROM ", $name, " WHERE store = $1 AND revision = $2"),
+                save: concat!(
+                    "INSERT INTO ",
+                    $name,
+                    $values,
+                    " ON CONFLICT (store, revision) DO UPDATE SET state = $3"
+                ),
+                delete: concat!("DELETE FROM ", $name, " WHERE store = $1 AND revision = $2"),
+            }
+        };
+    }
+    match kind {
+        Saved::Snapshot => table!("packlog.snapshots", " VALUES ($1, $2, $3)"),
+        Saved::Checkpoint => table!("packlog.checkpoints", " VALUES ($1, $2, $4, $3)"),
+    }
+}
 
 pub(super) struct StoreLog {
     database: Database,
@@ -153,62 +183,32 @@ impl Log for StoreLog {
         Ok(records)
     }
 
-    fn snapshots(&self) -> Result<Vec<Revision>, Fault> {
-        let rows = self.database.pool.query(
-            "SELECT revision FROM packlog.snapshots WHERE store = $1 ORDER BY revision",
-            &[&self.id],
-        )?;
+    fn list(&self, kind: Saved) -> Result<Vec<Revision>, Fault> {
+        if !self.database.has_table_for(kind)? {
+            return Ok(Vec::new());
+        }
+        let rows = self.database.pool.query(table(kind).list, &[&self.id])?;
         Ok(rows.iter().map(|row| Revision(row.get::<_, i64>(0) as u64)).collect())
     }
 
-    fn read_snapshot(&self, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
-        let sql = "SELECT state FROM packlog.snapshots WHERE store = $1 AND revision = $2";
-        Ok(self
-            .database
-            .pool
-            .query_large(LARGE_BYTES, sql, &[&self.id, &(revision.0 as i64)])?
-            .first()
-            .map(|row| row.get(0)))
+    fn load(&self, kind: Saved, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
+        let key: Parameters = &[&self.id, &(revision.0 as i64)];
+        let rows = self.database.pool.query_large(LARGE_BYTES, table(kind).load, key)?;
+        Ok(rows.first().map(|row| row.get(0)))
     }
 
-    fn write_snapshot(&self, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
-        let sql = "INSERT INTO packlog.snapshots VALUES ($1, $2, $3) ON CONFLICT (store, revision) DO UPDATE SET state = $3";
-        self.database.pool.query_large(bytes.len(), sql, &[&self.id, &(revision.0 as i64), &bytes]).map(drop)
+    fn save(&self, kind: Saved, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
+        self.database.make_table_for(kind)?;
+        let (pool, sql, at) = (&self.database.pool, table(kind).save, revision.0 as i64);
+        if kind == Saved::Checkpoint {
+            let settings = settings::encode(&settings_in(bytes, revision)?);
+            return pool.query_large(bytes.len(), sql, &[&self.id, &at, &bytes, &settings]).map(drop);
+        }
+        pool.query_large(bytes.len(), sql, &[&self.id, &at, &bytes]).map(drop)
     }
 
-    fn delete_snapshot(&self, revision: Revision) -> Result<(), Fault> {
-        let sql = "DELETE FROM packlog.snapshots WHERE store = $1 AND revision = $2";
-        self.database.pool.query(sql, &[&self.id, &(revision.0 as i64)]).map(drop)
-    }
-
-    fn checkpoints(&self) -> Result<Vec<Revision>, Fault> {
-        let sql = "SELECT revision FROM packlog.checkpoints WHERE store = $1 ORDER BY revision";
-        let rows = if self.database.has_second_schema()? {
-            self.database.pool.query(sql, &[&self.id])?
-        } else {
-            Vec::new()
-        };
-        Ok(rows.iter().map(|row| Revision(row.get::<_, i64>(0) as u64)).collect())
-    }
-
-    fn read_checkpoint(&self, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
-        let sql = "SELECT state FROM packlog.checkpoints WHERE store = $1 AND revision = $2";
-        Ok(self
-            .database
-            .pool
-            .query_large(LARGE_BYTES, sql, &[&self.id, &(revision.0 as i64)])?
-            .first()
-            .map(|row| row.get(0)))
-    }
-
-    fn write_checkpoint(&self, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
-        self.database.raise_marker(Format::SECOND)?;
-        let sql = "INSERT INTO packlog.checkpoints VALUES ($1, $2, $3, $4) ON CONFLICT (store, revision) DO UPDATE SET settings = $3, state = $4";
-        let settings = settings::encode(&settings_in(bytes, revision)?);
-        self.database
-            .pool
-            .query_large(bytes.len(), sql, &[&self.id, &(revision.0 as i64), &settings, &bytes])
-            .map(drop)
+    fn delete(&self, kind: Saved, revision: Revision) -> Result<(), Fault> {
+        self.database.pool.query(table(kind).delete, &[&self.id, &(revision.0 as i64)]).map(drop)
     }
 
     fn drop_before(&self, revision: Revision) -> Result<(), Fault> {

@@ -18,7 +18,7 @@ use std::{
     fs::{self, File},
     io::ErrorKind,
     os::unix::fs::FileExt,
-    path::{Path, PathBuf},
+    path::PathBuf,
     sync::{
         Arc,
         atomic::{AtomicU32, Ordering},
@@ -33,7 +33,7 @@ use super::{
     volume::Volume,
 };
 use crate::{
-    log::{Fault, Flaw, Format, Log, Record, Tip, codec, settings, settings_in, settings_up_to},
+    log::{Fault, Flaw, Format, Log, Record, Saved, Tip, codec, settings, settings_in, settings_up_to},
     packing::{Revision, Settings},
 };
 
@@ -45,6 +45,13 @@ const VOLUME: &str = ".sled";
 const SNAPSHOT: &str = ".snapshot";
 const CHECKPOINT: &str = ".checkpoint";
 const SETTINGS: &str = "settings";
+
+fn suffix(kind: Saved) -> &'static str {
+    match kind {
+        Saved::Snapshot => SNAPSHOT,
+        Saved::Checkpoint => CHECKPOINT,
+    }
+}
 
 pub(super) struct StoreLog {
     path: PathBuf,
@@ -261,23 +268,19 @@ impl StoreLog {
         written.map(drop)
     }
 
-    fn read_state(&self, revision: Revision, suffix: &str) -> Result<Option<Vec<u8>>, Fault> {
-        let (_open, path) = (self.enter()?, self.file(revision, suffix));
-        match fs::read(&path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-            bytes => bytes.map(Some).at(&path),
+    /// A snapshot with the same bytes only gets a second name, which takes no room.
+    fn write_file(&self, kind: Saved, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
+        let draft = self.path.join(format!("{}.tmp", &suffix(kind)[1..]));
+        files::discard(&draft);
+        let snapshot = self.file(revision, SNAPSHOT);
+        let is_linked = kind == Saved::Checkpoint
+            && fs::read(&snapshot).is_ok_and(|stored| stored == bytes)
+            && fs::hard_link(&snapshot, &draft).is_ok();
+        if !is_linked {
+            files::write_synced(&draft, bytes).at(&draft)?;
         }
-    }
-
-    /// Gives the file at `from` its name as a state, durably.
-    fn name_state(&self, from: &Path, revision: Revision, suffix: &str) -> Result<(), Fault> {
-        fs::rename(from, self.file(revision, suffix)).and_then(|()| files::sync_folder(&self.path)).at(from)
-    }
-
-    fn write_state(&self, revision: Revision, suffix: &str, bytes: &[u8]) -> Result<(), Fault> {
-        let (_open, draft) = (self.enter()?, self.path.join(format!("{}.tmp", &suffix[1..])));
-        files::write_synced(&draft, bytes).at(&draft)?;
-        self.name_state(&draft, revision, suffix)
+        let named = fs::rename(&draft, self.file(revision, suffix(kind)));
+        named.and_then(|()| files::sync_folder(&self.path)).at(&draft)
     }
 
     fn read_earlier(&self, from: Revision) -> Result<Vec<Record>, Fault> {
@@ -335,38 +338,32 @@ impl Log for StoreLog {
         if records.is_empty() { Err(Flaw::Missing.at(from)) } else { Ok(records) }
     }
 
-    fn snapshots(&self) -> Result<Vec<Revision>, Fault> {
+    fn list(&self, kind: Saved) -> Result<Vec<Revision>, Fault> {
         let _open = self.enter()?;
-        self.revisions(SNAPSHOT)
+        self.revisions(suffix(kind))
     }
 
-    fn read_snapshot(&self, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
-        self.read_state(revision, SNAPSHOT)
-    }
-
-    fn write_snapshot(&self, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
-        self.marker.reserve.require()?;
-        self.write_state(revision, SNAPSHOT, bytes)
-    }
-
-    fn checkpoints(&self) -> Result<Vec<Revision>, Fault> {
-        let _open = self.enter()?;
-        self.revisions(CHECKPOINT)
-    }
-
-    fn read_checkpoint(&self, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
-        self.read_state(revision, CHECKPOINT)
-    }
-
-    fn write_checkpoint(&self, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
-        self.marker.raise(Format::SECOND)?;
-        if self.read_snapshot(revision)?.is_some_and(|snapshot| snapshot == bytes) {
-            return self
-                .marker
-                .reserve
-                .lend(|| self.name_state(&self.file(revision, SNAPSHOT), revision, CHECKPOINT));
+    fn load(&self, kind: Saved, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
+        let (_open, path) = (self.enter()?, self.file(revision, suffix(kind)));
+        match fs::read(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            bytes => bytes.map(Some).at(&path),
         }
-        self.marker.reserve.lend(|| self.write_state(revision, CHECKPOINT, bytes))
+    }
+
+    fn save(&self, kind: Saved, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
+        let (_open, reserve) = (self.enter()?, &self.marker.reserve);
+        if kind == Saved::Snapshot {
+            reserve.require()?;
+            return self.write_file(kind, revision, bytes);
+        }
+        reserve.lend(|| self.write_file(kind, revision, bytes))
+    }
+
+    fn delete(&self, kind: Saved, revision: Revision) -> Result<(), Fault> {
+        let _open = self.enter()?;
+        files::discard(&self.file(revision, suffix(kind)));
+        Ok(())
     }
 
     fn drop_before(&self, revision: Revision) -> Result<(), Fault> {
@@ -387,6 +384,7 @@ impl Log for StoreLog {
     fn begin_at(&self, revision: Revision, record: &Record) -> Result<(), Fault> {
         let settings = settings_in(&crate::log::checkpoint(self, revision)?, revision)?;
         let (_open, answered) = (self.enter()?, self.answered_file()?);
+        self.marker.raise(Format::SECOND)?;
         *self.end.lock() = None;
         files::discard(&self.file(Revision(0), VOLUME));
         let volume = Arc::new(Volume::create(self.file(revision, VOLUME), revision)?);
@@ -399,12 +397,6 @@ impl Log for StoreLog {
 
     fn rest(&self) {
         self.sweep(0);
-    }
-
-    fn delete_snapshot(&self, revision: Revision) -> Result<(), Fault> {
-        let _open = self.enter()?;
-        files::discard(&self.file(revision, SNAPSHOT));
-        Ok(())
     }
 
     fn settings(&self) -> Result<Settings, Fault> {

@@ -6,7 +6,7 @@ use fastrand::Rng;
 use parking_lot::Mutex;
 
 use crate::{
-    log::{Fault, Flaw, Log, Record, Tip},
+    log::{Fault, Flaw, Log, Record, Saved, Tip},
     packing::Revision,
 };
 
@@ -33,8 +33,7 @@ pub struct State {
     pub records: Vec<Record>,
     /// The records from here on are written, but would not survive a power cut.
     synced: usize,
-    pub snapshots: BTreeMap<Revision, Vec<u8>>,
-    checkpoints: BTreeMap<Revision, Vec<u8>>,
+    pub saved: BTreeMap<(Saved, Revision), Vec<u8>>,
     /// The records before this are dropped: only the checkers still see them.
     pub floor: Revision,
     /// Each step fails once in this many times. Never, if it is 0.
@@ -54,8 +53,7 @@ impl Disk {
             bug,
             records: vec![first],
             synced: 1,
-            snapshots: BTreeMap::new(),
-            checkpoints: BTreeMap::new(),
+            saved: BTreeMap::new(),
             floor: Revision(0),
             odds: 0,
             shared: false,
@@ -132,53 +130,33 @@ impl Log for Disk {
         Ok(state.records.iter().skip(from.0 as usize).take(count).cloned().collect())
     }
 
-    fn snapshots(&self) -> Result<Vec<Revision>, Fault> {
+    fn list(&self, kind: Saved) -> Result<Vec<Revision>, Fault> {
         let mut state = self.state.lock();
-        state.step().map(|()| state.snapshots.keys().copied().collect())
+        state.step()?;
+        Ok(state.saved.keys().filter(|key| key.0 == kind).map(|key| key.1).collect())
     }
 
-    fn read_snapshot(&self, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
+    fn load(&self, kind: Saved, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
         let mut state = self.state.lock();
-        state.step().map(|()| state.snapshots.get(&revision).cloned())
+        state.step().map(|()| state.saved.get(&(kind, revision)).cloned())
     }
 
-    fn write_snapshot(&self, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
+    fn save(&self, kind: Saved, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
         let mut state = self.state.lock();
         state.write_step()?;
-        // Worse than a real backend, which gives a snapshot its name only once it is whole.
-        let torn = state.rng.usize(..bytes.len());
-        state.snapshots.insert(revision, bytes[..torn].to_vec());
-        state.step()?;
-        state.snapshots.insert(revision, bytes.to_vec());
-        state.step()
-    }
-
-    fn delete_snapshot(&self, revision: Revision) -> Result<(), Fault> {
-        let mut state = self.state.lock();
-        state.step().map(|()| drop(state.snapshots.remove(&revision)))
-    }
-
-    fn checkpoints(&self) -> Result<Vec<Revision>, Fault> {
-        let mut state = self.state.lock();
-        state.step().map(|()| state.checkpoints.keys().copied().collect())
-    }
-
-    fn read_checkpoint(&self, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
-        let mut state = self.state.lock();
-        state.step().map(|()| state.checkpoints.get(&revision).cloned())
-    }
-
-    fn write_checkpoint(&self, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
-        let mut state = self.state.lock();
-        // A snapshot that only gets another name takes no room.
-        if state.snapshots.get(&revision).is_some_and(|stored| stored == bytes) {
+        if kind == Saved::Snapshot {
+            // Worse than a real backend, which gives a snapshot its name only once it is whole.
+            let torn = state.rng.usize(..bytes.len());
+            state.saved.insert((kind, revision), bytes[..torn].to_vec());
             state.step()?;
-            state.snapshots.remove(&revision);
-        } else {
-            state.write_step()?;
         }
-        state.checkpoints.insert(revision, bytes.to_vec());
+        state.saved.insert((kind, revision), bytes.to_vec());
         state.step()
+    }
+
+    fn delete(&self, kind: Saved, revision: Revision) -> Result<(), Fault> {
+        let mut state = self.state.lock();
+        state.step().map(|()| drop(state.saved.remove(&(kind, revision))))
     }
 
     fn drop_before(&self, revision: Revision) -> Result<(), Fault> {
@@ -187,10 +165,10 @@ impl Log for Disk {
             state.step()?;
             state.floor = revision.min(Revision(state.floor.0 + state.rng.u64(1..30)));
         }
-        state.step()?;
-        state.snapshots = state.snapshots.split_off(&revision);
-        state.step()?;
-        state.checkpoints = state.checkpoints.split_off(&revision);
+        for dropped in [Saved::Snapshot, Saved::Checkpoint] {
+            state.step()?;
+            state.saved.retain(|&(kind, at), _| kind != dropped || at >= revision);
+        }
         state.step()
     }
 

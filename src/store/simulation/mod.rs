@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{
     audit,
-    log::{self, Log, Tip, snapshot},
+    log::{self, Log, Saved, Tip, snapshot},
     packing::{BinId, Event, ItemId, RefusalKind, Resource, Revision, Settings, Sizes},
     policy::{Change, Item, Proposal, Reconfiguration, Target},
     solver::Effort,
@@ -239,7 +239,7 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
     {
         let mut state = disk.state.lock();
         (state.odds, state.full) = (0, false);
-        state.snapshots.retain(|_, bytes| snapshot::decode(bytes).is_ok());
+        state.saved.retain(|key, bytes| key.0 != Saved::Snapshot || snapshot::decode(bytes).is_ok());
         witness.lock().followed.append(&mut state.leaked);
     }
     // A repack takes two rounds.
