@@ -63,8 +63,8 @@ pub(crate) trait Log: Send + Sync {
     fn save(&self, kind: Saved, revision: Revision, bytes: &[u8]) -> Result<(), Fault>;
     fn delete(&self, kind: Saved, revision: Revision) -> Result<(), Fault>;
 
-    /// Drops what it can of the records, snapshots and checkpoints before a checkpoint's revision.
-    fn drop_before(&self, revision: Revision) -> Result<(), Fault>;
+    /// Drops the states that a `checkpoint` makes needless, and what it can of the records before `first_kept`.
+    fn drop_before(&self, checkpoint: Revision, first_kept: Revision) -> Result<(), Fault>;
 
     /// Makes `record` the first of an empty log, as `revision`, whose checkpoint is written.
     fn begin_at(&self, revision: Revision, record: &Record) -> Result<(), Fault>;

@@ -57,7 +57,7 @@ impl Packer {
         &self.packing
     }
 
-    /// Follows a commit that was decided earlier, or elsewhere.
+    /// Follows a commit that was decided earlier, or elsewhere. `note_commit` comes next.
     pub(crate) fn replay(&mut self, commit: &Commit) -> Result<(), Violation> {
         for event in &commit.events {
             match &mut self.index {
@@ -65,11 +65,10 @@ impl Packer {
                 None => self.packing.apply(event)?,
             }
         }
-        self.note_commit(&commit.events);
         self.packing.settle(commit.figures)
     }
 
-    /// Takes note that `events`, which it has decided or replayed, are a commit of the log.
+    /// Takes note that `events`, which it has decided or replayed, are the newest change in the log.
     pub(crate) fn note_commit(&mut self, events: &[Event]) {
         self.packing.just_moved = events.iter().any(|event| !event.moves().is_empty());
     }

@@ -1,11 +1,11 @@
 //! The answer to a write: the first time, for a retry, and for a preview.
 
+use std::ops::RangeInclusive;
+
 use super::{Error, Ledger, Request, blocking};
 use crate::{
     log::{Fault, Log},
-    packing::{
-        Commit, Event, Figures, Packing, Placement, Refusal, RefusalKind, Revision, Transfer, Transfers,
-    },
+    packing::{Commit, Event, Figures, Placement, Refusal, RefusalKind, Revision, Transfer, Transfers},
     policy::{Change, Item, Outcome, Packer},
 };
 
@@ -110,23 +110,27 @@ pub(super) fn trimmed_answer(revision: Revision) -> Refusal {
 /// A copy of a store in memory, on which writes are tried one after another.
 pub(crate) struct Rehearsal {
     packer: Packer,
-    revision: Revision,
+    current: RangeInclusive<Revision>,
     item_limit: u64,
 }
 
 impl Rehearsal {
-    pub(super) fn new(revision: Revision, packing: Packing, item_limit: u64) -> Self {
-        Self { packer: Packer::resume(packing), revision, item_limit }
+    pub(super) fn new(ledger: &Ledger, item_limit: u64) -> Self {
+        Self {
+            packer: Packer::resume(ledger.packer.packing().clone()),
+            current: ledger.current(),
+            item_limit,
+        }
     }
 
     /// What `request` would be answered. Its request id plays no part.
     pub async fn answer(mut self, request: Request) -> Result<(Self, Answer), Error> {
-        request.check_revision(self.revision)?;
+        request.check_revision(&self.current)?;
         request.check_room(self.packer.packing(), self.item_limit)?;
         let _caller = request.halt.on_drop();
         blocking(move || {
             let outcome = self.packer.decide(&request.change, &request.halt)?;
-            let answer = Answer::new(outcome, self.revision, self.packer.packing().figures);
+            let answer = Answer::new(outcome, *self.current.end(), self.packer.packing().figures);
             Ok((self, answer))
         })
         .await

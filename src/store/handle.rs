@@ -258,7 +258,8 @@ impl Store {
     }
 
     pub(crate) async fn rehearsal(&self) -> Result<Rehearsal, Error> {
-        self.state(None).await.map(|(revision, packing)| Rehearsal::new(revision, packing, self.item_limit()))
+        let item_limit = self.item_limit();
+        self.read(move |ledger| Rehearsal::new(ledger, item_limit)).await
     }
 
     /// With the revision that was looked at.

@@ -1,5 +1,7 @@
 //! A store's state at one revision, and how it is rebuilt from the log.
 
+use std::ops::RangeInclusive;
+
 use crate::{
     log::{self, Chain, Fault, Flaw, Log, Record, Saved, snapshot},
     packing::{Commit, Event, Packing, Refusal, Revision, Settings},
@@ -28,14 +30,37 @@ pub struct Status {
 pub(crate) struct Ledger {
     pub packer: Packer,
     pub chain: Chain,
+    /// The newest commit that is no trim. The packing has been the same since.
+    pub(super) last_change: Revision,
     /// The `work` and the repacks that the newest snapshot covers.
     pub(super) saved: (u64, u64),
 }
 
+/// The newest commit up to `revision` that is no trim. A restored history may begin later than that
+/// commit, and then its first one stands in.
+pub(super) fn last_change(log: &dyn Log, revision: Revision) -> Result<Commit, Fault> {
+    let mut commit = log::commit(log, revision)?;
+    while commit.checkpoint.is_some() {
+        match log::commit(log, Revision(commit.revision.0 - 1)) {
+            Err(fault)
+                if fault.is_damage() && log.list(Saved::Checkpoint)?.first() >= Some(&commit.revision) =>
+            {
+                break;
+            }
+            earlier => commit = earlier?,
+        }
+    }
+    Ok(commit)
+}
+
 impl Ledger {
+    fn new(packer: Packer, chain: Chain) -> Self {
+        Self { packer, last_change: chain.tip.revision, chain, saved: (0, 0) }
+    }
+
     /// The record of revision 0.
     pub(super) fn first_record(settings: Settings, time_ms: u64) -> Result<Record, Refusal> {
-        let mut ledger = Self { packer: Packer::new(settings)?, chain: Chain::default(), saved: (0, 0) };
+        let mut ledger = Self::new(Packer::new(settings)?, Chain::default());
         Ok(ledger.seal(Commit { time_ms, events: vec![Event::Created(settings)], ..Commit::default() }).0)
     }
 
@@ -60,9 +85,9 @@ impl Ledger {
             let last = log::commit(log, saved)?;
             match snapshot::decode(&bytes) {
                 Ok((packing, chain)) if chain.tip.hash == last.hash && chain.tip.revision == saved => {
-                    let ledger =
-                        nearest.insert(Self { packer: Packer::resume(packing), chain, saved: (0, 0) });
-                    ledger.packer.note_commit(&last.events);
+                    let ledger = nearest.insert(Self::new(Packer::resume(packing), chain));
+                    let last = if last.checkpoint.is_some() { last_change(log, saved)? } else { last };
+                    ledger.note_change(&last);
                     ledger.chain.note_moves(&last);
                     break;
                 }
@@ -85,7 +110,7 @@ impl Ledger {
         let (mut packing, mut chain) = (Packing::created_by(commit)?, Chain::default());
         packing.settle(commit.figures)?;
         chain.extend(commit, &packing)?;
-        Ok(Self { packer: Packer::resume(packing), chain, saved: (0, 0) })
+        Ok(Self::new(Packer::resume(packing), chain))
     }
 
     /// Replays the log up to `revision`. After an error the ledger must be thrown away.
@@ -102,12 +127,27 @@ impl Ledger {
             return Err(Flaw::Hash);
         }
         self.packer.replay(commit)?;
+        self.note_change(commit);
         self.chain.extend(commit, self.packer.packing())
+    }
+
+    /// A trim is housekeeping. It has no say in what the policy does next, or in which revision a
+    /// writer may expect.
+    fn note_change(&mut self, commit: &Commit) {
+        if commit.checkpoint.is_none() {
+            self.packer.note_commit(&commit.events);
+            self.last_change = commit.revision;
+        }
+    }
+
+    /// The revisions at which the packing was as it is now.
+    pub(super) fn current(&self) -> RangeInclusive<Revision> {
+        self.last_change..=self.chain.tip.revision
     }
 
     /// Completes a commit of events that the packer has just decided.
     pub(super) fn seal(&mut self, mut commit: Commit) -> (Record, Commit) {
-        self.packer.note_commit(&commit.events);
+        self.note_change(&commit);
         let packing = self.packer.packing();
         commit.figures = packing.figures;
         let record = Record::encode(&commit, &self.chain.tip.hash);
@@ -128,7 +168,7 @@ impl Ledger {
     /// A copy for readers. It costs a pointer for each page of the state.
     pub(super) fn frozen(&self) -> Self {
         let packer = Packer::resume(self.packer.packing().clone());
-        Self { packer, chain: self.chain.without_requests(), saved: self.saved }
+        Self { packer, chain: self.chain.without_requests(), ..*self }
     }
 
     pub fn status(&self) -> Status {

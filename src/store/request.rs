@@ -1,5 +1,7 @@
 //! A write to a store, and its limits.
 
+use std::ops::RangeInclusive;
+
 use sha2::{Digest, Sha256};
 
 use crate::{
@@ -23,7 +25,7 @@ impl WriteOptions {
         Self { request_id: Some(id.into()), ..self }
     }
 
-    /// Refuses the write unless the store is at `revision`.
+    /// Refuses the write unless the store is at `revision`, or was only trimmed since.
     #[must_use]
     pub fn expected_revision(self, revision: Revision) -> Self {
         Self { expected_revision: Some(revision), ..self }
@@ -86,11 +88,14 @@ impl Request {
         Self { change, options, checkpoint: Some(checkpoint), halt, in_stream: false, bytes: 0 }
     }
 
-    pub(super) fn check_revision(&self, current: Revision) -> Result<(), Refusal> {
-        let Some(expected) = self.options.expected_revision.filter(|&expected| expected != current) else {
+    /// `current` has the revisions between which the store was only trimmed. Any of them may be expected.
+    pub(super) fn check_revision(&self, current: &RangeInclusive<Revision>) -> Result<(), Refusal> {
+        let Some(expected) = self.options.expected_revision.filter(|expected| !current.contains(expected))
+        else {
             return Ok(());
         };
-        let message = format!("the store is at revision {current}, not {expected}; read it again and retry");
+        let newest = current.end();
+        let message = format!("the store is at revision {newest}, not {expected}; read it again and retry");
         Err(Refusal::new(RefusalKind::Stale, message))
     }
 

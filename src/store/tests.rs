@@ -295,3 +295,30 @@ async fn a_trim_amid_an_audit_is_no_damage() {
     let (verdict, ()) = tokio::join!(store.replay(Revision(u64::MAX), held_up, is_faulty), trim);
     assert!(matches!(verdict, Ok(Verdict::Sound { oldest_revision: Revision(5), .. })), "{verdict:?}");
 }
+
+/// Sizes that rise keep the policy repairing, so that what it does next often depends on its last commit.
+#[tokio::test]
+async fn trims_change_no_decision_and_refuse_no_expected_revision() {
+    for seed in 0..4 {
+        let (mut rng, settings) = (Rng::with_seed(seed), Settings::new(150).with_slack(2).with_max_moves(4));
+        let ((mut store, disk), mut untrimmed) =
+            (on_simulated_disk(settings), Packer::new(settings).unwrap());
+        for at in 0..400 {
+            let change = Change::Insert(vec![(20 + at / 5).into()]);
+            let preview = store.preview(change.clone()).await.unwrap();
+            for _ in 0..rng.u8(..4) {
+                store.trim(store.status().await.unwrap().revision).await.unwrap();
+            }
+            if rng.bool() {
+                store.stop().into_iter().for_each(|thread| thread.join().unwrap());
+                store = Store::new("test", disk.clone(), life::Commons::start());
+            }
+            let expecting = || WriteOptions::default().expected_revision(preview.revision);
+            let answer = store.apply(change.clone(), expecting()).await.unwrap();
+            assert_eq!(answer.events, preview.events);
+            assert_eq!(answer.events, untrimmed.apply(&change).unwrap().events, "seed {seed}, item {at}");
+            assert_eq!(refused(store.apply(change, expecting()).await), RefusalKind::Stale);
+        }
+        assert!(untrimmed.summary().moves > 100);
+    }
+}

@@ -6,7 +6,7 @@
 
 use std::time::Duration;
 
-use super::{Error, Ledger, Request, Store, Stores, blocking, future};
+use super::{Error, Ledger, Request, Store, Stores, blocking, future, ledger::last_change};
 use crate::{
     log::{self, Fault, Flaw, Log, Saved, snapshot},
     packing::{Checkpoint, Revision},
@@ -78,7 +78,7 @@ pub(super) fn drop_before(log: &dyn Log, revision: Revision) -> Result<Revision,
         None if !is_there => return Ok(Revision(0)),
         _ => checkpoint_within(log, Revision(0), revision)?.revision,
     };
-    log.drop_before(floor).map(|()| floor)
+    log.drop_before(floor, last_change(log, floor)?.revision).map(|()| floor)
 }
 
 impl Store {

@@ -214,7 +214,7 @@ impl<'a> Group<'a> {
         {
             return self.answer_again(request, id, revision).map(Decision::Answered);
         }
-        request.check_revision(current)?;
+        request.check_revision(&self.ledger.current())?;
         let packer = &mut self.ledger.packer;
         request.check_room(packer.packing(), *item_limit)?;
         let mut outcome = match (change, proposal) {

@@ -211,9 +211,9 @@ impl Log for StoreLog {
         self.database.pool.query(table(kind).delete, &[&self.id, &(revision.0 as i64)]).map(drop)
     }
 
-    fn drop_before(&self, revision: Revision) -> Result<(), Fault> {
-        let (pool, before) = (&self.database.pool, revision.0 as i64);
-        pool.query_large(LARGE_BYTES, DROP_STATES, &[&self.id, &before])?;
+    fn drop_before(&self, checkpoint: Revision, first_kept: Revision) -> Result<(), Fault> {
+        let (pool, before) = (&self.database.pool, first_kept.0 as i64);
+        pool.query_large(LARGE_BYTES, DROP_STATES, &[&self.id, &(checkpoint.0 as i64)])?;
         while !pool.query_large(LARGE_BYTES, DROP_COMMITS, &[&self.id, &before, &DROPPED_ROWS])?.is_empty() {}
         Ok(())
     }

@@ -366,16 +366,16 @@ impl Log for StoreLog {
         Ok(())
     }
 
-    fn drop_before(&self, revision: Revision) -> Result<(), Fault> {
+    fn drop_before(&self, checkpoint: Revision, first_kept: Revision) -> Result<(), Fault> {
         let (_open, volumes) = (self.enter()?, self.revisions(VOLUME)?);
-        for pair in volumes.windows(2).take_while(|pair| pair[1] <= revision) {
+        for pair in volumes.windows(2).take_while(|pair| pair[1] <= first_kept) {
             self.earlier.lock().retain(|open| open.0 != pair[0]);
             files::discard(&self.file(pair[0], VOLUME));
         }
         for suffix in [SNAPSHOT, CHECKPOINT] {
             self.revisions(suffix)?
                 .into_iter()
-                .filter(|&saved| saved < revision)
+                .filter(|&saved| saved < checkpoint)
                 .for_each(|saved| files::discard(&self.file(saved, suffix)));
         }
         files::sync_folder(&self.path).at(&self.path)

@@ -159,15 +159,15 @@ impl Log for Disk {
         state.step().map(|()| drop(state.saved.remove(&(kind, revision))))
     }
 
-    fn drop_before(&self, revision: Revision) -> Result<(), Fault> {
+    fn drop_before(&self, checkpoint: Revision, first_kept: Revision) -> Result<(), Fault> {
         let mut state = self.state.lock();
-        while state.floor < revision {
+        while state.floor < first_kept {
             state.step()?;
-            state.floor = revision.min(Revision(state.floor.0 + state.rng.u64(1..30)));
+            state.floor = first_kept.min(Revision(state.floor.0 + state.rng.u64(1..30)));
         }
         for dropped in [Saved::Snapshot, Saved::Checkpoint] {
             state.step()?;
-            state.saved.retain(|&(kind, at), _| kind != dropped || at >= revision);
+            state.saved.retain(|&(kind, at), _| kind != dropped || at >= checkpoint);
         }
         state.step()
     }
