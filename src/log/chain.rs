@@ -82,9 +82,14 @@ impl Chain {
         self.by_request.get(&fingerprint(request_id)).copied()
     }
 
-    /// The first commit that a retry may still ask for.
-    pub fn oldest_request(&self) -> Option<Revision> {
-        self.requests.front().map(|request| request.0)
+    /// The commits that a retry may still ask for, oldest first.
+    pub fn requests(&self) -> impl Iterator<Item = Revision> {
+        self.requests.iter().map(|request| request.0)
+    }
+
+    /// The first revision whose request id is remembered, if it has one.
+    pub fn window_start(&self) -> Revision {
+        Revision(self.tip.revision.next().0.saturating_sub(REQUEST_WINDOW))
     }
 
     pub fn request_count(&self) -> u64 {

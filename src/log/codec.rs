@@ -10,7 +10,7 @@ use serde::{
 };
 
 use super::{Flaw, Format};
-use crate::packing::{Certificate, Figures, Step};
+use crate::packing::{Certificate, Figures, Parts, Step};
 
 pub(super) fn options() -> impl Options + Copy {
     bincode::DefaultOptions::new().with_little_endian().with_varint_encoding().reject_trailing_bytes()
@@ -60,6 +60,14 @@ impl Leb {
         *last = last.wrapping_add((self.0 >> 1) ^ (self.0 & 1).wrapping_neg());
         *last
     }
+}
+
+pub(super) fn lebs(sizes: &[u64]) -> Vec<Leb> {
+    sizes.iter().copied().map(Leb).collect()
+}
+
+pub(super) fn unlebs(sizes: Vec<Leb>) -> Parts {
+    sizes.into_iter().map(|size| size.0).collect()
 }
 
 /// Each id as the step from the one before it.

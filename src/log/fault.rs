@@ -87,6 +87,13 @@ impl Fault {
         self.is_for_want_of_room
     }
 
+    /// The same want of room, as the reason why a trim was not made.
+    pub(crate) fn refusing_a_trim(self) -> Self {
+        let message = "the disk is full, and this trim would make no room on it, so nothing was trimmed; trim up to \
+                       a later revision, trim or drop a larger store, or free some space";
+        Self { message: message.into(), ..self }
+    }
+
     pub(crate) fn conflict() -> Self {
         Self::new(FaultKind::Conflict, "another server keeps the store busy; try again")
     }

@@ -4,6 +4,7 @@
 //! to keep records in order behind [`Log`]: append after a known tip, and read from a revision.
 //! docs/format.md describes every byte.
 
+pub(crate) mod answers;
 mod chain;
 mod codec;
 pub(crate) mod export;
@@ -41,6 +42,8 @@ pub(crate) enum Saved {
     Snapshot,
     /// A snapshot that the log may begin with. Only a trim deletes it.
     Checkpoint,
+    /// What retries need of trimmed commits up to that revision.
+    Answers,
 }
 
 /// One store's records, and what is saved beside them. Every call may block.
@@ -65,6 +68,16 @@ pub(crate) trait Log: Send + Sync {
 
     /// Drops the states that a `checkpoint` makes needless, and what it can of the records before `first_kept`.
     fn drop_before(&self, checkpoint: Revision, first_kept: Revision) -> Result<(), Fault>;
+
+    /// Fails if the disk is full, and `drop_before` would free little more than the trim has `spent_bytes`.
+    fn require_gain(
+        &self,
+        _checkpoint: Revision,
+        _first_kept: Revision,
+        _spent_bytes: u64,
+    ) -> Result<(), Fault> {
+        Ok(())
+    }
 
     /// Makes `record` the first of an empty log, as `revision`, whose checkpoint is written.
     fn begin_at(&self, revision: Revision, record: &Record) -> Result<(), Fault>;

@@ -30,7 +30,22 @@ struct Body {
 
 /// The request id, its digest, and each found item's index, id and bin.
 #[derive(Serialize, Deserialize)]
-struct StoredReceipt(String, [u8; 16], Vec<[Leb; 3]>);
+pub(super) struct StoredReceipt(String, [u8; 16], Vec<[Leb; 3]>);
+
+impl From<&Receipt> for StoredReceipt {
+    fn from(Receipt { request_id, digest, found }: &Receipt) -> Self {
+        let found = found.iter().map(|found| [found.index, found.item.0, found.bin.0].map(Leb));
+        Self(request_id.clone(), *digest, found.collect())
+    }
+}
+
+impl From<StoredReceipt> for Receipt {
+    fn from(StoredReceipt(request_id, digest, found): StoredReceipt) -> Self {
+        let each =
+            |[index, item, bin]: [Leb; 3]| Found { index: index.0, item: ItemId(item.0), bin: BinId(bin.0) };
+        Self { request_id, digest, found: found.into_iter().map(each).collect() }
+    }
+}
 
 /// A `Body` as far as the kind of its first run.
 type Head = (u64, u64, Option<StoredReceipt>, StoredFigures, u64, u32);
@@ -61,14 +76,10 @@ impl Record {
     fn with_hash(commit: &Commit, hash: impl FnOnce(&[u8]) -> Hash) -> Self {
         let checkpoint =
             commit.checkpoint.map(|checkpoint| Run::Checkpoint(checkpoint.revision.0, checkpoint.digest));
-        let receipt = |Receipt { request_id, digest, found }: &Receipt| {
-            let found = found.iter().map(|found| [found.index, found.item.0, found.bin.0].map(Leb));
-            StoredReceipt(request_id.clone(), *digest, found.collect())
-        };
         let body = Body {
             revision: commit.revision.0,
             time_ms: commit.time_ms,
-            receipt: commit.receipt.as_ref().map(receipt),
+            receipt: commit.receipt.as_ref().map(Into::into),
             figures: commit.figures.into(),
             runs: checkpoint.into_iter().chain(commit.events.chunk_by(same_run).map(Run::new)).collect(),
         };
@@ -141,14 +152,7 @@ impl Record {
         if body.revision != revision.0 {
             return Err(Flaw::Misplaced(Revision(body.revision)));
         }
-        let receipt = body.receipt.map(|StoredReceipt(request_id, digest, found)| {
-            let each = |[index, item, bin]: [Leb; 3]| Found {
-                index: index.0,
-                item: ItemId(item.0),
-                bin: BinId(bin.0),
-            };
-            Receipt { request_id, digest, found: found.into_iter().map(each).collect() }
-        });
+        let receipt = body.receipt.map(Into::into);
         let (time_ms, figures) = (body.time_ms, body.figures.into());
         let mut commit =
             Commit { revision, time_ms, receipt, figures, hash: self.hash(), ..Commit::default() };

@@ -6,12 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Flaw, Format,
-    codec::{self, Leb, StoredCertificate},
+    codec::{self, Leb, StoredCertificate, lebs, unlebs},
     settings::{self, Extra, StoredSettings},
 };
 use crate::packing::{
-    BinId, Certificate, Checkpoint, Commit, Configuration, Event, Hash, ItemId, Move, Parts, Placement,
-    Revision,
+    BinId, Certificate, Checkpoint, Commit, Configuration, Event, Hash, ItemId, Move, Placement, Revision,
 };
 
 /// Neighbouring events of one kind. Ids are steps from the one before, starting at 0 in each run.
@@ -91,14 +90,6 @@ impl Format {
             .map(of_one)
             .fold(if commit.checkpoint.is_some() { Self::SECOND } else { Self::FIRST }, Self::max)
     }
-}
-
-fn lebs(sizes: &[u64]) -> Vec<Leb> {
-    sizes.iter().copied().map(Leb).collect()
-}
-
-fn unlebs(sizes: Vec<Leb>) -> Parts {
-    sizes.into_iter().map(|size| size.0).collect()
 }
 
 /// The events of items with consecutive ids, from each one's sizes and step to its bin.

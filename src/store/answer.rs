@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::{Error, Ledger, Request, blocking};
 use crate::{
-    log::{Fault, Log},
+    log::{self, Fault, Log, answers},
     packing::{Commit, Event, Figures, Placement, Refusal, RefusalKind, Revision, Transfer, Transfers},
     policy::{Change, Item, Outcome, Packer},
 };
@@ -42,8 +42,10 @@ impl Answer {
         Self { placements, revision, bins, lower_bound, moves, already_stored, events, transfers, peak_bins }
     }
 
-    /// The answer that `commit` gave to `change`, rebuilt from the log, but for its transfers.
-    pub(super) fn again(commit: Commit, change: &Change) -> Self {
+    /// The answer that `commit` gave to `change`, but for its transfers.
+    pub(super) fn again(mut commit: Commit, change: &Change) -> Self {
+        let items = if let Change::Insert(items) = change { &items[..] } else { &[] };
+        name_inserted_items(&mut commit, items);
         let mut fresh: Vec<Placement> = Vec::new();
         for event in &commit.events {
             fresh.extend(event.inserted().cloned());
@@ -56,7 +58,6 @@ impl Answer {
         }
         let mut fresh = fresh.into_iter();
         let mut found = commit.receipt.iter().flat_map(|receipt| &receipt.found).peekable();
-        let items = if let Change::Insert(items) = change { &items[..] } else { &[] };
         let placement = |(&Item { size, ref sizes, ref key, pinned, .. }, index): (&Item, u64)| match found
             .next_if(|found| found.index == index)
         {
@@ -85,21 +86,36 @@ impl Answer {
         self.moves > 0 && self.peak_bins == 0
     }
 
-    /// Completes the answer to a retry. That takes the packing as it was, and so is slow.
-    pub(super) fn with_transfers(self, log: &dyn Log) -> Result<Self, Fault> {
-        let mut ledger = Ledger::load(log, Revision(self.revision.0 - 1))?;
-        let before = ledger.packer.packing();
-        let resized: Vec<_> =
-            self.events.iter().filter_map(|event| before.placement(event.resized()?.0)).collect();
-        let bins_before = before.bin_count();
-        ledger.catch_up(log, self.revision)?;
-        let Transfers { list, peak_bins } =
-            Transfers::of(&self.events, ledger.packer.packing(), bins_before, &resized);
-        Ok(Self { transfers: list, peak_bins, ..self })
+    pub(super) fn with_transfers(self, Transfers { list, peak_bins }: Transfers) -> Self {
+        Self { transfers: list, peak_bins, ..self }
     }
 }
 
-/// A trim keeps what retries need, but a store that was restored from a trimmed export lacks that.
+/// Gives the items that a commit inserts the keys and sizes that its request has. A trim leaves those out.
+fn name_inserted_items(commit: &mut Commit, items: &[Item]) {
+    let mut found = commit.receipt.iter().flat_map(|receipt| &receipt.found).peekable();
+    let new_items =
+        items.iter().zip(0..).filter(|&(_, index)| found.next_if(|found| found.index == index).is_none());
+    let inserted = commit.events.iter_mut().filter_map(|event| match event {
+        Event::Inserted(placement) => Some(placement),
+        _ => None,
+    });
+    for (placement, (item, _)) in inserted.zip(new_items) {
+        *placement = Placement::new(placement.item, item.key.clone(), item.all_sizes(), placement.bin);
+    }
+}
+
+/// The moves of a past commit. Unless a trim has saved them, that takes the packing as it was, and so is slow.
+pub(super) fn transfers_of(log: &dyn Log, revision: Revision) -> Result<Transfers, Fault> {
+    if let Some((_, transfers)) = answers::find(log, revision)? {
+        return Ok(transfers);
+    }
+    let mut ledger = Ledger::load(log, Revision(revision.0 - 1))?;
+    let (record, commit) = log::commits(log, revision, revision).next().expect("a range of one")?;
+    ledger.replay_with_transfers(&record, &commit)
+}
+
+/// A trim keeps what retries need, but an export does not carry that to a store that is restored from it.
 pub(super) fn trimmed_answer(revision: Revision) -> Refusal {
     let message = format!(
         "this request was applied at revision {revision}, whose answer is trimmed; do not send it again"

@@ -9,7 +9,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use super::{
     Answer, Error, Ledger, Rehearsal, Request, Status,
-    answer::trimmed_answer,
+    answer::{transfers_of, trimmed_answer},
     blocking,
     life::{Commons, Life},
     thread::{Job, Shown, Thread, Write},
@@ -210,11 +210,11 @@ impl Store {
             }
             let (log, turn) = (store.log(), RETRIES_WITH_MOVES.acquire().await);
             let revision = answer.revision;
-            match blocking(move || Ok(answer.with_transfers(&*log).inspect(|_| drop(turn))?)).await {
+            match blocking(move || Ok(transfers_of(&*log, revision).inspect(|_| drop(turn))?)).await {
                 Err(Error::Failed(fault)) if fault.is_damage() && revision <= store.oldest().await? => {
                     Err(trimmed_answer(revision).into())
                 }
-                answer => answer,
+                transfers => Ok(answer.with_transfers(transfers?)),
             }
         }
     }

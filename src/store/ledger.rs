@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use crate::{
     log::{self, Chain, Fault, Flaw, Log, Record, Saved, snapshot},
-    packing::{Commit, Event, Packing, Refusal, Revision, Settings},
+    packing::{Commit, Event, Packing, Refusal, Revision, Settings, Transfers},
     policy::{Packer, Summary},
 };
 
@@ -25,6 +25,8 @@ pub struct Status {
     pub settings: Settings,
     /// The packing's figures.
     pub summary: Summary,
+    /// How many request ids are remembered.
+    pub(super) request_ids: u64,
 }
 
 pub(crate) struct Ledger {
@@ -122,6 +124,23 @@ impl Ledger {
         Ok(())
     }
 
+    /// Replays the next commit, and describes its moves as its answer did.
+    pub(super) fn replay_with_transfers(
+        &mut self,
+        record: &Record,
+        commit: &Commit,
+    ) -> Result<Transfers, Fault> {
+        let before = self.packer.packing();
+        let resized: Vec<_> =
+            commit.events.iter().filter_map(|event| before.placement(event.resized()?.0)).collect();
+        let bins_before = before.bin_count();
+        self.replay(record, commit).map_err(|flaw| flaw.at(commit.revision))?;
+        if commit.events.iter().all(|event| event.moves().is_empty()) {
+            return Ok(Transfers { list: Vec::new(), peak_bins: commit.figures.bins });
+        }
+        Ok(Transfers::of(&commit.events, self.packer.packing(), bins_before, &resized))
+    }
+
     fn replay(&mut self, record: &Record, commit: &Commit) -> Result<(), Flaw> {
         if !record.follows(&self.chain.tip.hash) {
             return Err(Flaw::Hash);
@@ -179,6 +198,7 @@ impl Ledger {
             oldest_revision: self.chain.oldest,
             settings: *self.packer.packing().settings(),
             summary: self.packer.summary(),
+            request_ids: self.chain.request_count(),
         }
     }
 }

@@ -24,6 +24,7 @@ mod snapshots;
 mod tests;
 mod thread;
 mod trim;
+mod trimming;
 mod writer;
 
 pub use answer::Answer;
@@ -37,7 +38,7 @@ pub(crate) use ledger::Ledger;
 pub use ledger::Status;
 pub(crate) use request::Request;
 pub use request::WriteOptions;
-pub use trim::Trimmed;
+pub use trimming::Trimmed;
 
 /// Runs blocking work without stalling the other tasks.
 pub(crate) async fn blocking<T: Send + 'static>(

@@ -1,6 +1,6 @@
 //! A new store from the commits of another.
 
-use super::{Error, Stores, trim};
+use super::{Error, Ledger, Stores, trim};
 use crate::{
     audit::Auditor,
     log::{Flaw, Record, Saved, Tip},
@@ -43,7 +43,7 @@ impl Stores {
             let tip = auditor.end().map_err(|fault| rejected(&auditor, &fault))?;
             // A history that is whole may still say that it was trimmed.
             if auditor.oldest() > Revision(0) {
-                trim::write_checkpoint(draft.log(), auditor.oldest())?;
+                trim::save_checkpoint(draft.log(), Ledger::load(draft.log(), auditor.oldest())?)?;
             }
             catalog.publish(draft, name).map(|()| tip)
         })

@@ -10,7 +10,7 @@ use super::{simulation::disk::Disk, *};
 use crate::{
     audit::Verdict,
     log::{FaultKind, Log, Saved, snapshot},
-    packing::{Placement, Policy, RefusalKind, Repacker, Revision, Settings},
+    packing::{Placement, Policy, RefusalKind, Repacker, Resource, Revision, Settings},
     policy::{Change, Item, Packer, Target},
 };
 
@@ -193,16 +193,21 @@ async fn a_busy_writer_holds_up_no_size_and_no_other_store_and_its_queue_is_boun
 
 #[tokio::test]
 async fn a_request_id_is_remembered_for_100_000_commits() {
-    let (store, _) = on_simulated_disk(Settings::new(1 << 30));
+    let (store, disk) = on_simulated_disk(Settings::new(1 << 30));
     let once = || store.insert(vec![1.into()], WriteOptions::default().request_id("once"));
     let first = once().await.unwrap();
-    for _ in 0..99_999 {
+    store.trim(Revision(1)).await.unwrap();
+    for _ in 0..99_998 {
         let request = Request::new(Change::Insert(vec![1.into()]), WriteOptions::default());
         drop(store.enqueue(request.unwrap()).await);
     }
     eventually(async || store.status().await.unwrap().revision == Revision(100_000)).await;
     assert_eq!(once().await.unwrap(), first);
-    insert(&store, 1).await.unwrap();
+    store.trim(Revision(1)).await.unwrap();
+    assert_eq!(disk.list(Saved::Answers).unwrap(), [Revision(1)]);
+    store.trim(Revision(2)).await.unwrap();
+    store.trim(Revision(2)).await.unwrap();
+    assert_eq!(disk.list(Saved::Answers).unwrap(), []);
     assert_eq!(once().await.unwrap().revision, Revision(100_002));
 }
 
@@ -320,5 +325,52 @@ async fn trims_change_no_decision_and_refuse_no_expected_revision() {
             assert_eq!(refused(store.apply(change, expecting()).await), RefusalKind::Stale);
         }
         assert!(untrimmed.summary().moves > 100);
+    }
+}
+
+#[tokio::test]
+async fn a_retry_gets_its_first_answer_when_its_commit_and_all_states_before_it_are_gone() {
+    let resources = [Resource::new("a", 100), Resource::new("b", 100)];
+    for settings in [Settings::new(100), Settings::for_resources(&resources).unwrap()] {
+        let (mut rng, (store, disk)) = (Rng::with_seed(1), on_simulated_disk(settings.with_slack(1)));
+        let (mut answered, mut keys) = (Vec::new(), Vec::<String>::new());
+        for number in 0..300 {
+            let sizes: Vec<u64> = settings.capacities().iter().map(|_| rng.u64(10..70)).collect();
+            let change = match (rng.u8(..6), rng.choice(0..keys.len())) {
+                (0, Some(at)) => Change::Remove(vec![keys.swap_remove(at).as_str().into()]),
+                (1, Some(at)) => Change::Resize(vec![(keys[at].as_str().into(), sizes[..].into())]),
+                (_, at) => {
+                    let mut items =
+                        vec![Item::sized(&sizes), Item::sized(&sizes).with_key(format!("k{number}"))];
+                    if let Some(at) = at {
+                        let stored = store.locate(keys[at].as_str().into()).await.unwrap();
+                        items.insert(1, Item::sized(stored.all_sizes()).with_key(&*keys[at]));
+                    }
+                    keys.push(format!("k{number}"));
+                    Change::Insert(items)
+                }
+            };
+            let options = WriteOptions::default().request_id(number.to_string());
+            let answer = store.apply(change.clone(), options.clone()).await.unwrap();
+            if rng.u8(..5) == 0 || number == 299 {
+                store.trim(answer.revision).await.unwrap();
+            }
+            answered.push((change, options, answer));
+        }
+        let last = answered[299].2.revision;
+        assert_eq!(disk.state.lock().floor, last);
+        assert_eq!(disk.list(Saved::Checkpoint).unwrap(), [last]);
+        // Each batch but the newest is full, however often the store was trimmed.
+        let batches = disk.list(Saved::Answers).unwrap();
+        let is_full = |&batch: &Revision| disk.load(Saved::Answers, batch).unwrap().unwrap().len() > 1000;
+        assert!(batches.len() > 5 && batches.iter().rev().skip(1).all(is_full));
+        assert!(
+            answered.iter().filter(|each| each.2.transfers.iter().any(|step| step.key.is_some())).count()
+                > 20
+        );
+        for (change, options, answer) in answered {
+            assert_eq!(store.apply(change, options.clone()).await, Ok(answer));
+            assert_eq!(refused(store.insert(vec![1.into()], options).await), RefusalKind::Invalid);
+        }
     }
 }

@@ -1,127 +1,136 @@
 //! Dropping old history, in three steps that each leave a whole store behind if a crash follows:
 //!
-//! 1. The state at the new oldest revision is written as a checkpoint.
-//! 2. A commit vouches for it. From then on, nothing earlier is shown.
-//! 3. What is earlier is dropped, but for the commits that a retry may still ask for.
+//! 1. The state at the new oldest revision is saved as a checkpoint, and so are the answers that
+//!    retries may still ask of the commits up to there.
+//! 2. A commit vouches for the checkpoint. From then on, nothing earlier is shown.
+//! 3. What is earlier is dropped.
+//!
+//! These are the steps, without threads, so that the simulation can drive them. `trimming` runs them.
 
-use std::time::Duration;
-
-use super::{Error, Ledger, Request, Store, Stores, blocking, future, ledger::last_change};
+use super::ledger::{Ledger, last_change};
 use crate::{
-    log::{self, Fault, Flaw, Log, Saved, snapshot},
+    log::{
+        self, Fault, Flaw, Log, Saved,
+        answers::{Appended, Appender},
+        snapshot,
+    },
     packing::{Checkpoint, Revision},
 };
 
-/// A history may grow by this part of what is to be kept before it is trimmed again.
-const SURPLUS_PARTS: u64 = 8;
-/// A checkpoint costs about as much as a commit for each this many of its items.
-const ITEMS_PER_COMMIT: u64 = 100;
-/// A trim is a commit too, and must not call for the next one.
-const STRIDE_MIN: u64 = 8;
-/// The fastest store makes some 5,000 commits in this time.
-const LOOK_INTERVAL: Duration = Duration::from_millis(200);
-/// So that a fault does not flood the log.
-const PAUSE_AFTER_FAULT: Duration = Duration::from_secs(5);
-
-/// What a trim left.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Trimmed {
-    /// The newest revision.
-    pub revision: Revision,
-    /// The first that can be read.
-    pub oldest_revision: Revision,
-    /// The first that takes room. Those before the oldest stay for as long as retries may ask for them.
-    pub kept_since: Revision,
+/// A trim that is asked for, with what it needs to know of the newest state.
+#[derive(Clone)]
+pub(super) struct Trim {
+    pub newest: Revision,
+    pub oldest: Revision,
+    /// Where the history is to begin. It is `oldest` if only leftovers are to be dropped.
+    pub before: Revision,
+    /// The commits up to there that a retry may ask for.
+    requests: Vec<Revision>,
+    /// No retry can ask for a commit before this one, now or later.
+    window_start: Revision,
 }
 
-/// Writes the checkpoint of `revision`, unless it is there.
-pub(super) fn write_checkpoint(log: &dyn Log, revision: Revision) -> Result<Checkpoint, Fault> {
-    let record = log.read(revision)?.into_iter().next().ok_or_else(|| Flaw::Missing.at(revision))?;
-    let Ledger { packer, chain, .. } = Ledger::load(log, revision)?;
-    let packing = packer.packing().clone();
+/// What the first step has saved.
+pub(super) struct Prepared {
+    /// None if the history begins at that revision already.
+    pub checkpoint: Option<Checkpoint>,
+    answers: Appended,
+}
+
+/// Saves the state of `ledger` as a checkpoint, and gives that with its size in bytes.
+pub(super) fn save_checkpoint(log: &dyn Log, ledger: Ledger) -> Result<(Checkpoint, u64), Fault> {
+    let Ledger { packer, chain, .. } = ledger;
+    let (revision, packing) = (chain.tip.revision, packer.packing().clone());
     drop(packer);
+    let record = log.read(revision)?.into_iter().next().ok_or_else(|| Flaw::Missing.at(revision))?;
     let state = snapshot::encode(packing, &chain);
-    if !log.list(Saved::Checkpoint)?.contains(&revision) || log::checkpoint(log, revision)? != state {
-        log.save(Saved::Checkpoint, revision, &state)?;
+    log.save(Saved::Checkpoint, revision, &state)?;
+    Ok((record.checkpoint(revision, &state), state.len() as u64))
+}
+
+impl Trim {
+    pub fn new(ledger: &Ledger, before: Revision) -> Self {
+        let chain = &ledger.chain;
+        let before = before.max(chain.oldest);
+        let requests = chain.requests().take_while(|&revision| revision <= before).collect();
+        let (newest, oldest, window_start) = (chain.tip.revision, chain.oldest, chain.window_start());
+        Self { newest, oldest, before, requests, window_start }
     }
-    Ok(record.checkpoint(revision, &state))
-}
 
-/// A checkpoint at `revision`. On a full disk it settles for the newest state up to there that is
-/// stored already, and later than `after`, since that takes no room.
-pub(super) fn checkpoint_within(
-    log: &dyn Log,
-    after: Revision,
-    revision: Revision,
-) -> Result<Checkpoint, Fault> {
-    write_checkpoint(log, revision).or_else(|fault| {
-        let stored = [log.list(Saved::Snapshot)?, log.list(Saved::Checkpoint)?]
-            .concat()
-            .into_iter()
-            .filter(|stored| (after.next()..revision).contains(stored))
-            .max();
-        write_checkpoint(log, stored.filter(|_| fault.is_for_want_of_room()).ok_or(fault)?)
-    })
-}
-
-/// Drops what precedes a checkpoint at or below `revision`, and gives the revision of that.
-pub(super) fn drop_before(log: &dyn Log, revision: Revision) -> Result<Revision, Fault> {
-    let checkpoints = log.list(Saved::Checkpoint)?;
-    // A restored log has nothing before its first checkpoint.
-    let is_there = revision > Revision(0) && log.read(revision).is_ok_and(|records| !records.is_empty());
-    let floor = match checkpoints.first() {
-        _ if checkpoints.contains(&revision) => revision,
-        Some(&first) if !is_there || (first > revision && log.read(Revision(0)).is_err()) => {
-            return Ok(first.min(revision));
+    /// The first step. On a full disk it is refused unless the trim makes room, and leaves nothing behind.
+    pub fn prepare(&self, log: &dyn Log) -> Result<Prepared, Fault> {
+        let mut answers = Appender::open(log)?;
+        let saved = self.save_all(log, &mut answers);
+        if saved.as_ref().is_err_and(Fault::is_for_want_of_room) {
+            self.discard(log, &answers.appended)?;
         }
-        None if !is_there => return Ok(Revision(0)),
-        _ => checkpoint_within(log, Revision(0), revision)?.revision,
-    };
-    log.drop_before(floor, last_change(log, floor)?.revision).map(|()| floor)
-}
-
-impl Store {
-    /// Drops the history before `revision`, as one commit. On a full disk it may keep more.
-    ///
-    /// The packing stays as it is, and so do all later hashes. Retries still get their first answer.
-    pub async fn trim(&self, before: Revision) -> Result<Trimmed, Error> {
-        let _alone = self.trimming().lock().await;
-        let look =
-            |ledger: &Ledger| (ledger.chain.tip.revision, ledger.chain.oldest, ledger.chain.oldest_request());
-        let (newest, oldest, _) = self.read_in_turn(look).await?;
-        if before > newest {
-            return Err(future(before, newest).into());
-        } else if before > oldest {
-            let log = self.log();
-            let checkpoint = blocking(move || Ok(checkpoint_within(&*log, oldest, before)?)).await?;
-            self.write(Request::vouching_for(checkpoint).into()).await?;
-        }
-        let ((revision, oldest_revision, asked_for), log) = (self.read_in_turn(look).await?, self.log());
-        // A retry's answer is made from the state before its commit.
-        let floor = asked_for.map_or(oldest_revision, |asked| Revision(asked.0 - 1).min(oldest_revision));
-        let kept_since = blocking(move || Ok(drop_before(&*log, floor)?)).await?;
-        Ok(Trimmed { revision, oldest_revision, kept_since })
+        Ok(Prepared { checkpoint: saved?, answers: answers.appended })
     }
-}
 
-impl Stores {
-    /// Trims each store that is in use to its last `kept` revisions, once it has some more. It never ends.
-    pub(crate) async fn keep_revisions(&self, kept: u64) {
-        loop {
-            tokio::time::sleep(LOOK_INTERVAL).await;
-            for (name, store) in self.loaded() {
-                let Some(status) = store.last_status() else { continue };
-                let before = status.revision.0.saturating_sub(kept);
-                let stride =
-                    (kept / SURPLUS_PARTS).max(status.summary.items / ITEMS_PER_COMMIT).max(STRIDE_MIN);
-                if before >= status.oldest_revision.0 + stride
-                    && let Err(error) = store.trim(Revision(before)).await
-                {
-                    tracing::warn!("cannot trim the store {name:?}: {error}");
-                    tokio::time::sleep(PAUSE_AFTER_FAULT).await;
-                }
+    fn save_all(&self, log: &dyn Log, answers: &mut Appender) -> Result<Option<Checkpoint>, Fault> {
+        let replayed = self.collect_answers(log, answers)?;
+        answers.flush()?;
+        if self.before == self.oldest {
+            return Ok(None);
+        }
+        let ledger = replayed.map_or_else(|| Ledger::load(log, self.before), Ok)?;
+        let (checkpoint, bytes) = save_checkpoint(log, ledger)?;
+        log.require_gain(self.before, self.first_kept(log)?, bytes + answers.appended.bytes)?;
+        Ok(Some(checkpoint))
+    }
+
+    /// Replays the commits whose answers are not saved yet, if there are any, and gives the state at the end.
+    fn collect_answers(&self, log: &dyn Log, answers: &mut Appender) -> Result<Option<Ledger>, Fault> {
+        let Some(first) = self.requests.iter().find(|&&revision| revision > answers.covered) else {
+            return Ok(None);
+        };
+        // An answer is made from the state before its commit. Before the oldest revision, that is there
+        // only in a store that 0.2 has trimmed, and not in one that was restored from a trimmed export.
+        let start = Revision(first.0.saturating_sub(1));
+        let later_starts =
+            log.list(Saved::Checkpoint)?.into_iter().filter(|&saved| start < saved && saved < self.oldest);
+        for start in std::iter::once(start).chain(later_starts).filter(|&start| start < self.oldest) {
+            match self.replay_from(start, log, answers) {
+                Err(fault) if fault.is_damage() => {}
+                replayed => return replayed.map(Some),
             }
         }
+        self.replay_from(start.max(self.oldest), log, answers).map(Some)
+    }
+
+    fn replay_from(&self, start: Revision, log: &dyn Log, answers: &mut Appender) -> Result<Ledger, Fault> {
+        let mut ledger = Ledger::load(log, start)?;
+        for read in log::commits(log, start.next(), self.before) {
+            let (record, commit) = read?;
+            let transfers = ledger.replay_with_transfers(&record, &commit)?;
+            answers.push(commit, transfers)?;
+        }
+        Ok(ledger)
+    }
+
+    /// Undoes the first step, after the second has failed for want of room.
+    pub fn abandon(&self, log: &dyn Log, prepared: &Prepared) -> Result<(), Fault> {
+        self.discard(log, &prepared.answers)
+    }
+
+    /// Only a folder tells of a want of room, and no other process can be vouching for a checkpoint there.
+    fn discard(&self, log: &dyn Log, answers: &Appended) -> Result<(), Fault> {
+        answers.batches.iter().rev().try_for_each(|&batch| log.delete(Saved::Answers, batch))?;
+        if self.before > self.oldest { log.delete(Saved::Checkpoint, self.before) } else { Ok(()) }
+    }
+
+    /// A restart must know the last commit that was no trim, so its record stays.
+    fn first_kept(&self, log: &dyn Log) -> Result<Revision, Fault> {
+        last_change(log, self.before).map(|commit| commit.revision)
+    }
+
+    /// The third step.
+    pub fn finish(&self, log: &dyn Log, prepared: &Prepared) -> Result<(), Fault> {
+        if self.before == Revision(0) {
+            return Ok(());
+        }
+        log.drop_before(self.before, self.first_kept(log)?)?;
+        let expired = log.list(Saved::Answers)?.into_iter().filter(|&batch| batch < self.window_start);
+        expired.chain(prepared.answers.replaced).try_for_each(|batch| log.delete(Saved::Answers, batch))
     }
 }

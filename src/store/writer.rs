@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Answer, Error, Ledger, Request, Status, answer::trimmed_answer, snapshots::Snapshot};
 use crate::{
-    log::{self, Fault, FaultKind, Log, Record, Tip},
+    log::{self, Fault, FaultKind, Log, Record, Tip, answers},
     packing::{Checkpoint, Commit, Packing, Receipt, Refusal, RefusalKind, Revision, quoted},
     policy::{Change, Outcome, Proposal, RepackOptions},
     solver::Halt,
@@ -270,15 +270,24 @@ impl<'a> Group<'a> {
         ))
     }
 
+    fn past_commit(&self, revision: Revision) -> Result<Commit, Error> {
+        if revision >= self.ledger.chain.oldest {
+            return Ok(log::commit(self.log, revision)?);
+        }
+        // 0.2 saved no answers, and kept their commits instead. So those are looked for first: a trim
+        // that drops them meanwhile has saved the answers by then.
+        match log::commit(self.log, revision) {
+            Err(fault) if fault.is_damage() => {
+                Ok(answers::find(self.log, revision)?.ok_or_else(|| trimmed_answer(revision))?.0)
+            }
+            commit => Ok(commit?),
+        }
+    }
+
     fn answer_again(&self, request: &Request, id: &str, revision: Revision) -> Result<Answer, Error> {
         let commit = match revision.0.checked_sub(self.after.revision.next().0) {
             Some(pending) => self.records[pending as usize].decode(revision)?,
-            None => match log::commit(self.log, revision) {
-                Err(fault) if fault.is_damage() && revision < self.ledger.chain.oldest => {
-                    return Err(trimmed_answer(revision).into());
-                }
-                commit => commit?,
-            },
+            None => self.past_commit(revision)?,
         };
         if commit.receipt.as_ref().is_none_or(|receipt| receipt.digest != request.digest()) {
             let message = format!(

@@ -21,4 +21,5 @@ mod program_of_0_1_0;
 mod program_of_0_2_0;
 mod proto;
 mod released;
+mod trimming;
 mod waiting;

@@ -5,7 +5,7 @@ use std::{fs, path::PathBuf, process::Command};
 use crate::harness::{
     BINARY, Data, Server, command, eventually, insert, insert_keyed,
     load::{Load, assert_kept},
-    proto, run, signal,
+    proto, refusal, run, signal,
 };
 
 /// An ext4 image, mounted until it is dropped.
@@ -111,9 +111,9 @@ async fn mounted_a_trim_makes_room_on_a_full_disk() {
     for round in 0.. {
         let keys = || (0..1000).map(|at| format!("{round}/{at:0240}"));
         let removal = proto::RemoveRequest { keys: keys().collect(), ..Default::default() };
-        if client.insert(insert_keyed(keys().map(|key| (key, 1)))).await.is_err()
-            || client.remove(removal).await.is_err()
-        {
+        let request_id = format!("round {round}");
+        let insertion = proto::InsertRequest { request_id, ..insert_keyed(keys().map(|key| (key, 1))) };
+        if client.insert(insertion).await.is_err() || client.remove(removal).await.is_err() {
             break;
         }
     }
@@ -122,6 +122,8 @@ async fn mounted_a_trim_makes_room_on_a_full_disk() {
     drop(fs::write(disk.path.join("ballast"), vec![1; 60 << 20]));
     let server = Server::start(&disk.place(), "");
     server.run("locate kept");
+    assert!(refusal(&mut server.command("trim --before 1")).contains("nothing was trimmed"));
+    assert_eq!(server.size().await.oldest_revision, 0);
     server.run(&format!("trim --before {}", server.size().await.revision));
     eventually("writes return", async || server.client().insert(insert([20])).await.is_ok()).await;
     assert!(server.run("audit").contains("checkpoint"));

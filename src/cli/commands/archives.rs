@@ -145,10 +145,8 @@ impl Session {
         drop(spinner);
         let mut sentence =
             format!("revision {revision}: the history now begins at revision {oldest_revision}");
-        if kept_since < oldest_revision {
-            sentence += &format!(
-                "\nthe commits since {kept_since} take room until no retry can ask for them; a later trim frees it"
-            );
+        if oldest_revision < before {
+            sentence += "\nthe disk is too full to trim the rest; free some space, and trim again";
         }
         Ok(self.out.record(
             &sentence,

@@ -12,7 +12,13 @@ mod tls;
 mod trust;
 mod turns;
 
-use std::sync::Arc;
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Instant,
+};
 
 pub(super) use conninfo::is_meant_by;
 use dial::Dialer;
@@ -70,6 +76,22 @@ const SECOND_SCHEMA: &str = "
     INSERT INTO packlog.format VALUES (2) ON CONFLICT DO NOTHING;
     COMMIT";
 
+/// The first trim that has answers to save adds this. Releases that do not know it pass it over.
+const ANSWERS_SCHEMA: &str = "
+    BEGIN;
+    SELECT pg_advisory_xact_lock(1885564012, 0);
+    CREATE TABLE IF NOT EXISTS packlog.answers (
+        store integer NOT NULL REFERENCES packlog.stores ON DELETE CASCADE,
+        revision bigint NOT NULL,
+        state bytea NOT NULL,
+        PRIMARY KEY (store, revision));
+    COMMIT";
+
+/// A vacuum that takes longer is left to autovacuum.
+const VACUUM_TIME_MAX: &str = "SET statement_timeout = '5s'";
+/// After a vacuum, the next one waits this many times as long as that took.
+const VACUUM_PAUSE_FACTOR: u32 = 10;
+
 const RISKY_SETTINGS: &str = "
     SELECT name || ' = ' || setting FROM pg_settings
     WHERE (name IN ('fsync', 'synchronous_commit', 'full_page_writes') AND setting = 'off')
@@ -82,6 +104,8 @@ pub(super) struct Database {
     ends: Arc<Ends>,
     /// The marker, the highest row of `packlog.format`, is at least this.
     marked: Arc<Mutex<Format>>,
+    has_answers: Arc<AtomicBool>,
+    vacuum_after: Arc<Mutex<Instant>>,
 }
 
 impl Database {
@@ -94,7 +118,7 @@ impl Database {
         }
         let made = pool.query("SELECT to_regclass('packlog.format') IS NOT NULL", &[])?;
         if !made.iter().all(|row| row.get::<_, bool>(0)) {
-            pool.run(0, async { pool.lend().await?.batch(SCHEMA).await })?;
+            pool.run(0, async { pool.lend().await?.batch(&[SCHEMA]).await })?;
         }
         let marked = pool.query("SELECT max(version) FROM packlog.format", &[])?;
         let marked = marked.first().and_then(|row| row.get::<_, Option<i32>>(0)).unwrap_or(0).max(0) as u64;
@@ -106,7 +130,14 @@ impl Database {
                 row.get::<_, &str>(0)
             );
         }
-        Ok(Self { ends: Ends::start(&pool), turns: Arc::default(), marked: Arc::new(marked.into()), pool })
+        Ok(Self {
+            ends: Ends::start(&pool),
+            turns: Arc::default(),
+            marked: Arc::new(marked.into()),
+            has_answers: Arc::default(),
+            vacuum_after: Arc::new(Instant::now().into()),
+            pool,
+        })
     }
 
     /// Whether the tables of format 2 are there. Another server may have made them.
@@ -123,6 +154,13 @@ impl Database {
         match kind {
             Saved::Snapshot => Ok(true),
             Saved::Checkpoint => self.has_second_schema(),
+            Saved::Answers if self.has_answers.load(Ordering::Relaxed) => Ok(true),
+            Saved::Answers => {
+                let sql = "SELECT FROM pg_tables WHERE schemaname = 'packlog' AND tablename = 'answers'";
+                let is_there = !self.pool.query(sql, &[])?.is_empty();
+                self.has_answers.store(is_there, Ordering::Relaxed);
+                Ok(is_there)
+            }
         }
     }
 
@@ -130,13 +168,32 @@ impl Database {
         match kind {
             Saved::Snapshot => Ok(()),
             Saved::Checkpoint => self.raise_marker(Format::SECOND),
+            Saved::Answers if self.has_table_for(kind)? => Ok(()),
+            Saved::Answers => {
+                self.pool.run(0, async { self.pool.lend().await?.batch(&[ANSWERS_SCHEMA]).await })
+            }
         }
+    }
+
+    /// Lets the room of the rows that a trim has deleted be used again. Autovacuum comes once a minute,
+    /// and by then frequent trims have left far more old checkpoints behind than they have dropped commits.
+    fn vacuum(&self) {
+        let Some(mut after) = self.vacuum_after.try_lock().filter(|after| **after <= Instant::now()) else {
+            return;
+        };
+        let answers = if self.has_answers.load(Ordering::Relaxed) { "packlog.answers," } else { "" };
+        let vacuum = format!(
+            "VACUUM (SKIP_LOCKED, TRUNCATE false) packlog.checkpoints, {answers} packlog.snapshots, packlog.commits"
+        );
+        let start = Instant::now();
+        drop(self.pool.run(0, async { self.pool.lend().await?.batch(&[VACUUM_TIME_MAX, &vacuum]).await }));
+        *after = Instant::now() + start.elapsed() * VACUUM_PAUSE_FACTOR;
     }
 
     fn raise_marker(&self, format: Format) -> Result<(), Fault> {
         let mut marked = self.marked.lock();
         if format > *marked {
-            self.pool.run(0, async { self.pool.lend().await?.batch(SECOND_SCHEMA).await })?;
+            self.pool.run(0, async { self.pool.lend().await?.batch(&[SECOND_SCHEMA]).await })?;
             *marked = format;
         }
         Ok(())
@@ -163,7 +220,7 @@ fn delete_where(
         "DELETE FROM packlog.stores WHERE id IN ({list}) AND {still};
          DELETE FROM packlog.commits WHERE store IN ({list}) AND NOT EXISTS (SELECT FROM packlog.stores WHERE id = store)"
     );
-    pool.run(pool::LARGE_BYTES, async { pool.lend().await?.batch(&delete).await })?;
+    pool.run(pool::LARGE_BYTES, async { pool.lend().await?.batch(&[&delete]).await })?;
     Ok(true)
 }
 

@@ -106,10 +106,13 @@ impl Connection {
         Ok(rows?)
     }
 
-    /// Runs statements that may wait for locks. The connection is not used again.
-    pub async fn batch(mut self, sql: &str) -> Result<(), Failure> {
+    /// Runs scripts that may wait for locks, one after another. The connection is not used again.
+    pub async fn batch(mut self, scripts: &[&str]) -> Result<(), Failure> {
         let session = self.session.take().expect("taken only here and in drop");
-        Ok(session.client.batch_execute(&format!("SET lock_timeout = 0; {sql}")).await?)
+        for sql in ["SET lock_timeout = 0"].iter().chain(scripts) {
+            session.client.batch_execute(sql).await?;
+        }
+        Ok(())
     }
 }
 

@@ -53,7 +53,7 @@ const DROP_COMMITS: &str = "
         RETURNING 1)
     SELECT FROM dropped LIMIT 1";
 const DROP_STATES: &str = "
-    WITH snapshots AS (DELETE FROM packlog.snapshots WHERE store = $1 AND revision < $2),
+    WITH snapshots AS (DELETE FROM packlog.snapshots WHERE store = $1 AND revision <= $2),
         configured AS (DELETE FROM packlog.configured WHERE store = $1 AND revision < $2)
     DELETE FROM packlog.checkpoints WHERE store = $1 AND revision < $2";
 
@@ -95,6 +95,7 @@ fn table(kind: Saved) -> Table {
     match kind {
         Saved::Snapshot => table!("packlog.snapshots", " VALUES ($1, $2, $3)"),
         Saved::Checkpoint => table!("packlog.checkpoints", " VALUES ($1, $2, $4, $3)"),
+        Saved::Answers => table!("packlog.answers", " VALUES ($1, $2, $3)"),
     }
 }
 
@@ -215,6 +216,7 @@ impl Log for StoreLog {
         let (pool, before) = (&self.database.pool, first_kept.0 as i64);
         pool.query_large(LARGE_BYTES, DROP_STATES, &[&self.id, &(checkpoint.0 as i64)])?;
         while !pool.query_large(LARGE_BYTES, DROP_COMMITS, &[&self.id, &before, &DROPPED_ROWS])?.is_empty() {}
+        self.database.vacuum();
         Ok(())
     }
 

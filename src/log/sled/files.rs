@@ -3,6 +3,7 @@
 use std::{
     fs::{self, File},
     io::{self, ErrorKind, Write},
+    os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
 
@@ -102,6 +103,14 @@ impl Image {
 pub(super) fn rewrite(path: &Path) -> io::Result<()> {
     let (bytes, mut file) = (fs::read(path)?, File::options().write(true).open(path)?);
     file.write_all(&bytes).and_then(|()| file.sync_data())
+}
+
+/// The room that a file, or the files of a folder, take on the disk.
+pub(super) fn bytes_taken(path: &Path) -> u64 {
+    /// The unit of `st_blocks`.
+    const BLOCK_BYTES: u64 = 512;
+    let files = files_in(path).unwrap_or_else(|_| vec![path.into()]);
+    files.iter().flat_map(fs::metadata).map(|file| file.blocks() * BLOCK_BYTES).sum()
 }
 
 /// Removes what is no longer needed. If that fails, it only takes space.

@@ -18,7 +18,7 @@ use crate::log::Fault;
 /// Enough to open several volumes, and to commit a checkpoint.
 const BYTES: u64 = 4 << 20;
 /// Writes come back once there is this much room beside it.
-const MARGIN_BYTES: u64 = 1 << 20;
+pub(super) const MARGIN_BYTES: u64 = 1 << 20;
 
 #[derive(Default)]
 struct State {

@@ -4,6 +4,7 @@
 //! REVISION.sled/       a volume: the log from that revision up to the next volume
 //! REVISION.snapshot    the state after that revision
 //! REVISION.checkpoint  the same, where the log may begin
+//! REVISION.answers     what retries need of the trimmed commits up to there
 //! answered             the newest revision known to be durable
 //! settings             a copy of them, so that a listing opens no volume
 //! ```
@@ -23,6 +24,7 @@ use std::{
         Arc,
         atomic::{AtomicU32, Ordering},
     },
+    time::Duration,
 };
 
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
@@ -30,6 +32,7 @@ use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 use super::{
     files::{self, Context},
     marker::Marker,
+    reserve::MARGIN_BYTES,
     volume::Volume,
 };
 use crate::{
@@ -37,8 +40,14 @@ use crate::{
     packing::{Revision, Settings},
 };
 
-/// A trim frees whole volumes.
+/// Opening a volume reads all of it, which takes some milliseconds at this size.
 const VOLUME_BYTES: u64 = if cfg!(test) { 1 << 20 } else { 4 << 20 };
+/// The least room that sled takes for a volume: one of its segments.
+const SEGMENT_BYTES: u64 = 512 << 10;
+/// A record takes up to this many times its length in a volume.
+const ROOM_PER_BYTE: u64 = 3;
+/// A volume is shortened only if the calls under way end within this time, since new ones wait meanwhile.
+const SHORTEN_PATIENCE: Duration = Duration::from_millis(100);
 /// How many earlier volumes stay open for readers that are midway through them.
 const EARLIER_MAX: usize = 16;
 const VOLUME: &str = ".sled";
@@ -50,6 +59,7 @@ fn suffix(kind: Saved) -> &'static str {
     match kind {
         Saved::Snapshot => SNAPSHOT,
         Saved::Checkpoint => CHECKPOINT,
+        Saved::Answers => ".answers",
     }
 }
 
@@ -283,6 +293,73 @@ impl StoreLog {
         named.and_then(|()| files::sync_folder(&self.path)).at(&draft)
     }
 
+    /// The states that a `checkpoint` replaces, and then the volumes that end before `first_kept`. In this
+    /// order, a crash amid their removal leaves no state without the records that follow it.
+    fn needless(&self, checkpoint: Revision, first_kept: Revision) -> Result<Vec<PathBuf>, Fault> {
+        let mut paths = Vec::new();
+        for (suffix, end) in [(SNAPSHOT, checkpoint.next()), (CHECKPOINT, checkpoint)] {
+            let replaced = self.revisions(suffix)?.into_iter().filter(|&saved| saved < end);
+            paths.extend(replaced.map(|saved| self.file(saved, suffix)));
+        }
+        let volumes = self.revisions(VOLUME)?;
+        let ended = volumes.windows(2).take_while(|pair| pair[1] <= first_kept);
+        paths.extend(ended.map(|pair| self.file(pair[0], VOLUME)));
+        Ok(paths)
+    }
+
+    /// Replaces the first volume by one that begins at `first_kept`, if that frees enough to be worth the
+    /// copying. A crash in between leaves both, and the next trim removes the longer one.
+    fn shorten_first_volume(&self, first_kept: Revision) -> Result<(), Fault> {
+        let alone = self.closed.try_write_for(SHORTEN_PATIENCE);
+        let Some(_alone) = alone.filter(|closed| closed.is_none()) else { return Ok(()) };
+        let volumes = self.revisions(VOLUME)?;
+        let end = volumes.get(1).copied().unwrap_or(Tip::next(self.end()?.tip));
+        let Some(&first) = volumes.first().filter(|&&first| first < first_kept && first_kept < end) else {
+            return Ok(());
+        };
+        let long = self.file(first, VOLUME);
+        let taken_bytes = files::bytes_taken(&long);
+        let (mut kept, mut short_bytes) = (Vec::new(), SEGMENT_BYTES);
+        loop {
+            let gain = taken_bytes.saturating_sub(short_bytes);
+            if gain < SEGMENT_BYTES.max(short_bytes / 2) {
+                return Ok(());
+            }
+            let next = Revision(first_kept.0 + kept.len() as u64);
+            if next >= end {
+                break;
+            }
+            let records = self.read_durable(next)?;
+            short_bytes += records.iter().map(|record| record.0.len() as u64 * ROOM_PER_BYTE).sum::<u64>();
+            kept.extend(records);
+        }
+        let draft = self.path.join("volume.tmp");
+        files::discard(&draft);
+        let copied =
+            Volume::create(draft.clone(), first_kept).and_then(|short| short.append(first_kept, &kept));
+        copied.inspect_err(|_| files::discard(&draft))?;
+        self.release();
+        fs::rename(&draft, self.file(first_kept, VOLUME))
+            .and_then(|()| files::sync_folder(&self.path))
+            .at(&draft)?;
+        files::discard(&long);
+        Ok(())
+    }
+
+    fn read_durable(&self, from: Revision) -> Result<Vec<Record>, Fault> {
+        let End { volume, tip, .. } = self.end()?;
+        let durable = Tip::next(tip).0.saturating_sub(from.0);
+        if durable == 0 {
+            return Ok(Vec::new());
+        }
+        let mut records = match Some(volume).filter(|volume| volume.first <= from) {
+            Some(last) => last.read(from)?,
+            None => self.read_earlier(from)?,
+        };
+        records.truncate(durable as usize);
+        if records.is_empty() { Err(Flaw::Missing.at(from)) } else { Ok(records) }
+    }
+
     fn read_earlier(&self, from: Revision) -> Result<Vec<Record>, Fault> {
         let volumes = self.revisions(VOLUME)?;
         let (before, after) = volumes.split_at(volumes.partition_point(|&first| first <= from));
@@ -325,17 +402,7 @@ impl Log for StoreLog {
 
     fn read(&self, from: Revision) -> Result<Vec<Record>, Fault> {
         let _open = self.enter()?;
-        let End { volume, tip, .. } = self.end()?;
-        let durable = Tip::next(tip).0.saturating_sub(from.0);
-        if durable == 0 {
-            return Ok(Vec::new());
-        }
-        let mut records = match Some(volume).filter(|volume| volume.first <= from) {
-            Some(last) => last.read(from)?,
-            None => self.read_earlier(from)?,
-        };
-        records.truncate(durable as usize);
-        if records.is_empty() { Err(Flaw::Missing.at(from)) } else { Ok(records) }
+        self.read_durable(from)
     }
 
     fn list(&self, kind: Saved) -> Result<Vec<Revision>, Fault> {
@@ -366,19 +433,29 @@ impl Log for StoreLog {
         Ok(())
     }
 
+    fn require_gain(
+        &self,
+        checkpoint: Revision,
+        first_kept: Revision,
+        spent_bytes: u64,
+    ) -> Result<(), Fault> {
+        let _open = self.enter()?;
+        let needless = self.needless(checkpoint, first_kept)?;
+        let freed_bytes: u64 = needless.iter().map(|path| files::bytes_taken(path)).sum();
+        if freed_bytes >= spent_bytes + MARGIN_BYTES { Ok(()) } else { self.marker.reserve.require() }
+    }
+
     fn drop_before(&self, checkpoint: Revision, first_kept: Revision) -> Result<(), Fault> {
-        let (_open, volumes) = (self.enter()?, self.revisions(VOLUME)?);
-        for pair in volumes.windows(2).take_while(|pair| pair[1] <= first_kept) {
-            self.earlier.lock().retain(|open| open.0 != pair[0]);
-            files::discard(&self.file(pair[0], VOLUME));
+        {
+            let _open = self.enter()?;
+            self.needless(checkpoint, first_kept)?.iter().for_each(|path| files::discard(path));
+            self.earlier.lock().retain(|open| self.file(open.0, VOLUME).exists());
+            files::sync_folder(&self.path).at(&self.path)?;
         }
-        for suffix in [SNAPSHOT, CHECKPOINT] {
-            self.revisions(suffix)?
-                .into_iter()
-                .filter(|&saved| saved < checkpoint)
-                .for_each(|saved| files::discard(&self.file(saved, suffix)));
+        match self.shorten_first_volume(first_kept) {
+            Err(fault) if fault.is_for_want_of_room() => Ok(()),
+            shortened => shortened,
         }
-        files::sync_folder(&self.path).at(&self.path)
     }
 
     fn begin_at(&self, revision: Revision, record: &Record) -> Result<(), Fault> {

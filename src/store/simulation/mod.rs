@@ -15,12 +15,12 @@ use promises::{CHECKERS, Evidence, Witness};
 use super::{
     Ledger, Request, WriteOptions,
     snapshots::Snapshot,
-    trim,
+    trim::Trim,
     writer::{Decision, Task, Writer},
 };
 use crate::{
     audit,
-    log::{self, Log, Saved, Tip, snapshot},
+    log::{self, Fault, Log, Saved, Tip, snapshot},
     packing::{BinId, Event, ItemId, RefusalKind, Resource, Revision, Settings, Sizes},
     policy::{Change, Item, Proposal, Reconfiguration, Target},
     solver::Effort,
@@ -44,8 +44,6 @@ struct Server {
     /// Frozen at some step, and written at a later one.
     snapshot: Option<Snapshot>,
     unanswered: Vec<Call>,
-    /// The newest revision when the first of those was sent. It stands in for the window of retries.
-    asked_at: Revision,
     owned: Vec<ItemId>,
     resources: usize,
     witness: Arc<Mutex<Witness>>,
@@ -93,10 +91,7 @@ impl Server {
     }
 
     /// Commits what is unanswered and `new` calls more, as one group.
-    fn write(&mut self, disk: &Disk, new: usize) {
-        if self.unanswered.is_empty() {
-            self.asked_at = Revision(disk.state.lock().records.len() as u64 - 1);
-        }
+    fn write(&mut self, new: usize) {
         for _ in self.unanswered.len()..new {
             let call = self.new_call();
             self.unanswered.push(call);
@@ -155,19 +150,17 @@ impl Server {
         witness.followed.extend(tips);
     }
 
-    /// The steps of `Store::trim`, up to the first that fails. Retries may ask for what follows `asked_at`.
-    fn trim(&mut self, disk: &Disk, asked_at: Revision) -> Option<Revision> {
-        self.writer.refresh().ok()?;
-        let status = self.writer.ledger()?.status();
-        let before = Revision(self.rng.u64(status.oldest_revision.0..=status.revision.0));
-        if before > status.oldest_revision {
-            let checkpoint = trim::checkpoint_within(disk, status.oldest_revision, before).ok()?;
-            if self.bug == Some(Bug::DropBeforeVouching) {
-                return trim::drop_before(disk, checkpoint.revision.min(asked_at)).ok();
-            }
-            self.writer.write(&[&task(Request::vouching_for(checkpoint))], 0, |_| ()).ok()?;
+    /// The steps of `Store::trim`, up to the first that fails.
+    fn trim(&mut self, disk: &Disk) -> Result<(), Fault> {
+        self.writer.refresh()?;
+        let ledger = self.writer.ledger().unwrap();
+        let trim =
+            Trim::new(ledger, Revision(self.rng.u64(ledger.chain.oldest.0..=ledger.chain.tip.revision.0)));
+        let prepared = trim.prepare(disk)?;
+        if let Some(checkpoint) = prepared.checkpoint.filter(|_| self.bug != Some(Bug::DropBeforeVouching)) {
+            self.writer.write(&[&task(Request::vouching_for(checkpoint))], 0, |_| ())?;
         }
-        trim::drop_before(disk, self.writer.ledger()?.chain.oldest.min(asked_at)).ok()
+        trim.finish(disk, &prepared)
     }
 
     fn tend_snapshot(&mut self, disk: &Disk) {
@@ -193,9 +186,8 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
     let witness = Arc::new(Mutex::new(Witness::default()));
     let servers = [(); 2].map(|()| {
         let (rng, writer, witness) = (rng.fork(), Writer::new(disk.clone()), witness.clone());
-        let ((snapshot, unanswered, asked_at, owned), resources) =
-            (Default::default(), settings.capacities().len());
-        let server = Server { rng, bug, writer, snapshot, unanswered, asked_at, owned, resources, witness };
+        let ((snapshot, unanswered, owned), resources) = (Default::default(), settings.capacities().len());
+        let server = Server { rng, bug, writer, snapshot, unanswered, owned, resources, witness };
         Arc::new(Mutex::new(server))
     });
     let mut crashes = 0;
@@ -221,18 +213,13 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
             4..7 => servers[at].lock().read(&disk),
             7..10 => servers[at].lock().tend_snapshot(&disk),
             10..12 if shared => {
-                let (rival, its_disk) = (servers[1 - at].clone(), disk.clone());
-                *disk.before_append.lock() = Some(Box::new(move || rival.lock().write(&its_disk, 2)));
-                servers[at].lock().write(&disk, 3);
+                let rival = servers[1 - at].clone();
+                *disk.before_append.lock() = Some(Box::new(move || rival.lock().write(2)));
+                servers[at].lock().write(3);
                 *disk.before_append.lock() = None;
             }
-            20 => {
-                let waiting =
-                    servers.iter().map(|server| server.lock()).filter(|server| !server.unanswered.is_empty());
-                let asked_at = waiting.map(|server| server.asked_at).min().unwrap_or(Revision(u64::MAX));
-                servers[at].lock().trim(&disk, asked_at);
-            }
-            _ => servers[at].lock().write(&disk, rng.usize(1..6)),
+            20 => drop(servers[at].lock().trim(&disk)),
+            _ => servers[at].lock().write(rng.usize(1..6)),
         }
         restart();
     }
@@ -243,7 +230,7 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
         witness.lock().followed.append(&mut state.leaked);
     }
     // A repack takes two rounds.
-    servers.iter().chain(&servers).for_each(|server| server.lock().write(&disk, 0));
+    servers.iter().chain(&servers).for_each(|server| server.lock().write(0));
     let end = disk.tip().unwrap().unwrap().revision;
     let reopened = Ledger::load(&*disk, end).ok().map(|ledger| ledger.status());
     let audited = reopened.and_then(|status| audit::audit(&*disk, status.oldest_revision).ok());

@@ -1,0 +1,169 @@
+//! What retries still need of the commits that a trim has dropped.
+//!
+//! A retry brings its request again, so the keys and sizes of the items that it inserts are left
+//! out. The keys and sizes of the items that moved are added, since they came from a state that is
+//! gone. Answers are saved in *batches*, each under the last revision that it covers.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use bincode::Options;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Fault, Flaw, Format, Log, Saved,
+    codec::{self, Leb},
+    record::StoredReceipt,
+    runs::{Run, same_run},
+};
+use crate::packing::{Commit, Event, Figures, Move, Placement, Revision, Sizes, Transfer, Transfers};
+
+/// A trim adds to the newest batch until that is this large, so that frequent trims do not leave a
+/// file each. A retry decodes one batch.
+const BATCH_BYTES: u64 = if cfg!(test) { 1 << 10 } else { 256 << 10 };
+
+#[derive(Default, Serialize, Deserialize)]
+struct Batch {
+    answers: Vec<StoredAnswer>,
+    /// Of the items that these answers move.
+    keys: BTreeMap<u64, Arc<str>>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredAnswer {
+    revision: Leb,
+    /// Without its request id, by which the chain has found the revision.
+    receipt: StoredReceipt,
+    /// The bins, the lower bound, and the most bins at any step.
+    figures: [Leb; 3],
+    runs: Vec<Run>,
+    /// For each move that the answer lists, the item's sizes at that time.
+    moved_sizes: Vec<Vec<Leb>>,
+}
+
+fn stored_bytes(value: &impl Serialize) -> u64 {
+    codec::options().serialized_size(value).expect("there is no limit")
+}
+
+impl Batch {
+    fn load(log: &dyn Log, revision: Revision) -> Result<Option<Self>, Fault> {
+        let decode = |bytes: Vec<u8>| Ok(codec::options().deserialize(codec::body(&bytes)?.1)?);
+        let batch = log.load(Saved::Answers, revision)?.map(decode).transpose();
+        // The log is whole without it, so only the retries that it covers are turned down.
+        let unreadable =
+            |flaw: &Flaw| tracing::warn!("skipping the answers up to revision {revision}: {flaw}");
+        Ok(batch.inspect_err(unreadable).unwrap_or_else(|_| Some(Self::default())))
+    }
+
+    fn into_answer(self, revision: Revision) -> Result<Option<(Commit, Transfers)>, Flaw> {
+        let Some(answer) = self.answers.into_iter().find(|answer| answer.revision.0 == revision.0) else {
+            return Ok(None);
+        };
+        let [bins, lower_bound, peak_bins] = answer.figures.map(|figure| figure.0);
+        let figures = Figures { bins, lower_bound, ..Figures::default() };
+        let mut commit =
+            Commit { revision, receipt: Some(answer.receipt.into()), figures, ..Commit::default() };
+        answer.runs.into_iter().try_for_each(|run| run.unfold(&mut commit))?;
+        let transfer = |(&Move { item, from, to }, sizes): (&Move, Vec<Leb>)| {
+            let (size, sizes) = Sizes::split(&codec::unlebs(sizes));
+            Transfer { item, key: self.keys.get(&item.0).cloned(), size, sizes, from, to }
+        };
+        let list =
+            commit.events.iter().flat_map(Event::moves).zip(answer.moved_sizes).map(transfer).collect();
+        Ok(Some((commit, Transfers { list, peak_bins })))
+    }
+}
+
+/// The commit of `revision` as far as a retry needs it, with its moves. The items that it inserts
+/// have neither keys nor sizes.
+pub(crate) fn find(log: &dyn Log, revision: Revision) -> Result<Option<(Commit, Transfers)>, Fault> {
+    let mut tried = Revision(revision.0.saturating_sub(1));
+    // Listed anew each time, since a trim may replace the newest batch by a longer one.
+    while let Some(next) = log.list(Saved::Answers)?.into_iter().find(|&batch| batch > tried) {
+        let batch = Batch::load(log, next)?.unwrap_or_default();
+        if let Some(answer) = batch.into_answer(revision).map_err(|flaw| flaw.at(revision))? {
+            return Ok(Some(answer));
+        }
+        tried = next;
+    }
+    Ok(None)
+}
+
+/// Saves answers after those that are saved already. A batch is never changed, but is replaced by a
+/// longer one, so that two servers can trim at once.
+pub(crate) struct Appender<'a> {
+    log: &'a dyn Log,
+    batch: Batch,
+    batch_bytes: u64,
+    /// Every answer up to this revision is saved, or is in `batch`.
+    pub covered: Revision,
+    saved_up_to: Revision,
+    /// The saved batch that `batch` began as.
+    continued: Option<Revision>,
+    pub appended: Appended,
+}
+
+/// What an [`Appender`] has saved.
+#[derive(Default)]
+pub(crate) struct Appended {
+    pub batches: Vec<Revision>,
+    pub bytes: u64,
+    /// A batch that is needless now, since the first of `batches` begins with it.
+    pub replaced: Option<Revision>,
+}
+
+impl<'a> Appender<'a> {
+    pub fn open(log: &'a dyn Log) -> Result<Self, Fault> {
+        let newest = log.list(Saved::Answers)?.pop();
+        let batch = newest.map(|newest| Batch::load(log, newest)).transpose()?.flatten();
+        let batch = batch.filter(|batch| stored_bytes(batch) < BATCH_BYTES);
+        let continued = newest.filter(|_| batch.is_some());
+        let (batch, covered) = (batch.unwrap_or_default(), newest.unwrap_or_default());
+        let (batch_bytes, appended) = (stored_bytes(&batch), Appended::default());
+        Ok(Self { log, batch, batch_bytes, covered, saved_up_to: covered, continued, appended })
+    }
+
+    /// Adds the answer of a commit that has a request id, unless it is covered.
+    pub fn push(&mut self, mut commit: Commit, transfers: Transfers) -> Result<(), Fault> {
+        let Some(mut receipt) = commit.receipt.filter(|_| commit.revision > self.covered) else {
+            return Ok(());
+        };
+        receipt.request_id.clear();
+        for event in &mut commit.events {
+            if let Event::Inserted(placement) = event {
+                *placement = Placement::new(placement.item, None, &[0], placement.bin);
+            }
+        }
+        let answer = StoredAnswer {
+            revision: Leb(commit.revision.0),
+            receipt: (&receipt).into(),
+            figures: [commit.figures.bins, commit.figures.lower_bound, transfers.peak_bins].map(Leb),
+            runs: commit.events.chunk_by(same_run).map(Run::new).collect(),
+            moved_sizes: transfers.list.iter().map(|each| codec::lebs(each.all_sizes())).collect(),
+        };
+        self.batch_bytes += stored_bytes(&answer);
+        self.batch.answers.push(answer);
+        for entry in transfers.list.into_iter().filter_map(|each| Some((each.item.0, each.key?))) {
+            let bytes = stored_bytes(&entry);
+            if self.batch.keys.insert(entry.0, entry.1).is_none() {
+                self.batch_bytes += bytes;
+            }
+        }
+        self.covered = commit.revision;
+        if self.batch_bytes >= BATCH_BYTES { self.flush() } else { Ok(()) }
+    }
+
+    /// Saves what was pushed since the last time.
+    pub fn flush(&mut self) -> Result<(), Fault> {
+        if self.covered == self.saved_up_to {
+            return Ok(());
+        }
+        let mut bytes = vec![Format::SECOND.0];
+        codec::write(&mut bytes, &std::mem::take(&mut self.batch));
+        self.log.save(Saved::Answers, self.covered, &codec::seal(bytes))?;
+        self.appended.batches.push(self.covered);
+        self.appended.bytes += std::mem::replace(&mut self.batch_bytes, stored_bytes(&self.batch));
+        self.appended.replaced = self.continued;
+        self.saved_up_to = self.covered;
+        Ok(())
+    }
+}
