@@ -129,6 +129,31 @@ async fn mounted_a_trim_makes_room_on_a_full_disk() {
     assert!(server.run("audit").contains("checkpoint"));
 }
 
+#[test]
+fn mounted_all_history_can_be_read_and_archived_on_a_full_disk() {
+    let data = Data::folder();
+    let disk = Mount::format(&data, "100M");
+    let on_disk = Data::at(disk.place());
+    on_disk.run("create --capacity 150");
+    for round in 0..24 {
+        let rows: String = (0..5000).map(|at| format!("{round}/{at:0240},1\n")).collect();
+        on_disk.run(&format!("insert --file {}", data.file("items.csv", format!("key,size\n{rows}"))));
+        on_disk.run(&format!(
+            "remove {}",
+            (1..=5000).map(|at| format!("--item {} ", round * 5000 + at)).collect::<String>()
+        ));
+    }
+    let reads = ["audit", "log --json", "packing --at 1", "packing --at 25"];
+    let expected = reads.map(|read| on_disk.run(read));
+    for round in 0..4 {
+        // Another program takes whatever room there is.
+        fs::write(disk.path.join(format!("ballast {round}")), vec![1; 100 << 20]).unwrap_err();
+        assert!(reads.map(|read| on_disk.run(read)) == expected);
+    }
+    on_disk.run(&format!("trim --before 48 --archive {}/archive", data.folder.path().display()));
+    on_disk.run("insert 1");
+}
+
 #[tokio::test]
 async fn a_device_sync_precedes_each_answer() {
     let data = Data::folder();

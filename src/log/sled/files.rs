@@ -5,6 +5,7 @@ use std::{
     io::{self, ErrorKind, Write},
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
+    time::SystemTime,
 };
 
 use crate::log::Fault;
@@ -72,6 +73,14 @@ pub(super) fn write_synced(path: &Path, bytes: &[u8]) -> io::Result<()> {
     written.inspect_err(|_| discard(path))
 }
 
+/// Bytes that take their whole length on any file system, also on one that compresses or deduplicates.
+pub(super) fn noise(len: u64) -> Vec<u8> {
+    let seed = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
+    let mut bytes = vec![0; len as usize];
+    fastrand::Rng::with_seed(seed).fill(&mut bytes);
+    bytes
+}
+
 /// The files of a folder, as they were when it was read.
 pub(super) struct Image(Vec<(PathBuf, Vec<u8>)>);
 
@@ -84,6 +93,12 @@ impl Image {
     pub fn read(folder: &Path) -> io::Result<Self> {
         let file = |path: PathBuf| fs::read(&path).map(|bytes| (path, bytes));
         files_in(folder)?.into_iter().map(file).collect::<io::Result<_>>().map(Self)
+    }
+
+    pub fn copy_to(&self, folder: &Path) -> io::Result<()> {
+        self.0
+            .iter()
+            .try_for_each(|(path, bytes)| fs::write(folder.join(path.file_name().unwrap_or_default()), bytes))
     }
 
     /// Each file is replaced, not overwritten, in case someone still writes to the old one.

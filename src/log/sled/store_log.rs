@@ -63,6 +63,13 @@ fn suffix(kind: Saved) -> &'static str {
     }
 }
 
+/// The revision in the file `answered`.
+fn noted_in(file: &File) -> Option<Revision> {
+    let mut bytes = [0; 12];
+    file.read_exact_at(&mut bytes, 0).ok()?;
+    Some(Revision(u64::from_le_bytes(codec::unseal(&bytes)?.try_into().ok()?)))
+}
+
 pub(super) struct StoreLog {
     path: PathBuf,
     marker: Arc<Marker>,
@@ -200,20 +207,38 @@ impl StoreLog {
         })
     }
 
+    /// On a full disk, this may be a copy.
     fn end(&self) -> Result<End, Fault> {
         let mut end = self.end.lock();
         match &*end {
+            Some(end) => Ok(end.clone()),
+            None => Ok(end
+                .insert(self.marker.reserve.lend_unless(|| self.recover(), || self.copy_of_end())?)
+                .clone()),
+        }
+    }
+
+    fn end_for_writing(&self) -> Result<End, Fault> {
+        let mut end = self.end.lock();
+        match end.as_ref().filter(|end| !end.volume.is_copy) {
             Some(end) => Ok(end.clone()),
             None => Ok(end.insert(self.marker.reserve.lend(|| self.recover())?).clone()),
         }
     }
 
+    /// None unless the log ends where it was last answered. Anything after that must be settled in place.
+    fn copy_of_end(&self) -> Option<End> {
+        let answered = self.answered_file().ok()?;
+        let (revision, first) = (noted_in(&answered)?, self.revisions(VOLUME).ok()?.pop()?);
+        let volume = Volume::open_copy(&self.file(first, VOLUME), first).filter(|_| first <= revision)?;
+        let tip = Some(Tip { revision, hash: volume.last_if_at(revision)?.hash() });
+        Some(End { volume: Arc::new(volume), tip, answered })
+    }
+
     fn recover(&self) -> Result<End, Fault> {
         self.earlier.lock().clear();
-        let (file, mut bytes) = (self.answered_file()?, [0; 12]);
-        let noted =
-            file.read_exact_at(&mut bytes, 0).ok().and_then(|()| codec::unseal(&bytes)?.try_into().ok());
-        let noted = noted.map(u64::from_le_bytes).map(Revision);
+        let file = self.answered_file()?;
+        let noted = noted_in(&file);
         if noted.is_none() {
             tracing::warn!(
                 "{}/answered is missing or damaged, so a loss of the newest commits could go unnoticed",
@@ -264,7 +289,7 @@ impl StoreLog {
     }
 
     fn extend(&self, after: Option<Tip>, records: &[Record]) -> Result<(), Fault> {
-        let end = self.end()?;
+        let end = self.end_for_writing()?;
         if end.tip != after {
             return Err(Fault::conflict());
         }
@@ -375,7 +400,10 @@ impl StoreLog {
         let mut place = place.lock();
         let volume = match place.take() {
             Some(volume) => volume,
-            None => self.marker.reserve.lend(|| self.open_volume(first, Revision(next.0 - 1)))?.1,
+            None => self.marker.reserve.lend_unless(
+                || Ok(self.open_volume(first, Revision(next.0 - 1))?.1),
+                || Volume::open_copy(&self.file(first, VOLUME), first),
+            )?,
         };
         let records = volume.read(from)?;
         // sled keeps much of what was read, so a volume is closed once it has been read to its end.
@@ -502,6 +530,8 @@ impl Log for StoreLog {
     fn probe(&self) -> Result<(), Fault> {
         let (_open, path) = (self.enter()?, self.path.join("probe.tmp"));
         self.marker.reserve.require()?;
-        files::write_synced(&path, &vec![1; 1 << 20]).and_then(|()| fs::remove_file(&path)).at(&path)
+        files::write_synced(&path, &files::noise(MARGIN_BYTES))
+            .and_then(|()| fs::remove_file(&path))
+            .at(&path)
     }
 }

@@ -15,8 +15,9 @@
 //! - It may panic on damaged files, and its lock may outlive a drop for a moment.
 
 use std::{
-    fs::{self, File},
+    fs::{self, File, Permissions},
     io,
+    os::unix::fs::PermissionsExt,
     panic::{AssertUnwindSafe, catch_unwind},
     path::{Path, PathBuf},
     time::Duration,
@@ -31,6 +32,8 @@ use crate::{
 const PIECE_BYTES: usize = 6_996;
 const PIECES_PER_SYNC: usize = 16;
 const LOCK_TRIES: u32 = 2000;
+/// Where Linux keeps files in memory.
+const MEMORY_FOLDER: &str = "/dev/shm";
 
 pub(super) struct Volume {
     db: sled::Db,
@@ -38,6 +41,8 @@ pub(super) struct Volume {
     file: File,
     path: PathBuf,
     pub first: Revision,
+    /// It is only for reading, since what is written to it would be lost.
+    pub is_copy: bool,
 }
 
 fn key(group: u64, piece: u32) -> [u8; 12] {
@@ -98,6 +103,29 @@ impl Volume {
         opened
     }
 
+    /// Opens a copy of a volume on another file system, since sled writes even to open one. The copy
+    /// loses its name at once, so that nothing is left of it after a crash.
+    pub fn open_copy(path: &Path, first: Revision) -> Option<Self> {
+        let found = Image::read(path).ok()?;
+        [PathBuf::from(MEMORY_FOLDER), std::env::temp_dir()].iter().find_map(|scratch| {
+            let copy = tempfile::Builder::new()
+                .permissions(Permissions::from_mode(0o700))
+                .tempdir_in(scratch)
+                .ok()?;
+            found.copy_to(copy.path()).ok()?;
+            let mut volume = Self::create(copy.path().into(), first).ok()?;
+            (volume.path, volume.is_copy) = (path.into(), true);
+            Some(volume)
+        })
+    }
+
+    /// The last record, if it is that of `revision`.
+    pub fn last_if_at(&self, revision: Revision) -> Option<Record> {
+        let last_key = guarded(&self.path, revision, || self.db.last()).ok()??.0;
+        let [last] = self.read(revision).ok()?.try_into().ok()?;
+        (group_of(&last_key) <= revision.0).then_some(last)
+    }
+
     /// Makes the volume, unless it is there. All that it then holds is durable.
     pub fn create(path: PathBuf, first: Revision) -> Result<Self, Fault> {
         let config = sled::Config::new().path(&path).cache_capacity(1 << 20).flush_every_ms(None);
@@ -119,7 +147,7 @@ impl Volume {
             path.ancestors().take(2).try_for_each(sync_folder)?;
             File::open(path.join("db"))
         };
-        Ok(Self { db, file: sync_all().at(&path)?, path, first })
+        Ok(Self { db, file: sync_all().at(&path)?, path, first, is_copy: false })
     }
 
     pub fn file_bytes(&self) -> Result<u64, Fault> {
