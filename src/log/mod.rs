@@ -79,6 +79,9 @@ pub(crate) trait Log: Send + Sync {
         Ok(())
     }
 
+    /// Calls `read` once, with this log as it is at one moment: no trim drops anything from it meanwhile.
+    fn in_one_view(&self, read: &mut dyn FnMut(&dyn Log)) -> Result<(), Fault>;
+
     /// Makes `record` the first of an empty log, as `revision`, whose checkpoint is written.
     fn begin_at(&self, revision: Revision, record: &Record) -> Result<(), Fault>;
 
@@ -154,6 +157,25 @@ pub(crate) fn connect(data: &Path) -> Result<Arc<dyn Backend>, Fault> {
         ));
     }
     Ok(Arc::new(sled::Folder::open(data)?))
+}
+
+/// What `read` gives in [one view](Log::in_one_view) of the log.
+pub(crate) fn in_one_view<T>(log: &dyn Log, read: impl Fn(&dyn Log) -> Result<T, Fault>) -> Result<T, Fault> {
+    let mut result = None;
+    log.in_one_view(&mut |view| result = Some(read(view)))?;
+    result.expect("the log has called it")
+}
+
+/// Runs `read`. What a trim drops meanwhile looks like damage, so damage is believed only if it shows
+/// again in one view. That costs a database a connection, and so is not the first try.
+pub(crate) fn read_past_trims<T>(
+    log: &dyn Log,
+    read: impl Fn(&dyn Log) -> Result<T, Fault>,
+) -> Result<T, Fault> {
+    match read(log) {
+        Err(fault) if fault.is_damage() => in_one_view(log, read),
+        result => result,
+    }
 }
 
 /// The commits from `from` to `to`, checksums checked. It is a fault if the log ends earlier.

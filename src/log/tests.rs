@@ -1,5 +1,7 @@
 //! One suite for every backend. PostgreSQL runs it with `PACKLOG_TEST_POSTGRES=URL cargo test -- --ignored`.
 
+use std::time::Duration;
+
 use super::*;
 use crate::packing::{BinId, Configuration, Event, ItemId, Placement};
 
@@ -76,6 +78,32 @@ fn keeps_snapshots(data: &Path) {
     );
 }
 
+fn a_view_keeps_what_a_trim_drops(data: &Path) {
+    let backend = connect(data).unwrap();
+    let (log, mut all, mut tip) = create(&*backend, "view");
+    for _ in 0..3 {
+        let (more, end) = records(tip, 1, 1 << 20);
+        log.append(std::mem::replace(&mut tip, end), &more).unwrap();
+        all.extend(more);
+    }
+    // The tables of a trimmed store come with its first checkpoint.
+    let state =
+        snapshot::encode(crate::Packer::new(Settings::new(9)).unwrap().packing().clone(), &Chain::default());
+    log.save(Saved::Checkpoint, Revision(3), &state).unwrap();
+    std::thread::scope(|scope| {
+        let read = |view: &dyn Log| {
+            let trim = scope.spawn(|| log.drop_before(Revision(3), Revision(3)).unwrap());
+            // A folder lets the trim wait, and a database lets it pass.
+            (0..100)
+                .take_while(|_| !trim.is_finished())
+                .for_each(|_| std::thread::sleep(Duration::from_millis(5)));
+            commits(view, Revision(0), Revision(3)).map(|read| Ok(read?.0)).collect::<Result<Vec<_>, _>>()
+        };
+        assert!(in_one_view(&*log, read).unwrap() == all);
+    });
+    assert!(log.read(Revision(0)).unwrap_err().is_damage());
+}
+
 fn names_appear_and_vanish_whole(data: &Path) {
     let backend = connect(data).unwrap();
     let (log, _, tip) = create(&*backend, "..");
@@ -119,11 +147,12 @@ fn knows_the_settings_as_they_are_now(data: &Path) {
     assert_eq!(log.settings(), Ok(settings));
 }
 
-const SUITE: [fn(&Path); 5] = [
+const SUITE: [fn(&Path); 6] = [
     knows_the_settings_as_they_are_now,
     keeps_records_of_any_size_in_order,
     appends_only_at_its_tip,
     keeps_snapshots,
+    a_view_keeps_what_a_trim_drops,
     names_appear_and_vanish_whole,
 ];
 

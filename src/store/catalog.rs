@@ -245,7 +245,7 @@ impl Stores {
     pub(crate) async fn settings(&self, name: &str) -> Result<Settings, Error> {
         self.with_name(name, |catalog, name| {
             let log = catalog.backend.open(name)?.ok_or_else(|| missing(name))?;
-            Ok(log.settings()?)
+            Ok(log::read_past_trims(&*log, |log| log.settings())?)
         })
         .await
     }

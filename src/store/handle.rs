@@ -16,7 +16,7 @@ use super::{
     writer::Task,
 };
 use crate::{
-    log::{Fault, FaultKind, Log, Saved, Tip},
+    log::{self, Fault, FaultKind, Log, Saved, Tip},
     packing::{Packing, Placement, Refusal, RefusalKind, Revision},
     policy::Target,
 };
@@ -24,9 +24,6 @@ use crate::{
 /// The queue holds this much: 8,192 small requests, or four of the largest.
 const QUEUE_BYTES: usize = 72 << 20;
 const JOB_BYTES_MIN: u32 = (QUEUE_BYTES / 8192) as u32;
-
-/// The second try is safe from this server's trims, and the third is for those of others.
-const REPLAYS_MAX: u32 = 3;
 
 /// Each of these builds a past state in memory, so only two are answered at once.
 static RETRIES_WITH_MOVES: Semaphore = Semaphore::const_new(2);
@@ -210,7 +207,11 @@ impl Store {
             }
             let (log, turn) = (store.log(), RETRIES_WITH_MOVES.acquire().await);
             let revision = answer.revision;
-            match blocking(move || Ok(transfers_of(&*log, revision).inspect(|_| drop(turn))?)).await {
+            let find = move || {
+                let _turn = turn;
+                Ok(log::read_past_trims(&*log, |log| transfers_of(log, revision))?)
+            };
+            match blocking(find).await {
                 Err(Error::Failed(fault)) if fault.is_damage() && revision <= store.oldest().await? => {
                     Err(trimmed_answer(revision).into())
                 }
@@ -235,26 +236,33 @@ impl Store {
     }
 
     /// Runs `work` on the log and its oldest revision, unless `needed` is trimmed. What a trim drops
-    /// meanwhile looks like damage, so then it runs again, and this server's trims wait for it.
+    /// meanwhile looks like damage, so then it runs again in one view of the log.
     pub(super) async fn replay<T: Send + 'static>(
         &self,
         needed: Revision,
-        work: impl Fn(&dyn Log, Revision) -> Result<T, Fault> + Copy + Send + 'static,
-        tells_of_damage: impl Fn(&T) -> bool,
+        work: impl Fn(&dyn Log, Revision) -> Result<T, Fault> + Send + 'static,
+        tells_of_damage: fn(&T) -> bool,
     ) -> Result<T, Error> {
-        for attempt in 0..REPLAYS_MAX {
-            let _no_trims = if attempt > 0 { Some(self.trimming().lock().await) } else { None };
-            let (log, oldest) = (self.log(), self.oldest().await?);
-            if needed < oldest {
-                return Err(trimmed(needed, oldest).into());
-            }
-            let result = blocking(move || Ok(work(&*log, oldest)?)).await;
-            if result.as_ref().is_ok_and(|done| !tells_of_damage(done)) || self.oldest().await? == oldest {
+        let (log, oldest) = (self.log(), self.oldest().await?);
+        let work_from = move |log: &dyn Log, oldest| match needed < oldest {
+            true => Err(trimmed(needed, oldest).into()),
+            false => Ok(work(log, oldest)?),
+        };
+        blocking(move || {
+            let result = work_from(&*log, oldest);
+            let seems_damaged = match &result {
+                Ok(done) => tells_of_damage(done),
+                Err(error) => matches!(error, Error::Failed(fault) if fault.is_damage()),
+            };
+            if !seems_damaged {
                 return result;
             }
-        }
-        Err(Fault::unavailable("another server keeps trimming this history; ask that one, or try again")
-            .into())
+            log::in_one_view(&*log, |view| match Ledger::load_newest(view) {
+                Err(fault) if fault.is_damage() => Ok(work_from(view, oldest)),
+                newest => Ok(work_from(view, newest?.chain.oldest)),
+            })?
+        })
+        .await
     }
 
     pub(crate) async fn rehearsal(&self) -> Result<Rehearsal, Error> {

@@ -66,6 +66,10 @@ impl Ledger {
         Ok(ledger.seal(Commit { time_ms, events: vec![Event::Created(settings)], ..Commit::default() }).0)
     }
 
+    pub(super) fn load_newest(log: &dyn Log) -> Result<Self, Fault> {
+        Self::load(log, log.tip()?.unwrap_or_default().revision)
+    }
+
     /// The state after `revision`, from the newest sound snapshot that is not later.
     pub(super) fn load(log: &dyn Log, revision: Revision) -> Result<Self, Fault> {
         let mut nearest = None;

@@ -119,12 +119,12 @@ impl Writer {
             match ledger.catch_up(&*self.log, tip.revision) {
                 Ok(()) if ledger.chain.tip == tip => return Ok(ledger),
                 Err(fault) if !fault.is_damage() => return Err(fault),
-                _ => {
-                    tracing::warn!("the log no longer holds what this server read from it; loading it again")
-                }
+                _ => tracing::info!(
+                    "another server has trimmed or replaced what this one read; loading it again"
+                ),
             }
         }
-        Ledger::load(&*self.log, tip.revision)
+        log::read_past_trims(&*self.log, Ledger::load_newest)
     }
 
     /// Commits `tasks` in order, and gives each its decision. A fault fails them all, refusals too,
@@ -176,7 +176,11 @@ impl Writer {
         }
         let (log, after) = (&*self.log, ledger.chain.tip);
         let mut group = Group { log, ledger, after, records: Vec::new(), broken: Vec::new(), time_ms };
-        let decisions = tasks.iter().map(|task| group.take(task)).collect::<Result<_, _>>()?;
+        let decisions = match tasks.iter().map(|task| group.take(task)).collect::<Result<_, Fault>>() {
+            // Another server has written meanwhile, perhaps a trim.
+            Err(fault) if fault.is_damage() && log.tip()? != Some(after) => return Err(Fault::conflict()),
+            decisions => decisions?,
+        };
         if !group.records.is_empty() {
             log.append(Some(after), &group.records)?;
         } else if tip_is_assumed && log.tip()? != Some(after) {

@@ -225,20 +225,21 @@ async fn a_repack_ends_while_another_server_is_busy_with_many_slow_stores() {
     a.run("audit");
 }
 
-/// Passes connections on to `port`, each at 1 MiB a second.
-fn slow_link(port: u16) -> u16 {
+/// Passes connections on to `port`. Whatever arrives at once takes `delay` for its length in bytes.
+fn slow_link(port: u16, delay: fn(u64) -> Duration) -> u16 {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let own = listener.local_addr().unwrap().port();
     std::thread::spawn(move || {
-        for near in listener.incoming().flatten().take(100) {
+        for near in listener.incoming().flatten().take(2000) {
             let far = TcpStream::connect(("127.0.0.1", port)).unwrap();
             for (mut from, mut to) in [(near.try_clone().unwrap(), far.try_clone().unwrap()), (far, near)] {
                 std::thread::spawn(move || {
                     let mut bytes = [0; 16 << 10];
-                    while let Ok(len @ 1..) =
-                        from.read(&mut bytes).and_then(|len| to.write_all(&bytes[..len]).map(|()| len))
-                    {
-                        std::thread::sleep(Duration::from_micros(len as u64));
+                    while let Ok(len @ 1..) = from.read(&mut bytes) {
+                        std::thread::sleep(delay(len as u64));
+                        if to.write_all(&bytes[..len]).is_err() {
+                            break;
+                        }
                     }
                     to.shutdown(std::net::Shutdown::Both)
                 });
@@ -251,14 +252,45 @@ fn slow_link(port: u16) -> u16 {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_writer_on_a_slow_link_is_not_taken_for_silent() {
     let cluster = Cluster::new();
-    let [slow, other] =
-        [slow_link(cluster.port), cluster.port].map(|port| Server::start(&url_at(port), "--capacity 150"));
+    let [slow, other] = [slow_link(cluster.port, Duration::from_micros), cluster.port]
+        .map(|port| Server::start(&url_at(port), "--capacity 150"));
     let load = Load::start(&[&other], &[1]);
     for (round, tracked) in ["on", "off"].into_iter().enumerate() {
         cluster.set(&format!("track_activities = {tracked}"));
         let items = (0..14_000).map(|at| (format!("{round}/{at:0250}"), 20));
         slow.client().insert(insert_keyed(items)).await.unwrap();
         load.progress(1).await;
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn servers_that_trim_one_store_at_once_see_no_damage() {
+    let cluster = Cluster::new();
+    let distant = url_at(slow_link(cluster.port, |_| Duration::from_millis(10)));
+    let [near, far] =
+        [cluster.url(), distant].map(|url| Server::start(&url, "--capacity 150 --keep-revisions 5"));
+    let mut writer = near.client();
+    let writes = tokio::spawn(async move {
+        for number in 0..200_000 {
+            let request = proto::InsertRequest { request_id: format!("r{number}"), ..insert([20]) };
+            writer.insert(request).await.unwrap();
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+    });
+    for _ in 0..10 {
+        let trim = |server: &Server, before| {
+            let mut client = server.client();
+            async move { client.trim(proto::TrimRequest { before, ..Default::default() }).await }
+        };
+        let revision = far.size().await.revision;
+        let (first, second) = tokio::join!(trim(&far, revision.saturating_sub(1)), trim(&near, revision));
+        first.and(second).unwrap();
+        ["audit", "stores", "insert 20"].iter().for_each(|command| drop(far.run(command)));
+    }
+    assert!(!writes.is_finished());
+    writes.abort();
+    for (_, log) in [near.stop(), far.stop()] {
+        assert!(!log.contains("damaged"), "{log}");
     }
 }
 

@@ -52,6 +52,17 @@ pub(super) struct Session {
 }
 
 impl Session {
+    pub async fn query(
+        &mut self,
+        sql: &'static str,
+        parameters: Parameters<'_>,
+    ) -> Result<Vec<Row>, Failure> {
+        if !self.statements.contains_key(sql) {
+            self.statements.insert(sql, self.client.prepare(sql).await?);
+        }
+        Ok(self.client.query(&self.statements[sql], parameters).await?)
+    }
+
     pub fn end(&self) {
         self.driver.abort();
     }
@@ -93,17 +104,10 @@ impl Connection {
         sql: &'static str,
         parameters: Parameters<'_>,
     ) -> Result<Vec<Row>, Failure> {
-        let Session { client, statements, .. } = self.session.as_mut().expect("taken only in drop");
         self.pending = true;
-        let rows = async {
-            if !statements.contains_key(sql) {
-                statements.insert(sql, client.prepare(sql).await?);
-            }
-            client.query(&statements[sql], parameters).await
-        };
-        let rows = rows.await;
+        let rows = self.session.as_mut().expect("taken only in drop").query(sql, parameters).await;
         self.pending = false;
-        Ok(rows?)
+        rows
     }
 
     /// Runs scripts that may wait for locks, one after another. The connection is not used again.

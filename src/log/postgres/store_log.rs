@@ -8,7 +8,7 @@ use tokio_postgres::{Row, error::SqlState};
 
 use super::{
     Database,
-    pool::{LARGE_BYTES, Parameters},
+    pool::{LARGE_BYTES, Parameters, Session},
     turns::{Turn, Turns},
 };
 use crate::{
@@ -107,12 +107,21 @@ pub(super) struct StoreLog {
     turn: Mutex<Option<Turn>>,
     /// How often the turn was waited for in vain.
     waits: AtomicU32,
+    /// For a view: the transaction in which everything is read.
+    view: Option<Mutex<Session>>,
 }
 
 impl StoreLog {
     pub fn new(database: &Database, id: i32) -> Self {
         let (confirmed, turn, waits) = Default::default();
-        Self { database: database.clone(), id, confirmed, turn, waits }
+        Self { database: database.clone(), id, confirmed, turn, waits, view: None }
+    }
+
+    fn select(&self, bytes: usize, sql: &'static str, parameters: Parameters<'_>) -> Result<Vec<Row>, Fault> {
+        match &self.view {
+            Some(view) => self.database.pool.run(bytes, view.lock().query(sql, parameters)),
+            None => self.database.pool.query_large(bytes, sql, parameters),
+        }
     }
 
     fn confirm(&self, rows: &[Row]) -> Result<Option<Tip>, Fault> {
@@ -136,7 +145,7 @@ impl StoreLog {
 
 impl Log for StoreLog {
     fn tip(&self) -> Result<Option<Tip>, Fault> {
-        self.confirm(&self.database.pool.query(TIP, &[&self.id])?)
+        self.confirm(&self.select(0, TIP, &[&self.id])?)
     }
 
     fn append(&self, after: Option<Tip>, records: &[Record]) -> Result<(), Fault> {
@@ -170,11 +179,7 @@ impl Log for StoreLog {
         }
         let end = self.confirmed.load(Ordering::Acquire).min(from.0 + READ_ROWS_MAX);
         let range = [from.0, end, READ_BYTES as u64].map(|number| number as i64);
-        let rows = self.database.pool.query_large(
-            LARGE_BYTES / 16,
-            READ,
-            &[&self.id, &range[0], &range[1], &range[2]],
-        )?;
+        let rows = self.select(LARGE_BYTES / 16, READ, &[&self.id, &range[0], &range[1], &range[2]])?;
         let in_a_row =
             rows.iter().zip(range[0]..).take_while(|(row, revision)| row.get::<_, i64>(0) == *revision);
         let records: Vec<Record> = in_a_row.map(|(row, _)| Record(row.get(1))).collect();
@@ -188,13 +193,13 @@ impl Log for StoreLog {
         if !self.database.has_table_for(kind)? {
             return Ok(Vec::new());
         }
-        let rows = self.database.pool.query(table(kind).list, &[&self.id])?;
+        let rows = self.select(0, table(kind).list, &[&self.id])?;
         Ok(rows.iter().map(|row| Revision(row.get::<_, i64>(0) as u64)).collect())
     }
 
     fn load(&self, kind: Saved, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
         let key: Parameters = &[&self.id, &(revision.0 as i64)];
-        let rows = self.database.pool.query_large(LARGE_BYTES, table(kind).load, key)?;
+        let rows = self.select(LARGE_BYTES, table(kind).load, key)?;
         Ok(rows.first().map(|row| row.get(0)))
     }
 
@@ -217,6 +222,18 @@ impl Log for StoreLog {
         pool.query_large(LARGE_BYTES, DROP_STATES, &[&self.id, &(checkpoint.0 as i64)])?;
         while !pool.query_large(LARGE_BYTES, DROP_COMMITS, &[&self.id, &before, &DROPPED_ROWS])?.is_empty() {}
         self.database.vacuum();
+        Ok(())
+    }
+
+    fn in_one_view(&self, read: &mut dyn FnMut(&dyn Log)) -> Result<(), Fault> {
+        let pool = &self.database.pool;
+        // Not one of the pool's, since it is held for long and ends with its transaction.
+        let session = pool.run(0, async {
+            let session = pool.connect().await?;
+            session.client.batch_execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT").await?;
+            Ok(session)
+        })?;
+        read(&Self { view: Some(session.into()), ..Self::new(&self.database, self.id) });
         Ok(())
     }
 
@@ -255,31 +272,28 @@ impl Log for StoreLog {
         Some(self.database.ends.watch(self.id))
     }
 
+    /// A trim deletes the rows of older settings only once a checkpoint has them, and the first record after
+    /// that. So they are looked for in this order.
     fn settings(&self) -> Result<Settings, Fault> {
-        let pool = &self.database.pool;
-        let may_have_changed = self.database.has_second_schema()?;
-        let checkpoint =
-            if may_have_changed { pool.query(FIRST_CHECKPOINT, &[&self.id])?.pop() } else { None };
-        let created = match (checkpoint, pool.query(FIRST, &[&self.id])?.pop()) {
-            (Some(row), _) => settings::decode(row.get(0)).map_err(|flaw| flaw.at(Revision(0)))?,
-            (None, Some(first)) => Record(first.get(0)).settings_after(Revision(0), None)?,
-            (None, None) => {
-                return Err(self
-                    .tip()
-                    .err()
-                    .unwrap_or_else(|| Fault::damaged(Revision(0), "its row is missing")));
-            }
-        };
-        let mut revision = i64::MAX;
+        let (may_have_changed, mut revision) = (self.database.has_second_schema()?, i64::MAX);
+        let mut configured = None;
         while may_have_changed
-            && let Some(row) = self.database.pool.query(CONFIGURED_BEFORE, &[&self.id, &revision])?.pop()
+            && configured.is_none()
+            && let Some(row) = self.select(0, CONFIGURED_BEFORE, &[&self.id, &revision])?.pop()
         {
-            let record = Record(row.get(1));
             revision = row.get(0);
-            if record.configures() {
-                return record.settings_after(Revision(revision as u64), Some(created));
-            }
+            configured = Some(Record(row.get(1))).filter(Record::configures);
         }
-        Ok(created)
+        let checkpoint =
+            if may_have_changed { self.select(0, FIRST_CHECKPOINT, &[&self.id])?.pop() } else { None };
+        let earlier = match checkpoint {
+            Some(row) => settings::decode(row.get(0)).map_err(|flaw| flaw.at(Revision(0)))?,
+            None => match self.select(0, FIRST, &[&self.id])?.pop() {
+                Some(first) => Record(first.get(0)).settings_after(Revision(0), None)?,
+                None => return self.tip().and(Err(Fault::damaged(Revision(0), "its row is missing"))),
+            },
+        };
+        configured
+            .map_or(Ok(earlier), |record| record.settings_after(Revision(revision as u64), Some(earlier)))
     }
 }

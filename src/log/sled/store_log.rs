@@ -81,6 +81,8 @@ pub(super) struct StoreLog {
     earlier: Mutex<Vec<(Revision, Earlier)>>,
     /// Held while the copy of the settings is made, and while they change.
     copying: Mutex<()>,
+    /// A trim holds this for writing while it drops anything, and a view holds it for reading.
+    dropping: RwLock<()>,
     /// How often `sweep` has come by since the last call.
     idle_sweeps: AtomicU32,
 }
@@ -98,7 +100,7 @@ struct End {
 
 impl StoreLog {
     pub fn at(path: PathBuf, marker: Arc<Marker>) -> Self {
-        let (end, earlier, copying) = Default::default();
+        let (end, earlier, copying, dropping) = Default::default();
         Self {
             path,
             marker,
@@ -106,6 +108,7 @@ impl StoreLog {
             end,
             earlier,
             copying,
+            dropping,
             idle_sweeps: AtomicU32::new(0),
         }
     }
@@ -474,6 +477,7 @@ impl Log for StoreLog {
     }
 
     fn drop_before(&self, checkpoint: Revision, first_kept: Revision) -> Result<(), Fault> {
+        let _no_views = self.dropping.write();
         {
             let _open = self.enter()?;
             self.needless(checkpoint, first_kept)?.iter().for_each(|path| files::discard(path));
@@ -484,6 +488,13 @@ impl Log for StoreLog {
             Err(fault) if fault.is_for_want_of_room() => Ok(()),
             shortened => shortened,
         }
+    }
+
+    fn in_one_view(&self, read: &mut dyn FnMut(&dyn Log)) -> Result<(), Fault> {
+        // The writer must not wait behind a trim that waits for a long audit.
+        let _no_drops = self.dropping.read_recursive();
+        read(self);
+        Ok(())
     }
 
     fn begin_at(&self, revision: Revision, record: &Record) -> Result<(), Fault> {

@@ -172,6 +172,11 @@ impl Log for Disk {
         state.step()
     }
 
+    fn in_one_view(&self, read: &mut dyn FnMut(&dyn Log)) -> Result<(), Fault> {
+        read(self);
+        Ok(())
+    }
+
     fn begin_at(&self, _: Revision, _: &Record) -> Result<(), Fault> {
         unreachable!("nothing is restored onto a simulated disk")
     }
