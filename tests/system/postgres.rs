@@ -3,6 +3,7 @@
 use std::{
     io::{Read, Write},
     net::{TcpListener, TcpStream},
+    process::Command,
     time::{Duration, Instant},
 };
 
@@ -12,7 +13,7 @@ use crate::{
     check_log,
     harness::{
         Data, Server,
-        cluster::{Cluster, free_port, url_at},
+        cluster::{Cluster, free_port, program, url_at},
         eventually, hard_sizes, insert, insert_keyed,
         load::Load,
         packing, packlog, proto, refusal, run, signal,
@@ -264,6 +265,15 @@ async fn a_writer_on_a_slow_link_is_not_taken_for_silent() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_commit_may_take_long_as_long_as_its_bytes_flow() {
+    let cluster = Cluster::new();
+    let at_150_kb_a_second = |bytes| Duration::from_secs(bytes) / 150_000;
+    let server = Server::start(&url_at(slow_link(cluster.port, at_150_kb_a_second)), "--capacity 150");
+    server.client().insert(insert_keyed((0..12_000).map(|at| (format!("{at:0250}"), 20)))).await.unwrap();
+    assert!(server.run("log --json").len() > 3_000_000);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn servers_that_trim_one_store_at_once_see_no_damage() {
     let cluster = Cluster::new();
     let distant = url_at(slow_link(cluster.port, |_| Duration::from_millis(10)));
@@ -364,5 +374,7 @@ async fn pgbouncer_works_in_session_mode_and_the_others_are_refused() {
             refusal(&mut packlog(&format!("insert 20 --data {}", url(mode)))).contains("session mode"),
             "{mode}"
         );
+        let shown = run(Command::new(program("psql")).args([&url(mode), "-XAtc", "SHOW enable_seqscan"]));
+        assert_eq!(shown.trim(), "on", "a refused start must leave the pooler's connections as they were");
     }
 }

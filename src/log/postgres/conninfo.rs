@@ -9,22 +9,15 @@ use percent_encoding::percent_decode_str;
 use crate::log::Fault;
 
 /// What tokio-postgres reads itself.
-pub(super) const PASSED_ON: [&str; 12] = [
-    "user",
-    "password",
-    "dbname",
-    "options",
-    "application_name",
-    "channel_binding",
-    "sslnegotiation",
+pub(super) const PASSED_ON: [&str; 7] =
+    ["user", "password", "dbname", "options", "application_name", "channel_binding", "sslnegotiation"];
+/// What this folder reads, or what makes no difference here.
+const OWN: [&str; 23] = [
     "tcp_user_timeout",
     "keepalives",
     "keepalives_idle",
     "keepalives_interval",
     "keepalives_retries",
-];
-/// What `dial` and `tls` read, or what makes no difference here.
-const OWN: [&str; 18] = [
     "host",
     "hostaddr",
     "port",
@@ -101,6 +94,12 @@ fn malformed() -> Fault {
     )
 }
 
+pub(super) fn invalid(keyword: &str) -> Fault {
+    Fault::unavailable(format!(
+        "the connection string's {keyword} is not valid; see PostgreSQL's manual on libpq"
+    ))
+}
+
 /// Each keyword with its value. It has no `Debug`, so that it cannot reach a log.
 #[derive(Default)]
 pub(super) struct Conninfo(BTreeMap<&'static str, String>);
@@ -138,6 +137,12 @@ impl Conninfo {
 
     pub fn get(&self, keyword: &str) -> Option<&str> {
         self.0.get(keyword).map(String::as_str)
+    }
+
+    /// A number. As in libpq, one of 0 or less counts as not given.
+    pub fn positive(&self, keyword: &str) -> Result<Option<u32>, Fault> {
+        let number = self.get(keyword).map(str::parse::<i32>).transpose().map_err(|_| invalid(keyword))?;
+        Ok(number.filter(|&number| number > 0).map(i32::unsigned_abs))
     }
 
     /// The values of a keyword that has one for each host.

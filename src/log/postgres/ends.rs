@@ -11,7 +11,7 @@ use std::{
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::pool::Pool;
+use super::{pool::Pool, session::PATIENCE};
 use crate::packing::Revision;
 
 /// The most that a follower lags behind another server's commit, beyond the time to read it.
@@ -43,8 +43,7 @@ impl Ends {
             self.0.lock().retain(|_, followers| !followers.is_closed());
             let stores: Vec<i32> = self.0.lock().keys().copied().collect();
             let Some(pool) = pool.upgrade().filter(|_| !stores.is_empty()) else { continue };
-            let rows =
-                pool.limit(0, async { pool.lend().await?.query(NEXT_REVISIONS, &[&stores]).await }).await;
+            let rows = pool.ask(PATIENCE, NEXT_REVISIONS, &[&stores]).await;
             let next: HashMap<i32, Option<i64>> =
                 rows.iter().flatten().map(|row| (row.get(0), row.get(1))).collect();
             let watched = self.0.lock();

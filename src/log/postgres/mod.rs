@@ -6,11 +6,16 @@
 mod conninfo;
 mod dial;
 mod ends;
+mod failure;
+mod handshake;
 mod pool;
+mod session;
+mod socket;
 mod store_log;
 mod tls;
 mod trust;
 mod turns;
+mod wire;
 
 use std::{
     sync::{
@@ -24,7 +29,8 @@ pub(super) use conninfo::is_meant_by;
 use dial::Dialer;
 use ends::Ends;
 use parking_lot::Mutex;
-use pool::{Parameters, Pool};
+use pool::Pool;
+use session::{LONG_PATIENCE, PATIENCE, Parameters};
 use store_log::StoreLog;
 use tokio_postgres::error::SqlState;
 use turns::Turns;
@@ -111,14 +117,9 @@ pub(super) struct Database {
 impl Database {
     pub fn connect(conninfo: &str) -> Result<Self, Fault> {
         let pool = Arc::new(Pool::new(Dialer::new(conninfo)?)?);
-        if pool.run(0, pool.shares_sessions())? {
-            return Err(Fault::unavailable(
-                "a pooler before the database shares its sessions among clients; put it in session mode",
-            ));
-        }
         let made = pool.query("SELECT to_regclass('packlog.format') IS NOT NULL", &[])?;
         if !made.iter().all(|row| row.get::<_, bool>(0)) {
-            pool.run(0, async { pool.lend().await?.batch(&[SCHEMA]).await })?;
+            pool.run_scripts(PATIENCE, &[SCHEMA])?;
         }
         let marked = pool.query("SELECT max(version) FROM packlog.format", &[])?;
         let marked = marked.first().and_then(|row| row.get::<_, Option<i32>>(0)).unwrap_or(0).max(0) as u64;
@@ -169,9 +170,7 @@ impl Database {
             Saved::Snapshot => Ok(()),
             Saved::Checkpoint => self.raise_marker(Format::SECOND),
             Saved::Answers if self.has_table_for(kind)? => Ok(()),
-            Saved::Answers => {
-                self.pool.run(0, async { self.pool.lend().await?.batch(&[ANSWERS_SCHEMA]).await })
-            }
+            Saved::Answers => self.pool.run_scripts(PATIENCE, &[ANSWERS_SCHEMA]),
         }
     }
 
@@ -186,14 +185,14 @@ impl Database {
             "VACUUM (SKIP_LOCKED, TRUNCATE false) packlog.checkpoints, {answers} packlog.snapshots, packlog.commits"
         );
         let start = Instant::now();
-        drop(self.pool.run(0, async { self.pool.lend().await?.batch(&[VACUUM_TIME_MAX, &vacuum]).await }));
+        drop(self.pool.run_scripts(PATIENCE, &[VACUUM_TIME_MAX, &vacuum]));
         *after = Instant::now() + start.elapsed() * VACUUM_PAUSE_FACTOR;
     }
 
     fn raise_marker(&self, format: Format) -> Result<(), Fault> {
         let mut marked = self.marked.lock();
         if format > *marked {
-            self.pool.run(0, async { self.pool.lend().await?.batch(&[SECOND_SCHEMA]).await })?;
+            self.pool.run_scripts(PATIENCE, &[SECOND_SCHEMA])?;
             *marked = format;
         }
         Ok(())
@@ -220,7 +219,7 @@ fn delete_where(
         "DELETE FROM packlog.stores WHERE id IN ({list}) AND {still};
          DELETE FROM packlog.commits WHERE store IN ({list}) AND NOT EXISTS (SELECT FROM packlog.stores WHERE id = store)"
     );
-    pool.run(pool::LARGE_BYTES, async { pool.lend().await?.batch(&[&delete]).await })?;
+    pool.run_scripts(LONG_PATIENCE, &[&delete])?;
     Ok(true)
 }
 
@@ -267,10 +266,10 @@ impl Draft for DatabaseDraft {
     }
 
     fn publish(self: Box<Self>, name: &str) -> Result<bool, Fault> {
-        self.pool.run(0, async {
-            let mut connection = self.pool.lend().await?;
-            match connection
-                .query("UPDATE packlog.stores SET name = $2 WHERE id = $1", &[&self.id, &name])
+        self.pool.run(async {
+            match self
+                .pool
+                .ask(PATIENCE, "UPDATE packlog.stores SET name = $2 WHERE id = $1", &[&self.id, &name])
                 .await
             {
                 Err(error) if error.code() == Some(&SqlState::UNIQUE_VIOLATION) => Ok(false),

@@ -1,6 +1,9 @@
 //! One store's rows.
 
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::{
+    sync::atomic::{AtomicU32, AtomicU64, Ordering},
+    time::Duration,
+};
 
 use parking_lot::Mutex;
 use tokio::sync::watch;
@@ -8,7 +11,7 @@ use tokio_postgres::{Row, error::SqlState};
 
 use super::{
     Database,
-    pool::{LARGE_BYTES, Parameters, Session},
+    session::{LONG_PATIENCE, PATIENCE, Parameters, Session},
     turns::{Turn, Turns},
 };
 use crate::{
@@ -117,10 +120,16 @@ impl StoreLog {
         Self { database: database.clone(), id, confirmed, turn, waits, view: None }
     }
 
-    fn select(&self, bytes: usize, sql: &'static str, parameters: Parameters<'_>) -> Result<Vec<Row>, Fault> {
+    fn select(
+        &self,
+        patience: Duration,
+        sql: &'static str,
+        parameters: Parameters<'_>,
+    ) -> Result<Vec<Row>, Fault> {
+        let pool = &self.database.pool;
         match &self.view {
-            Some(view) => self.database.pool.run(bytes, view.lock().query(sql, parameters)),
-            None => self.database.pool.query_large(bytes, sql, parameters),
+            Some(view) => pool.run(view.lock().query(patience, sql, parameters)),
+            None => pool.run(pool.ask(patience, sql, parameters)),
         }
     }
 
@@ -145,7 +154,7 @@ impl StoreLog {
 
 impl Log for StoreLog {
     fn tip(&self) -> Result<Option<Tip>, Fault> {
-        self.confirm(&self.select(0, TIP, &[&self.id])?)
+        self.confirm(&self.select(PATIENCE, TIP, &[&self.id])?)
     }
 
     fn append(&self, after: Option<Tip>, records: &[Record]) -> Result<(), Fault> {
@@ -156,12 +165,9 @@ impl Log for StoreLog {
         }
         let hashes: Vec<_> = records.iter().map(|record| record.hash().to_vec()).collect();
         let records: Vec<&[u8]> = records.iter().map(|record| &record.0[..]).collect();
-        let appended = self.database.pool.run(records.iter().map(|record| record.len()).sum(), async {
-            let mut connection = self.database.pool.lend().await?;
-            match connection
-                .query(APPEND, &[&self.id, &(first as i64), &&parent[..], &hashes, &records])
-                .await
-            {
+        let appended = self.database.pool.run(async {
+            let parameters: Parameters = &[&self.id, &(first as i64), &&parent[..], &hashes, &records];
+            match self.database.pool.ask(PATIENCE, APPEND, parameters).await {
                 Err(error) if error.code() == Some(&SqlState::UNIQUE_VIOLATION) => Ok(false),
                 rows => rows.map(|rows| !rows.is_empty()),
             }
@@ -179,7 +185,7 @@ impl Log for StoreLog {
         }
         let end = self.confirmed.load(Ordering::Acquire).min(from.0 + READ_ROWS_MAX);
         let range = [from.0, end, READ_BYTES as u64].map(|number| number as i64);
-        let rows = self.select(LARGE_BYTES / 16, READ, &[&self.id, &range[0], &range[1], &range[2]])?;
+        let rows = self.select(PATIENCE, READ, &[&self.id, &range[0], &range[1], &range[2]])?;
         let in_a_row =
             rows.iter().zip(range[0]..).take_while(|(row, revision)| row.get::<_, i64>(0) == *revision);
         let records: Vec<Record> = in_a_row.map(|(row, _)| Record(row.get(1))).collect();
@@ -193,13 +199,13 @@ impl Log for StoreLog {
         if !self.database.has_table_for(kind)? {
             return Ok(Vec::new());
         }
-        let rows = self.select(0, table(kind).list, &[&self.id])?;
+        let rows = self.select(PATIENCE, table(kind).list, &[&self.id])?;
         Ok(rows.iter().map(|row| Revision(row.get::<_, i64>(0) as u64)).collect())
     }
 
     fn load(&self, kind: Saved, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
         let key: Parameters = &[&self.id, &(revision.0 as i64)];
-        let rows = self.select(LARGE_BYTES, table(kind).load, key)?;
+        let rows = self.select(LONG_PATIENCE, table(kind).load, key)?;
         Ok(rows.first().map(|row| row.get(0)))
     }
 
@@ -208,9 +214,9 @@ impl Log for StoreLog {
         let (pool, sql, at) = (&self.database.pool, table(kind).save, revision.0 as i64);
         if kind == Saved::Checkpoint {
             let settings = settings::encode(&settings_in(bytes, revision)?);
-            return pool.query_large(bytes.len(), sql, &[&self.id, &at, &bytes, &settings]).map(drop);
+            return pool.query(sql, &[&self.id, &at, &bytes, &settings]).map(drop);
         }
-        pool.query_large(bytes.len(), sql, &[&self.id, &at, &bytes]).map(drop)
+        pool.query(sql, &[&self.id, &at, &bytes]).map(drop)
     }
 
     fn delete(&self, kind: Saved, revision: Revision) -> Result<(), Fault> {
@@ -219,8 +225,11 @@ impl Log for StoreLog {
 
     fn drop_before(&self, checkpoint: Revision, first_kept: Revision) -> Result<(), Fault> {
         let (pool, before) = (&self.database.pool, first_kept.0 as i64);
-        pool.query_large(LARGE_BYTES, DROP_STATES, &[&self.id, &(checkpoint.0 as i64)])?;
-        while !pool.query_large(LARGE_BYTES, DROP_COMMITS, &[&self.id, &before, &DROPPED_ROWS])?.is_empty() {}
+        pool.run(pool.ask(LONG_PATIENCE, DROP_STATES, &[&self.id, &(checkpoint.0 as i64)]))?;
+        while !pool
+            .run(pool.ask(LONG_PATIENCE, DROP_COMMITS, &[&self.id, &before, &DROPPED_ROWS]))?
+            .is_empty()
+        {}
         self.database.vacuum();
         Ok(())
     }
@@ -228,9 +237,9 @@ impl Log for StoreLog {
     fn in_one_view(&self, read: &mut dyn FnMut(&dyn Log)) -> Result<(), Fault> {
         let pool = &self.database.pool;
         // Not one of the pool's, since it is held for long and ends with its transaction.
-        let session = pool.run(0, async {
+        let session = pool.run(async {
             let session = pool.connect().await?;
-            session.client.batch_execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT").await?;
+            session.script(PATIENCE, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT").await?;
             Ok(session)
         })?;
         read(&Self { view: Some(session.into()), ..Self::new(&self.database, self.id) });
@@ -239,10 +248,7 @@ impl Log for StoreLog {
 
     fn begin_at(&self, revision: Revision, record: &Record) -> Result<(), Fault> {
         let (sql, hash) = ("INSERT INTO packlog.commits VALUES ($1, $2, $3, $4)", record.hash());
-        self.database
-            .pool
-            .query_large(record.0.len(), sql, &[&self.id, &(revision.0 as i64), &&hash[..], &record.0])
-            .map(drop)
+        self.database.pool.query(sql, &[&self.id, &(revision.0 as i64), &&hash[..], &record.0]).map(drop)
     }
 
     fn is_shared(&self) -> bool {
@@ -279,16 +285,16 @@ impl Log for StoreLog {
         let mut configured = None;
         while may_have_changed
             && configured.is_none()
-            && let Some(row) = self.select(0, CONFIGURED_BEFORE, &[&self.id, &revision])?.pop()
+            && let Some(row) = self.select(PATIENCE, CONFIGURED_BEFORE, &[&self.id, &revision])?.pop()
         {
             revision = row.get(0);
             configured = Some(Record(row.get(1))).filter(Record::configures);
         }
         let checkpoint =
-            if may_have_changed { self.select(0, FIRST_CHECKPOINT, &[&self.id])?.pop() } else { None };
+            if may_have_changed { self.select(PATIENCE, FIRST_CHECKPOINT, &[&self.id])?.pop() } else { None };
         let earlier = match checkpoint {
             Some(row) => settings::decode(row.get(0)).map_err(|flaw| flaw.at(Revision(0)))?,
-            None => match self.select(0, FIRST, &[&self.id])?.pop() {
+            None => match self.select(PATIENCE, FIRST, &[&self.id])?.pop() {
                 Some(first) => Record(first.get(0)).settings_after(Revision(0), None)?,
                 None => return self.tip().and(Err(Fault::damaged(Revision(0), "its row is missing"))),
             },

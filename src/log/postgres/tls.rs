@@ -15,10 +15,11 @@ use rustls::{
     version::{TLS12, TLS13},
 };
 use tokio_postgres::config::SslMode;
-use tokio_postgres_rustls::MakeRustlsConnect;
+use tokio_rustls::TlsConnector;
 
 use super::{
     conninfo::Conninfo,
+    handshake::Handshake,
     trust::{Trust, Verifier},
 };
 use crate::log::Fault;
@@ -36,7 +37,7 @@ enum Mode {
 
 pub(super) struct Tls {
     mode: Mode,
-    pub connector: MakeRustlsConnect,
+    connector: TlsConnector,
 }
 
 impl Tls {
@@ -71,16 +72,20 @@ impl Tls {
         };
         config.enable_sni = info.get("sslsni") != Some("0");
         config.alpn_protocols = vec![b"postgresql".into()];
-        Ok(Self { mode, connector: MakeRustlsConnect::new(config) })
+        Ok(Self { mode, connector: Arc::new(config).into() })
     }
 
-    /// The ways to try a login over TCP, in order.
-    pub fn attempts(&self) -> &'static [SslMode] {
+    pub fn handshake(&self, host: &str) -> Handshake {
+        Handshake { connector: self.connector.clone(), host: host.into() }
+    }
+
+    /// How to log in over TCP, and how to try again if the database turns that down.
+    pub fn modes(&self) -> (SslMode, Option<SslMode>) {
         match self.mode {
-            Mode::Disable => &[SslMode::Disable],
-            Mode::Allow => &[SslMode::Disable, SslMode::Require],
-            Mode::Prefer => &[SslMode::Prefer, SslMode::Disable],
-            Mode::Require | Mode::VerifyCa | Mode::VerifyFull => &[SslMode::Require],
+            Mode::Disable => (SslMode::Disable, None),
+            Mode::Allow => (SslMode::Disable, Some(SslMode::Require)),
+            Mode::Prefer => (SslMode::Prefer, Some(SslMode::Disable)),
+            Mode::Require | Mode::VerifyCa | Mode::VerifyFull => (SslMode::Require, None),
         }
     }
 }

@@ -18,8 +18,10 @@ use tokio::runtime::Handle;
 use tokio_postgres::Statement;
 
 use super::{
-    dial::Failure,
-    pool::{Pool, Session},
+    dial::within,
+    failure::Failure,
+    pool::Pool,
+    session::{PATIENCE, Parameters, Session},
 };
 use crate::log::Fault;
 
@@ -63,8 +65,8 @@ struct Holder {
 impl Holder {
     async fn connect(pool: &Pool) -> Result<Arc<Self>, Failure> {
         let session = pool.connect().await?;
-        session.client.batch_execute(END_WHEN_SILENT).await?;
-        let (try_lock, unlock) = (session.client.prepare(TRY).await?, session.client.prepare(UNLOCK).await?);
+        session.script(PATIENCE, END_WHEN_SILENT).await?;
+        let (try_lock, unlock) = (session.prepare(TRY).await?, session.prepare(UNLOCK).await?);
         let holder = Arc::new(Self { session, try_lock, unlock, handle: pool.handle().clone() });
         let beating = Arc::downgrade(&holder);
         pool.handle().spawn(async move {
@@ -93,10 +95,9 @@ impl Turn {
     async fn advance(&mut self) -> Result<(), Failure> {
         let Holder { session, try_lock, .. } = &*self.holder;
         self.trying = true;
-        let row = session
-            .client
-            .query_one(try_lock, &[&self.store, &self.lock.is_some(), &TURN, &NEXT_IN_LINE])
-            .await?;
+        let parameters: Parameters = &[&self.store, &self.lock.is_some(), &TURN, &NEXT_IN_LINE];
+        let row =
+            session.traffic.unless_silent(PATIENCE, session.client.query_one(try_lock, parameters)).await?;
         (self.lock, self.trying) = (row.get(0), false);
         Ok(())
     }
@@ -123,7 +124,7 @@ pub(super) struct Turns(tokio::sync::Mutex<Option<Arc<Holder>>>);
 
 impl Turns {
     async fn holder(&self, pool: &Pool) -> Result<Arc<Holder>, Failure> {
-        let mut holder = self.0.lock().await;
+        let mut holder = within(PATIENCE, self.0.lock()).await?;
         match holder.as_ref().filter(|holder| !holder.session.client.is_closed()) {
             Some(open) => Ok(open.clone()),
             None => Ok(holder.insert(Holder::connect(pool).await?).clone()),
@@ -132,7 +133,7 @@ impl Turns {
 
     /// None if another server has the turn, and keeps it for more than a moment.
     pub fn take(&self, pool: &Pool, store: i32) -> Result<Option<Turn>, Fault> {
-        pool.run(0, async {
+        pool.run(async {
             let mut turn = Turn { holder: self.holder(pool).await?, store, lock: None, trying: false };
             let start = Instant::now();
             loop {
