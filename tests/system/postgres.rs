@@ -339,6 +339,19 @@ fn a_silent_first_host_is_passed_over_and_a_ready_made_schema_is_enough() {
     run(&mut packlog(&format!("insert 1 --data postgres://modest@127.0.0.1:{}/postgres", cluster.port)));
 }
 
+#[test]
+fn hosts_are_tried_in_any_order_only_on_request() {
+    let (cluster, second) = (Cluster::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    second.set_nonblocking(true).unwrap();
+    let hosts = format!("127.0.0.1:{},127.0.0.1:{}", cluster.port, second.local_addr().unwrap().port());
+    let reaches_second = |order: &str| {
+        let url = format!("postgres://test@{hosts}/postgres?connect_timeout=1&load_balance_hosts={order}");
+        run(&mut packlog(&format!("stores --data {url}")));
+        second.accept().is_ok()
+    };
+    assert!(!(0..10).any(|_| reaches_second("disable")) && (0..30).any(|_| reaches_second("random")));
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn pgbouncer_works_in_session_mode_and_the_others_are_refused() {
     let cluster = Cluster::new();

@@ -25,6 +25,10 @@ const CERTIFICATES: &str = r#"
     DAYS=-1 sign expired localhost root
     sign client test root
     sign forged localhost client && cat client.crt >> forged.crt
+    sign pss localhost root '-sha384 -sigopt rsa_padding_mode:pss'
+    key='-nodes -newkey ec -pkeyopt ec_paramgen_curve:P-521' && sign p521 localhost root
+    mkdir -p pass open && printf '# x\nlocalhost:1:*:*:wrong\nlocalhost:*:postgres:test:se\\:cret\n' | tee open/.pgpass > pass/.pgpass
+    chmod 600 pass/.pgpass && chmod 644 open/.pgpass
     cp root.crt 'the root.crt'
     cp client.key open.key && chmod 644 open.key
     for home in root wrong; do mkdir -p $home/.postgresql && cp $home.crt $home/.postgresql/root.crt; done
@@ -49,6 +53,14 @@ const CASES: &str = "
     localhost                                                 | PGCHANNELBINDING=require         | no
     localhost                                                 | PGGSSENCMODE=require             | no
     localhost?sslmode=sure                                    |                                  | no
+    localhost?ssl=true                                        |                                  | no
+    localhost?requiressl=1                                    |                                  | no
+    localhost?requiressl=0&krbsrvname=x&keepalives_count=3    |                                  | yes
+    localhost?keepalives_count=some                           |                                  | no
+    localhost?sslnegotiation=direct                           |                                  | no
+    localhost?replication=database                            |                                  | psql
+    localhost                                                 | PGOPTIONS=-cwork_mem=8MB         | yes
+    localhost                                                 | PGOPTIONS=-cunknown=1            | no
     SOCKET?sslmode=require                                    |                                  | yes
     own hostssl trust 1.3
     localhost?sslmode=disable                                 |                                  | no
@@ -82,6 +94,22 @@ const CASES: &str = "
     localhost?sslmode=verify-ca                               | HOME=root                        | no
     forged hostssl trust 1.3
     localhost?sslmode=verify-ca                               | HOME=root                        | no
+    p521 host trust 1.3
+    localhost                                                 |                                  | psql
+    localhost?sslmode=disable                                 |                                  | yes
+    signed host trust 1.3
+    localhost?ssl=true                                        |                                  | yes
+    localhost                                                 | HOME=wrong                       | psql
+    signed hostssl scram-sha-256 1.3
+    localhost?channel_binding=require                         | PGPASSWORD=se:cret               | yes
+    localhost                                                 |                                  | no
+    localhost                                                 | HOME=pass                        | yes
+    localhost                                                 | HOME=pass PGPASSWORD=wrong       | no
+    127.0.0.1                                                 | HOME=pass                        | no
+    localhost                                                 | HOME=open                        | no
+    localhost?passfile=pass/.pgpass                           |                                  | yes
+    pss hostssl scram-sha-256 1.3
+    localhost?channel_binding=require                         | PGPASSWORD=se:cret               | yes
     signed hostnossl trust 1.3
     localhost                                                 |                                  | yes
     localhost?sslmode=require                                 |                                  | no
@@ -114,6 +142,7 @@ fn set_up(cluster: &Cluster, files: &Path, line: &str) {
 fn packlog_logs_in_where_psql_does_and_nowhere_else() {
     let (cluster, files) = (Cluster::new(), tempfile::tempdir().unwrap());
     run(Command::new("sh").args(["-ec", CERTIFICATES]).current_dir(&files));
+    cluster.sql("ALTER ROLE test PASSWORD 'se:cret'");
     let socket = cluster.sockets().display().to_string().replace('/', "%2F");
     let (mut server, mut wrong) = ("", Vec::new());
     for line in CASES.trim().lines().map(str::trim) {

@@ -12,7 +12,8 @@ use crate::log::Fault;
 pub(super) const PASSED_ON: [&str; 7] =
     ["user", "password", "dbname", "options", "application_name", "channel_binding", "sslnegotiation"];
 /// What this folder reads, or what makes no difference here.
-const OWN: [&str; 23] = [
+const OWN: [&str; 24] = [
+    "passfile",
     "tcp_user_timeout",
     "keepalives",
     "keepalives_idle",
@@ -38,11 +39,32 @@ const OWN: [&str; 23] = [
     "fallback_application_name",
 ];
 /// What libpq can do and packlog cannot. To pass over one could be less safe than was asked.
-const REFUSED: [&str; 7] =
-    ["sslcrl", "sslcrldir", "sslpassword", "requirepeer", "require_auth", "passfile", "service"];
+const REFUSED: [&str; 6] = ["sslcrl", "sslcrldir", "sslpassword", "requirepeer", "require_auth", "service"];
+/// More of both kinds. These do not make `--data` a connection string, since 0.2 took `ssl=1` for a folder.
+/// Those of Kerberos make no difference, as a database that asks for it refuses the login.
+const RARE_OWN: [&str; 6] =
+    ["keepalives_count", "ssl", "requiressl", "krbsrvname", "gsslib", "gssdelegation"];
+const RARE_REFUSED: [&str; 11] = [
+    "replication",
+    "servicefile",
+    "sslkeylogfile",
+    "min_protocol_version",
+    "max_protocol_version",
+    "scram_client_key",
+    "scram_server_key",
+    "oauth_issuer",
+    "oauth_client_id",
+    "oauth_client_secret",
+    "oauth_scope",
+];
 
 /// The variables that fill in what the string leaves out.
-const VARIABLES: [(&str, &str); 18] = [
+const VARIABLES: [(&str, &str); 23] = [
+    ("PGPASSFILE", "passfile"),
+    ("PGOPTIONS", "options"),
+    ("PGAPPNAME", "application_name"),
+    ("PGLOADBALANCEHOSTS", "load_balance_hosts"),
+    ("PGREQUIRESSL", "requiressl"),
     ("PGPASSWORD", "password"),
     ("PGCONNECT_TIMEOUT", "connect_timeout"),
     ("PGCHANNELBINDING", "channel_binding"),
@@ -71,8 +93,12 @@ const PLACE_VARIABLES: [(&str, &str); 5] = [
     ("PGDATABASE", "dbname"),
 ];
 
-fn keyword(word: &str) -> Option<&'static str> {
+fn common_keyword(word: &str) -> Option<&'static str> {
     PASSED_ON.into_iter().chain(OWN).chain(REFUSED).find(|&known| known == word)
+}
+
+fn keyword(word: &str) -> Option<&'static str> {
+    common_keyword(word).or_else(|| RARE_OWN.into_iter().chain(RARE_REFUSED).find(|&known| known == word))
 }
 
 /// Whether `--data` is meant for a database, even if it is malformed. Were it taken for a folder,
@@ -80,7 +106,7 @@ fn keyword(word: &str) -> Option<&'static str> {
 pub(in crate::log) fn is_meant_by(data: &str) -> bool {
     let text = data.trim_start().to_ascii_lowercase();
     let sets_a_keyword =
-        |before: &str| before.trim_end().rsplit([' ', '\t', '\n', ';']).next().and_then(keyword);
+        |before: &str| before.trim_end().rsplit([' ', '\t', '\n', ';']).next().and_then(common_keyword);
     let mut before_equals = text.match_indices('=').map(|(at, _)| &text[..at]);
     !text.starts_with(['.', '/'])
         && (["postgres:", "postgresql:"].iter().any(|scheme| text.starts_with(scheme))
@@ -109,6 +135,14 @@ impl Conninfo {
         let url = text.strip_prefix("postgres://").or_else(|| text.strip_prefix("postgresql://"));
         let mut info = url.map_or_else(|| Self::from_pairs(text), Self::from_url).ok_or_else(malformed)?;
         info.0.retain(|_, value| !value.is_empty());
+        match info.get("ssl") {
+            Some("true") => info.require_tls(),
+            Some(_) => return Err(invalid("ssl")),
+            None => {}
+        }
+        if info.get("requiressl").is_some_and(|value| value.starts_with('1')) {
+            info.require_tls();
+        }
         let (names_host, names_mode) =
             (info.get("host").or(info.get("hostaddr")).is_some(), info.get("sslmode").is_some());
         if !names_mode && info.get("sslrootcert").is_some() {
@@ -122,16 +156,29 @@ impl Conninfo {
                 info.0.entry(keyword).or_insert(value);
             }
         }
-        if variable("PGREQUIRESSL").is_some_and(|value| value.starts_with('1')) {
+        if info.get("requiressl").is_some_and(|value| value.starts_with('1')) {
             info.0.entry("sslmode").or_insert("require".into());
         }
         let required =
             ["gssencmode", "sslcertmode"].into_iter().filter(|&name| info.get(name) == Some("require"));
-        match REFUSED.into_iter().filter(|name| info.get(name).is_some()).chain(required).next() {
+        match REFUSED
+            .into_iter()
+            .chain(RARE_REFUSED)
+            .filter(|name| info.get(name).is_some())
+            .chain(required)
+            .next()
+        {
             Some(name) => Err(Fault::unavailable(format!(
                 "packlog cannot honour {name}, which --data or a PG… variable sets; leave it out"
             ))),
             None => Ok(info),
+        }
+    }
+
+    /// The older ways to ask for TLS. Beside an `sslmode`, the stricter of the two holds.
+    fn require_tls(&mut self) {
+        if self.get("sslmode").is_none_or(|mode| ["disable", "allow", "prefer"].contains(&mode)) {
+            self.0.insert("sslmode", "require".into());
         }
     }
 

@@ -1,17 +1,19 @@
 //! Reaching the database: each host in turn, with or without TLS, as libpq would.
 
 use std::{
+    hash::{BuildHasher, RandomState},
     io,
     sync::atomic::{AtomicUsize, Ordering},
     time::Duration,
 };
 
 use tokio::time::timeout;
-use tokio_postgres::{CancelToken, Config, config::SslMode};
+use tokio_postgres::{CancelToken, Config, config::SslMode, error::SqlState};
 
 use super::{
     conninfo::{Conninfo, PASSED_ON, invalid},
     failure::Failure,
+    passfile::Passfile,
     session::{PATIENCE, Session},
     socket::{Peer, SocketOptions},
     tls::Tls,
@@ -29,10 +31,13 @@ pub(super) struct Dialer {
     /// All but the host and the mode of TLS.
     config: Config,
     hosts: Vec<Peer>,
+    passfile: Passfile,
     sockets: SocketOptions,
     tls: Tls,
     stated_timeout: Option<Duration>,
-    /// The host that took the last connection, and is tried first.
+    /// Whether each connection tries the hosts in an order of its own, as `load_balance_hosts` asks.
+    shuffles: bool,
+    /// Otherwise the host that took the last connection is tried first.
     latest: AtomicUsize,
 }
 
@@ -64,8 +69,19 @@ impl Dialer {
             pairs += &format!(" {keyword}='{}'", value.replace('\\', r"\\").replace('\'', r"\'"));
             pairs.parse::<Config>().map_err(|_| invalid(keyword))?;
         }
+        let mut config: Config = pairs.parse().expect("each pair was tried");
+        if config.get_user().is_none() {
+            config.user(whoami::username().map_err(|_| invalid("user"))?);
+        }
+        let shuffles = match info.get("load_balance_hosts") {
+            None | Some("disable") => false,
+            Some("random") => true,
+            Some(_) => return Err(invalid("load_balance_hosts")),
+        };
         Ok(Self {
-            config: pairs.parse().expect("each pair was tried"),
+            config,
+            shuffles,
+            passfile: Passfile::read(&info),
             hosts: hosts(&info)?,
             sockets: SocketOptions::new(&info)?,
             tls: Tls::new(&info)?,
@@ -80,7 +96,7 @@ impl Dialer {
     pub async fn dial(&self) -> Result<Session, Failure> {
         let (first, count) = (self.latest.load(Ordering::Relaxed), self.hosts.len());
         let mut result = Err(Failure::Silent(Duration::ZERO));
-        for at in (first..first + count).map(|at| at % count) {
+        for at in self.in_order((first..first + count).map(|at| at % count).collect()) {
             result = self.dial_host(&self.hosts[at]).await;
             if result.is_ok() {
                 self.latest.store(at, Ordering::Relaxed);
@@ -88,6 +104,13 @@ impl Dialer {
             }
         }
         result
+    }
+
+    fn in_order<T>(&self, mut choices: Vec<T>) -> Vec<T> {
+        if self.shuffles {
+            fastrand::Rng::with_seed(RandomState::new().hash_one(())).shuffle(&mut choices);
+        }
+        choices
     }
 
     /// Asks the database to end the query that a session has under way.
@@ -108,7 +131,7 @@ impl Dialer {
         let has_choice = self.hosts.len() > 1 || addresses.len() > 1;
         let patience = self.stated_timeout.unwrap_or(if has_choice { CONNECT_TIMEOUT } else { PATIENCE });
         let mut result = Err(Failure::Lookup(io::ErrorKind::NotFound.into()));
-        for address in addresses {
+        for address in self.in_order(addresses) {
             result = within(patience, self.log_in(&Peer { address, ..peer.clone() })).await.flatten();
             if result.is_ok() {
                 break;
@@ -129,7 +152,12 @@ impl Dialer {
         let (mode, second_mode) =
             if peer.address.is_some() { self.tls.modes() } else { (SslMode::Disable, None) };
         let session = match (self.log_in_with(mode, peer).await, second_mode) {
-            (Err(failure), Some(mode)) => self.log_in_with(mode, peer).await.map_err(|_| failure),
+            // Only pg_hba.conf is a reason to try the other mode. A failed handshake is none.
+            (Err(failure), Some(mode))
+                if failure.code() == Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION) =>
+            {
+                self.log_in_with(mode, peer).await.map_err(|_| failure)
+            }
             (session, _) => session,
         }?;
         match session.script(PATIENCE, "SHOW transaction_read_only").await?.as_deref() {
@@ -140,6 +168,13 @@ impl Dialer {
 
     async fn log_in_with(&self, mode: SslMode, peer: &Peer) -> Result<Session, Failure> {
         let (wire, mut config) = (self.open(peer).await?, self.config.clone());
+        let (user, port) = (self.config.get_user().unwrap_or_default(), peer.port.to_string());
+        let host = if peer.host == DEFAULT_HOST { "localhost" } else { &peer.host };
+        if let Some(password) =
+            self.passfile.password([host, &port, self.config.get_dbname().unwrap_or(user), user])
+        {
+            config.password(password);
+        }
         let traffic = wire.traffic.clone();
         let connected = config.ssl_mode(mode).connect_raw(wire, self.tls.handshake(&peer.host)).await?;
         Ok(Session::start(connected, traffic, peer.clone()))

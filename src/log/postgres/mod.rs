@@ -8,6 +8,7 @@ mod dial;
 mod ends;
 mod failure;
 mod handshake;
+mod passfile;
 mod pool;
 mod session;
 mod socket;

@@ -56,6 +56,11 @@ impl Tls {
                 ));
             }
         };
+        if info.get("sslnegotiation") == Some("direct") && mode < Mode::Require {
+            return Err(Fault::unavailable(
+                "sslnegotiation=direct needs TLS; set sslmode to require or stricter",
+            ));
+        }
         #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds with any C compiler")]
         let provider = Arc::new(crypto::ring::default_provider());
         let (trust, identity) = match mode {

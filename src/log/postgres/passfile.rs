@@ -1,0 +1,46 @@
+//! libpq's password file. Each line is `host:port:database:user:password`, and `*` matches anything.
+
+use std::{fs, os::unix::fs::MetadataExt, path::PathBuf};
+
+use super::conninfo::Conninfo;
+
+/// It has no `Debug`, so that it cannot reach a log.
+#[derive(Default)]
+pub(super) struct Passfile(String);
+
+impl Passfile {
+    /// It is empty if a password is given, or if the file is missing or unsafe.
+    pub fn read(info: &Conninfo) -> Self {
+        let path =
+            info.get("passfile").map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".pgpass")));
+        let Some(path) = path.filter(|_| info.get("password").is_none()) else { return Self::default() };
+        if path.metadata().is_ok_and(|file| file.mode() & 0o077 != 0) {
+            tracing::warn!("the password file is passed over, since others can use it; run chmod 600 on it");
+            return Self::default();
+        }
+        Self(fs::read_to_string(path).unwrap_or_default())
+    }
+
+    /// That of the first line that matches the host, port, database and user in `login`.
+    pub fn password(&self, login: [&str; 4]) -> Option<String> {
+        let mut lines = self.0.lines().filter(|line| !line.starts_with('#')).map(fields);
+        let matches = |line: &Vec<String>| {
+            line.len() > 4 && line.iter().zip(login).all(|(field, wanted)| field == "*" || field == wanted)
+        };
+        lines.find(matches).map(|mut line| line.swap_remove(4))
+    }
+}
+
+/// A backslash makes the next character plain.
+fn fields(line: &str) -> Vec<String> {
+    let (mut fields, mut field, mut characters) = (Vec::new(), String::new(), line.chars());
+    while let Some(character) = characters.next() {
+        match character {
+            ':' => fields.push(std::mem::take(&mut field)),
+            '\\' => field.push(characters.next().unwrap_or(character)),
+            _ => field.push(character),
+        }
+    }
+    fields.push(field);
+    fields
+}
