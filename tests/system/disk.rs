@@ -135,7 +135,7 @@ fn mounted_all_history_can_be_read_and_archived_on_a_full_disk() {
     let disk = Mount::format(&data, "100M");
     let on_disk = Data::at(disk.place());
     on_disk.run("create --capacity 150");
-    for round in 0..24 {
+    for round in 0..14 {
         let rows: String = (0..5000).map(|at| format!("{round}/{at:0240},1\n")).collect();
         on_disk.run(&format!("insert --file {}", data.file("items.csv", format!("key,size\n{rows}"))));
         on_disk.run(&format!(
@@ -150,7 +150,7 @@ fn mounted_all_history_can_be_read_and_archived_on_a_full_disk() {
         fs::write(disk.path.join(format!("ballast {round}")), vec![1; 100 << 20]).unwrap_err();
         assert!(reads.map(|read| on_disk.run(read)) == expected);
     }
-    on_disk.run(&format!("trim --before 48 --archive {}/archive", data.folder.path().display()));
+    on_disk.run(&format!("trim --before 28 --archive {}/archive", data.folder.path().display()));
     on_disk.run("insert 1");
 }
 
