@@ -69,7 +69,7 @@ pub(crate) async fn serve(
             .add_service(
                 reflection().build_v1alpha().expect("the descriptors were compiled with this crate"),
             );
-    let guard = guard::Guard::new(routes.prepare(), token, metrics);
+    let guard = guard::Guard::new(routes.prepare(), token.clone(), metrics);
     let service = tower::service_fn(move |request| guard.clone().call(request));
     let report = async {
         tokio::select! {
@@ -82,7 +82,7 @@ pub(crate) async fn serve(
             reporter.clear_service_status(service).await;
         }
     };
-    tokio::join!(listener.serve(service, stopping.clone()), report);
+    tokio::join!(listener.serve(service, token, stopping.clone()), report);
 }
 
 async fn watch_health(stores: &Stores, reporter: &HealthReporter) {

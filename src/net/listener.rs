@@ -20,18 +20,26 @@ use rustls::{
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
 };
 use tokio::{
-    io::{AsyncRead, AsyncWrite},
+    io::{AsyncRead, AsyncReadExt, AsyncWrite},
     net::{TcpListener, TcpSocket, TcpStream},
-    sync::Semaphore,
     time::timeout,
 };
 use tokio_rustls::TlsAcceptor;
+use tower::ServiceExt;
 
-use super::{SetupError, Stopping};
+use super::{SetupError, Stopping, Token, places::Places};
 
 const CONNECTIONS_MAX: u32 = 4096;
 const STREAMS_PER_CONNECTION_MAX: u32 = 256;
-/// For a handshake, for a request's headers, and for the answer to a ping.
+/// For all that a client must send before its first request: the TLS handshake and HTTP/2's preface.
+const PREFACE_PATIENCE: Duration = Duration::from_secs(10);
+/// That preface is these bytes, and then a frame of settings.
+const PREFACE_START: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+/// A frame's header begins with the length of the rest, in three bytes.
+const FRAME_HEADER_BYTES: usize = 9;
+/// HTTP/2 allows no longer frame until the server has said so.
+const FRAME_BYTES_MAX: usize = 16 << 10;
+/// For a request's headers, and for the answer to a ping.
 const PATIENCE: Duration = Duration::from_secs(20);
 /// How long calls under way may take to finish once the server is stopping.
 const GRACE: Duration = Duration::from_secs(2);
@@ -79,7 +87,7 @@ impl Listener {
     }
 
     /// Serves until `stopping`. The calls under way then get a moment to end, and the rest are cut off.
-    pub async fn serve<S, B>(self, service: S, stopping: Stopping)
+    pub async fn serve<S, B>(self, service: S, token: Option<Token>, stopping: Stopping)
     where
         S: tower::Service<
                 http::Request<Incoming>,
@@ -90,8 +98,7 @@ impl Listener {
         S: Clone + Send + 'static,
         B: http_body::Body<Data = Bytes, Error: std::error::Error + Send + Sync> + Send + 'static,
     {
-        let (places, builder) =
-            (Arc::new(Semaphore::new(CONNECTIONS_MAX as usize)), Arc::new(builder(self.protocol)));
+        let (mut places, builder) = (Places::new(CONNECTIONS_MAX), Arc::new(builder(self.protocol)));
         loop {
             let stream = tokio::select! {
                 () = stopping.wait() => break,
@@ -103,36 +110,66 @@ impl Listener {
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
             };
-            let Ok(place) = places.clone().try_acquire_owned() else { continue };
+            let Some(place) = places.take().await else { continue };
             let (tls, builder, stopping) = (self.tls.clone(), builder.clone(), stopping.clone());
-            let service = TowerToHyperService::new(service.clone());
-            tokio::spawn(async move {
-                let _place = place;
+            let (visitor, token) = (place.visitor.clone(), token.clone().map(Arc::new));
+            let service = service.clone().map_request(move |request: http::Request<Incoming>| {
+                visitor
+                    .recognise_if(|| token.as_ref().is_none_or(|token| token.is_shown_in(request.headers())));
+                request
+            });
+            let converse = async move {
                 let stream = tokio::select! {
                     () = stopping.wait() => return,
-                    stream = timeout(PATIENCE, greet(stream, tls)) => stream,
+                    stream = timeout(PREFACE_PATIENCE, greet(stream, tls)) => stream,
                 };
                 let Ok(Ok(stream)) = stream else { return };
-                let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
+                let mut connection =
+                    pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(service)));
                 tokio::select! {
                     _ = connection.as_mut() => return,
                     () = stopping.wait() => connection.as_mut().graceful_shutdown(),
                 }
                 drop(timeout(GRACE, connection).await);
+            };
+            tokio::spawn(async move {
+                tokio::select! {
+                    () = converse => {}
+                    () = place.is_wanted() => {}
+                }
             });
         }
         drop(self.socket);
-        drop(places.acquire_many(CONNECTIONS_MAX).await);
+        places.all_free().await;
     }
 }
 
-async fn greet(stream: TcpStream, tls: Option<TlsAcceptor>) -> std::io::Result<Box<dyn Stream>> {
+/// Waits for the handshake and the preface, for which hyper has no deadline. The stream that it gives
+/// begins with the preface again.
+async fn greet(stream: TcpStream, tls: Option<TlsAcceptor>) -> std::io::Result<impl Stream> {
     stream.set_nodelay(true)?;
-    stream.readable().await?;
-    Ok(match tls {
+    let mut stream: Box<dyn Stream> = match tls {
         Some(tls) => Box::new(tls.accept(stream).await?),
         None => Box::new(stream),
-    })
+    };
+    let mut received = Vec::new();
+    while is_unfinished_preface(&received) {
+        if stream.read_buf(&mut received).await? == 0 {
+            return Err(std::io::ErrorKind::UnexpectedEof.into());
+        }
+    }
+    let (reader, writer) = tokio::io::split(stream);
+    Ok(tokio::io::join(std::io::Cursor::new(received).chain(reader), writer))
+}
+
+/// Whatever is no preface at all is for hyper to serve as HTTP/1, or to refuse.
+fn is_unfinished_preface(received: &[u8]) -> bool {
+    let Some(frame) = received.strip_prefix(PREFACE_START) else {
+        return PREFACE_START.starts_with(received);
+    };
+    let Some(&[high, middle, low]) = frame.first_chunk() else { return true };
+    let length = u32::from_be_bytes([0, high, middle, low]) as usize;
+    frame.len() < FRAME_HEADER_BYTES + length.min(FRAME_BYTES_MAX)
 }
 
 fn builder(protocol: Protocol) -> Builder<TokioExecutor> {

@@ -3,6 +3,7 @@
 mod error;
 mod listener;
 mod metrics;
+mod places;
 mod token;
 
 pub(crate) use error::SetupError;

@@ -41,7 +41,7 @@ pub(crate) async fn serve(
             metrics.render(&stores),
         )
     };
-    let door = Door { token, loopback: listener.address.ip().is_loopback() };
+    let door = Door { token: token.clone(), loopback: listener.address.ip().is_loopback() };
     let router = Router::new()
         .route("/", file("text/html; charset=utf-8", include_str!("page.html")))
         .route("/page.css", file("text/css; charset=utf-8", include_str!("page.css")))
@@ -52,7 +52,7 @@ pub(crate) async fn serve(
         .route("/view/stores/{name}/find/{query}", get(find))
         .layer(middleware::from_fn_with_state(door, guard))
         .with_state(stores);
-    listener.serve(router, stopping).await;
+    listener.serve(router, token, stopping).await;
 }
 
 /// The page puts a `~` before the name, since a browser would take `..` for a step up.

@@ -2,12 +2,17 @@
 
 use std::time::Duration;
 
-use tokio::{io::AsyncWriteExt, net::TcpStream, task::JoinSet, time::timeout};
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::TcpStream,
+    task::JoinSet,
+    time::timeout,
+};
 use tokio_stream::StreamExt;
 use tonic::{Code, transport::Channel};
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
-use crate::harness::{Client, Data, Server, eventually, insert, insert_keyed, packing, proto};
+use crate::harness::{Client, Data, PATIENCE, Server, eventually, insert, insert_keyed, packing, proto};
 
 /// 768 MiB of heap and stacks. Past that an allocation fails, and the server aborts.
 const CAPPED: &[&str] = &["sh", "-c", "ulimit -d 786432; exec \"$@\"", "sh"];
@@ -116,4 +121,45 @@ async fn idle_streams_make_way_and_health_takes_no_large_message() {
         HealthClient::new(server.channel()).watch(padded).await.unwrap_err().code(),
         Code::InvalidArgument
     );
+}
+
+/// HTTP/2's preface, with one setting.
+const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\x06\x04\0\0\0\0\0\0\x02\0\0\0\0";
+
+#[tokio::test]
+async fn a_connection_that_does_not_finish_its_preface_is_closed_on_both_ports() {
+    let data = Data::folder();
+    let server = Server::start(&data.place, "--http 127.0.0.1:0");
+    let mut unfinished = Vec::new();
+    for address in [&server.address, server.page.trim_start_matches("http://").trim_end_matches('/')] {
+        for sent in [0, 1, 23, 24, 26, PREFACE.len() - 1] {
+            unfinished
+                .push_mut(TcpStream::connect(address).await.unwrap())
+                .write_all(&PREFACE[..sent])
+                .await
+                .unwrap();
+        }
+    }
+    for mut stream in unfinished {
+        assert_eq!(timeout(PATIENCE, stream.read(&mut [0])).await.unwrap().unwrap(), 0);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn connections_without_the_token_make_way_for_those_with_it() {
+    rlimit::increase_nofile_limit(1 << 14).unwrap();
+    let data = Data::folder();
+    let token = format!("--token-file {}", data.file("token", "secret"));
+    let server = Server::start(&data.place, &token);
+    let mut follower = server.client();
+    let mut request =
+        tonic::Request::new(proto::LogRequest { follow: true, from_revision: 1, ..Default::default() });
+    request.metadata_mut().insert("authorization", "Bearer secret".parse().unwrap());
+    let mut feed = follower.log(request).await.unwrap().into_inner();
+    let mut strangers = Vec::new();
+    for _ in 0..4200 {
+        drop(strangers.push_mut(TcpStream::connect(&server.address).await.unwrap()).write_all(PREFACE).await);
+    }
+    server.run(&format!("insert 0.5 {token}"));
+    assert_eq!(feed.message().await.unwrap().unwrap().revision, 1);
 }
