@@ -31,6 +31,10 @@ use super::{SetupError, Stopping, Token, places::Places};
 
 const CONNECTIONS_MAX: u32 = 4096;
 const STREAMS_PER_CONNECTION_MAX: u32 = 256;
+/// What a caller may send on one stream, and on one connection, before the server has read it. The server
+/// leaves up to 40 streams unread while their callers do not read the answers, and others must get past them.
+const STREAM_WINDOW_BYTES: u32 = 1 << 20;
+const CONNECTION_WINDOW_BYTES: u32 = 48 * STREAM_WINDOW_BYTES;
 /// For all that a client must send before its first request: the TLS handshake and HTTP/2's preface.
 const PREFACE_PATIENCE: Duration = Duration::from_secs(10);
 /// That preface is these bytes, and then a frame of settings.
@@ -180,6 +184,8 @@ fn builder(protocol: Protocol) -> Builder<TokioExecutor> {
         .timer(TokioTimer::new())
         .max_concurrent_streams(STREAMS_PER_CONNECTION_MAX)
         .max_pending_accept_reset_streams(2 * STREAMS_PER_CONNECTION_MAX as usize)
+        .initial_stream_window_size(STREAM_WINDOW_BYTES)
+        .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
         .max_send_buf_size(32 << 10)
         .keep_alive_interval(3 * PATIENCE)
         .keep_alive_timeout(PATIENCE);

@@ -163,3 +163,21 @@ async fn connections_without_the_token_make_way_for_those_with_it() {
     server.run(&format!("insert 0.5 {token}"));
     assert_eq!(feed.message().await.unwrap().unwrap().revision, 1);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn streams_whose_answers_are_not_read_hold_up_no_other_call_on_their_channel() {
+    let data = Data::folder();
+    let server = Server::start(&data.place, "--capacity 1000000");
+    let (mut client, mut unread) = (narrow_client(&server), Vec::new());
+    for _ in 0..3 {
+        let requests = (0..2000).map(|_| insert(vec![1; 1000]));
+        unread.push(client.insert_stream(tokio_stream::iter(requests)).await.unwrap());
+    }
+    eventually("the streams stand still", async || {
+        let before = server.size().await.revision;
+        tokio::time::sleep(Duration::from_millis(500)).await;
+        before > 0 && server.size().await.revision == before
+    })
+    .await;
+    timeout(PATIENCE, client.insert(insert(vec![1; 1000]))).await.unwrap().unwrap();
+}
