@@ -1,7 +1,8 @@
 //! The `Log` call. A feed is a place in the log, and reads from there at its caller's pace.
 //!
 //! Writers never push to it, so a slow caller cannot slow them. When its caller stalls, it drops
-//! what it had read ahead and keeps only its place. No feed waits for another one's caller.
+//! what it had read ahead and keeps only its place, and it ends if new callers need its slot.
+//! No feed waits for another one's caller.
 
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 
@@ -16,6 +17,7 @@ use tonic::{Status, codegen::BoxStream};
 use super::{
     commits::{self, PART_BYTES},
     proto,
+    streams::unless_in_the_way,
 };
 use crate::{
     log::{self, Flaw},
@@ -76,31 +78,34 @@ impl Feed {
             let result = tokio::select! {
                 () = sender.closed() => Ok(()),
                 () = stopping.wait() => Err(Status::unavailable("the server is stopping; resume from the next revision")),
-                result = self.run(&sender) => result.map_err(Status::from),
+                result = self.run(&sender, slot.semaphore()) => result,
             };
-            drop(self);
+            drop((self, slot));
             if let Err(status) = result {
                 drop(sender.send(Err(status)).await);
             }
-            drop(slot);
         });
         Box::pin(Flattened { receiver, batch: Vec::new().into_iter() })
     }
 
-    async fn run(&mut self, sender: &mpsc::Sender<Result<Batch, Status>>) -> Result<(), Error> {
+    async fn run(
+        &mut self,
+        sender: &mpsc::Sender<Result<Batch, Status>>,
+        slots: &Semaphore,
+    ) -> Result<(), Status> {
         let readers = self.readers.clone();
         while self.next <= self.end || self.follow {
             let waited = self.next > self.end;
             if waited {
                 self.end = self.wait_for_next().await?;
             }
-            drop(sender.reserve().await);
+            drop(unless_in_the_way(slots, sender.reserve()).await?);
             let following = waited && self.end.0 - self.next.0 < NEAR_END;
             let reading = if following { &readers.following } else { &readers.history }.acquire().await;
             let start = Instant::now();
             let mut parts = match self.read().await {
                 // A trim may have overtaken it.
-                Err(error) => return self.store.require_kept(self.next).await.and(Err(error)),
+                Err(error) => return Ok(self.store.require_kept(self.next).await.and(Err(error))?),
                 Ok(parts) => parts,
             };
             let bytes = parts.iter().map(Message::encoded_len).sum::<usize>().min(SHARE_BYTES_MAX);
@@ -199,7 +204,7 @@ mod tests {
         let store = stores.create("s", Settings::new(9)).await.unwrap();
         store.insert(vec![Item::from(1); 50_000], WriteOptions::default()).await.unwrap();
         let start = |next| {
-            let slot = Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap();
+            let slot = Arc::new(Semaphore::new(9)).try_acquire_owned().unwrap();
             Feed::new(store.clone(), Revision(next), Revision(1), true, readers.clone())
                 .start(stopping.clone(), slot)
         };

@@ -1,10 +1,6 @@
 //! The streaming calls other than `Log`. Each holds a bounded amount, however its caller behaves.
 
-use std::{
-    collections::VecDeque,
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use prost::Message;
 use tokio::{
@@ -41,17 +37,29 @@ fn gone() -> Status {
     Status::cancelled("the caller has gone")
 }
 
-/// Waits for a caller that holds one of `slots`, and gives up sooner when others need them.
-async fn unless_stalled<T>(slots: &Semaphore, caller: impl Future<Output = T>) -> Result<T, Status> {
-    let (start, mut caller) = (Instant::now(), std::pin::pin!(caller));
+/// Waits for a caller that holds one of `slots`, and gives up on it when others need them.
+pub(super) async fn unless_in_the_way<T>(
+    slots: &Semaphore,
+    caller: impl Future<Output = T>,
+) -> Result<T, Status> {
+    let mut caller = std::pin::pin!(caller);
     loop {
         if let Ok(done) = timeout(STALL_MAX_CROWDED, &mut caller).await {
             return Ok(done);
         }
-        if slots.available_permits() < SLOTS_SCARCE || start.elapsed() > STALL_MAX {
-            return Err(Status::deadline_exceeded("the stream stood still for too long; call again"));
+        if slots.available_permits() < SLOTS_SCARCE {
+            return Err(stalled());
         }
     }
+}
+
+/// The same, but it gives up in the end in any case.
+async fn unless_stalled<T>(slots: &Semaphore, caller: impl Future<Output = T>) -> Result<T, Status> {
+    timeout(STALL_MAX, unless_in_the_way(slots, caller)).await.map_err(|_| stalled())?
+}
+
+fn stalled() -> Status {
+    Status::deadline_exceeded("the stream stood still for too long; call again")
 }
 
 /// The sending end of an answer stream, which gives up on a caller that has stalled.

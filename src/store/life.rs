@@ -19,7 +19,7 @@ use std::{
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-use super::thread::Thread;
+use super::{searches::Searches, thread::Thread};
 
 /// A thread waits this long for more work, which costs less than starting another.
 const LINGER: Duration = Duration::from_secs(1);
@@ -37,6 +37,7 @@ pub(super) struct Commons {
     /// Told whenever a store's fault begins or ends.
     pub health: Notify,
     pub item_limit: AtomicU64,
+    pub searches: Searches,
     running: AtomicUsize,
     /// Longest at rest first.
     resting: Mutex<VecDeque<Rest>>,
@@ -63,8 +64,8 @@ pub(super) struct Life {
 impl Commons {
     /// With a thread that unloads idle stores for as long as there are any.
     pub fn start() -> Arc<Self> {
-        let (health, running, resting) = Default::default();
-        let commons = Arc::new(Self { health, item_limit: u64::MAX.into(), running, resting });
+        let (health, searches, running, resting) = Default::default();
+        let commons = Arc::new(Self { health, item_limit: u64::MAX.into(), searches, running, resting });
         let weak = Arc::downgrade(&commons);
         let tend = move || {
             while weak.upgrade().map(|commons| commons.unload_idle()).is_some() {

@@ -17,6 +17,7 @@ mod life;
 mod repacks;
 mod request;
 mod restore;
+mod searches;
 #[cfg(test)]
 mod simulation;
 mod snapshots;

@@ -1,4 +1,4 @@
-//! Repacks on request. Each is searched for on a thread of its own while the writer goes on, one
+//! Repacks on request. Each is searched for on another thread while the writer goes on, one
 //! at a time for a store, and then comes back through the queue to be committed.
 
 use std::{
@@ -7,7 +7,10 @@ use std::{
     sync::mpsc::Sender,
 };
 
-use super::thread::{Job, Write};
+use super::{
+    searches::Searches,
+    thread::{Job, Write},
+};
 use crate::{
     log::Fault,
     packing::Packing,
@@ -17,6 +20,7 @@ use crate::{
 
 pub(super) struct Repacks {
     queue: Sender<Job>,
+    searches: Searches,
     searching: bool,
     /// These begin afresh when the search has ended, so that they see its result.
     waiting: VecDeque<Write>,
@@ -25,8 +29,8 @@ pub(super) struct Repacks {
 }
 
 impl Repacks {
-    pub fn new(queue: Sender<Job>) -> Self {
-        Self { queue, searching: false, waiting: VecDeque::new(), halt: Halt::default() }
+    pub fn new(queue: Sender<Job>, searches: Searches) -> Self {
+        Self { queue, searches, searching: false, waiting: VecDeque::new(), halt: Halt::default() }
     }
 
     pub fn is_searching(&self) -> bool {
@@ -51,8 +55,8 @@ impl Repacks {
             }
             drop(queue.send(Job::Searched));
         };
-        // Without a thread the write is dropped, and its caller is told that the store is unavailable.
-        self.searching = std::thread::Builder::new().name("repack".into()).spawn(search).is_ok();
+        self.searches.start(search);
+        self.searching = true;
     }
 
     /// Takes note that the search has ended, and gives the repacks that waited for that.

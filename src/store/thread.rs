@@ -92,7 +92,8 @@ impl Thread {
     /// With the way into its queue.
     pub fn new(log: Arc<dyn Log>, shown: watch::Sender<Shown>, commons: Arc<Commons>) -> (Self, Sender<Job>) {
         let (sender, queue) = std::sync::mpsc::channel();
-        let (writer, repacks) = (Writer::new(log.clone()), Repacks::new(sender.clone()));
+        let (writer, repacks) =
+            (Writer::new(log.clone()), Repacks::new(sender.clone(), commons.searches.clone()));
         let (failed, snapshot) = (None, None);
         (
             Self {

@@ -12,7 +12,9 @@ use tokio_stream::StreamExt;
 use tonic::{Code, transport::Channel};
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
-use crate::harness::{Client, Data, PATIENCE, Server, eventually, insert, insert_keyed, packing, proto};
+use crate::harness::{
+    Client, Data, PATIENCE, Server, eventually, hard_sizes, insert, insert_keyed, packing, proto,
+};
 
 /// 768 MiB of heap and stacks. Past that an allocation fails, and the server aborts.
 const CAPPED: &[&str] = &["sh", "-c", "ulimit -d 786432; exec \"$@\"", "sh"];
@@ -180,4 +182,42 @@ async fn streams_whose_answers_are_not_read_hold_up_no_other_call_on_their_chann
     })
     .await;
     timeout(PATIENCE, client.insert(insert(vec![1; 1000]))).await.unwrap().unwrap();
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn followers_that_never_read_make_way() {
+    let data = Data::folder();
+    let server = Server::start(&data.place, "--capacity 1000");
+    server.client().insert(insert_keyed((0..5000).map(|at| (format!("{at:0200}"), 1)))).await.unwrap();
+    let (request, mut unread) = (proto::LogRequest { follow: true, ..Default::default() }, Vec::new());
+    for _ in 0..8 {
+        let mut client = narrow_client(&server);
+        for _ in 0..128 {
+            unread.push(client.log(request.clone()).await);
+        }
+    }
+    assert!(unread.iter().all(Result::is_ok));
+    eventually("a new follower finds a place", async || server.client().log(request.clone()).await.is_ok())
+        .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn no_more_repacks_run_at_once_than_there_are_cores() {
+    let data = Data::folder();
+    let server = Server::start(&data.place, "");
+    let (cores, mut repacks) = (std::thread::available_parallelism().unwrap().get(), JoinSet::new());
+    for store in (0..cores + 2).map(|number| format!("s{number}")) {
+        server.run(&format!("create --store {store} --capacity {} --slack 9999", 1u64 << 40));
+        let mut client = server.client();
+        client.insert(proto::InsertRequest { store: store.clone(), ..insert(hard_sizes()) }).await.unwrap();
+        repacks.spawn(async move {
+            client.repack(proto::RepackRequest { store, effort: 100, ..Default::default() }).await
+        });
+    }
+    eventually("the searches begin", async || server.threads("repack") >= cores).await;
+    server.run("insert 0.5");
+    tokio::time::sleep(Duration::from_millis(300)).await;
+    assert_eq!(server.threads("repack"), cores);
+    repacks.abort_all();
+    eventually("they end with their callers", async || server.threads("repack") == 0).await;
 }

@@ -30,6 +30,9 @@ impl Proposal {
     /// Packs everything afresh, and then tries to get as far in small steps. Of the two it takes the
     /// one with fewer bins, then fewer moves, then smaller ones. Once `halt` is raised it ends soon.
     pub fn search(frozen: Packing, RepackOptions { effort, max_moves }: RepackOptions, halt: &Halt) -> Self {
+        if halt.is_raised() {
+            return Self { packing: None, certificate: None, max_moves };
+        }
         let (mut certificate, mut fewest) = (None, frozen.bin_count());
         let afresh = rearranged(&frozen, max_moves, |mover| {
             let plan;
