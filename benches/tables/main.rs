@@ -14,6 +14,7 @@ mod offline;
 mod online;
 mod report;
 mod wire;
+mod writes;
 
 use std::path::{Path, PathBuf};
 
@@ -47,6 +48,7 @@ const TABLES: &[(&str, Table)] = &[
     ("pauses", Table::Drawn(memory_speed::pauses)),
     ("scaling", Table::Drawn(memory_speed::scaling)),
     ("vectors", Table::Drawn(memory_speed::vectors)),
+    ("writes", Table::Drawn(writes::at_ten_times_the_size)),
     ("one-caller", Table::Drawn(wire::one_caller)),
     ("many-callers", Table::Drawn(wire::many_callers)),
     ("batches", Table::Drawn(wire::batches)),

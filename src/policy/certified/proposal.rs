@@ -1,12 +1,12 @@
 //! A repack on request, in two parts: a long search on a frozen copy, and a quick adoption of its
 //! result by the packing as it is by then.
 
-use std::{cmp::Reverse, collections::BTreeSet};
+use std::cmp::Reverse;
 
 use hashbrown::HashMap;
 
 use super::{
-    index::Index,
+    index::{Index, PlannedRooms},
     mover::{Mover, Part},
     tuning::{self, Care},
     window::Plan,
@@ -80,8 +80,9 @@ impl Proposal {
         latecomers.sort_unstable();
         latecomers
             .retain(|(Reverse(amount), _, bin)| !rooms.get_mut(bin).is_some_and(|room| room.take(amount)));
+        let mut rooms = PlannedRooms::new(packing, rooms);
         destinations.extend(best_fit(&latecomers, &mut rooms, packing));
-        match packing.bin_count().saturating_sub(rooms.len() as u64) {
+        match packing.bin_count().saturating_sub(rooms.bin_count()) {
             0 => Plan::default(),
             bins_saved => Plan { destinations, bins_saved },
         }
@@ -121,23 +122,20 @@ fn step_towards(mover: &mut Mover, fewest: u64, budget: &mut Budget) {
 /// A bin for each item. `rooms` gains the bins that are opened: an item's own, if that is free.
 fn best_fit(
     items: &[(Reverse<Amount>, ItemId, BinId)],
-    rooms: &mut HashMap<BinId, Amount>,
+    rooms: &mut PlannedRooms,
     packing: &Packing,
 ) -> Vec<(ItemId, BinId)> {
-    let mut by_room: BTreeSet<(u64, BinId)> = rooms.iter().map(|(&bin, room)| (room.size, bin)).collect();
     let mut unused = BinId(1);
     let place = |&(Reverse(ref amount), item, home): &(Reverse<Amount>, ItemId, BinId)| {
-        let fitting = by_room.range((amount.size, BinId(0))..).find(|(_, bin)| amount.fits(&rooms[bin]));
-        let bin = fitting.map(|&(_, bin)| bin).unwrap_or_else(|| {
-            while rooms.contains_key(&unused) || packing.is_closed(unused) {
+        let bin = rooms.place(amount, packing).unwrap_or_else(|| {
+            while rooms.contains(unused) || packing.is_closed(unused) {
                 unused.0 += 1;
             }
-            if rooms.contains_key(&home) { unused } else { home }
+            let (opened, mut room) = (if rooms.contains(home) { unused } else { home }, packing.whole_room());
+            room -= amount;
+            rooms.set(opened, room);
+            opened
         });
-        let room = rooms.entry(bin).or_insert_with(|| packing.whole_room());
-        by_room.remove(&(room.size, bin));
-        *room -= amount;
-        by_room.insert((room.size, bin));
         (item, bin)
     };
     items.iter().map(place).collect()

@@ -201,10 +201,10 @@ impl Window {
 
 /// A bin with far more items than most costs too many moves to change, and too much time to look at.
 fn leave_out_crowded(ids: &mut Vec<BinId>, index: &Index) {
-    let mut counts: Vec<usize> = ids.iter().map(|&bin| index.members(bin).len()).collect();
+    let mut counts: Vec<usize> = ids.iter().map(|&bin| index.members.count(bin)).collect();
     if counts.iter().any(|&count| count > tuning::CROWD_MIN) {
         let usual = *counts.select_nth_unstable(ids.len() / 4).1;
-        ids.retain(|&bin| index.members(bin).len() <= (usual * tuning::CROWD_FACTOR).max(tuning::CROWD_MIN));
+        ids.retain(|&bin| index.members.count(bin) <= (usual * tuning::CROWD_FACTOR).max(tuning::CROWD_MIN));
     }
 }
 

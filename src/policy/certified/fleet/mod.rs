@@ -3,14 +3,14 @@
 
 mod resize;
 
-use std::{cmp::Reverse, collections::BTreeSet};
+use std::cmp::Reverse;
 
 use hashbrown::HashMap;
 
 use super::{
     Proposal, SOUND,
     due::{self, Urgency},
-    index::Index,
+    index::{Index, PlannedRooms},
     repair::Repair,
 };
 use crate::{
@@ -87,7 +87,7 @@ impl<'a> Fleet<'a> {
             return Err(Refusal::invalid("nothing is named; give at least one key or item"));
         }
         if !bins.is_empty() {
-            items.extend(self.known_bins(&bins)?.into_iter().flat_map(|bin| self.index.members(bin)));
+            items.extend(self.known_bins(&bins)?.into_iter().flat_map(|bin| self.index.members.of(bin)));
         }
         items.sort_unstable();
         match items.windows(2).find(|pair| pair[0] == pair[1]) {
@@ -135,7 +135,7 @@ impl<'a> Fleet<'a> {
             .filter(|each| each.pinned && !self.packing.is_pinned(each.item))
             .map(|each| each.item)
             .collect();
-        let mut told = self
+        let told = self
             .rooms_after(placements.iter().filter(|each| each.item >= first_fresh && each.bin.is_valid()))?;
         // A stored item is pinned where it is.
         let (stored_pins, fresh_pins): (Vec<_>, Vec<_>) =
@@ -149,18 +149,13 @@ impl<'a> Fleet<'a> {
             return Ok(true);
         }
         // The others may have what room is left in the named bins, but no more.
-        let mut left: BTreeSet<(u64, BinId)> = told.iter().map(|(&bin, room)| (room.size, bin)).collect();
         let named: Vec<BinId> = told.keys().copied().collect();
+        let mut left = PlannedRooms::new(self.packing, told);
         self.index.withhold(self.packing, named.into_iter(), |index, packing| {
             for placement in placements.iter_mut().filter(|placement| placement.item >= first_fresh) {
-                let amount = packing.measure(placement.all_sizes());
-                let mut takes = |bin: &BinId| told.get_mut(bin).is_some_and(|room| room.take(&amount));
                 if !placement.bin.is_valid()
-                    && let Some(&(room, bin)) =
-                        left.range((amount.size, BinId(0))..).find(|(_, bin)| takes(bin))
+                    && let Some(bin) = left.place(&packing.measure(placement.all_sizes()), packing)
                 {
-                    left.remove(&(room, bin));
-                    left.insert((room - amount.size, bin));
                     placement.bin = bin;
                 }
                 if placement.bin.is_valid() {
@@ -271,8 +266,11 @@ impl<'a> Fleet<'a> {
     pub fn drain(&mut self, bins: &[BinId]) -> Result<(), Refusal> {
         let mut bins = self.known_bins(bins)?;
         bins.retain(|&bin| !self.packing.is_closed(bin));
-        let mut items = bins.iter().flat_map(|&bin| self.index.members(bin));
-        if let Some(&pinned) = items.find(|&&item| self.packing.is_pinned(item)) {
+        let pinned = bins
+            .iter()
+            .flat_map(|&bin| self.index.members.of(bin))
+            .find(|&item| self.packing.is_pinned(item));
+        if let Some(pinned) = pinned {
             let (name, bin) = (self.name(pinned), self.slot(pinned).1);
             return Err(blocked(format!("bin {bin} holds the pinned {name}; unpin or remove it first")));
         }

@@ -1,5 +1,7 @@
 //! Changing the sizes of items, with the moves that make room for that.
 
+use std::collections::BTreeSet;
+
 use hashbrown::HashMap;
 
 use super::{Fleet, SOUND, blocked};
@@ -7,6 +9,12 @@ use crate::{
     packing::{Amount, BinId, Event, ItemId, Refusal, Sizes},
     policy::Target,
 };
+
+/// Of the neighbours that are large enough in all, this many are tried for one that is so in each resource.
+const NEIGHBOURS_TRIED_MAX: usize = 256;
+
+/// The items that can move, by size, for each bin in which a pinned item has needed room.
+type Neighbours = HashMap<BinId, BTreeSet<(Amount, ItemId)>>;
 
 /// An item that is to have new `sizes`, and so to take `amount` in place of `former`.
 struct Wish<'a> {
@@ -25,9 +33,10 @@ impl Fleet<'_> {
         wishes.retain(|wish| !self.resize_in_place(wish));
         // The pinned go last, since the others may have made room by leaving.
         wishes.sort_by_key(|wish| self.packing.is_pinned(wish.item));
+        let mut neighbours = Neighbours::new();
         for wish in wishes {
             if !self.resize_in_place(&wish) {
-                self.make_room(&wish);
+                self.make_room(&wish, &mut neighbours);
                 assert!(self.resize_in_place(&wish), "{SOUND}");
             }
         }
@@ -88,23 +97,29 @@ impl Fleet<'_> {
     }
 
     /// Moves an item to where it fits as it is and as it will be. If it is pinned, its neighbours leave instead.
-    fn make_room(&mut self, Wish { item, amount, former, .. }: &Wish) {
+    fn make_room(&mut self, Wish { item, amount, former, .. }: &Wish, known: &mut Neighbours) {
         let bin = self.slot(*item).1;
         if !self.packing.is_pinned(*item) {
             let parts = amount.parts.iter().zip(&former.parts).map(|(new, old)| *new.max(old)).collect();
             return self
                 .evacuate(&[bin], vec![(Amount { size: amount.size.max(former.size), parts }, *item)]);
         }
-        let (mut neighbours, mut leaving, mut room): (Vec<_>, _, _) =
-            (self.movable(bin).collect(), Vec::new(), self.packing.room(bin));
-        neighbours.sort_unstable();
+        let neighbours = known.entry(bin).or_insert_with(|| self.movable(bin).collect());
+        let (mut leaving, mut room) = (Vec::new(), self.packing.room(bin));
         room += former;
         while !amount.fits(&room) {
             // The smallest that is enough, or else the largest.
-            let small = neighbours.partition_point(|(other, _)| room.size + other.size < amount.size);
-            let enough = (small..neighbours.len()).find(|&at| amount.fits_with(&room, &neighbours[at].0));
-            room += &leaving.push_mut(neighbours.remove(enough.unwrap_or(neighbours.len() - 1))).0;
+            let lacking = Amount { size: amount.size.saturating_sub(room.size), ..Amount::default() };
+            let mut large = neighbours.range((lacking, ItemId(0))..).take(NEIGHBOURS_TRIED_MAX);
+            let enough = large.find(|(other, _)| amount.fits_with(&room, other));
+            let next = enough.or(neighbours.last()).expect(SOUND).clone();
+            neighbours.remove(&next);
+            room += &next.0;
+            leaving.push(next);
         }
-        self.evacuate(&[bin], leaving);
+        self.evacuate(&[bin], leaving.clone());
+        for (amount, item) in leaving {
+            known.entry(self.slot(item).1).and_modify(|neighbours| _ = neighbours.insert((amount, item)));
+        }
     }
 }

@@ -3,6 +3,8 @@
 
 mod by_room;
 mod level;
+mod members;
+mod planned;
 mod prices;
 mod room_tree;
 pub(super) mod rooms;
@@ -11,7 +13,8 @@ mod unused;
 
 use smallvec::SmallVec;
 
-use self::{rooms::Rooms, tally::Tally, unused::Unused};
+pub(super) use self::planned::PlannedRooms;
+use self::{members::Members, rooms::Rooms, tally::Tally, unused::Unused};
 use super::{SOUND, due};
 use crate::{
     packing::{Amount, BinId, Event, IdMap, ItemId, Move, Packing, Placement, Violation},
@@ -20,8 +23,7 @@ use crate::{
 
 #[derive(Debug)]
 pub(in crate::policy) struct Index {
-    /// Each bin's items, by rising id.
-    members: IdMap<SmallVec<[ItemId; 3]>>,
+    pub(super) members: Members,
     pub(super) unused: Unused,
     pub(super) rooms: Rooms,
     pub(super) tally: Tally,
@@ -43,27 +45,22 @@ impl Index {
     pub fn new(packing: &Packing) -> Self {
         let capacity = packing.capacity();
         let (mut members, mut unused, mut tally) =
-            (IdMap::default(), Unused::default(), Tally::new(capacity));
+            (Members::default(), Unused::default(), Tally::new(capacity));
         for (bin, _) in packing.loads() {
-            members.entry(bin.0, SmallVec::new());
             unused.take(bin);
         }
         for (item, size, bin) in packing.slots() {
-            members.get_mut(bin.0).expect(SOUND).push(item);
+            members.push(bin, item);
             tally.add(size, 1);
         }
         packing.closed_bins().for_each(|bin| unused.take(bin));
         Self { members, unused, rooms: Rooms::new(packing), tally, withheld: IdMap::default() }
     }
 
-    pub(super) fn members(&self, bin: BinId) -> &[ItemId] {
-        self.members.get(bin.0).map_or(&[], |items| items)
-    }
-
     /// A bin's items that can move, and the room that the pinned ones leave for them.
     pub(super) fn split_pinned(&self, packing: &Packing, bin: BinId) -> (Bin, Amount) {
         let (mut movable, mut room) = (Bin::new(), packing.whole_room());
-        for &item in self.members(bin) {
+        for item in self.members.of(bin) {
             let size = packing.slot(item).expect(SOUND).0;
             if packing.is_pinned(item) {
                 room -= &packing.amount(item, size);
@@ -106,7 +103,7 @@ impl Index {
         placement.bin = bin;
         packing.insert(placement).expect(SOUND);
         by_room.insert(room - placement.size, bin);
-        self.members.entry(bin.0, SmallVec::new()).push(placement.item);
+        self.members.push(bin, placement.item);
         self.tally.add(placement.size, 1);
     }
 
@@ -194,23 +191,7 @@ impl Index {
             self.unlist(packing, bin, &before);
             self.list(packing, bin, &room);
         }
-        if room.size == packing.capacity() {
-            return drop(self.members.remove(bin.0));
-        }
-        let members = self.members.entry(bin.0, SmallVec::new());
-        // A bin may hold a million small items, so one of them is found by bisection.
-        match left {
-            [] => {}
-            [one] => drop(members.remove(members.partition_point(|&other| other < one.item))),
-            _ => members.retain(|item| left.binary_search_by_key(item, |passage| passage.item).is_err()),
-        }
-        let in_order = entered.first().is_none_or(|first| members.last() < Some(&first.item));
-        members.extend(entered.iter().map(|passage| passage.item));
-        if !in_order {
-            members.sort();
-        }
-        if members.spilled() && members.len() * 4 <= members.capacity() * 3 && !left.is_empty() {
-            members.shrink_to_fit();
-        }
+        let item = |passage: &Passage| passage.item;
+        self.members.update(bin, left.iter().map(item), entered.iter().map(item));
     }
 }

@@ -35,7 +35,11 @@ fn has_place(room: &Amount) -> bool {
 
 impl Rooms {
     pub fn new(packing: &Packing) -> Self {
-        let rooms = || packing.loads().map(|(bin, _)| (packing.room(bin), bin));
+        Self::of(packing, || packing.loads().map(|(bin, _)| (packing.room(bin), bin)))
+    }
+
+    /// For bins like those of `packing`, with these `rooms`.
+    pub fn of<List: Iterator<Item = (Amount, BinId)>>(packing: &Packing, rooms: impl Fn() -> List) -> Self {
         let open = rooms().filter(|(room, _)| has_place(room)).map(|(room, bin)| (room.size, bin));
         let tree = |extents: &Extents| {
             let mut tree = RoomTree::new(extents.limits.clone());
@@ -62,6 +66,14 @@ impl Rooms {
         match &self.by_size {
             Some(bins) => bins.tightest(item.size),
             None => self.by_parts.as_ref()?.tightest(&item.parts, &weights(packing.extents()?)),
+        }
+    }
+
+    /// The same, but all resources count alike, however scarce they are.
+    pub fn tightest_in_size(&self, item: &Amount, packing: &Packing) -> Option<BinId> {
+        match &self.by_size {
+            Some(bins) => bins.tightest(item.size),
+            None => self.by_parts.as_ref()?.tightest(&item.parts, &packing.extents()?.mix),
         }
     }
 
