@@ -75,12 +75,25 @@ pub(super) fn printable_lines(text: &str) -> Cow<'_, str> {
     escaped(text, &['\n'])
 }
 
-/// A cell that a spreadsheet will not take for a formula, with either usual delimiter, and that
-/// cannot steer a terminal.
+/// Whether a spreadsheet could take a cell that begins with `text` for a formula. Some take the
+/// full-width signs too.
+fn begins_a_formula(text: &str) -> bool {
+    let past_blanks =
+        text.trim_start_matches(|character: char| character.is_whitespace() || character == '"');
+    past_blanks.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+}
+
+/// A cell that a spreadsheet will not take for a formula, and that cannot steer a terminal. One that
+/// splits at another delimiter than the comma pays no heed to our quotes, so a cell may also begin
+/// after each of those.
 fn csv_cell(text: &str) -> Cow<'_, str> {
-    let formula = text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    let text = escaped(text, &['\t', '\n']);
-    let text: Cow<str> = if formula { format!("'{text}").into() } else { text };
+    const OTHER_DELIMITERS: [char; 3] = [';', '\t', '\n'];
+    let mut text = escaped(text, &['\t', '\n']);
+    let starts = std::iter::once(0).chain(text.match_indices(OTHER_DELIMITERS).map(|(at, _)| at + 1));
+    let is_unsafe =
+        |&start: &usize| begins_a_formula(&text[start..]) || (start == 0 && text.starts_with(['\t', '\n']));
+    let unsafe_starts: Vec<usize> = starts.filter(is_unsafe).collect();
+    unsafe_starts.into_iter().rev().for_each(|start| text.to_mut().insert(start, '\''));
     if text.contains([',', ';', '"', '\t', '\n']) {
         format!("\"{}\"", text.replace('"', "\"\"")).into()
     } else {
@@ -243,4 +256,24 @@ pub(super) fn start_logging(level: tracing::Level, serving: bool) {
         .with(Targets::new().with_target("packlog", level))
         .with(wanted)
         .init();
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_part_of_a_cell_is_a_formula_with_any_delimiter() {
+        for (text, cell) in [
+            ("a-1", "a-1"),
+            ("a;b", "\"a;b\""),
+            (" =1", "' =1"),
+            ("＝1", "'＝1"),
+            ("a;=1+1;b", "\"a;'=1+1;b\""),
+            ("a\t＠b\n-c", "\"a\t'＠b\n'-c\""),
+            ("a;\"=1", "\"a;'\"\"=1\""),
+        ] {
+            assert_eq!(csv_cell(text), cell);
+        }
+    }
 }
