@@ -201,3 +201,24 @@ fn a_passing_read_error_destroys_nothing() {
         }
     }
 }
+
+#[test]
+fn a_failed_sync_at_any_point_ends_in_an_answer_or_an_error_and_loses_nothing() {
+    let data = Data::folder();
+    data.run("create");
+    let (db, trace) = (format!("{}/default.store/{:020}.sled/db", data.place, 0), data.file("trace", ""));
+    for call in ["fsync", "fdatasync", "sync_file_range"] {
+        for nth in 1.. {
+            let (inject, key) = (format!("inject={call}:error=EIO:when={nth}+"), format!("{call}-{nth}"));
+            let strace =
+                ["-f", "-P", &db, "-e", &inject, "-o", &trace, BINARY, "insert", "--data", &data.place];
+            let output = command("strace").args(strace).arg(format!("{key}=0.5")).output().unwrap();
+            assert!(matches!(output.status.code(), Some(0 | 1)), "{key}: {output:?}");
+            assert!(!output.status.success() || data.run("packing").contains(&key), "{key}");
+            if !fs::read_to_string(&trace).unwrap().contains("(INJECTED)") {
+                break;
+            }
+        }
+    }
+    data.run("audit");
+}

@@ -17,6 +17,7 @@
 use std::{
     fs::{self, File, Permissions},
     io,
+    ops::Deref,
     os::unix::fs::PermissionsExt,
     panic::{AssertUnwindSafe, catch_unwind},
     path::{Path, PathBuf},
@@ -36,13 +37,32 @@ const LOCK_TRIES: u32 = 2000;
 const MEMORY_FOLDER: &str = "/dev/shm";
 
 pub(super) struct Volume {
-    db: sled::Db,
+    db: Database,
     /// Our own handle to sled's log file.
     file: File,
     path: PathBuf,
     pub first: Revision,
     /// It is only for reading, since what is written to it would be lost.
     pub is_copy: bool,
+}
+
+/// sled syncs when it is dropped, and panics if that fails. Everything that counts is durable by then.
+struct Database(Option<sled::Db>);
+
+impl Deref for Database {
+    type Target = sled::Db;
+
+    fn deref(&self) -> &sled::Db {
+        self.0.as_ref().expect("it is taken only in drop")
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        if catch_unwind(AssertUnwindSafe(|| drop(self.0.take()))).is_err() {
+            tracing::warn!("sled could not sync a volume that it was closing; check the disk");
+        }
+    }
 }
 
 fn key(group: u64, piece: u32) -> [u8; 12] {
@@ -140,6 +160,7 @@ impl Volume {
             }
             config.open()
         })?;
+        let db = Database(Some(db));
         let sync_all = || {
             for entry in fs::read_dir(&path)? {
                 File::open(entry?.path())?.sync_all()?;
