@@ -49,6 +49,8 @@ mod input;
 #[cfg(feature = "service")]
 mod log;
 #[cfg(feature = "service")]
+mod messages;
+#[cfg(feature = "service")]
 mod net;
 #[cfg(feature = "service")]
 mod store;
@@ -70,5 +72,6 @@ pub use solver::{
 pub use {
     audit::Verdict,
     log::{Fault, FaultKind},
-    store::{Answer, Error, Status, Store, Stores, Trimmed, WriteOptions},
+    policy::Answer,
+    store::{Error, Status, Store, Stores, Trimmed, WriteOptions},
 };

@@ -4,12 +4,12 @@
 
 pub(crate) mod client;
 pub(crate) mod commits;
-pub(crate) mod convert;
 mod feed;
 mod guard;
 mod hold;
 mod pack;
 mod service;
+mod statuses;
 mod streams;
 mod writes;
 
@@ -19,15 +19,11 @@ use tonic::service::Routes;
 use tonic_health::{ServingStatus, server::HealthReporter};
 
 use self::proto::packing_service_server::{PackingServiceServer, SERVICE_NAME};
+pub(crate) use crate::messages::{convert, proto};
 use crate::{
     net::{Listener, Metrics, Stopping, Token},
     store::Stores,
 };
-
-#[allow(clippy::all, missing_docs)]
-pub(crate) mod proto {
-    tonic::include_proto!("packlog.v1");
-}
 
 /// What the first release lacks. The .proto marks what belongs to each.
 pub(crate) const FLEET: &str = "fleet";

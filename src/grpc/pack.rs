@@ -1,17 +1,13 @@
 //! The `Pack` call: from its message to the solver, and back.
 
-use super::proto;
+use super::{convert::effort, proto};
 use crate::{
     packing::Refusal,
-    solver::{Effort, Halt, PackOptions, Stock, StockCertificate, pack_with},
+    solver::{Halt, PackOptions, Stock, StockCertificate, pack_with},
 };
 
 /// The answer for so many fits one message, with any proof.
 const ITEMS_MAX: usize = 500_000;
-
-pub(super) fn effort(level: u64) -> Result<Effort, Refusal> {
-    if level == 0 { Ok(Effort::default()) } else { Effort::new(level) }
-}
 
 /// Refuses what can be told at a glance.
 pub(super) fn options(asked: &proto::PackRequest) -> Result<PackOptions, Refusal> {

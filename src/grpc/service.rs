@@ -10,13 +10,12 @@ use super::{
     convert::{self, store_name},
     feed::{Feed, Readers},
     pack,
-    proto::{self, locate_request, packing_service_server::PackingService, preview_request::Write},
+    proto::{self, packing_service_server::PackingService, preview_request::Write},
     streams, writes,
 };
 use crate::{
     net::Stopping,
-    packing::{BinId, ItemId, Packing, Refusal, Revision},
-    policy::Target,
+    packing::{BinId, Packing, Revision},
     solver::Halt,
     store::{self, Error, Stores, blocking},
 };
@@ -79,7 +78,7 @@ impl Service {
         let (_caller, request) = (request.halt.on_drop(), &Arc::new(request));
         let answer =
             self.stores.call(&name, |store| async move { store.write(request.clone()).await }).await?;
-        reply(proto::WriteResponse::from(answer).into())
+        reply(writes::sendable(answer).into())
     }
 
     /// For a search that may take long, and that nobody is to wait for once the server stops.
@@ -199,21 +198,9 @@ impl PackingService for Service {
             self.stores.call(name, |store| async move { store.status().await }).await?;
         reply(proto::SizeResponse {
             store: name.into(),
-            revision: revision.0,
-            items: summary.items,
-            bins: summary.bins,
-            lower_bound: summary.lower_bound,
-            bound: summary.bound,
-            slack: summary.slack,
-            moves: summary.moves,
-            repacks: summary.repacks,
             hash: hex::encode(hash),
-            moved_size: summary.moved_size,
-            pinned: summary.pinned,
-            closed_bins: summary.closed_bins,
-            widened_by: summary.widened_by.map(|hindrance| hindrance.to_string()).unwrap_or_default(),
-            scarce: summary.scarce.unwrap_or_default().into(),
             oldest_revision: oldest_revision.0,
+            ..convert::size_response(summary, revision)
         })
     }
 
@@ -235,11 +222,7 @@ impl PackingService for Service {
 
     async fn locate(&self, request: Request<proto::LocateRequest>) -> Reply<proto::LocateResponse> {
         let proto::LocateRequest { store, target } = request.into_inner();
-        let target =
-            &match target.ok_or_else(|| Refusal::invalid("nothing is named; give a key or an item"))? {
-                locate_request::Target::Key(key) => Target::Key(key),
-                locate_request::Target::Item(id) => ItemId(id).into(),
-            };
+        let target = &convert::located(target)?;
         let locate = |store: store::Store| async move { store.locate_at(target.clone()).await };
         let (placement, revision) = self.stores.call(store_name(&store), locate).await?;
         reply(proto::LocateResponse { placement: Some((&placement).into()), revision: revision.0 })
@@ -249,11 +232,8 @@ impl PackingService for Service {
         &self,
         request: Request<proto::CertificateRequest>,
     ) -> Reply<proto::CertificateResponse> {
-        let look = |ledger: &store::Ledger| proto::CertificateResponse {
-            revision: ledger.chain.tip.revision.0,
-            lower_bound: ledger.packer.summary().lower_bound,
-            certificate: ledger.packer.certificate().map(Into::into),
-        };
+        let look =
+            |ledger: &store::Ledger| convert::certificate_response(&ledger.packer, ledger.chain.tip.revision);
         reply(
             self.stores
                 .call(store_name(&request.get_ref().store), |store| async move { store.read(look).await })

@@ -135,7 +135,7 @@ pub(super) fn preview(
                     None => stores.call(&name, |store| async move { store.rehearsal().await }).await?,
                 };
                 let (rehearsal, answer) = rehearsal.answer(request).await?;
-                outlet.send(answer.into()).await?;
+                outlet.send(writes::sendable(answer)).await?;
                 copy = Some((name, rehearsal));
             }
             Ok(())
@@ -195,7 +195,7 @@ pub(super) fn insert(
             result = tokio::select! {
                 biased;
                 answer = answer => match answer {
-                    Ok(answer) => outlet.send((proto::WriteResponse::from(answer).into(), share)).await,
+                    Ok(answer) => outlet.send((writes::sendable(answer).into(), share)).await,
                     Err(error) => Err(error.into()),
                 },
                 () = outlet.sender.closed() => Err(gone()),

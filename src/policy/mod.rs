@@ -4,6 +4,7 @@
 //! decides depends only on the request and on the state that the log rebuilds: no clock, no
 //! randomness, and no memory of its own. So a restart, or another server, decides the same.
 
+mod answer;
 mod certified;
 mod change;
 mod outcome;
@@ -12,6 +13,7 @@ mod paper;
 #[cfg(test)]
 mod tests;
 
+pub use answer::Answer;
 pub(crate) use certified::Proposal;
 pub use change::{Change, Item, Reconfiguration, RepackOptions, Target};
 pub(crate) use change::{MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes};

@@ -28,7 +28,6 @@ mod trim;
 mod trimming;
 mod writer;
 
-pub use answer::Answer;
 pub(crate) use answer::Rehearsal;
 pub use catalog::Stores;
 pub(crate) use catalog::{NO_STORE, check_name, taken};
@@ -40,6 +39,8 @@ pub use ledger::Status;
 pub(crate) use request::Request;
 pub use request::WriteOptions;
 pub use trimming::Trimmed;
+
+use crate::policy::Answer;
 
 /// Runs blocking work without stalling the other tasks.
 pub(crate) async fn blocking<T: Send + 'static>(

@@ -1,55 +1,16 @@
 //! Between the wire's messages and the program's types.
 
-use tonic::{Code, Status};
-
-use super::proto;
+use super::proto::{self, locate_request};
 use crate::{
-    audit::Verdict,
-    log::{Fault, FaultKind},
     packing::{
-        BinId, BinSummary, Certificate, ItemId, Origin, Placement, Policy, Refusal, RefusalKind, Resource,
+        BinId, BinSummary, Certificate, ItemId, Origin, Placement, Policy, Refusal, Resource, Revision,
         Settings, Sizes, Step, Unit,
     },
-    store::Error,
+    policy::{Packer, Summary, Target},
+    solver::Effort,
 };
 
-impl From<Refusal> for Status {
-    fn from(refusal: Refusal) -> Self {
-        let code = match refusal.kind() {
-            RefusalKind::Invalid => Code::InvalidArgument,
-            RefusalKind::AlreadyExists => Code::AlreadyExists,
-            RefusalKind::NotFound => Code::NotFound,
-            RefusalKind::Stale => Code::Aborted,
-            RefusalKind::Future | RefusalKind::Trimmed => Code::OutOfRange,
-            RefusalKind::Unsupported | RefusalKind::Blocked => Code::FailedPrecondition,
-            RefusalKind::Busy | RefusalKind::Limit => Code::ResourceExhausted,
-        };
-        Self::new(code, refusal.to_string())
-    }
-}
-
-impl From<Fault> for Status {
-    fn from(fault: Fault) -> Self {
-        let code = match fault.kind() {
-            FaultKind::Unavailable | FaultKind::Conflict => Code::Unavailable,
-            FaultKind::Deleted => Code::NotFound,
-            FaultKind::Damaged(_) => Code::DataLoss,
-            FaultKind::NewerFormat => Code::FailedPrecondition,
-        };
-        Self::new(code, fault.to_string())
-    }
-}
-
-impl From<Error> for Status {
-    fn from(error: Error) -> Self {
-        match error {
-            Error::Refused(refusal) => refusal.into(),
-            Error::Failed(fault) => fault.into(),
-        }
-    }
-}
-
-pub(super) fn store_name(name: &str) -> &str {
+pub(crate) fn store_name(name: &str) -> &str {
     if name.is_empty() { "default" } else { name }
 }
 
@@ -86,43 +47,13 @@ pub(crate) fn placement(
 }
 
 /// What a caller sends as an item's sizes. A list of one is its single size.
-pub(super) fn sent_sizes(size: u64, sizes: &[u64]) -> (u64, Sizes) {
+pub(crate) fn sent_sizes(size: u64, sizes: &[u64]) -> (u64, Sizes) {
     if size == 0 { Sizes::split(sizes) } else { (size, sizes.into()) }
 }
 
 impl From<BinSummary> for proto::Bin {
     fn from(BinSummary { bin, load, loads, items, pinned, closed }: BinSummary) -> Self {
         Self { bin: bin.0, load, loads: loads.to_vec(), items, pinned, closed }
-    }
-}
-
-impl From<Verdict> for proto::AuditResponse {
-    fn from(verdict: Verdict) -> Self {
-        match verdict {
-            Verdict::Sound {
-                revision,
-                hash,
-                slack_max,
-                widened_commits,
-                widened_ms,
-                in_order_since,
-                oldest_revision,
-            } => {
-                let (revision, fault, in_order_since) = (revision.0, String::new(), Some(in_order_since.0));
-                Self {
-                    ok: true,
-                    revision,
-                    hash,
-                    fault,
-                    slack_max,
-                    widened_commits,
-                    widened_ms,
-                    in_order_since,
-                    oldest_revision: oldest_revision.0,
-                }
-            }
-            Verdict::Faulty { revision, fault } => Self { revision: revision.0, fault, ..Self::default() },
-        }
     }
 }
 
@@ -205,7 +136,7 @@ pub(crate) fn settings(stated: &proto::Settings) -> Result<Settings, Refusal> {
 }
 
 /// With a default for each zero.
-pub(super) fn settings_or_defaults(stated: &proto::Settings) -> Result<Settings, Refusal> {
+pub(crate) fn settings_or_defaults(stated: &proto::Settings) -> Result<Settings, Refusal> {
     let stated = settings(stated)?;
     let settings = match (stated.capacity, stated.decimals, stated.resources) {
         (0, 0, []) => Settings::default(),
@@ -221,4 +152,57 @@ pub(super) fn settings_or_defaults(stated: &proto::Settings) -> Result<Settings,
         .with_policy(stated.policy);
     let (max_moves, max_items, unit) = (stated.max_moves, stated.max_items, stated.unit.or(settings.unit));
     Ok(Settings { max_moves, max_items, unit, ..settings.with_slack(or(stated.slack, settings.slack)) })
+}
+
+pub(crate) fn effort(level: u64) -> Result<Effort, Refusal> {
+    if level == 0 { Ok(Effort::default()) } else { Effort::new(level) }
+}
+
+pub(crate) fn located(target: Option<locate_request::Target>) -> Result<Target, Refusal> {
+    Ok(match target.ok_or_else(|| Refusal::invalid("nothing is named; give a key or an item"))? {
+        locate_request::Target::Key(key) => Target::Key(key),
+        locate_request::Target::Item(id) => ItemId(id).into(),
+    })
+}
+
+/// Without the fields that only a stored history has.
+pub(crate) fn size_response(summary: Summary, Revision(revision): Revision) -> proto::SizeResponse {
+    let Summary {
+        items,
+        bins,
+        lower_bound,
+        bound,
+        slack,
+        moves,
+        moved_size,
+        repacks,
+        pinned,
+        closed_bins,
+        widened_by,
+        scarce,
+    } = summary;
+    proto::SizeResponse {
+        revision,
+        items,
+        bins,
+        lower_bound,
+        bound,
+        slack,
+        moves,
+        repacks,
+        moved_size,
+        pinned,
+        closed_bins,
+        widened_by: widened_by.map(|hindrance| hindrance.to_string()).unwrap_or_default(),
+        scarce: scarce.unwrap_or_default().into(),
+        ..Default::default()
+    }
+}
+
+pub(crate) fn certificate_response(
+    packer: &Packer,
+    Revision(revision): Revision,
+) -> proto::CertificateResponse {
+    let (lower_bound, certificate) = (packer.summary().lower_bound, packer.certificate().map(Into::into));
+    proto::CertificateResponse { revision, lower_bound, certificate }
 }

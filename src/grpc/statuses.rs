@@ -1,0 +1,77 @@
+//! What a caller is told of a refusal, a fault or an audit.
+
+use tonic::{Code, Status};
+
+use super::proto;
+use crate::{
+    audit::Verdict,
+    log::{Fault, FaultKind},
+    packing::{Refusal, RefusalKind},
+    store::Error,
+};
+
+impl From<Refusal> for Status {
+    fn from(refusal: Refusal) -> Self {
+        let code = match refusal.kind() {
+            RefusalKind::Invalid => Code::InvalidArgument,
+            RefusalKind::AlreadyExists => Code::AlreadyExists,
+            RefusalKind::NotFound => Code::NotFound,
+            RefusalKind::Stale => Code::Aborted,
+            RefusalKind::Future | RefusalKind::Trimmed => Code::OutOfRange,
+            RefusalKind::Unsupported | RefusalKind::Blocked => Code::FailedPrecondition,
+            RefusalKind::Busy | RefusalKind::Limit => Code::ResourceExhausted,
+        };
+        Self::new(code, refusal.to_string())
+    }
+}
+
+impl From<Fault> for Status {
+    fn from(fault: Fault) -> Self {
+        let code = match fault.kind() {
+            FaultKind::Unavailable | FaultKind::Conflict => Code::Unavailable,
+            FaultKind::Deleted => Code::NotFound,
+            FaultKind::Damaged(_) => Code::DataLoss,
+            FaultKind::NewerFormat => Code::FailedPrecondition,
+        };
+        Self::new(code, fault.to_string())
+    }
+}
+
+impl From<Error> for Status {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Refused(refusal) => refusal.into(),
+            Error::Failed(fault) => fault.into(),
+        }
+    }
+}
+
+impl From<Verdict> for proto::AuditResponse {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Sound {
+                revision,
+                hash,
+                slack_max,
+                widened_commits,
+                widened_ms,
+                in_order_since,
+                oldest_revision,
+            } => {
+                let (revision, fault, in_order_since) = (revision.0, String::new(), Some(in_order_since.0));
+                Self {
+                    ok: true,
+                    revision,
+                    hash,
+                    fault,
+                    slack_max,
+                    widened_commits,
+                    widened_ms,
+                    in_order_since,
+                    oldest_revision: oldest_revision.0,
+                }
+            }
+            Verdict::Faulty { revision, fault } => Self { revision: revision.0, fault, ..Self::default() },
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! The answer to a write, and how a retry's is made again from its commit.
+
+use super::{Change, Item, Outcome};
+use crate::packing::{Commit, Event, Figures, Placement, Revision, Transfer, Transfers};
+
+/// The answer to a write, given once it is durable.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Answer {
+    /// For an insert: its items in the order given, with their bins at the end of the commit.
+    pub placements: Vec<Placement>,
+    /// The commit. For a preview: the revision that was looked at.
+    pub revision: Revision,
+    /// The bins after it.
+    pub bins: u64,
+    /// The lower bound after it.
+    pub lower_bound: u64,
+    /// How many moves it made.
+    pub moves: u64,
+    /// For an insert: how many of its items were stored already, and so added nothing.
+    pub already_stored: u64,
+    /// All that changed, in order. The moves to carry out are among these.
+    pub events: Vec<Event>,
+    /// Those moves with their keys and sizes, in order, unless there are more than 100,000.
+    pub transfers: Vec<Transfer>,
+    /// The most bins in use at any step. Without moves, the bins at the end.
+    pub peak_bins: u64,
+}
+
+impl Answer {
+    pub(crate) fn new(outcome: Outcome, revision: Revision, figures: Figures) -> Self {
+        let (Outcome { placements, events, transfers, peak_bins, .. }, Figures { bins, lower_bound, .. }) =
+            (outcome, figures);
+        let moves = events.iter().map(|event| event.moves().len() as u64).sum();
+        let already_stored = (placements.len() - events.iter().filter_map(Event::inserted).count()) as u64;
+        Self { placements, revision, bins, lower_bound, moves, already_stored, events, transfers, peak_bins }
+    }
+
+    /// The answer that `commit` gave to `change`, but for its transfers.
+    pub(crate) fn again(mut commit: Commit, change: &Change) -> Self {
+        let items = if let Change::Insert(items) = change { &items[..] } else { &[] };
+        name_inserted_items(&mut commit, items);
+        let mut fresh: Vec<Placement> = Vec::new();
+        for event in &commit.events {
+            fresh.extend(event.inserted().cloned());
+            // An item can move within the commit that brought it.
+            for step in event.moves() {
+                if let Ok(at) = fresh.binary_search_by_key(&step.item, |placement| placement.item) {
+                    fresh[at].bin = step.to;
+                }
+            }
+        }
+        let mut fresh = fresh.into_iter();
+        let mut found = commit.receipt.iter().flat_map(|receipt| &receipt.found).peekable();
+        let placement = |(&Item { size, ref sizes, ref key, pinned, .. }, index): (&Item, u64)| match found
+            .next_if(|found| found.index == index)
+        {
+            Some(found) => Some(Placement {
+                item: found.item,
+                key: key.clone(),
+                size,
+                sizes: sizes.clone(),
+                bin: found.bin,
+                pinned,
+            }),
+            None => fresh.next().map(|placement| Placement { pinned, ..placement }),
+        };
+        let placements = items.iter().zip(0..).filter_map(placement).collect();
+        let has_moves = commit.events.iter().any(|event| !event.moves().is_empty());
+        let peak_bins = if has_moves { 0 } else { commit.figures.bins };
+        Self::new(
+            Outcome { placements, events: commit.events, peak_bins, ..Outcome::default() },
+            commit.revision,
+            commit.figures,
+        )
+    }
+
+    /// Whether it was rebuilt from the log and has moves. A commit that moves has at least one bin in use.
+    pub(crate) fn lacks_transfers(&self) -> bool {
+        self.moves > 0 && self.peak_bins == 0
+    }
+
+    pub(crate) fn with_transfers(self, Transfers { list, peak_bins }: Transfers) -> Self {
+        Self { transfers: list, peak_bins, ..self }
+    }
+}
+
+/// Gives the items that a commit inserts the keys and sizes that its request has. A trim leaves those out.
+fn name_inserted_items(commit: &mut Commit, items: &[Item]) {
+    let mut found = commit.receipt.iter().flat_map(|receipt| &receipt.found).peekable();
+    let new_items =
+        items.iter().zip(0..).filter(|&(_, index)| found.next_if(|found| found.index == index).is_none());
+    let inserted = commit.events.iter_mut().filter_map(|event| match event {
+        Event::Inserted(placement) => Some(placement),
+        _ => None,
+    });
+    for (placement, (item, _)) in inserted.zip(new_items) {
+        *placement = Placement::new(placement.item, item.key.clone(), item.all_sizes(), placement.bin);
+    }
+}
