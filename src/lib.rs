@@ -46,9 +46,12 @@ pub mod fuzzing;
 mod grpc;
 #[cfg(feature = "service")]
 mod input;
-#[cfg(feature = "service")]
+#[cfg(feature = "_messages")]
 mod log;
-#[cfg(feature = "service")]
+#[cfg(feature = "_python")]
+#[doc(hidden)]
+pub mod memory_store;
+#[cfg(feature = "_messages")]
 mod messages;
 #[cfg(feature = "service")]
 mod net;

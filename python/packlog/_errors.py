@@ -55,6 +55,5 @@ class Unavailable(Error):
 
 def from_core(refused: Refused) -> Error:
     kind, message = refused.args
-    return {"NotFound": NotFound, "AlreadyExists": AlreadyExists, "Blocked": Blocked}.get(
-        kind, Invalid
-    )(message)
+    kinds = {error.__name__: error for error in (NotFound, AlreadyExists, Blocked, Stale)}
+    return kinds.get(kind, Invalid)(message)

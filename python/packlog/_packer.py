@@ -1,21 +1,20 @@
 """A live packing in memory."""
 
 import threading
-from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 from . import _core, _scale
-from ._errors import Invalid, NotFound, Stale, from_core
+from ._errors import from_core
 from ._live import Packing
 from ._numbers import Number
 from ._scale import Message, Scale
 
-# As on a server.
-REQUESTS_KEPT = 100_000
+Result = TypeVar("Result")
 
 
 class Packer(Packing):
-    """A `Packing` in memory. Threads may share it.
+    """A `Packing` in memory. Threads may share it, and it can be pickled.
 
     Args:
         capacity: What a bin holds: a number, or a dict with one for each resource.
@@ -36,56 +35,38 @@ class Packer(Packing):
         max_items: int | None = None,
     ) -> None:
         settings = _scale.settings(capacity, decimals, epsilon, slack, max_moves, max_items)
-        try:
-            self._live = _core.Live(settings)
-        except _core.Refused as refused:
-            raise from_core(refused) from None
-        self._units, self._revision, self._lock = Scale(settings), 0, threading.Lock()
-        self._answered: OrderedDict[str, tuple[tuple[str, Message], Message]] = OrderedDict()
+        self._lock = threading.Lock()
+        self._live = self._call(_core.Live, settings)
+        self._units = Scale(settings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_lock": None, "_live": self._call(self._live.to_bytes)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+        self._live = self._call(_core.Live.from_bytes, state["_live"])
+
+    def _call(self, function: Callable[..., Result], *arguments: object) -> Result:
+        with self._lock:
+            try:
+                return function(*arguments)
+            except _core.Refused as refused:
+                raise from_core(refused) from None
 
     def _scale(self) -> Scale:
         return self._units
 
     def _write(self, call: str, request: Message, dry_run: bool) -> Message:
-        request_id, expected = (
-            request.pop("request_id", None),
-            request.pop("expected_revision", None),
-        )
-        with self._lock:
-            if request_id in self._answered and not dry_run:
-                first, answer = self._answered[request_id]
-                if first != (call, request):
-                    raise Invalid(f"the request id {request_id!r} was used for another write")
-                return answer
-            if expected not in (None, self._revision):
-                raise Stale(f"the revision is {self._revision}, not {expected}; read it again")
-            try:
-                answer = self._live.write(call, request, dry_run)
-            except _core.Refused as refused:
-                raise from_core(refused) from None
-            self._revision += not dry_run
-            answer["revision"] = self._revision
-            if request_id and not dry_run:
-                self._answered[request_id] = ((call, request), answer)
-                if len(self._answered) > REQUESTS_KEPT:
-                    self._answered.popitem(last=False)
-            return answer
+        return self._call(self._live.preview if dry_run else self._live.write, {call.lower(): request})
 
     def _read(self, call: str, request: Message) -> list[Message]:
-        with self._lock:
-            match call:
-                case "Size":
-                    return [self._live.size() | {"revision": self._revision, "oldest_revision": 0}]
-                case "Bins":
-                    return [{"bins": self._live.bins()}]
-                case "Certificate":
-                    return [{"certificate": self._live.certificate()}]
-                case "Packing":
-                    bin = request.get("bin")
-                    if bin and all(known["bin"] != bin for known in self._live.bins()):
-                        raise NotFound(f"there is no bin {bin}; `bins` lists those in use")
-                    return [{"placements": self._live.packing(bin)}]
-            try:
-                return [{"placement": self._live.locate(request)}]
-            except _core.Refused as refused:
-                raise from_core(refused) from None
+        match call:
+            case "Size":
+                return [self._call(self._live.size)]
+            case "Bins":
+                return [self._call(self._live.bins)]
+            case "Certificate":
+                return [self._call(self._live.certificate)]
+            case "Packing":
+                return [self._call(self._live.packing, request.get("bin"))]
+        return [self._call(self._live.locate, request)]

@@ -1,7 +1,11 @@
 """Each test runs on a `Packer` and on a `Client`."""
 
+import os
+import pickle
 import random
 import re
+import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
@@ -126,3 +130,31 @@ def test_a_resize_names_every_resource():
         live.resize({"web": {"cpu": 4}})
     live.resize({"web": {"memory": 8, "cpu": 4}})
     assert live.locate("web").size == {"cpu": 4, "memory": 8}
+
+
+def test_a_write_that_ctrl_c_interrupts_is_not_doubled_by_its_retry():
+    rng = random.Random(1)
+    live = packlog.Packer(2**40, slack=9999)
+    live.insert([rng.randint(2**40 // 5, 2**40 // 20 * 7) for _ in range(6000)])
+    threading.Timer(0.02, os.kill, [os.getpid(), signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        live.repack(effort=2, request_id="once")
+    assert live.size().revision == 2
+    again = live.repack(effort=2, request_id="once")
+    assert again.revision == live.size().revision == 2 and again.moves
+
+
+def test_a_pickled_packer_goes_on_as_the_first_does():
+    live = packlog.Packer({"cpu": "15.0", "memory": 150}, slack=1, max_moves=4)
+    first = live.insert({"a": (1, 2)}, pin=True, request_id="first")
+    for at in range(300):
+        copy = pickle.loads(pickle.dumps(live))
+        item = [(Decimal(20 + at // 4) / 10, 30)]
+        assert copy.insert(item) == live.insert(item)
+    assert copy.size() == live.size() and live.size().moves > 0
+    assert copy.insert({"a": (1, 2)}, pin=True, request_id="first") == first
+
+
+def test_a_field_that_the_proto_lacks_is_an_error(make):
+    with pytest.raises(Exception, match="colour"):
+        make(10)._write("Insert", {"items": [{"size": 1, "colour": "red"}]}, False)

@@ -9,7 +9,7 @@ use super::Flaw;
 use crate::packing::{Commit, Event, Hash, KEY_BYTES_MAX, Move, Packing, Revision};
 
 /// A request id is remembered for this many commits.
-const REQUEST_WINDOW: u64 = 100_000;
+pub(crate) const REQUEST_WINDOW: u64 = 100_000;
 const TREND_POINTS_MAX: usize = 256;
 const LATEST_MOVES_MAX: usize = 12;
 

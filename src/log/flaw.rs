@@ -39,6 +39,7 @@ pub(crate) enum Flaw {
     Totals,
     #[error("the export was saved as UTF-16; convert it to UTF-8")]
     Utf16,
+    #[cfg(feature = "service")]
     #[error("the line is not a commit as `log --json` prints it ({:.200})", .0.to_string())]
     Json(#[from] serde_json::Error),
     #[error("the line has a field or a spelling that `log --json` does not print")]

@@ -1,9 +1,9 @@
 //! One suite for every backend. PostgreSQL runs it with `PACKLOG_TEST_POSTGRES=URL cargo test -- --ignored`.
 
-use std::time::Duration;
+use std::{path::Path, sync::Arc, time::Duration};
 
 use super::*;
-use crate::packing::{BinId, Configuration, Event, ItemId, Placement};
+use crate::packing::{BinId, Commit, Configuration, Event, ItemId, Placement, Revision, Settings};
 
 const LATER: u8 = Format::NEWEST.0 + 1;
 

@@ -7,6 +7,8 @@
 mod answer;
 mod certified;
 mod change;
+#[cfg(feature = "_messages")]
+mod digest;
 mod outcome;
 mod packer;
 mod paper;

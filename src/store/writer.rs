@@ -231,7 +231,7 @@ impl<'a> Group<'a> {
         let (figures, found) = (packer.packing().figures, std::mem::take(&mut outcome.found));
         let receipt = options.request_id.clone().map(|request_id| Receipt {
             request_id,
-            digest: request.digest(),
+            digest: request.change.digest(),
             found,
         });
         if outcome.events.is_empty() && receipt.is_none() && matches!(change, Change::Insert(_)) {
@@ -293,7 +293,7 @@ impl<'a> Group<'a> {
             Some(pending) => self.records[pending as usize].decode(revision)?,
             None => self.past_commit(revision)?,
         };
-        if commit.receipt.as_ref().is_none_or(|receipt| receipt.digest != request.digest()) {
+        if commit.receipt.as_ref().is_none_or(|receipt| receipt.digest != request.change.digest()) {
             let message = format!(
                 "the request id {} was used for other content at revision {revision}; use a new id",
                 quoted(id)

@@ -1,0 +1,164 @@
+//! A store without a log, for Python's `Packer`. It takes and gives the messages that a server does.
+//!
+//! A write, its revision and its request id are recorded in one call. So Ctrl-C, which Python
+//! notices only between calls, cannot leave one without the others.
+
+use std::collections::VecDeque;
+
+use hashbrown::HashMap;
+use prost::Message;
+
+pub use crate::messages::proto;
+use crate::{
+    log::{Chain, REQUEST_WINDOW, snapshot},
+    messages::{convert, writes},
+    packing::{BinId, Refusal, RefusalKind, Revision, quoted},
+    policy::{Answer, Packer},
+    solver::Halt,
+};
+
+pub struct MemoryStore {
+    packer: Packer,
+    revision: Revision,
+    /// The last writes that had a request id, by that id.
+    answered: HashMap<String, Answered>,
+    /// Those ids, oldest first.
+    request_ids: VecDeque<String>,
+}
+
+#[derive(Clone, Message)]
+struct Answered {
+    #[prost(string, tag = "1")]
+    request_id: String,
+    #[prost(bytes = "vec", tag = "2")]
+    digest: Vec<u8>,
+    /// An encoded `WriteResponse`, which takes less memory.
+    #[prost(bytes = "vec", tag = "3")]
+    response: Vec<u8>,
+}
+
+/// A pickle holds this, so its tags must keep their meanings.
+#[derive(Message)]
+struct Saved {
+    #[prost(bytes = "vec", tag = "1")]
+    snapshot: Vec<u8>,
+    #[prost(bool, tag = "2")]
+    just_moved: bool,
+    /// Oldest first.
+    #[prost(message, repeated, tag = "3")]
+    answered: Vec<Answered>,
+}
+
+fn unreadable(cause: impl std::fmt::Display) -> Refusal {
+    Refusal::invalid(format!(
+        "the pickled Packer cannot be read ({cause}); upgrade packlog, or use a sound copy"
+    ))
+}
+
+impl MemoryStore {
+    pub fn new(settings: &proto::Settings) -> Result<Self, Refusal> {
+        Ok(Self::of(Packer::new(convert::settings_or_defaults(settings)?)?, Revision(0)))
+    }
+
+    fn of(packer: Packer, revision: Revision) -> Self {
+        Self { packer, revision, answered: HashMap::new(), request_ids: VecDeque::new() }
+    }
+
+    pub fn write(&mut self, write: proto::preview_request::Write) -> Result<proto::WriteResponse, Refusal> {
+        let writes::Asked { change, request_id, expected_revision, .. } = writes::asked(write)?;
+        if let Some(first) = request_id.as_ref().and_then(|id| self.answered.get(id)) {
+            if first.digest != change.digest() {
+                let id = quoted(&first.request_id);
+                return Err(Refusal::invalid(format!(
+                    "the request id {id} was used for another write; use a new id"
+                )));
+            }
+            return Message::decode(&first.response[..]).map_err(unreadable);
+        }
+        self.check_revision(expected_revision)?;
+        let outcome = self.packer.decide(&change, &Halt::default())?;
+        self.revision = self.revision.next();
+        let response =
+            proto::WriteResponse::from(Answer::new(outcome, self.revision, self.packer.packing().figures));
+        if let Some(request_id) = request_id {
+            self.remember(Answered {
+                request_id,
+                digest: change.digest().into(),
+                response: response.encode_to_vec(),
+            });
+        }
+        Ok(response)
+    }
+
+    pub fn preview(&self, write: proto::preview_request::Write) -> Result<proto::WriteResponse, Refusal> {
+        let asked = writes::asked(write)?;
+        self.check_revision(asked.expected_revision)?;
+        let mut copy = Packer::resume(self.packer.packing().clone());
+        let outcome = copy.decide(&asked.change, &Halt::default())?;
+        Ok(Answer::new(outcome, self.revision, copy.packing().figures).into())
+    }
+
+    fn check_revision(&self, expected: Option<Revision>) -> Result<(), Refusal> {
+        let Some(expected) = expected.filter(|&expected| expected != self.revision) else { return Ok(()) };
+        Err(Refusal::new(
+            RefusalKind::Stale,
+            format!("the revision is {}, not {expected}; read it again", self.revision),
+        ))
+    }
+
+    fn remember(&mut self, answered: Answered) {
+        self.request_ids.push_back(answered.request_id.clone());
+        self.answered.insert(answered.request_id.clone(), answered);
+        if self.request_ids.len() as u64 > REQUEST_WINDOW
+            && let Some(oldest) = self.request_ids.pop_front()
+        {
+            self.answered.remove(&oldest);
+        }
+    }
+
+    pub fn size(&self) -> proto::SizeResponse {
+        convert::size_response(self.packer.summary(), self.revision)
+    }
+
+    pub fn locate(&self, target: proto::locate_request::Target) -> Result<proto::LocateResponse, Refusal> {
+        let placement = self.packer.locate(&convert::located(Some(target))?)?;
+        Ok(proto::LocateResponse { placement: Some((&placement).into()), revision: self.revision.0 })
+    }
+
+    pub fn packing(&self, bin: Option<u64>) -> Result<proto::PackingResponse, Refusal> {
+        let placements = match bin {
+            Some(bin) => self.packer.packing().contents(BinId(bin))?.iter().map(Into::into).collect(),
+            None => self.packer.placements().map(|placement| (&placement).into()).collect(),
+        };
+        Ok(proto::PackingResponse { revision: self.revision.0, placements })
+    }
+
+    pub fn bins(&self) -> proto::BinsResponse {
+        proto::BinsResponse { revision: self.revision.0, bins: self.packer.bins().map(Into::into).collect() }
+    }
+
+    pub fn certificate(&self) -> proto::CertificateResponse {
+        convert::certificate_response(&self.packer, self.revision)
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let (packing, mut chain) = (self.packer.packing(), Chain::default());
+        chain.tip.revision = self.revision;
+        let answered = self.request_ids.iter().map(|id| self.answered[id].clone()).collect();
+        Saved {
+            snapshot: snapshot::encode(packing.clone(), &chain),
+            just_moved: packing.just_moved,
+            answered,
+        }
+        .encode_to_vec()
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Refusal> {
+        let saved = Saved::decode(bytes).map_err(unreadable)?;
+        let (mut packing, chain) = snapshot::decode(&saved.snapshot).map_err(unreadable)?;
+        packing.just_moved = saved.just_moved;
+        let mut store = Self::of(Packer::resume(packing), chain.tip.revision);
+        saved.answered.into_iter().for_each(|answered| store.remember(answered));
+        Ok(store)
+    }
+}
