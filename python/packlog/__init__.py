@@ -29,7 +29,7 @@ from ._live import Packing
 from ._pack import Stock, pack
 from ._packed import Packed
 from ._packer import Packer
-from ._records import Answer, Bin, Commit, Event, Item, Move, Placement, Size
+from ._records import Answer, Bin, Commit, Event, Item, Move, Placement, Placements, Size
 
 # A program's own stubs, generated as `packlog/v1`, stay importable beside this package.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -54,6 +54,7 @@ __all__ = [
     "Packer",
     "Packing",
     "Placement",
+    "Placements",
     "Size",
     "Stale",
     "Stock",

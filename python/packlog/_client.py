@@ -23,6 +23,7 @@ class Client(Packing):
 
     Every write has a request id, so that it is stored once however often it is tried. Threads may
     share a client. It reads the store's units once, so make a new one if others replace the store.
+    A pickled client connects anew. Its pickle holds a `token` that was given, but not `PACKLOG_TOKEN`.
 
     Args:
         address: `HOST:PORT`, or `https://HOST:PORT` for TLS.
@@ -43,15 +44,26 @@ class Client(Packing):
         retry_for: float = 30,
         timeout: float | None = None,
     ) -> None:
+        self._address, self._store, self._token = address, store, token
+        self._tls_ca = None if tls_ca is None else Path(tls_ca).absolute()
+        self._retry_for, self._timeout = retry_for, timeout
+        self._connect()
+
+    def _connect(self) -> None:
         try:
             from . import _wire
         except ModuleNotFoundError as error:
             raise ImportError('Client needs its extra: pip install "packlog[client]"') from error
-        token = token or os.environ.get("PACKLOG_TOKEN")
-        self._wire = _wire.Wire(address, token, None if tls_ca is None else Path(tls_ca))
-        self._patience, self._retry_for, self._timeout = _wire.Patience, retry_for, timeout
-        self._store = store
+        token = self._token or os.environ.get("PACKLOG_TOKEN")
+        self._wire, self._patience = _wire.Wire(self._address, token, self._tls_ca), _wire.Patience
         self._known: tuple[Scale, list[str]] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_wire": None, "_patience": None, "_known": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._connect()
 
     def close(self) -> None:
         """Ends the connection."""
@@ -152,7 +164,7 @@ class Client(Packing):
         """Every commit, whole and once, as it is made. It resumes after a broken connection.
 
         Raises:
-            OutOfRange: The next revision was trimmed. Read `packing`, and follow from there.
+            OutOfRange: The next revision was trimmed. Read `packing`, and follow from after its `revision`.
         """
         return self._commits(whole(from_revision, "from_revision", 0), True, retry_for)
 

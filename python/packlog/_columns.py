@@ -25,6 +25,13 @@ class Column(NamedTuple):
     given: NDArray[Any]
 
 
+def index_labels(sizes: Any) -> list[Any] | None:
+    """The labels of a pandas index of names. An index of numbers only counts the rows."""
+    dtype = getattr(getattr(sizes, "index", None), "dtype", None)
+    # Objects, Arrow's strings, and numpy's two kinds of strings.
+    return list(sizes.index) if getattr(dtype, "kind", None) in ("O", "U", "T") else None
+
+
 class Table:
     """The sizes as they were given, by resource."""
 
@@ -38,10 +45,8 @@ class Table:
                 raise TypeError(f"sizes is {shown(sizes)}; give a list, an array or a dict")
         elif not hasattr(sizes, "__array__") and not hasattr(sizes, "column_names"):
             sizes = sizes if isinstance(sizes, list) else list(sizes)
-        labels = getattr(sizes, "index", None)
-        # A pandas index of names, and not of places.
-        if getattr(getattr(labels, "dtype", None), "kind", None) == "O":
-            self.keys = list(sizes.index)
+        if (labels := index_labels(sizes)) is not None:
+            self.keys = labels
         self.columns = [
             self._array(column, at) for at, column in enumerate(self._by_resource(sizes))
         ]

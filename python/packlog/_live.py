@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
+from ._columns import index_labels
 from ._errors import Invalid
 from ._numbers import Number, shown, whole
-from ._records import Amount, Answer, Bin, Item, Move, Placement, Size, Sizes
+from ._records import Amount, Answer, Bin, Item, Move, Placement, Placements, Size, Sizes
 from ._scale import COUNT_MAX, Message, Scale, millionths
 
 if TYPE_CHECKING:
@@ -111,12 +112,18 @@ class Packing(ABC):
     ) -> Answer:
         """Adds `{key: size}`, or a list of sizes or of `Item`. Float sizes need `round_up`.
 
-        A key that is present with the same size adds nothing. `bin` is where the items are already.
+        A pandas Series whose index is text counts as `{key: size}`. A key that is present with the
+        same size adds nothing. `bin` is where the items are already.
         """
         if isinstance(items, str | Item) or not isinstance(items, Iterable):
             raise TypeError(f"items is {shown(items)}; give a dict of sizes by key, or a list")
         if isinstance(items, Mapping):
             items = [Item(size, _text(key, "a key")) for key, size in items.items()]
+        elif (keys := index_labels(items)) and all(isinstance(key, str) for key in keys):
+            items = [
+                given if isinstance(given, Item) else Item(given, key)
+                for key, given in zip(keys, items, strict=True)
+            ]
         scale, entries = self._scale(), []
         for at, given in enumerate(items):
             item = given if isinstance(given, Item) else Item(given)
@@ -214,11 +221,15 @@ class Packing(ABC):
         """Where an item is, by key or id."""
         return self._scale().placement(self._read("Locate", _target(target))[0]["placement"])
 
-    def packing(self, *, bin: int | None = None) -> list[Placement]:
-        """Every item with its bin, or those of one bin."""
+    def packing(self, *, bin: int | None = None) -> Placements:
+        """Every item with its bin, or those of one bin. The list tells its `revision`."""
         request = {} if bin is None else {"bin": whole(bin, "a bin", 1, COUNT_MAX)}
         scale, parts = self._scale(), self._read("Packing", request)
-        return [scale.placement(placement) for part in parts for placement in part["placements"]]
+        placements = Placements(
+            scale.placement(each) for part in parts for each in part["placements"]
+        )
+        placements.revision = parts[0]["revision"]
+        return placements
 
     def bins(self) -> list[Bin]:
         """Every bin that holds an item or is closed."""

@@ -57,7 +57,9 @@ class Packer(Packing):
         return self._units
 
     def _write(self, call: str, request: Message, dry_run: bool) -> Message:
-        return self._call(self._live.preview if dry_run else self._live.write, {call.lower(): request})
+        return self._call(
+            self._live.preview if dry_run else self._live.write, {call.lower(): request}
+        )
 
     def _read(self, call: str, request: Message) -> list[Message]:
         match call:

@@ -32,6 +32,12 @@ class Placement(NamedTuple):
     pinned: bool
 
 
+class Placements(list[Placement]):
+    """Where the items are at one `revision`."""
+
+    revision: int
+
+
 class Move(NamedTuple):
     """An item goes from bin `source` to bin `target`. The log's moves have no key and no size."""
 

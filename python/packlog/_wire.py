@@ -1,5 +1,6 @@
 """Calls to a server, with messages as dicts. Only this module needs the extra `client`."""
 
+import ipaddress
 import random
 import time
 from collections.abc import Iterator
@@ -59,6 +60,15 @@ def as_dict(message: Any) -> Message:
     return {field.name: value(field) for field in message.DESCRIPTOR.fields}
 
 
+def is_loopback(target: str) -> bool:
+    """Whether `HOST` or `HOST:PORT` is this machine, which a proxy would take to mean itself."""
+    host = target[1:].partition("]")[0] if target.startswith("[") else target.partition(":")[0]
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower().rstrip(".").rpartition(".")[2] == "localhost"
+
+
 class Patience:
     """Pauses between tries, for up to `seconds` from the first failure."""
 
@@ -94,11 +104,12 @@ class Wire:
             raise _errors.Invalid(
                 "the token is not printable ASCII; give the server's, and no newline"
             )
+        options = [*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", int(not is_loopback(self._target)))]
         if scheme == "https" or tls_ca:
             roots = grpc.ssl_channel_credentials(tls_ca.read_bytes() if tls_ca else None)
-            self._channel = grpc.secure_channel(self._target, roots, CHANNEL_OPTIONS)
+            self._channel = grpc.secure_channel(self._target, roots, options)
         else:
-            self._channel = grpc.insecure_channel(self._target, CHANNEL_OPTIONS)
+            self._channel = grpc.insecure_channel(self._target, options)
         self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
 
     def close(self) -> None:

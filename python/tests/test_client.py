@@ -1,6 +1,8 @@
 """What only a server has."""
 
 import json
+import pickle
+import socket
 import subprocess
 import sys
 import threading
@@ -107,3 +109,22 @@ def test_a_programs_own_stubs_work_beside_the_package(serve, tmp_path, root):
         f"print(pb.Item(size=3).size, packlog.Client({serve().address!r}).size().items)"
     )
     assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path) == b"3 0\n"
+
+
+def test_a_pickled_client_connects_anew_and_holds_no_token_of_the_environment(serve, monkeypatch):
+    monkeypatch.setenv("PACKLOG_TOKEN", "a-token-of-some-length")
+    client = Client(serve().address)
+    client.insert({"half": "0.5"})
+    pickled = pickle.dumps(client)
+    client.close()
+    assert b"a-token" not in pickled
+    assert pickle.loads(pickled).size().items == 1
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_loopback_is_reached_without_the_proxy(serve, monkeypatch, host):
+    port = serve().address.rpartition(":")[2]
+    with socket.create_server(("127.0.0.1", 0)) as silent_proxy:
+        monkeypatch.setenv("grpc_proxy", f"http://127.0.0.1:{silent_proxy.getsockname()[1]}")
+        monkeypatch.setenv("no_grpc_proxy", "")
+        assert Client(f"{host}:{port}", retry_for=0, timeout=30).size().items == 0

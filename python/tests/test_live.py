@@ -9,6 +9,8 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
+import pandas as pd
+import pyarrow as pa
 import pytest
 
 import packlog
@@ -158,3 +160,19 @@ def test_a_pickled_packer_goes_on_as_the_first_does():
 def test_a_field_that_the_proto_lacks_is_an_error(make):
     with pytest.raises(Exception, match="colour"):
         make(10)._write("Insert", {"items": [{"size": 1, "colour": "red"}]}, False)
+
+
+@pytest.mark.parametrize("dtype", [object, "string[pyarrow]", pd.ArrowDtype(pa.string())])
+def test_an_index_of_text_names_the_items(make, dtype):
+    sizes = pd.Series([24, 48], index=pd.Index(["web", "db"], dtype=dtype))
+    live = make(capacity=64)
+    assert [placed.key for placed in live.insert(sizes).placements] == ["web", "db"]
+    assert sorted(packlog.pack(sizes, 64).named_bins) == [["db"], ["web"]]
+    assert live.insert(pd.Series([5], index=[7])).placements[0].key is None
+
+
+def test_a_packing_tells_its_revision(make):
+    live = make(capacity=64)
+    assert (live.packing(), live.packing().revision) == ([], 0)
+    live.insert([1]), live.insert([2])
+    assert live.packing().revision == live.packing(bin=1).revision == 2

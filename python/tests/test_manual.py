@@ -1,6 +1,7 @@
 """The examples, and the Python in the manual."""
 
 import doctest
+import importlib.metadata
 import random
 import re
 import subprocess
@@ -37,3 +38,9 @@ def test_training_rows_hold_each_sequence_once_with_its_positions(tmp_path, root
         tokens = iter(row["input_ids"])
         found += [[next(tokens) for _ in range(length)] for length in row["seq_lengths"]]
     assert sorted(found) == sorted(sequence[:512] for sequence in sequences if sequence)
+
+
+def test_the_package_has_its_licence_and_readme(root):
+    package = importlib.metadata.distribution("packlog")
+    assert package.read_text("licenses/LICENSE.txt") == (root / "LICENSE").read_text()
+    assert "Packer" in package.metadata["Description"]

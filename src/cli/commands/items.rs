@@ -15,7 +15,16 @@ use crate::{
         FLEET, convert,
         proto::{self, locate_request::Target},
     },
+    log::export::JsonPlacement,
 };
+
+/// A line of `packing --json`. A follower goes on from the revision after this one.
+#[derive(serde::Serialize)]
+struct PlacementAt {
+    #[serde(flatten)]
+    placement: JsonPlacement,
+    revision: u64,
+}
 
 impl Session {
     pub(crate) async fn bins(&mut self, revision: Option<u64>) -> Result<(), Failure> {
@@ -114,9 +123,14 @@ impl Session {
         }
         let size = self.figures().await?;
         self.out.placements_header(size.items.max(size.revision), &settings)?;
-        while let Some(message) = stream.message().await? {
-            for placement in message.placements {
-                self.out.placement(&convert::placement(placement), &settings)?;
+        while let Some(proto::PackingResponse { revision, placements, .. }) = stream.message().await? {
+            for placement in placements.into_iter().map(convert::placement) {
+                match self.out.style {
+                    Style::Json => {
+                        self.out.json(&PlacementAt { placement: (&placement).into(), revision })?
+                    }
+                    Style::Table | Style::Csv => self.out.placement(&placement, &settings)?,
+                }
             }
         }
         Ok(())
