@@ -133,7 +133,8 @@ async fn a_second_signal_ends_the_server_at_once_and_nohup_is_heeded() {
     server.run("size");
     // A connection that never answers keeps the server from finishing.
     let mut silent = std::net::TcpStream::connect(&server.address).unwrap();
-    std::io::Write::write_all(&mut silent, b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n").unwrap();
+    let preface_with_settings = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0";
+    std::io::Write::write_all(&mut silent, preface_with_settings).unwrap();
     silent.read_exact(&mut [0]).unwrap();
     signal(server.id(), "TERM");
     signal(server.id(), "INT");

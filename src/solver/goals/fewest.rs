@@ -212,7 +212,7 @@ impl Solving<'_> {
             let (target, search, mut share) = (self.target(), self.search(classes_max), budget.share(3));
             let plan = std::thread::scope(|scope| {
                 let pack = || pack_by_lp(problem, target, &search, &mut share);
-                let packing = std::thread::Builder::new().spawn_scoped(scope, pack);
+                let packing = std::thread::Builder::new().name("solver".into()).spawn_scoped(scope, pack);
                 self.prove(classes_max, budget);
                 Some(packing.ok()?.join().expect("the solver does not panic"))
             });
