@@ -7,10 +7,7 @@ mod tests;
 
 use crate::{
     log::{self, Chain, Fault, FaultKind, Flaw, Format, Log, Record, Saved, Tip, snapshot},
-    packing::{
-        Certificate, Checkpoint, Commit, Event, Figures, Guarantee, Packing, Policy, Revision, Settings,
-        Violation,
-    },
+    packing::{Checkpoint, Commit, Event, Figures, Guarantee, Packing, Policy, Revision, Violation},
 };
 
 /// What an audit found.
@@ -121,7 +118,7 @@ impl Auditor {
             || packing.figures != commit.figures
         {
             return Err(Flaw::State);
-        } else if packing.certificate().is_some_and(|claim| !is_true(claim, &settings)) {
+        } else if packing.certificate().is_some_and(|claim| !claim.is_true(packing.kinds())) {
             return Err(Violation::FalseCertificate.into());
         }
         check_figures(
@@ -184,10 +181,6 @@ impl Auditor {
     }
 }
 
-fn is_true(claim: &Certificate, settings: &Settings) -> bool {
-    claim.is_true(&settings.capacities(), settings.max_items.map(u64::from))
-}
-
 struct Replayed {
     /// For the paper policy: the bound that Figure 1 has afterwards.
     paper_bound: Option<u64>,
@@ -210,7 +203,7 @@ fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation
         if let Event::Repacked(_) = event {
             bound = paper.map(|paper| paper.bound_after(packing.bin_count()));
         }
-        if matches!(event, Event::Certified(claim) if !is_true(claim, &settings)) {
+        if matches!(event, Event::Certified(claim) if !claim.is_true(packing.kinds())) {
             return Err(Violation::FalseCertificate);
         }
     }

@@ -154,7 +154,8 @@ fn the_certificate_check_agrees_with_trying_every_bin() {
         let steps: Vec<Step> = (0..4).map(step).collect();
         let most = heaviest(&steps, capacity);
         let is_true = |bin_weight| {
-            Certificate { bin_weight, steps: steps.clone(), mix: Vec::new() }.is_true(&[capacity], None)
+            Certificate { bin_weight, steps: steps.clone(), mix: Vec::new() }
+                .is_true(&crate::packing::Kinds::alike(&[capacity], None))
         };
         assert!(is_true(most) && !is_true(most - 1), "{steps:?}");
     }

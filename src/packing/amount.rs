@@ -23,6 +23,12 @@ impl Sizes {
         if let [size] = *all { (size, Self::default()) } else { (0, all.into()) }
     }
 
+    /// Whether `split` can have given this beside `size`.
+    #[inline]
+    pub(crate) fn goes_with(&self, size: u64) -> bool {
+        self.is_empty() || (size == 0 && self.len() > 1)
+    }
+
     /// Undoes `split`.
     #[inline]
     pub(crate) fn or<'a>(&'a self, size: &'a u64) -> &'a [u64] {
@@ -57,16 +63,34 @@ impl From<u64> for Sizes {
     }
 }
 
-/// A figure for each resource, and then one for the number of items if that is capped.
+/// A short list of figures, such as one for each resource.
 pub(crate) type Parts = SmallVec<[u64; 4]>;
 
+/// The `items` of a bin without a cap. No bin can hold more, since an item takes at least one unit.
+pub(crate) const NO_CAP: u64 = 1 << 62;
+
+/// What an item takes, what a bin holds, or what room it has left.
+///
 /// Amounts are ordered by `size`. One that fits into another is no larger, but not the reverse.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Amount {
-    /// With several resources, their mix.
+    /// With several resources, their [mix](super::Kinds::mix).
     pub size: u64,
-    /// Empty where `size` alone decides what fits.
+    /// With several resources, the figure of each. Empty with one, which keeps that case fast.
     pub parts: Parts,
+    /// A number of items: 1 for an item, and for a room how many more the bin may take.
+    pub items: u64,
+}
+
+/// What keeps an item out of a bin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Obstacle {
+    NoSuchBin,
+    Closed,
+    /// The bin holds as many items as it may.
+    MaxItems,
+    /// The bin has too little left of the resource with this index.
+    Resource(usize),
 }
 
 #[inline]
@@ -75,29 +99,52 @@ pub(crate) fn each_fits(parts: &[u64], room: &[u64]) -> bool {
 }
 
 impl Amount {
+    /// The figure of each resource, however many there are.
+    #[inline]
+    pub fn sizes(&self) -> &[u64] {
+        if self.parts.is_empty() { std::slice::from_ref(&self.size) } else { &self.parts }
+    }
+
     #[inline]
     pub fn fits(&self, room: &Self) -> bool {
-        self.size <= room.size && each_fits(&self.parts, &room.parts)
+        self.size <= room.size && self.items <= room.items && each_fits(&self.parts, &room.parts)
+    }
+
+    /// What `room` lacks, given that this does not fit it.
+    #[cold]
+    pub fn shortage(&self, room: &Self) -> Obstacle {
+        let resource = self.sizes().iter().zip(room.sizes()).position(|(size, room)| size > room);
+        resource.filter(|_| self.items <= room.items).map_or(Obstacle::MaxItems, Obstacle::Resource)
     }
 
     /// Whether it fits once `freed` is added to `room`.
     #[inline]
     pub fn fits_with(&self, room: &Self, freed: &Self) -> bool {
         let rooms = room.parts.iter().zip(&freed.parts).map(|(room, freed)| room + freed);
-        self.size <= room.size + freed.size && self.parts.iter().zip(rooms).all(|(&part, room)| part <= room)
+        self.size <= room.size + freed.size
+            && self.items <= room.items + freed.items
+            && self.parts.iter().zip(rooms).all(|(&part, room)| part <= room)
     }
 
-    /// Takes `item` out of this room, and tells whether it fitted. If not, nothing changes.
+    /// The least room that either of the two fits.
+    pub fn covering(&self, other: &Self) -> Self {
+        let parts = self.parts.iter().zip(&other.parts).map(|(own, other)| *own.max(other)).collect();
+        Self { size: self.size.max(other.size), parts, items: self.items.max(other.items) }
+    }
+}
+
+impl Clone for Amount {
+    /// The derived one would copy the parts one by one, which slows every insert.
     #[inline]
-    pub fn take(&mut self, item: &Self) -> bool {
-        item.fits(self).then(|| *self -= item).is_some()
+    fn clone(&self) -> Self {
+        Self { parts: Parts::from_slice(&self.parts), ..*self }
     }
 }
 
 impl AddAssign<&Self> for Amount {
     #[inline]
     fn add_assign(&mut self, other: &Self) {
-        self.size += other.size;
+        (self.size, self.items) = (self.size + other.size, self.items + other.items);
         self.parts.iter_mut().zip(&other.parts).for_each(|(part, other)| *part += other);
     }
 }
@@ -105,7 +152,7 @@ impl AddAssign<&Self> for Amount {
 impl SubAssign<&Self> for Amount {
     #[inline]
     fn sub_assign(&mut self, other: &Self) {
-        self.size -= other.size;
+        (self.size, self.items) = (self.size - other.size, self.items - other.items);
         self.parts.iter_mut().zip(&other.parts).for_each(|(part, other)| *part -= other);
     }
 }

@@ -24,16 +24,15 @@ impl Packing {
     /// By rising id. It looks at every item.
     pub fn bins(&self) -> impl Iterator<Item = BinSummary> + Send + use<> {
         let mut bins = IdMap::default();
-        for bin in self.closed_bins() {
-            let (_, loads) = Sizes::split(&self.all_loads(bin));
-            bins.entry(bin.0, BinSummary { bin, loads, closed: true, ..BinSummary::default() });
+        // Each list comes by rising id, which is the cheap order for the map.
+        for bin in self.closed_bins().chain(self.bins_in_use()) {
+            let (load, loads) = Sizes::split(self.held(bin).sizes());
+            bins.entry(
+                bin.0,
+                BinSummary { bin, load, loads, closed: self.is_closed(bin), items: 0, pinned: 0 },
+            );
         }
-        // In order of id, which is the cheap one for the map.
-        for (bin, _) in self.loads() {
-            let (load, loads) = Sizes::split(&self.all_loads(bin));
-            bins.entry(bin.0, BinSummary { bin, load, loads, ..BinSummary::default() });
-        }
-        for (item, _, bin) in self.slots() {
+        for (item, _, bin) in self.items() {
             let summary = bins.entry(bin.0, BinSummary::default());
             summary.items += 1;
             summary.pinned += u64::from(self.is_pinned(item));
@@ -44,7 +43,11 @@ impl Packing {
     /// A bin's items, by rising id. It looks at every item.
     pub fn contents(&self, bin: BinId) -> Result<Vec<Placement>, Refusal> {
         self.require_bin(bin)?;
-        Ok(self.slots().filter(|slot| slot.2 == bin).filter_map(|(item, ..)| self.placement(item)).collect())
+        Ok(self
+            .items()
+            .filter(|(.., its_bin)| *its_bin == bin)
+            .filter_map(|(item, ..)| self.placement(item))
+            .collect())
     }
 
     /// Refuses a bin that neither holds an item nor is closed.

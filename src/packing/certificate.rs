@@ -1,6 +1,6 @@
 //! The proof of a lower bound.
 
-use super::{CAPACITY_MAX, Violation, mixed};
+use super::{Amount, CAPACITY_MAX, Kinds, Violation, mixed};
 
 /// Weights under which no bin can hold more than `bin_weight`, even with sizes repeated freely.
 ///
@@ -44,6 +44,11 @@ impl Certificate {
         if self.mix.is_empty() { sizes[0] } else { mixed(&self.mix, sizes) }
     }
 
+    #[inline]
+    pub(crate) fn weight_of(&self, item: &Amount) -> u64 {
+        self.weight(self.mixed(item.sizes()))
+    }
+
     /// The bins that items of this total weight need.
     pub(crate) fn bins_for(&self, weight: u64) -> u64 {
         weight.div_ceil(self.bin_weight)
@@ -56,9 +61,13 @@ impl Certificate {
             .iter()
             .zip(capacities)
             .try_fold(0u64, |sum, (factor, capacity)| sum.checked_add(factor.checked_mul(*capacity)?));
-        let is_mixed = self.mix.len() == capacities.len()
-            && mixed.is_some_and(|mixed| (1..=CAPACITY_MAX).contains(&mixed));
-        if if capacities.len() > 1 { !is_mixed } else { !self.mix.is_empty() } {
+        let has_right_mix = match capacities.len() {
+            1 => self.mix.is_empty(),
+            resources => {
+                self.mix.len() == resources && mixed.is_some_and(|sum| (1..=CAPACITY_MAX).contains(&sum))
+            }
+        };
+        if !has_right_mix {
             return Err(Violation::Mix);
         }
         if !(1..=Self::BIN_WEIGHT_MAX).contains(&self.bin_weight) {
@@ -72,45 +81,65 @@ impl Certificate {
         Ok(())
     }
 
-    /// Whether no bin of these `capacities` can weigh more than `bin_weight`: a knapsack in integers,
-    /// which shares nothing with the solver's. The form must have been checked.
-    pub(crate) fn is_true(&self, capacities: &[u64], max_items: Option<u64>) -> bool {
-        let capacity = self.mixed(capacities);
-        self.holds(capacity, None) || (max_items.is_some() && self.holds(capacity, max_items))
+    /// Whether no bin can weigh more than `bin_weight`. This is a knapsack in integers, which shares
+    /// nothing with the solver's. The form must have been checked.
+    pub(crate) fn is_true(&self, kinds: &Kinds) -> bool {
+        let capacity = self.mixed(kinds.largest().sizes());
+        let holds = |max_items| {
+            if capacity <= self.bin_weight {
+                self.heaviest_within(capacity, max_items) <= self.bin_weight
+            } else {
+                self.smallest_overweight(capacity, max_items) > capacity
+            }
+        };
+        // A cap makes the table far slower to fill, and most certificates hold without it.
+        holds(None) || (kinds.max_items().is_some() && holds(kinds.max_items()))
     }
 
-    fn holds(&self, capacity: u64, max_items: Option<u64>) -> bool {
-        let steps = || self.steps.iter().filter(|step| step.weight > 0 && step.min_size <= capacity);
-        // By size, a cell is the most weight within that size. By weight, it is the least size that
-        // weighs so much or more, and one more than the capacity if nothing does.
-        let by_size = capacity <= self.bin_weight;
-        let mut cells = if by_size {
-            vec![0; capacity as usize + 1]
-        } else {
-            vec![capacity + 1; self.bin_weight as usize + 2]
-        };
-        cells[0] = 0;
-        // Under a cap each round adds one item to what the round before reached. Otherwise one adds any number.
-        for _ in 0..max_items.unwrap_or(1) {
-            let before = cells.clone();
-            for step in steps() {
-                for at in if by_size { step.min_size as usize } else { 1 }..cells.len() {
-                    let from = at.saturating_sub(if by_size { step.min_size } else { step.weight } as usize);
-                    let reached = if max_items.is_some() { before[from] } else { cells[from] };
-                    cells[at] = if by_size {
-                        cells[at].max(reached + step.weight)
-                    } else {
-                        cells[at].min(reached + step.min_size)
-                    };
-                }
+    /// The most that items of a total size up to `capacity` can weigh.
+    fn heaviest_within(&self, capacity: u64, max_items: Option<u64>) -> u64 {
+        // For each size, the most weight within it.
+        let mut heaviest = vec![0; capacity as usize + 1];
+        self.fill_table(&mut heaviest, capacity, max_items, |table, before, step| {
+            for size in step.min_size as usize..table.len() {
+                let rest = before.unwrap_or(table)[size - step.min_size as usize];
+                table[size] = table[size].max(rest + step.weight);
             }
-            let last = cells[cells.len() - 1];
-            if if by_size { last > self.bin_weight } else { last <= capacity } {
-                return false;
-            } else if cells == before {
+        })
+    }
+
+    /// The least total size of items that weigh more than `bin_weight`, or else `capacity + 1`.
+    fn smallest_overweight(&self, capacity: u64, max_items: Option<u64>) -> u64 {
+        // For each weight, the least size that weighs so much or more.
+        let mut smallest = vec![capacity + 1; self.bin_weight as usize + 2];
+        smallest[0] = 0;
+        self.fill_table(&mut smallest, capacity, max_items, |table, before, step| {
+            for weight in 1..table.len() {
+                let rest = before.unwrap_or(table)[weight.saturating_sub(step.weight as usize)];
+                table[weight] = table[weight].min(rest + step.min_size);
+            }
+        })
+    }
+
+    /// Lets `add` put items of each step into `table`, and gives the last cell. Without a cap, `add`
+    /// builds on the table itself, and so adds any number of items. With one there is a round for each
+    /// item, in which it builds on the table of the round before.
+    fn fill_table(
+        &self,
+        table: &mut [u64],
+        capacity: u64,
+        max_items: Option<u64>,
+        add: impl Fn(&mut [u64], Option<&[u64]>, &Step),
+    ) -> u64 {
+        for _ in 0..max_items.unwrap_or(1) {
+            let before = table.to_vec();
+            for step in self.steps.iter().filter(|step| step.weight > 0 && step.min_size <= capacity) {
+                add(table, max_items.map(|_| &before[..]), step);
+            }
+            if *table == before {
                 break;
             }
         }
-        true
+        table[table.len() - 1]
     }
 }

@@ -77,6 +77,9 @@ impl<T: Clone> IdMap<T> {
 
     #[inline]
     pub fn get(&self, id: u64) -> Option<&T> {
+        if self.len == 0 {
+            return None;
+        }
         let (number, offset) = split(id);
         let page = self.pages.get(&number)?;
         page.find(offset).ok().map(|rank| &page.values[rank])
@@ -85,7 +88,7 @@ impl<T: Clone> IdMap<T> {
     /// It costs next to nothing while the map is empty.
     #[inline]
     pub fn contains(&self, id: u64) -> bool {
-        self.len > 0 && self.get(id).is_some()
+        self.get(id).is_some()
     }
 
     #[inline]

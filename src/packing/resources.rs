@@ -4,7 +4,7 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 
 use hashbrown::HashSet;
 
-use super::{Refusal, Unit, check_capacity, decimal, quoted};
+use super::{Parts, Refusal, Unit, check_capacity, decimal, quoted};
 
 pub(crate) const RESOURCES_MAX: usize = 16;
 /// With several resources, no capacity is larger, so that any mix of them stays within 2^62.
@@ -116,7 +116,7 @@ pub(crate) fn mixed(mix: &[u64], sizes: &[u64]) -> u64 {
 }
 
 /// The mix in which each resource counts the same, to a part in 4,096 where there is room for that.
-pub(crate) fn normal_mix(capacities: &[u64]) -> Vec<u64> {
+pub(crate) fn normal_mix(capacities: &[u64]) -> Parts {
     let scale =
         capacities.iter().fold(1, |scale, capacity| capacity.saturating_mul(4096).max(scale)).min(PART_MAX);
     capacities.iter().map(|capacity| scale / capacity).collect()

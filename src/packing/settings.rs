@@ -254,6 +254,12 @@ impl Settings {
         self.resources.iter().cloned().chain(single).collect()
     }
 
+    /// The name of the resource with this index. The index after the last stands for the cap on items.
+    pub(crate) fn dimension_name(&self, index: usize) -> &'static str {
+        let single = if index == 0 { "size" } else { "max_items" };
+        self.resources.get(index).map_or(single, |resource| &resource.name)
+    }
+
     /// A size for each resource, as the user writes them: `24`, or `cpu=2,memory=24`.
     pub(crate) fn show(&self, sizes: &[u64]) -> String {
         let named = self

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 
-use super::{BinId, Event, ItemId, Move, Packing, Placement, Sizes};
+use super::{Amount, BinId, Event, ItemId, Move, Packing, Placement, Sizes};
 
 /// The most moves that are described. More could not go into one message, and are in the log.
 const TRANSFERS_MAX: usize = 100_000;
@@ -48,44 +48,33 @@ impl Transfers {
     /// `bins_before` bins, and the items that were resized were as in `resized`.
     pub fn of(events: &[Event], after: &Packing, bins_before: u64, resized: &[Placement]) -> Self {
         let former: HashMap<ItemId, &[u64]> =
-            resized.iter().map(|before| (before.item, before.all_sizes())).collect();
-        let single = |sizes: &[u64]| after.measure(sizes).size;
-        let listed = events.iter().map(|event| event.moves().len()).sum::<usize>() <= TRANSFERS_MAX;
-        let mut past = Past { after, loads: HashMap::new(), slots: HashMap::new(), bins: after.bin_count() };
+            resized.iter().map(|each| (each.item, each.all_sizes())).collect();
+        let is_listed = events.iter().map(|event| event.moves().len()).sum::<usize>() <= TRANSFERS_MAX;
+        let mut past = Past { after, loads: HashMap::new(), items: HashMap::new(), bins: after.bin_count() };
         let (mut list, mut peak_bins) = (Vec::new(), bins_before.max(past.bins));
-        let mut undone = HashSet::new();
         // What comes before the first move only adds bins, or only frees them.
         let first = events.iter().position(|event| !event.moves().is_empty()).unwrap_or(0);
         for event in events[first..].iter().rev() {
             if let Event::Inserted(placement) = event {
-                past.change_load(placement.bin, 0, single(placement.all_sizes()));
+                past.change_load(placement.bin, 0, after.kinds().measure(placement.all_sizes()).size);
             }
-            if let Some((item, sizes)) = event.resized() {
-                let bin = past.slot(item).1;
-                past.change_load(bin, single(former[&item]), single(sizes));
-                past.slots.insert(item, (single(former[&item]), bin));
-                undone.insert(item);
+            if let Some((item, _)) = event.resized() {
+                let ((later, bin), earlier) = (past.item(item), after.kinds().measure(former[&item]));
+                past.change_load(bin, earlier.size, later.size);
+                past.items.insert(item, (earlier, bin));
             }
             for &Move { item, from, to } in event.moves().iter().rev() {
-                let size = past.slot(item).0;
-                past.change_load(to, 0, size);
-                past.change_load(from, size, 0);
-                if former.contains_key(&item) {
-                    past.slots.insert(item, (size, from));
-                }
+                let (amount, _) = past.item(item);
+                past.change_load(to, 0, amount.size);
+                past.change_load(from, amount.size, 0);
                 peak_bins = peak_bins.max(past.bins);
-                let (size, sizes) = match after.sizes(item) {
-                    _ if undone.contains(&item) => Sizes::split(former[&item]),
-                    sizes => (if sizes.is_empty() { size } else { 0 }, sizes),
-                };
-                list.extend(listed.then(|| Transfer {
-                    item,
-                    key: after.key_of(item).cloned(),
-                    size,
-                    sizes,
-                    from,
-                    to,
-                }));
+                if is_listed {
+                    let (size, sizes) = Sizes::split(amount.sizes());
+                    list.push(Transfer { item, key: after.key_of(item).cloned(), size, sizes, from, to });
+                }
+                if former.contains_key(&item) {
+                    past.items.insert(item, (amount, from));
+                }
             }
         }
         list.reverse();
@@ -98,13 +87,14 @@ struct Past<'a> {
     after: &'a Packing,
     /// Wide enough for the paper policy, whose moves overfill bins on the way.
     loads: HashMap<BinId, u128>,
-    slots: HashMap<ItemId, (u64, BinId)>,
+    /// The items that are resized.
+    items: HashMap<ItemId, (Amount, BinId)>,
     bins: u64,
 }
 
 impl Past<'_> {
-    fn slot(&self, item: ItemId) -> (u64, BinId) {
-        self.slots.get(&item).copied().or_else(|| self.after.slot(item)).unwrap_or_default()
+    fn item(&self, item: ItemId) -> (Amount, BinId) {
+        self.items.get(&item).cloned().or_else(|| self.after.item(item)).unwrap_or_default()
     }
 
     fn change_load(&mut self, bin: BinId, added: u64, taken: u64) {

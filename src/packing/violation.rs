@@ -1,6 +1,6 @@
 //! The rules that a history can break.
 
-use super::{BinId, ItemId, Move, Refusal};
+use super::{BinId, ItemId, Move, Obstacle, Refusal};
 
 /// Why an event does not apply to a packing, or what a commit claims of it is false.
 #[derive(Debug, thiserror::Error)]
@@ -11,10 +11,12 @@ pub(crate) enum Violation {
     CreatedTwice,
     #[error(transparent)]
     Settings(#[from] Refusal),
-    #[error("bin {0} is used, but bins go from 1 to 2^32 - 1")]
-    NoSuchBin(BinId),
-    #[error("bin {0} is overfull")]
-    Overfull(BinId),
+    #[error("{}", match .1 {
+        Obstacle::NoSuchBin => format!("bin {} is used, but bins go from 1 to 2^32 - 1", .0),
+        Obstacle::Closed => format!("an item enters bin {}, but it is closed", .0),
+        Obstacle::MaxItems | Obstacle::Resource(_) => format!("bin {} is overfull", .0),
+    })]
+    NotAdmitted(BinId, Obstacle),
     #[error("item {item} should have the id {expected}")]
     WrongId { item: ItemId, expected: ItemId },
     #[error("item {item} has the size {}", sizes.iter().map(u64::to_string).collect::<Vec<_>>().join(","))]
@@ -29,8 +31,6 @@ pub(crate) enum Violation {
     OutOfOrder,
     #[error("item {0} moves, but it is pinned")]
     Pinned(ItemId),
-    #[error("an item enters bin {0}, but it is closed")]
-    Closed(BinId),
     #[error("bin {0} is closed while it holds an item or is closed, or is reopened while it is open")]
     WrongSwitch(BinId),
     #[error("the certificate's bin_weight {0} is outside 1 to 2^20")]

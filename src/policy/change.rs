@@ -102,7 +102,7 @@ impl Target {
     pub(super) fn item_in(&self, packing: &Packing) -> Result<ItemId, Refusal> {
         let item = match self {
             Self::Key(key) => packing.item_of(key),
-            Self::Item(item) => packing.slot(*item).map(|_| *item),
+            Self::Item(item) => packing.bin_of(*item).map(|_| *item),
             Self::Bin(_) => {
                 return Err(Refusal::invalid(format!("{self} is no single item; give a key or an id")));
             }
@@ -274,7 +274,7 @@ pub(super) fn check_items(items: &[Item], settings: &Settings) -> Result<(), Ref
     for (item @ Item { size, sizes, key, bin, .. }, number) in items.iter().zip(1usize..) {
         let fault = match key.as_deref() {
             _ if !settings.allows(item.all_sizes()) => settings.objection(item.all_sizes()),
-            _ if !sizes.is_empty() && (*size > 0 || sizes.len() == 1) => {
+            _ if !sizes.goes_with(*size) => {
                 "has `sizes` beside or in place of a single `size`; give the one that the store takes".into()
             }
             _ if bin.is_some_and(|bin| !bin.is_valid()) => {

@@ -91,10 +91,9 @@ impl Summary {
             Some(_) => Hindrance::MaxMoves,
             None => Hindrance::Solver,
         };
-        let scarcest = packing.extents().filter(|_| packing.item_count() > 0).and_then(|extents| {
-            let demands = extents.demands().enumerate().rev();
-            demands.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(at, _)| at)
-        });
+        let has_scarcest = packing.item_count() > 0 && !packing.kinds().is_one_dimensional();
+        let scarcest =
+            packing.demands().enumerate().min_by(|a, b| b.1.total_cmp(&a.1)).filter(|_| has_scarcest);
         Self {
             items: packing.item_count(),
             bins: figures.bins,
@@ -107,16 +106,7 @@ impl Summary {
             pinned: packing.pin_count(),
             closed_bins: packing.closed_count(),
             widened_by: (figures.slack > settings.slack).then(hindrance),
-            scarce: scarcest.map(|at| match settings.resources.get(at) {
-                Some(resource) => &*resource.name,
-                None => {
-                    if at == 0 {
-                        "size"
-                    } else {
-                        "max_items"
-                    }
-                }
-            }),
+            scarce: scarcest.map(|(index, _)| settings.dimension_name(index)),
         }
     }
 }

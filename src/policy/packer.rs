@@ -131,7 +131,7 @@ impl Packer {
             let Outcome { placements, found, .. } = &mut self.outcome;
             placements
                 .iter_mut()
-                .for_each(|placement| placement.bin = self.packing.slot(placement.item).expect(SOUND).1);
+                .for_each(|placement| placement.bin = self.packing.bin_of(placement.item).expect(SOUND));
             found.iter_mut().for_each(|found| found.bin = placements[found.index as usize].bin);
         }
         self.describe(moved, bins_before, &[]);

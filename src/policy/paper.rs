@@ -49,10 +49,10 @@ fn next_fit(packing: &Packing, size: u64) -> BinId {
 fn moves_by(packing: &Packing, repacker: Repacker) -> Vec<Move> {
     let Settings { capacity, epsilon_millionths, .. } = *packing.settings();
     let bins = {
-        let sorted = Sorted::new(&packing.slots().map(|(_, size, _)| size).collect::<Vec<_>>());
+        let sorted = Sorted::new(&packing.items().map(|(_, amount, _)| amount.size).collect::<Vec<_>>());
         sorted.bins_by_origin(&solver::pack_as(repacker, &sorted.sizes, capacity, epsilon_millionths))
     };
-    let moves = packing.slots().zip(bins).map(|((item, _, from), bin)| Move {
+    let moves = packing.items().zip(bins).map(|((item, _, from), bin)| Move {
         item,
         from,
         to: BinId(u64::from(bin) + 1),

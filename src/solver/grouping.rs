@@ -24,7 +24,7 @@ impl Problem {
     fn rounded(&self, least: u64, classes_max: usize, stand_in: impl Fn(&Range<usize>) -> usize) -> Self {
         let groups = Grouping::new(self, least).into_at_most(classes_max).into_iter();
         let classes = groups.map(|group| (self.sizes[stand_in(&group)], self.count(group)));
-        Self::from_counts(classes, self.bins.clone())
+        Self::from_counts(classes, self.kinds.clone())
     }
 }
 

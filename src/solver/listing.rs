@@ -2,8 +2,8 @@
 
 use std::cmp::Reverse;
 
-use super::{Bins, Layout, Plan, Problem, Sorted};
-use crate::packing::mixed;
+use super::{Layout, Plan, Problem, Sorted};
+use crate::packing::{Kinds, mixed};
 
 /// Sizes are counted, not sorted, if the table has at most this many cells for each item.
 const CELLS_PER_ITEM: u64 = 4;
@@ -23,29 +23,29 @@ enum Order<'a> {
 
 impl<'a> Listing<'a> {
     /// `sizes` has a size for each item, or with several resources a row. Each item fits a bin.
-    pub fn new(sizes: &'a [u64], bins: Bins) -> Self {
-        let capacity = bins.kinds[bins.kinds.len() - 1].capacity;
-        if !bins.limits.is_empty() {
-            Self::of_rows(sizes, bins)
+    pub fn new(sizes: &'a [u64], kinds: Kinds) -> Self {
+        let capacity = kinds.largest().size;
+        if !kinds.is_ordered() {
+            Self::of_rows(sizes, kinds)
         } else if capacity <= sizes.len() as u64 * CELLS_PER_ITEM {
             let mut counts = vec![0u32; capacity as usize + 1];
             sizes.iter().for_each(|&size| counts[size as usize] += 1);
             let counts =
                 counts.into_iter().enumerate().rev().map(|(size, count)| (size as u64, count.into()));
-            Self { problem: Problem::from_counts(counts, bins), order: Order::Counted(sizes) }
+            Self { problem: Problem::from_counts(counts, kinds), order: Order::Counted(sizes) }
         } else {
             let Sorted { sizes, origins } = Sorted::new(sizes);
-            let problem = Problem::from_counts(sizes.into_iter().map(|size| (size, 1)), bins);
+            let problem = Problem::from_counts(sizes.into_iter().map(|size| (size, 1)), kinds);
             Self { problem, order: Order::Sorted(origins) }
         }
     }
 
-    fn of_rows(parts: &[u64], bins: Bins) -> Self {
-        let rows = parts.chunks_exact(bins.limits.len());
+    fn of_rows(parts: &[u64], kinds: Kinds) -> Self {
+        let rows = parts.chunks_exact(kinds.mix.len());
         let mut rows: Vec<_> =
-            rows.zip(0..).map(|(row, at)| (Reverse(mixed(&bins.mix, row)), row, at)).collect();
+            rows.zip(0..).map(|(row, at)| (Reverse(mixed(&kinds.mix, row)), row, at)).collect();
         rows.sort_unstable();
-        let mut problem = Problem::from_counts([], bins);
+        let mut problem = Problem::from_counts([], kinds);
         for class in rows.chunk_by(|a, b| a.1 == b.1) {
             problem.sizes.push(class[0].0.0);
             problem.counts.push(class.len() as u64);

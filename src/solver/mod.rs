@@ -31,14 +31,14 @@ pub use goals::stock::{Stock, StockCertificate};
 pub(crate) use layout::{Layout, Sorted};
 pub(crate) use listing::Listing;
 pub(crate) use methods::dive::pack_by_lp;
-pub(crate) use methods::exchange::{Bin, Consolidation, Donors, Piece};
+pub(crate) use methods::exchange::{Consolidation, Donors};
 pub use options::{Effort, PackOptions};
 pub use pack::{Balance, Packed, Purchase, pack, pack_with};
 pub(crate) use paper::pack_as;
 pub(crate) use plan::Plan;
-pub(crate) use problem::{Bins, Problem};
+pub(crate) use problem::Problem;
 pub(crate) use proof::{Proof, prove};
-pub(crate) use shapes::Shapes;
+pub(crate) use shapes::{Bin, Piece, Shapes, Space};
 
 fn volume(sizes: &[u64]) -> u128 {
     sizes.iter().map(|&size| u128::from(size)).sum()

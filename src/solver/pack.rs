@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::{
-    Bins, Budget, Effort, Listing, PackOptions, Plan, Stock, StockCertificate,
+    Budget, Effort, Listing, PackOptions, Plan, Stock, StockCertificate,
     goals::{
         even,
         fewest::{self, Aim},
@@ -12,7 +12,7 @@ use super::{
     options::Goal,
     volume,
 };
-use crate::packing::{BinId, CAPACITY_MAX, Certificate, Refusal};
+use crate::packing::{BinId, CAPACITY_MAX, Certificate, Kinds, Refusal};
 
 /// Steps for each unit of effort: about a second's work.
 const STEPS_PER_EFFORT: u64 = 4_000_000_000;
@@ -150,11 +150,12 @@ fn into_fewest(
     let (sizes, bins) = match *capacities {
         [capacity] => (
             with_kerf(sizes, capacity, options.kerf)?,
-            Bins::new(&[capacity + options.kerf], options.max_items),
+            Kinds::alike(&[capacity + options.kerf], options.max_items),
         ),
-        _ => {
-            (check_rows(sizes, capacities).map(|()| sizes.into())?, Bins::new(capacities, options.max_items))
-        }
+        _ => (
+            check_rows(sizes, capacities).map(|()| sizes.into())?,
+            Kinds::alike(capacities, options.max_items),
+        ),
     };
     let listing = Listing::new(&sizes, bins);
     let multiple = options.bins_multiple.unwrap_or(1);
@@ -184,7 +185,7 @@ fn into_stock(
 ) -> Result<Packed, Refusal> {
     let longest = stock.iter().map(|kind| kind.capacity).fold(0, u64::max);
     let sizes = with_kerf(sizes, longest, options.kerf)?;
-    let listing = Listing::new(&sizes, stock::bins(stock, options.kerf, options.max_items));
+    let listing = Listing::new(&sizes, stock::kinds(stock, options.kerf, options.max_items));
     let bought = stock::solve(&listing.problem, budget).map_err(|Shortage { bins, is_proven }| {
         let verdict = if is_proven {
             "the stock is not enough, and that is proven"
@@ -228,9 +229,9 @@ fn into_even(
     if items == 0 {
         return Ok(Packed { is_optimal: true, balance: Some(Balance::default()), ..Packed::default() });
     }
-    let mut listing = Listing::new(&sizes, Bins::new(&[total], options.max_items));
+    let mut listing = Listing::new(&sizes, Kinds::alike(&[total], options.max_items));
     let even = even::solve(&listing.problem, bins.min(items), aim(options), budget);
-    listing.problem.bins.kinds[0].capacity = even.fullest;
+    listing.problem.kinds.list[0].capacity.size = even.fullest;
     let balance = Balance {
         capacity: even.fullest,
         capacity_lower_bound: even.lower_bound,

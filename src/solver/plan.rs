@@ -1,6 +1,7 @@
 //! A packing by classes: which contents, and how many bins of each.
 
-use super::problem::{Problem, Room};
+use super::Problem;
+use crate::packing::Amount;
 
 /// So many `copies` of a `class` in one bin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,7 +30,7 @@ pub(super) struct Lot<'a> {
 
 impl Lot<'_> {
     /// The room in each of the bins. It fails loudly rather than pass an overfull one.
-    pub fn room(&self, problem: &Problem) -> Room {
+    pub fn room(&self, problem: &Problem) -> Amount {
         let mut room = problem.room(self.kind);
         for (class, copies) in self.slots.iter().map(|slot| slot.get()) {
             let fits = if copies == 1 {
@@ -58,7 +59,7 @@ impl Plan {
     }
 
     pub(super) fn cost(&self, problem: &Problem) -> u128 {
-        self.lots().map(|lot| u128::from(lot.bins) * u128::from(problem.bins.kinds[lot.kind].cost)).sum()
+        self.lots().map(|lot| u128::from(lot.bins) * u128::from(problem.kinds.list[lot.kind].cost)).sum()
     }
 
     /// An empty lot is left out.

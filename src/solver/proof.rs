@@ -4,10 +4,10 @@
 use multiversion::multiversion;
 
 use super::{
-    Bins, Budget, Problem, Search,
+    Budget, Problem, Search,
     lp::{Lp, Pattern, Repeats, Workspace, bundles, whole},
 };
-use crate::packing::{Certificate, Step, mixed};
+use crate::packing::{Certificate, Kinds, NO_CAP, Step, mixed};
 
 /// Items below this part of a bin weigh nothing. They can fill any gap, so wherever they matter
 /// the volume is as good a bound, to within this part.
@@ -42,17 +42,17 @@ pub(crate) fn prove(problem: &Problem, known: u64, search: &Search, budget: &mut
         return prove_ordered(problem, known, search, budget).0;
     }
     // What fits a bin fits it in each resource alone, and in any mix of them.
-    let resources = problem.bins.limits.len();
+    let resources = problem.limits().len();
     let alone = (0..resources).map(|only| (0..resources).map(|at| u64::from(at == only)).collect());
     let mut best: Option<Proof> = None;
-    for mix in std::iter::once(problem.bins.mix.clone()).chain(alone) {
+    for mix in std::iter::once(problem.kinds.mix.to_vec()).chain(alone) {
         let mut sizes: Vec<_> = problem
             .present()
             .map(|class| (mixed(&mix, problem.parts(class)), problem.counts[class]))
             .collect();
         sizes.retain(|size| size.0 > 0);
         sizes.sort_unstable_by(|a, b| b.cmp(a));
-        let bins = Bins::new(&[mixed(&mix, &problem.bins.limits)], Some(problem.bins.max_items));
+        let bins = Kinds::alike(&[mixed(&mix, problem.limits())], Some(problem.max_items()));
         let known = best.as_ref().map_or(known, Proof::bins);
         if let Some(proof) = prove_ordered(&Problem::from_counts(sizes, bins), known, search, budget).0 {
             best = Some(Proof { certificate: Certificate { mix, ..proof.certificate }, ..proof });
@@ -102,11 +102,11 @@ pub(super) fn prove_ordered(
 
 /// An easier problem of few classes, whose LP's prices can be made a proof.
 pub(super) fn provable(problem: &Problem, classes_max: usize) -> Problem {
-    let counts_items = problem.is_capped() && problem.bins.max_items <= COUNTED_MAX;
+    let counts_items = problem.is_capped() && problem.max_items() <= COUNTED_MAX;
     let mut coarse = problem
         .rounded_down(if counts_items { 1 } else { problem.capacity().div_ceil(TINY_PARTS) }, classes_max);
     if !counts_items {
-        coarse.bins.max_items = u64::MAX;
+        coarse.kinds.list.iter_mut().for_each(|kind| kind.capacity.items = NO_CAP);
     }
     coarse
 }
@@ -162,7 +162,7 @@ fn heaviest_bins(problem: &Problem, steps: &[Step], weight_max: u64, budget: &mu
         budget.spend(before.len() * 2);
     };
     if problem.is_capped() {
-        for _ in 0..problem.bins.max_items {
+        for _ in 0..problem.max_items() {
             before.copy_from_slice(&row);
             steps.iter().for_each(|step| add(&mut row, &before, step.min_size, step.weight));
         }
@@ -178,5 +178,5 @@ fn heaviest_bins(problem: &Problem, steps: &[Step], weight_max: u64, budget: &mu
         true => (row[within as usize] as u64).min(weight_max + 1),
         false => row.partition_point(|&room| room >= (capacity - within) as i64) as u64 - 1,
     };
-    problem.bins.kinds.iter().map(|kind| heaviest(kind.capacity)).collect()
+    problem.kinds.list.iter().map(|kind| heaviest(kind.capacity.size)).collect()
 }

@@ -1,60 +1,98 @@
-//! Single sizes for items with several parts, so that code for one resource can tell them apart.
+//! One size for each item, even if it has several dimensions, so that local search can sort and add items.
+//!
+//! Items that take the same in every dimension have the same *shape*.
 
 use hashbrown::HashMap;
+use smallvec::SmallVec;
 
-use super::Piece;
-use crate::packing::{Parts, mixed};
+use crate::packing::{Amount, Kinds, Parts, mixed};
 
-/// The lowest bits of such a size are the number of its shape. Of a bin of 2^59 they are a trace.
-const NUMBER_BITS: u32 = 31;
+/// Weighted sizes are rounded down to a multiple of this, which is a trace of a bin of about 2^59.
+/// That leaves room to raise each by the number of its shape, so that no two shapes have the same size.
+const SHAPES_MAX: u64 = 1 << 31;
+/// A bin has room for the raises of this many items.
+const RAISED_ITEMS_MAX: u64 = 1 << 19;
 
-/// A size is the parts under some weights. Two items have the same size only if they have the same shape.
+/// An item as local search sees it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Piece {
+    pub size: u64,
+    /// The caller's name for it.
+    pub id: u64,
+    shape: u32,
+}
+
+pub(crate) type Bin = SmallVec<[Piece; 4]>;
+
+/// The room that a bin has for pieces, beside the items that must stay.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Space {
+    /// In the terms of the pieces' sizes.
+    pub size: u64,
+    pub dimensions: Parts,
+}
+
 pub(crate) struct Shapes {
+    pub kinds: Kinds,
     weights: Parts,
-    /// The room of an empty bin.
-    pub limits: Parts,
-    parts: Vec<u64>,
-    sizes: HashMap<Parts, u64>,
+    /// A row of dimensions for each shape. None are listed where an item's own size says all.
+    rows: Vec<u64>,
+    known: HashMap<Parts, Piece>,
 }
 
 impl Shapes {
-    /// Under `weights` a bin must weigh from about 2^50 to 2^60.
-    pub fn new(limits: Parts, weights: Parts) -> Self {
-        Self { weights, limits, parts: Vec::new(), sizes: HashMap::new() }
+    /// A piece's size is the sum of its dimensions, each times its weight. A bin must weigh from about
+    /// 2^50 to 2^60. With one dimension, a piece has its item's own size.
+    pub fn new(kinds: Kinds, weights: Parts) -> Self {
+        Self { kinds, weights, rows: Vec::new(), known: HashMap::new() }
     }
 
-    /// What fits a bin adds up to no more than this, unless it is half a million items.
+    /// The sizes of the pieces that fit a bin add up to no more than this.
     pub fn capacity(&self) -> u64 {
-        self.weigh(&self.limits) + (1 << (NUMBER_BITS + 19))
+        self.space(self.kinds.largest()).size
+    }
+
+    pub fn space(&self, room: &Amount) -> Space {
+        if self.kinds.is_one_dimensional() {
+            return Space { size: room.size, dimensions: Parts::new() };
+        }
+        let (empty, dimensions) = (self.kinds.largest(), self.kinds.dimensions(room));
+        let whole = mixed(&self.weights, &self.kinds.dimensions(empty));
+        // What stays must count for something, however little it weighs.
+        let kept = (whole - mixed(&self.weights, &dimensions)).max((room.size < empty.size).into());
+        Space { size: whole + SHAPES_MAX * RAISED_ITEMS_MAX - kept, dimensions }
     }
 
     pub fn len(&self) -> usize {
-        self.sizes.len()
-    }
-
-    pub fn weigh(&self, parts: &[u64]) -> u64 {
-        mixed(&self.weights, parts)
-    }
-
-    pub fn size_of(&mut self, parts: Parts) -> u64 {
-        let size = ((self.weigh(&parts) >> NUMBER_BITS).max(1) << NUMBER_BITS) | self.sizes.len() as u64;
-        *self.sizes.entry(parts).or_insert_with_key(|parts| {
-            self.parts.extend_from_slice(parts);
-            size
-        })
+        self.known.len()
     }
 
     #[inline]
-    pub fn parts(&self, piece: &Piece) -> &[u64] {
-        &self.parts[(piece.size % (1 << NUMBER_BITS)) as usize * self.limits.len()..][..self.limits.len()]
+    pub fn piece(&mut self, id: u64, amount: &Amount) -> Piece {
+        if self.kinds.is_one_dimensional() {
+            return Piece { size: amount.size, id, shape: 0 };
+        }
+        let shape = self.known.len() as u32;
+        let first = self.known.entry(self.kinds.dimensions(amount)).or_insert_with_key(|dimensions| {
+            self.rows.extend_from_slice(dimensions);
+            let rounded = (mixed(&self.weights, dimensions) / SHAPES_MAX).max(1) * SHAPES_MAX;
+            Piece { size: rounded + u64::from(shape), id, shape }
+        });
+        Piece { id, ..*first }
     }
 
-    /// What `pieces` leave of `room`.
-    pub fn left(&self, room: &[u64], pieces: &[Piece]) -> Parts {
-        let mut room = Parts::from_slice(room);
-        pieces
-            .iter()
-            .for_each(|piece| room.iter_mut().zip(self.parts(piece)).for_each(|(room, part)| *room -= part));
-        room
+    /// The sizes of a piece's item, one for each resource.
+    pub fn sizes<'a>(&'a self, piece: &'a Piece) -> &'a [u64] {
+        if self.kinds.is_one_dimensional() {
+            return std::slice::from_ref(&piece.size);
+        }
+        &self.dimensions(piece)[..self.kinds.largest().sizes().len()]
+    }
+
+    /// What a piece takes in each dimension, if there are several.
+    #[inline]
+    pub(super) fn dimensions(&self, piece: &Piece) -> &[u64] {
+        let len = self.weights.len();
+        &self.rows[piece.shape as usize * len..][..len]
     }
 }

@@ -48,7 +48,7 @@ pub(super) async fn detail(stores: &Stores, name: &str) -> Result<Value, Error> 
         let step = |&(Revision(revision), Move { item, from, to }): &(Revision, Move)| {
             json!({ "revision": revision, "item": item.0, "key": packing.key_of(item), "from": from.0, "to": to.0 })
         };
-        let newest = packing.slots_back().take(NEWEST_ITEMS).filter_map(|(item, ..)| packing.placement(item));
+        let newest = packing.newest().take(NEWEST_ITEMS).filter_map(|(item, _)| packing.placement(item));
         Ok(json!({
             "figures": figures(&status),
             "trend": chain.trend.iter().map(point).collect::<Value>(),
@@ -74,7 +74,7 @@ pub(super) async fn find(stores: &Stores, name: &str, query: String) -> Result<V
         // What was asked for comes first, so that it is listed however full its bin is.
         contents.sort_by_key(|placement| Some(placement) != found.as_ref());
         Ok(json!({
-            "bin": bin.0, "load": packing.settings().show_short(&packing.all_loads(bin)), "closed": packing.is_closed(bin),
+            "bin": bin.0, "load": packing.settings().show_short(packing.held(bin).sizes()), "closed": packing.is_closed(bin),
             "count": contents.len(), "found": found.map(|found| found.item.0),
             "items": contents.iter().take(LISTED_MAX).map(|placement| item(placement, &packing)).collect::<Value>(),
         }))
@@ -85,26 +85,17 @@ pub(super) async fn find(stores: &Stores, name: &str, query: String) -> Result<V
 /// How many bins are filled to each step, rounded down. The last entry counts the full ones.
 fn fill(packing: &Packing) -> Vec<u64> {
     let mut counts = vec![0; FILL_STEPS + 1];
-    let capacity = u128::from(packing.capacity());
-    packing
-        .loads()
-        .for_each(|(_, load)| counts[(u128::from(load) * FILL_STEPS as u128 / capacity) as usize] += 1);
+    let capacity = u128::from(packing.capacity().size);
+    for bin in packing.bins_in_use() {
+        counts[(u128::from(packing.load(bin)) * FILL_STEPS as u128 / capacity) as usize] += 1;
+    }
     counts
 }
 
 /// How much of each resource the bins in use have in use.
 fn resources(packing: &Packing) -> Value {
-    let names = packing
-        .settings()
-        .each_resource()
-        .into_iter()
-        .map(|resource| resource.name)
-        .chain(["max_items".into()]);
-    let demands = packing.extents().into_iter().flat_map(|extents| extents.demands());
-    names
-        .zip(demands)
-        .map(|(name, demand)| json!({ "name": name, "share": demand / packing.bin_count().max(1) as f64 }))
-        .collect()
+    let share = |(index, demand): (usize, f64)| json!({ "name": packing.settings().dimension_name(index), "share": demand / packing.bin_count().max(1) as f64 });
+    packing.demands().enumerate().filter(|_| !packing.kinds().is_one_dimensional()).map(share).collect()
 }
 
 fn item(placement: &Placement, packing: &Packing) -> Value {

@@ -1,12 +1,15 @@
 //! The items and bins of one store. `steps` has all that changes them.
 
+mod items;
+mod loads;
 mod steps;
 
 use std::sync::Arc;
 
+use self::{items::Items, loads::Loads};
 use super::{
-    Amount, BinId, Certificate, Commit, Event, Extents, Figures, IdMap, ItemId, Parts, Placement, Settings,
-    Sizes, Violation, bins_by_volume, keys::Keys, mixed,
+    Amount, BinId, Certificate, Commit, Event, Figures, IdMap, ItemId, Kinds, Obstacle, Placement, Settings,
+    Violation, bins_by_volume, keys::Keys,
 };
 
 /// Counts over a store's whole life.
@@ -18,51 +21,20 @@ pub(crate) struct Totals {
     pub repacks: u64,
 }
 
-/// There is one for each item, so it is kept to 12 bytes.
-#[derive(Clone, Copy, Debug)]
-#[repr(C, packed(4))]
-struct Slot {
-    size: u64,
-    bin: u32,
-}
-
-impl Slot {
-    /// `fill` refuses a bin that this would cut short.
-    fn new(size: u64, bin: BinId) -> Self {
-        Self { size, bin: bin.0 as u32 }
-    }
-
-    fn bin(self) -> BinId {
-        BinId(self.bin.into())
-    }
-
-    fn placement(self, item: ItemId, key: Option<Arc<str>>, sizes: Sizes, pinned: bool) -> Placement {
-        Placement {
-            item,
-            key,
-            size: if sizes.is_empty() { self.size } else { 0 },
-            sizes,
-            bin: self.bin(),
-            pinned,
-        }
-    }
-}
-
 /// A packing. No step can overfill a bin. A clone is cheap, and does not see later changes.
 ///
 /// After a step has failed the packing may be half changed, and must be thrown away.
 #[derive(Clone, Debug)]
 pub(crate) struct Packing {
     settings: Settings,
-    /// With several resources, this and every size and load here is their mix.
-    capacity: u64,
-    extents: Option<Box<Extents>>,
-    items: IdMap<Slot>,
+    kinds: Kinds,
+    items: Items,
     keys: Keys,
-    loads: IdMap<u64>,
+    loads: Loads,
     pins: IdMap<()>,
     closed: IdMap<()>,
-    volume: u128,
+    /// What all items take together, of each resource.
+    volumes: Vec<u128>,
     certificate: Option<Certificate>,
     /// The items' total weight under the certificate. Replay leaves it unknown until it is asked for.
     weight: Option<u64>,
@@ -74,19 +46,16 @@ pub(crate) struct Packing {
 
 impl Packing {
     pub fn new(settings: Settings) -> Self {
-        let extents = Extents::of(&settings);
+        let kinds = Kinds::alike(&settings.capacities(), settings.max_items.map(u64::from));
         Self {
             settings,
-            capacity: extents
-                .as_ref()
-                .map_or(settings.capacity, |extents| mixed(&extents.mix, &extents.limits)),
-            extents,
-            items: IdMap::default(),
+            items: Items::default(),
             keys: Keys::default(),
-            loads: IdMap::default(),
+            loads: Loads::new(&kinds),
             pins: IdMap::default(),
             closed: IdMap::default(),
-            volume: 0,
+            volumes: vec![0; kinds.largest().sizes().len()],
+            kinds,
             certificate: None,
             weight: None,
             figures: Figures::default(),
@@ -108,41 +77,48 @@ impl Packing {
         &self.settings
     }
 
+    #[inline]
+    pub fn kinds(&self) -> &Kinds {
+        &self.kinds
+    }
+
     pub fn item_count(&self) -> u64 {
-        self.items.len()
+        self.items.slots.len()
     }
 
     pub fn bin_count(&self) -> u64 {
-        self.loads.len()
+        self.loads.sizes.len()
     }
 
-    pub fn capacity(&self) -> u64 {
-        self.capacity
-    }
-
-    /// None if a single size decides what fits.
+    /// The room of an empty bin.
     #[inline]
-    pub fn extents(&self) -> Option<&Extents> {
-        self.extents.as_deref()
+    pub fn capacity(&self) -> &Amount {
+        self.kinds.largest()
     }
 
-    /// The bins that the scarcest resource calls for, or the number of items.
+    /// For each [dimension](Kinds::dimensions): what all items take, and what one bin has.
+    #[inline]
+    fn totals_and_capacities(&self) -> impl Iterator<Item = (u128, u64)> {
+        let resources = self.volumes.iter().copied().zip(self.capacity().sizes().iter().copied());
+        resources.chain(self.kinds.max_items().map(|cap| (self.item_count().into(), cap)))
+    }
+
+    /// For each dimension: the bins that it alone would fill, with their fractions.
+    pub fn demands(&self) -> impl Iterator<Item = f64> {
+        self.totals_and_capacities().map(|(total, capacity)| total as f64 / capacity as f64)
+    }
+
+    /// The bins that the scarcest dimension calls for.
     #[inline]
     pub fn bins_by_volume(&self) -> u64 {
-        match &self.extents {
-            None => bins_by_volume(self.volume, self.capacity),
-            Some(extents) => extents.bins_by_part().fold(0, u64::max),
-        }
+        self.totals_and_capacities()
+            .map(|(total, capacity)| bins_by_volume(total, capacity))
+            .fold(0, u64::max)
     }
 
     /// The items' total weight under `certificate`.
     pub fn weigh(&self, certificate: &Certificate) -> u64 {
-        match self.extents().filter(|_| !certificate.mix.is_empty()) {
-            None => self.items.iter().map(|(_, slot)| certificate.weight(slot.size)).sum(),
-            Some(extents) => {
-                extents.sizes.iter().map(|(_, sizes)| certificate.weight(certificate.mixed(sizes))).sum()
-            }
-        }
+        self.items().map(|(_, amount, _)| certificate.weight_of(&amount)).sum()
     }
 
     #[inline]
@@ -174,91 +150,75 @@ impl Packing {
         ItemId(self.totals.inserts + 1)
     }
 
+    /// The single size of all that a bin holds. It is 0 only for an empty bin.
     pub fn load(&self, bin: BinId) -> u64 {
-        self.loads.get(bin.0).copied().unwrap_or(0)
-    }
-
-    /// A bin's load in each resource.
-    pub fn all_loads(&self, bin: BinId) -> Parts {
-        let resources = self.settings.resources.len();
-        match self.extents().filter(|_| resources > 0) {
-            None => [self.load(bin)][..].into(),
-            Some(extents) => {
-                extents.load(bin).iter().copied().chain(std::iter::repeat(0)).take(resources).collect()
-            }
-        }
-    }
-
-    /// The room of an empty bin.
-    #[inline]
-    pub fn whole_room(&self) -> Amount {
-        Amount {
-            size: self.capacity,
-            parts: self.extents().map_or_else(Parts::new, |extents| Parts::from_slice(&extents.limits)),
-        }
+        self.loads.sizes.get(bin.0).copied().unwrap_or(0)
     }
 
     #[inline]
     pub fn room(&self, bin: BinId) -> Amount {
-        let mut room = self.whole_room();
-        room.size -= self.load(bin);
-        if let Some(extents) = &self.extents {
-            room.parts.iter_mut().zip(extents.load(bin)).for_each(|(room, load)| *room -= load);
+        self.loads.room(bin, self.capacity())
+    }
+
+    /// What the items of `bin` take together.
+    pub fn held(&self, bin: BinId) -> Amount {
+        let mut held = self.capacity().clone();
+        held -= &self.room(bin);
+        held
+    }
+
+    /// Whether `bin` takes `item` while it has `room` left, and if not, what is in the way.
+    ///
+    /// Nothing else decides that. Replay and the audit ask with the bin's true room, and a plan
+    /// asks with the room that the bin will have.
+    #[inline]
+    pub fn admit(&self, bin: BinId, room: &Amount, item: &Amount) -> Result<(), Obstacle> {
+        if !bin.is_valid() {
+            Err(Obstacle::NoSuchBin)
+        } else if self.is_closed(bin) {
+            Err(Obstacle::Closed)
+        } else if !item.fits(room) {
+            Err(item.shortage(room))
+        } else {
+            Ok(())
         }
-        room
     }
 
-    /// What an item takes that has these sizes, which the settings allow.
-    #[inline]
-    pub fn measure(&self, all_sizes: &[u64]) -> Amount {
-        let parts = self.extents().map_or_else(Parts::new, |extents| extents.parts(all_sizes).collect());
-        Amount { size: self.single(all_sizes), parts }
+    /// Takes `item` out of the `room` that `bin` is planned to have, if the bin admits it.
+    pub fn reserve(&self, bin: BinId, room: &mut Amount, item: &Amount) -> Result<(), Obstacle> {
+        self.admit(bin, room, item).map(|()| *room -= item)
     }
 
-    #[inline]
-    fn single(&self, all_sizes: &[u64]) -> u64 {
-        self.extents().map_or(all_sizes[0], |extents| mixed(&extents.mix, all_sizes))
-    }
-
-    /// What an item takes whose single size is `size`.
-    #[inline]
-    pub fn amount(&self, item: ItemId, size: u64) -> Amount {
-        let parts = |extents: &Extents| {
-            extents.parts(extents.sizes.get(item.0).map_or(&[size], |sizes| sizes)).collect()
-        };
-        Amount { size, parts: self.extents().map_or_else(Parts::new, parts) }
-    }
-
-    /// Empty with one resource.
-    #[inline]
-    pub fn sizes(&self, item: ItemId) -> Sizes {
-        self.extents().and_then(|extents| extents.sizes.get(item.0).cloned()).unwrap_or_default()
-    }
-
-    /// Each bin with its load, by rising id.
-    pub fn loads(&self) -> impl Iterator<Item = (BinId, u64)> {
-        self.loads.iter().map(|(bin, &load)| (BinId(bin), load))
+    /// The bins that hold an item, by rising id.
+    pub fn bins_in_use(&self) -> impl Iterator<Item = BinId> {
+        self.loads.sizes.iter().map(|(bin, _)| BinId(bin))
     }
 
     /// The bins that have these places, from 0, among all bins by rising id.
     pub fn bins_ranked(&self, ranks: Vec<u64>) -> Vec<BinId> {
-        self.loads.ids_ranked(ranks).into_iter().map(BinId).collect()
+        self.loads.sizes.ids_ranked(ranks).into_iter().map(BinId).collect()
     }
 
-    /// An item's size and bin.
+    /// What an item takes, and its bin.
     #[inline]
-    pub fn slot(&self, item: ItemId) -> Option<(u64, BinId)> {
-        self.items.get(item.0).map(|slot| (slot.size, slot.bin()))
+    pub fn item(&self, item: ItemId) -> Option<(Amount, BinId)> {
+        self.items.slots.get(item.0).map(|&slot| (self.items.amount(item, slot), slot.bin()))
     }
 
-    /// Each item with its size and bin, by rising id.
-    pub fn slots(&self) -> impl Iterator<Item = (ItemId, u64, BinId)> {
-        self.items.iter().map(|(item, slot)| (ItemId(item), slot.size, slot.bin()))
+    #[inline]
+    pub fn bin_of(&self, item: ItemId) -> Option<BinId> {
+        self.items.slots.get(item.0).map(|slot| slot.bin())
     }
 
-    /// As `slots`, newest first.
-    pub fn slots_back(&self) -> impl Iterator<Item = (ItemId, u64, BinId)> {
-        self.items.iter_back().map(|(item, slot)| (ItemId(item), slot.size, slot.bin()))
+    /// Each item with what it takes and its bin, by rising id.
+    pub fn items(&self) -> impl Iterator<Item = (ItemId, Amount, BinId)> {
+        let slots = self.items.slots.iter();
+        slots.map(|(item, &slot)| (ItemId(item), self.items.amount(ItemId(item), slot), slot.bin()))
+    }
+
+    /// Each item with its bin, by falling id.
+    pub fn newest(&self) -> impl Iterator<Item = (ItemId, BinId)> {
+        self.items.slots.iter_back().map(|(item, slot)| (ItemId(item), slot.bin()))
     }
 
     #[inline]
@@ -298,17 +258,21 @@ impl Packing {
     }
 
     pub fn placement(&self, item: ItemId) -> Option<Placement> {
-        let (slot, sizes) = (self.items.get(item.0)?, self.sizes(item));
-        Some(slot.placement(item, self.key_of(item).cloned(), sizes, self.is_pinned(item)))
+        let slot = *self.items.slots.get(item.0)?;
+        let ((size, sizes), key) = (self.items.public_sizes(item, slot), self.key_of(item).cloned());
+        Some(Placement { item, key, size, sizes, bin: slot.bin(), pinned: self.is_pinned(item) })
     }
 
     /// By rising id.
     pub fn into_placements(self) -> impl Iterator<Item = Placement> + Send + use<> {
         let (keys, pins) = (self.keys.into_by_item(), self.pins);
-        let mut sizes = self.extents.map(|extents| extents.sizes).unwrap_or_default().into_entries();
-        self.items.into_entries().map(move |(item, slot)| {
-            let sizes = sizes.next().map(|(_, sizes)| sizes).unwrap_or_default();
-            slot.placement(ItemId(item), keys.get(item).cloned(), sizes, pins.contains(item))
+        self.items.into_entries().map(move |(item, bin, (size, sizes))| Placement {
+            item,
+            key: keys.get(item.0).cloned(),
+            size,
+            sizes,
+            bin,
+            pinned: pins.contains(item.0),
         })
     }
 }

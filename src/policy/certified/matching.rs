@@ -3,13 +3,14 @@
 //! Items of equal size are interchangeable, so only sizes are matched: a bin keeps its own item
 //! wherever its new contents have one of that size.
 
-use std::{cmp::Reverse, collections::BTreeSet};
+use std::cmp::Reverse;
 
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
+use super::index::PlannedRooms;
 use crate::{
-    packing::{Amount, BinId, ItemId},
+    packing::{Amount, BinId, ItemId, Kinds},
     solver::{Bin, Piece},
 };
 
@@ -86,35 +87,35 @@ pub(super) fn assign(old: &[Bin], new: &mut [Bin], mut contents: Vec<Bin>, first
 
 /// Leaves the small items of `old` where they are, as far as they fit beside the large ones that
 /// `new` puts there. The rest go by Best Fit. If one finds no room, `new` stays as it was.
-pub(super) fn keep_small_items(old: &[Bin], new: &mut [Bin], capacity: u64) {
-    let is_small = |piece: &Piece| piece.size <= capacity / SMALL_PARTS;
+pub(super) fn keep_small_items(old: &[Bin], new: &mut [Bin], kinds: &Kinds) {
+    let is_small = |piece: &Piece| piece.size <= kinds.largest().size / SMALL_PARTS;
     if !new.iter().flatten().any(is_small) {
         return;
     }
-    let mut kept: Vec<Bin> =
-        new.iter().map(|bin| bin.iter().copied().filter(|piece| !is_small(piece)).collect()).collect();
-    let (mut by_room, mut displaced) = (BTreeSet::new(), Vec::new());
-    for (at, bin) in kept.iter_mut().enumerate() {
+    let (mut kept, mut rooms, mut displaced) = (Vec::new(), HashMap::new(), Vec::new());
+    for ((old, new), place) in old.iter().zip(&*new).zip(0..) {
         // A bin that is to be emptied has no room for anything.
-        let mut room =
-            if new[at].is_empty() { 0 } else { capacity - bin.iter().map(|piece| piece.size).sum::<u64>() };
-        for &piece in old[at].iter().filter(|piece| is_small(piece)) {
-            match room.checked_sub(piece.size) {
-                Some(left) => {
-                    room = left;
-                    bin.push(piece);
-                }
-                None => displaced.push(piece),
+        let (mut bin, mut room) =
+            (Bin::new(), if new.is_empty() { Amount::default() } else { kinds.largest().clone() });
+        for &piece in
+            new.iter().filter(|piece| !is_small(piece)).chain(old.iter().filter(|piece| is_small(piece)))
+        {
+            let amount = kinds.measure(&[piece.size]);
+            if amount.fits(&room) {
+                room -= &amount;
+                bin.push(piece);
+            } else {
+                displaced.push(piece);
             }
         }
-        by_room.insert((room, at));
+        kept.push(bin);
+        rooms.insert(BinId(place), room);
     }
     displaced.sort_unstable_by_key(|&piece| Reverse(piece));
+    let mut rooms = PlannedRooms::new(kinds, rooms);
     for piece in displaced {
-        let Some(&(room, at)) = by_room.range((piece.size, 0)..).next() else { return };
-        by_room.remove(&(room, at));
-        by_room.insert((room - piece.size, at));
-        kept[at].push(piece);
+        let Some(BinId(place)) = rooms.place(&kinds.measure(&[piece.size])) else { return };
+        kept[place as usize].push(piece);
     }
     new.swap_with_slice(&mut kept);
 }
@@ -122,8 +123,8 @@ pub(super) fn keep_small_items(old: &[Bin], new: &mut [Bin], capacity: u64) {
 /// An item that a plan moves.
 pub(super) struct Traveller {
     pub amount: Amount,
-    /// Its bin before the plan. Bin 0 for an item that is new.
-    pub home: BinId,
+    /// Its bin before the plan. None for an item that is new.
+    pub home: Option<BinId>,
     pub item: ItemId,
     pub to: BinId,
 }
@@ -138,8 +139,8 @@ pub(super) fn undo_equal_swaps(travellers: &mut [Traveller]) {
         // Who goes home, and whose spot that takes.
         let (mut returns, mut evicted) = (vec![false; equals.len()], vec![false; equals.len()]);
         for (at, traveller) in equals.iter().enumerate() {
-            while held.next_if(|spot| spot.0 < traveller.home).is_some() {}
-            if let Some((_, holder)) = held.next_if(|spot| spot.0 == traveller.home) {
+            while held.next_if(|spot| Some(spot.0) < traveller.home).is_some() {}
+            if let Some((_, holder)) = held.next_if(|spot| Some(spot.0) == traveller.home) {
                 (returns[at], evicted[holder]) = (true, true);
             }
         }
@@ -147,7 +148,7 @@ pub(super) fn undo_equal_swaps(travellers: &mut [Traveller]) {
             (0..equals.len()).filter(|&at| returns[at] && !evicted[at]).map(|at| equals[at].to).collect();
         for (at, traveller) in equals.iter_mut().enumerate() {
             traveller.to = match (returns[at], evicted[at]) {
-                (true, _) => traveller.home,
+                (true, _) => traveller.home.expect("only an item with a home returns"),
                 (false, true) => vacated.pop().expect("as many spots are vacated as are taken"),
                 (false, false) => continue,
             };

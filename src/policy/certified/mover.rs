@@ -90,21 +90,18 @@ impl<'a> Mover<'a> {
 
     /// The fewest moves that give each bin the sizes that a plan has for it.
     fn moves_of(&self, plan: Plan) -> Vec<Move> {
-        let slot = |item| self.packing.slot(item).expect(SOUND);
         let traveller = |(item, to)| {
-            let (size, bin) = slot(item);
-            Traveller {
-                amount: self.packing.amount(item, size),
-                home: if item < self.first_fresh { bin } else { BinId(0) },
-                item,
-                to,
-            }
+            let (amount, bin) = self.packing.item(item).expect(SOUND);
+            Traveller { amount, home: (item < self.first_fresh).then_some(bin), item, to }
         };
         let mut travellers: Vec<_> =
-            plan.destinations.into_iter().map(traveller).filter(|each| each.home != each.to).collect();
+            plan.destinations.into_iter().map(traveller).filter(|each| each.home != Some(each.to)).collect();
         undo_equal_swaps(&mut travellers);
-        let moves =
-            travellers.iter().rev().map(|&Traveller { item, to, .. }| Move { item, from: slot(item).1, to });
+        let moves = travellers.iter().rev().map(|&Traveller { item, to, .. }| Move {
+            item,
+            from: self.packing.bin_of(item).expect(SOUND),
+            to,
+        });
         moves.filter(|step| step.from != step.to).collect()
     }
 
@@ -112,7 +109,7 @@ impl<'a> Mover<'a> {
         let ends: HashMap<ItemId, BinId> = steps.iter().map(|each| (each.step.item, each.step.to)).collect();
         let net = ends.into_iter().map(|(item, to)| Move {
             item,
-            from: self.packing.slot(item).expect(SOUND).1,
+            from: self.packing.bin_of(item).expect(SOUND),
             to,
         });
         let mut net: Vec<Move> = net.filter(|step| step.from != step.to).collect();
@@ -125,7 +122,7 @@ impl<'a> Mover<'a> {
     pub fn log(&mut self, events: &mut Vec<Event>, at: usize) {
         for event in &mut events[at..] {
             if let Event::Inserted(placement) = event {
-                placement.bin = self.packing.slot(placement.item).expect(SOUND).1;
+                placement.bin = self.packing.bin_of(placement.item).expect(SOUND);
             }
         }
         // An item moves at most once in an event, so a detour takes two.

@@ -43,10 +43,9 @@ impl Proposal {
         let mut budget = Budget::until(effort.level() * tuning::STEPS, halt);
         let stepwise = rearranged(&frozen, max_moves, |mover| step_towards(mover, fewest, &mut budget));
         let cost = |packing: &Packing| {
-            let moved = packing.slots().zip(frozen.slots()).filter(|(new, old)| new != old);
-            moved.fold((packing.bin_count(), 0, 0), |(bins, moves, total), ((_, size, _), _)| {
-                (bins, moves + 1, total + u128::from(size))
-            })
+            let moved = packing.items().zip(frozen.items()).filter(|(new, old)| new.2 != old.2);
+            let sizes: Vec<u128> = moved.map(|((_, amount, _), _)| amount.size.into()).collect();
+            (packing.bin_count(), sizes.len(), sizes.iter().sum::<u128>())
         };
         let best = std::cmp::min_by_key(stepwise, afresh, cost);
         Self {
@@ -62,25 +61,26 @@ impl Proposal {
     pub(super) fn plan_for(&self, packing: &Packing) -> Plan {
         let Some(proposed) = &self.packing else { return Plan::default() };
         let (mut rooms, mut destinations, mut latecomers) = (HashMap::new(), Vec::new(), Vec::new());
-        for (item, (size, bin)) in packing.pins().filter_map(|item| Some((item, packing.slot(item)?))) {
-            *rooms.entry(bin).or_insert_with(|| packing.whole_room()) -= &packing.amount(item, size);
+        let empty = || packing.capacity().clone();
+        for (amount, bin) in packing.pins().filter_map(|item| packing.item(item)) {
+            *rooms.entry(bin).or_insert_with(empty) -= &amount;
         }
-        for (item, size, bin) in packing.slots().filter(|&(item, ..)| !packing.is_pinned(item)) {
-            let amount = packing.amount(item, size);
-            let arrives = |&(seen, to): &(u64, BinId)| {
-                seen >= size
+        for (item, amount, bin) in packing.items().filter(|&(item, ..)| !packing.is_pinned(item)) {
+            let arrives = |&(ref seen, to): &(Amount, BinId)| {
+                seen.size >= amount.size
                     && !packing.is_closed(to)
-                    && rooms.entry(to).or_insert_with(|| packing.whole_room()).take(&amount)
+                    && packing.reserve(to, rooms.entry(to).or_insert_with(empty), &amount).is_ok()
             };
-            match proposed.slot(item).filter(arrives) {
+            match proposed.item(item).filter(arrives) {
                 Some((_, to)) => destinations.extend((to != bin).then_some((item, to))),
                 None => latecomers.push((Reverse(amount), item, bin)),
             }
         }
         latecomers.sort_unstable();
-        latecomers
-            .retain(|(Reverse(amount), _, bin)| !rooms.get_mut(bin).is_some_and(|room| room.take(amount)));
-        let mut rooms = PlannedRooms::new(packing, rooms);
+        latecomers.retain(|(Reverse(amount), _, bin)| {
+            rooms.get_mut(bin).is_none_or(|room| packing.reserve(*bin, room, amount).is_err())
+        });
+        let mut rooms = PlannedRooms::new(packing.kinds(), rooms);
         destinations.extend(best_fit(&latecomers, &mut rooms, packing));
         match packing.bin_count().saturating_sub(rooms.bin_count()) {
             0 => Plan::default(),
@@ -127,11 +127,12 @@ fn best_fit(
 ) -> Vec<(ItemId, BinId)> {
     let mut unused = BinId(1);
     let place = |&(Reverse(ref amount), item, home): &(Reverse<Amount>, ItemId, BinId)| {
-        let bin = rooms.place(amount, packing).unwrap_or_else(|| {
+        let bin = rooms.place(amount).unwrap_or_else(|| {
             while rooms.contains(unused) || packing.is_closed(unused) {
                 unused.0 += 1;
             }
-            let (opened, mut room) = (if rooms.contains(home) { unused } else { home }, packing.whole_room());
+            let (opened, mut room) =
+                (if rooms.contains(home) { unused } else { home }, packing.capacity().clone());
             room -= amount;
             rooms.set(opened, room);
             opened

@@ -23,7 +23,7 @@ use super::{
 };
 use crate::{
     packing::{Certificate, Event, Figures, ItemId, Packing, Settings},
-    solver::{self, Bins, Budget, Donors, Effort, Halt, Listing, Proof, Search},
+    solver::{self, Budget, Donors, Effort, Halt, Listing, Proof, Search},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -79,7 +79,7 @@ impl<'a> Repair<'a> {
 
     fn is_out_of_reach(&mut self) -> bool {
         let (lower_bound, above) = (self.mover.packing.lower_bound(), self.excess(0));
-        tuning::is_out_of_reach(&self.settings, lower_bound, above)
+        tuning::is_out_of_reach(self.mover.packing, lower_bound, above)
     }
 
     fn headroom(&mut self) -> u64 {
@@ -271,25 +271,22 @@ impl<'a> Repair<'a> {
     fn prove(&mut self, care: Care) -> bool {
         let Mover { index, packing, .. } = &mut self.mover;
         let exact = care == Care::Thorough || packing.item_count() <= tuning::EXACT_PROOF_ITEMS_MAX;
-        let is_several = !self.settings.resources.is_empty();
-        let problem = if exact && (is_several || !index.tally.is_exact()) {
-            let mut sizes = Vec::new();
-            packing
-                .slots()
-                .for_each(|(item, size, _)| sizes.extend_from_slice(packing.sizes(item).or(&size)));
-            Listing::new(&sizes, Bins::of(&self.settings)).problem
+        let is_tallied = !exact || (packing.kinds().is_ordered() && index.tally.is_exact());
+        let problem = if is_tallied {
+            index.tally.rounded_down(packing.kinds().max_items())
         } else {
-            index.tally.rounded_down(self.settings.max_items.map(u64::from))
+            let mut sizes = Vec::new();
+            packing.items().for_each(|(_, amount, _)| sizes.extend_from_slice(amount.sizes()));
+            Listing::new(&sizes, packing.kinds().clone()).problem
         };
         let known = packing.lower_bound();
         let search = tuning::search(&self.settings, known, care);
         let search = if care == Care::Usual { tuning::suited(&search, &problem) } else { search };
         let mut proof =
             self.budget.lend(tuning::STEPS, |budget| solver::prove(&problem, known, &search, budget));
-        if let Some((proof, extents)) = proof.as_mut().zip(packing.extents()).filter(|_| is_several && !exact)
-        {
+        if let Some(proof) = proof.as_mut().filter(|_| is_tallied) {
             // The tally counts sizes as the packing mixes them.
-            proof.certificate.mix = extents.mix.to_vec();
+            proof.certificate.mix = packing.kinds().mix.to_vec();
         }
         self.certify(proof)
     }
@@ -321,7 +318,7 @@ impl<'a> Repair<'a> {
             _ if above == 0 || goes_on => self.settings.slack + above,
             Urgency::Early => self.mover.packing.figures.slack,
             Urgency::Forced => {
-                self.settings.slack + above + tuning::room_to_grow(&self.settings, lower_bound, above)
+                self.settings.slack + above + tuning::room_to_grow(self.mover.packing, lower_bound, above)
             }
         }
     }

@@ -14,13 +14,14 @@
 //! The room that a move leaves is used at once. So a chain of moves is finished before the next
 //! begins, and a schedule that is cut short has still done some good.
 
-use std::collections::BTreeSet;
-
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use super::{SOUND, index::Index};
-use crate::packing::{Amount, BinId, ItemId, Move, Packing};
+use super::{
+    SOUND,
+    index::{Index, Rooms},
+};
+use crate::packing::{Amount, BinId, ItemId, Kinds, Move, Packing};
 
 /// How many of the emptiest bins outside the plan are offered for parking.
 const HAVENS: usize = 32;
@@ -53,6 +54,13 @@ struct Dock {
     visit: usize,
 }
 
+/// The docks by their room. They are numbered by their places in the schedule.
+struct Parking {
+    /// Those that await nothing. What parks there is in nobody's way.
+    quiet: Rooms,
+    busy: Rooms,
+}
+
 /// A move, and how far the plan has come after it.
 pub(super) struct Step {
     pub step: Move,
@@ -64,19 +72,14 @@ pub(super) struct Step {
 }
 
 pub(super) struct Schedule<'a> {
-    /// The room of an empty bin.
-    whole: Amount,
+    kinds: &'a Kinds,
     /// Items from this id on are not placed yet in truth, so their detours cost nothing.
     first_fresh: ItemId,
     trips: Vec<Trip>,
     docks: Vec<Dock>,
     spares: Box<dyn Iterator<Item = BinId> + 'a>,
-    /// Whether the next two are kept up. Most schedules have no circle, and do without.
-    may_park: bool,
-    /// The docks that await nothing, by their room. What parks there is in nobody's way.
-    quiet: BTreeSet<(u64, usize)>,
-    /// The others.
-    busy: BTreeSet<(u64, usize)>,
+    /// Where items can park. Most schedules have no circle, and do without.
+    parking: Option<Parking>,
     /// Trips that were parked, newest last. Some have arrived since.
     parked: Vec<usize>,
     steps: Vec<Step>,
@@ -84,7 +87,12 @@ pub(super) struct Schedule<'a> {
 
 impl<'a> Schedule<'a> {
     /// Puts `moves` into order, with any detours.
-    pub fn of(mut moves: Vec<Move>, index: &'a Index, packing: &Packing, first_fresh: ItemId) -> Vec<Step> {
+    pub fn of(
+        mut moves: Vec<Move>,
+        index: &'a Index,
+        packing: &'a Packing,
+        first_fresh: ItemId,
+    ) -> Vec<Step> {
         let spares = |steps: &[Step]| steps.iter().map(|step| -step.bins_saved).max().unwrap_or(0);
         let mut best = Self::in_this_order(&moves, index, packing, first_fresh);
         for _ in 1..TRIES_MAX {
@@ -102,7 +110,12 @@ impl<'a> Schedule<'a> {
         best
     }
 
-    fn in_this_order(moves: &[Move], index: &'a Index, packing: &Packing, first_fresh: ItemId) -> Vec<Step> {
+    fn in_this_order(
+        moves: &[Move],
+        index: &'a Index,
+        packing: &'a Packing,
+        first_fresh: ItemId,
+    ) -> Vec<Step> {
         let (mut docks, mut places) = (Vec::new(), HashMap::new());
         let mut place = |bin: BinId| {
             *places.entry(bin).or_insert_with(|| {
@@ -112,7 +125,7 @@ impl<'a> Schedule<'a> {
         };
         let trip = |&Move { item, from, to }: &Move| Trip {
             item,
-            amount: packing.amount(item, packing.slot(item).expect(SOUND).0),
+            amount: packing.item(item).expect(SOUND).0,
             at: place(from),
             to: place(to),
             queued: 0,
@@ -127,19 +140,8 @@ impl<'a> Schedule<'a> {
         }
         docks.iter_mut().for_each(|dock| dock.arrivals.sort_by_key(|&trip| trips[trip].amount.size));
         let spares = Box::new(index.unused.iter().filter(move |bin| !places.contains_key(bin)));
-        let (quiet, busy, parked, steps) = Default::default();
-        let mut schedule = Self {
-            whole: packing.whole_room(),
-            first_fresh,
-            trips,
-            docks,
-            spares,
-            may_park: false,
-            quiet,
-            busy,
-            parked,
-            steps,
-        };
+        let (kinds, parked, steps) = (packing.kinds(), Vec::new(), Vec::new());
+        let mut schedule = Self { kinds, first_fresh, trips, docks, spares, parking: None, parked, steps };
         schedule.run();
         schedule.steps
     }
@@ -149,8 +151,9 @@ impl<'a> Schedule<'a> {
         if self.trips.iter().all(Trip::has_arrived) {
             return;
         }
-        self.may_park = true;
-        (0..self.docks.len()).for_each(|dock| self.offer(dock, true));
+        let none = || Rooms::new(self.kinds, std::iter::empty());
+        self.parking = Some(Parking { quiet: none(), busy: none() });
+        (0..self.docks.len()).for_each(|dock| self.update_parking(dock, Rooms::insert));
         let mut visit = 0;
         for waiting in 0..self.trips.len() {
             while !self.trips[waiting].has_arrived() {
@@ -232,40 +235,37 @@ impl<'a> Schedule<'a> {
 
     /// The tightest bin that is in use, where it is in nobody's way if that can be. Else an empty one.
     fn place_to_park(&mut self, trip: usize) -> usize {
-        let (Trip { amount, at, .. }, capacity) = (&self.trips[trip], self.whole.size);
-        let tightest = |set: &BTreeSet<(u64, usize)>, rooms: std::ops::Range<u64>| {
-            set.range((rooms.start, 0)..(rooms.end, 0))
-                .map(|&(_, dock)| dock)
-                .find(|&dock| dock != *at && amount.fits(&self.docks[dock].room))
-        };
-        let (used, empty) = (amount.size..capacity, capacity..capacity + 1);
+        let at = self.trips[trip].at;
+        self.update_parking(at, Rooms::remove);
+        let Parking { quiet, busy } = self.parking.as_ref().expect("parking has begun");
+        let [quiet, busy] = [quiet, busy]
+            .map(|rooms| rooms.tightest_in_size(&self.trips[trip].amount).map(|dock| dock.0 as usize));
+        self.update_parking(at, Rooms::insert);
+        let is_in_use = |&dock: &usize| self.docks[dock].room.size < self.kinds.largest().size;
         let has_saved = self.steps.last().is_some_and(|last| last.bins_saved > 0);
-        let found = tightest(&self.quiet, used.clone())
-            .or_else(|| tightest(&self.quiet, empty.clone()).filter(|_| has_saved))
-            .or_else(|| tightest(&self.busy, used))
-            .or_else(|| tightest(&self.quiet, empty));
+        let found = quiet.filter(|dock| is_in_use(dock) || has_saved).or(busy.filter(is_in_use)).or(quiet);
         found.unwrap_or_else(|| {
-            self.docks.push(Dock::new(self.spares.next().expect("the ids never end"), self.whole.clone()));
+            self.docks.push(Dock::new(
+                self.spares.next().expect("the ids never end"),
+                self.kinds.largest().clone(),
+            ));
             self.docks.len() - 1
         })
     }
 
     /// Offers a dock for parking as it is now, or takes that offer back.
-    fn offer(&mut self, dock: usize, offered: bool) {
-        let Dock { room: Amount { size: room, .. }, ref arrivals, .. } = self.docks[dock];
-        let list = if arrivals.is_empty() { &mut self.quiet } else { &mut self.busy };
-        if self.may_park && offered {
-            list.insert((room, dock));
-        } else {
-            list.remove(&(room, dock));
+    fn update_parking(&mut self, dock: usize, update: fn(&mut Rooms, &Amount, BinId)) {
+        if let Some(Parking { quiet, busy }) = &mut self.parking {
+            let Dock { room, arrivals, .. } = &self.docks[dock];
+            update(if arrivals.is_empty() { quiet } else { busy }, room, BinId(dock as u64));
         }
     }
 
     /// Makes one move, and gives the dock that it leaves.
     fn shift(&mut self, trip: usize, to: usize) -> usize {
         let Trip { item, amount: Amount { size, .. }, at: from, to: goal, queued } = self.trips[trip];
-        let capacity = self.whole.size;
-        [from, to].into_iter().for_each(|dock| self.offer(dock, false));
+        let capacity = self.kinds.largest().size;
+        [from, to].into_iter().for_each(|dock| self.update_parking(dock, Rooms::remove));
         let (saved, gathered) = self.steps.last().map_or((0, 0.0), |last| (last.bins_saved, last.gathered));
         let (room_to, room_from) = (self.docks[to].room.size, self.docks[from].room.size + size);
         let share = |units: u64| units as f64 / capacity as f64;
@@ -290,7 +290,7 @@ impl<'a> Schedule<'a> {
             self.trips[trip].queued = departures.len();
             departures.push(trip);
         }
-        [from, to].into_iter().for_each(|dock| self.offer(dock, true));
+        [from, to].into_iter().for_each(|dock| self.update_parking(dock, Rooms::insert));
         from
     }
 }

@@ -2,7 +2,7 @@
 //! hold: they trade moves against time. `cargo bench -- moves epsilons` shows what a change does.
 
 use crate::{
-    packing::{MILLION, Settings},
+    packing::{MILLION, Packing, Settings},
     solver::{Problem, Search},
 };
 
@@ -51,9 +51,9 @@ pub(super) const MOVES_PER_BIN: usize = 8;
 /// than ε allows again, and this many bins, it is taken to be, and only local search is tried.
 const OUT_OF_REACH: u64 = 4;
 
-pub(super) fn is_out_of_reach(settings: &Settings, lower_bound: u64, above: u64) -> bool {
-    !settings.resources.is_empty()
-        && above > OUT_OF_REACH + lower_bound * settings.epsilon_millionths / MILLION
+pub(super) fn is_out_of_reach(packing: &Packing, lower_bound: u64, above: u64) -> bool {
+    !packing.kinds().is_ordered()
+        && above > OUT_OF_REACH + lower_bound * packing.settings().epsilon_millionths / MILLION
 }
 
 /// A widened slack leaves at least one part in this many of the lower bound to grow into, so that
@@ -63,12 +63,13 @@ const WIDENING_PARTS: u64 = 200;
 const ABOVE_PARTS: u64 = 8;
 
 /// The bins that a store may add after a repair has failed, before the next is tried.
-pub(super) fn room_to_grow(settings: &Settings, lower_bound: u64, above: u64) -> u64 {
+pub(super) fn room_to_grow(packing: &Packing, lower_bound: u64, above: u64) -> u64 {
+    let settings = packing.settings();
     let headroom = headroom(settings, lower_bound);
     let room = match settings.max_moves {
         // Such a repair looks only at a part of the bins, so it costs less, and the next may succeed.
         Some(1..) => headroom / 4 + 1,
-        None if !settings.resources.is_empty() => {
+        None if !packing.kinds().is_ordered() => {
             return headroom / 4 + 1 + lower_bound / (2 * WIDENING_PARTS);
         }
         _ => {

@@ -4,14 +4,14 @@ use std::cmp::Reverse;
 
 use super::{
     SOUND,
-    index::{Index, rooms},
+    index::{Index, weights},
     matching, tuning,
 };
 use crate::{
-    packing::{Amount, BinId, Certificate, ItemId, Packing, Settings},
+    packing::{BinId, Certificate, ItemId, Packing, Settings},
     solver::{
-        self, Bin, Bins, Budget, Consolidation, Donors, Effort, Halt, Layout, Listing, PackOptions, Piece,
-        Search, Shapes,
+        self, Bin, Budget, Consolidation, Donors, Effort, Halt, Layout, Listing, PackOptions, Piece, Search,
+        Shapes, Space,
     },
 };
 
@@ -24,9 +24,8 @@ pub(super) struct Window {
     /// The items that can move.
     bins: Vec<Bin>,
     /// The room that the others leave for them.
-    spaces: Vec<Amount>,
-    /// With several resources or a cap on items: what the sizes here stand for.
-    shapes: Option<Shapes>,
+    spaces: Vec<Space>,
+    shapes: Shapes,
     capacity: u64,
     settings: Settings,
     /// Items from this id on arrived with the request, so moving them costs nothing.
@@ -50,10 +49,10 @@ impl Window {
     /// A `len` of `usize::MAX` takes every bin.
     pub fn choose(index: &Index, packing: &mut Packing, len: usize, first_fresh: u64) -> Self {
         let mut ids: Vec<BinId> = if len as u64 >= packing.bin_count() {
-            packing.loads().map(|(bin, _)| bin).collect()
+            packing.bins_in_use().collect()
         } else {
             let per_bin = packing.item_count().div_ceil(packing.bin_count()).min(ITEMS_PER_BIN_MAX) as usize;
-            let newest = packing.slots_back().take(len * per_bin).map(|(_, _, bin)| bin);
+            let newest = packing.newest().take(len * per_bin).map(|(_, bin)| bin);
             let others = sample(packing, len.saturating_sub(tuning::UNSAMPLED_WINDOW_MAX));
             let mut ids: Vec<BinId> =
                 index.rooms.emptiest(packing).take(len).chain(newest).chain(others).collect();
@@ -67,24 +66,20 @@ impl Window {
         // Where the certificate is the better bound, its weights tell real waste from unavoidable room.
         let by_weight = packing.bins_by_weight() > packing.bins_by_volume();
         let certificate = packing.certificate().filter(|_| by_weight);
-        let mut shapes =
-            packing.extents().map(|extents| Shapes::new(extents.limits.clone(), rooms::weights(extents)));
-        let capacity = shapes.as_ref().map_or(packing.capacity(), Shapes::capacity);
+        let mut shapes = Shapes::new(packing.kinds().clone(), weights(packing));
+        let capacity = shapes.capacity();
         let ranked = |id: BinId| {
-            let (mut bin, mut space) = index.split_pinned(packing, id);
-            let weigh = |proof: &Certificate, piece: &Piece| {
-                proof.weight(proof.mixed(packing.sizes(ItemId(piece.id)).or(&piece.size)))
-            };
-            let weight: u64 =
-                certificate.map_or(0, |proof| bin.iter().map(|piece| weigh(proof, piece)).sum());
-            let has_pins = space.size < packing.capacity();
-            if let Some(shapes) = &mut shapes {
-                bin.iter_mut().for_each(|piece| {
-                    piece.size = shapes.size_of(packing.amount(ItemId(piece.id), piece.size).parts)
-                });
-                space.size = capacity
-                    - (shapes.weigh(&shapes.limits) - shapes.weigh(&space.parts)).max(has_pins.into());
+            let (mut bin, mut room, mut weight) = (Bin::new(), packing.capacity().clone(), 0);
+            for (amount, item) in index.contents(packing, id) {
+                if packing.is_pinned(item) {
+                    room -= &amount;
+                } else {
+                    weight += certificate.map_or(0, |proof| proof.weight_of(&amount));
+                    bin.push(shapes.piece(item.0, &amount));
+                }
             }
+            let space = shapes.space(&room);
+            let has_pins = space.size < capacity;
             bin.sort_unstable();
             let load = capacity - space.size + bin.iter().map(|piece| piece.size).sum::<u64>();
             ((has_pins, weight, load, id), bin, space)
@@ -103,9 +98,7 @@ impl Window {
     /// no more than local search does.
     pub fn is_motley(&self) -> bool {
         let items: usize = self.bins.iter().map(Bin::len).sum();
-        let shapes =
-            self.shapes.as_ref().filter(|_| !self.settings.resources.is_empty()).map_or(0, Shapes::len);
-        shapes > tuning::MOTLEY_SHAPES_MIN.max(items / 2)
+        !self.shapes.kinds.is_ordered() && self.shapes.len() > tuning::MOTLEY_SHAPES_MIN.max(items / 2)
     }
 
     /// How many of its bins have no pinned item, and so can be packed afresh.
@@ -119,14 +112,14 @@ impl Window {
             (self.bins.clone(), tuning::trade_limits(&self.settings, self.capacity));
         let search = Consolidation {
             capacity: self.capacity,
-            shapes: self.shapes.as_ref(),
+            shapes: &self.shapes,
             goal: goal as usize,
             donors,
-            tight_room: Some(tight_room),
+            tight_room,
             gain_min,
         };
         let extra = search.run(&mut bins, &self.spaces);
-        self.plan(bins, extra, false)
+        self.plan(bins, extra, |_| {})
     }
 
     /// Packs afresh, by the LP, the least part of the window that saves about `goal` bins. Of the
@@ -135,7 +128,7 @@ impl Window {
         tuning::WINDOW_PARTS.into_iter().filter(|_| !self.is_motley()).find_map(|parts| {
             let (len, wanted) = (self.unpinned() / parts, if parts == 1 { enough } else { goal });
             let plan = self.rearrange(len, |sizes| {
-                let listing = Listing::new(sizes, Bins::of(&self.settings));
+                let listing = Listing::new(sizes, self.shapes.kinds.clone());
                 let least =
                     Some(listing.problem.plain_bound()).filter(|least| least + wanted <= len as u64)?;
                 Some(listing.layout(&solver::pack_by_lp(
@@ -170,18 +163,18 @@ impl Window {
     fn rearrange(&self, len: usize, pack: impl FnOnce(&[u64]) -> Option<Layout>) -> Option<Plan> {
         let mut pieces: Vec<Piece> = self.bins[..len].iter().flatten().copied().collect();
         pieces.sort_unstable_by_key(|&piece| Reverse(piece));
-        let resources = self.settings.resources.len().max(1);
-        let sizes: Vec<u64> = match &self.shapes {
-            None => pieces.iter().map(|piece| piece.size).collect(),
-            Some(shapes) => {
-                pieces.iter().flat_map(|piece| &shapes.parts(piece)[..resources]).copied().collect()
+        let sizes: Vec<u64> = pieces.iter().flat_map(|piece| self.shapes.sizes(piece)).copied().collect();
+        let keep_small_items = |bins: &mut [Bin]| {
+            if self.shapes.kinds.is_one_dimensional() {
+                matching::keep_small_items(&self.bins, bins, &self.shapes.kinds);
             }
         };
-        Some(self.plan(vec![Bin::new(); len], pack(&sizes)?.bins_of(pieces), true))
+        Some(self.plan(vec![Bin::new(); len], pack(&sizes)?.bins_of(pieces), keep_small_items))
     }
 
     /// `kept[i]` is what the i-th bin holds afterwards. The `extra` bins take ids of those left empty.
-    fn plan(&self, mut kept: Vec<Bin>, extra: Vec<Bin>, is_afresh: bool) -> Plan {
+    /// Then `spare_moves` may rearrange the items within those bins.
+    fn plan(&self, mut kept: Vec<Bin>, extra: Vec<Bin>, spare_moves: impl FnOnce(&mut [Bin])) -> Plan {
         let unpinned = self.unpinned().min(kept.len());
         let emptied = kept[..unpinned].iter().filter(|bin| bin.is_empty()).count();
         let bins_saved = emptied.saturating_sub(extra.len()) as u64;
@@ -189,9 +182,7 @@ impl Window {
             return Plan { destinations: Vec::new(), bins_saved };
         }
         matching::assign(&self.bins, &mut kept[..unpinned], extra, self.first_fresh);
-        if is_afresh && self.shapes.is_none() {
-            matching::keep_small_items(&self.bins, &mut kept, self.capacity);
-        }
+        spare_moves(&mut kept);
         let changed = self.ids.iter().zip(&self.bins).zip(&kept).filter(|((_, old), new)| old != new);
         let destinations =
             changed.flat_map(|((&bin, _), new)| new.iter().map(move |piece| (ItemId(piece.id), bin)));

@@ -95,7 +95,7 @@ impl Followed {
             Event::Inserted(ref placement) => self.put(placement.clone()),
             Event::Removed(item) => drop(self.take(item)),
             Event::Certified(ref proof) => {
-                assert!(proof.is_true(&self.settings.capacities(), self.settings.max_items.map(u64::from)))
+                assert!(proof.is_true(self.packer.packing().kinds()))
             }
             Event::Created(_) => panic!("only a store logs its creation"),
             Event::Repacked(_) => {}

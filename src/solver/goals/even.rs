@@ -38,7 +38,7 @@ pub(crate) fn solve(problem: &Problem, bins: u64, aim: Aim, budget: &mut Budget)
     let mut sized = problem.clone();
     while loads.fullest() > low + close && !budget.is_spent() {
         let capacity = low.midpoint(loads.fullest() - 1);
-        sized.bins.kinds[0].capacity = capacity;
+        sized.kinds.list[0].capacity.size = capacity;
         let tries_left = u64::from((loads.fullest() - low).ilog2()) + 1;
         let found = budget.lend(budget.left() / tries_left.min(8) / 2, |budget| {
             fewest::solve(&sized, Aim::Decide(bins), 1, budget)
@@ -83,7 +83,7 @@ impl<'a> Loads<'a> {
             let (load, items) = &mut loads.bins[bin];
             *load += problem.sizes[class];
             items.push(class);
-            lightest.extend(((items.len() as u64) < problem.bins.max_items).then_some(Reverse((*load, bin))));
+            lightest.extend(((items.len() as u64) < problem.max_items()).then_some(Reverse((*load, bin))));
         }
         loads
     }
@@ -138,7 +138,7 @@ impl<'a> Loads<'a> {
 fn exchange(problem: &Problem, heavy: &mut (u64, Vec<usize>), light: &mut (u64, Vec<usize>)) -> bool {
     let apart = heavy.0 - light.0;
     // The place after the light bin's last item stands for giving nothing back.
-    let has_place = (light.1.len() as u64) < problem.bins.max_items && heavy.1.len() > 1;
+    let has_place = (light.1.len() as u64) < problem.max_items() && heavy.1.len() > 1;
     let returned = |at: usize| light.1.get(at).map_or(0, |&class| problem.sizes[class]);
     let (mut best, mut closest, mut given, mut taken) = (None, apart, 0, 0);
     while given < heavy.1.len() && taken < light.1.len() + usize::from(has_place) {

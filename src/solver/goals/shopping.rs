@@ -2,7 +2,7 @@
 //!
 //! This is a small integer program, solved by branch and bound in integers alone.
 
-use crate::solver::{Budget, problem::Kind};
+use crate::{packing::Kind, solver::Budget};
 
 /// The bins of a list must together offer `need`, where one of each kind offers `offers`.
 pub(crate) struct Requirement {
@@ -88,7 +88,7 @@ impl Search<'_> {
         for ((requirement, order), &need) in self.shop.requirements.iter().zip(&self.orders).zip(needs) {
             let (mut need, mut cost) = (need, 0);
             for &at in order.iter().filter(|&&at| at >= self.list.len()) {
-                let (offer, kind) = (u128::from(requirement.offers[at]), self.shop.kinds[at]);
+                let (offer, kind) = (u128::from(requirement.offers[at]), &self.shop.kinds[at]);
                 let (count, price) = (u128::from(kind.count.unwrap_or(0)), u128::from(kind.cost));
                 if need <= offer * count {
                     cost += need / offer * price + (need % offer * price).div_ceil(offer);

@@ -11,14 +11,13 @@ use super::{
     shopping::{Requirement, Shop},
 };
 use crate::{
-    packing::Step,
+    packing::{Amount, Kind, Kinds, Step},
     solver::{
-        Bins, Budget, Plan, Problem, Search,
+        Budget, Plan, Problem, Search,
         lp::{Lp, Pattern, Repeats, Solution, Workspace},
         methods::{dive::Dive, swaps::Swaps},
         pack_by_lp,
         plan::Lot,
-        problem::Kind,
         proof::{SCALES, provable, weigh},
     },
 };
@@ -81,16 +80,19 @@ pub struct StockCertificate {
 }
 
 /// The kinds of `stock`, and a last one that stands for bars of the longest length that are missing.
-pub(crate) fn bins(stock: &[Stock], kerf: u64, max_items: Option<u64>) -> Bins {
-    let mut kinds: Vec<Kind> = stock
-        .iter()
-        .map(|&Stock { capacity, count, cost }| Kind { capacity: capacity + kerf, cost, count })
-        .collect();
-    let (longest, dearest) = kinds
-        .iter()
-        .fold((1, 1), |(longest, dearest), kind| (kind.capacity.max(longest), kind.cost.max(dearest)));
-    kinds.push(Kind { capacity: longest, cost: dearest.saturating_mul(MISSING_COST), count: None });
-    Bins { kinds, ..Bins::new(&[longest], max_items) }
+pub(crate) fn kinds(stock: &[Stock], kerf: u64, max_items: Option<u64>) -> Kinds {
+    let longest = stock.iter().map(|kind| kind.capacity + kerf).fold(1, u64::max);
+    let dearest = stock.iter().map(|kind| kind.cost).fold(1, u64::max);
+    let mut kinds = Kinds::alike(&[longest], max_items);
+    kinds.list[0].cost = dearest.saturating_mul(MISSING_COST);
+    let missing = kinds.largest().clone();
+    let kind = |&Stock { capacity, count, cost }: &Stock| Kind {
+        capacity: Amount { size: capacity + kerf, ..missing.clone() },
+        cost,
+        count,
+    };
+    kinds.list.splice(0..0, stock.iter().map(kind));
+    kinds
 }
 
 pub(crate) struct Bought {
@@ -147,18 +149,20 @@ struct Buyer<'a> {
 
 impl<'a> Buyer<'a> {
     fn new(problem: &'a Problem, budget: &mut Budget) -> Self {
-        let (items, real) = (problem.items(), &problem.bins.kinds[..problem.last_kind()]);
-        let by_size =
-            Requirement { offers: real.iter().map(|kind| kind.capacity).collect(), need: problem.volume() };
+        let (items, real) = (problem.items(), &problem.kinds.list[..problem.last_kind()]);
+        let by_size = Requirement {
+            offers: real.iter().map(|kind| kind.capacity.size).collect(),
+            need: problem.volume(),
+        };
         let by_count =
-            Requirement { offers: vec![problem.bins.max_items.min(items); real.len()], need: items.into() };
+            Requirement { offers: vec![problem.max_items().min(items); real.len()], need: items.into() };
         let mut buyer = Self {
             problem,
             coarse: provable(problem, CLASSES_MAX),
             known: Vec::new(),
             kinds: real
                 .iter()
-                .map(|kind| Kind { count: Some(kind.count.unwrap_or(items).min(items)), ..*kind })
+                .map(|kind| Kind { count: Some(kind.count.unwrap_or(items).min(items)), ..kind.clone() })
                 .collect(),
             requirements: vec![by_size, by_count],
             certificates: Vec::new(),
@@ -166,7 +170,7 @@ impl<'a> Buyer<'a> {
             best: Plan::default(),
             cost: u128::MAX,
         };
-        let solution = budget.lend(budget.left() / 4, |budget| buyer.relax(&problem.bins, budget));
+        let solution = budget.lend(budget.left() / 4, |budget| buyer.relax(&problem.kinds, budget));
         let mut amounts = vec![0.5; real.len() + 1];
         solution.patterns.iter().for_each(|(pattern, bins)| amounts[pattern.kind] += bins);
         buyer.guess = amounts.into_iter().map(|amount| amount as u64).collect();
@@ -181,9 +185,11 @@ impl<'a> Buyer<'a> {
         Shop { kinds: &self.kinds, requirements: &self.requirements, guess: &self.guess, barred }
     }
 
-    /// Solves the LP for these `bins`.
-    fn relax(&mut self, bins: &Bins, budget: &mut Budget) -> Solution {
-        self.coarse.bins.kinds.clone_from(&bins.kinds);
+    /// Solves the LP for the costs and counts of these `kinds`.
+    fn relax(&mut self, kinds: &Kinds, budget: &mut Budget) -> Solution {
+        for (coarse, kind) in self.coarse.kinds.list.iter_mut().zip(&kinds.list) {
+            (coarse.cost, coarse.count) = (kind.cost, kind.count);
+        }
         let mut lp = Lp::new(&self.coarse, Repeats::Free, &self.known);
         let solution =
             lp.solve(&mut Workspace::new(RESOLUTION), budget, |cost, bound| cost - bound <= 1e-7 * cost);
@@ -240,8 +246,8 @@ impl<'a> Buyer<'a> {
                 .list
         {
             let mut listed = self.problem.clone();
-            listed.bins.kinds = only(&self.problem.bins.kinds, &list);
-            let solution = self.relax(&listed.bins, budget);
+            listed.kinds.list = only(&self.problem.kinds.list, &list);
+            let solution = self.relax(&listed.kinds, budget);
             let missing = solution.patterns.iter().filter(|(pattern, _)| pattern.kind == listed.last_kind());
             let is_short = missing.map(|(_, bins)| bins).sum::<f64>() > 1e-4;
             if is_short
@@ -264,17 +270,17 @@ fn only(kinds: &[Kind], list: &[u64]) -> Vec<Kind> {
     const LONGEST_COST: f64 = 1e3;
     /// As much as a hundred others, which the LP can still tell from nothing.
     const MISSING_COST: u64 = 100_000;
-    let longest = kinds[list.len()].capacity;
+    let longest = kinds[list.len()].capacity.clone();
     let listed = |(kind, &bins): (&Kind, &u64)| Kind {
         count: Some(bins),
-        cost: 1 + (kind.capacity as f64 / longest as f64 * LONGEST_COST) as u64,
-        ..*kind
+        cost: 1 + (kind.capacity.size as f64 / longest.size as f64 * LONGEST_COST) as u64,
+        ..kind.clone()
     };
     kinds
         .iter()
         .zip(list)
         .map(listed)
-        .chain([Kind { capacity: longest, cost: MISSING_COST, count: None }])
+        .chain([Kind { capacity: longest.clone(), cost: MISSING_COST, count: None }])
         .collect()
 }
 
@@ -291,7 +297,7 @@ fn dive(problem: &Problem, target: u128, budget: &mut Budget) -> Plan {
 
 /// Tries to do without missing bars.
 fn pack_into(listed: &Problem, budget: &mut Budget) -> Plan {
-    let (kinds, missing) = (&listed.bins.kinds, listed.last_kind());
+    let (kinds, missing) = (&listed.kinds.list, listed.last_kind());
     let plan = dive(
         listed,
         kinds.iter().map(|kind| u128::from(kind.cost) * u128::from(kind.count.unwrap_or(0))).sum(),
@@ -313,26 +319,26 @@ fn pack_into(listed: &Problem, budget: &mut Budget) -> Plan {
 
 /// How many bins of each kind `plan` has.
 fn counts(problem: &Problem, plan: &Plan) -> Vec<u64> {
-    let mut counts = vec![0; problem.bins.kinds.len()];
+    let mut counts = vec![0; problem.kinds.list.len()];
     plan.lots().for_each(|lot| counts[lot.kind] += lot.bins);
     counts
 }
 
 fn load(problem: &Problem, lot: &Lot) -> u64 {
-    problem.bins.kinds[lot.kind].capacity - lot.room(problem).size
+    problem.kinds.list[lot.kind].capacity.size - lot.room(problem).size
 }
 
 /// The same contents, the fullest first, each in the cheapest and then shortest kind that is left.
 fn cheapest_kinds(problem: &Problem, plan: &Plan) -> Plan {
     let mut lots: Vec<(u64, Lot)> = plan.lots().map(|lot| (load(problem, &lot), lot)).collect();
     lots.sort_by_key(|&(load, _)| std::cmp::Reverse(load));
-    let (mut kinds, mut cheapest) = (problem.bins.kinds.clone(), Plan::default());
+    let (mut kinds, mut cheapest) = (problem.kinds.list.clone(), Plan::default());
     for (load, mut lot) in lots {
         while lot.bins > 0 {
-            let fitting =
-                (0..kinds.len()).filter(|&kind| kinds[kind].capacity >= load && kinds[kind].count != Some(0));
+            let fitting = (0..kinds.len())
+                .filter(|&kind| kinds[kind].capacity.size >= load && kinds[kind].count != Some(0));
             let kind = fitting
-                .min_by_key(|&kind| (kinds[kind].cost, kinds[kind].capacity))
+                .min_by_key(|&kind| (kinds[kind].cost, kinds[kind].capacity.size))
                 .expect("the last kind takes any load");
             let bins = kinds[kind].count.unwrap_or(u64::MAX).min(lot.bins);
             cheapest.push(Lot { kind, bins, ..lot });
@@ -354,15 +360,15 @@ fn gather_waste(problem: &Problem, mut plan: Plan, budget: &mut Budget) -> Plan 
         return plan;
     };
     let (kind, shortened) = (emptiest.kind, problem.last_kind());
-    let capacity = problem.bins.kinds[kind].capacity;
+    let capacity = problem.kinds.list[kind].capacity.size;
     let (mut low, mut high) =
         (capacity.saturating_sub(waste.min(u64::MAX.into()) as u64), load(problem, &emptiest));
     // The last kind is not in use, and stands in for the bin that is to be lighter.
     let mut tighter = problem.clone();
-    tighter.bins.kinds.insert(shortened, problem.bins.kinds[kind]);
+    tighter.kinds.list.insert(shortened, problem.kinds.list[kind].clone());
     while high > low + capacity / 1000 {
         let middle = low.midpoint(high);
-        tighter.bins.kinds[shortened].capacity = middle;
+        tighter.kinds.list[shortened].capacity.size = middle;
         let mut bins: Vec<_> = plan.each_bin().collect();
         let load = |items: &[usize]| items.iter().map(|&class| problem.sizes[class]).sum::<u64>();
         let Some(lightest) = bins.iter_mut().filter(|bin| bin.0 == kind).min_by_key(|bin| load(&bin.1))

@@ -27,6 +27,7 @@ use super::{
     methods::shelf::Shelf,
     plan::{Lot, Slot},
 };
+use crate::packing::Kind;
 
 const GAIN_MIN: f64 = 1e-9;
 /// An LP is built anew once no more than this many tenths of its rows have demand.
@@ -99,7 +100,7 @@ pub(super) struct Lp {
 impl Lp {
     /// `known` are patterns that are likely to be useful.
     pub fn new(problem: &Problem, repeats: Repeats, known: &[Pattern]) -> Self {
-        let (classes, kinds): (Vec<usize>, _) = (problem.present().collect(), &problem.bins.kinds);
+        let (classes, kinds): (Vec<usize>, _) = (problem.present().collect(), &problem.kinds.list);
         let mut rows = classes.len()..;
         let real_kinds = &kinds[..(kinds.len() - 1).max(1)];
         let mut lp = Self {
@@ -141,7 +142,7 @@ impl Lp {
 
     fn demand(&self) -> Vec<f64> {
         let items = self.classes.iter().map(|&class| self.problem.counts[class] as f64);
-        items.chain(self.problem.bins.kinds.iter().filter_map(|kind| Some(-(kind.count? as f64)))).collect()
+        items.chain(self.problem.kinds.list.iter().filter_map(|kind| Some(-(kind.count? as f64)))).collect()
     }
 
     /// The most items of `class` in a pattern.
@@ -184,7 +185,7 @@ impl Lp {
     }
 
     fn cost(&self, kind: usize) -> f64 {
-        self.problem.bins.kinds[kind].cost as f64 / self.unit
+        self.problem.kinds.list[kind].cost as f64 / self.unit
     }
 
     /// Improves until `enough(cost, bound)`, the optimum, or the end of the budget.
@@ -199,7 +200,7 @@ impl Lp {
         let sizes: Vec<f64> =
             self.classes.iter().map(|&class| self.problem.sizes[class] as f64 / capacity).collect();
         let values: Vec<f64> =
-            self.problem.bins.kinds.iter().map(|kind| kind.capacity as f64 / capacity).collect();
+            self.problem.kinds.list.iter().map(|kind| kind.capacity.size as f64 / capacity).collect();
         let (mut bound, mut best_prices) = self.bound_from(&sizes, &values);
         let (mut gain_min, mut is_thorough) = (GAIN_MIN, false);
         loop {
@@ -259,7 +260,7 @@ impl Lp {
                 goods.push(Good { class, size, limit, price: price as f32 });
                 // No larger class is of use at this price, if this one can take any place of it.
                 if self.problem.is_ordered()
-                    && limit == self.problem.bins.max_items.min(self.problem.capacity() / size)
+                    && limit == self.problem.max_items().min(self.problem.capacity() / size)
                 {
                     outbid = price + 1e-9;
                 }
@@ -287,14 +288,14 @@ impl Lp {
             .zip(prices)
             .map(|(&class, price)| self.problem.counts[class] as f64 * price.max(0.0))
             .sum();
-        let kinds = || self.problem.bins.kinds.iter().enumerate();
+        let kinds = || self.problem.kinds.list.iter().enumerate();
         let breaks_even = |kind: usize| self.cost(kind) / values[kind].max(1e-12);
         let scale_max = kinds()
             .filter(|(_, kind)| kind.count.is_none())
             .map(|(at, _)| breaks_even(at))
             .fold(f64::MAX, f64::min);
         let bound_at = |scale: f64| {
-            let profit = |(at, kind): (usize, &super::problem::Kind)| {
+            let profit = |(at, kind): (usize, &Kind)| {
                 kind.count.unwrap_or(0) as f64 * (scale * values[at] - self.cost(at)).max(0.0)
             };
             (scale * worth - kinds().map(profit).sum::<f64>(), scale)

@@ -8,8 +8,8 @@ use multiversion::multiversion;
 
 use super::Pattern;
 use crate::{
-    packing::mixed,
-    solver::{Budget, Problem, plan::Slot, problem::Room},
+    packing::{Amount, mixed},
+    solver::{Budget, Problem, plan::Slot},
 };
 
 /// Enough for a search to go straight down to one pattern, and to try its last items in other ways.
@@ -87,7 +87,7 @@ impl Pricer {
         let capacity = self.mixed_capacity.unwrap_or(problem.capacity());
         self.shift = ((capacity - 1) / cells.min(cells_max) + 1).next_power_of_two().ilog2();
         self.width = (capacity >> self.shift) as usize + 1;
-        self.fee = if problem.is_capped() { fee(&goods, capacity, problem.bins.max_items) } else { 0.0 };
+        self.fee = if problem.is_capped() { fee(&goods, capacity, problem.max_items()) } else { 0.0 };
         let (width, shift) = (self.width, self.shift);
         self.table.resize(self.table.len().max((goods.len() + 1) * width), 0.0);
         self.table[goods.len() * width..][..width].fill(0.0);
@@ -180,7 +180,7 @@ impl Pricer {
 /// The resources that the densest good needs get more weight, again and again (Garg and Könemann, 1998).
 fn remix(problem: &Problem, goods: &mut [Good], budget: &mut Budget) -> u64 {
     const ROUNDS: usize = 48;
-    let limits = &problem.bins.limits;
+    let limits = problem.limits();
     let share = |good: &Good| {
         problem
             .parts(good.class)
@@ -207,7 +207,7 @@ fn remix(problem: &Problem, goods: &mut [Good], budget: &mut Budget) -> u64 {
     }
     budget.spend(ROUNDS * (shares.len() * 4 + goods.len() * 8));
     let mix: Vec<u64> = problem
-        .bins
+        .kinds
         .mix
         .iter()
         .zip(best.1)
@@ -236,7 +236,7 @@ fn fee(goods: &[Good], capacity: u64, max_items: u64) -> f32 {
 struct Search<'a> {
     pricer: &'a Pricer,
     problem: &'a Problem,
-    room: Room,
+    room: Amount,
     /// The room by the sizes of the goods.
     size: u64,
     slots: Vec<Slot>,

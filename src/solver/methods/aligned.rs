@@ -5,7 +5,10 @@
 use std::ops::Range;
 
 use super::shelf::Shelf;
-use crate::solver::{Plan, Problem, problem::Room};
+use crate::{
+    packing::Amount,
+    solver::{Plan, Problem},
+};
 
 /// Classes in a leaf of the tree.
 const LEAF: usize = 16;
@@ -26,7 +29,7 @@ pub(crate) fn pack(problem: &Problem) -> Plan {
     let (mut tree, mut largest) = (Tree::new(problem), 0);
     while let Some(first) = tree.shelf.next(largest) {
         largest = first;
-        let mut tries: Vec<(Room, Vec<usize>)> = Vec::new();
+        let mut tries: Vec<(Amount, Vec<usize>)> = Vec::new();
         for multiple in SECOND_ITEMS {
             let (mut room, mut taken, mut multiple) = (problem.room(0), Vec::new(), multiple);
             let mut next = Some(first);
@@ -79,7 +82,7 @@ struct Tree<'a> {
 
 /// The state of one search of the tree.
 struct Choice<'a> {
-    room: &'a Room,
+    room: &'a Amount,
     /// The room, and the item that is wished for, as shares of a bin.
     shares: Vec<f32>,
     wish: Vec<f32>,
@@ -90,8 +93,7 @@ struct Choice<'a> {
 
 impl<'a> Tree<'a> {
     fn new(problem: &'a Problem) -> Self {
-        let (resources, leaves) =
-            (problem.bins.limits.len(), problem.len().div_ceil(LEAF).next_power_of_two());
+        let (resources, leaves) = (problem.limits().len(), problem.len().div_ceil(LEAF).next_power_of_two());
         let mut tree = Self {
             problem,
             shelf: Shelf::new(problem),
@@ -150,7 +152,7 @@ impl<'a> Tree<'a> {
     }
 
     /// The class that fits `room` and is nearest to a `multiple` of it.
-    fn nearest(&self, room: &Room, multiple: f32) -> Option<usize> {
+    fn nearest(&self, room: &Amount, multiple: f32) -> Option<usize> {
         let shares: Vec<f32> = shares(self.problem, &room.parts).collect();
         let wish = shares.iter().map(|share| share * multiple).collect();
         let mut choice = Choice { room, shares, wish, distance: f32::INFINITY, class: None, leaves: 0 };
@@ -206,5 +208,5 @@ impl<'a> Tree<'a> {
 }
 
 fn shares<'a>(problem: &'a Problem, parts: &'a [u64]) -> impl Iterator<Item = f32> + 'a {
-    parts.iter().zip(&problem.bins.limits).map(|(&part, &limit)| part as f32 / limit as f32)
+    parts.iter().zip(problem.limits()).map(|(&part, &limit)| part as f32 / limit as f32)
 }

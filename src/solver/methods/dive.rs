@@ -136,7 +136,7 @@ impl Dive {
             // With one resource the pricer misses next to nothing, so where it finds no gain there is none.
             let is_settled = problem.is_ordered() && !budget.is_spent();
             dive.floor = whole(if is_settled { solution.cost - COST_BLUR } else { solution.bound }).into();
-            if problem.bins.kinds.len() == 1 {
+            if problem.kinds.list.len() == 1 {
                 dive.target = dive.target.max((whole(solution.cost - COST_BLUR) + search.tolerance).into());
             }
             dive.branch(dive.root.clone(), &solution, 0, budget);

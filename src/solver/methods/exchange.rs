@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use crate::{
     packing::{Amount, Parts, each_fits},
-    solver::{Shapes, paper::first_fit},
+    solver::{Bin, Piece, Shapes, Space},
 };
 
 /// A larger pool offers closer fits, and makes each trade slower.
@@ -24,15 +24,6 @@ const TIGHT_SWEEPS: usize = 2;
 /// Each item of a donor is a move. Beyond `CROWD` of them, this many weigh as much as a full load.
 const ITEMS_PER_BIN_LOAD: u64 = 32;
 const CROWD: u64 = 4;
-
-/// An item: its size, and the caller's name for it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Piece {
-    pub size: u64,
-    pub id: u64,
-}
-
-pub(crate) type Bin = SmallVec<[Piece; 4]>;
 
 fn load(bin: &Bin) -> u64 {
     bin.iter().map(|piece| piece.size).sum()
@@ -109,24 +100,31 @@ impl Pool {
         (best.room < room).then_some(best)
     }
 
-    /// The same where items have several parts, of which `bin` has `left` to spare.
-    fn best_trade_by_parts(&self, bin: &Bin, room: u64, shapes: &Shapes, left: &[u64]) -> Option<Trade> {
+    /// The same where items have several dimensions.
+    fn best_trade_by_shape(&self, bin: &Bin, room: u64, shapes: &Shapes, space: &Space) -> Option<Trade> {
+        let mut left = Parts::from_slice(&space.dimensions);
+        for piece in bin {
+            left.iter_mut().zip(shapes.dimensions(piece)).for_each(|(left, taken)| *left -= taken);
+        }
         let mut best = Trade { room, give: None, take: (0, None) };
         let (mut fitting, mut last_opening) = (SmallVec::<[usize; 64]>::new(), 0);
-        for (give, opening) in
-            offers(bin, room).filter(|&(_, opening)| std::mem::replace(&mut last_opening, opening) != opening)
-        {
-            let mut free = Parts::from_slice(left);
-            give.into_iter().for_each(|at| {
-                free.iter_mut().zip(shapes.parts(&bin[at])).for_each(|(free, part)| *free += part)
-            });
+        for (give, opening) in offers(bin, room) {
+            if std::mem::replace(&mut last_opening, opening) == opening {
+                continue;
+            }
+            let mut free = Parts::from_slice(&left);
+            if let Some(at) = give {
+                free.iter_mut().zip(shapes.dimensions(&bin[at])).for_each(|(free, given)| *free += given);
+            }
             // Of equal pieces, the last two say all.
             let is_telling =
                 |&at: &usize| self.open.get(at + 2).is_none_or(|next| next.size != self.open[at].size);
             let small_enough = 0..self.open.partition_point(|piece| piece.size <= opening);
             fitting.clear();
             fitting.extend(
-                small_enough.filter(is_telling).filter(|&at| each_fits(shapes.parts(&self.open[at]), &free)),
+                small_enough
+                    .filter(is_telling)
+                    .filter(|&at| each_fits(shapes.dimensions(&self.open[at]), &free)),
             );
             for (turn, &high) in fitting.iter().enumerate().rev() {
                 let (large, opening) = (&self.open[high], opening - self.open[high].size);
@@ -136,12 +134,8 @@ impl Pool {
                     best = Trade { room: opening, give, take: (high, None) };
                 }
                 let fits_beside = |small: &Piece| {
-                    shapes
-                        .parts(small)
-                        .iter()
-                        .zip(shapes.parts(large))
-                        .zip(&free)
-                        .all(|((a, b), free)| a + b <= *free)
+                    let both = shapes.dimensions(small).iter().zip(shapes.dimensions(large));
+                    both.zip(&free).all(|((small, large), free)| small + large <= *free)
                 };
                 let smaller = fitting
                     [..fitting[..turn].partition_point(|&low| self.open[low].size <= opening)]
@@ -181,14 +175,13 @@ pub(crate) enum Donors {
 /// What to try for.
 pub(crate) struct Consolidation<'a> {
     pub capacity: u64,
-    /// Where a size alone does not decide what fits.
-    pub shapes: Option<&'a Shapes>,
+    pub shapes: &'a Shapes,
     /// How many bins to empty.
     pub goal: usize,
     pub donors: Donors,
-    /// For a caller to whom moves are dear: the first sweeps make only trades that leave a bin at
-    /// most this much room, so that it need not be touched again. None for no such sweeps.
-    pub tight_room: Option<u64>,
+    /// The first sweeps make only trades that leave a bin at most this much room, so that it need not
+    /// be touched again.
+    pub tight_room: u64,
     /// No item is given up for less gain than this.
     pub gain_min: u64,
 }
@@ -197,18 +190,20 @@ impl Consolidation<'_> {
     /// What `trade` must do for a bin with `room` in each sweep: less and less.
     fn accepts(&self, sweep: usize, room: u64, trade: &Trade) -> bool {
         let good = match sweep.checked_sub(TIGHT_SWEEPS) {
-            None => Some(trade.room) <= self.tight_room && trade.room <= room / 4,
+            None => trade.room <= self.tight_room && trade.room <= room / 4,
             Some(0) => trade.room <= room / 2 || trade.give.is_none(),
             Some(_) => true,
         };
         good && (trade.give.is_none() || room - trade.room >= self.gain_min)
     }
 
-    fn best_trade(&self, pool: &Pool, bin: &Bin, room: u64, space: &Amount) -> Option<Trade> {
-        match self.shapes {
-            _ if room < self.gain_min.min(pool.open[0].size) => None,
-            None => pool.best_trade(bin, room),
-            Some(shapes) => pool.best_trade_by_parts(bin, room, shapes, &shapes.left(&space.parts, bin)),
+    fn best_trade(&self, pool: &Pool, bin: &Bin, room: u64, space: &Space) -> Option<Trade> {
+        if room < self.gain_min.min(pool.open[0].size) {
+            None
+        } else if self.shapes.kinds.is_one_dimensional() {
+            pool.best_trade(bin, room)
+        } else {
+            pool.best_trade_by_shape(bin, room, self.shapes, space)
         }
     }
 
@@ -222,7 +217,8 @@ impl Consolidation<'_> {
         let cost = |&(load, at): &(u64, usize)| {
             // An item above a half needs a bin wherever it goes.
             let largest = bins[at].last().filter(|largest| {
-                (largest.size <= self.capacity / 2 || self.shapes.is_some()) && fixed(at) == 0
+                (largest.size <= self.capacity / 2 || !self.shapes.kinds.is_one_dimensional())
+                    && fixed(at) == 0
             })?;
             let bulk = if self.donors == Donors::Finest { largest.size * 2 + load / 8 } else { load };
             let crowd = (bins[at].len() as u64).saturating_sub(CROWD).min(ITEMS_PER_BIN_LOAD);
@@ -235,7 +231,7 @@ impl Consolidation<'_> {
 
     /// Changes `bins` in place. `spaces[i]` is the room that bin i has for them, beside what it must keep.
     /// What no other bin took comes back as new bins, which count against those emptied.
-    pub fn run(&self, bins: &mut [Bin], spaces: &[Amount]) -> Vec<Bin> {
+    pub fn run(&self, bins: &mut [Bin], spaces: &[Space]) -> Vec<Bin> {
         let fixed = |at: usize| self.capacity - spaces[at].size;
         bins.iter_mut().for_each(|bin| bin.sort_unstable());
         let mut order: Vec<(u64, usize)> =
@@ -248,7 +244,7 @@ impl Consolidation<'_> {
         let mut donors = donors.into_iter();
         let mut pool = Pool { open: Vec::new(), waiting: Vec::new(), trades: 0 };
         let mut known: Vec<(usize, Option<Trade>)> = vec![(usize::MAX, None); bins.len()];
-        let mut sweep = if self.tight_room.is_some() { 0 } else { TIGHT_SWEEPS };
+        let mut sweep = 0;
         while sweep < TIGHT_SWEEPS + SWEEPS_MAX {
             order.sort_unstable();
             let (trades_before, mut neighbour) = (pool.trades, None::<usize>);
@@ -296,23 +292,21 @@ impl Consolidation<'_> {
             };
         }
         pool.open.append(&mut pool.waiting);
-        pack_leftovers(pool.open, self.capacity, self.shapes)
+        pack_leftovers(pool.open, self.shapes)
     }
 }
 
 /// By First Fit Decreasing.
-fn pack_leftovers(mut pieces: Vec<Piece>, capacity: u64, shapes: Option<&Shapes>) -> Vec<Bin> {
+fn pack_leftovers(mut pieces: Vec<Piece>, shapes: &Shapes) -> Vec<Bin> {
     pieces.sort_unstable_by_key(|&piece| Reverse(piece));
-    let Some(shapes) = shapes else {
-        let sizes: Vec<u64> = pieces.iter().map(|piece| piece.size).collect();
-        return first_fit::decreasing(&sizes, capacity).bins_of(pieces);
-    };
-    let mut bins: Vec<(Parts, Bin)> = Vec::new();
+    let mut bins: Vec<(Amount, Bin)> = Vec::new();
     for piece in pieces {
-        let at =
-            bins.iter().position(|(room, _)| each_fits(shapes.parts(&piece), room)).unwrap_or(bins.len());
-        bins.resize(bins.len().max(at + 1), (shapes.limits.clone(), Bin::new()));
-        bins[at].0 = shapes.left(&bins[at].0, &[piece]);
+        let amount = shapes.kinds.measure(shapes.sizes(&piece));
+        let at = bins.iter().position(|(room, _)| amount.fits(room)).unwrap_or_else(|| {
+            bins.push((shapes.kinds.largest().clone(), Bin::new()));
+            bins.len() - 1
+        });
+        bins[at].0 -= &amount;
         bins[at].1.push(piece);
     }
     bins.into_iter().map(|(_, bin)| bin).collect()

@@ -43,8 +43,8 @@ pub(crate) fn pack(problem: &Problem) -> Plan {
         counts.push((size.min(cells), problem.count(class..end)));
         class = end;
     }
-    let mut coarse = Problem::from_counts(counts, problem.bins.clone());
-    coarse.bins.kinds[0].capacity = cells;
+    let mut coarse = Problem::from_counts(counts, problem.kinds.clone());
+    coarse.kinds.list[0].capacity.size = cells;
     let real = |&size: &u64| if size == cells { problem.capacity() } else { size * cell };
     let mut shelf = Shelf::new(problem);
     shelf.follow_coarse(&fill(&coarse), &coarse.sizes.iter().map(real).collect::<Vec<_>>(), fillers);
@@ -160,7 +160,7 @@ impl<'a> Filler<'a> {
     }
 
     fn is_short_of_places(&self) -> bool {
-        (self.smallest as u64).saturating_mul(self.problem.bins.max_items) < self.problem.capacity()
+        (self.smallest as u64).saturating_mul(self.problem.max_items()) < self.problem.capacity()
     }
 
     /// The next item of the open bin, unless it is time for its last two.

@@ -1,8 +1,11 @@
 //! Packing one bin after another from the items that are left, with equal bins made at once.
 
-use crate::solver::{
-    plan::{Lot, Plan, Slot},
-    problem::{Problem, Room},
+use crate::{
+    packing::Amount,
+    solver::{
+        Problem,
+        plan::{Lot, Plan, Slot},
+    },
 };
 
 pub(crate) struct Shelf<'a> {
@@ -14,7 +17,7 @@ pub(crate) struct Shelf<'a> {
     /// The open bin.
     slots: Vec<Slot>,
     kind: usize,
-    pub room: Room,
+    pub room: Amount,
     pub plan: Plan,
 }
 
@@ -24,7 +27,7 @@ impl<'a> Shelf<'a> {
             problem,
             left: problem.counts.iter().map(|&count| count as u32).collect(),
             skip: (1..=problem.len() as u32).collect(),
-            kinds_left: problem.bins.kinds.iter().map(|kind| kind.count).collect(),
+            kinds_left: problem.kinds.list.iter().map(|kind| kind.count).collect(),
             slots: Vec::new(),
             kind: 0,
             room: problem.room(0),
@@ -145,12 +148,12 @@ impl<'a> Shelf<'a> {
     /// Packs what is left by First Fit Decreasing (Johnson, 1973). Where there are several kinds,
     /// each bin is of the one that costs least for its capacity, of those that take the largest item.
     pub fn finish(mut self) -> Plan {
-        let kinds = &self.problem.bins.kinds;
-        let rate = |kind: usize| kinds[kind].cost as f64 / kinds[kind].capacity as f64;
+        let kinds = &self.problem.kinds.list;
+        let rate = |kind: usize| kinds[kind].cost as f64 / kinds[kind].capacity.size as f64;
         let mut largest = 0;
         while let Some(class) = self.next(largest) {
             let takes = |&kind: &usize| {
-                self.kinds_left[kind] != Some(0) && kinds[kind].capacity >= self.problem.sizes[class]
+                self.kinds_left[kind] != Some(0) && kinds[kind].capacity.size >= self.problem.sizes[class]
             };
             let kind = (0..kinds.len()).filter(takes).min_by(|&a, &b| rate(a).total_cmp(&rate(b)));
             self.open(kind.expect("the last kind takes any item"));
@@ -165,7 +168,7 @@ impl<'a> Shelf<'a> {
     pub fn into_rest(self) -> (Plan, Problem) {
         let mut rest = self.problem.clone();
         rest.counts = self.left.into_iter().map(u64::from).collect();
-        rest.bins.kinds.iter_mut().zip(self.kinds_left).for_each(|(kind, left)| kind.count = left);
+        rest.kinds.list.iter_mut().zip(self.kinds_left).for_each(|(kind, left)| kind.count = left);
         (self.plan, rest)
     }
 }

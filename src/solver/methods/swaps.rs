@@ -5,10 +5,12 @@
 //! Vasquez (2016). An item weighs its size at first. When no swap helps, those in the pool are made
 //! heavier, as in Morris's breakout method (1993), until they push out items that are easier to place.
 
-use crate::solver::{
-    Budget, Plan, Problem,
-    plan::{Lot, Slot},
-    problem::Room,
+use crate::{
+    packing::Amount,
+    solver::{
+        Budget, Plan, Problem,
+        plan::{Lot, Slot},
+    },
 };
 
 /// So many items of the pool, and of a bin, are also tried in pairs.
@@ -36,7 +38,7 @@ struct Offer {
 struct Bin {
     kind: usize,
     items: Vec<usize>,
-    room: Room,
+    room: Amount,
 }
 
 pub(crate) struct Swaps<'a> {
@@ -159,7 +161,7 @@ impl<'a> Swaps<'a> {
         self.returns.clear();
         self.returns.push(Offer { weight: 0, size: 0, len: 0, places: [0, 0] });
         offers_of(&bin.items, problem, &self.weights, &mut self.returns);
-        let resources = problem.bins.limits.len();
+        let resources = problem.limits().len();
         let (mut best, mut gain, mut tried) = (None, 0, 0);
         let mut freed = [0; crate::packing::RESOURCES_MAX];
         for given in &self.returns {

@@ -5,9 +5,9 @@
 
 use super::first_fit;
 use crate::{
-    packing::{Guarantee, Repacker, Scheme, bins_by_volume},
+    packing::{Guarantee, Kinds, Repacker, Scheme, bins_by_volume},
     solver::{
-        Bins, Budget, Layout, Problem,
+        Budget, Layout, Problem,
         lp::{Lp, Pattern, Repeats, Solution, Workspace},
         methods::{dive::whole_bins, shelf::Shelf},
         volume,
@@ -119,7 +119,7 @@ fn run(
 
 /// Groups that round up to the same size make one class.
 fn merged(groups: impl Iterator<Item = (u64, usize)>, capacity: u64) -> Problem {
-    Problem::from_counts(groups.map(|(size, len)| (size, len as u64)), Bins::new(&[capacity], None))
+    Problem::from_counts(groups.map(|(size, len)| (size, len as u64)), Kinds::alike(&[capacity], None))
 }
 
 fn solve(classes: &Problem, scheme: Scheme) -> Solution {

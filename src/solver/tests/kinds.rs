@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use crate::packing::Kinds;
 use crate::{
     packing::Step,
     solver::{Effort, PackOptions, Packed, Purchase, Stock, pack_with},
@@ -82,7 +83,7 @@ fn resources_and_caps_reach_the_optimum_with_a_true_bound() {
         let all: Vec<usize> = (0..items).collect();
         let by_weight = packed.certificate.as_ref().map_or(0, |proof| {
             proof.check_form(&capacities).unwrap();
-            assert!(proof.is_true(&capacities, cap));
+            assert!(proof.is_true(&Kinds::alike(&capacities, cap)));
             certified[usize::from(resources > 1)] += 1;
             proof.bins_for(sizes.chunks(resources).map(|row| proof.weight(proof.mixed(row))).sum())
         });
@@ -102,7 +103,10 @@ fn a_certificate_that_counts_items_is_false_without_the_cap() {
     let packed = packed(&sizes, PackOptions::new(10), Some(3)).unwrap();
     let proof = packed.certificate.unwrap();
     assert_eq!((packed.bins, packed.lower_bound), (60, 60));
-    assert_eq!([None, Some(4), Some(3)].map(|cap| proof.is_true(&[10], cap)), [false, false, true]);
+    assert_eq!(
+        [None, Some(4), Some(3)].map(|cap| proof.is_true(&Kinds::alike(&[10], cap))),
+        [false, false, true]
+    );
 }
 
 /// The bound that the manual's proof for stock gives: the cheapest list that meets every requirement.

@@ -3,7 +3,7 @@ mod kinds;
 use fastrand::Rng;
 
 use super::{paper::first_fit, *};
-use crate::packing::{Guarantee, Repacker, bins_by_volume};
+use crate::packing::{Guarantee, Kinds, Repacker, bins_by_volume};
 
 /// The fewest bins, by a search over every subset. For up to about 14 items.
 pub(crate) fn optimum(sizes: &[u64], capacity: u64) -> u64 {
@@ -58,7 +58,7 @@ fn checked_pack(sizes: &[u64], capacity: u64) -> Packed {
     );
     let by_weight = packed.certificate.as_ref().map_or(0, |proof| {
         proof.check_form(&[capacity]).unwrap();
-        assert!(proof.is_true(&[capacity], None));
+        assert!(proof.is_true(&Kinds::alike(&[capacity], None)));
         proof.bins_for(sizes.iter().map(|&size| proof.weight(size)).sum())
     });
     assert_eq!(packed.lower_bound, by_weight.max(bins_by_volume(volume(sizes), capacity)));
@@ -221,7 +221,7 @@ fn a_hard_input_ends_with_its_budget_and_is_packed_all_the_same() {
     let sizes = Sorted::new(&(0..3000).map(|_| rng.u64(1 << 57..3 << 57)).collect::<Vec<_>>()).sizes;
     let search = Search { classes_max: 1024, resolution: 1 << 17, tolerance: 0 };
     let mut budget = Budget::new(20_000_000);
-    let listing = Listing::new(&sizes, Bins::new(&[1 << 60], None));
+    let listing = Listing::new(&sizes, Kinds::alike(&[1 << 60], None));
     let layout = listing.layout(&pack_by_lp(&listing.problem, 0, &search, &mut budget));
     assert!(budget.is_spent() && (0..sizes.len()).all(|item| layout.is_placed(item)));
     assert!(layout.bins <= first_fit::decreasing(&sizes, 1 << 60).bins);

@@ -14,7 +14,9 @@ use super::{
     repair::Repair,
 };
 use crate::{
-    packing::{Amount, BinId, Event, ItemId, Move, Packing, Placement, Refusal, RefusalKind, quoted},
+    packing::{
+        Amount, BinId, Event, ItemId, Move, Obstacle, Packing, Placement, Refusal, RefusalKind, quoted,
+    },
     policy::{Reconfiguration, Target},
 };
 
@@ -150,11 +152,11 @@ impl<'a> Fleet<'a> {
         }
         // The others may have what room is left in the named bins, but no more.
         let named: Vec<BinId> = told.keys().copied().collect();
-        let mut left = PlannedRooms::new(self.packing, told);
+        let mut left = PlannedRooms::new(self.packing.kinds(), told);
         self.index.withhold(self.packing, named.into_iter(), |index, packing| {
             for placement in placements.iter_mut().filter(|placement| placement.item >= first_fresh) {
                 if !placement.bin.is_valid()
-                    && let Some(bin) = left.place(&packing.measure(placement.all_sizes()), packing)
+                    && let Some(bin) = left.place(&packing.kinds().measure(placement.all_sizes()))
                 {
                     placement.bin = bin;
                 }
@@ -178,31 +180,29 @@ impl<'a> Fleet<'a> {
     ) -> Result<HashMap<BinId, Amount>, Refusal> {
         let mut rooms = HashMap::new();
         for placement @ &Placement { ref key, bin, .. } in placements {
-            if self.packing.is_closed(bin) {
-                return Err(blocked(format!("bin {bin} is closed; reopen it, or name another")));
-            }
             let room = rooms.entry(bin).or_insert_with(|| self.packing.room(bin));
-            if !room.take(&self.packing.measure(placement.all_sizes())) {
-                let (settings, item) =
-                    (self.packing.settings(), key.as_deref().map_or("an item".into(), quoted));
-                let left = match (settings.max_items, &room.parts[..]) {
-                    (Some(cap), [.., 0]) => format!("its {cap} items"),
-                    (_, []) => format!("{} left", settings.show(&[room.size])),
-                    (_, parts) => format!("{} left", settings.show(parts)),
+            let settings = self.packing.settings();
+            let left =
+                match self.packing.reserve(bin, room, &self.packing.kinds().measure(placement.all_sizes())) {
+                    Ok(()) => continue,
+                    Err(Obstacle::NoSuchBin | Obstacle::Closed) => {
+                        return Err(blocked(format!("bin {bin} is closed; reopen it, or name another")));
+                    }
+                    Err(Obstacle::MaxItems) => format!("its {} items", self.packing.capacity().items),
+                    Err(Obstacle::Resource(_)) => format!("{} left", settings.show(room.sizes())),
                 };
-                let size = settings.show(placement.all_sizes());
-                return Err(blocked(format!(
-                    "bin {bin} is too full for {item} of size {size}: it has {left}; name another bin, or none"
-                )));
-            }
+            let (item, size) =
+                (key.as_deref().map_or("an item".into(), quoted), settings.show(placement.all_sizes()));
+            return Err(blocked(format!(
+                "bin {bin} is too full for {item} of size {size}: it has {left}; name another bin, or none"
+            )));
         }
         Ok(rooms)
     }
 
     pub fn remove(&mut self, targets: &[Target]) -> Result<(), Refusal> {
         let (items, pins) = (self.items_of(targets.iter())?, self.packing.pin_count());
-        let remove =
-            |packing: &mut Packing| items.iter().try_for_each(|&item| packing.remove(item).map(drop));
+        let remove = |packing: &mut Packing| items.iter().try_for_each(|&item| packing.remove(item));
         self.index.follow(self.packing, &items, remove).expect(SOUND);
         self.events.extend(items.into_iter().map(Event::Removed));
         self.finish_after_pins(pins, false);
@@ -232,14 +232,13 @@ impl<'a> Fleet<'a> {
         }
     }
 
-    fn slot(&self, item: ItemId) -> (u64, BinId) {
-        self.packing.slot(item).expect(SOUND)
+    fn bin_of(&self, item: ItemId) -> BinId {
+        self.packing.bin_of(item).expect(SOUND)
     }
 
     /// The items of `bin` that can move, with what each takes.
     fn movable(&self, bin: BinId) -> impl Iterator<Item = (Amount, ItemId)> {
-        let pieces = self.index.split_pinned(self.packing, bin).0.into_iter();
-        pieces.map(|piece| (self.packing.amount(ItemId(piece.id), piece.size), ItemId(piece.id)))
+        self.index.contents(self.packing, bin).filter(|&(_, item)| !self.packing.is_pinned(item))
     }
 
     /// Moves `items` out of `bins`: largest first, each to where its amount fits best.
@@ -250,7 +249,7 @@ impl<'a> Fleet<'a> {
             for (amount, item) in items {
                 let step = Move {
                     item,
-                    from: packing.slot(item).expect(SOUND).1,
+                    from: packing.bin_of(item).expect(SOUND),
                     to: index.best_fit(&amount, packing),
                 };
                 index.relocate(packing, &[step]).expect(SOUND);
@@ -271,7 +270,7 @@ impl<'a> Fleet<'a> {
             .flat_map(|&bin| self.index.members.of(bin))
             .find(|&item| self.packing.is_pinned(item));
         if let Some(pinned) = pinned {
-            let (name, bin) = (self.name(pinned), self.slot(pinned).1);
+            let (name, bin) = (self.name(pinned), self.bin_of(pinned));
             return Err(blocked(format!("bin {bin} holds the pinned {name}; unpin or remove it first")));
         }
         self.evacuate(&bins, bins.iter().flat_map(|&bin| self.movable(bin)).collect());

@@ -55,7 +55,7 @@ impl Fleet<'_> {
                 return Err(Refusal::invalid(format!("resized, {} {objection}", self.name(item))));
             }
             let (amount, former) =
-                (self.packing.measure(sizes), self.packing.amount(item, self.slot(item).0));
+                (self.packing.kinds().measure(sizes), self.packing.item(item).expect(SOUND).0);
             wishes.extend((amount != former).then_some(Wish { item, sizes, amount, former }));
         }
         Ok(wishes)
@@ -68,15 +68,15 @@ impl Fleet<'_> {
         for Wish { item, amount, former, .. } in
             wishes.iter().filter(|wish| self.packing.is_pinned(wish.item))
         {
-            let bin = self.slot(*item).1;
-            let room = rooms.entry(bin).or_insert_with(|| self.index.split_pinned(self.packing, bin).1);
-            let mut held = amount.clone();
-            if !amount.fits(former) {
-                held.parts.iter_mut().zip(&former.parts).for_each(|(part, former)| *part = *former.max(part));
-                held.size = held.size.max(former.size);
-            }
+            let bin = self.bin_of(*item);
+            let room = rooms.entry(bin).or_insert_with(|| {
+                let mut room = self.packing.room(bin);
+                self.movable(bin).for_each(|(amount, _)| room += &amount);
+                room
+            });
+            let held = if amount.fits(former) { amount.clone() } else { amount.covering(former) };
             *room += former;
-            if !room.take(&held) {
+            if self.packing.reserve(bin, room, &held).is_err() {
                 let name = self.name(*item);
                 return Err(blocked(format!(
                     "{name} is pinned, and would not fit bin {bin} beside the other pinned items; unpin it or them"
@@ -88,7 +88,7 @@ impl Fleet<'_> {
 
     /// Tells whether it fitted.
     fn resize_in_place(&mut self, wish: &Wish) -> bool {
-        let fits = wish.amount.fits_with(&self.packing.room(self.slot(wish.item).1), &wish.former);
+        let fits = wish.amount.fits_with(&self.packing.room(self.bin_of(wish.item)), &wish.former);
         if fits {
             self.resized.extend(self.packing.placement(wish.item));
             self.emit(Event::resize(wish.item, wish.sizes));
@@ -98,11 +98,9 @@ impl Fleet<'_> {
 
     /// Moves an item to where it fits as it is and as it will be. If it is pinned, its neighbours leave instead.
     fn make_room(&mut self, Wish { item, amount, former, .. }: &Wish, known: &mut Neighbours) {
-        let bin = self.slot(*item).1;
+        let bin = self.bin_of(*item);
         if !self.packing.is_pinned(*item) {
-            let parts = amount.parts.iter().zip(&former.parts).map(|(new, old)| *new.max(old)).collect();
-            return self
-                .evacuate(&[bin], vec![(Amount { size: amount.size.max(former.size), parts }, *item)]);
+            return self.evacuate(&[bin], vec![(amount.covering(former), *item)]);
         }
         let neighbours = known.entry(bin).or_insert_with(|| self.movable(bin).collect());
         let (mut leaving, mut room) = (Vec::new(), self.packing.room(bin));
@@ -119,7 +117,7 @@ impl Fleet<'_> {
         }
         self.evacuate(&[bin], leaving.clone());
         for (amount, item) in leaving {
-            known.entry(self.slot(item).1).and_modify(|neighbours| _ = neighbours.insert((amount, item)));
+            known.entry(self.bin_of(item)).and_modify(|neighbours| _ = neighbours.insert((amount, item)));
         }
     }
 }

@@ -7,19 +7,17 @@ mod members;
 mod planned;
 mod prices;
 mod room_tree;
-pub(super) mod rooms;
+mod rooms;
 mod tally;
 mod unused;
 
 use smallvec::SmallVec;
 
 pub(super) use self::planned::PlannedRooms;
-use self::{members::Members, rooms::Rooms, tally::Tally, unused::Unused};
+pub(super) use self::rooms::{Rooms, weights};
+use self::{members::Members, tally::Tally, unused::Unused};
 use super::{SOUND, due};
-use crate::{
-    packing::{Amount, BinId, Event, IdMap, ItemId, Move, Packing, Placement, Violation},
-    solver::{Bin, Piece},
-};
+use crate::packing::{Amount, BinId, Event, IdMap, ItemId, Move, Packing, Placement, Violation};
 
 #[derive(Debug)]
 pub(in crate::policy) struct Index {
@@ -43,37 +41,25 @@ struct Passage {
 
 impl Index {
     pub fn new(packing: &Packing) -> Self {
-        let capacity = packing.capacity();
-        let (mut members, mut unused, mut tally) =
-            (Members::default(), Unused::default(), Tally::new(capacity));
-        for (bin, _) in packing.loads() {
-            unused.take(bin);
-        }
-        for (item, size, bin) in packing.slots() {
+        let (mut members, mut unused) = (Members::default(), Unused::default());
+        let mut tally = Tally::new(packing.capacity().size);
+        packing.bins_in_use().chain(packing.closed_bins()).for_each(|bin| unused.take(bin));
+        for (item, amount, bin) in packing.items() {
             members.push(bin, item);
-            tally.add(size, 1);
+            tally.add(amount.size, 1);
         }
-        packing.closed_bins().for_each(|bin| unused.take(bin));
-        Self { members, unused, rooms: Rooms::new(packing), tally, withheld: IdMap::default() }
+        let rooms = Rooms::new(packing.kinds(), packing.bins_in_use().map(|bin| (packing.room(bin), bin)));
+        Self { members, unused, rooms, tally, withheld: IdMap::default() }
     }
 
-    /// A bin's items that can move, and the room that the pinned ones leave for them.
-    pub(super) fn split_pinned(&self, packing: &Packing, bin: BinId) -> (Bin, Amount) {
-        let (mut movable, mut room) = (Bin::new(), packing.whole_room());
-        for item in self.members.of(bin) {
-            let size = packing.slot(item).expect(SOUND).0;
-            if packing.is_pinned(item) {
-                room -= &packing.amount(item, size);
-            } else {
-                movable.push(Piece { size, id: item.0 });
-            }
-        }
-        (movable, room)
+    /// The items of `bin`, each with what it takes.
+    pub(super) fn contents(&self, packing: &Packing, bin: BinId) -> impl Iterator<Item = (Amount, ItemId)> {
+        self.members.of(bin).map(|item| (packing.item(item).expect(SOUND).0, item))
     }
 
     /// The fullest bin that `item` fits, or else a new one.
     pub(super) fn best_fit(&self, item: &Amount, packing: &Packing) -> BinId {
-        self.rooms.tightest(item, packing).unwrap_or_else(|| self.unused.lowest())
+        self.rooms.tightest(item, || weights(packing)).unwrap_or_else(|| self.unused.lowest())
     }
 
     /// Puts a new item into the bin that it names.
@@ -85,20 +71,20 @@ impl Index {
     #[inline]
     pub(super) fn place(&mut self, packing: &mut Packing, placement: &mut Placement) {
         let Some(by_room) = &mut self.rooms.by_size else {
-            placement.bin = self.best_fit(&packing.measure(placement.all_sizes()), packing);
+            placement.bin = self.best_fit(&packing.kinds().measure(placement.all_sizes()), packing);
             return self.put(packing, placement);
         };
         // Among items that are all alike, no later one could make better use of the room.
         let best_fit = due::would_follow_a_new_bin(packing) || self.tally.are_all_alike();
         let found = by_room.take(placement.size, packing.bin_count(), best_fit);
-        if packing.extents().is_some() {
+        if !packing.kinds().is_one_dimensional() {
             placement.bin = found.map_or_else(|| self.unused.lowest(), |(_, bin)| bin);
             return self.put(packing, placement);
         }
         let (room, bin) = found.unwrap_or_else(|| {
             let bin = self.unused.lowest();
             self.unused.take(bin);
-            (packing.capacity(), bin)
+            (packing.capacity().size, bin)
         });
         placement.bin = bin;
         packing.insert(placement).expect(SOUND);
@@ -131,12 +117,7 @@ impl Index {
         change: impl FnOnce(&mut Packing) -> Result<(), Violation>,
     ) -> Result<(), Violation> {
         let passage = |packing: &Packing, item, enters| {
-            packing.slot(item).map(|(size, bin)| Passage {
-                bin,
-                enters,
-                item,
-                amount: packing.amount(item, size),
-            })
+            packing.item(item).map(|(amount, bin)| Passage { bin, enters, item, amount })
         };
         let mut passages: SmallVec<[Passage; 4]> =
             items.iter().filter_map(|&item| passage(packing, item, false)).collect();
@@ -169,7 +150,7 @@ impl Index {
 
     /// Offers a bin that has `room` for items.
     fn list(&mut self, packing: &Packing, bin: BinId, room: &Amount) {
-        if room.size == packing.capacity() {
+        if room.size == packing.capacity().size {
             self.unused.give_back(bin)
         } else {
             self.rooms.insert(room, bin)
@@ -178,7 +159,11 @@ impl Index {
 
     /// Takes back the offer of a bin that had `room` then.
     fn unlist(&mut self, packing: &Packing, bin: BinId, room: &Amount) {
-        if room.size == packing.capacity() { self.unused.take(bin) } else { self.rooms.remove(room, bin) }
+        if room.size == packing.capacity().size {
+            self.unused.take(bin)
+        } else {
+            self.rooms.remove(room, bin)
+        }
     }
 
     fn update_bin(&mut self, packing: &Packing, passages: &[Passage]) {

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::rooms::Rooms;
-use crate::packing::{Amount, BinId, Packing};
+use crate::packing::{Amount, BinId, Kinds};
 
 pub(in crate::policy::certified) struct PlannedRooms {
     by_bin: HashMap<BinId, Amount>,
@@ -11,8 +11,8 @@ pub(in crate::policy::certified) struct PlannedRooms {
 }
 
 impl PlannedRooms {
-    pub fn new(packing: &Packing, by_bin: HashMap<BinId, Amount>) -> Self {
-        Self { index: Rooms::of(packing, || by_bin.iter().map(|(&bin, room)| (room.clone(), bin))), by_bin }
+    pub fn new(kinds: &Kinds, by_bin: HashMap<BinId, Amount>) -> Self {
+        Self { index: Rooms::new(kinds, by_bin.iter().map(|(&bin, room)| (room.clone(), bin))), by_bin }
     }
 
     pub fn contains(&self, bin: BinId) -> bool {
@@ -30,13 +30,13 @@ impl PlannedRooms {
         self.by_bin.insert(bin, room);
     }
 
-    pub fn remove(&mut self, bin: BinId) -> Option<Amount> {
+    fn remove(&mut self, bin: BinId) -> Option<Amount> {
         self.by_bin.remove(&bin).inspect(|room| self.index.remove(room, bin))
     }
 
     /// Plans `item` into the bin with the least room that it fits, if there is one.
-    pub fn place(&mut self, item: &Amount, packing: &Packing) -> Option<BinId> {
-        let bin = self.index.tightest_in_size(item, packing)?;
+    pub fn place(&mut self, item: &Amount) -> Option<BinId> {
+        let bin = self.index.tightest_in_size(item)?;
         let mut room = self.remove(bin)?;
         room -= item;
         self.set(bin, room);

@@ -1,6 +1,6 @@
 //! A running histogram of sizes, so that a new certificate need not look at every item.
 
-use crate::solver::{Bins, Problem};
+use crate::{packing::Kinds, solver::Problem};
 
 /// 7!, so that the sizes just above 1/2, 1/3 … 1/10 of a bin each start a cell.
 const CELLS_MAX: u64 = 5040;
@@ -58,7 +58,7 @@ impl Tally {
         let cells = self.counts.iter().enumerate().rev().filter(|(_, count)| **count > 0);
         Problem::from_counts(
             cells.map(|(cell, &count)| (least(cell), count.into())),
-            Bins::new(&[self.capacity], max_items),
+            Kinds::alike(&[self.capacity], max_items),
         )
     }
 }
