@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::{Amount, BinId, Event, ItemId, Move, Packing, Placement, Sizes};
+use super::{Amount, BinId, Event, ItemId, Move, Packing, Sizes};
 
 /// The most moves that are described. More could not go into one message, and are in the log.
 const TRANSFERS_MAX: usize = 100_000;
@@ -45,10 +45,9 @@ pub(crate) struct Transfers {
 
 impl Transfers {
     /// Walks back through `events` from the packing that they led to. Before them there were
-    /// `bins_before` bins, and the items that were resized were as in `resized`.
-    pub fn of(events: &[Event], after: &Packing, bins_before: u64, resized: &[Placement]) -> Self {
-        let former: HashMap<ItemId, &[u64]> =
-            resized.iter().map(|each| (each.item, each.all_sizes())).collect();
+    /// `bins_before` bins, and `undo` has the inverse of each resize.
+    pub fn of(events: &[Event], after: &Packing, bins_before: u64, undo: &[Event]) -> Self {
+        let former: HashMap<ItemId, &[u64]> = undo.iter().filter_map(Event::resized).collect();
         let is_listed = events.iter().map(|event| event.moves().len()).sum::<usize>() <= TRANSFERS_MAX;
         let mut past = Past { after, loads: HashMap::new(), items: HashMap::new(), bins: after.bin_count() };
         let (mut list, mut peak_bins) = (Vec::new(), bins_before.max(past.bins));

@@ -2,7 +2,7 @@
 
 use super::{
     Change, Item, Outcome, Proposal, Reconfiguration, RepackOptions, SOUND, Summary, Target,
-    certified::{self, Fleet, Index},
+    certified::{self, Index, Transaction},
     change::check_items,
     paper,
 };
@@ -107,46 +107,42 @@ impl Packer {
     pub fn insert(&mut self, items: &[Item]) -> Result<&Outcome, Refusal> {
         check_items(items, self.packing.settings())?;
         self.name_items(items)?;
-        let was_moving = self.packing.just_moved;
-        let (first, bins_before, moves_before) =
-            (self.packing.next_item(), self.packing.bin_count(), self.packing.totals.moves);
-        let Outcome { placements, events, .. } = &mut self.outcome;
-        let mut repaired = false;
-        if let Policy::Paper(repacker) = self.packing.settings().policy {
-            if !items.iter().all(Item::is_plain) {
+        let (was_moving, first_new) = (self.packing.just_moved, self.packing.next_item());
+        let before = (self.packing.bin_count(), self.packing.totals.moves);
+        let Outcome { placements, events, found, .. } = &mut self.outcome;
+        match self.packing.settings().policy {
+            Policy::Certified => {
+                _ = Transaction::run(&mut self.index, &mut self.packing, events, |change| {
+                    change.insert(items, placements)
+                })?
+            }
+            Policy::Paper(_) if !items.iter().all(Item::is_plain) => {
                 return Err(not_in_figure_1("pins and named bins"));
             }
-            let fresh = placements.iter_mut().filter(|placement| placement.item >= first);
-            fresh.for_each(|placement| paper::insert(&mut self.packing, repacker, placement, events));
-        } else {
-            let mut fleet = Fleet::new(&mut self.index, &mut self.packing, events);
-            repaired = if items.iter().all(Item::is_plain) {
-                fleet.insert(placements)
-            } else {
-                fleet.insert_as_told(placements)?
-            };
+            Policy::Paper(repacker) => {
+                let new = placements.iter_mut().filter(|placement| placement.item >= first_new);
+                new.for_each(|placement| paper::insert(&mut self.packing, repacker, placement, events));
+            }
         }
-        let moved = self.packing.totals.moves > moves_before;
-        if repaired || moved {
-            let Outcome { placements, found, .. } = &mut self.outcome;
-            placements
-                .iter_mut()
-                .for_each(|placement| placement.bin = self.packing.bin_of(placement.item).expect(SOUND));
+        // A repair may have given the items other bins.
+        if let ([placement], [Event::Inserted(logged)]) = (&mut placements[..], &events[..]) {
+            placement.bin = logged.bin;
+        } else {
+            placements.iter_mut().for_each(|each| each.bin = self.packing.bin_of(each.item).expect(SOUND));
             found.iter_mut().for_each(|found| found.bin = placements[found.index as usize].bin);
         }
-        self.describe(moved, bins_before, &[]);
+        self.describe(before, &[]);
         // An insert that changes nothing need not become a commit, and so must leave no trace.
         self.packing.just_moved |= was_moving && self.outcome.events.is_empty();
         Ok(&self.outcome)
     }
 
-    /// Begins the outcome of an insert: a stored item's placement, or the next id with the bin that
-    /// was asked for. That is bin 0 if none was.
+    /// Begins the outcome of an insert: a stored item's placement, or the next id, whose bin is yet to be chosen.
     #[inline]
     fn name_items(&mut self, items: &[Item]) -> Result<(), Refusal> {
         self.outcome.clear();
         let mut next = self.packing.next_item();
-        for (item @ &Item { size, ref sizes, ref key, bin, pinned }, index) in items.iter().zip(0..) {
+        for (item @ &Item { size, ref sizes, ref key, pinned, .. }, index) in items.iter().zip(0..) {
             let stored = key.as_deref().and_then(|key| self.packing.placement(self.packing.item_of(key)?));
             self.outcome.placements.push(match stored {
                 Some(stored) if stored.all_sizes() != item.all_sizes() => {
@@ -163,7 +159,7 @@ impl Packer {
                         key: key.clone(),
                         size,
                         sizes: sizes.clone(),
-                        bin: bin.unwrap_or_default(),
+                        bin: BinId::default(),
                         pinned,
                     }
                 }
@@ -172,14 +168,14 @@ impl Packer {
         Ok(())
     }
 
-    /// Ends the outcome.
+    /// Ends the outcome, given the bins and the moves that there were before the change.
     #[inline]
-    fn describe(&mut self, moved: bool, bins_before: u64, resized: &[Placement]) -> &Outcome {
+    fn describe(&mut self, (bins_before, moves_before): (u64, u64), undo: &[Event]) -> &Outcome {
         self.outcome.peak_bins = self.packing.bin_count();
-        self.packing.just_moved = moved;
-        if moved {
+        self.packing.just_moved = self.packing.totals.moves > moves_before;
+        if self.packing.just_moved {
             let Transfers { list, peak_bins } =
-                Transfers::of(&self.outcome.events, &self.packing, bins_before, resized);
+                Transfers::of(&self.outcome.events, &self.packing, bins_before, undo);
             (self.outcome.transfers, self.outcome.peak_bins) = (list, peak_bins);
         }
         &self.outcome
@@ -189,52 +185,50 @@ impl Packer {
     fn change(
         &mut self,
         what: &str,
-        change: impl FnOnce(&mut Fleet) -> Result<(), Refusal>,
+        change: impl FnOnce(&mut Transaction) -> Result<(), Refusal>,
     ) -> Result<&Outcome, Refusal> {
         if self.packing.settings().policy != Policy::Certified {
             return Err(not_in_figure_1(what));
         }
         self.outcome.clear();
-        let (bins_before, moves_before) = (self.packing.bin_count(), self.packing.totals.moves);
-        let mut fleet = Fleet::new(&mut self.index, &mut self.packing, &mut self.outcome.events);
-        change(&mut fleet)?;
-        let resized = fleet.resized;
-        Ok(self.describe(self.packing.totals.moves > moves_before, bins_before, &resized))
+        let before = (self.packing.bin_count(), self.packing.totals.moves);
+        let undo = Transaction::run(&mut self.index, &mut self.packing, &mut self.outcome.events, change)?;
+        Ok(self.describe(before, &undo))
     }
 
     /// Removes `targets`, all or none. The paper policy takes no removals.
     pub fn remove(&mut self, targets: &[Target]) -> Result<&Outcome, Refusal> {
-        self.change("removals", |fleet| fleet.remove(targets))
+        self.change("removals", |change| change.remove(targets))
     }
 
     /// See [`Change::Resize`].
     pub fn resize(&mut self, sizes: &[(Target, Sizes)]) -> Result<&Outcome, Refusal> {
-        self.change("resizes", |fleet| fleet.resize(sizes))
+        self.change("resizes", |change| change.resize(sizes))
     }
 
     /// See [`Change::Pin`].
     pub fn pin(&mut self, targets: &[Target]) -> Result<&Outcome, Refusal> {
-        self.change("pins", |fleet| fleet.set_pinned(targets, true))
+        self.change("pins", |change| change.pin(targets))
     }
 
     /// See [`Change::Unpin`].
     pub fn unpin(&mut self, targets: &[Target]) -> Result<&Outcome, Refusal> {
-        self.change("pins", |fleet| fleet.set_pinned(targets, false))
+        self.change("pins", |change| change.unpin(targets))
     }
 
     /// See [`Change::Drain`].
     pub fn drain(&mut self, bins: &[BinId]) -> Result<&Outcome, Refusal> {
-        self.change("closed bins", |fleet| fleet.drain(bins))
+        self.change("closed bins", |change| change.drain(bins))
     }
 
     /// See [`Change::Reopen`].
     pub fn reopen(&mut self, bins: &[BinId]) -> Result<&Outcome, Refusal> {
-        self.change("closed bins", |fleet| fleet.reopen(bins))
+        self.change("closed bins", |change| change.reopen(bins))
     }
 
     /// See [`Change::Configure`].
     pub fn configure(&mut self, changes: Reconfiguration) -> Result<&Outcome, Refusal> {
-        self.change("changes to its settings", |fleet| fleet.configure(changes))
+        self.change("changes to its settings", |change| change.configure(changes))
     }
 
     /// Packs as tightly as `effort` can. Items move only if that saves a bin.
@@ -258,8 +252,8 @@ impl Packer {
 
     /// Ends a repack, whatever has changed since its copy was frozen.
     pub(crate) fn adopt(&mut self, proposal: &Proposal) -> Result<Outcome, Refusal> {
-        self.change(REPACKS, |fleet| {
-            fleet.adopt(proposal);
+        self.change(REPACKS, |change| {
+            change.adopt(proposal);
             Ok(())
         })?;
         Ok(std::mem::take(&mut self.outcome))

@@ -135,14 +135,13 @@ impl Ledger {
         commit: &Commit,
     ) -> Result<Transfers, Fault> {
         let before = self.packer.packing();
-        let resized: Vec<_> =
-            commit.events.iter().filter_map(|event| before.placement(event.resized()?.0)).collect();
+        let undo: Vec<_> = commit.events.iter().filter_map(|event| before.inverse(event)).collect();
         let bins_before = before.bin_count();
         self.replay(record, commit).map_err(|flaw| flaw.at(commit.revision))?;
         if commit.events.iter().all(|event| event.moves().is_empty()) {
             return Ok(Transfers { list: Vec::new(), peak_bins: commit.figures.bins });
         }
-        Ok(Transfers::of(&commit.events, self.packer.packing(), bins_before, &resized))
+        Ok(Transfers::of(&commit.events, self.packer.packing(), bins_before, &undo))
     }
 
     fn replay(&mut self, record: &Record, commit: &Commit) -> Result<(), Flaw> {

@@ -155,6 +155,18 @@ impl Packing {
         Ok(())
     }
 
+    /// The event that would take back `event`, which is about to be applied. The others have none: a change
+    /// makes them only once nothing can refuse it.
+    pub fn inverse(&self, event: &Event) -> Option<Event> {
+        let back = |&Move { item, from, to }: &Move| Move { item, from: to, to: from };
+        Some(match *event {
+            Event::Repacked(ref moves) => Event::Repacked(moves.iter().rev().map(back).collect()),
+            Event::Resized { item, .. } => Event::resize(item, self.item(item)?.0.sizes()),
+            Event::Pinned(item) => Event::Unpinned(item),
+            _ => return None,
+        })
+    }
+
     /// Ends a commit, if its figures fit the bins.
     pub fn settle(&mut self, figures: Figures) -> Result<(), Violation> {
         let Figures { bins, bound, .. } = figures;

@@ -9,11 +9,10 @@
 //! | `window`, with `matching` | Plans a better packing for some of the bins, with few moves. |
 //! | `schedule` | Puts a plan's moves into an order in which each fits. |
 //! | `mover` | Makes as much of a schedule as is allowed, and logs it. |
-//! | `fleet` | Each kind of change: its checks, and its own events. |
+//! | `transaction` | Each change that a caller can ask for, with its checks and its own events. |
 //! | `proposal` | A repack on request. |
 
 mod due;
-mod fleet;
 mod index;
 mod matching;
 mod mover;
@@ -22,12 +21,13 @@ mod repair;
 mod schedule;
 #[cfg(test)]
 pub(super) mod scripts;
+mod transaction;
 mod tuning;
 mod window;
 
 pub(super) use due::needs_no_repair_after;
-pub(super) use fleet::Fleet;
 pub(super) use index::Index;
 pub(crate) use proposal::Proposal;
+pub(super) use transaction::Transaction;
 
 use super::SOUND;

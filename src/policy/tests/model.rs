@@ -113,8 +113,11 @@ impl Followed {
 
     pub fn try_change(&mut self, change: &Change) -> Result<Outcome, Refusal> {
         let before = self.packer.summary();
-        let outcome =
-            self.packer.apply(change).cloned().inspect_err(|_| assert_eq!(self.packer.summary(), before))?;
+        let outcome = self.packer.apply(change).cloned().inspect_err(|_| {
+            assert!(
+                self.packer.summary() == before && self.packer.placements().eq(self.items.values().cloned())
+            );
+        })?;
         self.follow(&outcome);
         assert!(outcome.placements.iter().all(|placement| self.items[&placement.item].bin == placement.bin));
         let Summary { items, bins, lower_bound, bound, slack, moves, widened_by, .. } = self.packer.summary();

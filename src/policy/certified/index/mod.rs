@@ -62,8 +62,9 @@ impl Index {
         self.rooms.tightest(item, || weights(packing)).unwrap_or_else(|| self.unused.lowest())
     }
 
-    /// Puts a new item into the bin that it names.
-    pub(super) fn put(&mut self, packing: &mut Packing, placement: &Placement) {
+    /// Puts a new item into `bin`.
+    pub(super) fn put(&mut self, packing: &mut Packing, placement: &mut Placement, bin: BinId) {
+        placement.bin = bin;
         self.follow(packing, &[placement.item], |packing| packing.insert(placement)).expect(SOUND);
     }
 
@@ -71,15 +72,15 @@ impl Index {
     #[inline]
     pub(super) fn place(&mut self, packing: &mut Packing, placement: &mut Placement) {
         let Some(by_room) = &mut self.rooms.by_size else {
-            placement.bin = self.best_fit(&packing.kinds().measure(placement.all_sizes()), packing);
-            return self.put(packing, placement);
+            let bin = self.best_fit(&packing.kinds().measure(placement.all_sizes()), packing);
+            return self.put(packing, placement, bin);
         };
         // Among items that are all alike, no later one could make better use of the room.
         let best_fit = due::would_follow_a_new_bin(packing) || self.tally.are_all_alike();
         let found = by_room.take(placement.size, packing.bin_count(), best_fit);
         if !packing.kinds().is_one_dimensional() {
-            placement.bin = found.map_or_else(|| self.unused.lowest(), |(_, bin)| bin);
-            return self.put(packing, placement);
+            let bin = found.map_or_else(|| self.unused.lowest(), |(_, bin)| bin);
+            return self.put(packing, placement, bin);
         }
         let (room, bin) = found.unwrap_or_else(|| {
             let bin = self.unused.lowest();

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use hashbrown::HashMap;
 
-use super::{Fleet, SOUND, blocked};
+use super::{SOUND, Transaction, blocked};
 use crate::{
     packing::{Amount, BinId, Event, ItemId, Refusal, Sizes},
     policy::Target,
@@ -17,27 +17,26 @@ const NEIGHBOURS_TRIED_MAX: usize = 256;
 type Neighbours = HashMap<BinId, BTreeSet<(Amount, ItemId)>>;
 
 /// An item that is to have new `sizes`, and so to take `amount` in place of `former`.
-struct Wish<'a> {
+struct Resize<'a> {
     item: ItemId,
     sizes: &'a [u64],
     amount: Amount,
     former: Amount,
 }
 
-impl Fleet<'_> {
+impl Transaction<'_> {
     pub fn resize(&mut self, sizes: &[(Target, Sizes)]) -> Result<(), Refusal> {
-        let mut wishes = self.checked_wishes(sizes)?;
+        let mut resizes = self.checked_resizes(sizes)?;
         // By growth, so that what shrinks makes room first, and as many as can stay do.
-        wishes.sort_by_key(|wish| i128::from(wish.amount.size) - i128::from(wish.former.size));
-        self.check_pinned(&wishes)?;
-        wishes.retain(|wish| !self.resize_in_place(wish));
+        resizes.sort_by_key(|resize| i128::from(resize.amount.size) - i128::from(resize.former.size));
+        resizes.retain(|resize| !self.resize_in_place(resize));
         // The pinned go last, since the others may have made room by leaving.
-        wishes.sort_by_key(|wish| self.packing.is_pinned(wish.item));
+        resizes.sort_by_key(|resize| self.packing.is_pinned(resize.item));
         let mut neighbours = Neighbours::new();
-        for wish in wishes {
-            if !self.resize_in_place(&wish) {
-                self.make_room(&wish, &mut neighbours);
-                assert!(self.resize_in_place(&wish), "{SOUND}");
+        for resize in resizes {
+            if !self.resize_in_place(&resize) {
+                self.make_room(&resize, &mut neighbours)?;
+                assert!(self.resize_in_place(&resize), "{SOUND}");
             }
         }
         self.finish();
@@ -45,9 +44,9 @@ impl Fleet<'_> {
     }
 
     /// The items whose sizes change.
-    fn checked_wishes<'a>(&self, sizes: &'a [(Target, Sizes)]) -> Result<Vec<Wish<'a>>, Refusal> {
+    fn checked_resizes<'a>(&self, sizes: &'a [(Target, Sizes)]) -> Result<Vec<Resize<'a>>, Refusal> {
         self.items_of(sizes.iter().map(|(target, _)| target))?;
-        let mut wishes = Vec::new();
+        let mut resizes = Vec::new();
         for (target, sizes) in sizes {
             let (item, sizes) = (target.item_in(self.packing)?, sizes.or(&0));
             if !self.packing.settings().allows(sizes) {
@@ -56,51 +55,33 @@ impl Fleet<'_> {
             }
             let (amount, former) =
                 (self.packing.kinds().measure(sizes), self.packing.item(item).expect(SOUND).0);
-            wishes.extend((amount != former).then_some(Wish { item, sizes, amount, former }));
+            resizes.extend((amount != former).then_some(Resize { item, sizes, amount, former }));
         }
-        Ok(wishes)
-    }
-
-    /// Each pinned item must fit beside the others, at its turn. One that grows in any respect may
-    /// have to wait for room, so what it gives up in another is not counted on.
-    fn check_pinned(&self, wishes: &[Wish]) -> Result<(), Refusal> {
-        let mut rooms: HashMap<BinId, Amount> = HashMap::new();
-        for Wish { item, amount, former, .. } in
-            wishes.iter().filter(|wish| self.packing.is_pinned(wish.item))
-        {
-            let bin = self.bin_of(*item);
-            let room = rooms.entry(bin).or_insert_with(|| {
-                let mut room = self.packing.room(bin);
-                self.movable(bin).for_each(|(amount, _)| room += &amount);
-                room
-            });
-            let held = if amount.fits(former) { amount.clone() } else { amount.covering(former) };
-            *room += former;
-            if self.packing.reserve(bin, room, &held).is_err() {
-                let name = self.name(*item);
-                return Err(blocked(format!(
-                    "{name} is pinned, and would not fit bin {bin} beside the other pinned items; unpin it or them"
-                )));
-            }
-        }
-        Ok(())
+        Ok(resizes)
     }
 
     /// Tells whether it fitted.
-    fn resize_in_place(&mut self, wish: &Wish) -> bool {
-        let fits = wish.amount.fits_with(&self.packing.room(self.bin_of(wish.item)), &wish.former);
+    fn resize_in_place(&mut self, resize: &Resize) -> bool {
+        let bin = self.bin_of(resize.item);
+        let mut room = self.packing.room(bin);
+        room += &resize.former;
+        let fits = self.packing.admit(bin, &room, &resize.amount).is_ok();
         if fits {
-            self.resized.extend(self.packing.placement(wish.item));
-            self.emit(Event::resize(wish.item, wish.sizes));
+            self.emit(Event::resize(resize.item, resize.sizes));
         }
         fits
     }
 
     /// Moves an item to where it fits as it is and as it will be. If it is pinned, its neighbours leave instead.
-    fn make_room(&mut self, Wish { item, amount, former, .. }: &Wish, known: &mut Neighbours) {
+    fn make_room(
+        &mut self,
+        Resize { item, amount, former, .. }: &Resize,
+        known: &mut Neighbours,
+    ) -> Result<(), Refusal> {
         let bin = self.bin_of(*item);
         if !self.packing.is_pinned(*item) {
-            return self.evacuate(&[bin], vec![(amount.covering(former), *item)]);
+            self.evacuate(&[bin], vec![(amount.covering(former), *item)]);
+            return Ok(());
         }
         let neighbours = known.entry(bin).or_insert_with(|| self.movable(bin).collect());
         let (mut leaving, mut room) = (Vec::new(), self.packing.room(bin));
@@ -110,7 +91,12 @@ impl Fleet<'_> {
             let lacking = Amount { size: amount.size.saturating_sub(room.size), ..Amount::default() };
             let mut large = neighbours.range((lacking, ItemId(0))..).take(NEIGHBOURS_TRIED_MAX);
             let enough = large.find(|(other, _)| amount.fits_with(&room, other));
-            let next = enough.or(neighbours.last()).expect(SOUND).clone();
+            let Some(next) = enough.or(neighbours.last()).cloned() else {
+                let name = self.name(*item);
+                return Err(blocked(format!(
+                    "{name} is pinned, and would not fit bin {bin} beside the other pinned items; unpin it or them"
+                )));
+            };
             neighbours.remove(&next);
             room += &next.0;
             leaving.push(next);
@@ -119,5 +105,6 @@ impl Fleet<'_> {
         for (amount, item) in leaving {
             known.entry(self.bin_of(item)).and_modify(|neighbours| _ = neighbours.insert((amount, item)));
         }
+        Ok(())
     }
 }
