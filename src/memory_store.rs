@@ -12,7 +12,7 @@ pub use crate::messages::proto;
 use crate::{
     log::{Chain, REQUEST_WINDOW, snapshot},
     messages::{convert, writes},
-    packing::{BinId, Refusal, RefusalKind, Revision, quoted},
+    packing::{BinId, Reason, Refusal, Revision, quoted},
     policy::{Answer, Packer},
     solver::Halt,
 };
@@ -100,10 +100,7 @@ impl MemoryStore {
 
     fn check_revision(&self, expected: Option<Revision>) -> Result<(), Refusal> {
         let Some(expected) = expected.filter(|&expected| expected != self.revision) else { return Ok(()) };
-        Err(Refusal::new(
-            RefusalKind::Stale,
-            format!("the revision is {}, not {expected}; read it again", self.revision),
-        ))
+        Err(Reason::Stale { newest: self.revision, expected }.into())
     }
 
     fn remember(&mut self, answered: Answered) {

@@ -6,6 +6,9 @@ from ._core import Refused
 class Error(Exception):
     """The base of packlog's exceptions. Unless it is `Unavailable`, nothing was changed."""
 
+    # From a server: the name of its `Refused.Reason` in the `.proto`, such as "NO_STORE".
+    reason: str = "OTHER"
+
 
 class Invalid(Error, ValueError):
     """A value is out of range, or a request is past a limit."""

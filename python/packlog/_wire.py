@@ -60,6 +60,16 @@ def as_dict(message: Any) -> Message:
     return {field.name: value(field) for field in message.DESCRIPTOR.fields}
 
 
+def reason_of(error: grpc.RpcError) -> str:
+    """The name of the `Refused.Reason` that a server has sent with its status."""
+    trailers: Any = error.trailing_metadata() or ()
+    message = POOL.FindMessageTypeByName("packlog.v1.Refused")
+    sent = dict(trailers).get("packlog-refused-bin", b"")
+    number = message_factory.GetMessageClass(message).FromString(sent).reason  # type: ignore[attr-defined]
+    known = message.enum_types_by_name["Reason"].values_by_number
+    return str(known[number].name) if number in known else "OTHER"
+
+
 def is_loopback(target: str) -> bool:
     """Whether `HOST` or `HOST:PORT` is this machine, which a proxy would take to mean itself."""
     host = target[1:].partition("]")[0] if target.startswith("[") else target.partition(":")[0]
@@ -78,8 +88,8 @@ class Patience:
         self._unanswered: _errors.Error | None = None
 
     def wait_or_raise(self, error: _errors.Error) -> None:
-        # A busy server recovers by itself. One at a limit names the flag that raises it.
-        is_busy = isinstance(error, _errors.Exhausted) and "-limit" not in str(error)
+        # A busy server recovers by itself, but one at a limit does not.
+        is_busy = isinstance(error, _errors.Exhausted) and error.reason != "LIMIT"
         if isinstance(error, _errors.Unavailable):
             self._unanswered = error
         elif not is_busy:
@@ -130,7 +140,9 @@ class Wire:
             yield from map(as_dict, answers)
         except grpc.RpcError as error:
             if kind := ERRORS.get(error.code().name):
-                raise kind(error.details() or f"the server has no {call}; upgrade it") from None
+                refusal = kind(error.details() or f"the server has no {call}; upgrade it")
+                refusal.reason = reason_of(error)
+                raise refusal from None
             failure = _errors.Unavailable(f"no answer from {self._target}: {error.details()}")
             failure.request_id = request.get("request_id")
             raise failure from None

@@ -22,8 +22,9 @@ def test_size_has_the_fields_of_the_command(serve):
 
 def test_stores_and_their_history(serve):
     client = Client(serve("--item-limit", "3").address, "mine")
-    with pytest.raises(packlog.NotFound):
+    with pytest.raises(packlog.NotFound) as missing:
         client.size()
+    assert missing.value.reason == "NO_STORE"
     client.create(10)
     client.create(10, exist_ok=True)
     client.insert({"a": 4})

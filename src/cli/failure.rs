@@ -10,11 +10,12 @@ use tonic::{Code, Status};
 
 use super::output::printable_lines;
 use crate::{
+    grpc::{proto::refused, refusal_in},
     input::Misread,
-    log::Flaw,
+    log::{Fault, Flaw},
     net::SetupError,
     packing::{Refusal, Revision},
-    store::{Error, NO_STORE},
+    store::Error,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -80,7 +81,7 @@ impl Failure {
     /// A client that finds its folder held can ask the holder, if that is a server.
     pub fn on_folder(error: Error) -> Self {
         let hint = "if it is a server, use --server URL instead of --data".into();
-        if error.to_string().starts_with("another process") {
+        if error.is_fault(Fault::is_folder_in_use) {
             Self::Hinted { source: Box::new(error.into()), hint }
         } else {
             error.into()
@@ -88,7 +89,7 @@ impl Failure {
     }
 
     pub fn is_missing_store(&self) -> bool {
-        matches!(self, Self::Call(status) if status.code() == Code::NotFound && status.message().starts_with(NO_STORE))
+        matches!(self, Self::Call(status) if refusal_in(status).reason() == refused::Reason::NoStore)
     }
 
     pub fn unreadable(path: &Path) -> impl Fn(io::Error) -> Self + use<> {

@@ -5,8 +5,7 @@ use tonic::Code;
 use super::{failure::Failure, output::Output};
 use crate::{
     grpc::{client::Client, convert, proto},
-    packing::Settings,
-    store::taken,
+    packing::{Reason, Settings},
 };
 
 /// One command's way to its store, and to the user.
@@ -44,7 +43,7 @@ impl Session {
     /// For the dry run of a command that makes a store.
     pub async fn require_free_name(&mut self) -> Result<(), Failure> {
         match self.info().await {
-            Ok(_) => Err(taken(&self.store).into()),
+            Ok(_) => Err(Failure::Refused(Reason::StoreExists(self.store.clone()).into())),
             Err(Failure::Call(status)) if status.code() == Code::NotFound => Ok(()),
             Err(failure) => Err(failure),
         }

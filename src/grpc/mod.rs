@@ -19,6 +19,7 @@ use tonic::service::Routes;
 use tonic_health::{ServingStatus, server::HealthReporter};
 
 use self::proto::packing_service_server::{PackingServiceServer, SERVICE_NAME};
+pub(crate) use self::statuses::refusal_in;
 pub(crate) use crate::messages::{convert, proto};
 use crate::{
     net::{Listener, Metrics, Stopping, Token},

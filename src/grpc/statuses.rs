@@ -1,6 +1,7 @@
 //! What a caller is told of a refusal, a fault or an audit.
 
-use tonic::{Code, Status};
+use prost::Message;
+use tonic::{Code, Status, metadata::MetadataValue};
 
 use super::proto;
 use crate::{
@@ -9,6 +10,8 @@ use crate::{
     packing::{Refusal, RefusalKind},
     store::Error,
 };
+
+const REFUSED_KEY: &str = "packlog-refused-bin";
 
 impl From<Refusal> for Status {
     fn from(refusal: Refusal) -> Self {
@@ -21,8 +24,17 @@ impl From<Refusal> for Status {
             RefusalKind::Unsupported | RefusalKind::Blocked => Code::FailedPrecondition,
             RefusalKind::Busy | RefusalKind::Limit => Code::ResourceExhausted,
         };
-        Self::new(code, refusal.to_string())
+        let mut status = Self::new(code, refusal.to_string());
+        let data = MetadataValue::from_bytes(&proto::Refused::from(refusal.reason()).encode_to_vec());
+        status.metadata_mut().insert_bin(REFUSED_KEY, data);
+        status
     }
+}
+
+/// What a server has told of a refusal. It is empty for any other status, and from a server before 0.3.
+pub(crate) fn refusal_in(status: &Status) -> proto::Refused {
+    let bytes = status.metadata().get_bin(REFUSED_KEY).and_then(|data| data.to_bytes().ok());
+    bytes.and_then(|bytes| Message::decode(bytes).ok()).unwrap_or_default()
 }
 
 impl From<Fault> for Status {

@@ -14,7 +14,14 @@ pub struct Fault {
     kind: FaultKind,
     message: String,
     source: Source,
-    is_for_want_of_room: bool,
+    cause: Option<Cause>,
+}
+
+/// The causes of an unavailable log that call for a response of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Cause {
+    DiskFull,
+    FolderInUse,
 }
 
 /// Errors cannot be compared, so all of these count as equal.
@@ -64,7 +71,7 @@ impl Fault {
     }
 
     fn new(kind: FaultKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), source: Source::default(), is_for_want_of_room: false }
+        Self { kind, message: message.into(), source: Source::default(), cause: None }
     }
 
     pub(crate) fn because(self, source: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
@@ -80,11 +87,19 @@ impl Fault {
     }
 
     pub(crate) fn full(message: String) -> Self {
-        Self { is_for_want_of_room: true, ..Self::unavailable(message) }
+        Self { cause: Some(Cause::DiskFull), ..Self::unavailable(message) }
     }
 
-    pub(crate) fn is_for_want_of_room(&self) -> bool {
-        self.is_for_want_of_room
+    pub(crate) fn is_disk_full(&self) -> bool {
+        self.cause == Some(Cause::DiskFull)
+    }
+
+    pub(crate) fn folder_in_use(message: String) -> Self {
+        Self { cause: Some(Cause::FolderInUse), ..Self::unavailable(message) }
+    }
+
+    pub(crate) fn is_folder_in_use(&self) -> bool {
+        self.cause == Some(Cause::FolderInUse)
     }
 
     /// The same want of room, as the reason why a trim was not made.

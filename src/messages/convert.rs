@@ -3,8 +3,8 @@
 use super::proto::{self, locate_request};
 use crate::{
     packing::{
-        BinId, BinSummary, Certificate, ItemId, Origin, Placement, Policy, Refusal, Resource, Revision,
-        Settings, Sizes, Step, Unit,
+        BinId, BinSummary, Certificate, ItemId, Origin, Placement, Policy, Reason, Refusal, Resource,
+        Revision, Settings, Sizes, Step, Unit,
     },
     policy::{Packer, Summary, Target},
     solver::Effort,
@@ -205,4 +205,24 @@ pub(crate) fn certificate_response(
 ) -> proto::CertificateResponse {
     let (lower_bound, certificate) = (packer.summary().lower_bound, packer.certificate().map(Into::into));
     proto::CertificateResponse { revision, lower_bound, certificate }
+}
+
+impl From<&Reason> for proto::Refused {
+    fn from(reason: &Reason) -> Self {
+        use proto::refused::Reason as Sent;
+        let (reason, revision, bin) = match *reason {
+            Reason::NoStore(_) => (Sent::NoStore, None, None),
+            Reason::FaultyCommit { revision, .. } => (Sent::FaultyCommit, Some(revision), None),
+            Reason::Stale { newest, .. } => (Sent::Stale, Some(newest), None),
+            Reason::Trimmed { oldest, .. } => (Sent::Trimmed, Some(oldest), None),
+            Reason::StoreLimit { .. } | Reason::ItemLimit { .. } => (Sent::Limit, None, None),
+            Reason::BinClosed(bin) => (Sent::BinClosed, None, Some(bin)),
+            Reason::BinFull { bin, .. } => (Sent::BinFull, None, Some(bin)),
+            Reason::HoldsPinned { bin, .. } | Reason::PinnedTooLarge { bin, .. } => {
+                (Sent::Pinned, None, Some(bin))
+            }
+            _ => (Sent::Other, None, None),
+        };
+        Self { reason: reason.into(), revision: revision.map(|each| each.0), bin: bin.map(|each| each.0) }
+    }
 }

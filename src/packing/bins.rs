@@ -1,6 +1,6 @@
 //! A packing seen bin by bin.
 
-use super::{BinId, IdMap, Packing, Placement, Refusal, RefusalKind, Sizes};
+use super::{BinId, IdMap, Packing, Placement, Reason, Refusal, Sizes};
 
 /// A bin that holds an item, or is closed.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -55,6 +55,6 @@ impl Packing {
         if self.load(bin) > 0 || self.is_closed(bin) {
             return Ok(());
         }
-        Err(Refusal::new(RefusalKind::NotFound, format!("there is no bin {bin}; `bins` lists those in use")))
+        Err(Reason::NoBin(bin).into())
     }
 }

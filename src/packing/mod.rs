@@ -31,7 +31,7 @@ pub use event::{Event, Move, Placement};
 pub(crate) use guarantee::{Guarantee, Scheme};
 pub(crate) use id_map::IdMap;
 pub(crate) use kinds::{Kind, Kinds};
-pub(crate) use refusal::quoted;
+pub(crate) use refusal::{Reason, quoted};
 pub use refusal::{Refusal, RefusalKind};
 pub use resources::Resource;
 pub(crate) use resources::{

@@ -1,11 +1,82 @@
 //! Why a request was turned down. A refused request changes nothing.
 
+use super::{BinId, Revision};
+
 /// A request that was turned down, with the cause and the remedy in words.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{message}")]
-pub struct Refusal {
-    kind: RefusalKind,
-    message: String,
+#[error(transparent)]
+pub struct Refusal(Box<Reason>);
+
+/// The cause of a [`Refusal`]. An `item` is a name for people, such as `item 3 ("web")`.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Reason {
+    /// The request is wrong whatever the state is, so a program has nothing to act on.
+    #[error("{0}")]
+    Invalid(String),
+    #[error("revision {revision}: {flaw}; nothing was restored, so use an unchanged export")]
+    FaultyCommit { revision: Revision, flaw: String },
+    /// Only the command knows the `length` as its user writes it.
+    #[error("{}; {bins} more of the longest stock{} would be enough", shortage(*.is_proven), .length.as_ref().map_or(String::new(), |length| format!(", {length},")))]
+    StockShort { bins: u64, is_proven: bool, length: Option<String> },
+    #[error("there is no store {0:?}; create it with `packlog create{flag} --capacity C`", flag = store_flag(.0))]
+    NoStore(String),
+    #[error("the store {0:?} exists; use another name, or drop it first")]
+    StoreExists(String),
+    #[error("there is no {0}; `packing` lists those present")]
+    NoItem(String),
+    #[error("nothing here is called {}", quoted(.0))]
+    NothingCalled(String),
+    #[error("there is no bin {0}; `bins` lists those in use")]
+    NoBin(BinId),
+    #[error("the key {} is stored with the size {} units, not {}; resize or remove it, or use another key", quoted(.key), listed(.stored), listed(.given))]
+    OtherSize { key: String, stored: Vec<u64>, given: Vec<u64> },
+    #[error("the store is at revision {newest}, not {expected}; read it again and retry")]
+    Stale { newest: Revision, expected: Revision },
+    #[error("the caller has gone, or an earlier request of its stream failed")]
+    Withdrawn,
+    #[error("revision {revision} is in the future; the newest is {newest}")]
+    Future { revision: Revision, newest: Revision },
+    #[error(
+        "revision {revision} is trimmed; the oldest is {oldest}. To catch up, read the packing, and follow the log from the revision after the one that it states"
+    )]
+    Trimmed { revision: Revision, oldest: Revision },
+    /// A store that was restored from a trimmed export lacks the answers that the trim saved.
+    #[error("this request was applied at revision {0}, whose answer is trimmed; do not send it again")]
+    AnswerTrimmed(Revision),
+    #[error("the paper policy takes no {0}; create a store with the certified policy for that")]
+    PaperPolicy(&'static str),
+    #[error("the store's queue is full; wait a moment and try again")]
+    QueueFull,
+    #[error("there are {count} stores, and may be {limit}; drop one, or raise the server's --store-limit")]
+    StoreLimit { count: u64, limit: u64 },
+    #[error(
+        "the store would have {count} items, and may have {limit}; keep fewer, or raise the server's --item-limit"
+    )]
+    ItemLimit { count: u64, limit: u64 },
+    #[error("bin {0} is closed; reopen it, or name another")]
+    BinClosed(BinId),
+    #[error("bin {bin} is too full for {item} of size {size}: it has {left}; name another bin, or none")]
+    BinFull { bin: BinId, item: String, size: String, left: String },
+    #[error("bin {bin} holds the pinned {item}; unpin or remove it first")]
+    HoldsPinned { bin: BinId, item: String },
+    #[error("{item} is pinned, and would not fit bin {bin} beside the other pinned items; unpin it or them")]
+    PinnedTooLarge { bin: BinId, item: String },
+}
+
+fn shortage(is_proven: bool) -> &'static str {
+    match is_proven {
+        true => "the stock is not enough, and that is proven",
+        false => "no packing into the stock was found, though it is not proven that none exists",
+    }
+}
+
+fn store_flag(name: &str) -> String {
+    if name == "default" { String::new() } else { format!(" --store {name}") }
+}
+
+/// `24`, or `2,24`.
+pub(super) fn listed(sizes: &[u64]) -> String {
+    sizes.iter().map(u64::to_string).collect::<Vec<_>>().join(",")
 }
 
 /// The kinds of [`Refusal`]. Each has its own gRPC status.
@@ -34,18 +105,42 @@ pub enum RefusalKind {
     Limit,
 }
 
+impl From<Reason> for Refusal {
+    fn from(reason: Reason) -> Self {
+        Self(reason.into())
+    }
+}
+
 impl Refusal {
-    pub(crate) fn new(kind: RefusalKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+    pub(crate) fn invalid(message: impl Into<String>) -> Self {
+        Reason::Invalid(message.into()).into()
     }
 
-    pub(crate) fn invalid(message: impl Into<String>) -> Self {
-        Self::new(RefusalKind::Invalid, message)
+    pub(crate) fn reason(&self) -> &Reason {
+        &self.0
     }
 
     /// What kind of refusal this is.
     pub fn kind(&self) -> RefusalKind {
-        self.kind
+        match *self.0 {
+            Reason::Invalid(_) | Reason::FaultyCommit { .. } | Reason::StockShort { .. } => {
+                RefusalKind::Invalid
+            }
+            Reason::NoStore(_) | Reason::NoItem(_) | Reason::NothingCalled(_) | Reason::NoBin(_) => {
+                RefusalKind::NotFound
+            }
+            Reason::StoreExists(_) | Reason::OtherSize { .. } => RefusalKind::AlreadyExists,
+            Reason::Stale { .. } | Reason::Withdrawn => RefusalKind::Stale,
+            Reason::Future { .. } => RefusalKind::Future,
+            Reason::Trimmed { .. } | Reason::AnswerTrimmed(_) => RefusalKind::Trimmed,
+            Reason::PaperPolicy(_) => RefusalKind::Unsupported,
+            Reason::QueueFull => RefusalKind::Busy,
+            Reason::StoreLimit { .. } | Reason::ItemLimit { .. } => RefusalKind::Limit,
+            Reason::BinClosed(_)
+            | Reason::BinFull { .. }
+            | Reason::HoldsPinned { .. }
+            | Reason::PinnedTooLarge { .. } => RefusalKind::Blocked,
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! The rules that a history can break.
 
-use super::{BinId, ItemId, Move, Obstacle, Refusal};
+use super::{BinId, ItemId, Move, Obstacle, Refusal, refusal::listed};
 
 /// Why an event does not apply to a packing, or what a commit claims of it is false.
 #[derive(Debug, thiserror::Error)]
@@ -19,7 +19,7 @@ pub(crate) enum Violation {
     NotAdmitted(BinId, Obstacle),
     #[error("item {item} should have the id {expected}")]
     WrongId { item: ItemId, expected: ItemId },
-    #[error("item {item} has the size {}", sizes.iter().map(u64::to_string).collect::<Vec<_>>().join(","))]
+    #[error("item {item} has the size {}", listed(sizes))]
     WrongSize { item: ItemId, sizes: Vec<u64> },
     #[error("the key of item {0} is empty, too long or taken")]
     WrongKey(ItemId),

@@ -6,7 +6,7 @@ use hashbrown::HashSet;
 
 use crate::{
     packing::{
-        BinId, Configuration, ItemId, KEY_BYTES_MAX, Packing, Refusal, RefusalKind, Settings, Sizes, quoted,
+        BinId, Configuration, ItemId, KEY_BYTES_MAX, Packing, Reason, Refusal, Settings, Sizes, quoted,
     },
     solver::Effort,
 };
@@ -107,9 +107,7 @@ impl Target {
                 return Err(Refusal::invalid(format!("{self} is no single item; give a key or an id")));
             }
         };
-        item.ok_or_else(|| {
-            Refusal::new(RefusalKind::NotFound, format!("there is no {self}; `packing` lists those present"))
-        })
+        item.ok_or_else(|| Reason::NoItem(self.to_string()).into())
     }
 
     pub(crate) fn check(&self) -> Result<(), Refusal> {

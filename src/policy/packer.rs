@@ -8,8 +8,8 @@ use super::{
 };
 use crate::{
     packing::{
-        BinId, BinSummary, Certificate, Commit, Event, Found, ItemId, Packing, Placement, Policy, Refusal,
-        RefusalKind, Settings, Sizes, Transfers, Violation, quoted,
+        BinId, BinSummary, Certificate, Commit, Event, Found, ItemId, Packing, Placement, Policy, Reason,
+        Refusal, Settings, Sizes, Transfers, Violation,
     },
     solver::{Effort, Halt},
 };
@@ -117,7 +117,7 @@ impl Packer {
                 })?
             }
             Policy::Paper(_) if !items.iter().all(Item::is_plain) => {
-                return Err(not_in_figure_1("pins and named bins"));
+                return Err(Reason::PaperPolicy("pins and named bins").into());
             }
             Policy::Paper(repacker) => {
                 let new = placements.iter_mut().filter(|placement| placement.item >= first_new);
@@ -146,7 +146,8 @@ impl Packer {
             let stored = key.as_deref().and_then(|key| self.packing.placement(self.packing.item_of(key)?));
             self.outcome.placements.push(match stored {
                 Some(stored) if stored.all_sizes() != item.all_sizes() => {
-                    return Err(other_size(&stored, item));
+                    let (key, given) = (key.as_deref().unwrap_or_default().into(), item.all_sizes().into());
+                    return Err(Reason::OtherSize { key, stored: stored.all_sizes().into(), given }.into());
                 }
                 Some(stored) => {
                     self.outcome.found.push(Found { index, item: stored.item, bin: stored.bin });
@@ -184,11 +185,11 @@ impl Packer {
     /// Makes a change that only the certified policy takes. `what` names its kind.
     fn change(
         &mut self,
-        what: &str,
+        what: &'static str,
         change: impl FnOnce(&mut Transaction) -> Result<(), Refusal>,
     ) -> Result<&Outcome, Refusal> {
         if self.packing.settings().policy != Policy::Certified {
-            return Err(not_in_figure_1(what));
+            return Err(Reason::PaperPolicy(what).into());
         }
         self.outcome.clear();
         let before = (self.packing.bin_count(), self.packing.totals.moves);
@@ -246,7 +247,7 @@ impl Packer {
     pub(crate) fn freeze_for_repack(&self) -> Result<Packing, Refusal> {
         match self.packing.settings().policy {
             Policy::Certified => Ok(self.packing.clone()),
-            Policy::Paper(_) => Err(not_in_figure_1(REPACKS)),
+            Policy::Paper(_) => Err(Reason::PaperPolicy(REPACKS).into()),
         }
     }
 
@@ -306,19 +307,3 @@ impl Packer {
 }
 
 const REPACKS: &str = "repacks on request";
-
-fn not_in_figure_1(what: &str) -> Refusal {
-    let message =
-        format!("the paper policy takes no {what}; create a store with the certified policy for that");
-    Refusal::new(RefusalKind::Unsupported, message)
-}
-
-fn other_size(stored: &Placement, item: &Item) -> Refusal {
-    let [stored_size, size] = [stored.all_sizes(), item.all_sizes()]
-        .map(|sizes| sizes.iter().map(u64::to_string).collect::<Vec<_>>().join(","));
-    let key = quoted(stored.key.as_deref().unwrap_or_default());
-    let message = format!(
-        "the key {key} is stored with the size {stored_size} units, not {size}; resize or remove it, or use another key"
-    );
-    Refusal::new(RefusalKind::AlreadyExists, message)
-}

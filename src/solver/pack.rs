@@ -12,7 +12,7 @@ use super::{
     options::Goal,
     volume,
 };
-use crate::packing::{BinId, CAPACITY_MAX, Certificate, Kinds, Refusal};
+use crate::packing::{BinId, CAPACITY_MAX, Certificate, Kinds, Reason, Refusal};
 
 /// Steps for each unit of effort: about a second's work.
 const STEPS_PER_EFFORT: u64 = 4_000_000_000;
@@ -186,14 +186,8 @@ fn into_stock(
     let longest = stock.iter().map(|kind| kind.capacity).fold(0, u64::max);
     let sizes = with_kerf(sizes, longest, options.kerf)?;
     let listing = Listing::new(&sizes, stock::kinds(stock, options.kerf, options.max_items));
-    let bought = stock::solve(&listing.problem, budget).map_err(|Shortage { bins, is_proven }| {
-        let verdict = if is_proven {
-            "the stock is not enough, and that is proven"
-        } else {
-            "no packing into the stock was found, though it is not proven that none exists"
-        };
-        Refusal::invalid(format!("{verdict}; {bins} more of the longest stock would be enough"))
-    })?;
+    let bought = stock::solve(&listing.problem, budget)
+        .map_err(|Shortage { bins, is_proven }| Reason::StockShort { bins, is_proven, length: None })?;
     let purchase = Purchase {
         bin_stock: bought
             .plan

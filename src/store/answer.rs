@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::{Error, Ledger, Request, blocking};
 use crate::{
     log::{self, Fault, Log, answers},
-    packing::{Refusal, RefusalKind, Revision, Transfers},
+    packing::{Revision, Transfers},
     policy::{Answer, Packer},
 };
 
@@ -17,14 +17,6 @@ pub(super) fn transfers_of(log: &dyn Log, revision: Revision) -> Result<Transfer
     let mut ledger = Ledger::load(log, Revision(revision.0 - 1))?;
     let (record, commit) = log::commits(log, revision, revision).next().expect("a range of one")?;
     ledger.replay_with_transfers(&record, &commit)
-}
-
-/// A trim keeps what retries need, but an export does not carry that to a store that is restored from it.
-pub(super) fn trimmed_answer(revision: Revision) -> Refusal {
-    let message = format!(
-        "this request was applied at revision {revision}, whose answer is trimmed; do not send it again"
-    );
-    Refusal::new(RefusalKind::Trimmed, message)
 }
 
 /// A copy of a store in memory, on which writes are tried one after another.

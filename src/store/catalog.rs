@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use super::{Error, Ledger, Store, blocking, life::Commons, thread::now_ms};
 use crate::{
     log::{self, Backend, Draft, FaultKind},
-    packing::{Refusal, RefusalKind, Settings, quoted},
+    packing::{Reason, Refusal, Settings, quoted},
 };
 
 const NAME_BYTES_MAX: usize = 64;
@@ -90,13 +90,13 @@ impl Catalog {
     pub fn publish(&self, draft: Box<dyn Draft>, name: &str) -> Result<(), Error> {
         let published = draft.publish(name)?;
         self.forget_if_deleted(name);
-        if published { Ok(()) } else { Err(taken(name)) }
+        if published { Ok(()) } else { Err(Reason::StoreExists(name.into()).into()) }
     }
 
     pub fn draft(&self, name: &str) -> Result<Box<dyn Draft>, Error> {
         check_name(name)?;
         if self.backend.open(name)?.is_some() {
-            return Err(taken(name));
+            return Err(Reason::StoreExists(name.into()).into());
         }
         self.check_room()?;
         Ok(self.backend.draft()?)
@@ -110,10 +110,7 @@ impl Catalog {
         }
         let (limit, count) = (self.store_limit.load(Ordering::Relaxed), self.backend.names()?.len() as u64);
         self.uncounted.store(limit.saturating_sub(count) / SERVERS_MAX, Ordering::Relaxed);
-        let message = format!(
-            "there are {count} stores, and may be {limit}; drop one, or raise the server's --store-limit"
-        );
-        if count < limit { Ok(()) } else { Err(Refusal::new(RefusalKind::Limit, message).into()) }
+        if count < limit { Ok(()) } else { Err(Reason::StoreLimit { count, limit }.into()) }
     }
 }
 
@@ -132,23 +129,6 @@ pub(crate) fn check_name(name: &str) -> Result<(), Refusal> {
         "{} is no store name; use 1 to {NAME_BYTES_MAX} of a-z 0-9 . _ -",
         quoted(name)
     )))
-}
-
-/// A client tells a missing store from a missing item by these first words, as both are `NOT_FOUND`.
-pub(crate) const NO_STORE: &str = "there is no store";
-
-fn missing(name: &str) -> Error {
-    let flag = if name == "default" { String::new() } else { format!(" --store {name}") };
-    let message = format!("{NO_STORE} {name:?}; create it with `packlog create{flag} --capacity C`");
-    Refusal::new(RefusalKind::NotFound, message).into()
-}
-
-pub(crate) fn taken(name: &str) -> Error {
-    Refusal::new(
-        RefusalKind::AlreadyExists,
-        format!("the store {name:?} exists; use another name, or drop it first"),
-    )
-    .into()
 }
 
 impl Stores {
@@ -184,7 +164,7 @@ impl Stores {
             return Ok(store);
         }
         self.with_name(name, |catalog, name| {
-            let log = catalog.backend.open(name)?.ok_or_else(|| missing(name))?;
+            let log = catalog.backend.open(name)?.ok_or_else(|| Reason::NoStore(name.into()))?;
             let mut loaded = catalog.loaded.lock();
             Ok(loaded
                 .entry(name.into())
@@ -205,7 +185,7 @@ impl Stores {
         self.with_name(name, |catalog, name| {
             let deleted = catalog.backend.delete(name);
             catalog.forget_if_deleted(name);
-            if deleted? { Ok(()) } else { Err(missing(name)) }
+            if deleted? { Ok(()) } else { Err(Reason::NoStore(name.into()).into()) }
         })
         .await
     }
@@ -244,7 +224,7 @@ impl Stores {
     /// A store's settings, without loading it.
     pub(crate) async fn settings(&self, name: &str) -> Result<Settings, Error> {
         self.with_name(name, |catalog, name| {
-            let log = catalog.backend.open(name)?.ok_or_else(|| missing(name))?;
+            let log = catalog.backend.open(name)?.ok_or_else(|| Reason::NoStore(name.into()))?;
             Ok(log::read_past_trims(&*log, |log| log.settings())?)
         })
         .await

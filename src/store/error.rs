@@ -2,7 +2,7 @@
 
 use crate::{
     log::{Fault, FaultKind},
-    packing::Refusal,
+    packing::{Reason, Refusal},
 };
 
 /// Either the request or the machine is at fault.
@@ -18,7 +18,18 @@ pub enum Error {
 }
 
 impl Error {
+    /// Whether the log could not be read or written, for a cause that passes `test`.
+    pub(crate) fn is_fault(&self, test: impl FnOnce(&Fault) -> bool) -> bool {
+        matches!(self, Self::Failed(fault) if test(fault))
+    }
+
     pub(super) fn is_deleted(&self) -> bool {
-        matches!(self, Self::Failed(fault) if fault.kind() == FaultKind::Deleted)
+        self.is_fault(|fault| fault.kind() == FaultKind::Deleted)
+    }
+}
+
+impl From<Reason> for Error {
+    fn from(reason: Reason) -> Self {
+        Self::Refused(reason.into())
     }
 }

@@ -9,7 +9,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use super::{
     Answer, Error, Ledger, Rehearsal, Request, Status,
-    answer::{transfers_of, trimmed_answer},
+    answer::transfers_of,
     blocking,
     life::{Commons, Life},
     thread::{Job, Shown, Thread, Write},
@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     log::{self, Fault, FaultKind, Log, Saved, Tip},
-    packing::{Packing, Placement, Refusal, RefusalKind, Revision},
+    packing::{Packing, Placement, Reason, Refusal, Revision},
     policy::Target,
 };
 
@@ -56,17 +56,6 @@ impl std::fmt::Debug for Store {
     }
 }
 
-pub(crate) fn future(revision: Revision, newest: Revision) -> Refusal {
-    Refusal::new(RefusalKind::Future, format!("revision {revision} is in the future; the newest is {newest}"))
-}
-
-fn trimmed(revision: Revision, oldest: Revision) -> Refusal {
-    let message = format!(
-        "revision {revision} is trimmed; the oldest is {oldest}. To catch up, read the packing, and follow the log from the revision after the one that it states"
-    );
-    Refusal::new(RefusalKind::Trimmed, message)
-}
-
 impl Store {
     pub(super) fn new(name: &str, log: Arc<dyn Log>, commons: Arc<Commons>) -> Self {
         let (show, shown) = watch::channel(Shown::default());
@@ -101,7 +90,7 @@ impl Store {
     /// Refuses a revision that is trimmed.
     pub(crate) async fn require_kept(&self, revision: Revision) -> Result<(), Error> {
         let oldest = self.oldest().await?;
-        if revision < oldest { Err(trimmed(revision, oldest).into()) } else { Ok(()) }
+        if revision < oldest { Err(Reason::Trimmed { revision, oldest }.into()) } else { Ok(()) }
     }
 
     /// Whether the thread could not begin, or has ended.
@@ -170,9 +159,11 @@ impl Store {
     }
 
     fn admit(&self, bytes: u32) -> Result<OwnedSemaphorePermit, Refusal> {
-        let full =
-            |_| Refusal::new(RefusalKind::Busy, "the store's queue is full; wait a moment and try again");
-        self.0.room.clone().try_acquire_many_owned(bytes.max(JOB_BYTES_MIN)).map_err(full)
+        self.0
+            .room
+            .clone()
+            .try_acquire_many_owned(bytes.max(JOB_BYTES_MIN))
+            .map_err(|_| Reason::QueueFull.into())
     }
 
     pub(crate) async fn write(&self, request: Arc<Request>) -> Result<Answer, Error> {
@@ -213,7 +204,7 @@ impl Store {
             };
             match blocking(find).await {
                 Err(Error::Failed(fault)) if fault.is_damage() && revision <= store.oldest().await? => {
-                    Err(trimmed_answer(revision).into())
+                    Err(Reason::AnswerTrimmed(revision).into())
                 }
                 transfers => Ok(answer.with_transfers(transfers?)),
             }
@@ -225,7 +216,7 @@ impl Store {
         let now = move |ledger: &Ledger| (ledger.chain.tip.revision, ledger.packer.packing().clone());
         let (newest, packing) = self.read(now).await?;
         match at {
-            Some(revision) if revision > newest => Err(future(revision, newest).into()),
+            Some(revision) if revision > newest => Err(Reason::Future { revision, newest }.into()),
             Some(revision) if revision < newest => {
                 drop(packing);
                 let load = move |log: &dyn Log, _| Ok(Ledger::load(log, revision)?.packer.packing().clone());
@@ -245,14 +236,14 @@ impl Store {
     ) -> Result<T, Error> {
         let (log, oldest) = (self.log(), self.oldest().await?);
         let work_from = move |log: &dyn Log, oldest| match needed < oldest {
-            true => Err(trimmed(needed, oldest).into()),
+            true => Err(Reason::Trimmed { revision: needed, oldest }.into()),
             false => Ok(work(log, oldest)?),
         };
         blocking(move || {
-            let result = work_from(&*log, oldest);
+            let result: Result<T, Error> = work_from(&*log, oldest);
             let seems_damaged = match &result {
                 Ok(done) => tells_of_damage(done),
-                Err(error) => matches!(error, Error::Failed(fault) if fault.is_damage()),
+                Err(error) => error.is_fault(Fault::is_damage),
             };
             if !seems_damaged {
                 return result;
@@ -336,7 +327,7 @@ impl Store {
     /// The newest revision, for a reader that starts at `from`. It needs the log alone, not the state.
     pub(crate) async fn log_end(&self, from: Revision) -> Result<Revision, Error> {
         let newest = self.tip().await?.revision;
-        if from > newest.next() { Err(future(from, newest).into()) } else { Ok(newest) }
+        if from > newest.next() { Err(Reason::Future { revision: from, newest }.into()) } else { Ok(newest) }
     }
 
     /// Waits until `revision` is durable, and gives the newest that is. None means that only the

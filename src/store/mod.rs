@@ -30,10 +30,9 @@ mod writer;
 
 pub(crate) use answer::Rehearsal;
 pub use catalog::Stores;
-pub(crate) use catalog::{NO_STORE, check_name, taken};
+pub(crate) use catalog::check_name;
 pub use error::Error;
 pub use handle::Store;
-pub(crate) use handle::future;
 pub(crate) use ledger::Ledger;
 pub use ledger::Status;
 pub(crate) use request::Request;

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::{
-    packing::{Checkpoint, KEY_BYTES_MAX, Packing, Refusal, RefusalKind, Revision},
+    packing::{Checkpoint, KEY_BYTES_MAX, Packing, Reason, Refusal, Revision},
     policy::{Change, Item, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, Target, answer_bytes},
     solver::Halt,
 };
@@ -92,9 +92,7 @@ impl Request {
         else {
             return Ok(());
         };
-        let newest = current.end();
-        let message = format!("the store is at revision {newest}, not {expected}; read it again and retry");
-        Err(Refusal::new(RefusalKind::Stale, message))
+        Err(Reason::Stale { newest: *current.end(), expected }.into())
     }
 
     /// Refuses an insert that would take the store past `limit` items.
@@ -106,10 +104,6 @@ impl Request {
         if added <= room {
             return Ok(());
         }
-        let message = format!(
-            "the store would have {} items, and may have {limit}; keep fewer, or raise the server's --item-limit",
-            packing.item_count() + added
-        );
-        Err(Refusal::new(RefusalKind::Limit, message))
+        Err(Reason::ItemLimit { count: packing.item_count() + added, limit }.into())
     }
 }

@@ -4,7 +4,7 @@ use super::{Error, Ledger, Stores, trim};
 use crate::{
     audit::Auditor,
     log::{Flaw, Record, Saved, Tip},
-    packing::{Commit, Refusal, Revision},
+    packing::{Commit, Reason, Revision},
 };
 
 /// A restore appends this much at a time.
@@ -51,9 +51,6 @@ impl Stores {
     }
 }
 
-fn rejected(auditor: &Auditor, fault: &Flaw) -> Refusal {
-    let revision = Tip::next(auditor.tip());
-    Refusal::invalid(format!(
-        "revision {revision}: {fault}; nothing was restored, so use an unchanged export"
-    ))
+fn rejected(auditor: &Auditor, flaw: &Flaw) -> Reason {
+    Reason::FaultyCommit { revision: Tip::next(auditor.tip()), flaw: flaw.to_string() }
 }

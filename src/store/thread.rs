@@ -215,7 +215,7 @@ impl Thread {
             false => writer.write(&tasks, now_ms(), show),
         });
         let readable = match &decisions {
-            Err(fault) if fault.is_for_want_of_room() && !readers.is_empty() => self.writer.refresh(),
+            Err(fault) if fault.is_disk_full() && !readers.is_empty() => self.writer.refresh(),
             other => other.as_ref().map(drop).map_err(Clone::clone),
         };
         let ledger =

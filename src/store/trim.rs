@@ -61,7 +61,7 @@ impl Trim {
     pub fn prepare(&self, log: &dyn Log) -> Result<Prepared, Fault> {
         let mut answers = Appender::open(log)?;
         let saved = self.save_all(log, &mut answers);
-        if saved.as_ref().is_err_and(Fault::is_for_want_of_room) {
+        if saved.as_ref().is_err_and(Fault::is_disk_full) {
             self.discard(log, &answers.appended)?;
         }
         Ok(Prepared { checkpoint: saved?, answers: answers.appended })

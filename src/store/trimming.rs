@@ -2,8 +2,11 @@
 
 use std::{sync::Arc, time::Duration};
 
-use super::{Error, Request, Store, Stores, blocking, future, trim::Trim};
-use crate::{log::Saved, packing::Revision};
+use super::{Error, Request, Store, Stores, blocking, trim::Trim};
+use crate::{
+    log::{Fault, Saved},
+    packing::{Reason, Revision},
+};
 
 /// A history may grow by this part of what is to be kept before it is trimmed again.
 const SURPLUS_PARTS: u64 = 8;
@@ -40,7 +43,7 @@ impl Store {
         loop {
             let trim = self.read_in_turn(move |ledger| Trim::new(ledger, goal)).await?;
             if before > trim.newest {
-                return Err(future(before, trim.newest).into());
+                return Err(Reason::Future { revision: before, newest: trim.newest }.into());
             }
             let (oldest, trim) = (trim.oldest, Arc::new(trim));
             match self.run_trim(trim).await {
@@ -48,7 +51,7 @@ impl Store {
                 Ok(()) => (goal, has_made_room) = (before, true),
                 // Another server has trimmed meanwhile, and has dropped what this one was reading.
                 Err(Error::Failed(fault)) if fault.is_damage() && self.oldest().await? > oldest => {}
-                Err(Error::Failed(fault)) if fault.is_for_want_of_room() => {
+                Err(Error::Failed(fault)) if fault.is_disk_full() => {
                     match self.smaller_goal(oldest, goal).await? {
                         Some(smaller) => goal = smaller,
                         None if has_made_room => break,
@@ -71,7 +74,7 @@ impl Store {
             && let Err(error) = self.write(Request::vouching_for(checkpoint).into()).await
         {
             // A write that failed may be stored all the same.
-            let lacks_room = matches!(&error, Error::Failed(fault) if fault.is_for_want_of_room());
+            let lacks_room = error.is_fault(Fault::is_disk_full);
             if lacks_room && self.read_in_turn(|ledger| ledger.chain.oldest).await? < trim.before {
                 blocking(move || Ok(trim.abandon(&*log, &prepared)?)).await?;
             }

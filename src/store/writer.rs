@@ -3,10 +3,10 @@
 
 use std::sync::Arc;
 
-use super::{Answer, Error, Ledger, Request, Status, answer::trimmed_answer, snapshots::Snapshot};
+use super::{Answer, Error, Ledger, Request, Status, snapshots::Snapshot};
 use crate::{
     log::{self, Fault, FaultKind, Log, Record, Tip, answers},
-    packing::{Checkpoint, Commit, Packing, Receipt, Refusal, RefusalKind, Revision, quoted},
+    packing::{Checkpoint, Commit, Packing, Reason, Receipt, Refusal, Revision, quoted},
     policy::{Change, Outcome, Proposal, RepackOptions},
     solver::Halt,
 };
@@ -74,11 +74,6 @@ impl Durable {
     }
 }
 
-fn halted() -> Decision {
-    let message = "the caller has gone, or an earlier request of its stream failed";
-    Decision::Refused(Refusal::new(RefusalKind::Stale, message))
-}
-
 impl Writer {
     pub fn new(log: Arc<dyn Log>) -> Self {
         Self { log, ledger: None, turn: Turn::Free }
@@ -142,7 +137,7 @@ impl Writer {
                 self.ledger().into_iter().for_each(|ledger| show(Durable::of(ledger, conflicts > 0)));
             }
             if tasks.iter().all(|task| task.request.halt.is_raised()) && conflicts > 0 {
-                return Ok(tasks.iter().map(|_| halted()).collect());
+                return Ok(tasks.iter().map(|_| Decision::Refused(Reason::Withdrawn.into())).collect());
             }
             let decisions = self.write_once(tasks, time_ms, &show);
             let groups_left = match self.turn {
@@ -196,7 +191,7 @@ impl<'a> Group<'a> {
     fn take(&mut self, task: &'a Task) -> Result<Decision, Fault> {
         let Request { halt, in_stream, .. } = &*task.request;
         if halt.is_raised() || self.broken.iter().any(|stream| stream.is_same(halt)) {
-            return Ok(halted());
+            return Ok(Decision::Refused(Reason::Withdrawn.into()));
         }
         self.decide(task).or_else(|error| match error {
             Error::Failed(fault) => Err(fault),
@@ -282,7 +277,7 @@ impl<'a> Group<'a> {
         // that drops them meanwhile has saved the answers by then.
         match log::commit(self.log, revision) {
             Err(fault) if fault.is_damage() => {
-                Ok(answers::find(self.log, revision)?.ok_or_else(|| trimmed_answer(revision))?.0)
+                Ok(answers::find(self.log, revision)?.ok_or(Reason::AnswerTrimmed(revision))?.0)
             }
             commit => Ok(commit?),
         }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::{
     log::Point,
-    packing::{BinId, ItemId, Move, Packing, Placement, Refusal, RefusalKind, Revision, Unit, quoted},
+    packing::{BinId, ItemId, Move, Packing, Placement, Reason, Refusal, Revision, Unit},
     store::{Error, Ledger, Status, Store, Stores, blocking},
 };
 
@@ -69,7 +69,7 @@ pub(super) async fn find(stores: &Stores, name: &str, query: String) -> Result<V
         let number = |prefix: &str| query.strip_prefix(prefix)?.trim().parse::<u64>().ok();
         let found = packing.item_of(&query).or(number("item ").map(ItemId)).and_then(|item| packing.placement(item));
         let bin = found.as_ref().map(|found| found.bin).or(number("bin ").or(number("")).map(BinId));
-        let bin = bin.ok_or_else(|| Refusal::new(RefusalKind::NotFound, format!("nothing here is called {}", quoted(&query))))?;
+        let bin = bin.ok_or_else(|| Refusal::from(Reason::NothingCalled(query.clone())))?;
         let mut contents = packing.contents(bin)?;
         // What was asked for comes first, so that it is listed however full its bin is.
         contents.sort_by_key(|placement| Some(placement) != found.as_ref());

@@ -18,8 +18,7 @@ use crate::{
     },
     grpc::{TRIM, proto},
     log::{Flaw, Tip, export},
-    packing::{Commit, Revision},
-    store,
+    packing::{Commit, Reason, Revision},
 };
 
 type Line = Result<Result<Commit, Flaw>, Failure>;
@@ -123,7 +122,9 @@ impl Session {
         self.require(TRIM).await?;
         let proto::SizeResponse { revision, oldest_revision: oldest, .. } = self.figures().await?;
         if before > revision {
-            return Err(store::future(Revision(before), Revision(revision)).into());
+            return Err(Failure::Refused(
+                Reason::Future { revision: Revision(before), newest: Revision(revision) }.into(),
+            ));
         } else if dry_run {
             let sentence = format!(
                 "would drop {}; nothing was dropped",

@@ -20,7 +20,7 @@ use crate::{
     },
     grpc::{
         commits::{self, Joiner},
-        proto,
+        proto, refusal_in,
     },
     log::{Flaw, export},
     packing::{Commit, Event, Figures, Revision},
@@ -246,9 +246,7 @@ impl Session {
         let restored = self.client.restore(ReceiverStream::new(receiver)).await;
         let proto::RestoreResponse { revision, hash } = match (restored, reported.try_recv()) {
             // The server stopped where the readable lines did, so no earlier commit is at fault.
-            (Err(status), Ok(Err((revision, fault))))
-                if status.message().starts_with(&format!("revision {revision}:")) =>
-            {
+            (Err(status), Ok(Err((revision, fault)))) if refusal_in(&status).revision == Some(revision) => {
                 return Err(fault);
             }
             (restored, _) => restored?.into_inner(),

@@ -40,7 +40,7 @@ impl Marker {
             File::options().read(true).write(true).create(true).truncate(false).open(&path).at(&path)?;
         match file.try_lock() {
             Err(TryLockError::WouldBlock) => {
-                return Err(Fault::unavailable(format!(
+                return Err(Fault::folder_in_use(format!(
                     "{} is using {}; stop it, or use another folder",
                     holder(&file).unwrap_or("another process".into()),
                     folder.display()

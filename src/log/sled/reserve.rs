@@ -66,7 +66,7 @@ impl Reserve {
             match self.grow(BYTES) {
                 Err(_) if is_new => files::discard(&self.path),
                 // An earlier process has lent it out, and could not take all of it back.
-                grown => state.is_full = grown.at(&self.path).is_err_and(|fault| fault.is_for_want_of_room()),
+                grown => state.is_full = grown.at(&self.path).is_err_and(|fault| fault.is_disk_full()),
             }
         }
         if state.is_full {
@@ -77,7 +77,7 @@ impl Reserve {
     }
 
     pub fn note(&self, fault: &Fault) {
-        self.state.lock().is_full |= fault.is_for_want_of_room();
+        self.state.lock().is_full |= fault.is_disk_full();
     }
 
     /// Runs `work`, and again with the reserve's room if it lacked any.
@@ -92,7 +92,7 @@ impl Reserve {
         substitute: impl FnOnce() -> Option<T>,
     ) -> Result<T, Fault> {
         match work() {
-            Err(fault) if fault.is_for_want_of_room() => self.note(&fault),
+            Err(fault) if fault.is_disk_full() => self.note(&fault),
             done => return done,
         }
         if let Some(done) = substitute() {

@@ -485,7 +485,7 @@ impl Log for StoreLog {
             files::sync_folder(&self.path).at(&self.path)?;
         }
         match self.shorten_first_volume(first_kept) {
-            Err(fault) if fault.is_for_want_of_room() => Ok(()),
+            Err(fault) if fault.is_disk_full() => Ok(()),
             shortened => shortened,
         }
     }

@@ -130,7 +130,8 @@ impl Server {
                 // Clients guess at bins, and do not know of each other's pins. But the refusal must hold:
                 // a commit that an earlier try has made would be left without an answer.
                 Decision::Refused(refusal)
-                    if refusal.kind() == RefusalKind::Blocked || refusal.to_string().contains("no bin") => {}
+                    if refusal.kind() == RefusalKind::Blocked
+                        || matches!(refusal.reason(), crate::packing::Reason::NoBin(_)) => {}
                 Decision::Refused(refusal) => witness.refusals.push(refusal.to_string()),
             }
         }

@@ -21,7 +21,7 @@ use crate::{
         output::{Output, Style, drawing, note, progress},
     },
     input::{Capacity, Lots, Options, Written},
-    packing::{Refusal, decimal, quoted},
+    packing::{Reason, Refusal, decimal, quoted},
     solver::{self, Halt, PackOptions},
 };
 
@@ -185,22 +185,15 @@ impl Pack {
         let options = self.max_items.into_iter().fold(options, PackOptions::with_max_items);
         let options = self.bins_multiple.into_iter().fold(options, PackOptions::with_bins_multiple);
         let sizes: Vec<u64> = lots.items().flat_map(|(_, sizes)| sizes).copied().collect();
-        let packed = solver::pack_with(&sizes, &options).map_err(|refusal| match &stock {
-            // The solver knows no decimals, and so cannot name the length.
-            Some((stock, _)) => {
-                let longest = decimal::show_trimmed(
-                    stock.iter().map(|kind| kind.capacity).fold(0, u64::max).into(),
-                    setup.resources[0].decimals,
-                );
-                Refusal::invalid(
-                    refusal
-                        .to_string()
-                        .replace("the longest stock", &format!("the longest stock, {longest},")),
-                )
+        let (stock, cost_decimals) = stock.unwrap_or_default();
+        let longest = stock.iter().map(|kind| kind.capacity).max();
+        let length = longest.map(|units| decimal::show_trimmed(units.into(), setup.resources[0].decimals));
+        let packed = solver::pack_with(&sizes, &options).map_err(|refusal| match *refusal.reason() {
+            Reason::StockShort { bins, is_proven, .. } => {
+                in_group(Reason::StockShort { bins, is_proven, length }.into())
             }
-            None => refusal,
-        });
-        let (packed, (stock, cost_decimals)) = (packed.map_err(in_group)?, stock.unwrap_or_default());
+            _ => in_group(refusal),
+        })?;
         Ok(Job { setup, group, lots, stock, cost_decimals, packed })
     }
 }

@@ -2,9 +2,9 @@
 
 use hashbrown::HashMap;
 
-use super::{Transaction, blocked};
+use super::Transaction;
 use crate::{
-    packing::{Amount, BinId, Event, Obstacle, Placement, Refusal, quoted},
+    packing::{Amount, BinId, Event, Obstacle, Placement, Reason, Refusal, quoted},
     policy::{
         Item,
         certified::{due, index::PlannedRooms, repair::Repair},
@@ -78,16 +78,14 @@ impl Transaction<'_> {
             {
                 Ok(()) => continue,
                 Err(Obstacle::NoSuchBin | Obstacle::Closed) => {
-                    return Err(blocked(format!("bin {bin} is closed; reopen it, or name another")));
+                    return Err(Reason::BinClosed(bin).into());
                 }
                 Err(Obstacle::MaxItems) => format!("its {} items", self.packing.capacity().items),
                 Err(Obstacle::Resource(_)) => format!("{} left", settings.show(room.sizes())),
             };
             let (size, item) =
                 (settings.show(item.all_sizes()), item.key.as_deref().map_or("an item".into(), quoted));
-            return Err(blocked(format!(
-                "bin {bin} is too full for {item} of size {size}: it has {left}; name another bin, or none"
-            )));
+            return Err(Reason::BinFull { bin, item, size, left }.into());
         }
         Ok(rooms)
     }

@@ -15,7 +15,7 @@ use super::{
     repair::Repair,
 };
 use crate::{
-    packing::{Amount, BinId, Event, ItemId, Move, Packing, Refusal, RefusalKind, quoted},
+    packing::{Amount, BinId, Event, ItemId, Move, Packing, Reason, Refusal, quoted},
     policy::{Reconfiguration, Target},
 };
 
@@ -26,10 +26,6 @@ pub(in crate::policy) struct Transaction<'a> {
     events: &'a mut Vec<Event>,
     /// The events that take back those so far, when they are applied from last to first.
     undo: Vec<Event>,
-}
-
-fn blocked(message: String) -> Refusal {
-    Refusal::new(RefusalKind::Blocked, message)
 }
 
 impl<'a> Transaction<'a> {
@@ -211,8 +207,7 @@ impl<'a> Transaction<'a> {
             .flat_map(|&bin| self.index.members.of(bin))
             .find(|&item| self.packing.is_pinned(item));
         if let Some(pinned) = pinned {
-            let (name, bin) = (self.name(pinned), self.bin_of(pinned));
-            return Err(blocked(format!("bin {bin} holds the pinned {name}; unpin or remove it first")));
+            return Err(Reason::HoldsPinned { bin: self.bin_of(pinned), item: self.name(pinned) }.into());
         }
         self.evacuate(&bins, bins.iter().flat_map(|&bin| self.movable(bin)).collect());
         bins.into_iter().for_each(|bin| self.emit(Event::Closed(bin)));

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use hashbrown::HashMap;
 
-use super::{SOUND, Transaction, blocked};
+use super::{SOUND, Transaction};
 use crate::{
-    packing::{Amount, BinId, Event, ItemId, Refusal, Sizes},
+    packing::{Amount, BinId, Event, ItemId, Reason, Refusal, Sizes},
     policy::Target,
 };
 
@@ -92,10 +92,7 @@ impl Transaction<'_> {
             let mut large = neighbours.range((lacking, ItemId(0))..).take(NEIGHBOURS_TRIED_MAX);
             let enough = large.find(|(other, _)| amount.fits_with(&room, other));
             let Some(next) = enough.or(neighbours.last()).cloned() else {
-                let name = self.name(*item);
-                return Err(blocked(format!(
-                    "{name} is pinned, and would not fit bin {bin} beside the other pinned items; unpin it or them"
-                )));
+                return Err(Reason::PinnedTooLarge { bin, item: self.name(*item) }.into());
             };
             neighbours.remove(&next);
             room += &next.0;
