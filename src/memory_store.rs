@@ -57,7 +57,7 @@ fn unreadable(cause: impl std::fmt::Display) -> Refusal {
 
 impl MemoryStore {
     pub fn new(settings: &proto::Settings) -> Result<Self, Refusal> {
-        Ok(Self::of(Packer::new(convert::settings_or_defaults(settings)?)?, Revision(0)))
+        Ok(Self::of(Packer::new(convert::settings_or_defaults(settings)?.accept()?)?, Revision(0)))
     }
 
     fn of(packer: Packer, revision: Revision) -> Self {

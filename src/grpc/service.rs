@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     net::Stopping,
-    packing::{BinId, Packing, Revision},
+    packing::{BinId, Packing, Revision, Settings},
     solver::Halt,
     store::{self, Error, Stores, blocking},
 };
@@ -102,8 +102,16 @@ impl Service {
     }
 
     async fn info(&self, name: &str) -> Result<proto::StoreInfo, Error> {
-        let settings = Some((&self.stores.settings(name).await?).into());
-        Ok(proto::StoreInfo { store: name.into(), settings, fault: String::new(), features: features() })
+        Ok(info(name, &self.stores.settings(name).await?))
+    }
+}
+
+fn info(name: &str, settings: &Settings) -> proto::StoreInfo {
+    proto::StoreInfo {
+        store: name.into(),
+        settings: Some(settings.into()),
+        fault: String::new(),
+        features: features(),
     }
 }
 
@@ -287,13 +295,9 @@ impl PackingService for Service {
         let proto::CreateStoreRequest { store, settings } = request.into_inner();
         let (name, settings) =
             (store_name(&store), convert::settings_or_defaults(&settings.unwrap_or_default())?);
-        self.stores.create(name, settings).await?;
-        reply(proto::StoreInfo {
-            store: name.into(),
-            settings: Some((&settings).into()),
-            fault: String::new(),
-            features: features(),
-        })
+        let settings = self.stores.create_stated(name, settings).await?;
+        self.stores.get(name).await?;
+        reply(info(name, &settings))
     }
 
     async fn get_store(&self, request: Request<proto::GetStoreRequest>) -> Reply<proto::StoreInfo> {

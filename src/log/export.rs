@@ -11,8 +11,8 @@ use serde_json::{Value, value::RawValue};
 
 use super::{Flaw, Format};
 use crate::packing::{
-    BinId, Certificate, Checkpoint, Commit, Configuration, Event, Figures, Found, ItemId, Move, Origin,
-    Placement, Policy, Receipt, Resource, Revision, Settings, Sizes, Step,
+    BinId, Certificate, Checkpoint, Commit, Configuration, Event, Figures, Found, ItemId, Move, Placement,
+    Policy, Receipt, Resource, Revision, Settings, Sizes, StatedSettings, Step,
     decimal::{self, Decimal},
 };
 
@@ -268,7 +268,8 @@ impl TryFrom<JsonEvent> for Event {
                 let resource = |each: JsonResource| {
                     Resource::stated(each.name, each.capacity, each.decimals, each.unit.as_deref())
                 };
-                Self::Created(settings.with_stated(Origin::Log, stated.resources.into_iter().map(resource))?)
+                let resources = stated.resources.into_iter().map(resource).collect::<Result<_, _>>()?;
+                Self::Created(StatedSettings { settings, resources }.accept()?)
             }
             JsonEvent::Inserted(JsonPlacement { item, key, size, sizes, bin, pinned }) => {
                 let key = key.filter(|key| !key.is_empty());

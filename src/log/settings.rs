@@ -4,7 +4,7 @@ use bincode::Options;
 use serde::{Deserialize, Serialize};
 
 use super::{Flaw, Format, codec};
-use crate::packing::{Origin, Policy, Refusal, Repacker, Resource, Settings};
+use crate::packing::{Policy, Refusal, Repacker, Resource, Settings, StatedSettings};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredSettings {
@@ -43,17 +43,7 @@ impl Format {
 }
 
 pub(super) fn split(settings: &Settings) -> (StoredSettings, Vec<Extra>) {
-    let Settings {
-        capacity,
-        decimals,
-        epsilon_millionths,
-        policy,
-        slack,
-        max_moves,
-        max_items,
-        unit,
-        resources,
-    } = *settings;
+    let Settings { capacity, decimals, epsilon_millionths, policy, slack, resources, .. } = *settings;
     let policy = match policy {
         Policy::Certified => StoredPolicy::Certified,
         Policy::Paper(Repacker::Ffd) => StoredPolicy::PaperFfd,
@@ -65,9 +55,9 @@ pub(super) fn split(settings: &Settings) -> (StoredSettings, Vec<Extra>) {
         (each.name.clone(), each.capacity, each.decimals, each.unit.map(|unit| unit.to_string()))
     };
     let extras = [
-        max_moves.map(Extra::MaxMoves),
-        max_items.map(Extra::MaxItems),
-        unit.map(|unit| Extra::Unit(unit.to_string())),
+        settings.max_moves.map(Extra::MaxMoves),
+        settings.max_items.map(Extra::MaxItems),
+        settings.unit.map(|unit| Extra::Unit(unit.to_string())),
         (!resources.is_empty()).then(|| Extra::Resources(resources.iter().map(resource).collect())),
     ];
     (
@@ -85,18 +75,21 @@ pub(super) fn join(stored: StoredSettings, extras: Vec<Extra>) -> Result<Setting
         StoredPolicy::PaperVl => Policy::Paper(Repacker::Vl),
         StoredPolicy::PaperKk => Policy::Paper(Repacker::Kk),
     };
-    let first = Settings { decimals, epsilon_millionths, policy, slack, ..Settings::new(capacity) };
-    extras.into_iter().try_fold(first, |settings, extra| match extra {
-        Extra::MaxMoves(moves) => Ok(settings.with_max_moves(moves)),
-        Extra::MaxItems(items) => Ok(settings.with_max_items(items)),
-        Extra::Unit(symbol) => Ok(settings.with_unit(symbol.parse()?)),
-        Extra::Resources(stored) => settings.with_stated(
-            Origin::Log,
-            stored.into_iter().map(|(name, capacity, decimals, unit)| {
-                Resource::stated(name, capacity, decimals, unit.as_deref())
-            }),
-        ),
-    })
+    let (mut settings, mut resources) =
+        (Settings { decimals, epsilon_millionths, policy, slack, ..Settings::new(capacity) }, Vec::new());
+    for extra in extras {
+        match extra {
+            Extra::MaxMoves(moves) => settings.max_moves = Some(moves),
+            Extra::MaxItems(items) => settings.max_items = Some(items),
+            Extra::Unit(symbol) => settings.unit = Some(symbol.parse()?),
+            Extra::Resources(stored) => {
+                for (name, capacity, decimals, unit) in stored {
+                    resources.push(Resource::stated(name, capacity, decimals, unit.as_deref())?);
+                }
+            }
+        }
+    }
+    StatedSettings { settings, resources }.accept()
 }
 
 /// The settings by themselves, with a checksum.

@@ -127,7 +127,6 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
     let additions =
         if format > Format::FIRST { Additions::deserialize(&mut input)? } else { Additions::default() };
     let settings = settings::join(header.settings, additions.settings)?;
-    settings.check()?;
     let mut packing = Packing::new(settings);
     let (mut last_bin, mut sizes): (_, Parts) = (0, settings.capacities());
     for _ in 0..header.items {

@@ -3,8 +3,8 @@
 use super::proto::{self, locate_request};
 use crate::{
     packing::{
-        BinId, BinSummary, Certificate, ItemId, Origin, Placement, Policy, Reason, Refusal, Resource,
-        Revision, Settings, Sizes, Step, Unit,
+        BinId, BinSummary, Certificate, ItemId, Placement, Policy, Reason, Refusal, Resource, Revision,
+        Settings, Sizes, StatedSettings, Step, Unit,
     },
     policy::{Packer, Summary, Target},
     solver::Effort,
@@ -75,19 +75,9 @@ pub(crate) fn certificate(proto::Certified { bin_weight, steps, mix }: proto::Ce
 }
 
 impl From<&Settings> for proto::Settings {
-    fn from(
-        &Settings {
-            capacity,
-            decimals,
-            epsilon_millionths,
-            policy,
-            slack,
-            max_moves,
-            max_items,
-            unit,
-            resources,
-        }: &Settings,
-    ) -> Self {
+    fn from(settings: &Settings) -> Self {
+        let Settings { capacity, decimals, epsilon_millionths, policy, slack, max_moves, max_items, .. } =
+            *settings;
         let symbol = |unit: Option<Unit>| unit.map_or("", Unit::symbol).into();
         let resource = |each: &Resource| proto::Resource {
             name: each.name.clone(),
@@ -104,14 +94,13 @@ impl From<&Settings> for proto::Settings {
             slack,
             max_moves,
             max_items,
-            resources: resources.iter().map(resource).collect(),
-            unit: symbol(unit),
+            resources: settings.resources.iter().map(resource).collect(),
+            unit: symbol(settings.unit),
         }
     }
 }
 
-/// Exactly as stated.
-pub(crate) fn settings(stated: &proto::Settings) -> Result<Settings, Refusal> {
+fn stated_settings(stated: &proto::Settings) -> Result<StatedSettings, Refusal> {
     let proto::Settings { capacity, epsilon_millionths, slack, max_moves, max_items, .. } = *stated;
     let resource = |name: &str, capacity, decimals: u64, unit: &str| {
         Resource::stated(name.into(), capacity, decimals.try_into().unwrap_or(u32::MAX), Some(unit))
@@ -119,7 +108,6 @@ pub(crate) fn settings(stated: &proto::Settings) -> Result<Settings, Refusal> {
     let Resource { decimals, unit, .. } = resource("", capacity, stated.decimals, &stated.unit)?;
     let policy = Policy::from_names(&stated.policy, &stated.repacker)?;
     let settings = Settings {
-        capacity,
         decimals,
         epsilon_millionths,
         policy,
@@ -127,31 +115,35 @@ pub(crate) fn settings(stated: &proto::Settings) -> Result<Settings, Refusal> {
         max_moves,
         max_items,
         unit,
-        resources: &[],
+        ..Settings::new(capacity)
     };
-    settings.with_stated(
-        Origin::Caller,
-        stated.resources.iter().map(|each| resource(&each.name, each.capacity, each.decimals, &each.unit)),
-    )
+    let resources =
+        stated.resources.iter().map(|each| resource(&each.name, each.capacity, each.decimals, &each.unit));
+    Ok(StatedSettings { settings, resources: resources.collect::<Result<_, _>>()? })
+}
+
+/// Exactly as stated.
+pub(crate) fn settings(stated: &proto::Settings) -> Result<Settings, Refusal> {
+    stated_settings(stated)?.accept()
 }
 
 /// With a default for each zero.
-pub(crate) fn settings_or_defaults(stated: &proto::Settings) -> Result<Settings, Refusal> {
-    let stated = settings(stated)?;
-    let settings = match (stated.capacity, stated.decimals, stated.resources) {
-        (0, 0, []) => Settings::default(),
-        (0, 0, resources) => Settings::for_resources(resources)?,
-        (0, decimals, resources) => {
-            Settings { decimals, resources, ..Settings::new(10u64.saturating_pow(decimals)) }
-        }
-        (capacity, decimals, resources) => Settings { decimals, resources, ..Settings::new(capacity) },
+pub(crate) fn settings_or_defaults(stated: &proto::Settings) -> Result<StatedSettings, Refusal> {
+    let StatedSettings { settings: stated, mut resources } = stated_settings(stated)?;
+    let settings = match (stated.capacity, stated.decimals, resources.len()) {
+        (0, 0, 0) => Settings::default(),
+        (0, 0, 1) => Settings::for_resources(&std::mem::take(&mut resources))?,
+        (0, decimals @ 1.., _) => Settings::new(10u64.saturating_pow(decimals)).with_decimals(decimals),
+        (capacity, decimals, _) => Settings::new(capacity).with_decimals(decimals),
     };
     let or = |stated: u64, default: u64| if stated == 0 { default } else { stated };
     let settings = settings
         .with_epsilon_millionths(or(stated.epsilon_millionths, settings.epsilon_millionths))
         .with_policy(stated.policy);
     let (max_moves, max_items, unit) = (stated.max_moves, stated.max_items, stated.unit.or(settings.unit));
-    Ok(Settings { max_moves, max_items, unit, ..settings.with_slack(or(stated.slack, settings.slack)) })
+    let settings =
+        Settings { max_moves, max_items, unit, ..settings.with_slack(or(stated.slack, settings.slack)) };
+    Ok(StatedSettings { settings, resources })
 }
 
 pub(crate) fn effort(level: u64) -> Result<Effort, Refusal> {
@@ -167,34 +159,20 @@ pub(crate) fn located(target: Option<locate_request::Target>) -> Result<Target, 
 
 /// Without the fields that only a stored history has.
 pub(crate) fn size_response(summary: Summary, Revision(revision): Revision) -> proto::SizeResponse {
-    let Summary {
-        items,
-        bins,
-        lower_bound,
-        bound,
-        slack,
-        moves,
-        moved_size,
-        repacks,
-        pinned,
-        closed_bins,
-        widened_by,
-        scarce,
-    } = summary;
     proto::SizeResponse {
         revision,
-        items,
-        bins,
-        lower_bound,
-        bound,
-        slack,
-        moves,
-        repacks,
-        moved_size,
-        pinned,
-        closed_bins,
-        widened_by: widened_by.map(|hindrance| hindrance.to_string()).unwrap_or_default(),
-        scarce: scarce.unwrap_or_default().into(),
+        items: summary.items,
+        bins: summary.bins,
+        lower_bound: summary.lower_bound,
+        bound: summary.bound,
+        slack: summary.slack,
+        moves: summary.moves,
+        repacks: summary.repacks,
+        moved_size: summary.moved_size,
+        pinned: summary.pinned,
+        closed_bins: summary.closed_bins,
+        widened_by: summary.widened_by.map(|hindrance| hindrance.to_string()).unwrap_or_default(),
+        scarce: summary.scarce.unwrap_or_default().into(),
         ..Default::default()
     }
 }

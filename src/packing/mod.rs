@@ -35,9 +35,9 @@ pub(crate) use refusal::{Reason, quoted};
 pub use refusal::{Refusal, RefusalKind};
 pub use resources::Resource;
 pub(crate) use resources::{
-    Origin, RESOURCES_MAX, check_capacities, check_max_items, check_resources, mixed, normal_mix,
+    RESOURCES_MAX, check_capacities, check_max_items, check_resources, mixed, normal_mix,
 };
-pub(crate) use settings::{CAPACITY_MAX, MILLION, check_capacity};
+pub(crate) use settings::{CAPACITY_MAX, MILLION, StatedSettings, check_capacity};
 pub use settings::{Configuration, Policy, Repacker, Settings};
 pub(crate) use state::{Packing, Totals};
 pub use transfers::Transfer;

@@ -11,8 +11,6 @@ pub(crate) const RESOURCES_MAX: usize = 16;
 const PART_MAX: u64 = 1 << 58;
 
 const NAME_BYTES_MAX: usize = 64;
-/// Each distinct list of resources is kept for as long as the process lives. This many take some 30 MB.
-const LISTS_MAX: usize = 1 << 16;
 
 /// One of the things that a bin has a capacity in.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -86,27 +84,14 @@ pub(crate) fn check_resources(resources: &[Resource]) -> Result<(), Refusal> {
     Ok(())
 }
 
-/// Where a list of resources comes from.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Origin {
-    Caller,
-    /// What is stored must open, however many lists there are.
-    Log,
-}
-
-/// The one lasting copy of a list, which lets settings be copied freely.
-pub(super) fn lasting(resources: &[Resource], origin: Origin) -> Result<&'static [Resource], Refusal> {
+/// The one lasting copy of a list. `Settings` is `Copy`, so its resources must live as long as the process.
+pub(super) fn lasting(resources: &[Resource]) -> &'static [Resource] {
     static LISTS: LazyLock<Mutex<HashSet<&'static [Resource]>>> = LazyLock::new(Mutex::default);
     let mut lists = LISTS.lock().unwrap_or_else(PoisonError::into_inner);
     if !lists.contains(resources) {
-        if origin == Origin::Caller && lists.len() >= LISTS_MAX {
-            return Err(Refusal::invalid(
-                "this process has seen 65,536 different lists of resources; use one of those, or restart it",
-            ));
-        }
         lists.insert(resources.to_vec().leak());
     }
-    Ok(lists.get(resources).expect("it is there now"))
+    lists.get(resources).expect("it is there now")
 }
 
 /// One size for several: each times its factor, added up. What fits a bin also fits it mixed.

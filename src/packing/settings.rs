@@ -3,8 +3,7 @@
 use std::{fmt, str::FromStr};
 
 use super::{
-    Event, Guarantee, Origin, Parts, Refusal, Resource, Unit, check_max_items, check_resources, decimal,
-    resources,
+    Event, Guarantee, Parts, Refusal, Resource, Unit, check_max_items, check_resources, decimal, resources,
 };
 
 pub(crate) const CAPACITY_MAX: u64 = 1 << 62;
@@ -42,6 +41,23 @@ pub struct Settings {
     pub unit: Option<Unit>,
     /// What a bin has, if that is more than one thing. Otherwise it is empty.
     pub resources: &'static [Resource],
+}
+
+/// Settings as they were sent or stored. Their resources stand apart, so that those of a request that
+/// is refused take no lasting memory.
+pub(crate) struct StatedSettings {
+    pub settings: Settings,
+    pub resources: Vec<Resource>,
+}
+
+impl StatedSettings {
+    pub fn check(&self) -> Result<(), Refusal> {
+        self.settings.check_with(&self.resources)
+    }
+
+    pub fn accept(self) -> Result<Settings, Refusal> {
+        self.check().map(|()| Settings { resources: resources::lasting(&self.resources), ..self.settings })
+    }
 }
 
 /// The [`Settings`] that a living store can change.
@@ -118,22 +134,8 @@ impl Settings {
         check_resources(resources)?;
         Ok(match *resources {
             [Resource { capacity, decimals, unit, .. }] => Self { decimals, unit, ..Self::new(capacity) },
-            _ => Self { resources: resources::lasting(resources, Origin::Caller)?, ..Self::new(0) },
+            _ => Self { resources: resources::lasting(resources), ..Self::new(0) },
         })
-    }
-
-    /// With the resources that were stored or sent, if there are any. The rest stays as stated.
-    pub(crate) fn with_stated(
-        self,
-        origin: Origin,
-        resources: impl Iterator<Item = Result<Resource, Refusal>>,
-    ) -> Result<Self, Refusal> {
-        let resources = resources.collect::<Result<Vec<_>, _>>()?;
-        if resources.is_empty() {
-            return Ok(self);
-        }
-        check_resources(&resources)?;
-        Ok(Self { resources: resources::lasting(&resources, origin)?, ..self })
     }
 
     /// Puts at most `max_items` items into a bin.
@@ -206,19 +208,18 @@ impl Settings {
     }
 
     pub(crate) fn check(&self) -> Result<(), Refusal> {
-        if self.resources.is_empty() {
-            check_capacity(self.capacity)
-        } else {
-            check_resources(self.resources)
-        }?;
+        self.check_with(self.resources)
+    }
+
+    fn check_with(&self, resources: &[Resource]) -> Result<(), Refusal> {
+        if resources.is_empty() { check_capacity(self.capacity) } else { check_resources(resources) }?;
         self.max_items.map(u64::from).map(check_max_items).transpose()?;
-        let fault = if !self.resources.is_empty()
-            && (self.resources.len() < 2 || (self.capacity, self.decimals, self.unit) != (0, 0, None))
+        let fault = if !resources.is_empty()
+            && (resources.len() < 2 || (self.capacity, self.decimals, self.unit) != (0, 0, None))
         {
             "several resources each have their own capacity, decimals and unit; leave the single ones out"
                 .into()
-        } else if (self.max_items.is_some() || !self.resources.is_empty()) && self.policy != Policy::Certified
-        {
+        } else if (self.max_items.is_some() || !resources.is_empty()) && self.policy != Policy::Certified {
             "the paper policy has one resource and no cap on items; use the certified policy".into()
         } else if self.decimals > decimal::DECIMALS_MAX {
             format!("decimals is {}; use at most {}", self.decimals, decimal::DECIMALS_MAX)

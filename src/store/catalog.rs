@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use super::{Error, Ledger, Store, blocking, life::Commons, thread::now_ms};
 use crate::{
     log::{self, Backend, Draft, FaultKind},
-    packing::{Reason, Refusal, Settings, quoted},
+    packing::{Reason, Refusal, Settings, StatedSettings, quoted},
 };
 
 const NAME_BYTES_MAX: usize = 64;
@@ -148,13 +148,7 @@ impl Stores {
 
     /// Creates an empty store. A name is 1 to 64 of `a-z 0-9 . _ -`.
     pub async fn create(&self, name: &str, settings: Settings) -> Result<Store, Error> {
-        let record = Ledger::first_record(settings, now_ms())?;
-        self.with_name(name, move |catalog, name| {
-            let draft = catalog.draft(name)?;
-            draft.log().append(None, &[record])?;
-            catalog.publish(draft, name)
-        })
-        .await?;
+        self.create_stated(name, StatedSettings { settings, resources: settings.resources.to_vec() }).await?;
         self.get(name).await
     }
 
@@ -200,6 +194,16 @@ impl Stores {
         check_name(name)?;
         let (catalog, name) = (self.0.clone(), name.to_owned());
         blocking(move || work(&catalog, &name)).await
+    }
+
+    pub(crate) async fn create_stated(&self, name: &str, stated: StatedSettings) -> Result<Settings, Error> {
+        stated.check()?;
+        self.with_name(name, move |catalog, name| {
+            let (draft, settings) = (catalog.draft(name)?, stated.accept()?);
+            draft.log().append(None, &[Ledger::first_record(settings, now_ms())?])?;
+            catalog.publish(draft, name).map(|()| settings)
+        })
+        .await
     }
 
     /// Calls a store. Another server may have deleted it and made a new one of its name.

@@ -97,3 +97,22 @@ async fn pack_takes_every_goal_and_refuses_what_is_past_its_limits() {
     let long = proto::PackRequest { sizes: vec![1; 500_001], capacities: vec![9], ..sizes() };
     assert_fails(pack(long).await, Code::InvalidArgument, "500");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn refused_creates_do_not_use_up_the_lists_of_resources() {
+    let data = Data::folder();
+    let server = Server::start(&data.place, "");
+    let create = |store: &str, number: u32| {
+        let resource =
+            |at| proto::Resource { name: format!("{number:060}-{at}"), capacity: 9, ..Default::default() };
+        let settings = proto::Settings { resources: (0..16).map(resource).collect(), ..Default::default() };
+        proto::CreateStoreRequest { store: store.into(), settings: Some(settings) }
+    };
+    let mut client = server.client();
+    // More lists than 0.2 had room for, under a name that no store can have.
+    for number in 0..66_000 {
+        let refusal = client.create_store(create("No Name", number)).await.unwrap_err();
+        assert_eq!(refusal.code(), Code::InvalidArgument);
+    }
+    client.create_store(create("named", 66_000)).await.unwrap();
+}
