@@ -16,6 +16,7 @@ mod odd_rows;
 mod options;
 mod remarks;
 mod roles;
+mod rows;
 mod sheet;
 mod table;
 #[cfg(test)]

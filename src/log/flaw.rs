@@ -69,3 +69,13 @@ impl Flaw {
         }
     }
 }
+
+impl Format {
+    /// The format that a marker, a byte or a line states, if this build reads it.
+    pub fn stated(number: u64) -> Result<Self, Flaw> {
+        match u8::try_from(number).map(Self) {
+            Ok(format) if format <= Self::NEWEST => Ok(format.max(Self::FIRST)),
+            _ => Err(Flaw::NewerFormat(number)),
+        }
+    }
+}

@@ -5,8 +5,6 @@
 //! uses nothing new stays open to older releases. A folder or database has a marker, which its backend
 //! raises before the first record of a later format. An older release then refuses it by name.
 
-use super::Flaw;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Format(pub u8);
 
@@ -17,14 +15,6 @@ impl Format {
     pub const SECOND: Self = Self(2);
     /// The highest that this build reads.
     pub const NEWEST: Self = Self::SECOND;
-
-    /// The format that a marker, a byte or a line states, if this build reads it.
-    pub fn stated(number: u64) -> Result<Self, Flaw> {
-        match u8::try_from(number).map(Self) {
-            Ok(format) if format <= Self::NEWEST => Ok(format.max(Self::FIRST)),
-            _ => Err(Flaw::NewerFormat(number)),
-        }
-    }
 }
 
 impl std::fmt::Display for Format {

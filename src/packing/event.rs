@@ -129,3 +129,10 @@ impl Event {
         if let Self::Closed(bin) | Self::Reopened(bin) = self { Some(*bin) } else { None }
     }
 }
+
+impl Settings {
+    /// As `event` leaves them.
+    pub(crate) fn after(self, event: &Event) -> Self {
+        if let Event::Configured(configuration) = event { self.configured(*configuration) } else { self }
+    }
+}

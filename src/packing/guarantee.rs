@@ -2,7 +2,9 @@
 //!
 //! The audit holds old logs to these numbers, so they are part of the format.
 
-use super::{MILLION, Repacker};
+use super::Repacker;
+
+pub(crate) const MILLION: u64 = 1_000_000;
 
 /// `A(L) <= ratio·OPT + addend`, and the ε that A_ε adds to the ratio. All are multiples of 1/UNIT.
 #[derive(Clone, Copy, Debug)]

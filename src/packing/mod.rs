@@ -11,8 +11,10 @@ pub(crate) mod decimal;
 mod event;
 mod guarantee;
 mod id_map;
+mod ids;
 mod keys;
 mod kinds;
+mod policy;
 mod refusal;
 mod resources;
 mod settings;
@@ -25,20 +27,22 @@ pub use amount::Sizes;
 pub(crate) use amount::{Amount, NO_CAP, Obstacle, Parts, each_fits};
 pub use bins::BinSummary;
 pub use certificate::{Certificate, Step};
-pub use commit::{BinId, ItemId, Revision};
 pub(crate) use commit::{Checkpoint, Commit, Figures, Found, Hash, Receipt};
 pub use event::{Event, Move, Placement};
-pub(crate) use guarantee::{Guarantee, Scheme};
+pub(crate) use guarantee::{Guarantee, MILLION, Scheme};
 pub(crate) use id_map::IdMap;
+pub use ids::{BinId, ItemId, Revision};
 pub(crate) use kinds::{Kind, Kinds};
+pub use policy::{Policy, Repacker};
 pub(crate) use refusal::{Reason, quoted};
 pub use refusal::{Refusal, RefusalKind};
 pub use resources::Resource;
 pub(crate) use resources::{
-    RESOURCES_MAX, check_capacities, check_max_items, check_resources, mixed, normal_mix,
+    CAPACITY_MAX, RESOURCES_MAX, check_capacities, check_capacity, check_max_items, check_resources, mixed,
+    normal_mix,
 };
-pub(crate) use settings::{CAPACITY_MAX, MILLION, StatedSettings, check_capacity};
-pub use settings::{Configuration, Policy, Repacker, Settings};
+pub(crate) use settings::StatedSettings;
+pub use settings::{Configuration, Settings};
 pub(crate) use state::{Packing, Totals};
 pub use transfers::Transfer;
 pub(crate) use transfers::Transfers;

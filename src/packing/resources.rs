@@ -4,8 +4,9 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 
 use hashbrown::HashSet;
 
-use super::{Parts, Refusal, Unit, check_capacity, decimal, quoted};
+use super::{Parts, Refusal, Unit, decimal, quoted};
 
+pub(crate) const CAPACITY_MAX: u64 = 1 << 62;
 pub(crate) const RESOURCES_MAX: usize = 16;
 /// With several resources, no capacity is larger, so that any mix of them stays within 2^62.
 const PART_MAX: u64 = 1 << 58;
@@ -125,4 +126,11 @@ pub(crate) fn check_capacities(capacities: &[u64]) -> Result<(), Refusal> {
 
 pub(crate) fn check_max_items(max_items: u64) -> Result<(), Refusal> {
     if max_items == 0 { Err(Refusal::invalid("the cap on items is 0; use 1 or more")) } else { Ok(()) }
+}
+
+pub(crate) fn check_capacity(capacity: u64) -> Result<(), Refusal> {
+    if (1..=CAPACITY_MAX).contains(&capacity) {
+        return Ok(());
+    }
+    Err(Refusal::invalid(format!("the capacity is {capacity} units; use from 1 to 2^62")))
 }

@@ -1,13 +1,10 @@
 //! The settings of a store. Those in [`Configuration`] can change, and the rest are fixed at its creation.
 
-use std::{fmt, str::FromStr};
-
 use super::{
-    Event, Guarantee, Parts, Refusal, Resource, Unit, check_max_items, check_resources, decimal, resources,
+    Guarantee, MILLION, Parts, Policy, Refusal, Resource, Unit, check_capacity, check_max_items,
+    check_resources, decimal, resources,
 };
 
-pub(crate) const CAPACITY_MAX: u64 = 1 << 62;
-pub(crate) const MILLION: u64 = 1_000_000;
 const SLACK_DEFAULT: u64 = 4;
 const SLACK_MAX: u64 = 1 << 32;
 
@@ -70,30 +67,6 @@ pub struct Configuration {
     pub slack: u64,
     /// The most moves of the policy's own accord in one commit.
     pub max_moves: Option<u32>,
-}
-
-/// Where items go, and when they move.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Policy {
-    /// Places with an eye on the gaps that are left, and makes small repacks that keep `bins <= ⌊(1 + ε)·lower_bound⌋ + slack`.
-    Certified,
-    /// Figure 1 of Ivković and Lloyd: Next Fit, with rare repacks of everything.
-    Paper(Repacker),
-}
-
-/// The offline algorithm, A, of the paper policy.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Repacker {
-    /// First Fit Decreasing.
-    Ffd,
-    /// Johnson and Garey's Modified First Fit Decreasing.
-    Mffd,
-    /// The scheme of de la Vega and Lueker.
-    Vl,
-    /// The scheme of Karmarkar and Karp.
-    Kk,
 }
 
 impl Default for Settings {
@@ -187,11 +160,6 @@ impl Settings {
         Configuration { epsilon_millionths, slack, max_moves }: Configuration,
     ) -> Self {
         Self { epsilon_millionths, slack, max_moves, ..self }
-    }
-
-    /// As `event` leaves them.
-    pub(crate) fn after(self, event: &Event) -> Self {
-        if let Event::Configured(configuration) = event { self.configured(*configuration) } else { self }
     }
 
     fn with_derived_slack(self) -> Self {
@@ -334,63 +302,5 @@ impl Settings {
     pub(crate) fn promise(&self, lower_bound: u64, slack: u64) -> u64 {
         let excess = lower_bound.saturating_mul(self.epsilon_millionths) / MILLION;
         lower_bound.saturating_add(excess).saturating_add(slack)
-    }
-}
-
-pub(crate) fn check_capacity(capacity: u64) -> Result<(), Refusal> {
-    if (1..=CAPACITY_MAX).contains(&capacity) {
-        return Ok(());
-    }
-    Err(Refusal::invalid(format!("the capacity is {capacity} units; use from 1 to 2^62")))
-}
-
-impl Policy {
-    /// From the names that flags, JSON and gRPC use. Empty picks the default.
-    pub(crate) fn from_names(policy: &str, repacker: &str) -> Result<Self, Refusal> {
-        match (policy, repacker) {
-            ("" | "certified", "") => Ok(Self::Certified),
-            ("" | "certified", _) => {
-                Err(Refusal::invalid("a repacker belongs to the paper policy; set the policy to paper too"))
-            }
-            ("paper", "") => Ok(Self::Paper(Repacker::Ffd)),
-            ("paper", name) => name.parse().map(Self::Paper),
-            _ => Err(Refusal::invalid(format!("unknown policy \"{policy:.40}\"; use certified or paper"))),
-        }
-    }
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Certified => "certified",
-            Self::Paper(_) => "paper",
-        }
-    }
-
-    pub(crate) fn repacker(self) -> Option<Repacker> {
-        match self {
-            Self::Certified => None,
-            Self::Paper(repacker) => Some(repacker),
-        }
-    }
-}
-
-impl fmt::Display for Repacker {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Ffd => "ffd",
-            Self::Mffd => "mffd",
-            Self::Vl => "vl",
-            Self::Kk => "kk",
-        })
-    }
-}
-
-impl FromStr for Repacker {
-    type Err = Refusal;
-
-    fn from_str(name: &str) -> Result<Self, Refusal> {
-        let known = [Self::Ffd, Self::Mffd, Self::Vl, Self::Kk].into_iter().find(|r| r.to_string() == name);
-        known.ok_or_else(|| {
-            Refusal::invalid(format!("unknown repacker \"{name:.40}\"; use ffd, mffd, vl or kk"))
-        })
     }
 }

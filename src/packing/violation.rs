@@ -1,6 +1,6 @@
 //! The rules that a history can break.
 
-use super::{BinId, ItemId, Move, Obstacle, Refusal, refusal::listed};
+use super::{BinId, ItemId, Obstacle, Refusal, refusal::listed};
 
 /// Why an event does not apply to a packing, or what a commit claims of it is false.
 #[derive(Debug, thiserror::Error)]
@@ -25,8 +25,8 @@ pub(crate) enum Violation {
     WrongKey(ItemId),
     #[error("item {0} is not there")]
     Absent(ItemId),
-    #[error("item {} cannot move from bin {} to bin {}", .0.item, .0.from, .0.to)]
-    WrongMove(Move),
+    #[error("item {item} cannot move from bin {from} to bin {to}")]
+    WrongMove { item: ItemId, from: BinId, to: BinId },
     #[error("made one by one, its moves overfill a bin")]
     OutOfOrder,
     #[error("item {0} moves, but it is pinned")]

@@ -40,6 +40,9 @@ pub(crate) use problem::Problem;
 pub(crate) use proof::{Proof, prove};
 pub(crate) use shapes::{Bin, Piece, Shapes, Space};
 
+/// Without a stated effort, a long list is done within this part of its bound.
+const CLOSE_PARTS: u64 = 10_000;
+
 fn volume(sizes: &[u64]) -> u128 {
     sizes.iter().map(|&size| u128::from(size)).sum()
 }

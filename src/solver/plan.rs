@@ -1,5 +1,7 @@
 //! A packing by classes: which contents, and how many bins of each.
 
+use smallvec::SmallVec;
+
 use super::Problem;
 use crate::packing::Amount;
 
@@ -17,6 +19,19 @@ impl Slot {
 
     pub fn get(self) -> (usize, u64) {
         (self.class as usize, self.copies.into())
+    }
+}
+
+/// What one bin of a `kind` holds.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Pattern {
+    pub slots: SmallVec<[Slot; 4]>,
+    pub kind: usize,
+}
+
+impl Pattern {
+    pub fn lot(&self, bins: u64) -> Lot<'_> {
+        Lot { slots: &self.slots, kind: self.kind, bins }
     }
 }
 

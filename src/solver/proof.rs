@@ -5,7 +5,8 @@ use multiversion::multiversion;
 
 use super::{
     Budget, Problem, Search,
-    lp::{Lp, Pattern, Repeats, Workspace, bundles, whole},
+    lp::{Lp, Repeats, Workspace, bundles, whole},
+    plan::Pattern,
 };
 use crate::packing::{Certificate, Kinds, NO_CAP, Step, mixed};
 

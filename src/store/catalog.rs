@@ -11,7 +11,7 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{Error, Ledger, Store, blocking, life::Commons, thread::now_ms};
+use super::{Error, Ledger, Store, blocking, life::Lives, thread::now_ms};
 use crate::{
     log::{self, Backend, Draft, FaultKind},
     packing::{Reason, Refusal, Settings, StatedSettings, quoted},
@@ -47,7 +47,7 @@ pub struct Stores(Arc<Catalog>);
 pub(super) struct Catalog {
     backend: Arc<dyn Backend>,
     loaded: Mutex<HashMap<String, Store>>,
-    commons: Arc<Commons>,
+    lives: Arc<Lives>,
     store_limit: AtomicU64,
     /// So many stores can be made before they are counted again.
     uncounted: AtomicU64,
@@ -139,7 +139,7 @@ impl Stores {
         Ok(Self(Arc::new(Catalog {
             backend,
             loaded: Mutex::default(),
-            commons: Commons::start(),
+            lives: Lives::start(),
             store_limit: u64::MAX.into(),
             uncounted: 0.into(),
             closed: AtomicBool::default(),
@@ -162,7 +162,7 @@ impl Stores {
             let mut loaded = catalog.loaded.lock();
             Ok(loaded
                 .entry(name.into())
-                .or_insert_with(|| Store::new(name, log, catalog.commons.clone()))
+                .or_insert_with(|| Store::new(name, log, catalog.lives.clone()))
                 .clone())
         })
         .await
@@ -238,7 +238,7 @@ impl Stores {
     pub(crate) fn set_limits(&self, stores: u64, items: u64) {
         self.0.store_limit.store(stores, Ordering::Relaxed);
         self.0.uncounted.store(0, Ordering::Relaxed);
-        self.0.commons.item_limit.store(items, Ordering::Relaxed);
+        self.0.lives.shared.item_limit.store(items, Ordering::Relaxed);
     }
 
     /// The stores that this process has used.
@@ -257,7 +257,7 @@ impl Stores {
 
     /// Waits until some store's fault begins or ends.
     pub(crate) async fn health_changed(&self) {
-        self.0.commons.health.notified().await;
+        self.0.lives.shared.health.notified().await;
     }
 
     /// Finishes what was accepted. Stores that were loaded take no more calls.

@@ -11,8 +11,9 @@ use super::{
     Answer, Error, Ledger, Rehearsal, Request, Status,
     answer::transfers_of,
     blocking,
-    life::{Commons, Life},
-    thread::{Job, Shown, Thread, Write},
+    job::{Job, Write},
+    life::{Life, Lives},
+    thread::{Shown, Thread},
     writer::Task,
 };
 use crate::{
@@ -57,10 +58,10 @@ impl std::fmt::Debug for Store {
 }
 
 impl Store {
-    pub(super) fn new(name: &str, log: Arc<dyn Log>, commons: Arc<Commons>) -> Self {
+    pub(super) fn new(name: &str, log: Arc<dyn Log>, lives: Arc<Lives>) -> Self {
         let (show, shown) = watch::channel(Shown::default());
-        let (thread, queue) = Thread::new(log.clone(), show, commons.clone());
-        let (room, life) = (Arc::new(Semaphore::new(QUEUE_BYTES)), Life::new(name, thread, commons));
+        let (thread, queue) = Thread::new(log.clone(), show, lives.shared.clone());
+        let (room, life) = (Arc::new(Semaphore::new(QUEUE_BYTES)), Life::new(name, thread, lives));
         Self(Arc::new(Shared { log, queue, room, shown, life, trimming: Default::default() }))
     }
 
@@ -103,7 +104,7 @@ impl Store {
     }
 
     fn item_limit(&self) -> u64 {
-        self.0.life.commons.item_limit.load(Ordering::Relaxed)
+        self.0.life.lives.shared.item_limit.load(Ordering::Relaxed)
     }
 
     pub(crate) fn last_status(&self) -> Option<Status> {

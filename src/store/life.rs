@@ -8,37 +8,27 @@
 
 use std::{
     collections::VecDeque,
-    sync::{
-        Arc, Weak,
-        atomic::{AtomicU64, AtomicUsize, Ordering},
-    },
+    sync::{Arc, Weak, atomic::Ordering},
     thread::JoinHandle,
     time::{Duration, Instant},
 };
 
 use parking_lot::Mutex;
-use tokio::sync::Notify;
 
-use super::{searches::Searches, thread::Thread};
+use super::{
+    shared::{LINGER, SharedState},
+    thread::Thread,
+};
 
-/// A thread waits this long for more work, which costs less than starting another.
-const LINGER: Duration = Duration::from_secs(1);
-/// But only this long, if more than so many are running.
-const LINGER_CROWDED: Duration = Duration::from_millis(1);
-const RUNNING_MANY: usize = 16;
 /// A store is unloaded after resting this long,
 const UNLOAD_AFTER: Duration = Duration::from_secs(60);
 /// or if more than this many rest, once it has rested for a hundred times as long as loading takes.
 const RESTING_MAX: usize = 32;
 const REST_PER_ITEM: Duration = Duration::from_micros(10);
 
-/// What the stores of one catalog share.
-pub(super) struct Commons {
-    /// Told whenever a store's fault begins or ends.
-    pub health: Notify,
-    pub item_limit: AtomicU64,
-    pub searches: Searches,
-    running: AtomicUsize,
+/// The lives of the stores of one catalog.
+pub(super) struct Lives {
+    pub shared: Arc<SharedState>,
     /// Longest at rest first.
     resting: Mutex<VecDeque<Rest>>,
 }
@@ -58,26 +48,21 @@ enum Phase {
 pub(super) struct Life {
     name: String,
     phase: Mutex<Phase>,
-    pub commons: Arc<Commons>,
+    pub lives: Arc<Lives>,
 }
 
-impl Commons {
+impl Lives {
     /// With a thread that unloads idle stores for as long as there are any.
     pub fn start() -> Arc<Self> {
-        let (health, searches, running, resting) = Default::default();
-        let commons = Arc::new(Self { health, item_limit: u64::MAX.into(), searches, running, resting });
-        let weak = Arc::downgrade(&commons);
+        let lives = Arc::new(Self { shared: SharedState::new().into(), resting: Mutex::default() });
+        let weak = Arc::downgrade(&lives);
         let tend = move || {
-            while weak.upgrade().map(|commons| commons.unload_idle()).is_some() {
+            while weak.upgrade().map(|lives| lives.unload_idle()).is_some() {
                 std::thread::sleep(LINGER);
             }
         };
         drop(std::thread::Builder::new().name("unload".into()).spawn(tend));
-        commons
-    }
-
-    pub fn linger(&self) -> Duration {
-        if self.running.load(Ordering::Relaxed) > RUNNING_MANY { LINGER_CROWDED } else { LINGER }
+        lives
     }
 
     fn unload_idle(&self) {
@@ -98,8 +83,8 @@ impl Commons {
 }
 
 impl Life {
-    pub fn new(name: &str, thread: Thread, commons: Arc<Commons>) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), phase: Mutex::new(Phase::Resting(thread.into())), commons })
+    pub fn new(name: &str, thread: Thread, lives: Arc<Lives>) -> Arc<Self> {
+        Arc::new(Self { name: name.into(), phase: Mutex::new(Phase::Resting(thread.into())), lives })
     }
 
     /// Sees to it that what is in the queue gets done.
@@ -119,26 +104,26 @@ impl Life {
     }
 
     fn run(self: Arc<Self>, mut thread: Box<Thread>) {
-        let commons = &self.commons;
-        commons.running.fetch_add(1, Ordering::Relaxed);
-        commons.resting.lock().retain(|rest| rest.life.as_ptr() != Arc::as_ptr(&self));
+        let lives = &self.lives;
+        lives.shared.running.fetch_add(1, Ordering::Relaxed);
+        lives.resting.lock().retain(|rest| rest.life.as_ptr() != Arc::as_ptr(&self));
         while thread.run() {
             // A job that is sent after this look finds the phase resting, and starts a thread.
             let mut phase = self.phase.lock();
             if matches!(*phase, Phase::Running(_)) && thread.has_no_job() {
                 let items = thread.items().try_into().unwrap_or(u32::MAX);
-                commons.resting.lock().push_back(Rest {
+                lives.resting.lock().push_back(Rest {
                     life: Arc::downgrade(&self),
                     since: Instant::now(),
                     items,
                 });
                 *phase = Phase::Resting(thread);
                 drop(phase);
-                commons.unload_idle();
+                lives.unload_idle();
                 break;
             }
         }
-        commons.running.fetch_sub(1, Ordering::Relaxed);
+        lives.shared.running.fetch_sub(1, Ordering::Relaxed);
     }
 
     /// Freeing takes a while, and so happens outside the lock.

@@ -12,12 +12,14 @@ mod calls;
 mod catalog;
 mod error;
 mod handle;
+mod job;
 mod ledger;
 mod life;
 mod repacks;
 mod request;
 mod restore;
 mod searches;
+mod shared;
 #[cfg(test)]
 mod simulation;
 mod snapshots;

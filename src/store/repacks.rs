@@ -8,8 +8,8 @@ use std::{
 };
 
 use super::{
+    job::{Job, Write},
     searches::Searches,
-    thread::{Job, Write},
 };
 use crate::{
     log::Fault,

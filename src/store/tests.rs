@@ -16,7 +16,7 @@ use crate::{
 
 fn on_simulated_disk(settings: Settings) -> (Store, Arc<Disk>) {
     let disk = Arc::new(Disk::new(Ledger::first_record(settings, 0).unwrap(), 0, None));
-    (Store::new("test", disk.clone(), life::Commons::start()), disk)
+    (Store::new("test", disk.clone(), life::Lives::start()), disk)
 }
 
 async fn insert(store: &Store, size: u64) -> Result<Answer, Error> {
@@ -316,7 +316,7 @@ async fn trims_change_no_decision_and_refuse_no_expected_revision() {
             }
             if rng.bool() {
                 store.stop().into_iter().for_each(|thread| thread.join().unwrap());
-                store = Store::new("test", disk.clone(), life::Commons::start());
+                store = Store::new("test", disk.clone(), life::Lives::start());
             }
             let expecting = || WriteOptions::default().expected_revision(preview.revision);
             let answer = store.apply(change.clone(), expecting()).await.unwrap();

@@ -10,13 +10,14 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-use tokio::sync::{OwnedSemaphorePermit, oneshot, watch};
+use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::{
-    Answer, Error, Ledger, Status,
-    life::Commons,
+    Ledger, Status,
+    job::{Job, Reader, Write},
     repacks::Repacks,
-    writer::{Decision, Durable, Task, Writer},
+    shared::SharedState,
+    writer::{Decision, Durable, Writer},
 };
 use crate::log::{Fault, FaultKind, Log};
 
@@ -30,35 +31,6 @@ const GATHER: Duration = Duration::from_micros(250);
 const END_TURN_AFTER: Duration = Duration::from_millis(1);
 /// After a fault, jobs fail at once for this long. Then the log is tried again.
 const RETRY_AFTER: Duration = Duration::from_millis(200);
-
-pub(super) type Reader = Box<dyn FnOnce(Result<&Ledger, &Fault>) + Send>;
-
-pub(super) enum Job {
-    Write(Box<Write>),
-    Read(Reader),
-    /// The search for a repack has ended.
-    Searched,
-    /// Finish what was accepted, and end.
-    Stop,
-}
-
-pub(super) struct Write {
-    pub task: Task,
-    pub reply: oneshot::Sender<Result<Answer, Error>>,
-    /// Its share of the queue.
-    pub permit: Option<OwnedSemaphorePermit>,
-}
-
-impl Write {
-    pub fn answer(self, result: Result<Answer, Error>) {
-        if result.is_err() && self.task.request.in_stream {
-            self.task.request.halt.raise();
-        }
-        drop(self.permit);
-        // The caller may have gone. Its commit stands all the same.
-        let _ = self.reply.send(result);
-    }
-}
 
 /// What readers may see without waiting for the thread.
 #[derive(Clone, Default)]
@@ -76,7 +48,7 @@ pub(super) struct Thread {
     writer: Writer,
     repacks: Repacks,
     shown: watch::Sender<Shown>,
-    commons: Arc<Commons>,
+    shared: Arc<SharedState>,
     /// A job that was taken from the queue to see whether there is one.
     next: Option<Job>,
     failed: Option<(Fault, Instant)>,
@@ -90,10 +62,14 @@ pub(super) fn now_ms() -> u64 {
 
 impl Thread {
     /// With the way into its queue.
-    pub fn new(log: Arc<dyn Log>, shown: watch::Sender<Shown>, commons: Arc<Commons>) -> (Self, Sender<Job>) {
+    pub fn new(
+        log: Arc<dyn Log>,
+        shown: watch::Sender<Shown>,
+        shared: Arc<SharedState>,
+    ) -> (Self, Sender<Job>) {
         let (sender, queue) = std::sync::mpsc::channel();
         let (writer, repacks) =
-            (Writer::new(log.clone()), Repacks::new(sender.clone(), commons.searches.clone()));
+            (Writer::new(log.clone()), Repacks::new(sender.clone(), shared.searches.clone()));
         let (failed, snapshot) = (None, None);
         (
             Self {
@@ -102,7 +78,7 @@ impl Thread {
                 writer,
                 repacks,
                 shown,
-                commons,
+                shared,
                 next: None,
                 failed,
                 snapshot,
@@ -142,7 +118,7 @@ impl Thread {
             } else if self.has_failed(FaultKind::Unavailable) {
                 RETRY_AFTER
             } else {
-                self.commons.linger()
+                self.shared.linger()
             };
             match self.next.take().map_or_else(|| self.queue.recv_timeout(patience), Ok) {
                 Ok(first) => {
@@ -265,7 +241,7 @@ impl Thread {
         self.shown
             .send_modify(|shown| *shown = Shown { status: status.or(shown.status), frozen: None, fault });
         if changed {
-            self.commons.health.notify_one();
+            self.shared.health.notify_one();
         }
         result
     }

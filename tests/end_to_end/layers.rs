@@ -71,21 +71,43 @@ fn each_folder_imports_just_those_that_the_table_names() {
     );
 }
 
+/// The names by which other files can import from `file`: those of its items, and of the module itself.
+fn names_defined_in(file: &Path) -> Vec<String> {
+    let text = fs::read_to_string(file).unwrap();
+    let name = |line: &str| {
+        let mut words = line.strip_prefix("pub")?.split(|each: char| !each.is_alphanumeric() && each != '_');
+        words.find(|word| ["struct", "enum", "fn", "const", "type", "trait"].contains(word))?;
+        words.next().map(String::from)
+    };
+    text.lines().filter_map(name).chain([file.file_stem().unwrap().to_str().unwrap().into()]).collect()
+}
+
 #[test]
-fn the_files_of_the_command_line_import_in_no_circle() {
-    let name = |file: &Path| {
-        let module = if file.ends_with("mod.rs") { file.parent().unwrap() } else { file };
-        module.file_stem().unwrap().to_str().unwrap().to_owned()
-    };
-    let reached = |file: &Path| {
-        ["super::", "cli::"].iter().flat_map(|prefix| paths(file, prefix)).map(|named| named.0).collect()
-    };
-    let mut imports: BTreeMap<_, BTreeSet<String>> =
-        sources(&root().join("src/cli")).iter().map(|file| (name(file), reached(file))).collect();
-    while let Some(leaf) =
-        imports.keys().find(|&file| imports[file].iter().all(|other| !imports.contains_key(other))).cloned()
-    {
-        imports.remove(&leaf);
+fn the_files_of_a_folder_import_in_no_circle() {
+    for folder in fs::read_dir(root().join("src")).unwrap().flatten().filter(|entry| entry.path().is_dir()) {
+        let mut files = sources(&folder.path());
+        files.retain(|file| {
+            !file
+                .components()
+                .any(|part| ["tests", "simulation"].map(Some).contains(&part.as_os_str().to_str()))
+        });
+        let mut homes = BTreeMap::<String, Vec<&PathBuf>>::new();
+        for file in &files {
+            names_defined_in(file).into_iter().for_each(|name| homes.entry(name).or_default().push(file));
+        }
+        let own_prefix = format!("{}::", folder.file_name().display());
+        let imported = |file: &PathBuf| -> BTreeSet<&PathBuf> {
+            let names = ["super::", &own_prefix].into_iter().flat_map(|prefix| paths(file, prefix));
+            // A name that several files define does not tell which is meant.
+            let homes = names.filter_map(|(name, _)| homes.get(&name).filter(|homes| homes.len() == 1));
+            homes.map(|homes| homes[0]).filter(|&home| home != file).collect()
+        };
+        let mut imports: BTreeMap<_, _> = files.iter().map(|file| (file, imported(file))).collect();
+        while let Some(&leaf) =
+            imports.keys().find(|&file| imports[file].iter().all(|other| !imports.contains_key(other)))
+        {
+            imports.remove(leaf);
+        }
+        assert!(imports.is_empty(), "{imports:#?}");
     }
-    assert!(imports.is_empty(), "{imports:?}");
 }

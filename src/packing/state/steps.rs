@@ -78,17 +78,17 @@ impl Packing {
     /// Carries out `moves` all at once, without counting them.
     pub fn relocate(&mut self, moves: &[Move]) -> Result<(), Violation> {
         let mut amounts = Vec::with_capacity(moves.len());
-        for &step @ Move { item, from, to } in moves {
+        for &Move { item, from, to } in moves {
             match self.item(item) {
                 _ if self.is_pinned(item) => return Err(Violation::Pinned(item)),
                 Some((amount, bin)) if bin == from && from != to => amounts.push(amount),
-                _ => return Err(Violation::WrongMove(step)),
+                _ => return Err(Violation::WrongMove { item, from, to }),
             }
         }
-        for (&step @ Move { item, from, to }, amount) in moves.iter().zip(&amounts) {
+        for (&Move { item, from, to }, amount) in moves.iter().zip(&amounts) {
             // An item that is listed twice has left its bin by now.
             let slot = self.items.slots.get_mut(item.0).filter(|slot| slot.bin() == from);
-            slot.ok_or(Violation::WrongMove(step))?.set_bin(to);
+            slot.ok_or(Violation::WrongMove { item, from, to })?.set_bin(to);
             self.loads.subtract(from, amount);
         }
         moves.iter().zip(&amounts).try_for_each(|(step, amount)| self.fill(step.to, amount))?;

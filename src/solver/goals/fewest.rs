@@ -12,10 +12,10 @@
 use crate::{
     packing::Certificate,
     solver::{
-        Budget, Plan, Problem, Search,
-        lp::Pattern,
+        Budget, CLOSE_PARTS, Plan, Problem, Search,
         methods::{aligned, dive::Dive, fill, shelf::Shelf, swaps},
         pack_by_lp,
+        plan::Pattern,
         proof::{prove, prove_ordered},
     },
 };
@@ -30,9 +30,7 @@ const GROUPS: [usize; 2] = [320, 1024];
 pub(crate) const RESOLUTION: u64 = 1 << 14;
 /// From this many items on, a list is long.
 const LONG_ITEMS: u64 = 8192;
-/// Without a stated effort, a long list is done within this part of its bound.
-pub(crate) const CLOSE_PARTS: u64 = 10_000;
-/// And an excess of this share of the bound is worth the longest search. A tenth of it is worth a hundredth.
+/// An excess of this share of the bound is worth the longest search. A tenth of it is worth a hundredth.
 const WIDE_EXCESS: f64 = 0.005;
 /// That search takes this share of the budget, and less on a long list, where each bin is a smaller gain.
 const SEARCH_SHARE: f64 = 0.22;

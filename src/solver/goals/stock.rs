@@ -14,10 +14,10 @@ use crate::{
     packing::{Amount, Kind, Kinds, Step},
     solver::{
         Budget, Plan, Problem, Search,
-        lp::{Lp, Pattern, Repeats, Solution, Workspace},
+        lp::{Lp, Repeats, Solution, Workspace},
         methods::{dive::Dive, swaps::Swaps},
         pack_by_lp,
-        plan::Lot,
+        plan::{Lot, Pattern},
         proof::{SCALES, provable, weigh},
     },
 };

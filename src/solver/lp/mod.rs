@@ -25,7 +25,7 @@ use self::{
 use super::{
     Budget, Problem,
     methods::shelf::Shelf,
-    plan::{Lot, Slot},
+    plan::{Pattern, Slot},
 };
 use crate::packing::Kind;
 
@@ -36,19 +36,6 @@ const COMPACT_TENTHS: usize = 7;
 const HASTY_PARTS: u64 = 10;
 /// A table this wide is cheap. Wider ones are tried only once it finds nothing more.
 const CELLS_FIRST: u64 = 1024;
-
-/// What one bin of a `kind` holds.
-#[derive(Clone, Debug, PartialEq)]
-pub(super) struct Pattern {
-    pub slots: SmallVec<[Slot; 4]>,
-    pub kind: usize,
-}
-
-impl Pattern {
-    pub fn lot(&self, bins: u64) -> Lot<'_> {
-        Lot { slots: &self.slots, kind: self.kind, bins }
-    }
-}
 
 /// Whether a pattern may hold more of a class than exist.
 #[derive(Clone, Copy, PartialEq)]

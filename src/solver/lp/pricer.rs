@@ -6,10 +6,12 @@
 
 use multiversion::multiversion;
 
-use super::Pattern;
 use crate::{
     packing::{Amount, mixed},
-    solver::{Budget, Problem, plan::Slot},
+    solver::{
+        Budget, Problem,
+        plan::{Pattern, Slot},
+    },
 };
 
 /// Enough for a search to go straight down to one pattern, and to try its last items in other ways.

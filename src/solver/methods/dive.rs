@@ -10,8 +10,8 @@
 use super::{aligned, shelf::Shelf};
 use crate::solver::{
     Budget, Plan, Problem, Search,
-    lp::{Lp, Pattern, Repeats, Solution, Workspace, whole},
-    plan::Lot,
+    lp::{Lp, Repeats, Solution, Workspace, whole},
+    plan::{Lot, Pattern},
 };
 
 /// Where sizes must be grouped, those below this part of a bin only top the bins up.

@@ -10,7 +10,7 @@
 use multiversion::multiversion;
 
 use super::shelf::Shelf;
-use crate::solver::{Plan, Problem, goals::fewest::CLOSE_PARTS};
+use crate::solver::{CLOSE_PARTS, Plan, Problem};
 
 /// A larger capacity is cut into this many cells, and sizes are rounded up to them. That loses half
 /// a cell an item: 0.02% with three to a bin.

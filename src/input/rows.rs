@@ -1,0 +1,196 @@
+//! Reads a table's rows into a sheet.
+
+use hashbrown::HashMap;
+
+use super::{
+    DecimalMark, FILE_ITEMS_MAX, Measure, Misread, Options, Remarks, Row, Sheet, Table, Written,
+    amounts::{Column, is_amount, read_column},
+    roles::Roles,
+    table::Header,
+    totals,
+};
+use crate::packing::{decimal::Decimal, quoted};
+
+fn quantity(text: &str, mark: DecimalMark) -> Result<u64, Misread> {
+    let whole = Written::read(text.trim_matches(['x', '×', ' ']), mark)
+        .map(|written| written.value.trimmed())
+        .filter(|number| number.decimals == 0);
+    let whole = whole.ok_or_else(|| {
+        Misread::new(format!("the quantity {} is not a whole number; write one, such as 1", quoted(text)))
+    })?;
+    Ok(whole.digits.try_into().unwrap_or(u64::MAX))
+}
+
+/// An empty cell names no bin.
+fn bin_id(text: &str) -> Result<u32, Misread> {
+    let id = if text.is_empty() { Some(0) } else { text.parse().ok().filter(|&id| id > 0) };
+    id.ok_or_else(|| {
+        Misread::new(format!("{} is not a bin; number the bins from 1 to 2^32 - 1", quoted(text)))
+    })
+}
+
+fn cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>, Misread> {
+    let number = text.trim_matches(|c: char| "$€£¥₽".contains(c) || c.is_whitespace());
+    let marks = [mark, DecimalMark::Point, DecimalMark::Comma];
+    let cost = || {
+        marks
+            .into_iter()
+            .find_map(|mark| Written::read(number, mark))
+            .filter(|written| written.spelt.is_none())
+    };
+    let unreadable =
+        || Misread::new(format!("the cost {} is not a number; write one, such as 12.50", quoted(text)));
+    (!text.is_empty()).then(|| cost().map(|written| written.value).ok_or_else(unreadable)).transpose()
+}
+
+/// The rows that meet the conditions, and that are no totals without a size.
+fn chosen_rows(table: &Table, roles: &Roles, remarks: &mut Remarks) -> Vec<u32> {
+    let (mut rows, mut unwanted, mut totals) = (Vec::with_capacity(table.len()), Vec::new(), Vec::new());
+    for row in 0..table.len() {
+        let has_no_size = || {
+            roles.sizes[0].iter().all(|&column| {
+                !table.cell(row, column).starts_with(|c: char| c.is_ascii_digit())
+                    && !is_amount(table.cell(row, column))
+            })
+        };
+        if roles.conditions.iter().any(|(column, value)| table.cell(row, *column).to_lowercase() != *value) {
+            unwanted.push(table.lines[row]);
+        } else if table.names.len() > 1
+            && has_no_size()
+            && totals::label(table, row).is_some_and(|label| label.1)
+        {
+            totals.push(table.lines[row]);
+        } else {
+            rows.push(row as u32);
+        }
+    }
+    remarks.skip(&unwanted, "left out by --where");
+    remarks.skip(&totals, "a total");
+    rows
+}
+
+impl Sheet {
+    pub(super) fn of(
+        table: &Table,
+        options: &Options,
+        measures: &[Measure],
+        remarks: &mut Remarks,
+    ) -> Result<Self, Misread> {
+        let roles = Roles::find(table, options, measures).map_err(|fault| {
+            if table.header == Header::Fixed { fault } else { fault.on(table.header_line()) }
+        })?;
+        if table.header != Header::Fixed {
+            remarks.notes.insert(0, roles.describe(&table.names));
+        }
+        let mut sheet =
+            Self { measures: measures.to_vec(), capacities: table.capacities.clone(), ..Self::default() };
+        let stated = |at: usize| Measure {
+            name: (roles.sizes.len() > 1).then(|| table.names[at].clone()),
+            capacity: table.capacities.get(at).copied(),
+            unit: None,
+        };
+        sheet.measures.extend((measures.len()..roles.sizes.len()).map(stated));
+
+        let mut rows = chosen_rows(table, &roles, remarks);
+        let (mut columns, mut mark) = (Vec::new(), DecimalMark::Point);
+        for (places, measure) in roles.sizes.iter().zip(&mut sheet.measures) {
+            let sizes;
+            (sizes, mark) = read_column(
+                &Column { table, rows: &rows, places, units: roles.unit },
+                measure,
+                options,
+                remarks,
+            )?;
+            columns.push(sizes);
+        }
+        sheet.sizes = match columns.len() {
+            1 => columns.swap_remove(0),
+            _ => (0..rows.len()).flat_map(|at| columns.iter().map(move |sizes| sizes[at])).collect(),
+        };
+        sheet.describe_rows(table, &rows, &roles, options, mark)?;
+        if !options.is_stock {
+            sheet.leave_out(&totals::find(table, &rows, &sheet, remarks)?, &mut rows, remarks);
+            sheet.check_count(table, &rows, &roles)?;
+            roles.doubt(table, &rows, sheet.measures[0].capacity, options, remarks);
+        } else {
+            roles.doubt_stock(table, remarks);
+        }
+        Ok(sheet)
+    }
+
+    /// Reads all of each row but its sizes.
+    fn describe_rows(
+        &mut self,
+        table: &Table,
+        rows: &[u32],
+        roles: &Roles,
+        options: &Options,
+        mark: DecimalMark,
+    ) -> Result<(), Misread> {
+        let mut groups: HashMap<&str, u32> = HashMap::new();
+        self.rows.reserve_exact(rows.len());
+        for row in rows.iter().map(|&row| row as usize) {
+            let (line, cell) =
+                (table.lines[row], |column: Option<usize>| column.map(|column| table.cell(row, column)));
+            let may_lack_count = || {
+                table.is_sparse
+                    || options.is_stock
+                    || totals::label(table, row).is_some()
+                    || cell(roles.name) == Some("")
+            };
+            let count = cell(roles.quantity).filter(|count| !count.is_empty() || !may_lack_count());
+            let group = cell(roles.group).map_or(0, |name| {
+                *groups.entry(name).or_insert_with(|| {
+                    self.groups.push(name.into());
+                    self.groups.len() as u32 - 1
+                })
+            });
+            let located = |fault: Misread| fault.on(line);
+            self.costs.extend(cell(roles.cost).map(|text| cost(text, mark)).transpose().map_err(located)?);
+            self.rows.push(Row {
+                line,
+                bin: cell(roles.bin).map_or(Ok(0), bin_id).map_err(located)?,
+                group,
+                is_counted: count.is_some(),
+                quantity: count.map_or(Ok(1), |count| quantity(count, mark)).map_err(located)?,
+                name: cell(roles.name).filter(|name| !name.is_empty()).map(Into::into),
+            });
+        }
+        Ok(())
+    }
+
+    fn leave_out(&mut self, are_totals: &[bool], rows: &mut Vec<u32>, remarks: &mut Remarks) {
+        fn keep_others<T>(values: &mut Vec<T>, each: usize, are_totals: &[bool]) {
+            let mut at = 0..;
+            values.retain(|_| at.next().is_some_and(|at| !are_totals[at / each]));
+        }
+        let lines: Vec<u32> =
+            self.rows.iter().zip(are_totals).filter(|(_, is)| **is).map(|(row, _)| row.line).collect();
+        if !lines.is_empty() {
+            remarks.skip(&lines, "the total of other rows");
+            keep_others(&mut self.sizes, self.measures.len(), are_totals);
+            keep_others(&mut self.rows, 1, are_totals);
+            keep_others(rows, 1, are_totals);
+        }
+    }
+
+    /// Only a total may lack its quantity, and the file has a limit.
+    fn check_count(&self, table: &Table, rows: &[u32], roles: &Roles) -> Result<(), Misread> {
+        let mut total = 0u64;
+        for (item, &row) in self.rows.iter().zip(rows) {
+            let text = roles.quantity.map_or("1", |column| table.cell(row as usize, column));
+            total = total.saturating_add(item.quantity);
+            if text.is_empty() && !table.is_sparse {
+                quantity(text, DecimalMark::Point).map_err(|fault| fault.on(item.line))?;
+            } else if total > FILE_ITEMS_MAX {
+                return Err(Misread::at(
+                    item.line,
+                    format!(
+                        "the quantity {text:.40} takes the file past the limit of {FILE_ITEMS_MAX} items; split it"
+                    ),
+                ));
+            }
+        }
+        Ok(())
+    }
+}
