@@ -6,6 +6,25 @@ use serde_json::Value;
 
 use crate::harness::packlog;
 
+/// These can be read in two ways, and the reader is warned. All others must be read rightly.
+const ONLY_WARNED_OF: [&str; 15] = [
+    "german-thousands.txt",
+    "thousands-points.tsv",
+    "du-with-dot.txt",
+    "stock-and-parts.csv",
+    "mixed-sections.csv",
+    "enabled-false.csv",
+    "ft-and-in-columns.csv",
+    "amount.json",
+    "qty-float.csv",
+    "length-per-weight.csv",
+    "rebar-no-of-bars.csv",
+    "pods-replicas.csv",
+    "length-qty-headerless.csv",
+    "folders-count.csv",
+    "float-noise-fit.txt",
+];
+
 fn list(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], |list| list)
 }
@@ -26,6 +45,7 @@ fn no_troublesome_file_is_misread_in_silence() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/troubles");
     let cases = fs::read_to_string(folder.join("cases.jsonl")).unwrap();
     assert_eq!(cases.lines().count(), 40);
+    let mut misread = Vec::new();
     for case in cases.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()) {
         let [file, flags] = ["file", "flags"].map(|field| case[field].as_str().unwrap());
         let pack = |more| {
@@ -43,6 +63,8 @@ fn no_troublesome_file_is_misread_in_silence() {
         let is_right =
             serde_json::from_slice(&output.stdout).is_ok_and(|packed| is_read_rightly(&case, &packed));
         assert!(is_right || is_told, "{file}: {remarks}");
+        misread.extend((!is_right).then(|| file.to_owned()));
         assert_eq!(strict.status.success(), warnings().count() == 0, "{file}");
     }
+    assert_eq!(misread, ONLY_WARNED_OF);
 }

@@ -122,7 +122,8 @@ async fn the_command_sends_no_write_that_an_older_server_would_misread() {
     // It answers every call with a store whose capacity is 9, and no features.
     let old = tower::service_fn(move |request: http::Request<Body>| {
         seen.lock().unwrap().push(request.uri().path().to_owned());
-        let settings = Some(proto::Settings { capacity: 9, ..Default::default() });
+        let settings =
+            Some(proto::Settings { capacity: 9, epsilon_millionths: 20_000, slack: 4, ..Default::default() });
         let info = tower::service_fn(move |_: tonic::Request<proto::GetStoreRequest>| {
             std::future::ready(Ok(
                 proto::StoreInfo { settings: settings.clone(), ..Default::default() }.into()

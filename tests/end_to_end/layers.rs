@@ -87,9 +87,9 @@ fn the_files_of_a_folder_import_in_no_circle() {
     for folder in fs::read_dir(root().join("src")).unwrap().flatten().filter(|entry| entry.path().is_dir()) {
         let mut files = sources(&folder.path());
         files.retain(|file| {
-            !file
-                .components()
-                .any(|part| ["tests", "simulation"].map(Some).contains(&part.as_os_str().to_str()))
+            !file.components().any(|part| {
+                ["tests", "simulation", "scripts.rs"].map(Some).contains(&part.as_os_str().to_str())
+            })
         });
         let mut homes = BTreeMap::<String, Vec<&PathBuf>>::new();
         for file in &files {

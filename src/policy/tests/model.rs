@@ -22,12 +22,21 @@ pub struct Followed {
     pub loads: BTreeMap<BinId, Vec<u64>>,
     pub moves: u64,
     closed: BTreeSet<BinId>,
+    was_widened: bool,
 }
 
 impl Followed {
     pub fn new(settings: Settings) -> Self {
         let (items, loads, moves, closed) = Default::default();
-        Self { packer: Packer::new(settings).unwrap(), settings, items, loads, moves, closed }
+        Self {
+            packer: Packer::new(settings).unwrap(),
+            settings,
+            items,
+            loads,
+            moves,
+            closed,
+            was_widened: false,
+        }
     }
 
     fn put(&mut self, placement: Placement) {
@@ -129,6 +138,7 @@ impl Followed {
                 lower_bound + lower_bound * self.settings.epsilon_millionths / 1_000_000 + slack
             );
             assert_eq!(widened_by.is_some(), slack > self.settings.slack);
+            self.check_widening(slack > self.settings.slack);
         }
         let limit = match change {
             Change::Resize(_) | Change::Drain(_) => None,
@@ -137,6 +147,16 @@ impl Followed {
         };
         assert!(limit.is_none_or(|limit| outcome.transfers.len() <= limit as usize));
         Ok(outcome)
+    }
+
+    /// Since the slack can widen, the bound always holds. So this is the check that can fail: it may begin
+    /// to widen only under a limit on moves, with a pin, or with several resources.
+    fn check_widening(&mut self, is_widened: bool) {
+        let has_cause = self.settings.max_moves.is_some()
+            || !self.settings.resources.is_empty()
+            || self.packer.summary().pinned > 0;
+        assert!(!is_widened || self.was_widened || has_cause, "the slack has widened without a cause");
+        self.was_widened = is_widened;
     }
 
     pub fn change(&mut self, change: &Change) -> Outcome {
@@ -171,7 +191,7 @@ impl Followed {
     }
 
     /// It may well be refused.
-    pub fn random_fleet_change(&self, rng: &mut Rng, sizes: RangeInclusive<u64>) -> Change {
+    pub fn random_rearrangement(&self, rng: &mut Rng, sizes: RangeInclusive<u64>) -> Change {
         let count = rng.usize(1..5);
         let (items, bins) =
             (self.some_items(rng, count), rng.choose_multiple(self.loads.keys().copied(), count));
