@@ -177,10 +177,12 @@ impl PackingService for Service {
 
     async fn preview(&self, request: Request<proto::PreviewRequest>) -> Reply<proto::WriteResponse> {
         let ((name, request), slot) = (writes::previewed(request.into_inner())?, self.replays.take()?);
-        let rehearsal = self.stores.call(&name, |store| async move { store.rehearsal().await }).await?;
+        let preview_copy = self.stores.call(&name, |store| async move { store.preview_copy().await }).await?;
         let _caller = request.halt.on_drop();
-        self.unless_stopping(async { reply(to_the_end(slot, rehearsal.answer(request)).await?.1.1.into()) })
-            .await
+        self.unless_stopping(async {
+            reply(to_the_end(slot, preview_copy.answer(request)).await?.1.1.into())
+        })
+        .await
     }
 
     async fn preview_stream(

@@ -21,7 +21,7 @@ use crate::{
     net::Stopping,
     policy::REQUEST_ITEMS_MAX,
     solver::Halt,
-    store::{Rehearsal, Stores},
+    store::{Preview, Stores},
 };
 
 pub(super) const PACKINGS_MAX: usize = 256;
@@ -125,23 +125,23 @@ pub(super) fn preview(
 ) -> BoxStream<proto::WriteResponse> {
     let (outlet, stream) = Outlet::new(1, slot);
     tokio::spawn(async move {
-        let rehearse = async {
-            let mut copy: Option<(String, Rehearsal)> = None;
+        let answer_all = async {
+            let mut copy: Option<(String, Preview)> = None;
             while let Some(preview) = unless_stalled(outlet.slot.semaphore(), requests.message()).await?? {
                 let (name, request) = writes::previewed(preview)?;
-                let rehearsal = match copy {
+                let preview_copy = match copy {
                     Some((first, _)) if first != name => return Err(two_stores()),
-                    Some((_, rehearsal)) => rehearsal,
-                    None => stores.call(&name, |store| async move { store.rehearsal().await }).await?,
+                    Some((_, preview_copy)) => preview_copy,
+                    None => stores.call(&name, |store| async move { store.preview_copy().await }).await?,
                 };
-                let (rehearsal, answer) = rehearsal.answer(request).await?;
+                let (preview_copy, answer) = preview_copy.answer(request).await?;
                 outlet.send(writes::sendable(answer)).await?;
-                copy = Some((name, rehearsal));
+                copy = Some((name, preview_copy));
             }
             Ok(())
         };
         let result = tokio::select! {
-            result = rehearse => result,
+            result = answer_all => result,
             () = outlet.sender.closed() => Err(gone()),
         };
         outlet.finish(result);

@@ -8,13 +8,13 @@ use crate::packing::{
 
 /// Rows in whole units.
 #[derive(Debug, Default)]
-pub(crate) struct Lots {
+pub(crate) struct Entries {
     pub rows: Vec<Row>,
     /// For each row, one for each resource.
     pub sizes: Vec<u64>,
 }
 
-impl Lots {
+impl Entries {
     pub fn get(&self, at: usize) -> (&Row, &[u64]) {
         let resources = self.sizes.len() / self.rows.len();
         (&self.rows[at], &self.sizes[at * resources..][..resources])
@@ -28,7 +28,7 @@ impl Lots {
 
     /// Each row as often as its quantity says.
     pub fn items(&self) -> impl Iterator<Item = (&Row, &[u64])> {
-        self.iter().flat_map(|lot| std::iter::repeat_n(lot, lot.0.quantity as usize))
+        self.iter().flat_map(|entry| std::iter::repeat_n(entry, entry.0.quantity as usize))
     }
 
     pub fn push(&mut self, row: Row, sizes: &[u64]) {
@@ -102,21 +102,23 @@ impl Sheet {
         resources: &[Resource],
         options: &Options,
         remarks: &mut Remarks,
-    ) -> Result<Lots, Misread> {
+    ) -> Result<Entries, Misread> {
         let kinds = [
             ("--skip-zero", options.skip_zero, "of size zero"),
             ("--skip-oversized", options.skip_oversized, "above the capacity"),
         ];
-        let mut lots =
-            Lots { rows: Vec::with_capacity(self.rows.len()), sizes: Vec::with_capacity(self.sizes.len()) };
+        let mut entries = Entries {
+            rows: Vec::with_capacity(self.rows.len()),
+            sizes: Vec::with_capacity(self.sizes.len()),
+        };
         let (mut skipped, mut none_wanted) = ([(0, Vec::new()), (0, Vec::new())], Vec::new());
         for (row, sizes) in std::mem::take(&mut self.rows)
             .into_iter()
             .zip(std::mem::take(&mut self.sizes).chunks(resources.len()))
         {
-            match add_units(sizes, resources, &mut lots.sizes) {
+            match add_units(sizes, resources, &mut entries.sizes) {
                 _ if row.quantity == 0 => none_wanted.push(row.line),
-                Ok(()) => lots.rows.push(row),
+                Ok(()) => entries.rows.push(row),
                 Err(unfit) => match kinds.get(unfit.0 as usize) {
                     Some((_, false, _)) if options.explain => {
                         remarks.pass_over([row.line], "it would be refused for its size")
@@ -134,7 +136,7 @@ impl Sheet {
                     None => return Err(Misread::at(row.line, objection(sizes, resources, unfit))),
                 },
             }
-            lots.sizes.truncate(lots.rows.len() * resources.len());
+            entries.sizes.truncate(entries.rows.len() * resources.len());
         }
         for ((count, lines), (_, _, what)) in
             skipped.into_iter().zip(kinds).filter(|((count, _), _)| *count > 0)
@@ -150,6 +152,6 @@ impl Sheet {
             remarks.note(format!("the quantity is 0 on {}", name_lines(&none_wanted)));
             remarks.pass_over(none_wanted, "the quantity is 0");
         }
-        Ok(lots)
+        Ok(entries)
     }
 }

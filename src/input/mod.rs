@@ -25,7 +25,7 @@ mod totals;
 
 pub(crate) use amounts::{Capacity, DecimalMark, Measure, Written};
 pub(crate) use error::Misread;
-pub(crate) use items::{Lots, units};
+pub(crate) use items::{Entries, units};
 pub(crate) use options::{Format, Options};
 pub(crate) use remarks::Remarks;
 pub(crate) use sheet::{Row, Sheet};

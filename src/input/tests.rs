@@ -14,7 +14,7 @@ fn remarked(bytes: impl AsRef<[u8]>, flags: &str, remarks: &mut Remarks) -> Resu
     let options = Flags::parse_from(["packlog"].into_iter().chain(flags.split_whitespace())).options;
     let resources = [Resource::new("size", 5_000_000).with_decimals(3)];
     let sheet = read(bytes.as_ref(), &options, &Measure::of(&resources), remarks);
-    let lots = sheet
+    let entries = sheet
         .and_then(|mut sheet| sheet.fit(&resources, &options, remarks))
         .map_err(|misread| misread.to_string())?;
     let show = |(Row { quantity, name, .. }, sizes): (&Row, &[u64])| {
@@ -22,7 +22,7 @@ fn remarked(bytes: impl AsRef<[u8]>, flags: &str, remarks: &mut Remarks) -> Resu
         let quantity = if *quantity == 1 { String::new() } else { format!("×{quantity}") };
         format!("{name}{}{quantity}", decimal::show_trimmed(sizes[0].into(), 3))
     };
-    Ok(lots.iter().map(show).collect::<Vec<_>>().join(" "))
+    Ok(entries.iter().map(show).collect::<Vec<_>>().join(" "))
 }
 
 fn items(bytes: impl AsRef<[u8]>, flags: &str) -> Result<String, String> {

@@ -89,10 +89,10 @@ impl<'a> Listing<'a> {
     /// The bin of each item, class after class. It checks that the plan is a packing of them.
     fn bins_by_rank(&self, plan: &Plan, starts: &[u32], items: usize) -> Vec<u32> {
         let (mut by_rank, mut next, mut first_bin) = (vec![0; items], starts.to_vec(), 0);
-        for lot in plan.lots() {
-            lot.room(&self.problem);
-            let bins = first_bin..first_bin + lot.bins as u32;
-            for slot in lot.slots {
+        for bin_group in plan.bin_groups() {
+            bin_group.room(&self.problem);
+            let bins = first_bin..first_bin + bin_group.bins as u32;
+            for slot in bin_group.slots {
                 let next = &mut next[slot.class as usize];
                 for _ in 0..slot.copies {
                     let ranks = &mut by_rank[*next as usize..][..bins.len()];

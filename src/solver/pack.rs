@@ -191,8 +191,8 @@ fn into_stock(
     let purchase = Purchase {
         bin_stock: bought
             .plan
-            .lots()
-            .flat_map(|lot| std::iter::repeat_n(lot.kind, lot.bins as usize))
+            .bin_groups()
+            .flat_map(|bin_group| std::iter::repeat_n(bin_group.kind, bin_group.bins as usize))
             .collect(),
         cost: bought.cost,
         cost_lower_bound: bought.cost_lower_bound,

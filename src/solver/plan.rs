@@ -30,20 +30,20 @@ pub(super) struct Pattern {
 }
 
 impl Pattern {
-    pub fn lot(&self, bins: u64) -> Lot<'_> {
-        Lot { slots: &self.slots, kind: self.kind, bins }
+    pub fn bin_group(&self, bins: u64) -> BinGroup<'_> {
+        BinGroup { slots: &self.slots, kind: self.kind, bins }
     }
 }
 
 /// `bins` bins of one `kind` with the same contents.
 #[derive(Clone, Copy)]
-pub(super) struct Lot<'a> {
+pub(super) struct BinGroup<'a> {
     pub slots: &'a [Slot],
     pub kind: usize,
     pub bins: u64,
 }
 
-impl Lot<'_> {
+impl BinGroup<'_> {
     /// The room in each of the bins. It fails loudly rather than pass an overfull one.
     pub fn room(&self, problem: &Problem) -> Amount {
         let mut room = problem.room(self.kind);
@@ -63,8 +63,8 @@ impl Lot<'_> {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Plan {
     slots: Vec<Slot>,
-    /// For each lot: where its slots end, its kind, and its bins.
-    lots: Vec<[u32; 3]>,
+    /// For each group of bins: where its slots end, its kind, and its bins.
+    bin_groups: Vec<[u32; 3]>,
     bins: u64,
 }
 
@@ -74,16 +74,18 @@ impl Plan {
     }
 
     pub(super) fn cost(&self, problem: &Problem) -> u128 {
-        self.lots().map(|lot| u128::from(lot.bins) * u128::from(problem.kinds.list[lot.kind].cost)).sum()
+        self.bin_groups()
+            .map(|bin_group| u128::from(bin_group.bins) * u128::from(problem.kinds.list[bin_group.kind].cost))
+            .sum()
     }
 
-    /// An empty lot is left out.
+    /// An empty group of bins is left out.
     #[inline]
-    pub(super) fn push(&mut self, lot: Lot) {
-        if lot.bins > 0 && !lot.slots.is_empty() {
-            self.slots.extend_from_slice(lot.slots);
-            self.lots.push([self.slots.len() as u32, lot.kind as u32, lot.bins as u32]);
-            self.bins += lot.bins;
+    pub(super) fn push(&mut self, bin_group: BinGroup) {
+        if bin_group.bins > 0 && !bin_group.slots.is_empty() {
+            self.slots.extend_from_slice(bin_group.slots);
+            self.bin_groups.push([self.slots.len() as u32, bin_group.kind as u32, bin_group.bins as u32]);
+            self.bins += bin_group.bins;
         }
     }
 
@@ -93,11 +95,11 @@ impl Plan {
         classes.sort_unstable();
         let slots: Vec<Slot> =
             classes.chunk_by(usize::eq).map(|run| Slot::new(run[0], run.len() as u64)).collect();
-        self.push(Lot { slots: &slots, kind, bins: 1 });
+        self.push(BinGroup { slots: &slots, kind, bins: 1 });
     }
 
     pub(super) fn append(&mut self, other: &Self) {
-        other.lots().for_each(|lot| self.push(lot));
+        other.bin_groups().for_each(|bin_group| self.push(bin_group));
     }
 
     /// Adds `other`, whose classes have the numbers `classes` here.
@@ -107,28 +109,30 @@ impl Plan {
         self.slots[start..].iter_mut().for_each(|slot| slot.class = classes(slot.class as usize) as u32);
     }
 
-    pub(super) fn lots(&self) -> impl Iterator<Item = Lot<'_>> {
+    pub(super) fn bin_groups(&self) -> impl Iterator<Item = BinGroup<'_>> {
         let mut start = 0;
-        self.lots.iter().map(move |&[end, kind, bins]| {
+        self.bin_groups.iter().map(move |&[end, kind, bins]| {
             let slots = &self.slots[std::mem::replace(&mut start, end as usize)..end as usize];
-            Lot { slots, kind: kind as usize, bins: bins.into() }
+            BinGroup { slots, kind: kind as usize, bins: bins.into() }
         })
     }
 
     /// Each bin by itself: its kind, and the class of each item.
     pub(super) fn each_bin(&self) -> impl Iterator<Item = (usize, Vec<usize>)> {
-        self.lots().flat_map(|lot| {
-            let classes =
-                lot.slots.iter().flat_map(|slot| std::iter::repeat_n(slot.get().0, slot.copies as usize));
-            std::iter::repeat_n((lot.kind, classes.collect()), lot.bins as usize)
+        self.bin_groups().flat_map(|bin_group| {
+            let classes = bin_group
+                .slots
+                .iter()
+                .flat_map(|slot| std::iter::repeat_n(slot.get().0, slot.copies as usize));
+            std::iter::repeat_n((bin_group.kind, classes.collect()), bin_group.bins as usize)
         })
     }
 
     /// `(class, items)` for each class that it holds, by rising class.
     pub(super) fn counts(&self) -> Vec<(usize, u64)> {
-        let slots = self
-            .lots()
-            .flat_map(|lot| lot.slots.iter().map(move |slot| (slot.get().0, slot.get().1 * lot.bins)));
+        let slots = self.bin_groups().flat_map(|bin_group| {
+            bin_group.slots.iter().map(move |slot| (slot.get().0, slot.get().1 * bin_group.bins))
+        });
         let mut slots: Vec<_> = slots.collect();
         slots.sort_unstable();
         slots.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0, run.iter().map(|slot| slot.1).sum())).collect()

@@ -70,7 +70,7 @@ pub(super) fn prove_ordered(
     budget: &mut Budget,
 ) -> (Option<Proof>, Vec<Pattern>) {
     let coarse = provable(problem, search.classes_max);
-    let hopeless = |coarse: &Problem| super::methods::shelf::Shelf::new(coarse).finish().bins() <= known;
+    let hopeless = |coarse: &Problem| super::methods::builder::Builder::new(coarse).finish().bins() <= known;
     if coarse.len() == 0 || budget.is_spent() || hopeless(&coarse) {
         return (None, Vec::new());
     }

@@ -20,13 +20,13 @@ pub(super) fn transfers_of(log: &dyn Log, revision: Revision) -> Result<Transfer
 }
 
 /// A copy of a store in memory, on which writes are tried one after another.
-pub(crate) struct Rehearsal {
+pub(crate) struct Preview {
     packer: Packer,
     current: RangeInclusive<Revision>,
     item_limit: u64,
 }
 
-impl Rehearsal {
+impl Preview {
     pub(super) fn new(ledger: &Ledger, item_limit: u64) -> Self {
         Self {
             packer: Packer::resume(ledger.packer.packing().clone()),

@@ -64,7 +64,7 @@ impl Store {
     /// answer's revision.
     pub async fn preview(&self, change: Change) -> Result<Answer, Error> {
         let request = Request::new(change, WriteOptions::default())?;
-        Ok(self.rehearsal().await?.answer(request).await?.1)
+        Ok(self.preview_copy().await?.answer(request).await?.1)
     }
 
     /// Every bin that holds an item or is closed, by rising id, after revision `at` or the newest.

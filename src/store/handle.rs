@@ -8,7 +8,7 @@ use std::{
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use super::{
-    Answer, Error, Ledger, Rehearsal, Request, Status,
+    Answer, Error, Ledger, Preview, Request, Status,
     answer::transfers_of,
     blocking,
     job::{Job, Write},
@@ -257,9 +257,9 @@ impl Store {
         .await
     }
 
-    pub(crate) async fn rehearsal(&self) -> Result<Rehearsal, Error> {
+    pub(crate) async fn preview_copy(&self) -> Result<Preview, Error> {
         let item_limit = self.item_limit();
-        self.read(move |ledger| Rehearsal::new(ledger, item_limit)).await
+        self.read(move |ledger| Preview::new(ledger, item_limit)).await
     }
 
     /// With the revision that was looked at.

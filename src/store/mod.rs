@@ -30,7 +30,7 @@ mod trim;
 mod trimming;
 mod writer;
 
-pub(crate) use answer::Rehearsal;
+pub(crate) use answer::Preview;
 pub use catalog::Stores;
 pub(crate) use catalog::check_name;
 pub use error::Error;

@@ -140,21 +140,24 @@ impl Thread {
             }
         }
         self.writer.end_turn();
-        for _ in 0..if is_idle { 0 } else { 2 } {
-            // A snapshot that came due while the last one was being written is written now.
-            self.snapshot.take().map(JoinHandle::join);
-            self.start_snapshot();
+        if !is_idle {
+            self.finish_snapshots();
         }
         is_idle
     }
 
+    fn finish_snapshots(&mut self) {
+        self.snapshot.take().map(JoinHandle::join);
+        // One may have come due while the last was being written.
+        self.start_snapshot();
+        self.snapshot.take().map(JoinHandle::join);
+    }
+
     /// The jobs that are waiting, up to a group's limit.
-    fn gather(&mut self, first: Job, crowded: bool) -> (Vec<Write>, Vec<Reader>) {
-        let pause = std::iter::from_fn(|| crowded.then(|| std::thread::sleep(GATHER)).and(None));
+    fn gather(&mut self, first: Job, mut may_pause: bool) -> (Vec<Write>, Vec<Reader>) {
         let (mut writes, mut readers, mut bytes) = (Vec::new(), Vec::new(), 0);
-        for job in
-            std::iter::once(first).chain(self.queue.try_iter()).chain(pause).chain(self.queue.try_iter())
-        {
+        let mut next = Some(first);
+        while let Some(job) = next {
             match job {
                 Job::Write(write) => {
                     bytes += write.permit.as_ref().map_or(0, OwnedSemaphorePermit::num_permits);
@@ -166,6 +169,11 @@ impl Thread {
             }
             if bytes >= GROUP_BYTES_MAX {
                 break;
+            }
+            next = self.queue.try_recv().ok();
+            if next.is_none() && std::mem::take(&mut may_pause) {
+                std::thread::sleep(GATHER);
+                next = self.queue.try_recv().ok();
             }
         }
         (writes, readers)

@@ -29,7 +29,7 @@ use crate::{
         FLEET, convert,
         proto::{self, preview_request::Write},
     },
-    input::{Lots, Measure, Misread, Options, Row},
+    input::{Entries, Measure, Misread, Options, Row},
     log::export::JsonPlacement,
     packing::{KEY_BYTES_MAX, Refusal, Settings, decimal::Decimal, quoted},
     policy::{MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes},
@@ -79,12 +79,12 @@ fn items_of(
 
 /// Each key with its line and size, if all are fit to be stored.
 fn keys<'a>(
-    lots: &'a Lots,
+    entries: &'a Entries,
     guessed_encoding: Option<&str>,
 ) -> Result<HashMap<String, (u32, &'a [u64])>, Misread> {
     let mut keys = HashMap::new();
-    for lot in lots.iter().filter(|lot| lot.0.name.is_some()) {
-        for proto::Item { key, .. } in items_of(lot) {
+    for entry in entries.iter().filter(|entry| entry.0.name.is_some()) {
+        for proto::Item { key, .. } in items_of(entry) {
             let fault = match (guessed_encoding.filter(|_| !key.is_ascii()), keys.get(&key)) {
                 (Some(guess), _) => {
                     format!("rests on a guess at the encoding; if it is right, use --encoding {guess}")
@@ -94,11 +94,11 @@ fn keys<'a>(
                 ),
                 _ if key.len() > KEY_BYTES_MAX => format!("is longer than {KEY_BYTES_MAX} bytes; shorten it"),
                 _ => {
-                    keys.insert(key, (lot.0.line, lot.1));
+                    keys.insert(key, (entry.0.line, entry.1));
                     continue;
                 }
             };
-            return Err(Misread::at(lot.0.line, format!("the key {} {fault}", quoted(&key))));
+            return Err(Misread::at(entry.0.line, format!("the key {} {fault}", quoted(&key))));
         }
     }
     Ok(keys)
@@ -107,7 +107,7 @@ fn keys<'a>(
 /// Items that are checked, and how they are to be cut into commits.
 #[derive(Clone)]
 struct Load {
-    lots: Arc<Lots>,
+    entries: Arc<Entries>,
     pinned: bool,
     batch: usize,
     /// A request without items. Later commits get its id with `/2`, `/3`… after it.
@@ -116,12 +116,12 @@ struct Load {
 
 impl Load {
     fn len(&self) -> u64 {
-        self.lots.rows.iter().map(|row| row.quantity).sum()
+        self.entries.rows.iter().map(|row| row.quantity).sum()
     }
 
     fn requests(self) -> impl Iterator<Item = proto::InsertRequest> {
-        let Self { lots, pinned, batch, first } = self;
-        let items = (0..lots.rows.len()).flat_map(move |at| items_of(lots.get(at)));
+        let Self { entries, pinned, batch, first } = self;
+        let items = (0..entries.rows.len()).flat_map(move |at| items_of(entries.get(at)));
         let mut items = items.map(move |item| proto::Item { pinned, ..item }).peekable();
         (1u64..).map_while(move |number| {
             items.peek()?;
@@ -178,13 +178,13 @@ impl Session {
             self.require(FLEET).await?;
         }
         let (request_id, resources) = (how.request_id.unwrap_or_default(), settings.each_resource());
-        let add = |mut lots: Lots, argument: &String| {
+        let add = |mut entries: Entries, argument: &String| {
             let (key, sizes) = item_of_argument(argument, &resources, Unnamed::Zero)?;
-            lots.push(Row { quantity: 1, name: key.map(Into::into), ..Row::default() }, &sizes);
-            Ok::<_, Refusal>(lots)
+            entries.push(Row { quantity: 1, name: key.map(Into::into), ..Row::default() }, &sizes);
+            Ok::<_, Refusal>(entries)
         };
-        let lots = match &file {
-            None => Some(items.iter().try_fold(Lots::default(), add)?),
+        let entries = match &file {
+            None => Some(items.iter().try_fold(Entries::default(), add)?),
             Some(_) if request_id.len() > KEY_BYTES_MAX - 16 => {
                 return Err(Refusal::invalid(format!(
                     "with --file, keep --request-id within {} bytes",
@@ -197,8 +197,8 @@ impl Session {
                     .await?
             }
         };
-        let Some(mut lots) = lots else { return Ok(()) };
-        lots.rows.iter_mut().for_each(|row| row.bin = bin.unwrap_or(row.bin));
+        let Some(mut entries) = entries else { return Ok(()) };
+        entries.rows.iter_mut().for_each(|row| row.bin = bin.unwrap_or(row.bin));
         let batch = batch.map_or(
             if file.is_none() || has_bins { REQUEST_ITEMS_MAX } else { BATCH_DEFAULT as usize },
             |batch| batch as usize,
@@ -209,7 +209,7 @@ impl Session {
             request_id,
             expected_revision: how.expected_revision,
         };
-        let load = Load { lots: lots.into(), pinned: pin, batch, first };
+        let load = Load { entries: entries.into(), pinned: pin, batch, first };
         let is_split = load.clone().requests().nth(1).is_some();
         if is_split && file.is_none() {
             return Err(Refusal::invalid("there are too many items for one commit; use --file").into());
@@ -255,12 +255,12 @@ impl Session {
         path: &Path,
         options: &Options,
         settings: &Settings,
-    ) -> Result<Option<Lots>, Failure> {
+    ) -> Result<Option<Entries>, Failure> {
         let (mut reading, resources) = (Reading::new(path, options), settings.each_resource());
         let measures = Measure::of(&resources);
         let mut sheet = reading.sheet(&measures)?;
-        let Some(lots) = reading.lots(&mut sheet, &resources, &mut self.out)? else { return Ok(None) };
-        let keys = keys(&lots, sheet.guessed_encoding).map_err(Failure::misread(path))?;
+        let Some(entries) = reading.entries(&mut sheet, &resources, &mut self.out)? else { return Ok(None) };
+        let keys = keys(&entries, sheet.guessed_encoding).map_err(Failure::misread(path))?;
         let own = measures.iter().filter_map(|measure| measure.capacity);
         if let Some((stated, own)) =
             sheet.capacities.iter().zip(own).find(|(stated, own)| stated.trimmed() != Decimal::trimmed(*own))
@@ -287,7 +287,7 @@ impl Session {
             }
         }
         drop(keys);
-        Ok(Some(lots))
+        Ok(Some(entries))
     }
 
     async fn send(

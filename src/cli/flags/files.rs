@@ -13,7 +13,7 @@ use crate::{
         failure::Failure,
         output::{Output, Style, note, warning},
     },
-    input::{self, FILE_BYTES_MAX, Format, Lots, Measure, Misread, Options, Remarks, Sheet},
+    input::{self, Entries, FILE_BYTES_MAX, Format, Measure, Misread, Options, Remarks, Sheet},
     packing::{Resource, decimal},
 };
 
@@ -84,37 +84,37 @@ impl<'a> Reading<'a> {
     }
 
     /// The last step: the rows in units. None if they were only to be explained, which is done.
-    pub fn lots(
+    pub fn entries(
         &mut self,
         sheet: &mut Sheet,
         resources: &[Resource],
         out: &mut Output,
-    ) -> Result<Option<Lots>, Failure> {
+    ) -> Result<Option<Entries>, Failure> {
         let options = self.options.clone();
-        let lots = self.attempt(|remarks| sheet.fit(resources, &options, remarks))?;
+        let entries = self.attempt(|remarks| sheet.fit(resources, &options, remarks))?;
         if options.explain {
-            explain(&lots, sheet, &self.remarks, resources, out)?;
+            explain(&entries, sheet, &self.remarks, resources, out)?;
         }
-        self.finish().map(|()| Some(lots).filter(|_| !options.explain))
+        self.finish().map(|()| Some(entries).filter(|_| !options.explain))
     }
 }
 
 /// Each line that holds anything, with what became of it.
 fn explain(
-    lots: &Lots,
+    entries: &Entries,
     sheet: &Sheet,
     remarks: &Remarks,
     resources: &[Resource],
     out: &mut Output,
 ) -> io::Result<()> {
-    let items = lots.iter().map(|lot| (lot.0.line, Ok(lot)));
+    let items = entries.iter().map(|entry| (entry.0.line, Ok(entry)));
     let mut lines: Vec<_> =
         items.chain(remarks.asides.iter().map(|&(line, reason)| (line, Err(reason)))).collect();
     lines.sort_by_key(|line| line.0);
     let mut rows = Vec::new();
     for (line, read) in lines {
         let (row, sizes) = match read {
-            Ok(lot) => lot,
+            Ok(entry) => entry,
             Err(reason) if out.style == Style::Json => {
                 out.json(&json!({ "line": line, "skipped": reason }))?;
                 continue;

@@ -1,13 +1,14 @@
 //! When a repair is due.
 //!
-//! The *gap* is how many bins a packing is below its bound. It shrinks as waste builds up. Repairs
-//! begin a little before it is gone, make a few moves in each commit, and go on until there is headroom
-//! again. So only a sudden change needs a large one.
+//! The *gap* is how many bins a packing is below its bound. It shrinks as waste builds up. Repairs begin
+//! when it falls below the *lead*, make a few moves in each commit, and go on until it has grown to the
+//! *margin*. So only a sudden change needs a large repair. A commit that cannot meet the bound logs a
+//! larger *slack*, which is the bound's additive term.
 //!
 //! ```text
-//!   gap   headroom ─┐╲          ╱╲          a repair in each commit, for as long as each moves something
+//!   gap     margin ─┐╲          ╱╲          a repair in each commit, for as long as each moves something
 //!                   │ ╲        ╱  ╲
-//!             lead ─┤  ╲______╱    ╲___     Best Fit, so as not to cross the line without need
+//!             lead ─┤  ╲______╱    ╲___     from here down inserts use Best Fit, so as not to open a bin
 //!                0 ─┴────────────────────   below this, a commit must repair or widen the slack
 //! ```
 //!
@@ -25,17 +26,18 @@ pub(super) enum Urgency {
     Forced,
 }
 
-/// Ends the commit, unless a repair is due.
+/// Gives the urgency if a repair is due, and otherwise records the figures of the commit. A widened slack
+/// is kept until the configured one would leave a full margin.
 #[inline]
-pub(super) fn settle(packing: &mut Packing) -> Option<Urgency> {
+pub(super) fn finish_unless_due(packing: &mut Packing) -> Option<Urgency> {
     let (bins, lower_bound) = (packing.bin_count(), packing.lower_bound());
     let (settings, before) = (packing.settings(), packing.figures);
-    let lacks_headroom =
-        || bins + tuning::headroom(settings, lower_bound) > settings.promise(lower_bound, settings.slack);
-    let slack = if before.slack > settings.slack && lacks_headroom() { before.slack } else { settings.slack };
+    let lacks_margin =
+        || bins + tuning::margin(settings, lower_bound) > settings.promise(lower_bound, settings.slack);
+    let slack = if before.slack > settings.slack && lacks_margin() { before.slack } else { settings.slack };
     let bound = settings.promise(lower_bound, slack);
     let Some(gap) = bound.checked_sub(bins) else { return Some(Urgency::Forced) };
-    let goes_on = packing.just_moved && settings.max_moves != Some(0) && lacks_headroom();
+    let goes_on = packing.just_moved && settings.max_moves != Some(0) && lacks_margin();
     // Only when the gap has shrunk, so that a repair that has failed is not tried again at once.
     let begins = gap < tuning::LEAD_MAX
         && gap < before.bound - before.bins
@@ -61,7 +63,7 @@ pub(super) fn would_follow_a_new_bin(packing: &Packing) -> bool {
 /// Whether this many items can come or go without one.
 pub(in crate::policy) fn needs_no_repair_after(packing: &Packing, items: u64) -> bool {
     let (settings, Figures { bins, lower_bound, .. }) = (packing.settings(), packing.figures);
-    let margin = if packing.just_moved { tuning::headroom(settings, lower_bound + items) } else { 0 };
+    let margin = if packing.just_moved { tuning::margin(settings, lower_bound + items) } else { 0 };
     // An insert adds at most one bin, and a removal takes at most 1 + ε off the bound.
     bins + 2 * items + margin.max(tuning::LEAD_MAX) <= settings.promise(lower_bound, settings.slack)
 }

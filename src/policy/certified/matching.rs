@@ -49,9 +49,9 @@ fn overlap(old: &[u64], new: &[u64]) -> (u64, usize) {
 
 /// Puts each of the `contents`, which have no bin yet, into a *vacancy*: a bin that `new` leaves empty.
 /// It takes the one whose `old` items overlap it most, since those then need not move.
-pub(super) fn assign(old: &[Bin], new: &mut [Bin], mut contents: Vec<Bin>, first_fresh: u64) {
+pub(super) fn assign(old: &[Bin], new: &mut [Bin], mut contents: Vec<Bin>, first_new: u64) {
     let placed =
-        |at: usize| old[at].iter().filter(|piece| piece.id < first_fresh).map(|piece| piece.size).collect();
+        |at: usize| old[at].iter().filter(|piece| piece.id < first_new).map(|piece| piece.size).collect();
     let mut vacancies = kinds((0..new.len()).filter(|&at| new[at].is_empty()).map(|at| (at, placed(at))));
     let mut unassigned =
         kinds(contents.iter().map(|bin| bin.iter().map(|piece| piece.size).collect()).enumerate());
@@ -121,7 +121,7 @@ pub(super) fn keep_small_items(old: &[Bin], new: &mut [Bin], kinds: &Kinds) {
 }
 
 /// An item that a plan moves.
-pub(super) struct Traveller {
+pub(super) struct PlannedMove {
     pub amount: Amount,
     /// Its bin before the plan. None for an item that is new.
     pub home: Option<BinId>,
@@ -130,25 +130,26 @@ pub(super) struct Traveller {
 }
 
 /// Lets items of equal size trade bins until no bin both loses and gains one.
-pub(super) fn undo_equal_swaps(travellers: &mut [Traveller]) {
-    travellers.sort_unstable_by(|a, b| a.amount.cmp(&b.amount).then((a.home, a.item).cmp(&(b.home, b.item))));
-    for equals in travellers.chunk_by_mut(|a, b| a.amount == b.amount).filter(|equals| equals.len() > 1) {
-        let mut held: Vec<(BinId, usize)> = equals.iter().map(|traveller| traveller.to).zip(0..).collect();
+pub(super) fn undo_equal_swaps(planned: &mut [PlannedMove]) {
+    planned.sort_unstable_by(|a, b| a.amount.cmp(&b.amount).then((a.home, a.item).cmp(&(b.home, b.item))));
+    for equals in planned.chunk_by_mut(|a, b| a.amount == b.amount).filter(|equals| equals.len() > 1) {
+        let mut held: Vec<(BinId, usize)> =
+            equals.iter().map(|planned_move| planned_move.to).zip(0..).collect();
         held.sort_unstable();
         let mut held = held.into_iter().peekable();
         // Who goes home, and whose spot that takes.
         let (mut returns, mut evicted) = (vec![false; equals.len()], vec![false; equals.len()]);
-        for (at, traveller) in equals.iter().enumerate() {
-            while held.next_if(|spot| Some(spot.0) < traveller.home).is_some() {}
-            if let Some((_, holder)) = held.next_if(|spot| Some(spot.0) == traveller.home) {
+        for (at, planned_move) in equals.iter().enumerate() {
+            while held.next_if(|spot| Some(spot.0) < planned_move.home).is_some() {}
+            if let Some((_, holder)) = held.next_if(|spot| Some(spot.0) == planned_move.home) {
                 (returns[at], evicted[holder]) = (true, true);
             }
         }
         let mut vacated: Vec<BinId> =
             (0..equals.len()).filter(|&at| returns[at] && !evicted[at]).map(|at| equals[at].to).collect();
-        for (at, traveller) in equals.iter_mut().enumerate() {
-            traveller.to = match (returns[at], evicted[at]) {
-                (true, _) => traveller.home.expect("only an item with a home returns"),
+        for (at, planned_move) in equals.iter_mut().enumerate() {
+            planned_move.to = match (returns[at], evicted[at]) {
+                (true, _) => planned_move.home.expect("only an item with a home returns"),
                 (false, true) => vacated.pop().expect("as many spots are vacated as are taken"),
                 (false, false) => continue,
             };

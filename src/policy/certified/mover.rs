@@ -5,7 +5,7 @@ use hashbrown::{HashMap, HashSet};
 use super::{
     SOUND,
     index::Index,
-    matching::{Traveller, undo_equal_swaps},
+    matching::{PlannedMove, undo_equal_swaps},
     schedule::{SPARES_MAX, Schedule, Step},
     window::{Plan, Window},
 };
@@ -28,13 +28,14 @@ pub(super) struct Mover<'a> {
     pub packing: &'a mut Packing,
     /// Items from this id on arrived with the request. They are logged in their final bins, after
     /// the moves, so their own moves cost nothing.
-    first_fresh: ItemId,
+    first_new: ItemId,
     /// Every move so far, in order.
     made: Vec<Move>,
     pub moves_max: usize,
     /// Whether a plan had more moves than were left.
     pub has_run_out: bool,
-    /// How often a plan may still be cut short because it needs too many spare bins.
+    /// How many more plans may be cut short because they need too many spare bins. After that, a plan may
+    /// use any number, as it may in the last resort and in a repack on request.
     pub cuts_left: u32,
 }
 
@@ -42,11 +43,11 @@ impl<'a> Mover<'a> {
     pub fn new(
         index: &'a mut Index,
         packing: &'a mut Packing,
-        first_fresh: ItemId,
+        first_new: ItemId,
         max_moves: Option<u32>,
     ) -> Self {
         let moves_max = max_moves.map_or(usize::MAX, |moves| moves as usize);
-        Self { index, packing, first_fresh, made: Vec::new(), moves_max, has_run_out: false, cuts_left: 0 }
+        Self { index, packing, first_new, made: Vec::new(), moves_max, has_run_out: false, cuts_left: 0 }
     }
 
     pub fn moves_made(&self) -> usize {
@@ -54,15 +55,15 @@ impl<'a> Mover<'a> {
     }
 
     pub fn window(&mut self, len: usize) -> Window {
-        Window::choose(self.index, self.packing, len, self.first_fresh.0)
+        Window::choose(self.index, self.packing, len, self.first_new.0)
     }
 
     /// Makes a plan's moves, or the best first part of them that is allowed. Tells whether it made any.
     pub fn carry_out(&mut self, plan: Plan, part: Part) -> bool {
-        let mut steps = Schedule::of(self.moves_of(plan), self.index, self.packing, self.first_fresh);
+        let mut steps = Schedule::of(self.moves_of(plan), self.index, self.packing, self.first_new);
         let mut counted = self.made.len();
         let allowed = steps.iter().take_while(|each| {
-            counted += usize::from(each.step.item < self.first_fresh);
+            counted += usize::from(each.step.item < self.first_new);
             counted <= self.moves_max
         });
         let allowed = allowed.count();
@@ -90,14 +91,18 @@ impl<'a> Mover<'a> {
 
     /// The fewest moves that give each bin the sizes that a plan has for it.
     fn moves_of(&self, plan: Plan) -> Vec<Move> {
-        let traveller = |(item, to)| {
+        let planned_move = |(item, to)| {
             let (amount, bin) = self.packing.item(item).expect(SOUND);
-            Traveller { amount, home: (item < self.first_fresh).then_some(bin), item, to }
+            PlannedMove { amount, home: (item < self.first_new).then_some(bin), item, to }
         };
-        let mut travellers: Vec<_> =
-            plan.destinations.into_iter().map(traveller).filter(|each| each.home != Some(each.to)).collect();
-        undo_equal_swaps(&mut travellers);
-        let moves = travellers.iter().rev().map(|&Traveller { item, to, .. }| Move {
+        let mut planned: Vec<_> = plan
+            .destinations
+            .into_iter()
+            .map(planned_move)
+            .filter(|each| each.home != Some(each.to))
+            .collect();
+        undo_equal_swaps(&mut planned);
+        let moves = planned.iter().rev().map(|&PlannedMove { item, to, .. }| Move {
             item,
             from: self.packing.bin_of(item).expect(SOUND),
             to,
@@ -115,7 +120,7 @@ impl<'a> Mover<'a> {
         let mut net: Vec<Move> = net.filter(|step| step.from != step.to).collect();
         net.sort_unstable_by_key(|step| step.item);
         self.index.relocate(self.packing, &net).expect(SOUND);
-        self.made.extend(steps.iter().map(|each| each.step).filter(|step| step.item < self.first_fresh));
+        self.made.extend(steps.iter().map(|each| each.step).filter(|step| step.item < self.first_new));
     }
 
     /// Puts the moves before `events[at..]`, whose items get their final bins.

@@ -3,15 +3,16 @@
 //! | stage | what it does | tried |
 //! | --- | --- | --- |
 //! | `Exchange` | Local search in a window of bins. It makes few moves. | always |
-//! | `Prove` | A better certificate raises the bound, and nothing moves. | once, when forced or close to that; before all else if it is cheap |
+//! | `Prove` | A better certificate raises the bound, and nothing moves. | once, when forced or close to that; sometimes before all else |
 //! | `Solve` | The LP packs a part of the window afresh. It finds more, and moves more. | when forced, or close to that |
-//! | `Widen` | The window grows, and the stages begin again. | when forced |
+//! | `Widen` | The window (not the slack) grows, and the stages begin again. | when forced |
 //! | `LastResort` | A thorough proof, and then `pack` on all bins. | when forced, and there is no limit on moves |
 //!
 //! With several resources, a store far above its bound tries local search alone.
 //!
-//! An early repair carries out one plan. A forced one goes on until it is within the bound. If its
-//! moves or its stages run out first, the commit logs a wider slack. `tests/repairs` draws examples.
+//! An early repair carries out one plan, or several while the slack is widened and moves are left. A forced
+//! one goes on until it is within the bound. If its moves or its stages run out first, the commit logs a
+//! wider slack. `tests/repairs` draws examples.
 
 use super::{
     SOUND,
@@ -35,7 +36,7 @@ pub(super) enum Stage {
     LastResort,
 }
 
-/// The steps for which lots are drawn, each apart from the others.
+/// The dear steps that a repair takes only now and then. Each has its own draw.
 #[derive(Clone, Copy)]
 enum Draw {
     FirstProof,
@@ -49,32 +50,33 @@ pub(super) struct Repair<'a> {
     settings: Settings,
     has_certified: bool,
     may_prove: bool,
-    widenings: u32,
+    window_growths: u32,
     /// The solver steps that the commit has left.
     budget: Budget,
 }
 
 impl<'a> Repair<'a> {
-    /// Items from `first_fresh` on arrived with the request.
-    pub fn new(index: &'a mut Index, packing: &'a mut Packing, first_fresh: ItemId) -> Self {
+    /// Items from `first_new` on arrived with the request.
+    pub fn new(index: &'a mut Index, packing: &'a mut Packing, first_new: ItemId) -> Self {
         let settings = *packing.settings();
         // Under a limit, one commit after another may be forced. The first of them has asked for a proof.
-        let may_prove = !(packing.just_moved && settings.max_moves > Some(0));
-        let mover = Mover::new(index, packing, first_fresh, settings.max_moves);
+        let may_prove = !(packing.just_moved && settings.max_moves.is_some_and(|limit| limit > 0));
+        let mover = Mover::new(index, packing, first_new, settings.max_moves);
         Self {
             mover,
             settings,
             has_certified: false,
             may_prove,
-            widenings: 0,
+            window_growths: 0,
             budget: Budget::new(tuning::COMMIT_STEPS),
         }
     }
 
-    /// The bins to save to be within the setting's bound with `spare` to spare.
-    fn excess(&mut self, spare: u64) -> u64 {
+    /// The bins to save so as to be `below` the bound at the configured slack. While the slack is widened,
+    /// that can be more than 0 in an early repair too.
+    fn excess(&mut self, below: u64) -> u64 {
         let bound = self.settings.promise(self.mover.packing.lower_bound(), self.settings.slack);
-        (self.mover.packing.bin_count() + spare).saturating_sub(bound)
+        (self.mover.packing.bin_count() + below).saturating_sub(bound)
     }
 
     fn is_out_of_reach(&mut self) -> bool {
@@ -82,26 +84,26 @@ impl<'a> Repair<'a> {
         tuning::is_out_of_reach(self.mover.packing, lower_bound, above)
     }
 
-    fn headroom(&mut self) -> u64 {
-        tuning::headroom(&self.settings, self.mover.packing.lower_bound())
+    fn margin(&mut self) -> u64 {
+        tuning::margin(&self.settings, self.mover.packing.lower_bound())
     }
 
     /// How many bins the next plan tries to save.
     fn goal(&mut self) -> u64 {
-        let (headroom, stride) =
-            (self.headroom(), tuning::STRIDE * tuning::STRIDE_GROWTH.pow(self.widenings));
+        let (margin, stride) =
+            (self.margin(), tuning::STRIDE * tuning::STRIDE_GROWTH.pow(self.window_growths));
         let affordable = (self.mover.moves_max / tuning::MOVES_PER_BIN).max(1) as u64;
         let must = if self.is_out_of_reach() { 0 } else { self.excess(0) };
-        self.excess(headroom).min(must + stride).min(affordable).max(1)
+        self.excess(margin).min(must + stride).min(affordable).max(1)
     }
 
     fn window_len(&mut self) -> usize {
         let stride = self
             .goal()
-            .div_ceil(tuning::STRIDE_GROWTH.pow(self.widenings))
+            .div_ceil(tuning::STRIDE_GROWTH.pow(self.window_growths))
             .max(self.goal().min(tuning::STRIDE));
         let first = (stride * tuning::WINDOW_PER_BIN_SAVED).max(tuning::WINDOW_MIN) as usize;
-        first.saturating_mul(tuning::WINDOW_GROWTH.saturating_pow(self.widenings))
+        first.saturating_mul(tuning::WINDOW_GROWTH.saturating_pow(self.window_growths))
     }
 
     fn window_is_whole(&mut self) -> bool {
@@ -110,24 +112,24 @@ impl<'a> Repair<'a> {
 
     /// Repairs, and ends the commit. Its moves go before `events[at..]`.
     pub fn run(mut self, urgency: Urgency, events: &mut Vec<Event>, at: usize) {
-        let headroom = self.headroom();
+        let margin = self.margin();
         let is_proof_enough =
-            self.is_proof_cheap() && self.attempt(Stage::Prove) && self.excess(headroom / 2) == 0;
+            self.should_prove_first() && self.attempt(Stage::Prove) && self.excess(margin / 2) == 0;
         if !is_proof_enough && self.mover.moves_max > 0 {
             self.mover.cuts_left = tuning::CUTS_MAX;
             match urgency {
                 Urgency::Forced if self.excess(0) > 0 => self.restore_bound(),
-                Urgency::Forced | Urgency::Early => self.gain_headroom(),
+                Urgency::Forced | Urgency::Early => self.gain_margin(),
             }
         }
         let slack = self.slack_after(urgency);
         self.log(slack, events, at);
     }
 
-    /// Whether to ask for a proof first. A costly one mostly waits until local search has failed.
-    fn is_proof_cheap(&self) -> bool {
+    /// Never straight after a commit that moved items. Otherwise by a draw, and more rarely if the proof is costly.
+    fn should_prove_first(&self) -> bool {
         let Mover { index, packing, moves_max, .. } = &self.mover;
-        let is_cheap = *moves_max == 0 || index.tally.distinct() <= tuning::CHEAP_PROOF_SIZES_MAX;
+        let is_cheap = *moves_max == 0 || index.histogram.distinct() <= tuning::CHEAP_PROOF_SIZES_MAX;
         !packing.just_moved
             && self.has_turn(
                 if is_cheap { 1 } else { tuning::PROOF_INTERVAL * self.lp_cost() },
@@ -160,12 +162,12 @@ impl<'a> Repair<'a> {
     fn can_do_without_proof(&mut self) -> bool {
         let interval = if self.is_out_of_reach() { tuning::PROOF_INTERVAL } else { self.lp_cost() };
         interval > 1
-            && self.widenings == 0
+            && self.window_growths == 0
             && !self.window_is_whole()
             && !self.has_turn(interval, Draw::LaterProof)
     }
 
-    fn gain_headroom(&mut self) {
+    fn gain_margin(&mut self) {
         self.mover.moves_max = self.mover.moves_max.min(tuning::PACE);
         let is_close = self.excess(tuning::CLOSE_GAP_MAX + 1) > 0
             && self.excess(tuning::lead(&self.settings, self.mover.packing.figures.lower_bound)) > 0;
@@ -195,7 +197,8 @@ impl<'a> Repair<'a> {
         }
     }
 
-    /// Tells whether the stage changed anything.
+    /// Tells whether the stage ran and helped: it moved items, raised the lower bound or grew the window.
+    /// The last resort tells whether the bound now holds.
     fn attempt(&mut self, stage: Stage) -> bool {
         let is_limited = self.settings.max_moves.is_some();
         let helped = match stage {
@@ -209,12 +212,13 @@ impl<'a> Repair<'a> {
             Stage::Prove => self.prove(Care::Usual),
             Stage::Solve => self.solve().is_some_and(|plan| self.mover.carry_out(plan, Part::Progress)),
             Stage::Widen
-                if self.window_is_whole() || (is_limited && self.widenings == tuning::WIDENINGS_LIMITED) =>
+                if self.window_is_whole()
+                    || (is_limited && self.window_growths == tuning::WIDENINGS_LIMITED) =>
             {
                 return false;
             }
             Stage::Widen => {
-                self.widenings += 1;
+                self.window_growths += 1;
                 true
             }
             Stage::LastResort if is_limited => return false,
@@ -225,7 +229,8 @@ impl<'a> Repair<'a> {
         helped
     }
 
-    /// In the next wider window, local search still moves far fewer items than the LP in this one.
+    /// Local search in the window, and if that fails perhaps in the next larger one. Even there it moves far
+    /// fewer items than the LP would here.
     fn exchange(&mut self) -> bool {
         let (goal, len) = (self.goal(), self.window_len());
         let is_eager = (self.excess(0) > 0 || self.mover.packing.just_moved || self.has_turn(1, Draw::Wider))
@@ -256,7 +261,7 @@ impl<'a> Repair<'a> {
     fn last_resort(&mut self) -> bool {
         if !(self.prove(Care::Thorough) && self.excess(0) == 0) {
             let window = self.mover.window(usize::MAX);
-            if window.is_motley() {
+            if window.is_too_varied() {
                 return false;
             }
             let (plan, certificate) = window.tightest(Effort::new(1).expect(SOUND), &Halt::default());
@@ -267,13 +272,13 @@ impl<'a> Repair<'a> {
         self.excess(0) == 0
     }
 
-    /// Looks for a certificate that raises the lower bound, from the tally or from every item.
+    /// Looks for a certificate that raises the lower bound, from the histogram or from every item.
     fn prove(&mut self, care: Care) -> bool {
         let Mover { index, packing, .. } = &mut self.mover;
         let exact = care == Care::Thorough || packing.item_count() <= tuning::EXACT_PROOF_ITEMS_MAX;
-        let is_tallied = !exact || (packing.kinds().is_ordered() && index.tally.is_exact());
-        let problem = if is_tallied {
-            index.tally.rounded_down(packing.kinds().max_items())
+        let uses_histogram = !exact || (packing.kinds().is_ordered() && index.histogram.is_exact());
+        let problem = if uses_histogram {
+            index.histogram.rounded_down(packing.kinds().max_items())
         } else {
             let mut sizes = Vec::new();
             packing.items().for_each(|(_, amount, _)| sizes.extend_from_slice(amount.sizes()));
@@ -284,8 +289,8 @@ impl<'a> Repair<'a> {
         let search = if care == Care::Usual { tuning::suited(&search, &problem) } else { search };
         let mut proof =
             self.budget.lend(tuning::STEPS, |budget| solver::prove(&problem, known, &search, budget));
-        if let Some(proof) = proof.as_mut().filter(|_| is_tallied) {
-            // The tally counts sizes as the packing mixes them.
+        if let Some(proof) = proof.as_mut().filter(|_| uses_histogram) {
+            // The histogram counts sizes as the packing mixes them.
             proof.certificate.mix = packing.kinds().mix.to_vec();
         }
         self.certify(proof)
@@ -310,12 +315,13 @@ impl<'a> Repair<'a> {
         true
     }
 
-    /// The setting, if the commit is within its bound.
+    /// The slack to log. It is the configured one if that is enough, and just enough if a repair under a
+    /// limit on moves will resume. An early repair leaves it as it is, and a forced one adds room to grow.
     fn slack_after(&mut self, urgency: Urgency) -> u64 {
         let (above, lower_bound) = (self.excess(0), self.mover.packing.lower_bound());
-        let goes_on = self.settings.max_moves.is_some() && self.mover.moves_made() > 0;
+        let will_resume = self.settings.max_moves.is_some() && self.mover.moves_made() > 0;
         match urgency {
-            _ if above == 0 || goes_on => self.settings.slack + above,
+            _ if above == 0 || will_resume => self.settings.slack + above,
             Urgency::Early => self.mover.packing.figures.slack,
             Urgency::Forced => {
                 self.settings.slack + above + tuning::room_to_grow(self.mover.packing, lower_bound, above)

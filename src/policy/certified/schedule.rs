@@ -24,7 +24,7 @@ use super::{
 use crate::packing::{Amount, BinId, ItemId, Kinds, Move, Packing};
 
 /// How many of the emptiest bins outside the plan are offered for parking.
-const HAVENS: usize = 32;
+const PARKING_BINS: usize = 32;
 
 /// A schedule that needs more spare bins than this is tried again from another start, since which
 /// circle is broken first makes much of the difference.
@@ -34,7 +34,7 @@ const TRIES_MAX: usize = 8;
 const PARKED_MAX: usize = 16;
 
 /// An item that is to move. It and the bins are known by their places in the schedule's lists.
-struct Trip {
+struct PendingMove {
     item: ItemId,
     amount: Amount,
     at: usize,
@@ -43,18 +43,18 @@ struct Trip {
     queued: usize,
 }
 
-struct Dock {
+struct PlannedBin {
     bin: BinId,
     room: Amount,
-    /// The trips that have yet to end here, smallest first.
+    /// The moves that have yet to end here, smallest first.
     arrivals: SmallVec<[usize; 4]>,
-    /// The trips that are here and must go on.
+    /// The moves that are here and must go on.
     departures: SmallVec<[usize; 4]>,
     /// The last search for a circle that came by.
     visit: usize,
 }
 
-/// The docks by their room. They are numbered by their places in the schedule.
+/// The bins by their room. Here they are numbered by their places in the schedule.
 struct Parking {
     /// Those that await nothing. What parks there is in nobody's way.
     quiet: Rooms,
@@ -74,91 +74,81 @@ pub(super) struct Step {
 pub(super) struct Schedule<'a> {
     kinds: &'a Kinds,
     /// Items from this id on are not placed yet in truth, so their detours cost nothing.
-    first_fresh: ItemId,
-    trips: Vec<Trip>,
-    docks: Vec<Dock>,
+    first_new: ItemId,
+    moves: Vec<PendingMove>,
+    bins: Vec<PlannedBin>,
     spares: Box<dyn Iterator<Item = BinId> + 'a>,
     /// Where items can park. Most schedules have no circle, and do without.
     parking: Option<Parking>,
-    /// Trips that were parked, newest last. Some have arrived since.
+    /// Moves that were parked, newest last. Some have arrived since.
     parked: Vec<usize>,
     steps: Vec<Step>,
 }
 
 impl<'a> Schedule<'a> {
     /// Puts `moves` into order, with any detours.
-    pub fn of(
-        mut moves: Vec<Move>,
-        index: &'a Index,
-        packing: &'a Packing,
-        first_fresh: ItemId,
-    ) -> Vec<Step> {
+    pub fn of(mut moves: Vec<Move>, index: &'a Index, packing: &'a Packing, first_new: ItemId) -> Vec<Step> {
         let spares = |steps: &[Step]| steps.iter().map(|step| -step.bins_saved).max().unwrap_or(0);
-        let mut best = Self::in_this_order(&moves, index, packing, first_fresh);
+        let mut best = Self::in_this_order(&moves, index, packing, first_new);
         for _ in 1..TRIES_MAX {
             if spares(&best) <= SPARES_MAX {
                 break;
             }
             let shift = moves.len().div_ceil(TRIES_MAX);
             moves.rotate_left(shift);
-            best = std::cmp::min_by_key(
-                best,
-                Self::in_this_order(&moves, index, packing, first_fresh),
-                |steps| spares(steps),
-            );
+            best =
+                std::cmp::min_by_key(best, Self::in_this_order(&moves, index, packing, first_new), |steps| {
+                    spares(steps)
+                });
         }
         best
     }
 
-    fn in_this_order(
-        moves: &[Move],
-        index: &'a Index,
-        packing: &'a Packing,
-        first_fresh: ItemId,
-    ) -> Vec<Step> {
-        let (mut docks, mut places) = (Vec::new(), HashMap::new());
-        let mut place = |bin: BinId| {
+    fn in_this_order(moves: &[Move], index: &'a Index, packing: &'a Packing, first_new: ItemId) -> Vec<Step> {
+        let (mut bins, mut places) = (Vec::new(), HashMap::new());
+        let mut place_of = |bin: BinId| {
             *places.entry(bin).or_insert_with(|| {
-                docks.push(Dock::new(bin, packing.room(bin)));
-                docks.len() - 1
+                bins.push(PlannedBin::new(bin, packing.room(bin)));
+                bins.len() - 1
             })
         };
-        let trip = |&Move { item, from, to }: &Move| Trip {
+        let pending = |&Move { item, from, to }: &Move| PendingMove {
             item,
             amount: packing.item(item).expect(SOUND).0,
-            at: place(from),
-            to: place(to),
+            at: place_of(from),
+            to: place_of(to),
             queued: 0,
         };
-        let mut trips: Vec<Trip> = moves.iter().map(trip).collect();
-        let havens = index.rooms.emptiest(packing).filter(|bin| !places.contains_key(bin)).take(HAVENS);
-        docks.extend(havens.map(|bin| Dock::new(bin, packing.room(bin))));
-        for (number, trip) in trips.iter_mut().enumerate() {
-            docks[trip.to].arrivals.push(number);
-            trip.queued = docks[trip.at].departures.len();
-            docks[trip.at].departures.push(number);
+        let mut moves: Vec<PendingMove> = moves.iter().map(pending).collect();
+        let outside =
+            index.rooms.emptiest(packing).filter(|bin| !places.contains_key(bin)).take(PARKING_BINS);
+        bins.extend(outside.map(|bin| PlannedBin::new(bin, packing.room(bin))));
+        for (number, pending) in moves.iter_mut().enumerate() {
+            bins[pending.to].arrivals.push(number);
+            pending.queued = bins[pending.at].departures.len();
+            bins[pending.at].departures.push(number);
         }
-        docks.iter_mut().for_each(|dock| dock.arrivals.sort_by_key(|&trip| trips[trip].amount.size));
+        bins.iter_mut().for_each(|place| place.arrivals.sort_by_key(|&pending| moves[pending].amount.size));
         let spares = Box::new(index.unused.iter().filter(move |bin| !places.contains_key(bin)));
         let (kinds, parked, steps) = (packing.kinds(), Vec::new(), Vec::new());
-        let mut schedule = Self { kinds, first_fresh, trips, docks, spares, parking: None, parked, steps };
+        let mut schedule = Self { kinds, first_new, moves, bins, spares, parking: None, parked, steps };
         schedule.run();
         schedule.steps
     }
 
     fn run(&mut self) {
-        (0..self.docks.len()).for_each(|dock| self.admit(vec![dock]));
-        if self.trips.iter().all(Trip::has_arrived) {
+        (0..self.bins.len()).for_each(|place| self.admit(vec![place]));
+        if self.moves.iter().all(PendingMove::has_arrived) {
             return;
         }
         let none = || Rooms::new(self.kinds, std::iter::empty());
         self.parking = Some(Parking { quiet: none(), busy: none() });
-        (0..self.docks.len()).for_each(|dock| self.update_parking(dock, Rooms::insert));
+        (0..self.bins.len()).for_each(|place| self.update_parking(place, Rooms::insert));
         let mut visit = 0;
-        for waiting in 0..self.trips.len() {
-            while !self.trips[waiting].has_arrived() {
+        for waiting in 0..self.moves.len() {
+            while !self.moves[waiting].has_arrived() {
                 visit += 1;
-                self.parked.retain(|&trip| !self.trips[trip].has_arrived());
+                self.parked.retain(|&pending| !self.moves[pending].has_arrived());
                 // Spare bins are given back before any more circles are opened.
                 let crowded = self.parked.len() > PARKED_MAX
                     || self.steps.last().is_some_and(|last| last.bins_saved < 0);
@@ -167,7 +157,7 @@ impl<'a> Schedule<'a> {
                     .iter()
                     .copied()
                     .filter(|_| crowded)
-                    .min_by_key(|&trip| self.growth_of_parked(trip))
+                    .min_by_key(|&pending| self.growth_of_parked(pending))
                 {
                     Some(parked) => parked,
                     None => self.in_circle(self.parked.last().copied().unwrap_or(waiting), visit),
@@ -177,131 +167,132 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    /// Lets all that fits arrive at `docks`, and at those that gain room by it.
-    fn admit(&mut self, mut docks: Vec<usize>) {
-        while let Some(&dock) = docks.last() {
-            let Dock { room, arrivals, .. } = &self.docks[dock];
-            let small =
-                &arrivals[..arrivals.partition_point(|&trip| self.trips[trip].amount.size <= room.size)];
-            match small.iter().rfind(|&&trip| self.trips[trip].amount.fits(room)) {
-                Some(&trip) => docks.push(self.shift(trip, dock)),
-                None => drop(docks.pop()),
+    /// Lets all that fits arrive at `bins`, and at those that gain room by it.
+    fn admit(&mut self, mut bins: Vec<usize>) {
+        while let Some(&place) = bins.last() {
+            let PlannedBin { room, arrivals, .. } = &self.bins[place];
+            let small = &arrivals
+                [..arrivals.partition_point(|&pending| self.moves[pending].amount.size <= room.size)];
+            match small.iter().rfind(|&&pending| self.moves[pending].amount.fits(room)) {
+                Some(&pending) => bins.push(self.shift(pending, place)),
+                None => drop(bins.pop()),
             }
         }
     }
 
-    /// Follows who waits for whom from `trip`, to one that waits for itself in the end.
-    fn in_circle(&mut self, mut trip: usize, visit: usize) -> usize {
-        while std::mem::replace(&mut self.docks[self.trips[trip].to].visit, visit) != visit {
-            trip = self.blocker(trip);
+    /// Follows who waits for whom from `pending`, to one that waits for itself in the end.
+    fn in_circle(&mut self, mut pending: usize, visit: usize) -> usize {
+        while std::mem::replace(&mut self.bins[self.moves[pending].to].visit, visit) != visit {
+            pending = self.blocker(pending);
         }
-        trip
+        pending
     }
 
-    /// What had best leave so that `trip` can arrive: the smallest item that is enough, else the largest.
-    fn blocker(&self, trip: usize) -> usize {
-        let Dock { room, departures, .. } = &self.docks[self.trips[trip].to];
-        let arriving = &self.trips[trip].amount;
+    /// What had best leave so that `pending` can arrive: the smallest item that is enough, else the largest.
+    fn blocker(&self, pending: usize) -> usize {
+        let PlannedBin { room, departures, .. } = &self.bins[self.moves[pending].to];
+        let arriving = &self.moves[pending].amount;
         let lacking = arriving.size.saturating_sub(room.size);
         let cost = |&other: &usize| {
-            let Trip { item, amount, .. } = &self.trips[other];
-            (!arriving.fits_with(room, amount), *item < self.first_fresh, amount.size.abs_diff(lacking))
+            let PendingMove { item, amount, .. } = &self.moves[other];
+            (!arriving.fits_with(room, amount), *item < self.first_new, amount.size.abs_diff(lacking))
         };
         departures.iter().copied().min_by_key(cost).expect("the plan fits, so something is to leave")
     }
 
-    /// About how much more is parked once `trip`, which is parked itself, has been forced to arrive.
-    fn growth_of_parked(&self, trip: usize) -> i64 {
-        let Trip { amount: Amount { size, .. }, to, .. } = self.trips[trip];
+    /// About how much more is parked once `pending`, which is parked itself, has been forced to arrive.
+    fn growth_of_parked(&self, pending: usize) -> i64 {
+        let PendingMove { amount: Amount { size, .. }, to, .. } = self.moves[pending];
         let evicted =
-            self.trips[self.blocker(trip)].amount.size.max(size.saturating_sub(self.docks[to].room.size));
+            self.moves[self.blocker(pending)].amount.size.max(size.saturating_sub(self.bins[to].room.size));
         evicted as i64 - size as i64
     }
 
-    /// Parks what is in the way of `trip`, and lets it arrive.
-    fn force(&mut self, trip: usize) {
-        let target = self.trips[trip].to;
-        while !self.trips[trip].amount.fits(&self.docks[target].room) {
-            let blocker = self.blocker(trip);
+    /// Parks what is in the way of `pending`, and lets it arrive.
+    fn force(&mut self, pending: usize) {
+        let target = self.moves[pending].to;
+        while !self.moves[pending].amount.fits(&self.bins[target].room) {
+            let blocker = self.blocker(pending);
             let place = self.place_to_park(blocker);
             self.shift(blocker, place);
             if !self.parked.contains(&blocker) {
                 self.parked.push(blocker);
             }
         }
-        let left = self.shift(trip, target);
+        let left = self.shift(pending, target);
         self.admit(vec![target, left]);
     }
 
     /// The tightest bin that is in use, where it is in nobody's way if that can be. Else an empty one.
-    fn place_to_park(&mut self, trip: usize) -> usize {
-        let at = self.trips[trip].at;
+    fn place_to_park(&mut self, pending: usize) -> usize {
+        let at = self.moves[pending].at;
         self.update_parking(at, Rooms::remove);
         let Parking { quiet, busy } = self.parking.as_ref().expect("parking has begun");
         let [quiet, busy] = [quiet, busy]
-            .map(|rooms| rooms.tightest_in_size(&self.trips[trip].amount).map(|dock| dock.0 as usize));
+            .map(|rooms| rooms.tightest_in_size(&self.moves[pending].amount).map(|place| place.0 as usize));
         self.update_parking(at, Rooms::insert);
-        let is_in_use = |&dock: &usize| self.docks[dock].room.size < self.kinds.largest().size;
+        let is_in_use = |&place: &usize| self.bins[place].room.size < self.kinds.largest().size;
         let has_saved = self.steps.last().is_some_and(|last| last.bins_saved > 0);
-        let found = quiet.filter(|dock| is_in_use(dock) || has_saved).or(busy.filter(is_in_use)).or(quiet);
+        let found = quiet.filter(|place| is_in_use(place) || has_saved).or(busy.filter(is_in_use)).or(quiet);
         found.unwrap_or_else(|| {
-            self.docks.push(Dock::new(
+            self.bins.push(PlannedBin::new(
                 self.spares.next().expect("the ids never end"),
                 self.kinds.largest().clone(),
             ));
-            self.docks.len() - 1
+            self.bins.len() - 1
         })
     }
 
-    /// Offers a dock for parking as it is now, or takes that offer back.
-    fn update_parking(&mut self, dock: usize, update: fn(&mut Rooms, &Amount, BinId)) {
+    /// Offers a bin for parking as it is now, or takes that offer back.
+    fn update_parking(&mut self, place: usize, update: fn(&mut Rooms, &Amount, BinId)) {
         if let Some(Parking { quiet, busy }) = &mut self.parking {
-            let Dock { room, arrivals, .. } = &self.docks[dock];
-            update(if arrivals.is_empty() { quiet } else { busy }, room, BinId(dock as u64));
+            let PlannedBin { room, arrivals, .. } = &self.bins[place];
+            update(if arrivals.is_empty() { quiet } else { busy }, room, BinId(place as u64));
         }
     }
 
-    /// Makes one move, and gives the dock that it leaves.
-    fn shift(&mut self, trip: usize, to: usize) -> usize {
-        let Trip { item, amount: Amount { size, .. }, at: from, to: goal, queued } = self.trips[trip];
+    /// Makes one move, and gives the bin that it leaves.
+    fn shift(&mut self, pending: usize, to: usize) -> usize {
+        let PendingMove { item, amount: Amount { size, .. }, at: from, to: goal, queued } =
+            self.moves[pending];
         let capacity = self.kinds.largest().size;
-        [from, to].into_iter().for_each(|dock| self.update_parking(dock, Rooms::remove));
+        [from, to].into_iter().for_each(|place| self.update_parking(place, Rooms::remove));
         let (saved, gathered) = self.steps.last().map_or((0, 0.0), |last| (last.bins_saved, last.gathered));
-        let (room_to, room_from) = (self.docks[to].room.size, self.docks[from].room.size + size);
+        let (room_to, room_from) = (self.bins[to].room.size, self.bins[from].room.size + size);
         let share = |units: u64| units as f64 / capacity as f64;
         self.steps.push(Step {
-            step: Move { item, from: self.docks[from].bin, to: self.docks[to].bin },
+            step: Move { item, from: self.bins[from].bin, to: self.bins[to].bin },
             bins_saved: saved + i64::from(room_from == capacity) - i64::from(room_to == capacity),
             gathered: gathered + 2.0 * share(size) * (share(room_from) - share(room_to)),
         });
-        self.docks[from].room += &self.trips[trip].amount;
-        self.docks[to].room -= &self.trips[trip].amount;
-        self.trips[trip].at = to;
-        self.docks[from].departures.swap_remove(queued);
-        if let Some(&other) = self.docks[from].departures.get(queued) {
-            self.trips[other].queued = queued;
+        self.bins[from].room += &self.moves[pending].amount;
+        self.bins[to].room -= &self.moves[pending].amount;
+        self.moves[pending].at = to;
+        self.bins[from].departures.swap_remove(queued);
+        if let Some(&other) = self.bins[from].departures.get(queued) {
+            self.moves[other].queued = queued;
         }
-        let Dock { arrivals, departures, .. } = &mut self.docks[to];
+        let PlannedBin { arrivals, departures, .. } = &mut self.bins[to];
         if to == goal {
             arrivals.remove(
-                arrivals.partition_point(|&other| (self.trips[other].amount.size, other) < (size, trip)),
+                arrivals.partition_point(|&other| (self.moves[other].amount.size, other) < (size, pending)),
             );
         } else {
-            self.trips[trip].queued = departures.len();
-            departures.push(trip);
+            self.moves[pending].queued = departures.len();
+            departures.push(pending);
         }
-        [from, to].into_iter().for_each(|dock| self.update_parking(dock, Rooms::insert));
+        [from, to].into_iter().for_each(|place| self.update_parking(place, Rooms::insert));
         from
     }
 }
 
-impl Trip {
+impl PendingMove {
     fn has_arrived(&self) -> bool {
         self.at == self.to
     }
 }
 
-impl Dock {
+impl PlannedBin {
     fn new(bin: BinId, room: Amount) -> Self {
         Self { bin, room, arrivals: SmallVec::new(), departures: SmallVec::new(), visit: 0 }
     }

@@ -6,18 +6,18 @@ use crate::{
     solver::{Problem, Search},
 };
 
-/// The headroom is this many tenths of the bins that ε allows. The first bins that a repair saves
+/// The margin is this many tenths of the bins that ε allows. The first bins that a repair saves
 /// are those that placement keeps half empty on purpose, and soon come back; it must reach past
 /// them. With more, the last bins cost too many moves.
-const HEADROOM_TENTHS: u64 = 4;
+const MARGIN_TENTHS: u64 = 4;
 /// In a large store that is enough to reach past them.
-const HEADROOM_MAX: u64 = 256;
+const MARGIN_MAX: u64 = 256;
 
 /// How far below the bound repairs go on, once they have begun, so that the next are not due at once.
 #[inline]
-pub(super) fn headroom(settings: &Settings, lower_bound: u64) -> u64 {
-    let by_epsilon = lower_bound * settings.epsilon_millionths * HEADROOM_TENTHS / (10 * MILLION);
-    (by_epsilon + settings.slack / 2).clamp(1, HEADROOM_MAX)
+pub(super) fn margin(settings: &Settings, lower_bound: u64) -> u64 {
+    let by_epsilon = lower_bound * settings.epsilon_millionths * MARGIN_TENTHS / (10 * MILLION);
+    (by_epsilon + settings.slack / 2).clamp(1, MARGIN_MAX)
 }
 
 /// With a limit on moves one bin can take several commits, so the lead is longer, and never missing.
@@ -30,10 +30,10 @@ pub(super) const LEAD_MAX: u64 = 8;
 pub(super) fn lead(settings: &Settings, lower_bound: u64) -> u64 {
     match settings.max_moves {
         Some(0) => 0,
-        Some(_) => (headroom(settings, lower_bound) / 2)
+        Some(_) => (margin(settings, lower_bound) / 2)
             .clamp(LEAD_LIMITED.0, LEAD_LIMITED.1)
             .min(settings.promise(lower_bound, settings.slack) - lower_bound - 1),
-        None => (headroom(settings, lower_bound) / 4).min(LEAD_UNLIMITED_MAX),
+        None => (margin(settings, lower_bound) / 4).min(LEAD_UNLIMITED_MAX),
     }
 }
 
@@ -47,8 +47,8 @@ pub(super) const STRIDE: u64 = 8;
 /// Under a limit on moves it tries for a bin for each this many of them.
 pub(super) const MOVES_PER_BIN: usize = 8;
 
-/// With several resources the bound may be far below any packing. Once a store is above it by more
-/// than ε allows again, and this many bins, it is taken to be, and only local search is tried.
+/// With several resources the lower bound may be far below the optimum. That is assumed once a store is
+/// above its bound by as much again as ε allows, and this many bins. Then only local search is tried.
 const OUT_OF_REACH: u64 = 4;
 
 pub(super) fn is_out_of_reach(packing: &Packing, lower_bound: u64, above: u64) -> bool {
@@ -65,16 +65,14 @@ const ABOVE_PARTS: u64 = 8;
 /// The bins that a store may add after a repair has failed, before the next is tried.
 pub(super) fn room_to_grow(packing: &Packing, lower_bound: u64, above: u64) -> u64 {
     let settings = packing.settings();
-    let headroom = headroom(settings, lower_bound);
+    let margin = margin(settings, lower_bound);
     let room = match settings.max_moves {
         // Such a repair looks only at a part of the bins, so it costs less, and the next may succeed.
-        Some(1..) => headroom / 4 + 1,
+        Some(1..) => margin / 4 + 1,
         None if !packing.kinds().is_ordered() => {
-            return headroom / 4 + 1 + lower_bound / (2 * WIDENING_PARTS);
+            return margin / 4 + 1 + lower_bound / (2 * WIDENING_PARTS);
         }
-        _ => {
-            headroom + (lower_bound * settings.epsilon_millionths / MILLION).max(lower_bound / WIDENING_PARTS)
-        }
+        _ => margin + (lower_bound * settings.epsilon_millionths / MILLION).max(lower_bound / WIDENING_PARTS),
     };
     room.max(above / ABOVE_PARTS)
 }
@@ -122,7 +120,8 @@ pub(super) const PROOF_INTERVAL: u64 = 8;
 /// 2^64 over the golden ratio. Its multiples spread evenly.
 pub(super) const GOLDEN_STEP: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// Of so many repairs that are not forced, one takes the dear steps. A step that has failed is worth
+/// At most one repair in this many takes a costly step that it could do without.
+/// A step that has failed is worth
 /// another try once the store has changed by a part of what ε allows.
 pub(super) fn patience(settings: &Settings, lower_bound: u64) -> u64 {
     const PARTS: u64 = 8;
@@ -148,7 +147,7 @@ const CLASSES: (u64, u64) = (64, 200);
 /// Where sizes are close together this many say all, and more would take very long.
 const NARROW_CLASSES: usize = 32;
 /// With several resources, the LP is quick enough for this many shapes, however rare each is.
-pub(super) const MOTLEY_SHAPES_MIN: usize = 48;
+pub(super) const VARIED_SHAPES_MIN: usize = 48;
 /// Prices are rounded to a fortieth of ε, so that a pattern of four items is off by a tenth of it.
 const RESOLUTION_PER_EPSILON: u64 = 40;
 /// The same trade for the width of the knapsack's table.

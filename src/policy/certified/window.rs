@@ -29,7 +29,7 @@ pub(super) struct Window {
     capacity: u64,
     settings: Settings,
     /// Items from this id on arrived with the request, so moving them costs nothing.
-    first_fresh: u64,
+    first_new: u64,
 }
 
 /// A way to repack a window.
@@ -47,7 +47,7 @@ impl Window {
     /// small items that would complete them. The newest have seen no repair. Where sizes drift, what
     /// is lacking lies in old and full bins, which only a sample of all bins finds.
     /// A `len` of `usize::MAX` takes every bin.
-    pub fn choose(index: &Index, packing: &mut Packing, len: usize, first_fresh: u64) -> Self {
+    pub fn choose(index: &Index, packing: &mut Packing, len: usize, first_new: u64) -> Self {
         let mut ids: Vec<BinId> = if len as u64 >= packing.bin_count() {
             packing.bins_in_use().collect()
         } else {
@@ -87,7 +87,7 @@ impl Window {
         let mut bins: Vec<_> = ids.into_iter().map(ranked).collect();
         bins.sort_by_cached_key(|entry| entry.0);
         let (ids, bins, spaces) = bins.into_iter().map(|((.., id), bin, space)| (id, bin, space)).collect();
-        Self { ids, bins, spaces, shapes, capacity, settings: *packing.settings(), first_fresh }
+        Self { ids, bins, spaces, shapes, capacity, settings: *packing.settings(), first_new }
     }
 
     pub fn len(&self) -> usize {
@@ -96,9 +96,9 @@ impl Window {
 
     /// Whether it has several resources, and hardly two items alike. The LP then costs much, and saves
     /// no more than local search does.
-    pub fn is_motley(&self) -> bool {
+    pub fn is_too_varied(&self) -> bool {
         let items: usize = self.bins.iter().map(Bin::len).sum();
-        !self.shapes.kinds.is_ordered() && self.shapes.len() > tuning::MOTLEY_SHAPES_MIN.max(items / 2)
+        !self.shapes.kinds.is_ordered() && self.shapes.len() > tuning::VARIED_SHAPES_MIN.max(items / 2)
     }
 
     /// How many of its bins have no pinned item, and so can be packed afresh.
@@ -125,7 +125,7 @@ impl Window {
     /// Packs afresh, by the LP, the least part of the window that saves about `goal` bins. Of the
     /// whole window it asks only `enough`.
     pub fn solve(&self, goal: u64, enough: u64, search: &Search, budget: &mut Budget) -> Option<Plan> {
-        tuning::WINDOW_PARTS.into_iter().filter(|_| !self.is_motley()).find_map(|parts| {
+        tuning::WINDOW_PARTS.into_iter().filter(|_| !self.is_too_varied()).find_map(|parts| {
             let (len, wanted) = (self.unpinned() / parts, if parts == 1 { enough } else { goal });
             let plan = self.rearrange(len, |sizes| {
                 let listing = Listing::new(sizes, self.shapes.kinds.clone());
@@ -181,7 +181,7 @@ impl Window {
         if bins_saved == 0 {
             return Plan { destinations: Vec::new(), bins_saved };
         }
-        matching::assign(&self.bins, &mut kept[..unpinned], extra, self.first_fresh);
+        matching::assign(&self.bins, &mut kept[..unpinned], extra, self.first_new);
         spare_moves(&mut kept);
         let changed = self.ids.iter().zip(&self.bins).zip(&kept).filter(|((_, old), new)| old != new);
         let destinations =

@@ -1,5 +1,5 @@
-mod fleet;
 mod model;
+mod rearranging;
 
 use fastrand::Rng;
 use model::Followed;
@@ -34,7 +34,7 @@ fn the_promise_holds_after_every_change_and_a_restart_decides_the_same() {
                 restarted = Packer::resume(followed.packer.packing().clone());
             }
             let change = match rng.u8(..4) {
-                0 if seed >= 6 => followed.random_fleet_change(&mut rng, sizes.clone()),
+                0 if seed >= 6 => followed.random_rearrangement(&mut rng, sizes.clone()),
                 _ => followed.random_change(&mut rng, sizes.clone()),
             };
             let again = restarted.decide(&change, &Halt::default());
@@ -231,7 +231,7 @@ fn a_repack_that_was_searched_for_earlier_saves_bins_amid_later_changes() {
             let change = if rng.bool() {
                 followed.random_change(&mut rng, 20..=100)
             } else {
-                followed.random_fleet_change(&mut rng, 20..=100)
+                followed.random_rearrangement(&mut rng, 20..=100)
             };
             if !matches!(change, Change::Configure(_)) {
                 drop(followed.try_change(&change));

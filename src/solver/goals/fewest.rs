@@ -13,7 +13,7 @@ use crate::{
     packing::Certificate,
     solver::{
         Budget, CLOSE_PARTS, Plan, Problem, Search,
-        methods::{aligned, dive::Dive, fill, shelf::Shelf, swaps},
+        methods::{aligned, builder::Builder, dive::Dive, fill, swaps},
         pack_by_lp,
         plan::Pattern,
         proof::{prove, prove_ordered},
@@ -87,7 +87,7 @@ pub(crate) fn greedy(problem: &Problem) -> Plan {
     let is_short = problem.len() < SHORT_CLASSES[usize::from(problem.is_ordered())];
     let is_fine = problem.is_ordered() && problem.items() > CROWD * plan.bins();
     if plan.bins() > problem.plain_bound() && (is_short || is_fine) {
-        plan.improve(Shelf::new(problem).finish());
+        plan.improve(Builder::new(problem).finish());
     }
     plan
 }

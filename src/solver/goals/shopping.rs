@@ -89,13 +89,13 @@ impl Search<'_> {
             let (mut need, mut cost) = (need, 0);
             for &at in order.iter().filter(|&&at| at >= self.list.len()) {
                 let (offer, kind) = (u128::from(requirement.offers[at]), &self.shop.kinds[at]);
-                let (count, price) = (u128::from(kind.count.unwrap_or(0)), u128::from(kind.cost));
+                let (count, each_cost) = (u128::from(kind.count.unwrap_or(0)), u128::from(kind.cost));
                 if need <= offer * count {
-                    cost += need / offer * price + (need % offer * price).div_ceil(offer);
+                    cost += need / offer * each_cost + (need % offer * each_cost).div_ceil(offer);
                     need = 0;
                     break;
                 }
-                (need, cost) = (need - offer * count, cost + count * price);
+                (need, cost) = (need - offer * count, cost + count * each_cost);
             }
             least = (need == 0).then_some(least.max(cost))?;
         }
@@ -114,14 +114,14 @@ impl Search<'_> {
             }
             return;
         };
-        let (count, price) = (kind.count.unwrap_or(0), u128::from(kind.cost));
+        let (count, each_cost) = (kind.count.unwrap_or(0), u128::from(kind.cost));
         let offers =
             || self.shop.requirements.iter().map(move |requirement| u128::from(requirement.offers[at]));
         let mut most = (self.below - cost)
-            .checked_div(price)
+            .checked_div(each_cost)
             .map_or(count, |affordable| affordable.min(count.into()) as u64);
         // What is free is taken whole, and the last kind is needed for whatever is still missing.
-        let mut fewest = if price == 0 { count } else { 0 };
+        let mut fewest = if each_cost == 0 { count } else { 0 };
         if at + 1 == self.shop.kinds.len() {
             let missing = needs
                 .iter()
@@ -143,7 +143,7 @@ impl Search<'_> {
                 needs.iter().zip(offers()).map(|(need, offer)| need.saturating_sub(offer * u128::from(bins)));
             left.iter_mut().zip(served).for_each(|(left, served)| *left = served);
             self.list.push(bins);
-            self.choose(cost + price * u128::from(bins), &left, budget);
+            self.choose(cost + each_cost * u128::from(bins), &left, budget);
             self.list.pop();
         }
     }

@@ -17,7 +17,7 @@ use crate::{
         lp::{Lp, Repeats, Solution, Workspace},
         methods::{dive::Dive, swaps::Swaps},
         pack_by_lp,
-        plan::{Lot, Pattern},
+        plan::{BinGroup, Pattern},
         proof::{SCALES, provable, weigh},
     },
 };
@@ -42,7 +42,7 @@ pub struct Stock {
     pub capacity: u64,
     /// How many there are, if that is limited.
     pub count: Option<u64>,
-    /// The price of one.
+    /// The cost of one.
     pub cost: u64,
 }
 
@@ -61,7 +61,7 @@ impl Stock {
         Self { count: Some(count), ..self }
     }
 
-    /// Sets the price of one. An offcut that is to be used up first costs 0.
+    /// Sets the cost of one. An offcut that is to be used up first costs 0.
     #[must_use]
     pub fn with_cost(self, cost: u64) -> Self {
         Self { cost, ..self }
@@ -320,30 +320,31 @@ fn pack_into(listed: &Problem, budget: &mut Budget) -> Plan {
 /// How many bins of each kind `plan` has.
 fn counts(problem: &Problem, plan: &Plan) -> Vec<u64> {
     let mut counts = vec![0; problem.kinds.list.len()];
-    plan.lots().for_each(|lot| counts[lot.kind] += lot.bins);
+    plan.bin_groups().for_each(|bin_group| counts[bin_group.kind] += bin_group.bins);
     counts
 }
 
-fn load(problem: &Problem, lot: &Lot) -> u64 {
-    problem.kinds.list[lot.kind].capacity.size - lot.room(problem).size
+fn load(problem: &Problem, bin_group: &BinGroup) -> u64 {
+    problem.kinds.list[bin_group.kind].capacity.size - bin_group.room(problem).size
 }
 
 /// The same contents, the fullest first, each in the cheapest and then shortest kind that is left.
 fn cheapest_kinds(problem: &Problem, plan: &Plan) -> Plan {
-    let mut lots: Vec<(u64, Lot)> = plan.lots().map(|lot| (load(problem, &lot), lot)).collect();
-    lots.sort_by_key(|&(load, _)| std::cmp::Reverse(load));
+    let mut bin_groups: Vec<(u64, BinGroup)> =
+        plan.bin_groups().map(|bin_group| (load(problem, &bin_group), bin_group)).collect();
+    bin_groups.sort_by_key(|&(load, _)| std::cmp::Reverse(load));
     let (mut kinds, mut cheapest) = (problem.kinds.list.clone(), Plan::default());
-    for (load, mut lot) in lots {
-        while lot.bins > 0 {
+    for (load, mut bin_group) in bin_groups {
+        while bin_group.bins > 0 {
             let fitting = (0..kinds.len())
                 .filter(|&kind| kinds[kind].capacity.size >= load && kinds[kind].count != Some(0));
             let kind = fitting
                 .min_by_key(|&kind| (kinds[kind].cost, kinds[kind].capacity.size))
                 .expect("the last kind takes any load");
-            let bins = kinds[kind].count.unwrap_or(u64::MAX).min(lot.bins);
-            cheapest.push(Lot { kind, bins, ..lot });
+            let bins = kinds[kind].count.unwrap_or(u64::MAX).min(bin_group.bins);
+            cheapest.push(BinGroup { kind, bins, ..bin_group });
             kinds[kind].count = kinds[kind].count.map(|count| count - bins);
-            lot.bins -= bins;
+            bin_group.bins -= bins;
         }
     }
     cheapest
@@ -353,9 +354,14 @@ fn cheapest_kinds(problem: &Problem, plan: &Plan) -> Plan {
 fn gather_waste(problem: &Problem, mut plan: Plan, budget: &mut Budget) -> Plan {
     // Beyond this a sweep of the swaps takes longer than a try may.
     const BINS_MAX: u64 = 5000;
-    let waste: u128 = plan.lots().map(|lot| u128::from(lot.room(problem).size) * u128::from(lot.bins)).sum();
-    let Some(emptiest) =
-        plan.lots().max_by_key(|lot| lot.room(problem).size).filter(|_| plan.bins() <= BINS_MAX)
+    let waste: u128 = plan
+        .bin_groups()
+        .map(|bin_group| u128::from(bin_group.room(problem).size) * u128::from(bin_group.bins))
+        .sum();
+    let Some(emptiest) = plan
+        .bin_groups()
+        .max_by_key(|bin_group| bin_group.room(problem).size)
+        .filter(|_| plan.bins() <= BINS_MAX)
     else {
         return plan;
     };
@@ -380,8 +386,11 @@ fn gather_waste(problem: &Problem, mut plan: Plan, budget: &mut Budget) -> Plan 
         bins.into_iter().for_each(|(kind, items)| swaps.add_bin(kind, items));
         if swaps.settle(&mut budget.beside(OFFCUT_STEPS)) {
             (plan, high) = (Plan::default(), middle);
-            swaps.plan().lots().for_each(|lot| {
-                plan.push(Lot { kind: if lot.kind == shortened { kind } else { lot.kind }, ..lot })
+            swaps.plan().bin_groups().for_each(|bin_group| {
+                plan.push(BinGroup {
+                    kind: if bin_group.kind == shortened { kind } else { bin_group.kind },
+                    ..bin_group
+                })
             });
         } else {
             low = middle + 1;

@@ -19,12 +19,12 @@ use smallvec::{SmallVec, smallvec};
 
 pub(super) use self::pricer::bundles;
 use self::{
-    pricer::{Good, Pricer},
+    pricer::{Candidate, Pricer},
     simplex::{Column, Simplex},
 };
 use super::{
     Budget, Problem,
-    methods::shelf::Shelf,
+    methods::builder::Builder,
     plan::{Pattern, Slot},
 };
 use crate::packing::Kind;
@@ -105,7 +105,12 @@ impl Lp {
         lp.simplex = Simplex::new(lp.classes.iter().map(alone).chain(unused).collect(), lp.demand());
         let mut pool: Vec<Column> = (0..lp.classes.len()).map(|row| lp.surplus(row)).collect();
         pool.extend(known.iter().map(|pattern| lp.column(&pattern.slots, pattern.kind)));
-        pool.extend(Shelf::new(problem).finish().lots().map(|lot| lp.column(lot.slots, lot.kind)));
+        pool.extend(
+            Builder::new(problem)
+                .finish()
+                .bin_groups()
+                .map(|bin_group| lp.column(bin_group.slots, bin_group.kind)),
+        );
         Self { pool, ..lp }
     }
 
@@ -240,11 +245,11 @@ impl Lp {
         space: &mut Workspace,
         budget: &mut Budget,
     ) -> (Vec<Column>, Vec<f64>, bool) {
-        let (mut goods, mut outbid) = (Vec::new(), 1e-9);
+        let (mut candidates, mut outbid) = (Vec::new(), 1e-9);
         for (&class, &price) in self.classes.iter().zip(&self.simplex.prices).rev() {
             let (size, limit) = (self.problem.sizes[class], self.limit(class));
             if price > outbid && limit > 0 {
-                goods.push(Good { class, size, limit, price: price as f32 });
+                candidates.push(Candidate { class, size, limit, price: price as f32 });
                 // No larger class is of use at this price, if this one can take any place of it.
                 if self.problem.is_ordered()
                     && limit == self.problem.max_items().min(self.problem.capacity() / size)
@@ -253,9 +258,10 @@ impl Lp {
                 }
             }
         }
-        goods.reverse();
-        let nodes = goods.len() as u64 * self.cells / if is_thorough { 1 } else { HASTY_PARTS };
-        let can_refine = space.pricer.prepare(&self.problem, goods, self.cells.min(space.cells_max), budget);
+        candidates.reverse();
+        let nodes = candidates.len() as u64 * self.cells / if is_thorough { 1 } else { HASTY_PARTS };
+        let can_refine =
+            space.pricer.prepare(&self.problem, candidates, self.cells.min(space.cells_max), budget);
         let (mut columns, mut values) = (Vec::new(), Vec::new());
         for (kind, row) in self.kind_rows.iter().enumerate() {
             let scarcity = row.map_or(0.0, |row| self.simplex.prices[row].max(0.0));

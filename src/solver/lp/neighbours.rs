@@ -3,7 +3,7 @@
 use super::{Column, GAIN_MIN, Lp, Pattern, pricer};
 use crate::solver::{
     Budget,
-    plan::{Lot, Slot},
+    plan::{BinGroup, Slot},
 };
 
 impl Lp {
@@ -21,7 +21,7 @@ impl Lp {
             let mut slots = pattern.slots.clone();
             slots[out].copies -= 1;
             let (mut room, left_out) =
-                (Lot { slots: &slots, ..pattern.lot(1) }.room(&self.problem), slots[out].get().0);
+                (BinGroup { slots: &slots, ..pattern.bin_group(1) }.room(&self.problem), slots[out].get().0);
             for &(class, _) in dearest.iter().filter(|each| each.0 != left_out) {
                 if self.problem.fits(class, &room) {
                     let at = slots.iter().position(|slot| slot.get().0 == class).unwrap_or_else(|| {

@@ -42,7 +42,7 @@ pub(in crate::solver) fn bundles(mut copies: u64) -> impl Iterator<Item = u64> {
 
 /// A class that has a price, and of which a bin may hold `limit`.
 #[derive(Clone, Copy)]
-pub(super) struct Good {
+pub(super) struct Candidate {
     pub class: usize,
     pub size: u64,
     pub limit: u64,
@@ -53,18 +53,18 @@ pub(super) struct Good {
 #[derive(Default)]
 pub(super) struct Pricer {
     /// Largest first.
-    goods: Vec<Good>,
-    /// Row i is for the goods from i on, and the last for none.
+    candidates: Vec<Candidate>,
+    /// Row i is for the candidates from i on, and the last for none.
     table: Vec<f32>,
     scratch: Vec<f32>,
     width: usize,
     /// A cell is 2^shift units of size.
     shift: u32,
-    /// For each cell, the first good that does not pass it.
+    /// For each cell, the first candidate that does not pass it.
     first_within: Vec<u32>,
     /// What the table charges for a place in the bin.
     fee: f32,
-    /// With several resources, the capacity under the mix that the goods' sizes are in.
+    /// With several resources, the capacity under the mix that the candidates' sizes are in.
     mixed_capacity: Option<u64>,
 }
 
@@ -80,45 +80,56 @@ impl Pricer {
     pub fn prepare(
         &mut self,
         problem: &Problem,
-        mut goods: Vec<Good>,
+        mut candidates: Vec<Candidate>,
         cells: u64,
         budget: &mut Budget,
     ) -> bool {
-        let cells_max = (CELLS_MAX / (goods.len() + 1)) as u64;
-        self.mixed_capacity = (!problem.is_ordered()).then(|| remix(problem, &mut goods, budget));
+        let cells_max = (CELLS_MAX / (candidates.len() + 1)) as u64;
+        self.mixed_capacity = (!problem.is_ordered()).then(|| remix(problem, &mut candidates, budget));
         let capacity = self.mixed_capacity.unwrap_or(problem.capacity());
         self.shift = ((capacity - 1) / cells.min(cells_max) + 1).next_power_of_two().ilog2();
         self.width = (capacity >> self.shift) as usize + 1;
-        self.fee = if problem.is_capped() { fee(&goods, capacity, problem.max_items()) } else { 0.0 };
+        self.fee = if problem.is_capped() { fee(&candidates, capacity, problem.max_items()) } else { 0.0 };
         let (width, shift) = (self.width, self.shift);
-        self.table.resize(self.table.len().max((goods.len() + 1) * width), 0.0);
-        self.table[goods.len() * width..][..width].fill(0.0);
-        for (at, good) in goods.iter().enumerate().rev() {
+        self.table.resize(self.table.len().max((candidates.len() + 1) * width), 0.0);
+        self.table[candidates.len() * width..][..width].fill(0.0);
+        for (at, candidate) in candidates.iter().enumerate().rev() {
             let (row, below) = self.table[at * width..][..2 * width].split_at_mut(width);
-            for (turn, copies) in bundles(if good.price > self.fee { good.limit } else { 1 }).enumerate() {
+            for (turn, copies) in
+                bundles(if candidate.price > self.fee { candidate.limit } else { 1 }).enumerate()
+            {
                 if turn > 0 {
                     self.scratch.clear();
                     self.scratch.extend_from_slice(row);
                 }
                 let before = if turn > 0 { &self.scratch[..] } else { &*below };
-                let cells = ((good.size * copies) >> shift) as usize;
+                let cells = ((candidate.size * copies) >> shift) as usize;
                 row[..cells].copy_from_slice(&before[..cells]);
-                relax(&mut row[cells..], &before[cells..], before, (good.price - self.fee) * copies as f32);
+                relax(
+                    &mut row[cells..],
+                    &before[cells..],
+                    before,
+                    (candidate.price - self.fee) * copies as f32,
+                );
                 budget.spend(width * 2 / 3 + 100);
             }
         }
-        let mut first = goods.len();
+        let mut first = candidates.len();
         self.first_within.clear();
         self.first_within.extend((0..width as u64).map(|cell| {
-            first -= goods[..first].iter().rev().take_while(|good| good.size >> shift <= cell).count();
+            first -= candidates[..first]
+                .iter()
+                .rev()
+                .take_while(|candidate| candidate.size >> shift <= cell)
+                .count();
             first as u32
         }));
         budget.spend(width * 8);
-        self.goods = goods;
+        self.candidates = candidates;
         shift > 0 && cells < cells_max
     }
 
-    /// The most that the goods from `first` on can add in `room`.
+    /// The most that the candidates from `first` on can add in `room`.
     #[inline]
     fn hope(&self, first: usize, size: u64, items: u64) -> f32 {
         self.table[first * self.width + (size >> self.shift) as usize] + self.fee * items as f32
@@ -139,11 +150,15 @@ impl Pricer {
         room.size = self.mixed_capacity.unwrap_or(room.size);
         let floor = (cost + BLUR * f64::from(self.hope(0, room.size, room.items)).max(cost)) as f32;
         let hope_with = |first: usize| {
-            let good = &self.goods[first];
-            good.price
-                + self.hope(first + usize::from(good.limit == 1), room.size - good.size, room.items - 1)
+            let candidate = &self.candidates[first];
+            candidate.price
+                + self.hope(
+                    first + usize::from(candidate.limit == 1),
+                    room.size - candidate.size,
+                    room.items - 1,
+                )
         };
-        let firsts = (0..self.goods.len()).filter(|&first| self.goods[first].size <= room.size);
+        let firsts = (0..self.candidates.len()).filter(|&first| self.candidates[first].size <= room.size);
         let mut firsts: Vec<(f32, usize)> =
             firsts.map(|first| (hope_with(first), first)).filter(|each| each.0 > floor).collect();
         firsts.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -160,7 +175,7 @@ impl Pricer {
             nodes_max: 0,
         };
         let (mut patterns, mut value_max) = (Vec::new(), floor);
-        let patterns_max = (self.goods.len() / 4).max(16);
+        let patterns_max = (self.candidates.len() / 4).max(16);
         for (turn, &(hope, first)) in firsts.iter().enumerate() {
             if patterns.len() == patterns_max {
                 value_max = value_max.max(hope);
@@ -173,25 +188,25 @@ impl Pricer {
                 patterns.push(Pattern { slots: search.best.drain(..).collect(), kind });
             }
         }
-        budget.spend(self.goods.len() * 100 + search.nodes as usize * 36);
+        budget.spend(self.candidates.len() * 100 + search.nodes as usize * 36);
         Priced { patterns, value_max: value_max.into() }
     }
 }
 
 /// Mixes the resources so that the table is least hopeful, and gives the capacity under that mix.
-/// The resources that the densest good needs get more weight, again and again (Garg and Könemann, 1998).
-fn remix(problem: &Problem, goods: &mut [Good], budget: &mut Budget) -> u64 {
+/// The resources that the densest candidate needs get more weight, again and again (Garg and Könemann, 1998).
+fn remix(problem: &Problem, candidates: &mut [Candidate], budget: &mut Budget) -> u64 {
     const ROUNDS: usize = 48;
     let limits = problem.limits();
-    let share = |good: &Good| {
+    let share = |candidate: &Candidate| {
         problem
-            .parts(good.class)
+            .parts(candidate.class)
             .iter()
             .zip(limits)
-            .map(|(&part, &limit)| part as f32 / limit as f32 / good.price)
+            .map(|(&part, &limit)| part as f32 / limit as f32 / candidate.price)
             .collect::<Vec<_>>()
     };
-    let shares: Vec<f32> = goods.iter().flat_map(share).collect();
+    let shares: Vec<f32> = candidates.iter().flat_map(share).collect();
     let mut weights = vec![1.0 / limits.len() as f32; limits.len()];
     let mut best = (0.0, weights.clone());
     for round in 0..ROUNDS {
@@ -207,7 +222,7 @@ fn remix(problem: &Problem, goods: &mut [Good], budget: &mut Budget) -> u64 {
         let total: f32 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total);
     }
-    budget.spend(ROUNDS * (shares.len() * 4 + goods.len() * 8));
+    budget.spend(ROUNDS * (shares.len() * 4 + candidates.len() * 8));
     let mix: Vec<u64> = problem
         .kinds
         .mix
@@ -215,19 +230,22 @@ fn remix(problem: &Problem, goods: &mut [Good], budget: &mut Budget) -> u64 {
         .zip(best.1)
         .map(|(&factor, weight)| (factor as f64 * f64::from(weight)) as u64 + 1)
         .collect();
-    goods.iter_mut().for_each(|good| good.size = mixed(&mix, problem.parts(good.class)));
-    goods.sort_by_key(|good| std::cmp::Reverse(good.size));
+    candidates.iter_mut().for_each(|candidate| candidate.size = mixed(&mix, problem.parts(candidate.class)));
+    candidates.sort_by_key(|candidate| std::cmp::Reverse(candidate.size));
     mixed(&mix, limits)
 }
 
 /// The fee for a place under which the cap and the capacity together allow the least value, if
 /// items could be cut: the multiplier of a Lagrangian relaxation, by ternary search.
-fn fee(goods: &[Good], capacity: u64, max_items: u64) -> f32 {
+fn fee(candidates: &[Candidate], capacity: u64, max_items: u64) -> f32 {
     let value = |fee: f32| {
-        let density = goods.iter().map(|good| (good.price - fee) / good.size as f32).fold(0.0, f32::max);
+        let density = candidates
+            .iter()
+            .map(|candidate| (candidate.price - fee) / candidate.size as f32)
+            .fold(0.0, f32::max);
         fee * max_items as f32 + density * capacity as f32
     };
-    let (mut low, mut high) = (0.0, goods.iter().map(|good| good.price).fold(0.0, f32::max));
+    let (mut low, mut high) = (0.0, candidates.iter().map(|candidate| candidate.price).fold(0.0, f32::max));
     for _ in 0..40 {
         let third = (high - low) / 3.0;
         if value(low + third) <= value(high - third) { high -= third } else { low += third }
@@ -239,7 +257,7 @@ struct Search<'a> {
     pricer: &'a Pricer,
     problem: &'a Problem,
     room: Amount,
-    /// The room by the sizes of the goods.
+    /// The room by the sizes of the candidates.
     size: u64,
     slots: Vec<Slot>,
     best: Vec<Slot>,
@@ -249,7 +267,7 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Looks for the best pattern above `floor` whose largest good is `first`, and gives a bound on
+    /// Looks for the best pattern above `floor` whose largest candidate is `first`, and gives a bound on
     /// its value. It asks for nearly all of the table's `hope` first, which leaves little to search.
     fn best_with(&mut self, first: usize, mut hope: f32, floor: f32) -> f32 {
         for shortfall in SHORTFALLS {
@@ -271,32 +289,36 @@ impl Search<'_> {
         hope
     }
 
-    /// Tries each number of the good `at`, on top of contents worth `value`.
+    /// Tries each number of the candidate `at`, on top of contents worth `value`.
     fn take(&mut self, at: usize, value: f32) {
-        let good = self.pricer.goods[at];
-        if !self.problem.fits(good.class, &self.room) {
+        let candidate = self.pricer.candidates[at];
+        if !self.problem.fits(candidate.class, &self.room) {
             return;
         }
-        let is_single = good.limit == 1 || good.size > self.size / 2;
-        let most =
-            if is_single { 1 } else { good.limit.min(self.problem.copies_fitting(good.class, &self.room)) };
+        let is_single = candidate.limit == 1 || candidate.size > self.size / 2;
+        let most = if is_single {
+            1
+        } else {
+            candidate.limit.min(self.problem.copies_fitting(candidate.class, &self.room))
+        };
         for copies in (1..=most).rev() {
             self.nodes += 1;
-            let value = value + good.price * copies as f32;
-            let rest = self.pricer.hope(at + 1, self.size - good.size * copies, self.room.items - copies);
+            let value = value + candidate.price * copies as f32;
+            let rest =
+                self.pricer.hope(at + 1, self.size - candidate.size * copies, self.room.items - copies);
             if value + rest > self.to_beat && self.nodes < self.nodes_max {
-                self.problem.put_in(good.class, copies, &mut self.room);
-                self.slots.push(Slot::new(good.class, copies));
-                self.size -= good.size * copies;
+                self.problem.put_in(candidate.class, copies, &mut self.room);
+                self.slots.push(Slot::new(candidate.class, copies));
+                self.size -= candidate.size * copies;
                 self.extend(at + 1, value);
-                self.size += good.size * copies;
+                self.size += candidate.size * copies;
                 self.slots.pop();
-                self.problem.take_out(good.class, copies, &mut self.room);
+                self.problem.take_out(candidate.class, copies, &mut self.room);
             }
         }
     }
 
-    /// Tries the goods from `first` on.
+    /// Tries the candidates from `first` on.
     fn extend(&mut self, first: usize, value: f32) {
         if value > self.to_beat {
             self.to_beat = value * (1.0 + BLUR as f32 / 4.0);
@@ -305,7 +327,7 @@ impl Search<'_> {
         let (pricer, size, items) = (self.pricer, self.size, self.room.items);
         let first = first.max(pricer.first_within[(size >> pricer.shift) as usize] as usize);
         self.nodes += 2;
-        for at in (first..pricer.goods.len()).take_while(|_| items > 0) {
+        for at in (first..pricer.candidates.len()).take_while(|_| items > 0) {
             if value + pricer.hope(at, size, items) <= self.to_beat || self.nodes >= self.nodes_max {
                 return;
             }

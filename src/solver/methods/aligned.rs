@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::shelf::Shelf;
+use super::builder::Builder;
 use crate::{
     packing::Amount,
     solver::{Plan, Problem},
@@ -27,7 +27,7 @@ const LATER_ITEMS: f32 = 2.0;
 
 pub(crate) fn pack(problem: &Problem) -> Plan {
     let (mut tree, mut largest) = (Tree::new(problem), 0);
-    while let Some(first) = tree.shelf.next(largest) {
+    while let Some(first) = tree.builder.next(largest) {
         largest = first;
         let mut tries: Vec<(Amount, Vec<usize>)> = Vec::new();
         for multiple in SECOND_ITEMS {
@@ -53,20 +53,20 @@ pub(crate) fn pack(problem: &Problem) -> Plan {
         }
         let (_, mut taken) = tries.into_iter().min_by_key(|(room, _)| room.size).expect("there was a try");
         taken.sort_unstable();
-        tree.shelf.open(0);
+        tree.builder.open(0);
         let runs = || taken.chunk_by(usize::eq).map(|run| (run[0], run.len() as u64));
-        runs().for_each(|(class, copies)| _ = tree.shelf.put(class, copies));
-        let possible = runs().map(|(class, copies)| tree.shelf.left(class) / copies).min();
-        tree.shelf.close(1 + possible.unwrap_or(0) / REPEAT_PARTS);
+        runs().for_each(|(class, copies)| _ = tree.builder.put(class, copies));
+        let possible = runs().map(|(class, copies)| tree.builder.left(class) / copies).min();
+        tree.builder.close(1 + possible.unwrap_or(0) / REPEAT_PARTS);
         runs().for_each(|(class, _)| tree.refresh(class));
     }
-    tree.shelf.plan
+    tree.builder.plan
 }
 
 /// Node 1 is the root, and node n has the children 2n and 2n + 1, which halve its classes.
 struct Tree<'a> {
     problem: &'a Problem,
-    shelf: Shelf<'a>,
+    builder: Builder<'a>,
     resources: usize,
     leaves: usize,
     /// The classes, leaf after leaf, and the place of each.
@@ -76,16 +76,16 @@ struct Tree<'a> {
     shares: Vec<f32>,
     /// For each node, the least share of each resource among the items left below it, then the most.
     boxes: Vec<f32>,
-    /// For each class, how many of the items on the shelf are in the bin that is being tried.
+    /// For each class, how many of the items on the builder are in the bin that is being tried.
     on_trial: Vec<u64>,
 }
 
 /// The state of one search of the tree.
 struct Choice<'a> {
     room: &'a Amount,
-    /// The room, and the item that is wished for, as shares of a bin.
+    /// The room, and the item that would suit it best, as shares of a bin.
     shares: Vec<f32>,
-    wish: Vec<f32>,
+    ideal: Vec<f32>,
     distance: f32,
     class: Option<usize>,
     leaves: usize,
@@ -96,7 +96,7 @@ impl<'a> Tree<'a> {
         let (resources, leaves) = (problem.limits().len(), problem.len().div_ceil(LEAF).next_power_of_two());
         let mut tree = Self {
             problem,
-            shelf: Shelf::new(problem),
+            builder: Builder::new(problem),
             resources,
             leaves,
             classes: (0..problem.len()).collect(),
@@ -137,14 +137,14 @@ impl<'a> Tree<'a> {
             let children = below[2 * (node - 1) * resources..].chunks_exact(2 * resources).take(2);
             children.for_each(|child| cover(&child[..resources], &child[resources..]));
         } else {
-            let left = places.filter(|&place| self.shelf.left(self.classes[place]) > 0);
+            let left = places.filter(|&place| self.builder.left(self.classes[place]) > 0);
             left.map(|place| &self.shares[place * resources..][..resources]).for_each(|row| cover(row, row));
         }
     }
 
     /// Shrinks the boxes around `class`, if it has run out.
     fn refresh(&mut self, class: usize) {
-        if self.shelf.left(class) == 0 {
+        if self.builder.left(class) == 0 {
             let leaf = ((self.place_of[class] + 1) * self.leaves - 1) / self.classes.len();
             let path = std::iter::successors(Some(self.leaves + leaf), |node| Some(node / 2));
             path.take_while(|&node| node > 0).for_each(|node| self.measure(node));
@@ -154,24 +154,24 @@ impl<'a> Tree<'a> {
     /// The class that fits `room` and is nearest to a `multiple` of it.
     fn nearest(&self, room: &Amount, multiple: f32) -> Option<usize> {
         let shares: Vec<f32> = shares(self.problem, &room.parts).collect();
-        let wish = shares.iter().map(|share| share * multiple).collect();
-        let mut choice = Choice { room, shares, wish, distance: f32::INFINITY, class: None, leaves: 0 };
+        let ideal = shares.iter().map(|share| share * multiple).collect();
+        let mut choice = Choice { room, shares, ideal, distance: f32::INFINITY, class: None, leaves: 0 };
         if room.items > 0 {
             self.search(1, &mut choice);
         }
         choice.class
     }
 
-    /// No item below `node` that fits is nearer to the wish, by the square of the distance.
+    /// No item below `node` that fits is nearer to the ideal, by the square of the distance.
     fn least_distance(&self, node: usize, choice: &Choice) -> f32 {
         let (least, most) =
             self.boxes[2 * node * self.resources..][..2 * self.resources].split_at(self.resources);
         let mut distance = 0.0;
-        for (((least, most), room), wish) in least.iter().zip(most).zip(&choice.shares).zip(&choice.wish) {
+        for (((least, most), room), ideal) in least.iter().zip(most).zip(&choice.shares).zip(&choice.ideal) {
             if least > room {
                 return f32::INFINITY;
             }
-            distance += (wish - wish.min(*most).min(*room).max(*least)).powi(2);
+            distance += (ideal - ideal.min(*most).min(*room).max(*least)).powi(2);
         }
         distance
     }
@@ -191,14 +191,14 @@ impl<'a> Tree<'a> {
         for place in self.places(node) {
             let (class, shares) =
                 (self.classes[place], &self.shares[place * self.resources..][..self.resources]);
-            let sum = |(distance, fits): (f32, bool), ((share, room), wish): ((&f32, &f32), &f32)| {
-                (distance + (share - wish).powi(2), fits & (share <= room))
+            let sum = |(distance, fits): (f32, bool), ((share, room), ideal): ((&f32, &f32), &f32)| {
+                (distance + (share - ideal).powi(2), fits & (share <= room))
             };
             let (distance, may_fit) =
-                shares.iter().zip(&choice.shares).zip(&choice.wish).fold((0.0, true), sum);
+                shares.iter().zip(&choice.shares).zip(&choice.ideal).fold((0.0, true), sum);
             if may_fit
                 && distance < choice.distance
-                && self.shelf.left(class) > self.on_trial[class]
+                && self.builder.left(class) > self.on_trial[class]
                 && self.problem.fits(class, choice.room)
             {
                 (choice.distance, choice.class) = (distance, Some(class));

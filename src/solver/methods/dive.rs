@@ -7,11 +7,11 @@
 //! from a random part of the bins that the one before got farthest with, much as the relax-and-fix
 //! of da Silva and Schouery (2023) does.
 
-use super::{aligned, shelf::Shelf};
+use super::{aligned, builder::Builder};
 use crate::solver::{
     Budget, Plan, Problem, Search,
     lp::{Lp, Repeats, Solution, Workspace, whole},
-    plan::{Lot, Pattern},
+    plan::{BinGroup, Pattern},
 };
 
 /// Where sizes must be grouped, those below this part of a bin only top the bins up.
@@ -53,30 +53,30 @@ fn pack_grouped(problem: &Problem, target: u64, search: &Search, budget: &mut Bu
     let least = if problem.is_capped() { 1 } else { problem.capacity().div_ceil(SMALL_PARTS) };
     let coarse = problem.rounded_up(least, search.classes_max);
     budget.spend(problem.len() * 100);
-    let mut shelf = Shelf::new(problem);
+    let mut builder = Builder::new(problem);
     if coarse.len() == 0 || budget.is_spent() {
-        return shelf.finish();
+        return builder.finish();
     }
     let lp_gap = 0.5 + search.tolerance as f64 / 2.0;
     let mut lp = Lp::new(&coarse, Repeats::Limited, &[]);
     let solution =
         lp.solve(&mut Workspace::new(search.resolution), budget, |cost, bound| cost - bound < lp_gap);
     let mut rounded = Plan::default();
-    bold_choice(&solution).into_iter().for_each(|(pattern, bins)| rounded.push(pattern.lot(bins)));
-    shelf.follow_coarse(&rounded, &coarse.sizes, problem.first_within(least - 1));
-    let (mut plan, rest) = shelf.into_rest();
+    bold_choice(&solution).into_iter().for_each(|(pattern, bins)| rounded.push(pattern.bin_group(bins)));
+    builder.follow_coarse(&rounded, &coarse.sizes, problem.first_within(least - 1));
+    let (mut plan, rest) = builder.into_rest();
     let rest_target = target.max(whole(solution.cost)).saturating_sub(plan.bins());
     let (classes, counts): (Vec<_>, Vec<_>) =
         rest.present().map(|class| (class, (class, rest.counts[class]))).unzip();
     let rest = rest.select(&counts);
-    let mut last = Shelf::new(&rest).finish();
+    let mut last = Builder::new(&rest).finish();
     if plan.bins() > 0 && last.bins() > rest.plain_bound().max(rest_target + search.tolerance) {
         last.improve(pack_by_lp(&rest, rest_target, search, budget));
     }
     plan.append_renumbered(&last, |class| classes[class]);
     if budget.is_spent() {
         // An LP that was cut short may have done worse than none.
-        plan.improve(Shelf::new(problem).finish());
+        plan.improve(Builder::new(problem).finish());
     }
     plan
 }
@@ -111,7 +111,7 @@ impl Dive {
         search: &Search,
         budget: &mut Budget,
     ) -> Self {
-        let best = Shelf::new(problem).finish();
+        let best = Builder::new(problem).finish();
         let mut dive = Self {
             root: Lp::new(problem, Repeats::Limited, known),
             space: Workspace::new(search.resolution),
@@ -147,12 +147,12 @@ impl Dive {
     /// Tries other paths, until the target is met or the budget is spent.
     pub fn search_on(&mut self, budget: &mut Budget) {
         while !self.is_over(budget) {
-            let (share, mut shelf) = (self.random.f64() * KEPT_MAX, Shelf::new(self.root.problem()));
-            for lot in std::mem::take(&mut self.farthest).lots() {
-                let bins = (lot.bins as f64 * share + self.random.f64()) as u64;
-                shelf.follow(Lot { bins, ..lot }, |class| class, usize::MAX);
+            let (share, mut builder) = (self.random.f64() * KEPT_MAX, Builder::new(self.root.problem()));
+            for bin_group in std::mem::take(&mut self.farthest).bin_groups() {
+                let bins = (bin_group.bins as f64 * share + self.random.f64()) as u64;
+                builder.follow(BinGroup { bins, ..bin_group }, |class| class, usize::MAX);
             }
-            let (kept, rest) = shelf.into_rest();
+            let (kept, rest) = builder.into_rest();
             let fixed = kept.cost(&rest);
             budget.spend(rest.len().pow(2) + 10_000);
             (self.path, self.retreats) = (vec![kept], Some(RETREATS));
@@ -192,11 +192,11 @@ impl Dive {
         let (barred_before, last, mut lp) = (self.barred.len(), choices.len(), Some(lp));
         for (choice, turn) in choices.into_iter().zip(1..) {
             let lp = if turn == last { lp.take() } else { lp.clone() }.expect("the last choice takes it");
-            let mut shelf = Shelf::new(lp.problem());
-            choice
-                .iter()
-                .for_each(|&(pattern, bins)| shelf.follow(pattern.lot(bins), |class| class, usize::MAX));
-            let (bins, rest) = shelf.into_rest();
+            let mut builder = Builder::new(lp.problem());
+            choice.iter().for_each(|&(pattern, bins)| {
+                builder.follow(pattern.bin_group(bins), |class| class, usize::MAX)
+            });
+            let (bins, rest) = builder.into_rest();
             let (is_stuck, total) = (bins.bins() == 0, fixed + bins.cost(&rest));
             self.path.push(bins);
             self.finish_greedily(&rest, total, budget);
@@ -235,8 +235,8 @@ impl Dive {
     }
 
     fn finish_greedily(&mut self, rest: &Problem, fixed: u128, budget: &mut Budget) {
-        let mut plan = Shelf::new(rest).finish();
-        let scans = if rest.is_ordered() { 10 } else { plan.lots().count() };
+        let mut plan = Builder::new(rest).finish();
+        let scans = if rest.is_ordered() { 10 } else { plan.bin_groups().count() };
         budget.spend(rest.len() * (40 + 10 * scans) + 4000);
         if fixed + plan.cost(rest) <= self.best_cost {
             self.best_cost = fixed + plan.cost(rest);

@@ -9,7 +9,7 @@
 
 use multiversion::multiversion;
 
-use super::shelf::Shelf;
+use super::builder::Builder;
 use crate::solver::{CLOSE_PARTS, Plan, Problem};
 
 /// A larger capacity is cut into this many cells, and sizes are rounded up to them. That loses half
@@ -46,14 +46,14 @@ pub(crate) fn pack(problem: &Problem) -> Plan {
     let mut coarse = Problem::from_counts(counts, problem.kinds.clone());
     coarse.kinds.list[0].capacity.size = cells;
     let real = |&size: &u64| if size == cells { problem.capacity() } else { size * cell };
-    let mut shelf = Shelf::new(problem);
-    shelf.follow_coarse(&fill(&coarse), &coarse.sizes.iter().map(real).collect::<Vec<_>>(), fillers);
-    shelf.finish()
+    let mut builder = Builder::new(problem);
+    builder.follow_coarse(&fill(&coarse), &coarse.sizes.iter().map(real).collect::<Vec<_>>(), fillers);
+    builder.finish()
 }
 
 /// The best of exact filling and First Fit Decreasing, which wins where items are large.
 fn fill(problem: &Problem) -> Plan {
-    let (mut plan, bound) = (Shelf::new(problem).finish(), problem.plain_bound());
+    let (mut plan, bound) = (Builder::new(problem).finish(), problem.plain_bound());
     if plan.bins() > bound {
         plan.improve(Filler::new(problem, Smalls::First).run());
     }
@@ -86,7 +86,7 @@ enum Smalls {
 
 struct Filler<'a> {
     problem: &'a Problem,
-    shelf: Shelf<'a>,
+    builder: Builder<'a>,
     /// For each size up to the capacity: the first class of at most that size.
     class_of: Vec<u32>,
     /// For each size: how much is left of it, and 0 if nothing.
@@ -108,7 +108,7 @@ impl<'a> Filler<'a> {
         let cells = problem.capacity() as usize + 1;
         let mut filler = Self {
             problem,
-            shelf: Shelf::new(problem),
+            builder: Builder::new(problem),
             class_of: (0..cells as u64).map(|size| problem.first_within(size) as u32).collect(),
             plenty: vec![0; cells],
             mirrored: vec![0; cells],
@@ -124,23 +124,23 @@ impl<'a> Filler<'a> {
 
     fn rate(&mut self, size: usize) {
         let class = self.class_of[size] as usize;
-        let left = self.shelf.left(class);
+        let left = self.builder.left(class);
         let plenty = (left * u64::from(u16::MAX)).div_ceil(self.problem.counts[class].max(1)) as u16;
         self.plenty[size] = plenty;
         self.mirrored[self.plenty.len() - 1 - size] = plenty;
     }
 
     fn room(&self) -> usize {
-        if self.shelf.room.items == 0 { 0 } else { self.shelf.room.size as usize }
+        if self.builder.room.items == 0 { 0 } else { self.builder.room.size as usize }
     }
 
     fn largest_within(&mut self, size: usize) -> Option<usize> {
-        // Items never come back to the shelf, so its shortcuts hold.
-        self.shelf.next(self.class_of[size] as usize).map(|class| self.problem.sizes[class] as usize)
+        // Items never come back to the builder, so its shortcuts hold.
+        self.builder.next(self.class_of[size] as usize).map(|class| self.problem.sizes[class] as usize)
     }
 
     fn take(&mut self, size: usize) {
-        self.shelf.put(self.class_of[size] as usize, 1);
+        self.builder.put(self.class_of[size] as usize, 1);
         self.taken.push(size);
         self.rate(size);
     }
@@ -148,7 +148,7 @@ impl<'a> Filler<'a> {
     fn run(mut self) -> Plan {
         while let Some(largest) = self.largest_within(self.plenty.len() - 1) {
             self.smallest = (self.smallest..).find(|&size| self.plenty[size] > 0).expect("an item is left");
-            self.shelf.open(0);
+            self.builder.open(0);
             self.take(largest);
             while let Some(size) = self.next_item() {
                 self.take(size);
@@ -156,7 +156,7 @@ impl<'a> Filler<'a> {
             self.take_last_items();
             self.repeat();
         }
-        self.shelf.plan
+        self.builder.plan
     }
 
     fn is_short_of_places(&self) -> bool {
@@ -165,7 +165,7 @@ impl<'a> Filler<'a> {
 
     /// The next item of the open bin, unless it is time for its last two.
     fn next_item(&mut self) -> Option<usize> {
-        let (room, places) = (self.room(), self.shelf.room.items);
+        let (room, places) = (self.room(), self.builder.room.items);
         let mean = |tenths: u64| (self.volume * tenths / (self.items * 10)) as usize;
         if places <= 2 {
             return None;
@@ -196,7 +196,8 @@ impl<'a> Filler<'a> {
     fn take_last_items(&mut self) {
         let room = self.room();
         let single = self.largest_within(room).unwrap_or(0);
-        let pair = (self.shelf.room.items >= 2 && single > 0).then(|| self.best_pair(room, single)).flatten();
+        let pair =
+            (self.builder.room.items >= 2 && single > 0).then(|| self.best_pair(room, single)).flatten();
         if let Some((small, large)) = pair {
             self.take(large);
             self.take(small);
@@ -217,7 +218,7 @@ impl<'a> Filler<'a> {
             let (plenty, at) = most_plentiful(small, large);
             let half = sum / 2;
             let twins =
-                sum % 2 == 0 && self.plenty[half] > 0 && self.shelf.left(self.class_of[half] as usize) >= 2;
+                sum % 2 == 0 && self.plenty[half] > 0 && self.builder.left(self.class_of[half] as usize) >= 2;
             if plenty > 0 { Some((least + at, sum - least - at)) } else { twins.then_some((half, half)) }
         })
     }
@@ -225,9 +226,9 @@ impl<'a> Filler<'a> {
     fn repeat(&mut self) {
         let mut taken = std::mem::take(&mut self.taken);
         taken.sort_unstable();
-        let more = |run: &[usize]| self.shelf.left(self.class_of[run[0]] as usize) / run.len() as u64;
+        let more = |run: &[usize]| self.builder.left(self.class_of[run[0]] as usize) / run.len() as u64;
         let possible = taken.chunk_by(usize::eq).map(more).min().unwrap_or(0);
-        let bins = self.shelf.close(1 + possible / REPEAT_PARTS);
+        let bins = self.builder.close(1 + possible / REPEAT_PARTS);
         self.items -= bins * taken.len() as u64;
         for size in taken.drain(..) {
             self.volume -= bins * size as u64;

@@ -9,7 +9,7 @@ use crate::{
     packing::Amount,
     solver::{
         Budget, Plan, Problem,
-        plan::{Lot, Slot},
+        plan::{BinGroup, Slot},
     },
 };
 
@@ -226,7 +226,7 @@ pub(crate) fn improve(problem: &Problem, plan: &mut Plan, target: u64, budget: &
     let steps = if plan.bins() > 2 * WINDOW as u64 { budget.left() / WINDOWS_MIN } else { u64::MAX };
     while plan.bins() > target && !budget.is_spent() {
         let (mut kept, window) = split(problem, plan, &mut random);
-        budget.spend(plan.lots().count() * 400);
+        budget.spend(plan.bin_groups().count() * 400);
         let classes = window.counts();
         let (part, mut start) = (problem.select(&classes), Plan::default());
         start.append_renumbered(&window, |class| classes.partition_point(|each| each.0 < class));
@@ -251,32 +251,36 @@ fn split(problem: &Problem, plan: &Plan, random: &mut fastrand::Rng) -> (Plan, P
     if plan.bins() <= 2 * WINDOW as u64 {
         return (Plan::default(), plan.clone());
     }
-    let lots: Vec<Lot> = plan.lots().collect();
+    let bin_groups: Vec<BinGroup> = plan.bin_groups().collect();
     let load =
         |slots: &[Slot]| slots.iter().map(|slot| problem.sizes[slot.get().0] * slot.get().1).sum::<u64>();
     // A bin with an item above a half is needed whatever else is done, and so comes last.
-    let is_needed =
-        |lot: &Lot| lot.slots.iter().any(|slot| problem.sizes[slot.get().0] > problem.capacity() / 2);
-    let mut emptiest: Vec<_> =
-        lots.iter().enumerate().map(|(at, lot)| (is_needed(lot), load(lot.slots), at)).collect();
+    let is_needed = |bin_group: &BinGroup| {
+        bin_group.slots.iter().any(|slot| problem.sizes[slot.get().0] > problem.capacity() / 2)
+    };
+    let mut emptiest: Vec<_> = bin_groups
+        .iter()
+        .enumerate()
+        .map(|(at, bin_group)| (is_needed(bin_group), load(bin_group.slots), at))
+        .collect();
     if emptiest.len() > WINDOW {
         emptiest.select_nth_unstable(WINDOW);
         emptiest.truncate(WINDOW);
     }
     emptiest.sort_unstable();
-    let (mut chosen, mut wanted) = (vec![0; lots.len()], WINDOW as u64 / 2);
+    let (mut chosen, mut wanted) = (vec![0; bin_groups.len()], WINDOW as u64 / 2);
     for (.., at) in emptiest {
-        chosen[at] = lots[at].bins.min(wanted);
+        chosen[at] = bin_groups[at].bins.min(wanted);
         wanted -= chosen[at];
     }
     for _ in 0..WINDOW {
-        let at = random.usize(..lots.len());
-        chosen[at] = lots[at].bins.min(chosen[at] + 1);
+        let at = random.usize(..bin_groups.len());
+        chosen[at] = bin_groups[at].bins.min(chosen[at] + 1);
     }
     let (mut kept, mut window) = (Plan::default(), Plan::default());
-    for (lot, bins) in lots.into_iter().zip(chosen) {
-        window.push(Lot { bins, ..lot });
-        kept.push(Lot { bins: lot.bins - bins, ..lot });
+    for (bin_group, bins) in bin_groups.into_iter().zip(chosen) {
+        window.push(BinGroup { bins, ..bin_group });
+        kept.push(BinGroup { bins: bin_group.bins - bins, ..bin_group });
     }
     (kept, window)
 }

@@ -8,8 +8,9 @@ use crate::{
     packing::{Guarantee, Kinds, Repacker, Scheme, bins_by_volume},
     solver::{
         Budget, Layout, Problem,
-        lp::{Lp, Pattern, Repeats, Solution, Workspace},
-        methods::{dive::whole_bins, shelf::Shelf},
+        lp::{Lp, Repeats, Solution, Workspace},
+        methods::{builder::Builder, dive::whole_bins},
+        plan::Pattern,
         volume,
     },
 };
@@ -133,11 +134,13 @@ fn solve(classes: &Problem, scheme: Scheme) -> Solution {
 /// Gives `bins` bins of each pattern the largest items that their slots can take.
 /// The classes cover `layout`'s items from `first` on, and none of those is placed yet.
 fn fill(layout: &mut Layout, first: usize, classes: &Problem, patterns: &[(&Pattern, u64)]) {
-    let mut shelf = Shelf::new(classes);
-    patterns.iter().for_each(|&(pattern, bins)| shelf.follow(pattern.lot(bins), |class| class, usize::MAX));
+    let mut builder = Builder::new(classes);
+    patterns
+        .iter()
+        .for_each(|&(pattern, bins)| builder.follow(pattern.bin_group(bins), |class| class, usize::MAX));
     let mut next: Vec<usize> =
         (0..classes.len()).map(|class| first + classes.count(0..class) as usize).collect();
-    for (_, items) in shelf.plan.each_bin() {
+    for (_, items) in builder.plan.each_bin() {
         for class in items {
             layout.bin_of[next[class]] = layout.bins;
             next[class] += 1;

@@ -65,8 +65,8 @@ fn checked_pack(sizes: &[u64], capacity: u64) -> Packed {
     packed
 }
 
-fn copies(lots: &[(u64, u64)]) -> Vec<u64> {
-    lots.iter().flat_map(|&(size, count)| vec![size; count as usize]).collect()
+fn copies(bin_groups: &[(u64, u64)]) -> Vec<u64> {
+    bin_groups.iter().flat_map(|&(size, count)| vec![size; count as usize]).collect()
 }
 
 #[test]

@@ -96,7 +96,7 @@ impl Job<'_> {
         let mut number = |text: &mut Vec<u8>, before: &str, number: u64| {
             text.extend(before.bytes().chain(digits.format(number).bytes()))
         };
-        for (((row, sizes), bin), item) in self.lots.items().zip(&self.packed.bin_of).zip(1..) {
+        for (((row, sizes), bin), item) in self.entries.items().zip(&self.packed.bin_of).zip(1..) {
             number(&mut text, if item == 1 { "{\"item\":" } else { ",{\"item\":" }, item);
             if let Some(key) = &row.name {
                 text.extend(b",\"key\":");

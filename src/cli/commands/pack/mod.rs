@@ -20,7 +20,7 @@ use crate::{
         flags::{EffortFlag, files::Reading},
         output::{Output, Style, drawing, note, progress},
     },
-    input::{Capacity, Lots, Options, Written},
+    input::{Capacity, Entries, Options, Written},
     packing::{Reason, Refusal, decimal, quoted},
     solver::{self, Halt, PackOptions},
 };
@@ -75,13 +75,13 @@ fn halt_on_interrupt() -> std::io::Result<Halt> {
     Ok(halt)
 }
 
-/// The lots of each group, with its name, or all as one.
-fn grouped(lots: Lots, names: &[Arc<str>]) -> Vec<(Option<Arc<str>>, Lots)> {
-    if names.is_empty() || lots.rows.is_empty() {
-        return vec![(None, lots)];
+/// The entries of each group, with its name, or all as one.
+fn grouped(entries: Entries, names: &[Arc<str>]) -> Vec<(Option<Arc<str>>, Entries)> {
+    if names.is_empty() || entries.rows.is_empty() {
+        return vec![(None, entries)];
     }
-    let mut groups: Vec<_> = names.iter().map(|name| (Some(name.clone()), Lots::default())).collect();
-    lots.iter().for_each(|(row, sizes)| groups[row.group as usize].1.push(row.clone(), sizes));
+    let mut groups: Vec<_> = names.iter().map(|name| (Some(name.clone()), Entries::default())).collect();
+    entries.iter().for_each(|(row, sizes)| groups[row.group as usize].1.push(row.clone(), sizes));
     groups.retain(|group| !group.1.rows.is_empty());
     groups
 }
@@ -125,17 +125,17 @@ impl Pack {
                 remarks,
             )
         })?;
-        let Some(lots) = reading.lots(&mut sheet, &resources, out)? else { return Ok(()) };
+        let Some(entries) = reading.entries(&mut sheet, &resources, out)? else { return Ok(()) };
 
         let (halt, spinner) = (halt_on_interrupt()?, progress("packing", None));
         let setup = Setup { resources, kerf, max_items: self.max_items, bins_multiple: self.bins_multiple };
-        let groups = grouped(lots, &sheet.groups);
+        let groups = grouped(entries, &sheet.groups);
         if groups.len() > 1 && supply.as_ref().is_some_and(Supply::is_limited_for_all) {
             note("each group has the whole of the stock; give the stock file the groups' column to part it");
         }
         let jobs = groups
             .into_iter()
-            .map(|(group, lots)| self.pack(group, lots, &setup, supply.as_ref(), &halt))
+            .map(|(group, entries)| self.pack(group, entries, &setup, supply.as_ref(), &halt))
             .collect::<Result<Vec<_>, _>>()?;
         drop(spinner);
         if halt.is_raised() {
@@ -156,7 +156,7 @@ impl Pack {
     fn pack<'a>(
         &self,
         group: Option<Arc<str>>,
-        lots: Lots,
+        entries: Entries,
         setup: &'a Setup,
         supply: Option<&Supply>,
         halt: &Halt,
@@ -184,7 +184,7 @@ impl Pack {
             options.with_kerf(setup.kerf).with_effort(self.effort.effort.unwrap_or_default()).until(halt);
         let options = self.max_items.into_iter().fold(options, PackOptions::with_max_items);
         let options = self.bins_multiple.into_iter().fold(options, PackOptions::with_bins_multiple);
-        let sizes: Vec<u64> = lots.items().flat_map(|(_, sizes)| sizes).copied().collect();
+        let sizes: Vec<u64> = entries.items().flat_map(|(_, sizes)| sizes).copied().collect();
         let (stock, cost_decimals) = stock.unwrap_or_default();
         let longest = stock.iter().map(|kind| kind.capacity).max();
         let length = longest.map(|units| decimal::show_trimmed(units.into(), setup.resources[0].decimals));
@@ -194,6 +194,6 @@ impl Pack {
             }
             _ => in_group(refusal),
         })?;
-        Ok(Job { setup, group, lots, stock, cost_decimals, packed })
+        Ok(Job { setup, group, entries, stock, cost_decimals, packed })
     }
 }

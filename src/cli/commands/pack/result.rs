@@ -7,7 +7,7 @@ use std::{
 
 use crate::{
     cli::output::{Output, Style, closeness, counted, cut_list::CutList, printable},
-    input::Lots,
+    input::Entries,
     packing::{BinId, ItemId, Placement, Resource, decimal::show_trimmed},
     solver::{Packed, Purchase, Stock},
 };
@@ -24,7 +24,7 @@ pub(super) struct Setup {
 pub(super) struct Job<'a> {
     pub setup: &'a Setup,
     pub group: Option<Arc<str>>,
-    pub lots: Lots,
+    pub entries: Entries,
     pub stock: Vec<Stock>,
     pub cost_decimals: u32,
     pub packed: Packed,
@@ -116,7 +116,7 @@ impl Job<'_> {
     }
 
     fn placements(&self) -> impl Iterator<Item = Placement> {
-        let items = self.lots.items().zip(&self.packed.bin_of).zip(1..);
+        let items = self.entries.items().zip(&self.packed.bin_of).zip(1..);
         items.map(|(((row, sizes), &bin), id)| Placement::new(ItemId(id), row.name.clone(), sizes, bin))
     }
 
@@ -177,7 +177,7 @@ impl Job<'_> {
             writeln!(out, "bins         {bins} ({})\nlower bound  {least}", closeness(*bins, least))?;
         }
         let used = |at: usize| {
-            self.lots
+            self.entries
                 .iter()
                 .map(|(row, sizes)| u128::from(sizes[at]) * u128::from(row.quantity))
                 .sum::<u128>()

@@ -1,11 +1,11 @@
 //! The bins in order of their free room, for placing an item and for finding the most wasteful.
 //!
-//! Rooms are grouped into at most 257 *levels* of equal width, a power of two, and `prices` chooses
+//! Rooms are grouped into at most 257 *levels* of equal width, a power of two, and `worths` chooses
 //! among the levels. Up to a capacity of 256 each room is a level of its own.
 
 use super::{
     level::{Entry, Level},
-    prices::{LEVELS_MAX, Prices},
+    worths::{LEVELS_MAX, Worths},
 };
 use crate::packing::BinId;
 
@@ -16,7 +16,7 @@ const PRICED_BINS_MIN: u64 = 128;
 pub(crate) struct BinsByRoom {
     /// Each bin that is not full, at the level `room >> shift`.
     levels: Vec<Level>,
-    prices: Prices,
+    worths: Worths,
     shift: u32,
 }
 
@@ -25,7 +25,7 @@ impl BinsByRoom {
         let shift = (capacity / LEVELS_MAX).checked_ilog2().map_or(0, |bits| bits + 1);
         let mut lists = vec![Vec::new(); (capacity >> shift) as usize + 1];
         bins.filter(|&(room, _)| room > 0).for_each(|entry| lists[(entry.0 >> shift) as usize].push(entry));
-        Self { levels: lists.into_iter().map(Level::new).collect(), prices: Prices::default(), shift }
+        Self { levels: lists.into_iter().map(Level::new).collect(), worths: Worths::default(), shift }
     }
 
     #[inline]
@@ -36,7 +36,7 @@ impl BinsByRoom {
     #[inline]
     fn change<T>(&mut self, level: usize, change: impl FnOnce(&mut Level) -> T) -> T {
         let result = change(&mut self.levels[level]);
-        self.prices.set(level, self.levels[level].len());
+        self.worths.set(level, self.levels[level].len());
         result
     }
 
@@ -80,9 +80,9 @@ impl BinsByRoom {
             let level = (least..self.levels.len()).find(|&level| self.levels[level].len() > 0)?;
             return self.change(level, Level::pop_first);
         }
-        self.prices.tune(bin_count, self.levels.iter().map(Level::len));
+        self.worths.tune(bin_count, self.levels.iter().map(Level::len));
         // Of equal bins this is the newest, which is still in the processor's cache.
-        self.change(self.prices.choose(least, span)?, Level::pop_last)
+        self.change(self.worths.choose(least, span)?, Level::pop_last)
     }
 
     /// The bin with the least room that is at least `size`.

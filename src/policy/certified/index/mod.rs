@@ -2,20 +2,20 @@
 //! and every change to the packing goes through here to keep it so.
 
 mod by_room;
+mod histogram;
 mod level;
 mod members;
 mod planned;
-mod prices;
 mod room_tree;
 mod rooms;
-mod tally;
 mod unused;
+mod worths;
 
 use smallvec::SmallVec;
 
 pub(super) use self::planned::PlannedRooms;
 pub(super) use self::rooms::{Rooms, weights};
-use self::{members::Members, tally::Tally, unused::Unused};
+use self::{histogram::Histogram, members::Members, unused::Unused};
 use super::{SOUND, due};
 use crate::packing::{Amount, BinId, Event, IdMap, ItemId, Move, Packing, Placement, Violation};
 
@@ -24,7 +24,7 @@ pub(in crate::policy) struct Index {
     pub(super) members: Members,
     pub(super) unused: Unused,
     pub(super) rooms: Rooms,
-    pub(super) tally: Tally,
+    pub(super) histogram: Histogram,
     /// For the length of a change: bins that are in neither `unused` nor `rooms`, so that nothing
     /// is placed there.
     withheld: IdMap<()>,
@@ -42,14 +42,14 @@ struct Passage {
 impl Index {
     pub fn new(packing: &Packing) -> Self {
         let (mut members, mut unused) = (Members::default(), Unused::default());
-        let mut tally = Tally::new(packing.capacity().size);
+        let mut histogram = Histogram::new(packing.capacity().size);
         packing.bins_in_use().chain(packing.closed_bins()).for_each(|bin| unused.take(bin));
         for (item, amount, bin) in packing.items() {
             members.push(bin, item);
-            tally.add(amount.size, 1);
+            histogram.add(amount.size, 1);
         }
         let rooms = Rooms::new(packing.kinds(), packing.bins_in_use().map(|bin| (packing.room(bin), bin)));
-        Self { members, unused, rooms, tally, withheld: IdMap::default() }
+        Self { members, unused, rooms, histogram, withheld: IdMap::default() }
     }
 
     /// The items of `bin`, each with what it takes.
@@ -76,7 +76,7 @@ impl Index {
             return self.put(packing, placement, bin);
         };
         // Among items that are all alike, no later one could make better use of the room.
-        let best_fit = due::would_follow_a_new_bin(packing) || self.tally.are_all_alike();
+        let best_fit = due::would_follow_a_new_bin(packing) || self.histogram.are_all_alike();
         let found = by_room.take(placement.size, packing.bin_count(), best_fit);
         if !packing.kinds().is_one_dimensional() {
             let bin = found.map_or_else(|| self.unused.lowest(), |(_, bin)| bin);
@@ -91,7 +91,7 @@ impl Index {
         packing.insert(placement).expect(SOUND);
         by_room.insert(room - placement.size, bin);
         self.members.push(bin, placement.item);
-        self.tally.add(placement.size, 1);
+        self.histogram.add(placement.size, 1);
     }
 
     /// Applies any event, decided here or by another server.
@@ -126,7 +126,7 @@ impl Index {
         passages.extend(items.iter().filter_map(|&item| passage(packing, item, true)));
         passages
             .iter()
-            .for_each(|passage| self.tally.add(passage.amount.size, if passage.enters { 1 } else { -1 }));
+            .for_each(|passage| self.histogram.add(passage.amount.size, if passage.enters { 1 } else { -1 }));
         passages.sort_unstable();
         passages.chunk_by(|a, b| a.bin == b.bin).for_each(|of_bin| self.update_bin(packing, of_bin));
         Ok(())

@@ -58,7 +58,7 @@ impl<'a> Transaction<'a> {
     /// Ends the commit.
     #[inline]
     fn finish(&mut self) {
-        if let Some(urgency) = due::settle(self.packing) {
+        if let Some(urgency) = due::finish_unless_due(self.packing) {
             self.repair(urgency);
         }
     }
@@ -152,7 +152,7 @@ impl<'a> Transaction<'a> {
         } else {
             // An item that is free to move again is worth a quick try.
             let is_worth_a_try = self.is_widened() && !items.is_empty();
-            let urgency = due::settle(self.packing).or(is_worth_a_try.then_some(Urgency::Early));
+            let urgency = due::finish_unless_due(self.packing).or(is_worth_a_try.then_some(Urgency::Early));
             urgency.into_iter().for_each(|urgency| self.repair(urgency));
         }
         Ok(())

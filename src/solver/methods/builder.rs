@@ -4,11 +4,12 @@ use crate::{
     packing::Amount,
     solver::{
         Problem,
-        plan::{Lot, Plan, Slot},
+        plan::{BinGroup, Plan, Slot},
     },
 };
 
-pub(crate) struct Shelf<'a> {
+/// A plan under construction, with the items that it has yet to place.
+pub(crate) struct Builder<'a> {
     problem: &'a Problem,
     left: Vec<u32>,
     /// For an empty class: a later one, before which all are empty too.
@@ -21,7 +22,7 @@ pub(crate) struct Shelf<'a> {
     pub plan: Plan,
 }
 
-impl<'a> Shelf<'a> {
+impl<'a> Builder<'a> {
     pub fn new(problem: &'a Problem) -> Self {
         Self {
             problem,
@@ -119,16 +120,17 @@ impl<'a> Shelf<'a> {
             self.slots.iter().for_each(|slot| self.left[slot.class as usize] -= slot.copies * more as u32);
         }
         self.kinds_left[self.kind] = self.kinds_left[self.kind].map(|count| count - more - 1);
-        self.plan.push(Lot { slots: &self.slots, kind: self.kind, bins: more + 1 });
+        self.plan.push(BinGroup { slots: &self.slots, kind: self.kind, bins: more + 1 });
         more + 1
     }
 
-    /// Packs the bins of `lot`, as far as items and bins are left. `first_class` gives the largest
+    /// Packs the bins of `group of bins`, as far as items and bins are left. `first_class` gives the largest
     /// class here that one of its classes has room for. Classes from `fillers` on top each bin up.
-    pub fn follow(&mut self, lot: Lot, first_class: impl Fn(usize) -> usize, fillers: usize) {
-        let mut bins = lot.bins;
-        while bins > 0 && self.open(lot.kind) {
-            lot.slots
+    pub fn follow(&mut self, bin_group: BinGroup, first_class: impl Fn(usize) -> usize, fillers: usize) {
+        let mut bins = bin_group.bins;
+        while bins > 0 && self.open(bin_group.kind) {
+            bin_group
+                .slots
                 .iter()
                 .for_each(|slot| self.serve(first_class(slot.class as usize), slot.copies.into()));
             if self.slots.is_empty() {
@@ -142,7 +144,7 @@ impl<'a> Shelf<'a> {
     /// Follows a plan for `coarse`, whose sizes are those of the classes before `fillers`, rounded up.
     pub fn follow_coarse(&mut self, plan: &Plan, coarse: &[u64], fillers: usize) {
         let first: Vec<usize> = coarse.iter().map(|&size| self.problem.first_within(size)).collect();
-        plan.lots().for_each(|lot| self.follow(lot, |class| first[class], fillers));
+        plan.bin_groups().for_each(|bin_group| self.follow(bin_group, |class| first[class], fillers));
     }
 
     /// Packs what is left by First Fit Decreasing (Johnson, 1973). Where there are several kinds,

@@ -6,7 +6,7 @@ use crate::{packing::Kinds, solver::Problem};
 const CELLS_MAX: u64 = 5040;
 
 #[derive(Debug)]
-pub(crate) struct Tally {
+pub(crate) struct Histogram {
     capacity: u64,
     /// Cell i counts the sizes in `(i/n, (i + 1)/n]` of the capacity.
     counts: Vec<u32>,
@@ -14,7 +14,7 @@ pub(crate) struct Tally {
     moments: [u64; 3],
 }
 
-impl Tally {
+impl Histogram {
     pub fn new(capacity: u64) -> Self {
         Self { capacity, counts: vec![0; capacity.min(CELLS_MAX) as usize], moments: [0; 3] }
     }

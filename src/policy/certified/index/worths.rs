@@ -24,7 +24,7 @@ const UNIT: i64 = 4096;
 const ABSENT: i32 = 1 << 30;
 
 #[derive(Debug, Default)]
-pub(super) struct Prices {
+pub(super) struct Worths {
     /// For each level: the worth lost by taking one of its bins, and that gained by adding one.
     lost: Vec<i32>,
     gained: Vec<i32>,
@@ -39,7 +39,7 @@ fn cheapest(lost: &[i32], gained: &[i32]) -> i32 {
     lost.iter().zip(gained).map(|(lost, gained)| lost - gained).fold(i32::MAX, i32::min)
 }
 
-impl Prices {
+impl Worths {
     /// In a packing of n bins, √n of them make any level worthless. Fewer would be Best Fit again,
     /// and more would keep too many bins half empty.
     #[inline]
