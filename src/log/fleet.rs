@@ -1,0 +1,75 @@
+//! The stored forms of what format 3 adds. Each serves for the bytes and for the JSON of an export.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+
+use crate::packing::{BinId, Costs, Event, Host, Prices};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredHost {
+    id: u64,
+    name: Arc<str>,
+    capacity: Vec<u64>,
+    count: Option<u32>,
+    cost: u64,
+    cost_decimals: u32,
+    max_items: Option<u32>,
+    labels: BTreeMap<String, String>,
+}
+
+impl StoredHost {
+    pub fn new(BinId(id): BinId, host: &Host) -> Self {
+        let Host { name, capacity, count, cost, cost_decimals, max_items, labels } = host.clone();
+        Self { id, name, capacity, count, cost, cost_decimals, max_items, labels }
+    }
+}
+
+impl From<StoredHost> for Event {
+    fn from(
+        StoredHost { id, name, capacity, count, cost, cost_decimals, max_items, labels }: StoredHost,
+    ) -> Self {
+        Self::HostSet(
+            BinId(id),
+            Host { name, capacity, count, cost, cost_decimals, max_items, labels }.into(),
+        )
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredPrices {
+    lists: Vec<Vec<u64>>,
+    list_of: Vec<u32>,
+}
+
+impl From<&Prices> for StoredPrices {
+    fn from(Prices { lists, list_of }: &Prices) -> Self {
+        Self { lists: lists.clone(), list_of: list_of.clone() }
+    }
+}
+
+impl From<StoredPrices> for Event {
+    fn from(StoredPrices { lists, list_of }: StoredPrices) -> Self {
+        Self::Priced(Prices { lists, list_of }.into())
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredCosts {
+    pub cost: u64,
+    pub cost_lower_bound: u64,
+    pub cost_bound: u64,
+    pub cost_decimals: u32,
+}
+
+impl From<Costs> for StoredCosts {
+    fn from(Costs { cost, lower_bound, bound, decimals }: Costs) -> Self {
+        Self { cost, cost_lower_bound: lower_bound, cost_bound: bound, cost_decimals: decimals }
+    }
+}
+
+impl From<StoredCosts> for Costs {
+    fn from(StoredCosts { cost, cost_lower_bound, cost_bound, cost_decimals }: StoredCosts) -> Self {
+        Self { cost, lower_bound: cost_lower_bound, bound: cost_bound, decimals: cost_decimals }
+    }
+}

@@ -1,0 +1,176 @@
+//! What a fleet costs, how little it could, and what is promised.
+
+use std::sync::Arc;
+
+use super::{Packing, hosting::in_units};
+use crate::packing::{
+    BinId, Costs, Demand, Figures, Inventory, Kinds, NO_CAP, Offer, Parts, Prices, Scales, Violation,
+    bins_by_volume, fleet::Supply,
+};
+
+/// What the lower bounds need to know of the hosts.
+#[derive(Debug)]
+pub(super) struct Proof {
+    /// Those of the finest cost.
+    decimals: u32,
+    /// Every cost is a multiple of this, and so is any total.
+    cost_step: u64,
+    dearest: u64,
+    /// The most that any host has, in each dimension.
+    largest: Parts,
+    by_dimension: Vec<Supply>,
+    /// Each host holds 1.
+    by_host: Supply,
+    scales: Option<Scales>,
+}
+
+impl Proof {
+    pub fn weigh(&self, item: &Demand) -> u64 {
+        self.scales.as_ref().map_or(0, |scales| scales.weigh(&item.amounts))
+    }
+}
+
+/// No packing of the placed items has fewer hosts, or costs less.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LowerBounds {
+    pub hosts: u64,
+    pub cost: u128,
+}
+
+fn gcd(a: u64, b: u64) -> u64 {
+    if b == 0 { a } else { gcd(b, a % b) }
+}
+
+impl Packing {
+    /// One for each row of `inventory`, with the decimals of their costs.
+    pub fn offers<'a>(&self, inventory: &'a Inventory) -> (Vec<Offer<'a>>, u32) {
+        let decimals = inventory.rows().map(|row| row.host.cost_decimals).fold(0, u32::max);
+        let closed: Vec<BinId> = self.closed_bins().collect();
+        let offers = inventory.rows().map(|row| {
+            let [first, end] = [*row.bins().start(), row.bins().end() + 1]
+                .map(|id| closed.partition_point(|bin| bin.0 < id));
+            let usable = row.usable(self.settings.headroom_millionths);
+            Offer { row, usable, cost: row.cost(decimals), count: row.bin_count() - (end - first) as u64 }
+        });
+        (offers.collect(), decimals)
+    }
+
+    fn derive_proof(&self, prices: Option<&Prices>) -> Result<Proof, Violation> {
+        let inventory = self.inventory();
+        let (offers, decimals) = self.offers(&inventory);
+        let column = |dimension: usize| offers.iter().map(move |offer| offer.usable[dimension]);
+        let dimensions = 0..=self.volumes.len();
+        Ok(Proof {
+            decimals,
+            cost_step: offers.iter().fold(0, |step, offer| gcd(step, offer.cost)).max(1),
+            dearest: offers.iter().map(|offer| offer.cost).fold(1, u64::max),
+            largest: dimensions.clone().map(|dimension| column(dimension).fold(1, u64::max)).collect(),
+            by_dimension: dimensions.map(|dimension| Supply::new(&offers, column(dimension))).collect(),
+            by_host: Supply::new(&offers, std::iter::repeat(1)),
+            scales: prices.map(|prices| Scales::new(prices, &offers)).transpose()?,
+        })
+    }
+
+    fn proof(&mut self) -> Arc<Proof> {
+        if let Some(proof) = &self.fleet_mut().proof {
+            return proof.clone();
+        }
+        let prices = self.fleet().and_then(|fleet| fleet.prices.as_deref());
+        let proof = Arc::new(self.derive_proof(prices).expect("the prices were checked against these hosts"));
+        let fleet = self.fleet_mut();
+        (fleet.proof, fleet.weight) = (Some(proof.clone()), None);
+        proof
+    }
+
+    pub fn set_prices(&mut self, prices: &Arc<Prices>) -> Result<(), Violation> {
+        let proof = self.derive_proof(Some(prices))?;
+        let fleet = self.fleet_mut();
+        (fleet.prices, fleet.proof, fleet.weight) = (Some(prices.clone()), Some(proof.into()), None);
+        Ok(())
+    }
+
+    /// The bins that a [`Certificate`](crate::Certificate) speaks of. With hosts, they are as large as any host
+    /// in each dimension.
+    pub fn certified_kinds(&mut self) -> Kinds {
+        if !self.settings.has_hosts {
+            return self.kinds.clone();
+        }
+        let proof = self.proof();
+        let (&cap, capacities) = proof.largest.split_last().expect("there is a dimension for items");
+        Kinds::alike(capacities, Some(cap).filter(|&cap| cap < NO_CAP))
+    }
+
+    fn placed_weight(&mut self, proof: &Proof) -> u128 {
+        let known = self.fleet_mut().weight.or(proof.scales.is_none().then_some(0));
+        let weight = known.unwrap_or_else(|| {
+            let mut weights = hashbrown::HashMap::new();
+            let placed = self
+                .items()
+                .filter(|(.., bin)| *bin != BinId::NONE)
+                .filter_map(|(item, ..)| self.demand(item));
+            placed
+                .map(|demand| {
+                    u128::from(*weights.entry(demand).or_insert_with_key(|demand| proof.weigh(demand)))
+                })
+                .sum()
+        });
+        *self.fleet_mut().weight.insert(weight)
+    }
+
+    /// What is proven of the placed items, once the `arriving` ones are placed too.
+    pub fn lower_bounds(&mut self, arriving: &[&Demand]) -> LowerBounds {
+        let proof = self.proof();
+        let sum = |measure: &dyn Fn(&Demand) -> u64| {
+            arriving.iter().map(|item| u128::from(measure(item))).sum::<u128>()
+        };
+        let placed = self.volumes.iter().copied().chain([(self.item_count() - self.waiting_count()).into()]);
+        let totals: Vec<u128> =
+            placed.enumerate().map(|(at, total)| total + sum(&|item| item.amounts[at])).collect();
+
+        let by_volume =
+            totals.iter().zip(&proof.largest).map(|(&total, &largest)| bins_by_volume(total, largest));
+        self.bins_by_weight();
+        let by_steps = self.certificate.as_ref().zip(self.weight).map_or(0, |(steps, weight)| {
+            steps.bins_for(weight + sum(&|item| steps.weight(steps.mixed(item.sizes()))) as u64)
+        });
+        let hosts = by_volume.fold(by_steps, u64::max);
+
+        let weight = self.placed_weight(&proof) + sum(&|item| proof.weigh(item));
+        let supplies = proof.by_dimension.iter().zip(totals).chain([(&proof.by_host, hosts.into())]);
+        let supplies = supplies.chain(proof.scales.as_ref().map(|scales| (&scales.supply, weight)));
+        let cost = supplies.map(|(supply, total)| supply.cost_of(total)).fold(0, u128::max);
+        let cost = cost.next_multiple_of(proof.cost_step.into());
+        LowerBounds { hosts: hosts.max(cost.div_ceil(proof.dearest.into()) as u64), cost }
+    }
+
+    /// What the hosts in use cost, what the dearest of them does, and the decimals of both.
+    pub fn cost(&mut self) -> (u64, u64, u32) {
+        if !self.settings.has_hosts {
+            return (self.bin_count(), 1, 0);
+        }
+        let (decimals, fleet) = (self.proof().decimals, self.fleet_mut());
+        let dearest = fleet.costs_in_use.last_key_value().map_or(0, |(&cost, _)| cost);
+        (in_units(fleet.cost, decimals), in_units(dearest.into(), decimals), decimals)
+    }
+
+    /// The figures of a fleet, with the least slack from its setting on under which the promise holds.
+    pub fn fleet_figures(&mut self) -> Figures {
+        let (settings, bins, proven) = (self.settings, self.bin_count(), self.lower_bounds(&[]));
+        let (cost, dearest, decimals) = self.cost();
+        // A host that is overfull, or that uses its headroom, holds more than the proof allows for.
+        let (lower_bound, least) = (proven.hosts.min(bins), proven.cost.min(cost.into()) as u64);
+        let slack =
+            cost.saturating_sub(settings.promise(least, 0)).div_ceil(dearest.max(1)).max(settings.slack);
+        let bound = settings.promise(least, slack.saturating_mul(dearest));
+        let costs = settings.has_hosts.then_some(Costs { cost, lower_bound: least, bound, decimals });
+        Figures { bins, lower_bound, bound: settings.promise(lower_bound, slack).max(bins), slack, costs }
+    }
+
+    /// The dimension whose total alone calls for the highest cost.
+    pub fn scarcest_dimension(&self) -> Option<usize> {
+        let proof = self.fleet()?.proof.clone().or_else(|| self.derive_proof(None).ok().map(Arc::new))?;
+        let totals = self.volumes.iter().copied().chain([(self.item_count() - self.waiting_count()).into()]);
+        let costs = proof.by_dimension.iter().zip(totals).map(|(supply, total)| supply.cost_of(total));
+        costs.enumerate().min_by_key(|&(_, cost)| std::cmp::Reverse(cost)).map(|(dimension, _)| dimension)
+    }
+}

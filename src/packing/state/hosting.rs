@@ -1,0 +1,235 @@
+//! The part of a packing that only a fleet has, and the checked steps that change it.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use super::{Packing, costs::Proof};
+use crate::packing::{
+    Amount, BinId, CAPACITY_MAX, Demand, Host, HostView, IdMap, Inventory, ItemId, Obstacle, Parts,
+    Placement, Prices, Row, Settings, Violation,
+};
+
+/// Costs are added up with this many decimals, which are enough for any host's.
+const TOTAL_DECIMALS: u32 = 9;
+
+/// A cost as it is added up, in units of `10^-decimals`.
+pub(super) fn in_units(cost: u128, decimals: u32) -> u64 {
+    (cost / 10u128.pow(TOTAL_DECIMALS.saturating_sub(decimals))).try_into().unwrap_or(u64::MAX)
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct FleetState {
+    pub inventory: Arc<Inventory>,
+    pub prices: Option<Arc<Prices>>,
+    /// The items that have no host. The oldest has the lowest id.
+    pub waiting: IdMap<()>,
+    /// How many hosts of each cost are in use, and what they cost together.
+    pub(super) costs_in_use: Arc<BTreeMap<u64, u64>>,
+    pub(super) cost: u128,
+    /// Derived from the hosts and the prices when it is first needed.
+    pub(super) proof: Option<Arc<Proof>>,
+    /// The placed items' total weight under the prices, if it is known.
+    pub(super) weight: Option<u128>,
+}
+
+impl FleetState {
+    pub(super) fn new(settings: &Settings) -> Box<Self> {
+        let (inventory, (prices, waiting, costs_in_use)) =
+            (Inventory::new(settings).into(), Default::default());
+        Box::new(Self { inventory, prices, waiting, costs_in_use, cost: 0, proof: None, weight: None })
+    }
+
+    /// Notes that `bin` has come into use, or with -1 gone out of it.
+    pub(super) fn count_cost(&mut self, bin: BinId, sign: i64) {
+        let cost = self.inventory.row_of(bin).map_or(0, |row| row.cost(TOTAL_DECIMALS));
+        let costs = Arc::make_mut(&mut self.costs_in_use);
+        let count = costs.entry(cost).or_default();
+        *count = count.wrapping_add_signed(sign);
+        if *count == 0 {
+            costs.remove(&cost);
+        }
+        self.cost = self.cost.wrapping_add_signed(i128::from(sign) * i128::from(cost));
+    }
+
+    /// Notes that an item has got a host, or with -1 lost it.
+    pub(super) fn count_item(&mut self, sizes: &[u64], sign: i64) {
+        if let (Some(total), Some(proof)) = (&mut self.weight, &self.proof) {
+            *total =
+                total.wrapping_add_signed(i128::from(sign) * i128::from(proof.weigh(&Demand::new(sizes))));
+        }
+    }
+}
+
+impl Packing {
+    /// None while the store has only what 0.2 had.
+    #[inline]
+    pub fn fleet(&self) -> Option<&FleetState> {
+        self.fleet.as_deref()
+    }
+
+    pub fn fleet_mut(&mut self) -> &mut FleetState {
+        self.fleet.get_or_insert_with(|| FleetState::new(&self.settings))
+    }
+
+    /// Whether anything but the size of an item decides where it may go.
+    #[inline]
+    pub fn is_a_fleet(&self) -> bool {
+        self.fleet.as_ref().is_some_and(|fleet| {
+            self.settings.has_hosts || self.settings.headroom_millionths > 0 || fleet.waiting.len() > 0
+        })
+    }
+
+    /// Lets go of a fleet that says nothing any more, so that equal states are stored alike.
+    pub(super) fn forget_idle_fleet(&mut self) {
+        if !self.is_a_fleet() {
+            self.fleet = None;
+        }
+    }
+
+    pub fn inventory(&self) -> Arc<Inventory> {
+        self.fleet().map_or_else(|| Inventory::new(&self.settings).into(), |fleet| fleet.inventory.clone())
+    }
+
+    pub fn inventory_lacks(&self, bin: BinId) -> bool {
+        self.fleet().map_or(!bin.is_valid(), |fleet| fleet.inventory.row_of(bin).is_none())
+    }
+
+    /// None in a store without hosts.
+    #[inline]
+    pub fn host_name(&self, bin: BinId) -> Option<Arc<str>> {
+        self.fleet()?.inventory.name_of(bin)
+    }
+
+    /// The bin that a host's name means, or else a bin's id in digits.
+    pub fn bin_named(&self, name: &str) -> Option<BinId> {
+        self.fleet().and_then(|fleet| fleet.inventory.bin_named(name)).or(name.parse().ok().map(BinId))
+    }
+
+    /// `host "m7"`, or `bin 7` in a store without hosts.
+    pub fn describe_bin(&self, bin: BinId) -> String {
+        self.host_name(bin).map_or(format!("bin {bin}"), |name| format!("host {name:?}"))
+    }
+
+    pub fn waiting_count(&self) -> u64 {
+        self.fleet().map_or(0, |fleet| fleet.waiting.len())
+    }
+
+    pub fn demand(&self, item: ItemId) -> Option<Demand> {
+        self.item(item).map(|(amount, _)| Demand::new(amount.sizes()))
+    }
+
+    /// What `bin` holds of each resource, and then its number of items if that is kept.
+    pub fn load_of(&self, bin: BinId) -> Parts {
+        let held = self.held(bin);
+        held.sizes().iter().copied().chain([held.items]).collect()
+    }
+
+    /// The bins of `row` that hold an item.
+    pub fn bins_in_use_of(&self, row: &Row) -> Vec<BinId> {
+        match row.host.is_kind() {
+            true => self.bins_in_use().filter(|bin| row.bins().contains(&bin.0)).collect(),
+            false => Vec::from_iter(self.is_in_use(row.id).then_some(row.id)),
+        }
+    }
+
+    /// The headroom is the policy's concern, since an item that names its host may use it.
+    pub(super) fn admit_to_host(
+        &self,
+        fleet: &FleetState,
+        bin: BinId,
+        item: &Amount,
+    ) -> Result<(), Obstacle> {
+        let (row, load) = (fleet.inventory.row_of(bin).ok_or(Obstacle::NoSuchBin)?, self.load_of(bin));
+        HostView { row, limits: &row.limits, load: &load, is_closed: self.is_closed(bin) }
+            .admit(&Demand::new(item.sizes()))
+    }
+
+    /// An item may change size wherever it is, as long as its host has what it takes more of.
+    pub(super) fn check_growth(&self, bin: BinId, former: &Amount, new: &Amount) -> Result<(), Violation> {
+        let (inventory, load) = (self.inventory(), self.load_of(bin));
+        let limits = &inventory.row_of(bin).ok_or(Violation::NotAdmitted(bin, Obstacle::NoSuchBin))?.limits;
+        let (former, new) = (former.sizes(), new.sizes());
+        let short =
+            (0..new.len()).find(|&at| new[at] > former[at] && load[at] + new[at] - former[at] > limits[at]);
+        short.map_or(Ok(()), |resource| Err(Violation::NotAdmitted(bin, Obstacle::Resource(resource))))
+    }
+
+    /// Proofs speak of the hosts as they were, and so end when those change.
+    pub(super) fn forget_proofs(&mut self) {
+        if self.settings.has_hosts {
+            (self.certificate, self.weight) = (None, None);
+        }
+        let fleet = self.fleet_mut();
+        (fleet.prices, fleet.proof) = (None, None);
+    }
+
+    pub(super) fn set_host(&mut self, id: BinId, host: &Arc<Host>) -> Result<(), Violation> {
+        host.check(&self.settings)?;
+        let before = self.inventory().row(id).cloned();
+        let in_use = before.as_ref().map_or(Vec::new(), |row| self.bins_in_use_of(row));
+        let fleet = self.fleet_mut();
+        in_use.iter().for_each(|&bin| fleet.count_cost(bin, -1));
+        if !Arc::make_mut(&mut fleet.inventory).set(id, host) {
+            return Err(Violation::WrongHost(id));
+        }
+        in_use.iter().for_each(|&bin| fleet.count_cost(bin, 1));
+        if in_use.iter().any(|&bin| fleet.inventory.row_of(bin).is_none()) {
+            return Err(Violation::HostInUse(id));
+        }
+        self.after_host_change(before.as_ref());
+        Ok(())
+    }
+
+    pub(super) fn remove_host(&mut self, id: BinId) -> Result<(), Violation> {
+        let row = self.inventory().row(id).cloned().ok_or(Violation::WrongHost(id))?;
+        if !self.bins_in_use_of(&row).is_empty() {
+            return Err(Violation::HostInUse(id));
+        }
+        Arc::make_mut(&mut self.fleet_mut().inventory).remove(id);
+        self.after_host_change(Some(&row));
+        Ok(())
+    }
+
+    /// A bin that no longer exists is not closed either.
+    fn after_host_change(&mut self, before: Option<&Row>) {
+        let inventory = self.inventory();
+        let closed: Vec<BinId> = match before {
+            Some(row) if row.host.is_kind() => self.closed_bins().collect(),
+            _ => before.map(|row| row.id).into_iter().collect(),
+        };
+        closed
+            .into_iter()
+            .filter(|&bin| inventory.row_of(bin).is_none())
+            .for_each(|bin| _ = self.closed.remove(bin.0));
+        self.forget_proofs();
+    }
+
+    /// Gives a waiting item a host.
+    pub(super) fn place(&mut self, item: ItemId, bin: BinId) -> Result<(), Violation> {
+        let waiting = self.item(item).filter(|(_, from)| *from == BinId::NONE && bin != BinId::NONE);
+        let (amount, _) = waiting.ok_or(Violation::NotWaiting(item))?;
+        self.lift(item)?;
+        self.put(item, &amount, bin)
+    }
+
+    /// Takes a fact as it is, even if it overfills a host. The item may be new, and then its id must be
+    /// above all before it.
+    pub fn report(&mut self, placement: &Placement) -> Result<(), Violation> {
+        let &Placement { item, bin, .. } = placement;
+        if self.bin_of(item).is_none() {
+            self.insert(&Placement { bin: BinId::NONE, ..placement.clone() })?;
+        } else if placement.key.as_ref() != self.key_of(item) {
+            return Err(Violation::WrongKey(item));
+        }
+        let (amount, from) = (self.checked_amount(item, placement.size, &placement.sizes)?, self.lift(item)?);
+        self.release(from);
+        let exists = bin == BinId::NONE || !self.inventory_lacks(bin);
+        if !exists || self.load(bin) + amount.size > CAPACITY_MAX {
+            return Err(Violation::NotAdmitted(
+                bin,
+                if exists { Obstacle::Resource(0) } else { Obstacle::NoSuchBin },
+            ));
+        }
+        self.put_unchecked(item, &amount, bin);
+        Ok(())
+    }
+}
