@@ -1,0 +1,443 @@
+//! A fleet as a search works on it: plain arrays, in which a move is quick to make and to take back.
+//!
+//! Hosts and items are known here by their places in those arrays. The places depend on the history, and
+//! a restart must change no decision. So every tie is broken by an id, and never by a place.
+
+use std::collections::BTreeSet;
+
+use hashbrown::HashMap;
+
+use super::{columns::Columns, offerings::{Offering, fingerprint}, waitlist::Waitlist};
+use crate::{
+    packing::{BinId, Demand, HostView, ItemId, Obstacle, Packing, Parts, Scales, each_fits},
+    policy::unused::Unused,
+};
+
+/// A host that is in use or closed, or once was.
+#[derive(Clone, Debug)]
+pub(super) struct HostState {
+    pub bin: BinId,
+    pub offering: usize,
+    pub load: Parts,
+    /// By rising id.
+    pub items: Vec<usize>,
+    /// How many of them cannot move.
+    pub fixed: u32,
+    /// Their total weight under the prices.
+    pub weight: u64,
+    pub is_closed: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct ItemState {
+    pub id: ItemId,
+    pub demand: Demand,
+    /// The same for items that can take each other's places.
+    pub class: u64,
+    /// Under the prices, and scaled down so that any number can be added up.
+    pub weight: u64,
+    pub host: Option<usize>,
+    /// Where the log has it. An item that is new or waits has no home, and so moves at no cost.
+    pub home: Option<usize>,
+    pub is_fixed: bool,
+}
+
+/// A moment that the board can go back to.
+#[derive(Clone, Copy)]
+pub(super) struct Mark(usize);
+
+#[derive(Clone, Debug)]
+pub(in crate::policy) struct Board {
+    pub(super) offerings: Vec<Offering>,
+    pub(super) hosts: Vec<HostState>,
+    pub(super) items: Vec<ItemState>,
+    host_places: HashMap<BinId, usize>,
+    item_places: HashMap<ItemId, usize>,
+    /// The places of items that are gone.
+    free_places: Vec<usize>,
+    /// For each host that is in use and open, its room.
+    pub(super) rooms: Columns,
+    /// For each offering that has a host left, the room of an empty one.
+    pub(super) vacancies: Columns,
+    unused: Unused,
+    scales: Option<std::sync::Arc<Scales>>,
+    pub(super) totals: Totals,
+    pub(super) waiting: Waitlist,
+    /// What may be filled of all hosts that are not closed, in each dimension.
+    pub(super) capacity_of_all: Vec<u128>,
+    /// Whether the hosts differ in what they offer, or in what they cost.
+    pub(super) is_mixed: bool,
+    /// The least that a host costs.
+    pub(super) cheapest: u64,
+    /// The hosts that may hold what they should not. No other does.
+    pub(super) suspects: BTreeSet<BinId>,
+    /// Each item that was lifted or put since the last commit, with where it was before.
+    journal: Vec<(usize, Option<usize>)>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Totals {
+    /// The hosts in use: how many, their cost, and what may be filled of each dimension.
+    pub hosts: u64,
+    pub cost: u128,
+    pub capacity: Vec<u128>,
+    /// What they hold.
+    pub load: Vec<u128>,
+    /// What all items take, whether they are placed or not, and their weight.
+    pub demand: Vec<u128>,
+    pub weight: u128,
+}
+
+fn add_to(totals: &mut [u128], amounts: &[u64], sign: i128) {
+    totals
+        .iter_mut()
+        .zip(amounts)
+        .for_each(|(total, &amount)| *total = total.wrapping_add_signed(sign * i128::from(amount)));
+}
+
+impl Board {
+    pub fn new(packing: &Packing) -> Self {
+        let (offerings, dimensions) = (Offering::all(packing), packing.capacity().sizes().len() + 1);
+        let zeros = vec![0; dimensions];
+        let mut board = Self {
+            hosts: Vec::new(),
+            items: Vec::with_capacity(packing.item_count() as usize),
+            host_places: HashMap::new(),
+            item_places: HashMap::with_capacity(packing.item_count() as usize),
+            free_places: Vec::new(),
+            rooms: Columns::new(dimensions),
+            vacancies: Columns::new(dimensions),
+            unused: Unused::default(),
+            scales: None,
+            totals: Totals {
+                capacity: zeros.clone(),
+                load: zeros.clone(),
+                demand: zeros,
+                ..Totals::default()
+            },
+            waiting: Waitlist::new(dimensions),
+            capacity_of_all: Vec::new(),
+            is_mixed: offerings.windows(2).any(|pair| pair[0].shape != pair[1].shape),
+            cheapest: offerings.iter().map(|offering| offering.cost).min().unwrap_or(1),
+            suspects: packing.bins_in_use().collect(),
+            journal: Vec::new(),
+            offerings,
+        };
+        for offering in 0..board.offerings.len() {
+            board.vacancies.add(offering, 0);
+            board.update_vacancy(offering);
+        }
+        board.add_up_capacity();
+        packing.closed_bins().for_each(|bin| board.set_closed(bin, true));
+        packing.items().for_each(|(item, ..)| board.follow(packing, item));
+        board.reprice(packing);
+        board
+    }
+
+    fn add_up_capacity(&mut self) {
+        let total = |at: usize| {
+            self.offerings.iter().map(|each| u128::from(each.usable[at]) * u128::from(each.count)).sum()
+        };
+        self.capacity_of_all = (0..self.totals.load.len()).map(total).collect();
+    }
+
+    /// Counts the open hosts again, once bins have been closed or reopened.
+    pub(super) fn recount(&mut self, packing: &Packing) {
+        let inventory = packing.inventory();
+        self.offerings
+            .iter_mut()
+            .zip(packing.offers(&inventory).0)
+            .for_each(|(offering, offer)| offering.count = offer.count);
+        self.add_up_capacity();
+    }
+
+    /// Takes the packing's prices.
+    pub(super) fn reprice(&mut self, packing: &Packing) {
+        self.scales = Offering::reprice(&mut self.offerings, packing).map(Into::into);
+        let (mut weights, places) = (HashMap::new(), Vec::from_iter(self.item_places.values().copied()));
+        self.hosts.iter_mut().for_each(|host| host.weight = 0);
+        self.totals.weight = 0;
+        for item in places {
+            let weight = *weights
+                .entry(self.items[item].class)
+                .or_insert_with(|| self.weigh(&self.items[item].demand));
+            self.items[item].weight = weight;
+            self.totals.weight += u128::from(weight);
+            self.items[item].host.into_iter().for_each(|host| self.hosts[host].weight += weight);
+        }
+    }
+
+    /// A host holds at most 2^62, and this leaves room for a million times that.
+    fn weigh(&self, demand: &Demand) -> u64 {
+        self.scales.as_ref().map_or(0, |scales| scales.weigh(&demand.amounts) >> 20)
+    }
+
+    pub(super) fn host_of(&mut self, bin: BinId) -> usize {
+        *self.host_places.entry(bin).or_insert_with(|| {
+            let offering = self.offerings.partition_point(|offering| offering.row.id <= bin) - 1;
+            let load = Parts::from_elem(0, self.totals.load.len());
+            self.rooms.add(self.hosts.len(), fingerprint(&bin) as u32);
+            self.hosts.push(HostState {
+                bin,
+                offering,
+                load,
+                items: Vec::new(),
+                fixed: 0,
+                weight: 0,
+                is_closed: false,
+            });
+            self.hosts.len() - 1
+        })
+    }
+
+    /// None unless both exist.
+    pub(super) fn hosts_of(&mut self, bins: [BinId; 2]) -> Option<[usize; 2]> {
+        let exists = |bin: &BinId| {
+            let after = self.offerings.partition_point(|offering| offering.row.id <= *bin);
+            self.offerings[..after].last().is_some_and(|offering| offering.row.bins().contains(&bin.0))
+        };
+        bins.iter().all(exists).then(|| bins.map(|bin| self.host_of(bin)))
+    }
+
+    /// An empty host of the first of `offerings` that has one.
+    pub(super) fn vacant_among(&mut self, offerings: &[usize]) -> Option<usize> {
+        let bin =
+            self.vacant_bin(offerings.iter().copied().find(|&offering| !self.vacancies.is_shut(offering))?)?;
+        Some(self.host_of(bin))
+    }
+
+    /// Whether a host of `offering` could take `item`, if other items were out of its way.
+    pub(super) fn suits(&self, offering: usize, item: usize) -> bool {
+        each_fits(&self.items[item].demand.amounts, &self.offerings[offering].usable)
+    }
+
+    pub(super) fn place_of(&self, item: ItemId) -> Option<usize> {
+        self.item_places.get(&item).copied()
+    }
+
+    /// By rising id.
+    pub(super) fn all_items(&self) -> Vec<usize> {
+        let mut items: Vec<usize> = self.item_places.values().copied().collect();
+        items.sort_unstable_by_key(|&item| self.items[item].id);
+        items
+    }
+
+    /// The hosts in use, in no order that may matter.
+    pub(super) fn hosts_in_use(&self) -> impl Iterator<Item = (usize, &HostState)> {
+        self.hosts.iter().enumerate().filter(|(_, host)| !host.items.is_empty())
+    }
+
+    pub(super) fn cost_of(&self, host: usize) -> u64 {
+        self.offerings[self.hosts[host].offering].cost
+    }
+
+    /// The first host of `offering` that is neither in use nor closed.
+    pub(super) fn vacant_bin(&self, offering: usize) -> Option<BinId> {
+        let bins = self.offerings[offering].row.bins();
+        Some(self.unused.first_from(BinId(*bins.start()))).filter(|bin| bins.contains(&bin.0))
+    }
+
+    fn update_vacancy(&mut self, offering: usize) {
+        match self.vacant_bin(offering) {
+            Some(_) => self
+                .vacancies
+                .set(offering, self.offerings[offering].usable.iter().map(|&limit| limit as f32)),
+            None => self.vacancies.shut(offering),
+        }
+    }
+
+    fn update_room(&mut self, at: usize) {
+        let host = &self.hosts[at];
+        let room = |(&limit, &load): (&u64, &u64)| (limit as i64 - load as i64) as f32;
+        if host.is_closed || host.items.is_empty() {
+            self.rooms.shut(at);
+        } else {
+            self.rooms.set(at, self.offerings[host.offering].usable.iter().zip(&host.load).map(room));
+        }
+    }
+
+    /// Notes that a host is no longer vacant, or that it is again.
+    fn set_taken(&mut self, host: usize, is_taken: bool) {
+        let HostState { bin, offering, .. } = self.hosts[host];
+        if is_taken {
+            self.unused.take(bin)
+        } else {
+            self.unused.give_back(bin)
+        }
+        self.update_vacancy(offering);
+    }
+
+    pub(super) fn set_closed(&mut self, bin: BinId, is_closed: bool) {
+        let host = self.host_of(bin);
+        if std::mem::replace(&mut self.hosts[host].is_closed, is_closed) != is_closed
+            && self.hosts[host].items.is_empty()
+        {
+            self.set_taken(host, is_closed);
+        }
+        self.update_room(host);
+    }
+
+    /// Notes that a host has come into use, or with -1 gone out of it.
+    fn count_use(&mut self, host: usize, sign: i128) {
+        let offering = &self.offerings[self.hosts[host].offering];
+        self.totals.hosts = self.totals.hosts.wrapping_add_signed(sign as i64);
+        self.totals.cost = self.totals.cost.wrapping_add_signed(sign * i128::from(offering.cost));
+        add_to(&mut self.totals.capacity, &offering.usable, sign);
+        if !self.hosts[host].is_closed {
+            self.set_taken(host, sign > 0);
+        }
+    }
+
+    /// Adds an item to its host's load, or with -1 takes it off.
+    fn count_load(&mut self, item: usize, at: usize, sign: i64) {
+        let (state, host) = (&self.items[item], &mut self.hosts[at]);
+        let place = host.items.partition_point(|&other| self.items[other].id < state.id);
+        if sign > 0 {
+            host.items.insert(place, item)
+        } else {
+            _ = host.items.remove(place)
+        }
+        for (load, &amount) in host.load.iter_mut().zip(&state.demand.amounts) {
+            *load = load.wrapping_add_signed(sign * amount as i64);
+        }
+        host.fixed = host.fixed.wrapping_add_signed(sign as i32 * i32::from(state.is_fixed));
+        host.weight = host.weight.wrapping_add_signed(sign * state.weight as i64);
+        add_to(&mut self.totals.load, &state.demand.amounts, sign.into());
+        if host.items.len() == usize::from(sign > 0) {
+            self.count_use(at, sign.into());
+        }
+        self.update_room(at);
+    }
+
+    fn relocate(&mut self, item: usize, to: Option<usize>) -> Option<usize> {
+        let from = std::mem::replace(&mut self.items[item].host, to);
+        from.into_iter().for_each(|host| self.count_load(item, host, -1));
+        to.into_iter().for_each(|host| self.count_load(item, host, 1));
+        from
+    }
+
+    /// Puts an item on a host, or with None lifts it off its own. The caller has asked `admit`.
+    pub(super) fn shift(&mut self, item: usize, to: Option<usize>) {
+        let from = self.relocate(item, to);
+        self.journal.push((item, from));
+    }
+
+    /// Moves an item to `host`, if that admits it. Otherwise the item stays.
+    pub(super) fn try_move(&mut self, item: usize, host: usize) -> Result<(), Obstacle> {
+        let mark = self.mark();
+        self.shift(item, None);
+        self.admit(host, item).inspect_err(|_| self.rewind(mark)).map(|()| self.shift(item, Some(host)))
+    }
+
+    pub(super) fn view(&self, host: usize) -> HostView<'_> {
+        let HostState { offering, ref load, is_closed, .. } = self.hosts[host];
+        let Offering { row, usable, .. } = &self.offerings[offering];
+        HostView { row, limits: usable, load, is_closed }
+    }
+
+    /// Whether `host` takes an item that is on none.
+    #[inline]
+    pub(super) fn admit(&self, host: usize, item: usize) -> Result<(), Obstacle> {
+        self.view(host).admit(&self.items[item].demand)
+    }
+
+    /// The same for an empty host of `offering`.
+    pub(super) fn admit_to_vacant(&self, offering: usize, item: usize) -> Result<(), Obstacle> {
+        const EMPTY: [u64; crate::packing::RESOURCES_MAX + 1] = [0; _];
+        let Offering { row, usable, .. } = &self.offerings[offering];
+        HostView { row, limits: usable, load: &EMPTY, is_closed: false }.admit(&self.items[item].demand)
+    }
+
+    pub(super) fn mark(&self) -> Mark {
+        Mark(self.journal.len())
+    }
+
+    pub(super) fn rewind(&mut self, Mark(len): Mark) {
+        for (item, host) in self.journal.split_off(len).into_iter().rev() {
+            self.relocate(item, host);
+        }
+    }
+
+    /// The moment of the last commit.
+    pub(super) const START: Mark = Mark(0);
+
+    /// Each item that was shifted since `mark`, with where it was then, in the order of their first shifts.
+    pub(super) fn shifted_since(&self, Mark(len): Mark) -> Vec<(usize, Option<usize>)> {
+        let mut seen = hashbrown::HashSet::new();
+        self.journal[len..].iter().copied().filter(|&(item, _)| seen.insert(item)).collect()
+    }
+
+    /// Nothing before this can be taken back.
+    pub(super) fn forget_journal(&mut self) {
+        self.journal.clear();
+    }
+
+    /// Adds an item that is on no host.
+    pub(super) fn add(&mut self, id: ItemId, demand: Demand) -> usize {
+        let (class, weight) = (fingerprint(&demand), self.weigh(&demand));
+        add_to(&mut self.totals.demand, &demand.amounts, 1);
+        self.totals.weight += u128::from(weight);
+        let state = ItemState { id, demand, class, weight, host: None, home: None, is_fixed: false };
+        let item = self.free_places.pop().unwrap_or(self.items.len());
+        if item < self.items.len() {
+            self.items[item] = state
+        } else {
+            self.items.push(state)
+        }
+        self.item_places.insert(id, item);
+        item
+    }
+
+    pub(super) fn forget(&mut self, id: ItemId) {
+        let Some(item) = self.item_places.remove(&id) else { return };
+        self.set_waiting(item, false);
+        self.relocate(item, None);
+        add_to(&mut self.totals.demand, &self.items[item].demand.amounts, -1);
+        self.totals.weight -= u128::from(self.items[item].weight);
+        self.free_places.push(item);
+    }
+
+    fn set_waiting(&mut self, item: usize, is_waiting: bool) {
+        let ItemState { id, class, .. } = self.items[item];
+        if is_waiting {
+            self.waiting.add(id, class, &self.items[item].demand)
+        } else {
+            self.waiting.remove(id, class)
+        }
+    }
+
+    /// Lets an item that is on a host ask for something else there.
+    pub(super) fn set_demand(&mut self, item: usize, demand: Demand) {
+        let ItemState { id, host, home, is_fixed, .. } = self.items[item];
+        self.forget(id);
+        assert_eq!(self.add(id, demand), item, "the place that was freed last is used first");
+        (self.items[item].home, self.items[item].is_fixed) = (home, is_fixed);
+        self.relocate(item, host);
+    }
+
+    pub(super) fn set_fixed(&mut self, item: usize, is_fixed: bool) {
+        let was_fixed = std::mem::replace(&mut self.items[item].is_fixed, is_fixed);
+        if let Some(host) = self.items[item].host {
+            self.hosts[host].fixed = self.hosts[host].fixed + u32::from(is_fixed) - u32::from(was_fixed);
+        }
+    }
+
+    /// Makes an item what it is in `packing`, which may no longer have it.
+    pub(super) fn follow(&mut self, packing: &Packing, id: ItemId) {
+        let Some((demand, bin)) = packing.demand(id).zip(packing.bin_of(id)) else { return self.forget(id) };
+        let item = self.place_of(id).filter(|&item| self.items[item].demand == demand).unwrap_or_else(|| {
+            self.forget(id);
+            self.add(id, demand)
+        });
+        let home = (bin != BinId::NONE).then(|| self.host_of(bin));
+        if self.items[item].host != home {
+            self.relocate(item, home);
+        }
+        self.items[item].home = home;
+        self.set_fixed(item, home.is_some() && packing.is_pinned(id));
+        self.set_waiting(item, home.is_none());
+        if home.map(|host| self.view(host)).is_some_and(|view| !each_fits(view.load, view.limits)) {
+            self.suspects.insert(bin);
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! How hard a fleet is searched. None of these numbers bears on whether the promises hold: they trade cost
+//! against moves and time. `cargo bench -- fleets` shows what a change does.
+
+/// How far an item's share of a new host goes by the prices, and not by its largest resource.
+pub(super) const PRICE_TRUST: f32 = 0.8;
+/// The rest of a new host is taken to stay empty by this many times its part of the fleet's cost. With less,
+/// larger hosts are opened sooner, which lowers the cost and takes more moves.
+pub(super) const RISK: f32 = 4.0;
+
+/// The hosts that are weighed for pushing items out.
+pub(super) const EJECTION_HOSTS: usize = 24;
+/// What pushing an item out adds to its trouble, in usual items: if that is a new move, and if it is not.
+pub(super) const MOVE_TROUBLE: f32 = 0.3;
+pub(super) const SHIFT_TROUBLE: f32 = 0.02;
+
+/// A host that cannot be emptied is tried this often with others beside it.
+pub(super) const REBUYS: usize = 4;
+/// Those are up to this many. Merging many small hosts at once saves most for each move.
+pub(super) const COMPANIONS_MAX: usize = 8;
+pub(super) const DRAWS_PER_COMPANION: usize = 4;
+/// The share of those trials that fill the gaps of other hosts before they buy any.
+pub(super) const GAPS_FIRST: f32 = 0.5;
+/// What is left when no further host can be afforded may push others aside this often.
+pub(super) const REBUY_EJECTIONS: usize = 2;
+/// How far a trial may misjudge the order of the items, and what housing them costs, so that each differs.
+pub(super) const ORDER_NOISE: f32 = 0.5;
+pub(super) const RATE_NOISE: f32 = 0.3;
+
+/// A commit gives up on savings after this many failures in a row, for each host by which the cost has risen.
+pub(super) const PATIENCE: u32 = 4;
+/// Its trials may push items aside this often.
+pub(super) const LIVE_EJECTIONS: usize = 8;
+/// It makes a move if that saves this share of what the usual item costs.
+pub(super) const LIVE_GAIN_PER_MOVE: f32 = 0.25;
+/// Emptying a host buys nothing that may turn out too large, so it is worth this many times the moves.
+pub(super) const EMPTYING_WORTH: u128 = 2;
+/// A trial has its turns of pushing aside anew for every so many items of the host that it empties.
+pub(super) const ITEMS_PER_TURNS: usize = 4;
+/// Where not all items fit, placing any is worth this many usual items beside its own bulk.
+pub(super) const MERIT_OF_ANY: f32 = 0.1;
+
+/// The most items of one host that are weighed for pushing out.
+pub(super) const EJECTION_ITEMS_MAX: usize = 128;
+/// The most kinds that are tried for one new host. A cloud has about as many that no other beats.
+pub(super) const OFFERINGS_TRIED_MAX: usize = 200;
+/// To the LP, an item that is left out costs this many of the dearest host, so that none is if it can be helped.
+pub(super) const LEFT_OUT_COST: f64 = 8.0;
+/// A kind admits a class of unlike items if it admits any of its first so many.
+pub(super) const MEMBERS_ASKED: usize = 16;
+/// The classes and kinds of the LP for a proof. Its time grows with their cube.
+pub(super) const PROOF_ROWS_MAX: usize = 256;
+/// The steps of that LP in a store: about half a second.
+pub(super) const PROOF_STEPS: u64 = 2_000_000_000;
+/// The prices are found anew when about one in this many of the items has come or gone. Far
+/// below the bound they serve only to choose hosts, and wait until about all have.
+pub(super) const PROOF_PARTS: u64 = 4;
+/// The most steps that one commit searches: about four seconds.
+pub(super) const COMMIT_STEPS: u64 = 16_000_000_000;
+
+/// The most moves that a commit makes for savings once it is near its bound.
+pub(super) const PACE: usize = 100;
+/// After a sudden change, savings are given up after this many failures in a row.
+pub(super) const PATIENCE_MAX: u32 = 200;
+/// A commit that brought no new room stops mending after this many hosts have failed.
+pub(super) const MEND_FAILURES: u32 = 2;
+/// So many different items are tried for leaving a host that must be mended.
+pub(super) const CULPRITS_TRIED: usize = 4;
+/// The tries to make room before a request is refused. The first pushes items aside this often, and the
+/// next two each four times as often.
+pub(super) const ROOM_TRIES: u32 = 8;
+pub(super) const ROOM_EJECTIONS: usize = 8;
+/// While no more classes than this wait, each commit that frees room tries moves for all of them.
+pub(super) const WAITING_TRIED: usize = 16;
+
+/// Steps for each unit of effort: about a second's work.
+pub(super) const STEPS_PER_EFFORT: u64 = 4_000_000_000;
+/// Without a stated effort, a search has this many for each item, within these limits.
+pub(super) const STEPS_PER_ITEM: u64 = 2_000_000;
+pub(super) const STEPS: (u64, u64) = (1_000_000_000, 12_000_000_000);
+/// The rounds of a repack: how often a trial may push items aside, and how many may fail in a row. The first
+/// pushes none, and tries each host.
+pub(super) const REPACK_ROUNDS: [(usize, u32); 3] = [(0, 0), (40, 24), (400, 6)];
+/// A repack makes a move if that saves this share of what the usual item costs.
+pub(super) const REPACK_GAIN_PER_MOVE: f32 = 0.01;
+/// The same rounds for `pack`, where moves cost nothing.
+pub(super) const PACK_ROUNDS: [(usize, u32); 3] = [(30, 2000), (300, 50), (3000, 8)];
+/// With more classes or kinds than this, the LP's patterns take too long.
+pub(super) const PATTERN_ROWS_MAX: usize = 600;
+/// Items or hosts that must be taken together make this many times fewer classes or kinds.
+pub(super) const INEXACT_PARTS: usize = 4;
+/// A repack has at least this many steps for each item, so that a large fleet gets through its first round.
+pub(super) const REPACK_STEPS_PER_ITEM: u64 = 300_000;
