@@ -1,0 +1,86 @@
+//! The search for places and for savings. Stores, `pack --hosts` and `plan` all use it.
+//!
+//! It works in *trials*. A trial lifts items and puts them elsewhere, with no thought for the order. If
+//! that leads to something better, its moves are put into an order in which each fits, and it is adopted.
+//! Otherwise the board goes back to where it was.
+//!
+//! | file | its job |
+//! | --- | --- |
+//! | `scarcity` | How much each resource counts. |
+//! | `choice` | The best host for one item, among those in use or the empty ones. |
+//! | `ejection` | Room for an item that fits nowhere, made by pushing others aside. |
+//! | `upkeep` | Mending hosts, and placing what waits. |
+//! | `saving` | Which hosts to give up, and what to open in their place. |
+//! | `order` | From a trial to few moves that each fit at their turn. |
+
+mod choice;
+mod ejection;
+mod order;
+mod saving;
+mod scarcity;
+mod upkeep;
+
+use fastrand::Rng;
+use hashbrown::HashMap;
+
+use self::scarcity::Scarcity;
+pub(super) use self::{
+    choice::Fit,
+    saving::{Ambition, Ranking},
+    upkeep::Gain,
+};
+use super::board::Board;
+use crate::solver::Budget;
+
+/// A move of an item that has a home, between two places on the board.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Step {
+    pub item: usize,
+    pub from: usize,
+    pub to: usize,
+}
+
+pub(super) struct Search<'a> {
+    pub board: &'a mut Board,
+    pub budget: Budget,
+    /// The moves of all trials that were adopted, in order.
+    pub steps: Vec<Step>,
+    pub moves_max: usize,
+    pub scarcity: Scarcity,
+    pub rng: Rng,
+    /// How often an item of each class has found no room.
+    failures: HashMap<u64, u32>,
+    /// A place for the hosts that an item may fit.
+    found: Vec<u32>,
+}
+
+impl<'a> Search<'a> {
+    /// Equal boards and seeds give equal results.
+    pub fn new(board: &'a mut Board, seed: u64, budget: Budget, max_moves: Option<u32>) -> Self {
+        let (scarcity, moves_max) =
+            (Scarcity::of(board), max_moves.map_or(usize::MAX, |moves| moves as usize));
+        let (steps, failures, found) = Default::default();
+        Self { board, budget, steps, moves_max, scarcity, rng: Rng::with_seed(seed), failures, found }
+    }
+
+    pub fn moves_left(&self) -> usize {
+        self.moves_max.saturating_sub(self.steps.len())
+    }
+
+    /// Takes note of the hosts that are in use by now.
+    pub fn reweigh(&mut self) {
+        self.scarcity = Scarcity::of(self.board);
+    }
+
+    pub fn bulk(&self, item: usize) -> f32 {
+        self.scarcity.bulk(&self.board.items[item].demand.amounts)
+    }
+
+    /// Puts the bulkiest first.
+    pub fn sort_by_bulk(&self, items: &mut [usize]) {
+        // Floats that are not negative are ordered as their bits are.
+        items.sort_by_cached_key(|&item| {
+            (std::cmp::Reverse(self.bulk(item).to_bits()), self.board.items[item].id)
+        });
+    }
+}

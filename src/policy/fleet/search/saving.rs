@@ -1,0 +1,262 @@
+//! Lowering the cost. One kind of trial empties a host into the others. The second lifts all items of a few
+//! hosts and buys for them afresh, which replaces a host, merges several, or splits one.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::{Fit, Search};
+use crate::{
+    packing::{Parts, each_fits},
+    policy::fleet::{board::HostState, tuning},
+};
+
+/// Which hosts to give up first: those with the least of this for their cost.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::policy::fleet) enum Ranking {
+    /// What their items are worth.
+    Load,
+    /// What they could hold. It ends at the fewest hosts, if all cost the same.
+    Capacity,
+    Items,
+    /// What their items take of one resource.
+    Resource(usize),
+}
+
+/// How far a search for savings goes.
+#[derive(Clone, Copy)]
+pub(in crate::policy::fleet) struct Ambition {
+    /// It ends at this cost,
+    pub goal: u128,
+    /// or after this many trials in a row have failed.
+    pub patience: u32,
+    /// The turns of pushing items aside that one trial may take.
+    pub ejections: usize,
+    /// What each move must save, as a share of what the usual item costs.
+    pub gain_per_move: f32,
+    pub ranking: Ranking,
+}
+
+impl Search<'_> {
+    pub fn save(&mut self, ambition: Ambition) {
+        let (mut tried, mut failures) = (HashMap::<usize, u32>::new(), 0);
+        while self.board.totals.cost > ambition.goal
+            && failures < ambition.patience
+            && !self.budget.is_spent()
+        {
+            let Some(host) = self.worst_host(ambition.ranking, &tried) else { return };
+            let (before, tries) = (self.board.totals.cost, tried.entry(host).or_default());
+            let has_choice = self.board.is_mixed && ambition.ejections > 0;
+            if !self.empty(host, ambition) && has_choice {
+                for _ in 0..tuning::REBUYS {
+                    if self.rebuy(host, ambition) {
+                        break;
+                    }
+                }
+            }
+            *tries += 1;
+            failures = if self.board.totals.cost < before { 0 } else { failures + 1 };
+        }
+    }
+
+    fn can_give_up(&self, host: &HostState) -> bool {
+        host.fixed == 0 && self.board.offerings[host.offering].cost > 0 && !host.items.is_empty()
+    }
+
+    /// A host that was tried comes later in the order each time.
+    fn worst_host(&mut self, ranking: Ranking, tried: &HashMap<usize, u32>) -> Option<usize> {
+        self.budget.spend(100 * self.board.totals.hosts as usize);
+        let rank = |(at, host): (usize, &HostState)| {
+            let offering = &self.board.offerings[host.offering];
+            let worth = self.scarcity.worth(&host.load, host.weight);
+            let measure = match ranking {
+                Ranking::Load => worth,
+                Ranking::Capacity => self.scarcity.bulk(&offering.usable) + 1e-4 * host.items.len() as f32,
+                Ranking::Items => host.items.len() as f32 + 1e-4 * worth,
+                Ranking::Resource(resource) => host.load[resource] as f32,
+            };
+            (tried.get(&at).copied().unwrap_or(0), (measure / offering.cost as f32).to_bits(), host.bin, at)
+        };
+        let has_moves = |host: &HostState| {
+            host.items.len() <= self.moves_left() || self.moves_of(host) <= self.moves_left()
+        };
+        self.board
+            .hosts_in_use()
+            .filter(|(_, host)| self.can_give_up(host) && has_moves(host))
+            .map(rank)
+            .min()
+            .map(|rank| rank.3)
+    }
+
+    fn moves_of(&self, host: &HostState) -> usize {
+        host.items.iter().filter(|&&item| self.board.items[item].home.is_some()).count()
+    }
+
+    pub fn lift_all(&mut self, host: usize) -> Vec<usize> {
+        let items = self.board.hosts[host].items.clone();
+        self.budget.spend(800 * items.len());
+        items.iter().rev().for_each(|&item| self.board.shift(item, None));
+        items
+    }
+
+    /// The moves that a saving of `gain` is worth.
+    fn moves_worth(&self, gain: u128, ambition: Ambition) -> usize {
+        let totals = &self.board.totals;
+        let item_cost = (totals.cost + gain) as f32 / totals.demand[totals.demand.len() - 1].max(1) as f32;
+        if ambition.gain_per_move > 0.0 {
+            (gain as f32 / (ambition.gain_per_move * item_cost)) as usize
+        } else {
+            usize::MAX
+        }
+    }
+
+    /// Whether the hosts in use have room for `pool` in all, wherever it is.
+    pub fn has_room_in_all(&self, pool: &[usize]) -> bool {
+        let totals = &self.board.totals;
+        let taken = |at: usize| {
+            pool.iter().map(|&item| u128::from(self.board.items[item].demand.amounts[at])).sum::<u128>()
+        };
+        (0..totals.load.len()).all(|at| totals.load[at] + taken(at) <= totals.capacity[at])
+    }
+
+    /// Tells whether it gave the host up.
+    pub fn empty(&mut self, host: usize, ambition: Ambition) -> bool {
+        let (mark, before) = (self.board.mark(), self.board.totals.cost);
+        let pool = self.lift_all(host);
+        let after = self.board.totals.cost;
+        let moves_max =
+            self.moves_worth((before - after) * tuning::EMPTYING_WORTH, ambition).min(self.moves_left());
+        let ejections = (ambition.ejections * pool.len().div_ceil(tuning::ITEMS_PER_TURNS))
+            .min(moves_max.saturating_add(8));
+        let is_plausible = self.has_room_in_all(&pool);
+        // Hosts that cost nothing may be opened.
+        if (is_plausible || self.board.cheapest == 0) && self.rehouse(pool, ejections, after) {
+            return self.adopt(mark, moves_max);
+        }
+        self.board.rewind(mark);
+        false
+    }
+
+    /// Some hosts to repack with `first`. Each is the least efficient of a few that are drawn.
+    fn companions(&mut self, first: usize) -> Vec<usize> {
+        let (count, seed) = (self.rng.usize(0..=tuning::COMPANIONS_MAX), self.rng.u64(..) | 1);
+        self.budget.spend(60 * self.board.totals.hosts as usize);
+        let others = self.board.hosts_in_use().filter(|&(at, host)| at != first && self.can_give_up(host));
+        let mut drawn: Vec<(u64, usize)> = others
+            .map(|(at, host)| (host.bin.0.wrapping_mul(seed).rotate_left(32).wrapping_mul(seed), at))
+            .collect();
+        let few = (count * tuning::DRAWS_PER_COMPANION).min(drawn.len());
+        if few < drawn.len() {
+            drawn.select_nth_unstable(few);
+        }
+        drawn.truncate(few);
+        drawn.sort_by_cached_key(|&(luck, at)| {
+            let host = &self.board.hosts[at];
+            ((self.scarcity.worth(&host.load, host.weight) / self.board.cost_of(at) as f32).to_bits(), luck)
+        });
+        drawn.into_iter().take(count).map(|(_, at)| at).collect()
+    }
+
+    /// Tells whether it kept the trial.
+    fn rebuy(&mut self, first: usize, ambition: Ambition) -> bool {
+        let (mark, before) = (self.board.mark(), self.board.totals.cost);
+        let rate = before as f32 / self.board.totals.demand.last().map_or(1.0, |&items| items as f32);
+        let hosts: Vec<usize> = std::iter::once(first).chain(self.companions(first)).collect();
+        let mut pool: Vec<usize> = hosts.iter().flat_map(|&host| self.lift_all(host)).collect();
+        pool.sort_by_cached_key(|&item| {
+            (std::cmp::Reverse(self.worth(item).to_bits()), self.board.items[item].id)
+        });
+        let mut may_fill_gaps = self.rng.f32() < tuning::GAPS_FIRST;
+        while !pool.is_empty() {
+            if may_fill_gaps {
+                pool.retain(|&item| {
+                    self.best_fit(item, Fit::Tight)
+                        .inspect(|&host| self.board.shift(item, Some(host)))
+                        .is_none()
+                });
+            }
+            may_fill_gaps = true;
+            let allowance =
+                before.saturating_sub(self.board.totals.cost + u128::from(ambition.gain_per_move > 0.0));
+            if pool.is_empty() || !self.buy_for(&mut pool, allowance, rate, &hosts) {
+                break;
+            }
+        }
+        let spent = self.board.totals.cost;
+        let is_housed = pool.is_empty()
+            || (self.has_room_in_all(&pool) && self.rehouse(pool, tuning::REBUY_EJECTIONS, spent));
+        if is_housed && self.board.totals.cost <= before {
+            return self.adopt(mark, self.moves_worth(before - self.board.totals.cost, ambition));
+        }
+        self.board.rewind(mark);
+        false
+    }
+
+    pub fn worth(&self, item: usize) -> f32 {
+        let state = &self.board.items[item];
+        self.scarcity.worth(&state.demand.amounts, state.weight)
+    }
+
+    /// Opens the host that is the best buy for the first item of `pool` and others beside it, and takes
+    /// those out of the pool. `rate` is what a worth of 1 costs elsewhere. Tells whether there was any.
+    fn buy_for(&mut self, pool: &mut Vec<usize>, allowance: u128, rate: f32, emptied: &[usize]) -> bool {
+        let noise = tuning::ORDER_NOISE * self.rng.f32();
+        let mut ranked: Vec<(f32, f32, usize)> = Vec::new();
+        for &item in pool.iter() {
+            let worth = self.worth(item);
+            ranked.push((worth * (1.0 + noise * self.rng.f32()), worth, item));
+        }
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let rate = rate * (1.0 + tuning::RATE_NOISE * self.rng.f32());
+        let (lead, mut best) = (ranked[0].2, None::<(f32, usize)>);
+        for offering in self.offerings_for(lead, allowance) {
+            let (mut room, mut held): (Parts, _) = (self.board.offerings[offering].usable.clone(), 0.0);
+            for &(_, worth, item) in &ranked {
+                let amounts = &self.board.items[item].demand.amounts;
+                if each_fits(amounts, &room) {
+                    room.iter_mut().zip(amounts).for_each(|(room, amount)| *room -= amount);
+                    held += worth;
+                }
+            }
+            self.budget.spend(35 * ranked.len() + 200);
+            let loss = self.board.offerings[offering].cost as f32 - rate * held;
+            best = best.filter(|best| best.0 <= loss).or(Some((loss, offering)));
+        }
+        let Some((_, offering)) = best else { return false };
+        // A host that was just emptied is as good, and its own items then need not move.
+        let shape = self.board.offerings[offering].shape;
+        let is_alike = |&host: &usize| {
+            let state = &self.board.hosts[host];
+            state.items.is_empty()
+                && self.board.offerings[state.offering].shape == shape
+                && self.board.admit(host, lead).is_ok()
+        };
+        let own = self.board.items[lead].home.into_iter().chain(emptied.iter().copied()).find(is_alike);
+        let Some(host) = own.or_else(|| self.board.vacant_bin(offering).map(|bin| self.board.host_of(bin)))
+        else {
+            return false;
+        };
+        ranked.iter().for_each(|&(.., item)| _ = self.board.try_move(item, host));
+        pool.retain(|&item| self.board.items[item].host.is_none());
+        true
+    }
+
+    /// One of each shape that has an empty host for `item`, or a sample of them if they are many.
+    fn offerings_for(&mut self, item: usize, cost_max: u128) -> Vec<usize> {
+        let (board, mut shapes) = (&*self.board, HashSet::new());
+        board.vacancies.fitting(&board.float_sizes(item), &mut self.found);
+        self.budget.spend(board.vacancies.steps() + 30 * self.found.len());
+        let is_worth_a_look = |&at: &usize| {
+            let offering = &board.offerings[at];
+            offering.beaten_by.is_none()
+                && u128::from(offering.cost) <= cost_max
+                && board.admit_to_vacant(at, item).is_ok()
+                && shapes.insert(offering.shape)
+        };
+        let mut offerings: Vec<usize> =
+            self.found.iter().map(|&at| at as usize).filter(is_worth_a_look).collect();
+        if offerings.len() > tuning::OFFERINGS_TRIED_MAX {
+            self.rng.shuffle(&mut offerings);
+            offerings.truncate(tuning::OFFERINGS_TRIED_MAX);
+        }
+        offerings
+    }
+}

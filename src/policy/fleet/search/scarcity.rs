@@ -1,0 +1,76 @@
+//! How much each resource counts. One that the hosts in use have plenty of hardly does.
+
+use crate::{
+    packing::NO_CAP,
+    policy::fleet::{board::Board, offerings::Floats},
+};
+
+/// A dimension counts by this power of how full it is beside the fullest: at 90% of it, about half.
+const POWER: i32 = 6;
+/// But each counts this much, so that a plentiful one still breaks ties.
+const SHARE_MIN: f32 = 0.02;
+
+pub(in crate::policy::fleet) struct Scarcity {
+    /// What a unit of each dimension adds to the *bulk* of an amount. A usual host has a bulk of 1.
+    pub weights: Floats,
+    /// For each dimension: how many hosts' worth of the usual mix of items one unit is enough for.
+    pub reach: Floats,
+    pub mean_bulk: f32,
+    mean_weight: f32,
+}
+
+impl Scarcity {
+    pub fn of(board: &Board) -> Self {
+        let totals = &board.totals;
+        let usual = |dimension: usize| match totals.capacity[dimension] {
+            0 => {
+                board.offerings.iter().map(|each| each.usable[dimension] as f32).sum::<f32>()
+                    / board.offerings.len().max(1) as f32
+            }
+            capacity => capacity as f32 / totals.hosts as f32,
+        };
+        let usual: Floats = (0..totals.demand.len()).map(|dimension| usual(dimension).max(1.0)).collect();
+        let hosts: Floats =
+            totals.demand.iter().zip(&usual).map(|(&demand, usual)| demand as f32 / usual).collect();
+        let most = hosts.iter().copied().fold(1e-12, f32::max);
+        let shares: Floats = hosts.iter().map(|hosts| SHARE_MIN + (hosts / most).powi(POWER)).collect();
+        let sum: f32 = shares.iter().sum();
+        // The room under a cap that some hosts lack would drown all else.
+        let weight = |(share, usual): (&f32, &f32)| {
+            if *usual > (NO_CAP >> 24) as f32 && *share <= SHARE_MIN { 1e-30 } else { share / sum / usual }
+        };
+        let weights: Floats = shares.iter().zip(&usual).map(weight).collect();
+        let reach = totals
+            .demand
+            .iter()
+            .map(|&demand| if demand == 0 { f32::INFINITY } else { most / demand as f32 })
+            .collect();
+        let items = totals.demand[totals.demand.len() - 1].max(1) as f32;
+        let bulk: f32 =
+            totals.demand.iter().zip(&weights).map(|(&demand, weight)| demand as f32 * weight).sum();
+        Self {
+            weights,
+            reach,
+            mean_bulk: (bulk / items).max(1e-12),
+            mean_weight: totals.weight as f32 / items,
+        }
+    }
+
+    #[inline]
+    pub fn bulk(&self, amounts: &[u64]) -> f32 {
+        amounts.iter().zip(&self.weights).map(|(&amount, weight)| amount as f32 * weight).sum()
+    }
+
+    /// What it takes to house these amounts, in usual items. Where there are prices they know best, but
+    /// they may overlook a resource.
+    #[inline]
+    pub fn worth(&self, amounts: &[u64], weight: u64) -> f32 {
+        const BULK_SHARE: f32 = 0.03;
+        let by_bulk = self.bulk(amounts) / self.mean_bulk;
+        if self.mean_weight > 0.0 {
+            BULK_SHARE * by_bulk + (1.0 - BULK_SHARE) * weight as f32 / self.mean_weight
+        } else {
+            by_bulk
+        }
+    }
+}

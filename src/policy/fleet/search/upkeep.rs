@@ -1,0 +1,184 @@
+//! What comes before any saving: mending hosts that hold what they should not, and placing what waits.
+
+use std::collections::BTreeSet;
+
+use super::Search;
+use crate::{
+    packing::{BinId, ItemId},
+    policy::fleet::{SOUND, tuning},
+};
+
+/// Where a change has left more room than there was.
+#[derive(Clone, Debug)]
+pub(in crate::policy::fleet) enum Gain {
+    Nowhere,
+    On(Vec<BinId>),
+    Anywhere,
+}
+
+impl Gain {
+    /// With more hosts than this, it is quicker to look for each waiting item than on each host.
+    const HOSTS_MAX: usize = 64;
+
+    pub fn add(&mut self, bin: BinId) {
+        match self {
+            Self::Nowhere => *self = Self::On(vec![bin]),
+            Self::On(bins) if bins.len() < Self::HOSTS_MAX => bins.push(bin),
+            Self::On(_) | Self::Anywhere => *self = Self::Anywhere,
+        }
+    }
+}
+
+impl Search<'_> {
+    /// Whether all hosts together could take `item` beside the placed ones, and one of them could alone.
+    fn may_fit(&mut self, item: usize) -> bool {
+        let (board, amounts) = (&*self.board, &self.board.items[item].demand.amounts);
+        let has_room =
+            |at: usize| board.totals.load[at] + u128::from(amounts[at]) <= board.capacity_of_all[at];
+        self.budget.spend(20 * board.offerings.len());
+        (0..amounts.len()).all(has_room)
+            && (0..board.offerings.len()).any(|offering| board.suits(offering, item))
+    }
+
+    /// Places an item that is on no host by moving others. Tells whether it could.
+    pub fn make_room(&mut self, item: usize, tries: u32) -> bool {
+        self.may_fit(item) && self.try_often(tries, |_| vec![item])
+    }
+
+    /// Houses the items that `lift` leaves without a host, at any cost. Each try may push more aside.
+    pub fn try_often(&mut self, tries: u32, lift: impl Fn(&mut Self) -> Vec<usize>) -> bool {
+        (0..tries).any(|turn| {
+            let mark = self.board.mark();
+            let pool = lift(self);
+            let ejections = (tuning::ROOM_EJECTIONS + pool.len()) << (2 * turn).min(4);
+            if self.rehouse(pool, ejections, u128::MAX) {
+                return self.adopt(mark, usize::MAX);
+            }
+            self.board.rewind(mark);
+            false
+        })
+    }
+
+    /// The items of `host` that could go so that it holds less of what it should not, the best choice first.
+    /// None if it is sound.
+    pub fn culprits(&mut self, host: usize) -> Option<Vec<usize>> {
+        let (state, limits) = (&self.board.hosts[host], self.board.view(host).limits);
+        let excess: Vec<u64> =
+            state.load.iter().zip(limits).map(|(load, limit)| load.saturating_sub(*limit)).collect();
+        let amounts = |item: usize| self.board.items[item].demand.amounts.iter().zip(&excess);
+        let helps =
+            |&item: &usize| state.is_closed || amounts(item).any(|(amount, excess)| *amount.min(excess) > 0);
+        let mut culprits: Vec<usize> = state.items.iter().copied().filter(helps).collect();
+        // The smallest that is enough, and failing that the largest.
+        culprits.sort_by_cached_key(|&item| {
+            match amounts(item).all(|(amount, excess)| amount >= excess) && !state.is_closed {
+                true => self.bulk(item).to_bits(),
+                false => u32::MAX - self.bulk(item).to_bits(),
+            }
+        });
+        let is_sound = culprits.is_empty();
+        culprits.retain(|&item| !self.board.items[item].is_fixed);
+        (!is_sound).then_some(culprits)
+    }
+
+    /// Moves items off the hosts that should not hold them. It gives up after so many `failures`.
+    pub fn mend(&mut self, mut failures: u32) {
+        let mut suspects: Vec<BinId> = std::mem::take(&mut self.board.suspects).into_iter().collect();
+        suspects.retain(|&bin| {
+            let host = self.board.host_of(bin);
+            self.culprits(host).is_some()
+        });
+        self.board.suspects.extend(&suspects);
+        // A host that cannot be mended must not keep the others from their turn.
+        let first = if suspects.is_empty() { 0 } else { self.rng.usize(..suspects.len()) };
+        suspects.rotate_left(first);
+        for bin in suspects {
+            let host = self.board.host_of(bin);
+            while let Some(mut culprits) =
+                self.culprits(host).filter(|_| failures > 0 && self.moves_left() > 0)
+            {
+                let mut classes = hashbrown::HashSet::new();
+                culprits.retain(|&item| classes.insert(self.board.items[item].class));
+                let lift = |item: usize| {
+                    move |search: &mut Self| {
+                        search.board.shift(item, None);
+                        vec![item]
+                    }
+                };
+                if self.budget.is_spent()
+                    || !culprits
+                        .into_iter()
+                        .take(tuning::CULPRITS_TRIED)
+                        .any(|item| self.try_often(2, lift(item)))
+                {
+                    failures -= 1;
+                    break;
+                }
+            }
+        }
+    }
+
+    /// Places the waiting items that `gain` has made room for, the oldest first.
+    pub fn place_waiting(&mut self, gain: &Gain) {
+        let mut queue: BTreeSet<ItemId> = match gain {
+            _ if self.board.waiting.heads.is_empty() => return,
+            Gain::Nowhere => return,
+            Gain::On(bins) => bins.iter().flat_map(|&bin| self.heads_for(bin)).collect(),
+            Gain::Anywhere => self.board.waiting.heads.clone(),
+        };
+        let waiting = &self.board.waiting.heads;
+        // Room is made by moves for the oldest few, and for one that is drawn, so that each has its turn.
+        let drawn =
+            waiting.first().zip(waiting.last()).map(|(first, last)| ItemId(self.rng.u64(first.0..=last.0)));
+        let oldest = if waiting.len() <= tuning::WAITING_TRIED || matches!(gain, Gain::Anywhere) {
+            usize::MAX
+        } else {
+            0
+        };
+        let mut favoured: BTreeSet<ItemId> = waiting
+            .iter()
+            .take(oldest)
+            .chain(drawn.and_then(|id| waiting.range(id..).next()))
+            .copied()
+            .collect();
+        queue.extend(&favoured);
+        while let Some(id) = queue.pop_first() {
+            let item = self.board.place_of(id).expect(SOUND);
+            let is_placed = self.board.items[item].host.is_some() || self.place(item);
+            let may_move = favoured.contains(&id) && !self.budget.is_spent();
+            if is_placed || (may_move && self.make_room(item, if oldest > 0 { 2 } else { 1 })) {
+                let next = self.board.waiting.after(id, self.board.items[item].class);
+                favoured.extend(next.filter(|_| may_move));
+                queue.extend(next);
+            }
+        }
+    }
+
+    /// The oldest of each waiting class that `bin` admits.
+    fn heads_for(&mut self, bin: BinId) -> Vec<ItemId> {
+        let host = self.board.host_of(bin);
+        let (board, view) = (&*self.board, self.board.view(host));
+        let room =
+            view.limits.iter().zip(view.load).map(|(&limit, &load)| (limit as i64 - load as i64) as f32);
+        let is_admitted = |&id: &ItemId| {
+            board
+                .place_of(id)
+                .is_some_and(|item| board.items[item].host.is_some() || board.admit(host, item).is_ok())
+        };
+        board.waiting.heads_within(room).filter(is_admitted).collect()
+    }
+
+    /// Lifts items off `host` until it is sound, beginning with `first` if that may move.
+    pub fn lift_culprits(&mut self, host: usize, first: usize) -> Vec<usize> {
+        let mut pool = Vec::new();
+        while let Some(&best) = self
+            .culprits(host)
+            .as_ref()
+            .and_then(|culprits| culprits.iter().find(|&&item| item == first).or(culprits.first()))
+        {
+            self.board.shift(best, None);
+            pool.push(best);
+        }
+        pool
+    }
+}
