@@ -1,0 +1,214 @@
+//! Hosts come, change and go.
+
+use std::sync::Arc;
+
+use super::Transaction;
+use crate::{
+    packing::{BinId, Event, Host, KINDS_MAX, Placement, Reason, Refusal, Row, quoted},
+    policy::{
+        HostUpdate,
+        fleet::{board::Board, search::Search, tuning, why::name_of},
+        targets,
+    },
+};
+
+fn check_named_once<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> Result<(), Refusal> {
+    let mut seen = hashbrown::HashSet::new();
+    if names.len() == 0 {
+        return Err(Refusal::invalid("no host is named; give at least one"));
+    }
+    let twice = names.into_iter().find(|name| !seen.insert(*name));
+    twice.map_or(Ok(()), |name| {
+        Err(Refusal::invalid(format!("the host {} is named twice; name each once", quoted(name))))
+    })
+}
+
+impl Transaction<'_> {
+    fn require_hosts<'n>(&mut self, names: impl ExactSizeIterator<Item = &'n str>) -> Result<(), Refusal> {
+        if !self.packing.settings().has_hosts {
+            return Err(Refusal::invalid("the store has one capacity and no hosts; create one with --hosts"));
+        }
+        self.save();
+        check_named_once(names)
+    }
+
+    fn row_named(&self, name: &str) -> Result<Row, Refusal> {
+        match (self.packing.inventory().row_named(name), name.split_once('#')) {
+            (Some(row), _) => Ok(row.clone()),
+            (None, Some((kind, _))) if self.packing.bin_named(name).is_some() => {
+                Err(Refusal::invalid(format!(
+                    "{} is one host of a kind; name the kind {}, or drain the host",
+                    quoted(name),
+                    quoted(kind)
+                )))
+            }
+            (None, _) => Err(Reason::NoHost(name.into()).into()),
+        }
+    }
+
+    pub fn add_hosts(&mut self, hosts: &[Host]) -> Result<(), Refusal> {
+        self.require_hosts(hosts.iter().map(|host| &*host.name))?;
+        for host in hosts {
+            host.check(self.packing.settings())?;
+            let (is_taken, id) = {
+                let inventory = self.packing.inventory();
+                (inventory.row_named(&host.name).is_some(), inventory.next_id(host))
+            };
+            if is_taken {
+                return Err(Reason::HostExists(host.name.to_string()).into());
+            }
+            let too_many = || {
+                Refusal::invalid(format!(
+                    "a store takes {} named hosts and {KINDS_MAX} kinds; use fewer",
+                    Host::COUNT_MAX
+                ))
+            };
+            self.emit(Event::HostSet(id.ok_or_else(too_many)?, host.clone().into()));
+        }
+        self.finish();
+        Ok(())
+    }
+
+    pub fn set_hosts(&mut self, updates: &[HostUpdate]) -> Result<(), Refusal> {
+        self.require_hosts(updates.iter().map(|update| &*update.name))?;
+        for update in updates {
+            let row = self.row_named(&update.name)?;
+            let host = Arc::new(update.applied_to(&row.host));
+            host.check(self.packing.settings())?;
+            if host.is_kind() != row.host.is_kind() {
+                return Err(Refusal::invalid(format!(
+                    "a count of 1 is a named host and any other a kind, and {} cannot turn from one into the other; add it under another name",
+                    quoted(&host.name)
+                )));
+            }
+            self.check_loads(&row, &Row::new(row.id, host.clone()))?;
+            self.emit(Event::HostSet(row.id, host));
+        }
+        self.finish();
+        Ok(())
+    }
+
+    /// Refuses a change to a row that takes away what is in use.
+    fn check_loads(&self, before: &Row, after: &Row) -> Result<(), Refusal> {
+        let settings = self.packing.settings();
+        for bin in self.packing.bins_in_use_of(before) {
+            let (host, load) = (self.packing.describe_bin(bin), self.packing.load_of(bin));
+            if !after.bins().contains(&bin.0) {
+                return Err(Reason::HostInUse(host).into());
+            }
+            if let Some(at) = (0..load.len()).find(|&at| after.limits[at] < load[at].min(before.limits[at])) {
+                let show = |units: u64| {
+                    settings
+                        .each_resource()
+                        .get(at)
+                        .map_or(units.to_string(), |resource| resource.show(units))
+                };
+                let (resource, load, capacity) =
+                    (settings.dimension_name(at), show(load[at]), show(after.limits[at]));
+                return Err(Reason::BelowLoad { host, resource, load, capacity }.into());
+            }
+        }
+        Ok(())
+    }
+
+    pub fn remove_hosts(&mut self, names: &[String]) -> Result<(), Refusal> {
+        self.require_hosts(names.iter().map(String::as_str))?;
+        for name in names {
+            let row = self.row_named(name)?;
+            if let Some(&bin) = self.packing.bins_in_use_of(&row).first() {
+                return Err(Reason::HostInUse(self.packing.describe_bin(bin)).into());
+            }
+            self.emit(Event::HostRemoved(row.id));
+        }
+        self.finish();
+        Ok(())
+    }
+
+    /// A lost host of a kind is closed, so that its name is not used again until it is reopened.
+    pub fn lose_hosts(&mut self, names: &[String]) -> Result<(), Refusal> {
+        self.require_hosts(names.iter().map(String::as_str))?;
+        let (mut bins, mut closings, mut removals) = (Vec::new(), Vec::new(), Vec::new());
+        for name in names {
+            if let Some(row) = self.packing.inventory().row_named(name) {
+                bins.extend(self.packing.bins_in_use_of(row));
+                removals.push(Event::HostRemoved(row.id));
+            } else {
+                let bin = self.packing.require_host(name)?;
+                closings.extend(
+                    (!self.packing.is_closed(bin) && !bins.contains(&bin)).then_some(Event::Closed(bin)),
+                );
+                bins.push(bin);
+            }
+        }
+        bins.sort_unstable();
+        let lost = self.packing.items().filter(|(.., bin)| bins.binary_search(bin).is_ok());
+        let lost = lost.filter_map(|(item, ..)| self.packing.placement(item));
+        let reports =
+            lost.map(|placement| Event::Reported(Placement { bin: BinId::NONE, ..placement.as_logged() }));
+        self.emit_all(reports.chain(closings).chain(removals).collect());
+        self.gain = super::Gain::Anywhere;
+        self.finish();
+        Ok(())
+    }
+
+    pub fn drain(&mut self, bins: &[BinId]) -> Result<(), Refusal> {
+        let mut bins = targets::known_bins(bins, self.packing)?;
+        bins.retain(|&bin| !self.packing.is_closed(bin));
+        self.save();
+        let (own_moves, before) = (self.moves_left.take(), self.before);
+        let (drained, moves) = self.search(|search, packing| {
+            let hosts: Vec<usize> = bins.iter().map(|&bin| search.board.host_of(bin)).collect();
+            search.evacuate(&hosts, packing).inspect_err(|_| search.steps.clear())?;
+            // In one search, so that a saving moves none of these items a second time.
+            search.moves_max = own_moves.map_or(usize::MAX, |moves| search.steps.len() + moves as usize);
+            search.tidy(packing, before, super::Gain::Nowhere, &[]);
+            Ok(())
+        });
+        drained.map(|()| self.write(&moves, bins.into_iter().map(Event::Closed).collect()))
+    }
+
+    pub fn reopen(&mut self, bins: &[BinId]) -> Result<(), Refusal> {
+        let bins = targets::known_bins(bins, self.packing)?;
+        self.emit_all(
+            bins.into_iter().filter(|&bin| self.packing.is_closed(bin)).map(Event::Reopened).collect(),
+        );
+        self.finish();
+        Ok(())
+    }
+}
+
+impl Search<'_> {
+    /// Closes `hosts` on the board, and moves all their items.
+    fn evacuate(&mut self, hosts: &[usize], packing: &crate::packing::Packing) -> Result<(), Refusal> {
+        let name =
+            |board: &Board, item: usize| name_of(board.items[item].id, packing.key_of(board.items[item].id));
+        for &host in hosts {
+            let (state, bin) = (&self.board.hosts[host], self.board.hosts[host].bin);
+            if let Some(&item) =
+                state.items.iter().find(|&&item| packing.is_pinned(self.board.items[item].id))
+            {
+                return Err(Reason::HoldsPinned {
+                    bin,
+                    host: packing.describe_bin(bin),
+                    item: name(self.board, item),
+                }
+                .into());
+            }
+            self.board.set_closed(bin, true);
+        }
+        let lift =
+            |search: &mut Self| hosts.iter().flat_map(|&host| search.lift_all(host)).collect::<Vec<_>>();
+        if self.try_often(tuning::ROOM_TRIES, lift) {
+            return Ok(());
+        }
+        let pool = lift(self);
+        let stuck = self.first_stuck(pool.clone(), true).unwrap_or(pool[0]);
+        self.board.shift(stuck, None);
+        Err(self.board.no_room(
+            stuck,
+            name(self.board, stuck),
+            "nothing was drained, so add a host or drain fewer",
+            packing,
+        ))
+    }
+}

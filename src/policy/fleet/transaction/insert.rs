@@ -1,0 +1,142 @@
+//! Adding items to a fleet.
+
+use hashbrown::HashSet;
+
+use super::Transaction;
+use crate::{
+    packing::{BinId, Blocker, Event, HostView, Obstacle, Packing, Placement, Reason, Refusal},
+    policy::{
+        Item,
+        fleet::{
+            SOUND,
+            board::Board,
+            search::{Gain, Search},
+            tuning,
+            why::name_of,
+        },
+    },
+};
+
+const REMEDY: &str = "add a host, or let it wait with --wait";
+
+/// The refusal for an item that names a host which does not take it.
+pub(super) fn not_taken(bin: BinId, obstacle: Obstacle, item: String, packing: &Packing) -> Refusal {
+    match obstacle {
+        Obstacle::NoSuchBin => Reason::NoBin(bin).into(),
+        _ => Reason::HostRefuses {
+            bin,
+            host: packing.describe_bin(bin),
+            item,
+            blocker: Blocker::new(obstacle, 1, packing),
+        }
+        .into(),
+    }
+}
+
+impl Search<'_> {
+    /// Puts a new item where it says that it is. It may use the headroom.
+    fn put_in_named(
+        &mut self,
+        item: usize,
+        bin: BinId,
+        name: String,
+        packing: &Packing,
+    ) -> Result<(), Refusal> {
+        if packing.inventory_lacks(bin) {
+            return Err(not_taken(bin, Obstacle::NoSuchBin, name, packing));
+        }
+        let host = self.board.host_of(bin);
+        let view = self.board.view(host);
+        let admitted = HostView { limits: &view.row.limits, ..view }.admit(&self.board.items[item].demand);
+        admitted.map_err(|obstacle| not_taken(bin, obstacle, name, packing))?;
+        self.board.set_fixed(item, true);
+        self.board.shift(item, Some(host));
+        Ok(())
+    }
+
+    /// `new` has each item with its place on the board.
+    fn place_new(&mut self, new: &[(&Item, usize)], packing: &Packing) -> Result<(), Refusal> {
+        let name = |board: &Board, item: &Item, at: usize| name_of(board.items[at].id, item.key.as_ref());
+        let mut unplaced = Vec::new();
+        for &(item, at) in new {
+            match item.named_bin(packing)? {
+                Some(bin) => self.put_in_named(at, bin, name(self.board, item, at), packing)?,
+                None => unplaced.push((item, at)),
+            }
+        }
+        // What may wait keeps its order, since the oldest comes first. The rest packs better largest first.
+        unplaced.sort_by_cached_key(
+            |&(item, at)| if item.may_wait { u32::MAX } else { !self.bulk(at).to_bits() >> 1 },
+        );
+        let mut hopeless = HashSet::new();
+        for ((item, at), count) in unplaced.into_iter().zip(1usize..) {
+            if count.is_power_of_two() && count > 1 {
+                self.reweigh();
+            }
+            let class = self.board.items[at].class;
+            // If its like waits, no room could be made for that either.
+            let tries = match item.may_wait {
+                true if hopeless.contains(&class) || self.board.waiting.has(class) => 0,
+                true => 2,
+                false => tuning::ROOM_TRIES,
+            };
+            if !self.place(at) && !self.make_room(at, tries) {
+                hopeless.insert(class);
+                if !item.may_wait {
+                    return Err(self.board.no_room(at, name(self.board, item, at), REMEDY, packing));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Transaction<'_> {
+    /// Places the new ones among `items`. `placements` has each one's id.
+    pub fn insert(&mut self, items: &[Item], placements: &[Placement]) -> Result<(), Refusal> {
+        let first_new = self.packing.next_item();
+        let pins = placements.iter().filter(|each| each.pinned && !self.packing.is_pinned(each.item));
+        let (stored_pins, new_pins): (Vec<_>, Vec<_>) =
+            pins.map(|each| each.item).partition(|&item| item < first_new);
+        for item in stored_pins {
+            self.save();
+            self.emit(Event::Pinned(item));
+        }
+        let (new, board) =
+            (items.iter().zip(placements).filter(|(_, placement)| placement.item >= first_new), self.board());
+        let placements: Vec<&Placement> = new.clone().map(|(_, placement)| placement).collect();
+        let new: Vec<(&Item, usize)> =
+            new.map(|(item, placement)| (item, board.add(placement.item, placement.demand()))).collect();
+        let arriving: Vec<usize> = new.iter().map(|&(_, at)| at).collect();
+        if arriving.is_empty() {
+            return Ok(());
+        }
+        self.prove_if_due(&arriving);
+
+        // An item that names its host is there already, and can leave it only by a move. So then the
+        // upkeep comes after the items. Otherwise it comes before, and they are logged on their final hosts.
+        let (before, has_named) = (self.before, new.iter().any(|(item, _)| item.names_a_bin()));
+        let (placed, moves) = self.search(|search, packing| {
+            let placed = search.place_new(&new, packing).inspect_err(|_| search.steps.clear());
+            placed.map(|()| (!has_named).then(|| search.tidy(packing, before, Gain::Nowhere, &arriving)))
+        });
+        let board = self.board();
+        if let Err(refusal) = placed {
+            board.rewind(Board::START);
+            placements.iter().for_each(|placement| board.forget(placement.item));
+            return Err(refusal);
+        }
+        let inserted = |placement: &&Placement| {
+            let host = board.items[board.place_of(placement.item).expect(SOUND)].host;
+            let bin = host.map_or(BinId::NONE, |host| board.hosts[host].bin);
+            Event::Inserted(Placement { bin, pinned: false, ..(*placement).clone() })
+        };
+        let events = placements.iter().map(inserted).chain(new_pins.into_iter().map(Event::Pinned)).collect();
+        self.write(&moves, events);
+        if has_named {
+            self.changes_before = super::changes_of(self.packing);
+            self.finish();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,119 @@
+//! The changes to items that are there, and to the settings.
+
+use super::Transaction;
+use crate::{
+    packing::{Demand, Event, ItemId, Reason, Refusal, Sizes},
+    policy::{
+        Reconfiguration, Target,
+        fleet::{SOUND, board::Board, search::Gain, tuning, why::name_of},
+        targets,
+    },
+};
+
+impl Transaction<'_> {
+    fn items_of<'t>(&mut self, targets: impl Iterator<Item = &'t Target>) -> Result<Vec<ItemId>, Refusal> {
+        let board = self.board.get_or_insert_with(|| Board::new(self.packing));
+        targets::items_of(targets, self.packing, |bin| {
+            let host = board.host_of(bin);
+            board.hosts[host].items.iter().map(|&item| board.items[item].id).collect()
+        })
+    }
+
+    pub fn remove(&mut self, targets: &[Target]) -> Result<(), Refusal> {
+        let items = self.items_of(targets.iter())?;
+        self.emit_all(items.into_iter().map(Event::Removed).collect());
+        self.finish();
+        Ok(())
+    }
+
+    pub fn pin(&mut self, targets: &[Target]) -> Result<(), Refusal> {
+        let items = self.items_of(targets.iter())?;
+        self.emit_all(
+            items.into_iter().filter(|&item| !self.packing.is_pinned(item)).map(Event::Pinned).collect(),
+        );
+        self.finish();
+        Ok(())
+    }
+
+    pub fn unpin(&mut self, targets: &[Target]) -> Result<(), Refusal> {
+        let items = self.items_of(targets.iter())?;
+        self.emit_all(
+            items.into_iter().filter(|&item| self.packing.is_pinned(item)).map(Event::Unpinned).collect(),
+        );
+        self.gain = Gain::Anywhere;
+        self.finish();
+        Ok(())
+    }
+
+    pub fn configure(&mut self, changes: Reconfiguration) -> Result<(), Refusal> {
+        self.emit(Event::Configured(changes.applied_to(self.packing.settings())?));
+        self.moves_left = self.packing.settings().max_moves;
+        self.finish();
+        Ok(())
+    }
+
+    pub fn resize(&mut self, sizes: &[(Target, Sizes)]) -> Result<(), Refusal> {
+        self.items_of(sizes.iter().map(|(target, _)| target))?;
+        let mut resizes = targets::resizes(sizes, self.packing)?;
+        // By growth, so that what shrinks makes room first, and as many as can stay do.
+        resizes.sort_by_key(|resize| i128::from(resize.amount.size) - i128::from(resize.former.size));
+        self.save();
+        let own_moves = self.moves_left.take();
+        for resize in resizes {
+            self.make_room_for(resize.item, resize.amount.covering(&resize.former).sizes())?;
+            self.emit(Event::resize(resize.item, resize.sizes));
+        }
+        self.moves_left = own_moves;
+        self.finish();
+        Ok(())
+    }
+
+    /// Moves an item to where it would fit with `sizes`. If it is pinned, its neighbours leave instead.
+    fn make_room_for(&mut self, id: ItemId, sizes: &[u64]) -> Result<(), Refusal> {
+        let (bin, key) = (self.packing.bin_of(id).expect(SOUND), self.packing.key_of(id).cloned());
+        let board = self.board();
+        let item = board.place_of(id).expect(SOUND);
+        let (Some(host), before) = (board.items[item].host, board.items[item].demand.clone()) else {
+            return Ok(());
+        };
+        let view = board.view(host);
+        let mut dimensions = sizes.iter().zip(&before.amounts).zip(view.load.iter().zip(view.limits));
+        if dimensions.all(|((new, old), (load, limit))| new == old || load + new - old <= *limit) {
+            return Ok(());
+        }
+        board.set_demand(item, Demand::new(sizes));
+        let (found, moves) = self.search(|search, packing| {
+            if search.try_often(tuning::ROOM_TRIES, |search| search.lift_culprits(host, item))
+                && search.is_within_limits(item)
+            {
+                return Ok(());
+            }
+            search.steps.clear();
+            search.board.rewind(Board::START);
+            let pool = search.lift_culprits(host, item);
+            if !search.is_within_limits(item) {
+                return Err(Reason::PinnedTooLarge { bin, item: name_of(id, key.as_ref()) }.into());
+            }
+            let stuck = search.first_stuck(pool, true).unwrap_or(item);
+            search.board.shift(stuck, None);
+            let id = search.board.items[stuck].id;
+            Err(search.board.no_room(
+                stuck,
+                name_of(id, packing.key_of(id)),
+                "add a host, or give a smaller size",
+                packing,
+            ))
+        });
+        found.map(|()| self.write(&moves, Vec::new()))
+    }
+}
+
+impl crate::policy::fleet::search::Search<'_> {
+    /// Whether the host of `item`, if it has one, holds no more than it may.
+    fn is_within_limits(&self, item: usize) -> bool {
+        self.board.items[item]
+            .host
+            .map(|host| self.board.view(host))
+            .is_none_or(|view| crate::packing::each_fits(view.load, view.limits))
+    }
+}

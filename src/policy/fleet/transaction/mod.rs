@@ -1,0 +1,161 @@
+//! The changes that a fleet takes.
+//!
+//! A change is decided on the board, and then written to the packing as events, each of which is checked
+//! there. If it is refused after an event, the packing goes back to a copy that was saved before the first.
+
+mod hosts;
+mod insert;
+mod items;
+mod upkeep;
+
+pub(super) use self::upkeep::certify;
+use super::{
+    SOUND,
+    board::Board,
+    search::{Gain, Search},
+    tuning,
+};
+use crate::{
+    packing::{BinId, Event, Figures, ItemId, Move, Packing, Refusal},
+    solver::Budget,
+};
+
+/// One change under way.
+pub(in crate::policy) struct Transaction<'a> {
+    packing: &'a mut Packing,
+    /// Built when it is first needed, and again after the hosts have changed.
+    board: &'a mut Option<Board>,
+    events: &'a mut Vec<Event>,
+    saved: Option<Packing>,
+    before: Figures,
+    /// How many items had come or gone before the change.
+    changes_before: u64,
+    /// The moves that it may still make of its own accord.
+    moves_left: Option<u32>,
+    gain: Gain,
+    /// The sizes that items had before they were resized.
+    former_sizes: Vec<Event>,
+}
+
+fn changes_of(packing: &Packing) -> u64 {
+    2 * packing.totals.inserts - packing.item_count()
+}
+
+impl<'a> Transaction<'a> {
+    /// Makes a change, which fills `events`, and gives the events that would undo its resizes. If it is refused,
+    /// the packing is left as it was.
+    pub fn run(
+        board: &'a mut Option<Board>,
+        packing: &'a mut Packing,
+        events: &'a mut Vec<Event>,
+        change: impl FnOnce(&mut Self) -> Result<(), Refusal>,
+    ) -> Result<Vec<Event>, Refusal> {
+        let (before, changes_before, moves_left) =
+            (packing.figures, changes_of(packing), packing.settings().max_moves);
+        let mut transaction = Self {
+            packing,
+            board,
+            events,
+            saved: None,
+            before,
+            changes_before,
+            moves_left,
+            gain: Gain::Nowhere,
+            former_sizes: Vec::new(),
+        };
+        let result = change(&mut transaction);
+        let Self { packing, board, saved, former_sizes, .. } = transaction;
+        match (&result, saved) {
+            (Ok(()), _) => {
+                let figures = packing.fleet_figures();
+                packing.settle(figures).expect(SOUND);
+            }
+            (Err(_), Some(saved)) => (*packing, *board) = (saved, None),
+            (Err(_), None) => {}
+        }
+        result.map(|()| former_sizes)
+    }
+
+    fn board(&mut self) -> &mut Board {
+        self.board.get_or_insert_with(|| Board::new(self.packing))
+    }
+
+    /// From here on the change can be refused although it has made events.
+    fn save(&mut self) {
+        self.saved.get_or_insert_with(|| self.packing.clone());
+    }
+
+    fn emit(&mut self, event: Event) {
+        self.emit_all(vec![event]);
+    }
+
+    fn emit_all(&mut self, events: Vec<Event>) {
+        for event in &events {
+            match *event {
+                Event::Resized { item, .. } if self.packing.bin_of(item) == Some(BinId::NONE) => self.gain = Gain::Anywhere,
+Event::Removed(item) | Event::Resized { item, .. } => {
+                    self.packing
+                        .bin_of(item)
+                        .filter(|&bin| bin != BinId::NONE)
+                        .into_iter()
+                        .for_each(|bin| self.gain.add(bin));
+                }
+                Event::Reopened(bin) => self.gain.add(bin),
+                Event::HostSet(..) | Event::Configured(_) | Event::Reported(_) => self.gain = Gain::Anywhere,
+                _ => {}
+            }
+            self.former_sizes.extend(event.resized().and_then(|_| self.packing.inverse(event)));
+            self.packing.apply(event).expect(SOUND);
+        }
+        Board::catch_up(self.board, self.packing, &events);
+        self.events.extend(events);
+    }
+
+    /// Runs a search, which may make as many moves as are left. `write` must follow if it shifts anything.
+    fn search<T>(&mut self, work: impl FnOnce(&mut Search, &mut Packing) -> T) -> (T, Vec<Move>) {
+        let seed = changes_of(self.packing) ^ self.packing.totals.moves.rotate_left(32);
+        let board = self.board.get_or_insert_with(|| Board::new(self.packing));
+        let mut search = Search::new(board, seed, Budget::new(tuning::COMMIT_STEPS), self.moves_left);
+        let result = work(&mut search, self.packing);
+        let moves_left = search.moves_left();
+        search.shorten();
+        self.moves_left = self.moves_left.map(|_| moves_left as u32);
+        (result, search.moves())
+    }
+
+    /// Logs what a search has done: its moves, then the waiting items that it has placed, and then `rest`.
+    fn write(&mut self, moves: &[Move], rest: Vec<Event>) {
+        let board = self.board.as_mut().expect("a search has built it");
+        let placed = board.shifted_since(Board::START).into_iter().map(|(item, _)| &board.items[item]);
+        let placed = placed.filter(|item| self.packing.bin_of(item.id) == Some(BinId::NONE));
+        let mut placed: Vec<(ItemId, BinId)> =
+            placed.filter_map(|item| Some((item.id, board.hosts[item.host?].bin))).collect();
+        placed.sort_unstable();
+        board.forget_journal();
+        let placed = placed.into_iter().map(|(item, bin)| Event::Placed(item, bin));
+        self.emit_all(Event::repacks(moves).chain(placed).chain(rest).collect());
+    }
+}
+
+impl Board {
+    /// Follows `events`, which `packing` has just taken. After some it is quicker to build the board anew.
+    pub(in crate::policy) fn catch_up(board: &mut Option<Self>, packing: &Packing, events: &[Event]) {
+        let changes_hosts = |event: &Event| {
+            matches!(event, Event::HostSet(..) | Event::HostRemoved(_) | Event::Configured(_))
+        };
+        board.take_if(|_| events.iter().any(changes_hosts));
+        let Some(board) = board else { return };
+        for event in events {
+            if let Some(bin) = event.switched_bin() {
+                board.set_closed(bin, packing.is_closed(bin));
+            }
+            event.items().into_iter().for_each(|item| board.follow(packing, item));
+        }
+        if events.iter().any(|event| event.switched_bin().is_some()) {
+            board.recount(packing);
+        }
+        if events.iter().any(|event| matches!(event, Event::Priced(_)) || event.switched_bin().is_some()) {
+            board.reprice(packing);
+        }
+    }
+}

@@ -1,0 +1,184 @@
+//! What ends each change: a new proof if one is due, mending, the waiting items, and savings.
+//!
+//! Savings are looked for when the cost has come within half the slack of its bound, in each commit that
+//! takes it a host further from there, and in the next ones for as long as each finds some. So a search
+//! that has failed is not made again until things have got worse, though nothing remembers it.
+
+use super::{Transaction, changes_of};
+use crate::{
+    packing::{Demand, Event, Figures, Packing, Refusal, each_fits},
+    policy::fleet::{
+        Proposal, SOUND,
+        proposal::prove,
+        search::{Ambition, Gain, Ranking, Search},
+        tuning,
+    },
+    solver::{self, Budget, Listing},
+};
+
+/// Where a cost stands against what is promised.
+struct Standing {
+    /// Savings begin above this cost, and go on down to `goal`.
+    start: u128,
+    goal: u128,
+    /// By how many usual hosts the cost is above `start`, rounded up.
+    level: u128,
+}
+
+impl Standing {
+    fn new(packing: &Packing, cost: u128, hosts: u64, lower_bound: u128) -> Self {
+        let (settings, usual) = (packing.settings(), (cost / u128::from(hosts.max(1))).max(1));
+        let (by_epsilon, by_slack) = (
+            lower_bound * u128::from(settings.epsilon_millionths) / 1_000_000,
+            usual * u128::from(settings.slack),
+        );
+        let start = lower_bound + by_epsilon + by_slack / 2;
+        Self {
+            start,
+            goal: lower_bound + by_epsilon * 3 / 4 + by_slack / 4,
+            level: cost.saturating_sub(start).div_ceil(usual),
+        }
+    }
+
+    fn of(packing: &Packing, figures: Figures) -> Self {
+        let costs = figures.costs_or_bins();
+        Self::new(packing, costs.cost.into(), figures.bins, costs.lower_bound.into())
+    }
+}
+
+impl Search<'_> {
+    /// `before` has the figures of the last commit, and `arriving` the new items that have been placed.
+    pub(super) fn tidy(
+        &mut self,
+        packing: &mut Packing,
+        before: Figures,
+        mut gain: Gain,
+        arriving: &[usize],
+    ) {
+        let is_thorough = matches!(gain, Gain::Anywhere);
+        if self.moves_max > 0 {
+            self.mend(if is_thorough { u32::MAX } else { tuning::MEND_FAILURES });
+        }
+        self.steps.iter().for_each(|step| gain.add(self.board.hosts[step.from].bin));
+        self.place_waiting(&gain);
+
+        let shifted = self.board.shifted_since(super::Board::START).into_iter().map(|(item, _)| item);
+        let mut placed: Vec<usize> = shifted.chain(arriving.iter().copied()).collect();
+        placed.sort_unstable();
+        placed.dedup();
+        let placed = placed
+            .into_iter()
+            .map(|item| &self.board.items[item])
+            .filter(|item| item.home.is_none() && item.host.is_some());
+        let lower_bound = packing.lower_bounds(&Vec::from_iter(placed.map(|item| &item.demand))).cost;
+        let (cost, steps) = (self.board.totals.cost, self.steps.len());
+        let (now, then) = (
+            Standing::new(packing, cost, self.board.totals.hosts, lower_bound),
+            Standing::of(packing, before),
+        );
+        let rise = if is_thorough { now.level } else { now.level.saturating_sub(then.level) };
+        if rise == 0 && !(packing.just_moved && cost > now.goal) {
+            return;
+        }
+        let (moves_max, hosts) = (self.moves_max, self.board.totals.hosts);
+        let patience = (u128::from(tuning::PATIENCE) * rise.max(1))
+            .min(tuning::PATIENCE_MAX.into())
+            .min(2 * u128::from(hosts)) as u32;
+        let ejections = tuning::LIVE_EJECTIONS;
+        let ambition = Ambition {
+            goal: now.start,
+            patience,
+            ejections,
+            gain_per_move: tuning::LIVE_GAIN_PER_MOVE,
+            ranking: Ranking::Load,
+        };
+        self.reweigh();
+        if rise > 1 {
+            self.save(ambition);
+        }
+        self.moves_max = moves_max.min(self.steps.len() + tuning::PACE);
+        self.save(Ambition { goal: now.goal, patience: patience.min(tuning::PATIENCE), ..ambition });
+        self.moves_max = moves_max;
+        let mut gain = Gain::Nowhere;
+        self.steps[steps..].iter().for_each(|step| gain.add(self.board.hosts[step.from].bin));
+        self.place_waiting(&gain);
+    }
+}
+
+impl Transaction<'_> {
+    pub(super) fn finish(&mut self) {
+        self.prove_if_due(&[]);
+        let (before, gain) = (self.before, self.gain.clone());
+        let ((), moves) = self.search(|search, packing| search.tidy(packing, before, gain, &[]));
+        self.write(&moves, Vec::new());
+    }
+
+    /// A proof is due when the hosts have changed, and each time that a part of the items has. It is for the
+    /// placed items and those that are `arriving`.
+    pub(super) fn prove_if_due(&mut self, arriving: &[usize]) {
+        let (is_mixed, is_thorough) = (self.board().is_mixed, matches!(self.gain, Gain::Anywhere));
+        let is_near = self.packing.item_count() == 0
+            || is_thorough
+            || Standing::of(self.packing, self.before).level > 0;
+        let parts = if is_near { tuning::PROOF_PARTS } else { 1 };
+        let interval = (self.packing.item_count() / parts).next_power_of_two();
+        let has_changed =
+            (changes_of(self.packing) + arriving.len() as u64) / interval != self.changes_before / interval;
+        let has_prices = self.packing.fleet().is_some_and(|fleet| fleet.prices.is_some());
+        if !(if is_mixed { has_changed || !has_prices } else { (has_changed || is_thorough) && is_near }) {
+            return;
+        }
+        self.save();
+        let board = self.board.as_mut().expect(SOUND);
+        let mut items = board.all_items();
+        items.retain(|&item| board.items[item].host.is_some());
+        items.extend(arriving);
+        let budget = &mut Budget::new(tuning::PROOF_STEPS);
+        if is_mixed && prove(self.packing, board, &items, budget).is_some() {
+            self.events
+                .extend(self.packing.fleet().and_then(|fleet| fleet.prices.clone()).map(Event::Priced));
+        } else if !is_mixed {
+            let demands: Vec<&Demand> = items.iter().map(|&item| &board.items[item].demand).collect();
+            let certificate = certify(self.packing, &demands, budget);
+            self.events.extend(certificate);
+        }
+    }
+
+    /// Ends a repack on request.
+    pub fn adopt(&mut self, proposal: &Proposal) -> Result<(), Refusal> {
+        if let Some(prices) = &proposal.prices {
+            // They may be weaker than the old ones, or for hosts that have changed meanwhile.
+            let (mut trial, known) = (self.packing.clone(), self.packing.lower_bounds(&[]).cost);
+            let lacks_prices = self.packing.fleet().is_some_and(|fleet| fleet.prices.is_none());
+            if trial.set_prices(prices).is_ok() && (lacks_prices || trial.lower_bounds(&[]).cost > known) {
+                self.emit(Event::Priced(prices.clone()));
+            }
+        }
+        self.moves_left = Some(0);
+        let ((), moves) = self.search(|search, _| {
+            search.replay(&proposal.moves);
+            search.place_waiting(&Gain::Anywhere);
+        });
+        self.write(&moves, Vec::new());
+        Ok(())
+    }
+}
+
+/// Where all hosts are alike, a certificate of steps is the better proof. Gives its event, if `packing` has taken one.
+pub(in crate::policy::fleet) fn certify(
+    packing: &mut Packing,
+    items: &[&Demand],
+    budget: &mut Budget,
+) -> Option<Event> {
+    let kinds = packing.certified_kinds();
+    let is_plain = |item: &&&Demand| {
+        each_fits(item.sizes(), kinds.largest().sizes()) && item.sizes().iter().any(|&size| size > 0)
+    };
+    let sizes: Vec<u64> = items.iter().filter(is_plain).flat_map(|item| item.sizes()).copied().collect();
+    let (problem, known) = (Listing::new(&sizes, kinds).problem, packing.lower_bounds(&[]).hosts);
+    let known = known.max(problem.plain_bound());
+    let search = crate::policy::certified::proof_search(packing.settings(), known, &problem);
+    let proof = (!sizes.is_empty()).then(|| solver::prove(&problem, known, &search, budget)).flatten();
+    let certificate = proof.filter(|proof| proof.bins() > known)?.certificate;
+    packing.certify(certificate.clone(), None).ok().map(|()| Event::Certified(certificate))
+}
