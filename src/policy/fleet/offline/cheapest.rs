@@ -1,0 +1,243 @@
+//! The cheapest packing of a list. It is built in each way that suits the fleet, and the best is improved.
+//!
+//! | way | suits |
+//! | --- | --- |
+//! | the solver for equal bins, or for stock | one kind, or one resource, with nothing else in the way |
+//! | the LP's patterns | several kinds, and items that come in few shapes |
+//! | as many hosts as the bound, each item on the emptiest | many small items |
+//! | each item on the host that it fits best | anything |
+
+use super::FleetGoal;
+use crate::{
+    packing::{BinId, Demand, NO_CAP, Packing},
+    policy::fleet::{
+        board::Board,
+        pricing::Model,
+        proposal::prove,
+        search::{Ambition, Fit, Ranking, Search},
+        transaction::certify,
+        tuning,
+    },
+    solver::{self, Budget, Effort, Halt, PackOptions, Stock},
+};
+
+/// Places as many of `items` as it can, and gives `packing` a proof for those.
+pub(super) fn pack(
+    board: &mut Board,
+    packing: &mut Packing,
+    items: &[usize],
+    (goal, effort): (FleetGoal, Effort),
+    mut budget: Budget,
+    halt: &Halt,
+) {
+    let proof_budget = &mut budget.beside(2 * tuning::PROOF_STEPS);
+    let model = prove(packing, board, &board.all_items(), proof_budget);
+    let demands: Vec<Demand> = items.iter().map(|&item| board.items[item].demand.clone()).collect();
+    let demands: Vec<&Demand> = demands.iter().collect();
+    let mut search = Search::new(board, 0, budget.share(1), None);
+    if search.use_plain_solver(packing, items, effort, halt) {
+        return;
+    } else if model.is_none() {
+        certify(packing, &demands, &mut budget.beside(tuning::PROOF_STEPS / 4));
+    }
+    let bounds = packing.lower_bounds(&demands);
+    let hosts_used = model.unwrap_or_else(|| (Model::new(search.board, &[], 1), vec![bounds.hosts as f64]));
+    search.build(items, &hosts_used, bounds.cost);
+    let left_out: Vec<usize> =
+        items.iter().copied().filter(|&item| search.board.items[item].host.is_none()).collect();
+    if !search.squeeze_in(left_out, goal) && goal != FleetGoal::Partial {
+        return;
+    }
+    let is_whole = items.iter().all(|&item| search.board.items[item].host.is_some());
+    let placed: Vec<usize> = search
+        .board
+        .all_items()
+        .into_iter()
+        .filter(|&item| search.board.items[item].host.is_some())
+        .collect();
+    let mut goal = bounds.cost;
+    if !is_whole {
+        prove(packing, search.board, &placed, &mut budget.beside(tuning::PROOF_STEPS));
+        let arriving =
+            placed.iter().map(|&item| &search.board.items[item]).filter(|item| item.home.is_none());
+        goal = packing.lower_bounds(&Vec::from_iter(arriving.map(|item| &item.demand))).cost;
+    }
+    search.reweigh();
+    for (ejections, patience) in tuning::PACK_ROUNDS {
+        let patience = patience.min(8 * placed.len() as u32) << (4 * u32::from(effort.is_stated()));
+        search.save(Ambition { goal, patience, ejections, gain_per_move: 0.0, ranking: Ranking::Load });
+        search.board.forget_journal();
+    }
+}
+
+impl Search<'_> {
+    /// Tells whether the fleet is a case for one of the older solvers, and that has placed everything.
+    fn use_plain_solver(
+        &mut self,
+        packing: &mut Packing,
+        items: &[usize],
+        effort: Effort,
+        halt: &Halt,
+    ) -> bool {
+        let board = &mut *self.board;
+        let Some(model) = Some(Model::new(board, &[], Stock::KINDS_MAX))
+            .filter(|model| model.is_exact && board.totals.hosts == 0)
+        else {
+            return false;
+        };
+        let sizes: Vec<u64> =
+            items.iter().flat_map(|&item| board.items[item].demand.sizes()).copied().collect();
+        let stock = |(kind, offerings): (&solver::HostKind, &Vec<usize>)| Stock {
+            capacity: kind.limits[0],
+            count: kind.count,
+            cost: board.offerings[offerings[0]].cost,
+        };
+        let Some((&cap, capacities)) = model.kinds.first().and_then(|kind| kind.limits.split_last()) else {
+            return false;
+        };
+        let options = match &model.kinds[..] {
+            [_] => PackOptions::resources(capacities),
+            kinds if kinds.iter().all(|kind| kind.limits[1..] == [cap]) => {
+                PackOptions::stock(&Vec::from_iter(kinds.iter().zip(&model.offerings).map(stock)))
+            }
+            _ => return false,
+        };
+        let options = (cap < NO_CAP).then_some(cap).into_iter().fold(options, PackOptions::with_max_items);
+        let Ok(packed) = solver::pack_with(&sizes, &options.with_effort(effort).until(halt)) else {
+            return false;
+        };
+        let mut hosts = vec![None; packed.bins as usize];
+        for (&item, BinId(bin)) in items.iter().zip(packed.bin_of) {
+            let (bin, purchase) = (bin as usize - 1, packed.purchase.as_ref());
+            hosts[bin] = hosts[bin].or_else(|| {
+                board.vacant_among(&model.offerings[purchase.map_or(0, |purchase| purchase.bin_stock[bin])])
+            });
+            if hosts[bin].is_none_or(|host| board.try_move(item, host).is_err()) {
+                board.rewind(Board::START);
+                return false;
+            }
+        }
+        packed.certificate.map(|certificate| packing.certify(certificate, None));
+        true
+    }
+
+    /// Leaves the best of the ways to build a packing on the board.
+    fn build(&mut self, items: &[usize], hosts_used: &(Model, Vec<f64>), goal: u128) {
+        let (mut least, mut best) = ((f32::INFINITY, u128::MAX), Vec::new());
+        for way in 0..3 {
+            let is_built = match way {
+                0 => true,
+                1 => self.spread_over(items, hosts_used),
+                _ => self.follow_patterns(items),
+            };
+            if is_built {
+                let left_out = self.fit_greedily(items);
+                let outcome = (left_out, self.board.totals.cost);
+                if outcome < least {
+                    (least, best) =
+                        (outcome, items.iter().map(|&item| self.board.items[item].host).collect());
+                }
+            }
+            self.board.rewind(Board::START);
+            self.reweigh();
+            if self.budget.is_halted() || least <= (0.0, goal) {
+                break;
+            }
+        }
+        items.iter().zip(best).for_each(|(&item, host)| self.board.shift(item, host));
+        self.board.forget_journal();
+        self.reweigh();
+    }
+
+    /// What it is worth to place an item where not all fit: its bulk, and as much as the usual item's for itself.
+    fn merit(&self, item: usize) -> f32 {
+        tuning::MERIT_OF_ANY + self.bulk(item) / self.scarcity.mean_bulk
+    }
+
+    /// Places those of `items` that have no host yet, and gives the merit of those that find none.
+    fn fit_greedily(&mut self, items: &[usize]) -> f32 {
+        let mut rest: Vec<usize> =
+            items.iter().copied().filter(|&item| self.board.items[item].host.is_none()).collect();
+        self.sort_by_bulk(&mut rest);
+        let mut left_out = Vec::new();
+        for (item, count) in rest.into_iter().zip(1usize..) {
+            if count.is_power_of_two() {
+                self.reweigh();
+            }
+            left_out.extend((!self.place(item)).then_some(item));
+        }
+        left_out.into_iter().map(|item| self.merit(item)).sum()
+    }
+
+    /// Opens the hosts that the bound calls for, each with one of the largest items, and puts every other
+    /// item on the emptiest that admits it.
+    fn spread_over(&mut self, items: &[usize], (model, hosts_used): &(Model, Vec<f64>)) -> bool {
+        let mut rest = items.to_vec();
+        self.sort_by_bulk(&mut rest);
+        let mut left: Vec<u64> = hosts_used.iter().map(|&hosts| (hosts + 0.5) as u64).collect();
+        let mut kinds: Vec<usize> = (0..model.kinds.len()).filter(|&kind| left[kind] > 0).collect();
+        kinds.sort_by_cached_key(|&kind| !self.scarcity.bulk(&model.kinds[kind].limits).to_bits());
+        for item in rest {
+            let opened = kinds.iter().find_map(|&kind| {
+                let host = self
+                    .board
+                    .vacant_among(&model.offerings[kind])
+                    .filter(|&host| self.board.admit(host, item).is_ok())?;
+                left[kind] -= 1;
+                Some(host)
+            });
+            kinds.retain(|&kind| left[kind] > 0);
+            let host = opened.or_else(|| self.best_fit(item, Fit::Loose));
+            if host.is_some() { self.board.shift(item, host) } else { _ = self.place(item) }
+        }
+        true
+    }
+
+    /// Tells whether the items and hosts are few enough in kind for the LP.
+    fn follow_patterns(&mut self, items: &[usize]) -> bool {
+        let Some(mut model) = self
+            .board
+            .is_mixed
+            .then(|| Model::new(self.board, items, tuning::PATTERN_ROWS_MAX))
+            .filter(|model| model.is_exact)
+        else {
+            return false;
+        };
+        let merits: Vec<f32> = model.items.iter().map(|items| self.merit(items[0])).collect();
+        let least = merits.iter().copied().fold(f32::MAX, f32::min);
+        model
+            .classes
+            .iter_mut()
+            .zip(merits)
+            .for_each(|(class, merit)| class.penalty *= f64::from(merit / least.max(0.1)));
+        let steps = self.budget.left() / 4 * 3;
+        for filling in self.budget.lend(steps, |budget| model.lp().pack(budget)) {
+            for _ in 0..filling.hosts {
+                let Some(host) = self.board.vacant_among(&model.offerings[filling.kind]) else { break };
+                for &(class, copies) in &filling.items {
+                    for _ in 0..copies {
+                        model.items[class].pop_if(|item| self.board.try_move(*item, host).is_ok());
+                    }
+                }
+            }
+        }
+        true
+    }
+
+    /// Makes room for items that were left out, the largest first. Tells whether it did for all.
+    fn squeeze_in(&mut self, mut left_out: Vec<usize>, goal: FleetGoal) -> bool {
+        self.sort_by_bulk(&mut left_out);
+        let mut hopeless = hashbrown::HashSet::new();
+        for item in left_out {
+            let class = self.board.items[item].class;
+            let tries = if goal == FleetGoal::Partial { 2 } else { 4 * tuning::ROOM_TRIES };
+            if !hopeless.contains(&class) && !self.place(item) && !self.make_room(item, tries) {
+                hopeless.insert(class);
+                if goal != FleetGoal::Partial {
+                    return false;
+                }
+            }
+        }
+        hopeless.is_empty()
+    }
+}
