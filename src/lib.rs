@@ -64,10 +64,14 @@ mod web;
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use packing::{
-    BinId, BinSummary, Certificate, Configuration, Event, ItemId, Move, Placement, Policy, Refusal,
-    RefusalKind, Repacker, Resource, Revision, Settings, Sizes, Step, Transfer, Unit,
+    BinId, BinSummary, Blocker, Cause, Certificate, Configuration, Costs, Event, Host, HostSummary, ItemId,
+    Move, Placement, Policy, Prices, Refusal, RefusalKind, Repacker, Resource, Revision, Settings, Sizes,
+    Step, Transfer, Unit,
 };
-pub use policy::{Change, Hindrance, Item, Outcome, Packer, Reconfiguration, RepackOptions, Summary, Target};
+pub use policy::{
+    Change, Fleet, FleetGoal, Hindrance, HostUpdate, Item, Kept, Outcome, Packer, Plan, Reconfiguration,
+    RepackOptions, Summary, Target,
+};
 pub use solver::{
     Balance, Effort, Halt, PackOptions, Packed, Purchase, Stock, StockCertificate, pack, pack_with,
 };

@@ -7,7 +7,7 @@ mod tests;
 
 use crate::{
     log::{self, Chain, Fault, FaultKind, Flaw, Format, Log, Record, Saved, Tip, snapshot},
-    packing::{Checkpoint, Commit, Event, Figures, Guarantee, Packing, Policy, Revision, Violation},
+    packing::{Checkpoint, Commit, Costs, Event, Figures, Guarantee, Packing, Policy, Revision, Violation},
 };
 
 /// What an audit found.
@@ -118,7 +118,11 @@ impl Auditor {
             || packing.figures != commit.figures
         {
             return Err(Flaw::State);
-        } else if packing.certificate().is_some_and(|claim| !claim.is_true(packing.kinds())) {
+        } else if packing
+            .certificate()
+            .cloned()
+            .is_some_and(|claim| !claim.is_true(&packing.certified_kinds()))
+        {
             return Err(Violation::FalseCertificate.into());
         }
         check_figures(
@@ -195,7 +199,9 @@ fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation
     let mut bound = paper
         .map(|paper| if packing.totals.repacks == 0 { paper.first_bound() } else { packing.figures.bound });
     for event in events {
-        if paper.is_some() && !matches!(event, Event::Inserted(_) | Event::Repacked(_)) {
+        if paper.is_some()
+            && (event.needs_a_fleet() || !matches!(event, Event::Inserted(_) | Event::Repacked(_)))
+        {
             return Err(Violation::NotInFigure1);
         }
         is_in_order = is_in_order && packing.fit_in_order(event.moves());
@@ -203,7 +209,7 @@ fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation
         if let Event::Repacked(_) = event {
             bound = paper.map(|paper| paper.bound_after(packing.bin_count()));
         }
-        if matches!(event, Event::Certified(claim) if !claim.is_true(packing.kinds())) {
+        if matches!(event, Event::Certified(claim) if !claim.is_true(&packing.certified_kinds())) {
             return Err(Violation::FalseCertificate);
         }
     }
@@ -212,18 +218,38 @@ fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation
 
 fn check_figures(packing: &mut Packing, paper_bound: Option<u64>, figures: Figures) -> Result<(), Violation> {
     let (settings, Figures { lower_bound, bound, slack, .. }) = (*packing.settings(), figures);
-    let proven = packing.lower_bound();
+    let fleet = packing.is_a_fleet().then(|| packing.lower_bounds(&[]));
+    let proven = fleet.map_or_else(|| packing.lower_bound(), |proven| proven.hosts);
     if lower_bound > proven {
         return Err(Violation::Unproven { stated: lower_bound, proven });
     }
     if slack < settings.slack || (slack > settings.slack && settings.policy != Policy::Certified) {
         return Err(Violation::Slack { stated: slack, setting: settings.slack });
     }
-    let promised = paper_bound.unwrap_or_else(|| settings.promise(lower_bound, slack));
+    let mut promised = paper_bound.unwrap_or_else(|| settings.promise(lower_bound, slack));
+    if let Some((costs, proven)) = figures.costs.zip(fleet) {
+        check_costs(packing, costs, proven.cost, slack)?;
+        // The promise is about the cost, and many cheap hosts may keep it.
+        promised = promised.max(figures.bins);
+    }
     if bound > promised {
         return Err(Violation::Bound { stated: bound, promised });
     }
     Ok(())
+}
+
+fn check_costs(packing: &mut Packing, stated: Costs, proven: u128, slack: u64) -> Result<(), Violation> {
+    let (cost, dearest, decimals) = packing.cost();
+    let promised = packing.settings().promise(stated.lower_bound, slack.saturating_mul(dearest));
+    if (stated.cost, stated.decimals) != (cost, decimals) {
+        Err(Violation::Cost { stated: Some(stated.cost), actual: Some(cost) })
+    } else if u128::from(stated.lower_bound) > proven {
+        Err(Violation::Unproven { stated: stated.lower_bound, proven: proven as u64 })
+    } else if stated.bound > promised {
+        Err(Violation::Bound { stated: stated.bound, promised })
+    } else {
+        Ok(())
+    }
 }
 
 /// Audits a log from its `oldest` revision to as far as it reaches now. Damage is a verdict; other faults are errors.

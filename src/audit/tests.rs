@@ -1,8 +1,14 @@
 use super::*;
 use crate::{
+    grpc::commits,
     log::export,
     packing::{
-        BinId, Certificate, Configuration, ItemId, Move, Placement, Receipt, Repacker, Settings, Step,
+        BinId, Certificate, Configuration, Host, ItemId, Move, Placement, Prices, Receipt, Repacker,
+        Settings, Step,
+    },
+    policy::{
+        Change, Item, Packer,
+        tests::world::{self, World},
     },
 };
 
@@ -24,7 +30,7 @@ fn receipt(id: &str) -> Option<Receipt> {
 }
 
 const CONFIGURATION: Configuration =
-    Configuration { epsilon_millionths: 50_000, slack: 3, max_moves: Some(32) };
+    Configuration { epsilon_millionths: 50_000, slack: 3, max_moves: Some(32), headroom_millionths: 0 };
 
 /// A short history with every kind of event, written by hand.
 fn history() -> Vec<Commit> {
@@ -41,7 +47,7 @@ fn history() -> Vec<Commit> {
         revision: Revision(revision),
         time_ms: 1_800_000_000_000 + revision,
         receipt: receipt(&format!("r{revision}")).filter(|_| revision > 0),
-        figures: Figures { bins, lower_bound, bound: lower_bound + 4, slack: 4 },
+        figures: Figures { bins, lower_bound, bound: lower_bound + 4, slack: 4, costs: None },
         events,
         ..Commit::default()
     };
@@ -112,7 +118,7 @@ fn the_paper_policy_is_held_to_figure_1() {
     let fault_with = |bound| {
         let mut commits = history()[..1].to_vec();
         commits[0].events = vec![Event::Created(settings)];
-        commits[0].figures = Figures { bins: 0, lower_bound: 0, bound, slack: 494 };
+        commits[0].figures = Figures { bins: 0, lower_bound: 0, bound, slack: 494, costs: None };
         first_fault(rehashed(commits).into_iter().map(Ok))
     };
     assert!(fault_with(988).is_none() && fault_with(989).is_some());
@@ -172,4 +178,94 @@ fn the_verdict_tells_how_far_and_how_long_the_slack_was_widened_and_since_when_m
         auditor.verdict(),
         Verdict::Sound { slack_max: 9, widened_commits: 2, widened_ms: 502, in_order_since: Revision(4), .. }
     ));
+}
+
+fn commit_of(packer: &Packer, revision: usize, events: Vec<Event>) -> Commit {
+    Commit {
+        revision: Revision(revision as u64),
+        figures: packer.packing().figures,
+        events,
+        ..Commit::default()
+    }
+}
+
+#[test]
+fn a_fleets_history_is_sound_in_every_form() {
+    for seed in 0..12 {
+        let (mut rng, settings) =
+            (fastrand::Rng::with_seed(seed), world::settings(1 + seed as usize % 3).with_slack(1));
+        let (mut world, mut auditor) = (World::new(settings), Auditor::default());
+        let mut commits = vec![commit_of(&world.packer, 0, vec![Event::Created(settings)])];
+        while commits.len() < 100 {
+            let change = world.random_change(&mut rng);
+            commits.extend(
+                world
+                    .try_change(&change)
+                    .map(|outcome| commit_of(&world.packer, commits.len(), outcome.events)),
+            );
+        }
+        for commit in rehashed(commits) {
+            let (record, mut line) = (auditor.check(&commit).unwrap(), Vec::new());
+            export::write(&mut line, &commit).unwrap();
+            let mut joiner = commits::Joiner::default();
+            let sent = commits::split(&commit).into_iter().find_map(|part| joiner.push(part).unwrap());
+            let copies = [
+                record.decode(commit.revision).ok(),
+                export::read(&line[..]).next().unwrap().unwrap().ok(),
+                sent,
+            ];
+            assert!(copies.iter().all(|copy| copy.as_ref() == Some(&commit)), "{commit:?}\n{copies:?}");
+            let stored = snapshot::encode(auditor.packing.clone().unwrap(), &auditor.chain);
+            let (packing, chain) = snapshot::decode(&stored).unwrap();
+            assert_eq!(snapshot::encode(packing, &chain), stored);
+        }
+        assert!(snapshot::matches(
+            &snapshot::encode(world.packer.packing().clone(), &auditor.chain),
+            auditor.packing.unwrap(),
+            &auditor.chain
+        ));
+    }
+}
+
+#[test]
+fn each_false_claim_about_a_fleet_is_named() {
+    let hosts =
+        vec![Host::new("a", [10]).with_cost(3, 0), Host::new("k", [20]).with_count(Some(2)).with_cost(10, 0)];
+    let (mut packer, created) = Packer::set_up(world::settings(1), &[Change::AddHosts(hosts)]).unwrap();
+    let mut history = vec![commit_of(&packer, 0, created)];
+    let events =
+        packer.insert(&[Item::from(9).on_host("a"), Item::from(6).on_host("k#1")]).unwrap().events.clone();
+    history.push(commit_of(&packer, 1, events));
+    fn costs(commit: &mut Commit) -> &mut Costs {
+        commit.figures.costs.as_mut().unwrap()
+    }
+    fn priced(lists: Vec<Vec<u64>>, list_of: Vec<u32>) -> Event {
+        Event::Priced(Prices { lists, list_of }.into())
+    }
+    type Plant = fn(&mut Commit);
+    let plants: [(&str, Plant); 13] = [
+        ("in use cost", |commit| costs(commit).cost = 12),
+        ("in use cost", |commit| commit.figures.costs = None),
+        ("is proven", |commit| costs(commit).lower_bound += 1),
+        ("above the promised", |commit| costs(commit).bound += 1),
+        ("exceeds the bound", |commit| costs(commit).bound = 12),
+        ("is no host", |commit| commit.events.push(inserted(3, 1, 2))),
+        ("is no host", |commit| commit.events.push(repacked(&[[2, 1_000_001, 1_000_003]]))),
+        ("overfull", |commit| commit.events.push(repacked(&[[2, 1_000_001, 1]]))),
+        ("does not wait", |commit| commit.events.push(Event::Placed(ItemId(1), BinId(1_000_001)))),
+        ("goes while", |commit| commit.events.push(Event::HostRemoved(BinId(1)))),
+        ("not that of this host", |commit| {
+            commit.events.push(Event::HostSet(BinId(2), Host::new("a", [1]).into()))
+        }),
+        ("do not suit", |commit| commit.events.push(priced(vec![vec![1, 0]], vec![0, 1]))),
+        // A place has a price, though the hosts have no cap.
+        ("do not suit", |commit| commit.events.push(priced(vec![vec![1, 1]], vec![0, 0]))),
+    ];
+    assert_eq!(first_fault(rehashed(history.clone()).into_iter().map(Ok)), None);
+    for (words, plant) in plants {
+        let mut commits = history.clone();
+        plant(&mut commits[1]);
+        let (at, fault) = first_fault(rehashed(commits).into_iter().map(Ok)).expect(words);
+        assert!(at == 1 && fault.contains(words), "{words}: {fault}");
+    }
 }

@@ -13,9 +13,9 @@ use super::{
     Fault, Flaw, Format, Log, Saved,
     codec::{self, Leb},
     record::StoredReceipt,
-    runs::{Run, same_run},
+    runs::Run,
 };
-use crate::packing::{Commit, Event, Figures, Move, Placement, Revision, Sizes, Transfer, Transfers};
+use crate::packing::{Commit, Event, Figures, Move, Placement, Revision, Transfer, Transfers};
 
 /// A trim adds to the newest batch until that is this large, so that frequent trims do not leave a
 /// file each. A retry decodes one batch.
@@ -63,9 +63,8 @@ impl Batch {
         let mut commit =
             Commit { revision, receipt: Some(answer.receipt.into()), figures, ..Commit::default() };
         answer.runs.into_iter().try_for_each(|run| run.unfold(&mut commit))?;
-        let transfer = |(&Move { item, from, to }, sizes): (&Move, Vec<Leb>)| {
-            let (size, sizes) = Sizes::split(&codec::unlebs(sizes));
-            Transfer { item, key: self.keys.get(&item.0).cloned(), size, sizes, from, to }
+        let transfer = |(&step, sizes): (&Move, Vec<Leb>)| {
+            Transfer::new(step, self.keys.get(&step.item.0).cloned(), &codec::unlebs(sizes))
         };
         let list =
             commit.events.iter().flat_map(Event::moves).zip(answer.moved_sizes).map(transfer).collect();
@@ -94,6 +93,8 @@ pub(crate) struct Appender<'a> {
     log: &'a dyn Log,
     batch: Batch,
     batch_bytes: u64,
+    /// The highest of any answer that was pushed.
+    format: Format,
     /// Every answer up to this revision is saved, or is in `batch`.
     pub covered: Revision,
     saved_up_to: Revision,
@@ -119,15 +120,25 @@ impl<'a> Appender<'a> {
         let continued = newest.filter(|_| batch.is_some());
         let (batch, covered) = (batch.unwrap_or_default(), newest.unwrap_or_default());
         let (batch_bytes, appended) = (stored_bytes(&batch), Appended::default());
-        Ok(Self { log, batch, batch_bytes, covered, saved_up_to: covered, continued, appended })
+        Ok(Self {
+            log,
+            batch,
+            batch_bytes,
+            format: Format::SECOND,
+            covered,
+            saved_up_to: covered,
+            continued,
+            appended,
+        })
     }
 
     /// Adds the answer of a commit that has a request id, unless it is covered.
     pub fn push(&mut self, mut commit: Commit, transfers: Transfers) -> Result<(), Fault> {
-        let Some(mut receipt) = commit.receipt.filter(|_| commit.revision > self.covered) else {
+        let Some(mut receipt) = commit.receipt.take().filter(|_| commit.revision > self.covered) else {
             return Ok(());
         };
         receipt.request_id.clear();
+        self.format = self.format.max(Format::of(&commit));
         for event in &mut commit.events {
             if let Event::Inserted(placement) = event {
                 *placement = Placement::new(placement.item, None, &[0], placement.bin);
@@ -137,7 +148,7 @@ impl<'a> Appender<'a> {
             revision: Leb(commit.revision.0),
             receipt: (&receipt).into(),
             figures: [commit.figures.bins, commit.figures.lower_bound, transfers.peak_bins].map(Leb),
-            runs: commit.events.chunk_by(same_run).map(Run::new).collect(),
+            runs: Run::all_of(&commit).collect(),
             moved_sizes: transfers.list.iter().map(|each| codec::lebs(each.all_sizes())).collect(),
         };
         self.batch_bytes += stored_bytes(&answer);
@@ -157,7 +168,7 @@ impl<'a> Appender<'a> {
         if self.covered == self.saved_up_to {
             return Ok(());
         }
-        let mut bytes = vec![Format::SECOND.0];
+        let mut bytes = vec![self.format.0];
         codec::write(&mut bytes, &std::mem::take(&mut self.batch));
         self.log.save(Saved::Answers, self.covered, &codec::seal(bytes))?;
         self.appended.batches.push(self.covered);

@@ -150,13 +150,13 @@ impl From<StoredCertificate> for Certificate {
 pub(super) struct StoredFigures([u64; 4]);
 
 impl From<Figures> for StoredFigures {
-    fn from(Figures { bins, lower_bound, bound, slack }: Figures) -> Self {
+    fn from(Figures { bins, lower_bound, bound, slack, .. }: Figures) -> Self {
         Self([bins, lower_bound, bound, slack])
     }
 }
 
 impl From<StoredFigures> for Figures {
     fn from(StoredFigures([bins, lower_bound, bound, slack]): StoredFigures) -> Self {
-        Self { bins, lower_bound, bound, slack }
+        Self { bins, lower_bound, bound, slack, costs: None }
     }
 }

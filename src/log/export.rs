@@ -9,7 +9,10 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, value::RawValue};
 
-use super::{Flaw, Format};
+use super::{
+    Flaw, Format,
+    fleet::{StoredCosts, StoredHost, StoredPrices},
+};
 use crate::packing::{
     BinId, Certificate, Checkpoint, Commit, Configuration, Event, Figures, Found, ItemId, Move, Placement,
     Policy, Receipt, Resource, Revision, Settings, Sizes, StatedSettings, Step,
@@ -38,6 +41,8 @@ struct Line {
     lower_bound: u64,
     bound: u64,
     slack: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    costs: Option<StoredCosts>,
     events: Vec<JsonEvent>,
     #[serde(skip_serializing_if = "Option::is_none")]
     checkpoint: Option<JsonCheckpoint>,
@@ -65,7 +70,7 @@ struct JsonFound {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 enum JsonEvent {
     Created(JsonSettings),
     Inserted(JsonPlacement),
@@ -100,7 +105,23 @@ enum JsonEvent {
         slack: u64,
         #[serde(skip_serializing_if = "Option::is_none")]
         max_moves: Option<u32>,
+        #[serde(default, skip_serializing_if = "is_default")]
+        headroom_millionths: u32,
     },
+    HostSet(StoredHost),
+    HostRemoved {
+        id: u64,
+    },
+    Placed {
+        item: u64,
+        bin: u64,
+    },
+    Reported(JsonPlacement),
+    Priced(StoredPrices),
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// Kept as text, so that it never passes through a float.
@@ -141,11 +162,19 @@ pub(crate) struct JsonSettings {
     slack: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     max_moves: Option<u32>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    hosts: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    resource_name: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    headroom_millionths: u32,
 }
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct JsonResource {
     name: String,
+    /// Left out with hosts, which each have their own.
+    #[serde(default, skip_serializing_if = "is_default")]
     capacity: u64,
     decimals: u32,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -167,10 +196,15 @@ pub(crate) struct JsonPlacement {
     size: Option<u64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     sizes: Vec<u64>,
+    #[serde(default, skip_serializing_if = "is_default")]
     bin: u64,
-    /// Never in an event.
-    #[serde(skip_deserializing, skip_serializing_if = "std::ops::Not::not")]
+    #[serde(default, skip_serializing_if = "is_default")]
+    waiting: bool,
+    /// These are never in an event.
+    #[serde(skip_deserializing, skip_serializing_if = "is_default")]
     pinned: bool,
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    host: Option<Arc<str>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -197,7 +231,7 @@ struct JsonStep {
 impl From<&Settings> for JsonSettings {
     fn from(settings: &Settings) -> Self {
         Self {
-            capacity: settings.resources.is_empty().then_some(settings.capacity),
+            capacity: Some(settings.capacity).filter(|&capacity| capacity > 0),
             decimals: settings.resources.is_empty().then_some(settings.decimals),
             unit: settings.unit.map(|unit| unit.to_string()),
             resources: settings.resources.iter().map(Into::into).collect(),
@@ -207,6 +241,9 @@ impl From<&Settings> for JsonSettings {
             repacker: settings.policy.repacker().map(|repacker| repacker.to_string()),
             slack: settings.slack,
             max_moves: settings.max_moves,
+            hosts: settings.has_hosts,
+            resource_name: settings.resource_name.map(Into::into),
+            headroom_millionths: settings.headroom_millionths,
         }
     }
 }
@@ -214,7 +251,23 @@ impl From<&Settings> for JsonSettings {
 impl From<&Placement> for JsonPlacement {
     fn from(placement @ Placement { item, key, bin, pinned, .. }: &Placement) -> Self {
         let (size, sizes) = json_sizes(placement.all_sizes());
-        Self { item: item.0, key: key.clone(), size, sizes, bin: bin.0, pinned: *pinned }
+        Self {
+            item: item.0,
+            key: key.clone(),
+            size,
+            sizes,
+            bin: bin.0,
+            waiting: placement.is_waiting(),
+            pinned: *pinned,
+            host: placement.host.clone(),
+        }
+    }
+}
+
+impl From<JsonPlacement> for Placement {
+    fn from(JsonPlacement { item, key, size, sizes, bin, .. }: JsonPlacement) -> Self {
+        let named = Self::new(ItemId(item), key.filter(|key| !key.is_empty()), &[], BinId(bin));
+        Self { size: size.unwrap_or(0), sizes: Sizes::from(&sizes[..]), ..named }
     }
 }
 
@@ -242,9 +295,22 @@ impl From<&Event> for JsonEvent {
             Event::Unpinned(item) => Self::Unpinned { item: item.0 },
             Event::Closed(bin) => Self::Closed { bin: bin.0 },
             Event::Reopened(bin) => Self::Reopened { bin: bin.0 },
-            &Event::Configured(Configuration { epsilon_millionths, slack, max_moves }) => {
-                Self::Configured { epsilon: JsonEpsilon::new(epsilon_millionths), slack, max_moves }
-            }
+            &Event::Configured(Configuration {
+                epsilon_millionths,
+                slack,
+                max_moves,
+                headroom_millionths,
+            }) => Self::Configured {
+                epsilon: JsonEpsilon::new(epsilon_millionths),
+                slack,
+                max_moves,
+                headroom_millionths,
+            },
+            Event::HostSet(id, host) => Self::HostSet(StoredHost::new(*id, host)),
+            Event::HostRemoved(id) => Self::HostRemoved { id: id.0 },
+            Event::Placed(item, bin) => Self::Placed { item: item.0, bin: bin.0 },
+            Event::Reported(placement) => Self::Reported(placement.into()),
+            Event::Priced(prices) => Self::Priced((&**prices).into()),
         }
     }
 }
@@ -262,6 +328,8 @@ impl TryFrom<JsonEvent> for Event {
                     slack: stated.slack,
                     max_moves: stated.max_moves,
                     max_items: stated.max_items,
+                    has_hosts: stated.hosts,
+                    headroom_millionths: stated.headroom_millionths,
                     unit: stated.unit.as_deref().map(str::parse).transpose()?,
                     ..Settings::new(stated.capacity.unwrap_or(0))
                 };
@@ -269,19 +337,16 @@ impl TryFrom<JsonEvent> for Event {
                     Resource::stated(each.name, each.capacity, each.decimals, each.unit.as_deref())
                 };
                 let resources = stated.resources.into_iter().map(resource).collect::<Result<_, _>>()?;
-                Self::Created(StatedSettings { settings, resources }.accept()?)
+                Self::Created(
+                    StatedSettings { settings, resources, resource_name: stated.resource_name }.accept()?,
+                )
             }
-            JsonEvent::Inserted(JsonPlacement { item, key, size, sizes, bin, pinned }) => {
-                let key = key.filter(|key| !key.is_empty());
-                Self::Inserted(Placement {
-                    item: ItemId(item),
-                    key,
-                    size: size.unwrap_or(0),
-                    sizes: Sizes::from(&sizes[..]),
-                    bin: BinId(bin),
-                    pinned,
-                })
-            }
+            JsonEvent::Inserted(placement) => Self::Inserted(placement.into()),
+            JsonEvent::HostSet(host) => host.into(),
+            JsonEvent::HostRemoved { id } => Self::HostRemoved(BinId(id)),
+            JsonEvent::Placed { item, bin } => Self::Placed(ItemId(item), BinId(bin)),
+            JsonEvent::Reported(placement) => Self::Reported(placement.into()),
+            JsonEvent::Priced(prices) => prices.into(),
             JsonEvent::Resized { item, size, sizes } => {
                 Self::Resized { item: ItemId(item), size: size.unwrap_or(0), sizes: sizes[..].into() }
             }
@@ -289,11 +354,14 @@ impl TryFrom<JsonEvent> for Event {
             JsonEvent::Unpinned { item } => Self::Unpinned(ItemId(item)),
             JsonEvent::Closed { bin } => Self::Closed(BinId(bin)),
             JsonEvent::Reopened { bin } => Self::Reopened(BinId(bin)),
-            JsonEvent::Configured { epsilon, slack, max_moves } => Self::Configured(Configuration {
-                epsilon_millionths: epsilon.millionths()?,
-                slack,
-                max_moves,
-            }),
+            JsonEvent::Configured { epsilon, slack, max_moves, headroom_millionths } => {
+                Self::Configured(Configuration {
+                    headroom_millionths,
+                    epsilon_millionths: epsilon.millionths()?,
+                    slack,
+                    max_moves,
+                })
+            }
             JsonEvent::Removed { item } => Self::Removed(ItemId(item)),
             JsonEvent::Repacked { moves } => {
                 let step = |JsonMove { item, from, to }| Move {
@@ -334,12 +402,17 @@ pub(crate) fn checkpoint(revision: u64, digest: &str) -> Result<Checkpoint, Flaw
 
 /// Writes the commit's line, with its end.
 pub(crate) fn write(out: &mut impl Write, commit: &Commit) -> io::Result<()> {
-    let (Figures { bins, lower_bound, bound, slack }, receipt) = (commit.figures, commit.receipt.as_ref());
+    let (Figures { bins, lower_bound, bound, slack, costs }, receipt) =
+        (commit.figures, commit.receipt.as_ref());
     let found = receipt.iter().flat_map(|receipt| &receipt.found);
     let line = Line {
-        format: Some(if commit.state.is_some() { Format::SECOND } else { Format::of(commit) })
-            .filter(|&format| format > Format::FIRST)
-            .map(|format| format.0.into()),
+        format: Some(
+            commit.state.as_ref().and_then(|state| state.first()).map_or(Format::of(commit), |&format| {
+                Format(format).max(Format::SECOND).max(Format::of(commit))
+            }),
+        )
+        .filter(|&format| format > Format::FIRST)
+        .map(|format| format.0.into()),
         revision: commit.revision.0,
         time: show_time(commit.time_ms),
         hash: hex::encode(commit.hash),
@@ -352,6 +425,7 @@ pub(crate) fn write(out: &mut impl Write, commit: &Commit) -> io::Result<()> {
         lower_bound,
         bound,
         slack,
+        costs: costs.map(Into::into),
         events: commit.events.iter().map(Into::into).collect(),
         checkpoint: commit.checkpoint.map(|Checkpoint { revision, digest }| JsonCheckpoint {
             revision: revision.0,
@@ -390,6 +464,7 @@ fn parse(text: &[u8]) -> Result<Commit, Flaw> {
             lower_bound: line.lower_bound,
             bound: line.bound,
             slack: line.slack,
+            costs: line.costs.map(Into::into),
         },
         events: line.events.into_iter().map(Event::try_from).collect::<Result<_, _>>()?,
         hash: parse_hex(&line.hash, "hash")?,

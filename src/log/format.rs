@@ -13,8 +13,10 @@ impl Format {
     pub const FIRST: Self = Self(1);
     /// Of packlog 0.2.
     pub const SECOND: Self = Self(2);
+    /// Of packlog 0.3.
+    pub const THIRD: Self = Self(3);
     /// The highest that this build reads.
-    pub const NEWEST: Self = Self::SECOND;
+    pub const NEWEST: Self = Self::THIRD;
 }
 
 impl std::fmt::Display for Format {

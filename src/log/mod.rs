@@ -14,6 +14,7 @@ mod codec;
 pub(crate) mod export;
 mod fault;
 mod flaw;
+mod fleet;
 mod format;
 #[cfg(feature = "service")]
 mod postgres;

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use super::{
     Fault, Flaw, Format,
     codec::{self, Leb, StoredFigures},
-    runs::{CHECKPOINT_TAG, CONFIGURED_TAG, Run, same_run},
+    runs::{CHECKPOINT_TAG, CONFIGURED_TAGS, Run},
 };
 use crate::packing::{BinId, Checkpoint, Commit, Found, Hash, ItemId, Packing, Receipt, Revision, Settings};
 
@@ -81,7 +81,7 @@ impl Record {
             time_ms: commit.time_ms,
             receipt: commit.receipt.as_ref().map(Into::into),
             figures: commit.figures.into(),
-            runs: checkpoint.into_iter().chain(commit.events.chunk_by(same_run).map(Run::new)).collect(),
+            runs: checkpoint.into_iter().chain(Run::all_of(commit)).collect(),
         };
         let mut bytes = Vec::with_capacity(128 + 8 * commit.events.len());
         bytes.push(Format::of(commit).0);
@@ -109,7 +109,7 @@ impl Record {
 
     /// Whether it changes the settings, which a commit does in its first event.
     pub(super) fn configures(&self) -> bool {
-        self.begins_with(CONFIGURED_TAG)
+        CONFIGURED_TAGS.into_iter().any(|tag| self.begins_with(tag))
     }
 
     pub(super) fn trims(&self) -> bool {

@@ -7,10 +7,12 @@ use serde::{Deserialize, Serialize};
 use super::{
     Flaw, Format,
     codec::{self, Leb, StoredCertificate, lebs, unlebs},
+    fleet::{StoredCosts, StoredHost, StoredPrices},
     settings::{self, Extra, StoredSettings},
 };
 use crate::packing::{
     BinId, Certificate, Checkpoint, Commit, Configuration, Event, Hash, ItemId, Move, Placement, Revision,
+    Settings,
 };
 
 /// Neighbouring events of one kind. Ids are steps from the one before, starting at 0 in each run.
@@ -48,24 +50,69 @@ pub(super) enum Run {
     CertifiedMixed(StoredCertificate, Vec<u64>),
     /// No event: the revision and the digest.
     Checkpoint(u64, Hash),
+    // Format 3 begins here.
+    /// As `Configured`, and then the headroom.
+    ConfiguredFleet(u64, u64, Option<u32>, u32),
+    /// No event: the rest of the figures.
+    Costs(StoredCosts),
+    HostsSet(Vec<StoredHost>),
+    HostsRemoved(Vec<Leb>),
+    /// Each item and bin.
+    Placed(Vec<[Leb; 2]>),
+    Priced(StoredPrices),
+    Reported(Vec<StoredItem>),
+    /// Items that no earlier run can express.
+    InsertedInFleet(Vec<StoredItem>),
 }
 
-/// The places of two runs among their kind.
-pub(super) const CONFIGURED_TAG: u32 = 6;
+/// The steps to an item and to its bin, its sizes, and its key.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredItem([Leb; 2], Vec<Leb>, Option<Arc<str>>);
+
+impl StoredItem {
+    fn new(each: &Placement, last: &mut [u64; 3]) -> Self {
+        let ids = [Leb::step(&mut last[0], each.item.0), Leb::step(&mut last[1], each.bin.0)];
+        Self(ids, lebs(each.all_sizes()), each.key.clone())
+    }
+
+    fn placement(self, last: &mut [u64; 3]) -> Placement {
+        let Self([item, bin], sizes, key) = self;
+        Placement::new(
+            ItemId(item.follow(&mut last[0])),
+            key,
+            &unlebs(sizes),
+            BinId(bin.follow(&mut last[1])),
+        )
+    }
+}
+
+/// The places of some runs among their kind.
+pub(super) const CONFIGURED_TAGS: [u32; 2] = [6, 16];
 pub(super) const CHECKPOINT_TAG: u32 = 15;
 
-pub(super) fn same_run(a: &Event, b: &Event) -> bool {
+fn same_run(a: &Event, b: &Event) -> bool {
     match a {
+        _ if a.needs_a_fleet() != b.needs_a_fleet() => false,
         Event::Inserted(a) => b.inserted().is_some_and(|b| {
             a.item.0.wrapping_add(1) == b.item.0 && a.sizes.is_empty() == b.sizes.is_empty()
         }),
         Event::Resized { sizes, .. } => {
             matches!(b, Event::Resized { sizes: other, .. } if sizes.is_empty() == other.is_empty())
         }
-        Event::Created(_) | Event::Repacked(_) | Event::Certified(_) | Event::Configured(_) => false,
-        Event::Removed(_) | Event::Pinned(_) | Event::Unpinned(_) | Event::Closed(_) | Event::Reopened(_) => {
-            std::mem::discriminant(a) == std::mem::discriminant(b)
-        }
+        Event::Created(_)
+        | Event::Repacked(_)
+        | Event::Certified(_)
+        | Event::Configured(_)
+        | Event::Priced(_) => false,
+        Event::Removed(_)
+        | Event::Pinned(_)
+        | Event::Unpinned(_)
+        | Event::Closed(_)
+        | Event::Reopened(_)
+        | Event::HostSet(..)
+        | Event::HostRemoved(_)
+        | Event::Placed(..)
+        | Event::Reported(_) => std::mem::discriminant(a) == std::mem::discriminant(b),
     }
 }
 
@@ -73,22 +120,19 @@ impl Format {
     /// The lowest that can express `commit`.
     pub fn of(commit: &Commit) -> Self {
         let of_one = |event: &Event| match event {
+            _ if event.needs_a_fleet() => Self::THIRD,
             Event::Created(settings) => Self::of_settings(settings),
             Event::Inserted(placement) if !placement.sizes.is_empty() => Self::SECOND,
             Event::Certified(certificate) if !certificate.mix.is_empty() => Self::SECOND,
             Event::Inserted(_) | Event::Removed(_) | Event::Repacked(_) | Event::Certified(_) => Self::FIRST,
-            Event::Resized { .. }
-            | Event::Pinned(_)
-            | Event::Unpinned(_)
-            | Event::Closed(_)
-            | Event::Reopened(_)
-            | Event::Configured(_) => Self::SECOND,
+            _ => Self::SECOND,
         };
-        commit
-            .events
-            .iter()
-            .map(of_one)
-            .fold(if commit.checkpoint.is_some() { Self::SECOND } else { Self::FIRST }, Self::max)
+        let least = match commit {
+            _ if commit.figures.costs.is_some() => Self::THIRD,
+            _ if commit.checkpoint.is_some() => Self::SECOND,
+            _ => Self::FIRST,
+        };
+        commit.events.iter().map(of_one).fold(least, Self::max)
     }
 }
 
@@ -110,7 +154,26 @@ impl Run {
         let mut last = [0; 3];
         let items = || codec::steps(events.iter().flat_map(Event::items).map(|item| item.0));
         let bins = || codec::steps(events.iter().filter_map(Event::switched_bin).map(|bin| bin.0));
+        // What each event of the run holds, which are all of one kind.
+        macro_rules! each {
+            ($kind:pat => $stored:expr) => {
+                events.iter().filter_map(|event| if let $kind = event { Some($stored) } else { None })
+            };
+        }
         match &events[0] {
+            first @ Event::Inserted(_) if first.needs_a_fleet() => {
+                Self::InsertedInFleet(each!(Event::Inserted(new) => StoredItem::new(new, &mut last)).collect())
+            }
+            Event::Configured(new) if new.needs_a_fleet() => {
+                Self::ConfiguredFleet(new.epsilon_millionths, new.slack, new.max_moves, new.headroom_millionths)
+            }
+            Event::HostSet(..) => Self::HostsSet(each!(Event::HostSet(id, host) => StoredHost::new(*id, host)).collect()),
+            Event::HostRemoved(_) => Self::HostsRemoved(codec::steps(each!(Event::HostRemoved(id) => id.0))),
+            Event::Placed(..) => Self::Placed(
+                each!(Event::Placed(item, bin) => [Leb::step(&mut last[0], item.0), Leb::step(&mut last[1], bin.0)]).collect(),
+            ),
+            Event::Priced(prices) => Self::Priced((&**prices).into()),
+            Event::Reported(_) => Self::Reported(each!(Event::Reported(fact) => StoredItem::new(fact, &mut last)).collect()),
             Event::Created(settings) => match settings::split(settings) {
                 (stored, extras) if extras.is_empty() => Self::Created(stored),
                 (stored, extras) => Self::CreatedWith(stored, extras),
@@ -165,7 +228,16 @@ impl Run {
         }
     }
 
-    pub fn unfold(self, Commit { events, checkpoint, .. }: &mut Commit) -> Result<(), Flaw> {
+    /// The events of a commit, and then what is left of its figures.
+    pub fn all_of(commit: &Commit) -> impl Iterator<Item = Self> {
+        commit
+            .events
+            .chunk_by(same_run)
+            .map(Self::new)
+            .chain(commit.figures.costs.map(|costs| Self::Costs(costs.into())))
+    }
+
+    pub fn unfold(self, Commit { events, checkpoint, figures, .. }: &mut Commit) -> Result<(), Flaw> {
         let mut last = [0; 3];
         match self {
             Self::Created(stored) => events.push(Event::Created(settings::join(stored, Vec::new())?)),
@@ -188,7 +260,33 @@ impl Run {
             }
             Self::Certified(certificate) => events.push(Event::Certified(certificate.into())),
             Self::Configured(epsilon_millionths, slack, max_moves) => {
-                events.push(Event::Configured(Configuration { epsilon_millionths, slack, max_moves }));
+                events.push(Event::Configured(Configuration {
+                    epsilon_millionths,
+                    slack,
+                    max_moves,
+                    ..Settings::default().configuration()
+                }));
+            }
+            Self::ConfiguredFleet(epsilon_millionths, slack, max_moves, headroom_millionths) => {
+                events.push(Event::Configured(Configuration {
+                    epsilon_millionths,
+                    slack,
+                    max_moves,
+                    headroom_millionths,
+                }));
+            }
+            Self::Costs(costs) => figures.costs = Some(costs.into()),
+            Self::HostsSet(hosts) => events.extend(hosts.into_iter().map(Event::from)),
+            Self::HostsRemoved(ids) => events.extend(codec::ids(ids).map(BinId).map(Event::HostRemoved)),
+            Self::Placed(all) => events.extend(all.into_iter().map(|[item, bin]| {
+                Event::Placed(ItemId(item.follow(&mut last[0])), BinId(bin.follow(&mut last[1])))
+            })),
+            Self::Priced(prices) => events.push(prices.into()),
+            Self::Reported(all) => {
+                events.extend(all.into_iter().map(|each| Event::Reported(each.placement(&mut last))))
+            }
+            Self::InsertedInFleet(all) => {
+                events.extend(all.into_iter().map(|each| Event::Inserted(each.placement(&mut last))))
             }
             Self::Resized(all) => events.extend(
                 all.into_iter()

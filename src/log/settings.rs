@@ -33,12 +33,22 @@ pub(super) enum Extra {
     Unit(String),
     /// Each one's name, capacity, decimals and unit.
     Resources(Vec<(String, u64, u32, Option<String>)>),
+    // Format 3 begins here.
+    /// With the name of the only resource.
+    Hosts(Option<String>),
+    Headroom(u32),
 }
 
 impl Format {
     /// The lowest that can express `settings`.
     pub(super) fn of_settings(settings: &Settings) -> Self {
-        if split(settings).1.is_empty() { Self::FIRST } else { Self::SECOND }
+        if settings.has_hosts || settings.configuration().needs_a_fleet() {
+            Self::THIRD
+        } else if split(settings).1.is_empty() {
+            Self::FIRST
+        } else {
+            Self::SECOND
+        }
     }
 }
 
@@ -59,6 +69,8 @@ pub(super) fn split(settings: &Settings) -> (StoredSettings, Vec<Extra>) {
         settings.max_items.map(Extra::MaxItems),
         settings.unit.map(|unit| Extra::Unit(unit.to_string())),
         (!resources.is_empty()).then(|| Extra::Resources(resources.iter().map(resource).collect())),
+        settings.has_hosts.then(|| Extra::Hosts(settings.resource_name.map(Into::into))),
+        (settings.headroom_millionths > 0).then_some(Extra::Headroom(settings.headroom_millionths)),
     ];
     (
         StoredSettings { capacity, decimals, epsilon_millionths, policy, slack },
@@ -77,8 +89,11 @@ pub(super) fn join(stored: StoredSettings, extras: Vec<Extra>) -> Result<Setting
     };
     let (mut settings, mut resources) =
         (Settings { decimals, epsilon_millionths, policy, slack, ..Settings::new(capacity) }, Vec::new());
+    let mut resource_name = None;
     for extra in extras {
         match extra {
+            Extra::Hosts(name) => (settings.has_hosts, resource_name) = (true, name),
+            Extra::Headroom(millionths) => settings.headroom_millionths = millionths,
             Extra::MaxMoves(moves) => settings.max_moves = Some(moves),
             Extra::MaxItems(items) => settings.max_items = Some(items),
             Extra::Unit(symbol) => settings.unit = Some(symbol.parse()?),
@@ -89,12 +104,12 @@ pub(super) fn join(stored: StoredSettings, extras: Vec<Extra>) -> Result<Setting
             }
         }
     }
-    StatedSettings { settings, resources }.accept()
+    StatedSettings { settings, resources, resource_name }.accept()
 }
 
 /// The settings by themselves, with a checksum.
 pub(super) fn encode(settings: &Settings) -> Vec<u8> {
-    let mut bytes = vec![Format::SECOND.0];
+    let mut bytes = vec![Format::of_settings(settings).max(Format::SECOND).0];
     codec::write(&mut bytes, &split(settings));
     codec::seal(bytes)
 }

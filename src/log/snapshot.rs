@@ -1,5 +1,5 @@
-//! The state at one revision as bytes: `format (1) | header | additions | items | CRC-32 (4)`.
-//! Format 1 has no additions. An item is twice the ids skipped, plus 1 if it has a key; a size for
+//! The state at one revision as bytes: `format (1) | header | additions | sections | items | CRC-32 (4)`.
+//! Format 1 has no additions, and only format 3 has sections. An item is twice the ids skipped, plus 1 if it has a key; a size for
 //! each resource; the step to its bin; and that key.
 //!
 //! Equal states give equal bytes, so the audit checks a snapshot by making it again.
@@ -15,9 +15,12 @@ use super::{
     Chain, Flaw, Format, Point, Tip,
     chain::Fingerprint,
     codec::{self, Leb, StoredCertificate, StoredFigures},
+    fleet::{StoredCosts, StoredHost, StoredPrices},
     settings::{self, Extra, StoredSettings},
 };
-use crate::packing::{BinId, Certificate, Event, Hash, ItemId, Packing, Parts, Placement, Revision, Totals};
+use crate::packing::{
+    BinId, Certificate, Event, Figures, Hash, ItemId, Packing, Parts, Placement, Revision, Totals,
+};
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -44,9 +47,46 @@ struct Additions {
     oldest_revision: u64,
 }
 
+/// A part of the state that format 3 adds. Each has a tag, and is left out if it would say nothing.
+#[derive(Serialize, Deserialize)]
+enum Section {
+    /// With the ids that were last given to a named host and to a kind.
+    Hosts(Vec<StoredHost>, [u64; 2]),
+    Costs(StoredCosts),
+    Prices(StoredPrices),
+}
+
+fn sections_of(packing: &Packing) -> Vec<Section> {
+    let Some(fleet) = packing.fleet() else { return Vec::new() };
+    let hosts = || fleet.inventory.rows().map(|row| StoredHost::new(row.id, &row.host)).collect();
+    let sections = [
+        packing.settings().has_hosts.then(|| Section::Hosts(hosts(), fleet.inventory.last_ids)),
+        packing.figures.costs.map(|costs| Section::Costs(costs.into())),
+        fleet.prices.as_deref().map(|prices| Section::Prices(prices.into())),
+    ];
+    sections.into_iter().flatten().collect()
+}
+
+impl Section {
+    /// It comes before the items.
+    fn restore(self, packing: &mut Packing, figures: &mut Figures) -> Result<(), Flaw> {
+        match self {
+            Self::Hosts(hosts, last_ids) => {
+                hosts.into_iter().try_for_each(|host| packing.apply(&host.into()))?;
+                Arc::make_mut(&mut packing.fleet_mut().inventory).last_ids = last_ids;
+            }
+            Self::Costs(costs) => figures.costs = Some(costs.into()),
+            Self::Prices(prices) => packing.apply(&prices.into())?,
+        }
+        Ok(())
+    }
+}
+
 /// The lowest format that can express the state.
 fn format_of(packing: &Packing, oldest: Revision) -> Format {
-    if packing.pin_count() + packing.closed_count() > 0 || oldest > Revision(0) {
+    if packing.fleet().is_some() {
+        Format::THIRD
+    } else if packing.pin_count() + packing.closed_count() > 0 || oldest > Revision(0) {
         Format::SECOND
     } else {
         Format::of_settings(packing.settings())
@@ -111,6 +151,9 @@ fn write_body(out: impl Write, packing: Packing, chain: &Chain) -> bincode::Resu
         Additions { settings: extras, pins, closed_bins, mix, oldest_revision: chain.oldest.0 }
             .serialize(&mut out)?;
     }
+    if format_of(&packing, chain.oldest) > Format::SECOND {
+        sections_of(&packing).serialize(&mut out)?;
+    }
     packing.into_placements().try_for_each(|placement| {
         let skipped = placement.item.0 - std::mem::replace(&mut next_item, placement.item.0 + 1);
         Leb(skipped * 2 + u64::from(placement.key.is_some())).serialize(&mut out)?;
@@ -127,7 +170,11 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
     let additions =
         if format > Format::FIRST { Additions::deserialize(&mut input)? } else { Additions::default() };
     let settings = settings::join(header.settings, additions.settings)?;
-    let mut packing = Packing::new(settings);
+    let (mut packing, mut figures) = (Packing::new(settings), header.figures.into());
+    if format > Format::SECOND {
+        let sections = Vec::<Section>::deserialize(&mut input)?;
+        sections.into_iter().try_for_each(|section| section.restore(&mut packing, &mut figures))?;
+    }
     let (mut last_bin, mut sizes): (_, Parts) = (0, settings.capacities());
     for _ in 0..header.items {
         let Leb(mark) = Leb::deserialize(&mut input)?;
@@ -138,7 +185,9 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
         let key = if mark % 2 == 1 { Some(Arc::from(<&str>::deserialize(&mut input)?)) } else { None };
         let (item, bin) =
             (ItemId(packing.next_item().0.saturating_add(mark / 2)), BinId(bin.follow(&mut last_bin)));
-        packing.insert(&Placement::new(item, key, &sizes, bin))?;
+        let placement = Placement::new(item, key, &sizes, bin);
+        // A fleet may have been told of hosts that are overfull.
+        if format > Format::SECOND { packing.report(&placement) } else { packing.insert(&placement) }?;
     }
     codec::ids(additions.pins).try_for_each(|item| packing.apply(&Event::Pinned(ItemId(item))))?;
     codec::ids(additions.closed_bins).try_for_each(|bin| packing.apply(&Event::Closed(BinId(bin))))?;
@@ -150,8 +199,8 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
     if let Some(certificate) = header.certificate {
         packing.certify(Certificate { mix: additions.mix, ..certificate.into() }, None)?;
     }
+    packing.settle(figures)?;
     codec::check_format(format, format_of(&packing, Revision(additions.oldest_revision)))?;
-    packing.settle(header.figures.into())?;
 
     let point = |[revision, time_ms, bins, lower_bound, bound, repacks]: [u64; 6]| Point {
         revision,

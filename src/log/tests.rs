@@ -135,7 +135,12 @@ fn knows_the_settings_as_they_are_now(data: &Path) {
     let log = backend.open("settings").unwrap().unwrap();
     for (slack, max_moves) in [(5, Some(0)), (6, None), (7, Some(3))] {
         assert_eq!(log.settings(), Ok(settings));
-        let event = Event::Configured(Configuration { epsilon_millionths: 1000, slack, max_moves });
+        let event = Event::Configured(Configuration {
+            epsilon_millionths: 1000,
+            slack,
+            max_moves,
+            ..Settings::default().configuration()
+        });
         settings = settings.after(&event);
         append(&*log, event);
         append(&*log, Event::Closed(BinId(slack)));

@@ -83,7 +83,7 @@ pub(crate) struct Amount {
 }
 
 /// What keeps an item out of a bin.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Obstacle {
     NoSuchBin,
     Closed,

@@ -1,6 +1,8 @@
 //! A packing seen bin by bin.
 
-use super::{BinId, IdMap, Packing, Placement, Reason, Refusal, Sizes};
+use std::sync::Arc;
+
+use super::{BinId, Host, IdMap, Packing, Placement, Reason, Refusal, Sizes};
 
 /// A bin that holds an item, or is closed.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -18,9 +20,54 @@ pub struct BinSummary {
     pub pinned: u64,
     /// Whether it is out of service.
     pub closed: bool,
+    /// In a store with hosts, its name.
+    pub host: Option<Arc<str>>,
+}
+
+/// A host or a kind, with what is on it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct HostSummary {
+    /// A named host's bin. The hosts of a kind have the ids after this one.
+    pub id: BinId,
+    /// As it was stated.
+    pub host: Arc<Host>,
+    /// Those of its bins that hold an item or are closed, by rising id.
+    pub bins: Vec<BinSummary>,
 }
 
 impl Packing {
+    /// By rising id. It looks at every item.
+    pub fn hosts(&self) -> Vec<HostSummary> {
+        let (inventory, mut bins) = (self.inventory(), self.bins().peekable());
+        let summary = |row: &super::Row| {
+            let own = std::iter::from_fn(|| bins.next_if(|bin| row.bins().contains(&bin.bin.0)));
+            HostSummary { id: row.id, host: row.host.clone(), bins: own.collect() }
+        };
+        inventory.rows().filter(|_| self.settings().has_hosts).map(summary).collect()
+    }
+
+    /// The items that wait, the oldest first.
+    pub fn waiting(&self) -> Vec<Placement> {
+        let waiting = self.fleet().into_iter().flat_map(|fleet| fleet.waiting.iter());
+        waiting.filter_map(|(item, ())| self.placement(super::ItemId(item))).collect()
+    }
+
+    /// The bin of a host's name or of an id, if it is there.
+    pub fn require_host(&self, name: &str) -> Result<BinId, Refusal> {
+        let bin = self.bin_named(name).ok_or_else(|| self.no_host(name))?;
+        self.require_bin(bin).map(|()| bin)
+    }
+
+    pub fn no_host(&self, name: &str) -> Refusal {
+        match self.inventory().row_named(name) {
+            Some(_) => {
+                Refusal::invalid(format!("{name:?} is a kind; name one of its hosts, such as \"{name}#1\""))
+            }
+            None => Reason::NoHost(name.into()).into(),
+        }
+    }
+
     /// By rising id. It looks at every item.
     pub fn bins(&self) -> impl Iterator<Item = BinSummary> + Send + use<> {
         let mut bins = IdMap::default();
@@ -29,10 +76,18 @@ impl Packing {
             let (load, loads) = Sizes::split(self.held(bin).sizes());
             bins.entry(
                 bin.0,
-                BinSummary { bin, load, loads, closed: self.is_closed(bin), items: 0, pinned: 0 },
+                BinSummary {
+                    bin,
+                    load,
+                    loads,
+                    closed: self.is_closed(bin),
+                    items: 0,
+                    pinned: 0,
+                    host: self.host_name(bin),
+                },
             );
         }
-        for (item, _, bin) in self.items() {
+        for (item, _, bin) in self.items().filter(|(.., bin)| *bin != BinId::NONE) {
             let summary = bins.entry(bin.0, BinSummary::default());
             summary.items += 1;
             summary.pinned += u64::from(self.is_pinned(item));
@@ -50,9 +105,9 @@ impl Packing {
             .collect())
     }
 
-    /// Refuses a bin that neither holds an item nor is closed.
+    /// Refuses a bin that is no host, and neither holds an item nor is closed.
     pub fn require_bin(&self, bin: BinId) -> Result<(), Refusal> {
-        if self.load(bin) > 0 || self.is_closed(bin) {
+        if self.is_in_use(bin) || self.is_closed(bin) || self.host_name(bin).is_some() {
             return Ok(());
         }
         Err(Reason::NoBin(bin).into())

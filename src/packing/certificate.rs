@@ -1,6 +1,6 @@
 //! The proof of a lower bound.
 
-use super::{Amount, CAPACITY_MAX, Kinds, Violation, mixed};
+use super::{Amount, CAPACITY_MAX, Kinds, Violation};
 
 /// Weights under which no bin can hold more than `bin_weight`, even with sizes repeated freely.
 ///
@@ -41,7 +41,9 @@ impl Certificate {
     /// The size that the steps speak of, for an item or a bin with a size in each resource.
     #[inline]
     pub fn mixed(&self, sizes: &[u64]) -> u64 {
-        if self.mix.is_empty() { sizes[0] } else { mixed(&self.mix, sizes) }
+        // An item on an overfull host can be larger than any that the mix was checked for.
+        let add = |sum: u64, (factor, size): (&u64, &u64)| sum.saturating_add(factor.saturating_mul(*size));
+        if self.mix.is_empty() { sizes[0] } else { self.mix.iter().zip(sizes).fold(0, add) }
     }
 
     #[inline]

@@ -11,6 +11,34 @@ pub(crate) struct Figures {
     pub lower_bound: u64,
     pub bound: u64,
     pub slack: u64,
+    /// In a store with hosts.
+    pub costs: Option<Costs>,
+}
+
+impl Figures {
+    /// Without hosts, each bin costs 1.
+    pub fn costs_or_bins(self) -> Costs {
+        self.costs.unwrap_or(Costs {
+            cost: self.bins,
+            lower_bound: self.lower_bound,
+            bound: self.bound,
+            decimals: 0,
+        })
+    }
+}
+
+/// What a store with hosts promises, in units of `10^-decimals`. Each figure stops at `u64::MAX`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Costs {
+    /// Of the hosts that hold an item.
+    pub cost: u64,
+    /// No packing of the placed items costs less.
+    pub lower_bound: u64,
+    /// `⌊(1 + ε)·lower_bound⌋`, plus the slack times the cost of the dearest host in use.
+    pub bound: u64,
+    /// Those of the host whose cost has the most.
+    pub decimals: u32,
 }
 
 /// SHA-256 of a commit and, through the hash before it, of all earlier ones.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{BinId, Certificate, Configuration, ItemId, Settings, Sizes};
+use super::{BinId, Certificate, Configuration, Demand, Host, ItemId, Prices, Settings, Sizes};
 
 /// An item and where it is.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,11 +18,13 @@ pub struct Placement {
     pub size: u64,
     /// With several resources, its size in each.
     pub sizes: Sizes,
-    /// The bin that holds it.
+    /// The bin that holds it, or [`BinId::NONE`] while it waits.
     pub bin: BinId,
     /// Whether it never moves. In the answer to an insert: whether that asked for a pin. An
     /// `Inserted` event leaves it to the `Pinned` that follows.
     pub pinned: bool,
+    /// In a store with hosts, the name of its bin. An event leaves it out.
+    pub host: Option<Arc<str>>,
 }
 
 impl Placement {
@@ -34,7 +36,21 @@ impl Placement {
 
     pub(crate) fn new(item: ItemId, key: Option<Arc<str>>, all_sizes: &[u64], bin: BinId) -> Self {
         let (size, sizes) = Sizes::split(all_sizes);
-        Self { item, key, size, sizes, bin, pinned: false }
+        Self { item, key, size, sizes, bin, pinned: false, host: None }
+    }
+
+    pub(crate) fn demand(&self) -> Demand {
+        Demand::new(self.all_sizes())
+    }
+
+    /// Without what an event leaves out.
+    pub(crate) fn as_logged(&self) -> Self {
+        Self { pinned: false, host: None, ..self.clone() }
+    }
+
+    /// Whether no host has room for it yet.
+    pub fn is_waiting(&self) -> bool {
+        self.bin == BinId::NONE
     }
 }
 
@@ -85,6 +101,16 @@ pub enum Event {
     Reopened(BinId),
     /// The settings that can change get these values.
     Configured(Configuration),
+    /// A host or a kind is added under this id, or changes. The hosts of a kind have the ids after its own.
+    HostSet(BinId, Arc<Host>),
+    /// An empty host or kind is forgotten.
+    HostRemoved(BinId),
+    /// An item that waited enters a bin.
+    Placed(ItemId, BinId),
+    /// A fact, and no decision: the item is as stated, even if that overfills its bin. It may be new.
+    Reported(Placement),
+    /// New prices replace the old ones in the proof of the cost.
+    Priced(Arc<Prices>),
 }
 
 impl Event {
@@ -97,10 +123,43 @@ impl Event {
         if let Self::Repacked(moves) = self { moves } else { &[] }
     }
 
+    /// Whether 0.2 had no such event.
+    pub(crate) fn needs_a_fleet(&self) -> bool {
+        match self {
+            Self::Created(settings) => settings.has_hosts || settings.configuration().needs_a_fleet(),
+            Self::Inserted(placement) => placement.is_waiting(),
+            Self::Configured(configuration) => configuration.needs_a_fleet(),
+            Self::HostSet(..)
+            | Self::HostRemoved(_)
+            | Self::Placed(..)
+            | Self::Reported(_)
+            | Self::Priced(_) => true,
+            Self::Removed(_)
+            | Self::Repacked(_)
+            | Self::Certified(_)
+            | Self::Resized { .. }
+            | Self::Pinned(_)
+            | Self::Unpinned(_)
+            | Self::Closed(_)
+            | Self::Reopened(_) => false,
+        }
+    }
+
+    /// The events of `moves`. An item moves at most once in each, so a detour takes two.
+    pub(crate) fn repacks(mut moves: &[Move]) -> impl Iterator<Item = Self> {
+        std::iter::from_fn(move || {
+            let mut seen = hashbrown::HashSet::new();
+            let len = moves.iter().take_while(|step| seen.insert(step.item)).count();
+            moves.split_off(..len).filter(|_| len > 0).map(|moves| Self::Repacked(moves.to_vec()))
+        })
+    }
+
     /// The items that it names.
     pub(crate) fn items(&self) -> SmallVec<[ItemId; 2]> {
         match self {
             Self::Inserted(Placement { item, .. })
+            | Self::Reported(Placement { item, .. })
+            | Self::Placed(item, _)
             | Self::Removed(item)
             | Self::Resized { item, .. }
             | Self::Pinned(item)
@@ -110,7 +169,10 @@ impl Event {
             | Self::Certified(_)
             | Self::Closed(_)
             | Self::Reopened(_)
-            | Self::Configured(_) => smallvec![],
+            | Self::Configured(_)
+            | Self::HostSet(..)
+            | Self::HostRemoved(_)
+            | Self::Priced(_) => smallvec![],
         }
     }
 

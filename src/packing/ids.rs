@@ -30,6 +30,9 @@ id! {
 }
 
 impl BinId {
+    /// In place of the bin of an item that waits for a host.
+    pub const NONE: Self = Self(0);
+
     /// From 1 to 2^32 − 1, so that a packing keeps it in four bytes.
     #[inline]
     pub(crate) fn is_valid(self) -> bool {

@@ -9,6 +9,7 @@ mod certificate;
 mod commit;
 pub(crate) mod decimal;
 mod event;
+mod fleet;
 mod guarantee;
 mod id_map;
 mod ids;
@@ -25,10 +26,13 @@ mod violation;
 
 pub use amount::Sizes;
 pub(crate) use amount::{Amount, NO_CAP, Obstacle, Parts, each_fits};
-pub use bins::BinSummary;
+pub use bins::{BinSummary, HostSummary};
 pub use certificate::{Certificate, Step};
+pub use commit::Costs;
 pub(crate) use commit::{Checkpoint, Commit, Figures, Found, Hash, Receipt};
 pub use event::{Event, Move, Placement};
+pub use fleet::{Blocker, Cause, Host, Prices};
+pub(crate) use fleet::{Demand, HostView, Inventory, KINDS_MAX, Offer, Row, Scales};
 pub(crate) use guarantee::{Guarantee, MILLION, Scheme};
 pub(crate) use id_map::IdMap;
 pub use ids::{BinId, ItemId, Revision};
@@ -38,8 +42,8 @@ pub(crate) use refusal::{Reason, quoted};
 pub use refusal::{Refusal, RefusalKind};
 pub use resources::Resource;
 pub(crate) use resources::{
-    CAPACITY_MAX, RESOURCES_MAX, check_capacities, check_capacity, check_max_items, check_resources, mixed,
-    normal_mix,
+    CAPACITY_MAX, PART_MAX, RESOURCES_MAX, check_capacities, check_capacity, check_max_items,
+    check_resources, mixed, normal_mix,
 };
 pub(crate) use settings::StatedSettings;
 pub use settings::{Configuration, Settings};

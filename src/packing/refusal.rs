@@ -1,11 +1,13 @@
 //! Why a request was turned down. A refused request changes nothing.
 
-use super::{BinId, Revision};
+use super::{BinId, Blocker, Revision};
 
 /// A request that was turned down, with the cause and the remedy in words.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error(transparent)]
-pub struct Refusal(Box<Reason>);
+pub struct Refusal {
+    reason: Box<Reason>,
+}
 
 /// The cause of a [`Refusal`]. An `item` is a name for people, such as `item 3 ("web")`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -28,6 +30,18 @@ pub(crate) enum Reason {
     NothingCalled(String),
     #[error("there is no bin {0}; `bins` lists those in use")]
     NoBin(BinId),
+    #[error("there is no host {}; `hosts` lists them", quoted(.0))]
+    NoHost(String),
+    #[error("the host {} exists; use another name, or change it with `hosts set`", quoted(.0))]
+    HostExists(String),
+    #[error("{0} holds an item; drain it first, or if it is gone use `hosts lose`")]
+    HostInUse(String),
+    #[error("{host} holds {load} of {resource}, which is more than {capacity}; move some of that away first")]
+    BelowLoad { host: String, resource: &'static str, load: String, capacity: String },
+    #[error("{item} needs {needs}: {}; {remedy}", Blocker::listed(.blockers))]
+    NoRoom { item: String, needs: String, blockers: Vec<Blocker>, remedy: &'static str },
+    #[error("{host} does not take {item}, as it {}; name another", .blocker.predicate())]
+    HostRefuses { bin: BinId, host: String, item: String, blocker: Blocker },
     #[error("the key {} is stored with the size {} units, not {}; resize or remove it, or use another key", quoted(.key), listed(.stored), listed(.given))]
     OtherSize { key: String, stored: Vec<u64>, given: Vec<u64> },
     #[error("the store is at revision {newest}, not {expected}; read it again and retry")]
@@ -57,8 +71,8 @@ pub(crate) enum Reason {
     BinClosed(BinId),
     #[error("bin {bin} is too full for {item} of size {size}: it has {left}; name another bin, or none")]
     BinFull { bin: BinId, item: String, size: String, left: String },
-    #[error("bin {bin} holds the pinned {item}; unpin or remove it first")]
-    HoldsPinned { bin: BinId, item: String },
+    #[error("{host} holds the pinned {item}; unpin or remove it first")]
+    HoldsPinned { bin: BinId, host: String, item: String },
     #[error("{item} is pinned, and would not fit bin {bin} beside the other pinned items; unpin it or them")]
     PinnedTooLarge { bin: BinId, item: String },
 }
@@ -97,7 +111,7 @@ pub enum RefusalKind {
     Unsupported,
     /// The queue is full. Try again later.
     Busy,
-    /// A pin, or a bin that is full or closed, is in the way.
+    /// A pin, or a bin that is full or closed, is in the way, or no host has room.
     Blocked,
     /// The revision is before the oldest that is kept.
     Trimmed,
@@ -107,7 +121,7 @@ pub enum RefusalKind {
 
 impl From<Reason> for Refusal {
     fn from(reason: Reason) -> Self {
-        Self(reason.into())
+        Self { reason: reason.into() }
     }
 }
 
@@ -117,19 +131,32 @@ impl Refusal {
     }
 
     pub(crate) fn reason(&self) -> &Reason {
-        &self.0
+        &self.reason
+    }
+
+    /// If an item was not taken: what kept it from each host.
+    pub fn blockers(&self) -> &[Blocker] {
+        match &*self.reason {
+            Reason::NoRoom { blockers, .. } => blockers,
+            Reason::HostRefuses { blocker, .. } => std::slice::from_ref(blocker),
+            _ => &[],
+        }
     }
 
     /// What kind of refusal this is.
     pub fn kind(&self) -> RefusalKind {
-        match *self.0 {
+        match *self.reason {
             Reason::Invalid(_) | Reason::FaultyCommit { .. } | Reason::StockShort { .. } => {
                 RefusalKind::Invalid
             }
-            Reason::NoStore(_) | Reason::NoItem(_) | Reason::NothingCalled(_) | Reason::NoBin(_) => {
-                RefusalKind::NotFound
+            Reason::NoStore(_)
+            | Reason::NoItem(_)
+            | Reason::NothingCalled(_)
+            | Reason::NoBin(_)
+            | Reason::NoHost(_) => RefusalKind::NotFound,
+            Reason::StoreExists(_) | Reason::HostExists(_) | Reason::OtherSize { .. } => {
+                RefusalKind::AlreadyExists
             }
-            Reason::StoreExists(_) | Reason::OtherSize { .. } => RefusalKind::AlreadyExists,
             Reason::Stale { .. } | Reason::Withdrawn => RefusalKind::Stale,
             Reason::Future { .. } => RefusalKind::Future,
             Reason::Trimmed { .. } | Reason::AnswerTrimmed(_) => RefusalKind::Trimmed,
@@ -137,6 +164,10 @@ impl Refusal {
             Reason::QueueFull => RefusalKind::Busy,
             Reason::StoreLimit { .. } | Reason::ItemLimit { .. } => RefusalKind::Limit,
             Reason::BinClosed(_)
+            | Reason::HostInUse(_)
+            | Reason::BelowLoad { .. }
+            | Reason::NoRoom { .. }
+            | Reason::HostRefuses { .. }
             | Reason::BinFull { .. }
             | Reason::HoldsPinned { .. }
             | Reason::PinnedTooLarge { .. } => RefusalKind::Blocked,

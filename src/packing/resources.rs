@@ -9,7 +9,7 @@ use super::{Parts, Refusal, Unit, decimal, quoted};
 pub(crate) const CAPACITY_MAX: u64 = 1 << 62;
 pub(crate) const RESOURCES_MAX: usize = 16;
 /// With several resources, no capacity is larger, so that any mix of them stays within 2^62.
-const PART_MAX: u64 = 1 << 58;
+pub(crate) const PART_MAX: u64 = 1 << 58;
 
 const NAME_BYTES_MAX: usize = 64;
 

@@ -1,12 +1,15 @@
 //! The settings of a store. Those in [`Configuration`] can change, and the rest are fixed at its creation.
 
 use super::{
-    Guarantee, MILLION, Parts, Policy, Refusal, Resource, Unit, check_capacity, check_max_items,
+    Guarantee, MILLION, PART_MAX, Parts, Policy, Refusal, Resource, Unit, check_capacity, check_max_items,
     check_resources, decimal, resources,
 };
 
 const SLACK_DEFAULT: u64 = 4;
 const SLACK_MAX: u64 = 1 << 32;
+const HEADROOM_MAX: u32 = 900_000;
+/// The hosts tell the capacities, so a column of sizes is as wide as most are.
+const HOST_SIZE_WIDTH: usize = 6;
 
 /// How a store packs. Start from [`Settings::new`] or the default.
 ///
@@ -20,7 +23,7 @@ const SLACK_MAX: u64 = 1 << 32;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Settings {
-    /// A bin's room in units, up to 2^62. It is 0 with several resources.
+    /// A bin's room in units, up to 2^62. It is 0 with several resources, and with hosts.
     pub capacity: u64,
     /// Units per 1, as a power of ten. Only for reading and showing sizes.
     pub decimals: u32,
@@ -38,6 +41,12 @@ pub struct Settings {
     pub unit: Option<Unit>,
     /// What a bin has, if that is more than one thing. Otherwise it is empty.
     pub resources: &'static [Resource],
+    /// Whether its bins are [hosts](crate::Host), each with a capacity of its own.
+    pub has_hosts: bool,
+    /// With hosts and a single resource, what that is called.
+    pub resource_name: Option<&'static str>,
+    /// The share of every bin that is kept free, up to 900,000.
+    pub headroom_millionths: u32,
 }
 
 /// Settings as they were sent or stored. Their resources stand apart, so that those of a request that
@@ -45,15 +54,37 @@ pub struct Settings {
 pub(crate) struct StatedSettings {
     pub settings: Settings,
     pub resources: Vec<Resource>,
+    pub resource_name: Option<String>,
+}
+
+impl From<Settings> for StatedSettings {
+    fn from(settings: Settings) -> Self {
+        Self {
+            settings,
+            resources: settings.resources.to_vec(),
+            resource_name: settings.resource_name.map(Into::into),
+        }
+    }
 }
 
 impl StatedSettings {
     pub fn check(&self) -> Result<(), Refusal> {
+        if let Some(name) = &self.resource_name {
+            if !self.settings.has_hosts || !self.resources.is_empty() {
+                return Err(Refusal::invalid(
+                    "only a store with hosts and one resource names it; leave the name out",
+                ));
+            }
+            check_resources(&[Resource::new(name, 1)])?;
+        }
         self.settings.check_with(&self.resources)
     }
 
     pub fn accept(self) -> Result<Settings, Refusal> {
-        self.check().map(|()| Settings { resources: resources::lasting(&self.resources), ..self.settings })
+        self.check()?;
+        let resource_name =
+            self.resource_name.map(|name| &*resources::lasting(&[Resource::new(name, 0)])[0].name);
+        Ok(Settings { resources: resources::lasting(&self.resources), resource_name, ..self.settings })
     }
 }
 
@@ -67,6 +98,15 @@ pub struct Configuration {
     pub slack: u64,
     /// The most moves of the policy's own accord in one commit.
     pub max_moves: Option<u32>,
+    /// The share of every bin that is kept free.
+    pub headroom_millionths: u32,
+}
+
+impl Configuration {
+    /// Whether it has a setting that 0.2 lacked.
+    pub(crate) fn needs_a_fleet(&self) -> bool {
+        self.headroom_millionths > 0
+    }
 }
 
 impl Default for Settings {
@@ -89,6 +129,9 @@ impl Settings {
             max_items: None,
             unit: None,
             resources: &[],
+            has_hosts: false,
+            resource_name: None,
+            headroom_millionths: 0,
         }
     }
 
@@ -109,6 +152,38 @@ impl Settings {
             [Resource { capacity, decimals, unit, .. }] => Self { decimals, unit, ..Self::new(capacity) },
             _ => Self { resources: resources::lasting(resources), ..Self::new(0) },
         })
+    }
+
+    /// The same for a store whose bins are hosts. The capacities of `resources` play no part.
+    ///
+    /// ```
+    /// use packlog::{Change, Host, Item, Packer, Resource, Settings};
+    ///
+    /// let resources = [Resource::new("cpu", 0), Resource::new("memory", 0)];
+    /// let mut packer = Packer::new(Settings::for_hosts(&resources)?)?;
+    /// let rented = Host::new("large", [32, 128]).with_count(None).with_cost(125, 2);
+    /// packer.apply(&Change::AddHosts(vec![Host::new("m7", [8, 32]).with_cost(0, 0), rented]))?;
+    /// let placed = packer.insert(&[Item::sized([4, 16]), Item::sized([16, 64])])?;
+    /// assert_eq!(placed.placements[1].host.as_deref(), Some("large#1"));
+    /// assert_eq!(packer.summary().costs.map(|costs| costs.cost), Some(125));
+    /// # Ok::<(), packlog::Refusal>(())
+    /// ```
+    pub fn for_hosts(resources: &[Resource]) -> Result<Self, Refusal> {
+        let mut resources: Vec<_> =
+            resources.iter().map(|each| Resource { capacity: 0, ..each.clone() }).collect();
+        if resources.is_empty() {
+            return Err(Refusal::invalid("the hosts have no resource; give them at least one"));
+        }
+        let only = (resources.len() == 1).then(|| resources.remove(0));
+        let (decimals, unit) = only.as_ref().map_or((0, None), |only| (only.decimals, only.unit));
+        let settings = Self { decimals, unit, has_hosts: true, ..Self::new(0) };
+        StatedSettings { settings, resources, resource_name: only.map(|only| only.name) }.accept()
+    }
+
+    /// Keeps this share of every bin free.
+    #[must_use]
+    pub fn with_headroom_millionths(self, headroom_millionths: u32) -> Self {
+        Self { headroom_millionths, ..self }
     }
 
     /// Puts at most `max_items` items into a bin.
@@ -155,11 +230,14 @@ impl Settings {
         Self { max_moves: Some(max_moves), ..self }
     }
 
-    pub(crate) fn configured(
-        self,
-        Configuration { epsilon_millionths, slack, max_moves }: Configuration,
-    ) -> Self {
-        Self { epsilon_millionths, slack, max_moves, ..self }
+    pub(crate) fn configured(self, configuration: Configuration) -> Self {
+        let Configuration { epsilon_millionths, slack, max_moves, headroom_millionths } = configuration;
+        Self { epsilon_millionths, slack, max_moves, headroom_millionths, ..self }
+    }
+
+    pub(crate) fn configuration(&self) -> Configuration {
+        let Self { epsilon_millionths, slack, max_moves, headroom_millionths, .. } = *self;
+        Configuration { epsilon_millionths, slack, max_moves, headroom_millionths }
     }
 
     fn with_derived_slack(self) -> Self {
@@ -180,7 +258,14 @@ impl Settings {
     }
 
     fn check_with(&self, resources: &[Resource]) -> Result<(), Refusal> {
-        if resources.is_empty() { check_capacity(self.capacity) } else { check_resources(resources) }?;
+        let most = |capacity| if self.has_hosts && capacity == 0 { PART_MAX } else { capacity };
+        let bounded = resources.iter().map(|each| Resource { capacity: most(each.capacity), ..each.clone() });
+        if resources.is_empty() {
+            check_capacity(most(self.capacity))
+        } else {
+            check_resources(&Vec::from_iter(bounded))
+        }?;
+        let has_capacity = self.capacity > 0 || resources.iter().any(|resource| resource.capacity > 0);
         self.max_items.map(u64::from).map(check_max_items).transpose()?;
         let fault = if !resources.is_empty()
             && (resources.len() < 2 || (self.capacity, self.decimals, self.unit) != (0, 0, None))
@@ -189,6 +274,13 @@ impl Settings {
                 .into()
         } else if (self.max_items.is_some() || !resources.is_empty()) && self.policy != Policy::Certified {
             "the paper policy has one resource and no cap on items; use the certified policy".into()
+        } else if self.has_hosts && (has_capacity || self.max_items.is_some()) {
+            "each host has its own capacity and cap on items; leave those of the store out".into()
+        } else if (self.has_hosts || self.configuration().needs_a_fleet()) && self.policy != Policy::Certified
+        {
+            "the paper policy has no hosts and no headroom; use the certified policy".into()
+        } else if self.headroom_millionths > HEADROOM_MAX {
+            "the headroom is above 90%; use less".into()
         } else if self.decimals > decimal::DECIMALS_MAX {
             format!("decimals is {}; use at most {}", self.decimals, decimal::DECIMALS_MAX)
         } else if !self.epsilon_in_range() {
@@ -209,23 +301,37 @@ impl Settings {
         decimal::show_trimmed(self.epsilon_millionths.into(), 6)
     }
 
+    /// With hosts, the store's own capacities are 0, and an item may take as much as any host could have.
+    #[inline]
+    fn or_most(&self, capacity: u64) -> u64 {
+        if self.has_hosts { PART_MAX } else { capacity }
+    }
+
     /// A bin's capacity in each resource.
     pub(crate) fn capacities(&self) -> Parts {
         let several = self.resources.iter().map(|resource| resource.capacity);
-        several.chain(self.resources.is_empty().then_some(self.capacity)).collect()
+        several
+            .chain(self.resources.is_empty().then_some(self.capacity))
+            .map(|each| self.or_most(each))
+            .collect()
     }
 
-    /// The resources, or the single one, which is called `size`.
+    /// The resources, or the single one.
     pub(crate) fn each_resource(&self) -> Vec<Resource> {
         let Self { capacity, decimals, unit, .. } = *self;
-        let single =
-            self.resources.is_empty().then(|| Resource { name: "size".into(), capacity, decimals, unit });
-        self.resources.iter().cloned().chain(single).collect()
+        let single = self.resources.is_empty().then(|| Resource {
+            name: self.dimension_name(0).into(),
+            capacity,
+            decimals,
+            unit,
+        });
+        let all = self.resources.iter().cloned().chain(single);
+        all.map(|each| Resource { capacity: self.or_most(each.capacity), ..each }).collect()
     }
 
     /// The name of the resource with this index. The index after the last stands for the cap on items.
     pub(crate) fn dimension_name(&self, index: usize) -> &'static str {
-        let single = if index == 0 { "size" } else { "max_items" };
+        let single = if index == 0 { self.resource_name.unwrap_or("size") } else { "max_items" };
         self.resources.get(index).map_or(single, |resource| &resource.name)
     }
 
@@ -256,13 +362,21 @@ impl Settings {
 
     /// The most characters that `show_short` gives.
     pub(crate) fn short_width(&self) -> usize {
-        self.each_resource().iter().map(|each| each.show(each.capacity).len() + 1).sum::<usize>() - 1
+        self.each_resource().iter().map(|each| self.width(each) + 1).sum::<usize>() - 1
+    }
+
+    pub(crate) fn width(&self, resource: &Resource) -> usize {
+        if self.has_hosts { HOST_SIZE_WIDTH } else { resource.show(resource.capacity).len() }
     }
 
     /// Whether an item can have these sizes.
     #[inline]
     pub(crate) fn allows(&self, sizes: &[u64]) -> bool {
         match (self.resources, sizes) {
+            // On a host, an item that takes nothing still takes a place.
+            (resources, _) if self.has_hosts => {
+                resources.len().max(1) == sizes.len() && sizes.iter().all(|&size| size <= PART_MAX)
+            }
             ([], &[size]) => (1..=self.capacity).contains(&size),
             (resources, _) => {
                 let each_fits =
@@ -275,6 +389,10 @@ impl Settings {
     /// Why it cannot, and the remedy: the end of a sentence about the item.
     #[cold]
     pub(crate) fn objection(&self, sizes: &[u64]) -> String {
+        if self.has_hosts {
+            let names: Vec<_> = self.each_resource().into_iter().map(|resource| resource.name).collect();
+            return format!("needs a size of up to 2^58 units for each of {}; give those", names.join(", "));
+        }
         let capacities =
             self.resources.iter().map(|resource| format!("{}={}", resource.name, resource.capacity));
         let store =

@@ -25,9 +25,23 @@ pub struct Transfer {
     pub from: BinId,
     /// The bin that it enters.
     pub to: BinId,
+    /// In a store with hosts, the name of `from`.
+    pub from_host: Option<Arc<str>>,
+    /// And that of `to`.
+    pub to_host: Option<Arc<str>>,
 }
 
 impl Transfer {
+    /// Without the names of its hosts.
+    pub(crate) fn new(Move { item, from, to }: Move, key: Option<Arc<str>>, all_sizes: &[u64]) -> Self {
+        let (size, sizes) = Sizes::split(all_sizes);
+        Self { item, key, size, sizes, from, to, from_host: None, to_host: None }
+    }
+
+    pub(crate) fn name_hosts(&mut self, packing: &Packing) {
+        (self.from_host, self.to_host) = (packing.host_name(self.from), packing.host_name(self.to));
+    }
+
     /// A size for each resource, however many there are.
     pub fn all_sizes(&self) -> &[u64] {
         self.sizes.or(&self.size)
@@ -57,6 +71,9 @@ impl Transfers {
             if let Event::Inserted(placement) = event {
                 past.change_load(placement.bin, 0, after.kinds().measure(placement.all_sizes()).size);
             }
+            if let &Event::Placed(item, bin) = event {
+                past.change_load(bin, 0, past.item(item).0.size);
+            }
             if let Some((item, _)) = event.resized() {
                 let ((later, bin), earlier) = (past.item(item), after.kinds().measure(former[&item]));
                 past.change_load(bin, earlier.size, later.size);
@@ -68,8 +85,11 @@ impl Transfers {
                 past.change_load(from, amount.size, 0);
                 peak_bins = peak_bins.max(past.bins);
                 if is_listed {
-                    let (size, sizes) = Sizes::split(amount.sizes());
-                    list.push(Transfer { item, key: after.key_of(item).cloned(), size, sizes, from, to });
+                    list.push(Transfer::new(
+                        Move { item, from, to },
+                        after.key_of(item).cloned(),
+                        amount.sizes(),
+                    ));
                 }
                 if former.contains_key(&item) {
                     past.items.insert(item, (amount, from));
@@ -77,6 +97,7 @@ impl Transfers {
             }
         }
         list.reverse();
+        list.iter_mut().for_each(|transfer| transfer.name_hosts(after));
         Self { list, peak_bins }
     }
 }

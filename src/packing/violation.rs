@@ -12,7 +12,7 @@ pub(crate) enum Violation {
     #[error(transparent)]
     Settings(#[from] Refusal),
     #[error("{}", match .1 {
-        Obstacle::NoSuchBin => format!("bin {} is used, but bins go from 1 to 2^32 - 1", .0),
+        Obstacle::NoSuchBin => format!("bin {} is used, but is no host, or is outside 1 to 2^32 - 1", .0),
         Obstacle::Closed => format!("an item enters bin {}, but it is closed", .0),
         Obstacle::MaxItems | Obstacle::Resource(_) => format!("bin {} is overfull", .0),
     })]
@@ -51,6 +51,18 @@ pub(crate) enum Violation {
     Slack { stated: u64, setting: u64 },
     #[error("bound is {stated}, above the promised {promised}")]
     Bound { stated: u64, promised: u64 },
+    #[error("the id {0} is not that of this host, or the store has no hosts")]
+    WrongHost(BinId),
+    #[error("the host or kind with the id {0} goes while it holds an item")]
+    HostInUse(BinId),
+    #[error("item {0} is placed, but does not wait")]
+    NotWaiting(ItemId),
+    #[error("the prices do not suit the hosts, or make one hold more than 2^62")]
+    Prices,
+    #[error("the cost is {stated:?}, but the hosts in use cost {actual:?}")]
+    Cost { stated: Option<u64>, actual: Option<u64> },
+    #[error("the cost {cost} exceeds the bound {bound}")]
+    CostAboveBound { cost: u64, bound: u64 },
     #[error("the paper policy only inserts and repacks")]
     NotInFigure1,
 }

@@ -1,6 +1,6 @@
 //! What each bin holds.
 
-use crate::packing::{Amount, BinId, IdMap, Kinds};
+use crate::packing::{Amount, BinId, IdMap};
 
 /// It has an entry for each bin that holds an item.
 #[derive(Clone, Debug)]
@@ -11,8 +11,16 @@ pub(super) struct Loads {
 }
 
 impl Loads {
-    pub fn new(kinds: &Kinds) -> Self {
-        Self { sizes: IdMap::default(), amounts: (!kinds.is_one_dimensional()).then(IdMap::default) }
+    pub fn new(keeps_amounts: bool) -> Self {
+        Self { sizes: IdMap::default(), amounts: keeps_amounts.then(IdMap::default) }
+    }
+
+    /// What `bin` holds, if it is in use.
+    pub fn held(&self, bin: BinId) -> Option<Amount> {
+        match &self.amounts {
+            Some(amounts) => amounts.get(bin.0).cloned(),
+            None => self.sizes.get(bin.0).map(|&size| Amount { size, ..Amount::default() }),
+        }
     }
 
     /// What the load of `bin` leaves of `capacity`.
@@ -48,10 +56,14 @@ impl Loads {
         }
     }
 
-    pub fn forget_if_empty(&mut self, bin: BinId) {
-        if self.sizes.get(bin.0) == Some(&0) {
+    /// Tells whether it was.
+    pub fn forget_if_empty(&mut self, bin: BinId) -> bool {
+        let is_empty =
+            self.sizes.get(bin.0) == Some(&0) && self.held(bin).is_some_and(|held| held.items == 0);
+        if is_empty {
             self.sizes.remove(bin.0);
             self.amounts.as_mut().map(|amounts| amounts.remove(bin.0));
         }
+        is_empty
     }
 }

@@ -1,15 +1,17 @@
 //! The items and bins of one store. `steps` has all that changes them.
 
+mod costs;
+mod hosting;
 mod items;
 mod loads;
 mod steps;
 
 use std::sync::Arc;
 
-use self::{items::Items, loads::Loads};
+use self::{hosting::FleetState, items::Items, loads::Loads};
 use super::{
-    Amount, BinId, Certificate, Commit, Event, Figures, IdMap, ItemId, Kinds, Obstacle, Placement, Settings,
-    Violation, bins_by_volume, keys::Keys,
+    Amount, BinId, Certificate, Commit, Event, Figures, IdMap, ItemId, Kinds, Obstacle, Parts, Placement,
+    Settings, Violation, bins_by_volume, keys::Keys,
 };
 
 /// Counts over a store's whole life.
@@ -33,7 +35,8 @@ pub(crate) struct Packing {
     loads: Loads,
     pins: IdMap<()>,
     closed: IdMap<()>,
-    /// What all items take together, of each resource.
+    fleet: Option<Box<FleetState>>,
+    /// What all placed items take together, of each resource.
     volumes: Vec<u128>,
     certificate: Option<Certificate>,
     /// The items' total weight under the certificate. Replay leaves it unknown until it is asked for.
@@ -51,7 +54,9 @@ impl Packing {
             settings,
             items: Items::default(),
             keys: Keys::default(),
-            loads: Loads::new(&kinds),
+            loads: Loads::new(settings.has_hosts || !kinds.is_one_dimensional()),
+            fleet: (settings.has_hosts || settings.configuration().needs_a_fleet())
+                .then(|| FleetState::new(&settings)),
             pins: IdMap::default(),
             closed: IdMap::default(),
             volumes: vec![0; kinds.largest().sizes().len()],
@@ -64,13 +69,18 @@ impl Packing {
         }
     }
 
-    /// The empty packing that a store's first commit begins.
+    /// The packing without items that a store's first commit begins.
     pub fn created_by(commit: &Commit) -> Result<Self, Violation> {
-        let [Event::Created(settings)] = commit.events[..] else {
+        let [Event::Created(settings), setup @ ..] = &commit.events[..] else {
             return Err(Violation::NotCreated);
         };
         settings.check()?;
-        Ok(Self::new(settings))
+        let mut packing = Self::new(*settings);
+        let set_up = |event: &Event| match event {
+            Event::HostSet(..) => packing.apply(event),
+            _ => Err(Violation::NotCreated),
+        };
+        setup.iter().try_for_each(set_up).map(|()| packing)
     }
 
     pub fn settings(&self) -> &Settings {
@@ -100,7 +110,8 @@ impl Packing {
     #[inline]
     fn totals_and_capacities(&self) -> impl Iterator<Item = (u128, u64)> {
         let resources = self.volumes.iter().copied().zip(self.capacity().sizes().iter().copied());
-        resources.chain(self.kinds.max_items().map(|cap| (self.item_count().into(), cap)))
+        resources
+            .chain(self.kinds.max_items().map(|cap| ((self.item_count() - self.waiting_count()).into(), cap)))
     }
 
     /// For each dimension: the bins that it alone would fill, with their fractions.
@@ -116,9 +127,12 @@ impl Packing {
             .fold(0, u64::max)
     }
 
-    /// The items' total weight under `certificate`.
+    /// The placed items' total weight under `certificate`.
     pub fn weigh(&self, certificate: &Certificate) -> u64 {
-        self.items().map(|(_, amount, _)| certificate.weight_of(&amount)).sum()
+        self.items()
+            .filter(|(.., bin)| *bin != BinId::NONE)
+            .map(|(_, amount, _)| certificate.weight_of(&amount))
+            .sum()
     }
 
     #[inline]
@@ -141,7 +155,7 @@ impl Packing {
 
     /// `weight` is the items' total under it, if the caller knows that.
     pub fn certify(&mut self, certificate: Certificate, weight: Option<u64>) -> Result<(), Violation> {
-        certificate.check_form(&self.settings.capacities())?;
+        certificate.check_form(self.certified_kinds().largest().sizes())?;
         (self.certificate, self.weight) = (Some(certificate), weight);
         Ok(())
     }
@@ -150,7 +164,11 @@ impl Packing {
         ItemId(self.totals.inserts + 1)
     }
 
-    /// The single size of all that a bin holds. It is 0 only for an empty bin.
+    pub fn is_in_use(&self, bin: BinId) -> bool {
+        self.loads.sizes.contains(bin.0)
+    }
+
+    /// The single size of all that a bin holds.
     pub fn load(&self, bin: BinId) -> u64 {
         self.loads.sizes.get(bin.0).copied().unwrap_or(0)
     }
@@ -162,15 +180,14 @@ impl Packing {
 
     /// What the items of `bin` take together.
     pub fn held(&self, bin: BinId) -> Amount {
-        let mut held = self.capacity().clone();
-        held -= &self.room(bin);
-        held
+        let nothing = || Amount { parts: Parts::from_elem(0, self.kinds.mix.len()), ..Amount::default() };
+        self.loads.held(bin).unwrap_or_else(nothing)
     }
 
     /// Whether `bin` takes `item` while it has `room` left, and if not, what is in the way.
     ///
-    /// Nothing else decides that. Replay and the audit ask with the bin's true room, and a plan
-    /// asks with the room that the bin will have.
+    /// Replay and the audit ask with the bin's true room, and a plan asks with the room that the bin will
+    /// have. In a fleet, [`HostView`](super::HostView) decides instead.
     #[inline]
     pub fn admit(&self, bin: BinId, room: &Amount, item: &Amount) -> Result<(), Obstacle> {
         if !bin.is_valid() {
@@ -260,12 +277,20 @@ impl Packing {
     pub fn placement(&self, item: ItemId) -> Option<Placement> {
         let slot = *self.items.slots.get(item.0)?;
         let ((size, sizes), key) = (self.items.public_sizes(item, slot), self.key_of(item).cloned());
-        Some(Placement { item, key, size, sizes, bin: slot.bin(), pinned: self.is_pinned(item) })
+        Some(Placement {
+            item,
+            key,
+            size,
+            sizes,
+            bin: slot.bin(),
+            pinned: self.is_pinned(item),
+            host: self.host_name(slot.bin()),
+        })
     }
 
     /// By rising id.
     pub fn into_placements(self) -> impl Iterator<Item = Placement> + Send + use<> {
-        let (keys, pins) = (self.keys.into_by_item(), self.pins);
+        let (keys, pins, fleet) = (self.keys.into_by_item(), self.pins, self.fleet);
         self.items.into_entries().map(move |(item, bin, (size, sizes))| Placement {
             item,
             key: keys.get(item.0).cloned(),
@@ -273,6 +298,7 @@ impl Packing {
             sizes,
             bin,
             pinned: pins.contains(item.0),
+            host: fleet.as_ref().and_then(|fleet| fleet.inventory.name_of(bin)),
         })
     }
 }

@@ -2,45 +2,87 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::Packing;
+use super::{Packing, hosting::in_units};
 use crate::packing::{
-    Amount, BinId, Event, Figures, ItemId, KEY_BYTES_MAX, Move, Placement, Sizes, Violation,
+    Amount, BinId, Costs, Event, Figures, ItemId, KEY_BYTES_MAX, Move, Placement, Sizes, Violation,
 };
 
 impl Packing {
-    /// Adds `item` to the load of `bin`, if the bin admits it.
     #[inline]
-    fn fill(&mut self, bin: BinId, item: &Amount) -> Result<(), Violation> {
-        let admitted = self.admit(bin, &self.room(bin), item);
-        admitted.map(|()| self.loads.add(bin, item)).map_err(|obstacle| Violation::NotAdmitted(bin, obstacle))
+    fn check_admitted(&self, bin: BinId, item: &Amount) -> Result<(), Violation> {
+        let admitted = match &self.fleet {
+            None => self.admit(bin, &self.room(bin), item),
+            Some(fleet) => self.admit_to_host(fleet, bin, item),
+        };
+        admitted.map_err(|obstacle| Violation::NotAdmitted(bin, obstacle))
     }
 
-    /// Puts an item into a bin, and counts it in the totals.
+    /// Adds `item` to the load of `bin`.
     #[inline]
-    fn put(&mut self, item: ItemId, amount: &Amount, bin: BinId) -> Result<(), Violation> {
-        self.fill(bin, amount)?;
+    fn fill(&mut self, bin: BinId, item: &Amount) {
+        if let Some(fleet) =
+            self.fleet.as_mut().filter(|_| self.settings.has_hosts && !self.loads.sizes.contains(bin.0))
+        {
+            fleet.count_cost(bin, 1);
+        }
+        self.loads.add(bin, item);
+    }
+
+    /// Takes `bin` out of use, if it is empty.
+    pub(super) fn release(&mut self, bin: BinId) {
+        if self.loads.forget_if_empty(bin) && self.settings.has_hosts {
+            self.fleet_mut().count_cost(bin, -1);
+        }
+    }
+
+    /// Puts an item into a bin that admits it, or lets it wait.
+    #[inline]
+    pub(super) fn put(&mut self, item: ItemId, amount: &Amount, bin: BinId) -> Result<(), Violation> {
+        if bin != BinId::NONE {
+            self.check_admitted(bin, amount)?;
+        }
+        self.put_unchecked(item, amount, bin);
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn put_unchecked(&mut self, item: ItemId, amount: &Amount, bin: BinId) {
         self.items.set(item, amount, bin);
+        if bin == BinId::NONE {
+            self.fleet_mut().waiting.entry(item.0, ());
+            return;
+        }
+        self.fill(bin, amount);
         self.volumes.iter_mut().zip(amount.sizes()).for_each(|(volume, &size)| *volume += u128::from(size));
         if let (Some(total), Some(certificate)) = (&mut self.weight, &self.certificate) {
             *total += certificate.weight_of(amount);
         }
-        Ok(())
+        if let Some(fleet) = &mut self.fleet {
+            fleet.count_item(amount.sizes(), 1);
+        }
     }
 
     /// Takes an item out of its bin's load and out of the totals, and gives that bin.
-    fn lift(&mut self, item: ItemId) -> Result<BinId, Violation> {
+    pub(super) fn lift(&mut self, item: ItemId) -> Result<BinId, Violation> {
         let (amount, bin) = self.item(item).ok_or(Violation::Absent(item))?;
+        if bin == BinId::NONE {
+            self.fleet_mut().waiting.remove(item.0);
+            return Ok(bin);
+        }
         self.loads.subtract(bin, &amount);
         self.volumes.iter_mut().zip(amount.sizes()).for_each(|(volume, &size)| *volume -= u128::from(size));
         if let (Some(total), Some(certificate)) = (&mut self.weight, &self.certificate) {
             *total -= certificate.weight_of(&amount);
+        }
+        if let Some(fleet) = &mut self.fleet {
+            fleet.count_item(amount.sizes(), -1);
         }
         Ok(bin)
     }
 
     /// What an item takes whose event has these two fields, if an item can have such sizes.
     #[inline]
-    fn checked_amount(&self, item: ItemId, size: u64, sizes: &Sizes) -> Result<Amount, Violation> {
+    pub(super) fn checked_amount(&self, item: ItemId, size: u64, sizes: &Sizes) -> Result<Amount, Violation> {
         let all = sizes.or(&size);
         if !self.settings.allows(all) || !sizes.goes_with(size) {
             return Err(Violation::WrongSize { item, sizes: all.to_vec() });
@@ -68,7 +110,7 @@ impl Packing {
 
     pub fn remove(&mut self, item: ItemId) -> Result<(), Violation> {
         let bin = self.lift(item)?;
-        self.loads.forget_if_empty(bin);
+        self.release(bin);
         self.items.remove(item);
         self.keys.remove(item);
         self.pins.remove(item.0);
@@ -81,7 +123,9 @@ impl Packing {
         for &Move { item, from, to } in moves {
             match self.item(item) {
                 _ if self.is_pinned(item) => return Err(Violation::Pinned(item)),
-                Some((amount, bin)) if bin == from && from != to => amounts.push(amount),
+                Some((amount, bin)) if bin == from && from != to && from != BinId::NONE => {
+                    amounts.push(amount)
+                }
                 _ => return Err(Violation::WrongMove { item, from, to }),
             }
         }
@@ -91,23 +135,28 @@ impl Packing {
             slot.ok_or(Violation::WrongMove { item, from, to })?.set_bin(to);
             self.loads.subtract(from, amount);
         }
-        moves.iter().zip(&amounts).try_for_each(|(step, amount)| self.fill(step.to, amount))?;
-        moves.iter().for_each(|step| self.loads.forget_if_empty(step.from));
+        for (step, amount) in moves.iter().zip(&amounts) {
+            self.check_admitted(step.to, amount)?;
+            self.fill(step.to, amount);
+        }
+        moves.iter().for_each(|step| self.release(step.from));
         Ok(())
     }
 
     /// Whether each of `moves` would fit at its turn, were they made one by one.
     pub fn fit_in_order(&self, moves: &[Move]) -> bool {
         let (mut rooms, mut moved) = (HashMap::new(), HashSet::new());
-        moves.iter().all(|&Move { item, from, to }| {
-            // A move of an item that is not there is found out when it is made.
-            let Some((amount, _)) = self.item(item).filter(|(_, bin)| *bin == from && moved.insert(item))
-            else {
-                return true;
-            };
-            *rooms.entry(from).or_insert_with(|| self.room(from)) += &amount;
-            self.reserve(to, rooms.entry(to).or_insert_with(|| self.room(to)), &amount).is_ok()
-        })
+        // A fleet makes them one by one, and so finds that out when they are applied.
+        self.is_a_fleet()
+            || moves.iter().all(|&Move { item, from, to }| {
+                // A move of an item that is not there is found out when it is made.
+                let Some((amount, _)) = self.item(item).filter(|(_, bin)| *bin == from && moved.insert(item))
+                else {
+                    return true;
+                };
+                *rooms.entry(from).or_insert_with(|| self.room(from)) += &amount;
+                self.reserve(to, rooms.entry(to).or_insert_with(|| self.room(to)), &amount).is_ok()
+            })
     }
 
     /// Adds a repack to the totals.
@@ -125,32 +174,57 @@ impl Packing {
             Event::Inserted(placement) if placement.item != self.next_item() => {
                 return Err(Violation::WrongId { item: placement.item, expected: self.next_item() });
             }
+            Event::Reported(placement) if placement.item > self.next_item() => {
+                return Err(Violation::WrongId { item: placement.item, expected: self.next_item() });
+            }
             Event::Inserted(placement) => self.insert(placement)?,
             Event::Removed(item) => self.remove(*item)?,
             Event::Repacked(moves) => {
-                self.relocate(moves)?;
+                let at_once = if self.is_a_fleet() { 1 } else { usize::MAX };
+                moves.chunks(at_once).try_for_each(|moves| self.relocate(moves))?;
                 self.count_repack(moves);
             }
             Event::Certified(certificate) => self.certify(certificate.clone(), None)?,
             Event::Resized { item, size, sizes } => {
                 let amount = self.checked_amount(*item, *size, sizes)?;
-                let bin = self.lift(*item)?;
-                self.put(*item, &amount, bin)?;
+                let (former, bin) = self.item(*item).ok_or(Violation::Absent(*item))?;
+                if self.fleet.is_some() && bin != BinId::NONE {
+                    self.check_growth(bin, &former, &amount)?;
+                    self.lift(*item)?;
+                    self.put_unchecked(*item, &amount, bin);
+                } else {
+                    self.lift(*item)?;
+                    self.put(*item, &amount, bin)?;
+                }
             }
             Event::Pinned(item) | Event::Unpinned(item) if self.bin_of(*item).is_none() => {
                 return Err(Violation::Absent(*item));
             }
             Event::Pinned(item) => *self.pins.entry(item.0, ()) = (),
             Event::Unpinned(item) => drop(self.pins.remove(item.0)),
-            Event::Closed(bin) if !bin.is_valid() || self.load(*bin) > 0 || self.is_closed(*bin) => {
+            Event::Closed(bin)
+                if self.inventory_lacks(*bin) || self.is_in_use(*bin) || self.is_closed(*bin) =>
+            {
                 return Err(Violation::WrongSwitch(*bin));
             }
             Event::Closed(bin) => *self.closed.entry(bin.0, ()) = (),
             Event::Reopened(bin) => self.closed.remove(bin.0).ok_or(Violation::WrongSwitch(*bin))?,
             Event::Configured(configuration) => {
-                self.settings = self.settings.configured(*configuration);
+                let before = self.settings;
+                self.settings = before.configured(*configuration);
                 self.settings.check()?;
+                if self.settings.headroom_millionths != before.headroom_millionths {
+                    self.forget_proofs();
+                }
             }
+            Event::HostSet(id, host) => self.set_host(*id, host)?,
+            Event::HostRemoved(id) => self.remove_host(*id)?,
+            Event::Placed(item, bin) => self.place(*item, *bin)?,
+            Event::Reported(placement) => self.report(placement)?,
+            Event::Priced(prices) => self.set_prices(prices)?,
+        }
+        if let Some(fleet) = self.fleet.as_mut().filter(|_| event.switched_bin().is_some()) {
+            fleet.proof = None;
         }
         Ok(())
     }
@@ -176,7 +250,18 @@ impl Packing {
         if bins > bound {
             return Err(Violation::AboveBound { bins, bound });
         }
+        let decimals = figures.costs.map_or(0, |costs| costs.decimals);
+        let actual =
+            self.fleet().filter(|_| self.settings.has_hosts).map(|fleet| in_units(fleet.cost, decimals));
+        let stated = figures.costs.map(|costs| costs.cost);
+        if stated != actual {
+            return Err(Violation::Cost { stated, actual });
+        }
+        if let Some(Costs { cost, bound, .. }) = figures.costs.filter(|costs| costs.cost > costs.bound) {
+            return Err(Violation::CostAboveBound { cost, bound });
+        }
         self.figures = figures;
+        self.forget_idle_fleet();
         Ok(())
     }
 }
