@@ -1,7 +1,7 @@
 //! The answer to a write, and how a retry's is made again from its commit.
 
 use super::{Change, Item, Outcome};
-use crate::packing::{Commit, Event, Figures, Placement, Revision, Transfer, Transfers};
+use crate::packing::{Commit, Costs, Event, Figures, Packing, Placement, Revision, Transfer, Transfers};
 
 /// The answer to a write, given once it is durable.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,19 +25,38 @@ pub struct Answer {
     pub transfers: Vec<Transfer>,
     /// The most bins in use at any step. Without moves, the bins at the end.
     pub peak_bins: u64,
+    /// The items that waited, or had lost their host, and have one now.
+    pub placed: Vec<Placement>,
+    /// With hosts: the costs after the commit.
+    pub costs: Option<Costs>,
 }
 
 impl Answer {
     pub(crate) fn new(outcome: Outcome, revision: Revision, figures: Figures) -> Self {
-        let (Outcome { placements, events, transfers, peak_bins, .. }, Figures { bins, lower_bound, .. }) =
-            (outcome, figures);
+        let (
+            Outcome { placements, events, transfers, peak_bins, placed, .. },
+            Figures { bins, lower_bound, costs, .. },
+        ) = (outcome, figures);
         let moves = events.iter().map(|event| event.moves().len() as u64).sum();
         let already_stored = (placements.len() - events.iter().filter_map(Event::inserted).count()) as u64;
-        Self { placements, revision, bins, lower_bound, moves, already_stored, events, transfers, peak_bins }
+        Self {
+            placements,
+            revision,
+            bins,
+            lower_bound,
+            moves,
+            already_stored,
+            events,
+            transfers,
+            peak_bins,
+            placed,
+            costs,
+        }
     }
 
-    /// The answer that `commit` gave to `change`, but for its transfers.
-    pub(crate) fn again(mut commit: Commit, change: &Change) -> Self {
+    /// The answer that `commit` gave to `change`, but for its transfers. The names of hosts, and the keys and
+    /// sizes of items that had waited, are as `packing` has them now.
+    pub(crate) fn again(mut commit: Commit, change: &Change, packing: &Packing) -> Self {
         let items = if let Change::Insert(items) = change { &items[..] } else { &[] };
         name_inserted_items(&mut commit, items);
         let mut fresh: Vec<Placement> = Vec::new();
@@ -52,24 +71,19 @@ impl Answer {
         }
         let mut fresh = fresh.into_iter();
         let mut found = commit.receipt.iter().flat_map(|receipt| &receipt.found).peekable();
-        let placement = |(&Item { size, ref sizes, ref key, pinned, .. }, index): (&Item, u64)| match found
-            .next_if(|found| found.index == index)
-        {
-            Some(found) => Some(Placement {
-                item: found.item,
-                key: key.clone(),
-                size,
-                sizes: sizes.clone(),
-                bin: found.bin,
-                pinned,
-            }),
-            None => fresh.next().map(|placement| Placement { pinned, ..placement }),
+        let placement = |(item, index): (&Item, u64)| {
+            let (id, bin) = match found.next_if(|found| found.index == index) {
+                Some(found) => (found.item, found.bin),
+                None => fresh.next().map(|placement| (placement.item, placement.bin))?,
+            };
+            Some(Placement { bin, host: packing.host_name(bin), ..item.placement(id) })
         };
-        let placements = items.iter().zip(0..).filter_map(placement).collect();
+        let (placements, placed) =
+            (items.iter().zip(0..).filter_map(placement).collect(), placed_by(&commit.events, packing));
         let has_moves = commit.events.iter().any(|event| !event.moves().is_empty());
         let peak_bins = if has_moves { 0 } else { commit.figures.bins };
         Self::new(
-            Outcome { placements, events: commit.events, peak_bins, ..Outcome::default() },
+            Outcome { placements, placed, events: commit.events, peak_bins, ..Outcome::default() },
             commit.revision,
             commit.figures,
         )
@@ -85,6 +99,17 @@ impl Answer {
     }
 }
 
+/// The items that `events` place after they had waited, as far as `packing` has them.
+pub(super) fn placed_by(events: &[Event], packing: &Packing) -> Vec<Placement> {
+    let placed = |event: &Event| match *event {
+        Event::Placed(item, bin) => {
+            Some(Placement { bin, host: packing.host_name(bin), ..packing.placement(item)? })
+        }
+        _ => None,
+    };
+    events.iter().filter_map(placed).collect()
+}
+
 /// Gives the items that a commit inserts the keys and sizes that its request has. A trim leaves those out.
 fn name_inserted_items(commit: &mut Commit, items: &[Item]) {
     let mut found = commit.receipt.iter().flat_map(|receipt| &receipt.found).peekable();
@@ -95,6 +120,6 @@ fn name_inserted_items(commit: &mut Commit, items: &[Item]) {
         _ => None,
     });
     for (placement, (item, _)) in inserted.zip(new_items) {
-        *placement = Placement::new(placement.item, item.key.clone(), item.all_sizes(), placement.bin);
+        *placement = Placement { bin: placement.bin, ..item.placement(placement.item).as_logged() };
     }
 }

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use hashbrown::HashSet;
 
+use super::HostUpdate;
 use crate::{
     packing::{
-        BinId, Configuration, ItemId, KEY_BYTES_MAX, Packing, Reason, Refusal, Settings, Sizes, quoted,
+        BinId, Configuration, Host, ItemId, KEY_BYTES_MAX, Packing, Placement, Reason, Refusal, Settings,
+        Sizes, quoted,
     },
     solver::Effort,
 };
@@ -15,6 +17,9 @@ use crate::{
 pub(crate) const REQUEST_ITEMS_MAX: usize = 100_000;
 /// What gRPC clients accept by default.
 pub(crate) const MESSAGE_BYTES_MAX: usize = 4 << 20;
+
+/// A request that comes in pieces. It still fits a store's queue.
+pub(crate) const LARGE_BYTES_MAX: usize = 64 << 20;
 
 /// The most that one placement takes in an answer, with ids below 2^49.
 pub(crate) fn answer_bytes(key_bytes: usize, resources: usize) -> usize {
@@ -35,6 +40,10 @@ pub struct Item {
     pub bin: Option<BinId>,
     /// Whether it is never to move.
     pub pinned: bool,
+    /// The same as `bin`, by the name of a host.
+    pub host: Option<Arc<str>>,
+    /// Whether it waits if no room can be made for it, and is not refused.
+    pub may_wait: bool,
 }
 
 impl Item {
@@ -67,9 +76,51 @@ impl Item {
         Self { bin: Some(bin), ..self }
     }
 
+    /// Puts it on the host that it is on already.
+    #[must_use]
+    pub fn on_host(self, host: impl Into<Arc<str>>) -> Self {
+        Self { host: Some(host.into()), ..self }
+    }
+
+    /// Lets it wait for a host, if no room can be made for it.
+    #[must_use]
+    pub fn or_waiting(self) -> Self {
+        Self { may_wait: true, ..self }
+    }
+
     #[inline]
     pub(super) fn is_plain(&self) -> bool {
-        self.bin.is_none() && !self.pinned
+        !self.names_a_bin() && !self.pinned
+    }
+
+    #[inline]
+    pub(super) fn names_a_bin(&self) -> bool {
+        self.bin.is_some() || self.host.is_some()
+    }
+
+    pub(super) fn named_bin(&self, packing: &Packing) -> Result<Option<BinId>, Refusal> {
+        let by_name = |name: &str| {
+            packing
+                .bin_named(name)
+                .filter(|&bin| !packing.inventory_lacks(bin))
+                .ok_or_else(|| packing.no_host(name))
+        };
+        Ok(self.host.as_deref().map(by_name).transpose()?.or(self.bin))
+    }
+
+    /// With its id, and no bin yet.
+    #[inline]
+    pub(super) fn placement(&self, item: ItemId) -> Placement {
+        let Self { size, pinned, .. } = *self;
+        Placement {
+            item,
+            key: self.key.clone(),
+            size,
+            sizes: self.sizes.clone(),
+            bin: BinId::NONE,
+            pinned,
+            host: None,
+        }
     }
 
     /// Pins it where it lands.
@@ -81,7 +132,15 @@ impl Item {
 
 impl From<u64> for Item {
     fn from(size: u64) -> Self {
-        Self { size, sizes: Sizes::default(), key: None, bin: None, pinned: false }
+        Self {
+            size,
+            sizes: Sizes::default(),
+            key: None,
+            bin: None,
+            pinned: false,
+            host: None,
+            may_wait: false,
+        }
     }
 }
 
@@ -95,6 +154,8 @@ pub enum Target {
     Item(ItemId),
     /// Every item of a bin, where several may be named.
     Bin(BinId),
+    /// The same by the name of a host.
+    Host(String),
 }
 
 impl Target {
@@ -103,7 +164,7 @@ impl Target {
         let item = match self {
             Self::Key(key) => packing.item_of(key),
             Self::Item(item) => packing.bin_of(*item).map(|_| *item),
-            Self::Bin(_) => {
+            Self::Bin(_) | Self::Host(_) => {
                 return Err(Refusal::invalid(format!("{self} is no single item; give a key or an id")));
             }
         };
@@ -144,6 +205,7 @@ impl std::fmt::Display for Target {
             Self::Key(key) => write!(f, "key {}", quoted(key)),
             Self::Item(item) => write!(f, "item {item}"),
             Self::Bin(bin) => write!(f, "bin {bin}"),
+            Self::Host(name) => write!(f, "host {}", quoted(name)),
         }
     }
 }
@@ -175,6 +237,7 @@ pub struct Reconfiguration {
     pub(crate) epsilon_millionths: Option<u64>,
     pub(crate) slack: Option<u64>,
     pub(crate) max_moves: Option<Option<u32>>,
+    pub(crate) headroom_millionths: Option<u32>,
 }
 
 impl Reconfiguration {
@@ -196,14 +259,21 @@ impl Reconfiguration {
         Self { max_moves: Some(max_moves), ..self }
     }
 
+    /// Sets the share of every bin that is kept free.
+    #[must_use]
+    pub fn with_headroom_millionths(self, headroom_millionths: u32) -> Self {
+        Self { headroom_millionths: Some(headroom_millionths), ..self }
+    }
+
     pub(super) fn applied_to(self, settings: &Settings) -> Result<Configuration, Refusal> {
         if self == Self::default() {
-            return Err(Refusal::invalid("nothing is to be changed; give epsilon, slack or max_moves"));
+            return Err(Refusal::invalid("nothing is to be changed; give at least one setting"));
         }
         let configuration = Configuration {
             epsilon_millionths: self.epsilon_millionths.unwrap_or(settings.epsilon_millionths),
             slack: self.slack.unwrap_or(settings.slack),
             max_moves: self.max_moves.unwrap_or(settings.max_moves),
+            headroom_millionths: self.headroom_millionths.unwrap_or(settings.headroom_millionths),
         };
         settings.configured(configuration).check().map(|()| configuration)
     }
@@ -235,16 +305,34 @@ pub enum Change {
     Reopen(Vec<BinId>),
     /// Changes settings.
     Configure(Reconfiguration),
+    /// Adds hosts or kinds.
+    AddHosts(Vec<Host>),
+    /// Changes hosts or kinds.
+    SetHosts(Vec<HostUpdate>),
+    /// Forgets hosts or kinds that are empty.
+    RemoveHosts(Vec<String>),
+    /// Records that hosts are gone. Their items are placed again, pinned or not, or wait.
+    LoseHosts(Vec<String>),
+    /// As `Drain`, by the names of hosts.
+    DrainHosts(Vec<String>),
+    /// As `Reopen`, by the names of hosts.
+    ReopenHosts(Vec<String>),
 }
 
 impl Change {
-    /// How many items or bins it names.
+    /// How many items, bins or hosts it names.
     pub(crate) fn len(&self) -> usize {
         match self {
             Self::Insert(items) => items.len(),
             Self::Remove(targets) | Self::Pin(targets) | Self::Unpin(targets) => targets.len(),
             Self::Resize(sizes) => sizes.len(),
             Self::Drain(bins) | Self::Reopen(bins) => bins.len(),
+            Self::AddHosts(hosts) => hosts.len(),
+            Self::SetHosts(updates) => updates.len(),
+            Self::RemoveHosts(names)
+            | Self::LoseHosts(names)
+            | Self::DrainHosts(names)
+            | Self::ReopenHosts(names) => names.len(),
             Self::Repack(_) | Self::Configure(_) => 0,
         }
     }
@@ -254,9 +342,7 @@ impl Change {
         let (plain, sized): (&[_], &[_]) = match self {
             Self::Remove(targets) | Self::Pin(targets) | Self::Unpin(targets) => (targets, &[]),
             Self::Resize(sizes) => (&[], sizes),
-            Self::Insert(_) | Self::Repack(_) | Self::Drain(_) | Self::Reopen(_) | Self::Configure(_) => {
-                (&[], &[])
-            }
+            _ => (&[], &[]),
         };
         plain.iter().chain(sized.iter().map(|(target, _)| target))
     }

@@ -3,8 +3,8 @@
 use sha2::{Digest, Sha256};
 
 use crate::{
-    packing::BinId,
-    policy::{Change, Reconfiguration, Target},
+    packing::{BinId, Host},
+    policy::{Change, HostUpdate, Reconfiguration, Target},
 };
 
 impl Change {
@@ -16,6 +16,8 @@ impl Change {
                 item.sizes.iter().for_each(|&size| entries.add(Entry::Size, size, ""));
                 entries.add_if(Entry::Bin, item.bin.map(|bin| bin.0));
                 entries.add_if(Entry::Pin, item.pinned.then_some(0));
+                entries.texts(Entry::Host, item.host.as_deref());
+                entries.add_if(Entry::Wait, item.may_wait.then_some(0));
             }),
             Change::Remove(targets) => {
                 targets.iter().for_each(|target| entries.target(Entry::Remove, target))
@@ -32,18 +34,44 @@ impl Change {
             Change::Unpin(targets) => targets.iter().for_each(|target| entries.target(Entry::Unpin, target)),
             Change::Drain(bins) => bins.iter().for_each(|bin| entries.add(Entry::Drain, bin.0, "")),
             Change::Reopen(bins) => bins.iter().for_each(|bin| entries.add(Entry::Reopen, bin.0, "")),
-            &Change::Configure(Reconfiguration { epsilon_millionths, slack, max_moves }) => {
+            &Change::Configure(Reconfiguration {
+                epsilon_millionths,
+                slack,
+                max_moves,
+                headroom_millionths,
+            }) => {
                 entries.add_if(Entry::Epsilon, epsilon_millionths);
                 entries.add_if(Entry::Slack, slack);
                 entries.add_if(Entry::MaxMoves, max_moves.map(|limit| limit.map_or(u64::MAX, u64::from)));
+                entries.add_if(Entry::Headroom, headroom_millionths.map(u64::from));
             }
+            Change::AddHosts(hosts) => {
+                hosts.iter().for_each(|host| entries.host(Entry::AddHost, &stated_in_full(host)))
+            }
+            Change::SetHosts(updates) => {
+                updates.iter().for_each(|update| entries.host(Entry::SetHost, update))
+            }
+            Change::RemoveHosts(names) => entries.texts(Entry::RemoveHost, names),
+            Change::LoseHosts(names) => entries.texts(Entry::LoseHost, names),
+            Change::DrainHosts(names) => entries.texts(Entry::Drain, names),
+            Change::ReopenHosts(names) => entries.texts(Entry::Reopen, names),
         }
         let hash = entries.0.finalize();
         std::array::from_fn(|at| hash[at])
     }
 }
 
+fn stated_in_full(host: &Host) -> HostUpdate {
+    let update = HostUpdate { labels: host.labels.clone(), ..HostUpdate::new(&*host.name) };
+    update
+        .with_capacity(&host.capacity[..])
+        .with_count(host.count)
+        .with_cost(host.cost, host.cost_decimals)
+        .with_max_items(host.max_items)
+}
+
 /// The kinds of entry in a digest. Their numbers are part of the format.
+#[derive(Clone, Copy)]
 enum Entry {
     Insert = 1,
     Remove,
@@ -58,6 +86,17 @@ enum Entry {
     Epsilon,
     Slack,
     MaxMoves,
+    Host,
+    Wait,
+    Headroom,
+    AddHost,
+    SetHost,
+    RemoveHost,
+    LoseHost,
+    Count,
+    Cost,
+    MaxItems,
+    Label,
 }
 
 struct Entries(Sha256);
@@ -76,10 +115,31 @@ impl Entries {
         }
     }
 
+    fn texts(&mut self, kind: Entry, texts: impl IntoIterator<Item = impl AsRef<str>>) {
+        texts.into_iter().for_each(|text| self.add(kind, 0, text.as_ref()));
+    }
+
+    fn host(&mut self, kind: Entry, host: &HostUpdate) {
+        let limit = |limit: Option<u32>| limit.map_or(u64::MAX, u64::from);
+        self.add(kind, 0, &host.name);
+        host.capacity.iter().flatten().for_each(|&size| self.add(Entry::Size, size, ""));
+        self.add_if(Entry::Count, host.count.map(limit));
+        host.cost
+            .into_iter()
+            .flat_map(|(cost, decimals)| [cost, decimals.into()])
+            .for_each(|number| self.add(Entry::Cost, number, ""));
+        self.add_if(Entry::MaxItems, host.max_items.map(limit));
+        self.texts(Entry::Label, host.labels.iter().flat_map(|(label, value)| [label, value]));
+    }
+
     fn target(&mut self, kind: Entry, target: &Target) {
         match target {
             Target::Key(key) => self.add(kind, 0, key),
             Target::Item(item) => self.add(kind, item.0, ""),
+            Target::Host(name) => {
+                self.add(kind, 0, "");
+                self.add(Entry::Host, 0, name);
+            }
             &Target::Bin(BinId(bin)) => {
                 self.add(kind, 0, "");
                 self.add(Entry::Bin, bin, "");

@@ -9,18 +9,24 @@ mod certified;
 mod change;
 #[cfg(feature = "_messages")]
 mod digest;
+mod fleet;
+mod host_update;
 mod outcome;
 mod packer;
 mod paper;
+mod targets;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
+mod unused;
 
 pub use answer::Answer;
-pub(crate) use certified::Proposal;
 pub use change::{Change, Item, Reconfiguration, RepackOptions, Target};
-pub(crate) use change::{MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes};
+pub(crate) use change::{LARGE_BYTES_MAX, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes};
+pub use fleet::{Fleet, FleetGoal, Kept, Plan};
+pub use host_update::HostUpdate;
 pub use outcome::{Hindrance, Outcome, Summary};
 pub use packer::Packer;
+pub(crate) use packer::Proposal;
 
 /// Said when a step that the policy chose is refused by the packing, which only a bug can cause.
 const SOUND: &str = "the policy's decisions fit the packing";

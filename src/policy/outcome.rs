@@ -1,6 +1,6 @@
 //! What a packing tells of a change, and of itself.
 
-use crate::packing::{Event, Found, Packing, Placement, Transfer};
+use crate::packing::{Costs, Event, Found, Packing, Placement, Transfer};
 
 /// What one request did.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -14,6 +14,8 @@ pub struct Outcome {
     pub transfers: Vec<Transfer>,
     /// The most bins in use at any step. Without moves, the bins at the end.
     pub peak_bins: u64,
+    /// The items that waited, or had lost their host, and have one now.
+    pub placed: Vec<Placement>,
     /// The items of an insert that were stored already.
     pub(crate) found: Vec<Found>,
 }
@@ -47,6 +49,10 @@ pub struct Summary {
     /// With several resources or a cap on items: which of them alone calls for the most bins. It is a
     /// resource's name, `size` for the only one, or `max_items`.
     pub scarce: Option<&'static str>,
+    /// With hosts: what they cost, how little they could, and what is promised.
+    pub costs: Option<Costs>,
+    /// The items that wait for a host. They are among `items`, and in no bound.
+    pub waiting: u64,
 }
 
 /// What keeps a packing from its setting's bound.
@@ -77,6 +83,7 @@ impl Outcome {
         self.placements.clear();
         self.events.clear();
         self.transfers.clear();
+        self.placed.clear();
         self.found.clear();
     }
 }
@@ -91,9 +98,16 @@ impl Summary {
             Some(_) => Hindrance::MaxMoves,
             None => Hindrance::Solver,
         };
-        let has_scarcest = packing.item_count() > 0 && !packing.kinds().is_one_dimensional();
-        let scarcest =
-            packing.demands().enumerate().min_by(|a, b| b.1.total_cmp(&a.1)).filter(|_| has_scarcest);
+        let scarcest = match packing.item_count() {
+            0 => None,
+            _ if settings.has_hosts => packing.scarcest_dimension(),
+            _ if packing.kinds().is_one_dimensional() => None,
+            _ => packing
+                .demands()
+                .enumerate()
+                .min_by(|a, b| b.1.total_cmp(&a.1))
+                .map(|(dimension, _)| dimension),
+        };
         Self {
             items: packing.item_count(),
             bins: figures.bins,
@@ -106,7 +120,9 @@ impl Summary {
             pinned: packing.pin_count(),
             closed_bins: packing.closed_count(),
             widened_by: (figures.slack > settings.slack).then(hindrance),
-            scarce: scarcest.map(|(index, _)| settings.dimension_name(index)),
+            scarce: scarcest.map(|dimension| settings.dimension_name(dimension)),
+            costs: figures.costs,
+            waiting: packing.waiting_count(),
         }
     }
 }

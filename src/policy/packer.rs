@@ -1,15 +1,17 @@
 //! A packing together with its policy.
 
 use super::{
-    Change, Item, Outcome, Proposal, Reconfiguration, RepackOptions, SOUND, Summary, Target,
+    Change, Item, Outcome, Reconfiguration, RepackOptions, SOUND, Summary, Target,
+    answer::placed_by,
     certified::{self, Index, Transaction},
     change::check_items,
+    fleet::{self, Board},
     paper,
 };
 use crate::{
     packing::{
-        BinId, BinSummary, Certificate, Commit, Event, Found, ItemId, Packing, Placement, Policy, Reason,
-        Refusal, Settings, Sizes, Transfers, Violation,
+        BinId, BinSummary, Certificate, Commit, Event, Found, HostSummary, ItemId, Packing, Placement,
+        Policy, Reason, Refusal, Settings, Sizes, Transfers, Violation,
     },
     solver::{Effort, Halt},
 };
@@ -33,7 +35,36 @@ pub struct Packer {
     packing: Packing,
     /// Built by the first change that needs it, since replay and reads do without.
     index: Option<Index>,
+    /// The same for a fleet. At most one of the two is there.
+    board: Option<Board>,
     outcome: Outcome,
+}
+
+/// What a repack's search has found on a frozen copy.
+#[derive(Debug)]
+pub(crate) enum Proposal {
+    Certified(Box<certified::Proposal>),
+    Fleet(fleet::Proposal),
+}
+
+impl Proposal {
+    /// Once `halt` is raised it ends soon.
+    pub fn search(frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
+        match frozen.is_a_fleet() {
+            true => Self::Fleet(fleet::Proposal::search(frozen, options, halt)),
+            false => Self::Certified(certified::Proposal::search(frozen, options, halt).into()),
+        }
+    }
+}
+
+/// A change that both kinds of transaction have under one name.
+macro_rules! either {
+    ($packer:ident, $what:expr, $method:ident($argument:expr)) => {
+        match $packer.packing.is_a_fleet() {
+            true => $packer.change_fleet($what, |change| change.$method($argument)),
+            false => $packer.change($what, |change| change.$method($argument)),
+        }
+    };
 }
 
 impl Packer {
@@ -46,11 +77,23 @@ impl Packer {
             Policy::Certified => settings.slack,
             Policy::Paper(repacker) => paper::guarantee(repacker, &settings).first_bound(),
         };
+        if packing.is_a_fleet() {
+            packing.figures = packing.fleet_figures();
+        }
         Ok(Self::resume(packing))
     }
 
+    /// The same after `setup`, with the events of a store's first commit.
+    pub(crate) fn set_up(settings: Settings, setup: &[Change]) -> Result<(Self, Vec<Event>), Refusal> {
+        let (mut packer, mut events) = (Self::new(settings)?, vec![Event::Created(settings)]);
+        for change in setup {
+            events.extend(packer.decide(change, &Halt::default())?.events);
+        }
+        Ok((packer, events))
+    }
+
     pub(crate) fn resume(packing: Packing) -> Self {
-        Self { packing, index: None, outcome: Outcome::default() }
+        Self { packing, index: None, board: None, outcome: Outcome::default() }
     }
 
     pub(crate) fn packing(&self) -> &Packing {
@@ -59,12 +102,14 @@ impl Packer {
 
     /// Follows a commit that was decided earlier, or elsewhere. `note_commit` comes next.
     pub(crate) fn replay(&mut self, commit: &Commit) -> Result<(), Violation> {
+        self.index.take_if(|_| self.packing.is_a_fleet() || commit.events.iter().any(Event::needs_a_fleet));
         for event in &commit.events {
             match &mut self.index {
                 Some(index) => index.apply(&mut self.packing, event)?,
                 None => self.packing.apply(event)?,
             }
         }
+        Board::catch_up(&mut self.board, &self.packing, &commit.events);
         self.packing.settle(commit.figures)
     }
 
@@ -94,7 +139,17 @@ impl Packer {
             Change::Drain(bins) => self.drain(bins),
             Change::Reopen(bins) => self.reopen(bins),
             Change::Configure(changes) => self.configure(*changes),
+            Change::AddHosts(hosts) => self.change_fleet(HOSTS, |change| change.add_hosts(hosts)),
+            Change::SetHosts(updates) => self.change_fleet(HOSTS, |change| change.set_hosts(updates)),
+            Change::RemoveHosts(names) => self.change_fleet(HOSTS, |change| change.remove_hosts(names)),
+            Change::LoseHosts(names) => self.change_fleet(HOSTS, |change| change.lose_hosts(names)),
+            Change::DrainHosts(names) => self.drain(&self.bins_named(names)?),
+            Change::ReopenHosts(names) => self.reopen(&self.bins_named(names)?),
         }
+    }
+
+    fn bins_named(&self, names: &[String]) -> Result<Vec<BinId>, Refusal> {
+        names.iter().map(|name| self.packing.require_host(name)).collect()
     }
 
     /// What [`apply`](Self::apply) would do, and the figures after it. It looks at every item.
@@ -109,9 +164,20 @@ impl Packer {
         self.name_items(items)?;
         let (was_moving, first_new) = (self.packing.just_moved, self.packing.next_item());
         let before = (self.packing.bin_count(), self.packing.totals.moves);
-        let Outcome { placements, events, found, .. } = &mut self.outcome;
+        let Outcome { placements, events, found, placed, .. } = &mut self.outcome;
         match self.packing.settings().policy {
+            Policy::Certified if self.packing.is_a_fleet() => {
+                self.index = None;
+                fleet::Transaction::run(&mut self.board, &mut self.packing, events, |change| {
+                    change.insert(items, placements)
+                })?;
+                placements.iter_mut().for_each(|each| {
+                    each.host = self.packing.bin_of(each.item).and_then(|bin| self.packing.host_name(bin))
+                });
+                *placed = placed_by(events, &self.packing);
+            }
             Policy::Certified => {
+                self.board.take_if(|_| true);
                 _ = Transaction::run(&mut self.index, &mut self.packing, events, |change| {
                     change.insert(items, placements)
                 })?
@@ -142,7 +208,7 @@ impl Packer {
     fn name_items(&mut self, items: &[Item]) -> Result<(), Refusal> {
         self.outcome.clear();
         let mut next = self.packing.next_item();
-        for (item @ &Item { size, ref sizes, ref key, pinned, .. }, index) in items.iter().zip(0..) {
+        for (item @ &Item { ref key, pinned, .. }, index) in items.iter().zip(0..) {
             let stored = key.as_deref().and_then(|key| self.packing.placement(self.packing.item_of(key)?));
             self.outcome.placements.push(match stored {
                 Some(stored) if stored.all_sizes() != item.all_sizes() => {
@@ -155,14 +221,7 @@ impl Packer {
                 }
                 None => {
                     next.0 += 1;
-                    Placement {
-                        item: ItemId(next.0 - 1),
-                        key: key.clone(),
-                        size,
-                        sizes: sizes.clone(),
-                        bin: BinId::default(),
-                        pinned,
-                    }
+                    item.placement(ItemId(next.0 - 1))
                 }
             });
         }
@@ -192,44 +251,70 @@ impl Packer {
             return Err(Reason::PaperPolicy(what).into());
         }
         self.outcome.clear();
+        self.board = None;
         let before = (self.packing.bin_count(), self.packing.totals.moves);
         let undo = Transaction::run(&mut self.index, &mut self.packing, &mut self.outcome.events, change)?;
         Ok(self.describe(before, &undo))
     }
 
+    /// The same as a fleet makes it.
+    fn change_fleet(
+        &mut self,
+        what: &'static str,
+        change: impl FnOnce(&mut fleet::Transaction) -> Result<(), Refusal>,
+    ) -> Result<&Outcome, Refusal> {
+        if self.packing.settings().policy != Policy::Certified {
+            return Err(Reason::PaperPolicy(what).into());
+        }
+        self.outcome.clear();
+        self.index = None;
+        let before = (self.packing.bin_count(), self.packing.totals.moves);
+        let undo =
+            fleet::Transaction::run(&mut self.board, &mut self.packing, &mut self.outcome.events, change)?;
+        self.outcome.placed = placed_by(&self.outcome.events, &self.packing);
+        Ok(self.describe(before, &undo))
+    }
+
     /// Removes `targets`, all or none. The paper policy takes no removals.
     pub fn remove(&mut self, targets: &[Target]) -> Result<&Outcome, Refusal> {
-        self.change("removals", |change| change.remove(targets))
+        either!(self, "removals", remove(targets))
     }
 
     /// See [`Change::Resize`].
     pub fn resize(&mut self, sizes: &[(Target, Sizes)]) -> Result<&Outcome, Refusal> {
-        self.change("resizes", |change| change.resize(sizes))
+        either!(self, "resizes", resize(sizes))
     }
 
     /// See [`Change::Pin`].
     pub fn pin(&mut self, targets: &[Target]) -> Result<&Outcome, Refusal> {
-        self.change("pins", |change| change.pin(targets))
+        either!(self, "pins", pin(targets))
     }
 
     /// See [`Change::Unpin`].
     pub fn unpin(&mut self, targets: &[Target]) -> Result<&Outcome, Refusal> {
-        self.change("pins", |change| change.unpin(targets))
+        either!(self, "pins", unpin(targets))
     }
 
     /// See [`Change::Drain`].
     pub fn drain(&mut self, bins: &[BinId]) -> Result<&Outcome, Refusal> {
-        self.change("closed bins", |change| change.drain(bins))
+        either!(self, "closed bins", drain(bins))
     }
 
     /// See [`Change::Reopen`].
     pub fn reopen(&mut self, bins: &[BinId]) -> Result<&Outcome, Refusal> {
-        self.change("closed bins", |change| change.reopen(bins))
+        either!(self, "closed bins", reopen(bins))
     }
 
     /// See [`Change::Configure`].
     pub fn configure(&mut self, changes: Reconfiguration) -> Result<&Outcome, Refusal> {
-        self.change("changes to its settings", |change| change.configure(changes))
+        const WHAT: &str = "changes to its settings";
+        if changes
+            .applied_to(self.packing.settings())
+            .is_ok_and(|configuration| configuration.needs_a_fleet())
+        {
+            return self.change_fleet(WHAT, |change| change.configure(changes));
+        }
+        either!(self, WHAT, configure(changes))
     }
 
     /// Packs as tightly as `effort` can. Items move only if that saves a bin.
@@ -253,18 +338,34 @@ impl Packer {
 
     /// Ends a repack, whatever has changed since its copy was frozen.
     pub(crate) fn adopt(&mut self, proposal: &Proposal) -> Result<Outcome, Refusal> {
-        self.change(REPACKS, |change| {
-            change.adopt(proposal);
-            Ok(())
-        })?;
+        match proposal {
+            Proposal::Fleet(proposal) => self.change_fleet(REPACKS, |change| change.adopt(proposal)),
+            // It has become a fleet meanwhile, and what was found may not suit that.
+            Proposal::Certified(_) if self.packing.is_a_fleet() => {
+                self.change_fleet(REPACKS, |change| change.adopt(&fleet::Proposal::default()))
+            }
+            Proposal::Certified(proposal) => self.change(REPACKS, |change| {
+                change.adopt(proposal);
+                Ok(())
+            }),
+        }?;
         Ok(std::mem::take(&mut self.outcome))
+    }
+
+    /// A repack as a fleet makes it, even of bins that are all alike.
+    pub(super) fn repack_as_fleet(
+        &mut self,
+        options: RepackOptions,
+        halt: &Halt,
+    ) -> Result<Outcome, Refusal> {
+        self.adopt(&Proposal::Fleet(fleet::Proposal::search(self.freeze_for_repack()?, options, halt)))
     }
 
     /// Whether `changes` are sure to run no solver.
     pub(crate) fn is_quick<'a>(&self, mut changes: impl Iterator<Item = &'a Change>) -> bool {
         let single = |change: &Change| {
             matches!(change, Change::Insert(_) | Change::Remove(_))
-                && !change.targets().any(|target| matches!(target, Target::Bin(_)))
+                && !change.targets().any(|target| matches!(target, Target::Bin(_) | Target::Host(_)))
         };
         let items = changes.try_fold(0, |items, change| single(change).then(|| items + change.len() as u64));
         items.is_some_and(|items| match self.packing.settings().policy {
@@ -290,6 +391,11 @@ impl Packer {
         self.packing.bins()
     }
 
+    /// Every host and kind with what is on it, by rising id. It looks at every item.
+    pub fn hosts(&self) -> Vec<HostSummary> {
+        self.packing.hosts()
+    }
+
     /// The figures, in constant time.
     pub fn summary(&self) -> Summary {
         Summary::of(&self.packing)
@@ -307,3 +413,4 @@ impl Packer {
 }
 
 const REPACKS: &str = "repacks on request";
+const HOSTS: &str = "hosts";

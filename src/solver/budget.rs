@@ -93,6 +93,10 @@ impl Budget {
         result
     }
 
+    pub fn is_halted(&self) -> bool {
+        self.halt.is_raised()
+    }
+
     pub fn is_spent(&self) -> bool {
         self.steps == 0 || self.halt.is_raised()
     }

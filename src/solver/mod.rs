@@ -30,6 +30,7 @@ pub use budget::Halt;
 pub use goals::stock::{Stock, StockCertificate};
 pub(crate) use layout::{Layout, Sorted};
 pub(crate) use listing::Listing;
+pub(crate) use lp::fleet::{Class, FleetLp, HostKind};
 pub(crate) use methods::dive::pack_by_lp;
 pub(crate) use methods::exchange::{Consolidation, Donors};
 pub use options::{Effort, PackOptions};

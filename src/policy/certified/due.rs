@@ -46,7 +46,7 @@ pub(super) fn finish_unless_due(packing: &mut Packing) -> Option<Urgency> {
     if goes_on || begins {
         return Some(Urgency::Early);
     }
-    packing.figures = Figures { bins, lower_bound, bound, slack };
+    packing.figures = Figures { bins, lower_bound, bound, slack, costs: None };
     None
 }
 

@@ -29,5 +29,6 @@ pub(super) use due::needs_no_repair_after;
 pub(super) use index::Index;
 pub(crate) use proposal::Proposal;
 pub(super) use transaction::Transaction;
+pub(super) use tuning::proof_search;
 
 use super::SOUND;

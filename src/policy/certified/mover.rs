@@ -1,6 +1,6 @@
 //! Makes the moves of one commit, plan by plan, and logs them.
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 
 use super::{
     SOUND,
@@ -130,15 +130,8 @@ impl<'a> Mover<'a> {
                 placement.bin = self.packing.bin_of(placement.item).expect(SOUND);
             }
         }
-        // An item moves at most once in an event, so a detour takes two.
-        let (mut repacks, mut rest) = (Vec::new(), &self.made[..]);
-        while !rest.is_empty() {
-            let mut seen = HashSet::new();
-            let len = rest.iter().take_while(|step| seen.insert(step.item)).count();
-            let moves = rest.split_off(..len).expect(SOUND);
-            self.packing.count_repack(moves);
-            repacks.push(Event::Repacked(moves.to_vec()));
-        }
+        let repacks: Vec<Event> = Event::repacks(&self.made).collect();
+        repacks.iter().for_each(|repack| self.packing.count_repack(repack.moves()));
         events.splice(at..at, repacks);
     }
 }

@@ -177,3 +177,8 @@ pub(super) fn search(settings: &Settings, lower_bound: u64, care: Care) -> Searc
 pub(super) fn suited(search: &Search, problem: &Problem) -> Search {
     Search { classes_max: if problem.is_narrow() { NARROW_CLASSES } else { search.classes_max }, ..*search }
 }
+
+/// The usual search for a proof that `problem` needs more than `lower_bound` bins.
+pub(in crate::policy) fn proof_search(settings: &Settings, lower_bound: u64, problem: &Problem) -> Search {
+    suited(&search(settings, lower_bound, Care::Usual), problem)
+}

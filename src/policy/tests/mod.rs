@@ -1,5 +1,7 @@
+mod fleets;
 mod model;
 mod rearranging;
+pub(crate) mod world;
 
 use fastrand::Rng;
 use model::Followed;

@@ -83,6 +83,8 @@ impl Followed {
                         sizes: item.sizes.clone(),
                         from: step.from,
                         to: step.to,
+                        from_host: None,
+                        to_host: None,
                     });
                     self.put(Placement { bin: step.to, ..item });
                 }
@@ -108,6 +110,11 @@ impl Followed {
             }
             Event::Created(_) => panic!("only a store logs its creation"),
             Event::Repacked(_) => {}
+            Event::HostSet(..)
+            | Event::HostRemoved(_)
+            | Event::Placed(..)
+            | Event::Reported(_)
+            | Event::Priced(_) => panic!("{event:?} is for a fleet"),
             Event::Resized { item, size, ref sizes } => {
                 let former = self.take(item);
                 self.put(Placement { size, sizes: sizes.clone(), ..former });

@@ -10,6 +10,7 @@
 //! With one resource, a free column hands a class's slot down to the next smaller class. That keeps
 //! prices in the order of size, which saves most pivots (Valério de Carvalho, 2005).
 
+pub(super) mod fleet;
 mod neighbours;
 mod pivots;
 mod pricer;

@@ -8,16 +8,16 @@ mod members;
 mod planned;
 mod room_tree;
 mod rooms;
-mod unused;
 mod worths;
 
 use smallvec::SmallVec;
 
 pub(super) use self::planned::PlannedRooms;
 pub(super) use self::rooms::{Rooms, weights};
-use self::{histogram::Histogram, members::Members, unused::Unused};
+use self::{histogram::Histogram, members::Members};
 use super::{SOUND, due};
 use crate::packing::{Amount, BinId, Event, IdMap, ItemId, Move, Packing, Placement, Violation};
+use crate::policy::unused::Unused;
 
 #[derive(Debug)]
 pub(in crate::policy) struct Index {

@@ -26,8 +26,10 @@ impl Transaction<'_> {
         // A stored item is pinned where it is, before a repair could move it.
         stored_pins.into_iter().for_each(|item| self.emit(Event::Pinned(item)));
         let new = items.iter().zip(&mut *placements).filter(|(_, placement)| placement.item >= first_new);
-        let new: Vec<(&Item, &mut Placement)> = new.collect();
-        let named = self.rooms_of_named_bins(new.iter().map(|(item, _)| *item))?;
+        let new = new.map(|(item, placement)| Ok((item, item.named_bin(self.packing)?, placement)));
+        let new: Vec<(&Item, Option<BinId>, &mut Placement)> = new.collect::<Result<_, Refusal>>()?;
+        let named =
+            self.rooms_of_named_bins(new.iter().filter_map(|(item, bin, _)| Some((*item, (*bin)?))))?;
         if named.is_empty() {
             self.insert_anywhere(placements);
             new_pins.into_iter().for_each(|item| self.emit(Event::Pinned(item)));
@@ -37,8 +39,8 @@ impl Transaction<'_> {
         let bins: Vec<BinId> = named.keys().copied().collect();
         let mut left = PlannedRooms::new(self.packing.kinds(), named);
         self.index.withhold(self.packing, bins.into_iter(), |index, packing| {
-            for (item, placement) in new {
-                match item.bin.or_else(|| left.place(&packing.kinds().measure(item.all_sizes()))) {
+            for (item, bin, placement) in new {
+                match bin.or_else(|| left.place(&packing.kinds().measure(item.all_sizes()))) {
                     Some(bin) => index.put(packing, placement, bin),
                     None => index.place(packing, placement),
                 }
@@ -69,10 +71,10 @@ impl Transaction<'_> {
     /// The room that each bin has left once it has taken the items that name it.
     fn rooms_of_named_bins<'i>(
         &self,
-        items: impl Iterator<Item = &'i Item>,
+        items: impl Iterator<Item = (&'i Item, BinId)>,
     ) -> Result<HashMap<BinId, Amount>, Refusal> {
         let (mut rooms, settings) = (HashMap::new(), self.packing.settings());
-        for (item, bin) in items.filter_map(|item| Some((item, item.bin?))) {
+        for (item, bin) in items {
             let room = rooms.entry(bin).or_insert_with(|| self.packing.room(bin));
             let left = match self.packing.reserve(bin, room, &self.packing.kinds().measure(item.all_sizes()))
             {

@@ -15,8 +15,8 @@ use super::{
     repair::Repair,
 };
 use crate::{
-    packing::{Amount, BinId, Event, ItemId, Move, Packing, Reason, Refusal, quoted},
-    policy::{Reconfiguration, Target},
+    packing::{Amount, BinId, Event, ItemId, Move, Packing, Reason, Refusal},
+    policy::{Reconfiguration, Target, targets},
 };
 
 /// One change under way.
@@ -77,49 +77,8 @@ impl<'a> Transaction<'a> {
         self.finish();
     }
 
-    /// `item 3 ("web")`.
-    fn name(&self, item: ItemId) -> String {
-        format!(
-            "item {item}{}",
-            self.packing.key_of(item).map_or(String::new(), |key| format!(" ({})", quoted(key)))
-        )
-    }
-
-    /// The items that `targets` name, by rising id.
     fn items_of<'t>(&self, targets: impl Iterator<Item = &'t Target>) -> Result<Vec<ItemId>, Refusal> {
-        let (mut items, mut bins, mut named) = (Vec::new(), Vec::new(), false);
-        for target in targets {
-            named = true;
-            match target {
-                Target::Bin(bin) => bins.push(*bin),
-                _ => items.push(target.item_in(self.packing)?),
-            }
-        }
-        if !named {
-            return Err(Refusal::invalid("nothing is named; give at least one key or item"));
-        }
-        if !bins.is_empty() {
-            items.extend(self.known_bins(&bins)?.into_iter().flat_map(|bin| self.index.members.of(bin)));
-        }
-        items.sort_unstable();
-        match items.windows(2).find(|pair| pair[0] == pair[1]) {
-            Some(twice) => {
-                Err(Refusal::invalid(format!("{} is named twice; name each once", self.name(twice[0]))))
-            }
-            None => Ok(items),
-        }
-    }
-
-    /// `bins` by rising id, if each holds an item or is closed.
-    fn known_bins(&self, bins: &[BinId]) -> Result<Vec<BinId>, Refusal> {
-        bins.iter().try_for_each(|&bin| self.packing.require_bin(bin))?;
-        let mut bins = bins.to_vec();
-        bins.sort_unstable();
-        match bins.windows(2).find(|pair| pair[0] == pair[1]) {
-            Some(twice) => Err(Refusal::invalid(format!("bin {} is named twice; name each once", twice[0]))),
-            None if bins.is_empty() => Err(Refusal::invalid("no bin is named; give at least one")),
-            None => Ok(bins),
-        }
+        targets::items_of(targets, self.packing, |bin| self.index.members.of(bin).collect())
     }
 
     pub fn remove(&mut self, targets: &[Target]) -> Result<(), Refusal> {
@@ -200,14 +159,15 @@ impl<'a> Transaction<'a> {
     }
 
     pub fn drain(&mut self, bins: &[BinId]) -> Result<(), Refusal> {
-        let mut bins = self.known_bins(bins)?;
+        let mut bins = targets::known_bins(bins, self.packing)?;
         bins.retain(|&bin| !self.packing.is_closed(bin));
         let pinned = bins
             .iter()
             .flat_map(|&bin| self.index.members.of(bin))
             .find(|&item| self.packing.is_pinned(item));
         if let Some(pinned) = pinned {
-            return Err(Reason::HoldsPinned { bin: self.bin_of(pinned), item: self.name(pinned) }.into());
+            let (bin, item) = (self.bin_of(pinned), targets::name(pinned, self.packing));
+            return Err(Reason::HoldsPinned { bin, host: self.packing.describe_bin(bin), item }.into());
         }
         self.evacuate(&bins, bins.iter().flat_map(|&bin| self.movable(bin)).collect());
         bins.into_iter().for_each(|bin| self.emit(Event::Closed(bin)));
@@ -216,7 +176,7 @@ impl<'a> Transaction<'a> {
     }
 
     pub fn reopen(&mut self, bins: &[BinId]) -> Result<(), Refusal> {
-        let mut bins = self.known_bins(bins)?;
+        let mut bins = targets::known_bins(bins, self.packing)?;
         bins.retain(|&bin| self.packing.is_closed(bin));
         bins.into_iter().for_each(|bin| self.emit(Event::Reopened(bin)));
         self.finish();

@@ -7,7 +7,10 @@ use hashbrown::HashMap;
 use super::{SOUND, Transaction};
 use crate::{
     packing::{Amount, BinId, Event, ItemId, Reason, Refusal, Sizes},
-    policy::Target,
+    policy::{
+        Target,
+        targets::{self, Resize},
+    },
 };
 
 /// Of the neighbours that are large enough in all, this many are tried for one that is so in each resource.
@@ -16,17 +19,10 @@ const NEIGHBOURS_TRIED_MAX: usize = 256;
 /// The items that can move, by size, for each bin in which a pinned item has needed room.
 type Neighbours = HashMap<BinId, BTreeSet<(Amount, ItemId)>>;
 
-/// An item that is to have new `sizes`, and so to take `amount` in place of `former`.
-struct Resize<'a> {
-    item: ItemId,
-    sizes: &'a [u64],
-    amount: Amount,
-    former: Amount,
-}
-
 impl Transaction<'_> {
     pub fn resize(&mut self, sizes: &[(Target, Sizes)]) -> Result<(), Refusal> {
-        let mut resizes = self.checked_resizes(sizes)?;
+        self.items_of(sizes.iter().map(|(target, _)| target))?;
+        let mut resizes = targets::resizes(sizes, self.packing)?;
         // By growth, so that what shrinks makes room first, and as many as can stay do.
         resizes.sort_by_key(|resize| i128::from(resize.amount.size) - i128::from(resize.former.size));
         resizes.retain(|resize| !self.resize_in_place(resize));
@@ -41,23 +37,6 @@ impl Transaction<'_> {
         }
         self.finish();
         Ok(())
-    }
-
-    /// The items whose sizes change.
-    fn checked_resizes<'a>(&self, sizes: &'a [(Target, Sizes)]) -> Result<Vec<Resize<'a>>, Refusal> {
-        self.items_of(sizes.iter().map(|(target, _)| target))?;
-        let mut resizes = Vec::new();
-        for (target, sizes) in sizes {
-            let (item, sizes) = (target.item_in(self.packing)?, sizes.or(&0));
-            if !self.packing.settings().allows(sizes) {
-                let objection = self.packing.settings().objection(sizes);
-                return Err(Refusal::invalid(format!("resized, {} {objection}", self.name(item))));
-            }
-            let (amount, former) =
-                (self.packing.kinds().measure(sizes), self.packing.item(item).expect(SOUND).0);
-            resizes.extend((amount != former).then_some(Resize { item, sizes, amount, former }));
-        }
-        Ok(resizes)
     }
 
     /// Tells whether it fitted.
@@ -92,7 +71,7 @@ impl Transaction<'_> {
             let mut large = neighbours.range((lacking, ItemId(0))..).take(NEIGHBOURS_TRIED_MAX);
             let enough = large.find(|(other, _)| amount.fits_with(&room, other));
             let Some(next) = enough.or(neighbours.last()).cloned() else {
-                return Err(Reason::PinnedTooLarge { bin, item: self.name(*item) }.into());
+                return Err(Reason::PinnedTooLarge { bin, item: targets::name(*item, self.packing) }.into());
             };
             neighbours.remove(&next);
             room += &next.0;

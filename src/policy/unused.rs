@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::packing::BinId;
 
 /// Ranges of ids, each from its value to its key. The last is endless.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Unused(BTreeMap<u64, u64>);
 
 impl Default for Unused {
@@ -23,6 +23,11 @@ impl Unused {
     #[inline]
     pub fn lowest(&self) -> BinId {
         BinId(self.0.first_key_value().map_or(1, |(_, &first)| first))
+    }
+
+    /// The lowest from `least` on.
+    pub fn first_from(&self, least: BinId) -> BinId {
+        self.0.range(least.0..).next().map_or(least, |(_, &first)| least.max(BinId(first)))
     }
 
     #[inline]

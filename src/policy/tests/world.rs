@@ -1,0 +1,260 @@
+//! A plain model of a fleet. It carries out each event for real, and checks each by counting afresh.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use fastrand::Rng;
+
+use crate::{
+    packing::{BinId, Event, Host, ItemId, Placement, Refusal, Resource, Settings, Sizes},
+    policy::{Change, HostUpdate, Item, Outcome, Packer, Reconfiguration, RepackOptions, Target},
+    solver::Effort,
+};
+
+pub struct World {
+    pub packer: Packer,
+    pub hosts: BTreeMap<BinId, Host>,
+    pub items: BTreeMap<ItemId, Placement>,
+    pub closed: BTreeSet<BinId>,
+    names: u64,
+}
+
+pub fn settings(resources: usize) -> Settings {
+    Settings::for_hosts(&["cpu", "memory", "gpu"].map(|name| Resource::new(name, 0))[..resources]).unwrap()
+}
+
+impl World {
+    pub fn new(settings: Settings) -> Self {
+        let (hosts, items, closed) = Default::default();
+        Self { packer: Packer::new(settings).unwrap(), hosts, items, closed, names: 0 }
+    }
+
+    pub fn host(&self, bin: BinId) -> &Host {
+        let (id, host) = self.hosts.range(..=bin).next_back().unwrap();
+        let number = bin.0 - id.0;
+        assert!(if host.is_kind() {
+            (1..=host.count.unwrap_or(999_999).into()).contains(&number)
+        } else {
+            number == 0
+        });
+        host
+    }
+
+    pub fn on(&self, bin: BinId) -> impl Iterator<Item = &Placement> {
+        self.items.values().filter(move |item| item.bin == bin)
+    }
+
+    /// Whether `bin` could take `item` beside what else it holds, with so much of it kept free.
+    pub fn admits(&self, bin: BinId, item: &Placement, headroom_millionths: u64) -> bool {
+        let (host, all) = (
+            self.host(bin),
+            Vec::from_iter(self.on(bin).filter(|other| other.item != item.item).chain([item])),
+        );
+        let fits = |(at, capacity): (usize, &u64)| {
+            all.iter().map(|each| each.all_sizes()[at]).sum::<u64>() * 1_000_000
+                <= capacity * (1_000_000 - headroom_millionths)
+        };
+        !self.closed.contains(&bin)
+            && host.capacity.iter().enumerate().all(fits)
+            && host.max_items.is_none_or(|cap| all.len() <= cap as usize)
+    }
+
+    fn put(&mut self, item: Placement, headroom_millionths: u64) {
+        assert!(
+            item.is_waiting() || self.admits(item.bin, &item, headroom_millionths),
+            "{item:?} does not fit"
+        );
+        self.items.insert(item.item, item);
+    }
+
+    fn apply(&mut self, event: &Event) {
+        let headroom = self.packer.settings().headroom_millionths.into();
+        match *event {
+            Event::Inserted(ref new) => self.put(new.clone(), 0),
+            Event::Removed(item) => drop(self.items.remove(&item).unwrap()),
+            Event::Repacked(ref moves) => {
+                for step in moves {
+                    let item = self.items[&step.item].clone();
+                    assert!(
+                        item.bin == step.from && step.to != step.from && !item.pinned && !item.is_waiting()
+                    );
+                    self.put(Placement { bin: step.to, ..item }, headroom);
+                }
+            }
+            Event::Placed(item, bin) => {
+                assert!(self.items[&item].is_waiting());
+                self.put(Placement { bin, ..self.items[&item].clone() }, headroom);
+            }
+            Event::Resized { item, size, ref sizes } => {
+                let (old, new) = (
+                    self.items[&item].clone(),
+                    Placement { size, sizes: sizes.clone(), ..self.items[&item].clone() },
+                );
+                self.items.insert(item, new.clone());
+                for at in (0..new.all_sizes().len())
+                    .filter(|&at| new.all_sizes()[at] > old.all_sizes()[at] && !new.is_waiting())
+                {
+                    assert!(
+                        self.on(new.bin).map(|each| each.all_sizes()[at]).sum::<u64>()
+                            <= self.host(new.bin).capacity[at]
+                    );
+                }
+            }
+            Event::Reported(ref fact) => {
+                let pinned = self.items.get(&fact.item).is_some_and(|known| known.pinned);
+                self.items.insert(fact.item, Placement { pinned, ..fact.clone() });
+            }
+            Event::Pinned(item) | Event::Unpinned(item) => {
+                self.items.get_mut(&item).unwrap().pinned = matches!(event, Event::Pinned(_))
+            }
+            Event::Closed(bin) => assert!(self.on(bin).count() == 0 && self.closed.insert(bin)),
+            Event::Reopened(bin) => assert!(self.closed.remove(&bin)),
+            Event::HostSet(id, ref host) => {
+                self.hosts.insert(id, Host::clone(host));
+                self.closed.retain(|bin| {
+                    bin.0 / 1_000_000 * 1_000_000 != id.0
+                        || host.count.is_none_or(|count| bin.0 - id.0 <= count.into())
+                });
+            }
+            Event::HostRemoved(id) => {
+                self.hosts.remove(&id).unwrap();
+                self.closed.retain(|&bin| bin != id && bin.0 / 1_000_000 * 1_000_000 != id.0);
+            }
+            Event::Created(_) | Event::Certified(_) | Event::Configured(_) | Event::Priced(_) => {}
+        }
+    }
+
+    pub fn bins_in_use(&self) -> BTreeSet<BinId> {
+        self.items.values().filter(|item| !item.is_waiting()).map(|item| item.bin).collect()
+    }
+
+    /// Every host that is in use or could be next.
+    pub fn bins(&self) -> Vec<BinId> {
+        let most = self.items.len() as u32 + self.closed.len() as u32 + 1;
+        let of_row = |(id, host): (&BinId, &Host)| match host.count {
+            Some(1) => id.0..=id.0,
+            count => id.0 + 1..=id.0 + u64::from(count.unwrap_or(most)),
+        };
+        self.hosts.iter().flat_map(of_row).map(BinId).collect()
+    }
+
+    /// In billionths.
+    pub fn cost(&self, bins: impl IntoIterator<Item = BinId>) -> u64 {
+        bins.into_iter()
+            .map(|bin| self.host(bin))
+            .map(|host| host.cost * 10u64.pow(9 - host.cost_decimals))
+            .sum()
+    }
+
+    pub fn try_change(&mut self, change: &Change) -> Result<Outcome, Refusal> {
+        let result = self.packer.apply(change).cloned();
+        result.iter().flat_map(|outcome| &outcome.events).for_each(|event| self.apply(event));
+        let stored = self.packer.placements().map(|each| Placement { host: None, ..each });
+        assert!(stored.eq(self.items.values().cloned()), "{change:?} gave {result:?}");
+        let (summary, settings, in_use) = (self.packer.summary(), self.packer.settings(), self.bins_in_use());
+        let costs = summary.costs.unwrap();
+        let (unit, dearest) =
+            (10u64.pow(9 - costs.decimals), in_use.iter().map(|&bin| self.cost([bin])).fold(0, u64::max));
+        assert_eq!((costs.cost * unit, summary.bins), (self.cost(in_use.clone()), in_use.len() as u64));
+        assert_eq!(
+            costs.bound,
+            costs.lower_bound
+                + costs.lower_bound * settings.epsilon_millionths / 1_000_000
+                + summary.slack * dearest / unit
+        );
+        assert!(costs.lower_bound <= costs.cost && costs.cost <= costs.bound);
+        let own_accord = !matches!(change, Change::Resize(_) | Change::Drain(_) | Change::Repack(_));
+        let moves = result.as_ref().map_or(0, |outcome| outcome.transfers.len());
+        assert!(!own_accord || settings.max_moves.is_none_or(|limit| moves <= limit as usize));
+        for item in self.items.values().filter(|item| item.is_waiting()) {
+            let room = self
+                .bins()
+                .into_iter()
+                .find(|&bin| self.admits(bin, item, settings.headroom_millionths.into()));
+            assert_eq!(room, None, "{item:?} still waits after {change:?}");
+        }
+        result
+    }
+
+    pub fn change(&mut self, change: Change) -> Outcome {
+        self.try_change(&change).unwrap()
+    }
+
+    fn sizes(&self, rng: &mut Rng, most: u64) -> Vec<u64> {
+        self.packer
+            .settings()
+            .capacities()
+            .iter()
+            .map(|_| rng.u64(most / 8..=most) * u64::from(rng.u8(..12) > 0))
+            .collect()
+    }
+
+    pub fn random_host(&mut self, rng: &mut Rng) -> Host {
+        self.names += 1;
+        let count = [Some(1), Some(1), Some(1), Some(rng.u32(2..5)), Some(rng.u32(2..5)), None]
+            [rng.usize(..if self.names.is_multiple_of(3) { 6 } else { 5 })];
+        let host = Host::new(format!("h{}", self.names), self.sizes(rng, 120))
+            .with_count(count)
+            .with_cost(rng.u64(..40), rng.u32(..2));
+        Host { max_items: (rng.u8(..4) == 0).then(|| rng.u32(1..6)), ..host }
+    }
+
+    pub fn random_item(&self, rng: &mut Rng) -> Item {
+        Item::sized(self.sizes(rng, 45))
+    }
+
+    /// It may well be refused.
+    pub fn random_change(&mut self, rng: &mut Rng) -> Change {
+        let count = if rng.u8(..10) == 0 { rng.usize(2..8) } else { 1 };
+        let items: Vec<Target> =
+            rng.choose_multiple(self.items.keys(), count).into_iter().map(|&id| id.into()).collect();
+        let names: Vec<String> = rng
+            .choose_multiple(self.hosts.values(), count.min(2))
+            .into_iter()
+            .map(|host| host.name.to_string())
+            .collect();
+        let bins = rng.choose_multiple(self.bins_in_use(), count.min(2));
+        let item = |rng: &mut Rng| {
+            let bin = rng.choice(self.bins()).filter(|_| rng.u8(..8) == 0);
+            Item { bin, pinned: rng.u8(..15) == 0, may_wait: rng.bool(), ..self.random_item(rng) }
+        };
+        match rng.u8(..100) {
+            _ if self.hosts.len() < 3 => Change::AddHosts(vec![self.random_host(rng)]),
+            0..3 => Change::AddHosts((0..count).map(|_| self.random_host(rng)).collect()),
+            3..5 => Change::RemoveHosts(names),
+            5 => Change::LoseHosts(names),
+            6 => Change::LoseHosts(
+                bins.iter()
+                    .filter_map(|&bin| Some(self.packer.packing().host_name(bin)?.to_string()))
+                    .collect(),
+            ),
+            7..9 => Change::SetHosts(
+                names.iter().map(|name| HostUpdate::new(name).with_capacity(self.sizes(rng, 120))).collect(),
+            ),
+            9 => Change::SetHosts(
+                names.iter().map(|name| HostUpdate::new(name).with_cost(rng.u64(..400), 2)).collect(),
+            ),
+            10 => Change::SetHosts(
+                names.iter().map(|name| HostUpdate::new(name).with_count(Some(rng.u32(..5)))).collect(),
+            ),
+            11..14 => Change::Drain(bins),
+            14..17 => Change::Reopen(rng.choose_multiple(self.closed.iter().copied(), count)),
+            17..19 => Change::Pin(items),
+            19..22 => Change::Unpin(items),
+            22..24 => {
+                let changes = Reconfiguration::default()
+                    .with_slack(rng.u64(1..3))
+                    .with_max_moves(rng.bool().then(|| rng.u32(..6)));
+                Change::Configure(changes.with_headroom_millionths(100_000 * rng.u32(..2)))
+            }
+            24 => Change::Repack(RepackOptions {
+                max_moves: rng.bool().then_some(4),
+                ..Effort::default().into()
+            }),
+            25..33 => Change::Resize(
+                items.into_iter().map(|item| (item, Sizes::from(&self.sizes(rng, 60)[..]))).collect(),
+            ),
+            33..60 => Change::Remove(items),
+            _ => Change::Insert((0..count).map(|_| item(rng)).collect()),
+        }
+    }
+}
