@@ -7,7 +7,7 @@ use std::{collections::HashMap, time::Duration};
 use proto::{LogRequest, Placement, event::Kind, packing_service_client::PackingServiceClient};
 use tonic::{Code, Status, transport::Channel};
 
-#[allow(clippy::all, missing_docs)]
+#[allow(clippy::all, missing_docs, dead_code)]
 mod proto {
     tonic::include_proto!("packlog.v1");
 }
@@ -67,7 +67,17 @@ impl Mirror {
             Kind::Unpinned(pin) => drop(self.items.entry(pin.item).and_modify(|item| item.pinned = false)),
             Kind::Closed(closed) => println!("take bin {} out of service", closed.bin),
             Kind::Reopened(reopened) => println!("put bin {} back into service", reopened.bin),
-            Kind::Created(_) | Kind::Certified(_) | Kind::Configured(_) => {}
+            Kind::Placed(placed) => {
+                println!("put item {}, which has waited, into bin {}", placed.item, placed.bin);
+                self.items.entry(placed.item).and_modify(|item| item.bin = placed.bin);
+            }
+            Kind::Reported(mut item) => {
+                item.pinned = self.items.get(&item.item).is_some_and(|known| known.pinned);
+                self.items.insert(item.item, item);
+            }
+            Kind::HostSet(host) => println!("host {:?} has the id {}", host.name, host.id),
+            Kind::HostRemoved(host) => println!("forget the host with the id {}", host.bin),
+            Kind::Created(_) | Kind::Certified(_) | Kind::Configured(_) | Kind::Priced(_) => {}
         }
     }
 }

@@ -8,11 +8,11 @@ use std::collections::VecDeque;
 use hashbrown::HashMap;
 use prost::Message;
 
-pub use crate::messages::proto;
+pub use crate::messages::{fleet::pack_fleet, proto};
 use crate::{
     log::{Chain, REQUEST_WINDOW, snapshot},
-    messages::{convert, writes},
-    packing::{BinId, Reason, Refusal, Revision, quoted},
+    messages::{convert, fleet, writes},
+    packing::{Reason, Refusal, Revision, quoted},
     policy::{Answer, Packer},
     solver::Halt,
 };
@@ -24,6 +24,29 @@ pub struct MemoryStore {
     answered: HashMap<String, Answered>,
     /// Those ids, oldest first.
     request_ids: VecDeque<String>,
+}
+
+/// The calls that only read, each with what its request says.
+#[derive(serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Read {
+    Size {},
+    Bins {},
+    Hosts {},
+    Certificate {},
+    Locate(proto::locate_request::Target),
+    Packing(proto::PackingRequest),
+}
+
+#[derive(serde::Serialize)]
+#[serde(untagged)]
+pub enum Reply {
+    Size(proto::SizeResponse),
+    Bins(proto::BinsResponse),
+    Hosts(proto::HostsResponse),
+    Certificate(proto::CertificateResponse),
+    Locate(proto::LocateResponse),
+    Packing(proto::PackingResponse),
 }
 
 #[derive(Clone, Message)]
@@ -56,8 +79,10 @@ fn unreadable(cause: impl std::fmt::Display) -> Refusal {
 }
 
 impl MemoryStore {
-    pub fn new(settings: &proto::Settings) -> Result<Self, Refusal> {
-        Ok(Self::of(Packer::new(convert::settings_or_defaults(settings)?.accept()?)?, Revision(0)))
+    pub fn new(mut request: proto::CreateStoreRequest) -> Result<Self, Refusal> {
+        let setup = fleet::setup(&mut request)?;
+        let settings = convert::settings_or_defaults(&request.settings.unwrap_or_default())?.accept()?;
+        Ok(Self::of(Packer::set_up(settings, &setup)?.0, Revision(0)))
     }
 
     fn of(packer: Packer, revision: Revision) -> Self {
@@ -113,29 +138,31 @@ impl MemoryStore {
         }
     }
 
-    pub fn size(&self) -> proto::SizeResponse {
-        convert::size_response(self.packer.summary(), self.revision)
-    }
-
-    pub fn locate(&self, target: proto::locate_request::Target) -> Result<proto::LocateResponse, Refusal> {
-        let placement = self.packer.locate(&convert::located(Some(target))?)?;
-        Ok(proto::LocateResponse { placement: Some((&placement).into()), revision: self.revision.0 })
-    }
-
-    pub fn packing(&self, bin: Option<u64>) -> Result<proto::PackingResponse, Refusal> {
-        let placements = match bin {
-            Some(bin) => self.packer.packing().contents(BinId(bin))?.iter().map(Into::into).collect(),
-            None => self.packer.placements().map(|placement| (&placement).into()).collect(),
-        };
-        Ok(proto::PackingResponse { revision: self.revision.0, placements })
-    }
-
-    pub fn bins(&self) -> proto::BinsResponse {
-        proto::BinsResponse { revision: self.revision.0, bins: self.packer.bins().map(Into::into).collect() }
-    }
-
-    pub fn certificate(&self) -> proto::CertificateResponse {
-        convert::certificate_response(&self.packer, self.revision)
+    pub fn read(&self, read: Read) -> Result<Reply, Refusal> {
+        let (packer, Revision(revision)) = (&self.packer, self.revision);
+        Ok(match read {
+            Read::Size {} => Reply::Size(convert::size_response(packer.summary(), self.revision)),
+            Read::Bins {} => {
+                Reply::Bins(proto::BinsResponse { revision, bins: packer.bins().map(Into::into).collect() })
+            }
+            Read::Hosts {} => Reply::Hosts(proto::HostsResponse {
+                revision,
+                hosts: packer.hosts().into_iter().flat_map(fleet::host_states).collect(),
+            }),
+            Read::Certificate {} => Reply::Certificate(convert::certificate_response(packer, self.revision)),
+            Read::Locate(target) => {
+                let placement = packer.locate(&convert::located(Some(target))?)?;
+                Reply::Locate(proto::LocateResponse { placement: Some((&placement).into()), revision })
+            }
+            Read::Packing(asked) => {
+                let placements = convert::selected(packer.packing(), &asked)?
+                    .unwrap_or_else(|| packer.placements().collect());
+                Reply::Packing(proto::PackingResponse {
+                    revision,
+                    placements: placements.iter().map(Into::into).collect(),
+                })
+            }
+        })
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {

@@ -6,6 +6,7 @@ use super::{
 };
 use crate::{
     log::{Flaw, export},
+    messages::fleet,
     packing::{BinId, Commit, Configuration, Event, Figures, Found, ItemId, Move, Receipt, Revision},
     policy::answer_bytes,
 };
@@ -39,6 +40,10 @@ impl Splitter {
         self.part(bytes).events.push(proto::Event { kind: Some(kind) });
     }
 
+    fn add_measured(&mut self, kind: Kind) {
+        self.add(kind.encoded_len().max(ENTRY_BYTES), kind);
+    }
+
     fn add_moves(&mut self, moves: &[Move]) {
         if moves.is_empty() {
             self.add(ENTRY_BYTES, Kind::Repacked(proto::Repacked::default()));
@@ -54,7 +59,8 @@ impl Splitter {
 }
 
 pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
-    let (Figures { bins, lower_bound, bound, slack }, receipt) = (commit.figures, commit.receipt.as_ref());
+    let (Figures { bins, lower_bound, bound, slack, costs }, receipt) =
+        (commit.figures, commit.receipt.as_ref());
     let blank = proto::Commit {
         revision: commit.revision.0,
         time: export::show_time(commit.time_ms),
@@ -65,6 +71,7 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
         lower_bound,
         bound,
         slack,
+        costs: costs.map(Into::into),
         checkpoint: commit
             .checkpoint
             .map(|each| proto::Checkpoint { revision: each.revision.0, digest: hex::encode(each.digest) }),
@@ -95,12 +102,26 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
             }
             Event::Closed(bin) => splitter.add(ENTRY_BYTES, Kind::Closed(proto::Closed { bin: bin.0 })),
             Event::Reopened(bin) => splitter.add(ENTRY_BYTES, Kind::Reopened(proto::Closed { bin: bin.0 })),
-            &Event::Configured(Configuration { epsilon_millionths, slack, max_moves }) => {
-                splitter.add(
-                    ENTRY_BYTES,
-                    Kind::Configured(proto::Configured { epsilon_millionths, slack, max_moves }),
-                );
+            &Event::Configured(Configuration {
+                epsilon_millionths,
+                slack,
+                max_moves,
+                headroom_millionths,
+            }) => {
+                splitter.add_measured(Kind::Configured(proto::Configured {
+                    epsilon_millionths,
+                    slack,
+                    max_moves,
+                    headroom_millionths,
+                }));
             }
+            Event::HostSet(id, host) => splitter.add_measured(Kind::HostSet(fleet::host_message(*id, host))),
+            Event::HostRemoved(id) => splitter.add_measured(Kind::HostRemoved(proto::Closed { bin: id.0 })),
+            Event::Placed(item, bin) => {
+                splitter.add_measured(Kind::Placed(proto::Placed { item: item.0, bin: bin.0 }))
+            }
+            Event::Reported(placement) => splitter.add_measured(Kind::Reported(placement.into())),
+            Event::Priced(prices) => splitter.add_measured(Kind::Priced((&**prices).into())),
         }
     }
     for &Found { index, item, bin } in receipt.iter().flat_map(|receipt| &receipt.found) {
@@ -155,6 +176,7 @@ impl Joiner {
                 lower_bound: part.lower_bound,
                 bound: part.bound,
                 slack: part.slack,
+                costs: part.costs.map(Into::into),
             },
             events,
             hash: export::parse_hex(&part.hash, "hash")?,
@@ -167,10 +189,16 @@ impl Joiner {
     }
 
     fn add(&mut self, kind: Kind) -> Result<(), Flaw> {
+        self.entries += kind.encoded_len() / ENTRY_BYTES;
         let event = match kind {
+            Kind::HostSet(host) => Event::HostSet(BinId(host.id), fleet::host(host)?.into()),
+            Kind::HostRemoved(removed) => Event::HostRemoved(BinId(removed.bin)),
+            Kind::Placed(proto::Placed { item, bin }) => Event::Placed(ItemId(item), BinId(bin)),
+            Kind::Reported(placement) => Event::Reported(convert::placement(placement).as_logged()),
+            Kind::Priced(prices) => Event::Priced(std::sync::Arc::new(prices.into())),
             Kind::Created(settings) => Event::Created(convert::settings(&settings)?),
             Kind::Inserted(placement) => {
-                self.entries += placement.key.len() / ENTRY_BYTES + placement.sizes.len();
+                self.entries += placement.sizes.len();
                 Event::Inserted(convert::placement(placement))
             }
             Kind::Removed(removed) => Event::Removed(ItemId(removed.item)),
@@ -182,8 +210,13 @@ impl Joiner {
             Kind::Unpinned(unpinned) => Event::Unpinned(ItemId(unpinned.item)),
             Kind::Closed(closed) => Event::Closed(BinId(closed.bin)),
             Kind::Reopened(reopened) => Event::Reopened(BinId(reopened.bin)),
-            Kind::Configured(proto::Configured { epsilon_millionths, slack, max_moves }) => {
-                Event::Configured(Configuration { epsilon_millionths, slack, max_moves })
+            Kind::Configured(proto::Configured {
+                epsilon_millionths,
+                slack,
+                max_moves,
+                headroom_millionths,
+            }) => {
+                Event::Configured(Configuration { epsilon_millionths, slack, max_moves, headroom_millionths })
             }
             Kind::Certified(claim) => {
                 self.entries += claim.steps.len();

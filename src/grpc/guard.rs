@@ -120,7 +120,7 @@ impl Guard {
         let call = if open { &self.health_calls } else { &self.calls }.clone().try_acquire_owned();
         let hold = Hold::new(call.map_err(|_| busy("calls"))?);
         // These last long, and are few and bounded by themselves.
-        let streaming = ["/InsertStream", "/PreviewStream", "/Restore"]
+        let streaming = ["/InsertStream", "/PreviewStream", "/Restore", "/Large"]
             .iter()
             .any(|name| request.uri().path().ends_with(name));
         let budget = (!streaming).then(|| self.budget.clone());

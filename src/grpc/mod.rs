@@ -30,7 +30,8 @@ use crate::{
 pub(crate) const FLEET: &str = "fleet";
 pub(crate) const RESOURCES: &str = "resources";
 pub(crate) const TRIM: &str = "trim";
-const FEATURES: [&str; 4] = [FLEET, RESOURCES, TRIM, "pack"];
+pub(crate) const HOSTS: &str = "hosts";
+const FEATURES: [&str; 5] = [FLEET, RESOURCES, TRIM, "pack", HOSTS];
 
 const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 /// The whole server, and its one service.

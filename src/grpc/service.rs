@@ -14,8 +14,9 @@ use super::{
     streams, writes,
 };
 use crate::{
+    messages::fleet,
     net::Stopping,
-    packing::{BinId, Packing, Revision, Settings},
+    packing::{Packing, Revision, Settings},
     solver::Halt,
     store::{self, Error, Stores, blocking},
 };
@@ -47,6 +48,7 @@ pub(super) struct Service {
     loads: Slots,
     feeds: Slots,
     packs: Slots,
+    larges: Slots,
     readers: Arc<Readers>,
 }
 
@@ -68,6 +70,7 @@ impl Service {
             loads: Slots::new(32, "InsertStream calls"),
             feeds: Slots::new(1024, "Log calls"),
             packs: Slots::new(2, "Pack calls"),
+            larges: Slots::new(4, "Large calls"),
             readers: Arc::default(),
         }
     }
@@ -125,6 +128,8 @@ impl PackingService for Service {
     type PreviewStreamStream = BoxStream<proto::WriteResponse>;
     type PackingStream = BoxStream<proto::PackingResponse>;
     type BinsStream = BoxStream<proto::BinsResponse>;
+    type HostsStream = BoxStream<proto::HostsResponse>;
+    type PackFleetStream = BoxStream<proto::PackFleetResponse>;
     type LogStream = BoxStream<proto::Commit>;
 
     async fn insert(&self, request: Request<proto::InsertRequest>) -> Reply<proto::InsertResponse> {
@@ -175,12 +180,59 @@ impl PackingService for Service {
         self.write(Write::Configure(request.into_inner())).await
     }
 
+    async fn add_hosts(&self, request: Request<proto::AddHostsRequest>) -> Reply<proto::WriteResponse> {
+        self.write(Write::AddHosts(request.into_inner())).await
+    }
+
+    async fn set_hosts(&self, request: Request<proto::SetHostsRequest>) -> Reply<proto::WriteResponse> {
+        self.write(Write::SetHosts(request.into_inner())).await
+    }
+
+    async fn remove_hosts(&self, request: Request<proto::HostNamesRequest>) -> Reply<proto::WriteResponse> {
+        self.write(Write::RemoveHosts(request.into_inner())).await
+    }
+
+    async fn lose_hosts(&self, request: Request<proto::HostNamesRequest>) -> Reply<proto::WriteResponse> {
+        self.write(Write::LoseHosts(request.into_inner())).await
+    }
+
+    async fn hosts(&self, request: Request<proto::BinsRequest>) -> Reply<Self::HostsStream> {
+        let proto::BinsRequest { store, revision } = request.into_inner();
+        let (slot, (Revision(revision), packing)) = self.state(store, revision).await?;
+        let (slot, hosts) = to_the_end(slot, blocking(move || Ok(packing.hosts()))).await?;
+        let states = hosts.into_iter().flat_map(fleet::host_states);
+        reply(streams::listing(states, slot, move |hosts| proto::HostsResponse { revision, hosts }))
+    }
+
+    async fn pack_fleet(&self, request: Request<proto::PackFleetRequest>) -> Reply<Self::PackFleetStream> {
+        let (asked, halt) = (request.into_inner(), Halt::default());
+        let (slot, _caller) = (self.packs.take()?, halt.on_drop());
+        let packing = blocking(move || Ok(fleet::pack_fleet(asked, &halt)?));
+        self.unless_stopping(async {
+            reply(streams::fleet_in_parts(to_the_end(slot, packing).await?.1, self.packings.take()?))
+        })
+        .await
+    }
+
+    async fn large(&self, pieces: Request<Streaming<proto::Piece>>) -> Reply<proto::WriteResponse> {
+        use proto::large_request::Request as Large;
+        let slot = self.larges.take()?;
+        match streams::large(pieces.into_inner(), &slot).await?.request {
+            Some(Large::Write(proto::PreviewRequest { write: Some(write) })) => self.write(write).await,
+            Some(Large::Preview(preview)) => self.preview(Request::new(preview)).await,
+            Some(Large::Create(create)) => {
+                self.create_store(Request::new(create)).await.and(reply(Default::default()))
+            }
+            _ => Err(Status::invalid_argument("no request is given that this server knows; set one")),
+        }
+    }
+
     async fn preview(&self, request: Request<proto::PreviewRequest>) -> Reply<proto::WriteResponse> {
         let ((name, request), slot) = (writes::previewed(request.into_inner())?, self.replays.take()?);
         let preview_copy = self.stores.call(&name, |store| async move { store.preview_copy().await }).await?;
         let _caller = request.halt.on_drop();
         self.unless_stopping(async {
-            reply(to_the_end(slot, preview_copy.answer(request)).await?.1.1.into())
+            reply(writes::sendable(to_the_end(slot, preview_copy.answer(request)).await?.1.1))
         })
         .await
     }
@@ -215,18 +267,18 @@ impl PackingService for Service {
     }
 
     async fn packing(&self, request: Request<proto::PackingRequest>) -> Reply<Self::PackingStream> {
-        let proto::PackingRequest { store, revision, bin } = request.into_inner();
-        let (slot, (Revision(revision), packing)) = self.state(store, revision).await?;
+        let asked = request.into_inner();
+        let (slot, (Revision(revision), packing)) = self.state(asked.store.clone(), asked.revision).await?;
         let message = move |placements| proto::PackingResponse { revision, placements };
-        let Some(bin) = bin else {
+        let select = blocking(move || Ok((convert::selected(&packing, &asked)?, packing)));
+        let (slot, (selected, packing)) = to_the_end(slot, select).await?;
+        let Some(placements) = selected else {
             return reply(streams::listing(
                 packing.into_placements().map(|each| (&each).into()),
                 slot,
                 message,
             ));
         };
-        let (slot, placements) =
-            to_the_end(slot, blocking(move || Ok(packing.contents(BinId(bin))?))).await?;
         reply(streams::listing(placements.into_iter().map(|each| (&each).into()), slot, message))
     }
 
@@ -294,10 +346,11 @@ impl PackingService for Service {
     }
 
     async fn create_store(&self, request: Request<proto::CreateStoreRequest>) -> Reply<proto::StoreInfo> {
-        let proto::CreateStoreRequest { store, settings } = request.into_inner();
+        let mut asked = request.into_inner();
+        let (setup, proto::CreateStoreRequest { store, settings, .. }) = (fleet::setup(&mut asked)?, asked);
         let (name, settings) =
             (store_name(&store), convert::settings_or_defaults(&settings.unwrap_or_default())?);
-        let settings = self.stores.create_stated(name, settings).await?;
+        let settings = self.stores.create_stated(name, settings, setup).await?;
         self.stores.get(name).await?;
         reply(info(name, &settings))
     }

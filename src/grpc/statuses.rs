@@ -25,7 +25,7 @@ impl From<Refusal> for Status {
             RefusalKind::Busy | RefusalKind::Limit => Code::ResourceExhausted,
         };
         let mut status = Self::new(code, refusal.to_string());
-        let data = MetadataValue::from_bytes(&proto::Refused::from(refusal.reason()).encode_to_vec());
+        let data = MetadataValue::from_bytes(&proto::Refused::from(&refusal).encode_to_vec());
         status.metadata_mut().insert_bin(REFUSED_KEY, data);
         status
     }

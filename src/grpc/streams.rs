@@ -19,7 +19,7 @@ use super::{
 use crate::{
     log::{Flaw, Tip},
     net::Stopping,
-    policy::REQUEST_ITEMS_MAX,
+    policy::{LARGE_BYTES_MAX, REQUEST_ITEMS_MAX},
     solver::Halt,
     store::{Preview, Stores},
 };
@@ -112,6 +112,62 @@ pub(super) fn listing<Entry: Message, T: Send + 'static>(
         outlet.finish(result);
     });
     Box::pin(stream)
+}
+
+/// Joins the pieces of a large request.
+pub(super) async fn large(
+    mut pieces: Streaming<proto::Piece>,
+    slot: &OwnedSemaphorePermit,
+) -> Result<proto::LargeRequest, Status> {
+    let mut bytes = Vec::new();
+    while let Some(piece) = unless_stalled(slot.semaphore(), pieces.message()).await?? {
+        bytes.extend(piece.bytes);
+        if bytes.len() > LARGE_BYTES_MAX {
+            return Err(Status::invalid_argument(
+                "the request is past the limit of 64 MiB; send it as several",
+            ));
+        } else if piece.last {
+            let unreadable = |error| {
+                Status::invalid_argument(format!(
+                    "the pieces are no LargeRequest ({error}); send all, in order"
+                ))
+            };
+            return proto::LargeRequest::decode(&bytes[..]).map_err(unreadable);
+        }
+    }
+    Err(Status::invalid_argument(
+        "the stream ended before its last piece, and nothing was done; send it again",
+    ))
+}
+
+/// Sends a long answer in as many messages as it needs. The figures are in each.
+pub(super) fn fleet_in_parts(
+    mut whole: proto::PackFleetResponse,
+    slot: OwnedSemaphorePermit,
+) -> BoxStream<proto::PackFleetResponse> {
+    use std::mem::take;
+    let entry = proto::PackFleetResponse::default;
+    let placements = take(&mut whole.placements)
+        .into_iter()
+        .map(move |each| proto::PackFleetResponse { placements: vec![each], ..entry() });
+    let transfers = take(&mut whole.transfers)
+        .into_iter()
+        .map(move |each| proto::PackFleetResponse { transfers: vec![each], ..entry() });
+    let freed = take(&mut whole.freed)
+        .into_iter()
+        .map(move |each| proto::PackFleetResponse { freed: vec![each], ..entry() });
+    let kept = take(&mut whole.kept)
+        .into_iter()
+        .map(move |each| proto::PackFleetResponse { kept: vec![each], ..entry() });
+    listing(placements.chain(transfers).chain(freed).chain(kept), slot, move |entries| {
+        entries.into_iter().fold(whole.clone(), |mut part, entry| {
+            part.placements.extend(entry.placements);
+            part.transfers.extend(entry.transfers);
+            part.freed.extend(entry.freed);
+            part.kept.extend(entry.kept);
+            part
+        })
+    })
 }
 
 fn two_stores() -> Status {

@@ -1,10 +1,12 @@
 //! Between the wire's messages and the program's types.
 
+use std::sync::Arc;
+
 use super::proto::{self, locate_request};
 use crate::{
     packing::{
-        BinId, BinSummary, Certificate, ItemId, Placement, Policy, Reason, Refusal, Resource, Revision,
-        Settings, Sizes, StatedSettings, Step, Unit,
+        BinId, BinSummary, Certificate, ItemId, Packing, Placement, Policy, Reason, Refusal, Resource,
+        Revision, Settings, Sizes, StatedSettings, Step, Unit,
     },
     policy::{Packer, Summary, Target},
     solver::Effort,
@@ -14,15 +16,25 @@ pub(crate) fn store_name(name: &str) -> &str {
     if name.is_empty() { "default" } else { name }
 }
 
+/// A message has the empty text for none.
+pub(crate) fn text(text: &Option<Arc<str>>) -> String {
+    text.as_deref().unwrap_or_default().into()
+}
+
+pub(crate) fn text_if_any(text: String) -> Option<Arc<str>> {
+    (!text.is_empty()).then(|| text.into())
+}
+
 impl From<&Placement> for proto::Placement {
-    fn from(&Placement { item, ref key, size, ref sizes, bin, pinned }: &Placement) -> Self {
+    fn from(&Placement { item, ref key, size, ref sizes, bin, pinned, ref host }: &Placement) -> Self {
         Self {
             item: item.0,
-            key: key.as_deref().unwrap_or_default().into(),
+            key: text(key),
             size,
             sizes: sizes.to_vec(),
             bin: bin.0,
             pinned,
+            host: text(host),
         }
     }
 }
@@ -34,11 +46,12 @@ pub(crate) fn sizes_to_send(all_sizes: &[u64]) -> (u64, Vec<u64>) {
 }
 
 pub(crate) fn placement(
-    proto::Placement { item, key, size, sizes, bin, pinned }: proto::Placement,
+    proto::Placement { item, key, size, sizes, bin, pinned, host }: proto::Placement,
 ) -> Placement {
     Placement {
         item: ItemId(item),
-        key: (!key.is_empty()).then(|| key.into()),
+        key: text_if_any(key),
+        host: text_if_any(host),
         size,
         sizes: sizes[..].into(),
         bin: BinId(bin),
@@ -52,8 +65,8 @@ pub(crate) fn sent_sizes(size: u64, sizes: &[u64]) -> (u64, Sizes) {
 }
 
 impl From<BinSummary> for proto::Bin {
-    fn from(BinSummary { bin, load, loads, items, pinned, closed }: BinSummary) -> Self {
-        Self { bin: bin.0, load, loads: loads.to_vec(), items, pinned, closed }
+    fn from(BinSummary { bin, load, loads, items, pinned, closed, host }: BinSummary) -> Self {
+        Self { bin: bin.0, load, loads: loads.to_vec(), items, pinned, closed, host: text(&host) }
     }
 }
 
@@ -96,6 +109,9 @@ impl From<&Settings> for proto::Settings {
             max_items,
             resources: settings.resources.iter().map(resource).collect(),
             unit: symbol(settings.unit),
+            hosts: settings.has_hosts,
+            resource_name: settings.resource_name.unwrap_or_default().into(),
+            headroom_millionths: settings.headroom_millionths,
         }
     }
 }
@@ -115,11 +131,14 @@ fn stated_settings(stated: &proto::Settings) -> Result<StatedSettings, Refusal> 
         max_moves,
         max_items,
         unit,
+        has_hosts: stated.hosts,
+        headroom_millionths: stated.headroom_millionths,
         ..Settings::new(capacity)
     };
     let resources =
         stated.resources.iter().map(|each| resource(&each.name, each.capacity, each.decimals, &each.unit));
-    Ok(StatedSettings { settings, resources: resources.collect::<Result<_, _>>()? })
+    let resource_name = Some(stated.resource_name.clone()).filter(|name| !name.is_empty());
+    Ok(StatedSettings { settings, resources: resources.collect::<Result<_, _>>()?, resource_name })
 }
 
 /// Exactly as stated.
@@ -129,8 +148,14 @@ pub(crate) fn settings(stated: &proto::Settings) -> Result<Settings, Refusal> {
 
 /// With a default for each zero.
 pub(crate) fn settings_or_defaults(stated: &proto::Settings) -> Result<StatedSettings, Refusal> {
-    let StatedSettings { settings: stated, mut resources } = stated_settings(stated)?;
+    let StatedSettings { settings: stated, mut resources, mut resource_name } = stated_settings(stated)?;
     let settings = match (stated.capacity, stated.decimals, resources.len()) {
+        (0, 0, 1) if stated.has_hosts => {
+            let Resource { name, capacity, decimals, unit } = resources.remove(0);
+            resource_name = Some(name);
+            Settings { decimals, unit, ..Settings::new(capacity) }
+        }
+        (capacity, decimals, _) if stated.has_hosts => Settings::new(capacity).with_decimals(decimals),
         (0, 0, 0) => Settings::default(),
         (0, 0, 1) => Settings::for_resources(&std::mem::take(&mut resources))?,
         (0, decimals @ 1.., _) => Settings::new(10u64.saturating_pow(decimals)).with_decimals(decimals),
@@ -140,14 +165,31 @@ pub(crate) fn settings_or_defaults(stated: &proto::Settings) -> Result<StatedSet
     let settings = settings
         .with_epsilon_millionths(or(stated.epsilon_millionths, settings.epsilon_millionths))
         .with_policy(stated.policy);
-    let (max_moves, max_items, unit) = (stated.max_moves, stated.max_items, stated.unit.or(settings.unit));
-    let settings =
-        Settings { max_moves, max_items, unit, ..settings.with_slack(or(stated.slack, settings.slack)) };
-    Ok(StatedSettings { settings, resources })
+    let Settings { capacity, decimals, epsilon_millionths, .. } = settings;
+    let (slack, unit) = (or(stated.slack, settings.slack), stated.unit.or(settings.unit));
+    Ok(StatedSettings {
+        settings: Settings { capacity, decimals, epsilon_millionths, slack, unit, ..stated },
+        resources,
+        resource_name,
+    })
 }
 
 pub(crate) fn effort(level: u64) -> Result<Effort, Refusal> {
     if level == 0 { Ok(Effort::default()) } else { Effort::new(level) }
+}
+
+/// The placements that a `PackingRequest` asks for, if that is not all of them.
+pub(crate) fn selected(
+    packing: &Packing,
+    asked: &proto::PackingRequest,
+) -> Result<Option<Vec<Placement>>, Refusal> {
+    match (asked.bin, &*asked.host, asked.waiting) {
+        (None, "", false) => Ok(None),
+        (None, "", true) => Ok(Some(packing.waiting())),
+        (Some(bin), "", false) => packing.contents(BinId(bin)).map(Some),
+        (None, host, false) => packing.contents(packing.require_host(host)?).map(Some),
+        _ => Err(Refusal::invalid("bin, host and waiting do not combine; give one")),
+    }
 }
 
 pub(crate) fn located(target: Option<locate_request::Target>) -> Result<Target, Refusal> {
@@ -173,6 +215,8 @@ pub(crate) fn size_response(summary: Summary, Revision(revision): Revision) -> p
         closed_bins: summary.closed_bins,
         widened_by: summary.widened_by.map(|hindrance| hindrance.to_string()).unwrap_or_default(),
         scarce: summary.scarce.unwrap_or_default().into(),
+        costs: summary.costs.map(Into::into),
+        waiting: summary.waiting,
         ..Default::default()
     }
 }
@@ -182,13 +226,22 @@ pub(crate) fn certificate_response(
     Revision(revision): Revision,
 ) -> proto::CertificateResponse {
     let (lower_bound, certificate) = (packer.summary().lower_bound, packer.certificate().map(Into::into));
-    proto::CertificateResponse { revision, lower_bound, certificate }
+    let prices = packer.packing().fleet().and_then(|fleet| fleet.prices.as_deref()).map(Into::into);
+    proto::CertificateResponse {
+        revision,
+        lower_bound,
+        certificate,
+        costs: packer.summary().costs.map(Into::into),
+        prices,
+    }
 }
 
-impl From<&Reason> for proto::Refused {
-    fn from(reason: &Reason) -> Self {
+impl From<&Refusal> for proto::Refused {
+    fn from(refusal: &Refusal) -> Self {
         use proto::refused::Reason as Sent;
-        let (reason, revision, bin) = match *reason {
+        let (reason, revision, bin) = match *refusal.reason() {
+            Reason::NoRoom { .. } => (Sent::NoRoom, None, None),
+            Reason::HostRefuses { bin, .. } => (Sent::NoRoom, None, Some(bin)),
             Reason::NoStore(_) => (Sent::NoStore, None, None),
             Reason::FaultyCommit { revision, .. } => (Sent::FaultyCommit, Some(revision), None),
             Reason::Stale { newest, .. } => (Sent::Stale, Some(newest), None),
@@ -201,6 +254,11 @@ impl From<&Reason> for proto::Refused {
             }
             _ => (Sent::Other, None, None),
         };
-        Self { reason: reason.into(), revision: revision.map(|each| each.0), bin: bin.map(|each| each.0) }
+        Self {
+            reason: reason.into(),
+            revision: revision.map(|each| each.0),
+            bin: bin.map(|each| each.0),
+            blockers: refusal.blockers().iter().map(Into::into).collect(),
+        }
     }
 }

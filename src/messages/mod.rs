@@ -4,6 +4,7 @@
 //! cannot be dropped by the other.
 
 pub(crate) mod convert;
+pub(crate) mod fleet;
 pub(crate) mod writes;
 
 #[allow(clippy::all, missing_docs)]

@@ -3,7 +3,8 @@
 use prost::Message;
 
 use super::{
-    convert::{effort, sent_sizes, store_name},
+    convert::{effort, sent_sizes, store_name, text, text_if_any},
+    fleet,
     proto::{self, preview_request::Write},
 };
 use crate::{
@@ -30,16 +31,37 @@ pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
         };
     }
     let bins = |ids: Vec<u64>| ids.into_iter().map(BinId).collect();
+    let names =
+        |hosts: Vec<String>, ids: Vec<u64>| hosts.into_iter().chain(ids.iter().map(u64::to_string)).collect();
     let (change, store, request_id, expected_revision) = match write {
         Write::Insert(asked) => with!(asked, Change::Insert(asked.items.into_iter().map(item).collect())),
-        Write::Remove(asked) => with!(asked, Change::Remove(targets(asked.keys, asked.items, asked.bins))),
+        Write::Remove(asked) => {
+            with!(asked, Change::Remove(targets(asked.keys, asked.items, asked.bins, asked.hosts)))
+        }
         Write::Repack(asked) => with!(
             asked,
             Change::Repack(RepackOptions { effort: effort(asked.effort)?, max_moves: asked.max_moves })
         ),
         Write::Resize(asked) => with!(asked, Change::Resize(asked.items.into_iter().map(new_size).collect())),
-        Write::Pin(asked) => with!(asked, Change::Pin(targets(asked.keys, asked.items, asked.bins))),
-        Write::Unpin(asked) => with!(asked, Change::Unpin(targets(asked.keys, asked.items, asked.bins))),
+        Write::Pin(asked) => {
+            with!(asked, Change::Pin(targets(asked.keys, asked.items, asked.bins, asked.hosts)))
+        }
+        Write::Unpin(asked) => {
+            with!(asked, Change::Unpin(targets(asked.keys, asked.items, asked.bins, asked.hosts)))
+        }
+        Write::AddHosts(asked) => with!(asked, Change::AddHosts(fleet::hosts(asked.hosts)?)),
+        Write::SetHosts(asked) => with!(
+            asked,
+            Change::SetHosts(asked.hosts.into_iter().map(fleet::host_update).collect::<Result<_, _>>()?)
+        ),
+        Write::RemoveHosts(asked) => with!(asked, Change::RemoveHosts(asked.hosts)),
+        Write::LoseHosts(asked) => with!(asked, Change::LoseHosts(asked.hosts)),
+        Write::Drain(asked) if !asked.hosts.is_empty() => {
+            with!(asked, Change::DrainHosts(names(asked.hosts, asked.bins)))
+        }
+        Write::Reopen(asked) if !asked.hosts.is_empty() => {
+            with!(asked, Change::ReopenHosts(names(asked.hosts, asked.bins)))
+        }
         Write::Drain(asked) => with!(asked, Change::Drain(bins(asked.bins))),
         Write::Reopen(asked) => with!(asked, Change::Reopen(bins(asked.bins))),
         Write::Configure(asked) => with!(asked, Change::Configure(reconfiguration(&asked)?)),
@@ -53,21 +75,28 @@ pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
     })
 }
 
-fn item(proto::Item { size, sizes, key, bin, pinned }: proto::Item) -> Item {
+pub(super) fn item(proto::Item { size, sizes, key, bin, pinned, host, wait }: proto::Item) -> Item {
     let (size, sizes) = sent_sizes(size, &sizes);
     Item {
         size,
         sizes,
-        key: (!key.is_empty()).then(|| key.into()),
+        key: text_if_any(key),
+        host: text_if_any(host),
+        may_wait: wait,
         bin: (bin > 0).then_some(BinId(bin)),
         pinned,
     }
 }
 
-fn targets(keys: Vec<String>, items: Vec<u64>, bins: Vec<u64>) -> Vec<Target> {
+fn targets(keys: Vec<String>, items: Vec<u64>, bins: Vec<u64>, hosts: Vec<String>) -> Vec<Target> {
     let (items, bins) =
         (items.into_iter().map(|id| ItemId(id).into()), bins.into_iter().map(|id| BinId(id).into()));
-    keys.into_iter().map(Target::Key).chain(items).chain(bins).collect()
+    keys.into_iter()
+        .map(Target::Key)
+        .chain(items)
+        .chain(bins)
+        .chain(hosts.into_iter().map(Target::Host))
+        .collect()
 }
 
 fn new_size(proto::NewSize { key, item, size, sizes }: proto::NewSize) -> (Target, Sizes) {
@@ -83,7 +112,12 @@ fn reconfiguration(asked: &proto::ConfigureRequest) -> Result<Reconfiguration, R
         (None, false) => None,
         (limit, _) => Some(limit),
     };
-    Ok(Reconfiguration { epsilon_millionths: asked.epsilon_millionths, slack: asked.slack, max_moves })
+    Ok(Reconfiguration {
+        epsilon_millionths: asked.epsilon_millionths,
+        slack: asked.slack,
+        max_moves,
+        headroom_millionths: asked.headroom_millionths,
+    })
 }
 
 impl From<Answer> for proto::WriteResponse {
@@ -91,30 +125,44 @@ impl From<Answer> for proto::WriteResponse {
         let Answer {
             revision: Revision(revision), bins, moves, lower_bound, already_stored, peak_bins, ..
         } = answer;
-        let placements = answer.placements.iter().map(Into::into).collect();
-        let transfer = |Transfer { item, key, size, sizes, from, to }: Transfer| proto::Transfer {
-            item: item.0,
-            key: key.as_deref().unwrap_or_default().into(),
-            size,
-            sizes: sizes.to_vec(),
-            from: from.0,
-            to: to.0,
-        };
-        let listed: Vec<_> = answer.transfers.into_iter().map(transfer).collect();
+        let [placements, placed] =
+            [&answer.placements, &answer.placed].map(|list| list.iter().map(Into::into).collect());
+        let listed: Vec<_> = answer.transfers.into_iter().map(Into::into).collect();
         let transfers =
             (moves > 0).then_some(proto::Transfers { too_many: listed.is_empty(), moves: listed, peak_bins });
-        Self { revision, bins, moves, lower_bound, transfers, placements, already_stored }
+        Self {
+            revision,
+            bins,
+            moves,
+            lower_bound,
+            transfers,
+            placements,
+            already_stored,
+            placed,
+            costs: answer.costs.map(Into::into),
+        }
     }
 }
 
-/// The message for `answer`. It leaves out the moves if gRPC could not carry them.
+impl From<Transfer> for proto::Transfer {
+    fn from(Transfer { item, key, size, sizes, from, to, from_host, to_host }: Transfer) -> Self {
+        let [key, from_host, to_host] = [key, from_host, to_host].each_ref().map(text);
+        Self { item: item.0, key, size, sizes: sizes.to_vec(), from: from.0, to: to.0, from_host, to_host }
+    }
+}
+
+/// The message for `answer`. It leaves out what gRPC could not carry: first the moves, and then the names
+/// of the hosts.
 pub(crate) fn sendable(answer: Answer) -> proto::WriteResponse {
     let mut message = proto::WriteResponse::from(answer);
-    if message.moves > 0
-        && message.encoded_len() + FRAME_BYTES > MESSAGE_BYTES_MAX
-        && let Some(transfers) = &mut message.transfers
-    {
-        (transfers.moves, transfers.too_many) = (Vec::new(), true);
+    let is_too_long =
+        |message: &proto::WriteResponse| message.encoded_len() + FRAME_BYTES > MESSAGE_BYTES_MAX;
+    if (message.moves > 0 || !message.placed.is_empty()) && is_too_long(&message) {
+        let transfers = message.transfers.get_or_insert_default();
+        (transfers.moves, transfers.too_many, message.placed) = (Vec::new(), true, Vec::new());
+    }
+    if message.costs.is_some() && is_too_long(&message) {
+        message.placements.iter_mut().for_each(|placement| placement.host.clear());
     }
     message
 }
@@ -136,6 +184,6 @@ macro_rules! part_of_write_response {
     };
 }
 
-part_of_write_response!(InsertResponse: placements, revision, bins, moves, already_stored, transfers);
-part_of_write_response!(RemoveResponse: revision, bins, moves, transfers);
-part_of_write_response!(RepackResponse: revision, bins, moves, lower_bound, transfers);
+part_of_write_response!(InsertResponse: placements, revision, bins, moves, already_stored, transfers, placed, costs);
+part_of_write_response!(RemoveResponse: revision, bins, moves, transfers, placed, costs);
+part_of_write_response!(RepackResponse: revision, bins, moves, lower_bound, transfers, placed, costs);

@@ -3,7 +3,7 @@
 use super::{Answer, Error, Request, Store, WriteOptions, blocking};
 use crate::{
     audit::{self, Verdict},
-    packing::{BinId, BinSummary, Certificate, Placement, Revision, Sizes},
+    packing::{BinId, BinSummary, Certificate, HostSummary, Placement, Revision, Sizes},
     policy::{Change, Item, Reconfiguration, Target},
     solver::Effort,
 };
@@ -74,6 +74,12 @@ impl Store {
     ) -> Result<(Revision, impl Iterator<Item = BinSummary> + Send + use<>), Error> {
         let (revision, packing) = self.state(at).await?;
         blocking(move || Ok((revision, packing.bins()))).await
+    }
+
+    /// Every host and kind with what is on it, by rising id, after revision `at` or the newest.
+    pub async fn hosts(&self, at: Option<Revision>) -> Result<(Revision, Vec<HostSummary>), Error> {
+        let (revision, packing) = self.state(at).await?;
+        blocking(move || Ok((revision, packing.hosts()))).await
     }
 
     /// Where an item is.

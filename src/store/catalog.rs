@@ -15,6 +15,7 @@ use super::{Error, Ledger, Store, blocking, life::Lives, thread::now_ms};
 use crate::{
     log::{self, Backend, Draft, FaultKind},
     packing::{Reason, Refusal, Settings, StatedSettings, quoted},
+    policy::{Change, Fleet},
 };
 
 const NAME_BYTES_MAX: usize = 64;
@@ -148,7 +149,12 @@ impl Stores {
 
     /// Creates an empty store. A name is 1 to 64 of `a-z 0-9 . _ -`.
     pub async fn create(&self, name: &str, settings: Settings) -> Result<Store, Error> {
-        self.create_stated(name, StatedSettings { settings, resources: settings.resources.to_vec() }).await?;
+        self.create_fleet(name, Fleet::new(settings)).await
+    }
+
+    /// Creates a store that has the hosts of `fleet` from its first commit on.
+    pub async fn create_fleet(&self, name: &str, fleet: Fleet) -> Result<Store, Error> {
+        self.create_stated(name, fleet.settings.into(), Fleet::setup(fleet.hosts)).await?;
         self.get(name).await
     }
 
@@ -196,11 +202,16 @@ impl Stores {
         blocking(move || work(&catalog, &name)).await
     }
 
-    pub(crate) async fn create_stated(&self, name: &str, stated: StatedSettings) -> Result<Settings, Error> {
+    pub(crate) async fn create_stated(
+        &self,
+        name: &str,
+        stated: StatedSettings,
+        setup: Vec<Change>,
+    ) -> Result<Settings, Error> {
         stated.check()?;
         self.with_name(name, move |catalog, name| {
             let (draft, settings) = (catalog.draft(name)?, stated.accept()?);
-            draft.log().append(None, &[Ledger::first_record(settings, now_ms())?])?;
+            draft.log().append(None, &[Ledger::first_record(settings, &setup, now_ms())?])?;
             catalog.publish(draft, name).map(|()| settings)
         })
         .await

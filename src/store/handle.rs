@@ -207,7 +207,16 @@ impl Store {
                 Err(Error::Failed(fault)) if fault.is_damage() && revision <= store.oldest().await? => {
                     Err(Reason::AnswerTrimmed(revision).into())
                 }
-                transfers => Ok(answer.with_transfers(transfers?)),
+                transfers => {
+                    // A trim saves no names of hosts.
+                    let (mut transfers, (_, packing)) = (transfers?, store.state(None).await?);
+                    transfers
+                        .list
+                        .iter_mut()
+                        .filter(|each| each.to_host.is_none())
+                        .for_each(|each| each.name_hosts(&packing));
+                    Ok(answer.with_transfers(transfers))
+                }
             }
         }
     }

@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 
 use crate::{
     log::{self, Chain, Fault, Flaw, Log, Record, Saved, snapshot},
-    packing::{Commit, Event, Packing, Refusal, Revision, Settings, Transfers},
-    policy::{Packer, Summary},
+    packing::{Commit, Packing, Refusal, Revision, Settings, Transfers},
+    policy::{Change, Packer, Summary},
 };
 
 /// Replaying a commit costs about as much as replaying this many items.
@@ -61,9 +61,14 @@ impl Ledger {
     }
 
     /// The record of revision 0.
-    pub(super) fn first_record(settings: Settings, time_ms: u64) -> Result<Record, Refusal> {
-        let mut ledger = Self::new(Packer::new(settings)?, Chain::default());
-        Ok(ledger.seal(Commit { time_ms, events: vec![Event::Created(settings)], ..Commit::default() }).0)
+    pub(super) fn first_record(
+        settings: Settings,
+        setup: &[Change],
+        time_ms: u64,
+    ) -> Result<Record, Refusal> {
+        let (packer, events) = Packer::set_up(settings, setup)?;
+        let mut ledger = Self::new(packer, Chain::default());
+        Ok(ledger.seal(Commit { time_ms, events, ..Commit::default() }).0)
     }
 
     pub(super) fn load_newest(log: &dyn Log) -> Result<Self, Fault> {

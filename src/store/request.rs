@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use crate::{
     packing::{Checkpoint, KEY_BYTES_MAX, Packing, Reason, Refusal, Revision},
-    policy::{Change, Item, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, Target, answer_bytes},
+    policy::{Change, Item, LARGE_BYTES_MAX, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, Target, answer_bytes},
     solver::Halt,
 };
 
@@ -59,7 +59,7 @@ impl Request {
         let items = if let Change::Insert(items) = &change { &items[..] } else { &[] };
         let (count, bytes): (_, usize) =
             (change.len(), items.iter().map(item_bytes).chain(change.targets().map(key_bytes)).sum());
-        if count > REQUEST_ITEMS_MAX {
+        if count > REQUEST_ITEMS_MAX && !matches!(change, Change::AddHosts(_)) {
             return Err(Refusal::invalid(format!(
                 "the request has {count} items; send at most {REQUEST_ITEMS_MAX} at a time"
             )));
@@ -77,7 +77,7 @@ impl Request {
             checkpoint: None,
             halt: Halt::default(),
             in_stream: false,
-            bytes: (bytes + 128 * count) as u32,
+            bytes: (bytes + 128 * count).min(LARGE_BYTES_MAX) as u32,
         })
     }
 

@@ -15,7 +15,7 @@ use crate::{
 };
 
 fn on_simulated_disk(settings: Settings) -> (Store, Arc<Disk>) {
-    let disk = Arc::new(Disk::new(Ledger::first_record(settings, 0).unwrap(), 0, None));
+    let disk = Arc::new(Disk::new(Ledger::first_record(settings, &[], 0).unwrap(), 0, None));
     (Store::new("test", disk.clone(), life::Lives::start()), disk)
 }
 

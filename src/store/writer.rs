@@ -295,6 +295,6 @@ impl<'a> Group<'a> {
             );
             return Err(Refusal::invalid(message).into());
         }
-        Ok(Answer::again(commit, &request.change))
+        Ok(Answer::again(commit, &request.change, self.ledger.packer.packing()))
     }
 }

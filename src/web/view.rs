@@ -82,12 +82,21 @@ pub(super) async fn find(stores: &Stores, name: &str, query: String) -> Result<V
     .await
 }
 
-/// How many bins are filled to each step, rounded down. The last entry counts the full ones.
+/// How many bins are filled to each step in their fullest resource, rounded down. The last entry counts the full ones.
 fn fill(packing: &Packing) -> Vec<u64> {
     let mut counts = vec![0; FILL_STEPS + 1];
-    let capacity = u128::from(packing.capacity().size);
-    for bin in packing.bins_in_use() {
-        counts[(u128::from(packing.load(bin)) * FILL_STEPS as u128 / capacity) as usize] += 1;
+    let inventory = packing.inventory();
+    for (bin, row) in packing.bins_in_use().filter_map(|bin| Some((bin, inventory.row_of(bin)?))) {
+        let steps = |(load, &capacity): (u64, &u64)| {
+            u128::from(load) * FILL_STEPS as u128 / u128::from(capacity.max(1))
+        };
+        counts[packing
+            .load_of(bin)
+            .into_iter()
+            .zip(&row.host.capacity)
+            .map(steps)
+            .fold(0, u128::max)
+            .min(FILL_STEPS as u128) as usize] += 1;
     }
     counts
 }

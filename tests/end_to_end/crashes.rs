@@ -22,9 +22,11 @@ async fn churn(mut client: Client, told: &mut Told, restore: &proto::RestoreRequ
             let (store, exists) = (name.to_owned(), told.insert(name.into(), None) == Some(Some(true)));
             match name {
                 _ if exists => drop(client.delete_store(proto::DeleteStoreRequest { store }).await?),
-                "made" => {
-                    drop(client.create_store(proto::CreateStoreRequest { store, settings: None }).await?)
-                }
+                "made" => drop(
+                    client
+                        .create_store(proto::CreateStoreRequest { hosts: Vec::new(), store, settings: None })
+                        .await?,
+                ),
                 _ => drop(
                     client
                         .restore(tokio_stream::once(proto::RestoreRequest { store, ..restore.clone() }))

@@ -35,7 +35,16 @@ async fn a_preview_a_write_and_its_retry_after_a_restart_list_the_same_moves() {
     };
     let preview = proto::PreviewRequest { write: Some(Write::Resize(resize.clone())) };
     let previewed = client.preview(preview.clone()).await.unwrap().into_inner();
-    let step = proto::Transfer { item: 2, key: "b".into(), size: 50, sizes: Vec::new(), from: 1, to: 2 };
+    let step = proto::Transfer {
+        from_host: String::new(),
+        to_host: String::new(),
+        item: 2,
+        key: "b".into(),
+        size: 50,
+        sizes: Vec::new(),
+        from: 1,
+        to: 2,
+    };
     assert_eq!(
         previewed.transfers,
         Some(proto::Transfers { moves: vec![step], too_many: false, peak_bins: 2 })

@@ -21,8 +21,8 @@ use super::{
 use crate::{
     audit,
     log::{self, Fault, Log, Saved, Tip, snapshot},
-    packing::{BinId, Event, ItemId, RefusalKind, Resource, Revision, Settings, Sizes},
-    policy::{Change, Item, Proposal, Reconfiguration, Target},
+    packing::{BinId, Event, Host, ItemId, Reason, RefusalKind, Resource, Revision, Settings, Sizes},
+    policy::{Change, HostUpdate, Item, Proposal, Reconfiguration, Target},
     solver::Effort,
 };
 
@@ -46,12 +46,29 @@ struct Server {
     unanswered: Vec<Call>,
     owned: Vec<ItemId>,
     resources: usize,
+    has_hosts: bool,
     witness: Arc<Mutex<Witness>>,
 }
 
 impl Server {
     fn sizes(&mut self) -> Vec<u64> {
         (0..self.resources).map(|_| self.rng.u64(15..=65)).collect()
+    }
+
+    /// Clients guess at the names, so it may be refused.
+    fn change_of_hosts(&mut self) -> Change {
+        let name = format!("h{}", self.rng.u8(..8));
+        let host =
+            Host::new(&*name, vec![self.rng.u64(60..200); self.resources]).with_cost(self.rng.u64(..30), 1);
+        match self.rng.u8(..8) {
+            0 => Change::LoseHosts(vec![name]),
+            1 => Change::RemoveHosts(vec![name]),
+            2 => Change::SetHosts(vec![
+                HostUpdate::new(name).with_capacity(host.capacity).with_cost(host.cost, 0),
+            ]),
+            3 => Change::AddHosts(vec![host.with_count(Some(5))]),
+            _ => Change::AddHosts(vec![host]),
+        }
     }
 
     /// The items of a call are out of `owned` until it is answered, so no other call names them.
@@ -76,6 +93,7 @@ impl Server {
                 ),
                 Vec::new(),
             ),
+            34..42 if self.has_hosts => (self.change_of_hosts(), Vec::new()),
             28..30 => (Change::Repack(Effort::new(1).unwrap().into()), Vec::new()),
             30..32 => (Change::Drain(bins), Vec::new()),
             32 => (Change::Reopen(bins), Vec::new()),
@@ -83,7 +101,14 @@ impl Server {
                 Change::Configure(Reconfiguration::default().with_max_moves(self.rng.bool().then_some(6))),
                 Vec::new(),
             ),
-            _ => (Change::Insert((0..count).map(|_| Item::sized(self.sizes())).collect()), Vec::new()),
+            _ => (
+                Change::Insert(
+                    (0..count)
+                        .map(|_| Item { may_wait: self.rng.bool(), ..Item::sized(self.sizes()) })
+                        .collect(),
+                ),
+                Vec::new(),
+            ),
         };
         let once = WriteOptions::default().request_id(self.rng.u128(..).to_string());
         let options = if self.bug == Some(Bug::ForgetRequestIds) { WriteOptions::default() } else { once };
@@ -131,7 +156,10 @@ impl Server {
                 // a commit that an earlier try has made would be left without an answer.
                 Decision::Refused(refusal)
                     if refusal.kind() == RefusalKind::Blocked
-                        || matches!(refusal.reason(), crate::packing::Reason::NoBin(_)) => {}
+                        || matches!(
+                            refusal.reason(),
+                            Reason::NoBin(_) | Reason::NoHost(_) | Reason::HostExists(_)
+                        ) => {}
                 Decision::Refused(refusal) => witness.refusals.push(refusal.to_string()),
             }
         }
@@ -175,6 +203,7 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
     let mut rng = Rng::with_seed(seed);
     let resources = ["a", "b", "c"].map(|name| Resource::new(name, CAPACITY));
     let settings = match seed % 5 {
+        3 if bug.is_none() => Settings::for_hosts(&resources[..1 + seed as usize % 2]).unwrap(),
         0 => Settings::new(CAPACITY).with_max_items(3),
         1 => Settings::for_resources(&resources[..2]).unwrap(),
         2 if bug.is_none() => Settings::for_resources(&resources).unwrap().with_max_items(2),
@@ -183,12 +212,22 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
     let settings = settings.with_slack(2);
     let actual =
         if bug == Some(Bug::RepackTooLate) { settings.with_epsilon_millionths(500_000) } else { settings };
-    let disk = Arc::new(Disk::new(Ledger::first_record(actual, 0).unwrap(), rng.u64(..), bug));
+    let disk = Arc::new(Disk::new(Ledger::first_record(actual, &[], 0).unwrap(), rng.u64(..), bug));
     let witness = Arc::new(Mutex::new(Witness::default()));
     let servers = [(); 2].map(|()| {
         let (rng, writer, witness) = (rng.fork(), Writer::new(disk.clone()), witness.clone());
         let ((snapshot, unanswered, owned), resources) = (Default::default(), settings.capacities().len());
-        let server = Server { rng, bug, writer, snapshot, unanswered, owned, resources, witness };
+        let server = Server {
+            rng,
+            bug,
+            writer,
+            snapshot,
+            unanswered,
+            owned,
+            resources,
+            has_hosts: settings.has_hosts,
+            witness,
+        };
         Arc::new(Mutex::new(server))
     });
     let mut crashes = 0;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::{
     audit::{self, Verdict},
     log::{Log, Tip},
-    packing::{BinId, Commit, Event, ItemId, Revision, Settings},
+    packing::{BinId, Commit, Event, ItemId, Placement, Revision, Settings},
     store::{Answer, Status},
 };
 
@@ -44,7 +44,7 @@ fn nothing_answered_is_lost(Evidence { witness, commits, .. }: &Evidence) -> boo
     witness.answers.iter().all(|(answer, expected)| {
         commits.get(answer.revision.0 as usize).is_some_and(|commit| {
             let inserted = commit.events.iter().filter_map(Event::inserted);
-            inserted.eq(&answer.placements)
+            inserted.cloned().eq(answer.placements.iter().map(Placement::as_logged))
                 && expected.iter().all(|event| commit.events.contains(event))
                 && commit.figures.bins == answer.bins
         })
@@ -68,7 +68,10 @@ fn no_reader_saw_what_was_lost(Evidence { witness, commits, .. }: &Evidence) -> 
 fn the_bound_holds(Evidence { witness, log, settings, .. }: &Evidence) -> bool {
     let mut summaries = witness.statuses.iter().map(|status| status.summary);
     matches!(audit::audit(*log, Revision(0)), Ok(Verdict::Sound { .. }))
-        && summaries.all(|summary| summary.bins <= settings.promise(summary.lower_bound, summary.slack))
+        && summaries.all(|summary| match summary.costs {
+            Some(costs) => costs.cost <= costs.bound,
+            None => summary.bins <= settings.promise(summary.lower_bound, summary.slack),
+        })
 }
 
 /// Hosts carry out the answers, step by step. The auditor must agree about the log.
@@ -76,21 +79,31 @@ fn every_step_fits_at_its_turn(Evidence { witness, log, settings, .. }: &Evidenc
     let answers: BTreeMap<_, _> =
         witness.answers.iter().map(|(answer, _)| (answer.revision, &answer.events)).collect();
     let mut items = BTreeMap::<ItemId, (Vec<u64>, BinId)>::new();
+    let mut hosts = BTreeMap::from([(BinId(0), settings.capacities().to_vec())]);
     // Gives an item other sizes or another bin, and tells whether it fits. Without sizes it is gone.
-    let mut set = |item, sizes: Option<&[u64]>, bin: Option<BinId>| {
+    let mut set = |item, sizes: Option<&[u64]>, bin: Option<BinId>, hosts: &BTreeMap<BinId, Vec<u64>>| {
         let slot = items.entry(item).or_default();
         *slot = (sizes.unwrap_or(&slot.0).to_vec(), bin.unwrap_or(slot.1));
         let bin = slot.1;
         let held = || items.values().filter(|slot| slot.1 == bin && !slot.0.is_empty());
         let fits = |(at, &capacity): (usize, &u64)| held().map(|slot| slot.0[at]).sum::<u64>() <= capacity;
-        settings.capacities().iter().enumerate().all(fits)
-            && settings.max_items.is_none_or(|cap| held().count() <= cap as usize)
+        let capacities = hosts.range(..=bin).next_back().unwrap().1;
+        bin == BinId::NONE
+            || capacities.iter().enumerate().all(fits)
+                && settings.max_items.is_none_or(|cap| held().count() <= cap as usize)
     };
     let fits = answers.into_values().flatten().all(|event| match (event, event.resized()) {
-        (Event::Inserted(new), _) => set(new.item, Some(new.all_sizes()), Some(new.bin)),
-        (&Event::Removed(item), _) => set(item, Some(&[]), None),
-        (_, Some((item, sizes))) => set(item, Some(sizes), None),
-        _ => event.moves().iter().all(|step| set(step.item, None, Some(step.to))),
+        (Event::Inserted(new) | Event::Reported(new), _) => {
+            set(new.item, Some(new.all_sizes()), Some(new.bin), &hosts)
+        }
+        (&Event::Placed(item, bin), _) => set(item, None, Some(bin), &hosts),
+        (&Event::Removed(item), _) => set(item, Some(&[]), None, &hosts),
+        (Event::HostSet(id, host), _) => {
+            hosts.insert(*id, host.capacity.clone());
+            true
+        }
+        (_, Some((item, sizes))) => set(item, Some(sizes), None, &hosts),
+        _ => event.moves().iter().all(|step| set(step.item, None, Some(step.to), &hosts)),
     });
     fits && matches!(audit::audit(*log, Revision(0)), Ok(Verdict::Sound { in_order_since: Revision(0), .. }))
 }

@@ -1,0 +1,159 @@
+//! The messages about hosts, and the call that packs a fleet with no store.
+
+use super::{convert, proto, writes};
+use crate::{
+    packing::{BinId, Blocker, Costs, Host, HostSummary, Prices, Refusal, quoted},
+    policy::{Change, Fleet, FleetGoal, HostUpdate, Item, Kept, Packer, RepackOptions},
+    solver::Halt,
+};
+
+pub(crate) fn host_message(BinId(id): BinId, host: &Host) -> proto::Host {
+    let label = |(name, value): (&String, &String)| proto::Label { name: name.clone(), value: value.clone() };
+    proto::Host {
+        name: host.name.to_string(),
+        capacity: host.capacity.clone(),
+        count: host.count,
+        any: host.count.is_none(),
+        cost: Some(host.cost),
+        cost_decimals: host.cost_decimals,
+        max_items: host.max_items,
+        labels: host.labels.iter().map(label).collect(),
+        id,
+    }
+}
+
+pub(crate) fn host_update(host: proto::Host) -> Result<HostUpdate, Refusal> {
+    let proto::Host { name, capacity, count, any, cost, cost_decimals, max_items, labels, .. } = host;
+    let (label_count, labels) =
+        (labels.len(), Vec::from_iter(labels.into_iter().map(|label| (label.name, label.value))));
+    let update = HostUpdate {
+        capacity: Some(capacity).filter(|capacity| !capacity.is_empty()),
+        count: if any { Some(None) } else { count.map(Some) },
+        cost: cost.map(|cost| (cost, cost_decimals)),
+        max_items: max_items.map(|cap| Some(cap).filter(|&cap| cap > 0)),
+        labels: labels.into_iter().collect(),
+        name,
+    };
+    let fault = match () {
+        () if any && count.is_some() => "both a count and `any`",
+        () if update.labels.len() < label_count => "a label twice",
+        () => return Ok(update),
+    };
+    Err(Refusal::invalid(format!("the host {} has {fault}; give one", quoted(&update.name))))
+}
+
+pub(crate) fn host(stated: proto::Host) -> Result<Host, Refusal> {
+    host_update(stated).map(|update| update.applied_to(&Host::new(&*update.name, [])))
+}
+
+pub(crate) fn hosts(stated: Vec<proto::Host>) -> Result<Vec<Host>, Refusal> {
+    stated.into_iter().map(host).collect()
+}
+
+/// The changes that set a new store up.
+pub(crate) fn setup(request: &mut proto::CreateStoreRequest) -> Result<Vec<Change>, Refusal> {
+    Ok(Fleet::setup(hosts(std::mem::take(&mut request.hosts))?))
+}
+
+pub(crate) fn host_states(
+    HostSummary { id, host, bins }: HostSummary,
+) -> impl Iterator<Item = proto::HostState> {
+    let (message, in_use) = (host_message(id, &host), bins.iter().filter(|bin| bin.items > 0).count() as u64);
+    let alone = (host.is_kind() || bins.is_empty()).then(|| proto::HostState {
+        host: Some(message.clone()),
+        bin: None,
+        in_use,
+    });
+    let with_bin = move |bin: crate::packing::BinSummary| proto::HostState {
+        host: Some(message.clone()),
+        in_use: bin.items.min(1),
+        bin: Some(bin.into()),
+    };
+    alone.into_iter().chain(bins.into_iter().map(with_bin))
+}
+
+impl From<Costs> for proto::Costs {
+    fn from(Costs { cost, lower_bound, bound, decimals }: Costs) -> Self {
+        Self { cost, lower_bound, bound, decimals }
+    }
+}
+
+impl From<proto::Costs> for Costs {
+    fn from(proto::Costs { cost, lower_bound, bound, decimals }: proto::Costs) -> Self {
+        Self { cost, lower_bound, bound, decimals }
+    }
+}
+
+impl From<&Prices> for proto::Priced {
+    fn from(Prices { lists, list_of }: &Prices) -> Self {
+        Self {
+            lists: lists.iter().map(|list| proto::PriceList { prices: list.clone() }).collect(),
+            list_of: list_of.clone(),
+        }
+    }
+}
+
+impl From<proto::Priced> for Prices {
+    fn from(proto::Priced { lists, list_of }: proto::Priced) -> Self {
+        Self { lists: lists.into_iter().map(|list| list.prices).collect(), list_of }
+    }
+}
+
+impl From<&Blocker> for proto::Blocker {
+    fn from(blocker @ Blocker { cause, subject, hosts }: &Blocker) -> Self {
+        Self {
+            cause: cause.name().into(),
+            subject: subject.clone(),
+            hosts: *hosts,
+            text: blocker.to_string(),
+        }
+    }
+}
+
+impl From<Kept> for proto::Kept {
+    fn from(Kept { host, because, item, blockers, .. }: Kept) -> Self {
+        Self {
+            host: host.to_string(),
+            because,
+            item: item.map_or(0, |item| item.0),
+            blockers: blockers.iter().map(Into::into).collect(),
+        }
+    }
+}
+
+fn packed(packer: &Packer) -> proto::PackFleetResponse {
+    let (summary, placements) = (packer.summary(), packer.placements().map(|each| (&each).into()).collect());
+    let costs = Some(packer.packing().figures.costs_or_bins().into());
+    proto::PackFleetResponse {
+        bins: summary.bins,
+        lower_bound: summary.lower_bound,
+        costs,
+        placements,
+        ..Default::default()
+    }
+}
+
+/// The whole answer of `PackFleet`, however long.
+pub fn pack_fleet(asked: proto::PackFleetRequest, halt: &Halt) -> Result<proto::PackFleetResponse, Refusal> {
+    let settings = convert::settings_or_defaults(&asked.settings.unwrap_or_default())?.accept()?;
+    let (fleet, effort) =
+        (Fleet::new(settings).with_hosts(hosts(asked.hosts)?), convert::effort(asked.effort)?);
+    let items: Vec<Item> = asked.items.into_iter().map(writes::item).collect();
+    let goal = match (asked.partial, asked.even, asked.plan) {
+        (false, false, true) => {
+            let plan = fleet.plan(&items, RepackOptions { effort, max_moves: asked.max_moves }, halt)?;
+            return Ok(proto::PackFleetResponse {
+                cost_before: plan.cost_before,
+                transfers: plan.transfers.into_iter().map(Into::into).collect(),
+                freed: plan.freed.iter().map(ToString::to_string).collect(),
+                kept: plan.kept.into_iter().map(Into::into).collect(),
+                ..packed(&plan.after)
+            });
+        }
+        (false, false, false) => FleetGoal::Cheapest,
+        (true, false, false) => FleetGoal::Partial,
+        (false, true, false) => FleetGoal::Even,
+        _ => return Err(Refusal::invalid("partial, even and plan do not combine; give one")),
+    };
+    fleet.pack(&items, goal, effort, halt).map(|packer| packed(&packer))
+}
