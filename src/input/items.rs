@@ -2,7 +2,7 @@
 
 use super::{Misread, Options, Remarks, Row, Sheet, remarks::name_lines};
 use crate::packing::{
-    Resource,
+    PART_MAX, Resource,
     decimal::{self, Decimal, Misfit},
 };
 
@@ -12,6 +12,8 @@ pub(crate) struct Entries {
     pub rows: Vec<Row>,
     /// For each row, one for each resource.
     pub sizes: Vec<u64>,
+    /// As the sheet has them.
+    pub bins: Vec<std::sync::Arc<str>>,
 }
 
 impl Entries {
@@ -29,6 +31,11 @@ impl Entries {
     /// Each row as often as its quantity says.
     pub fn items(&self) -> impl Iterator<Item = (&Row, &[u64])> {
         self.iter().flat_map(|entry| std::iter::repeat_n(entry, entry.0.quantity as usize))
+    }
+
+    /// The bin or host that a row names.
+    pub fn bin_of(&self, row: &Row) -> Option<&std::sync::Arc<str>> {
+        row.bin.map(|place| &self.bins[place.get() as usize - 1])
     }
 
     pub fn push(&mut self, row: Row, sizes: &[u64]) {
@@ -58,7 +65,9 @@ fn add_units(sizes: &[Decimal], resources: &[Resource], units: &mut Vec<u64>) ->
             _ => return Err((Unfit::Oversized, at)),
         });
     }
-    if sizes.iter().all(|size| size.digits == 0) { Err((Unfit::Zero, 0)) } else { Ok(()) }
+    // On a host, an item that takes nothing still takes a place.
+    let is_for_hosts = resources[0].capacity == PART_MAX;
+    if !is_for_hosts && sizes.iter().all(|size| size.digits == 0) { Err((Unfit::Zero, 0)) } else { Ok(()) }
 }
 
 fn objection(sizes: &[Decimal], resources: &[Resource], (unfit, at): (Unfit, usize)) -> String {
@@ -110,6 +119,7 @@ impl Sheet {
         let mut entries = Entries {
             rows: Vec::with_capacity(self.rows.len()),
             sizes: Vec::with_capacity(self.sizes.len()),
+            bins: std::mem::take(&mut self.bins),
         };
         let (mut skipped, mut none_wanted) = ([(0, Vec::new()), (0, Vec::new())], Vec::new());
         for (row, sizes) in std::mem::take(&mut self.rows)

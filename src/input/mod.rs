@@ -11,6 +11,7 @@
 mod amounts;
 mod error;
 mod formats;
+mod hosts;
 mod items;
 mod odd_rows;
 mod options;
@@ -25,6 +26,7 @@ mod totals;
 
 pub(crate) use amounts::{Capacity, DecimalMark, Measure, Written};
 pub(crate) use error::Misread;
+pub(crate) use hosts::{HostSheet, host_cost, host_count};
 pub(crate) use items::{Entries, units};
 pub(crate) use options::{Format, Options};
 pub(crate) use remarks::Remarks;
@@ -47,4 +49,15 @@ pub(crate) fn read(
     let mut sheet = Sheet::of(&table, options, measures, remarks)?;
     sheet.guessed_encoding = table.guessed_encoding;
     Ok(sheet)
+}
+
+/// Reads a file of hosts. `known` has the measures of the store that they are for, if that exists.
+pub(crate) fn read_hosts(
+    bytes: &[u8],
+    options: &Options,
+    known: &[Measure],
+    remarks: &mut Remarks,
+) -> Result<HostSheet, Misread> {
+    let mut text = None;
+    HostSheet::of(&formats::read(bytes, &mut text, options, &[], remarks)?, options, known, remarks)
 }

@@ -53,6 +53,18 @@ pub(crate) struct Options {
     /// Whether the rows go into a store, which has no groups.
     #[arg(skip)]
     pub is_for_a_store: bool,
+    /// Whether they go onto hosts. They may then take nothing, and a bin is known by its name.
+    #[arg(skip)]
+    pub is_for_hosts: bool,
+    /// Whether they may have the columns of a fleet, such as `pinned`.
+    #[arg(skip)]
+    pub is_for_a_fleet: bool,
+    /// Whether the column `host` says where they are, if `bin_column` names no other.
+    #[arg(skip)]
+    pub finds_hosts: bool,
+    /// In a file of hosts: the columns of numbers that are labels.
+    #[arg(skip)]
+    pub label_columns: Vec<String>,
     /// Whether a kerf is given.
     #[arg(skip)]
     pub has_kerf: bool,

@@ -1,11 +1,13 @@
 //! Reads a table's rows into a sheet.
 
+use std::num::NonZeroU32;
+
 use hashbrown::HashMap;
 
 use super::{
     DecimalMark, FILE_ITEMS_MAX, Measure, Misread, Options, Remarks, Row, Sheet, Table, Written,
     amounts::{Column, is_amount, read_column},
-    roles::Roles,
+    roles::{Roles, truth_of},
     table::Header,
     totals,
 };
@@ -21,15 +23,18 @@ fn quantity(text: &str, mark: DecimalMark) -> Result<u64, Misread> {
     Ok(whole.digits.try_into().unwrap_or(u64::MAX))
 }
 
-/// An empty cell names no bin.
-fn bin_id(text: &str) -> Result<u32, Misread> {
-    let id = if text.is_empty() { Some(0) } else { text.parse().ok().filter(|&id| id > 0) };
-    id.ok_or_else(|| {
-        Misread::new(format!("{} is not a bin; number the bins from 1 to 2^32 - 1", quoted(text)))
-    })
+fn check_bin_id(text: &str) -> Result<(), Misread> {
+    let wrong =
+        |_| Misread::new(format!("{} is not a bin; number the bins from 1 to 2^32 - 1", quoted(text)));
+    text.parse::<NonZeroU32>().map(drop).map_err(wrong)
 }
 
-fn cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>, Misread> {
+fn switch(text: &str) -> Result<bool, Misread> {
+    let unclear = || Misread::new(format!("{} is neither true nor false; write one of those", quoted(text)));
+    truth_of(text).or(text.is_empty().then_some(false)).ok_or_else(unclear)
+}
+
+pub(super) fn cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>, Misread> {
     let number = text.trim_matches(|c: char| "$€£¥₽".contains(c) || c.is_whitespace());
     let marks = [mark, DecimalMark::Point, DecimalMark::Comma];
     let cost = || {
@@ -48,7 +53,7 @@ fn chosen_rows(table: &Table, roles: &Roles, remarks: &mut Remarks) -> Vec<u32> 
     let (mut rows, mut unwanted, mut totals) = (Vec::with_capacity(table.len()), Vec::new(), Vec::new());
     for row in 0..table.len() {
         let has_no_size = || {
-            roles.sizes[0].iter().all(|&column| {
+            roles.first_size().iter().all(|&column| {
                 !table.cell(row, column).starts_with(|c: char| c.is_ascii_digit())
                     && !is_amount(table.cell(row, column))
             })
@@ -94,6 +99,12 @@ impl Sheet {
         let mut rows = chosen_rows(table, &roles, remarks);
         let (mut columns, mut mark) = (Vec::new(), DecimalMark::Point);
         for (places, measure) in roles.sizes.iter().zip(&mut sheet.measures) {
+            if places.is_empty() {
+                let name = quoted(measure.name.as_deref().unwrap_or_default());
+                remarks.warn(format!("no column is called {name}, so the items take none of it; add one, or make it a label of the hosts"));
+                columns.push(vec![Decimal::ZERO; rows.len()]);
+                continue;
+            }
             let sizes;
             (sizes, mark) = read_column(
                 &Column { table, rows: &rows, places, units: roles.unit },
@@ -128,6 +139,7 @@ impl Sheet {
         mark: DecimalMark,
     ) -> Result<(), Misread> {
         let mut groups: HashMap<&str, u32> = HashMap::new();
+        let mut bins: HashMap<&str, Option<NonZeroU32>> = HashMap::from([("", None)]);
         self.rows.reserve_exact(rows.len());
         for row in rows.iter().map(|&row| row as usize) {
             let (line, cell) =
@@ -147,9 +159,20 @@ impl Sheet {
             });
             let located = |fault: Misread| fault.on(line);
             self.costs.extend(cell(roles.cost).map(|text| cost(text, mark)).transpose().map_err(located)?);
+            let bin = cell(roles.bin);
+            bin.filter(|bin| !bin.is_empty() && !options.is_for_hosts)
+                .map_or(Ok(()), check_bin_id)
+                .map_err(located)?;
+            let bin = bin.and_then(|name| {
+                *bins.entry(name).or_insert_with(|| {
+                    self.bins.push(name.into());
+                    NonZeroU32::new(self.bins.len() as u32)
+                })
+            });
             self.rows.push(Row {
                 line,
-                bin: cell(roles.bin).map_or(Ok(0), bin_id).map_err(located)?,
+                bin,
+                is_pinned: cell(roles.pinned).map_or(Ok(false), switch).map_err(located)?,
                 group,
                 is_counted: count.is_some(),
                 quantity: count.map_or(Ok(1), |count| quantity(count, mark)).map_err(located)?,

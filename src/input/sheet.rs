@@ -1,6 +1,6 @@
 //! A table's rows as items, with exact sizes.
 
-use std::sync::Arc;
+use std::{num::NonZeroU32, sync::Arc};
 
 use super::Measure;
 use crate::packing::decimal::Decimal;
@@ -8,14 +8,25 @@ use crate::packing::decimal::Decimal;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Row {
     pub line: u32,
-    /// 0 for none.
-    pub bin: u32,
+    /// Its place among the sheet's bins, counted from 1.
+    pub bin: Option<NonZeroU32>,
     /// Its place among the sheet's groups.
     pub group: u32,
     /// Whether the row states its quantity.
     pub is_counted: bool,
+    pub is_pinned: bool,
     pub quantity: u64,
     pub name: Option<Arc<str>>,
+}
+
+impl Row {
+    /// One for each of its items. A row with a quantity has `name#1`, `name#2`…
+    pub fn keys(&self) -> impl Iterator<Item = Option<Arc<str>>> + use<> {
+        let (name, is_counted) = (self.name.clone(), self.is_counted);
+        (1..=self.quantity).map(move |number| {
+            name.clone().map(|name| if is_counted { format!("{name}#{number}").into() } else { name })
+        })
+    }
 }
 
 #[derive(Debug, Default)]
@@ -29,6 +40,8 @@ pub(crate) struct Sheet {
     pub capacities: Vec<Decimal>,
     /// The values of the column to group by, in order of appearance. Empty without one.
     pub groups: Vec<Arc<str>>,
+    /// The bins or hosts that rows name, in order of appearance.
+    pub bins: Vec<Arc<str>>,
     /// For stock with a column of prices: each row's, if it has one.
     pub costs: Vec<Option<Decimal>>,
     /// The encoding, if it had to be guessed.

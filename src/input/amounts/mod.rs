@@ -12,7 +12,7 @@ use units::Ratio;
 pub(super) use units::{Spelt, is_unit, unit};
 
 use super::{Misread, roles::dimension_of};
-use crate::packing::{Dimension, RESOURCES_MAX, Resource, Unit, decimal::Decimal, quoted};
+use crate::packing::{Dimension, PART_MAX, RESOURCES_MAX, Resource, Unit, decimal::Decimal, quoted};
 
 /// A number as it is written, in a file or in a flag.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -180,7 +180,7 @@ impl Measure {
     /// Those of a store.
     pub fn of(resources: &[Resource]) -> Vec<Self> {
         let measure = |resource: &Resource| Self {
-            name: (resources.len() > 1).then(|| resource.name.clone()),
+            name: (resources.len() > 1 || resource.capacity == PART_MAX).then(|| resource.name.clone()),
             capacity: Some(Decimal { digits: resource.capacity.into(), decimals: resource.decimals }),
             unit: resource.unit,
         };

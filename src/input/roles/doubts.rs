@@ -2,7 +2,9 @@
 
 use super::{
     Roles, SAMPLE, is_numeric,
-    words::{IDLE_WORDS, KEY_WORDS, KIND_WORDS, QUANTITY_WORDS, SIZE_WORDS, bare, has_word, unit_of},
+    words::{
+        FALSE, IDLE_WORDS, KEY_WORDS, KIND_WORDS, QUANTITY_WORDS, SIZE_WORDS, TRUE, bare, has_word, unit_of,
+    },
 };
 use crate::{
     input::{
@@ -16,8 +18,6 @@ use crate::{
 const QUANTITY_USUAL_MAX: u128 = 500;
 /// With more different values, a column says something of each item, and not of its kind.
 const KINDS_MAX: usize = 12;
-const TRUE: &[&str] = &["true", "yes", "y", "ja", "on", "x", "да", "wahr"];
-const FALSE: &[&str] = &["false", "no", "n", "nein", "off", "нет", "falsch"];
 
 /// One column without a role.
 struct Unused<'a> {
@@ -119,6 +119,11 @@ impl Unused<'_> {
             .then(|| "may be the size, and is not used; name the right column with --column".into())
     }
 
+    fn as_resource(&self) -> Option<String> {
+        (self.is_numeric && ![IDLE_WORDS, KEY_WORDS].iter().any(|words| has_word(self.header, words)))
+            .then(|| "is no resource of the hosts, and is not used; give the hosts that column".into())
+    }
+
     fn as_status(&self) -> Option<String> {
         (has_word(self.header, &["status", "state"]) && (self.kinds().len() > 1 || !self.is_full)).then(
             || {
@@ -200,6 +205,7 @@ impl Roles {
             };
             let doubt = (!unused.cells.is_empty()).then_some(()).and_then(|()| {
                 (unused.as_switch())
+                    .or_else(|| unused.as_resource().filter(|_| options.is_for_hosts))
                     .or_else(|| unused.as_unit())
                     .or_else(|| unused.as_status())
                     .or_else(|| {
@@ -213,7 +219,7 @@ impl Roles {
                         })
                     })
                     .or_else(|| {
-                        unused.as_kind(!options.is_for_a_store).filter(|_| {
+                        unused.as_kind(!options.is_for_a_store && !options.is_for_hosts).filter(|_| {
                             options.group_by.is_none()
                                 || has_word(unused.header, KIND_WORDS)
                                     && self
@@ -237,7 +243,7 @@ impl Roles {
     }
 
     fn doubt_size(&self, table: &Table, remarks: &mut Remarks) {
-        let size = self.sizes[0][0];
+        let size = self.first_size()[0];
         let header = quoted(&table.names[size]);
         let is_rival = |&list: &usize| {
             (has_word(&table.names[list], &["tokens"]) || bare(&table.names[list]) == "input ids")
@@ -310,7 +316,7 @@ impl Roles {
         else {
             return;
         };
-        let is_data = unit_of(&table.names[self.sizes[0][0]])
+        let is_data = unit_of(&table.names[self.first_size()[0]])
             .and_then(|spelt| spelt.resolved(None, false))
             .is_some_and(|found| found.dimension() == unit("B").dimension());
         let has_holders = table.names.iter().any(|name| {

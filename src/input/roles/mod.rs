@@ -7,7 +7,7 @@ use words::{
     COST_WORDS, KEY_WORDS, KIND_WORDS, LESSER_KEY_WORDS, LESSER_SIZE_WORDS, SIZE_WORDS, STOCK_QUANTITY_NAMES,
     bare, has_word, is_quantity,
 };
-pub(super) use words::{bracketed, dimension_of, has_role, is_size_name, unit_of};
+pub(super) use words::{bracketed, dimension_of, has_role, is_size_name, truth_of, unit_of, without_unit};
 
 use super::{
     Measure, Misread, Options, Table,
@@ -26,6 +26,7 @@ pub(super) struct Roles {
     pub quantity: Option<usize>,
     pub name: Option<usize>,
     pub bin: Option<usize>,
+    pub pinned: Option<usize>,
     pub group: Option<usize>,
     pub cost: Option<usize>,
     /// The column that gives each size its unit.
@@ -44,7 +45,7 @@ fn list(headers: &[String], among: impl IntoIterator<Item = usize>) -> String {
 }
 
 /// The columns that a flag's value can mean, by the closest kind of match that has any.
-fn named(headers: &[String], wanted: &str) -> Vec<usize> {
+pub(super) fn named(headers: &[String], wanted: &str) -> Vec<usize> {
     let by_number = wanted.parse::<usize>().ok().filter(|number| (1..=headers.len()).contains(number));
     let kinds = [
         matching(headers, |header| header == wanted),
@@ -120,7 +121,7 @@ fn chosen(
 }
 
 /// Whether most of a column's cells are amounts.
-fn is_numeric(table: &Table, column: usize) -> bool {
+pub(super) fn is_numeric(table: &Table, column: usize) -> bool {
     let cells = table.filled(column).take(SAMPLE);
     2 * cells.clone().filter(|cell| is_amount(cell)).count() > cells.count()
 }
@@ -160,6 +161,9 @@ impl Roles {
         if table.header == Header::Fixed {
             return roles.fixed(table, measures);
         }
+        if options.is_for_a_fleet {
+            roles.find_fleet_columns(table, options)?;
+        }
         let is_plain = roles.find_sizes(table, options, measures)?;
         let counts_stock = |header: &str| options.is_stock && STOCK_QUANTITY_NAMES.contains(&&*bare(header));
         let mut counts = roles.unused(table, |header| is_quantity(header) || counts_stock(header));
@@ -189,6 +193,22 @@ impl Roles {
         let names = roles.guess_name(table, is_plain);
         roles.name = chosen(headers, options.key_column.as_ref(), names.as_slice(), "name", "--key-column")?;
         Ok(roles)
+    }
+
+    fn find_fleet_columns(&mut self, table: &Table, options: &Options) -> Result<(), Misread> {
+        let find = |names: &[&str]| names.iter().find_map(|name| named(&table.names, name).first().copied());
+        let host = find(&["host", "node", "bin"]);
+        if options.finds_hosts && self.bin.is_none() {
+            self.bin = Some(host.ok_or_else(|| missing(&table.names, "named \"host\"", "--bin-column"))?);
+        }
+        self.ignored.extend(host.filter(|_| !options.is_for_a_store));
+        self.pinned = find(&["pinned"]);
+        Ok(())
+    }
+
+    /// The columns of the first resource that has any.
+    pub fn first_size(&self) -> &[usize] {
+        self.sizes.iter().find(|columns| !columns.is_empty()).map_or(&[], |columns| columns)
     }
 
     /// A size for each resource, and then perhaps the quantity.
@@ -232,13 +252,24 @@ impl Roles {
             .map(|name| (name, "--column"))
             .chain(by_name.map(|name| (name, "--capacity")))
         {
+            // Hosts may have resources that no item takes, and their only one may go by another name.
+            if options.is_for_hosts && options.column.is_none() && named(headers, name).is_empty() {
+                self.sizes.extend((measures.len() > 1).then(Vec::new));
+                continue;
+            }
             let column = chosen(headers, Some(name), &[], "size", flag)?;
             self.sizes.push(vec![column.ok_or_else(|| missing(headers, "named like a size", flag))?]);
         }
-        if !self.sizes.is_empty() {
+        if !self.sizes.is_empty() && self.first_size().is_empty() {
+            let resources: Vec<_> = measures.iter().flat_map(|measure| measure.name.clone()).collect();
+            return Err(Misread::new(format!(
+                "no column is a resource of the hosts; call them {}",
+                resources.join(", ")
+            )));
+        } else if !self.sizes.is_empty() {
             return Ok(options.column.is_some());
         }
-        let mut sizes = named_sizes(headers, options, measures);
+        let mut sizes = named_sizes(headers, options, &[]);
         let is_plain = !sizes.is_empty();
         if sizes.is_empty() {
             sizes = self.unused(table, |header| {
@@ -321,7 +352,7 @@ impl Roles {
 
     /// The columns without a role whose names pass `test`.
     fn unused(&self, table: &Table, test: impl Fn(&str) -> bool) -> Vec<usize> {
-        let single = [self.quantity, self.name, self.bin, self.group, self.cost, self.unit];
+        let single = [self.quantity, self.name, self.bin, self.pinned, self.group, self.cost, self.unit];
         let conditions = self.conditions.iter().map(|condition| condition.0);
         let used: Vec<usize> = self
             .sizes
@@ -342,6 +373,7 @@ impl Roles {
             ("costs", self.cost),
             ("names", self.name),
             ("bins", self.bin),
+            ("pins", self.pinned),
             ("groups", self.group),
         ];
         let parts = others

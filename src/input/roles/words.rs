@@ -60,6 +60,26 @@ pub(super) const COST_WORDS: &[&str] = &[
     "cost", "price", "preis", "prix", "precio", "цена",
 ];
 
+pub(super) const TRUE: &[&str] = &["true", "yes", "y", "ja", "on", "x", "да", "wahr"];
+pub(super) const FALSE: &[&str] = &["false", "no", "n", "nein", "off", "нет", "falsch"];
+
+pub(in crate::input) fn truth_of(text: &str) -> Option<bool> {
+    let text = text.to_lowercase();
+    [(TRUE, "1", true), (FALSE, "0", false)]
+        .into_iter()
+        .find(|(words, digit, _)| words.contains(&&*text) || text == *digit)
+        .map(|each| each.2)
+}
+
+/// `memory (GiB)` and `memory_gib` are `memory`.
+pub(in crate::input) fn without_unit(header: &str) -> String {
+    let name = header
+        .trim_end_matches([')', ']'])
+        .rsplit_once(['(', '[', '_', ' ', ','])
+        .filter(|(_, unit)| is_unit(unit.trim()));
+    name.map_or(header, |(name, _)| name.trim_end_matches([' ', ','])).into()
+}
+
 /// A header's words in lower case: `ContextTokens` and `context_tokens` have the same.
 pub(super) fn words(header: &str) -> Vec<String> {
     let (mut spaced, mut after_lower) = (String::new(), false);
