@@ -13,7 +13,7 @@ use crate::{
         failure::Failure,
         output::{Output, Style, note, warning},
     },
-    input::{self, Entries, FILE_BYTES_MAX, Format, Measure, Misread, Options, Remarks, Sheet},
+    input::{self, Entries, FILE_BYTES_MAX, Format, HostSheet, Measure, Misread, Options, Remarks, Sheet},
     packing::{Resource, decimal},
 };
 
@@ -66,7 +66,10 @@ impl<'a> Reading<'a> {
         }
     }
 
-    pub fn sheet(&mut self, measures: &[Measure]) -> Result<Sheet, Failure> {
+    fn read<T>(
+        &mut self,
+        read: impl FnOnce(&[u8], &Options, &mut Remarks) -> Result<T, Misread>,
+    ) -> Result<T, Failure> {
         let ((reader, length), mut bytes, options) = (open(self.path)?, Vec::new(), self.options.clone());
         if length <= Some(FILE_BYTES_MAX) {
             bytes.reserve(length.unwrap_or(0) as usize + 1);
@@ -76,11 +79,21 @@ impl<'a> Reading<'a> {
                 .map_err(Failure::unreadable(self.path))?;
         }
         self.attempt(|remarks| match length.unwrap_or(0).max(bytes.len() as u64) {
-            ..=FILE_BYTES_MAX => input::read(&bytes, &options, measures, remarks),
+            ..=FILE_BYTES_MAX => read(&bytes, &options, remarks),
             _ => Err(Misread::new(
                 "it is past the limit of 512 MiB; split it, or keep only the columns needed",
             )),
         })
+    }
+
+    pub fn sheet(&mut self, measures: &[Measure]) -> Result<Sheet, Failure> {
+        self.read(|bytes, options, remarks| input::read(bytes, options, measures, remarks))
+    }
+
+    /// `known` has the measures of the store that the hosts are for, if that exists.
+    pub fn hosts(mut self, known: &[Measure]) -> Result<HostSheet, Failure> {
+        let sheet = self.read(|bytes, options, remarks| input::read_hosts(bytes, options, known, remarks))?;
+        self.finish().map(|()| sheet)
     }
 
     /// The last step: the rows in units. None if they were only to be explained, which is done.

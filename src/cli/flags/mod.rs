@@ -1,6 +1,7 @@
 //! The flags that several commands share.
 
 pub(super) mod files;
+pub(super) mod fleet;
 pub(super) mod settings;
 pub(super) mod sizes;
 
@@ -10,7 +11,7 @@ use clap::Args;
 
 use crate::{
     net::{SetupError, Token},
-    packing::Refusal,
+    packing::{Refusal, Settings, quoted},
     solver::Effort,
 };
 
@@ -79,9 +80,29 @@ pub(super) struct Targets {
     /// Items by their ids
     #[arg(long = "item", value_name = "ID", num_args = 1..)]
     pub items: Vec<u64>,
-    /// Every item of these bins
+    /// Every item of these bins or hosts
     #[arg(long = "bin", value_name = "BIN", num_args = 1..)]
-    pub bins: Vec<u64>,
+    pub bins: Vec<String>,
+}
+
+/// Parts the bins that a user names into ids and names. In a store with hosts the server tells which is which.
+pub(super) fn ids_and_names(
+    bins: Vec<String>,
+    settings: &Settings,
+) -> Result<(Vec<u64>, Vec<String>), Refusal> {
+    let id = |text: &String| {
+        text.parse().map_err(|_| {
+            Refusal::invalid(format!(
+                "{} is no bin; the store has no hosts, so give a bin's id",
+                quoted(text)
+            ))
+        })
+    };
+    if settings.has_hosts {
+        Ok((Vec::new(), bins))
+    } else {
+        Ok((bins.iter().map(id).collect::<Result<_, _>>()?, Vec::new()))
+    }
 }
 
 #[derive(Args)]

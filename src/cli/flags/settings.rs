@@ -4,12 +4,15 @@ use std::str::FromStr;
 
 use clap::Args;
 
+use super::fleet::{FleetFiles, share};
 use crate::{
-    input::{Capacity, Measure},
+    cli::failure::Failure,
+    input::{Capacity, Measure, Options},
     packing::{
         Policy, Refusal, Resource, Settings,
-        decimal::{Decimal, Misfit},
+        decimal::{self, Decimal, Misfit},
     },
+    policy::Fleet,
 };
 
 #[derive(Args)]
@@ -18,6 +21,8 @@ pub(crate) struct SettingFlags {
     /// A bin's capacity: 64, 6000mm, or cpu=64,memory=256Gi. 2.40 takes hundredths [default: 1.000000]
     #[arg(long, env = "PACKLOG_CAPACITY", value_name = "C")]
     capacity: Option<Capacity>,
+    #[command(flatten)]
+    files: FleetFiles,
     /// The most items in a bin [default: any number]
     #[arg(long, env = "PACKLOG_MAX_ITEMS", value_name = "K", value_parser = clap::value_parser!(u32).range(1..))]
     max_items: Option<u32>,
@@ -39,6 +44,9 @@ pub(crate) struct SettingFlags {
     /// The most moves that the certified policy makes of its own accord in one commit [default: none]
     #[arg(long, env = "PACKLOG_MAX_MOVES", value_name = "N")]
     max_moves: Option<MoveLimit>,
+    /// The share of every bin to keep free, such as 10% [default: 0]
+    #[arg(long, value_name = "SHARE", value_parser = share)]
+    headroom: Option<u32>,
 }
 
 /// A number, or `none`.
@@ -67,7 +75,7 @@ pub(crate) fn millionths(text: &str) -> Result<u64, Refusal> {
 
 impl SettingFlags {
     pub fn has_capacity(&self) -> bool {
-        self.capacity.is_some()
+        self.capacity.is_some() || self.files.hosts.is_some()
     }
 
     fn resources(&self) -> Result<Vec<Resource>, Refusal> {
@@ -94,16 +102,39 @@ impl SettingFlags {
             .collect()
     }
 
-    pub fn settings(&self) -> Result<Settings, Refusal> {
+    /// The settings, with the hosts if there are any.
+    pub fn fleet(&self) -> Result<Fleet, Failure> {
+        let Some(file) = self.files.read_hosts(&Options::default())? else {
+            let settings =
+                Settings { max_items: self.max_items, ..Settings::for_resources(&self.resources()?)? };
+            return Ok(Fleet::new(self.completing(settings)?));
+        };
+        let mut resources = file.sheet.resources();
+        resources
+            .iter_mut()
+            .for_each(|resource| resource.decimals = self.decimals.unwrap_or(resource.decimals));
+        let settings = self.completing(Settings::for_hosts(&resources)?)?;
+        Ok(Fleet::new(settings).with_hosts(file.hosts(&resources, self.max_items)?))
+    }
+
+    fn completing(&self, settings: Settings) -> Result<Settings, Refusal> {
         let [policy, repacker] =
             [&self.policy, &self.repacker].map(|name| name.as_deref().unwrap_or_default());
         let policy = Policy::from_names(policy, repacker)?;
-        let settings = Settings { max_items: self.max_items, ..Settings::for_resources(&self.resources()?)? }
-            .with_policy(policy);
+        let settings = settings.with_policy(policy).with_headroom_millionths(self.headroom.unwrap_or(0));
         let settings = settings.with_epsilon_millionths(self.epsilon.unwrap_or(settings.epsilon_millionths));
         let max_moves = self.max_moves.and_then(|limit| limit.0);
         let settings = Settings { max_moves, ..settings.with_slack(self.slack.unwrap_or(settings.slack)) };
         settings.check().map(|()| settings)
+    }
+
+    /// A store that exists keeps its own hosts, which may have changed since the file made it.
+    pub fn tell_of_unread_files(&self, store: &str) {
+        if self.files.hosts.is_some() {
+            tracing::info!(
+                "the store {store:?} exists, so --hosts is not read; `packlog hosts` shows and changes its hosts"
+            );
+        }
     }
 
     /// `stored`, with the flags' values for what can change.
@@ -114,6 +145,7 @@ impl SettingFlags {
             epsilon_millionths,
             slack,
             max_moves: self.max_moves.map_or(stored.max_moves, |limit| limit.0),
+            headroom_millionths: self.headroom.unwrap_or(stored.headroom_millionths),
             ..stored
         }
     }
@@ -135,6 +167,14 @@ impl SettingFlags {
             };
             measures.iter().map(shown).collect::<Vec<_>>().join(",")
         };
+        if self.files.hosts.is_some() != stored.has_hosts && self.has_capacity() {
+            let (flag, has) =
+                if stored.has_hosts { ("capacity", "hosts") } else { ("hosts", "one capacity") };
+            return Err(Refusal::invalid(format!(
+                "--{flag} is given, but the store {store:?} has {has}; leave the flag out, or use another --store or --data"
+            )));
+        }
+        let percent = |millionths: u32| decimal::show_trimmed(millionths.into(), 4) + "%";
         let cap = |items: Option<u32>| items.map_or("none".into(), |items| items.to_string());
         let epsilon = |millionths| stored.with_epsilon_millionths(millionths).epsilon_text();
         let repacker = stored.policy.repacker().map_or("none".into(), |repacker| repacker.to_string());
@@ -144,7 +184,12 @@ impl SettingFlags {
                 self.capacity.as_ref().map(|given| capacity(&given.0)),
                 capacity(&Measure::of(&stored.each_resource())),
             ),
-            ("max-items", self.max_items.map(|given| given.to_string()), cap(stored.max_items)),
+            ("headroom", self.headroom.map(percent), percent(stored.headroom_millionths)),
+            (
+                "max-items",
+                self.max_items.filter(|_| !stored.has_hosts).map(|given| given.to_string()),
+                cap(stored.max_items),
+            ),
             (
                 "decimals",
                 self.decimals.map(|given| given.to_string()),

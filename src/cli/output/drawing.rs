@@ -15,7 +15,7 @@ const SAMPLE_ROWS: u64 = 150;
 const LEFT: f64 = 100.0;
 const BAR: f64 = 780.0;
 const TOP: f64 = 74.0;
-const COLOURS: [&str; 8] =
+pub(super) const COLOURS: [&str; 8] =
     ["#f3d98b", "#c9e09a", "#9fd8b4", "#8fd0d8", "#9dbdee", "#b9aeea", "#dba9dc", "#f0aaa8"];
 
 pub(crate) fn draw(lists: &[CutList], path: &Path) -> Result<(), Failure> {
@@ -211,7 +211,7 @@ impl<'a> Drawing<'a> {
     }
 }
 
-fn escaped(text: &str) -> String {
+pub(super) fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
 

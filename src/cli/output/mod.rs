@@ -2,6 +2,7 @@
 
 pub(super) mod cut_list;
 pub(super) mod drawing;
+pub(super) mod fleet_drawing;
 pub(super) mod report;
 
 use std::{
@@ -18,7 +19,7 @@ use tracing_subscriber::{filter::Targets, prelude::*};
 
 use crate::{
     log::export::JsonPlacement,
-    packing::{Placement, Settings},
+    packing::{Costs, Placement, Settings, decimal},
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -114,6 +115,17 @@ pub(super) fn closeness(bins: u64, lower_bound: u64) -> String {
     }
 }
 
+/// How close a cost is to the least possible.
+pub(super) fn cost_closeness(Costs { cost, lower_bound, decimals, .. }: Costs) -> String {
+    match cost.saturating_sub(lower_bound) {
+        0 => "optimal".into(),
+        above => format!("at most {} above the optimum", decimal::show(above.into(), decimals)),
+    }
+}
+
+/// Most names of hosts are no longer.
+pub(super) const HOST_WIDTH: usize = 12;
+
 impl Output {
     pub fn new(style: Style) -> Self {
         Self { style, stdout: BufWriter::with_capacity(64 << 10, io::stdout()), widths: Vec::new() }
@@ -178,13 +190,18 @@ impl Output {
     /// Starts a list of placements whose ids go up to about `id_max`.
     pub fn placements_header(&mut self, id_max: u64, settings: &Settings) -> io::Result<()> {
         let (ids, resources) = (id_max.to_string().len(), settings.each_resource());
-        let sizes: Vec<_> = resources
-            .iter()
-            .map(|resource| (&*resource.name, resource.show(resource.capacity).len()))
-            .collect();
+        let sizes: Vec<_> =
+            resources.iter().map(|resource| (&*resource.name, settings.width(resource))).collect();
+        let (bin, host) = (("bin", ids), ("host", HOST_WIDTH));
         match self.style {
-            Style::Csv => self.header(&[&[("item", 0), ("key", 0)], &sizes[..], &[("bin", 0)]].concat()),
-            _ => self.header(&[&[("item", ids)], &sizes[..], &[("bin", ids), ("key", 0)]].concat()),
+            Style::Csv => self.header(
+                &[&[("item", 0), ("key", 0)], &sizes[..], &[bin, host][..=settings.has_hosts.into()]]
+                    .concat(),
+            ),
+            _ => self.header(
+                &[&[("item", ids)], &sizes[..], &[if settings.has_hosts { host } else { bin }, ("key", 0)]]
+                    .concat(),
+            ),
         }
     }
 
@@ -192,14 +209,19 @@ impl Output {
         if self.style == Style::Json {
             return self.json(&JsonPlacement::from(placement));
         }
-        let (item, bin, key) =
-            (placement.item.to_string(), placement.bin.to_string(), placement.key.as_deref().unwrap_or(""));
+        let (item, key, host) =
+            (placement.item.to_string(), placement.key.as_deref().unwrap_or(""), placement.host.as_deref());
+        let bin = if placement.is_waiting() { String::new() } else { placement.bin.to_string() };
+        let place = if placement.is_waiting() { "(waits)" } else { host.unwrap_or(&bin) };
         let (sizes, pinned) = (settings.show_short(placement.all_sizes()), format!("{key} (pinned)"));
         let sizes: Vec<&str> = sizes.split(',').collect();
         match self.style {
-            Style::Csv => self.row(&[&[&*item, key], &sizes[..], &[&bin]].concat()),
+            Style::Csv => self.row(
+                &[&[&*item, key], &sizes[..], &[&bin, host.unwrap_or("")][..=settings.has_hosts.into()]]
+                    .concat(),
+            ),
             _ => self.row(
-                &[&[&*item], &sizes[..], &[&bin, if placement.pinned { pinned.trim_start() } else { key }]]
+                &[&[&*item], &sizes[..], &[place, if placement.pinned { pinned.trim_start() } else { key }]]
                     .concat(),
             ),
         }

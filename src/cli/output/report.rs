@@ -5,7 +5,11 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 
 use super::{Output, Style, counted};
-use crate::{grpc::proto, packing::Settings};
+use crate::{
+    grpc::{convert, proto},
+    log::export::JsonPlacement,
+    packing::{Settings, decimal},
+};
 
 /// A table of more rows than this is no longer for reading.
 pub(crate) const ROWS_SHOWN_MAX: usize = 50;
@@ -20,22 +24,79 @@ pub(crate) struct Report {
     peak_bins: u64,
 }
 
+pub(crate) fn transfer_json(
+    proto::Transfer { item, key, size, sizes, from, to, from_host, to_host }: &proto::Transfer,
+) -> Value {
+    let mut fields = json!({ "item": item, "from": from, "to": to });
+    if sizes.is_empty() {
+        fields["size"] = json!(size)
+    } else {
+        fields["sizes"] = json!(sizes)
+    }
+    for (name, text) in [("key", key), ("from_host", from_host), ("to_host", to_host)] {
+        if !text.is_empty() {
+            fields[name] = json!(text);
+        }
+    }
+    fields
+}
+
 /// The fields that tell a program of a commit's moves.
 pub(crate) fn transfer_fields(transfers: &proto::Transfers) -> [(&'static str, Value); 2] {
-    let one = |proto::Transfer { item, key, size, sizes, from, to }: &proto::Transfer| {
-        let mut fields = json!({ "item": item, "from": from, "to": to });
-        if sizes.is_empty() {
-            fields["size"] = json!(size)
-        } else {
-            fields["sizes"] = json!(sizes)
-        }
-        if !key.is_empty() {
-            fields["key"] = json!(key);
-        }
-        fields
-    };
-    let list = if transfers.too_many { Value::Null } else { transfers.moves.iter().map(one).collect() };
+    let list =
+        if transfers.too_many { Value::Null } else { transfers.moves.iter().map(transfer_json).collect() };
     [("peak_bins", json!(transfers.peak_bins)), ("transfers", list)]
+}
+
+pub(crate) fn placements_json(placements: &[proto::Placement]) -> Value {
+    json!(Vec::from_iter(
+        placements.iter().map(|each| JsonPlacement::from(&convert::placement(each.clone())))
+    ))
+}
+
+pub(crate) fn cost_fields(costs: proto::Costs) -> [(&'static str, Value); 3] {
+    [
+        ("cost", json!(costs.cost)),
+        ("cost_lower_bound", json!(costs.lower_bound)),
+        ("cost_decimals", json!(costs.decimals)),
+    ]
+}
+
+/// A table of moves, with the names of their hosts if they have any.
+pub(crate) fn print_transfers(
+    out: &mut Output,
+    transfers: &[proto::Transfer],
+    settings: &Settings,
+) -> io::Result<()> {
+    let Some(id_max) = transfers.iter().map(|step| step.item.max(step.from).max(step.to)).max() else {
+        return Ok(());
+    };
+    let longest =
+        transfers.iter().map(|step| step.from_host.len().max(step.to_host.len())).fold(0, usize::max);
+    let ids = id_max.to_string().len();
+    let places = if longest > 0 { longest } else { ids };
+    out.header(&[
+        ("move item", if longest > 0 { 1 } else { ids }),
+        ("size", settings.short_width()),
+        ("from", places),
+        ("to", places),
+        ("key", 0),
+    ])?;
+    transfers.iter().try_for_each(|step| {
+        let size = settings.show_short(if step.sizes.is_empty() {
+            std::slice::from_ref(&step.size)
+        } else {
+            &step.sizes
+        });
+        let place = |bin: u64, host: &String| if host.is_empty() { bin.to_string() } else { host.clone() };
+        out.row(&[
+            &step.item.to_string(),
+            &size,
+            &place(step.from, &step.from_host),
+            &place(step.to, &step.to_host),
+            &step.key,
+        ])
+    })
 }
 
 impl Report {
@@ -55,6 +116,7 @@ impl Report {
             moves: self.total.moves + answer.moves,
             transfers,
             placements: Vec::new(),
+            placed: [&self.total.placed[..], &answer.placed].concat(),
             ..*answer
         };
     }
@@ -67,20 +129,32 @@ impl Report {
         remark: &str,
         with_lower_bound: bool,
     ) -> io::Result<()> {
-        let proto::WriteResponse { revision, bins, moves, lower_bound, ref transfers, .. } = self.total;
+        let proto::WriteResponse {
+            revision, bins, moves, lower_bound, ref transfers, ref placed, costs, ..
+        } = self.total;
         let mut fields = vec![("revision", json!(revision)), ("bins", json!(bins))];
         fields.extend(with_lower_bound.then(|| ("lower_bound", json!(lower_bound))));
         fields.push(("moves", json!(moves)));
         fields.extend(self.dry_run.then_some(("dry_run", json!(true))));
         match out.style {
-            Style::Table => self.print_moves(out)?,
+            Style::Table => self.print_moves(out).and_then(|()| self.print_placed(out))?,
             Style::Json => {
                 let none = proto::Transfers { peak_bins: bins, ..Default::default() };
                 fields.extend(transfer_fields(transfers.as_ref().unwrap_or(&none)));
+                fields.extend(costs.into_iter().flat_map(cost_fields));
+                fields.extend((!placed.is_empty()).then(|| ("placed", placements_json(placed))));
             }
             Style::Csv => {}
         }
-        let figures = format!("{}, {}{remark}", counted(bins, "bin"), counted(moves, "move"));
+        let in_use = match costs {
+            Some(costs) => format!(
+                "{} at a cost of {}",
+                counted(bins, "host"),
+                decimal::show(costs.cost.into(), costs.decimals)
+            ),
+            None => counted(bins, "bin"),
+        };
+        let figures = format!("{in_use}, {}{remark}", counted(moves, "move"));
         let sentence = match deed {
             _ if self.dry_run => {
                 format!("would {deed} at revision {revision}: {figures}; nothing was stored")
@@ -91,18 +165,28 @@ impl Report {
         out.record(&sentence, &fields)
     }
 
+    fn print_placed(&self, out: &mut Output) -> io::Result<()> {
+        let placed = &self.total.placed;
+        let Some(last) = placed.last() else { return Ok(()) };
+        writeln!(out, "placed {} that had no host", counted(placed.len() as u64, "item"))?;
+        out.placements_header(last.item, &self.settings)?;
+        placed
+            .iter()
+            .take(ROWS_SHOWN_MAX)
+            .try_for_each(|each| out.placement(&convert::placement(each.clone()), &self.settings))?;
+        match placed.len().saturating_sub(ROWS_SHOWN_MAX) {
+            0 => Ok(()),
+            rest => writeln!(out, "… and {rest} more, which --json lists"),
+        }
+    }
+
     fn print_moves(&self, out: &mut Output) -> io::Result<()> {
-        if let Some(id_max) = self.shown.iter().map(|step| step.item.max(step.from).max(step.to)).max() {
-            let (ids, sizes) = (id_max.to_string().len(), self.settings.short_width());
-            out.header(&[("move item", ids), ("size", sizes), ("from", ids), ("to", ids), ("key", 0)])?;
-        }
-        for proto::Transfer { item, key, size, sizes, from, to } in &self.shown {
-            let size =
-                self.settings.show_short(if sizes.is_empty() { std::slice::from_ref(size) } else { sizes });
-            out.row(&[&item.to_string(), &size, &from.to_string(), &to.to_string(), key])?;
-        }
+        print_transfers(out, &self.shown, &self.settings)?;
         let listing = if self.dry_run { "--json" } else { "`log --json`" };
-        let peak = format!("at most {} in use at any step", counted(self.peak_bins, "bin"));
+        let peak = format!(
+            "at most {} in use at any step",
+            counted(self.peak_bins, if self.settings.has_hosts { "host" } else { "bin" })
+        );
         match self.total.moves - self.shown.len() as u64 {
             _ if self.shown.is_empty() => Ok(()),
             0 => writeln!(out, "{peak}"),

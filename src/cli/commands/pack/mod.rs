@@ -1,11 +1,16 @@
 //! `pack`: one file, once, with no store.
 
+pub(super) mod fleet;
 mod json;
+pub(super) mod on_hosts;
 mod result;
 mod scale;
 mod supply;
 
-use std::{path::PathBuf, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use clap::Args;
 use tokio::signal::unix::{SignalKind, signal};
@@ -17,11 +22,16 @@ use self::{
 use crate::{
     cli::{
         failure::Failure,
-        flags::{EffortFlag, files::Reading},
-        output::{Output, Style, drawing, note, progress},
+        flags::{
+            EffortFlag,
+            files::Reading,
+            fleet::{FleetFiles, share},
+        },
+        output::{Output, Style, drawing, fleet_drawing, note, progress},
     },
     input::{Capacity, Entries, Options, Written},
     packing::{Reason, Refusal, decimal, quoted},
+    policy::FleetGoal,
     solver::{self, Halt, PackOptions},
 };
 
@@ -32,6 +42,17 @@ pub(crate) struct Pack {
     /// A bin's capacity: 2400, 16ft, or cpu=64,memory=256Gi [default: the file's]
     #[arg(long, value_name = "C")]
     capacity: Option<Capacity>,
+    #[command(flatten)]
+    files: FleetFiles,
+    /// Place as much as fits the hosts, and list the rest
+    #[arg(long, requires = "hosts")]
+    partial: bool,
+    /// Use all hosts, each filled to about the same share
+    #[arg(long, requires = "hosts", conflicts_with = "partial")]
+    even: bool,
+    /// The share of every host to keep free, such as 10%
+    #[arg(long, value_name = "SHARE", value_parser = share, requires = "hosts")]
+    headroom: Option<u32>,
     /// The saw's width: lost between pieces, and not after the last
     #[arg(long, env = "PACKLOG_KERF", hide_env = true, value_name = "K")]
     kerf: Option<Written>,
@@ -63,7 +84,7 @@ pub(crate) struct Pack {
 }
 
 /// The first Ctrl-C raises the halt. One that comes when it is raised ends the process.
-fn halt_on_interrupt() -> std::io::Result<Halt> {
+pub(super) fn halt_on_interrupt() -> std::io::Result<Halt> {
     let (halt, mut interrupts) = (Halt::default(), signal(SignalKind::interrupt())?);
     let raised = halt.clone();
     tokio::spawn(async move {
@@ -73,6 +94,14 @@ fn halt_on_interrupt() -> std::io::Result<Halt> {
         std::process::exit(128 + SignalKind::interrupt().as_raw_value());
     });
     Ok(halt)
+}
+
+/// From here on, Ctrl-C ends the process.
+pub(super) fn end_search(halt: &Halt) {
+    if halt.is_raised() {
+        note("interrupted; this is the best packing so far");
+    }
+    halt.raise();
 }
 
 /// The entries of each group, with its name, or all as one.
@@ -86,19 +115,68 @@ fn grouped(entries: Entries, names: &[Arc<str>]) -> Vec<(Option<Arc<str>>, Entri
     groups
 }
 
+/// Refuses a picture that would be written over one of the `inputs`.
+pub(super) fn check_picture<'a>(
+    svg: Option<&Path>,
+    mut inputs: impl Iterator<Item = &'a PathBuf>,
+) -> Result<(), Refusal> {
+    let svg = svg.and_then(|svg| svg.canonicalize().ok());
+    match svg.is_some_and(|svg| inputs.any(|file| file.canonicalize().is_ok_and(|file| file == svg))) {
+        true => {
+            Err(Refusal::invalid("--svg names the file that is to be packed; give the picture another name"))
+        }
+        false => Ok(()),
+    }
+}
+
 impl Pack {
-    pub fn run(mut self, out: &mut Output) -> Result<(), Failure> {
-        let is_picture = |file: &PathBuf| {
-            self.svg
-                .as_ref()
-                .and_then(|svg| svg.canonicalize().ok())
-                .is_some_and(|svg| file.canonicalize().is_ok_and(|file| file == svg))
+    fn pack_fleet(self, out: &mut Output) -> Result<(), Failure> {
+        let others = [
+            ("--kerf", self.kerf.is_some()),
+            ("--stock", !self.stock.is_empty() || self.stock_file.is_some()),
+            ("--bins", self.bins.is_some()),
+            ("--bins-multiple", self.bins_multiple.is_some()),
+            ("--group-by", self.group_by.is_some()),
+        ];
+        if let Some((flag, _)) = others.into_iter().find(|other| other.1) {
+            return Err(
+                Refusal::invalid(format!("{flag} does not combine with --hosts; leave one out")).into()
+            );
+        }
+        let bins = fleet::Bins {
+            files: &self.files,
+            capacity: self.capacity.map_or(Vec::new(), |capacity| capacity.0),
+            max_items: self.max_items.map(|cap| cap.try_into().unwrap_or(u32::MAX)),
+            headroom_millionths: self.headroom.unwrap_or(0),
         };
-        if is_picture(&self.file) || self.stock_file.iter().any(is_picture) {
-            return Err(Refusal::invalid(
-                "--svg names the file that is to be packed; give the picture another name",
-            )
-            .into());
+        let Some(workload) = fleet::Workload::read(&self.file, &self.reading, bins, out)? else {
+            return Ok(());
+        };
+        let goal = match (self.partial, self.even) {
+            (true, _) => FleetGoal::Partial,
+            (_, true) => FleetGoal::Even,
+            _ => FleetGoal::Cheapest,
+        };
+        let (halt, spinner) = (halt_on_interrupt()?, progress("packing", None));
+        let packer =
+            workload.fleet.pack(&workload.items, goal, self.effort.effort.unwrap_or_default(), &halt)?;
+        drop(spinner);
+        end_search(&halt);
+        if let Some(path) = &self.svg {
+            let meters = on_hosts::meters(packer.packing());
+            let heading = crate::cli::output::counted(meters.len() as u64, "host");
+            fleet_drawing::draw(&[(heading, meters)], &packer.settings().each_resource(), path)?;
+        }
+        Ok(on_hosts::print(packer.packing(), &workload.names, goal, out)?)
+    }
+
+    pub fn run(mut self, out: &mut Output) -> Result<(), Failure> {
+        check_picture(
+            self.svg.as_deref(),
+            [&self.file].into_iter().chain(&self.stock_file).chain(&self.files.hosts),
+        )?;
+        if self.files.hosts.is_some() {
+            return self.pack_fleet(out);
         }
         (self.reading.group_by, self.reading.has_kerf) = (self.group_by.take(), self.kerf.is_some());
         let supply = Supply::read(&self.stock, self.stock_file.as_deref(), &self.reading)?;
@@ -138,10 +216,7 @@ impl Pack {
             .map(|(group, entries)| self.pack(group, entries, &setup, supply.as_ref(), &halt))
             .collect::<Result<Vec<_>, _>>()?;
         drop(spinner);
-        if halt.is_raised() {
-            note("interrupted; this is the best packing so far");
-        }
-        halt.raise();
+        end_search(&halt);
         let lists: Vec<_> = jobs
             .iter()
             .filter(|_| self.svg.is_some() || out.style == Style::Table)

@@ -1,0 +1,134 @@
+//! A file of items and a file of hosts, read in the same units. `pack --hosts` and `plan` begin here.
+
+use std::{path::Path, sync::Arc};
+
+use crate::{
+    cli::{
+        failure::Failure,
+        flags::{files::Reading, fleet::FleetFiles},
+        output::Output,
+    },
+    input::{Entries, Measure, Misread, Options, Sheet},
+    packing::{KEY_BYTES_MAX, PART_MAX, Refusal, Resource, Settings, decimal::DECIMALS_MAX},
+    policy::{Fleet, Item},
+};
+
+/// Sizes with more decimals than this are rounded up, as those of floats are.
+const ROUNDED_DECIMALS: u32 = 9;
+
+pub(crate) struct Workload {
+    pub fleet: Fleet,
+    pub items: Vec<Item>,
+    /// Of each item. They are its keys too, unless some repeat.
+    pub names: Vec<Option<Arc<str>>>,
+}
+
+/// What a command says of the bins, beside its files.
+pub(crate) struct Bins<'a> {
+    pub files: &'a FleetFiles,
+    /// In place of hosts.
+    pub capacity: Vec<Measure>,
+    pub max_items: Option<u32>,
+    pub headroom_millionths: u32,
+}
+
+/// Gives each resource the decimals that its items need too.
+fn refine(resources: &mut [Resource], sheet: &mut Sheet, warnings: &mut Vec<String>) {
+    let count = resources.len();
+    for (at, resource) in resources.iter_mut().enumerate() {
+        let finest =
+            sheet.sizes.iter().skip(at).step_by(count).map(|size| size.trimmed().decimals).fold(0, u32::max);
+        let largest = sheet.measures[at].capacity.unwrap_or(crate::packing::decimal::Decimal::ZERO);
+        let fits = |&decimals: &u32| largest.units(decimals).is_ok_and(|units| units <= PART_MAX);
+        let wanted = if finest <= DECIMALS_MAX && fits(&finest) {
+            finest
+        } else {
+            (0..=ROUNDED_DECIMALS).rfind(fits).unwrap_or(0)
+        };
+        resource.decimals = resource.decimals.max(wanted);
+        if finest > resource.decimals {
+            warnings.push(format!(
+                "the {} of some items is rounded up to {}; choose a step with --round-up",
+                resource.name,
+                resource.show(1)
+            ));
+            sheet
+                .sizes
+                .iter_mut()
+                .skip(at)
+                .step_by(count)
+                .for_each(|size| *size = size.rounded_up(resource.decimals));
+        }
+    }
+}
+
+impl Workload {
+    /// None if the file was only to be explained.
+    pub fn read(
+        path: &Path,
+        options: &Options,
+        bins: Bins,
+        out: &mut Output,
+    ) -> Result<Option<Self>, Failure> {
+        let file = bins.files.read_hosts(options)?;
+        let measures = file.as_ref().map_or(bins.capacity, |file| file.sheet.measures.clone());
+        if measures.is_empty() {
+            return Err(Refusal::invalid("the bins are not known; give --hosts or --capacity").into());
+        }
+        let mut reading = Reading::new(
+            path,
+            &Options { is_for_hosts: file.is_some(), is_for_a_fleet: true, ..options.clone() },
+        );
+        let mut sheet = reading.sheet(&measures)?;
+        let plain = |measure: &Measure| {
+            let decimals = measure.capacity.map_or(0, |capacity| capacity.decimals);
+            Resource {
+                decimals,
+                unit: measure.unit,
+                ..Resource::new(measure.name.as_deref().unwrap_or("size"), PART_MAX)
+            }
+        };
+        let mut resources = file
+            .as_ref()
+            .map_or_else(|| sheet.measures.iter().map(plain).collect(), |file| file.sheet.resources());
+        reading.attempt(|remarks| {
+            refine(&mut resources, &mut sheet, &mut remarks.warnings);
+            Ok::<_, Misread>(())
+        })?;
+        let mut bounded = resources.clone();
+        for (resource, measure) in bounded
+            .iter_mut()
+            .zip(&measures)
+            .filter(|_| file.is_none() || options.skip_oversized || options.skip_zero)
+        {
+            resource.capacity = measure
+                .capacity
+                .and_then(|capacity| capacity.units(resource.decimals).ok())
+                .unwrap_or(u64::MAX);
+        }
+        let Some(entries) = reading.entries(&mut sheet, &bounded, out)? else { return Ok(None) };
+        let mut fleet = match file {
+            Some(file) => Fleet::new(Settings::for_hosts(&resources)?)
+                .with_hosts(file.hosts(&resources, bins.max_items)?),
+            None => Fleet::new(Settings { max_items: bins.max_items, ..Settings::for_resources(&bounded)? }),
+        };
+        fleet.settings.headroom_millionths = bins.headroom_millionths;
+        Ok(Some(Self::of(fleet, &entries)))
+    }
+
+    fn of(fleet: Fleet, entries: &Entries) -> Self {
+        let (mut items, mut names) = (Vec::new(), Vec::new());
+        for (row, sizes) in entries.iter() {
+            let item =
+                Item { host: entries.bin_of(row).cloned(), pinned: row.is_pinned, ..Item::sized(sizes) };
+            items.extend(std::iter::repeat_n(item, row.quantity as usize));
+            names.extend(row.keys());
+        }
+        let mut seen = hashbrown::HashSet::with_capacity(names.len());
+        if names.iter().flatten().all(|name| name.len() <= KEY_BYTES_MAX && seen.insert(name)) {
+            items.iter_mut().zip(&names).for_each(|(item, name)| item.key.clone_from(name));
+        }
+        drop(seen);
+        Self { fleet, items, names }
+    }
+}

@@ -1,0 +1,205 @@
+//! `plan`: from where the items are to a cheaper fleet, with no store.
+
+use std::{
+    io::{self, Write},
+    path::PathBuf,
+};
+
+use clap::Args;
+use serde_json::{Value, json};
+
+use super::pack::{
+    check_picture, end_search,
+    fleet::{Bins, Workload},
+    halt_on_interrupt,
+    on_hosts::{meters, print_object, proof_fields, unit_fields},
+};
+use crate::{
+    cli::{
+        failure::Failure,
+        flags::{
+            EffortFlag,
+            fleet::{FleetFiles, share},
+        },
+        output::{
+            Output, Style, cost_closeness, counted,
+            fleet_drawing::{self, Meter},
+            printable, progress,
+            report::{ROWS_SHOWN_MAX, print_transfers, transfer_json},
+        },
+    },
+    grpc::proto,
+    input::{Capacity, Options},
+    log::export::JsonPlacement,
+    packing::{Blocker, decimal},
+    policy::{Kept, Plan, RepackOptions},
+};
+
+/// A host that is less full than this in every resource is told of, with the reason why it stays.
+const MOSTLY_EMPTY: f64 = 0.5;
+
+#[derive(Args)]
+pub(crate) struct PlanCommand {
+    /// The items, with a column `host` that says where each is; - is standard input
+    file: PathBuf,
+    #[command(flatten)]
+    files: FleetFiles,
+    /// A bin's capacity, if all are alike and are known by their numbers
+    #[arg(long, value_name = "C")]
+    capacity: Option<Capacity>,
+    /// The most items on a host that has no cap of its own
+    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(1..))]
+    max_items: Option<u32>,
+    /// The column that has each item's host [default: host]
+    #[arg(long, value_name = "NAME")]
+    bin_column: Option<String>,
+    /// Save as much as this many moves can
+    #[arg(long, value_name = "N")]
+    max_moves: Option<u32>,
+    /// The share of every host to keep free, such as 10%
+    #[arg(long, value_name = "SHARE", value_parser = share)]
+    headroom: Option<u32>,
+    /// Also draw the hosts before and after in this file
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
+    #[command(flatten)]
+    effort: EffortFlag,
+    #[command(flatten)]
+    reading: Options,
+}
+
+pub(crate) fn blockers_json(blockers: &[Blocker]) -> Value {
+    blockers
+        .iter()
+        .map(|each| json!({ "cause": each.cause.name(), "subject": each.subject, "hosts": each.hosts }))
+        .collect()
+}
+
+impl PlanCommand {
+    pub fn run(self, out: &mut Output) -> Result<(), Failure> {
+        check_picture(self.svg.as_deref(), [&self.file].into_iter().chain(&self.files.hosts))?;
+        let bins = Bins {
+            files: &self.files,
+            capacity: self.capacity.map_or(Vec::new(), |capacity| capacity.0),
+            max_items: self.max_items,
+            headroom_millionths: self.headroom.unwrap_or(0),
+        };
+        let reading = Options { bin_column: self.bin_column, finds_hosts: true, ..self.reading };
+        let Some(Workload { fleet, items, .. }) = Workload::read(&self.file, &reading, bins, out)? else {
+            return Ok(());
+        };
+        let options =
+            RepackOptions { effort: self.effort.effort.unwrap_or_default(), max_moves: self.max_moves };
+        let (halt, spinner) = (halt_on_interrupt()?, progress("planning", None));
+        let plan = fleet.plan(&items, options, &halt)?;
+        drop(spinner);
+        end_search(&halt);
+        if let Some(path) = &self.svg {
+            draw(&plan, path)?;
+        }
+        Ok(match out.style {
+            Style::Json => print_json(&plan, out),
+            Style::Csv => print_transfers(out, &transfers(&plan), &plan.after.settings()),
+            Style::Table => print_table(&plan, out),
+        }?)
+    }
+}
+
+fn transfers(plan: &Plan) -> Vec<proto::Transfer> {
+    plan.transfers.iter().cloned().map(Into::into).collect()
+}
+
+/// `96 for 96 hosts`.
+fn cost_text(plan: &Plan, cost: u64, hosts: u64) -> String {
+    format!("{} for {}", decimal::show(cost.into(), plan.costs.decimals), counted(hosts, "host"))
+}
+
+/// A host that is freed keeps its place in the second picture, and is pale there.
+fn draw(plan: &Plan, path: &std::path::Path) -> Result<(), Failure> {
+    let (before, after) = (meters(&plan.before), meters(plan.after.packing()));
+    let headings = [("Before", plan.cost_before, before.len()), ("After", plan.costs.cost, after.len())];
+    let [first, second] =
+        headings.map(|(when, cost, hosts)| format!("{when}: {}", cost_text(plan, cost, hosts as u64)));
+    let mut places: hashbrown::HashMap<String, Meter> =
+        after.into_iter().map(|meter| (meter.name.clone(), meter)).collect();
+    let freed = |meter: &Meter| Meter {
+        name: meter.name.clone(),
+        capacity: meter.capacity.clone(),
+        load: vec![0; meter.load.len()],
+        items: 0,
+    };
+    let mut after: Vec<Meter> =
+        before.iter().map(|meter| places.remove(&meter.name).unwrap_or_else(|| freed(meter))).collect();
+    after.extend(meters(plan.after.packing()).into_iter().filter(|meter| places.contains_key(&meter.name)));
+    fleet_drawing::draw(&[(first, before), (second, after)], &plan.after.settings().each_resource(), path)
+}
+
+fn print_json(plan: &Plan, out: &mut Output) -> io::Result<()> {
+    let packing = plan.after.packing();
+    let kept = |Kept { host, because, item, blockers, .. }: &Kept| {
+        let key = item.and_then(|item| packing.key_of(item));
+        json!({ "host": host, "because": because, "item": item.map(|item| item.0), "key": key, "blockers": blockers_json(blockers) })
+    };
+    let own = vec![
+        ("bins_before", json!(plan.before.bin_count())),
+        ("cost_before", json!(plan.cost_before)),
+        ("moves", json!(plan.transfers.len())),
+        ("freed", json!(plan.freed)),
+        ("kept", plan.kept.iter().map(kept).collect()),
+        ("placed", json!(Vec::from_iter(plan.placed.iter().map(JsonPlacement::from)))),
+        (
+            "unplaced",
+            packing.waiting().iter().map(|each| json!({ "item": each.item.0, "key": each.key })).collect(),
+        ),
+    ];
+    let fields = [unit_fields(packing.settings()), proof_fields(packing), own].concat();
+    print_object(out, &fields, "transfers", transfers(plan).iter().map(transfer_json))
+}
+
+fn print_table(plan: &Plan, out: &mut Output) -> io::Result<()> {
+    let (packing, transfers) = (plan.after.packing(), transfers(plan));
+    writeln!(out, "items        {}", packing.item_count())?;
+    writeln!(out, "cost now     {}", cost_text(plan, plan.cost_before, plan.before.bin_count()))?;
+    writeln!(
+        out,
+        "cost after   {} ({})",
+        cost_text(plan, plan.costs.cost, packing.bin_count()),
+        cost_closeness(plan.costs)
+    )?;
+    writeln!(out, "lower bound  {}", decimal::show(plan.costs.lower_bound.into(), plan.costs.decimals))?;
+    writeln!(out, "moves        {}", transfers.len())?;
+    let without_host = plan.placed.len() as u64 + packing.waiting_count();
+    if without_host > 0 {
+        writeln!(
+            out,
+            "no host      {without_host}, of which {} are placed after the moves",
+            plan.placed.len()
+        )?;
+    }
+    if !plan.freed.is_empty() {
+        writeln!(out, "freed        {}", printable(&plan.freed.join(", ")))?;
+    }
+    if !transfers.is_empty() {
+        writeln!(out)?;
+        print_transfers(out, &transfers[..transfers.len().min(ROWS_SHOWN_MAX)], packing.settings())?;
+        more(out, transfers.len(), "--csv")?;
+    }
+    let mut kept: Vec<&Kept> = plan.kept.iter().filter(|kept| kept.share < MOSTLY_EMPTY).collect();
+    kept.sort_by(|a, b| a.share.total_cmp(&b.share));
+    let row = |kept: &&Kept| {
+        vec![kept.host.to_string(), format!("{:.0}%", 100.0 * kept.share), kept.because.clone()]
+    };
+    if !kept.is_empty() {
+        writeln!(out)?;
+        out.table(&["stays", "full", "because"], &Vec::from_iter(kept.iter().take(ROWS_SHOWN_MAX).map(row)))?;
+    }
+    more(out, kept.len(), "--json")
+}
+
+/// Tells of the rows that a table of `count` has left out.
+fn more(out: &mut Output, count: usize, flag: &str) -> io::Result<()> {
+    match count.saturating_sub(ROWS_SHOWN_MAX) {
+        0 => Ok(()),
+        rest => writeln!(out, "… and {rest} more, which {flag} lists"),
+    }
+}
