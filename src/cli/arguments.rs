@@ -5,7 +5,10 @@ use std::path::PathBuf;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand, error::ErrorKind, parser::ValueSource};
 
 use super::{
-    commands::{insert::Insert, pack::Pack, serve::Serve, writes::WriteCommand},
+    commands::{
+        hosts::HostsCommand, insert::Insert, pack::Pack, plan::PlanCommand, serve::Serve,
+        writes::WriteCommand,
+    },
     flags::{DryRun, Place, settings::SettingFlags},
 };
 
@@ -24,10 +27,11 @@ Examples:
   packlog pack cuts.csv --capacity 2400 --kerf 3 --svg cuts.svg
   packlog pack cuts.csv --stock 2400,cost=9 --stock 1210,count=1,cost=0 --group-by material
   packlog pack pods.csv --capacity cpu=64,memory=256Gi --max-items 110
+  packlog pack jobs.csv --hosts hosts.csv
   packlog pack durations.json --bins 8 --json
 
 {all-args}";
-/// `pack` uses no store, so its help leaves these out.
+/// `pack` and `plan` use no store, so their help leaves these out.
 const PLACE_FLAGS: [&str; 7] = ["data", "server", "store", "token", "token_file", "tls_ca", "log_level"];
 
 /// A durable bin packing service that stays within 1+ε of the fewest bins, and proves it.
@@ -56,6 +60,9 @@ pub(super) enum Command {
         help_template = PACK_HELP
     )]
     Pack(Pack),
+    /// Plan the moves from where items are to a cheaper fleet, with no store
+    #[command(after_help = "Example:\n  packlog plan jobs.csv --hosts hosts.csv --max-moves 100")]
+    Plan(PlanCommand),
     /// Serve all stores over gRPC, creating the store if it is missing
     #[command(
         after_help = "Examples:\n  packlog serve --capacity 64 --http 127.0.0.1:8080\n  packlog serve --listen 0.0.0.0:50051 --token-file token --tls-cert cert.pem --tls-key key.pem"
@@ -90,6 +97,16 @@ pub(super) enum Command {
     Insert(Insert),
     #[command(flatten)]
     Write(WriteCommand),
+    /// List the hosts with their loads, labels and states, or change them
+    Hosts {
+        #[command(subcommand)]
+        command: Option<HostsCommand>,
+        /// List the state after this commit [default: the newest]
+        #[arg(long, value_name = "REVISION")]
+        at: Option<u64>,
+    },
+    /// List the items that wait for a host, the oldest first
+    Waiting,
     /// Show where one item is
     Locate {
         /// The item's key
@@ -110,9 +127,9 @@ pub(super) enum Command {
         /// Draw the packing in this file instead of listing it
         #[arg(long, value_name = "FILE")]
         svg: Option<PathBuf>,
-        /// Only the items of this bin
+        /// Only the items of this bin or host
         #[arg(long)]
-        bin: Option<u64>,
+        bin: Option<String>,
     },
     /// List the bins with their loads
     Bins {
@@ -183,9 +200,11 @@ impl Arguments {
     /// Exits with status 2 on wrong usage. A typed `--data` wins over a server from the environment.
     pub fn read() -> Self {
         let mut command = Self::command();
-        if std::env::args_os().any(|argument| argument == "pack") {
+        for name in
+            ["pack", "plan"].into_iter().filter(|name| std::env::args_os().any(|argument| argument == *name))
+        {
             command.build();
-            command = command.mut_subcommand("pack", |pack| {
+            command = command.mut_subcommand(name, |pack| {
                 pack.mut_args(|flag| {
                     if PLACE_FLAGS.contains(&flag.get_id().as_str()) { flag.hide(true) } else { flag }
                 })
@@ -195,7 +214,8 @@ impl Arguments {
         let mut arguments = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
         let typed = |flag: &str| matches.value_source(flag) == Some(ValueSource::CommandLine);
         if typed("server")
-            && (typed("data") || matches!(arguments.command, Command::Serve(_) | Command::Pack(_)))
+            && (typed("data")
+                || matches!(arguments.command, Command::Serve(_) | Command::Pack(_) | Command::Plan(_)))
         {
             command
                 .error(ErrorKind::ArgumentConflict, "--server does not go with --data, serve or pack")

@@ -50,7 +50,7 @@ pub(super) enum Failure {
     PartlyStored { source: Box<Self>, stored: u64, total: u64 },
     #[error("the server is too old for this, as it lacks the feature {0:?}; upgrade it. Nothing was done")]
     OldServer(&'static str),
-    #[error("{source}\nnothing was stored. This is about item {} or a later one, and a repair between two commits may have filled the bin; `configure --max-moves 0` prevents that", passed + 1)]
+    #[error("{source}\nnothing was stored. This is about item {} or a later one. If it names its bin, a repair between two commits may have filled that; `configure --max-moves 0` prevents it", passed + 1)]
     NotLoaded { source: Box<Self>, passed: u64 },
     #[error("{source}\n{hint}")]
     Hinted { source: Box<Self>, hint: String },

@@ -1,4 +1,4 @@
-//! The command line. Every command but `serve` and `pack` is a gRPC client, also on a folder.
+//! The command line. Every command but `serve`, `pack` and `plan` is a gRPC client, also on a folder.
 
 mod allocator;
 mod arguments;
@@ -29,7 +29,7 @@ use crate::{
 pub fn run_command_line() -> ExitCode {
     let arguments = Arguments::read();
     // `pack` opens no store, and is a tenth faster where freed memory is used again.
-    if !matches!(arguments.command, Command::Pack(_)) {
+    if !matches!(arguments.command, Command::Pack(_) | Command::Plan(_)) {
         allocator::configure();
     }
     let serving = matches!(arguments.command, Command::Serve(_));
@@ -59,6 +59,7 @@ async fn run(Arguments { command, place, json, csv, .. }: Arguments) -> Result<(
     let result = match command {
         Command::Serve(serve) => serve.run(&place).await,
         Command::Pack(pack) => pack.run(&mut out),
+        Command::Plan(plan) => plan.run(&mut out),
         Command::Audit { exports, file, .. } if exports.len() + file.len() > 0 => {
             commands::archives::audit_parts(&[exports, file].concat(), None, &mut out).await
         }
@@ -90,6 +91,8 @@ async fn run_as_client(command: Command, place: &Place, out: Output) -> Result<(
         Command::Insert(insert) => session.insert(insert).await,
         Command::Write(command) => session.write(command).await,
         Command::Locate { key, item } => session.locate(key, item).await,
+        Command::Hosts { command, at } => session.hosts(command, at).await,
+        Command::Waiting => session.waiting().await,
         Command::Size => session.size().await,
         Command::Packing { at, svg, bin } => session.packing(at, bin, svg.as_deref()).await,
         Command::Bins { at } => session.bins(at).await,
@@ -110,7 +113,7 @@ async fn run_as_client(command: Command, place: &Place, out: Output) -> Result<(
             session.rehearse_restore(&export).await
         }
         Command::Restore { export, .. } => session.restore(&export).await,
-        Command::Serve(_) | Command::Pack(_) | Command::Completions { .. } => {
+        Command::Serve(_) | Command::Pack(_) | Command::Plan(_) | Command::Completions { .. } => {
             unreachable!("these need no client")
         }
     };

@@ -1,11 +1,13 @@
 //! What a command that is a client works with.
 
+use prost::Message;
 use tonic::Code;
 
 use super::{failure::Failure, output::Output};
 use crate::{
     grpc::{client::Client, convert, proto},
-    packing::{Reason, Settings},
+    packing::{Reason, Refusal, Settings},
+    policy::{LARGE_BYTES_MAX, MESSAGE_BYTES_MAX},
 };
 
 /// One command's way to its store, and to the user.
@@ -38,6 +40,24 @@ impl Session {
             }
         };
         if features.iter().any(|has| has == feature) { Ok(()) } else { Err(Failure::OldServer(feature)) }
+    }
+
+    /// Sends a request that is too long for one message.
+    pub async fn send_in_pieces(
+        &mut self,
+        request: proto::large_request::Request,
+    ) -> Result<proto::WriteResponse, Failure> {
+        let bytes = proto::LargeRequest { request: Some(request) }.encode_to_vec();
+        if bytes.len() > LARGE_BYTES_MAX {
+            return Err(
+                Refusal::invalid("the request is past the limit of 64 MiB; send it as several").into()
+            );
+        }
+        let pieces = bytes
+            .chunks(MESSAGE_BYTES_MAX / 4)
+            .map(|piece| proto::Piece { bytes: piece.into(), last: false });
+        let pieces: Vec<_> = pieces.chain([proto::Piece { bytes: Vec::new(), last: true }]).collect();
+        Ok(self.client.large(tokio_stream::iter(pieces)).await?.into_inner())
     }
 
     /// For the dry run of a command that makes a store.

@@ -7,6 +7,7 @@ use std::{
 
 use clap::Args;
 use hashbrown::HashMap;
+use prost::Message;
 use serde::Serialize;
 use tokio_stream::StreamExt;
 use tonic::codegen::BoxStream;
@@ -17,11 +18,12 @@ use crate::{
         flags::{
             WriteFlags,
             files::Reading,
+            ids_and_names,
             sizes::{Unnamed, item_of_argument},
         },
         output::{
             Output, Style, counted, note, progress,
-            report::{ROWS_SHOWN_MAX, Report, transfer_fields},
+            report::{ROWS_SHOWN_MAX, Report, placements_json, transfer_fields},
         },
         session::Session,
     },
@@ -38,6 +40,9 @@ use crate::{
 /// Enough to hide the cost of a sync, and few enough that other writers soon get their turn.
 const BATCH_DEFAULT: u32 = 10_000;
 
+/// A commit leaves this much of its answer for the name of each item's host.
+const HOST_NAME_BYTES: usize = 128;
+
 #[derive(Args)]
 pub(crate) struct Insert {
     /// The items of one commit. With several resources a SIZE is 2,512 or cpu=2,memory=512
@@ -52,9 +57,12 @@ pub(crate) struct Insert {
     /// Pin the items where they land
     #[arg(long)]
     pin: bool,
-    /// The bin that the items are in already. It need not exist yet
-    #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
-    bin: Option<u32>,
+    /// Let an item wait if no room can be made for it. The first commit that can places it
+    #[arg(long)]
+    wait: bool,
+    /// The host that the items are on already, or their bin, which need not exist yet
+    #[arg(long, value_parser = bin_name)]
+    bin: Option<String>,
     /// The file's column that has each item's bin. Where it is empty, the policy chooses
     #[arg(long, value_name = "NAME", conflicts_with = "bin")]
     bin_column: Option<String>,
@@ -64,27 +72,22 @@ pub(crate) struct Insert {
     reading: Options,
 }
 
-/// A row with a quantity gets the keys `name#1`, `name#2`…
-fn items_of(
-    (&Row { quantity, is_counted, ref name, bin, .. }, sizes): (&Row, &[u64]),
-) -> impl Iterator<Item = proto::Item> + use<> {
-    let (name, (size, sizes)) = (name.clone(), convert::sizes_to_send(sizes));
-    (1..=quantity).map(move |number| {
-        let numbered =
-            |name: &Arc<str>| if is_counted { format!("{name}#{number}") } else { name.to_string() };
-        let key = name.as_ref().map(numbered).unwrap_or_default();
-        proto::Item { size, sizes: sizes.clone(), key, bin: bin.into(), pinned: false }
-    })
+fn bin_name(text: &str) -> Result<String, Refusal> {
+    if ["", "0"].contains(&text) {
+        Err(Refusal::invalid("give a host's name, or a bin's id from 1 up"))
+    } else {
+        Ok(text.into())
+    }
 }
 
-/// Each key with its line and size, if all are fit to be stored.
-fn keys<'a>(
-    entries: &'a Entries,
-    guessed_encoding: Option<&str>,
-) -> Result<HashMap<String, (u32, &'a [u64])>, Misread> {
+/// Each key with its line and its sizes.
+type Keys<'a> = HashMap<Arc<str>, (u32, &'a [u64])>;
+
+/// All keys, if all are fit to be stored.
+fn keys<'a>(entries: &'a Entries, guessed_encoding: Option<&str>) -> Result<Keys<'a>, Misread> {
     let mut keys = HashMap::new();
     for entry in entries.iter().filter(|entry| entry.0.name.is_some()) {
-        for proto::Item { key, .. } in items_of(entry) {
+        for key in entry.0.keys().flatten() {
             let fault = match (guessed_encoding.filter(|_| !key.is_ascii()), keys.get(&key)) {
                 (Some(guess), _) => {
                     format!("rests on a guess at the encoding; if it is right, use --encoding {guess}")
@@ -108,7 +111,9 @@ fn keys<'a>(
 #[derive(Clone)]
 struct Load {
     entries: Arc<Entries>,
-    pinned: bool,
+    /// What the flags say of every item.
+    template: proto::Item,
+    has_hosts: bool,
     batch: usize,
     /// A request without items. Later commits get its id with `/2`, `/3`… after it.
     first: proto::InsertRequest,
@@ -119,18 +124,32 @@ impl Load {
         self.entries.rows.iter().map(|row| row.quantity).sum()
     }
 
+    fn items_of(&self, at: usize) -> impl Iterator<Item = proto::Item> + use<> {
+        let ((row, sizes), mut item) = (self.entries.get(at), self.template.clone());
+        (item.size, item.sizes) = convert::sizes_to_send(sizes);
+        item.pinned |= row.is_pinned;
+        match self.entries.bin_of(row) {
+            Some(name) if self.has_hosts => item.host = name.to_string(),
+            Some(id) => item.bin = id.parse().expect("the reader has checked it"),
+            None => {}
+        }
+        row.keys().map(move |key| proto::Item { key: convert::text(&key), ..item.clone() })
+    }
+
     fn requests(self) -> impl Iterator<Item = proto::InsertRequest> {
-        let Self { entries, pinned, batch, first } = self;
-        let items = (0..entries.rows.len()).flat_map(move |at| items_of(entries.get(at)));
-        let mut items = items.map(move |item| proto::Item { pinned, ..item }).peekable();
+        let (batch, first, name_bytes) =
+            (self.batch, self.first.clone(), if self.has_hosts { HOST_NAME_BYTES } else { 0 });
+        let mut items = (0..self.entries.rows.len()).flat_map(move |at| self.items_of(at)).peekable();
+        let bytes_of = move |item: &proto::Item| {
+            (answer_bytes(item.key.len(), item.sizes.len()) + name_bytes).max(item.encoded_len() + 4)
+        };
         (1u64..).map_while(move |number| {
             items.peek()?;
             let (mut request, mut bytes) = (first.clone(), 1024);
-            while let Some(item) = items.next_if(|item| {
-                request.items.len() < batch
-                    && bytes + answer_bytes(item.key.len(), item.sizes.len()) <= MESSAGE_BYTES_MAX
-            }) {
-                bytes += answer_bytes(item.key.len(), item.sizes.len());
+            while let Some(item) = items
+                .next_if(|item| request.items.len() < batch && bytes + bytes_of(item) <= MESSAGE_BYTES_MAX)
+            {
+                bytes += bytes_of(&item);
                 request.items.push(item);
             }
             if number > 1 && !first.request_id.is_empty() {
@@ -156,13 +175,13 @@ fn print_placements(
         moves: serde_json::Value,
     }
     let mut placements = answer.placements.into_iter().map(convert::placement);
-    if let Some(transfers) = answer.transfers.filter(|_| out.style == Style::Json)
+    let mut fields: Vec<_> = answer.transfers.iter().flat_map(transfer_fields).collect();
+    fields.extend((!answer.placed.is_empty()).then(|| ("placed", placements_json(&answer.placed))));
+    if out.style == Style::Json
+        && !fields.is_empty()
         && let Some(first) = placements.next()
     {
-        out.json(&Line {
-            placement: (&first).into(),
-            moves: transfer_fields(&transfers).into_iter().collect(),
-        })?;
+        out.json(&Line { placement: (&first).into(), moves: fields.into_iter().collect() })?;
     }
     placements.try_for_each(|placement| out.placement(&placement, settings))
 }
@@ -170,7 +189,7 @@ fn print_placements(
 impl Session {
     pub(crate) async fn insert(
         &mut self,
-        Insert { items, file, batch, pin, bin, bin_column, how, reading }: Insert,
+        Insert { items, file, batch, pin, wait, bin, bin_column, how, reading }: Insert,
     ) -> Result<(), Failure> {
         let (settings, dry_run, has_bins) =
             (self.settings().await?, how.rehearsal.dry_run, bin.is_some() || bin_column.is_some());
@@ -193,12 +212,24 @@ impl Session {
                 .into());
             }
             Some(path) => {
-                self.read_checked(path, &Options { bin_column, is_for_a_store: true, ..reading }, &settings)
-                    .await?
+                self.read_checked(
+                    path,
+                    &Options {
+                        bin_column,
+                        is_for_a_store: true,
+                        is_for_hosts: settings.has_hosts,
+                        is_for_a_fleet: settings.has_hosts,
+                        ..reading
+                    },
+                    &settings,
+                )
+                .await?
             }
         };
-        let Some(mut entries) = entries else { return Ok(()) };
-        entries.rows.iter_mut().for_each(|row| row.bin = bin.unwrap_or(row.bin));
+        let Some(entries) = entries else { return Ok(()) };
+        let (mut ids, mut names) = ids_and_names(Vec::from_iter(bin), &settings)?;
+        let (bin, host) = (ids.pop().unwrap_or(0), names.pop().unwrap_or_default());
+        let template = proto::Item { bin, host, pinned: pin, wait, ..Default::default() };
         let batch = batch.map_or(
             if file.is_none() || has_bins { REQUEST_ITEMS_MAX } else { BATCH_DEFAULT as usize },
             |batch| batch as usize,
@@ -209,19 +240,19 @@ impl Session {
             request_id,
             expected_revision: how.expected_revision,
         };
-        let load = Load { entries: entries.into(), pinned: pin, batch, first };
+        let load = Load { entries: entries.into(), template, has_hosts: settings.has_hosts, batch, first };
         let is_split = load.clone().requests().nth(1).is_some();
         if is_split && file.is_none() {
             return Err(Refusal::invalid("there are too many items for one commit; use --file").into());
         }
-        if is_split && has_bins && !dry_run {
+        if is_split && (has_bins || (settings.has_hosts && !wait)) && !dry_run {
             self.rehearse(load.clone()).await?;
         }
         let is_short = file.is_none() || load.len() <= ROWS_SHOWN_MAX as u64;
         self.send(load, settings, dry_run, is_short).await
     }
 
-    /// Only the store can tell whether a named bin has room, so the whole file is tried on a copy first.
+    /// Only the store can tell whether its bins have room, so the whole file is tried on a copy first.
     async fn rehearse(&mut self, load: Load) -> Result<(), Failure> {
         let (mut answers, mut passed) = (self.answers(load, true).await?, 0);
         while let Some(answer) = answers.next().await {
@@ -261,14 +292,14 @@ impl Session {
         let mut sheet = reading.sheet(&measures)?;
         let Some(entries) = reading.entries(&mut sheet, &resources, &mut self.out)? else { return Ok(None) };
         let keys = keys(&entries, sheet.guessed_encoding).map_err(Failure::misread(path))?;
-        let own = measures.iter().filter_map(|measure| measure.capacity);
+        let own = measures.iter().filter_map(|measure| measure.capacity).filter(|_| !settings.has_hosts);
         if let Some((stated, own)) =
             sheet.capacities.iter().zip(own).find(|(stated, own)| stated.trimmed() != Decimal::trimmed(*own))
         {
             note(&format!("the file states a capacity of {stated}, but the store's is {own}"));
         }
         if !keys.is_empty() {
-            let mut stream = self.placements(None, None).await?;
+            let mut stream = self.placements(Default::default()).await?;
             while let Some(message) = stream.message().await? {
                 for stored in message.placements.into_iter().map(convert::placement) {
                     let key = stored.key.as_deref().unwrap_or_default();
@@ -299,7 +330,8 @@ impl Session {
     ) -> Result<(), Failure> {
         let (total, listed) = (load.len(), is_short || self.out.style != Style::Table);
         let (mut answers, bar) = (self.answers(load, dry_run).await?, progress("inserting", Some(total)));
-        let (mut report, mut stored, mut already_stored) = (Report::new(settings, dry_run), 0, 0);
+        let (mut report, mut stored, mut already_stored, mut waiting) =
+            (Report::new(settings, dry_run), 0, 0, 0);
         // A reader that leaves early must not cut the insert short.
         let mut printed = Ok(());
         while let Some(answer) = answers.next().await {
@@ -312,13 +344,14 @@ impl Session {
                 let id_max = answer
                     .placements
                     .iter()
-                    .map(|placement| placement.item.max(placement.bin))
+                    .map(|placement| placement.item.max(if settings.has_hosts { 0 } else { placement.bin }))
                     .max()
                     .unwrap_or(0);
                 printed = self.out.placements_header(id_max, &settings);
             }
             stored += answer.placements.len() as u64;
             already_stored += answer.already_stored;
+            waiting += answer.placements.iter().filter(|placement| placement.bin == 0).count();
             report.add(&answer);
             bar.set_position(stored);
             if listed {
@@ -335,8 +368,9 @@ impl Session {
                 1 => ", and 1 was there already".into(),
                 many => format!(", and {many} were there already"),
             };
+            let waiting = if waiting > 0 { format!(" ({waiting} waiting)") } else { String::new() };
             let deed = format!(
-                "{} {}{found}",
+                "{} {}{waiting}{found}",
                 if dry_run { "store" } else { "stored" },
                 counted(stored - already_stored, "item")
             );

@@ -8,14 +8,16 @@ use tonic::Streaming;
 use crate::{
     cli::{
         failure::Failure,
-        output::{Style, cut_list::CutList, drawing},
+        flags::ids_and_names,
+        output::{HOST_WIDTH, Style, counted, cut_list::CutList, drawing, fleet_drawing},
         session::Session,
     },
     grpc::{
-        FLEET, convert,
+        FLEET, HOSTS, convert,
         proto::{self, locate_request::Target},
     },
     log::export::JsonPlacement,
+    packing::Settings,
 };
 
 /// A line of `packing --json`. A follower goes on from the revision after this one.
@@ -33,8 +35,11 @@ impl Session {
             self.client.bins(proto::BinsRequest { store: self.store.clone(), revision }).await?.into_inner();
         let settings = self.settings().await?;
         let sizes = settings.short_width();
+        let meters = if settings.has_hosts { self.meters(revision).await? } else { Vec::new() };
+        let capacities: hashbrown::HashMap<String, Vec<u64>> =
+            meters.into_iter().map(|meter| (meter.name, meter.capacity)).collect();
         self.out.header(&[
-            ("bin", 6),
+            if settings.has_hosts { ("host", HOST_WIDTH) } else { ("bin", 6) },
             ("load", sizes),
             ("room", sizes),
             ("items", 1),
@@ -42,29 +47,31 @@ impl Session {
             ("state", 0),
         ])?;
         while let Some(message) = stream.message().await? {
-            for proto::Bin { bin, load, loads, items, pinned, closed } in message.bins {
+            for proto::Bin { bin, load, loads, items, pinned, closed, host } in message.bins {
                 if self.out.style == Style::Json {
-                    let fields = [
+                    let mut fields = vec![
                         ("bin", json!(bin)),
                         if loads.is_empty() { ("load", json!(load)) } else { ("loads", json!(loads)) },
                         ("items", json!(items)),
                         ("pinned", json!(pinned)),
                         ("closed", json!(closed)),
                     ];
+                    fields.extend(settings.has_hosts.then_some(("host", json!(host))));
                     self.out.record("", &fields)?;
                     continue;
                 }
                 let loads = if loads.is_empty() { vec![load] } else { loads };
-                let rooms = settings
-                    .capacities()
+                let capacity =
+                    capacities.get(&host).cloned().unwrap_or_else(|| settings.capacities().to_vec());
+                let rooms = capacity
                     .iter()
                     .zip(&loads)
-                    .map(|(capacity, load)| capacity - load)
+                    .map(|(capacity, load)| capacity.saturating_sub(*load))
                     .collect();
                 let [load, room] = [loads, rooms].map(|units| settings.show_short(&units));
                 let state = if closed { "closed" } else { "open" };
                 self.out.row(&[
-                    bin.to_string(),
+                    if settings.has_hosts { host } else { bin.to_string() },
                     load,
                     room,
                     items.to_string(),
@@ -84,36 +91,62 @@ impl Session {
         let placement =
             convert::placement(self.client.locate(request).await?.into_inner().placement.unwrap_or_default());
         let settings = self.settings().await?;
-        self.out.placements_header(placement.item.0.max(placement.bin.0), &settings)?;
+        self.out.placements_header(
+            placement.item.0.max(if settings.has_hosts { 0 } else { placement.bin.0 }),
+            &settings,
+        )?;
         Ok(self.out.placement(&placement, &settings)?)
     }
 
     pub(crate) async fn placements(
         &mut self,
-        revision: Option<u64>,
-        bin: Option<u64>,
+        request: proto::PackingRequest,
     ) -> Result<Streaming<proto::PackingResponse>, Failure> {
         Ok(self
             .client
-            .packing(proto::PackingRequest { store: self.store.clone(), revision, bin })
+            .packing(proto::PackingRequest { store: self.store.clone(), ..request })
             .await?
             .into_inner())
     }
 
+    pub(crate) async fn waiting(&mut self) -> Result<(), Failure> {
+        self.require(HOSTS).await?;
+        let (stream, settings) = (
+            self.placements(proto::PackingRequest { waiting: true, ..Default::default() }).await?,
+            self.settings().await?,
+        );
+        self.list_placements(stream, &settings).await
+    }
+
     pub(crate) async fn packing(
         &mut self,
-        at: Option<u64>,
-        bin: Option<u64>,
+        revision: Option<u64>,
+        bin: Option<String>,
         svg: Option<&Path>,
     ) -> Result<(), Failure> {
         if bin.is_some() {
             self.require(FLEET).await?;
         }
-        let (mut stream, settings) = (self.placements(at, bin).await?, self.settings().await?);
+        let settings = self.settings().await?;
+        if let Some(path) = svg.filter(|_| settings.has_hosts) {
+            let mut meters = self.meters(revision).await?;
+            meters.retain(|meter| bin.as_ref().is_none_or(|name| meter.name == *name));
+            return fleet_drawing::draw(
+                &[(counted(meters.len() as u64, "host"), meters)],
+                &settings.each_resource(),
+                path,
+            );
+        }
+        let (mut ids, mut names) = ids_and_names(Vec::from_iter(bin), &settings)?;
+        let (bin, host) = (ids.pop(), names.pop().unwrap_or_default());
+        let mut stream =
+            self.placements(proto::PackingRequest { revision, bin, host, ..Default::default() }).await?;
         if let Some(path) = svg {
             let mut pieces = Vec::new();
             while let Some(message) = stream.message().await? {
-                pieces.extend(message.placements.into_iter().map(convert::placement));
+                pieces.extend(
+                    message.placements.into_iter().map(convert::placement).filter(|each| !each.is_waiting()),
+                );
             }
             let resources = settings.each_resource();
             return drawing::draw(
@@ -121,15 +154,23 @@ impl Session {
                 path,
             );
         }
+        self.list_placements(stream, &settings).await
+    }
+
+    async fn list_placements(
+        &mut self,
+        mut stream: Streaming<proto::PackingResponse>,
+        settings: &Settings,
+    ) -> Result<(), Failure> {
         let size = self.figures().await?;
-        self.out.placements_header(size.items.max(size.revision), &settings)?;
+        self.out.placements_header(size.items.max(size.revision), settings)?;
         while let Some(proto::PackingResponse { revision, placements, .. }) = stream.message().await? {
             for placement in placements.into_iter().map(convert::placement) {
                 match self.out.style {
                     Style::Json => {
                         self.out.json(&PlacementAt { placement: (&placement).into(), revision })?
                     }
-                    Style::Table | Style::Csv => self.out.placement(&placement, &settings)?,
+                    Style::Table | Style::Csv => self.out.placement(&placement, settings)?,
                 }
             }
         }

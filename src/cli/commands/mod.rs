@@ -2,9 +2,11 @@
 
 pub(super) mod archives;
 pub(super) mod history;
+pub(super) mod hosts;
 pub(super) mod insert;
 pub(super) mod items;
 pub(super) mod pack;
+pub(super) mod plan;
 pub(super) mod serve;
 pub(super) mod stores;
 pub(super) mod writes;

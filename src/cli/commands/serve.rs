@@ -140,13 +140,13 @@ impl Serve {
                         "creating the store {name:?} with a capacity of 1, beside others ({some}); name one of those with --store, or give --capacity"
                     );
                 }
-                match stores.create(name, self.settings.settings()?).await {
+                match stores.create_fleet(name, self.settings.fleet()?).await {
                     // Another server came first.
                     Err(error) if is(&error, RefusalKind::AlreadyExists) => stores.get(name).await,
                     created => created,
                 }
             }
-            store => store,
+            store => store.inspect(|_| self.settings.tell_of_unread_files(name)),
         }?;
         match store.status().await {
             Ok(status) => {

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use prost::Message;
 use serde::Serialize;
 use serde_json::json;
 
@@ -9,12 +10,14 @@ use crate::{
     cli::{
         failure::Failure,
         flags::settings::SettingFlags,
-        output::{Style, closeness, counted, note, printable},
+        output::{Style, closeness, cost_closeness, counted, note, printable},
         session::Session,
     },
-    grpc::{FLEET, RESOURCES, convert, proto},
+    grpc::{FLEET, HOSTS, RESOURCES, convert, proto},
     log::export::{JsonCertificate, JsonSettings},
-    packing::{Settings, decimal},
+    messages::fleet::host_message,
+    packing::{BinId, Settings, decimal},
+    policy::MESSAGE_BYTES_MAX,
 };
 
 #[derive(Serialize)]
@@ -35,7 +38,11 @@ struct JsonProof {
 
 impl Session {
     pub(crate) async fn create(&mut self, flags: &SettingFlags, dry_run: bool) -> Result<(), Failure> {
-        let wanted = flags.settings()?;
+        let fleet = flags.fleet()?;
+        let wanted = fleet.settings;
+        if crate::packing::Event::Created(wanted).needs_a_fleet() {
+            self.require(HOSTS).await?;
+        }
         if wanted.max_moves.is_some() {
             self.require(FLEET).await?;
         }
@@ -45,11 +52,18 @@ impl Session {
         let (store, settings) = (self.store.clone(), Some((&wanted).into()));
         if dry_run {
             self.require_free_name().await?;
+            fleet.packer()?;
             note("this is a dry run; nothing was created");
             return self.list(&[proto::StoreInfo { store, settings, ..Default::default() }]);
         }
-        let info = self.client.create_store(proto::CreateStoreRequest { store, settings }).await?;
-        self.list(&[info.into_inner()])
+        let hosts = fleet.hosts.iter().map(|host| host_message(BinId::NONE, host)).collect();
+        let request = proto::CreateStoreRequest { store: store.clone(), settings: settings.clone(), hosts };
+        if request.encoded_len() > MESSAGE_BYTES_MAX {
+            self.send_in_pieces(proto::large_request::Request::Create(request)).await?;
+        } else {
+            self.client.create_store(request).await?;
+        }
+        self.list(&[proto::StoreInfo { store, settings, ..Default::default() }])
     }
 
     pub(crate) async fn stores(&mut self) -> Result<(), Failure> {
@@ -82,12 +96,17 @@ impl Session {
                 let repacker = settings.policy.repacker().map(|repacker| repacker.to_string());
                 let max_moves = settings.max_moves.map(|moves| moves.to_string());
                 let capacity = settings.each_resource().into_iter().map(|each| {
+                    if settings.has_hosts {
+                        return each.name;
+                    }
                     let name =
                         if settings.resources.is_empty() { String::new() } else { format!("{}=", each.name) };
                     name + &each.show(each.capacity) + each.unit.map_or("", |unit| unit.symbol())
                 });
                 let (capacity, policy) =
                     (capacity.collect::<Vec<_>>().join(","), settings.policy.name().into());
+                let capacity = if settings.has_hosts { format!("hosts ({capacity})") } else { capacity };
+                let headroom = Some(settings.headroom_millionths).filter(|&share| share > 0);
                 [
                     capacity,
                     settings.epsilon_text(),
@@ -96,14 +115,25 @@ impl Session {
                     settings.slack.to_string(),
                     max_moves.unwrap_or_default(),
                     settings.max_items.map(|items| items.to_string()).unwrap_or_default(),
+                    headroom.map(|share| decimal::show_trimmed(share.into(), 4) + "%").unwrap_or_default(),
                 ]
             };
             rows.push([&[store.clone()][..], &settings.map(cells).unwrap_or_default()].concat());
         }
-        let mut titles =
-            vec!["store", "capacity", "epsilon", "policy", "repacker", "slack", "max_moves", "max_items"];
+        let mut titles = vec![
+            "store",
+            "capacity",
+            "epsilon",
+            "policy",
+            "repacker",
+            "slack",
+            "max_moves",
+            "max_items",
+            "headroom",
+        ];
         // A column of a later release is shown only if some store uses it.
-        for column in [titles.len() - 1, titles.len() - 2] {
+        const FIRST_COLUMNS: usize = 6;
+        for column in (FIRST_COLUMNS..titles.len()).rev() {
             if rows.iter().all(|row| row[column].is_empty()) {
                 titles.remove(column);
                 rows.iter_mut().for_each(|row| drop(row.remove(column)));
@@ -170,8 +200,28 @@ impl Session {
         if self.out.style == Style::Json || (self.out.style == Style::Table && size.oldest_revision > 0) {
             fields.push(("oldest_revision", json!(size.oldest_revision)));
         }
+        if let Some(costs) = size.costs {
+            let figures =
+                [("cost", costs.cost), ("cost_lower_bound", costs.lower_bound), ("cost_bound", costs.bound)];
+            let shown = |(name, units): (_, u64)| match self.out.style {
+                Style::Json => (name, json!(units)),
+                _ => (name, json!(decimal::show(units.into(), costs.decimals))),
+            };
+            if self.out.style == Style::Table {
+                fields.retain(|field| !["lower_bound", "bound"].contains(&field.0));
+            }
+            fields.splice(4..4, figures.map(shown));
+            fields
+                .extend((self.out.style == Style::Json).then_some(("cost_decimals", json!(costs.decimals))));
+        }
+        if size.waiting > 0 || (size.costs.is_some() && self.out.style != Style::Table) {
+            fields.push(("waiting", json!(size.waiting)));
+        }
         let line = |(name, value): &(&str, serde_json::Value)| {
             let remark = match (*name, &*size.widened_by) {
+                ("cost", _) => format!(" ({})", cost_closeness(size.costs.unwrap_or_default().into())),
+                ("bins", _) if size.costs.is_some() => String::new(),
+                ("scarce", _) if size.costs.is_some() => " (it alone calls for the highest cost)".into(),
                 ("bins", _) => format!(" ({})", closeness(size.bins, size.lower_bound)),
                 ("slack", "max_moves") => {
                     " (widened, as max_moves holds the repair back; `repack` is not bound by it)".into()
@@ -185,7 +235,7 @@ impl Session {
             };
             format!(
                 "{:<13}{}{remark}",
-                name.trim_end_matches("_revision").replace('_', " "),
+                name.trim_end_matches("_revision").trim_start_matches("cost_").replace('_', " "),
                 value.to_string().trim_matches('"')
             )
         };
@@ -193,12 +243,22 @@ impl Session {
     }
 
     pub(crate) async fn certificate(&mut self) -> Result<(), Failure> {
-        let proto::CertificateResponse { revision, lower_bound, certificate } = self
+        let proto::CertificateResponse { revision, lower_bound, certificate, costs, prices } = self
             .client
             .certificate(proto::CertificateRequest { store: self.store.clone() })
             .await?
             .into_inner();
         let (certificate, settings) = (certificate.map(convert::certificate), self.settings().await?);
+        if let Some(costs) = costs {
+            let certificate = certificate.as_ref().map(JsonCertificate::from);
+            return self
+                .print_cost_proof(
+                    json!({ "revision": revision, "lower_bound": lower_bound, "certificate": certificate }),
+                    costs,
+                    prices,
+                )
+                .await;
+        }
         match (self.out.style, &certificate) {
             (Style::Json, _) => {
                 return Ok(self.out.json(&JsonProof {

@@ -7,17 +7,20 @@ use crate::{
         failure::Failure,
         flags::{
             EffortFlag, Targets, WriteFlags,
+            fleet::share,
+            ids_and_names,
             settings::{MoveLimit, millionths},
             sizes::{Unnamed, item_of_argument},
         },
-        output::{closeness, counted, progress, report::Report},
+        output::{closeness, cost_closeness, counted, progress, report::Report},
         session::Session,
     },
     grpc::{
-        FLEET, convert,
+        FLEET, HOSTS, convert,
         proto::{self, preview_request::Write},
     },
-    packing::{Refusal, Resource, quoted},
+    packing::{Refusal, Resource, Settings, quoted},
+    policy::MESSAGE_BYTES_MAX,
 };
 
 #[derive(Subcommand)]
@@ -51,9 +54,9 @@ pub(crate) enum WriteCommand {
 #[derive(Args)]
 pub(crate) struct With<T: Args> {
     #[command(flatten)]
-    what: T,
+    pub what: T,
     #[command(flatten)]
-    how: WriteFlags,
+    pub how: WriteFlags,
 }
 
 #[derive(Args)]
@@ -68,9 +71,9 @@ pub(crate) struct Sizes {
 
 #[derive(Args)]
 pub(crate) struct Bins {
-    /// The bins' ids
+    /// The bins' ids, or the hosts' names
     #[arg(value_name = "BIN", required = true)]
-    bins: Vec<u64>,
+    bins: Vec<String>,
 }
 
 #[derive(Args)]
@@ -94,6 +97,9 @@ pub(crate) struct Configure {
     /// The most moves of the policy's own accord in one commit, or `none`
     #[arg(long, group = "settings", value_name = "N")]
     max_moves: Option<MoveLimit>,
+    /// The share of every bin to keep free from now on, such as 10%
+    #[arg(long, group = "settings", value_name = "SHARE", value_parser = share)]
+    headroom: Option<u32>,
 }
 
 impl Sizes {
@@ -121,107 +127,123 @@ impl Sizes {
 
 impl Targets {
     /// `2 items and all of 1 bin`.
-    fn described(&self) -> String {
+    fn described(&self, noun: &str) -> String {
         match ((self.keys.len() + self.items.len()) as u64, self.bins.len() as u64) {
             (items, 0) => counted(items, "item"),
-            (0, bins) => format!("all of {}", counted(bins, "bin")),
-            (items, bins) => format!("{} and all of {}", counted(items, "item"), counted(bins, "bin")),
+            (0, bins) => format!("all of {}", counted(bins, noun)),
+            (items, bins) => format!("{} and all of {}", counted(items, "item"), counted(bins, noun)),
         }
     }
 }
 
-/// Whether a server of the first release would not know it, or would ignore a part of it.
-fn needs_fleet(write: &Write) -> bool {
+/// What a server must have, so that it knows the write and ignores no part of it.
+fn feature_for(write: &Write, dry_run: bool) -> Option<&'static str> {
     match write {
-        Write::Remove(request) => !request.bins.is_empty(),
-        Write::Repack(request) => request.max_moves.is_some(),
-        _ => true,
+        Write::Configure(request) if request.headroom_millionths.is_some() => Some(HOSTS),
+        Write::Remove(request) if request.bins.is_empty() && !dry_run => None,
+        Write::Repack(request) if request.max_moves.is_none() && !dry_run => None,
+        _ => Some(FLEET),
     }
 }
+
+/// A write with the three fields that each has.
+macro_rules! asked {
+    ($session:ident, $how:expr, $kind:ident($message:ident { $($field:ident $(: $value:expr)?),+ })) => {
+        proto::preview_request::Write::$kind(proto::$message {
+            $($field $(: $value)?,)+
+            store: $session.store.clone(),
+            request_id: $how.request_id.clone().unwrap_or_default(),
+            expected_revision: $how.expected_revision,
+        })
+    };
+}
+pub(super) use asked;
+
+/// The words for a write: as it is done, as it is to do, and to what.
+pub(super) struct Deed(pub &'static str, pub &'static str, pub String);
 
 impl Session {
     pub(crate) async fn write(&mut self, command: WriteCommand) -> Result<(), Failure> {
         let settings = self.settings().await?;
-        // The write, whether it is a dry run, and the words for it: done, to do, and to what.
-        macro_rules! asked {
-            ($kind:ident($message:ident { $($field:ident $(: $value:expr)?),+ }), $how:ident, $words:expr) => {{
-                let WriteFlags { request_id, expected_revision, rehearsal } = $how;
-                let (words, store, request_id) = ($words, self.store.clone(), request_id.unwrap_or_default());
-                (Write::$kind(proto::$message { $($field $(: $value)?,)+ store, request_id, expected_revision }), rehearsal.dry_run, words)
+        let noun = if settings.has_hosts { "host" } else { "bin" };
+        macro_rules! on_items {
+            ($kind:ident($message:ident), $with:ident, $done:expr, $to_do:expr) => {{
+                let (With { what, how }, deed) = (&$with, Deed($done, $to_do, $with.what.described(noun)));
+                let (bins, hosts) = ids_and_names(what.bins.clone(), &settings)?;
+                (
+                    asked!(
+                        self,
+                        how,
+                        $kind($message { keys: what.keys.clone(), items: what.items.clone(), bins, hosts })
+                    ),
+                    $with.how,
+                    deed,
+                )
             }};
         }
-        let count = |bins: &[u64]| counted(bins.len() as u64, "bin");
-        let (write, dry_run, (done, to_do, what)) = match command {
-            WriteCommand::Remove(With { what, how }) => {
-                asked!(
-                    Remove(RemoveRequest { keys: what.keys, items: what.items, bins: what.bins }),
-                    how,
-                    ("removed", "remove", what.described())
-                )
-            }
-            WriteCommand::Pin(With { what, how }) => {
-                asked!(
-                    Pin(PinRequest { keys: what.keys, items: what.items, bins: what.bins }),
-                    how,
-                    ("pinned", "pin", what.described())
-                )
-            }
-            WriteCommand::Unpin(With { what, how }) => {
-                asked!(
-                    Unpin(PinRequest { keys: what.keys, items: what.items, bins: what.bins }),
-                    how,
-                    ("unpinned", "unpin", what.described())
-                )
-            }
+        macro_rules! on_bins {
+            ($kind:ident, $with:ident, $done:expr, $to_do:expr) => {{
+                let deed = Deed($done, $to_do, counted($with.what.bins.len() as u64, noun));
+                let (bins, hosts) = ids_and_names($with.what.bins, &settings)?;
+                (asked!(self, $with.how, $kind(DrainRequest { bins, hosts })), $with.how, deed)
+            }};
+        }
+        let (write, how, deed) = match command {
+            WriteCommand::Remove(with) => on_items!(Remove(RemoveRequest), with, "removed", "remove"),
+            WriteCommand::Pin(with) => on_items!(Pin(PinRequest), with, "pinned", "pin"),
+            WriteCommand::Unpin(with) => on_items!(Unpin(PinRequest), with, "unpinned", "unpin"),
+            WriteCommand::Drain(with) => on_bins!(Drain, with, "drained", "drain"),
+            WriteCommand::Reopen(with) => on_bins!(Reopen, with, "reopened", "reopen"),
             WriteCommand::Resize(With { what, how }) => {
                 let items = what.read(&settings.each_resource())?;
-                asked!(
-                    Resize(ResizeRequest { items }),
-                    how,
-                    ("resized", "resize", counted(items.len() as u64, "item"))
-                )
-            }
-            WriteCommand::Drain(With { what: Bins { bins }, how }) => {
-                asked!(Drain(DrainRequest { bins }), how, ("drained", "drain", count(&bins)))
-            }
-            WriteCommand::Reopen(With { what: Bins { bins }, how }) => {
-                asked!(Reopen(DrainRequest { bins }), how, ("reopened", "reopen", count(&bins)))
+                let deed = Deed("resized", "resize", counted(items.len() as u64, "item"));
+                (asked!(self, how, Resize(ResizeRequest { items })), how, deed)
             }
             WriteCommand::Repack(With { what: Repack { max_moves, effort }, how }) => {
-                asked!(
-                    Repack(RepackRequest {
-                        max_moves,
-                        effort: effort.effort.map_or(0, |effort| effort.level())
-                    }),
+                let effort = effort.effort.map_or(0, |effort| effort.level());
+                (
+                    asked!(self, how, Repack(RepackRequest { max_moves, effort })),
                     how,
-                    ("", "repack", String::new())
+                    Deed("", "repack", String::new()),
                 )
             }
-            WriteCommand::Configure(With {
-                what: Configure { epsilon: epsilon_millionths, slack, max_moves },
-                how,
-            }) => {
-                let (no_max_moves, max_moves) =
-                    (max_moves == Some(MoveLimit(None)), max_moves.and_then(|limit| limit.0));
-                let words = ("changed", "change", "the settings".to_owned());
-                asked!(
-                    Configure(ConfigureRequest { epsilon_millionths, slack, max_moves, no_max_moves }),
+            WriteCommand::Configure(With { what, how }) => {
+                let write = asked!(
+                    self,
                     how,
-                    words
-                )
+                    Configure(ConfigureRequest {
+                        epsilon_millionths: what.epsilon,
+                        slack: what.slack,
+                        max_moves: what.max_moves.and_then(|limit| limit.0),
+                        no_max_moves: what.max_moves == Some(MoveLimit(None)),
+                        headroom_millionths: what.headroom
+                    })
+                );
+                (write, how, Deed("changed", "change", "the settings".into()))
             }
         };
-        if dry_run || needs_fleet(&write) {
-            self.require(FLEET).await?;
+        self.commit(write, &how, deed, settings).await
+    }
+
+    /// Sends a write, and tells what it did.
+    pub(super) async fn commit(
+        &mut self,
+        write: Write,
+        how: &WriteFlags,
+        Deed(done, to_do, what): Deed,
+        settings: Settings,
+    ) -> Result<(), Failure> {
+        let dry_run = how.rehearsal.dry_run;
+        if let Some(feature) = feature_for(&write, dry_run) {
+            self.require(feature).await?;
         }
         let (is_repack, spinner) = (matches!(write, Write::Repack(_)), progress("working", None));
         let answer = self.call(write, dry_run).await?;
         drop(spinner);
-        let remark = if is_repack {
-            format!("; {}", closeness(answer.bins, answer.lower_bound))
-        } else {
-            String::new()
-        };
+        let closeness = answer
+            .costs
+            .map_or(closeness(answer.bins, answer.lower_bound), |costs| cost_closeness(costs.into()));
+        let remark = if is_repack { format!("; {closeness}") } else { String::new() };
         let mut report = Report::new(settings, dry_run);
         report.add(&answer);
         let deed = format!("{} {what}", if dry_run { to_do } else { done });
@@ -229,18 +251,32 @@ impl Session {
     }
 
     async fn call(&mut self, write: Write, dry_run: bool) -> Result<proto::WriteResponse, Failure> {
+        if write.encoded_len() > MESSAGE_BYTES_MAX {
+            self.require(HOSTS).await?;
+            let kind = if dry_run {
+                proto::large_request::Request::Preview
+            } else {
+                proto::large_request::Request::Write
+            };
+            return self.send_in_pieces(kind(proto::PreviewRequest { write: Some(write) })).await;
+        }
         let client = &mut self.client;
-        Ok(match write {
-            _ if dry_run => client.preview(proto::PreviewRequest { write: Some(write) }).await?.into_inner(),
-            Write::Insert(request) => client.insert(request).await?.into_inner().into(),
-            Write::Remove(request) => client.remove(request).await?.into_inner().into(),
-            Write::Repack(request) => client.repack(request).await?.into_inner().into(),
-            Write::Resize(request) => client.resize(request).await?.into_inner(),
-            Write::Pin(request) => client.pin(request).await?.into_inner(),
-            Write::Unpin(request) => client.unpin(request).await?.into_inner(),
-            Write::Drain(request) => client.drain(request).await?.into_inner(),
-            Write::Reopen(request) => client.reopen(request).await?.into_inner(),
-            Write::Configure(request) => client.configure(request).await?.into_inner(),
-        })
+        let answer = match write {
+            _ if dry_run => client.preview(proto::PreviewRequest { write: Some(write) }).await,
+            Write::Insert(request) => client.insert(request).await.map(|answer| answer.map(Into::into)),
+            Write::Remove(request) => client.remove(request).await.map(|answer| answer.map(Into::into)),
+            Write::Repack(request) => client.repack(request).await.map(|answer| answer.map(Into::into)),
+            Write::Resize(request) => client.resize(request).await,
+            Write::Pin(request) => client.pin(request).await,
+            Write::Unpin(request) => client.unpin(request).await,
+            Write::Drain(request) => client.drain(request).await,
+            Write::Reopen(request) => client.reopen(request).await,
+            Write::Configure(request) => client.configure(request).await,
+            Write::AddHosts(request) => client.add_hosts(request).await,
+            Write::SetHosts(request) => client.set_hosts(request).await,
+            Write::RemoveHosts(request) => client.remove_hosts(request).await,
+            Write::LoseHosts(request) => client.lose_hosts(request).await,
+        };
+        Ok(answer?.into_inner())
     }
 }

@@ -1,0 +1,335 @@
+//! `hosts`, and the proof of their cost.
+
+use std::{io::Write as _, path::PathBuf};
+
+use clap::{ArgGroup, Args, Subcommand};
+use serde_json::{Value, json};
+
+use super::writes::{Deed, With, asked};
+use crate::{
+    cli::{
+        failure::Failure,
+        flags::{
+            fleet::HostFile,
+            sizes::{Unnamed, item_of_argument},
+        },
+        output::{Style, counted, fleet_drawing::Meter},
+        session::Session,
+    },
+    grpc::{HOSTS, proto},
+    input::{DecimalMark, Measure, Misread, Options, host_cost, host_count},
+    messages::fleet::{host, host_message},
+    packing::{BinId, Refusal, Settings, decimal, quoted},
+};
+
+#[derive(Subcommand)]
+pub(crate) enum HostsCommand {
+    /// Add hosts or kinds
+    #[command(
+        after_help = "Examples:\n  packlog hosts add m7 cpu=64,memory=256Gi --cost 0 --label zone=a\n  packlog hosts add large cpu=32,memory=128Gi --count any --cost 1.25\n  packlog hosts add --file hosts.csv"
+    )]
+    Add(With<Add>),
+    /// Change a host or a kind
+    #[command(after_help = "Example:\n  packlog hosts set large --count 20 --cost 1.10")]
+    Set(With<Set>),
+    /// Forget hosts or kinds that are empty
+    Remove(With<Names>),
+    /// Record that hosts are gone. Their items are placed again, pinned or not, or wait
+    Lose(With<Names>),
+}
+
+#[derive(Args)]
+pub(crate) struct Add {
+    /// The name of the host or the kind
+    #[arg(required_unless_present = "file", requires = "capacity")]
+    name: Option<String>,
+    /// What it has: 64,256Gi or cpu=64,memory=256Gi. A resource that is not named is 0
+    capacity: Option<String>,
+    /// Read them from a table; - is standard input
+    #[arg(long, conflicts_with_all = ["name", "count", "cost", "labels"])]
+    file: Option<PathBuf>,
+    /// A column of numbers in the file that is a label, and no resource
+    #[arg(long, value_name = "NAME", requires = "file")]
+    label_column: Vec<String>,
+    #[command(flatten)]
+    details: Details,
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("changes").args(["capacity", "count", "cost", "max_items", "labels"]).required(true).multiple(true))]
+pub(crate) struct Set {
+    /// The name of the host or the kind
+    name: String,
+    /// What it has. A resource that is not named stays as it is
+    #[arg(long, value_name = "C")]
+    capacity: Option<String>,
+    #[command(flatten)]
+    details: Details,
+}
+
+#[derive(Args)]
+struct Details {
+    /// How many there are, or `any`. With other than 1 it is a kind, whose hosts are called NAME#1, NAME#2…
+    #[arg(long, value_name = "N", value_parser = |text: &str| host_count(text).map(Limit))]
+    count: Option<Limit>,
+    /// What one costs while it holds an item [default: 1]
+    #[arg(long, value_name = "C", value_parser = cost)]
+    cost: Option<(u64, u32)>,
+    /// The most items on one, or `any`
+    #[arg(long, value_name = "K", value_parser = |text: &str| host_count(text).map(Limit))]
+    max_items: Option<Limit>,
+    /// A label. With no value after the = it is removed
+    #[arg(long = "label", value_name = "NAME=VALUE", value_parser = label)]
+    labels: Vec<proto::Label>,
+}
+
+/// None for `any`.
+#[derive(Clone, Copy)]
+struct Limit(Option<u32>);
+
+fn cost(text: &str) -> Result<(u64, u32), Misread> {
+    host_cost(text, DecimalMark::Point)?.ok_or(Misread::new("write a number, such as 12.50"))
+}
+
+fn label(text: &str) -> Result<proto::Label, Misread> {
+    let (name, value) = text.split_once('=').ok_or(Misread::new("write NAME=VALUE, such as zone=a"))?;
+    Ok(proto::Label { name: name.into(), value: value.into() })
+}
+
+#[derive(Args)]
+pub(crate) struct Names {
+    /// The names of hosts or kinds
+    #[arg(value_name = "NAME", required = true)]
+    names: Vec<String>,
+}
+
+impl Details {
+    fn message(self, name: String, capacity: Vec<u64>) -> proto::Host {
+        let (count, any) = (self.count.and_then(|count| count.0), matches!(self.count, Some(Limit(None))));
+        let (cost, cost_decimals) = (self.cost.map(|cost| cost.0), self.cost.map_or(0, |cost| cost.1));
+        let max_items = self.max_items.map(|cap| cap.0.unwrap_or(0));
+        proto::Host { name, capacity, count, any, cost, cost_decimals, max_items, labels: self.labels, id: 0 }
+    }
+}
+
+/// What `text` does not name is as in `before`.
+fn capacity(text: &str, settings: &Settings, before: &[u64]) -> Result<Vec<u64>, Refusal> {
+    let resources = settings.each_resource();
+    let names: Vec<&str> = text.split(',').filter_map(|part| Some(part.split_once('=')?.0.trim())).collect();
+    if let Some(unknown) =
+        names.iter().find(|name| resources.iter().all(|resource| !resource.name.eq_ignore_ascii_case(name)))
+    {
+        let known: Vec<&str> = resources.iter().map(|resource| &*resource.name).collect();
+        return Err(Refusal::invalid(format!(
+            "{} is no resource of the store; use {}",
+            quoted(unknown),
+            known.join(", ")
+        )));
+    }
+    let (_, mut sizes) = item_of_argument(text, &resources, Unnamed::Zero)?;
+    for ((size, resource), &before) in sizes.iter_mut().zip(&resources).zip(before) {
+        let is_named = names.is_empty() || names.iter().any(|name| resource.name.eq_ignore_ascii_case(name));
+        *size = if is_named { *size } else { before };
+    }
+    Ok(sizes)
+}
+
+/// What a line of `hosts` is about.
+fn name_and_state(proto::HostState { host, bin, in_use }: &proto::HostState) -> (String, String) {
+    let is_kind = host.as_ref().is_some_and(|host| host.count != Some(1));
+    let state = match bin {
+        None if is_kind => format!("{in_use} in use"),
+        Some(bin) if bin.closed => "closed".into(),
+        Some(_) => "in use".into(),
+        None => "empty".into(),
+    };
+    (
+        bin.as_ref()
+            .map(|bin| &bin.host)
+            .or(host.as_ref().map(|host| &host.name))
+            .cloned()
+            .unwrap_or_default(),
+        state,
+    )
+}
+
+fn load_of(bin: Option<&proto::Bin>, resources: usize) -> Vec<u64> {
+    bin.map_or(
+        vec![0; resources],
+        |bin| if bin.loads.is_empty() { vec![bin.load] } else { bin.loads.clone() },
+    )
+}
+
+impl Session {
+    pub(crate) async fn host_states(
+        &mut self,
+        revision: Option<u64>,
+    ) -> Result<Vec<proto::HostState>, Failure> {
+        self.require(HOSTS).await?;
+        let mut stream =
+            self.client.hosts(proto::BinsRequest { store: self.store.clone(), revision }).await?.into_inner();
+        let mut states = Vec::new();
+        while let Some(message) = stream.message().await? {
+            states.extend(message.hosts);
+        }
+        Ok(states)
+    }
+
+    pub(crate) async fn meters(&mut self, revision: Option<u64>) -> Result<Vec<Meter>, Failure> {
+        let meter = |proto::HostState { host, bin, .. }| {
+            let (capacity, bin): (_, proto::Bin) = (host.map(|host: proto::Host| host.capacity)?, bin?);
+            Some(Meter { load: load_of(Some(&bin), 0), name: bin.host, capacity, items: bin.items })
+        };
+        Ok(self.host_states(revision).await?.into_iter().filter_map(meter).collect())
+    }
+
+    pub(crate) async fn hosts(
+        &mut self,
+        command: Option<HostsCommand>,
+        at: Option<u64>,
+    ) -> Result<(), Failure> {
+        let settings = self.settings().await?;
+        if !settings.has_hosts {
+            return Err(Refusal::invalid("the store has one capacity and no hosts; `bins` lists its bins, and `create --hosts` makes a store with hosts").into());
+        }
+        let count = |hosts: usize| counted(hosts as u64, "host");
+        let (write, how, deed) = match command {
+            None => return self.list_hosts(at, &settings).await,
+            Some(HostsCommand::Add(With {
+                what: Add { file: Some(path), label_column, details, .. },
+                how,
+            })) => {
+                let resources = settings.each_resource();
+                let file =
+                    HostFile::read(&path, &label_column, &Options::default(), &Measure::of(&resources))?;
+                let hosts = file.hosts(&resources, details.max_items.and_then(|cap| cap.0))?;
+                let (deed, hosts) = (
+                    Deed("added", "add", count(hosts.len())),
+                    hosts.iter().map(|host| host_message(BinId::NONE, host)).collect(),
+                );
+                (asked!(self, how, AddHosts(AddHostsRequest { hosts })), how, deed)
+            }
+            Some(HostsCommand::Add(With { what: Add { name, capacity: text, details, .. }, how })) => {
+                let host = details
+                    .message(name.unwrap_or_default(), capacity(&text.unwrap_or_default(), &settings, &[])?);
+                let deed = Deed("added", "add", quoted(&host.name));
+                (asked!(self, how, AddHosts(AddHostsRequest { hosts: vec![host] })), how, deed)
+            }
+            Some(HostsCommand::Set(With { what: Set { name, capacity: text, details }, how })) => {
+                let states = if text.is_some() { self.host_states(None).await? } else { Vec::new() };
+                let before = states
+                    .into_iter()
+                    .filter_map(|state| state.host)
+                    .find(|host| host.name == name)
+                    .unwrap_or_default();
+                let capacity = text.map(|text| capacity(&text, &settings, &before.capacity)).transpose()?;
+                let (deed, host) = (
+                    Deed("changed", "change", quoted(&name)),
+                    details.message(name, capacity.unwrap_or_default()),
+                );
+                (asked!(self, how, SetHosts(SetHostsRequest { hosts: vec![host] })), how, deed)
+            }
+            Some(HostsCommand::Remove(With { what: Names { names }, how })) => {
+                let deed = Deed("removed", "remove", count(names.len()));
+                (asked!(self, how, RemoveHosts(HostNamesRequest { hosts: names })), how, deed)
+            }
+            Some(HostsCommand::Lose(With { what: Names { names }, how })) => {
+                let deed = Deed("lost", "lose", count(names.len()));
+                (asked!(self, how, LoseHosts(HostNamesRequest { hosts: names })), how, deed)
+            }
+        };
+        self.commit(write, &how, deed, settings).await
+    }
+
+    async fn list_hosts(&mut self, at: Option<u64>, settings: &Settings) -> Result<(), Failure> {
+        let mut rows = Vec::new();
+        for state in self.host_states(at).await? {
+            let ((name, word), bin) = (name_and_state(&state), state.bin.as_ref());
+            let (id, host) = (
+                state.host.as_ref().map_or(0, |host| host.id),
+                host(state.host.clone().unwrap_or_default())?,
+            );
+            let (load, items) = (load_of(bin, host.capacity.len()), bin.map_or(0, |bin| bin.items));
+            let is_kind = host.is_kind() && bin.is_none();
+            if self.out.style == Style::Json {
+                let mut line = json!({
+                    "name": name, "capacity": host.capacity, "cost": host.cost, "cost_decimals": host.cost_decimals,
+                    "max_items": host.max_items, "labels": host.labels,
+                });
+                let rest = match is_kind {
+                    true => {
+                        json!({ "count": host.count.map_or(json!("any"), Value::from), "in_use": state.in_use, "state": "kind" })
+                    }
+                    false => json!({
+                        "bin": bin.map_or(id, |bin| bin.bin), "kind": host.is_kind().then_some(&host.name), "loads": load,
+                        "items": items, "pinned": bin.map_or(0, |bin| bin.pinned), "state": word,
+                    }),
+                };
+                rest.as_object().into_iter().flatten().for_each(|(field, value)| line[field] = value.clone());
+                self.out.json(&line)?;
+                continue;
+            }
+            let count = host.count.map_or("any number".into(), |count| count.to_string());
+            let [load, items, word] = match is_kind {
+                true => [String::new(), String::new(), format!("{word} of {count}")],
+                false => [settings.show_short(&load), items.to_string(), word],
+            };
+            let labels: Vec<String> =
+                host.labels.iter().map(|(label, value)| format!("{label}={value}")).collect();
+            rows.push(vec![
+                name,
+                settings.show_short(&host.capacity),
+                load,
+                items,
+                host.cost_text(),
+                word,
+                labels.join(" "),
+            ]);
+        }
+        Ok(self.out.table(&["name", "capacity", "load", "items", "cost", "state", "labels"], &rows)?)
+    }
+
+    /// `certificate` in a store with hosts. `fields` has what any store prints in JSON.
+    pub(super) async fn print_cost_proof(
+        &mut self,
+        mut fields: Value,
+        costs: proto::Costs,
+        prices: Option<proto::Priced>,
+    ) -> Result<(), Failure> {
+        let proto::Priced { lists, list_of } = prices.clone().unwrap_or_default();
+        let lists: Vec<Vec<u64>> = lists.into_iter().map(|list| list.prices).collect();
+        if self.out.style == Style::Json {
+            (fields["cost_lower_bound"], fields["cost_decimals"]) =
+                (json!(costs.lower_bound), json!(costs.decimals));
+            fields["prices"] = prices.map_or(Value::Null, |_| json!({ "lists": lists, "list_of": list_of }));
+            return Ok(self.out.json(&fields)?);
+        } else if self.out.style == Style::Table {
+            let (least, or) = (
+                decimal::show(costs.lower_bound.into(), costs.decimals),
+                if lists.is_empty() { "" } else { ", or by these prices" },
+            );
+            writeln!(
+                self.out,
+                "no packing costs less than {least} at revision {}, by the totals{or}",
+                fields["revision"]
+            )?;
+        }
+        let (settings, mut hosts) = (
+            self.settings().await?,
+            Vec::from_iter(
+                self.host_states(fields["revision"].as_u64())
+                    .await?
+                    .into_iter()
+                    .filter_map(|state| state.host),
+            ),
+        );
+        hosts.dedup_by_key(|host| host.id);
+        let row = |(host, list): (proto::Host, u32)| {
+            lists[list as usize].iter().map(u64::to_string).chain([host.name]).collect()
+        };
+        let rows: Vec<Vec<String>> = hosts.into_iter().zip(list_of).map(row).collect();
+        let titles: Vec<&str> =
+            (0..=settings.capacities().len()).map(|at| settings.dimension_name(at)).chain(["host"]).collect();
+        Ok(if rows.is_empty() { Ok(()) } else { self.out.table(&titles, &rows) }?)
+    }
+}
