@@ -14,6 +14,7 @@ from ._core import __version__
 from ._errors import (
     AlreadyExists,
     Blocked,
+    Blocker,
     Damaged,
     Error,
     Exhausted,
@@ -25,11 +26,25 @@ from ._errors import (
     Unavailable,
     Unsupported,
 )
+from ._fleet import FleetPacking, Kept, Plan, pack_hosts, plan
 from ._live import Packing
 from ._pack import Stock, pack
 from ._packed import Packed
 from ._packer import Packer
-from ._records import Answer, Bin, Commit, Event, Item, Move, Placement, Placements, Size
+from ._records import (
+    Answer,
+    Bin,
+    Commit,
+    Costs,
+    Event,
+    Host,
+    HostState,
+    Item,
+    Move,
+    Placement,
+    Placements,
+    Size,
+)
 
 # A program's own stubs, generated as `packlog/v1`, stay importable beside this package.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -39,14 +54,20 @@ __all__ = [
     "Answer",
     "Bin",
     "Blocked",
+    "Blocker",
     "Client",
     "Commit",
+    "Costs",
     "Damaged",
     "Error",
     "Event",
     "Exhausted",
+    "FleetPacking",
+    "Host",
+    "HostState",
     "Invalid",
     "Item",
+    "Kept",
     "Move",
     "NotFound",
     "OutOfRange",
@@ -55,6 +76,7 @@ __all__ = [
     "Packing",
     "Placement",
     "Placements",
+    "Plan",
     "Size",
     "Stale",
     "Stock",
@@ -63,4 +85,6 @@ __all__ = [
     "Unsupported",
     "__version__",
     "pack",
+    "pack_hosts",
+    "plan",
 ]

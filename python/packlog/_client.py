@@ -2,17 +2,17 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import _scale
+from . import _messages
 from ._errors import AlreadyExists, Error, Unsupported
-from ._live import Packing
+from ._live import Packing, snake_case
 from ._numbers import Number, whole
-from ._records import Commit, Event, Move
-from ._scale import Message, Scale
+from ._records import Commit, Event, Host, Move, Sizes, extended
+from ._scale import Message, Scale, costs_of
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -100,6 +100,8 @@ class Client(Packing):
     def _read(self, call: str, request: Message) -> list[Message]:
         if "bin" in request:
             self._require("fleet", self._info()[1])
+        if request.keys() & {"host", "waiting"}:
+            self._require("hosts", self._info()[1])
         return self._call(call, request | {"store": self._store})
 
     def _write(self, call: str, request: Message, dry_run: bool) -> Message:
@@ -107,14 +109,20 @@ class Client(Packing):
         is_placed = any("bin" in entry or "pinned" in entry for entry in entries)
         if is_placed or request.get("bins") or "max_moves" in request:
             self._require("fleet", self._info()[1])
+        if request.keys() & {"hosts", "headroom_millionths"} or any(
+            "host" in entry for entry in entries
+        ):
+            self._require("hosts", self._info()[1])
         if dry_run:
-            return self._call("Preview", {call.lower(): request | {"store": self._store}})[0]
+            return self._call("Preview", {snake_case(call): request | {"store": self._store}})[0]
         return self._read(call, {"request_id": os.urandom(16).hex()} | request)[0]
 
     def create(
         self,
-        capacity: "Number | Mapping[str, Number]",
+        capacity: "Number | Mapping[str, Number] | None" = None,
         *,
+        hosts: "Iterable[Host] | Mapping[str, Sizes] | None" = None,
+        headroom: Number = 0,
         decimals: int | None = None,
         epsilon: Number = "0.02",
         slack: int = 4,
@@ -126,12 +134,21 @@ class Client(Packing):
 
         If an answer is lost, the next try may find the store that the first has made.
         """
-        settings = _scale.settings(capacity, decimals, epsilon, slack, max_moves, max_items)
+        options = {
+            "epsilon": epsilon,
+            "slack": slack,
+            "max_moves": max_moves,
+            "max_items": max_items,
+            "headroom": headroom,
+        }
+        request = _messages.creation(capacity, hosts, decimals, options)
+        settings = request["settings"]
         needs = {"max_moves": "fleet", "max_items": "resources", "resources": "resources"}
+        needs |= dict.fromkeys(["hosts", "headroom_millionths"], "hosts")
         for field in needs.keys() & settings.keys():
             self._require(needs[field], self._call("ListStores", {"after": "~"})[0]["features"])
         with suppress(*[AlreadyExists] * exist_ok):
-            self._read("CreateStore", {"settings": settings})
+            self._read("CreateStore", request)
         self._known = None
 
     def drop(self) -> None:
@@ -196,7 +213,10 @@ def _joined(scale: Scale, parts: Iterator[Message]) -> Iterator[Commit]:
             events.append(event)
         if not part["more"]:
             fields: Message = {name: first[name] for name in Commit._fields}
-            yield Commit(**fields)._replace(request_id=first["request_id"] or None, events=events)
+            commit = Commit(**fields)._replace(
+                request_id=first["request_id"] or None, events=events
+            )
+            yield extended(commit, costs=costs_of(first["costs"]))
             events, first = [], None
 
 
@@ -204,14 +224,14 @@ def _event(scale: Scale, message: Message) -> Event:
     kind = next((kind for kind, body in message.items() if body is not None), "")
     body: Message = message.get(kind, {})
     match kind:
-        case "inserted":
+        case "inserted" | "reported":
             return Event(kind, *scale.placement(body))
         case "resized":
             return Event(kind, body["item"], size=scale.amount(body))
         case "repacked":
             return Event(kind, moves=[Move(m["item"], m["from"], m["to"]) for m in body["moves"]])
-        case "removed" | "pinned" | "unpinned" | "closed" | "reopened":
+        case "removed" | "pinned" | "unpinned" | "closed" | "reopened" | "placed" | "host_removed":
             return Event(kind, **body)
-        case "created" | "configured" | "certified":
+        case "created" | "configured" | "certified" | "priced" | "host_set":
             return Event(kind, details=body)
     raise Unsupported("the log has an event that this package does not know; upgrade it")

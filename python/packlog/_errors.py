@@ -1,6 +1,18 @@
 """What can go wrong, whether in memory or on a server."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from ._core import Refused
+
+
+class Blocker(NamedTuple):
+    """One reason why so many `hosts` do not take an item, as in the `.proto`."""
+
+    cause: str
+    subject: str
+    hosts: int
+    text: str
 
 
 class Error(Exception):
@@ -8,6 +20,8 @@ class Error(Exception):
 
     # From a server: the name of its `Refused.Reason` in the `.proto`, such as "NO_STORE".
     reason: str = "OTHER"
+    # If no host takes an item: why not.
+    blockers: Sequence[Blocker] = ()
 
 
 class Invalid(Error, ValueError):
@@ -57,6 +71,8 @@ class Unavailable(Error):
 
 
 def from_core(refused: Refused) -> Error:
-    kind, message = refused.args
+    kind, message, blockers = refused.args
     kinds = {error.__name__: error for error in (NotFound, AlreadyExists, Blocked, Stale)}
-    return kinds.get(kind, Invalid)(message)
+    error = kinds.get(kind, Invalid)(message)
+    error.blockers = [Blocker(*blocker) for blocker in blockers]
+    return error

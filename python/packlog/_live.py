@@ -5,17 +5,31 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
-from ._columns import index_labels
-from ._errors import Invalid
+from . import _messages
+from ._messages import several, text
 from ._numbers import Number, shown, whole
-from ._records import Amount, Answer, Bin, Item, Move, Placement, Placements, Size, Sizes
-from ._scale import COUNT_MAX, Message, Scale, millionths
+from ._records import (
+    Amount,
+    Answer,
+    Bin,
+    Host,
+    HostState,
+    Item,
+    Placement,
+    Placements,
+    Size,
+    Sizes,
+    extended,
+)
+from ._scale import COUNT_MAX, Message, Scale, costs_of, millionths, share
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 # Items, by key or by id: one, or several.
 Targets: TypeAlias = str | int | Iterable[str | int]
+# Bins by id, or hosts by name: one, or several.
+Bins: TypeAlias = int | str | Iterable[int | str]
 
 
 class Options(TypedDict, total=False):
@@ -24,30 +38,29 @@ class Options(TypedDict, total=False):
     request_id: str | None
 
 
-def _text(value: object, what: str) -> str:
-    if not isinstance(value, str):
-        raise TypeError(f"{what} is {shown(value)}; give a str")
-    if not value or value.encode(errors="replace").decode() != value:
-        raise Invalid(f"{what} is {shown(value)}; give from 1 to 256 bytes of UTF-8")
-    return value
-
-
-def _several(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
 def _target(target: object) -> Message:
     if isinstance(target, str):
-        return {"key": _text(target, "a key")}
+        return {"key": text(target, "a key")}
     return {"item": whole(target, "an item's id", 1)}
 
 
 def _bins(bins: object) -> Message:
-    return {"bins": [whole(bin, "a bin", 1, COUNT_MAX) for bin in _several(bins)]}
+    named = [_messages.place(bin) for bin in several(bins)]
+    ids, hosts = ([each[field] for each in named if field in each] for field in ("bin", "host"))
+    return {"bins": ids} | ({"hosts": hosts} if hosts else {})
+
+
+def _names(names: object) -> Message:
+    return {"hosts": [text(name, "a host") for name in several(names)]}
+
+
+def snake_case(call: str) -> str:
+    """`AddHosts` is `add_hosts`."""
+    return "".join(f"_{letter.lower()}" if letter.isupper() else letter for letter in call)[1:]
 
 
 def _targets(targets: Targets, bins: object) -> Message:
-    named = [_target(target) for target in _several(targets)]
+    named = [_target(target) for target in several(targets)]
     return _bins(bins) | {
         "keys": [target["key"] for target in named if "key" in target],
         "items": [target["item"] for target in named if "item" in target],
@@ -76,69 +89,58 @@ class Packing(ABC):
 
     def _commit(self, call: str, request: Message, options: Options) -> Answer:
         for name in options.keys() - Options.__optional_keys__:
-            raise TypeError(f"{call.lower()}() got an unexpected keyword argument {name!r}")
+            raise TypeError(f"{snake_case(call)}() got an unexpected keyword argument {name!r}")
         if (revision := options.get("expected_revision")) is not None:
             request["expected_revision"] = whole(revision, "expected_revision", 0)
         if (request_id := options.get("request_id")) is not None:
-            request["request_id"] = _text(request_id, "request_id")
+            request["request_id"] = text(request_id, "request_id")
         scale = self._scale()
         answer = self._write(call, request, bool(options.get("dry_run")))
         transfers = answer["transfers"] or {"moves": [], "too_many": answer["moves"] > 0}
-        moves = [
-            Move(move["item"], move["from"], move["to"], move["key"] or None, scale.amount(move))
-            for move in transfers["moves"]
-        ]
-        return Answer(
+        first_fields = Answer(
             answer["revision"],
             answer["bins"],
             [scale.placement(placement) for placement in answer.get("placements", [])],
-            None if transfers["too_many"] else moves,
+            None if transfers["too_many"] else [scale.move(move) for move in transfers["moves"]],
             transfers.get("peak_bins") or answer["bins"],
         )
+        placed = [scale.placement(placement) for placement in answer["placed"]]
+        return extended(first_fields, placed=placed, costs=costs_of(answer["costs"]))
 
     @property
     def capacity(self) -> Amount:
-        """What a bin holds."""
+        """What a bin holds. It is 0 with hosts, which each have their own."""
         return self._scale().capacity
 
     def insert(
         self,
         items: "Mapping[str, Sizes] | Iterable[Sizes | Item]",
         *,
-        bin: int | None = None,
+        bin: int | str | None = None,
         pin: bool = False,
+        wait: bool = False,
         round_up: "Number | None" = None,
         **options: "Unpack[Options]",
     ) -> Answer:
         """Adds `{key: size}`, or a list of sizes or of `Item`. Float sizes need `round_up`.
 
         A pandas Series whose index is text counts as `{key: size}`. A key that is present with the
-        same size adds nothing. `bin` is where the items are already.
+        same size adds nothing. `bin` is the bin or host where the items are already. With `wait`, an
+        item for which no room can be made waits for a host, and is not refused.
         """
-        if isinstance(items, str | Item) or not isinstance(items, Iterable):
-            raise TypeError(f"items is {shown(items)}; give a dict of sizes by key, or a list")
-        if isinstance(items, Mapping):
-            items = [Item(size, _text(key, "a key")) for key, size in items.items()]
-        elif (keys := index_labels(items)) and all(isinstance(key, str) for key in keys):
-            items = [
-                given if isinstance(given, Item) else Item(given, key)
-                for key, given in zip(keys, items, strict=True)
-            ]
         scale, entries = self._scale(), []
-        for at, given in enumerate(items):
-            item = given if isinstance(given, Item) else Item(given)
-            entry = scale.fields(item.size, f"items[{shown(item.key or at)}]", round_up)
-            if item.key is not None:
-                entry["key"] = _text(item.key, "a key")
-            if (place := bin if item.bin is None else item.bin) is not None:
-                entry["bin"] = whole(place, "a bin", 1, COUNT_MAX)
-            if item.pinned or pin:
-                entry["pinned"] = True
-            entries.append(entry)
+        shared = ({} if bin is None else _messages.place(bin)) | ({"pinned": True} if pin else {})
+        for at, item in enumerate(_messages.listed_items(items)):
+            entry = _messages.item(item, at, scale, round_up) | ({"wait": True} if wait else {})
+            is_own = item.bin is not None
+            entries.append(
+                {name: value for name, value in shared.items() if name == "pinned" or not is_own}
+                | entry
+            )
         return self._commit("Insert", {"items": entries}, options)
 
     def remove(
-        self, targets: Targets = (), *, bins: int | Iterable[int] = (), **options: "Unpack[Options]"
+        self, targets: Targets = (), *, bins: Bins = (), **options: "Unpack[Options]"
     ) -> Answer:
         """Removes items by key or id, and all items of `bins`."""
         return self._commit("Remove", _targets(targets, bins), options)
@@ -160,22 +162,22 @@ class Packing(ABC):
         return self._commit("Resize", {"items": entries}, options)
 
     def pin(
-        self, targets: Targets = (), *, bins: int | Iterable[int] = (), **options: "Unpack[Options]"
+        self, targets: Targets = (), *, bins: Bins = (), **options: "Unpack[Options]"
     ) -> Answer:
         """Keeps items in their bins from now on."""
         return self._commit("Pin", _targets(targets, bins), options)
 
     def unpin(
-        self, targets: Targets = (), *, bins: int | Iterable[int] = (), **options: "Unpack[Options]"
+        self, targets: Targets = (), *, bins: Bins = (), **options: "Unpack[Options]"
     ) -> Answer:
         """Lets items move again."""
         return self._commit("Unpin", _targets(targets, bins), options)
 
-    def drain(self, bins: int | Iterable[int], **options: "Unpack[Options]") -> Answer:
+    def drain(self, bins: Bins, **options: "Unpack[Options]") -> Answer:
         """Moves everything out of bins, and closes them."""
         return self._commit("Drain", _bins(bins), options)
 
-    def reopen(self, bins: int | Iterable[int], **options: "Unpack[Options]") -> Answer:
+    def reopen(self, bins: Bins, **options: "Unpack[Options]") -> Answer:
         """Lets closed bins be used again."""
         return self._commit("Reopen", _bins(bins), options)
 
@@ -198,6 +200,7 @@ class Packing(ABC):
         epsilon: "Number | None" = None,
         slack: int | None = None,
         max_moves: int | Literal["none"] | None = None,
+        headroom: "Number | None" = None,
         **options: "Unpack[Options]",
     ) -> Answer:
         """Changes the settings that are given. `max_moves="none"` lifts that limit."""
@@ -208,22 +211,79 @@ class Packing(ABC):
             request["no_max_moves"] = True
         elif max_moves is not None:
             request["max_moves"] = whole(max_moves, "max_moves", 0, COUNT_MAX)
+        if headroom is not None:
+            request["headroom_millionths"] = share(headroom)
         return self._commit("Configure", request, options)
+
+    def add_hosts(
+        self, hosts: "Host | Iterable[Host] | Mapping[str, Sizes]", **options: "Unpack[Options]"
+    ) -> Answer:
+        """Adds hosts or kinds, or `{name: capacity}`. A resource that a capacity leaves out is 0."""
+        entries = [
+            _messages.host(each._asdict(), self._scale()) for each in _messages.listed_hosts(hosts)
+        ]
+        return self._commit("AddHosts", {"hosts": entries}, options)
+
+    def set_host(
+        self,
+        name: str,
+        *,
+        capacity: "Sizes | None" = None,
+        count: int | Literal["any"] | None = None,
+        cost: "Number | None" = None,
+        max_items: int | Literal["any"] | None = None,
+        labels: Mapping[str, str] | None = None,
+        **options: "Unpack[Options]",
+    ) -> Answer:
+        """Changes what is given of a host or a kind. A label whose value is "" is removed."""
+        given = dict(
+            zip(Host._fields, (name, capacity, count, cost, max_items, labels), strict=True)
+        )
+        return self._commit(
+            "SetHosts", {"hosts": [_messages.host(given, self._scale(), None)]}, options
+        )
+
+    def remove_hosts(self, names: str | Iterable[str], **options: "Unpack[Options]") -> Answer:
+        """Forgets hosts or kinds that are empty."""
+        return self._commit("RemoveHosts", _names(names), options)
+
+    def lose_hosts(self, names: str | Iterable[str], **options: "Unpack[Options]") -> Answer:
+        """Records that hosts are gone. Their items are placed again, pinned or not, or wait."""
+        return self._commit("LoseHosts", _names(names), options)
+
+    def hosts(self) -> list[HostState]:
+        """Every host and kind, with what is on it."""
+        scale = self._scale()
+        states: dict[int, HostState] = {}
+        for each in (each for part in self._read("Hosts", {}) for each in part["hosts"]):
+            state = states.setdefault(
+                each["host"]["id"], HostState(_messages.host_of(each["host"], scale), [])
+            )
+            state.bins.extend([scale.bin(each["bin"])] if each["bin"] else [])
+        return list(states.values())
+
+    def waiting(self) -> Placements:
+        """The items that wait for a host, the oldest first."""
+        return self._placements({"waiting": True})
 
     def size(self) -> Size:
         """The figures: items, bins, lower bound and more."""
         (answer,) = self._read("Size", {})
         values: Message = {field.name: answer.get(field.name) for field in fields(Size)}
         values |= {name: None for name, value in values.items() if value == ""}
+        if costs := answer["costs"]:
+            values |= {f"cost_{name}".removesuffix("_cost"): value for name, value in costs.items()}
         return Size(**values)
 
     def locate(self, target: str | int) -> Placement:
         """Where an item is, by key or id."""
         return self._scale().placement(self._read("Locate", _target(target))[0]["placement"])
 
-    def packing(self, *, bin: int | None = None) -> Placements:
+    def packing(self, *, bin: int | str | None = None) -> Placements:
         """Every item with its bin, or those of one bin. The list tells its `revision`."""
-        request = {} if bin is None else {"bin": whole(bin, "a bin", 1, COUNT_MAX)}
+        return self._placements({} if bin is None else _messages.place(bin))
+
+    def _placements(self, request: Message) -> Placements:
         scale, parts = self._scale(), self._read("Packing", request)
         placements = Placements(
             scale.placement(each) for part in parts for each in part["placements"]
@@ -234,11 +294,7 @@ class Packing(ABC):
     def bins(self) -> list[Bin]:
         """Every bin that holds an item or is closed."""
         scale, parts = self._scale(), self._read("Bins", {})
-        return [
-            Bin(bin["bin"], scale.amount(bin, "load"), bin["items"], bin["pinned"], bin["closed"])
-            for part in parts
-            for bin in part["bins"]
-        ]
+        return [scale.bin(bin) for part in parts for bin in part["bins"]]
 
     def certificate(self) -> dict[str, Any] | None:
         """The proof of the lower bound, in whole units, unless the total size is the only one."""

@@ -1,13 +1,14 @@
 """A live packing in memory."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-from . import _core, _scale
+from . import _core, _messages
 from ._errors import from_core
-from ._live import Packing
+from ._live import Packing, snake_case
 from ._numbers import Number
+from ._records import Host, Sizes
 from ._scale import Message, Scale
 
 Result = TypeVar("Result")
@@ -18,6 +19,8 @@ class Packer(Packing):
 
     Args:
         capacity: What a bin holds: a number, or a dict with one for each resource.
+        hosts: In place of that, `Host`s or `{name: capacity}`. The promise is then about their cost.
+        headroom: The share of every bin to keep free, such as 0.1.
         decimals: How many a size may have. By default, as many as the capacity is written with.
         epsilon, slack: The bins stay within `(1 + epsilon) * lower_bound + slack`.
         max_moves: The most moves that one write makes of its own accord.
@@ -26,18 +29,27 @@ class Packer(Packing):
 
     def __init__(
         self,
-        capacity: "Number | Mapping[str, Number]",
+        capacity: "Number | Mapping[str, Number] | None" = None,
         *,
+        hosts: "Iterable[Host] | Mapping[str, Sizes] | None" = None,
+        headroom: Number = 0,
         decimals: int | None = None,
         epsilon: Number = "0.02",
         slack: int = 4,
         max_moves: int | None = None,
         max_items: int | None = None,
     ) -> None:
-        settings = _scale.settings(capacity, decimals, epsilon, slack, max_moves, max_items)
+        options = {
+            "epsilon": epsilon,
+            "slack": slack,
+            "max_moves": max_moves,
+            "max_items": max_items,
+            "headroom": headroom,
+        }
+        request = _messages.creation(capacity, hosts, decimals, options)
         self._lock = threading.Lock()
-        self._live = self._call(_core.Live, settings)
-        self._units = Scale(settings)
+        self._live = self._call(_core.Live, request)
+        self._units = Scale(request["settings"])
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_lock": None, "_live": self._call(self._live.to_bytes)}
@@ -58,17 +70,8 @@ class Packer(Packing):
 
     def _write(self, call: str, request: Message, dry_run: bool) -> Message:
         return self._call(
-            self._live.preview if dry_run else self._live.write, {call.lower(): request}
+            self._live.preview if dry_run else self._live.write, {snake_case(call): request}
         )
 
     def _read(self, call: str, request: Message) -> list[Message]:
-        match call:
-            case "Size":
-                return [self._call(self._live.size)]
-            case "Bins":
-                return [self._call(self._live.bins)]
-            case "Certificate":
-                return [self._call(self._live.certificate)]
-            case "Packing":
-                return [self._call(self._live.packing, request.get("bin"))]
-        return [self._call(self._live.locate, request)]
+        return [self._call(self._live.read, {snake_case(call): request})]

@@ -9,7 +9,7 @@ import numpy as np
 from . import _numbers
 from ._errors import Invalid
 from ._numbers import positive, shown, whole
-from ._records import Amount, Placement
+from ._records import Amount, Bin, Costs, Move, Placement, extended
 
 # A message of the `.proto`, by field.
 Message: TypeAlias = dict[str, Any]
@@ -25,9 +25,31 @@ def millionths(epsilon: object) -> int:
     return int(scaled)
 
 
-def _resource(capacity: object, decimals: int | None, what: str) -> Message:
+def share(headroom: object) -> int:
+    """`0.1` or `"10%"`, in millionths."""
+    is_percent = isinstance(headroom, str) and headroom.endswith("%")
+    number = positive(str(headroom)[:-1] if is_percent else headroom, "headroom", or_zero=True)
+    scaled = number * (10**4 if is_percent else 10**6)
+    if scaled.denominator != 1 or scaled > 900_000:
+        raise Invalid(f"headroom is {shown(headroom)}; give from 0 to 0.9, or a text such as '10%'")
+    return int(scaled)
+
+
+def number_of(units: int, decimals: int) -> int | Decimal:
+    return Decimal(f"{units}e-{decimals}") if decimals else units
+
+
+def costs_of(message: Message | None) -> Costs | None:
+    if message is None:
+        return None
+    return Costs(*(number_of(message[name], message["decimals"]) for name in Costs._fields))
+
+
+def resource(
+    capacity: object, decimals: int | None, what: str, *, or_zero: bool = False
+) -> Message:
     """Without `decimals` it has those of the capacity, as that is written."""
-    number = positive(capacity, what)
+    number = positive(capacity, what, or_zero=or_zero)
     if decimals is None:
         is_written = isinstance(capacity, str | Decimal)
         written = -int(Decimal(str(capacity)).as_tuple().exponent) if is_written else 0
@@ -50,13 +72,15 @@ def settings(
         "epsilon_millionths": millionths(epsilon),
         "slack": whole(slack, "slack", 1),
     }
-    if not isinstance(capacity, Mapping):
-        message |= _resource(capacity, decimals, "capacity")
+    if capacity is None:
+        message["hosts"] = True
+    elif not isinstance(capacity, Mapping):
+        message |= resource(capacity, decimals, "capacity")
     elif len(capacity) < 2 or not all(isinstance(name, str) for name in capacity):
         raise Invalid("give capacity as a number, or as a dict with two or more names")
     else:
         message["resources"] = [
-            {"name": name} | _resource(size, decimals, f"capacity[{name!r}]")
+            {"name": name} | resource(size, decimals, f"capacity[{name!r}]")
             for name, size in capacity.items()
         ]
     if max_moves is not None:
@@ -70,6 +94,10 @@ class Scale:
     def __init__(self, settings: Message) -> None:
         self._resources: list[Message] = settings.get("resources") or [settings]
         self._names = [resource["name"] for resource in settings.get("resources", [])]
+        self._only_name, self.has_hosts = (
+            settings.get("resource_name"),
+            settings.get("hosts", False),
+        )
         self.capacity = self.amount(
             {"size": settings.get("capacity"), "sizes": [r["capacity"] for r in self._resources]}
         )
@@ -82,6 +110,8 @@ class Scale:
             size = _numbers.size(value, place, step)
             return _numbers.units(size, 10 ** resource["decimals"], place)
 
+        if isinstance(given, Mapping) and not self._names and list(given) == [self._only_name]:
+            (given,) = given.values()
         if not self._names:
             return {"size": units(given, what, self._resources[0])}
         is_named = isinstance(given, Mapping) and given.keys() <= set(self._names)
@@ -93,14 +123,28 @@ class Scale:
         return {"sizes": [units(value, f"{what}[{r['name']!r}]", r) for value, r in pairs]}
 
     def amount(self, message: Message, field: str = "size") -> Amount:
-        def number(units: int, resource: Message) -> int | Decimal:
-            return Decimal(f"{units}e-{resource['decimals']}") if resource["decimals"] else units
-
         if not self._names:
-            return number(message[field], self._resources[0])
+            return number_of(message[field], self._resources[0]["decimals"])
         pairs = zip(message[f"{field}s"], self._resources, strict=True)
-        return {resource["name"]: number(units, resource) for units, resource in pairs}
+        return {each["name"]: number_of(units, each["decimals"]) for units, each in pairs}
 
     def placement(self, message: Message) -> Placement:
         item, key, bin, pinned = (message[name] for name in ("item", "key", "bin", "pinned"))
-        return Placement(item, key or None, self.amount(message), bin, pinned)
+        placement = Placement(item, key or None, self.amount(message), bin, pinned)
+        return extended(placement, host=message["host"])
+
+    def move(self, message: Message) -> Move:
+        move = Move(
+            message["item"],
+            message["from"],
+            message["to"],
+            message["key"] or None,
+            self.amount(message),
+        )
+        return extended(move, source_host=message["from_host"], target_host=message["to_host"])
+
+    def bin(self, message: Message) -> Bin:
+        counts = message["items"], message["pinned"], message["closed"]
+        return extended(
+            Bin(message["bin"], self.amount(message, "load"), *counts), host=message["host"]
+        )

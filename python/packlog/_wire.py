@@ -12,6 +12,7 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 import grpc
 
 from . import _errors
+from ._live import snake_case
 from ._scale import Message
 
 # A pool of our own, since the default one may hold a program's stubs for the same names.
@@ -35,6 +36,9 @@ ERRORS: dict[str, type[_errors.Error]] = {
     "DATA_LOSS": _errors.Damaged,
 }
 MESSAGE_BYTES_MAX = 4 << 20
+PIECE_BYTES = 1 << 20
+# The requests that may be longer, since their answers are not.
+LARGE = {"CreateStore", "AddHosts", "SetHosts"}
 # Pauses between tries, in seconds: short enough to miss little of a restart.
 PAUSE_FIRST, PAUSE_MAX = 0.05, 2.0
 CHANNEL_OPTIONS = [
@@ -60,14 +64,30 @@ def as_dict(message: Any) -> Message:
     return {field.name: value(field) for field in message.DESCRIPTOR.fields}
 
 
-def reason_of(error: grpc.RpcError) -> str:
-    """The name of the `Refused.Reason` that a server has sent with its status."""
+def add_details(refusal: _errors.Error, error: grpc.RpcError) -> None:
+    """Gives an error what the `Refused` says that a server has sent with its status."""
     trailers: Any = error.trailing_metadata() or ()
     message = POOL.FindMessageTypeByName("packlog.v1.Refused")
     sent = dict(trailers).get("packlog-refused-bin", b"")
-    number = message_factory.GetMessageClass(message).FromString(sent).reason  # type: ignore[attr-defined]
+    refused = as_dict(message_factory.GetMessageClass(message).FromString(sent))
     known = message.enum_types_by_name["Reason"].values_by_number
-    return str(known[number].name) if number in known else "OTHER"
+    refusal.reason = known[refused["reason"]].name if refused["reason"] in known else "OTHER"
+    refusal.blockers = [_errors.Blocker(**blocker) for blocker in refused["blockers"]]
+
+
+def in_pieces(call: str, request: Message) -> Iterator[bytes]:
+    """The messages of `Large`, for a request that is past the limit of one."""
+    wrapped = {"CreateStore": {"create": request}, "Preview": {"preview": request}}
+    large = wrapped.get(call, {"write": {snake_case(call): request}})
+    body = encoded("LargeRequest", large)
+    for start in range(0, len(body), PIECE_BYTES):
+        yield encoded("Piece", {"bytes": body[start : start + PIECE_BYTES]})
+    yield encoded("Piece", {"last": True})
+
+
+def encoded(name: str, fields: Message) -> bytes:
+    message = POOL.FindMessageTypeByName(f"packlog.v1.{name}")
+    return message_factory.GetMessageClass(message)(**fields).SerializeToString()
 
 
 def is_loopback(target: str) -> bool:
@@ -128,20 +148,25 @@ class Wire:
     def messages(self, call: str, request: Message, timeout: float | None) -> Iterator[Message]:
         """One try. On the wire, a single answer is a stream of one."""
         method = SERVICE.methods_by_name[call]
-        body = message_factory.GetMessageClass(method.input_type)(**request).SerializeToString()
-        if len(body) > MESSAGE_BYTES_MAX:
+        body = encoded(method.input_type.name, request)
+        is_large = len(body) > MESSAGE_BYTES_MAX
+        if is_large and not (call in LARGE or request.keys() & set(map(snake_case, LARGE))):
             raise _errors.Invalid(
                 "the request is past the limit of 4 MiB; send fewer items at a time"
             )
+        method = SERVICE.methods_by_name["Large"] if is_large else method
         decode = message_factory.GetMessageClass(method.output_type).FromString
-        stub: Any = self._channel.unary_stream(f"/{SERVICE.full_name}/{call}", None, decode)
-        answers = stub(body, timeout=timeout, metadata=self._metadata)
+        kind_of_call: Any = self._channel.stream_stream if is_large else self._channel.unary_stream
+        stub = kind_of_call(f"/{SERVICE.full_name}/{method.name}", None, decode)
+        answers = stub(
+            in_pieces(call, request) if is_large else body, timeout=timeout, metadata=self._metadata
+        )
         try:
             yield from map(as_dict, answers)
         except grpc.RpcError as error:
             if kind := ERRORS.get(error.code().name):
                 refusal = kind(error.details() or f"the server has no {call}; upgrade it")
-                refusal.reason = reason_of(error)
+                add_details(refusal, error)
                 raise refusal from None
             failure = _errors.Unavailable(f"no answer from {self._target}: {error.details()}")
             failure.request_id = request.get("request_id")

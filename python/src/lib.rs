@@ -5,10 +5,12 @@ mod once;
 
 use pyo3::{exceptions::PyException, prelude::*};
 
-pyo3::create_exception!(_core, Refused, PyException, "Its arguments are a kind and a message.");
+pyo3::create_exception!(_core, Refused, PyException, "Its arguments are a kind, a message and blockers.");
 
 fn refused(refusal: packlog::Refusal) -> PyErr {
-    Refused::new_err((format!("{:?}", refusal.kind()), refusal.to_string()))
+    let blockers = refusal.blockers().iter().map(packlog::memory_store::proto::Blocker::from);
+    let blockers: Vec<_> = blockers.map(|each| (each.cause, each.subject, each.hosts, each.text)).collect();
+    Refused::new_err((format!("{:?}", refusal.kind()), refusal.to_string(), blockers))
 }
 
 /// A certificate, with the fields of the `.proto`.
@@ -41,5 +43,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("Refused", module.py().get_type::<Refused>())?;
     module.add_function(wrap_pyfunction!(once::pack, module)?)?;
     module.add_function(wrap_pyfunction!(once::by_bin, module)?)?;
+    module.add_function(wrap_pyfunction!(once::pack_fleet, module)?)?;
     module.add_class::<live::Live>()
 }

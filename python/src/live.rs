@@ -16,8 +16,8 @@ pub(crate) struct Live(MemoryStore);
 #[pymethods]
 impl Live {
     #[new]
-    fn new(settings: &Message) -> PyResult<Self> {
-        MemoryStore::new(&depythonize(settings)?).map(Self).map_err(refused)
+    fn new(request: &Message) -> PyResult<Self> {
+        MemoryStore::new(depythonize(request)?).map(Self).map_err(refused)
     }
 
     fn write<'py>(&mut self, py: Python<'py>, write: &Message) -> PyResult<Message<'py>> {
@@ -30,24 +30,9 @@ impl Live {
         Ok(pythonize(py, &py.detach(|| self.0.preview(write)).map_err(refused)?)?)
     }
 
-    fn size<'py>(&self, py: Python<'py>) -> PyResult<Message<'py>> {
-        Ok(pythonize(py, &self.0.size())?)
-    }
-
-    fn locate<'py>(&self, py: Python<'py>, target: &Message) -> PyResult<Message<'py>> {
-        Ok(pythonize(py, &self.0.locate(depythonize(target)?).map_err(refused)?)?)
-    }
-
-    fn packing<'py>(&self, py: Python<'py>, bin: Option<u64>) -> PyResult<Message<'py>> {
-        Ok(pythonize(py, &self.0.packing(bin).map_err(refused)?)?)
-    }
-
-    fn bins<'py>(&self, py: Python<'py>) -> PyResult<Message<'py>> {
-        Ok(pythonize(py, &self.0.bins())?)
-    }
-
-    fn certificate<'py>(&self, py: Python<'py>) -> PyResult<Message<'py>> {
-        Ok(pythonize(py, &self.0.certificate())?)
+    fn read<'py>(&self, py: Python<'py>, read: &Message) -> PyResult<Message<'py>> {
+        let read = depythonize(read)?;
+        Ok(pythonize(py, &py.detach(|| self.0.read(read)).map_err(refused)?)?)
     }
 
     fn to_bytes(&self) -> Vec<u8> {

@@ -169,3 +169,11 @@ pub(crate) fn by_bin<'py>(
     drop(writable);
     Ok((places, offsets.into_pyarray(py)))
 }
+
+/// The `.proto`'s `PackFleet`, with its messages as dicts.
+#[pyfunction]
+pub(crate) fn pack_fleet<'py>(py: Python<'py>, request: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    let (halt, request) = (Halt::default(), pythonize::depythonize(request)?);
+    let answer = interruptible(py, &halt, || packlog::memory_store::pack_fleet(request, &halt))?;
+    Ok(pythonize::pythonize(py, &answer.map_err(refused)?)?)
+}

@@ -3,6 +3,7 @@
 mod browser;
 mod clients;
 mod disk;
+mod fleets;
 #[path = "../harness/mod.rs"]
 mod harness;
 mod postgres;

@@ -48,7 +48,9 @@ fn the_python_package_keeps_all_that_was_released() {
     assert!(!with_package.is_empty());
     for release in with_package {
         let released = fs::read_to_string(release.join("python_api.txt")).unwrap();
-        let lost: Vec<_> = released.lines().filter(|line| !today.contains(line)).collect();
+        // An argument that was required may get a default.
+        let is_kept = |line: &str| today.contains(line) || today.contains(&*line.replace(" needs ", " takes "));
+        let lost: Vec<_> = released.lines().filter(|line| !is_kept(line)).collect();
         assert!(lost.is_empty(), "{lost:#?}");
         let data = Data::folder();
         let server = Server::start(&data.place, "");

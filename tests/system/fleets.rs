@@ -1,0 +1,37 @@
+//! The public fleets, judged by a checker that shares no code with packlog.
+
+use std::{fs, process::Command};
+
+use serde_json::Value;
+
+use crate::{
+    harness::{BINARY, Data, run},
+    shared,
+};
+
+/// What `command` prints for a folder of `data/fleet`, and the figures of `check_fleet.py`, which must accept that.
+fn checked(command: &str, name: &str, items: &str) -> (Value, Value) {
+    let (folder, scratch) = (shared("data/fleet").join(name), Data::folder());
+    let (items, hosts, result) = (folder.join(items), folder.join("hosts.csv"), scratch.folder.path().join("result"));
+    let mut packlog = Command::new(BINARY);
+    packlog.args(command.split(' ')).arg(&items).arg("--hosts").arg(&hosts).arg("--json");
+    let mut checker = Command::new("python3");
+    checker.arg("-B").arg(shared("tools/check_fleet.py")).args([items, hosts]);
+    let printed = run(&mut packlog);
+    fs::write(&result, &printed).unwrap();
+    let figures = run(checker.stdin(fs::File::open(result).unwrap()));
+    (serde_json::from_str(&printed).unwrap(), serde_json::from_str(&figures).unwrap())
+}
+
+#[test]
+fn bytedance_is_planned_down_to_its_proven_optimum() {
+    let (plan, figures) = checked("plan", "bytedance", "items.csv");
+    assert!(figures["hosts"] == 75 && figures["cost_lower_bound"] == 75.0, "{figures}");
+    assert!(plan["moves"].as_u64().unwrap() <= 400);
+}
+
+#[test]
+fn the_pods_are_packed_into_a_cloud_near_their_bound() {
+    let (_, figures) = checked("pack", "cloud", "../../real/alibaba_2023_pods.csv");
+    assert!(figures["cost"].as_f64() <= Some(5150.0) && figures["cost_lower_bound"].as_f64() >= Some(4849.0), "{figures}");
+}
