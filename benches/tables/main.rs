@@ -3,6 +3,8 @@
 //!     cargo bench -- [--data DIR] [TABLE]...
 
 mod command;
+mod fleet_inputs;
+mod fleets;
 mod footprint;
 #[path = "../../tests/harness/mod.rs"]
 mod harness;
@@ -35,6 +37,11 @@ const TABLES: &[(&str, Table)] = &[
     ("stock", Table::OfData(kinds::stock)),
     ("capped", Table::OfData(kinds::capped)),
     ("even", Table::Drawn(kinds::even)),
+    ("fleets-plan", Table::OfData(fleets::bytedance)),
+    ("fleets-cloud", Table::OfData(fleets::cloud)),
+    ("fleets-drawn", Table::Drawn(fleets::drawn)),
+    ("fleets-even", Table::Drawn(fleets::even_disks)),
+    ("fleets-large", Table::Drawn(fleets::large)),
     ("moves", Table::OfData(online::moves)),
     ("nodes", Table::OfData(nodes::nodes)),
     ("nodes-scaling", Table::OfData(nodes::scaling)),
