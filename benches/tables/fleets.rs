@@ -49,7 +49,7 @@ pub fn cloud(data: &Path) {
     let case = Case::read(data, "cloud", Some("real/alibaba_2023_pods.csv"));
     let (packed, seconds) = pack(&case, FleetGoal::Cheapest);
     row!("`pack` on `cloud`", costs(&packed), "", format!("{seconds:.2}"));
-let (packer, seconds) = live(&case.fleet(), &case.items);
+    let (packer, seconds) = live(&case.fleet(), &case.items);
     row!("`cloud`, live", costs(&packer), moves_each(&packer, case.items.len()), format!("{seconds:.2}"));
 }
 
@@ -114,11 +114,7 @@ pub fn large() {
         "seconds to load and plan",
         "peak MiB",
     ]);
-    for (name, kinds, spread) in [
-        ("all alike", 1, 0),
-        ("all a little different", 1, 30),
-        
-    ] {
+    for (name, kinds, spread) in [("all alike", 1, 0), ("all a little different", 1, 30)] {
         let case = Case::drawn(6, 5000, 150_000, kinds, spread);
         let (_, live_seconds) = live(&case.fleet(), &case.items);
         // Where a scheduler that spreads would have put them.

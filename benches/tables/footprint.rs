@@ -203,7 +203,11 @@ pub fn stores() {
                 if sizes.len() > 1 {
                     let settings = Some(proto::Settings { capacity: 150, ..Default::default() });
                     client
-                        .create_store(proto::CreateStoreRequest { store: store.clone(), settings, ..Default::default() })
+                        .create_store(proto::CreateStoreRequest {
+                            store: store.clone(),
+                            settings,
+                            ..Default::default()
+                        })
                         .await
                         .unwrap();
                 }

@@ -12,7 +12,8 @@ use crate::{
 /// What `command` prints for a folder of `data/fleet`, and the figures of `check_fleet.py`, which must accept that.
 fn checked(command: &str, name: &str, items: &str) -> (Value, Value) {
     let (folder, scratch) = (shared("data/fleet").join(name), Data::folder());
-    let (items, hosts, result) = (folder.join(items), folder.join("hosts.csv"), scratch.folder.path().join("result"));
+    let (items, hosts, result) =
+        (folder.join(items), folder.join("hosts.csv"), scratch.folder.path().join("result"));
     let mut packlog = Command::new(BINARY);
     packlog.args(command.split(' ')).arg(&items).arg("--hosts").arg(&hosts).arg("--json");
     let mut checker = Command::new("python3");
@@ -33,5 +34,8 @@ fn bytedance_is_planned_down_to_its_proven_optimum() {
 #[test]
 fn the_pods_are_packed_into_a_cloud_near_their_bound() {
     let (_, figures) = checked("pack", "cloud", "../../real/alibaba_2023_pods.csv");
-    assert!(figures["cost"].as_f64() <= Some(5150.0) && figures["cost_lower_bound"].as_f64() >= Some(4849.0), "{figures}");
+    assert!(
+        figures["cost"].as_f64() <= Some(5150.0) && figures["cost_lower_bound"].as_f64() >= Some(4849.0),
+        "{figures}"
+    );
 }

@@ -49,7 +49,8 @@ fn the_python_package_keeps_all_that_was_released() {
     for release in with_package {
         let released = fs::read_to_string(release.join("python_api.txt")).unwrap();
         // An argument that was required may get a default.
-        let is_kept = |line: &str| today.contains(line) || today.contains(&*line.replace(" needs ", " takes "));
+        let is_kept =
+            |line: &str| today.contains(line) || today.contains(&*line.replace(" needs ", " takes "));
         let lost: Vec<_> = released.lines().filter(|line| !is_kept(line)).collect();
         assert!(lost.is_empty(), "{lost:#?}");
         let data = Data::folder();

@@ -7,7 +7,11 @@ use std::collections::BTreeSet;
 
 use hashbrown::HashMap;
 
-use super::{columns::Columns, offerings::{Offering, fingerprint}, waitlist::Waitlist};
+use super::{
+    columns::Columns,
+    offerings::{Offering, fingerprint},
+    waitlist::Waitlist,
+};
 use crate::{
     packing::{BinId, Demand, HostView, ItemId, Obstacle, Packing, Parts, Scales, each_fits},
     policy::unused::Unused,

@@ -92,8 +92,10 @@ impl<'a> Transaction<'a> {
     fn emit_all(&mut self, events: Vec<Event>) {
         for event in &events {
             match *event {
-                Event::Resized { item, .. } if self.packing.bin_of(item) == Some(BinId::NONE) => self.gain = Gain::Anywhere,
-Event::Removed(item) | Event::Resized { item, .. } => {
+                Event::Resized { item, .. } if self.packing.bin_of(item) == Some(BinId::NONE) => {
+                    self.gain = Gain::Anywhere
+                }
+                Event::Removed(item) | Event::Resized { item, .. } => {
                     self.packing
                         .bin_of(item)
                         .filter(|&bin| bin != BinId::NONE)
