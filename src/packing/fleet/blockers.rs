@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use crate::packing::{Obstacle, Packing};
-
 /// One reason why hosts do not take an item. Each host is counted under the first that applies to it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -39,15 +37,6 @@ impl Cause {
 }
 
 impl Blocker {
-    pub(crate) fn new(obstacle: Obstacle, hosts: u64, packing: &Packing) -> Self {
-        let (cause, subject) = match obstacle {
-            Obstacle::NoSuchBin | Obstacle::Closed => (Cause::Closed, String::new()),
-            Obstacle::MaxItems => (Cause::MaxItems, String::new()),
-            Obstacle::Resource(index) => (Cause::Resource, packing.settings().dimension_name(index).into()),
-        };
-        Self { cause, subject, hosts }
-    }
-
     /// What follows "the host", or "3 hosts".
     pub(crate) fn predicate(&self) -> String {
         let (verb, rest) = match self.cause {

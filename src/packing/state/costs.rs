@@ -2,11 +2,19 @@
 
 use std::sync::Arc;
 
-use super::{Packing, hosting::in_units};
+use super::Packing;
 use crate::packing::{
     BinId, Costs, Demand, Figures, Inventory, Kinds, NO_CAP, Offer, Parts, Prices, Scales, Violation,
     bins_by_volume, fleet::Supply,
 };
+
+/// Costs are added up with this many decimals, which are enough for any host's.
+pub(super) const TOTAL_DECIMALS: u32 = 9;
+
+/// A cost as it is added up, in units of `10^-decimals`.
+pub(super) fn in_units(cost: u128, decimals: u32) -> u64 {
+    (cost / 10u128.pow(TOTAL_DECIMALS.saturating_sub(decimals))).try_into().unwrap_or(u64::MAX)
+}
 
 /// What the lower bounds need to know of the hosts.
 #[derive(Debug)]

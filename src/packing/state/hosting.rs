@@ -2,19 +2,14 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use super::{Packing, costs::Proof};
-use crate::packing::{
-    Amount, BinId, CAPACITY_MAX, Demand, Host, HostView, IdMap, Inventory, ItemId, Obstacle, Parts,
-    Placement, Prices, Row, Settings, Violation,
+use super::{
+    Packing,
+    costs::{Proof, TOTAL_DECIMALS},
 };
-
-/// Costs are added up with this many decimals, which are enough for any host's.
-const TOTAL_DECIMALS: u32 = 9;
-
-/// A cost as it is added up, in units of `10^-decimals`.
-pub(super) fn in_units(cost: u128, decimals: u32) -> u64 {
-    (cost / 10u128.pow(TOTAL_DECIMALS.saturating_sub(decimals))).try_into().unwrap_or(u64::MAX)
-}
+use crate::packing::{
+    Amount, BinId, Blocker, CAPACITY_MAX, Cause, Demand, Host, HostView, IdMap, Inventory, ItemId, Obstacle,
+    Parts, Placement, Prices, Row, Settings, Violation,
+};
 
 #[derive(Clone, Debug)]
 pub(crate) struct FleetState {
@@ -107,6 +102,15 @@ impl Packing {
     /// `host "m7"`, or `bin 7` in a store without hosts.
     pub fn describe_bin(&self, bin: BinId) -> String {
         self.host_name(bin).map_or(format!("bin {bin}"), |name| format!("host {name:?}"))
+    }
+
+    pub fn blocker(&self, obstacle: Obstacle, hosts: u64) -> Blocker {
+        let (cause, subject) = match obstacle {
+            Obstacle::NoSuchBin | Obstacle::Closed => (Cause::Closed, String::new()),
+            Obstacle::MaxItems => (Cause::MaxItems, String::new()),
+            Obstacle::Resource(index) => (Cause::Resource, self.settings().dimension_name(index).into()),
+        };
+        Blocker { cause, subject, hosts }
     }
 
     pub fn waiting_count(&self) -> u64 {

@@ -2,7 +2,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::{Packing, hosting::in_units};
+use super::{Packing, costs::in_units};
 use crate::packing::{
     Amount, BinId, Costs, Event, Figures, ItemId, KEY_BYTES_MAX, Move, Placement, Sizes, Violation,
 };

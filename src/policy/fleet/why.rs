@@ -34,7 +34,7 @@ impl Board {
             }
         }
         let mut blockers: Vec<_> =
-            counts.into_iter().map(|(obstacle, hosts)| Blocker::new(obstacle, hosts, packing)).collect();
+            counts.into_iter().map(|(obstacle, hosts)| packing.blocker(obstacle, hosts)).collect();
         blockers.sort_by_cached_key(|blocker| (std::cmp::Reverse(blocker.hosts), blocker.predicate()));
         blockers
     }

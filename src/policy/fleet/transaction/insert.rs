@@ -4,7 +4,7 @@ use hashbrown::HashSet;
 
 use super::Transaction;
 use crate::{
-    packing::{BinId, Blocker, Event, HostView, Obstacle, Packing, Placement, Reason, Refusal},
+    packing::{BinId, Event, HostView, Obstacle, Packing, Placement, Reason, Refusal},
     policy::{
         Item,
         fleet::{
@@ -27,7 +27,7 @@ pub(super) fn not_taken(bin: BinId, obstacle: Obstacle, item: String, packing: &
             bin,
             host: packing.describe_bin(bin),
             item,
-            blocker: Blocker::new(obstacle, 1, packing),
+            blocker: packing.blocker(obstacle, 1),
         }
         .into(),
     }
