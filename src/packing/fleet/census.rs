@@ -1,0 +1,105 @@
+//! How many items with each tag are on each host, and in each *domain*: the hosts that have one value of a label.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::{Row, Word};
+use crate::packing::IdMap;
+
+/// A change after a clone copies one of these.
+const SHARDS: usize = 256;
+
+/// Counts by keys that are evenly spread. A clone is cheap.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Counts(Vec<Arc<HashMap<u64, u32>>>);
+
+impl Counts {
+    #[inline]
+    pub fn get(&self, key: u64) -> u32 {
+        self.0.get(key as usize % SHARDS).and_then(|shard| shard.get(&key)).copied().unwrap_or(0)
+    }
+
+    /// Gives the new count.
+    pub fn add(&mut self, key: u64, change: i32) -> u32 {
+        self.0.resize_with(SHARDS, Arc::default);
+        let shard = Arc::make_mut(&mut self.0[key as usize % SHARDS]);
+        let count = shard.entry(key).or_default();
+        *count = count.wrapping_add_signed(change);
+        let count = *count;
+        if count == 0 {
+            shard.remove(&key);
+        }
+        count
+    }
+}
+
+/// A host is known here by any number of its owner's choice.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Census {
+    /// Sorted, and without zeros.
+    hosts: IdMap<Arc<Vec<(Word, u32)>>>,
+    domains: Counts,
+}
+
+#[inline]
+fn domain_key(label: Word, row: &Row, tag: Word) -> u64 {
+    label.0.rotate_left(21) ^ row.value_of(label).0.rotate_left(42) ^ tag.0
+}
+
+impl Census {
+    /// Counts an item with `tags` on `host`, or with -1 no longer.
+    pub fn count_on_host(&mut self, host: u64, tags: &[Word], change: i32) {
+        let counts = match self.hosts.get_mut(host) {
+            Some(counts) => Arc::make_mut(counts),
+            None => Arc::make_mut(self.hosts.entry(host, Arc::default())),
+        };
+        for &tag in tags {
+            match counts.binary_search_by_key(&tag, |count| count.0) {
+                Err(at) => counts.insert(at, (tag, 1)),
+                Ok(at) if counts[at].1 == 1 && change < 0 => _ = counts.remove(at),
+                Ok(at) => counts[at].1 = counts[at].1.wrapping_add_signed(change),
+            }
+        }
+    }
+
+    /// The same in the domains of `row` under `labels`.
+    pub fn count_in_domains(
+        &mut self,
+        labels: impl Iterator<Item = Word>,
+        row: &Row,
+        tags: &[Word],
+        change: i32,
+    ) {
+        for label in labels {
+            tags.iter().for_each(|&tag| _ = self.domains.add(domain_key(label, row, tag), change));
+        }
+    }
+
+    /// Without a number, the host is an empty one of `row`.
+    #[inline]
+    pub fn around<'a>(&'a self, host: Option<u64>, row: &'a Row) -> Neighbours<'a> {
+        let on_host = host.and_then(|host| self.hosts.get(host)).map_or(&[][..], |counts| counts);
+        Neighbours { on_host, domains: &self.domains, row }
+    }
+}
+
+/// The tags on one host, and in its domains.
+pub(crate) struct Neighbours<'a> {
+    pub on_host: &'a [(Word, u32)],
+    domains: &'a Counts,
+    row: &'a Row,
+}
+
+impl Neighbours<'_> {
+    /// In the host's domain under the label `per`, or without one on the host.
+    #[inline]
+    pub fn count(&self, tag: Word, per: Word) -> u32 {
+        match per {
+            Word::NONE => {
+                self.on_host.binary_search_by_key(&tag, |count| count.0).map_or(0, |at| self.on_host[at].1)
+            }
+            label => self.domains.get(domain_key(label, self.row, tag)),
+        }
+    }
+}

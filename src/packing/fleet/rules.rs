@@ -1,0 +1,200 @@
+//! Rules, and which of them an item breaks among its neighbours.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use hashbrown::HashMap;
+
+use super::{
+    Neighbours, Rule,
+    rule::RuleKey,
+    word::{WORD_BYTES_MAX, Word, is_tag, is_word},
+};
+use crate::packing::{Clash, Refusal, quoted};
+
+pub(crate) const RULES_MAX: usize = 1_000_000;
+/// Each tag is counted under every label that some rule counts by.
+pub(crate) const SCOPES_MAX: usize = 16;
+
+impl Rule {
+    pub(crate) fn check(&self) -> Result<(), Refusal> {
+        let fault = if self.tag == "*" && self.beside.is_some() {
+            "has `beside`, which does not go with the tag *; name the tag".into()
+        } else if (self.tag != "*" && !is_tag(&self.tag))
+            || self.beside.as_deref().is_some_and(|tag| !is_tag(tag))
+        {
+            format!("has an unusable tag; use 1 to {WORD_BYTES_MAX} bytes without spaces")
+        } else if self.per.as_deref().is_some_and(|label| !is_word(label) || label == "host") {
+            format!("has an unusable label; use 1 to {WORD_BYTES_MAX} bytes")
+        } else {
+            return Ok(());
+        };
+        Err(Refusal::invalid(format!("the rule for {} {fault}", quoted(&self.tag))))
+    }
+}
+
+/// A rule as it is checked, listed under one of its tags.
+#[derive(Clone, Debug)]
+pub(crate) struct Limit {
+    /// If the rule is about two tags on one host, the other one. It cannot be broken without that.
+    partner: Word,
+    /// `Word::NONE` for each tag by itself, for a host, and for a rule that binds everywhere.
+    pub tag: Word,
+    pub per: Word,
+    pub beside: Word,
+    pub rule: Arc<Rule>,
+}
+
+impl Limit {
+    fn order(&self) -> [Word; 4] {
+        [self.partner, self.per, self.tag, self.beside]
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Rules {
+    all: BTreeMap<RuleKey, Arc<Rule>>,
+    /// Sorted. Those for each tag by itself are under `Word::NONE`.
+    by_tag: HashMap<Word, Vec<Limit>>,
+    /// The labels that rules count by, each with its text and the number of those rules.
+    scopes: BTreeMap<Word, (String, usize)>,
+}
+
+impl Rules {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.all.is_empty()
+    }
+
+    pub fn len(&self) -> usize {
+        self.all.len()
+    }
+
+    /// By their keys.
+    pub fn iter(&self) -> impl Iterator<Item = &Arc<Rule>> {
+        self.all.values()
+    }
+
+    pub fn get(&self, key: &RuleKey) -> Option<&Arc<Rule>> {
+        self.all.get(key)
+    }
+
+    pub fn of_tag<'a>(&'a self, tag: &'a str) -> impl Iterator<Item = &'a Arc<Rule>> {
+        let from_there = self.all.range((tag.to_owned(), None, None)..).map(|(_, rule)| rule);
+        from_there.take_while(move |rule| rule.tag == tag)
+    }
+
+    #[inline]
+    pub fn scopes(&self) -> impl ExactSizeIterator<Item = Word> + Clone {
+        self.scopes.keys().copied()
+    }
+
+    pub fn scope_names(&self) -> impl Iterator<Item = &str> {
+        self.scopes.values().map(|(label, _)| &**label)
+    }
+
+    /// The rule under each tag that it names.
+    fn limits(rule: &Arc<Rule>) -> impl Iterator<Item = (Word, Limit)> {
+        let word = |text: Option<&str>| text.filter(|&text| text != "*").map_or(Word::NONE, Word::of);
+        let (tag, beside) = (word(Some(&rule.tag)), word(rule.beside.as_deref()));
+        let per = rule.per.as_deref().map_or(Word::NONE, Word::of);
+        let is_pair = beside != Word::NONE && beside != tag;
+        let under = move |(own, other): (Word, Word)| {
+            let partner = if is_pair && per == Word::NONE { other } else { Word::NONE };
+            (own, Limit { partner, tag, per, beside, rule: rule.clone() })
+        };
+        std::iter::once((tag, beside)).chain(is_pair.then_some((beside, tag))).map(under)
+    }
+
+    /// Adds a rule, or replaces the one with its key.
+    pub fn set(&mut self, rule: &Arc<Rule>) {
+        self.remove(&rule.key());
+        self.all.insert(rule.key(), rule.clone());
+        for (tag, limit) in Self::limits(rule) {
+            let limits = self.by_tag.entry(tag).or_default();
+            limits.insert(limits.partition_point(|other| other.order() < limit.order()), limit);
+        }
+        if let Some(label) = &rule.per {
+            self.scopes.entry(Word::of(label)).or_insert_with(|| (label.clone(), 0)).1 += 1;
+        }
+    }
+
+    /// Tells whether there was such a rule.
+    pub fn remove(&mut self, key: &RuleKey) -> bool {
+        let Some(rule) = self.all.remove(key) else { return false };
+        for (tag, limit) in Self::limits(&rule) {
+            let limits = self.by_tag.entry(tag).or_default();
+            limits.remove(limits.partition_point(|other| other.order() < limit.order()));
+            if limits.is_empty() {
+                self.by_tag.remove(&tag);
+            }
+        }
+        if let Some(scope) = rule.per.as_deref().map(Word::of) {
+            self.scopes.entry(scope).and_modify(|(_, count)| *count -= 1);
+            self.scopes.retain(|_, (_, count)| *count > 0);
+        }
+        true
+    }
+
+    #[inline]
+    fn listed_under(&self, tag: Word) -> &[Limit] {
+        self.by_tag.get(&tag).map_or(&[], |limits| limits)
+    }
+
+    /// The rules that concern `tag`, but for those about it and another tag on one host.
+    fn general(&self, tag: Word) -> impl Iterator<Item = &Limit> {
+        [tag, Word::NONE]
+            .into_iter()
+            .flat_map(|tag| self.listed_under(tag).iter().take_while(|limit| limit.partner == Word::NONE))
+    }
+
+    /// The most items with `tag` that any one host may hold, whatever else is there.
+    pub fn cap_on(&self, tag: Word) -> Option<u32> {
+        self.general(tag).filter(|limit| limit.beside == Word::NONE).map(|limit| limit.rule.max).min()
+    }
+
+    /// The tags for which a rule with `per` may have more room once an item with `tag` has left a host.
+    pub fn freed_by(&self, tag: Word) -> impl Iterator<Item = Word> {
+        let across_hosts = self.general(tag).filter(|limit| limit.per != Word::NONE);
+        across_hosts.flat_map(move |limit| [tag, limit.tag, limit.beside]).filter(|&tag| tag != Word::NONE)
+    }
+
+    /// `tags` are those for which `clash` was found.
+    pub fn limit(&self, clash: Clash, tags: &[Word]) -> &Limit {
+        let tag = if clash.is_for_each_tag { Word::NONE } else { tags[usize::from(clash.tag)] };
+        &self.listed_under(tag)[clash.limit as usize]
+    }
+
+    /// The first rule about one of `tags` that is broken on a host, once it also has an item with `added`.
+    #[inline]
+    pub fn clash(&self, tags: &[Word], added: &[Word], around: &Neighbours) -> Option<Clash> {
+        tags.iter().enumerate().find_map(|(at, &tag)| {
+            [(tag, false), (Word::NONE, true)].into_iter().find_map(|(listed, is_for_each_tag)| {
+                let limit = first_broken(self.listed_under(listed), tag, added, around)? as u32;
+                Some(Clash { tag: at as u8, is_for_each_tag, limit })
+            })
+        })
+    }
+}
+
+#[inline]
+fn first_broken(limits: &[Limit], own: Word, added: &[Word], around: &Neighbours) -> Option<usize> {
+    let is_broken = |&at: &usize| {
+        let Limit { tag, per, beside, ref rule, .. } = limits[at];
+        let count = |tag: Word| around.count(tag, per) + u32::from(added.contains(&tag));
+        (beside == Word::NONE || count(beside) > 0)
+            && count(if tag == Word::NONE { own } else { tag }) > rule.max
+    };
+    if limits.len() <= 2 * around.on_host.len() + 2 {
+        return (0..limits.len()).find(is_broken);
+    }
+    // A tag may conflict with thousands, of which a host has few.
+    let partners = [Word::NONE]
+        .into_iter()
+        .chain(around.on_host.iter().map(|count| count.0))
+        .chain(added.iter().copied());
+    let with = |partner: Word| {
+        let first = limits.partition_point(|limit| limit.partner < partner);
+        (first..limits.len()).take_while(move |&at| limits[at].partner == partner)
+    };
+    partners.flat_map(with).find(is_broken)
+}

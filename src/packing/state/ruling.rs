@@ -1,0 +1,176 @@
+//! A packing's rules, the counts that they are checked against, and the hosts that break them.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use hashbrown::HashMap;
+
+use super::Packing;
+use crate::packing::{
+    BinId, Census, Demand, HostView, ItemId, Obstacle, RULES_MAX, Row, Rule, Rules, SCOPES_MAX, Traits,
+    Violation, Word, each_fits, fleet::Counts,
+};
+
+/// What follows from the traits of the placed items. A change of rules or labels ends it, and it is counted
+/// anew when it is next needed.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Tally {
+    census: Census,
+    /// For each bin, its items whose needs it does not meet.
+    misplaced: Counts,
+    /// For each tag that has a cap, its items.
+    totals: Counts,
+    /// For a number of hosts, how many tags need just so many under their caps.
+    forced: Arc<BTreeMap<u64, u64>>,
+}
+
+impl Tally {
+    /// Counts an item in `bin`, which is of `row`, or with -1 no longer.
+    pub fn count(&mut self, rules: &Rules, (bin, row): (BinId, &Row), traits: &Traits, change: i32) {
+        if traits.unmet_need(row).is_some() {
+            self.misplaced.add(bin.0, change);
+        }
+        let tags = traits.tag_words();
+        if tags.is_empty() || rules.is_empty() {
+            return;
+        }
+        self.census.count_on_host(bin.0, tags, change);
+        self.census.count_in_domains(rules.scopes(), row, tags, change);
+        for (tag, cap) in capped(rules, tags) {
+            let total = self.totals.add(tag.0, change);
+            let [before, after] =
+                [total.wrapping_add_signed(-change), total].map(|total| u64::from(total.div_ceil(cap)));
+            if before != after {
+                let forced = Arc::make_mut(&mut self.forced);
+                *forced.entry(after).or_default() += 1;
+                if forced.get_mut(&before).is_some_and(|tags| std::mem::replace(tags, *tags - 1) == 1) {
+                    forced.remove(&before);
+                }
+            }
+        }
+    }
+}
+
+/// Those of `tags` of which a host may hold some but not any number, with that number.
+fn capped<'a>(rules: &'a Rules, tags: &'a [Word]) -> impl Iterator<Item = (Word, u32)> + 'a {
+    tags.iter().filter_map(|&tag| Some((tag, rules.cap_on(tag).filter(|&cap| cap > 0)?)))
+}
+
+impl Packing {
+    pub fn rules(&self) -> Arc<Rules> {
+        self.fleet().map(|fleet| fleet.rules.clone()).unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn traits_of(&self, item: ItemId) -> Traits {
+        self.fleet().and_then(|fleet| fleet.traits.get(item.0)).cloned().unwrap_or_default()
+    }
+
+    /// Gives traits to an item that is counted in no bin.
+    #[inline]
+    pub(super) fn set_traits(&mut self, item: ItemId, traits: &Traits) -> Result<(), Violation> {
+        if let Some(objection) = traits.objection() {
+            return Err(Violation::WrongTraits(item, objection));
+        } else if self.fleet.is_none() && traits.is_empty() {
+            return Ok(());
+        }
+        let fleet = self.fleet_mut();
+        fleet.needy -= fleet.traits.remove(item.0).map_or(0, |before| u64::from(!before.needs().is_empty()));
+        if !traits.is_empty() {
+            fleet.needy += u64::from(!traits.needs().is_empty());
+            fleet.traits.entry(item.0, traits.clone());
+        }
+        Ok(())
+    }
+
+    /// Notes that `item` has entered `bin`, or with -1 left it.
+    #[inline]
+    pub(super) fn count_traits(&mut self, item: ItemId, bin: BinId, change: i32) {
+        let Some(fleet) = self.fleet.as_deref_mut() else { return };
+        if let Some((traits, tally)) = fleet.traits.get(item.0).zip(fleet.tally.as_mut())
+            && let Some(row) = fleet.inventory.row_of(bin)
+        {
+            tally.count(&fleet.rules, (bin, row), traits, change);
+        }
+    }
+
+    /// Comes before any step that asks a host, while each item is counted in its bin.
+    #[inline]
+    pub(super) fn refresh_tally(&mut self) {
+        let Some(fleet) = self.fleet.as_mut().filter(|fleet| fleet.tally.is_none()) else { return };
+        fleet.tally = Some(Tally::default());
+        for (item, _) in fleet.traits.clone().iter() {
+            let item = ItemId(item);
+            self.bin_of(item)
+                .filter(|&bin| bin != BinId::NONE)
+                .into_iter()
+                .for_each(|bin| self.count_traits(item, bin, 1));
+        }
+    }
+
+    /// The view is of the whole host, since an item that names it may use the headroom.
+    fn look_at<T>(&self, bin: BinId, look: impl FnOnce(&HostView, &Tally) -> T) -> Option<T> {
+        let (fleet, load, is_closed) = (self.fleet()?, &self.load_of(bin), self.is_closed(bin));
+        let (row, tally, rules) = (fleet.inventory.row_of(bin)?, fleet.tally.as_ref()?, &*fleet.rules);
+        let (census, number) = (&tally.census, Some(bin.0));
+        Some(look(&HostView { row, limits: &row.limits, load, is_closed, rules, census, number }, tally))
+    }
+
+    /// Whether `bin` takes an item that is counted in none. `refresh_tally` comes first.
+    pub(super) fn admit_to_host(&self, bin: BinId, item: &Demand) -> Result<(), Obstacle> {
+        self.look_at(bin, |view, _| view.admit(item)).unwrap_or(Err(Obstacle::NoSuchBin))
+    }
+
+    pub(super) fn change_rule(&mut self, rule: &Arc<Rule>, is_set: bool) -> Result<(), Violation> {
+        rule.check()?;
+        let fleet = self.fleet_mut();
+        (fleet.tally, fleet.has_news) = (None, true);
+        let rules = Arc::make_mut(&mut fleet.rules);
+        let is_done = if is_set {
+            rules.set(rule);
+            rules.len() <= RULES_MAX && rules.scopes().len() <= SCOPES_MAX
+        } else {
+            rules.get(&rule.key()) == Some(rule) && rules.remove(&rule.key())
+        };
+        if is_done { Ok(()) } else { Err(Violation::WrongRule) }
+    }
+
+    /// The hosts that the caps on tags call for, once the `arriving` items are placed too.
+    pub(super) fn hosts_by_rules(&mut self, arriving: &[&Demand]) -> u64 {
+        self.refresh_tally();
+        let fleet = self.fleet_mut();
+        let Some(tally) = fleet.tally.as_ref().filter(|_| !fleet.rules.is_empty()) else { return 0 };
+        let (mut totals, mut most) =
+            (HashMap::new(), tally.forced.last_key_value().map_or(0, |(&hosts, _)| hosts));
+        for (tag, cap) in arriving.iter().flat_map(|item| capped(&fleet.rules, item.traits.tag_words())) {
+            let total = totals.entry(tag).or_insert_with(|| tally.totals.get(tag.0));
+            *total += 1;
+            most = most.max(total.div_ceil(cap).into());
+        }
+        most
+    }
+
+    pub fn unsound_count(&self) -> u64 {
+        self.fleet().map_or(0, |fleet| fleet.unsound.len() as u64)
+    }
+
+    /// Whether `bin` is overfull, or holds an item that breaks a need or a rule.
+    pub fn is_unsound(&self, bin: BinId) -> bool {
+        self.fleet().is_some_and(|fleet| fleet.unsound.binary_search(&bin).is_ok())
+    }
+
+    /// Ends a commit. No decision makes a host unsound, so all are looked at only after news from the world.
+    pub(super) fn find_unsound(&mut self) {
+        let Some(fleet) = self.fleet().filter(|fleet| fleet.has_news || !fleet.unsound.is_empty()) else {
+            return;
+        };
+        let mut bins: Vec<BinId> =
+            if fleet.has_news { self.bins_in_use().collect() } else { fleet.unsound.to_vec() };
+        self.refresh_tally();
+        let is_unsound = |bin: BinId, view: &HostView, tally: &Tally| {
+            !each_fits(view.load, view.limits) || tally.misplaced.get(bin.0) > 0 || view.breaks_a_rule()
+        };
+        bins.retain(|&bin| self.look_at(bin, |view, tally| is_unsound(bin, view, tally)).unwrap_or(false));
+        let fleet = self.fleet_mut();
+        (fleet.unsound, fleet.has_news) = (bins.into(), false);
+    }
+}
