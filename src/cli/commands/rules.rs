@@ -1,0 +1,187 @@
+//! `rules` and `why`.
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args, Subcommand};
+use serde_json::{Value, json};
+
+use super::writes::{Deed, With, asked};
+use crate::{
+    cli::{
+        failure::Failure,
+        flags::{files::Reading, ids_and_names},
+        output::{Style, counted, report::placements_json, warning},
+        session::Session,
+    },
+    grpc::{RULES, proto},
+    input::Options,
+    packing::{Rule, quoted},
+};
+
+#[derive(Subcommand)]
+pub(crate) enum RulesCommand {
+    /// Add a rule: at most so many items with a tag on a host
+    #[command(
+        after_help = "Examples:\n  packlog rules add web --max 1\n  packlog rules add db --max 1 --per zone\n  packlog rules add batch --max 0 --beside db\n  packlog rules add --file rules.csv"
+    )]
+    Add(With<Add>),
+    /// Remove the rules for a tag, or those of them that --per and --beside name
+    Remove(With<Remove>),
+}
+
+#[derive(Args)]
+pub(crate) struct Add {
+    /// The tag; * is each tag by itself
+    #[arg(required_unless_present = "file", requires = "max")]
+    tag: Option<String>,
+    /// The most items with that tag
+    #[arg(long, value_name = "K")]
+    max: Option<u32>,
+    #[command(flatten)]
+    scope: Scope,
+    /// Read them from a table with the columns tag, max, per and beside; - is standard input
+    #[arg(long, conflicts_with_all = ["tag", "max", "per", "beside"])]
+    file: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(crate) struct Remove {
+    /// The rules' tag
+    tag: String,
+    #[command(flatten)]
+    scope: Scope,
+}
+
+#[derive(Args)]
+struct Scope {
+    /// Count in each value of this label, and not on each host
+    #[arg(long, value_name = "LABEL")]
+    per: Option<String>,
+    /// Bind only where an item with this tag is
+    #[arg(long, value_name = "TAG")]
+    beside: Option<String>,
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("subject").required(true))]
+pub(crate) struct WhyCommand {
+    /// The item's key
+    #[arg(group = "subject")]
+    key: Option<String>,
+    /// The item's id
+    #[arg(long, group = "subject", value_name = "ID")]
+    item: Option<u64>,
+    /// A host or a bin, to learn what keeps it from being freed
+    #[arg(long, group = "subject")]
+    bin: Option<String>,
+}
+
+impl Scope {
+    fn rule(self, tag: String, max: u32) -> Rule {
+        Rule { per: self.per, beside: self.beside, ..Rule::new(tag, max) }
+    }
+}
+
+fn rule_json(rule: proto::Rule) -> Value {
+    let Rule { tag, max, per, beside } = rule.into();
+    let mut fields = json!({ "tag": tag, "max": max });
+    for (name, text) in [("per", per), ("beside", beside)] {
+        text.into_iter().for_each(|text| fields[name] = text.into());
+    }
+    fields
+}
+
+pub(crate) fn blockers_json(blockers: impl Iterator<Item = proto::Blocker>) -> Value {
+    let one = |proto::Blocker { cause, subject, hosts, text, rule }| {
+        let mut fields = json!({ "cause": cause, "subject": subject, "hosts": hosts, "text": text });
+        rule.into_iter().for_each(|rule| fields["rule"] = rule_json(rule));
+        fields
+    };
+    blockers.map(one).collect()
+}
+
+impl Session {
+    pub(crate) async fn rules(
+        &mut self,
+        command: Option<RulesCommand>,
+        at: Option<u64>,
+    ) -> Result<(), Failure> {
+        let settings = self.settings().await?;
+        let (write, how, deed) = match command {
+            None => return self.list_rules(at).await,
+            Some(RulesCommand::Add(With { what: Add { tag, max, scope, file }, how })) => {
+                let rules = match file {
+                    Some(path) => Reading::new(&path, &Options::default()).rules()?,
+                    None => vec![scope.rule(tag.unwrap_or_default(), max.unwrap_or_default())],
+                };
+                let what = if let [rule] = &rules[..] {
+                    format!("the rule of {rule}")
+                } else {
+                    counted(rules.len() as u64, "rule")
+                };
+                let rules = rules.iter().map(Into::into).collect();
+                (asked!(self, how, AddRules(RulesRequest { rules })), how, Deed("added", "add", what))
+            }
+            Some(RulesCommand::Remove(With { what: Remove { tag, scope }, how })) => {
+                let deed = Deed("removed", "remove", format!("the rules for {}", quoted(&tag)));
+                (
+                    asked!(
+                        self,
+                        how,
+                        RemoveRules(RulesRequest { rules: vec![(&scope.rule(tag, 0)).into()] })
+                    ),
+                    how,
+                    deed,
+                )
+            }
+        };
+        self.commit(write, &how, deed, settings).await?;
+        let unsound = self.figures().await?.unsound;
+        if unsound > 0 && !how.rehearsal.dry_run {
+            warning(&format!(
+                "{} still unsound; `bins` lists them, and `why --bin` tells what is wrong",
+                counted(unsound, "host")
+            ));
+        }
+        Ok(())
+    }
+
+    async fn list_rules(&mut self, revision: Option<u64>) -> Result<(), Failure> {
+        self.require(RULES).await?;
+        let mut stream =
+            self.client.rules(proto::BinsRequest { store: self.store.clone(), revision }).await?.into_inner();
+        let mut rows = Vec::new();
+        while let Some(message) = stream.message().await? {
+            for rule in message.rules {
+                match self.out.style {
+                    Style::Json => self.out.json(&rule_json(rule))?,
+                    Style::Table | Style::Csv => {
+                        rows.push(vec![rule.tag, rule.max.to_string(), rule.per, rule.beside])
+                    }
+                }
+            }
+        }
+        Ok(self.out.table(&["tag", "max", "per", "beside"], &rows)?)
+    }
+
+    pub(crate) async fn why(&mut self, WhyCommand { key, item, bin }: WhyCommand) -> Result<(), Failure> {
+        self.require(RULES).await?;
+        let (mut ids, mut names) = ids_and_names(Vec::from_iter(bin), &self.settings().await?)?;
+        let request = proto::WhyRequest {
+            store: self.store.clone(),
+            key: key.unwrap_or_default(),
+            item: item.unwrap_or(0),
+            bin: ids.pop().unwrap_or(0),
+            host: names.pop().unwrap_or_default(),
+        };
+        let proto::WhyResponse { revision, text, item, blockers } =
+            self.client.why(request).await?.into_inner();
+        let fields = [
+            ("revision", json!(revision)),
+            ("because", json!(text)),
+            ("item", placements_json(item.as_slice())[0].clone()),
+            ("blockers", blockers_json(blockers.into_iter())),
+        ];
+        Ok(self.out.record(&text, &fields[..if self.out.style == Style::Csv { 2 } else { 4 }])?)
+    }
+}

@@ -1,0 +1,45 @@
+//! A file of rules.
+
+use super::{Misread, Remarks, Table, roles::named};
+use crate::packing::{Rule, decimal::Decimal, quoted};
+
+const COLUMNS: [&str; 4] = ["tag", "max", "per", "beside"];
+
+pub(super) fn read(table: &Table, remarks: &mut Remarks) -> Result<Vec<Rule>, Misread> {
+    let columns = COLUMNS.map(|name| named(&table.names, name).first().copied());
+    let [Some(tag), Some(max), per, beside] = columns else {
+        let problem = "it lacks the columns tag and max; give the rules a header, such as tag,max,per,beside";
+        return if table.names.len() + table.len() == 0 {
+            Ok(Vec::new())
+        } else {
+            Err(Misread::at(table.header_line(), problem))
+        };
+    };
+    for other in
+        (0..table.names.len()).filter(|&at| !columns.contains(&Some(at)) && table.filled(at).next().is_some())
+    {
+        remarks.warn(format!(
+            "the rules' column {} plays no part; only {} do",
+            quoted(&table.names[other]),
+            COLUMNS.join(", ")
+        ));
+    }
+    let rule = |(row, &line): (usize, &u32)| {
+        let text =
+            |column: Option<usize>| Some(table.cell(row, column?).to_owned()).filter(|text| !text.is_empty());
+        let most = Decimal::parse(table.cell(row, max)).and_then(|most| most.units(0).ok()?.try_into().ok());
+        let wrong = || {
+            Misread::at(
+                line,
+                format!("the max {} is no whole number; write one, such as 1", quoted(table.cell(row, max))),
+            )
+        };
+        let rule = Rule {
+            per: text(per),
+            beside: text(beside),
+            ..Rule::new(table.cell(row, tag), most.ok_or_else(wrong)?)
+        };
+        rule.normal().check().map(|()| rule).map_err(|refusal| Misread::at(line, refusal.to_string()))
+    };
+    table.lines.iter().enumerate().map(rule).collect()
+}

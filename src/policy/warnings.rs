@@ -1,0 +1,68 @@
+//! What a change may not have meant, although it is made.
+
+use hashbrown::HashSet;
+
+use super::{Change, Item};
+use crate::packing::{Packing, Traits, Word, parts_of_need, quoted};
+
+/// More would not be read.
+const WARNINGS_MAX: usize = 10;
+
+/// `packing` is as the change has left it.
+pub(super) fn of_change(change: &Change, packing: &Packing) -> Vec<String> {
+    match change {
+        Change::Insert(items) => of_insert(items, packing),
+        Change::AddRules(_) | Change::AddHosts(_) => of_scopes(packing).collect(),
+        Change::SetHosts(_) | Change::RemoveHosts(_) | Change::LoseHosts(_) => of_all(packing),
+        _ => Vec::new(),
+    }
+}
+
+pub(super) fn of_insert(items: &[Item], packing: &Packing) -> Vec<String> {
+    let with_traits = items.iter().filter(|item| !item.traits.is_empty());
+    let other_traits = with_traits.clone().filter_map(|item| {
+        let key = item
+            .key
+            .as_deref()
+            .filter(|key| packing.item_of(key).is_some_and(|id| packing.traits_of(id) != item.traits))?;
+        Some(format!(
+            "the key {} is stored with other tags or needs, and keeps those; remove it first",
+            quoted(key)
+        ))
+    });
+    of_needs(with_traits.map(|item| &item.traits), packing).chain(other_traits).take(WARNINGS_MAX).collect()
+}
+
+/// About all rules, and the needs of all items.
+pub(super) fn of_all(packing: &Packing) -> Vec<String> {
+    let all = packing.fleet().into_iter().flat_map(|fleet| fleet.traits.iter().map(|(_, traits)| traits));
+    of_scopes(packing).chain(of_needs(all, packing)).take(WARNINGS_MAX).collect()
+}
+
+fn of_needs<'a>(all: impl Iterator<Item = &'a Traits>, packing: &Packing) -> impl Iterator<Item = String> {
+    let mut seen = HashSet::new();
+    all.flat_map(Traits::needs).filter(move |need| seen.insert(*need)).filter_map(|need| {
+        let ((label, is_negated, values), inventory) = (parts_of_need(need)?, packing.inventory());
+        let (word, values) = (Word::of(label), Vec::from_iter(values.split('|').map(Word::of)));
+        let mut present =
+            inventory.rows().map(|row| row.value_of(word)).filter(|&value| value != Word::NONE).peekable();
+        let fault = match present.peek().is_some() {
+            false => format!("the label {}", quoted(label)),
+            true if !is_negated && !present.any(|value| values.contains(&value)) => "such a value".into(),
+            true => return None,
+        };
+        Some(format!("an item needs {}, but no host has {fault}; check its spelling", quoted(need)))
+    })
+}
+
+fn of_scopes(packing: &Packing) -> impl Iterator<Item = String> {
+    let labels = packing.fleet().into_iter().flat_map(|fleet| fleet.rules.scope_names());
+    labels.filter_map(|label| {
+        let (word, inventory) = (Word::of(label), packing.inventory());
+        let without = inventory.rows().find(|row| row.value_of(word) == Word::NONE)?;
+        let (label, host) = (quoted(label), quoted(&without.host.name));
+        Some(format!(
+            "a rule counts per {label}, which {host} lacks; all hosts without that label count as one"
+        ))
+    })
+}
