@@ -77,7 +77,12 @@ impl Mirror {
             }
             Kind::HostSet(host) => println!("host {:?} has the id {}", host.name, host.id),
             Kind::HostRemoved(host) => println!("forget the host with the id {}", host.bin),
-            Kind::Created(_) | Kind::Certified(_) | Kind::Configured(_) | Kind::Priced(_) => {}
+            Kind::Created(_)
+            | Kind::Certified(_)
+            | Kind::Configured(_)
+            | Kind::Priced(_)
+            | Kind::RuleSet(_)
+            | Kind::RuleRemoved(_) => {}
         }
     }
 }

@@ -65,12 +65,12 @@ mod web;
 pub use cli::run_command_line;
 pub use packing::{
     BinId, BinSummary, Blocker, Cause, Certificate, Configuration, Costs, Event, Host, HostSummary, ItemId,
-    Move, Placement, Policy, Prices, Refusal, RefusalKind, Repacker, Resource, Revision, Settings, Sizes,
-    Step, Transfer, Unit,
+    Move, Placement, Policy, Prices, Refusal, RefusalKind, Repacker, Resource, Revision, Rule, Settings,
+    Sizes, Step, Traits, Transfer, Unit,
 };
 pub use policy::{
     Change, Fleet, FleetGoal, Hindrance, HostUpdate, Item, Kept, Outcome, Packer, Plan, Reconfiguration,
-    RepackOptions, Summary, Target,
+    RepackOptions, Summary, Target, Why,
 };
 pub use solver::{
     Balance, Effort, Halt, PackOptions, Packed, Purchase, Stock, StockCertificate, pack, pack_with,

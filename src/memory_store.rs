@@ -33,6 +33,8 @@ pub enum Read {
     Size {},
     Bins {},
     Hosts {},
+    Rules {},
+    Why(proto::WhyRequest),
     Certificate {},
     Locate(proto::locate_request::Target),
     Packing(proto::PackingRequest),
@@ -44,6 +46,8 @@ pub enum Reply {
     Size(proto::SizeResponse),
     Bins(proto::BinsResponse),
     Hosts(proto::HostsResponse),
+    Rules(proto::RulesResponse),
+    Why(proto::WhyResponse),
     Certificate(proto::CertificateResponse),
     Locate(proto::LocateResponse),
     Packing(proto::PackingResponse),
@@ -149,6 +153,11 @@ impl MemoryStore {
                 revision,
                 hosts: packer.hosts().into_iter().flat_map(fleet::host_states).collect(),
             }),
+            Read::Rules {} => Reply::Rules(proto::RulesResponse {
+                revision,
+                rules: packer.rules().iter().map(Into::into).collect(),
+            }),
+            Read::Why(asked) => Reply::Why(fleet::why(packer, self.revision, asked)?),
             Read::Certificate {} => Reply::Certificate(convert::certificate_response(packer, self.revision)),
             Read::Locate(target) => {
                 let placement = packer.locate(&convert::located(Some(target))?)?;

@@ -9,8 +9,13 @@ pyo3::create_exception!(_core, Refused, PyException, "Its arguments are a kind, 
 
 fn refused(refusal: packlog::Refusal) -> PyErr {
     let blockers = refusal.blockers().iter().map(packlog::memory_store::proto::Blocker::from);
-    let blockers: Vec<_> = blockers.map(|each| (each.cause, each.subject, each.hosts, each.text)).collect();
-    Refused::new_err((format!("{:?}", refusal.kind()), refusal.to_string(), blockers))
+    let blockers: Vec<_> = blockers.collect();
+    Python::attach(|py| match pythonize::pythonize(py, &blockers) {
+        Ok(blockers) => {
+            Refused::new_err((format!("{:?}", refusal.kind()), refusal.to_string(), blockers.unbind()))
+        }
+        Err(error) => error.into(),
+    })
 }
 
 /// A certificate, with the fields of the `.proto`.

@@ -3,8 +3,8 @@ use crate::{
     grpc::commits,
     log::export,
     packing::{
-        BinId, Certificate, Configuration, Host, ItemId, Move, Placement, Prices, Receipt, Repacker,
-        Settings, Step,
+        BinId, Certificate, Configuration, Host, ItemId, Move, Placement, Prices, Receipt, Repacker, Rule,
+        Settings, Step, Traits,
     },
     policy::{
         Change, Item, Packer,
@@ -196,6 +196,7 @@ fn a_fleets_history_is_sound_in_every_form() {
             (fastrand::Rng::with_seed(seed), world::settings(1 + seed as usize % 3).with_slack(1));
         let (mut world, mut auditor) = (World::new(settings), Auditor::default());
         let mut commits = vec![commit_of(&world.packer, 0, vec![Event::Created(settings)])];
+        world.draws_rules = seed % 2 == 1;
         while commits.len() < 100 {
             let change = world.random_change(&mut rng);
             commits.extend(
@@ -239,11 +240,27 @@ fn each_false_claim_about_a_fleet_is_named() {
     fn costs(commit: &mut Commit) -> &mut Costs {
         commit.figures.costs.as_mut().unwrap()
     }
+    fn tagged(item: u64, tag: &str, need: &str) -> Event {
+        let [tags, needs] = [tag, need].map(|text| text.split_whitespace().map(Into::into).collect());
+        Event::Inserted(Placement {
+            traits: Traits::new(tags, needs),
+            ..Placement::new(ItemId(item), None, &[1], BinId(1_000_001))
+        })
+    }
     fn priced(lists: Vec<Vec<u64>>, list_of: Vec<u32>) -> Event {
         Event::Priced(Prices { lists, list_of }.into())
     }
     type Plant = fn(&mut Commit);
-    let plants: [(&str, Plant); 13] = [
+    let plants: [(&str, Plant); 16] = [
+        ("breaks a rule", |commit| {
+            commit.events.extend([
+                Event::RuleSet(Rule::new("*", 1).into()),
+                tagged(3, "web", ""),
+                tagged(4, "web", ""),
+            ])
+        }),
+        ("its needs", |commit| commit.events.push(tagged(3, "", "zone=a"))),
+        ("not there", |commit| commit.events.push(Event::RuleRemoved(Rule::new("web", 1).into()))),
         ("in use cost", |commit| costs(commit).cost = 12),
         ("in use cost", |commit| commit.figures.costs = None),
         ("is proven", |commit| costs(commit).lower_bound += 1),

@@ -6,7 +6,12 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand, error::ErrorKind,
 
 use super::{
     commands::{
-        hosts::HostsCommand, insert::Insert, pack::Pack, plan::PlanCommand, serve::Serve,
+        hosts::HostsCommand,
+        insert::Insert,
+        pack::Pack,
+        plan::PlanCommand,
+        rules::{RulesCommand, WhyCommand},
+        serve::Serve,
         writes::WriteCommand,
     },
     flags::{DryRun, Place, settings::SettingFlags},
@@ -105,6 +110,17 @@ pub(super) enum Command {
         #[arg(long, value_name = "REVISION")]
         at: Option<u64>,
     },
+    /// List the rules that keep items apart, or change them
+    Rules {
+        #[command(subcommand)]
+        command: Option<RulesCommand>,
+        /// List those after this commit [default: the newest]
+        #[arg(long, value_name = "REVISION")]
+        at: Option<u64>,
+    },
+    /// Tell what keeps an item waiting or where it is, or a host in use
+    #[command(after_help = "Examples:\n  packlog why web\n  packlog why --bin m7")]
+    Why(WhyCommand),
     /// List the items that wait for a host, the oldest first
     Waiting,
     /// Show where one item is

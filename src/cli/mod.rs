@@ -92,6 +92,8 @@ async fn run_as_client(command: Command, place: &Place, out: Output) -> Result<(
         Command::Write(command) => session.write(command).await,
         Command::Locate { key, item } => session.locate(key, item).await,
         Command::Hosts { command, at } => session.hosts(command, at).await,
+        Command::Rules { command, at } => session.rules(command, at).await,
+        Command::Why(why) => session.why(why).await,
         Command::Waiting => session.waiting().await,
         Command::Size => session.size().await,
         Command::Packing { at, svg, bin } => session.packing(at, bin, svg.as_deref()).await,

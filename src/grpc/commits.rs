@@ -1,5 +1,7 @@
 //! A commit as one or more messages of bounded size, and back.
 
+use std::sync::Arc;
+
 use super::{
     convert,
     proto::{self, event::Kind},
@@ -85,7 +87,7 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
             Event::Inserted(placement) => {
                 let bytes =
                     answer_bytes(placement.key.as_ref().map_or(0, |key| key.len()), placement.sizes.len());
-                splitter.add(bytes, Kind::Inserted(placement.into()));
+                splitter.add(bytes + placement.traits.bytes(), Kind::Inserted(placement.into()));
             }
             Event::Removed(item) => splitter.add(ENTRY_BYTES, Kind::Removed(proto::Removed { item: item.0 })),
             Event::Repacked(moves) => splitter.add_moves(moves),
@@ -121,6 +123,8 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
                 splitter.add_measured(Kind::Placed(proto::Placed { item: item.0, bin: bin.0 }))
             }
             Event::Reported(placement) => splitter.add_measured(Kind::Reported(placement.into())),
+            Event::RuleSet(rule) => splitter.add_measured(Kind::RuleSet((&**rule).into())),
+            Event::RuleRemoved(rule) => splitter.add_measured(Kind::RuleRemoved((&**rule).into())),
             Event::Priced(prices) => splitter.add_measured(Kind::Priced((&**prices).into())),
         }
     }
@@ -195,7 +199,9 @@ impl Joiner {
             Kind::HostRemoved(removed) => Event::HostRemoved(BinId(removed.bin)),
             Kind::Placed(proto::Placed { item, bin }) => Event::Placed(ItemId(item), BinId(bin)),
             Kind::Reported(placement) => Event::Reported(convert::placement(placement).as_logged()),
-            Kind::Priced(prices) => Event::Priced(std::sync::Arc::new(prices.into())),
+            Kind::Priced(prices) => Event::Priced(Arc::new(prices.into())),
+            Kind::RuleSet(rule) => Event::RuleSet(Arc::new(rule.into())),
+            Kind::RuleRemoved(rule) => Event::RuleRemoved(Arc::new(rule.into())),
             Kind::Created(settings) => Event::Created(convert::settings(&settings)?),
             Kind::Inserted(placement) => {
                 self.entries += placement.sizes.len();

@@ -31,7 +31,8 @@ pub(crate) const FLEET: &str = "fleet";
 pub(crate) const RESOURCES: &str = "resources";
 pub(crate) const TRIM: &str = "trim";
 pub(crate) const HOSTS: &str = "hosts";
-const FEATURES: [&str; 5] = [FLEET, RESOURCES, TRIM, "pack", HOSTS];
+pub(crate) const RULES: &str = "rules";
+const FEATURES: [&str; 6] = [FLEET, RESOURCES, TRIM, "pack", HOSTS, RULES];
 
 const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 /// The whole server, and its one service.

@@ -17,6 +17,7 @@ use crate::{
     messages::fleet,
     net::Stopping,
     packing::{Packing, Revision, Settings},
+    policy::Packer,
     solver::Halt,
     store::{self, Error, Stores, blocking},
 };
@@ -129,6 +130,7 @@ impl PackingService for Service {
     type PackingStream = BoxStream<proto::PackingResponse>;
     type BinsStream = BoxStream<proto::BinsResponse>;
     type HostsStream = BoxStream<proto::HostsResponse>;
+    type RulesStream = BoxStream<proto::RulesResponse>;
     type PackFleetStream = BoxStream<proto::PackFleetResponse>;
     type LogStream = BoxStream<proto::Commit>;
 
@@ -202,6 +204,32 @@ impl PackingService for Service {
         let (slot, hosts) = to_the_end(slot, blocking(move || Ok(packing.hosts()))).await?;
         let states = hosts.into_iter().flat_map(fleet::host_states);
         reply(streams::listing(states, slot, move |hosts| proto::HostsResponse { revision, hosts }))
+    }
+
+    async fn add_rules(&self, request: Request<proto::RulesRequest>) -> Reply<proto::WriteResponse> {
+        self.write(Write::AddRules(request.into_inner())).await
+    }
+
+    async fn remove_rules(&self, request: Request<proto::RulesRequest>) -> Reply<proto::WriteResponse> {
+        self.write(Write::RemoveRules(request.into_inner())).await
+    }
+
+    async fn rules(&self, request: Request<proto::BinsRequest>) -> Reply<Self::RulesStream> {
+        let proto::BinsRequest { store, revision } = request.into_inner();
+        let (slot, (Revision(revision), packing)) = self.state(store, revision).await?;
+        let rules =
+            Vec::from_iter(packing.rules().iter().cloned()).into_iter().map(|rule| proto::Rule::from(&*rule));
+        reply(streams::listing(rules, slot, move |rules| proto::RulesResponse { revision, rules }))
+    }
+
+    async fn why(&self, request: Request<proto::WhyRequest>) -> Reply<proto::WhyResponse> {
+        let (asked, slot) = (request.into_inner(), self.replays.take()?);
+        let (_, (revision, packing)) = self.state(asked.store.clone(), None).await?;
+        reply(
+            to_the_end(slot, blocking(move || Ok(fleet::why(&Packer::resume(packing), revision, asked)?)))
+                .await?
+                .1,
+        )
     }
 
     async fn pack_fleet(&self, request: Request<proto::PackFleetRequest>) -> Reply<Self::PackFleetStream> {

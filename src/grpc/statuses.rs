@@ -12,6 +12,8 @@ use crate::{
 };
 
 const REFUSED_KEY: &str = "packlog-refused-bin";
+/// Clients take 8 KiB of metadata by default, so the rarest blockers are left out.
+const REFUSED_BYTES_MAX: usize = 3 << 10;
 
 impl From<Refusal> for Status {
     fn from(refusal: Refusal) -> Self {
@@ -25,7 +27,11 @@ impl From<Refusal> for Status {
             RefusalKind::Busy | RefusalKind::Limit => Code::ResourceExhausted,
         };
         let mut status = Self::new(code, refusal.to_string());
-        let data = MetadataValue::from_bytes(&proto::Refused::from(&refusal).encode_to_vec());
+        let mut refused = proto::Refused::from(&refusal);
+        while refused.encoded_len() > REFUSED_BYTES_MAX {
+            refused.blockers.pop();
+        }
+        let data = MetadataValue::from_bytes(&refused.encode_to_vec());
         status.metadata_mut().insert_bin(REFUSED_KEY, data);
         status
     }

@@ -18,6 +18,7 @@ mod options;
 mod remarks;
 mod roles;
 mod rows;
+mod rules;
 mod sheet;
 mod table;
 #[cfg(test)]
@@ -60,4 +61,13 @@ pub(crate) fn read_hosts(
 ) -> Result<HostSheet, Misread> {
     let mut text = None;
     HostSheet::of(&formats::read(bytes, &mut text, options, &[], remarks)?, options, known, remarks)
+}
+
+pub(crate) fn read_rules(
+    bytes: &[u8],
+    options: &Options,
+    remarks: &mut Remarks,
+) -> Result<Vec<crate::packing::Rule>, Misread> {
+    let mut text = None;
+    rules::read(&formats::read(bytes, &mut text, options, &[], remarks)?, remarks)
 }

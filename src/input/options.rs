@@ -59,6 +59,9 @@ pub(crate) struct Options {
     /// Whether they may have the columns of a fleet, such as `pinned`.
     #[arg(skip)]
     pub is_for_a_fleet: bool,
+    /// Whether they may have `tags` and `needs`, even if they go to no fleet.
+    #[arg(skip)]
+    pub takes_traits: bool,
     /// Whether the column `host` says where they are, if `bin_column` names no other.
     #[arg(skip)]
     pub finds_hosts: bool,

@@ -8,10 +8,11 @@ use super::{
     DecimalMark, FILE_ITEMS_MAX, Measure, Misread, Options, Remarks, Row, Sheet, Table, Written,
     amounts::{Column, is_amount, read_column},
     roles::{Roles, truth_of},
+    sheet::read_traits,
     table::Header,
     totals,
 };
-use crate::packing::{decimal::Decimal, quoted};
+use crate::packing::{Traits, decimal::Decimal, quoted};
 
 fn quantity(text: &str, mark: DecimalMark) -> Result<u64, Misread> {
     let whole = Written::read(text.trim_matches(['x', '×', ' ']), mark)
@@ -140,6 +141,7 @@ impl Sheet {
     ) -> Result<(), Misread> {
         let mut groups: HashMap<&str, u32> = HashMap::new();
         let mut bins: HashMap<&str, Option<NonZeroU32>> = HashMap::from([("", None)]);
+        let mut known_traits: HashMap<[&str; 2], Traits> = HashMap::new();
         self.rows.reserve_exact(rows.len());
         for row in rows.iter().map(|&row| row as usize) {
             let (line, cell) =
@@ -169,8 +171,19 @@ impl Sheet {
                     NonZeroU32::new(self.bins.len() as u32)
                 })
             });
+            let traits = match [roles.tags, roles.needs].map(|column| cell(column).unwrap_or_default()) {
+                ["", ""] => Traits::default(),
+                cells @ [tags, needs] => match known_traits.get(&cells) {
+                    Some(known) => known.clone(),
+                    None => known_traits
+                        .entry(cells)
+                        .or_insert(read_traits(tags, needs).map_err(located)?)
+                        .clone(),
+                },
+            };
             self.rows.push(Row {
                 line,
+                traits,
                 bin,
                 is_pinned: cell(roles.pinned).map_or(Ok(false), switch).map_err(located)?,
                 group,

@@ -2,8 +2,8 @@
 
 use std::{num::NonZeroU32, sync::Arc};
 
-use super::Measure;
-use crate::packing::decimal::Decimal;
+use super::{Measure, Misread};
+use crate::packing::{Traits, decimal::Decimal};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Row {
@@ -17,6 +17,7 @@ pub(crate) struct Row {
     pub is_pinned: bool,
     pub quantity: u64,
     pub name: Option<Arc<str>>,
+    pub traits: Traits,
 }
 
 impl Row {
@@ -46,4 +47,11 @@ pub(crate) struct Sheet {
     pub costs: Vec<Option<Decimal>>,
     /// The encoding, if it had to be guessed.
     pub guessed_encoding: Option<&'static str>,
+}
+
+/// Each cell has spaces between its entries.
+pub(super) fn read_traits(tags: &str, needs: &str) -> Result<Traits, Misread> {
+    let [tags, needs] = [tags, needs].map(|cell| cell.split_whitespace().map(String::from).collect());
+    let traits = Traits::new(tags, needs);
+    traits.objection().map_or(Ok(traits), |objection| Err(Misread::new(format!("the item {objection}"))))
 }

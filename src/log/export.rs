@@ -11,11 +11,11 @@ use serde_json::{Value, value::RawValue};
 
 use super::{
     Flaw, Format,
-    fleet::{StoredCosts, StoredHost, StoredPrices},
+    fleet::{StoredCosts, StoredHost, StoredPrices, StoredRule},
 };
 use crate::packing::{
     BinId, Certificate, Checkpoint, Commit, Configuration, Event, Figures, Found, ItemId, Move, Placement,
-    Policy, Receipt, Resource, Revision, Settings, Sizes, StatedSettings, Step,
+    Policy, Receipt, Resource, Revision, Settings, Sizes, StatedSettings, Step, Traits,
     decimal::{self, Decimal},
 };
 
@@ -118,6 +118,8 @@ enum JsonEvent {
     },
     Reported(JsonPlacement),
     Priced(StoredPrices),
+    RuleSet(StoredRule),
+    RuleRemoved(StoredRule),
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -200,6 +202,10 @@ pub(crate) struct JsonPlacement {
     bin: u64,
     #[serde(default, skip_serializing_if = "is_default")]
     waiting: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    tags: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    needs: Vec<String>,
     /// These are never in an event.
     #[serde(skip_deserializing, skip_serializing_if = "is_default")]
     pinned: bool,
@@ -258,6 +264,8 @@ impl From<&Placement> for JsonPlacement {
             sizes,
             bin: bin.0,
             waiting: placement.is_waiting(),
+            tags: placement.traits.tags().into(),
+            needs: placement.traits.needs().into(),
             pinned: *pinned,
             host: placement.host.clone(),
         }
@@ -265,9 +273,14 @@ impl From<&Placement> for JsonPlacement {
 }
 
 impl From<JsonPlacement> for Placement {
-    fn from(JsonPlacement { item, key, size, sizes, bin, .. }: JsonPlacement) -> Self {
+    fn from(JsonPlacement { item, key, size, sizes, bin, tags, needs, .. }: JsonPlacement) -> Self {
         let named = Self::new(ItemId(item), key.filter(|key| !key.is_empty()), &[], BinId(bin));
-        Self { size: size.unwrap_or(0), sizes: Sizes::from(&sizes[..]), ..named }
+        Self {
+            size: size.unwrap_or(0),
+            sizes: Sizes::from(&sizes[..]),
+            traits: Traits::new(tags, needs),
+            ..named
+        }
     }
 }
 
@@ -311,6 +324,8 @@ impl From<&Event> for JsonEvent {
             Event::Placed(item, bin) => Self::Placed { item: item.0, bin: bin.0 },
             Event::Reported(placement) => Self::Reported(placement.into()),
             Event::Priced(prices) => Self::Priced((&**prices).into()),
+            Event::RuleSet(rule) => Self::RuleSet(rule.into()),
+            Event::RuleRemoved(rule) => Self::RuleRemoved(rule.into()),
         }
     }
 }
@@ -347,6 +362,8 @@ impl TryFrom<JsonEvent> for Event {
             JsonEvent::Placed { item, bin } => Self::Placed(ItemId(item), BinId(bin)),
             JsonEvent::Reported(placement) => Self::Reported(placement.into()),
             JsonEvent::Priced(prices) => prices.into(),
+            JsonEvent::RuleSet(rule) => Self::RuleSet(rule.into()),
+            JsonEvent::RuleRemoved(rule) => Self::RuleRemoved(rule.into()),
             JsonEvent::Resized { item, size, sizes } => {
                 Self::Resized { item: ItemId(item), size: size.unwrap_or(0), sizes: sizes[..].into() }
             }

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use crate::packing::{BinId, Costs, Event, Host, Prices};
+use crate::packing::{BinId, Costs, Event, Host, Prices, Rule, Traits};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredHost {
@@ -71,5 +71,42 @@ impl From<Costs> for StoredCosts {
 impl From<StoredCosts> for Costs {
     fn from(StoredCosts { cost, cost_lower_bound, cost_bound, cost_decimals }: StoredCosts) -> Self {
         Self { cost, lower_bound: cost_lower_bound, bound: cost_bound, decimals: cost_decimals }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredRule {
+    tag: String,
+    max: u32,
+    per: Option<String>,
+    beside: Option<String>,
+}
+
+impl From<&Arc<Rule>> for StoredRule {
+    fn from(rule: &Arc<Rule>) -> Self {
+        let Rule { tag, max, per, beside } = Rule::clone(rule);
+        Self { tag, max, per, beside }
+    }
+}
+
+impl From<StoredRule> for Arc<Rule> {
+    fn from(StoredRule { tag, max, per, beside }: StoredRule) -> Self {
+        Rule { tag, max, per, beside }.into()
+    }
+}
+
+/// The tags, and the needs.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredTraits(Vec<String>, Vec<String>);
+
+impl From<&Traits> for StoredTraits {
+    fn from(traits: &Traits) -> Self {
+        Self(traits.tags().into(), traits.needs().into())
+    }
+}
+
+impl From<StoredTraits> for Traits {
+    fn from(StoredTraits(tags, needs): StoredTraits) -> Self {
+        Self::new(tags, needs)
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     Flaw, Format,
     codec::{self, Leb, StoredCertificate, lebs, unlebs},
-    fleet::{StoredCosts, StoredHost, StoredPrices},
+    fleet::{StoredCosts, StoredHost, StoredPrices, StoredRule, StoredTraits},
     settings::{self, Extra, StoredSettings},
 };
 use crate::packing::{
@@ -63,26 +63,24 @@ pub(super) enum Run {
     Reported(Vec<StoredItem>),
     /// Items that no earlier run can express.
     InsertedInFleet(Vec<StoredItem>),
+    RulesSet(Vec<StoredRule>),
+    RulesRemoved(Vec<StoredRule>),
 }
 
-/// The steps to an item and to its bin, its sizes, and its key.
+/// The steps to an item and to its bin, its sizes, its key, and its traits.
 #[derive(Serialize, Deserialize)]
-pub(super) struct StoredItem([Leb; 2], Vec<Leb>, Option<Arc<str>>);
+pub(super) struct StoredItem([Leb; 2], Vec<Leb>, Option<Arc<str>>, StoredTraits);
 
 impl StoredItem {
     fn new(each: &Placement, last: &mut [u64; 3]) -> Self {
         let ids = [Leb::step(&mut last[0], each.item.0), Leb::step(&mut last[1], each.bin.0)];
-        Self(ids, lebs(each.all_sizes()), each.key.clone())
+        Self(ids, lebs(each.all_sizes()), each.key.clone(), (&each.traits).into())
     }
 
     fn placement(self, last: &mut [u64; 3]) -> Placement {
-        let Self([item, bin], sizes, key) = self;
-        Placement::new(
-            ItemId(item.follow(&mut last[0])),
-            key,
-            &unlebs(sizes),
-            BinId(bin.follow(&mut last[1])),
-        )
+        let Self([item, bin], sizes, key, traits) = self;
+        let (item, bin) = (ItemId(item.follow(&mut last[0])), BinId(bin.follow(&mut last[1])));
+        Placement { traits: traits.into(), ..Placement::new(item, key, &unlebs(sizes), bin) }
     }
 }
 
@@ -112,6 +110,8 @@ fn same_run(a: &Event, b: &Event) -> bool {
         | Event::HostSet(..)
         | Event::HostRemoved(_)
         | Event::Placed(..)
+        | Event::RuleSet(_)
+        | Event::RuleRemoved(_)
         | Event::Reported(_) => std::mem::discriminant(a) == std::mem::discriminant(b),
     }
 }
@@ -172,6 +172,8 @@ impl Run {
             Event::Placed(..) => Self::Placed(
                 each!(Event::Placed(item, bin) => [Leb::step(&mut last[0], item.0), Leb::step(&mut last[1], bin.0)]).collect(),
             ),
+            Event::RuleSet(_) => Self::RulesSet(each!(Event::RuleSet(rule) => rule.into()).collect()),
+            Event::RuleRemoved(_) => Self::RulesRemoved(each!(Event::RuleRemoved(rule) => rule.into()).collect()),
             Event::Priced(prices) => Self::Priced((&**prices).into()),
             Event::Reported(_) => Self::Reported(each!(Event::Reported(fact) => StoredItem::new(fact, &mut last)).collect()),
             Event::Created(settings) => match settings::split(settings) {
@@ -281,6 +283,10 @@ impl Run {
             Self::Placed(all) => events.extend(all.into_iter().map(|[item, bin]| {
                 Event::Placed(ItemId(item.follow(&mut last[0])), BinId(bin.follow(&mut last[1])))
             })),
+            Self::RulesSet(rules) => events.extend(rules.into_iter().map(|rule| Event::RuleSet(rule.into()))),
+            Self::RulesRemoved(rules) => {
+                events.extend(rules.into_iter().map(|rule| Event::RuleRemoved(rule.into())))
+            }
             Self::Priced(prices) => events.push(prices.into()),
             Self::Reported(all) => {
                 events.extend(all.into_iter().map(|each| Event::Reported(each.placement(&mut last))))

@@ -15,11 +15,12 @@ use super::{
     Chain, Flaw, Format, Point, Tip,
     chain::Fingerprint,
     codec::{self, Leb, StoredCertificate, StoredFigures},
-    fleet::{StoredCosts, StoredHost, StoredPrices},
+    fleet::{StoredCosts, StoredHost, StoredPrices, StoredRule, StoredTraits},
     settings::{self, Extra, StoredSettings},
 };
 use crate::packing::{
-    BinId, Certificate, Event, Figures, Hash, ItemId, Packing, Parts, Placement, Revision, Totals,
+    BinId, Certificate, Event, Figures, Hash, IdMap, ItemId, Packing, Parts, Placement, Revision, Totals,
+    Traits,
 };
 
 #[derive(Serialize, Deserialize)]
@@ -54,6 +55,22 @@ enum Section {
     Hosts(Vec<StoredHost>, [u64; 2]),
     Costs(StoredCosts),
     Prices(StoredPrices),
+    Rules(Vec<StoredRule>),
+    /// The different ones in the order of their first items, and each item with its place among those.
+    Traits(Vec<StoredTraits>, Vec<[Leb; 2]>),
+}
+
+fn traits_section(all: &IdMap<Traits>) -> Section {
+    let (mut places, mut different, mut last) = (hashbrown::HashMap::new(), Vec::new(), 0);
+    let entry = |(item, traits)| {
+        let place = *places.entry(traits).or_insert_with_key(|&traits: &&Traits| {
+            different.push(traits.into());
+            different.len() as u64 - 1
+        });
+        [Leb::step(&mut last, item), Leb(place)]
+    };
+    let items = all.iter().map(entry).collect();
+    Section::Traits(different, items)
 }
 
 fn sections_of(packing: &Packing) -> Vec<Section> {
@@ -63,17 +80,36 @@ fn sections_of(packing: &Packing) -> Vec<Section> {
         packing.settings().has_hosts.then(|| Section::Hosts(hosts(), fleet.inventory.last_ids)),
         packing.figures.costs.map(|costs| Section::Costs(costs.into())),
         fleet.prices.as_deref().map(|prices| Section::Prices(prices.into())),
+        (!fleet.rules.is_empty()).then(|| Section::Rules(fleet.rules.iter().map(Into::into).collect())),
+        (fleet.traits.len() > 0).then(|| traits_section(&fleet.traits)),
     ];
     sections.into_iter().flatten().collect()
 }
 
 impl Section {
     /// It comes before the items.
-    fn restore(self, packing: &mut Packing, figures: &mut Figures) -> Result<(), Flaw> {
+    fn restore(
+        self,
+        packing: &mut Packing,
+        figures: &mut Figures,
+        traits: &mut IdMap<Traits>,
+    ) -> Result<(), Flaw> {
         match self {
             Self::Hosts(hosts, last_ids) => {
                 hosts.into_iter().try_for_each(|host| packing.apply(&host.into()))?;
                 Arc::make_mut(&mut packing.fleet_mut().inventory).last_ids = last_ids;
+            }
+            Self::Rules(rules) => {
+                rules.into_iter().try_for_each(|rule| packing.apply(&Event::RuleSet(rule.into())))?
+            }
+            Self::Traits(different, items) => {
+                let (different, mut last) = (Vec::from_iter(different.into_iter().map(Traits::from)), 0);
+                for [item, Leb(place)] in items {
+                    traits.entry(
+                        item.follow(&mut last),
+                        different.get(place as usize).ok_or(Flaw::Totals)?.clone(),
+                    );
+                }
             }
             Self::Costs(costs) => figures.costs = Some(costs.into()),
             Self::Prices(prices) => packing.apply(&prices.into())?,
@@ -170,10 +206,13 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
     let additions =
         if format > Format::FIRST { Additions::deserialize(&mut input)? } else { Additions::default() };
     let settings = settings::join(header.settings, additions.settings)?;
-    let (mut packing, mut figures) = (Packing::new(settings), header.figures.into());
+    let (mut packing, mut figures, mut traits) =
+        (Packing::new(settings), header.figures.into(), IdMap::default());
     if format > Format::SECOND {
         let sections = Vec::<Section>::deserialize(&mut input)?;
-        sections.into_iter().try_for_each(|section| section.restore(&mut packing, &mut figures))?;
+        sections
+            .into_iter()
+            .try_for_each(|section| section.restore(&mut packing, &mut figures, &mut traits))?;
     }
     let (mut last_bin, mut sizes): (_, Parts) = (0, settings.capacities());
     for _ in 0..header.items {
@@ -185,7 +224,10 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
         let key = if mark % 2 == 1 { Some(Arc::from(<&str>::deserialize(&mut input)?)) } else { None };
         let (item, bin) =
             (ItemId(packing.next_item().0.saturating_add(mark / 2)), BinId(bin.follow(&mut last_bin)));
-        let placement = Placement::new(item, key, &sizes, bin);
+        let placement = Placement {
+            traits: traits.get(item.0).cloned().unwrap_or_default(),
+            ..Placement::new(item, key, &sizes, bin)
+        };
         // A fleet may have been told of hosts that are overfull.
         if format > Format::SECOND { packing.report(&placement) } else { packing.insert(&placement) }?;
     }

@@ -6,7 +6,7 @@ use super::proto::{self, locate_request};
 use crate::{
     packing::{
         BinId, BinSummary, Certificate, ItemId, Packing, Placement, Policy, Reason, Refusal, Resource,
-        Revision, Settings, Sizes, StatedSettings, Step, Unit,
+        Revision, Settings, Sizes, StatedSettings, Step, Traits, Unit,
     },
     policy::{Packer, Summary, Target},
     solver::Effort,
@@ -26,7 +26,9 @@ pub(crate) fn text_if_any(text: String) -> Option<Arc<str>> {
 }
 
 impl From<&Placement> for proto::Placement {
-    fn from(&Placement { item, ref key, size, ref sizes, bin, pinned, ref host }: &Placement) -> Self {
+    fn from(
+        &Placement { item, ref key, size, ref sizes, bin, pinned, ref host, ref traits }: &Placement,
+    ) -> Self {
         Self {
             item: item.0,
             key: text(key),
@@ -35,6 +37,8 @@ impl From<&Placement> for proto::Placement {
             bin: bin.0,
             pinned,
             host: text(host),
+            tags: traits.tags().into(),
+            needs: traits.needs().into(),
         }
     }
 }
@@ -46,12 +50,13 @@ pub(crate) fn sizes_to_send(all_sizes: &[u64]) -> (u64, Vec<u64>) {
 }
 
 pub(crate) fn placement(
-    proto::Placement { item, key, size, sizes, bin, pinned, host }: proto::Placement,
+    proto::Placement { item, key, size, sizes, bin, pinned, host, tags, needs }: proto::Placement,
 ) -> Placement {
     Placement {
         item: ItemId(item),
         key: text_if_any(key),
         host: text_if_any(host),
+        traits: Traits::new(tags, needs),
         size,
         sizes: sizes[..].into(),
         bin: BinId(bin),
@@ -65,8 +70,8 @@ pub(crate) fn sent_sizes(size: u64, sizes: &[u64]) -> (u64, Sizes) {
 }
 
 impl From<BinSummary> for proto::Bin {
-    fn from(BinSummary { bin, load, loads, items, pinned, closed, host }: BinSummary) -> Self {
-        Self { bin: bin.0, load, loads: loads.to_vec(), items, pinned, closed, host: text(&host) }
+    fn from(BinSummary { bin, load, loads, items, pinned, closed, unsound, host }: BinSummary) -> Self {
+        Self { bin: bin.0, load, loads: loads.to_vec(), items, pinned, closed, unsound, host: text(&host) }
     }
 }
 
@@ -217,6 +222,8 @@ pub(crate) fn size_response(summary: Summary, Revision(revision): Revision) -> p
         scarce: summary.scarce.unwrap_or_default().into(),
         costs: summary.costs.map(Into::into),
         waiting: summary.waiting,
+        unsound: summary.unsound,
+        is_fleet: summary.is_fleet,
         ..Default::default()
     }
 }

@@ -1,9 +1,9 @@
-//! The messages about hosts, and the call that packs a fleet with no store.
+//! The messages about hosts and rules, and the call that packs a fleet with no store.
 
 use super::{convert, proto, writes};
 use crate::{
-    packing::{BinId, Blocker, Costs, Host, HostSummary, Prices, Refusal, quoted},
-    policy::{Change, Fleet, FleetGoal, HostUpdate, Item, Kept, Packer, RepackOptions},
+    packing::{BinId, Blocker, Costs, Host, HostSummary, ItemId, Prices, Refusal, Revision, Rule, quoted},
+    policy::{Change, Fleet, FleetGoal, HostUpdate, Item, Kept, Packer, RepackOptions, Target},
     solver::Halt,
 };
 
@@ -52,7 +52,46 @@ pub(crate) fn hosts(stated: Vec<proto::Host>) -> Result<Vec<Host>, Refusal> {
 
 /// The changes that set a new store up.
 pub(crate) fn setup(request: &mut proto::CreateStoreRequest) -> Result<Vec<Change>, Refusal> {
-    Ok(Fleet::setup(hosts(std::mem::take(&mut request.hosts))?))
+    Ok(Fleet::setup(hosts(std::mem::take(&mut request.hosts))?, rules(std::mem::take(&mut request.rules))))
+}
+
+impl From<&Rule> for proto::Rule {
+    fn from(rule: &Rule) -> Self {
+        let Rule { tag, max, per, beside } = rule.clone();
+        Self { tag, max, per: per.unwrap_or_default(), beside: beside.unwrap_or_default() }
+    }
+}
+
+impl From<proto::Rule> for Rule {
+    fn from(proto::Rule { tag, max, per, beside }: proto::Rule) -> Self {
+        let [per, beside] = [per, beside].map(|text| Some(text).filter(|text| !text.is_empty()));
+        Self { tag, max, per, beside }
+    }
+}
+
+pub(crate) fn rules(stated: Vec<proto::Rule>) -> Vec<Rule> {
+    stated.into_iter().map(Into::into).collect()
+}
+
+pub(crate) fn why(
+    packer: &Packer,
+    Revision(revision): Revision,
+    asked: proto::WhyRequest,
+) -> Result<proto::WhyResponse, Refusal> {
+    let target = match (&*asked.key, asked.item, asked.bin, &*asked.host) {
+        (key, 0, 0, "") if !key.is_empty() => Target::Key(asked.key),
+        ("", item @ 1.., 0, "") => ItemId(item).into(),
+        ("", 0, bin @ 1.., "") => BinId(bin).into(),
+        ("", 0, 0, host) if !host.is_empty() => Target::Host(asked.host),
+        _ => {
+            return Err(Refusal::invalid(
+                "it is not clear what is asked about; give one of key, item, bin and host",
+            ));
+        }
+    };
+    let why = packer.why(&target)?;
+    let (item, blockers) = (why.item.as_ref().map(Into::into), why.blockers.iter().map(Into::into).collect());
+    Ok(proto::WhyResponse { revision, text: why.text, item, blockers })
 }
 
 pub(crate) fn host_states(
@@ -100,12 +139,13 @@ impl From<proto::Priced> for Prices {
 }
 
 impl From<&Blocker> for proto::Blocker {
-    fn from(blocker @ Blocker { cause, subject, hosts }: &Blocker) -> Self {
+    fn from(blocker @ Blocker { cause, subject, hosts, rule }: &Blocker) -> Self {
         Self {
             cause: cause.name().into(),
             subject: subject.clone(),
             hosts: *hosts,
             text: blocker.to_string(),
+            rule: rule.as_ref().map(Into::into),
         }
     }
 }
@@ -129,6 +169,7 @@ fn packed(packer: &Packer) -> proto::PackFleetResponse {
         lower_bound: summary.lower_bound,
         costs,
         placements,
+        warnings: packer.warnings(),
         ..Default::default()
     }
 }
@@ -136,8 +177,10 @@ fn packed(packer: &Packer) -> proto::PackFleetResponse {
 /// The whole answer of `PackFleet`, however long.
 pub fn pack_fleet(asked: proto::PackFleetRequest, halt: &Halt) -> Result<proto::PackFleetResponse, Refusal> {
     let settings = convert::settings_or_defaults(&asked.settings.unwrap_or_default())?.accept()?;
-    let (fleet, effort) =
-        (Fleet::new(settings).with_hosts(hosts(asked.hosts)?), convert::effort(asked.effort)?);
+    let (fleet, effort) = (
+        Fleet::new(settings).with_hosts(hosts(asked.hosts)?).with_rules(rules(asked.rules)),
+        convert::effort(asked.effort)?,
+    );
     let items: Vec<Item> = asked.items.into_iter().map(writes::item).collect();
     let goal = match (asked.partial, asked.even, asked.plan) {
         (false, false, true) => {

@@ -8,7 +8,7 @@ use super::{
     proto::{self, preview_request::Write},
 };
 use crate::{
-    packing::{BinId, ItemId, Refusal, Revision, Sizes, Transfer},
+    packing::{BinId, ItemId, Refusal, Revision, Sizes, Traits, Transfer},
     policy::{Answer, Change, Item, MESSAGE_BYTES_MAX, Reconfiguration, RepackOptions, Target},
 };
 
@@ -54,6 +54,8 @@ pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
             asked,
             Change::SetHosts(asked.hosts.into_iter().map(fleet::host_update).collect::<Result<_, _>>()?)
         ),
+        Write::AddRules(asked) => with!(asked, Change::AddRules(fleet::rules(asked.rules))),
+        Write::RemoveRules(asked) => with!(asked, Change::RemoveRules(fleet::rules(asked.rules))),
         Write::RemoveHosts(asked) => with!(asked, Change::RemoveHosts(asked.hosts)),
         Write::LoseHosts(asked) => with!(asked, Change::LoseHosts(asked.hosts)),
         Write::Drain(asked) if !asked.hosts.is_empty() => {
@@ -75,7 +77,9 @@ pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
     })
 }
 
-pub(super) fn item(proto::Item { size, sizes, key, bin, pinned, host, wait }: proto::Item) -> Item {
+pub(super) fn item(
+    proto::Item { size, sizes, key, bin, pinned, host, wait, tags, needs }: proto::Item,
+) -> Item {
     let (size, sizes) = sent_sizes(size, &sizes);
     Item {
         size,
@@ -83,6 +87,7 @@ pub(super) fn item(proto::Item { size, sizes, key, bin, pinned, host, wait }: pr
         key: text_if_any(key),
         host: text_if_any(host),
         may_wait: wait,
+        traits: Traits::new(tags, needs),
         bin: (bin > 0).then_some(BinId(bin)),
         pinned,
     }
@@ -140,6 +145,7 @@ impl From<Answer> for proto::WriteResponse {
             already_stored,
             placed,
             costs: answer.costs.map(Into::into),
+            warnings: answer.warnings,
         }
     }
 }
@@ -151,17 +157,21 @@ impl From<Transfer> for proto::Transfer {
     }
 }
 
-/// The message for `answer`. It leaves out what gRPC could not carry: first the moves, and then the names
-/// of the hosts.
+/// The message for `answer`. It leaves out what gRPC could not carry: first the tags and needs, then the moves,
+/// and then the names of the hosts and the warnings.
 pub(crate) fn sendable(answer: Answer) -> proto::WriteResponse {
     let mut message = proto::WriteResponse::from(answer);
     let is_too_long =
         |message: &proto::WriteResponse| message.encoded_len() + FRAME_BYTES > MESSAGE_BYTES_MAX;
+    if message.placements.iter().any(|each| each.tags.len() + each.needs.len() > 0) && is_too_long(&message) {
+        message.placements.iter_mut().for_each(|each| (each.tags, each.needs) = Default::default());
+    }
     if (message.moves > 0 || !message.placed.is_empty()) && is_too_long(&message) {
         let transfers = message.transfers.get_or_insert_default();
         (transfers.moves, transfers.too_many, message.placed) = (Vec::new(), true, Vec::new());
     }
-    if message.costs.is_some() && is_too_long(&message) {
+    if (message.costs.is_some() || !message.warnings.is_empty()) && is_too_long(&message) {
+        message.warnings.clear();
         message.placements.iter_mut().for_each(|placement| placement.host.clear());
     }
     message
@@ -184,6 +194,6 @@ macro_rules! part_of_write_response {
     };
 }
 
-part_of_write_response!(InsertResponse: placements, revision, bins, moves, already_stored, transfers, placed, costs);
+part_of_write_response!(InsertResponse: placements, revision, bins, moves, already_stored, transfers, placed, costs, warnings);
 part_of_write_response!(RemoveResponse: revision, bins, moves, transfers, placed, costs);
 part_of_write_response!(RepackResponse: revision, bins, moves, lower_bound, transfers, placed, costs);

@@ -91,6 +91,18 @@ pub(crate) enum Obstacle {
     MaxItems,
     /// The bin has too little left of the resource with this index.
     Resource(usize),
+    /// The host does not meet the item's need with this index.
+    Need(u8),
+    Rule(Clash),
+}
+
+/// A rule that is in the way, by its place among those of one of an item's tags.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Clash {
+    /// The tag's place among the item's.
+    pub tag: u8,
+    pub is_for_each_tag: bool,
+    pub limit: u32,
 }
 
 #[inline]

@@ -20,6 +20,8 @@ pub struct BinSummary {
     pub pinned: u64,
     /// Whether it is out of service.
     pub closed: bool,
+    /// Whether it is overfull, or holds an item that breaks a need or a rule.
+    pub unsound: bool,
     /// In a store with hosts, its name.
     pub host: Option<Arc<str>>,
 }
@@ -81,6 +83,7 @@ impl Packing {
                     load,
                     loads,
                     closed: self.is_closed(bin),
+                    unsound: self.is_unsound(bin),
                     items: 0,
                     pinned: 0,
                     host: self.host_name(bin),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{BinId, Certificate, Configuration, Demand, Host, ItemId, Prices, Settings, Sizes};
+use super::{BinId, Certificate, Configuration, Demand, Host, ItemId, Prices, Rule, Settings, Sizes, Traits};
 
 /// An item and where it is.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,6 +25,8 @@ pub struct Placement {
     pub pinned: bool,
     /// In a store with hosts, the name of its bin. An event leaves it out.
     pub host: Option<Arc<str>>,
+    /// Its tags and needs.
+    pub traits: Traits,
 }
 
 impl Placement {
@@ -36,11 +38,11 @@ impl Placement {
 
     pub(crate) fn new(item: ItemId, key: Option<Arc<str>>, all_sizes: &[u64], bin: BinId) -> Self {
         let (size, sizes) = Sizes::split(all_sizes);
-        Self { item, key, size, sizes, bin, pinned: false, host: None }
+        Self { item, key, size, sizes, bin, pinned: false, host: None, traits: Traits::default() }
     }
 
     pub(crate) fn demand(&self) -> Demand {
-        Demand::new(self.all_sizes())
+        Demand::new(self.all_sizes(), self.traits.clone())
     }
 
     /// Without what an event leaves out.
@@ -111,6 +113,10 @@ pub enum Event {
     Reported(Placement),
     /// New prices replace the old ones in the proof of the cost.
     Priced(Arc<Prices>),
+    /// A rule is added, or replaces the one with the same tag, `per` and `beside`.
+    RuleSet(Arc<Rule>),
+    /// A rule ends.
+    RuleRemoved(Arc<Rule>),
 }
 
 impl Event {
@@ -127,13 +133,15 @@ impl Event {
     pub(crate) fn needs_a_fleet(&self) -> bool {
         match self {
             Self::Created(settings) => settings.has_hosts || settings.configuration().needs_a_fleet(),
-            Self::Inserted(placement) => placement.is_waiting(),
+            Self::Inserted(placement) => placement.is_waiting() || !placement.traits.is_empty(),
             Self::Configured(configuration) => configuration.needs_a_fleet(),
             Self::HostSet(..)
             | Self::HostRemoved(_)
             | Self::Placed(..)
             | Self::Reported(_)
-            | Self::Priced(_) => true,
+            | Self::Priced(_)
+            | Self::RuleSet(_)
+            | Self::RuleRemoved(_) => true,
             Self::Removed(_)
             | Self::Repacked(_)
             | Self::Certified(_)
@@ -172,7 +180,9 @@ impl Event {
             | Self::Configured(_)
             | Self::HostSet(..)
             | Self::HostRemoved(_)
-            | Self::Priced(_) => smallvec![],
+            | Self::Priced(_)
+            | Self::RuleSet(_)
+            | Self::RuleRemoved(_) => smallvec![],
         }
     }
 

@@ -25,14 +25,17 @@ mod unit;
 mod violation;
 
 pub use amount::Sizes;
-pub(crate) use amount::{Amount, NO_CAP, Obstacle, Parts, each_fits};
+pub(crate) use amount::{Amount, Clash, NO_CAP, Obstacle, Parts, each_fits};
 pub use bins::{BinSummary, HostSummary};
 pub use certificate::{Certificate, Step};
 pub use commit::Costs;
 pub(crate) use commit::{Checkpoint, Commit, Figures, Found, Hash, Receipt};
 pub use event::{Event, Move, Placement};
-pub use fleet::{Blocker, Cause, Host, Prices};
-pub(crate) use fleet::{Demand, HostView, Inventory, KINDS_MAX, Offer, Row, Scales};
+pub use fleet::{Blocker, Cause, Host, Prices, Rule, Traits};
+pub(crate) use fleet::{
+    Census, Demand, HostView, Inventory, KINDS_MAX, Offer, RULES_MAX, Row, Rules, SCOPES_MAX, Scales, Word,
+    fingerprint, parts_of_need,
+};
 pub(crate) use guarantee::{Guarantee, MILLION, Scheme};
 pub(crate) use id_map::IdMap;
 pub use ids::{BinId, ItemId, Revision};

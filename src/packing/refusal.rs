@@ -32,6 +32,8 @@ pub(crate) enum Reason {
     NoBin(BinId),
     #[error("there is no host {}; `hosts` lists them", quoted(.0))]
     NoHost(String),
+    #[error("there is no such rule for {}; `rules` lists them", quoted(.0))]
+    NoRule(String),
     #[error("the host {} exists; use another name, or change it with `hosts set`", quoted(.0))]
     HostExists(String),
     #[error("{0} holds an item; drain it first, or if it is gone use `hosts lose`")]
@@ -111,7 +113,7 @@ pub enum RefusalKind {
     Unsupported,
     /// The queue is full. Try again later.
     Busy,
-    /// A pin, or a bin that is full or closed, is in the way, or no host has room.
+    /// A pin, a rule, or a bin that is full or closed, is in the way, or no host has room.
     Blocked,
     /// The revision is before the oldest that is kept.
     Trimmed,
@@ -153,6 +155,7 @@ impl Refusal {
             | Reason::NoItem(_)
             | Reason::NothingCalled(_)
             | Reason::NoBin(_)
+            | Reason::NoRule(_)
             | Reason::NoHost(_) => RefusalKind::NotFound,
             Reason::StoreExists(_) | Reason::HostExists(_) | Reason::OtherSize { .. } => {
                 RefusalKind::AlreadyExists

@@ -15,6 +15,8 @@ pub(crate) enum Violation {
         Obstacle::NoSuchBin => format!("bin {} is used, but is no host, or is outside 1 to 2^32 - 1", .0),
         Obstacle::Closed => format!("an item enters bin {}, but it is closed", .0),
         Obstacle::MaxItems | Obstacle::Resource(_) => format!("bin {} is overfull", .0),
+        Obstacle::Need(_) => format!("an item enters bin {}, which does not meet its needs", .0),
+        Obstacle::Rule(_) => format!("an item enters bin {}, and breaks a rule there", .0),
     })]
     NotAdmitted(BinId, Obstacle),
     #[error("item {item} should have the id {expected}")]
@@ -23,6 +25,10 @@ pub(crate) enum Violation {
     WrongSize { item: ItemId, sizes: Vec<u64> },
     #[error("the key of item {0} is empty, too long or taken")]
     WrongKey(ItemId),
+    #[error("item {0} {1}")]
+    WrongTraits(ItemId, String),
+    #[error("a rule is removed that is not there, or the rules or their labels are too many")]
+    WrongRule,
     #[error("item {0} is not there")]
     Absent(ItemId),
     #[error("item {item} cannot move from bin {from} to bin {to}")]

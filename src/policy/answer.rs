@@ -1,6 +1,6 @@
 //! The answer to a write, and how a retry's is made again from its commit.
 
-use super::{Change, Item, Outcome};
+use super::{Change, Item, Outcome, warnings};
 use crate::packing::{Commit, Costs, Event, Figures, Packing, Placement, Revision, Transfer, Transfers};
 
 /// The answer to a write, given once it is durable.
@@ -29,12 +29,14 @@ pub struct Answer {
     pub placed: Vec<Placement>,
     /// With hosts: the costs after the commit.
     pub costs: Option<Costs>,
+    /// What may not be as the caller meant, in words. A retry gets those that hold by then.
+    pub warnings: Vec<String>,
 }
 
 impl Answer {
     pub(crate) fn new(outcome: Outcome, revision: Revision, figures: Figures) -> Self {
         let (
-            Outcome { placements, events, transfers, peak_bins, placed, .. },
+            Outcome { placements, events, transfers, peak_bins, placed, warnings, .. },
             Figures { bins, lower_bound, costs, .. },
         ) = (outcome, figures);
         let moves = events.iter().map(|event| event.moves().len() as u64).sum();
@@ -51,6 +53,7 @@ impl Answer {
             peak_bins,
             placed,
             costs,
+            warnings,
         }
     }
 
@@ -83,7 +86,14 @@ impl Answer {
         let has_moves = commit.events.iter().any(|event| !event.moves().is_empty());
         let peak_bins = if has_moves { 0 } else { commit.figures.bins };
         Self::new(
-            Outcome { placements, placed, events: commit.events, peak_bins, ..Outcome::default() },
+            Outcome {
+                placements,
+                placed,
+                warnings: warnings::of_change(change, packing),
+                events: commit.events,
+                peak_bins,
+                ..Outcome::default()
+            },
             commit.revision,
             commit.figures,
         )

@@ -7,8 +7,8 @@ use hashbrown::HashSet;
 use super::HostUpdate;
 use crate::{
     packing::{
-        BinId, Configuration, Host, ItemId, KEY_BYTES_MAX, Packing, Placement, Reason, Refusal, Settings,
-        Sizes, quoted,
+        BinId, Configuration, Host, ItemId, KEY_BYTES_MAX, Packing, Placement, Reason, Refusal, Rule,
+        Settings, Sizes, Traits, quoted,
     },
     solver::Effort,
 };
@@ -44,6 +44,8 @@ pub struct Item {
     pub host: Option<Arc<str>>,
     /// Whether it waits if no room can be made for it, and is not refused.
     pub may_wait: bool,
+    /// Its tags and needs.
+    pub traits: Traits,
 }
 
 impl Item {
@@ -88,9 +90,21 @@ impl Item {
         Self { may_wait: true, ..self }
     }
 
+    /// Gives it a tag, which [rules](Rule) can speak of.
+    #[must_use]
+    pub fn with_tag(self, tag: impl Into<String>) -> Self {
+        Self { traits: self.traits.joined(&Traits::new(vec![tag.into()], Vec::new())), ..self }
+    }
+
+    /// Lets it go only to hosts whose labels meet `need`, which is `label=a|b` or `label!=a|b`.
+    #[must_use]
+    pub fn with_need(self, need: impl Into<String>) -> Self {
+        Self { traits: self.traits.joined(&Traits::new(Vec::new(), vec![need.into()])), ..self }
+    }
+
     #[inline]
     pub(super) fn is_plain(&self) -> bool {
-        !self.names_a_bin() && !self.pinned
+        !self.names_a_bin() && !self.pinned && self.traits.is_empty()
     }
 
     #[inline]
@@ -120,6 +134,7 @@ impl Item {
             bin: BinId::NONE,
             pinned,
             host: None,
+            traits: self.traits.clone(),
         }
     }
 
@@ -140,6 +155,7 @@ impl From<u64> for Item {
             pinned: false,
             host: None,
             may_wait: false,
+            traits: Traits::default(),
         }
     }
 }
@@ -317,6 +333,11 @@ pub enum Change {
     DrainHosts(Vec<String>),
     /// As `Reopen`, by the names of hosts.
     ReopenHosts(Vec<String>),
+    /// Adds rules. Each replaces the one with the same tag, `per` and `beside`. What then stands in the wrong
+    /// place is moved.
+    AddRules(Vec<Rule>),
+    /// Ends the rules with the tags of these, and with their `per` and `beside` where they have any.
+    RemoveRules(Vec<Rule>),
 }
 
 impl Change {
@@ -329,6 +350,7 @@ impl Change {
             Self::Drain(bins) | Self::Reopen(bins) => bins.len(),
             Self::AddHosts(hosts) => hosts.len(),
             Self::SetHosts(updates) => updates.len(),
+            Self::AddRules(rules) | Self::RemoveRules(rules) => rules.len(),
             Self::RemoveHosts(names)
             | Self::LoseHosts(names)
             | Self::DrainHosts(names)
@@ -363,6 +385,10 @@ pub(super) fn check_items(items: &[Item], settings: &Settings) -> Result<(), Ref
             }
             _ if bin.is_some_and(|bin| !bin.is_valid()) => {
                 "names a bin outside 1 to 2^32 - 1; use such an id".into()
+            }
+            _ if let Some(objection) = item.traits.objection() => objection,
+            _ if !settings.has_hosts && !item.traits.needs().is_empty() => {
+                "has a need, but only hosts have labels; leave it out, or use --hosts".into()
             }
             Some(key) if !(1..=KEY_BYTES_MAX).contains(&key.len()) => {
                 format!("has a key of {} bytes; use from 1 to {KEY_BYTES_MAX}", key.len())

@@ -3,7 +3,7 @@
 use sha2::{Digest, Sha256};
 
 use crate::{
-    packing::{BinId, Host},
+    packing::{BinId, Host, Rule},
     policy::{Change, HostUpdate, Reconfiguration, Target},
 };
 
@@ -18,6 +18,8 @@ impl Change {
                 entries.add_if(Entry::Pin, item.pinned.then_some(0));
                 entries.texts(Entry::Host, item.host.as_deref());
                 entries.add_if(Entry::Wait, item.may_wait.then_some(0));
+                entries.texts(Entry::Tag, item.traits.tags());
+                entries.texts(Entry::Need, item.traits.needs());
             }),
             Change::Remove(targets) => {
                 targets.iter().for_each(|target| entries.target(Entry::Remove, target))
@@ -51,6 +53,8 @@ impl Change {
             Change::SetHosts(updates) => {
                 updates.iter().for_each(|update| entries.host(Entry::SetHost, update))
             }
+            Change::AddRules(rules) => rules.iter().for_each(|rule| entries.rule(Entry::AddRule, rule)),
+            Change::RemoveRules(rules) => rules.iter().for_each(|rule| entries.rule(Entry::RemoveRule, rule)),
             Change::RemoveHosts(names) => entries.texts(Entry::RemoveHost, names),
             Change::LoseHosts(names) => entries.texts(Entry::LoseHost, names),
             Change::DrainHosts(names) => entries.texts(Entry::Drain, names),
@@ -97,6 +101,10 @@ enum Entry {
     Cost,
     MaxItems,
     Label,
+    Tag,
+    Need,
+    AddRule,
+    RemoveRule,
 }
 
 struct Entries(Sha256);
@@ -130,6 +138,12 @@ impl Entries {
             .for_each(|number| self.add(Entry::Cost, number, ""));
         self.add_if(Entry::MaxItems, host.max_items.map(limit));
         self.texts(Entry::Label, host.labels.iter().flat_map(|(label, value)| [label, value]));
+    }
+
+    fn rule(&mut self, kind: Entry, rule: &Rule) {
+        self.add(kind, rule.max.into(), &rule.tag);
+        self.texts(Entry::Label, &rule.per);
+        self.texts(Entry::Tag, &rule.beside);
     }
 
     fn target(&mut self, kind: Entry, target: &Target) {

@@ -18,11 +18,12 @@ mod targets;
 #[cfg(test)]
 pub(crate) mod tests;
 mod unused;
+mod warnings;
 
 pub use answer::Answer;
 pub use change::{Change, Item, Reconfiguration, RepackOptions, Target};
 pub(crate) use change::{LARGE_BYTES_MAX, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes};
-pub use fleet::{Fleet, FleetGoal, Kept, Plan};
+pub use fleet::{Fleet, FleetGoal, Kept, Plan, Why};
 pub use host_update::HostUpdate;
 pub use outcome::{Hindrance, Outcome, Summary};
 pub use packer::Packer;

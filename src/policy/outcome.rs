@@ -16,6 +16,8 @@ pub struct Outcome {
     pub peak_bins: u64,
     /// The items that waited, or had lost their host, and have one now.
     pub placed: Vec<Placement>,
+    /// What may not be as the caller meant, in words.
+    pub warnings: Vec<String>,
     /// The items of an insert that were stored already.
     pub(crate) found: Vec<Found>,
 }
@@ -53,6 +55,9 @@ pub struct Summary {
     pub costs: Option<Costs>,
     /// The items that wait for a host. They are among `items`, and in no bound.
     pub waiting: u64,
+    /// The hosts that are overfull, or hold an item that breaks a need or a rule.
+    pub unsound: u64,
+    pub(crate) is_fleet: bool,
 }
 
 /// What keeps a packing from its setting's bound.
@@ -65,6 +70,8 @@ pub enum Hindrance {
     Pins,
     /// Nothing better was found, and no better proof either.
     Solver,
+    /// Nothing better was found under the rules and needs, of which the bound knows only a part.
+    Rules,
 }
 
 impl std::fmt::Display for Hindrance {
@@ -73,6 +80,7 @@ impl std::fmt::Display for Hindrance {
             Self::MaxMoves => "max_moves",
             Self::Pins => "pins",
             Self::Solver => "solver",
+            Self::Rules => "rules",
         })
     }
 }
@@ -84,6 +92,7 @@ impl Outcome {
         self.events.clear();
         self.transfers.clear();
         self.placed.clear();
+        self.warnings.clear();
         self.found.clear();
     }
 }
@@ -94,6 +103,7 @@ impl Summary {
         let hindrance = || match settings.max_moves {
             Some(0) => Hindrance::MaxMoves,
             Some(_) if packing.just_moved => Hindrance::MaxMoves,
+            _ if packing.fleet().is_some_and(|fleet| fleet.has_rules()) => Hindrance::Rules,
             _ if packing.pin_count() > 0 => Hindrance::Pins,
             Some(_) => Hindrance::MaxMoves,
             None => Hindrance::Solver,
@@ -123,6 +133,8 @@ impl Summary {
             scarce: scarcest.map(|dimension| settings.dimension_name(dimension)),
             costs: figures.costs,
             waiting: packing.waiting_count(),
+            unsound: packing.unsound_count(),
+            is_fleet: packing.is_a_fleet(),
         }
     }
 }

@@ -5,13 +5,13 @@ use super::{
     answer::placed_by,
     certified::{self, Index, Transaction},
     change::check_items,
-    fleet::{self, Board},
-    paper,
+    fleet::{self, Board, Why},
+    paper, warnings,
 };
 use crate::{
     packing::{
         BinId, BinSummary, Certificate, Commit, Event, Found, HostSummary, ItemId, Packing, Placement,
-        Policy, Reason, Refusal, Settings, Sizes, Transfers, Violation,
+        Policy, Reason, Refusal, Rule, Settings, Sizes, Transfers, Violation,
     },
     solver::{Effort, Halt},
 };
@@ -102,7 +102,10 @@ impl Packer {
 
     /// Follows a commit that was decided earlier, or elsewhere. `note_commit` comes next.
     pub(crate) fn replay(&mut self, commit: &Commit) -> Result<(), Violation> {
-        self.index.take_if(|_| self.packing.is_a_fleet() || commit.events.iter().any(Event::needs_a_fleet));
+        // Tags alone decide nothing.
+        let is_foreign =
+            |event: &Event| event.inserted().map_or_else(|| event.needs_a_fleet(), Placement::is_waiting);
+        self.index.take_if(|_| self.packing.is_a_fleet() || commit.events.iter().any(is_foreign));
         for event in &commit.events {
             match &mut self.index {
                 Some(index) => index.apply(&mut self.packing, event)?,
@@ -145,7 +148,13 @@ impl Packer {
             Change::LoseHosts(names) => self.change_fleet(HOSTS, |change| change.lose_hosts(names)),
             Change::DrainHosts(names) => self.drain(&self.bins_named(names)?),
             Change::ReopenHosts(names) => self.reopen(&self.bins_named(names)?),
+            Change::AddRules(rules) => self.change_fleet(RULES, |change| change.add_rules(rules)),
+            Change::RemoveRules(rules) => self.change_fleet(RULES, |change| change.remove_rules(rules)),
+        }?;
+        if !matches!(change, Change::Insert(_)) {
+            self.outcome.warnings = warnings::of_change(change, &self.packing);
         }
+        Ok(&self.outcome)
     }
 
     fn bins_named(&self, names: &[String]) -> Result<Vec<BinId>, Refusal> {
@@ -183,7 +192,7 @@ impl Packer {
                 })?
             }
             Policy::Paper(_) if !items.iter().all(Item::is_plain) => {
-                return Err(Reason::PaperPolicy("pins and named bins").into());
+                return Err(Reason::PaperPolicy("pins, tags and named bins").into());
             }
             Policy::Paper(repacker) => {
                 let new = placements.iter_mut().filter(|placement| placement.item >= first_new);
@@ -198,6 +207,9 @@ impl Packer {
             found.iter_mut().for_each(|found| found.bin = placements[found.index as usize].bin);
         }
         self.describe(before, &[]);
+        if !items.iter().all(Item::is_plain) {
+            self.outcome.warnings = warnings::of_insert(items, &self.packing);
+        }
         // An insert that changes nothing need not become a commit, and so must leave no trace.
         self.packing.just_moved |= was_moving && self.outcome.events.is_empty();
         Ok(&self.outcome)
@@ -217,7 +229,7 @@ impl Packer {
                 }
                 Some(stored) => {
                     self.outcome.found.push(Found { index, item: stored.item, bin: stored.bin });
-                    Placement { pinned, ..stored }
+                    Placement { pinned, traits: item.traits.clone(), ..stored }
                 }
                 None => {
                     next.0 += 1;
@@ -396,6 +408,21 @@ impl Packer {
         self.packing.hosts()
     }
 
+    /// Every rule, by its tag.
+    pub fn rules(&self) -> Vec<Rule> {
+        self.packing.rules().iter().map(|rule| Rule::clone(rule)).collect()
+    }
+
+    /// What keeps an item waiting or where it is, or a host in use. It looks at every item.
+    pub fn why(&self, target: &Target) -> Result<Why, Refusal> {
+        fleet::why(target, &self.packing)
+    }
+
+    /// The needs and rules that name labels which hosts lack, in words.
+    pub fn warnings(&self) -> Vec<String> {
+        warnings::of_all(&self.packing)
+    }
+
     /// The figures, in constant time.
     pub fn summary(&self) -> Summary {
         Summary::of(&self.packing)
@@ -414,3 +441,4 @@ impl Packer {
 
 const REPACKS: &str = "repacks on request";
 const HOSTS: &str = "hosts";
+const RULES: &str = "rules";

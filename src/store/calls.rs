@@ -3,8 +3,8 @@
 use super::{Answer, Error, Request, Store, WriteOptions, blocking};
 use crate::{
     audit::{self, Verdict},
-    packing::{BinId, BinSummary, Certificate, HostSummary, Placement, Revision, Sizes},
-    policy::{Change, Item, Reconfiguration, Target},
+    packing::{BinId, BinSummary, Certificate, HostSummary, Placement, Revision, Rule, Sizes},
+    policy::{Change, Item, Packer, Reconfiguration, Target, Why},
     solver::Effort,
 };
 
@@ -80,6 +80,17 @@ impl Store {
     pub async fn hosts(&self, at: Option<Revision>) -> Result<(Revision, Vec<HostSummary>), Error> {
         let (revision, packing) = self.state(at).await?;
         blocking(move || Ok((revision, packing.hosts()))).await
+    }
+
+    /// Every rule, by its tag.
+    pub async fn rules(&self) -> Result<Vec<Rule>, Error> {
+        Ok(Packer::resume(self.state(None).await?.1).rules())
+    }
+
+    /// See [`Packer::why`].
+    pub async fn why(&self, target: Target) -> Result<Why, Error> {
+        let (_, packing) = self.state(None).await?;
+        blocking(move || Ok(Packer::resume(packing).why(&target)?)).await
     }
 
     /// Where an item is.

@@ -152,9 +152,9 @@ impl Stores {
         self.create_fleet(name, Fleet::new(settings)).await
     }
 
-    /// Creates a store that has the hosts of `fleet` from its first commit on.
+    /// Creates a store that has the hosts and rules of `fleet` from its first commit on.
     pub async fn create_fleet(&self, name: &str, fleet: Fleet) -> Result<Store, Error> {
-        self.create_stated(name, fleet.settings.into(), Fleet::setup(fleet.hosts)).await?;
+        self.create_stated(name, fleet.settings.into(), Fleet::setup(fleet.hosts, fleet.rules)).await?;
         self.get(name).await
     }
 

@@ -59,7 +59,7 @@ impl Request {
         let items = if let Change::Insert(items) = &change { &items[..] } else { &[] };
         let (count, bytes): (_, usize) =
             (change.len(), items.iter().map(item_bytes).chain(change.targets().map(key_bytes)).sum());
-        if count > REQUEST_ITEMS_MAX && !matches!(change, Change::AddHosts(_)) {
+        if count > REQUEST_ITEMS_MAX && !matches!(change, Change::AddHosts(_) | Change::AddRules(_)) {
             return Err(Refusal::invalid(format!(
                 "the request has {count} items; send at most {REQUEST_ITEMS_MAX} at a time"
             )));
@@ -71,13 +71,14 @@ impl Request {
                 count * MESSAGE_BYTES_MAX / bytes
             )));
         }
+        let traits: usize = items.iter().map(|item| item.traits.bytes()).sum();
         Ok(Self {
             change,
             options,
             checkpoint: None,
             halt: Halt::default(),
             in_stream: false,
-            bytes: (bytes + 128 * count).min(LARGE_BYTES_MAX) as u32,
+            bytes: (bytes + traits + 128 * count).min(LARGE_BYTES_MAX) as u32,
         })
     }
 

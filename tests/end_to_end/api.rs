@@ -109,7 +109,12 @@ async fn stores_are_created_listed_and_deleted() {
     let server = Server::start(&data.place, "");
     let (mut client, store) = (server.client(), || "figure.1".to_owned());
     let settings = proto::Settings { capacity: 100, policy: "paper".into(), ..Default::default() };
-    let create = proto::CreateStoreRequest { hosts: Vec::new(), store: store(), settings: Some(settings) };
+    let create = proto::CreateStoreRequest {
+        hosts: Vec::new(),
+        rules: Vec::new(),
+        store: store(),
+        settings: Some(settings),
+    };
     let made = client.create_store(create.clone()).await.unwrap().into_inner();
     assert_eq!(made.settings.as_ref().map(|made| (made.slack, &*made.repacker)), Some((494, "ffd")));
     assert_fails(client.create_store(create.clone()).await, Code::AlreadyExists, "figure.1");

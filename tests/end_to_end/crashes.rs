@@ -24,7 +24,12 @@ async fn churn(mut client: Client, told: &mut Told, restore: &proto::RestoreRequ
                 _ if exists => drop(client.delete_store(proto::DeleteStoreRequest { store }).await?),
                 "made" => drop(
                     client
-                        .create_store(proto::CreateStoreRequest { hosts: Vec::new(), store, settings: None })
+                        .create_store(proto::CreateStoreRequest {
+                            hosts: Vec::new(),
+                            rules: Vec::new(),
+                            store,
+                            settings: None,
+                        })
                         .await?,
                 ),
                 _ => drop(

@@ -8,7 +8,7 @@ use crate::harness::{Data, Server, assert_fails, eventually, insert, messages, p
 
 fn create(store: &str) -> proto::CreateStoreRequest {
     let settings = Some(proto::Settings { capacity: 100, ..Default::default() });
-    proto::CreateStoreRequest { hosts: Vec::new(), store: store.into(), settings }
+    proto::CreateStoreRequest { hosts: Vec::new(), rules: Vec::new(), store: store.into(), settings }
 }
 
 #[tokio::test]
@@ -106,7 +106,12 @@ async fn refused_creates_do_not_use_up_the_lists_of_resources() {
         let resource =
             |at| proto::Resource { name: format!("{number:060}-{at}"), capacity: 9, ..Default::default() };
         let settings = proto::Settings { resources: (0..16).map(resource).collect(), ..Default::default() };
-        proto::CreateStoreRequest { hosts: Vec::new(), store: store.into(), settings: Some(settings) }
+        proto::CreateStoreRequest {
+            hosts: Vec::new(),
+            rules: Vec::new(),
+            store: store.into(),
+            settings: Some(settings),
+        }
     };
     let mut client = server.client();
     // More lists than 0.2 had room for, under a name that no store can have.

@@ -28,12 +28,12 @@ use crate::{
         session::Session,
     },
     grpc::{
-        FLEET, convert,
+        FLEET, RULES, convert,
         proto::{self, preview_request::Write},
     },
     input::{Entries, Measure, Misread, Options, Row},
     log::export::JsonPlacement,
-    packing::{KEY_BYTES_MAX, Refusal, Settings, decimal::Decimal, quoted},
+    packing::{KEY_BYTES_MAX, Policy, Refusal, Settings, decimal::Decimal, quoted},
     policy::{MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes},
 };
 
@@ -60,6 +60,12 @@ pub(crate) struct Insert {
     /// Let an item wait if no room can be made for it. The first commit that can places it
     #[arg(long)]
     wait: bool,
+    /// A tag for the items, which rules can speak of. Repeat it
+    #[arg(long = "tag", value_name = "TAG")]
+    tags: Vec<String>,
+    /// What their host must have: zone=a, zone=a|b or zone!=a. Repeat it
+    #[arg(long, value_name = "NEED")]
+    needs: Vec<String>,
     /// The host that the items are on already, or their bin, which need not exist yet
     #[arg(long, value_parser = bin_name)]
     bin: Option<String>,
@@ -128,6 +134,8 @@ impl Load {
         let ((row, sizes), mut item) = (self.entries.get(at), self.template.clone());
         (item.size, item.sizes) = convert::sizes_to_send(sizes);
         item.pinned |= row.is_pinned;
+        item.tags.extend_from_slice(row.traits.tags());
+        item.needs.extend_from_slice(row.traits.needs());
         match self.entries.bin_of(row) {
             Some(name) if self.has_hosts => item.host = name.to_string(),
             Some(id) => item.bin = id.parse().expect("the reader has checked it"),
@@ -189,12 +197,16 @@ fn print_placements(
 impl Session {
     pub(crate) async fn insert(
         &mut self,
-        Insert { items, file, batch, pin, wait, bin, bin_column, how, reading }: Insert,
+        Insert { items, file, batch, pin, wait, tags, needs, bin, bin_column, how, reading }: Insert,
     ) -> Result<(), Failure> {
         let (settings, dry_run, has_bins) =
             (self.settings().await?, how.rehearsal.dry_run, bin.is_some() || bin_column.is_some());
         if pin || has_bins || dry_run {
             self.require(FLEET).await?;
+        }
+        let is_fleet = settings.has_hosts || (file.is_some() && self.figures().await?.is_fleet);
+        if tags.len() + needs.len() > 0 {
+            self.require(RULES).await?;
         }
         let (request_id, resources) = (how.request_id.unwrap_or_default(), settings.each_resource());
         let add = |mut entries: Entries, argument: &String| {
@@ -217,8 +229,9 @@ impl Session {
                     &Options {
                         bin_column,
                         is_for_a_store: true,
+                        takes_traits: settings.policy == Policy::Certified,
                         is_for_hosts: settings.has_hosts,
-                        is_for_a_fleet: settings.has_hosts,
+                        is_for_a_fleet: is_fleet,
                         ..reading
                     },
                     &settings,
@@ -229,7 +242,7 @@ impl Session {
         let Some(entries) = entries else { return Ok(()) };
         let (mut ids, mut names) = ids_and_names(Vec::from_iter(bin), &settings)?;
         let (bin, host) = (ids.pop().unwrap_or(0), names.pop().unwrap_or_default());
-        let template = proto::Item { bin, host, pinned: pin, wait, ..Default::default() };
+        let template = proto::Item { bin, host, pinned: pin, wait, tags, needs, ..Default::default() };
         let batch = batch.map_or(
             if file.is_none() || has_bins { REQUEST_ITEMS_MAX } else { BATCH_DEFAULT as usize },
             |batch| batch as usize,
@@ -245,7 +258,7 @@ impl Session {
         if is_split && file.is_none() {
             return Err(Refusal::invalid("there are too many items for one commit; use --file").into());
         }
-        if is_split && (has_bins || (settings.has_hosts && !wait)) && !dry_run {
+        if is_split && (has_bins || (is_fleet && !wait)) && !dry_run {
             self.rehearse(load.clone()).await?;
         }
         let is_short = file.is_none() || load.len() <= ROWS_SHOWN_MAX as u64;

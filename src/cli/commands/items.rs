@@ -47,7 +47,7 @@ impl Session {
             ("state", 0),
         ])?;
         while let Some(message) = stream.message().await? {
-            for proto::Bin { bin, load, loads, items, pinned, closed, host } in message.bins {
+            for proto::Bin { bin, load, loads, items, pinned, closed, unsound, host } in message.bins {
                 if self.out.style == Style::Json {
                     let mut fields = vec![
                         ("bin", json!(bin)),
@@ -57,6 +57,7 @@ impl Session {
                         ("closed", json!(closed)),
                     ];
                     fields.extend(settings.has_hosts.then_some(("host", json!(host))));
+                    fields.extend(unsound.then_some(("unsound", json!(true))));
                     self.out.record("", &fields)?;
                     continue;
                 }
@@ -69,7 +70,13 @@ impl Session {
                     .map(|(capacity, load)| capacity.saturating_sub(*load))
                     .collect();
                 let [load, room] = [loads, rooms].map(|units| settings.show_short(&units));
-                let state = if closed { "closed" } else { "open" };
+                let state = if closed {
+                    "closed"
+                } else if unsound {
+                    "unsound"
+                } else {
+                    "open"
+                };
                 self.out.row(&[
                     if settings.has_hosts { host } else { bin.to_string() },
                     load,

@@ -7,6 +7,7 @@ pub(super) mod insert;
 pub(super) mod items;
 pub(super) mod pack;
 pub(super) mod plan;
+pub(super) mod rules;
 pub(super) mod serve;
 pub(super) mod stores;
 pub(super) mod writes;

@@ -6,14 +6,15 @@ use std::{
 };
 
 use clap::Args;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::pack::{
     check_picture, end_search,
-    fleet::{Bins, Workload},
+    fleet::{Bins, Workload, warn},
     halt_on_interrupt,
     on_hosts::{meters, print_object, proof_fields, unit_fields},
 };
+use super::rules::blockers_json;
 use crate::{
     cli::{
         failure::Failure,
@@ -31,7 +32,7 @@ use crate::{
     grpc::proto,
     input::{Capacity, Options},
     log::export::JsonPlacement,
-    packing::{Blocker, decimal},
+    packing::decimal,
     policy::{Kept, Plan, RepackOptions},
 };
 
@@ -68,16 +69,9 @@ pub(crate) struct PlanCommand {
     reading: Options,
 }
 
-pub(crate) fn blockers_json(blockers: &[Blocker]) -> Value {
-    blockers
-        .iter()
-        .map(|each| json!({ "cause": each.cause.name(), "subject": each.subject, "hosts": each.hosts }))
-        .collect()
-}
-
 impl PlanCommand {
     pub fn run(self, out: &mut Output) -> Result<(), Failure> {
-        check_picture(self.svg.as_deref(), [&self.file].into_iter().chain(&self.files.hosts))?;
+        check_picture(self.svg.as_deref(), [&self.file].into_iter().chain(self.files.paths()))?;
         let bins = Bins {
             files: &self.files,
             capacity: self.capacity.map_or(Vec::new(), |capacity| capacity.0),
@@ -94,6 +88,7 @@ impl PlanCommand {
         let plan = fleet.plan(&items, options, &halt)?;
         drop(spinner);
         end_search(&halt);
+        warn(&plan.after, &reading)?;
         if let Some(path) = &self.svg {
             draw(&plan, path)?;
         }
@@ -138,12 +133,14 @@ fn print_json(plan: &Plan, out: &mut Output) -> io::Result<()> {
     let packing = plan.after.packing();
     let kept = |Kept { host, because, item, blockers, .. }: &Kept| {
         let key = item.and_then(|item| packing.key_of(item));
-        json!({ "host": host, "because": because, "item": item.map(|item| item.0), "key": key, "blockers": blockers_json(blockers) })
+        json!({ "host": host, "because": because, "item": item.map(|item| item.0), "key": key, "blockers": blockers_json(blockers.iter().map(Into::into)) })
     };
     let own = vec![
         ("bins_before", json!(plan.before.bin_count())),
         ("cost_before", json!(plan.cost_before)),
         ("moves", json!(plan.transfers.len())),
+        ("unsound_before", json!(plan.before.unsound_count())),
+        ("unsound", json!(packing.unsound_count())),
         ("freed", json!(plan.freed)),
         ("kept", plan.kept.iter().map(kept).collect()),
         ("placed", json!(Vec::from_iter(plan.placed.iter().map(JsonPlacement::from)))),
@@ -168,6 +165,10 @@ fn print_table(plan: &Plan, out: &mut Output) -> io::Result<()> {
     )?;
     writeln!(out, "lower bound  {}", decimal::show(plan.costs.lower_bound.into(), plan.costs.decimals))?;
     writeln!(out, "moves        {}", transfers.len())?;
+    if plan.before.unsound_count() > 0 {
+        let (before, after) = (counted(plan.before.unsound_count(), "host"), packing.unsound_count());
+        writeln!(out, "unsound      {before} now, and {after} after the moves")?;
+    }
     let without_host = plan.placed.len() as u64 + packing.waiting_count();
     if without_host > 0 {
         writeln!(

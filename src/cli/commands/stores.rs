@@ -10,10 +10,10 @@ use crate::{
     cli::{
         failure::Failure,
         flags::settings::SettingFlags,
-        output::{Style, closeness, cost_closeness, counted, note, printable},
+        output::{Style, closeness, cost_closeness, counted, note, printable, warning},
         session::Session,
     },
-    grpc::{FLEET, HOSTS, RESOURCES, convert, proto},
+    grpc::{FLEET, HOSTS, RESOURCES, RULES, convert, proto},
     log::export::{JsonCertificate, JsonSettings},
     messages::fleet::host_message,
     packing::{BinId, Settings, decimal},
@@ -43,6 +43,10 @@ impl Session {
         if crate::packing::Event::Created(wanted).needs_a_fleet() {
             self.require(HOSTS).await?;
         }
+        if !fleet.rules.is_empty() {
+            self.require(RULES).await?;
+            fleet.packer()?.warnings().iter().for_each(|text| warning(text));
+        }
         if wanted.max_moves.is_some() {
             self.require(FLEET).await?;
         }
@@ -57,7 +61,12 @@ impl Session {
             return self.list(&[proto::StoreInfo { store, settings, ..Default::default() }]);
         }
         let hosts = fleet.hosts.iter().map(|host| host_message(BinId::NONE, host)).collect();
-        let request = proto::CreateStoreRequest { store: store.clone(), settings: settings.clone(), hosts };
+        let request = proto::CreateStoreRequest {
+            store: store.clone(),
+            settings: settings.clone(),
+            hosts,
+            rules: fleet.rules.iter().map(Into::into).collect(),
+        };
         if request.encoded_len() > MESSAGE_BYTES_MAX {
             self.send_in_pieces(proto::large_request::Request::Create(request)).await?;
         } else {
@@ -214,9 +223,14 @@ impl Session {
             fields
                 .extend((self.out.style == Style::Json).then_some(("cost_decimals", json!(costs.decimals))));
         }
-        if size.waiting > 0 || (size.costs.is_some() && self.out.style != Style::Table) {
-            fields.push(("waiting", json!(size.waiting)));
-        }
+        let is_for_programs = self.out.style != Style::Table && size.is_fleet;
+        let counts = [("waiting", size.waiting), ("unsound", size.unsound)];
+        fields.extend(
+            counts
+                .into_iter()
+                .filter(|count| count.1 > 0 || is_for_programs)
+                .map(|(name, count)| (name, json!(count))),
+        );
         let line = |(name, value): &(&str, serde_json::Value)| {
             let remark = match (*name, &*size.widened_by) {
                 ("cost", _) => format!(" ({})", cost_closeness(size.costs.unwrap_or_default().into())),
@@ -227,6 +241,10 @@ impl Session {
                     " (widened, as max_moves holds the repair back; `repack` is not bound by it)".into()
                 }
                 ("scarce", _) => " (it alone calls for the most bins)".into(),
+                ("slack", "rules") => {
+                    " (widened, as no better packing was found under the rules and needs)".into()
+                }
+                ("unsound", _) => " (`bins` lists them, and `why --bin` tells what is wrong)".into(),
                 ("slack", "pins") => " (widened, as pinned items are in the way)".into(),
                 ("slack", "solver") => {
                     " (widened, as neither a better packing nor a better proof was found)".into()

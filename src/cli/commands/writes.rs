@@ -16,7 +16,7 @@ use crate::{
         session::Session,
     },
     grpc::{
-        FLEET, HOSTS, convert,
+        FLEET, HOSTS, RULES, convert,
         proto::{self, preview_request::Write},
     },
     packing::{Refusal, Resource, Settings, quoted},
@@ -140,6 +140,7 @@ impl Targets {
 fn feature_for(write: &Write, dry_run: bool) -> Option<&'static str> {
     match write {
         Write::Configure(request) if request.headroom_millionths.is_some() => Some(HOSTS),
+        Write::AddRules(_) | Write::RemoveRules(_) => Some(RULES),
         Write::Remove(request) if request.bins.is_empty() && !dry_run => None,
         Write::Repack(request) if request.max_moves.is_none() && !dry_run => None,
         _ => Some(FLEET),
@@ -276,6 +277,8 @@ impl Session {
             Write::SetHosts(request) => client.set_hosts(request).await,
             Write::RemoveHosts(request) => client.remove_hosts(request).await,
             Write::LoseHosts(request) => client.lose_hosts(request).await,
+            Write::AddRules(request) => client.add_rules(request).await,
+            Write::RemoveRules(request) => client.remove_rules(request).await,
         };
         Ok(answer?.into_inner())
     }

@@ -14,7 +14,7 @@ use crate::{
         output::{Output, Style, note, warning},
     },
     input::{self, Entries, FILE_BYTES_MAX, Format, HostSheet, Measure, Misread, Options, Remarks, Sheet},
-    packing::{Resource, decimal},
+    packing::{Resource, Rule, decimal},
 };
 
 /// The content, and its length if that is known.
@@ -94,6 +94,11 @@ impl<'a> Reading<'a> {
     pub fn hosts(mut self, known: &[Measure]) -> Result<HostSheet, Failure> {
         let sheet = self.read(|bytes, options, remarks| input::read_hosts(bytes, options, known, remarks))?;
         self.finish().map(|()| sheet)
+    }
+
+    pub fn rules(mut self) -> Result<Vec<Rule>, Failure> {
+        let rules = self.read(input::read_rules)?;
+        self.finish().map(|()| rules)
     }
 
     /// The last step: the rows in units. None if they were only to be explained, which is done.

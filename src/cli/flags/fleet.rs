@@ -8,7 +8,7 @@ use super::files::Reading;
 use crate::{
     cli::failure::Failure,
     input::{HostSheet, Measure, Options},
-    packing::{Host, Refusal, Resource, decimal::Decimal},
+    packing::{Host, Refusal, Resource, Rule, decimal::Decimal},
 };
 
 #[derive(Args)]
@@ -19,6 +19,9 @@ pub(crate) struct FleetFiles {
     /// A column of numbers in the hosts' file that is a label, and no resource
     #[arg(long, value_name = "NAME", requires = "hosts")]
     pub label_column: Vec<String>,
+    /// A table of rules, with the columns tag and max, and perhaps per and beside
+    #[arg(long, value_name = "FILE")]
+    pub rules: Option<PathBuf>,
 }
 
 /// A file of hosts that was read.
@@ -54,6 +57,16 @@ impl<'a> HostFile<'a> {
 }
 
 impl FleetFiles {
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.hosts.iter().chain(&self.rules)
+    }
+
+    pub fn read_rules(&self, items: &Options) -> Result<Vec<Rule>, Failure> {
+        let options =
+            Options { strict: items.strict, encoding: items.encoding.clone(), ..Options::default() };
+        self.rules.as_deref().map_or(Ok(Vec::new()), |path| Reading::new(path, &options).rules())
+    }
+
     pub fn read_hosts(&self, items: &Options) -> Result<Option<HostFile<'_>>, Failure> {
         self.hosts.as_deref().map(|path| HostFile::read(path, &self.label_column, items, &[])).transpose()
     }

@@ -102,19 +102,20 @@ impl SettingFlags {
             .collect()
     }
 
-    /// The settings, with the hosts if there are any.
+    /// The settings, with the hosts and rules if there are any.
     pub fn fleet(&self) -> Result<Fleet, Failure> {
+        let rules = self.files.read_rules(&Options::default())?;
         let Some(file) = self.files.read_hosts(&Options::default())? else {
             let settings =
                 Settings { max_items: self.max_items, ..Settings::for_resources(&self.resources()?)? };
-            return Ok(Fleet::new(self.completing(settings)?));
+            return Ok(Fleet::new(self.completing(settings)?).with_rules(rules));
         };
         let mut resources = file.sheet.resources();
         resources
             .iter_mut()
             .for_each(|resource| resource.decimals = self.decimals.unwrap_or(resource.decimals));
         let settings = self.completing(Settings::for_hosts(&resources)?)?;
-        Ok(Fleet::new(settings).with_hosts(file.hosts(&resources, self.max_items)?))
+        Ok(Fleet::new(settings).with_hosts(file.hosts(&resources, self.max_items)?).with_rules(rules))
     }
 
     fn completing(&self, settings: Settings) -> Result<Settings, Refusal> {
@@ -128,11 +129,14 @@ impl SettingFlags {
         settings.check().map(|()| settings)
     }
 
-    /// A store that exists keeps its own hosts, which may have changed since the file made it.
+    /// A store that exists keeps its own hosts and rules, which may have changed since the files made it.
     pub fn tell_of_unread_files(&self, store: &str) {
-        if self.files.hosts.is_some() {
-            tracing::info!(
-                "the store {store:?} exists, so --hosts is not read; `packlog hosts` shows and changes its hosts"
+        for (_, what) in [(&self.files.hosts, "hosts"), (&self.files.rules, "rules")]
+            .into_iter()
+            .filter(|file| file.0.is_some())
+        {
+            tracing::warn!(
+                "the store {store:?} exists, so --{what} is not read; `packlog {what}` shows and changes those"
             );
         }
     }

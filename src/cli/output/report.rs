@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::{Output, Style, counted};
+use super::{Output, Style, counted, warning};
 use crate::{
     grpc::{convert, proto},
     log::export::JsonPlacement,
@@ -105,6 +105,13 @@ impl Report {
     }
 
     pub fn add(&mut self, answer: &proto::WriteResponse) {
+        let mut warnings = std::mem::take(&mut self.total.warnings);
+        for text in &answer.warnings {
+            if !warnings.contains(text) && warnings.len() < ROWS_SHOWN_MAX {
+                warning(text);
+                warnings.push(text.clone());
+            }
+        }
         let transfers = answer.transfers.clone();
         if let Some(transfers) = &transfers {
             if self.shown.len() as u64 == self.total.moves {
@@ -115,6 +122,7 @@ impl Report {
         self.total = proto::WriteResponse {
             moves: self.total.moves + answer.moves,
             transfers,
+            warnings,
             placements: Vec::new(),
             placed: [&self.total.placed[..], &answer.placed].concat(),
             ..*answer

@@ -12,6 +12,7 @@ pub(super) use words::{bracketed, dimension_of, has_role, is_size_name, truth_of
 use super::{
     Measure, Misread, Options, Table,
     amounts::{Spelt, is_amount},
+    sheet::read_traits,
     table::Header,
 };
 use crate::packing::quoted;
@@ -27,6 +28,8 @@ pub(super) struct Roles {
     pub name: Option<usize>,
     pub bin: Option<usize>,
     pub pinned: Option<usize>,
+    pub tags: Option<usize>,
+    pub needs: Option<usize>,
     pub group: Option<usize>,
     pub cost: Option<usize>,
     /// The column that gives each size its unit.
@@ -165,6 +168,9 @@ impl Roles {
             roles.find_fleet_columns(table, options)?;
         }
         let is_plain = roles.find_sizes(table, options, measures)?;
+        if options.is_for_a_fleet || options.takes_traits {
+            roles.find_traits(table, options);
+        }
         let counts_stock = |header: &str| options.is_stock && STOCK_QUANTITY_NAMES.contains(&&*bare(header));
         let mut counts = roles.unused(table, |header| is_quantity(header) || counts_stock(header));
         narrow(&mut counts, |column| {
@@ -204,6 +210,24 @@ impl Roles {
         self.ignored.extend(host.filter(|_| !options.is_for_a_store));
         self.pinned = find(&["pinned"]);
         Ok(())
+    }
+
+    /// A store with one capacity took files with such columns before they meant anything. So there a column is
+    /// left aside unless all of it can be read as tags, or as needs.
+    fn find_traits(&mut self, table: &Table, options: &Options) {
+        let find = |name: &str, is_sound: fn(&str) -> bool| {
+            let columns = self.unused(table, |header| header.trim().eq_ignore_ascii_case(name));
+            let is_key = |column: usize| {
+                options.key_column.as_ref().is_some_and(|key| named(&table.names, key).contains(&column))
+            };
+            columns.into_iter().find(|&column| {
+                !is_key(column) && (options.is_for_a_fleet || table.filled(column).all(is_sound))
+            })
+        };
+        (self.tags, self.needs) = (
+            find("tags", |cell| read_traits(cell, "").is_ok()),
+            find("needs", |cell| read_traits("", cell).is_ok()),
+        );
     }
 
     /// The columns of the first resource that has any.
@@ -352,7 +376,17 @@ impl Roles {
 
     /// The columns without a role whose names pass `test`.
     fn unused(&self, table: &Table, test: impl Fn(&str) -> bool) -> Vec<usize> {
-        let single = [self.quantity, self.name, self.bin, self.pinned, self.group, self.cost, self.unit];
+        let single = [
+            self.quantity,
+            self.name,
+            self.bin,
+            self.pinned,
+            self.tags,
+            self.needs,
+            self.group,
+            self.cost,
+            self.unit,
+        ];
         let conditions = self.conditions.iter().map(|condition| condition.0);
         let used: Vec<usize> = self
             .sizes
@@ -374,6 +408,8 @@ impl Roles {
             ("names", self.name),
             ("bins", self.bin),
             ("pins", self.pinned),
+            ("tags", self.tags),
+            ("needs", self.needs),
             ("groups", self.group),
         ];
         let parts = others

@@ -2,10 +2,9 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
+use super::word::{WORD_BYTES_MAX, is_word};
 use crate::packing::{Refusal, Settings, decimal, quoted};
 
-/// The longest name of a host, and of a label or its value. Kubernetes' own are shorter.
-pub(crate) const WORD_BYTES_MAX: usize = 512;
 const LABELS_MAX: usize = 1024;
 /// With these two, any cost is below 2^63 units of the finest.
 const COST_DECIMALS_MAX: u32 = 9;
@@ -113,8 +112,4 @@ impl Host {
     pub(crate) fn cost_text(&self) -> String {
         decimal::show(self.cost.into(), self.cost_decimals)
     }
-}
-
-pub(super) fn is_word(text: &str) -> bool {
-    (1..=WORD_BYTES_MAX).contains(&text.len()) && !text.contains(char::is_control)
 }

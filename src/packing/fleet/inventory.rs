@@ -6,7 +6,7 @@
 
 use std::{collections::BTreeMap, ops::RangeInclusive, sync::Arc};
 
-use super::Host;
+use super::{Host, Word};
 use crate::packing::{BinId, IdMap, NO_CAP, Parts, Settings};
 
 const KIND_SPAN: u64 = Host::COUNT_MAX as u64 + 1;
@@ -20,13 +20,24 @@ pub(crate) struct Row {
     pub host: Arc<Host>,
     /// The capacity in each resource, and then the most items.
     pub limits: Parts,
+    /// Each label with its value, sorted.
+    pub labels: Arc<[(Word, Word)]>,
 }
 
 impl Row {
     pub fn new(id: BinId, host: Arc<Host>) -> Self {
         let limits =
             host.capacity.iter().copied().chain([host.max_items.map_or(NO_CAP, u64::from)]).collect();
-        Self { id, host, limits }
+        let mut labels: Vec<_> =
+            host.labels.iter().map(|(label, value)| (Word::of(label), Word::of(value))).collect();
+        labels.sort_unstable();
+        Self { id, host, limits, labels: labels.into() }
+    }
+
+    /// `Word::NONE` if it lacks the label.
+    #[inline]
+    pub fn value_of(&self, label: Word) -> Word {
+        self.labels.binary_search_by_key(&label, |pair| pair.0).map_or(Word::NONE, |at| self.labels[at].1)
     }
 
     /// The ids of its bins.

@@ -2,14 +2,24 @@
 
 mod admission;
 mod blockers;
+mod census;
 mod host;
 mod inventory;
 mod prices;
+mod rule;
+mod rules;
+mod traits;
+mod word;
 
 pub(crate) use admission::{Demand, HostView};
 pub use blockers::{Blocker, Cause};
+pub(crate) use census::{Census, Counts, Neighbours};
 pub use host::Host;
 pub(crate) use inventory::{Inventory, KINDS_MAX, Row};
 pub use prices::Prices;
 pub(super) use prices::Supply;
 pub(crate) use prices::{Offer, Scales};
+pub use rule::Rule;
+pub(crate) use rules::{RULES_MAX, Rules, SCOPES_MAX};
+pub use traits::Traits;
+pub(crate) use word::{Word, fingerprint, parts_of_need};

@@ -4,7 +4,7 @@
 //! in use must hold the items' total, and the cheapest way to buy so much, in fractions of hosts, is to
 //! take the best value first. Each resource is such a measure, and [`Prices`] make a better one.
 
-use super::Row;
+use super::{Demand, Row};
 use crate::packing::{NO_CAP, Parts, Violation, each_fits};
 
 /// Prices under which an item has a weight, and a host holds a known weight at most.
@@ -94,6 +94,8 @@ struct List {
     prices: Parts,
     /// The most that any of its hosts has, in each dimension. No larger item can be on one.
     largest: Parts,
+    /// One of its rows for each set of labels.
+    rows: Vec<Row>,
 }
 
 impl Scales {
@@ -104,8 +106,10 @@ impl Scales {
         let list = |prices: &Vec<u64>| List {
             prices: prices[..].into(),
             largest: Parts::from_elem(0, prices.len()),
+            rows: Vec::new(),
         };
         let (mut lists, mut holds): (Vec<List>, _) = (prices.lists.iter().map(list).collect(), Vec::new());
+        let mut seen = hashbrown::HashSet::new();
         for (offer, &place) in offers.iter().zip(&prices.list_of) {
             let list = lists.get_mut(place as usize).filter(|list| list.prices.len() == offer.usable.len());
             let list = list.ok_or(Violation::Prices)?;
@@ -114,15 +118,24 @@ impl Scales {
             );
             if offer.count > 0 {
                 list.largest.iter_mut().zip(&offer.usable).for_each(|(most, &own)| *most = own.max(*most));
+                list.rows.extend(seen.insert((place, &offer.row.labels)).then(|| offer.row.clone()));
             }
         }
         lists.retain(|list| list.largest.last() > Some(&0));
         Ok(Self { lists, supply: Supply::new(offers, holds.into_iter()) })
     }
 
-    /// `demand` has an item's size in each resource, and then 1 for its place. It weighs 0 if no host could take it.
-    pub fn weigh(&self, demand: &[u64]) -> u64 {
-        let lists = self.lists.iter().filter(|list| each_fits(demand, &list.largest));
-        lists.map(|list| priced(&list.prices, demand).unwrap_or(NO_CAP).min(NO_CAP)).min().unwrap_or(0)
+    /// It weighs 0 if no host could take it.
+    pub fn weigh(&self, Demand { amounts, traits }: &Demand) -> u64 {
+        let mut least = None;
+        for list in self.lists.iter().filter(|list| each_fits(amounts, &list.largest)) {
+            let weight = priced(&list.prices, amounts).unwrap_or(NO_CAP).min(NO_CAP);
+            if least.is_none_or(|least| weight < least)
+                && list.rows.iter().any(|row| traits.unmet_need(row).is_none())
+            {
+                least = Some(weight);
+            }
+        }
+        least.unwrap_or(0)
     }
 }

@@ -34,7 +34,7 @@ pub(super) struct Proof {
 
 impl Proof {
     pub fn weigh(&self, item: &Demand) -> u64 {
-        self.scales.as_ref().map_or(0, |scales| scales.weigh(&item.amounts))
+        self.scales.as_ref().map_or(0, |scales| scales.weigh(item))
     }
 }
 
@@ -141,7 +141,7 @@ impl Packing {
         let by_steps = self.certificate.as_ref().zip(self.weight).map_or(0, |(steps, weight)| {
             steps.bins_for(weight + sum(&|item| steps.weight(steps.mixed(item.sizes()))) as u64)
         });
-        let hosts = by_volume.fold(by_steps, u64::max);
+        let hosts = by_volume.fold(by_steps, u64::max).max(self.hosts_by_rules(arriving));
 
         let weight = self.placed_weight(&proof) + sum(&|item| proof.weigh(item));
         let supplies = proof.by_dimension.iter().zip(totals).chain([(&proof.by_host, hosts.into())]);

@@ -5,13 +5,14 @@ use std::{collections::BTreeMap, sync::Arc};
 use super::{
     Packing,
     costs::{Proof, TOTAL_DECIMALS},
+    ruling::Tally,
 };
 use crate::packing::{
-    Amount, BinId, Blocker, CAPACITY_MAX, Cause, Demand, Host, HostView, IdMap, Inventory, ItemId, Obstacle,
-    Parts, Placement, Prices, Row, Settings, Violation,
+    Amount, BinId, Blocker, CAPACITY_MAX, Cause, Demand, Host, IdMap, Inventory, ItemId, Obstacle, Parts,
+    Placement, Prices, Row, Rule, Rules, Settings, Traits, Violation,
 };
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct FleetState {
     pub inventory: Arc<Inventory>,
     pub prices: Option<Arc<Prices>>,
@@ -24,13 +25,29 @@ pub(crate) struct FleetState {
     pub(super) proof: Option<Arc<Proof>>,
     /// The placed items' total weight under the prices, if it is known.
     pub(super) weight: Option<u128>,
+    pub rules: Arc<Rules>,
+    /// Of the items that have any, and how many of those have needs.
+    pub traits: IdMap<Traits>,
+    pub(super) needy: u64,
+    pub(super) tally: Option<Tally>,
+    /// By rising id, as of the last commit.
+    pub(super) unsound: Arc<[BinId]>,
+    /// Whether a report, a rule or a host has come since.
+    pub(super) has_news: bool,
 }
 
 impl FleetState {
     pub(super) fn new(settings: &Settings) -> Box<Self> {
-        let (inventory, (prices, waiting, costs_in_use)) =
-            (Inventory::new(settings).into(), Default::default());
-        Box::new(Self { inventory, prices, waiting, costs_in_use, cost: 0, proof: None, weight: None })
+        Box::new(Self {
+            inventory: Inventory::new(settings).into(),
+            tally: Some(Tally::default()),
+            ..Self::default()
+        })
+    }
+
+    /// Whether any rule or need restricts where items go.
+    pub fn has_rules(&self) -> bool {
+        !self.rules.is_empty() || self.needy > 0
     }
 
     /// Notes that `bin` has come into use, or with -1 gone out of it.
@@ -46,10 +63,10 @@ impl FleetState {
     }
 
     /// Notes that an item has got a host, or with -1 lost it.
-    pub(super) fn count_item(&mut self, sizes: &[u64], sign: i64) {
+    pub(super) fn count_item(&mut self, item: ItemId, sizes: &[u64], sign: i64) {
         if let (Some(total), Some(proof)) = (&mut self.weight, &self.proof) {
-            *total =
-                total.wrapping_add_signed(i128::from(sign) * i128::from(proof.weigh(&Demand::new(sizes))));
+            let demand = Demand::new(sizes, self.traits.get(item.0).cloned().unwrap_or_default());
+            *total = total.wrapping_add_signed(i128::from(sign) * i128::from(proof.weigh(&demand)));
         }
     }
 }
@@ -69,13 +86,18 @@ impl Packing {
     #[inline]
     pub fn is_a_fleet(&self) -> bool {
         self.fleet.as_ref().is_some_and(|fleet| {
-            self.settings.has_hosts || self.settings.headroom_millionths > 0 || fleet.waiting.len() > 0
+            self.settings.has_hosts
+                || self.settings.headroom_millionths > 0
+                || fleet.waiting.len() > 0
+                || fleet.has_rules()
+                || fleet.has_news
+                || !fleet.unsound.is_empty()
         })
     }
 
     /// Lets go of a fleet that says nothing any more, so that equal states are stored alike.
     pub(super) fn forget_idle_fleet(&mut self) {
-        if !self.is_a_fleet() {
+        if !self.is_a_fleet() && self.fleet().is_some_and(|fleet| fleet.traits.len() == 0) {
             self.fleet = None;
         }
     }
@@ -104,13 +126,19 @@ impl Packing {
         self.host_name(bin).map_or(format!("bin {bin}"), |name| format!("host {name:?}"))
     }
 
-    pub fn blocker(&self, obstacle: Obstacle, hosts: u64) -> Blocker {
-        let (cause, subject) = match obstacle {
-            Obstacle::NoSuchBin | Obstacle::Closed => (Cause::Closed, String::new()),
-            Obstacle::MaxItems => (Cause::MaxItems, String::new()),
-            Obstacle::Resource(index) => (Cause::Resource, self.settings().dimension_name(index).into()),
+    /// `obstacle` was found for an item with `traits`.
+    pub fn blocker(&self, obstacle: Obstacle, hosts: u64, traits: &Traits) -> Blocker {
+        let (cause, subject, rule) = match obstacle {
+            Obstacle::NoSuchBin | Obstacle::Closed => (Cause::Closed, "", None),
+            Obstacle::MaxItems => (Cause::MaxItems, "", None),
+            Obstacle::Resource(index) => (Cause::Resource, self.settings().dimension_name(index), None),
+            Obstacle::Need(need) => (Cause::Need, &*traits.needs()[usize::from(need)], None),
+            Obstacle::Rule(clash) => {
+                let rule = Rule::clone(&self.rules().limit(clash, traits.tag_words()).rule);
+                (Cause::Rule, &*traits.tags()[usize::from(clash.tag)], Some(rule))
+            }
         };
-        Blocker { cause, subject, hosts }
+        Blocker { cause, subject: subject.into(), hosts, rule }
     }
 
     pub fn waiting_count(&self) -> u64 {
@@ -118,7 +146,7 @@ impl Packing {
     }
 
     pub fn demand(&self, item: ItemId) -> Option<Demand> {
-        self.item(item).map(|(amount, _)| Demand::new(amount.sizes()))
+        self.item(item).map(|(amount, _)| Demand::new(amount.sizes(), self.traits_of(item)))
     }
 
     /// What `bin` holds of each resource, and then its number of items if that is kept.
@@ -133,18 +161,6 @@ impl Packing {
             true => self.bins_in_use().filter(|bin| row.bins().contains(&bin.0)).collect(),
             false => Vec::from_iter(self.is_in_use(row.id).then_some(row.id)),
         }
-    }
-
-    /// The headroom is the policy's concern, since an item that names its host may use it.
-    pub(super) fn admit_to_host(
-        &self,
-        fleet: &FleetState,
-        bin: BinId,
-        item: &Amount,
-    ) -> Result<(), Obstacle> {
-        let (row, load) = (fleet.inventory.row_of(bin).ok_or(Obstacle::NoSuchBin)?, self.load_of(bin));
-        HostView { row, limits: &row.limits, load: &load, is_closed: self.is_closed(bin) }
-            .admit(&Demand::new(item.sizes()))
     }
 
     /// An item may change size wherever it is, as long as its host has what it takes more of.
@@ -205,12 +221,15 @@ impl Packing {
             .filter(|&bin| inventory.row_of(bin).is_none())
             .for_each(|bin| _ = self.closed.remove(bin.0));
         self.forget_proofs();
+        let fleet = self.fleet_mut();
+        (fleet.tally, fleet.has_news) = (None, true);
     }
 
     /// Gives a waiting item a host.
     pub(super) fn place(&mut self, item: ItemId, bin: BinId) -> Result<(), Violation> {
         let waiting = self.item(item).filter(|(_, from)| *from == BinId::NONE && bin != BinId::NONE);
         let (amount, _) = waiting.ok_or(Violation::NotWaiting(item))?;
+        self.refresh_tally();
         self.lift(item)?;
         self.put(item, &amount, bin)
     }
@@ -226,6 +245,8 @@ impl Packing {
         }
         let (amount, from) = (self.checked_amount(item, placement.size, &placement.sizes)?, self.lift(item)?);
         self.release(from);
+        self.set_traits(item, &placement.traits)?;
+        self.fleet_mut().has_news = true;
         let exists = bin == BinId::NONE || !self.inventory_lacks(bin);
         if !exists || self.load(bin) + amount.size > CAPACITY_MAX {
             return Err(Violation::NotAdmitted(

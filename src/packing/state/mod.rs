@@ -4,6 +4,7 @@ mod costs;
 mod hosting;
 mod items;
 mod loads;
+mod ruling;
 mod steps;
 
 use std::sync::Arc;
@@ -77,7 +78,7 @@ impl Packing {
         settings.check()?;
         let mut packing = Self::new(*settings);
         let set_up = |event: &Event| match event {
-            Event::HostSet(..) => packing.apply(event),
+            Event::HostSet(..) | Event::RuleSet(_) => packing.apply(event),
             _ => Err(Violation::NotCreated),
         };
         setup.iter().try_for_each(set_up).map(|()| packing)
@@ -285,6 +286,7 @@ impl Packing {
             bin: slot.bin(),
             pinned: self.is_pinned(item),
             host: self.host_name(slot.bin()),
+            traits: self.traits_of(item),
         })
     }
 
@@ -299,6 +301,7 @@ impl Packing {
             bin,
             pinned: pins.contains(item.0),
             host: fleet.as_ref().and_then(|fleet| fleet.inventory.name_of(bin)),
+            traits: fleet.as_ref().and_then(|fleet| fleet.traits.get(item.0)).cloned().unwrap_or_default(),
         })
     }
 }

@@ -4,15 +4,16 @@ use hashbrown::{HashMap, HashSet};
 
 use super::{Packing, costs::in_units};
 use crate::packing::{
-    Amount, BinId, Costs, Event, Figures, ItemId, KEY_BYTES_MAX, Move, Placement, Sizes, Violation,
+    Amount, BinId, Costs, Demand, Event, Figures, ItemId, KEY_BYTES_MAX, Move, Placement, Sizes, Traits,
+    Violation,
 };
 
 impl Packing {
     #[inline]
-    fn check_admitted(&self, bin: BinId, item: &Amount) -> Result<(), Violation> {
+    fn check_admitted(&self, bin: BinId, item: ItemId, amount: &Amount) -> Result<(), Violation> {
         let admitted = match &self.fleet {
-            None => self.admit(bin, &self.room(bin), item),
-            Some(fleet) => self.admit_to_host(fleet, bin, item),
+            None => self.admit(bin, &self.room(bin), amount),
+            Some(_) => self.admit_to_host(bin, &Demand::new(amount.sizes(), self.traits_of(item))),
         };
         admitted.map_err(|obstacle| Violation::NotAdmitted(bin, obstacle))
     }
@@ -39,7 +40,7 @@ impl Packing {
     #[inline]
     pub(super) fn put(&mut self, item: ItemId, amount: &Amount, bin: BinId) -> Result<(), Violation> {
         if bin != BinId::NONE {
-            self.check_admitted(bin, amount)?;
+            self.check_admitted(bin, item, amount)?;
         }
         self.put_unchecked(item, amount, bin);
         Ok(())
@@ -58,7 +59,8 @@ impl Packing {
             *total += certificate.weight_of(amount);
         }
         if let Some(fleet) = &mut self.fleet {
-            fleet.count_item(amount.sizes(), 1);
+            fleet.count_item(item, amount.sizes(), 1);
+            self.count_traits(item, bin, 1);
         }
     }
 
@@ -75,7 +77,8 @@ impl Packing {
             *total -= certificate.weight_of(&amount);
         }
         if let Some(fleet) = &mut self.fleet {
-            fleet.count_item(amount.sizes(), -1);
+            fleet.count_item(item, amount.sizes(), -1);
+            self.count_traits(item, bin, -1);
         }
         Ok(bin)
     }
@@ -105,6 +108,10 @@ impl Packing {
             self.keys.insert(item, key.clone());
         }
         self.totals.inserts = item.0;
+        if bin != BinId::NONE {
+            self.refresh_tally();
+        }
+        self.set_traits(item, &placement.traits)?;
         self.put(item, &amount, bin)
     }
 
@@ -114,11 +121,12 @@ impl Packing {
         self.items.remove(item);
         self.keys.remove(item);
         self.pins.remove(item.0);
-        Ok(())
+        self.set_traits(item, &Traits::default())
     }
 
     /// Carries out `moves` all at once, without counting them.
     pub fn relocate(&mut self, moves: &[Move]) -> Result<(), Violation> {
+        self.refresh_tally();
         let mut amounts = Vec::with_capacity(moves.len());
         for &Move { item, from, to } in moves {
             match self.item(item) {
@@ -134,9 +142,11 @@ impl Packing {
             let slot = self.items.slots.get_mut(item.0).filter(|slot| slot.bin() == from);
             slot.ok_or(Violation::WrongMove { item, from, to })?.set_bin(to);
             self.loads.subtract(from, amount);
+            self.count_traits(item, from, -1);
         }
         for (step, amount) in moves.iter().zip(&amounts) {
-            self.check_admitted(step.to, amount)?;
+            self.check_admitted(step.to, step.item, amount)?;
+            self.count_traits(step.item, step.to, 1);
             self.fill(step.to, amount);
         }
         moves.iter().for_each(|step| self.release(step.from));
@@ -222,6 +232,8 @@ impl Packing {
             Event::Placed(item, bin) => self.place(*item, *bin)?,
             Event::Reported(placement) => self.report(placement)?,
             Event::Priced(prices) => self.set_prices(prices)?,
+            Event::RuleSet(rule) => self.change_rule(rule, true)?,
+            Event::RuleRemoved(rule) => self.change_rule(rule, false)?,
         }
         if let Some(fleet) = self.fleet.as_mut().filter(|_| event.switched_bin().is_some()) {
             fleet.proof = None;
@@ -261,7 +273,10 @@ impl Packing {
             return Err(Violation::CostAboveBound { cost, bound });
         }
         self.figures = figures;
-        self.forget_idle_fleet();
+        if self.fleet.is_some() {
+            self.find_unsound();
+            self.forget_idle_fleet();
+        }
         Ok(())
     }
 }

@@ -3,17 +3,16 @@
 //! Hosts and items are known here by their places in those arrays. The places depend on the history, and
 //! a restart must change no decision. So every tie is broken by an id, and never by a place.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
-use super::{
-    columns::Columns,
-    offerings::{Offering, fingerprint},
-    waitlist::Waitlist,
-};
+use super::{columns::Columns, offerings::Offering, waitlist::Waitlist};
 use crate::{
-    packing::{BinId, Demand, HostView, ItemId, Obstacle, Packing, Parts, Scales, each_fits},
+    packing::{
+        BinId, Census, Demand, HostView, ItemId, Obstacle, Packing, Parts, Rules, Scales, Word, each_fits,
+        fingerprint,
+    },
     policy::unused::Unused,
 };
 
@@ -64,13 +63,19 @@ pub(in crate::policy) struct Board {
     /// For each offering that has a host left, the room of an empty one.
     pub(super) vacancies: Columns,
     unused: Unused,
-    scales: Option<std::sync::Arc<Scales>>,
+    scales: Option<Arc<Scales>>,
     pub(super) totals: Totals,
     pub(super) waiting: Waitlist,
     /// What may be filled of all hosts that are not closed, in each dimension.
     pub(super) capacity_of_all: Vec<u128>,
-    /// Whether the hosts differ in what they offer, or in what they cost.
-    pub(super) is_mixed: bool,
+    /// Whether the hosts differ in what they offer or cost, and whether they do in their labels.
+    has_unlike_shapes: bool,
+    has_unlike_labels: bool,
+    pub(super) rules: Arc<Rules>,
+    /// It knows the hosts by their places.
+    census: Census,
+    /// The items that have each tag, while a rule counts across hosts.
+    pub(super) tagged: HashMap<Word, HashSet<usize>>,
     /// The least that a host costs.
     pub(super) cheapest: u64,
     /// The hosts that may hold what they should not. No other does.
@@ -90,6 +95,8 @@ pub(super) struct Totals {
     /// What all items take, whether they are placed or not, and their weight.
     pub demand: Vec<u128>,
     pub weight: u128,
+    /// The items that have needs.
+    pub needy: u64,
 }
 
 fn add_to(totals: &mut [u128], amounts: &[u64], sign: i128) {
@@ -121,7 +128,11 @@ impl Board {
             },
             waiting: Waitlist::new(dimensions),
             capacity_of_all: Vec::new(),
-            is_mixed: offerings.windows(2).any(|pair| pair[0].shape != pair[1].shape),
+            has_unlike_shapes: offerings.windows(2).any(|pair| pair[0].shape != pair[1].shape),
+            has_unlike_labels: offerings.windows(2).any(|pair| pair[0].row.labels != pair[1].row.labels),
+            rules: packing.rules(),
+            census: Census::default(),
+            tagged: HashMap::new(),
             cheapest: offerings.iter().map(|offering| offering.cost).min().unwrap_or(1),
             suspects: packing.bins_in_use().collect(),
             journal: Vec::new(),
@@ -136,6 +147,29 @@ impl Board {
         packing.items().for_each(|(item, ..)| board.follow(packing, item));
         board.reprice(packing);
         board
+    }
+
+    /// Whether it matters to the cost which hosts are taken.
+    pub(super) fn is_mixed(&self) -> bool {
+        self.has_unlike_shapes || (self.has_unlike_labels && self.totals.needy > 0)
+    }
+
+    /// Whether any rule or need restricts where items go.
+    pub(super) fn has_rules(&self) -> bool {
+        !self.rules.is_empty() || self.totals.needy > 0
+    }
+
+    /// Whether a rule counts across hosts.
+    pub(super) fn has_domains(&self) -> bool {
+        self.rules.scopes().len() > 0
+    }
+
+    /// Whether a kind that is as good and no dearer takes `item`.
+    pub(super) fn is_beaten(&self, offering: usize, item: usize) -> bool {
+        let is_plain = self.items[item].demand.traits.is_empty();
+        self.offerings[offering]
+            .beaten_by
+            .is_some_and(|other| is_plain || self.admit_to_vacant(other, item).is_ok())
     }
 
     fn add_up_capacity(&mut self) {
@@ -173,7 +207,7 @@ impl Board {
 
     /// A host holds at most 2^62, and this leaves room for a million times that.
     fn weigh(&self, demand: &Demand) -> u64 {
-        self.scales.as_ref().map_or(0, |scales| scales.weigh(&demand.amounts) >> 20)
+        self.scales.as_ref().map_or(0, |scales| scales.weigh(demand) >> 20)
     }
 
     pub(super) fn host_of(&mut self, bin: BinId) -> usize {
@@ -212,7 +246,8 @@ impl Board {
 
     /// Whether a host of `offering` could take `item`, if other items were out of its way.
     pub(super) fn suits(&self, offering: usize, item: usize) -> bool {
-        each_fits(&self.items[item].demand.amounts, &self.offerings[offering].usable)
+        let (Demand { amounts, traits }, offering) = (&self.items[item].demand, &self.offerings[offering]);
+        each_fits(amounts, &offering.usable) && traits.unmet_need(&offering.row).is_none()
     }
 
     pub(super) fn place_of(&self, item: ItemId) -> Option<usize> {
@@ -307,6 +342,16 @@ impl Board {
         host.fixed = host.fixed.wrapping_add_signed(sign as i32 * i32::from(state.is_fixed));
         host.weight = host.weight.wrapping_add_signed(sign * state.weight as i64);
         add_to(&mut self.totals.load, &state.demand.amounts, sign.into());
+        let tags = state.demand.traits.tag_words();
+        if !tags.is_empty() && !self.rules.is_empty() {
+            self.census.count_on_host(at as u64, tags, sign as i32);
+            self.census.count_in_domains(
+                self.rules.scopes(),
+                &self.offerings[host.offering].row,
+                tags,
+                sign as i32,
+            );
+        }
         if host.items.len() == usize::from(sign > 0) {
             self.count_use(at, sign.into());
         }
@@ -336,7 +381,15 @@ impl Board {
     pub(super) fn view(&self, host: usize) -> HostView<'_> {
         let HostState { offering, ref load, is_closed, .. } = self.hosts[host];
         let Offering { row, usable, .. } = &self.offerings[offering];
-        HostView { row, limits: usable, load, is_closed }
+        HostView {
+            row,
+            limits: usable,
+            load,
+            is_closed,
+            rules: &self.rules,
+            census: &self.census,
+            number: Some(host as u64),
+        }
     }
 
     /// Whether `host` takes an item that is on none.
@@ -349,7 +402,9 @@ impl Board {
     pub(super) fn admit_to_vacant(&self, offering: usize, item: usize) -> Result<(), Obstacle> {
         const EMPTY: [u64; crate::packing::RESOURCES_MAX + 1] = [0; _];
         let Offering { row, usable, .. } = &self.offerings[offering];
-        HostView { row, limits: usable, load: &EMPTY, is_closed: false }.admit(&self.items[item].demand)
+        let (rules, census) = (&*self.rules, &self.census);
+        HostView { row, limits: usable, load: &EMPTY, is_closed: false, rules, census, number: None }
+            .admit(&self.items[item].demand)
     }
 
     pub(super) fn mark(&self) -> Mark {
@@ -367,7 +422,7 @@ impl Board {
 
     /// Each item that was shifted since `mark`, with where it was then, in the order of their first shifts.
     pub(super) fn shifted_since(&self, Mark(len): Mark) -> Vec<(usize, Option<usize>)> {
-        let mut seen = hashbrown::HashSet::new();
+        let mut seen = HashSet::new();
         self.journal[len..].iter().copied().filter(|&(item, _)| seen.insert(item)).collect()
     }
 
@@ -389,6 +444,7 @@ impl Board {
             self.items.push(state)
         }
         self.item_places.insert(id, item);
+        self.count_traits(item, true);
         item
     }
 
@@ -398,7 +454,23 @@ impl Board {
         self.relocate(item, None);
         add_to(&mut self.totals.demand, &self.items[item].demand.amounts, -1);
         self.totals.weight -= u128::from(self.items[item].weight);
+        self.count_traits(item, false);
         self.free_places.push(item);
+    }
+
+    /// Notes that an item has come, or gone.
+    fn count_traits(&mut self, item: usize, has_come: bool) {
+        let traits = &self.items[item].demand.traits;
+        let needy = u64::from(!traits.needs().is_empty());
+        self.totals.needy = if has_come { self.totals.needy + needy } else { self.totals.needy - needy };
+        for &tag in traits.tag_words().iter().filter(|_| self.rules.scopes().len() > 0) {
+            let items = self.tagged.entry(tag).or_default();
+            if has_come {
+                items.insert(item);
+            } else if items.remove(&item) && items.is_empty() {
+                self.tagged.remove(&tag);
+            }
+        }
     }
 
     fn set_waiting(&mut self, item: usize, is_waiting: bool) {
@@ -406,7 +478,7 @@ impl Board {
         if is_waiting {
             self.waiting.add(id, class, &self.items[item].demand)
         } else {
-            self.waiting.remove(id, class)
+            self.waiting.remove(id, class, &self.items[item].demand)
         }
     }
 

@@ -31,5 +31,7 @@ pub(super) use board::Board;
 pub use offline::{Fleet, FleetGoal, Kept, Plan};
 pub(crate) use proposal::Proposal;
 pub(super) use transaction::Transaction;
+pub use why::Why;
+pub(super) use why::why;
 
 use super::SOUND;

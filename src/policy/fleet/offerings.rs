@@ -1,20 +1,13 @@
 //! The hosts and kinds of a store, as a search chooses among them.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
-
 use smallvec::SmallVec;
 
-use crate::packing::{Offer, Packing, Parts, Row, Scales, each_fits};
+use crate::packing::{Offer, Packing, Parts, Row, Scales, each_fits, fingerprint};
 
 /// Finding the kinds that others beat takes a comparison for each pair. With more pairs it is not done.
 const PAIRS_MAX: usize = 20_000_000;
 
 pub(super) type Floats = SmallVec<[f32; 8]>;
-
-/// The same for equal values, in every process.
-pub(super) fn fingerprint(value: &impl Hash) -> u64 {
-    BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
-}
 
 /// A named host, or a kind.
 #[derive(Clone, Debug)]
@@ -25,9 +18,9 @@ pub(super) struct Offering {
     pub cost: u64,
     /// The hosts that are not closed.
     pub count: u64,
-    /// The same for offerings that differ only in name and count.
+    /// The same for offerings that differ only in name, count and labels.
     pub shape: u64,
-    /// A kind without a limit that has as much of everything and costs no more, if there is one.
+    /// A kind without a limit that has as much of everything and costs no more, if there is one. Its labels may differ.
     pub beaten_by: Option<usize>,
     /// The share of a host that a unit of each dimension is, by the prices. Empty without any.
     pub shares: Floats,

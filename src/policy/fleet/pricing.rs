@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 
 use super::{board::Board, tuning};
 use crate::{
-    packing::{NO_CAP, Parts, Prices, each_fits},
+    packing::{NO_CAP, Parts, Prices, Traits, each_fits, fingerprint},
     solver::{Budget, Class, FleetLp, HostKind},
 };
 
@@ -76,14 +76,28 @@ impl Model {
     /// Of `items`, which come by rising id. It has at most `rows_max` classes, and as many kinds.
     pub fn new(board: &Board, items: &[usize], rows_max: usize) -> Self {
         let amounts = |item: usize| &board.items[item].demand.amounts;
-        let (items, are_items_exact) = grouped(items, rows_max, |item| amounts(item).clone(), |_| 0);
-        let is_useful =
-            |&at: &usize| board.offerings[at].beaten_by.is_none() && board.offerings[at].count > 0;
+        let traits = |item: usize| &board.items[item].demand.traits;
+        let (mut seen, meets) = (hashbrown::HashSet::new(), |at: usize, traits: &Traits| {
+            traits.unmet_need(&board.offerings[at].row).is_none()
+        });
+        let with_needs = items.iter().map(|&item| traits(item)).filter(|traits| !traits.needs().is_empty());
+        let needs: Vec<&Traits> =
+            with_needs.filter(|traits| seen.insert(traits.needs())).take(tuning::NEEDS_ASKED).collect();
+        let (items, are_items_exact) =
+            grouped(items, rows_max, |item| amounts(item).clone(), |item| fingerprint(&traits(item).needs()));
+        let is_useful = |&at: &usize| {
+            let is_as_good =
+                |other: usize| needs.iter().all(|needs| meets(other, needs) || !meets(at, needs));
+            !board.offerings[at].beaten_by.is_some_and(is_as_good) && board.offerings[at].count > 0
+        };
         let useful: Vec<usize> = (0..board.offerings.len()).filter(is_useful).collect();
+        let mark =
+            |&at: &usize| (at, fingerprint(&Vec::from_iter(needs.iter().map(|needs| meets(at, needs)))));
+        let marks: HashMap<usize, u64> = useful.iter().map(mark).collect();
         let figures = |at: usize| {
             board.offerings[at].usable.iter().copied().chain([board.offerings[at].cost]).collect()
         };
-        let (offerings, are_hosts_exact) = grouped(&useful, rows_max, figures, |_| 0);
+        let (offerings, are_hosts_exact) = grouped(&useful, rows_max, figures, |at| marks[&at]);
 
         let dearest = useful.iter().map(|&at| board.offerings[at].cost).fold(1, u64::max) as f64;
         let class = |group: &Vec<usize>| Class {
@@ -97,10 +111,9 @@ impl Model {
             let roomiest = |at: usize| each().map(|offering| offering.usable[at]).fold(0, u64::max);
             let largest: Parts = (0..board.totals.load.len()).map(roomiest).collect();
             let admits = |class: &usize| {
-                items[*class]
-                    .iter()
-                    .take(tuning::MEMBERS_ASKED)
-                    .any(|&item| each_fits(amounts(item), &largest))
+                items[*class].iter().take(tuning::MEMBERS_ASKED).any(|&item| {
+                    each_fits(amounts(item), &largest) && group.iter().any(|&at| meets(at, traits(item)))
+                })
             };
             let limits = mean(each().map(|offering| (&offering.usable[..], offering.count)));
             HostKind {
@@ -135,7 +148,9 @@ impl Model {
             offerings.iter().for_each(|&at| list_of[at] = list);
         }
         for (at, offering) in board.offerings.iter().enumerate() {
-            list_of[at] = list_of[offering.beaten_by.unwrap_or(at)];
+            if list_of[at] as usize == self.offerings.len() {
+                list_of[at] = list_of[offering.beaten_by.unwrap_or(at)];
+            }
         }
         let holds = |(offering, &list): (&super::offerings::Offering, &u32)| {
             lists[list as usize]

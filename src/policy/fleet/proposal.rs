@@ -40,7 +40,7 @@ pub(super) fn prove(
     budget: &mut Budget,
 ) -> Option<(Model, Vec<f64>)> {
     let model =
-        (board.is_mixed && !items.is_empty()).then(|| Model::new(board, items, tuning::PROOF_ROWS_MAX))?;
+        (board.is_mixed() && !items.is_empty()).then(|| Model::new(board, items, tuning::PROOF_ROWS_MAX))?;
     let (prices, hosts_used) = model.prices(board, budget);
     packing.set_prices(&prices.into()).ok()?;
     board.reprice(packing);

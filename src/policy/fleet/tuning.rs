@@ -7,8 +7,8 @@ pub(super) const PRICE_TRUST: f32 = 0.8;
 /// larger hosts are opened sooner, which lowers the cost and takes more moves.
 pub(super) const RISK: f32 = 4.0;
 
-/// The hosts that are weighed for pushing items out.
-pub(super) const EJECTION_HOSTS: usize = 24;
+/// The hosts that are weighed for pushing items out. More turns among few find more than few turns among many.
+pub(super) const EJECTION_HOSTS: usize = 8;
 /// What pushing an item out adds to its trouble, in usual items: if that is a new move, and if it is not.
 pub(super) const MOVE_TROUBLE: f32 = 0.3;
 pub(super) const SHIFT_TROUBLE: f32 = 0.02;
@@ -29,15 +29,15 @@ pub(super) const RATE_NOISE: f32 = 0.3;
 /// A commit gives up on savings after this many failures in a row, for each host by which the cost has risen.
 pub(super) const PATIENCE: u32 = 4;
 /// Its trials may push items aside this often.
-pub(super) const LIVE_EJECTIONS: usize = 8;
+pub(super) const LIVE_EJECTIONS: usize = 24;
 /// It makes a move if that saves this share of what the usual item costs.
-pub(super) const LIVE_GAIN_PER_MOVE: f32 = 0.25;
+pub(super) const LIVE_GAIN_PER_MOVE: f32 = 0.27;
 /// Emptying a host buys nothing that may turn out too large, so it is worth this many times the moves.
 pub(super) const EMPTYING_WORTH: u128 = 2;
 /// A trial has its turns of pushing aside anew for every so many items of the host that it empties.
 pub(super) const ITEMS_PER_TURNS: usize = 4;
 /// Where not all items fit, placing any is worth this many usual items beside its own bulk.
-pub(super) const MERIT_OF_ANY: f32 = 0.1;
+pub(super) const MERIT_OF_ANY: f32 = 0.02;
 
 /// The most items of one host that are weighed for pushing out.
 pub(super) const EJECTION_ITEMS_MAX: usize = 128;
@@ -47,6 +47,8 @@ pub(super) const OFFERINGS_TRIED_MAX: usize = 200;
 pub(super) const LEFT_OUT_COST: f64 = 8.0;
 /// A kind admits a class of unlike items if it admits any of its first so many.
 pub(super) const MEMBERS_ASKED: usize = 16;
+/// The LP tells hosts apart by the first so many different sets of needs.
+pub(super) const NEEDS_ASKED: usize = 256;
 /// The classes and kinds of the LP for a proof. Its time grows with their cube.
 pub(super) const PROOF_ROWS_MAX: usize = 256;
 /// The steps of that LP in a store: about half a second.
@@ -90,3 +92,7 @@ pub(super) const PATTERN_ROWS_MAX: usize = 600;
 pub(super) const INEXACT_PARTS: usize = 4;
 /// A repack has at least this many steps for each item, so that a large fleet gets through its first round.
 pub(super) const REPACK_STEPS_PER_ITEM: u64 = 300_000;
+/// Spreading asks so many of the emptiest hosts before it looks at all.
+pub(super) const EMPTIEST_ASKED: usize = 256;
+/// Exchanges end when each item that is left out has failed about this often in a row.
+pub(super) const TRADES_TRIED: usize = 16;

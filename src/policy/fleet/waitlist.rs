@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use hashbrown::HashMap;
 
 use super::columns::Columns;
-use crate::packing::{Demand, ItemId};
+use crate::packing::{Demand, ItemId, Word};
 
 #[derive(Clone, Debug)]
 pub(super) struct Waitlist {
@@ -15,14 +15,16 @@ pub(super) struct Waitlist {
     free_places: Vec<usize>,
     /// Negated, so that what fits a room is found as the hosts are that an item fits.
     sizes: Columns,
+    /// The places of the classes that have each tag.
+    tagged: BTreeSet<(Word, usize)>,
     /// The oldest item of each class.
     pub heads: BTreeSet<ItemId>,
 }
 
 impl Waitlist {
     pub fn new(dimensions: usize) -> Self {
-        let (queues, places, free_places, heads) = Default::default();
-        Self { queues, places, free_places, sizes: Columns::new(dimensions), heads }
+        let (queues, places, free_places, tagged, heads) = Default::default();
+        Self { queues, places, free_places, sizes: Columns::new(dimensions), tagged, heads }
     }
 
     pub fn add(&mut self, item: ItemId, class: u64, demand: &Demand) {
@@ -33,17 +35,19 @@ impl Waitlist {
                 self.queues.len() - 1
             });
             self.sizes.set(place, demand.amounts.iter().map(|&amount| -(amount as f32)));
+            self.tagged.extend(demand.traits.tag_words().iter().map(|&tag| (tag, place)));
             place
         });
         self.change(place, |queue| queue.insert(item));
     }
 
-    pub fn remove(&mut self, item: ItemId, class: u64) {
+    pub fn remove(&mut self, item: ItemId, class: u64, demand: &Demand) {
         let Some(&place) = self.places.get(&class) else { return };
         self.change(place, |queue| queue.remove(&item));
         if self.queues[place].is_empty() {
             self.places.remove(&class);
             self.sizes.shut(place);
+            demand.traits.tag_words().iter().for_each(|&tag| _ = self.tagged.remove(&(tag, place)));
             self.free_places.push(place);
         }
     }
@@ -61,6 +65,13 @@ impl Waitlist {
     /// The item of the same class that has waited next longest.
     pub fn after(&self, item: ItemId, class: u64) -> Option<ItemId> {
         self.queues[*self.places.get(&class)?].range(ItemId(item.0 + 1)..).next().copied()
+    }
+
+    /// The oldest item of each class that has `tag`.
+    pub fn heads_with(&self, tag: Word) -> impl Iterator<Item = ItemId> {
+        self.tagged
+            .range((tag, 0)..=(tag, usize::MAX))
+            .filter_map(|&(_, place)| self.queues[place].first().copied())
     }
 
     /// The oldest item of each class that is no larger than `room`.

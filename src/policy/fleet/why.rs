@@ -4,7 +4,42 @@ use super::{
     board::Board,
     search::{Fit, Search},
 };
-use crate::packing::{Blocker, Obstacle, Packing, Reason, Refusal, quoted};
+use crate::{
+    packing::{BinId, Blocker, ItemId, Obstacle, Packing, Placement, Reason, Refusal, quoted},
+    policy::{SOUND, Target},
+    solver::Budget,
+};
+
+/// The answer of [`Packer::why`](crate::Packer::why).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Why {
+    /// All of it in words.
+    pub text: String,
+    /// The item that was asked about, or the one that cannot leave the host.
+    pub item: Option<Placement>,
+    /// What keeps that item from the other hosts, the commonest reason first.
+    pub blockers: Vec<Blocker>,
+}
+
+pub(in crate::policy) fn why(target: &Target, packing: &Packing) -> Result<Why, Refusal> {
+    let bin = match target {
+        Target::Bin(bin) => Some(packing.require_bin(*bin).map(|()| *bin)?),
+        Target::Host(name) => Some(packing.require_host(name)?),
+        Target::Key(_) | Target::Item(_) => None,
+    };
+    let item = bin.is_none().then(|| target.item_in(packing)).transpose()?;
+    let mut board = Board::new(packing);
+    let mut search = Search::new(&mut board, 0, Budget::new(u64::MAX), None);
+    let (text, item, blockers) = match item {
+        Some(id) => search.about_item(search.board.place_of(id).expect(SOUND), packing),
+        None => search.about_host(bin.unwrap_or_default(), packing),
+    };
+    Ok(Why { text, item: item.and_then(|item| packing.placement(board.items[item].id)), blockers })
+}
+
+/// A sentence, the item that it is about, and what keeps that from the other hosts.
+type Account = (String, Option<usize>, Vec<Blocker>);
 
 impl Board {
     /// Why each host but `own` does not take `item`, which is on none, the commonest reason first. The empty
@@ -18,8 +53,11 @@ impl Board {
     ) -> Vec<Blocker> {
         let (mut counts, mut in_use) =
             (hashbrown::HashMap::<Obstacle, u64>::new(), vec![0; self.offerings.len()]);
-        for (at, host) in
-            self.hosts.iter().enumerate().filter(|(_, host)| host.is_closed || !host.items.is_empty())
+        for (at, host) in self
+            .hosts
+            .iter()
+            .enumerate()
+            .filter(|&(at, host)| host.is_closed || !host.items.is_empty() || Some(at) == own)
         {
             in_use[host.offering] += 1;
             if let Some(obstacle) = self.admit(at, item).err().filter(|_| Some(at) != own) {
@@ -33,10 +71,33 @@ impl Board {
                 *counts.entry(obstacle).or_default() += vacant;
             }
         }
-        let mut blockers: Vec<_> =
-            counts.into_iter().map(|(obstacle, hosts)| packing.blocker(obstacle, hosts)).collect();
+        let mut blockers: Vec<_> = counts
+            .into_iter()
+            .map(|(obstacle, hosts)| packing.blocker(obstacle, hosts, &self.items[item].demand.traits))
+            .collect();
         blockers.sort_by_cached_key(|blocker| (std::cmp::Reverse(blocker.hosts), blocker.predicate()));
         blockers
+    }
+
+    /// `cpu=2,gpu=1`, without the resources that it takes none of.
+    fn wants(&self, item: usize, packing: &Packing) -> String {
+        let shown = packing.settings().show(self.items[item].demand.sizes());
+        let is_taken = |(_, size): &(&str, &u64)| **size > 0;
+        let taken: Vec<&str> = shown
+            .split(',')
+            .zip(self.items[item].demand.sizes())
+            .filter(is_taken)
+            .map(|pair| pair.0)
+            .collect();
+        if taken.is_empty() { shown } else { taken.join(",") }
+    }
+
+    /// What is wrong with where `item` is, if anything.
+    fn misplacement(&self, item: usize, packing: &Packing) -> Option<String> {
+        let traits = &self.items[item].demand.traits;
+        let obstacle = self.view(self.items[item].host?).tolerate(traits).err()?;
+        let Blocker { subject, rule, .. } = packing.blocker(obstacle, 1, traits);
+        Some(rule.map_or(format!("needs {subject}"), |rule| format!("breaks the rule of {rule}")))
     }
 
     /// The refusal for an item that is on no host, and finds none.
@@ -47,14 +108,14 @@ impl Board {
         remedy: &'static str,
         packing: &Packing,
     ) -> Refusal {
-        let needs = packing.settings().show(self.items[item].demand.sizes());
+        let needs = self.wants(item, packing);
         Reason::NoRoom { item: name, needs, blockers: self.blockers(item, None, true, packing), remedy }
             .into()
     }
 }
 
 /// `"web"`, or `item 3` if it has no key.
-pub(super) fn name_of(item: crate::packing::ItemId, key: Option<&std::sync::Arc<str>>) -> String {
+pub(super) fn name_of(item: ItemId, key: Option<&std::sync::Arc<str>>) -> String {
     key.map_or(format!("item {item}"), |key| quoted(key))
 }
 
@@ -70,8 +131,57 @@ impl Search<'_> {
         })
     }
 
+    fn about_item(&mut self, item: usize, packing: &Packing) -> Account {
+        let (id, own) = (self.board.items[item].id, self.board.items[item].host);
+        let (name, fault) = (name_of(id, packing.key_of(id)), self.board.misplacement(item, packing));
+        self.board.shift(item, None);
+        let blockers = self.board.blockers(item, own, true, packing);
+        let (wants, reasons) = (self.board.wants(item, packing), Blocker::listed(&blockers));
+        let Some(own) = own else {
+            return (format!("{name} waits, and needs {wants}: {reasons}"), Some(item), blockers);
+        };
+        let (bin, is_pinned) = (self.board.hosts[own].bin, packing.is_pinned(id));
+        self.board.set_closed(bin, true);
+        let (in_use, vacant) = (self.best_fit(item, Fit::Tight), self.best_vacant(item, u128::MAX));
+        let describe = |host: usize| packing.describe_bin(self.board.hosts[host].bin);
+        let prospect = match (in_use, vacant) {
+            _ if is_pinned => "it is pinned".into(),
+            (Some(other), _) => format!("it would also fit {}", describe(other)),
+            (_, Some(other)) if blockers.is_empty() => {
+                format!("it would also fit the empty {}", describe(other))
+            }
+            (_, Some(other)) => format!("it would also fit the empty {}, but {reasons}", describe(other)),
+            (None, None) => format!("it needs {wants} and fits no other: {reasons}"),
+        };
+        let fault = fault.map_or(String::new(), |fault| format!(", although it {fault}"));
+        (format!("{name} is on {}{fault}; {prospect}", describe(own)), Some(item), blockers)
+    }
+
+    fn about_host(&mut self, bin: BinId, packing: &Packing) -> Account {
+        let (host, name) = (self.board.host_of(bin), packing.describe_bin(bin));
+        let (state, view) = (&self.board.hosts[host], self.board.view(host));
+        if state.items.is_empty() {
+            return (
+                format!("{name} is empty{}", if state.is_closed { " and closed" } else { "" }),
+                None,
+                Vec::new(),
+            );
+        }
+        let overfull = view.load.iter().zip(&view.row.limits).position(|(load, limit)| load > limit);
+        let overfull =
+            overfull.map(|at| format!("it is overfull in {}", packing.settings().dimension_name(at)));
+        let misplaced = state.items.iter().find_map(|&item| {
+            let (id, fault) = (self.board.items[item].id, self.board.misplacement(item, packing)?);
+            Some(format!("{} {fault}", name_of(id, packing.key_of(id))))
+        });
+        let fault =
+            overfull.or(misplaced).map_or(String::new(), |fault| format!(" is unsound, as {fault}. It"));
+        let (because, item, blockers) = self.keeps(host, packing);
+        (format!("{name}{fault} stays in use: {because}"), item, blockers)
+    }
+
     /// Why `host` stays in use: a sentence, the item that cannot leave if there is one, and what keeps it there.
-    pub fn keeps(&mut self, host: usize, packing: &Packing) -> (String, Option<usize>, Vec<Blocker>) {
+    pub fn keeps(&mut self, host: usize, packing: &Packing) -> Account {
         let state = &self.board.hosts[host];
         let name =
             |board: &Board, item: usize| name_of(board.items[item].id, packing.key_of(board.items[item].id));

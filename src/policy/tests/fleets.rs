@@ -30,9 +30,10 @@ pub fn hosts_in_use(packer: &Packer) -> Vec<String> {
 #[test]
 fn every_step_of_a_random_history_fits_and_a_restart_changes_no_decision() {
     let (mut moves, mut placed, mut refused) = (0, 0, 0);
-    for seed in 0..40 {
+    for seed in 0..std::env::var("PACKLOG_HISTORIES").map_or(80, |count| count.parse().unwrap()) {
         let (mut rng, mut world) =
             (Rng::with_seed(seed), World::new(settings(1 + seed as usize % 3).with_slack(1)));
+        world.draws_rules = seed % 2 == 1;
         for step in 0..150 {
             let change = world.random_change(&mut rng);
             let restarted = (step % 3 == 0).then(|| world.packer.preview(&change).map(|preview| preview.0));
@@ -68,22 +69,24 @@ pub fn cheapest(world: &mut World, items: &[Placement], bins: &[BinId]) -> Optio
 #[test]
 fn small_fleets_are_packed_as_cheaply_as_brute_force_does_and_no_bound_is_above_that() {
     let (mut solvable, mut optimal) = (0, 0);
-    for seed in 0..150 {
+    for seed in 0..300 {
         let (mut rng, mut world) = (Rng::with_seed(seed), World::new(settings(1 + seed as usize % 3)));
+        world.draws_rules = seed >= 150;
         let hosts: Vec<Host> = (0..3).map(|_| world.random_host(&mut rng)).collect();
         world.change(Change::AddHosts(hosts.clone()));
+        for _ in (0..3).filter(|_| seed >= 150) {
+            drop(world.try_change(&Change::AddRules(vec![World::random_rule(&mut rng)])));
+        }
         let items: Vec<Item> = (0..6).map(|_| world.random_item(&mut rng)).collect();
         let placements: Vec<Placement> =
             items.iter().zip(1..).map(|(item, id)| item.placement(ItemId(id))).collect();
         world.items.extend(placements.iter().map(|each| (each.item, each.clone())));
         let bins = world.bins();
         let best = cheapest(&mut world, &placements, &bins);
-        let packed = Fleet::new(world.packer.settings()).with_hosts(hosts).pack(
-            &items,
-            FleetGoal::Cheapest,
-            Effort::default(),
-            &Halt::default(),
-        );
+        let packed = Fleet::new(world.packer.settings())
+            .with_hosts(hosts)
+            .with_rules(world.rules.clone())
+            .pack(&items, FleetGoal::Cheapest, Effort::default(), &Halt::default());
         assert_eq!(packed.is_ok(), best.is_some(), "seed {seed}");
         if let Some((costs, best)) = packed.ok().and_then(|packer| packer.summary().costs).zip(best) {
             let unit = 10u64.pow(9 - costs.decimals);
@@ -91,7 +94,7 @@ fn small_fleets_are_packed_as_cheaply_as_brute_force_does_and_no_bound_is_above_
             (solvable, optimal) = (solvable + 1, optimal + u32::from(costs.cost * unit == best));
         }
     }
-    assert!(solvable > 80 && optimal * 100 >= solvable * 95, "{optimal} of {solvable}");
+    assert!(solvable > 140 && optimal * 100 >= solvable * 95, "{optimal} of {solvable}");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 mod fleets;
 mod model;
 mod rearranging;
+mod rules;
 pub(crate) mod world;
 
 use fastrand::Rng;

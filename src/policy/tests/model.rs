@@ -114,7 +114,9 @@ impl Followed {
             | Event::HostRemoved(_)
             | Event::Placed(..)
             | Event::Reported(_)
-            | Event::Priced(_) => panic!("{event:?} is for a fleet"),
+            | Event::Priced(_)
+            | Event::RuleSet(_)
+            | Event::RuleRemoved(_) => panic!("{event:?} is for a fleet"),
             Event::Resized { item, size, ref sizes } => {
                 let former = self.take(item);
                 self.put(Placement { size, sizes: sizes.clone(), ..former });

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use fastrand::Rng;
 
 use crate::{
-    packing::{BinId, Event, Host, ItemId, Placement, Refusal, Resource, Settings, Sizes},
+    packing::{BinId, Event, Host, ItemId, Placement, Refusal, Resource, Rule, Settings, Sizes},
     policy::{Change, HostUpdate, Item, Outcome, Packer, Reconfiguration, RepackOptions, Target},
     solver::Effort,
 };
@@ -15,6 +15,9 @@ pub struct World {
     pub hosts: BTreeMap<BinId, Host>,
     pub items: BTreeMap<ItemId, Placement>,
     pub closed: BTreeSet<BinId>,
+    pub rules: Vec<Rule>,
+    /// Whether it draws labels, tags, needs and rules too.
+    pub draws_rules: bool,
     names: u64,
 }
 
@@ -22,10 +25,23 @@ pub fn settings(resources: usize) -> Settings {
     Settings::for_hosts(&["cpu", "memory", "gpu"].map(|name| Resource::new(name, 0))[..resources]).unwrap()
 }
 
+/// A zone, or a tag.
+fn word(rng: &mut Rng) -> &'static str {
+    ["a", "b", "c", "d"][rng.usize(..4)]
+}
+
 impl World {
     pub fn new(settings: Settings) -> Self {
         let (hosts, items, closed) = Default::default();
-        Self { packer: Packer::new(settings).unwrap(), hosts, items, closed, names: 0 }
+        Self {
+            packer: Packer::new(settings).unwrap(),
+            hosts,
+            items,
+            closed,
+            rules: Vec::new(),
+            draws_rules: false,
+            names: 0,
+        }
     }
 
     pub fn host(&self, bin: BinId) -> &Host {
@@ -56,6 +72,38 @@ impl World {
         !self.closed.contains(&bin)
             && host.capacity.iter().enumerate().all(fits)
             && host.max_items.is_none_or(|cap| all.len() <= cap as usize)
+            && self.allows(bin, item)
+    }
+
+    /// Whether `item` would meet its needs in `bin`, and break no rule about one of its tags.
+    pub fn allows(&self, bin: BinId, item: &Placement) -> bool {
+        let meets = |need: &String| {
+            let (label, values) = need.split_once('=').unwrap();
+            let value = self.host(bin).labels.get(label.trim_end_matches('!'));
+            value.is_some_and(|value| values.split('|').any(|each| each == value)) != label.ends_with('!')
+        };
+        let holds = |rule: &Rule, own: &String| {
+            let is_near = |other: &&Placement| match &rule.per {
+                Some(label) => self.host(other.bin).labels.get(label) == self.host(bin).labels.get(label),
+                None => other.bin == bin,
+            };
+            let others = self.items.values().filter(|other| other.item != item.item && !other.is_waiting());
+            let count = |tag: &String| {
+                others
+                    .clone()
+                    .filter(is_near)
+                    .chain([item])
+                    .filter(|each| each.traits.tags().contains(tag))
+                    .count()
+            };
+            let tag = if rule.tag == "*" { own } else { &rule.tag };
+            let is_concerned = tag == own || rule.beside.as_ref() == Some(own);
+            !is_concerned
+                || rule.beside.as_ref().is_some_and(|other| count(other) == 0)
+                || count(tag) <= rule.max as usize
+        };
+        item.traits.needs().iter().all(meets)
+            && self.rules.iter().all(|rule| item.traits.tags().iter().all(|own| holds(rule, own)))
     }
 
     fn put(&mut self, item: Placement, headroom_millionths: u64) {
@@ -119,6 +167,10 @@ impl World {
                 self.hosts.remove(&id).unwrap();
                 self.closed.retain(|&bin| bin != id && bin.0 / 1_000_000 * 1_000_000 != id.0);
             }
+            Event::RuleSet(ref rule) | Event::RuleRemoved(ref rule) => {
+                self.rules.retain(|other| other.key() != rule.key());
+                self.rules.extend(matches!(event, Event::RuleSet(_)).then(|| Rule::clone(rule)));
+            }
             Event::Created(_) | Event::Certified(_) | Event::Configured(_) | Event::Priced(_) => {}
         }
     }
@@ -162,6 +214,8 @@ impl World {
                 + summary.slack * dearest / unit
         );
         assert!(costs.lower_bound <= costs.cost && costs.cost <= costs.bound);
+        let unsound = in_use.iter().filter(|&&bin| self.on(bin).any(|item| !self.admits(bin, item, 0)));
+        assert_eq!(summary.unsound, unsound.count() as u64, "after {change:?}");
         let own_accord = !matches!(change, Change::Resize(_) | Change::Drain(_) | Change::Repack(_));
         let moves = result.as_ref().map_or(0, |outcome| outcome.transfers.len());
         assert!(!own_accord || settings.max_moves.is_none_or(|limit| moves <= limit as usize));
@@ -195,11 +249,28 @@ impl World {
         let host = Host::new(format!("h{}", self.names), self.sizes(rng, 120))
             .with_count(count)
             .with_cost(rng.u64(..40), rng.u32(..2));
+        let host =
+            if self.draws_rules && rng.u8(..8) > 0 { host.with_label("zone", word(rng)) } else { host };
         Host { max_items: (rng.u8(..4) == 0).then(|| rng.u32(1..6)), ..host }
     }
 
     pub fn random_item(&self, rng: &mut Rng) -> Item {
-        Item::sized(self.sizes(rng, 45))
+        let mut item = Item::sized(self.sizes(rng, 45));
+        if self.draws_rules {
+            item = (0..rng.u8(..3)).fold(item, |item, _| item.with_tag(word(rng)));
+            let need = format!("zone{}={}|{}", ["", "!"][rng.usize(..2)], word(rng), word(rng));
+            item = if rng.u8(..5) == 0 { item.with_need(need) } else { item };
+        }
+        item
+    }
+
+    pub fn random_rule(rng: &mut Rng) -> Rule {
+        let rule = match rng.u8(..6) {
+            0 => Rule::new("*", rng.u32(1..4)),
+            1..3 => Rule::new(word(rng), rng.u32(..2)).beside(word(rng)),
+            _ => Rule::new(word(rng), rng.u32(1..3)),
+        };
+        if rng.u8(..3) == 0 { Rule { max: rule.max + rng.u32(..3), ..rule.per("zone") } } else { rule }
     }
 
     /// It may well be refused.
@@ -219,6 +290,15 @@ impl World {
         };
         match rng.u8(..100) {
             _ if self.hosts.len() < 3 => Change::AddHosts(vec![self.random_host(rng)]),
+            33..37 if self.draws_rules => {
+                Change::AddRules((0..count).map(|_| Self::random_rule(rng)).collect())
+            }
+            37..39 if self.draws_rules => {
+                Change::RemoveRules(rng.choose_multiple(self.rules.iter().cloned(), count))
+            }
+            39 if self.draws_rules => Change::SetHosts(
+                names.iter().map(|name| HostUpdate::new(name).with_label("zone", word(rng))).collect(),
+            ),
             0..3 => Change::AddHosts((0..count).map(|_| self.random_host(rng)).collect()),
             3..5 => Change::RemoveHosts(names),
             5 => Change::LoseHosts(names),

@@ -21,7 +21,7 @@ use super::{
 use crate::{
     audit,
     log::{self, Fault, Log, Saved, Tip, snapshot},
-    packing::{BinId, Event, Host, ItemId, Reason, RefusalKind, Resource, Revision, Settings, Sizes},
+    packing::{BinId, Event, Host, ItemId, Reason, RefusalKind, Resource, Revision, Rule, Settings, Sizes},
     policy::{Change, HostUpdate, Item, Proposal, Reconfiguration, Target},
     solver::Effort,
 };
@@ -53,6 +53,10 @@ struct Server {
 impl Server {
     fn sizes(&mut self) -> Vec<u64> {
         (0..self.resources).map(|_| self.rng.u64(15..=65)).collect()
+    }
+
+    fn tag(&mut self) -> &'static str {
+        ["web", "db"][self.rng.usize(..2)]
     }
 
     /// Clients guess at the names, so it may be refused.
@@ -94,6 +98,10 @@ impl Server {
                 Vec::new(),
             ),
             34..42 if self.has_hosts => (self.change_of_hosts(), Vec::new()),
+            42 if self.bug.is_none() => {
+                (Change::AddRules(vec![Rule::new(self.tag(), self.rng.u32(1..3))]), Vec::new())
+            }
+            43 if self.bug.is_none() => (Change::RemoveRules(vec![Rule::new(self.tag(), 0)]), Vec::new()),
             28..30 => (Change::Repack(Effort::new(1).unwrap().into()), Vec::new()),
             30..32 => (Change::Drain(bins), Vec::new()),
             32 => (Change::Reopen(bins), Vec::new()),
@@ -105,6 +113,9 @@ impl Server {
                 Change::Insert(
                     (0..count)
                         .map(|_| Item { may_wait: self.rng.bool(), ..Item::sized(self.sizes()) })
+                        .collect::<Vec<_>>()
+                        .into_iter()
+                        .map(|item| if self.rng.u8(..6) == 0 { item.with_tag(self.tag()) } else { item })
                         .collect(),
                 ),
                 Vec::new(),
@@ -158,7 +169,7 @@ impl Server {
                     if refusal.kind() == RefusalKind::Blocked
                         || matches!(
                             refusal.reason(),
-                            Reason::NoBin(_) | Reason::NoHost(_) | Reason::HostExists(_)
+                            Reason::NoBin(_) | Reason::NoHost(_) | Reason::NoRule(_) | Reason::HostExists(_)
                         ) => {}
                 Decision::Refused(refusal) => witness.refusals.push(refusal.to_string()),
             }

@@ -6,11 +6,11 @@ use crate::{
     cli::{
         failure::Failure,
         flags::{files::Reading, fleet::FleetFiles},
-        output::Output,
+        output::{Output, warning},
     },
     input::{Entries, Measure, Misread, Options, Sheet},
     packing::{KEY_BYTES_MAX, PART_MAX, Refusal, Resource, Settings, decimal::DECIMALS_MAX},
-    policy::{Fleet, Item},
+    policy::{Fleet, Item, Packer},
 };
 
 /// Sizes with more decimals than this are rounded up, as those of floats are.
@@ -59,6 +59,18 @@ fn refine(resources: &mut [Resource], sheet: &mut Sheet, warnings: &mut Vec<Stri
                 .step_by(count)
                 .for_each(|size| *size = size.rounded_up(resource.decimals));
         }
+    }
+}
+
+/// Tells of needs and rules that name labels which hosts lack.
+pub(crate) fn warn(packer: &Packer, options: &Options) -> Result<(), Refusal> {
+    let warnings = packer.warnings();
+    warnings.iter().for_each(|text| warning(text));
+    match options.strict && !warnings.is_empty() {
+        true => {
+            Err(Refusal::invalid("there are warnings, and --strict refuses those; settle each as it says"))
+        }
+        false => Ok(()),
     }
 }
 
@@ -112,6 +124,7 @@ impl Workload {
                 .with_hosts(file.hosts(&resources, bins.max_items)?),
             None => Fleet::new(Settings { max_items: bins.max_items, ..Settings::for_resources(&bounded)? }),
         };
+        fleet.rules = bins.files.read_rules(options)?;
         fleet.settings.headroom_millionths = bins.headroom_millionths;
         Ok(Some(Self::of(fleet, &entries)))
     }
@@ -119,8 +132,12 @@ impl Workload {
     fn of(fleet: Fleet, entries: &Entries) -> Self {
         let (mut items, mut names) = (Vec::new(), Vec::new());
         for (row, sizes) in entries.iter() {
-            let item =
-                Item { host: entries.bin_of(row).cloned(), pinned: row.is_pinned, ..Item::sized(sizes) };
+            let item = Item {
+                host: entries.bin_of(row).cloned(),
+                pinned: row.is_pinned,
+                traits: row.traits.clone(),
+                ..Item::sized(sizes)
+            };
             items.extend(std::iter::repeat_n(item, row.quantity as usize));
             names.extend(row.keys());
         }

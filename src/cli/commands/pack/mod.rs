@@ -139,9 +139,10 @@ impl Pack {
             ("--group-by", self.group_by.is_some()),
         ];
         if let Some((flag, _)) = others.into_iter().find(|other| other.1) {
-            return Err(
-                Refusal::invalid(format!("{flag} does not combine with --hosts; leave one out")).into()
-            );
+            return Err(Refusal::invalid(format!(
+                "{flag} does not combine with --hosts or --rules; leave one out"
+            ))
+            .into());
         }
         let bins = fleet::Bins {
             files: &self.files,
@@ -162,6 +163,7 @@ impl Pack {
             workload.fleet.pack(&workload.items, goal, self.effort.effort.unwrap_or_default(), &halt)?;
         drop(spinner);
         end_search(&halt);
+        fleet::warn(&packer, &self.reading)?;
         if let Some(path) = &self.svg {
             let meters = on_hosts::meters(packer.packing());
             let heading = crate::cli::output::counted(meters.len() as u64, "host");
@@ -173,9 +175,9 @@ impl Pack {
     pub fn run(mut self, out: &mut Output) -> Result<(), Failure> {
         check_picture(
             self.svg.as_deref(),
-            [&self.file].into_iter().chain(&self.stock_file).chain(&self.files.hosts),
+            [&self.file].into_iter().chain(&self.stock_file).chain(self.files.paths()),
         )?;
-        if self.files.hosts.is_some() {
+        if self.files.paths().next().is_some() {
             return self.pack_fleet(out);
         }
         (self.reading.group_by, self.reading.has_kerf) = (self.group_by.take(), self.kerf.is_some());

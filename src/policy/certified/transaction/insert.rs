@@ -83,7 +83,7 @@ impl Transaction<'_> {
                     return Err(Reason::BinClosed(bin).into());
                 }
                 Err(Obstacle::MaxItems) => format!("its {} items", self.packing.capacity().items),
-                Err(Obstacle::Resource(_)) => format!("{} left", settings.show(room.sizes())),
+                Err(_) => format!("{} left", settings.show(room.sizes())),
             };
             let (size, item) =
                 (settings.show(item.all_sizes()), item.key.as_deref().map_or("an item".into(), quoted));

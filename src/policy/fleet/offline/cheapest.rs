@@ -7,6 +7,8 @@
 //! | as many hosts as the bound, each item on the emptiest | many small items |
 //! | each item on the host that it fits best | anything |
 
+use std::collections::BTreeSet;
+
 use super::FleetGoal;
 use crate::{
     packing::{BinId, Demand, NO_CAP, Packing},
@@ -48,6 +50,7 @@ pub(super) fn pack(
     if !search.squeeze_in(left_out, goal) && goal != FleetGoal::Partial {
         return;
     }
+    search.trade_up(items);
     let is_whole = items.iter().all(|&item| search.board.items[item].host.is_some());
     let placed: Vec<usize> = search
         .board
@@ -81,7 +84,7 @@ impl Search<'_> {
     ) -> bool {
         let board = &mut *self.board;
         let Some(model) = Some(Model::new(board, &[], Stock::KINDS_MAX))
-            .filter(|model| model.is_exact && board.totals.hosts == 0)
+            .filter(|model| model.is_exact && board.totals.hosts == 0 && !board.has_rules())
         else {
             return false;
         };
@@ -149,16 +152,33 @@ impl Search<'_> {
         self.reweigh();
     }
 
-    /// What it is worth to place an item where not all fit: its bulk, and as much as the usual item's for itself.
+    /// What it is worth to place an item where not all fit: its bulk, and a little for itself.
     fn merit(&self, item: usize) -> f32 {
         tuning::MERIT_OF_ANY + self.bulk(item) / self.scarcity.mean_bulk
+    }
+
+    /// Puts the items with needs first, those that the fewest hosts meet before all, and otherwise the bulkiest.
+    fn sort_by_difficulty(&self, items: &mut [usize]) {
+        self.sort_by_bulk(items);
+        let (board, mut known) = (&*self.board, hashbrown::HashMap::new());
+        let choice = |&item: &usize| {
+            let traits = &board.items[item].demand.traits;
+            let suitable =
+                board.offerings.iter().filter(|offering| traits.unmet_need(&offering.row).is_none());
+            *known
+                .entry(traits.needs())
+                .or_insert_with(|| suitable.map(|offering| offering.count).sum::<u64>())
+        };
+        if board.totals.needy > 0 {
+            items.sort_by_cached_key(choice);
+        }
     }
 
     /// Places those of `items` that have no host yet, and gives the merit of those that find none.
     fn fit_greedily(&mut self, items: &[usize]) -> f32 {
         let mut rest: Vec<usize> =
             items.iter().copied().filter(|&item| self.board.items[item].host.is_none()).collect();
-        self.sort_by_bulk(&mut rest);
+        self.sort_by_difficulty(&mut rest);
         let mut left_out = Vec::new();
         for (item, count) in rest.into_iter().zip(1usize..) {
             if count.is_power_of_two() {
@@ -173,10 +193,11 @@ impl Search<'_> {
     /// item on the emptiest that admits it.
     fn spread_over(&mut self, items: &[usize], (model, hosts_used): &(Model, Vec<f64>)) -> bool {
         let mut rest = items.to_vec();
-        self.sort_by_bulk(&mut rest);
+        self.sort_by_difficulty(&mut rest);
         let mut left: Vec<u64> = hosts_used.iter().map(|&hosts| (hosts + 0.5) as u64).collect();
         let mut kinds: Vec<usize> = (0..model.kinds.len()).filter(|&kind| left[kind] > 0).collect();
         kinds.sort_by_cached_key(|&kind| !self.scarcity.bulk(&model.kinds[kind].limits).to_bits());
+        let mut by_room: BTreeSet<(u32, BinId, usize)> = BTreeSet::new();
         for item in rest {
             let opened = kinds.iter().find_map(|&kind| {
                 let host = self
@@ -187,17 +208,58 @@ impl Search<'_> {
                 Some(host)
             });
             kinds.retain(|&kind| left[kind] > 0);
-            let host = opened.or_else(|| self.best_fit(item, Fit::Loose));
-            if host.is_some() { self.board.shift(item, host) } else { _ = self.place(item) }
+            let mut likely = by_room.iter().take(tuning::EMPTIEST_ASKED).map(|&(.., host)| host);
+            let host = opened.or_else(|| likely.find(|&host| self.board.admit(host, item).is_ok()));
+            let host = host
+                .or_else(|| self.best_fit(item, Fit::Loose))
+                .or_else(|| self.best_vacant(item, u128::MAX));
+            let Some(host) = host else { continue };
+            by_room.remove(&self.rank_by_room(host));
+            self.board.shift(item, Some(host));
+            by_room.insert(self.rank_by_room(host));
+            self.budget.spend(4000);
         }
         true
+    }
+
+    /// The emptiest host comes first: the one with room for the most of the usual mix of items.
+    fn rank_by_room(&self, host: usize) -> (u32, BinId, usize) {
+        let rooms = self.board.rooms.room(host).map(|room| room.max(0.0));
+        let room = rooms.zip(&self.scarcity.reach).map(|(room, reach)| room * reach).fold(f32::MAX, f32::min);
+        (!room.to_bits(), self.board.hosts[host].bin, host)
+    }
+
+    /// Exchanges items that are left out for others of less merit, for as long as that finds any.
+    fn trade_up(&mut self, items: &[usize]) {
+        let mut left_out: Vec<usize> =
+            items.iter().copied().filter(|&item| self.board.items[item].host.is_none()).collect();
+        let mut failures = 0;
+        while failures < tuning::TRADES_TRIED * left_out.len() && !self.budget.is_spent() {
+            let (at, ejections) =
+                (self.rng.usize(..left_out.len()), self.rng.usize(1..=tuning::ROOM_EJECTIONS));
+            self.board.forget_journal();
+            self.rehouse(vec![left_out[at]], ejections, u128::MAX);
+            let mut pushed_out: Vec<usize> =
+                self.board.shifted_since(Board::START).into_iter().map(|(item, _)| item).collect();
+            pushed_out.retain(|&item| self.board.items[item].host.is_none() && !self.place(item));
+            let gain =
+                self.merit(left_out[at]) - pushed_out.iter().map(|&item| self.merit(item)).sum::<f32>();
+            failures += 1;
+            if gain >= 0.0 && self.board.items[left_out[at]].host.is_some() {
+                left_out.swap_remove(at);
+                left_out.extend(pushed_out);
+                failures = if gain > 0.0 { 0 } else { failures };
+            } else {
+                self.board.rewind(Board::START);
+            }
+        }
     }
 
     /// Tells whether the items and hosts are few enough in kind for the LP.
     fn follow_patterns(&mut self, items: &[usize]) -> bool {
         let Some(mut model) = self
             .board
-            .is_mixed
+            .is_mixed()
             .then(|| Model::new(self.board, items, tuning::PATTERN_ROWS_MAX))
             .filter(|model| model.is_exact)
         else {
@@ -216,7 +278,12 @@ impl Search<'_> {
                 let Some(host) = self.board.vacant_among(&model.offerings[filling.kind]) else { break };
                 for &(class, copies) in &filling.items {
                     for _ in 0..copies {
-                        model.items[class].pop_if(|item| self.board.try_move(*item, host).is_ok());
+                        // The items of a class may have different tags.
+                        let members = &mut model.items[class];
+                        let mut asked = (0..members.len()).rev().take(4 * tuning::MEMBERS_ASKED);
+                        asked
+                            .find(|&at| self.board.try_move(members[at], host).is_ok())
+                            .map(|at| members.remove(at));
                     }
                 }
             }

@@ -9,12 +9,12 @@ mod plan;
 pub use self::plan::{Kept, Plan};
 use super::{SOUND, board::Board, proposal::steps_for, search::Search, why::name_of};
 use crate::{
-    packing::{BinId, Event, Host, ItemId, Packing, Placement, Refusal, Settings},
+    packing::{BinId, Event, Host, ItemId, Packing, Placement, Refusal, Rule, Settings},
     policy::{Change, Item, Packer, change::check_items},
     solver::{Budget, Effort, Halt},
 };
 
-/// Hosts, and the settings that tell their resources.
+/// Hosts, the settings that tell their resources, and rules.
 ///
 /// ```
 /// use packlog::{Effort, Fleet, FleetGoal, Halt, Host, Item, Resource, Settings};
@@ -31,6 +31,7 @@ use crate::{
 pub struct Fleet {
     pub(crate) settings: Settings,
     pub(crate) hosts: Vec<Host>,
+    pub(crate) rules: Vec<Rule>,
 }
 
 /// What [`Fleet::pack`] aims at.
@@ -49,7 +50,7 @@ pub enum FleetGoal {
 impl Fleet {
     /// With no host yet.
     pub fn new(settings: Settings) -> Self {
-        Self { settings, hosts: Vec::new() }
+        Self { settings, hosts: Vec::new(), rules: Vec::new() }
     }
 
     /// Gives it these hosts and kinds.
@@ -58,14 +59,24 @@ impl Fleet {
         Self { hosts, ..self }
     }
 
+    /// Gives it these rules.
+    #[must_use]
+    pub fn with_rules(self, rules: Vec<Rule>) -> Self {
+        Self { rules, ..self }
+    }
+
     /// The changes that give a new store all that it has beyond its settings.
-    pub(crate) fn setup(hosts: Vec<Host>) -> Vec<Change> {
-        Vec::from_iter((!hosts.is_empty()).then_some(Change::AddHosts(hosts)))
+    pub(crate) fn setup(hosts: Vec<Host>, rules: Vec<Rule>) -> Vec<Change> {
+        [Change::AddHosts(hosts), Change::AddRules(rules)]
+            .into_iter()
+            .filter(|change| change.len() > 0)
+            .collect()
     }
 
     /// A packing with no items.
     pub fn packer(&self) -> Result<Packer, Refusal> {
-        Packer::set_up(self.settings, &Self::setup(self.hosts.clone())).map(|(packer, _)| packer)
+        Packer::set_up(self.settings, &Self::setup(self.hosts.clone(), self.rules.clone()))
+            .map(|(packer, _)| packer)
     }
 
     /// A packing in which each item is where it says, whether it fits there or not, or else waits.

@@ -81,7 +81,7 @@ impl Search<'_> {
         let mut best: Option<(f32, usize)> = None;
         for offering in found.iter().map(|&offering| offering as usize) {
             let each = &self.board.offerings[offering];
-            if each.beaten_by.is_some() || u128::from(each.cost) > cost_max {
+            if u128::from(each.cost) > cost_max || self.board.is_beaten(offering, item) {
                 continue;
             }
             let score = self.expense(offering, &sizes);

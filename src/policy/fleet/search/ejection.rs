@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::{Fit, Search};
 use crate::{
-    packing::Obstacle,
+    packing::{Clash, Obstacle, Word},
     policy::fleet::{offerings::Floats, tuning},
 };
 
@@ -33,7 +33,7 @@ impl Search<'_> {
             }
             ejections -= 1;
             *self.failures.entry(self.board.items[item].class).or_default() += 1;
-            let Some((host, ejected)) = self.best_ejection(item) else { return false };
+            let Some((host, ejected)) = self.best_ejection(item, may_open) else { return false };
             for other in ejected {
                 self.board.shift(other, None);
                 let bulk = self.bulk(other);
@@ -65,6 +65,30 @@ impl Search<'_> {
             }
         }
         best.into_iter().map(|(_, host)| host).collect()
+    }
+
+    /// Empty hosts that only an item elsewhere in their domain keeps from `item`: the cheapest in each of a few.
+    fn vacant_in_each_domain(&mut self, item: usize, cost_max: u128) -> Vec<usize> {
+        let board = &mut *self.board;
+        if !board.has_domains() || board.items[item].demand.traits.tags().is_empty() {
+            return Vec::new();
+        }
+        board.vacancies.fitting(&board.float_sizes(item), &mut self.found);
+        self.budget.spend(board.vacancies.steps() + 100 * self.found.len());
+        let mut offerings: Vec<usize> = self.found.iter().map(|&at| at as usize).collect();
+        offerings.retain(|&at| u128::from(board.offerings[at].cost) <= cost_max && board.suits(at, item));
+        offerings.sort_by_key(|&at| board.offerings[at].cost);
+        let mut seen = hashbrown::HashSet::new();
+        offerings.retain(|&at| {
+            seen.insert(Vec::from_iter(
+                board.rules.scopes().map(|label| board.offerings[at].row.value_of(label)),
+            ))
+        });
+        offerings
+            .into_iter()
+            .take(tuning::EJECTION_HOSTS)
+            .filter_map(|at| board.vacant_among(&[at]))
+            .collect()
     }
 
     /// How hard it is likely to be to house `other`, once an item of `bulk` has pushed it out.
@@ -132,10 +156,11 @@ impl Search<'_> {
     }
 
     /// The host on which `item` pushes out the least, with what must leave.
-    fn best_ejection(&mut self, item: usize) -> Option<(usize, Ejected)> {
+    fn best_ejection(&mut self, item: usize, cost_max: Option<u128>) -> Option<(usize, Ejected)> {
         let (sizes, bulk) = (self.board.float_sizes(item), self.bulk(item).max(1e-12));
         let mut options = Vec::new();
-        for host in self.likely_hosts(item, &sizes) {
+        let vacant = cost_max.map_or(Vec::new(), |cost_max| self.vacant_in_each_domain(item, cost_max));
+        for host in self.likely_hosts(item, &sizes).into_iter().chain(vacant) {
             options.extend(
                 self.crowd_out(host, &sizes, bulk).map(|(trouble, ejected)| (trouble, host, ejected)),
             );
@@ -162,7 +187,7 @@ impl Search<'_> {
         ejected.iter().for_each(|&other| self.board.shift(other, None));
         let is_admitted = loop {
             let Err(obstacle) = self.board.admit(host, item) else { break true };
-            let Some(other) = self.in_the_way(host, obstacle) else { break false };
+            let Some(other) = self.in_the_way(host, item, obstacle) else { break false };
             self.board.shift(other, None);
             ejected.push(other);
         };
@@ -171,15 +196,45 @@ impl Search<'_> {
         is_admitted
     }
 
-    /// The least item that can move, and whose leaving would help against `obstacle`.
-    pub(super) fn in_the_way(&self, host: usize, obstacle: Obstacle) -> Option<usize> {
-        let helps = |&other: &usize| match obstacle {
-            Obstacle::Resource(resource) => self.board.items[other].demand.amounts[resource] > 0,
-            Obstacle::MaxItems => true,
-            Obstacle::NoSuchBin | Obstacle::Closed => false,
+    /// The least item that can move, and whose leaving would help `item` against `obstacle` on `host`.
+    fn in_the_way(&mut self, host: usize, item: usize, obstacle: Obstacle) -> Option<usize> {
+        let own = &self.board.hosts[host].items;
+        let mut others: Vec<usize> = match obstacle {
+            Obstacle::Resource(resource) => own
+                .iter()
+                .copied()
+                .filter(|&other| self.board.items[other].demand.amounts[resource] > 0)
+                .collect(),
+            Obstacle::MaxItems => own.clone(),
+            Obstacle::Rule(clash) => self.rivals(host, item, clash),
+            Obstacle::NoSuchBin | Obstacle::Closed | Obstacle::Need(_) => return None,
         };
-        let movable =
-            self.board.hosts[host].items.iter().copied().filter(|&other| !self.board.items[other].is_fixed);
-        movable.filter(helps).min_by(|&a, &b| self.bulk(a).total_cmp(&self.bulk(b)))
+        others.retain(|&other| !self.board.items[other].is_fixed);
+        others.into_iter().min_by_key(|&other| (self.bulk(other).to_bits(), self.board.items[other].id))
+    }
+
+    /// The items that count towards a rule which keeps `item` from `host`.
+    fn rivals(&mut self, host: usize, item: usize, clash: Clash) -> Vec<usize> {
+        let (board, tags) = (&*self.board, self.board.items[item].demand.traits.tag_words());
+        let limit = board.rules.limit(clash, tags);
+        let counted = if limit.tag == Word::NONE { tags[usize::from(clash.tag)] } else { limit.tag };
+        // It is no use to take away a tag that the item brings, unless it may be there at all.
+        let helps = [(counted, limit.rule.max > 0), (limit.beside, false)];
+        let helps = helps
+            .into_iter()
+            .filter(|(tag, is_allowed)| *is_allowed || !tags.contains(tag))
+            .map(|pair| pair.0);
+        if limit.per == Word::NONE {
+            let has_one = |&other: &usize| {
+                helps.clone().any(|tag| board.items[other].demand.traits.tag_words().contains(&tag))
+            };
+            return board.hosts[host].items.iter().copied().filter(has_one).collect();
+        }
+        let domain = |host: usize| board.view(host).row.value_of(limit.per);
+        let mut rivals: Vec<usize> =
+            helps.filter_map(|tag| board.tagged.get(&tag)).flatten().copied().collect();
+        self.budget.spend(60 * rivals.len());
+        rivals.retain(|&other| board.items[other].host.is_some_and(|there| domain(there) == domain(host)));
+        rivals
     }
 }

@@ -110,6 +110,7 @@ impl Search<'_> {
             .for_each(|(at, shift)| leaving.entry(shift.from.unwrap_or(0)).or_default().push(at));
         let has_arrived = |board: &Board, at: usize| board.items[moves[at].item].host == moves[at].to;
         let (mut ready, mut first_open): (Vec<usize>, _) = ((0..moves.len()).rev().collect(), 0);
+        let mut steps_at_retry = 0;
         loop {
             while let Some(at) = ready.pop() {
                 let (item, from, to) =
@@ -127,6 +128,13 @@ impl Search<'_> {
                 return Some(steps);
             };
             first_open = stuck;
+            // Under a rule that counts across hosts, any move may have cleared the way for any other.
+            if self.board.has_domains() && std::mem::replace(&mut steps_at_retry, steps.len()) < steps.len() {
+                waiting.clear();
+                ready.extend((stuck..moves.len()).rev().filter(|&at| !has_arrived(self.board, at)));
+                self.budget.spend(800 * ready.len());
+                continue;
+            }
             // What is to leave the host that it waits for, smallest first, and failing that the item itself.
             let in_the_way = leaving.get(&moves[stuck].to?).into_iter().flatten().copied();
             let mut blockers: Vec<usize> =

@@ -5,7 +5,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::{Fit, Search};
 use crate::{
-    packing::{Parts, each_fits},
+    packing::{Demand, Parts, each_fits},
     policy::fleet::{board::HostState, tuning},
 };
 
@@ -44,7 +44,7 @@ impl Search<'_> {
         {
             let Some(host) = self.worst_host(ambition.ranking, &tried) else { return };
             let (before, tries) = (self.board.totals.cost, tried.entry(host).or_default());
-            let has_choice = self.board.is_mixed && ambition.ejections > 0;
+            let has_choice = self.board.is_mixed() && ambition.ejections > 0;
             if !self.empty(host, ambition) && has_choice {
                 for _ in 0..tuning::REBUYS {
                     if self.rebuy(host, ambition) {
@@ -210,8 +210,10 @@ impl Search<'_> {
         for offering in self.offerings_for(lead, allowance) {
             let (mut room, mut held): (Parts, _) = (self.board.offerings[offering].usable.clone(), 0.0);
             for &(_, worth, item) in &ranked {
-                let amounts = &self.board.items[item].demand.amounts;
-                if each_fits(amounts, &room) {
+                let Demand { amounts, traits } = &self.board.items[item].demand;
+                if each_fits(amounts, &room)
+                    && traits.unmet_need(&self.board.offerings[offering].row).is_none()
+                {
                     room.iter_mut().zip(amounts).for_each(|(room, amount)| *room -= amount);
                     held += worth;
                 }
@@ -246,7 +248,7 @@ impl Search<'_> {
         self.budget.spend(board.vacancies.steps() + 30 * self.found.len());
         let is_worth_a_look = |&at: &usize| {
             let offering = &board.offerings[at];
-            offering.beaten_by.is_none()
+            !board.is_beaten(at, item)
                 && u128::from(offering.cost) <= cost_max
                 && board.admit_to_vacant(at, item).is_ok()
                 && shapes.insert(offering.shape)

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::Search;
 use crate::{
-    packing::{BinId, ItemId},
+    packing::{BinId, ItemId, Traits},
     policy::fleet::{SOUND, tuning},
 };
 
@@ -12,7 +12,8 @@ use crate::{
 #[derive(Clone, Debug)]
 pub(in crate::policy::fleet) enum Gain {
     Nowhere,
-    On(Vec<BinId>),
+    /// Each bin with the traits of the item that has left it.
+    On(Vec<(BinId, Traits)>),
     Anywhere,
 }
 
@@ -20,16 +21,24 @@ impl Gain {
     /// With more hosts than this, it is quicker to look for each waiting item than on each host.
     const HOSTS_MAX: usize = 64;
 
-    pub fn add(&mut self, bin: BinId) {
+    pub fn add(&mut self, bin: BinId, traits: Traits) {
         match self {
-            Self::Nowhere => *self = Self::On(vec![bin]),
-            Self::On(bins) if bins.len() < Self::HOSTS_MAX => bins.push(bin),
+            Self::Nowhere => *self = Self::On(vec![(bin, traits)]),
+            Self::On(bins) if bins.len() < Self::HOSTS_MAX => bins.push((bin, traits)),
             Self::On(_) | Self::Anywhere => *self = Self::Anywhere,
         }
     }
 }
 
 impl Search<'_> {
+    /// Adds the room that the steps from `first` on have left.
+    pub fn gain_since(&self, first: usize, mut gain: Gain) -> Gain {
+        for step in &self.steps[first..] {
+            gain.add(self.board.hosts[step.from].bin, self.board.items[step.item].demand.traits.clone());
+        }
+        gain
+    }
+
     /// Whether all hosts together could take `item` beside the placed ones, and one of them could alone.
     fn may_fit(&mut self, item: usize) -> bool {
         let (board, amounts) = (&*self.board, &self.board.items[item].demand.amounts);
@@ -62,6 +71,21 @@ impl Search<'_> {
     /// The items of `host` that could go so that it holds less of what it should not, the best choice first.
     /// None if it is sound.
     pub fn culprits(&mut self, host: usize) -> Option<Vec<usize>> {
+        let mut misplaced = Vec::new();
+        if self.board.has_rules() {
+            let (view, items) = (self.board.view(host), &self.board.hosts[host].items);
+            misplaced.extend(
+                items.iter().filter(|&&item| view.tolerate(&self.board.items[item].demand.traits).is_err()),
+            );
+            self.sort_by_bulk(&mut misplaced);
+        }
+        let (excess, is_misplaced) = (self.excess_items(host), !misplaced.is_empty());
+        let movable = misplaced.into_iter().rev().filter(|&item| !self.board.items[item].is_fixed);
+        (is_misplaced || excess.is_some()).then(|| movable.chain(excess.into_iter().flatten()).collect())
+    }
+
+    /// The same for what it holds beyond its limits.
+    fn excess_items(&mut self, host: usize) -> Option<Vec<usize>> {
         let (state, limits) = (&self.board.hosts[host], self.board.view(host).limits);
         let excess: Vec<u64> =
             state.load.iter().zip(limits).map(|(load, limit)| load.saturating_sub(*limit)).collect();
@@ -120,12 +144,10 @@ impl Search<'_> {
 
     /// Places the waiting items that `gain` has made room for, the oldest first.
     pub fn place_waiting(&mut self, gain: &Gain) {
-        let mut queue: BTreeSet<ItemId> = match gain {
-            _ if self.board.waiting.heads.is_empty() => return,
-            Gain::Nowhere => return,
-            Gain::On(bins) => bins.iter().flat_map(|&bin| self.heads_for(bin)).collect(),
-            Gain::Anywhere => self.board.waiting.heads.clone(),
-        };
+        if self.board.waiting.heads.is_empty() || matches!(gain, Gain::Nowhere) {
+            return;
+        }
+        let mut queue = self.heads_after(gain);
         let waiting = &self.board.waiting.heads;
         // Room is made by moves for the oldest few, and for one that is drawn, so that each has its turn.
         let drawn =
@@ -145,13 +167,30 @@ impl Search<'_> {
         while let Some(id) = queue.pop_first() {
             let item = self.board.place_of(id).expect(SOUND);
             let is_placed = self.board.items[item].host.is_some() || self.place(item);
-            let may_move = favoured.contains(&id) && !self.budget.is_spent();
+            let (may_move, steps) = (favoured.remove(&id) && !self.budget.is_spent(), self.steps.len());
             if is_placed || (may_move && self.make_room(item, if oldest > 0 { 2 } else { 1 })) {
                 let next = self.board.waiting.after(id, self.board.items[item].class);
                 favoured.extend(next.filter(|_| may_move));
                 queue.extend(next);
+                queue.extend(self.heads_after(&self.gain_since(steps, Gain::Nowhere)));
             }
         }
+    }
+
+    /// The oldest of each waiting class for which `gain` may be enough.
+    fn heads_after(&mut self, gain: &Gain) -> BTreeSet<ItemId> {
+        let left = match gain {
+            Gain::Nowhere => return BTreeSet::new(),
+            Gain::On(left) => left,
+            Gain::Anywhere => return self.board.waiting.heads.clone(),
+        };
+        let mut heads: BTreeSet<ItemId> = left.iter().flat_map(|&(bin, _)| self.heads_for(bin)).collect();
+        let freed = left
+            .iter()
+            .flat_map(|(_, traits)| traits.tag_words())
+            .flat_map(|&tag| self.board.rules.freed_by(tag));
+        heads.extend(freed.flat_map(|tag| self.board.waiting.heads_with(tag)));
+        heads
     }
 
     /// The oldest of each waiting class that `bin` admits.
@@ -168,11 +207,11 @@ impl Search<'_> {
         board.waiting.heads_within(room).filter(is_admitted).collect()
     }
 
-    /// Lifts items off `host` until it is sound, beginning with `first` if that may move.
+    /// Lifts items off `host` until it is within its limits, beginning with `first` if that may move.
     pub fn lift_culprits(&mut self, host: usize, first: usize) -> Vec<usize> {
         let mut pool = Vec::new();
         while let Some(&best) = self
-            .culprits(host)
+            .excess_items(host)
             .as_ref()
             .and_then(|culprits| culprits.iter().find(|&&item| item == first).or(culprits.first()))
         {

@@ -4,7 +4,7 @@ use hashbrown::HashSet;
 
 use super::Transaction;
 use crate::{
-    packing::{BinId, Event, HostView, Obstacle, Packing, Placement, Reason, Refusal},
+    packing::{BinId, Event, HostView, Obstacle, Packing, Placement, Reason, Refusal, Traits},
     policy::{
         Item,
         fleet::{
@@ -20,14 +20,19 @@ use crate::{
 const REMEDY: &str = "add a host, or let it wait with --wait";
 
 /// The refusal for an item that names a host which does not take it.
-pub(super) fn not_taken(bin: BinId, obstacle: Obstacle, item: String, packing: &Packing) -> Refusal {
+pub(super) fn not_taken(
+    bin: BinId,
+    obstacle: Obstacle,
+    (item, traits): (String, &Traits),
+    packing: &Packing,
+) -> Refusal {
     match obstacle {
         Obstacle::NoSuchBin => Reason::NoBin(bin).into(),
         _ => Reason::HostRefuses {
             bin,
             host: packing.describe_bin(bin),
             item,
-            blocker: packing.blocker(obstacle, 1),
+            blocker: packing.blocker(obstacle, 1, traits),
         }
         .into(),
     }
@@ -43,15 +48,28 @@ impl Search<'_> {
         packing: &Packing,
     ) -> Result<(), Refusal> {
         if packing.inventory_lacks(bin) {
-            return Err(not_taken(bin, Obstacle::NoSuchBin, name, packing));
+            return Err(Reason::NoBin(bin).into());
         }
         let host = self.board.host_of(bin);
         let view = self.board.view(host);
         let admitted = HostView { limits: &view.row.limits, ..view }.admit(&self.board.items[item].demand);
-        admitted.map_err(|obstacle| not_taken(bin, obstacle, name, packing))?;
+        admitted.map_err(|obstacle| {
+            not_taken(bin, obstacle, (name, &self.board.items[item].demand.traits), packing)
+        })?;
         self.board.set_fixed(item, true);
         self.board.shift(item, Some(host));
         Ok(())
+    }
+
+    /// Room that was made for a later item may serve an earlier one.
+    fn place_left_out(&mut self, items: &[usize]) {
+        let mut hopeless = HashSet::new();
+        for &item in items {
+            let class = self.board.items[item].class;
+            if self.board.items[item].host.is_none() && !hopeless.contains(&class) && !self.place(item) {
+                hopeless.insert(class);
+            }
+        }
     }
 
     /// `new` has each item with its place on the board.
@@ -118,7 +136,13 @@ impl Transaction<'_> {
         let (before, has_named) = (self.before, new.iter().any(|(item, _)| item.names_a_bin()));
         let (placed, moves) = self.search(|search, packing| {
             let placed = search.place_new(&new, packing).inspect_err(|_| search.steps.clear());
-            placed.map(|()| (!has_named).then(|| search.tidy(packing, before, Gain::Nowhere, &arriving)))
+            if placed.is_ok() {
+                if !has_named {
+                    search.tidy(packing, before, Gain::Nowhere, &arriving);
+                }
+                search.place_left_out(&arriving);
+            }
+            placed
         });
         let board = self.board();
         if let Err(refusal) = placed {

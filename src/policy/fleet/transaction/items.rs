@@ -81,7 +81,7 @@ impl Transaction<'_> {
         if dimensions.all(|((new, old), (load, limit))| new == old || load + new - old <= *limit) {
             return Ok(());
         }
-        board.set_demand(item, Demand::new(sizes));
+        board.set_demand(item, Demand::new(sizes, before.traits));
         let (found, moves) = self.search(|search, packing| {
             if search.try_often(tuning::ROOM_TRIES, |search| search.lift_culprits(host, item))
                 && search.is_within_limits(item)

@@ -6,6 +6,7 @@
 mod hosts;
 mod insert;
 mod items;
+mod rules;
 mod upkeep;
 
 pub(super) use self::upkeep::certify;
@@ -16,7 +17,7 @@ use super::{
     tuning,
 };
 use crate::{
-    packing::{BinId, Event, Figures, ItemId, Move, Packing, Refusal},
+    packing::{BinId, Event, Figures, ItemId, Move, Packing, Refusal, Traits},
     solver::Budget,
 };
 
@@ -100,10 +101,14 @@ impl<'a> Transaction<'a> {
                         .bin_of(item)
                         .filter(|&bin| bin != BinId::NONE)
                         .into_iter()
-                        .for_each(|bin| self.gain.add(bin));
+                        .for_each(|bin| self.gain.add(bin, self.packing.traits_of(item)));
                 }
-                Event::Reopened(bin) => self.gain.add(bin),
-                Event::HostSet(..) | Event::Configured(_) | Event::Reported(_) => self.gain = Gain::Anywhere,
+                Event::Reopened(bin) => self.gain.add(bin, Traits::default()),
+                Event::HostSet(..)
+                | Event::Configured(_)
+                | Event::Reported(_)
+                | Event::RuleSet(_)
+                | Event::RuleRemoved(_) => self.gain = Gain::Anywhere,
                 _ => {}
             }
             self.former_sizes.extend(event.resized().and_then(|_| self.packing.inverse(event)));
@@ -143,7 +148,14 @@ impl Board {
     /// Follows `events`, which `packing` has just taken. After some it is quicker to build the board anew.
     pub(in crate::policy) fn catch_up(board: &mut Option<Self>, packing: &Packing, events: &[Event]) {
         let changes_hosts = |event: &Event| {
-            matches!(event, Event::HostSet(..) | Event::HostRemoved(_) | Event::Configured(_))
+            matches!(
+                event,
+                Event::HostSet(..)
+                    | Event::HostRemoved(_)
+                    | Event::Configured(_)
+                    | Event::RuleSet(_)
+                    | Event::RuleRemoved(_)
+            )
         };
         board.take_if(|_| events.iter().any(changes_hosts));
         let Some(board) = board else { return };
@@ -152,6 +164,9 @@ impl Board {
                 board.set_closed(bin, packing.is_closed(bin));
             }
             event.items().into_iter().for_each(|item| board.follow(packing, item));
+        }
+        if board.has_rules() && events.iter().any(|event| matches!(event, Event::Reported(_))) {
+            board.suspects.extend(packing.bins_in_use());
         }
         if events.iter().any(|event| event.switched_bin().is_some()) {
             board.recount(packing);

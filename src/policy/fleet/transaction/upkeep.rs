@@ -48,19 +48,12 @@ impl Standing {
 
 impl Search<'_> {
     /// `before` has the figures of the last commit, and `arriving` the new items that have been placed.
-    pub(super) fn tidy(
-        &mut self,
-        packing: &mut Packing,
-        before: Figures,
-        mut gain: Gain,
-        arriving: &[usize],
-    ) {
+    pub(super) fn tidy(&mut self, packing: &mut Packing, before: Figures, gain: Gain, arriving: &[usize]) {
         let is_thorough = matches!(gain, Gain::Anywhere);
         if self.moves_max > 0 {
             self.mend(if is_thorough { u32::MAX } else { tuning::MEND_FAILURES });
         }
-        self.steps.iter().for_each(|step| gain.add(self.board.hosts[step.from].bin));
-        self.place_waiting(&gain);
+        self.place_waiting(&self.gain_since(0, gain));
 
         let shifted = self.board.shifted_since(super::Board::START).into_iter().map(|(item, _)| item);
         let mut placed: Vec<usize> = shifted.chain(arriving.iter().copied()).collect();
@@ -99,9 +92,7 @@ impl Search<'_> {
         self.moves_max = moves_max.min(self.steps.len() + tuning::PACE);
         self.save(Ambition { goal: now.goal, patience: patience.min(tuning::PATIENCE), ..ambition });
         self.moves_max = moves_max;
-        let mut gain = Gain::Nowhere;
-        self.steps[steps..].iter().for_each(|step| gain.add(self.board.hosts[step.from].bin));
-        self.place_waiting(&gain);
+        self.place_waiting(&self.gain_since(steps, Gain::Nowhere));
     }
 }
 
@@ -116,7 +107,7 @@ impl Transaction<'_> {
     /// A proof is due when the hosts have changed, and each time that a part of the items has. It is for the
     /// placed items and those that are `arriving`.
     pub(super) fn prove_if_due(&mut self, arriving: &[usize]) {
-        let (is_mixed, is_thorough) = (self.board().is_mixed, matches!(self.gain, Gain::Anywhere));
+        let (is_mixed, is_thorough) = (self.board().is_mixed(), matches!(self.gain, Gain::Anywhere));
         let is_near = self.packing.item_count() == 0
             || is_thorough
             || Standing::of(self.packing, self.before).level > 0;
