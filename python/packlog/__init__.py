@@ -14,7 +14,6 @@ from ._core import __version__
 from ._errors import (
     AlreadyExists,
     Blocked,
-    Blocker,
     Damaged,
     Error,
     Exhausted,
@@ -34,6 +33,7 @@ from ._packer import Packer
 from ._records import (
     Answer,
     Bin,
+    Blocker,
     Commit,
     Costs,
     Event,
@@ -43,7 +43,9 @@ from ._records import (
     Move,
     Placement,
     Placements,
+    Rule,
     Size,
+    Why,
 )
 
 # A program's own stubs, generated as `packlog/v1`, stay importable beside this package.
@@ -77,12 +79,14 @@ __all__ = [
     "Placement",
     "Placements",
     "Plan",
+    "Rule",
     "Size",
     "Stale",
     "Stock",
     "Unauthenticated",
     "Unavailable",
     "Unsupported",
+    "Why",
     "__version__",
     "pack",
     "pack_hosts",

@@ -11,7 +11,7 @@ from . import _messages
 from ._errors import AlreadyExists, Error, Unsupported
 from ._live import Packing, snake_case
 from ._numbers import Number, whole
-from ._records import Commit, Event, Host, Move, Sizes, extended
+from ._records import Commit, Event, Host, Move, Rule, Sizes, extended
 from ._scale import Message, Scale, costs_of
 
 if TYPE_CHECKING:
@@ -113,6 +113,8 @@ class Client(Packing):
             "host" in entry for entry in entries
         ):
             self._require("hosts", self._info()[1])
+        if any(entry.keys() & {"tags", "needs"} for entry in entries):
+            self._require("rules", self._info()[1])
         if dry_run:
             return self._call("Preview", {snake_case(call): request | {"store": self._store}})[0]
         return self._read(call, {"request_id": os.urandom(16).hex()} | request)[0]
@@ -122,6 +124,7 @@ class Client(Packing):
         capacity: "Number | Mapping[str, Number] | None" = None,
         *,
         hosts: "Iterable[Host] | Mapping[str, Sizes] | None" = None,
+        rules: Iterable[Rule] = (),
         headroom: Number = 0,
         decimals: int | None = None,
         epsilon: Number = "0.02",
@@ -140,12 +143,14 @@ class Client(Packing):
             "max_moves": max_moves,
             "max_items": max_items,
             "headroom": headroom,
+            "rules": rules,
         }
         request = _messages.creation(capacity, hosts, decimals, options)
         settings = request["settings"]
         needs = {"max_moves": "fleet", "max_items": "resources", "resources": "resources"}
         needs |= dict.fromkeys(["hosts", "headroom_millionths"], "hosts")
-        for field in needs.keys() & settings.keys():
+        needs["rules"] = "rules"
+        for field in needs.keys() & (settings | request).keys():
             self._require(needs[field], self._call("ListStores", {"after": "~"})[0]["features"])
         with suppress(*[AlreadyExists] * exist_ok):
             self._read("CreateStore", request)
@@ -225,7 +230,8 @@ def _event(scale: Scale, message: Message) -> Event:
     body: Message = message.get(kind, {})
     match kind:
         case "inserted" | "reported":
-            return Event(kind, *scale.placement(body))
+            placement = scale.placement(body)
+            return Event(kind, *placement, details=vars(placement) or None)
         case "resized":
             return Event(kind, body["item"], size=scale.amount(body))
         case "repacked":
@@ -233,5 +239,7 @@ def _event(scale: Scale, message: Message) -> Event:
         case "removed" | "pinned" | "unpinned" | "closed" | "reopened" | "placed" | "host_removed":
             return Event(kind, **body)
         case "created" | "configured" | "certified" | "priced" | "host_set":
+            return Event(kind, details=body)
+        case "rule_set" | "rule_removed":
             return Event(kind, details=body)
     raise Unsupported("the log has an event that this package does not know; upgrade it")

@@ -1,18 +1,9 @@
 """What can go wrong, whether in memory or on a server."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from ._core import Refused
-
-
-class Blocker(NamedTuple):
-    """One reason why so many `hosts` do not take an item, as in the `.proto`."""
-
-    cause: str
-    subject: str
-    hosts: int
-    text: str
+from ._records import Blocker, blockers_of
 
 
 class Error(Exception):
@@ -74,5 +65,5 @@ def from_core(refused: Refused) -> Error:
     kind, message, blockers = refused.args
     kinds = {error.__name__: error for error in (NotFound, AlreadyExists, Blocked, Stale)}
     error = kinds.get(kind, Invalid)(message)
-    error.blockers = [Blocker(*blocker) for blocker in blockers]
+    error.blockers = blockers_of(blockers)
     return error

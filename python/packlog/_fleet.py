@@ -6,9 +6,9 @@ from decimal import Decimal
 from typing import Any
 
 from . import _core, _messages
-from ._errors import Blocker, from_core
+from ._errors import from_core
 from ._numbers import Number, whole
-from ._records import Host, Item, Move, Placement, Sizes
+from ._records import Blocker, Host, Item, Move, Placement, Rule, Sizes, blockers_of
 from ._scale import COUNT_MAX, Message, Scale, number_of
 
 
@@ -62,6 +62,7 @@ def _solve(
         answer = _core.pack_fleet(request)
     except _core.Refused as refused:
         raise from_core(refused) from None
+    _messages.warn(answer)
     cost, least = (
         number_of(answer["costs"][name], answer["costs"]["decimals"])
         for name in ("cost", "lower_bound")
@@ -85,6 +86,7 @@ def pack_hosts(
     *,
     partial: bool = False,
     even: bool = False,
+    rules: Iterable[Rule] = (),
     headroom: Number = 0,
     effort: int | None = None,
     round_up: "Number | None" = None,
@@ -94,13 +96,14 @@ def pack_hosts(
     Args:
         partial: Places as much as it can, and leaves the rest in `unplaced`.
         even: Uses all hosts, each filled to about the same share.
+        rules: `Rule`s that keep items apart.
         headroom: The share of every host to keep free.
         effort, round_up: As for `pack`.
 
     Raises:
         Blocked: An item finds no room. Its `blockers` say why.
     """
-    options = {"headroom": headroom, "effort": effort, "round_up": round_up}
+    options = {"rules": rules, "headroom": headroom, "effort": effort, "round_up": round_up}
     return FleetPacking(**_solve(items, hosts, {"partial": partial, "even": even}, options)[2])
 
 
@@ -109,6 +112,7 @@ def plan(
     hosts: "Iterable[Host] | Mapping[str, Sizes]",
     *,
     max_moves: int | None = None,
+    rules: Iterable[Rule] = (),
     headroom: Number = 0,
     effort: int | None = None,
     round_up: "Number | None" = None,
@@ -117,14 +121,14 @@ def plan(
     goal: Message = {"plan": True}
     if max_moves is not None:
         goal["max_moves"] = whole(max_moves, "max_moves", 0, COUNT_MAX)
-    options = {"headroom": headroom, "effort": effort, "round_up": round_up}
+    options = {"rules": rules, "headroom": headroom, "effort": effort, "round_up": round_up}
     answer, scale, fields = _solve(items, hosts, goal, options)
     kept = [
         Kept(
             each["host"],
             each["because"],
             each["item"] or None,
-            [Blocker(**one) for one in each["blockers"]],
+            blockers_of(each["blockers"]),
         )
         for each in answer["kept"]
     ]

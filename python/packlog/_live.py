@@ -17,9 +17,14 @@ from ._records import (
     Item,
     Placement,
     Placements,
+    Rule,
     Size,
     Sizes,
+    Why,
+    blockers_of,
     extended,
+    rule_of,
+    words,
 )
 from ._scale import COUNT_MAX, Message, Scale, costs_of, millionths, share
 
@@ -105,7 +110,12 @@ class Packing(ABC):
             transfers.get("peak_bins") or answer["bins"],
         )
         placed = [scale.placement(placement) for placement in answer["placed"]]
-        return extended(first_fields, placed=placed, costs=costs_of(answer["costs"]))
+        return extended(
+            first_fields,
+            placed=placed,
+            costs=costs_of(answer["costs"]),
+            warnings=_messages.warn(answer),
+        )
 
     @property
     def capacity(self) -> Amount:
@@ -119,6 +129,8 @@ class Packing(ABC):
         bin: int | str | None = None,
         pin: bool = False,
         wait: bool = False,
+        tags: str | Iterable[str] = (),
+        needs: str | Iterable[str] = (),
         round_up: "Number | None" = None,
         **options: "Unpack[Options]",
     ) -> Answer:
@@ -126,11 +138,15 @@ class Packing(ABC):
 
         A pandas Series whose index is text counts as `{key: size}`. A key that is present with the
         same size adds nothing. `bin` is the bin or host where the items are already. With `wait`, an
-        item for which no room can be made waits for a host, and is not refused.
+        item for which no room can be made waits for a host, and is not refused. Every item gets `tags`
+        and `needs` beside its own.
         """
         scale, entries = self._scale(), []
         shared = ({} if bin is None else _messages.place(bin)) | ({"pinned": True} if pin else {})
+        tags, needs = words(tags), words(needs)
         for at, item in enumerate(_messages.listed_items(items)):
+            if tags or needs:
+                item = item._replace(tags=[*item.tags, *tags], needs=[*item.needs, *needs])
             entry = _messages.item(item, at, scale, round_up) | ({"wait": True} if wait else {})
             is_own = item.bin is not None
             entries.append(
@@ -261,6 +277,35 @@ class Packing(ABC):
             )
             state.bins.extend([scale.bin(each["bin"])] if each["bin"] else [])
         return list(states.values())
+
+    def add_rules(self, rules: Rule | Iterable[Rule], **options: "Unpack[Options]") -> Answer:
+        """Adds rules. What then stands in the wrong place is moved."""
+        return self._commit("AddRules", {"rules": _messages.rules(rules)}, options)
+
+    def remove_rules(
+        self,
+        tag: str,
+        *,
+        per: str | None = None,
+        beside: str | None = None,
+        **options: "Unpack[Options]",
+    ) -> Answer:
+        """Ends the rules for `tag`, or those of them that have this `per` and `beside`."""
+        return self._commit(
+            "RemoveRules", {"rules": _messages.rules(Rule(tag, 0, per, beside))}, options
+        )
+
+    def rules(self) -> list[Rule]:
+        """Every rule, by its tag."""
+        return [rule_of(rule) for part in self._read("Rules", {}) for rule in part["rules"]]
+
+    def why(self, target: str | int | None = None, *, bin: int | str | None = None) -> Why:
+        """What keeps an item waiting or where it is, or a `bin` in use."""
+        if (target is None) == (bin is None):
+            raise TypeError("give exactly one of target and bin")
+        (answer,) = self._read("Why", _target(target) if bin is None else _messages.place(bin))
+        item = answer["item"] and self._scale().placement(answer["item"])
+        return Why(answer["text"], item, blockers_of(answer["blockers"]))
 
     def waiting(self) -> Placements:
         """The items that wait for a host, the oldest first."""

@@ -1,5 +1,6 @@
 """From a caller's items and hosts to the `.proto`'s messages, and back."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ from . import _scale
 from ._columns import index_labels
 from ._errors import Invalid
 from ._numbers import shown, whole
-from ._records import Host, Item
+from ._records import Host, Item, Rule
 from ._scale import COUNT_MAX, Message, Scale
 
 
@@ -20,7 +21,7 @@ def text(value: object, what: str) -> str:
 
 
 def several(given: Any) -> list[Any]:
-    is_one = isinstance(given, str | Host) or not isinstance(given, Iterable)
+    is_one = isinstance(given, str | Host | Rule) or not isinstance(given, Iterable)
     return [given] if is_one else list(given)
 
 
@@ -53,7 +54,34 @@ def item(given: Item, at: int, scale: Scale, round_up: object) -> Message:
         entry |= place(given.bin)
     if given.pinned:
         entry["pinned"] = True
+    for name, texts in (("tags", given.tags), ("needs", given.needs)):
+        if texts:
+            entry[name] = [text(each, f"one of the {name}") for each in texts]
     return entry
+
+
+def rules(given: Any) -> list[Message]:
+    def message(rule: object) -> Message:
+        if not isinstance(rule, Rule):
+            raise TypeError(f"a rule is {shown(rule)}; give a packlog.Rule")
+        texts = {
+            name: value
+            for name, value in rule._asdict().items()
+            if name != "max" and value is not None
+        }
+        return {name: text(value, f"a rule's {name}") for name, value in texts.items()} | {
+            "max": whole(rule.max, f"max for {shown(rule.tag)}", 0, COUNT_MAX)
+        }
+
+    return [message(rule) for rule in several(given)]
+
+
+def warn(answer: Message) -> list[str]:
+    """Raises the answer's warnings as Python's own, at the caller of the public function."""
+    texts: list[str] = answer.get("warnings", [])
+    for each in texts:
+        warnings.warn(each, stacklevel=4)
+    return texts
 
 
 def listed_hosts(hosts: Any) -> list[Host]:
@@ -147,8 +175,11 @@ def creation(
     )
     if headroom := _scale.share(options["headroom"]):
         settings["headroom_millionths"] = headroom
+    request: Message = {"settings": settings}
+    if listed_rules := rules(options["rules"]):
+        request["rules"] = listed_rules
     if hosts is None:
-        return {"settings": settings}
+        return request
     listed = [each._replace(max_items=each.max_items or cap) for each in listed_hosts(hosts)]
     if not listed:
         raise Invalid("hosts is empty; give at least one, which may be a kind with a count of 0")
@@ -168,4 +199,4 @@ def creation(
             "resource_name": resources[0]["name"],
         }
     scale = Scale(settings)
-    return {"settings": settings, "hosts": [host(each._asdict(), scale) for each in listed]}
+    return request | {"hosts": [host(each._asdict(), scale) for each in listed]}

@@ -8,7 +8,7 @@ from . import _core, _messages
 from ._errors import from_core
 from ._live import Packing, snake_case
 from ._numbers import Number
-from ._records import Host, Sizes
+from ._records import Host, Rule, Sizes
 from ._scale import Message, Scale
 
 Result = TypeVar("Result")
@@ -20,6 +20,7 @@ class Packer(Packing):
     Args:
         capacity: What a bin holds: a number, or a dict with one for each resource.
         hosts: In place of that, `Host`s or `{name: capacity}`. The promise is then about their cost.
+        rules: `Rule`s that keep items apart.
         headroom: The share of every bin to keep free, such as 0.1.
         decimals: How many a size may have. By default, as many as the capacity is written with.
         epsilon, slack: The bins stay within `(1 + epsilon) * lower_bound + slack`.
@@ -32,6 +33,7 @@ class Packer(Packing):
         capacity: "Number | Mapping[str, Number] | None" = None,
         *,
         hosts: "Iterable[Host] | Mapping[str, Sizes] | None" = None,
+        rules: Iterable[Rule] = (),
         headroom: Number = 0,
         decimals: int | None = None,
         epsilon: Number = "0.02",
@@ -45,6 +47,7 @@ class Packer(Packing):
             "max_moves": max_moves,
             "max_items": max_items,
             "headroom": headroom,
+            "rules": rules,
         }
         request = _messages.creation(capacity, hosts, decimals, options)
         self._lock = threading.Lock()

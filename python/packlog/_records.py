@@ -4,12 +4,15 @@ The first records are tuples, which programs may unpack. So what a later release
 attribute beside its tuple.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from decimal import Decimal
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
-from ._numbers import Number
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+    from ._numbers import Number
 
 # A number, or one for each resource.
 Sizes: TypeAlias = "Number | Sequence[Number] | Mapping[str, Number]"
@@ -37,7 +40,7 @@ class Host(NamedTuple):
     name: str
     capacity: Sizes
     count: int | Literal["any"] = 1  # type: ignore[assignment]
-    cost: Number = 1
+    cost: "Number" = 1
     max_items: int | None = None
     labels: Mapping[str, str] | None = None
 
@@ -50,13 +53,55 @@ class Costs(NamedTuple):
     bound: int | Decimal
 
 
-class Item(NamedTuple):
-    """An item to insert. `bin` is the bin that it is in already, or the name of its host."""
+class Rule(NamedTuple):
+    """At most `max` items with `tag` on a host. The tag "*" means each tag by itself.
 
+    With `per` it counts in each value of that label. With `beside` it binds only where an item with
+    that tag is.
+    """
+
+    tag: str
+    max: int
+    per: str | None = None
+    beside: str | None = None
+
+
+class _Item(NamedTuple):
     size: Sizes
     key: str | None = None
     bin: int | str | None = None
     pinned: bool = False
+
+
+class Item(_Item):
+    """An item to insert. `bin` is the bin that it is in already, or the name of its host.
+
+    Rules speak of its `tags`. Each of its `needs` is "label=a|b" or "label!=a|b".
+    """
+
+    tags: Sequence[str] = ()
+    needs: Sequence[str] = ()
+
+    def __new__(
+        cls,
+        size: Sizes,
+        key: str | None = None,
+        bin: int | str | None = None,
+        pinned: bool = False,
+        *,
+        tags: str | Iterable[str] = (),
+        needs: str | Iterable[str] = (),
+    ) -> "Self":
+        item = super().__new__(cls, size, key, bin, pinned)
+        return extended(item, tags=words(tags), needs=words(needs))
+
+    def _replace(self, **changes: Any) -> "Item":
+        return Item(**self._asdict() | vars(self) | changes)
+
+
+def words(given: str | Iterable[str]) -> list[str]:
+    """A text has spaces between its entries, as in a file."""
+    return given.split() if isinstance(given, str) else list(given)
 
 
 class _Placement(NamedTuple):
@@ -71,6 +116,8 @@ class Placement(_Placement):
     """Where an item is. While it waits for a host, its `bin` is 0."""
 
     host: str | None = None
+    tags: Sequence[str] = ()
+    needs: Sequence[str] = ()
 
     @property
     def waiting(self) -> bool:
@@ -110,6 +157,39 @@ class Bin(_Bin):
     """A bin that holds an item, or is closed. `items` and `pinned` are counts."""
 
     host: str | None = None
+    unsound: bool = False
+
+
+class Blocker(NamedTuple):
+    """One reason why so many `hosts` do not take an item, as in the `.proto`."""
+
+    cause: str
+    subject: str
+    hosts: int
+    text: str
+    rule: Rule | None = None
+
+
+class Why(NamedTuple):
+    """What keeps an item waiting or where it is, or a host in use.
+
+    `item` is the one that was asked about, or that cannot leave the host, and `blockers` keep it from
+    the other hosts.
+    """
+
+    text: str
+    item: Placement | None
+    blockers: list[Blocker]
+
+
+def rule_of(message: Mapping[str, Any]) -> Rule:
+    return Rule(message["tag"], message["max"], message["per"] or None, message["beside"] or None)
+
+
+def blockers_of(messages: Iterable[Mapping[str, Any]]) -> list[Blocker]:
+    return [
+        Blocker(**{**each, "rule": each["rule"] and rule_of(each["rule"])}) for each in messages
+    ]
 
 
 class HostState(NamedTuple):
@@ -136,19 +216,21 @@ class Answer(_Answer):
     """
 
     placed: Sequence[Placement] = ()
+    warnings: Sequence[str] = ()
     costs: Costs | None = None
 
 
 class Event(NamedTuple):
     """One step of a commit. It has the fields that belong to its `kind`:
 
-    - "inserted", "reported": item, key, size, bin, pinned
+    - "inserted", "reported": item, key, size, bin, pinned; and any tags and needs in details
     - "removed", "pinned", "unpinned": item
     - "resized": item, size
     - "repacked": moves, in an order in which each fits
     - "placed": item, bin
     - "closed", "reopened", "host_removed": bin
-    - "created", "configured", "certified", "priced", "host_set": details, as in the `.proto`
+    - "created", "configured", "certified", "priced", "host_set", "rule_set", "rule_removed":
+      details, as in the `.proto`
     """
 
     kind: str
@@ -207,6 +289,7 @@ class Size:
     cost_bound: int | None = None
     cost_decimals: int | None = None
     waiting: int = 0
+    unsound: int = 0
 
     def keys(self) -> list[str]:
         return list(asdict(self))

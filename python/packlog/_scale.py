@@ -131,7 +131,7 @@ class Scale:
     def placement(self, message: Message) -> Placement:
         item, key, bin, pinned = (message[name] for name in ("item", "key", "bin", "pinned"))
         placement = Placement(item, key or None, self.amount(message), bin, pinned)
-        return extended(placement, host=message["host"])
+        return extended(placement, **{name: message[name] for name in ("host", "tags", "needs")})
 
     def move(self, message: Message) -> Move:
         move = Move(
@@ -146,5 +146,7 @@ class Scale:
     def bin(self, message: Message) -> Bin:
         counts = message["items"], message["pinned"], message["closed"]
         return extended(
-            Bin(message["bin"], self.amount(message, "load"), *counts), host=message["host"]
+            Bin(message["bin"], self.amount(message, "load"), *counts),
+            host=message["host"],
+            unsound=message["unsound"],
         )

@@ -13,6 +13,7 @@ import grpc
 
 from . import _errors
 from ._live import snake_case
+from ._records import blockers_of
 from ._scale import Message
 
 # A pool of our own, since the default one may hold a program's stubs for the same names.
@@ -38,7 +39,7 @@ ERRORS: dict[str, type[_errors.Error]] = {
 MESSAGE_BYTES_MAX = 4 << 20
 PIECE_BYTES = 1 << 20
 # The requests that may be longer, since their answers are not.
-LARGE = {"CreateStore", "AddHosts", "SetHosts"}
+LARGE = {"CreateStore", "AddHosts", "SetHosts", "AddRules"}
 # Pauses between tries, in seconds: short enough to miss little of a restart.
 PAUSE_FIRST, PAUSE_MAX = 0.05, 2.0
 CHANNEL_OPTIONS = [
@@ -72,7 +73,7 @@ def add_details(refusal: _errors.Error, error: grpc.RpcError) -> None:
     refused = as_dict(message_factory.GetMessageClass(message).FromString(sent))
     known = message.enum_types_by_name["Reason"].values_by_number
     refusal.reason = known[refused["reason"]].name if refused["reason"] in known else "OTHER"
-    refusal.blockers = [_errors.Blocker(**blocker) for blocker in refused["blockers"]]
+    refusal.blockers = blockers_of(refused["blockers"])
 
 
 def in_pieces(call: str, request: Message) -> Iterator[bytes]:
