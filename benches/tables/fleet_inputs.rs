@@ -3,12 +3,13 @@
 use std::{collections::HashMap, path::Path};
 
 use fastrand::Rng;
-use packlog::{Fleet, Host, Item, Resource, Settings};
+use packlog::{Fleet, Host, Item, Resource, Rule, Settings};
 
 pub struct Case {
     pub resources: Vec<String>,
     pub hosts: Vec<Host>,
     pub items: Vec<Item>,
+    pub rules: Vec<Rule>,
 }
 
 pub type Row = HashMap<String, String>;
@@ -30,7 +31,9 @@ impl Case {
     }
 
     pub fn item(&self, row: &Row, key: String) -> Item {
-        let item = Item::sized(self.sizes(row)).with_key(key);
+        let words = |column: &str| row.get(column).into_iter().flat_map(|cell| cell.split(' '));
+        let item = words("tags").fold(Item::sized(self.sizes(row)).with_key(key), Item::with_tag);
+        let item = words("needs").fold(item, Item::with_need);
         row.get("host").into_iter().fold(item, |item, host| item.on_host(&**host))
     }
 
@@ -43,7 +46,18 @@ impl Case {
             resources: header.into_iter().filter(is_resource).collect(),
             hosts: Vec::new(),
             items: Vec::new(),
+            rules: Vec::new(),
         };
+        for row in Some(folder.join("rules.csv"))
+            .filter(|path| path.exists())
+            .map_or(Vec::new(), |path| table(&path).1)
+        {
+            case.rules.push(
+                row.get("beside")
+                    .into_iter()
+                    .fold(Rule::new(&row["tag"], row["max"].parse().unwrap()), Rule::beside),
+            );
+        }
         for row in rows {
             let cost = row.get("cost").map_or("1", |cost| cost);
             let decimals = cost.split_once('.').map_or(0, |(_, fraction)| fraction.len());
@@ -93,7 +107,28 @@ impl Case {
             Item::sized([cpu, (cpu * [1, 2, 4, 4, 8][rng.usize(..5)]).min(60_000)])
                 .with_key(format!("job{number}"))
         };
-        Self { resources: vec!["cpu".into(), "memory".into()], hosts, items: (0..items).map(item).collect() }
+        Self {
+            resources: vec!["cpu".into(), "memory".into()],
+            hosts,
+            items: (0..items).map(item).collect(),
+            rules: Vec::new(),
+        }
+    }
+
+    /// Makes each third item a service of three equal replicas. With `rules` they must be in three zones, and a
+    /// tenth of the services must keep off a quarter of the hosts.
+    pub fn replicated(mut self, rules: bool) -> Self {
+        let service = |(number, item): (usize, &Item)| {
+            let item = Item::sized(item.all_sizes());
+            let item = if rules { item.with_tag(format!("service{number}")) } else { item };
+            vec![if rules && number % 10 == 0 { item.with_need("disk=ssd") } else { item }; 3]
+        };
+        self.items = self.items.iter().step_by(3).enumerate().flat_map(service).collect();
+        for (number, host) in self.hosts.iter_mut().enumerate() {
+            host.labels.insert("disk".into(), if number / 12 % 4 == 0 { "hdd" } else { "ssd" }.into());
+        }
+        self.rules.extend(rules.then(|| Rule::new("*", 1).per("zone")));
+        self
     }
 
     pub fn settings(&self) -> Settings {
@@ -102,6 +137,6 @@ impl Case {
     }
 
     pub fn fleet(&self) -> Fleet {
-        Fleet::new(self.settings()).with_hosts(self.hosts.clone())
+        Fleet::new(self.settings()).with_hosts(self.hosts.clone()).with_rules(self.rules.clone())
     }
 }

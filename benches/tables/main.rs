@@ -15,6 +15,7 @@ mod nodes;
 mod offline;
 mod online;
 mod report;
+mod rules;
 mod wire;
 mod writes;
 
@@ -42,6 +43,12 @@ const TABLES: &[(&str, Table)] = &[
     ("fleets-drawn", Table::Drawn(fleets::drawn)),
     ("fleets-even", Table::Drawn(fleets::even_disks)),
     ("fleets-large", Table::Drawn(fleets::large)),
+    ("rules-apps", Table::OfData(rules::apps)),
+    ("rules-apps-live", Table::OfData(rules::apps_live)),
+    ("rules-replicas", Table::OfData(rules::replicas)),
+    ("rules-gpu", Table::OfData(rules::gpu)),
+    ("rules-zones", Table::Drawn(rules::zones)),
+    ("rules-waiting", Table::Drawn(rules::waiting)),
     ("moves", Table::OfData(online::moves)),
     ("nodes", Table::OfData(nodes::nodes)),
     ("nodes-scaling", Table::OfData(nodes::scaling)),

@@ -18,6 +18,10 @@ fn checked(command: &str, name: &str, items: &str) -> (Value, Value) {
     packlog.args(command.split(' ')).arg(&items).arg("--hosts").arg(&hosts).arg("--json");
     let mut checker = Command::new("python3");
     checker.arg("-B").arg(shared("tools/check_fleet.py")).args([items, hosts]);
+    if folder.join("rules.csv").exists() {
+        packlog.arg("--rules").arg(folder.join("rules.csv"));
+        checker.arg(folder.join("rules.csv"));
+    }
     let printed = run(&mut packlog);
     fs::write(&result, &printed).unwrap();
     let figures = run(checker.stdin(fs::File::open(result).unwrap()));
@@ -38,4 +42,18 @@ fn the_pods_are_packed_into_a_cloud_near_their_bound() {
         figures["cost"].as_f64() <= Some(5150.0) && figures["cost_lower_bound"].as_f64() >= Some(4849.0),
         "{figures}"
     );
+}
+
+#[test]
+fn the_apps_are_packed_near_their_bound_under_their_rules() {
+    let (_, figures) = checked("pack", "apps", "items.csv");
+    assert!(figures["hosts"].as_u64() <= Some(5130), "{figures}");
+}
+
+#[test]
+fn most_gpus_are_filled_by_pods_that_they_suit() {
+    let (packed, _) = checked("pack --partial", "gpu", "items.csv");
+    let placed = packed["placements"].as_array().unwrap();
+    let gpus: u64 = placed.iter().map(|each| each["sizes"][2].as_u64().unwrap()).sum();
+    assert!(placed.len() >= 7750 && gpus * 1000 >= 945 * 6_212_000, "{} {gpus}", placed.len());
 }
