@@ -1,0 +1,69 @@
+//! The moves that are planned and in flight, as a snapshot has them.
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    codec::{self, Leb},
+    runs::StoredMove,
+};
+use crate::packing::{BinId, Event, InFlight, ItemId, MoveId, Packing, Rest, Travels, Violation};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredTraffic {
+    begun: u64,
+    plan: Vec<StoredMove>,
+    /// Each item in flight, with the move's id and the time at which it began.
+    flights: Vec<(u64, u64, Option<u64>)>,
+    /// Each item whose last move failed, with its failures and the end of its rest.
+    rests: Vec<(u64, u32, u64)>,
+    draining: Vec<Leb>,
+    /// The step to each item that has moved, its moves, and when it last did.
+    travels: Vec<[Leb; 3]>,
+}
+
+impl StoredTraffic {
+    /// None if it would say nothing.
+    pub fn of(packing: &Packing) -> Option<Self> {
+        let (traffic, mut last, mut last_item) = (&packing.fleet()?.traffic, [0; 3], 0);
+        (traffic.begun + traffic.travels.len() > 0 || !traffic.is_idle()).then(|| Self {
+            begun: traffic.begun,
+            travels: traffic
+                .travels
+                .iter()
+                .map(|(item, each)| [Leb::step(&mut last_item, item), Leb(each.moves.into()), Leb(each.last)])
+                .collect(),
+            plan: packing.planned().map(|step| StoredMove::new(&step, &mut last)).collect(),
+            flights: packing
+                .in_flight()
+                .map(|flight| (flight.step.item.0, flight.id.0, flight.since_ms))
+                .collect(),
+            rests: traffic.rests.iter().map(|(item, rest)| (item, rest.failures, rest.until)).collect(),
+            draining: codec::steps(packing.draining_bins().map(|bin| bin.0)),
+        })
+    }
+
+    /// It comes after the items.
+    pub fn restore(self, packing: &mut Packing) -> Result<(), Violation> {
+        let mut last = [0; 3];
+        self.plan.into_iter().try_for_each(|each| packing.apply(&Event::Planned(each.step(&mut last))))?;
+        codec::ids(self.draining).try_for_each(|bin| packing.apply(&Event::Draining(BinId(bin))))?;
+        for (item, id, since_ms) in self.flights {
+            let step = packing.planned_for(ItemId(item)).next().filter(|_| id <= self.begun);
+            packing.resume_move(InFlight {
+                id: MoveId(id),
+                step: step.ok_or(Violation::NotPlanned(ItemId(item)))?,
+                since_ms,
+            })?;
+        }
+        let traffic = &mut packing.fleet_mut().traffic;
+        traffic.begun = self.begun;
+        let mut last_item = 0;
+        for [item, Leb(moves), Leb(last)] in self.travels {
+            traffic.travels.entry(item.follow(&mut last_item), Travels { moves: moves as u32, last });
+        }
+        self.rests
+            .into_iter()
+            .for_each(|(item, failures, until)| _ = traffic.rests.entry(item, Rest { failures, until }));
+        Ok(())
+    }
+}
