@@ -1,0 +1,252 @@
+//! Moves that take time, moves on request, and reports.
+//!
+//! Where moves are confirmed, a change first takes the room that is free now. It plans moves only while none is
+//! *queued*, which is planned and not yet begun. At its end it begins those that fit.
+
+use hashbrown::{HashMap, HashSet};
+use smallvec::SmallVec;
+
+use super::{Transaction, insert::not_taken};
+use crate::{
+    packing::{BinId, Ending, Event, InFlight, ItemId, Move, MoveId, Reason, Refusal},
+    policy::{
+        Differences, Report, Target,
+        fleet::{SOUND, proposal::dropping_the_queue, search::Gain, tuning, why::name_of},
+    },
+};
+
+fn cancelled(flight: &InFlight) -> Event {
+    Event::Ended(flight.id, flight.step, Ending::Cancelled)
+}
+
+impl Transaction<'_> {
+    /// What must become of an item's planned moves before `event`.
+    pub(super) fn clearing_the_way(&self, event: &Event) -> SmallVec<[Event; 1]> {
+        let (item, ends_its_flight) = match *event {
+            Event::Removed(item) => (item, true),
+            Event::Reported(ref fact) if self.packing.bin_of(fact.item) != Some(fact.bin) => {
+                (fact.item, true)
+            }
+            Event::Pinned(item) => (item, false),
+            _ => return SmallVec::new(),
+        };
+        let flight = self.packing.flight_of(item);
+        let queued =
+            self.packing.planned_for(item).nth(usize::from(flight.is_some())).map(|_| Event::Dropped(item));
+        flight.as_ref().filter(|_| ends_its_flight).map(cancelled).or(queued).into_iter().collect()
+    }
+
+    /// Gives up the moves to hosts that are lost.
+    pub(super) fn cancel_flights_to(&mut self, is_lost: impl Fn(BinId) -> bool) {
+        self.emit_all(
+            self.packing.in_flight().filter(|flight| is_lost(flight.step.to)).map(cancelled).collect(),
+        );
+    }
+
+    pub(super) fn drop_queue(&mut self) {
+        self.emit_all(dropping_the_queue(self.packing));
+    }
+
+    /// Ends a change in a store whose moves are confirmed.
+    pub(super) fn finish_in_time(&mut self) {
+        let is_thorough = matches!(self.gain, Gain::Anywhere);
+        self.packing.find_unsound();
+        if is_thorough && self.packing.unsound_count() > 0 {
+            // Mending comes before any saving.
+            self.drop_queue();
+        }
+        self.begin_moves();
+        let is_resting = |item: ItemId| {
+            self.packing.resting_after(item) > 0 && self.packing.planned_for(item).next().is_some()
+        };
+        if self.packing.flight_count() == 0
+            && self.packing.queued_count() > 0
+            && !self.packing.failed_items().any(is_resting)
+        {
+            // What is left of the plan no longer fits.
+            self.drop_queue();
+        }
+        let (gain, own_moves) = (self.gain.clone(), self.moves_left.replace(0));
+        self.search(|search, _| search.place_waiting(&gain));
+        self.write(&[], Vec::new());
+        self.moves_left = own_moves;
+        if self.packing.queued_count() == 0 {
+            // The moves in flight may be making room for what waits already.
+            let awaits_room =
+                self.packing.flight_count() > 0 && self.packing.waiting_count() > 0 && !is_thorough;
+            let (before, gain) = (self.before, if awaits_room { Gain::Nowhere } else { gain });
+            let resumes = !awaits_room
+                && self.events.iter().any(|event| matches!(event, Event::Ended(..) | Event::Dropped(_)));
+            let ((), moves) = self.search(|search, packing| {
+                search.go_on_draining(packing.draining_bins());
+                search.tidy(packing, (before, resumes), gain, &[]);
+            });
+            self.write(&moves, Vec::new());
+            self.begin_moves();
+        }
+    }
+
+    /// Begins the queued moves that fit now. Those to one host begin in their order, so none takes another's room.
+    pub(super) fn begin_moves(&mut self) {
+        self.begin_moves_of(|packing, item| packing.resting_after(item) == 0);
+        // No time passes in a store where nothing happens, and a drain or a mend should not wait for others.
+        let is_urgent = self.packing.unsound_count() > 0 || self.packing.draining_bins().next().is_some();
+        if is_urgent && self.packing.flight_count() == 0 {
+            self.begin_moves_of(|_, _| true);
+        }
+    }
+
+    fn begin_moves_of(&mut self, is_ready: fn(&crate::packing::Packing, ItemId) -> bool) {
+        let most = u64::from(self.packing.settings().max_in_flight);
+        if self.packing.queued_count() == 0 || self.packing.flight_count() >= most {
+            return;
+        }
+        let window: Vec<Move> = self.packing.planned().take(most as usize + tuning::QUEUE_WINDOW).collect();
+        let (mut seen, mut blocked) = (HashSet::new(), HashSet::new());
+        for step in window {
+            let is_first = seen.insert(step.item);
+            if self.packing.flight_count() == most {
+                return;
+            } else if is_first
+                && (self.packing.flight_of(step.item).is_some() || !is_ready(self.packing, step.item))
+            {
+                continue;
+            } else if is_first
+                && !blocked.contains(&step.to)
+                && self.packing.admit_move(step.item, step.to).is_ok()
+            {
+                self.emit(Event::Began(MoveId(self.packing.last_move().0 + 1), step));
+            } else {
+                blocked.insert(step.to);
+            }
+        }
+    }
+
+    /// Tells of the hosts whose drain has ended.
+    pub(super) fn close_drained(&mut self) {
+        let empty: Vec<Event> = self
+            .packing
+            .draining_bins()
+            .filter(|&bin| !self.packing.is_in_use(bin))
+            .map(Event::Closed)
+            .collect();
+        if !empty.is_empty() {
+            self.emit_all(empty);
+        }
+    }
+
+    pub fn end_moves(&mut self, ids: &[MoveId], ending: Ending) -> Result<(), Refusal> {
+        if ids.is_empty() {
+            return Err(Refusal::invalid("no move is named; give at least one"));
+        } else if let Some(&unknown) = ids.iter().find(|&&id| id.0 == 0 || id > self.packing.last_move()) {
+            return Err(Reason::NoMove(unknown).into());
+        }
+        let mut flights: HashMap<MoveId, Move> =
+            self.packing.in_flight().map(|flight| (flight.id, flight.step)).collect();
+        let ended: Vec<(MoveId, Move)> = ids.iter().filter_map(|id| flights.remove_entry(id)).collect();
+        if ended.is_empty() {
+            return Ok(());
+        }
+        self.emit_all(ended.iter().map(|&(id, step)| Event::Ended(id, step, ending)).collect());
+        for (_, step) in ended {
+            if self.packing.resting_after(step.item) > tuning::RETRIES || self.packing.is_pinned(step.item) {
+                self.give_up_on(step);
+            }
+        }
+        self.finish();
+        Ok(())
+    }
+
+    /// Drops the moves of an item that will not leave. Those that were to empty its host are then of no use.
+    fn give_up_on(&mut self, Move { item, from, .. }: Move) {
+        let host = self.board().host_of(from);
+        let was_being_emptied =
+            self.board().hosts[host].is_being_emptied() && !self.packing.is_draining(from);
+        let of_no_use = |other: ItemId| {
+            other == item
+                || (was_being_emptied
+                    && !self.packing.is_unsound(from)
+                    && self.packing.bin_of(other) == Some(from))
+        };
+        let mut drops = dropping_the_queue(self.packing);
+        drops.retain(|event| event.items().into_iter().all(of_no_use));
+        self.emit_all(drops);
+    }
+
+    pub fn move_item(&mut self, item: &Target, to: &Target) -> Result<(), Refusal> {
+        let item = item.item_in(self.packing)?;
+        let to = match to {
+            Target::Bin(bin) => *bin,
+            Target::Host(name) => self.packing.bin_named(name).ok_or_else(|| self.packing.no_host(name))?,
+            Target::Key(_) | Target::Item(_) => {
+                return Err(Refusal::invalid(format!("{to} is no place; give a bin or a host")));
+            }
+        };
+        let (name, from) =
+            (name_of(item, self.packing.key_of(item)), self.packing.bin_of(item).expect(SOUND));
+        match self.packing.flight_of(item) {
+            Some(flight) if flight.step.to == to => return Ok(()),
+            Some(flight) => {
+                return Err(
+                    Reason::NotNow(format!("{name} is in flight; end move {} first", flight.id)).into()
+                );
+            }
+            None if from == to => return Ok(()),
+            None if self.packing.is_pinned(item) && from != BinId::NONE => {
+                return Err(Reason::NotNow(format!("{name} is pinned; unpin it first")).into());
+            }
+            None => {}
+        }
+        self.save();
+        let traits = self.packing.traits_of(item);
+        self.packing
+            .admit_move(item, to)
+            .map_err(|obstacle| not_taken(to, obstacle, (name, &traits), self.packing))?;
+        self.emit_all(self.packing.planned_for(item).take(1).map(|_| Event::Dropped(item)).collect());
+        let step = Move { item, from, to };
+        if from == BinId::NONE {
+            self.emit(Event::Placed(item, to));
+        } else if self.packing.settings().confirms {
+            self.emit(Event::Planned(step));
+            if self.packing.flight_count() < self.packing.settings().max_in_flight.into() {
+                self.emit(Event::Began(MoveId(self.packing.last_move().0 + 1), step));
+            }
+        } else {
+            self.gain.add(from, traits);
+            self.emit(Event::Repacked(vec![step]));
+        }
+        // No saving may take the move back at once.
+        self.moves_left = Some(0);
+        if self.packing.is_a_fleet() {
+            self.finish();
+        }
+        Ok(())
+    }
+
+    pub fn sync(&mut self, report: &Report, differences: &mut Differences) -> Result<(), Refusal> {
+        let events = report.events(self.packing, differences)?;
+        if !events.is_empty() {
+            self.check_totals(&events)?;
+            self.emit_all(events);
+            self.finish();
+        }
+        Ok(())
+    }
+
+    /// A fact is refused only if the load of a bin could no longer be counted.
+    fn check_totals(&self, events: &[Event]) -> Result<(), Refusal> {
+        let mut loads = HashMap::new();
+        for event in events {
+            let Event::Reported(fact) = event else { continue };
+            let load = loads.entry(fact.bin).or_insert_with(|| self.packing.load(fact.bin));
+            *load += self.packing.kinds().measure(fact.all_sizes()).size * u64::from(!fact.is_waiting());
+            if *load > crate::packing::CAPACITY_MAX {
+                let host = self.packing.describe_bin(fact.bin);
+                return Err(Refusal::invalid(format!(
+                    "{host} would hold more than 2^62 units; use a larger unit"
+                )));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,120 @@
+//! What the world says of itself, and where that differs from the packing.
+
+use super::{Report, SOUND, change::check_items};
+use crate::packing::{BinId, Ending, Event, ItemId, Packing, Placement, Refusal, quoted};
+
+/// More differences than these are only counted.
+const TOLD_MAX: usize = 50;
+
+impl Report {
+    fn check(&self, packing: &Packing) -> Result<(), Refusal> {
+        if let Some(at) = self.items.iter().position(|item| item.key.is_none()) {
+            return Err(Refusal::invalid(format!(
+                "item {} of the report has no key; give each a name",
+                at + 1
+            )));
+        }
+        match self.items.is_empty() {
+            true if self.may_be_empty => Ok(()),
+            true => Err(Refusal::invalid(
+                "the report has no item, and would remove all; if that is meant, confirm it with --yes",
+            )),
+            false => check_items(&self.items, packing.settings()),
+        }
+    }
+
+    /// The events that make `packing` say what the report says.
+    pub(super) fn events(
+        &self,
+        packing: &Packing,
+        differences: &mut Differences,
+    ) -> Result<Vec<Event>, Refusal> {
+        self.check(packing)?;
+        let (mut arrivals, mut facts, mut pins) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut seen, mut next) = (hashbrown::HashSet::new(), packing.next_item().0..);
+        let place =
+            |bin: BinId| if bin == BinId::NONE { "no host".into() } else { packing.describe_bin(bin) };
+        for item in &self.items {
+            let (key, bin) =
+                (item.key.as_deref().expect(SOUND), item.named_bin(packing)?.unwrap_or(BinId::NONE));
+            if bin != BinId::NONE && packing.inventory_lacks(bin) {
+                return Err(packing.no_host(&bin.to_string()));
+            }
+            let Some(mut stored) = packing.item_of(key).and_then(|id| packing.placement(id)) else {
+                let id = ItemId(next.next().expect(SOUND));
+                differences
+                    .note(|all| &mut all.added, || format!("{} is new, on {}", quoted(key), place(bin)));
+                facts.push(Event::Reported(Placement { bin, ..item.placement(id).as_logged() }));
+                pins.extend(item.pinned.then_some(Event::Pinned(id)));
+                continue;
+            };
+            seen.insert(stored.item);
+            let traits = if self.states_traits { item.traits.clone() } else { stored.traits.clone() };
+            let is_pinned = if self.states_pins { item.pinned } else { stored.pinned || item.pinned };
+            let is_altered = stored.all_sizes() != item.all_sizes() || traits != stored.traits;
+            if stored.bin != bin {
+                differences.note(
+                    |all| &mut all.moved,
+                    || format!("{} is on {}, not {}", quoted(key), place(bin), place(stored.bin)),
+                );
+            }
+            if is_altered || is_pinned != stored.pinned {
+                let [new, old] = [item.all_sizes(), stored.all_sizes()];
+                differences.note(
+                    |all| &mut all.changed,
+                    || match new == old {
+                        true => format!("{} has other tags, needs or pins", quoted(key)),
+                        false => format!(
+                            "{} takes {}, not {}",
+                            quoted(key),
+                            packing.settings().show(new),
+                            packing.settings().show(old)
+                        ),
+                    },
+                );
+            }
+            if let Some(flight) = packing.flight_of(stored.item).filter(|flight| flight.step.to == bin) {
+                arrivals.push(Event::Ended(flight.id, flight.step, Ending::Done));
+                stored.bin = bin;
+            }
+            if is_altered || stored.bin != bin {
+                facts.push(Event::Reported(Placement {
+                    bin,
+                    traits,
+                    ..item.placement(stored.item).as_logged()
+                }));
+            }
+            let switch = if is_pinned { Event::Pinned } else { Event::Unpinned };
+            pins.extend((is_pinned != stored.pinned).then(|| switch(stored.item)));
+        }
+        let gone = packing.items().map(|(item, ..)| item).filter(|item| !seen.contains(item)).map(|item| {
+            let name = || packing.key_of(item).map_or(format!("item {item}"), |key| quoted(key));
+            differences.note(|all| &mut all.removed, || format!("{} is gone", name()));
+            Event::Removed(item)
+        });
+        Ok(arrivals.into_iter().chain(gone).chain(facts).chain(pins).collect())
+    }
+}
+
+/// Where a [`Report`] differed from the packing.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Differences {
+    /// The items that only the report had.
+    pub added: u64,
+    /// Those that it lacked.
+    pub removed: u64,
+    /// Those that it had elsewhere.
+    pub moved: u64,
+    /// Those that it had with another size, or other tags, needs or pins.
+    pub changed: u64,
+    /// The first 50 in words.
+    pub first: Vec<String>,
+}
+
+impl Differences {
+    pub(super) fn note(&mut self, count: fn(&mut Self) -> &mut u64, text: impl FnOnce() -> String) {
+        *count(self) += 1;
+        self.first.extend((self.first.len() < TOLD_MAX).then(text));
+    }
+}
