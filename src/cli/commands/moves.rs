@@ -1,0 +1,271 @@
+//! `moves`, `done`, `failed`, `move` and `sync`.
+
+use std::{io::Write as _, path::PathBuf, time::Duration};
+
+use clap::{Args, Subcommand};
+use serde_json::json;
+
+use super::{
+    insert::keys,
+    writes::{Deed, With, asked},
+};
+use crate::{
+    cli::{
+        failure::Failure,
+        flags::{files::Reading, ids_and_names},
+        output::{
+            HOST_WIDTH, Style, closed_pipe, counted, note,
+            report::{flight_json, place_of, size_of},
+        },
+        session::Session,
+    },
+    grpc::{MOVES, convert, proto},
+    input::{Measure, Options},
+    packing::{Settings, quoted},
+};
+
+/// How often `drain --wait` looks.
+const DRAIN_POLL: Duration = Duration::from_millis(250);
+
+#[derive(Subcommand)]
+pub(crate) enum MoveCommand {
+    /// List the moves in flight. All may be carried out at once
+    Moves {
+        /// Then wait for more, and list each as it begins
+        #[arg(long)]
+        follow: bool,
+    },
+    /// Report that moves in flight have arrived
+    Done(With<Ids>),
+    /// Report that moves in flight have left their items where they were
+    Failed(With<Ids>),
+    /// Move one item, if it fits
+    #[command(after_help = "Example:\n  packlog move web --to m9")]
+    Move(With<MoveItem>),
+    /// Make the store say what a file says: each item, its size and its host
+    #[command(after_help = "Example:\n  packlog sync --file jobs.csv --dry-run")]
+    Sync(Box<With<Sync>>),
+}
+
+#[derive(Args)]
+pub(crate) struct Ids {
+    /// As `moves` lists them
+    #[arg(value_name = "MOVE", required = true)]
+    moves: Vec<u64>,
+}
+
+#[derive(Args)]
+pub(crate) struct MoveItem {
+    /// The item's key
+    #[arg(required_unless_present = "item")]
+    key: Option<String>,
+    /// The item's id
+    #[arg(long, value_name = "ID", conflicts_with = "key")]
+    item: Option<u64>,
+    /// The host, or the bin
+    #[arg(long, value_name = "BIN")]
+    to: String,
+}
+
+#[derive(Args)]
+pub(crate) struct Sync {
+    /// Every item, with its name, its size and a column `host`; - is standard input
+    #[arg(long)]
+    file: PathBuf,
+    /// The column that has each item's host [default: host]
+    #[arg(long, value_name = "NAME")]
+    bin_column: Option<String>,
+    /// Take a file with no item, and so remove all
+    #[arg(long)]
+    yes: bool,
+    #[command(flatten)]
+    reading: Options,
+}
+
+impl Session {
+    pub(crate) async fn moving(&mut self, command: MoveCommand) -> Result<(), Failure> {
+        self.require(MOVES).await?;
+        let settings = self.settings().await?;
+        let (write, how, deed) = match command {
+            MoveCommand::Moves { follow } => return self.list_moves(follow, &settings).await,
+            MoveCommand::Done(With { what: Ids { moves }, how }) => {
+                let deed =
+                    Deed("reported", "report", format!("{} as done", counted(moves.len() as u64, "move")));
+                (asked!(self, how, Done(MoveIdsRequest { moves })), how, deed)
+            }
+            MoveCommand::Failed(With { what: Ids { moves }, how }) => {
+                let deed =
+                    Deed("reported", "report", format!("{} as failed", counted(moves.len() as u64, "move")));
+                (asked!(self, how, Failed(MoveIdsRequest { moves })), how, deed)
+            }
+            MoveCommand::Move(With { what: MoveItem { key, item, to }, how }) => {
+                let (mut ids, mut names) = ids_and_names(vec![to], &settings)?;
+                let (bin, host, item) =
+                    (ids.pop().unwrap_or(0), names.pop().unwrap_or_default(), item.unwrap_or(0));
+                let done = if settings.confirms { "asked to move" } else { "moved" };
+                let deed = Deed(done, "move", key.as_deref().map_or(format!("item {item}"), quoted));
+                (
+                    asked!(
+                        self,
+                        how,
+                        MoveItem(MoveRequest { key: key.unwrap_or_default(), item, bin, host })
+                    ),
+                    how,
+                    deed,
+                )
+            }
+            MoveCommand::Sync(with) => {
+                let With { what, how } = *with;
+                let Some(report) = self.read_report(&what, &settings)? else { return Ok(()) };
+                let proto::SyncRequest { items, states_traits, states_pins, .. } = report;
+                let deed = Deed("synced", "sync", counted(items.len() as u64, "item"));
+                (
+                    asked!(
+                        self,
+                        how,
+                        Sync(SyncRequest { items, states_traits, states_pins, may_be_empty: what.yes })
+                    ),
+                    how,
+                    deed,
+                )
+            }
+        };
+        self.commit(write, &how, deed, settings).await
+    }
+
+    /// None if the file was only to be explained.
+    fn read_report(
+        &mut self,
+        sync: &Sync,
+        settings: &Settings,
+    ) -> Result<Option<proto::SyncRequest>, Failure> {
+        let (bin_column, is_for_hosts) = (sync.bin_column.clone(), settings.has_hosts);
+        let options = Options {
+            bin_column,
+            is_for_hosts,
+            is_for_a_store: true,
+            is_for_a_fleet: true,
+            finds_hosts: true,
+            ..sync.reading.clone()
+        };
+        let (mut reading, resources) = (Reading::new(&sync.file, &options), settings.each_resource());
+        let mut sheet = reading.sheet(&Measure::of(&resources))?;
+        let Some(entries) = reading.entries(&mut sheet, &resources, &mut self.out)? else { return Ok(None) };
+        keys(&entries, sheet.guessed_encoding).map_err(Failure::misread(&sync.file))?;
+        let mut items = Vec::new();
+        for (row, sizes) in entries.iter() {
+            let ((size, sizes), host) =
+                (convert::sizes_to_send(sizes), convert::text(&entries.bin_of(row).cloned()));
+            let (tags, needs) = (row.traits.tags().into(), row.traits.needs().into());
+            let item =
+                proto::Item { size, sizes, host, tags, needs, pinned: row.is_pinned, ..Default::default() };
+            items.extend(row.keys().map(|key| proto::Item { key: convert::text(&key), ..item.clone() }));
+        }
+        Ok(Some(proto::SyncRequest {
+            items,
+            states_traits: sheet.has_traits,
+            states_pins: sheet.has_pins,
+            ..Default::default()
+        }))
+    }
+
+    /// Lists the moves in flight that come after `last`, and gives the revision.
+    async fn list_moves_after(&mut self, last: &mut u64, settings: &Settings) -> Result<u64, Failure> {
+        let mut stream = self
+            .client
+            .moves(proto::BinsRequest { store: self.store.clone(), revision: None })
+            .await?
+            .into_inner();
+        let mut revision = 0;
+        while let Some(message) = stream.message().await? {
+            revision = message.revision;
+            for flight in message.moves {
+                if flight.r#move <= *last {
+                    continue;
+                }
+                *last = flight.r#move;
+                if self.out.style == Style::Json {
+                    let mut fields = flight_json(&flight);
+                    (fields["since_ms"], fields["age_ms"]) = (json!(flight.since_ms), json!(flight.age_ms));
+                    self.out.json(&fields)?;
+                } else if let Some(step) = flight.transfer {
+                    let (from, to) = (place_of(step.from, &step.from_host), place_of(step.to, &step.to_host));
+                    let cells =
+                        [flight.r#move, flight.age_ms / 1000, step.item].map(|number| number.to_string());
+                    self.out.row(&[&cells[..], &[size_of(&step, settings), from, to, step.key]].concat())?;
+                }
+            }
+        }
+        Ok(revision)
+    }
+
+    async fn list_moves(&mut self, follow: bool, settings: &Settings) -> Result<(), Failure> {
+        if !settings.confirms {
+            note(
+                "this store does not wait for moves, so none is ever in flight; see `configure --confirm on`",
+            );
+        }
+        let (places, mut last) = (if settings.has_hosts { HOST_WIDTH } else { 4 }, 0);
+        let sizes = settings.short_width();
+        self.out.header(&[
+            ("move", 4),
+            ("seconds", 1),
+            ("item", 4),
+            ("size", sizes),
+            ("from", places),
+            ("to", places),
+            ("key", 0),
+        ])?;
+        let revision = self.list_moves_after(&mut last, settings).await?;
+        if !follow {
+            return Ok(());
+        }
+        let request = proto::LogRequest {
+            store: self.store.clone(),
+            from_revision: revision + 1,
+            follow,
+            from_oldest: false,
+        };
+        let (mut commits, mut reader_gone) =
+            (self.client.log(request).await?.into_inner(), std::pin::pin!(closed_pipe()));
+        loop {
+            self.out.flush()?;
+            let commit = tokio::select! {
+                commit = commits.message() => commit?,
+                () = &mut reader_gone => None,
+            };
+            let Some(commit) = commit else { return Ok(()) };
+            let is_new = |event: &proto::Event| matches!(&event.kind, Some(proto::event::Kind::Began(began)) if began.r#move > last);
+            if commit.events.iter().any(is_new) {
+                self.list_moves_after(&mut last, settings).await?;
+            }
+        }
+    }
+
+    /// Tells how far the drains of these bins or hosts have come, until they have ended.
+    pub(super) async fn await_drain(&mut self, names: &[String]) -> Result<(), Failure> {
+        let mut told = u64::MAX;
+        loop {
+            let mut stream = self
+                .client
+                .bins(proto::BinsRequest { store: self.store.clone(), revision: None })
+                .await?
+                .into_inner();
+            let mut left = 0;
+            while let Some(message) = stream.message().await? {
+                let is_named = |bin: &&proto::Bin| {
+                    bin.draining && (names.contains(&bin.host) || names.contains(&bin.bin.to_string()))
+                };
+                left += message.bins.iter().filter(is_named).map(|bin| bin.items + bin.arriving).sum::<u64>();
+            }
+            if left == 0 {
+                note("the drain has ended");
+                return Ok(());
+            } else if std::mem::replace(&mut told, left) != left {
+                self.out.flush()?;
+                note(&format!("{} left to move", counted(left, "item")));
+            }
+            tokio::time::sleep(DRAIN_POLL).await;
+        }
+    }
+}
