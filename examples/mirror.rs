@@ -75,6 +75,13 @@ impl Mirror {
                 item.pinned = self.items.get(&item.item).is_some_and(|known| known.pinned);
                 self.items.insert(item.item, item);
             }
+            Kind::Began(began) => println!(
+                "move {}: item {} from bin {} to bin {}",
+                began.r#move, began.item, began.from, began.to
+            ),
+            Kind::Done(done) => drop(self.items.entry(done.item).and_modify(|item| item.bin = done.to)),
+            Kind::Failed(ended) | Kind::Cancelled(ended) => println!("item {} has not moved", ended.item),
+            Kind::Planned(_) | Kind::Dropped(_) | Kind::Draining(_) => {}
             Kind::HostSet(host) => println!("host {:?} has the id {}", host.name, host.id),
             Kind::HostRemoved(host) => println!("forget the host with the id {}", host.bin),
             Kind::Created(_)

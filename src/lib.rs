@@ -64,13 +64,13 @@ mod web;
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use packing::{
-    BinId, BinSummary, Blocker, Cause, Certificate, Configuration, Costs, Event, Host, HostSummary, ItemId,
-    Move, Placement, Policy, Prices, Refusal, RefusalKind, Repacker, Resource, Revision, Rule, Settings,
-    Sizes, Step, Traits, Transfer, Unit,
+    BinId, BinSummary, Blocker, Cause, Certificate, Configuration, Costs, Destination, Ending, Event, Flight,
+    Host, HostSummary, ItemId, Move, MoveId, Placement, Policy, Prices, Refusal, RefusalKind, Repacker,
+    Resource, Revision, Rule, Settings, Sizes, Step, Traits, Transfer, Unit,
 };
 pub use policy::{
-    Change, Fleet, FleetGoal, Hindrance, HostUpdate, Item, Kept, Outcome, Packer, Plan, Reconfiguration,
-    RepackOptions, Summary, Target, Why,
+    Change, Differences, Fleet, FleetGoal, Hindrance, HostUpdate, Item, Kept, Outcome, Packer, Plan,
+    Progress, Reconfiguration, RepackOptions, Report, Summary, Target, Why,
 };
 pub use solver::{
     Balance, Effort, Halt, PackOptions, Packed, Purchase, Stock, StockCertificate, pack, pack_with,

@@ -34,6 +34,8 @@ pub enum Read {
     Bins {},
     Hosts {},
     Rules {},
+    Moves {},
+    Settings {},
     Why(proto::WhyRequest),
     Certificate {},
     Locate(proto::locate_request::Target),
@@ -47,6 +49,8 @@ pub enum Reply {
     Bins(proto::BinsResponse),
     Hosts(proto::HostsResponse),
     Rules(proto::RulesResponse),
+    Moves(proto::MovesResponse),
+    Settings(proto::Settings),
     Why(proto::WhyResponse),
     Certificate(proto::CertificateResponse),
     Locate(proto::LocateResponse),
@@ -74,6 +78,10 @@ struct Saved {
     /// Oldest first.
     #[prost(message, repeated, tag = "3")]
     answered: Vec<Answered>,
+}
+
+fn now_ms() -> u64 {
+    std::time::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
 }
 
 fn unreadable(cause: impl std::fmt::Display) -> Refusal {
@@ -106,7 +114,10 @@ impl MemoryStore {
         }
         self.check_revision(expected_revision)?;
         let outcome = self.packer.decide(&change, &Halt::default())?;
-        self.revision = self.revision.next();
+        if !(change.is_a_report() && outcome.events.is_empty()) {
+            self.revision = self.revision.next();
+            self.packer.note_time(now_ms());
+        }
         let response =
             proto::WriteResponse::from(Answer::new(outcome, self.revision, self.packer.packing().figures));
         if let Some(request_id) = request_id {
@@ -157,6 +168,15 @@ impl MemoryStore {
                 revision,
                 rules: packer.rules().iter().map(Into::into).collect(),
             }),
+            Read::Moves {} => {
+                let moves = packer
+                    .moves()
+                    .into_iter()
+                    .map(|flight| writes::flight_message(flight, now_ms()))
+                    .collect();
+                Reply::Moves(proto::MovesResponse { revision, moves })
+            }
+            Read::Settings {} => Reply::Settings((&packer.settings()).into()),
             Read::Why(asked) => Reply::Why(fleet::why(packer, self.revision, asked)?),
             Read::Certificate {} => Reply::Certificate(convert::certificate_response(packer, self.revision)),
             Read::Locate(target) => {

@@ -162,6 +162,7 @@ impl Auditor {
         }
         check_figures(packing, paper_bound, commit.figures)?;
         packing.settle(commit.figures)?;
+        packing.note_time(commit.time_ms);
         let before = self.chain.tip;
         self.chain.extend(commit, packing)?;
         if commit.state.as_ref().is_some_and(|state| !snapshot::matches(state, packing.clone(), &self.chain))

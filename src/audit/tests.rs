@@ -3,8 +3,8 @@ use crate::{
     grpc::commits,
     log::export,
     packing::{
-        BinId, Certificate, Configuration, Host, ItemId, Move, Placement, Prices, Receipt, Repacker, Rule,
-        Settings, Step, Traits,
+        BinId, Certificate, Configuration, Ending, Host, ItemId, Move, MoveId, Placement, Prices, Receipt,
+        Repacker, Rule, Settings, Step, Traits,
     },
     policy::{
         Change, Item, Packer,
@@ -29,8 +29,15 @@ fn receipt(id: &str) -> Option<Receipt> {
     Some(Receipt { request_id: id.into(), digest: [7; 16], found: Vec::new() })
 }
 
-const CONFIGURATION: Configuration =
-    Configuration { epsilon_millionths: 50_000, slack: 3, max_moves: Some(32), headroom_millionths: 0 };
+const CONFIGURATION: Configuration = Configuration {
+    epsilon_millionths: 50_000,
+    slack: 3,
+    max_moves: Some(32),
+    headroom_millionths: 0,
+    confirms: false,
+    max_in_flight: 16,
+    move_cost: 0,
+};
 
 /// A short history with every kind of event, written by hand.
 fn history() -> Vec<Commit> {
@@ -194,6 +201,7 @@ fn a_fleets_history_is_sound_in_every_form() {
     for seed in 0..12 {
         let (mut rng, settings) =
             (fastrand::Rng::with_seed(seed), world::settings(1 + seed as usize % 3).with_slack(1));
+        let settings = if seed % 4 >= 2 { settings.with_confirmed_moves(3) } else { settings };
         let (mut world, mut auditor) = (World::new(settings), Auditor::default());
         let mut commits = vec![commit_of(&world.packer, 0, vec![Event::Created(settings)])];
         world.draws_rules = seed % 2 == 1;
@@ -220,8 +228,10 @@ fn a_fleets_history_is_sound_in_every_form() {
             let (packing, chain) = snapshot::decode(&stored).unwrap();
             assert_eq!(snapshot::encode(packing, &chain), stored);
         }
+        let mut decided = world.packer.packing().clone();
+        decided.note_time(0);
         assert!(snapshot::matches(
-            &snapshot::encode(world.packer.packing().clone(), &auditor.chain),
+            &snapshot::encode(decided, &auditor.chain),
             auditor.packing.unwrap(),
             &auditor.chain
         ));
@@ -240,6 +250,10 @@ fn each_false_claim_about_a_fleet_is_named() {
     fn costs(commit: &mut Commit) -> &mut Costs {
         commit.figures.costs.as_mut().unwrap()
     }
+    const STEP: Move = Move { item: ItemId(1), from: BinId(1), to: BinId(1_000_001) };
+    fn confirming() -> Event {
+        Event::Configured(world::settings(1).with_confirmed_moves(1).configuration())
+    }
     fn tagged(item: u64, tag: &str, need: &str) -> Event {
         let [tags, needs] = [tag, need].map(|text| text.split_whitespace().map(Into::into).collect());
         Event::Inserted(Placement {
@@ -251,7 +265,26 @@ fn each_false_claim_about_a_fleet_is_named() {
         Event::Priced(Prices { lists, list_of }.into())
     }
     type Plant = fn(&mut Commit);
-    let plants: [(&str, Plant); 16] = [
+    let plants: [(&str, Plant); 21] = [
+        ("not confirmed", |commit| commit.events.push(Event::Planned(STEP))),
+        ("no such planned", |commit| {
+            commit.events.extend([confirming(), Event::Ended(MoveId(1), STEP, Ending::Done)])
+        }),
+        ("no such planned", |commit| {
+            commit.events.extend([confirming(), Event::Planned(STEP), Event::Began(MoveId(2), STEP)])
+        }),
+        ("is planned", |commit| {
+            commit.events.extend([confirming(), Event::Planned(STEP), Event::Removed(STEP.item)])
+        }),
+        // The item holds its room where it is going.
+        ("overfull", |commit| {
+            commit.events.extend([
+                confirming(),
+                Event::Planned(STEP),
+                Event::Began(MoveId(1), STEP),
+                inserted(3, 6, 1_000_001),
+            ])
+        }),
         ("breaks a rule", |commit| {
             commit.events.extend([
                 Event::RuleSet(Rule::new("*", 1).into()),

@@ -8,6 +8,7 @@ use super::{
     commands::{
         hosts::HostsCommand,
         insert::Insert,
+        moves::MoveCommand,
         pack::Pack,
         plan::PlanCommand,
         rules::{RulesCommand, WhyCommand},
@@ -102,6 +103,8 @@ pub(super) enum Command {
     Insert(Insert),
     #[command(flatten)]
     Write(WriteCommand),
+    #[command(flatten)]
+    Moving(MoveCommand),
     /// List the hosts with their loads, labels and states, or change them
     Hosts {
         #[command(subcommand)]

@@ -13,6 +13,7 @@ use std::{io::Write, process::ExitCode};
 
 use arguments::{Arguments, Command};
 use clap::CommandFactory;
+use commands::{moves::MoveCommand, writes::WriteCommand};
 use failure::Failure;
 use flags::Place;
 use output::{Output, Style};
@@ -23,6 +24,9 @@ use crate::{
     net::Stopping,
     store::{Stores, check_name},
 };
+
+const ALONE_IN_A_FOLDER: &str =
+    "no other process can write to a folder that is open; to wait for commits, use --server";
 
 /// Runs the `packlog` command. It is the binary's way in, and no part of the library's API.
 #[doc(hidden)]
@@ -89,7 +93,19 @@ async fn run_as_client(command: Command, place: &Place, out: Output) -> Result<(
         Command::Stores => session.stores().await,
         Command::Drop { rehearsal, .. } => session.drop_store(rehearsal.dry_run).await,
         Command::Insert(insert) => session.insert(insert).await,
+        Command::Write(WriteCommand::Drain(with))
+            if with.what.wait && place.server.is_none() && place.data.is_dir() =>
+        {
+            Err(crate::packing::Refusal::invalid(ALONE_IN_A_FOLDER).into())
+        }
         Command::Write(command) => session.write(command).await,
+        Command::Moving(MoveCommand::Moves { follow: true })
+            if place.server.is_none() && place.data.is_dir() =>
+        {
+            output::note(ALONE_IN_A_FOLDER);
+            session.moving(MoveCommand::Moves { follow: false }).await
+        }
+        Command::Moving(command) => session.moving(command).await,
         Command::Locate { key, item } => session.locate(key, item).await,
         Command::Hosts { command, at } => session.hosts(command, at).await,
         Command::Rules { command, at } => session.rules(command, at).await,
@@ -100,9 +116,7 @@ async fn run_as_client(command: Command, place: &Place, out: Output) -> Result<(
         Command::Bins { at } => session.bins(at).await,
         Command::Certificate => session.certificate().await,
         Command::Log { from, to, follow: true } if place.server.is_none() && place.data.is_dir() => {
-            output::note(
-                "no other process can write to a folder that is open; to wait for commits, use --server",
-            );
+            output::note(ALONE_IN_A_FOLDER);
             session.log(from, to, false).await
         }
         Command::Log { from, to, follow } => session.log(from, to, follow).await,

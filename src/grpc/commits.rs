@@ -9,7 +9,9 @@ use super::{
 use crate::{
     log::{Flaw, export},
     messages::fleet,
-    packing::{BinId, Commit, Configuration, Event, Figures, Found, ItemId, Move, Receipt, Revision},
+    packing::{
+        BinId, Commit, Configuration, Ending, Event, Figures, Found, ItemId, Move, MoveId, Receipt, Revision,
+    },
     policy::answer_bytes,
 };
 
@@ -60,6 +62,16 @@ impl Splitter {
     }
 }
 
+fn numbered(MoveId(id): MoveId, Move { item, from, to }: Move) -> proto::NumberedMove {
+    proto::NumberedMove { r#move: id, item: item.0, from: from.0, to: to.0 }
+}
+
+fn flight_event(sent: proto::NumberedMove, ending: Option<Ending>) -> Event {
+    let (id, step) =
+        (MoveId(sent.r#move), Move { item: ItemId(sent.item), from: BinId(sent.from), to: BinId(sent.to) });
+    ending.map_or(Event::Began(id, step), |ending| Event::Ended(id, step, ending))
+}
+
 pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
     let (Figures { bins, lower_bound, bound, slack, costs }, receipt) =
         (commit.figures, commit.receipt.as_ref());
@@ -104,19 +116,28 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
             }
             Event::Closed(bin) => splitter.add(ENTRY_BYTES, Kind::Closed(proto::Closed { bin: bin.0 })),
             Event::Reopened(bin) => splitter.add(ENTRY_BYTES, Kind::Reopened(proto::Closed { bin: bin.0 })),
-            &Event::Configured(Configuration {
-                epsilon_millionths,
-                slack,
-                max_moves,
-                headroom_millionths,
-            }) => {
-                splitter.add_measured(Kind::Configured(proto::Configured {
-                    epsilon_millionths,
-                    slack,
-                    max_moves,
-                    headroom_millionths,
-                }));
+            Event::Configured(new) => splitter.add_measured(Kind::Configured(proto::Configured {
+                epsilon_millionths: new.epsilon_millionths,
+                slack: new.slack,
+                max_moves: new.max_moves,
+                headroom_millionths: new.headroom_millionths,
+                confirm: new.confirms,
+                max_in_flight: convert::sent_max_in_flight(new.max_in_flight),
+                move_cost: new.move_cost,
+            })),
+            &Event::Planned(Move { item, from, to }) => {
+                splitter.add_measured(Kind::Planned(proto::Move { item: item.0, from: from.0, to: to.0 }))
             }
+            Event::Dropped(item) => splitter.add_measured(Kind::Dropped(proto::Removed { item: item.0 })),
+            &Event::Began(id, step) => splitter.add_measured(Kind::Began(numbered(id, step))),
+            &Event::Ended(id, step, Ending::Done) => splitter.add_measured(Kind::Done(numbered(id, step))),
+            &Event::Ended(id, step, Ending::Failed) => {
+                splitter.add_measured(Kind::Failed(numbered(id, step)))
+            }
+            &Event::Ended(id, step, Ending::Cancelled) => {
+                splitter.add_measured(Kind::Cancelled(numbered(id, step)))
+            }
+            Event::Draining(bin) => splitter.add_measured(Kind::Draining(proto::Closed { bin: bin.0 })),
             Event::HostSet(id, host) => splitter.add_measured(Kind::HostSet(fleet::host_message(*id, host))),
             Event::HostRemoved(id) => splitter.add_measured(Kind::HostRemoved(proto::Closed { bin: id.0 })),
             Event::Placed(item, bin) => {
@@ -216,14 +237,24 @@ impl Joiner {
             Kind::Unpinned(unpinned) => Event::Unpinned(ItemId(unpinned.item)),
             Kind::Closed(closed) => Event::Closed(BinId(closed.bin)),
             Kind::Reopened(reopened) => Event::Reopened(BinId(reopened.bin)),
-            Kind::Configured(proto::Configured {
-                epsilon_millionths,
-                slack,
-                max_moves,
-                headroom_millionths,
-            }) => {
-                Event::Configured(Configuration { epsilon_millionths, slack, max_moves, headroom_millionths })
+            Kind::Configured(new) => Event::Configured(Configuration {
+                epsilon_millionths: new.epsilon_millionths,
+                slack: new.slack,
+                max_moves: new.max_moves,
+                headroom_millionths: new.headroom_millionths,
+                confirms: new.confirm,
+                max_in_flight: convert::max_in_flight(new.max_in_flight),
+                move_cost: new.move_cost,
+            }),
+            Kind::Planned(proto::Move { item, from, to }) => {
+                Event::Planned(Move { item: ItemId(item), from: BinId(from), to: BinId(to) })
             }
+            Kind::Dropped(dropped) => Event::Dropped(ItemId(dropped.item)),
+            Kind::Began(sent) => flight_event(sent, None),
+            Kind::Done(sent) => flight_event(sent, Some(Ending::Done)),
+            Kind::Failed(sent) => flight_event(sent, Some(Ending::Failed)),
+            Kind::Cancelled(sent) => flight_event(sent, Some(Ending::Cancelled)),
+            Kind::Draining(draining) => Event::Draining(BinId(draining.bin)),
             Kind::Certified(claim) => {
                 self.entries += claim.steps.len();
                 Event::Certified(convert::certificate(claim))

@@ -32,7 +32,8 @@ pub(crate) const RESOURCES: &str = "resources";
 pub(crate) const TRIM: &str = "trim";
 pub(crate) const HOSTS: &str = "hosts";
 pub(crate) const RULES: &str = "rules";
-const FEATURES: [&str; 6] = [FLEET, RESOURCES, TRIM, "pack", HOSTS, RULES];
+pub(crate) const MOVES: &str = "moves";
+const FEATURES: [&str; 7] = [FLEET, RESOURCES, TRIM, "pack", HOSTS, RULES, MOVES];
 
 const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 /// The whole server, and its one service.

@@ -14,7 +14,7 @@ use super::{
     streams, writes,
 };
 use crate::{
-    messages::fleet,
+    messages::{fleet, writes::flight_message},
     net::Stopping,
     packing::{Packing, Revision, Settings},
     policy::Packer,
@@ -130,6 +130,7 @@ impl PackingService for Service {
     type PackingStream = BoxStream<proto::PackingResponse>;
     type BinsStream = BoxStream<proto::BinsResponse>;
     type HostsStream = BoxStream<proto::HostsResponse>;
+    type MovesStream = BoxStream<proto::MovesResponse>;
     type RulesStream = BoxStream<proto::RulesResponse>;
     type PackFleetStream = BoxStream<proto::PackFleetResponse>;
     type LogStream = BoxStream<proto::Commit>;
@@ -230,6 +231,30 @@ impl PackingService for Service {
                 .await?
                 .1,
         )
+    }
+
+    async fn done(&self, request: Request<proto::MoveIdsRequest>) -> Reply<proto::WriteResponse> {
+        self.write(Write::Done(request.into_inner())).await
+    }
+
+    async fn failed(&self, request: Request<proto::MoveIdsRequest>) -> Reply<proto::WriteResponse> {
+        self.write(Write::Failed(request.into_inner())).await
+    }
+
+    async fn move_item(&self, request: Request<proto::MoveRequest>) -> Reply<proto::WriteResponse> {
+        self.write(Write::MoveItem(request.into_inner())).await
+    }
+
+    async fn sync(&self, request: Request<proto::SyncRequest>) -> Reply<proto::WriteResponse> {
+        self.write(Write::Sync(request.into_inner())).await
+    }
+
+    async fn moves(&self, request: Request<proto::BinsRequest>) -> Reply<Self::MovesStream> {
+        let proto::BinsRequest { store, revision } = request.into_inner();
+        let ((slot, (Revision(revision), packing)), now_ms) =
+            (self.state(store, revision).await?, store::now_ms());
+        let moves = packing.flights().into_iter().map(move |flight| flight_message(flight, now_ms));
+        reply(streams::listing(moves, slot, move |moves| proto::MovesResponse { revision, moves }))
     }
 
     async fn pack_fleet(&self, request: Request<proto::PackFleetRequest>) -> Reply<Self::PackFleetStream> {

@@ -90,6 +90,7 @@ impl Sheet {
         }
         let mut sheet =
             Self { measures: measures.to_vec(), capacities: table.capacities.clone(), ..Self::default() };
+        (sheet.has_traits, sheet.has_pins) = (roles.tags.or(roles.needs).is_some(), roles.pinned.is_some());
         let stated = |at: usize| Measure {
             name: (roles.sizes.len() > 1).then(|| table.names[at].clone()),
             capacity: table.capacities.get(at).copied(),

@@ -45,6 +45,9 @@ pub(crate) struct Sheet {
     pub bins: Vec<Arc<str>>,
     /// For stock with a column of prices: each row's, if it has one.
     pub costs: Vec<Option<Decimal>>,
+    /// Whether it has a column of tags or needs, and one of pins.
+    pub has_traits: bool,
+    pub has_pins: bool,
     /// The encoding, if it had to be guessed.
     pub guessed_encoding: Option<&'static str>,
 }

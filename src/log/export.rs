@@ -14,8 +14,8 @@ use super::{
     fleet::{StoredCosts, StoredHost, StoredPrices, StoredRule},
 };
 use crate::packing::{
-    BinId, Certificate, Checkpoint, Commit, Configuration, Event, Figures, Found, ItemId, Move, Placement,
-    Policy, Receipt, Resource, Revision, Settings, Sizes, StatedSettings, Step, Traits,
+    BinId, Certificate, Checkpoint, Commit, Configuration, Ending, Event, Figures, Found, ItemId, Move,
+    MoveId, Placement, Policy, Receipt, Resource, Revision, Settings, Sizes, StatedSettings, Step, Traits,
     decimal::{self, Decimal},
 };
 
@@ -107,6 +107,8 @@ enum JsonEvent {
         max_moves: Option<u32>,
         #[serde(default, skip_serializing_if = "is_default")]
         headroom_millionths: u32,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        moving: Option<JsonMoving>,
     },
     HostSet(StoredHost),
     HostRemoved {
@@ -120,6 +122,70 @@ enum JsonEvent {
     Priced(StoredPrices),
     RuleSet(StoredRule),
     RuleRemoved(StoredRule),
+    Planned(JsonMove),
+    Dropped {
+        item: u64,
+    },
+    Began(JsonFlight),
+    Done(JsonFlight),
+    Failed(JsonFlight),
+    Cancelled(JsonFlight),
+    Draining {
+        bin: u64,
+    },
+}
+
+#[derive(Serialize, Deserialize)]
+struct JsonFlight {
+    #[serde(rename = "move")]
+    id: u64,
+    item: u64,
+    from: u64,
+    to: u64,
+}
+
+impl JsonFlight {
+    fn new(MoveId(id): MoveId, Move { item, from, to }: Move) -> Self {
+        Self { id, item: item.0, from: from.0, to: to.0 }
+    }
+
+    fn event(self, ending: Option<Ending>) -> Event {
+        let (id, step) = (MoveId(self.id), JsonMove { item: self.item, from: self.from, to: self.to }.into());
+        ending.map_or(Event::Began(id, step), |ending| Event::Ended(id, step, ending))
+    }
+}
+
+impl From<JsonMove> for Move {
+    fn from(JsonMove { item, from, to }: JsonMove) -> Self {
+        Self { item: ItemId(item), from: BinId(from), to: BinId(to) }
+    }
+}
+
+/// The settings for moves, unless all are at their defaults.
+#[derive(Serialize, Deserialize)]
+struct JsonMoving {
+    confirm: bool,
+    max_in_flight: u32,
+    move_cost: u32,
+}
+
+impl JsonMoving {
+    fn of(
+        configuration @ Configuration { confirms, max_in_flight, move_cost, .. }: Configuration,
+    ) -> Option<Self> {
+        configuration.has_moving_settings().then_some(Self { confirm: confirms, max_in_flight, move_cost })
+    }
+
+    /// The default settings, but for these.
+    fn settings(stated: Option<Self>) -> Settings {
+        let with = |Self { confirm, max_in_flight, move_cost }| Settings {
+            confirms: confirm,
+            max_in_flight,
+            move_cost,
+            ..Settings::new(0)
+        };
+        stated.map_or(Settings::new(0), with)
+    }
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -170,6 +236,8 @@ pub(crate) struct JsonSettings {
     resource_name: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
     headroom_millionths: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    moving: Option<JsonMoving>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -211,6 +279,10 @@ pub(crate) struct JsonPlacement {
     pinned: bool,
     #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
     host: Option<Arc<str>>,
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    moving_to: Option<u64>,
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    moving_to_host: Option<Arc<str>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -250,6 +322,7 @@ impl From<&Settings> for JsonSettings {
             hosts: settings.has_hosts,
             resource_name: settings.resource_name.map(Into::into),
             headroom_millionths: settings.headroom_millionths,
+            moving: JsonMoving::of(settings.configuration()),
         }
     }
 }
@@ -268,6 +341,8 @@ impl From<&Placement> for JsonPlacement {
             needs: placement.traits.needs().into(),
             pinned: *pinned,
             host: placement.host.clone(),
+            moving_to: placement.moving_to.as_ref().map(|to| to.bin.0),
+            moving_to_host: placement.moving_to.as_ref().and_then(|to| to.host.clone()),
         }
     }
 }
@@ -308,17 +383,22 @@ impl From<&Event> for JsonEvent {
             Event::Unpinned(item) => Self::Unpinned { item: item.0 },
             Event::Closed(bin) => Self::Closed { bin: bin.0 },
             Event::Reopened(bin) => Self::Reopened { bin: bin.0 },
-            &Event::Configured(Configuration {
-                epsilon_millionths,
-                slack,
-                max_moves,
-                headroom_millionths,
-            }) => Self::Configured {
+            &Event::Configured(
+                all @ Configuration { epsilon_millionths, slack, max_moves, headroom_millionths, .. },
+            ) => Self::Configured {
                 epsilon: JsonEpsilon::new(epsilon_millionths),
                 slack,
                 max_moves,
                 headroom_millionths,
+                moving: JsonMoving::of(all),
             },
+            Event::Planned(planned) => Self::Planned(step(planned)),
+            Event::Dropped(item) => Self::Dropped { item: item.0 },
+            &Event::Began(id, step) => Self::Began(JsonFlight::new(id, step)),
+            &Event::Ended(id, step, Ending::Done) => Self::Done(JsonFlight::new(id, step)),
+            &Event::Ended(id, step, Ending::Failed) => Self::Failed(JsonFlight::new(id, step)),
+            &Event::Ended(id, step, Ending::Cancelled) => Self::Cancelled(JsonFlight::new(id, step)),
+            Event::Draining(bin) => Self::Draining { bin: bin.0 },
             Event::HostSet(id, host) => Self::HostSet(StoredHost::new(*id, host)),
             Event::HostRemoved(id) => Self::HostRemoved { id: id.0 },
             Event::Placed(item, bin) => Self::Placed { item: item.0, bin: bin.0 },
@@ -346,7 +426,8 @@ impl TryFrom<JsonEvent> for Event {
                     has_hosts: stated.hosts,
                     headroom_millionths: stated.headroom_millionths,
                     unit: stated.unit.as_deref().map(str::parse).transpose()?,
-                    ..Settings::new(stated.capacity.unwrap_or(0))
+                    capacity: stated.capacity.unwrap_or(0),
+                    ..JsonMoving::settings(stated.moving)
                 };
                 let resource = |each: JsonResource| {
                     Resource::stated(each.name, each.capacity, each.decimals, each.unit.as_deref())
@@ -371,23 +452,24 @@ impl TryFrom<JsonEvent> for Event {
             JsonEvent::Unpinned { item } => Self::Unpinned(ItemId(item)),
             JsonEvent::Closed { bin } => Self::Closed(BinId(bin)),
             JsonEvent::Reopened { bin } => Self::Reopened(BinId(bin)),
-            JsonEvent::Configured { epsilon, slack, max_moves, headroom_millionths } => {
+            JsonEvent::Configured { epsilon, slack, max_moves, headroom_millionths, moving } => {
                 Self::Configured(Configuration {
                     headroom_millionths,
                     epsilon_millionths: epsilon.millionths()?,
                     slack,
                     max_moves,
+                    ..JsonMoving::settings(moving).configuration()
                 })
             }
             JsonEvent::Removed { item } => Self::Removed(ItemId(item)),
-            JsonEvent::Repacked { moves } => {
-                let step = |JsonMove { item, from, to }| Move {
-                    item: ItemId(item),
-                    from: BinId(from),
-                    to: BinId(to),
-                };
-                Self::Repacked(moves.into_iter().map(step).collect())
-            }
+            JsonEvent::Repacked { moves } => Self::Repacked(moves.into_iter().map(Into::into).collect()),
+            JsonEvent::Planned(step) => Self::Planned(step.into()),
+            JsonEvent::Dropped { item } => Self::Dropped(ItemId(item)),
+            JsonEvent::Began(flight) => flight.event(None),
+            JsonEvent::Done(flight) => flight.event(Some(Ending::Done)),
+            JsonEvent::Failed(flight) => flight.event(Some(Ending::Failed)),
+            JsonEvent::Cancelled(flight) => flight.event(Some(Ending::Cancelled)),
+            JsonEvent::Draining { bin } => Self::Draining(BinId(bin)),
             JsonEvent::Certified(JsonCertificate { bin_weight, steps, mix }) => {
                 let steps = steps.into_iter().map(|JsonStep { min_size, weight }| Step { min_size, weight });
                 Self::Certified(Certificate { bin_weight, steps: steps.collect(), mix })

@@ -26,6 +26,7 @@ mod sled;
 pub(crate) mod snapshot;
 #[cfg(test)]
 mod tests;
+mod traffic;
 
 #[cfg(feature = "service")]
 pub(crate) use backend::*;

@@ -11,8 +11,8 @@ use super::{
     settings::{self, Extra, StoredSettings},
 };
 use crate::packing::{
-    BinId, Certificate, Checkpoint, Commit, Configuration, Event, Hash, ItemId, Move, Placement, Revision,
-    Settings,
+    BinId, Certificate, Checkpoint, Commit, Configuration, Ending, Event, Hash, ItemId, Move, MoveId,
+    Placement, Revision, Settings,
 };
 
 /// Neighbouring events of one kind. Ids are steps from the one before, starting at 0 in each run.
@@ -26,8 +26,8 @@ pub(super) enum Run {
         keys: Vec<Option<Arc<str>>>,
     },
     Removed(Vec<Leb>),
-    /// One event: each item, from and to.
-    Repacked(Vec<[Leb; 3]>),
+    /// One event.
+    Repacked(Vec<StoredMove>),
     Certified(StoredCertificate),
     // Format 2 begins here.
     CreatedWith(StoredSettings, Vec<Extra>),
@@ -51,8 +51,8 @@ pub(super) enum Run {
     /// No event: the revision and the digest.
     Checkpoint(u64, Hash),
     // Format 3 begins here.
-    /// As `Configured`, and then the headroom.
-    ConfiguredFleet(u64, u64, Option<u32>, u32),
+    /// As `Configured`, and then the headroom and the settings for moves.
+    ConfiguredFleet(u64, u64, Option<u32>, u32, (bool, u32, u32)),
     /// No event: the rest of the figures.
     Costs(StoredCosts),
     HostsSet(Vec<StoredHost>),
@@ -65,6 +65,31 @@ pub(super) enum Run {
     InsertedInFleet(Vec<StoredItem>),
     RulesSet(Vec<StoredRule>),
     RulesRemoved(Vec<StoredRule>),
+    Planned(Vec<StoredMove>),
+    Dropped(Vec<Leb>),
+    /// Each with its id.
+    Began(Vec<(Leb, StoredMove)>),
+    /// The same, with its place in `ENDINGS`.
+    Ended(Vec<(Leb, StoredMove, u8)>),
+    Draining(Vec<Leb>),
+}
+
+const ENDINGS: [Ending; 3] = [Ending::Done, Ending::Failed, Ending::Cancelled];
+
+/// The steps to its item, from and to.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredMove([Leb; 3]);
+
+impl StoredMove {
+    pub fn new(step: &Move, last: &mut [u64; 3]) -> Self {
+        let ids = [step.item.0, step.from.0, step.to.0];
+        Self(std::array::from_fn(|at| Leb::step(&mut last[at], ids[at])))
+    }
+
+    pub fn step(self, last: &mut [u64; 3]) -> Move {
+        let [item, from, to] = std::array::from_fn(|at| self.0[at].follow(&mut last[at]));
+        Move { item: ItemId(item), from: BinId(from), to: BinId(to) }
+    }
 }
 
 /// The steps to an item and to its bin, its sizes, its key, and its traits.
@@ -110,6 +135,11 @@ fn same_run(a: &Event, b: &Event) -> bool {
         | Event::HostSet(..)
         | Event::HostRemoved(_)
         | Event::Placed(..)
+        | Event::Planned(_)
+        | Event::Dropped(_)
+        | Event::Began(..)
+        | Event::Ended(..)
+        | Event::Draining(_)
         | Event::RuleSet(_)
         | Event::RuleRemoved(_)
         | Event::Reported(_) => std::mem::discriminant(a) == std::mem::discriminant(b),
@@ -165,7 +195,7 @@ impl Run {
                 Self::InsertedInFleet(each!(Event::Inserted(new) => StoredItem::new(new, &mut last)).collect())
             }
             Event::Configured(new) if new.needs_a_fleet() => {
-                Self::ConfiguredFleet(new.epsilon_millionths, new.slack, new.max_moves, new.headroom_millionths)
+                Self::ConfiguredFleet(new.epsilon_millionths, new.slack, new.max_moves, new.headroom_millionths, (new.confirms, new.max_in_flight, new.move_cost))
             }
             Event::HostSet(..) => Self::HostsSet(each!(Event::HostSet(id, host) => StoredHost::new(*id, host)).collect()),
             Event::HostRemoved(_) => Self::HostsRemoved(codec::steps(each!(Event::HostRemoved(id) => id.0))),
@@ -199,13 +229,15 @@ impl Run {
                 }
             }
             Event::Removed(_) => Self::Removed(items()),
-            Event::Repacked(moves) => {
-                let steps = |each: &Move| {
-                    let ids = [each.item.0, each.from.0, each.to.0];
-                    std::array::from_fn(|at| Leb::step(&mut last[at], ids[at]))
-                };
-                Self::Repacked(moves.iter().map(steps).collect())
+            Event::Repacked(moves) => Self::Repacked(moves.iter().map(|step| StoredMove::new(step, &mut last)).collect()),
+            Event::Planned(_) => Self::Planned(each!(Event::Planned(step) => StoredMove::new(step, &mut last)).collect()),
+            Event::Dropped(_) => Self::Dropped(items()),
+            Event::Began(..) => Self::Began(each!(Event::Began(id, step) => (Leb(id.0), StoredMove::new(step, &mut last))).collect()),
+            Event::Ended(..) => {
+                let place = |ending: &Ending| ENDINGS.iter().take_while(|other| *other != ending).count() as u8;
+                Self::Ended(each!(Event::Ended(id, step, how) => (Leb(id.0), StoredMove::new(step, &mut last), place(how))).collect())
             }
+            Event::Draining(_) => Self::Draining(bins()),
             Event::Certified(certificate) if certificate.mix.is_empty() => {
                 Self::Certified(certificate.into())
             }
@@ -254,12 +286,21 @@ impl Run {
             )),
             Self::Removed(items) => events.extend(codec::ids(items).map(ItemId).map(Event::Removed)),
             Self::Repacked(moves) => {
-                let follow = |steps: [Leb; 3]| {
-                    let [item, from, to] = std::array::from_fn(|at| steps[at].follow(&mut last[at]));
-                    Move { item: ItemId(item), from: BinId(from), to: BinId(to) }
-                };
-                events.push(Event::Repacked(moves.into_iter().map(follow).collect()));
+                events.push(Event::Repacked(moves.into_iter().map(|each| each.step(&mut last)).collect()))
             }
+            Self::Planned(moves) => {
+                events.extend(moves.into_iter().map(|each| Event::Planned(each.step(&mut last))))
+            }
+            Self::Dropped(items) => events.extend(codec::ids(items).map(ItemId).map(Event::Dropped)),
+            Self::Began(moves) => events
+                .extend(moves.into_iter().map(|(id, each)| Event::Began(MoveId(id.0), each.step(&mut last)))),
+            Self::Ended(moves) => {
+                for (id, each, place) in moves {
+                    let ending = ENDINGS.get(usize::from(place)).ok_or(Flaw::UnknownEvent)?;
+                    events.push(Event::Ended(MoveId(id.0), each.step(&mut last), *ending));
+                }
+            }
+            Self::Draining(bins) => events.extend(codec::ids(bins).map(BinId).map(Event::Draining)),
             Self::Certified(certificate) => events.push(Event::Certified(certificate.into())),
             Self::Configured(epsilon_millionths, slack, max_moves) => {
                 events.push(Event::Configured(Configuration {
@@ -269,12 +310,21 @@ impl Run {
                     ..Settings::default().configuration()
                 }));
             }
-            Self::ConfiguredFleet(epsilon_millionths, slack, max_moves, headroom_millionths) => {
+            Self::ConfiguredFleet(
+                epsilon_millionths,
+                slack,
+                max_moves,
+                headroom_millionths,
+                (confirms, max_in_flight, move_cost),
+            ) => {
                 events.push(Event::Configured(Configuration {
                     epsilon_millionths,
                     slack,
                     max_moves,
                     headroom_millionths,
+                    confirms,
+                    max_in_flight,
+                    move_cost,
                 }));
             }
             Self::Costs(costs) => figures.costs = Some(costs.into()),

@@ -37,6 +37,8 @@ pub(super) enum Extra {
     /// With the name of the only resource.
     Hosts(Option<String>),
     Headroom(u32),
+    /// Whether moves are confirmed, the most in flight, and the resource that makes one dear.
+    Moving(bool, u32, u32),
 }
 
 impl Format {
@@ -71,6 +73,11 @@ pub(super) fn split(settings: &Settings) -> (StoredSettings, Vec<Extra>) {
         (!resources.is_empty()).then(|| Extra::Resources(resources.iter().map(resource).collect())),
         settings.has_hosts.then(|| Extra::Hosts(settings.resource_name.map(Into::into))),
         (settings.headroom_millionths > 0).then_some(Extra::Headroom(settings.headroom_millionths)),
+        settings.configuration().has_moving_settings().then_some(Extra::Moving(
+            settings.confirms,
+            settings.max_in_flight,
+            settings.move_cost,
+        )),
     ];
     (
         StoredSettings { capacity, decimals, epsilon_millionths, policy, slack },
@@ -94,6 +101,9 @@ pub(super) fn join(stored: StoredSettings, extras: Vec<Extra>) -> Result<Setting
         match extra {
             Extra::Hosts(name) => (settings.has_hosts, resource_name) = (true, name),
             Extra::Headroom(millionths) => settings.headroom_millionths = millionths,
+            Extra::Moving(confirms, most, cost) => {
+                (settings.confirms, settings.max_in_flight, settings.move_cost) = (confirms, most, cost)
+            }
             Extra::MaxMoves(moves) => settings.max_moves = Some(moves),
             Extra::MaxItems(items) => settings.max_items = Some(items),
             Extra::Unit(symbol) => settings.unit = Some(symbol.parse()?),

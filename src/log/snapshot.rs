@@ -17,6 +17,7 @@ use super::{
     codec::{self, Leb, StoredCertificate, StoredFigures},
     fleet::{StoredCosts, StoredHost, StoredPrices, StoredRule, StoredTraits},
     settings::{self, Extra, StoredSettings},
+    traffic::StoredTraffic,
 };
 use crate::packing::{
     BinId, Certificate, Event, Figures, Hash, IdMap, ItemId, Packing, Parts, Placement, Revision, Totals,
@@ -58,6 +59,16 @@ enum Section {
     Rules(Vec<StoredRule>),
     /// The different ones in the order of their first items, and each item with its place among those.
     Traits(Vec<StoredTraits>, Vec<[Leb; 2]>),
+    Traffic(StoredTraffic),
+    /// The total of all moves in each resource.
+    Moved(Vec<u64>),
+}
+
+/// What the sections say that has to wait for the items.
+#[derive(Default)]
+struct Pending {
+    traits: IdMap<Traits>,
+    traffic: Option<StoredTraffic>,
 }
 
 fn traits_section(all: &IdMap<Traits>) -> Section {
@@ -82,6 +93,8 @@ fn sections_of(packing: &Packing) -> Vec<Section> {
         fleet.prices.as_deref().map(|prices| Section::Prices(prices.into())),
         (!fleet.rules.is_empty()).then(|| Section::Rules(fleet.rules.iter().map(Into::into).collect())),
         (fleet.traits.len() > 0).then(|| traits_section(&fleet.traits)),
+        StoredTraffic::of(packing).map(Section::Traffic),
+        (!fleet.moved.is_empty()).then(|| Section::Moved(fleet.moved.to_vec())),
     ];
     sections.into_iter().flatten().collect()
 }
@@ -92,7 +105,7 @@ impl Section {
         self,
         packing: &mut Packing,
         figures: &mut Figures,
-        traits: &mut IdMap<Traits>,
+        Pending { traits, traffic }: &mut Pending,
     ) -> Result<(), Flaw> {
         match self {
             Self::Hosts(hosts, last_ids) => {
@@ -111,6 +124,8 @@ impl Section {
                     );
                 }
             }
+            Self::Traffic(stored) => *traffic = Some(stored),
+            Self::Moved(totals) => packing.fleet_mut().moved = totals.into(),
             Self::Costs(costs) => figures.costs = Some(costs.into()),
             Self::Prices(prices) => packing.apply(&prices.into())?,
         }
@@ -182,7 +197,8 @@ fn write_body(out: impl Write, packing: Packing, chain: &Chain) -> bincode::Resu
     header.serialize(&mut out)?;
     if format_of(&packing, chain.oldest) > Format::FIRST {
         let pins = codec::steps(packing.pins().map(|item| item.0));
-        let closed_bins = codec::steps(packing.closed_bins().map(|bin| bin.0));
+        let closed_bins =
+            codec::steps(packing.closed_bins().filter(|&bin| !packing.is_draining(bin)).map(|bin| bin.0));
         let mix = packing.certificate().map(|certificate| certificate.mix.clone()).unwrap_or_default();
         Additions { settings: extras, pins, closed_bins, mix, oldest_revision: chain.oldest.0 }
             .serialize(&mut out)?;
@@ -206,13 +222,13 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
     let additions =
         if format > Format::FIRST { Additions::deserialize(&mut input)? } else { Additions::default() };
     let settings = settings::join(header.settings, additions.settings)?;
-    let (mut packing, mut figures, mut traits) =
-        (Packing::new(settings), header.figures.into(), IdMap::default());
+    let (mut packing, mut figures, mut pending) =
+        (Packing::new(settings), header.figures.into(), Pending::default());
     if format > Format::SECOND {
         let sections = Vec::<Section>::deserialize(&mut input)?;
         sections
             .into_iter()
-            .try_for_each(|section| section.restore(&mut packing, &mut figures, &mut traits))?;
+            .try_for_each(|section| section.restore(&mut packing, &mut figures, &mut pending))?;
     }
     let (mut last_bin, mut sizes): (_, Parts) = (0, settings.capacities());
     for _ in 0..header.items {
@@ -225,7 +241,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
         let (item, bin) =
             (ItemId(packing.next_item().0.saturating_add(mark / 2)), BinId(bin.follow(&mut last_bin)));
         let placement = Placement {
-            traits: traits.get(item.0).cloned().unwrap_or_default(),
+            traits: pending.traits.get(item.0).cloned().unwrap_or_default(),
             ..Placement::new(item, key, &sizes, bin)
         };
         // A fleet may have been told of hosts that are overfull.
@@ -233,6 +249,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
     }
     codec::ids(additions.pins).try_for_each(|item| packing.apply(&Event::Pinned(ItemId(item))))?;
     codec::ids(additions.closed_bins).try_for_each(|bin| packing.apply(&Event::Closed(BinId(bin))))?;
+    pending.traffic.map_or(Ok(()), |traffic| traffic.restore(&mut packing))?;
     let [inserts, moves, moved_size, repacks] = header.totals;
     if inserts < packing.totals.inserts {
         return Err(Flaw::Totals);

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::proto::{self, locate_request};
 use crate::{
     packing::{
-        BinId, BinSummary, Certificate, ItemId, Packing, Placement, Policy, Reason, Refusal, Resource,
-        Revision, Settings, Sizes, StatedSettings, Step, Traits, Unit,
+        BinId, BinSummary, Certificate, Destination, ItemId, Packing, Placement, Policy, Reason, Refusal,
+        Resource, Revision, Settings, Sizes, StatedSettings, Step, Traits, Unit,
     },
-    policy::{Packer, Summary, Target},
+    policy::{Item, Packer, Summary, Target},
     solver::Effort,
 };
 
@@ -27,7 +27,7 @@ pub(crate) fn text_if_any(text: String) -> Option<Arc<str>> {
 
 impl From<&Placement> for proto::Placement {
     fn from(
-        &Placement { item, ref key, size, ref sizes, bin, pinned, ref host, ref traits }: &Placement,
+        &Placement { item, ref key, size, ref sizes, bin, pinned, ref host, ref traits, ref moving_to }: &Placement,
     ) -> Self {
         Self {
             item: item.0,
@@ -39,6 +39,8 @@ impl From<&Placement> for proto::Placement {
             host: text(host),
             tags: traits.tags().into(),
             needs: traits.needs().into(),
+            moving_to: moving_to.as_ref().map_or(0, |to| to.bin.0),
+            moving_to_host: moving_to.as_ref().map_or(String::new(), |to| text(&to.host)),
         }
     }
 }
@@ -50,13 +52,15 @@ pub(crate) fn sizes_to_send(all_sizes: &[u64]) -> (u64, Vec<u64>) {
 }
 
 pub(crate) fn placement(
-    proto::Placement { item, key, size, sizes, bin, pinned, host, tags, needs }: proto::Placement,
+    proto::Placement { item, key, size, sizes, bin, pinned, host, tags, needs, moving_to, moving_to_host }: proto::Placement,
 ) -> Placement {
     Placement {
         item: ItemId(item),
         key: text_if_any(key),
         host: text_if_any(host),
         traits: Traits::new(tags, needs),
+        moving_to: (moving_to > 0)
+            .then(|| Destination { bin: BinId(moving_to), host: text_if_any(moving_to_host) }.into()),
         size,
         sizes: sizes[..].into(),
         bin: BinId(bin),
@@ -64,14 +68,43 @@ pub(crate) fn placement(
     }
 }
 
+pub(super) fn item(
+    proto::Item { size, sizes, key, bin, pinned, host, wait, tags, needs }: proto::Item,
+) -> Item {
+    let (size, sizes) = sent_sizes(size, &sizes);
+    Item {
+        size,
+        sizes,
+        key: text_if_any(key),
+        host: text_if_any(host),
+        may_wait: wait,
+        traits: Traits::new(tags, needs),
+        bin: (bin > 0).then_some(BinId(bin)),
+        pinned,
+    }
+}
+
 /// What a caller sends as an item's sizes. A list of one is its single size.
-pub(crate) fn sent_sizes(size: u64, sizes: &[u64]) -> (u64, Sizes) {
+fn sent_sizes(size: u64, sizes: &[u64]) -> (u64, Sizes) {
     if size == 0 { Sizes::split(sizes) } else { (size, sizes.into()) }
 }
 
 impl From<BinSummary> for proto::Bin {
-    fn from(BinSummary { bin, load, loads, items, pinned, closed, unsound, host }: BinSummary) -> Self {
-        Self { bin: bin.0, load, loads: loads.to_vec(), items, pinned, closed, unsound, host: text(&host) }
+    fn from(
+        BinSummary { bin, load, loads, items, pinned, closed, draining, arriving, unsound, host }: BinSummary,
+    ) -> Self {
+        Self {
+            bin: bin.0,
+            load,
+            loads: loads.to_vec(),
+            items,
+            pinned,
+            closed,
+            draining,
+            arriving,
+            unsound,
+            host: text(&host),
+        }
     }
 }
 
@@ -117,8 +150,20 @@ impl From<&Settings> for proto::Settings {
             hosts: settings.has_hosts,
             resource_name: settings.resource_name.unwrap_or_default().into(),
             headroom_millionths: settings.headroom_millionths,
+            confirm: settings.confirms,
+            max_in_flight: sent_max_in_flight(settings.max_in_flight),
+            move_cost: settings.move_cost,
         }
     }
+}
+
+/// A message leaves the default out.
+pub(crate) fn sent_max_in_flight(most: u32) -> Option<u32> {
+    Some(most).filter(|&most| most != max_in_flight(None))
+}
+
+pub(crate) fn max_in_flight(sent: Option<u32>) -> u32 {
+    sent.unwrap_or(Settings::default().max_in_flight)
 }
 
 fn stated_settings(stated: &proto::Settings) -> Result<StatedSettings, Refusal> {
@@ -138,6 +183,9 @@ fn stated_settings(stated: &proto::Settings) -> Result<StatedSettings, Refusal> 
         unit,
         has_hosts: stated.hosts,
         headroom_millionths: stated.headroom_millionths,
+        confirms: stated.confirm,
+        max_in_flight: max_in_flight(stated.max_in_flight),
+        move_cost: stated.move_cost,
         ..Settings::new(capacity)
     };
     let resources =
@@ -224,6 +272,12 @@ pub(crate) fn size_response(summary: Summary, Revision(revision): Revision) -> p
         waiting: summary.waiting,
         unsound: summary.unsound,
         is_fleet: summary.is_fleet,
+        in_flight: summary.in_flight,
+        planned: summary.planned,
+        draining: summary.draining,
+        moved_sizes: summary.moved_sizes
+            [..summary.moved_sizes.iter().rposition(|&size| size > 0).map_or(0, |last| last + 1)]
+            .into(),
         ..Default::default()
     }
 }

@@ -1,6 +1,6 @@
 //! The messages about hosts and rules, and the call that packs a fleet with no store.
 
-use super::{convert, proto, writes};
+use super::{convert, proto};
 use crate::{
     packing::{BinId, Blocker, Costs, Host, HostSummary, ItemId, Prices, Refusal, Revision, Rule, quoted},
     policy::{Change, Fleet, FleetGoal, HostUpdate, Item, Kept, Packer, RepackOptions, Target},
@@ -97,7 +97,8 @@ pub(crate) fn why(
 pub(crate) fn host_states(
     HostSummary { id, host, bins }: HostSummary,
 ) -> impl Iterator<Item = proto::HostState> {
-    let (message, in_use) = (host_message(id, &host), bins.iter().filter(|bin| bin.items > 0).count() as u64);
+    let (message, in_use) =
+        (host_message(id, &host), bins.iter().filter(|bin| bin.items + bin.arriving > 0).count() as u64);
     let alone = (host.is_kind() || bins.is_empty()).then(|| proto::HostState {
         host: Some(message.clone()),
         bin: None,
@@ -181,10 +182,14 @@ pub fn pack_fleet(asked: proto::PackFleetRequest, halt: &Halt) -> Result<proto::
         Fleet::new(settings).with_hosts(hosts(asked.hosts)?).with_rules(rules(asked.rules)),
         convert::effort(asked.effort)?,
     );
-    let items: Vec<Item> = asked.items.into_iter().map(writes::item).collect();
+    let items: Vec<Item> = asked.items.into_iter().map(convert::item).collect();
     let goal = match (asked.partial, asked.even, asked.plan) {
         (false, false, true) => {
-            let plan = fleet.plan(&items, RepackOptions { effort, max_moves: asked.max_moves }, halt)?;
+            let plan = fleet.plan(
+                &items,
+                RepackOptions { effort, max_moves: asked.max_moves, max_moved: asked.max_moved },
+                halt,
+            )?;
             return Ok(proto::PackFleetResponse {
                 cost_before: plan.cost_before,
                 transfers: plan.transfers.into_iter().map(Into::into).collect(),

@@ -3,13 +3,16 @@
 use prost::Message;
 
 use super::{
-    convert::{effort, sent_sizes, store_name, text, text_if_any},
+    convert::{effort, item, store_name, text},
     fleet,
     proto::{self, preview_request::Write},
 };
 use crate::{
-    packing::{BinId, ItemId, Refusal, Revision, Sizes, Traits, Transfer},
-    policy::{Answer, Change, Item, MESSAGE_BYTES_MAX, Reconfiguration, RepackOptions, Target},
+    packing::{BinId, Flight, ItemId, MoveId, Refusal, Revision, Sizes, Transfer},
+    policy::{
+        Answer, Change, Differences, MESSAGE_BYTES_MAX, Progress, Reconfiguration, RepackOptions, Report,
+        Target,
+    },
 };
 
 /// What an answer takes beside its placements and moves, at most.
@@ -40,7 +43,11 @@ pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
         }
         Write::Repack(asked) => with!(
             asked,
-            Change::Repack(RepackOptions { effort: effort(asked.effort)?, max_moves: asked.max_moves })
+            Change::Repack(RepackOptions {
+                effort: effort(asked.effort)?,
+                max_moves: asked.max_moves,
+                max_moved: asked.max_moved
+            })
         ),
         Write::Resize(asked) => with!(asked, Change::Resize(asked.items.into_iter().map(new_size).collect())),
         Write::Pin(asked) => {
@@ -54,6 +61,18 @@ pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
             asked,
             Change::SetHosts(asked.hosts.into_iter().map(fleet::host_update).collect::<Result<_, _>>()?)
         ),
+        Write::Done(asked) => with!(asked, Change::Done(asked.moves.into_iter().map(MoveId).collect())),
+        Write::Failed(asked) => with!(asked, Change::Failed(asked.moves.into_iter().map(MoveId).collect())),
+        Write::MoveItem(asked) => {
+            let item = if asked.key.is_empty() { ItemId(asked.item).into() } else { Target::Key(asked.key) };
+            let to = if asked.host.is_empty() { BinId(asked.bin).into() } else { Target::Host(asked.host) };
+            with!(asked, Change::Move(item, to))
+        }
+        Write::Sync(asked) => {
+            let proto::SyncRequest { states_traits, states_pins, may_be_empty, .. } = asked;
+            let items = asked.items.into_iter().map(item).collect();
+            with!(asked, Change::Sync(Report { items, states_traits, states_pins, may_be_empty }))
+        }
         Write::AddRules(asked) => with!(asked, Change::AddRules(fleet::rules(asked.rules))),
         Write::RemoveRules(asked) => with!(asked, Change::RemoveRules(fleet::rules(asked.rules))),
         Write::RemoveHosts(asked) => with!(asked, Change::RemoveHosts(asked.hosts)),
@@ -75,22 +94,6 @@ pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
         request_id,
         expected_revision: expected_revision.map(Revision),
     })
-}
-
-pub(super) fn item(
-    proto::Item { size, sizes, key, bin, pinned, host, wait, tags, needs }: proto::Item,
-) -> Item {
-    let (size, sizes) = sent_sizes(size, &sizes);
-    Item {
-        size,
-        sizes,
-        key: text_if_any(key),
-        host: text_if_any(host),
-        may_wait: wait,
-        traits: Traits::new(tags, needs),
-        bin: (bin > 0).then_some(BinId(bin)),
-        pinned,
-    }
 }
 
 fn targets(keys: Vec<String>, items: Vec<u64>, bins: Vec<u64>, hosts: Vec<String>) -> Vec<Target> {
@@ -122,6 +125,9 @@ fn reconfiguration(asked: &proto::ConfigureRequest) -> Result<Reconfiguration, R
         slack: asked.slack,
         max_moves,
         headroom_millionths: asked.headroom_millionths,
+        confirms: asked.confirm,
+        max_in_flight: asked.max_in_flight,
+        move_cost: asked.move_cost,
     })
 }
 
@@ -146,7 +152,33 @@ impl From<Answer> for proto::WriteResponse {
             placed,
             costs: answer.costs.map(Into::into),
             warnings: answer.warnings,
+            progress: answer.progress.map(|progress| (*progress).into()),
+            differences: answer.differences.map(|differences| (*differences).into()),
         }
+    }
+}
+
+/// With its age at `now_ms`.
+pub(crate) fn flight_message(Flight { id, transfer, since_ms }: Flight, now_ms: u64) -> proto::Flight {
+    let age_ms = since_ms.map_or(0, |since_ms| now_ms.saturating_sub(since_ms));
+    proto::Flight { r#move: id.0, transfer: Some(transfer.into()), since_ms: since_ms.unwrap_or(0), age_ms }
+}
+
+impl From<Progress> for proto::Progress {
+    fn from(Progress { planned_moves, planned, begun, drained, cost_after }: Progress) -> Self {
+        Self {
+            planned_moves,
+            cost_after,
+            planned: planned.into_iter().map(Into::into).collect(),
+            begun: begun.into_iter().map(|flight| flight_message(flight, 0)).collect(),
+            drained: drained.iter().map(ToString::to_string).collect(),
+        }
+    }
+}
+
+impl From<Differences> for proto::Differences {
+    fn from(Differences { added, removed, moved, changed, first }: Differences) -> Self {
+        Self { added, removed, moved, changed, first }
     }
 }
 
@@ -165,6 +197,13 @@ pub(crate) fn sendable(answer: Answer) -> proto::WriteResponse {
         |message: &proto::WriteResponse| message.encoded_len() + FRAME_BYTES > MESSAGE_BYTES_MAX;
     if message.placements.iter().any(|each| each.tags.len() + each.needs.len() > 0) && is_too_long(&message) {
         message.placements.iter_mut().for_each(|each| (each.tags, each.needs) = Default::default());
+    }
+    if message.progress.is_some() && is_too_long(&message) {
+        message.progress = message.progress.map(|all| proto::Progress {
+            planned_moves: all.planned_moves,
+            cost_after: all.cost_after,
+            ..Default::default()
+        });
     }
     if (message.moves > 0 || !message.placed.is_empty()) && is_too_long(&message) {
         let transfers = message.transfers.get_or_insert_default();
@@ -194,6 +233,6 @@ macro_rules! part_of_write_response {
     };
 }
 
-part_of_write_response!(InsertResponse: placements, revision, bins, moves, already_stored, transfers, placed, costs, warnings);
-part_of_write_response!(RemoveResponse: revision, bins, moves, transfers, placed, costs);
-part_of_write_response!(RepackResponse: revision, bins, moves, lower_bound, transfers, placed, costs);
+part_of_write_response!(InsertResponse: placements, revision, bins, moves, already_stored, transfers, placed, costs, warnings, progress);
+part_of_write_response!(RemoveResponse: revision, bins, moves, transfers, placed, costs, progress);
+part_of_write_response!(RepackResponse: revision, bins, moves, lower_bound, transfers, placed, costs, progress);

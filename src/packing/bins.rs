@@ -20,6 +20,10 @@ pub struct BinSummary {
     pub pinned: u64,
     /// Whether it is out of service.
     pub closed: bool,
+    /// Whether it takes nothing more, and is closed as soon as it is empty.
+    pub draining: bool,
+    /// The items in flight to it. They are in its load, and not among its items.
+    pub arriving: u64,
     /// Whether it is overfull, or holds an item that breaks a need or a rule.
     pub unsound: bool,
     /// In a store with hosts, its name.
@@ -82,7 +86,9 @@ impl Packing {
                     bin,
                     load,
                     loads,
-                    closed: self.is_closed(bin),
+                    closed: self.is_closed(bin) && !self.is_draining(bin),
+                    draining: self.is_draining(bin),
+                    arriving: 0,
                     unsound: self.is_unsound(bin),
                     items: 0,
                     pinned: 0,
@@ -95,6 +101,7 @@ impl Packing {
             summary.items += 1;
             summary.pinned += u64::from(self.is_pinned(item));
         }
+        self.in_flight().for_each(|flight| bins.entry(flight.step.to.0, BinSummary::default()).arriving += 1);
         bins.into_entries().map(|(_, summary)| summary)
     }
 

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{BinId, Certificate, Configuration, Demand, Host, ItemId, Prices, Rule, Settings, Sizes, Traits};
+use super::{
+    BinId, Certificate, Configuration, Demand, Host, ItemId, MoveId, Prices, Rule, Settings, Sizes, Traits,
+};
 
 /// An item and where it is.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,6 +29,30 @@ pub struct Placement {
     pub host: Option<Arc<str>>,
     /// Its tags and needs.
     pub traits: Traits,
+    /// While it is in flight, where it is going. An event leaves it out.
+    pub moving_to: Option<Box<Destination>>,
+}
+
+/// Where an item in flight is going.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Destination {
+    /// The bin in which it holds room too.
+    pub bin: BinId,
+    /// In a store with hosts, its name.
+    pub host: Option<Arc<str>>,
+}
+
+/// How a move in flight ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// The item has arrived.
+    Done,
+    /// It has stayed where it was.
+    Failed,
+    /// The store has given the move up, since the item or one of its hosts is gone.
+    Cancelled,
 }
 
 impl Placement {
@@ -38,7 +64,17 @@ impl Placement {
 
     pub(crate) fn new(item: ItemId, key: Option<Arc<str>>, all_sizes: &[u64], bin: BinId) -> Self {
         let (size, sizes) = Sizes::split(all_sizes);
-        Self { item, key, size, sizes, bin, pinned: false, host: None, traits: Traits::default() }
+        Self {
+            item,
+            key,
+            size,
+            sizes,
+            bin,
+            pinned: false,
+            host: None,
+            traits: Traits::default(),
+            moving_to: None,
+        }
     }
 
     pub(crate) fn demand(&self) -> Demand {
@@ -47,7 +83,7 @@ impl Placement {
 
     /// Without what an event leaves out.
     pub(crate) fn as_logged(&self) -> Self {
-        Self { pinned: false, host: None, ..self.clone() }
+        Self { pinned: false, host: None, moving_to: None, ..self.clone() }
     }
 
     /// Whether no host has room for it yet.
@@ -117,6 +153,16 @@ pub enum Event {
     RuleSet(Arc<Rule>),
     /// A rule ends.
     RuleRemoved(Arc<Rule>),
+    /// A move is added to the plan. Nothing is to be done yet.
+    Planned(Move),
+    /// An item's planned moves are given up, other than one in flight.
+    Dropped(ItemId),
+    /// A planned move is to be carried out now. The item holds its room in both bins.
+    Began(MoveId, Move),
+    /// A move in flight ends.
+    Ended(MoveId, Move, Ending),
+    /// A bin that is in use takes nothing more. `Closed` follows once it is empty.
+    Draining(BinId),
 }
 
 impl Event {
@@ -141,7 +187,12 @@ impl Event {
             | Self::Reported(_)
             | Self::Priced(_)
             | Self::RuleSet(_)
-            | Self::RuleRemoved(_) => true,
+            | Self::RuleRemoved(_)
+            | Self::Planned(_)
+            | Self::Dropped(_)
+            | Self::Began(..)
+            | Self::Ended(..)
+            | Self::Draining(_) => true,
             Self::Removed(_)
             | Self::Repacked(_)
             | Self::Certified(_)
@@ -151,6 +202,11 @@ impl Event {
             | Self::Closed(_)
             | Self::Reopened(_) => false,
         }
+    }
+
+    /// The move that it adds to the plan.
+    pub(crate) fn planned(&self) -> Option<Move> {
+        if let Self::Planned(step) = self { Some(*step) } else { None }
     }
 
     /// The events of `moves`. An item moves at most once in each, so a detour takes two.
@@ -170,6 +226,10 @@ impl Event {
             | Self::Placed(item, _)
             | Self::Removed(item)
             | Self::Resized { item, .. }
+            | Self::Planned(Move { item, .. })
+            | Self::Began(_, Move { item, .. })
+            | Self::Ended(_, Move { item, .. }, _)
+            | Self::Dropped(item)
             | Self::Pinned(item)
             | Self::Unpinned(item) => smallvec![*item],
             Self::Repacked(moves) => moves.iter().map(|step| step.item).collect(),
@@ -182,7 +242,8 @@ impl Event {
             | Self::HostRemoved(_)
             | Self::Priced(_)
             | Self::RuleSet(_)
-            | Self::RuleRemoved(_) => smallvec![],
+            | Self::RuleRemoved(_)
+            | Self::Draining(_) => smallvec![],
         }
     }
 
@@ -198,7 +259,11 @@ impl Event {
 
     /// The bin that it takes out of service, or back into it.
     pub(crate) fn switched_bin(&self) -> Option<BinId> {
-        if let Self::Closed(bin) | Self::Reopened(bin) = self { Some(*bin) } else { None }
+        if let Self::Closed(bin) | Self::Draining(bin) | Self::Reopened(bin) = self {
+            Some(*bin)
+        } else {
+            None
+        }
     }
 }
 

@@ -29,6 +29,11 @@ id! {
     Revision
 }
 
+id! {
+    /// A move's id in a store whose moves are confirmed: 1, 2, 3… as they begin.
+    MoveId
+}
+
 impl BinId {
     /// In place of the bin of an item that waits for a host.
     pub const NONE: Self = Self(0);

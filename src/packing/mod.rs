@@ -30,7 +30,7 @@ pub use bins::{BinSummary, HostSummary};
 pub use certificate::{Certificate, Step};
 pub use commit::Costs;
 pub(crate) use commit::{Checkpoint, Commit, Figures, Found, Hash, Receipt};
-pub use event::{Event, Move, Placement};
+pub use event::{Destination, Ending, Event, Move, Placement};
 pub use fleet::{Blocker, Cause, Host, Prices, Rule, Traits};
 pub(crate) use fleet::{
     Census, Demand, HostView, Inventory, KINDS_MAX, Offer, RULES_MAX, Row, Rules, SCOPES_MAX, Scales, Word,
@@ -38,7 +38,7 @@ pub(crate) use fleet::{
 };
 pub(crate) use guarantee::{Guarantee, MILLION, Scheme};
 pub(crate) use id_map::IdMap;
-pub use ids::{BinId, ItemId, Revision};
+pub use ids::{BinId, ItemId, MoveId, Revision};
 pub(crate) use kinds::{Kind, Kinds};
 pub use policy::{Policy, Repacker};
 pub(crate) use refusal::{Reason, quoted};
@@ -50,9 +50,9 @@ pub(crate) use resources::{
 };
 pub(crate) use settings::StatedSettings;
 pub use settings::{Configuration, Settings};
-pub(crate) use state::{Packing, Totals};
-pub use transfers::Transfer;
-pub(crate) use transfers::Transfers;
+pub(crate) use state::{InFlight, Packing, Rest, Totals, Travels};
+pub use transfers::{Flight, Transfer};
+pub(crate) use transfers::{TRANSFERS_MAX, Transfers};
 pub(crate) use unit::Dimension;
 pub use unit::Unit;
 pub(crate) use violation::Violation;

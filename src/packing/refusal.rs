@@ -34,6 +34,11 @@ pub(crate) enum Reason {
     NoHost(String),
     #[error("there is no such rule for {}; `rules` lists them", quoted(.0))]
     NoRule(String),
+    #[error("no move {0} has begun; `moves` lists those in flight")]
+    NoMove(super::MoveId),
+    /// A move in flight, a pin or the lack of room stands against a change in a store whose moves are confirmed.
+    #[error("{0}")]
+    NotNow(String),
     #[error("the host {} exists; use another name, or change it with `hosts set`", quoted(.0))]
     HostExists(String),
     #[error("{0} holds an item; drain it first, or if it is gone use `hosts lose`")]
@@ -155,6 +160,7 @@ impl Refusal {
             | Reason::NoItem(_)
             | Reason::NothingCalled(_)
             | Reason::NoBin(_)
+            | Reason::NoMove(_)
             | Reason::NoRule(_)
             | Reason::NoHost(_) => RefusalKind::NotFound,
             Reason::StoreExists(_) | Reason::HostExists(_) | Reason::OtherSize { .. } => {
@@ -167,6 +173,7 @@ impl Refusal {
             Reason::QueueFull => RefusalKind::Busy,
             Reason::StoreLimit { .. } | Reason::ItemLimit { .. } => RefusalKind::Limit,
             Reason::BinClosed(_)
+            | Reason::NotNow(_)
             | Reason::HostInUse(_)
             | Reason::BelowLoad { .. }
             | Reason::NoRoom { .. }

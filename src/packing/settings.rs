@@ -7,6 +7,9 @@ use super::{
 
 const SLACK_DEFAULT: u64 = 4;
 const SLACK_MAX: u64 = 1 << 32;
+const IN_FLIGHT_DEFAULT: u32 = 16;
+/// Each commit looks at every move in flight.
+const IN_FLIGHT_MAX: u32 = 10_000;
 const HEADROOM_MAX: u32 = 900_000;
 /// The hosts tell the capacities, so a column of sizes is as wide as most are.
 const HOST_SIZE_WIDTH: usize = 6;
@@ -47,6 +50,12 @@ pub struct Settings {
     pub resource_name: Option<&'static str>,
     /// The share of every bin that is kept free, up to 900,000.
     pub headroom_millionths: u32,
+    /// Whether each move is begun by the store and ended by its controller.
+    pub confirms: bool,
+    /// The most moves that are then in flight at once, up to 10,000.
+    pub max_in_flight: u32,
+    /// The place of the resource that makes a move dear.
+    pub move_cost: u32,
 }
 
 /// Settings as they were sent or stored. Their resources stand apart, so that those of a request that
@@ -100,12 +109,22 @@ pub struct Configuration {
     pub max_moves: Option<u32>,
     /// The share of every bin that is kept free.
     pub headroom_millionths: u32,
+    /// Whether each move is begun by the store and ended by its controller.
+    pub confirms: bool,
+    /// The most moves that are then in flight at once, up to 10,000.
+    pub max_in_flight: u32,
+    /// The place of the resource that makes a move dear.
+    pub move_cost: u32,
 }
 
 impl Configuration {
     /// Whether it has a setting that 0.2 lacked.
     pub(crate) fn needs_a_fleet(&self) -> bool {
-        self.headroom_millionths > 0
+        self.headroom_millionths > 0 || self.has_moving_settings()
+    }
+
+    pub(crate) fn has_moving_settings(&self) -> bool {
+        (self.confirms, self.max_in_flight, self.move_cost) != (false, IN_FLIGHT_DEFAULT, 0)
     }
 }
 
@@ -132,6 +151,9 @@ impl Settings {
             has_hosts: false,
             resource_name: None,
             headroom_millionths: 0,
+            confirms: false,
+            max_in_flight: IN_FLIGHT_DEFAULT,
+            move_cost: 0,
         }
     }
 
@@ -186,6 +208,18 @@ impl Settings {
         Self { headroom_millionths, ..self }
     }
 
+    /// Has each move begun by the store and ended by its controller, with up to so many in flight at once.
+    #[must_use]
+    pub fn with_confirmed_moves(self, max_in_flight: u32) -> Self {
+        Self { confirms: true, max_in_flight, ..self }
+    }
+
+    /// Makes the resource at this place the one that makes a move dear.
+    #[must_use]
+    pub fn with_move_cost(self, move_cost: u32) -> Self {
+        Self { move_cost, ..self }
+    }
+
     /// Puts at most `max_items` items into a bin.
     #[must_use]
     pub fn with_max_items(self, max_items: u32) -> Self {
@@ -231,13 +265,47 @@ impl Settings {
     }
 
     pub(crate) fn configured(self, configuration: Configuration) -> Self {
-        let Configuration { epsilon_millionths, slack, max_moves, headroom_millionths } = configuration;
-        Self { epsilon_millionths, slack, max_moves, headroom_millionths, ..self }
+        let Configuration {
+            epsilon_millionths,
+            slack,
+            max_moves,
+            headroom_millionths,
+            confirms,
+            max_in_flight,
+            move_cost,
+        } = configuration;
+        Self {
+            epsilon_millionths,
+            slack,
+            max_moves,
+            headroom_millionths,
+            confirms,
+            max_in_flight,
+            move_cost,
+            ..self
+        }
     }
 
     pub(crate) fn configuration(&self) -> Configuration {
-        let Self { epsilon_millionths, slack, max_moves, headroom_millionths, .. } = *self;
-        Configuration { epsilon_millionths, slack, max_moves, headroom_millionths }
+        let Self {
+            epsilon_millionths,
+            slack,
+            max_moves,
+            headroom_millionths,
+            confirms,
+            max_in_flight,
+            move_cost,
+            ..
+        } = *self;
+        Configuration {
+            epsilon_millionths,
+            slack,
+            max_moves,
+            headroom_millionths,
+            confirms,
+            max_in_flight,
+            move_cost,
+        }
     }
 
     fn with_derived_slack(self) -> Self {
@@ -278,7 +346,12 @@ impl Settings {
             "each host has its own capacity and cap on items; leave those of the store out".into()
         } else if (self.has_hosts || self.configuration().needs_a_fleet()) && self.policy != Policy::Certified
         {
-            "the paper policy has no hosts and no headroom; use the certified policy".into()
+            "the paper policy has no hosts, no headroom and no settings for moves; use the certified policy"
+                .into()
+        } else if !(1..=IN_FLIGHT_MAX).contains(&self.max_in_flight) {
+            format!("max_in_flight is {}; use from 1 to {IN_FLIGHT_MAX}", self.max_in_flight)
+        } else if self.move_cost as usize >= resources.len().max(1) {
+            "move_cost is no resource of the store; give the place of one, from 0".into()
         } else if self.headroom_millionths > HEADROOM_MAX {
             "the headroom is above 90%; use less".into()
         } else if self.decimals > decimal::DECIMALS_MAX {
@@ -333,6 +406,14 @@ impl Settings {
     pub(crate) fn dimension_name(&self, index: usize) -> &'static str {
         let single = if index == 0 { self.resource_name.unwrap_or("size") } else { "max_items" };
         self.resources.get(index).map_or(single, |resource| &resource.name)
+    }
+
+    /// The place of the resource that a user names.
+    pub(crate) fn resource_named(&self, name: &str) -> Result<u32, Refusal> {
+        let names: Vec<String> = self.each_resource().into_iter().map(|resource| resource.name).collect();
+        let unknown =
+            || Refusal::invalid(format!("{} is no resource; use {}", super::quoted(name), names.join(", ")));
+        names.iter().position(|each| each.eq_ignore_ascii_case(name)).map(|at| at as u32).ok_or_else(unknown)
     }
 
     /// A size for each resource, as the user writes them: `24`, or `cpu=2,memory=24`.

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::{Amount, BinId, Event, ItemId, Move, Packing, Sizes};
+use super::{Amount, BinId, Event, ItemId, Move, MoveId, Packing, Sizes};
 
 /// The most moves that are described. More could not go into one message, and are in the log.
-const TRANSFERS_MAX: usize = 100_000;
+pub(crate) const TRANSFERS_MAX: usize = 100_000;
 
 /// A [`Move`] with its item's key and size.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -45,6 +45,38 @@ impl Transfer {
     /// A size for each resource, however many there are.
     pub fn all_sizes(&self) -> &[u64] {
         self.sizes.or(&self.size)
+    }
+}
+
+/// A move that has begun, and whose end is yet to be reported.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Flight {
+    /// What to report it by.
+    pub id: MoveId,
+    /// What to do.
+    pub transfer: Transfer,
+    /// When it began, in milliseconds since 1970. A `Packer` has no clock, and the answer to a write leaves it out.
+    pub since_ms: Option<u64>,
+}
+
+impl Packing {
+    /// `step` with its item's key and size and its hosts' names, if the item is there.
+    pub fn transfer(&self, step: Move) -> Option<Transfer> {
+        let mut transfer =
+            Transfer::new(step, self.key_of(step.item).cloned(), self.item(step.item)?.0.sizes());
+        transfer.name_hosts(self);
+        Some(transfer)
+    }
+
+    /// By rising id.
+    pub fn flights(&self) -> Vec<Flight> {
+        let flight = |each: &super::InFlight| {
+            Some(Flight { id: each.id, transfer: self.transfer(each.step)?, since_ms: each.since_ms })
+        };
+        let mut flights: Vec<Flight> = self.in_flight().filter_map(flight).collect();
+        flights.sort_unstable_by_key(|flight| flight.id);
+        flights
     }
 }
 

@@ -29,6 +29,12 @@ pub(crate) enum Violation {
     WrongTraits(ItemId, String),
     #[error("a rule is removed that is not there, or the rules or their labels are too many")]
     WrongRule,
+    #[error("item {0} has no such planned move, or its move has another id")]
+    NotPlanned(ItemId),
+    #[error("item {0} goes or is put elsewhere, but a move of it is planned")]
+    StillPlanned(ItemId),
+    #[error("a move is planned, but the store's moves are not confirmed")]
+    NotConfirmed,
     #[error("item {0} is not there")]
     Absent(ItemId),
     #[error("item {item} cannot move from bin {from} to bin {to}")]

@@ -1,6 +1,6 @@
 //! The answer to a write, and how a retry's is made again from its commit.
 
-use super::{Change, Item, Outcome, warnings};
+use super::{Change, Differences, Item, Outcome, Progress, warnings};
 use crate::packing::{Commit, Costs, Event, Figures, Packing, Placement, Revision, Transfer, Transfers};
 
 /// The answer to a write, given once it is durable.
@@ -31,12 +31,18 @@ pub struct Answer {
     pub costs: Option<Costs>,
     /// What may not be as the caller meant, in words. A retry gets those that hold by then.
     pub warnings: Vec<String>,
+    /// Where moves are confirmed: what has become of them.
+    pub progress: Option<Box<Progress>>,
+    /// For a sync: where the report differed. A retry lacks it.
+    pub differences: Option<Box<Differences>>,
 }
 
 impl Answer {
     pub(crate) fn new(outcome: Outcome, revision: Revision, figures: Figures) -> Self {
         let (
-            Outcome { placements, events, transfers, peak_bins, placed, warnings, .. },
+            Outcome {
+                placements, events, transfers, peak_bins, placed, warnings, progress, differences, ..
+            },
             Figures { bins, lower_bound, costs, .. },
         ) = (outcome, figures);
         let moves = events.iter().map(|event| event.moves().len() as u64).sum();
@@ -54,6 +60,8 @@ impl Answer {
             placed,
             costs,
             warnings,
+            progress,
+            differences,
         }
     }
 
@@ -90,6 +98,7 @@ impl Answer {
                 placements,
                 placed,
                 warnings: warnings::of_change(change, packing),
+                progress: Progress::of(&commit.events, packing),
                 events: commit.events,
                 peak_bins,
                 ..Outcome::default()

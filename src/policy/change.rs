@@ -7,7 +7,7 @@ use hashbrown::HashSet;
 use super::HostUpdate;
 use crate::{
     packing::{
-        BinId, Configuration, Host, ItemId, KEY_BYTES_MAX, Packing, Placement, Reason, Refusal, Rule,
+        BinId, Configuration, Host, ItemId, KEY_BYTES_MAX, MoveId, Packing, Placement, Reason, Refusal, Rule,
         Settings, Sizes, Traits, quoted,
     },
     solver::Effort,
@@ -135,6 +135,7 @@ impl Item {
             pinned,
             host: None,
             traits: self.traits.clone(),
+            moving_to: None,
         }
     }
 
@@ -231,6 +232,7 @@ impl std::fmt::Display for Target {
 pub struct RepackOptions {
     pub(crate) effort: Effort,
     pub(crate) max_moves: Option<u32>,
+    pub(crate) max_moved: Option<u64>,
 }
 
 impl RepackOptions {
@@ -239,11 +241,18 @@ impl RepackOptions {
     pub fn with_max_moves(self, max_moves: u32) -> Self {
         Self { max_moves: Some(max_moves), ..self }
     }
+
+    /// Saves as much as it can while the moves add up to at most so many units of the
+    /// [resource that makes them dear](Settings::move_cost).
+    #[must_use]
+    pub fn with_max_moved(self, max_moved: u64) -> Self {
+        Self { max_moved: Some(max_moved), ..self }
+    }
 }
 
 impl From<Effort> for RepackOptions {
     fn from(effort: Effort) -> Self {
-        Self { effort, max_moves: None }
+        Self { effort, ..Self::default() }
     }
 }
 
@@ -254,6 +263,9 @@ pub struct Reconfiguration {
     pub(crate) slack: Option<u64>,
     pub(crate) max_moves: Option<Option<u32>>,
     pub(crate) headroom_millionths: Option<u32>,
+    pub(crate) confirms: Option<bool>,
+    pub(crate) max_in_flight: Option<u32>,
+    pub(crate) move_cost: Option<u32>,
 }
 
 impl Reconfiguration {
@@ -281,6 +293,24 @@ impl Reconfiguration {
         Self { headroom_millionths: Some(headroom_millionths), ..self }
     }
 
+    /// Sets whether each move is begun by the store and ended by its controller.
+    #[must_use]
+    pub fn with_confirms(self, confirms: bool) -> Self {
+        Self { confirms: Some(confirms), ..self }
+    }
+
+    /// Sets the most moves in flight.
+    #[must_use]
+    pub fn with_max_in_flight(self, max_in_flight: u32) -> Self {
+        Self { max_in_flight: Some(max_in_flight), ..self }
+    }
+
+    /// Sets the place of the resource that makes a move dear.
+    #[must_use]
+    pub fn with_move_cost(self, move_cost: u32) -> Self {
+        Self { move_cost: Some(move_cost), ..self }
+    }
+
     pub(super) fn applied_to(self, settings: &Settings) -> Result<Configuration, Refusal> {
         if self == Self::default() {
             return Err(Refusal::invalid("nothing is to be changed; give at least one setting"));
@@ -290,8 +320,45 @@ impl Reconfiguration {
             slack: self.slack.unwrap_or(settings.slack),
             max_moves: self.max_moves.unwrap_or(settings.max_moves),
             headroom_millionths: self.headroom_millionths.unwrap_or(settings.headroom_millionths),
+            confirms: self.confirms.unwrap_or(settings.confirms),
+            max_in_flight: self.max_in_flight.unwrap_or(settings.max_in_flight),
+            move_cost: self.move_cost.unwrap_or(settings.move_cost),
         };
         settings.configured(configuration).check().map(|()| configuration)
+    }
+}
+
+/// Every item that there is, each with its key, its size and its host or bin. One that names none waits for one.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Report {
+    pub(crate) items: Vec<Item>,
+    pub(crate) states_traits: bool,
+    pub(crate) states_pins: bool,
+    pub(crate) may_be_empty: bool,
+}
+
+impl Report {
+    /// Items that are stored keep their tags, needs and pins.
+    pub fn new(items: Vec<Item>) -> Self {
+        Self { items, ..Self::default() }
+    }
+
+    /// Stored items get the tags and needs that it has for them, even if that is none.
+    #[must_use]
+    pub fn with_traits(self) -> Self {
+        Self { states_traits: true, ..self }
+    }
+
+    /// Stored items are pinned or not as it has them.
+    #[must_use]
+    pub fn with_pins(self) -> Self {
+        Self { states_pins: true, ..self }
+    }
+
+    /// Lets it have no item, and so remove all.
+    #[must_use]
+    pub fn even_if_empty(self) -> Self {
+        Self { may_be_empty: true, ..self }
     }
 }
 
@@ -338,6 +405,14 @@ pub enum Change {
     AddRules(Vec<Rule>),
     /// Ends the rules with the tags of these, and with their `per` and `beside` where they have any.
     RemoveRules(Vec<Rule>),
+    /// Reports that moves in flight have arrived. One that has ended already is passed over.
+    Done(Vec<MoveId>),
+    /// Reports that their items have stayed where they were. Each is then left alone for a while.
+    Failed(Vec<MoveId>),
+    /// Moves one item to a bin or a host, if it fits there.
+    Move(Target, Target),
+    /// Makes the packing say what the report says, even if that overfills a host, and then mends it.
+    Sync(Report),
 }
 
 impl Change {
@@ -355,7 +430,23 @@ impl Change {
             | Self::LoseHosts(names)
             | Self::DrainHosts(names)
             | Self::ReopenHosts(names) => names.len(),
+            Self::Done(moves) | Self::Failed(moves) => moves.len(),
+            Self::Move(..) => 1,
+            Self::Sync(report) => report.items.len(),
             Self::Repack(_) | Self::Configure(_) => 0,
+        }
+    }
+
+    /// Whether it only reports facts. It then makes no commit unless they are news.
+    pub(crate) fn is_a_report(&self) -> bool {
+        matches!(self, Self::Done(_) | Self::Failed(_) | Self::Sync(_))
+    }
+
+    /// The items that it brings.
+    pub(crate) fn items(&self) -> &[Item] {
+        match self {
+            Self::Insert(items) | Self::Sync(Report { items, .. }) => items,
+            _ => &[],
         }
     }
 
@@ -364,6 +455,7 @@ impl Change {
         let (plain, sized): (&[_], &[_]) = match self {
             Self::Remove(targets) | Self::Pin(targets) | Self::Unpin(targets) => (targets, &[]),
             Self::Resize(sizes) => (&[], sizes),
+            Self::Move(item, _) => (std::slice::from_ref(item), &[]),
             _ => (&[], &[]),
         };
         plain.iter().chain(sized.iter().map(|(target, _)| target))

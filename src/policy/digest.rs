@@ -4,29 +4,31 @@ use sha2::{Digest, Sha256};
 
 use crate::{
     packing::{BinId, Host, Rule},
-    policy::{Change, HostUpdate, Reconfiguration, Target},
+    policy::{Change, HostUpdate, Item, Reconfiguration, Target},
 };
 
 impl Change {
     pub(crate) fn digest(&self) -> [u8; 16] {
         let mut entries = Entries(Sha256::new());
         match self {
-            Change::Insert(items) => items.iter().for_each(|item| {
-                entries.add(Entry::Insert, item.size, item.key.as_deref().unwrap_or(""));
-                item.sizes.iter().for_each(|&size| entries.add(Entry::Size, size, ""));
-                entries.add_if(Entry::Bin, item.bin.map(|bin| bin.0));
-                entries.add_if(Entry::Pin, item.pinned.then_some(0));
-                entries.texts(Entry::Host, item.host.as_deref());
-                entries.add_if(Entry::Wait, item.may_wait.then_some(0));
-                entries.texts(Entry::Tag, item.traits.tags());
-                entries.texts(Entry::Need, item.traits.needs());
-            }),
+            Change::Insert(items) => items.iter().for_each(|item| entries.item(item)),
+            Change::Sync(report) => {
+                let flags = u64::from(report.states_traits) + 2 * u64::from(report.states_pins);
+                entries.add(Entry::Sync, flags, "");
+                report.items.iter().for_each(|item| entries.item(item));
+            }
+            Change::Done(moves) => moves.iter().for_each(|id| entries.add(Entry::Done, id.0, "")),
+            Change::Failed(moves) => moves.iter().for_each(|id| entries.add(Entry::Failed, id.0, "")),
+            Change::Move(item, to) => {
+                [item, to].into_iter().for_each(|target| entries.target(Entry::Move, target))
+            }
             Change::Remove(targets) => {
                 targets.iter().for_each(|target| entries.target(Entry::Remove, target))
             }
             Change::Repack(options) => {
                 entries.add(Entry::Repack, options.effort.level(), "");
                 entries.add_if(Entry::MaxMoves, options.max_moves.map(u64::from));
+                entries.add_if(Entry::MaxMoved, options.max_moved);
             }
             Change::Resize(sizes) => sizes.iter().for_each(|(target, sizes)| {
                 entries.target(Entry::Resize, target);
@@ -41,11 +43,17 @@ impl Change {
                 slack,
                 max_moves,
                 headroom_millionths,
+                confirms,
+                max_in_flight,
+                move_cost,
             }) => {
                 entries.add_if(Entry::Epsilon, epsilon_millionths);
                 entries.add_if(Entry::Slack, slack);
                 entries.add_if(Entry::MaxMoves, max_moves.map(|limit| limit.map_or(u64::MAX, u64::from)));
                 entries.add_if(Entry::Headroom, headroom_millionths.map(u64::from));
+                entries.add_if(Entry::Confirm, confirms.map(u64::from));
+                entries.add_if(Entry::MaxInFlight, max_in_flight.map(u64::from));
+                entries.add_if(Entry::MoveCost, move_cost.map(u64::from));
             }
             Change::AddHosts(hosts) => {
                 hosts.iter().for_each(|host| entries.host(Entry::AddHost, &stated_in_full(host)))
@@ -105,6 +113,14 @@ enum Entry {
     Need,
     AddRule,
     RemoveRule,
+    Done,
+    Failed,
+    Move,
+    Sync,
+    Confirm,
+    MaxInFlight,
+    MoveCost,
+    MaxMoved,
 }
 
 struct Entries(Sha256);
@@ -138,6 +154,17 @@ impl Entries {
             .for_each(|number| self.add(Entry::Cost, number, ""));
         self.add_if(Entry::MaxItems, host.max_items.map(limit));
         self.texts(Entry::Label, host.labels.iter().flat_map(|(label, value)| [label, value]));
+    }
+
+    fn item(&mut self, item: &Item) {
+        self.add(Entry::Insert, item.size, item.key.as_deref().unwrap_or(""));
+        item.sizes.iter().for_each(|&size| self.add(Entry::Size, size, ""));
+        self.add_if(Entry::Bin, item.bin.map(|bin| bin.0));
+        self.add_if(Entry::Pin, item.pinned.then_some(0));
+        self.texts(Entry::Host, item.host.as_deref());
+        self.add_if(Entry::Wait, item.may_wait.then_some(0));
+        self.texts(Entry::Tag, item.traits.tags());
+        self.texts(Entry::Need, item.traits.needs());
     }
 
     fn rule(&mut self, kind: Entry, rule: &Rule) {

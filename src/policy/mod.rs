@@ -14,6 +14,8 @@ mod host_update;
 mod outcome;
 mod packer;
 mod paper;
+mod repack;
+mod report;
 mod targets;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -21,13 +23,14 @@ mod unused;
 mod warnings;
 
 pub use answer::Answer;
-pub use change::{Change, Item, Reconfiguration, RepackOptions, Target};
+pub use change::{Change, Item, Reconfiguration, RepackOptions, Report, Target};
 pub(crate) use change::{LARGE_BYTES_MAX, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes};
 pub use fleet::{Fleet, FleetGoal, Kept, Plan, Why};
 pub use host_update::HostUpdate;
-pub use outcome::{Hindrance, Outcome, Summary};
+pub use outcome::{Hindrance, Outcome, Progress, Summary};
 pub use packer::Packer;
-pub(crate) use packer::Proposal;
+pub(crate) use repack::Proposal;
+pub use report::Differences;
 
 /// Said when a step that the policy chose is refused by the packing, which only a bug can cause.
 const SOUND: &str = "the policy's decisions fit the packing";

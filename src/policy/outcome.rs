@@ -1,6 +1,11 @@
 //! What a packing tells of a change, and of itself.
 
-use crate::packing::{Costs, Event, Found, Packing, Placement, Transfer};
+use std::sync::Arc;
+
+use super::Differences;
+use crate::packing::{
+    Costs, Event, Flight, Found, Packing, Placement, RESOURCES_MAX, TRANSFERS_MAX, Transfer,
+};
 
 /// What one request did.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -18,8 +23,51 @@ pub struct Outcome {
     pub placed: Vec<Placement>,
     /// What may not be as the caller meant, in words.
     pub warnings: Vec<String>,
+    /// Where moves are confirmed: what has become of them.
+    pub progress: Option<Box<Progress>>,
+    /// For a sync: where the report differed.
+    pub differences: Option<Box<Differences>>,
     /// The items of an insert that were stored already.
     pub(crate) found: Vec<Found>,
+}
+
+/// What a change has done about moves, in a store where they are confirmed.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// How many moves it has added to the plan.
+    pub planned_moves: u64,
+    /// The first 100,000 of those.
+    pub planned: Vec<Transfer>,
+    /// The moves that it has begun. They are to be carried out now.
+    pub begun: Vec<Flight>,
+    /// The hosts whose drain it has ended. A store without hosts has their ids.
+    pub drained: Vec<Arc<str>>,
+    /// If it has planned any: the cost, or the number of bins, once the whole plan is carried out.
+    pub cost_after: Option<u64>,
+}
+
+impl Progress {
+    /// As far as `packing` still has the items of `events`.
+    pub(super) fn of(events: &[Event], packing: &Packing) -> Option<Box<Self>> {
+        let mut progress = packing.settings().confirms.then(Box::<Self>::default)?;
+        let planned = events.iter().filter_map(Event::planned);
+        progress.planned_moves = planned.clone().count() as u64;
+        progress.cost_after = (progress.planned_moves > 0).then(|| packing.cost_after_the_plan());
+        progress.planned.extend(planned.take(TRANSFERS_MAX).filter_map(|step| packing.transfer(step)));
+        for event in events {
+            match *event {
+                Event::Began(id, step) => progress
+                    .begun
+                    .extend(packing.transfer(step).map(|transfer| Flight { id, transfer, since_ms: None })),
+                Event::Closed(bin) => {
+                    progress.drained.push(packing.host_name(bin).unwrap_or_else(|| bin.to_string().into()))
+                }
+                _ => {}
+            }
+        }
+        Some(progress)
+    }
 }
 
 /// A packing's figures.
@@ -57,6 +105,14 @@ pub struct Summary {
     pub waiting: u64,
     /// The hosts that are overfull, or hold an item that breaks a need or a rule.
     pub unsound: u64,
+    /// The moves that have begun and not ended.
+    pub in_flight: u64,
+    /// The moves that are planned and have not begun.
+    pub planned: u64,
+    /// The hosts that are being drained. They are among `closed_bins`.
+    pub draining: u64,
+    /// With hosts, `moved_size` for each resource. The places beyond those are 0.
+    pub moved_sizes: [u64; RESOURCES_MAX],
     pub(crate) is_fleet: bool,
 }
 
@@ -72,6 +128,8 @@ pub enum Hindrance {
     Solver,
     /// Nothing better was found under the rules and needs, of which the bound knows only a part.
     Rules,
+    /// Moves are planned or in flight. An item in flight takes room on two hosts.
+    InFlight,
 }
 
 impl std::fmt::Display for Hindrance {
@@ -81,6 +139,7 @@ impl std::fmt::Display for Hindrance {
             Self::Pins => "pins",
             Self::Solver => "solver",
             Self::Rules => "rules",
+            Self::InFlight => "in_flight",
         })
     }
 }
@@ -93,6 +152,7 @@ impl Outcome {
         self.transfers.clear();
         self.placed.clear();
         self.warnings.clear();
+        (self.progress, self.differences) = (None, None);
         self.found.clear();
     }
 }
@@ -101,6 +161,7 @@ impl Summary {
     pub(super) fn of(packing: &Packing) -> Self {
         let (Packing { figures, totals, .. }, settings) = (packing, packing.settings());
         let hindrance = || match settings.max_moves {
+            _ if packing.flight_count() + packing.queued_count() > 0 => Hindrance::InFlight,
             Some(0) => Hindrance::MaxMoves,
             Some(_) if packing.just_moved => Hindrance::MaxMoves,
             _ if packing.fleet().is_some_and(|fleet| fleet.has_rules()) => Hindrance::Rules,
@@ -135,6 +196,12 @@ impl Summary {
             waiting: packing.waiting_count(),
             unsound: packing.unsound_count(),
             is_fleet: packing.is_a_fleet(),
+            in_flight: packing.flight_count(),
+            planned: packing.queued_count(),
+            draining: packing.draining_bins().count() as u64,
+            moved_sizes: std::array::from_fn(|at| {
+                packing.fleet().and_then(|fleet| fleet.moved.get(at)).copied().unwrap_or(0)
+            }),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! A packing together with its policy.
 
 use super::{
-    Change, Item, Outcome, Reconfiguration, RepackOptions, SOUND, Summary, Target,
+    Change, Item, Outcome, Progress, Proposal, Reconfiguration, RepackOptions, SOUND, Summary, Target,
     answer::placed_by,
     certified::{self, Index, Transaction},
     change::check_items,
@@ -10,8 +10,8 @@ use super::{
 };
 use crate::{
     packing::{
-        BinId, BinSummary, Certificate, Commit, Event, Found, HostSummary, ItemId, Packing, Placement,
-        Policy, Reason, Refusal, Rule, Settings, Sizes, Transfers, Violation,
+        BinId, BinSummary, Certificate, Commit, Ending, Event, Flight, Found, HostSummary, ItemId, Packing,
+        Placement, Policy, Reason, Refusal, Rule, Settings, Sizes, Transfers, Violation,
     },
     solver::{Effort, Halt},
 };
@@ -38,23 +38,6 @@ pub struct Packer {
     /// The same for a fleet. At most one of the two is there.
     board: Option<Board>,
     outcome: Outcome,
-}
-
-/// What a repack's search has found on a frozen copy.
-#[derive(Debug)]
-pub(crate) enum Proposal {
-    Certified(Box<certified::Proposal>),
-    Fleet(fleet::Proposal),
-}
-
-impl Proposal {
-    /// Once `halt` is raised it ends soon.
-    pub fn search(frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
-        match frozen.is_a_fleet() {
-            true => Self::Fleet(fleet::Proposal::search(frozen, options, halt)),
-            false => Self::Certified(certified::Proposal::search(frozen, options, halt).into()),
-        }
-    }
 }
 
 /// A change that both kinds of transaction have under one name.
@@ -121,6 +104,11 @@ impl Packer {
         self.packing.just_moved = events.iter().any(|event| !event.moves().is_empty());
     }
 
+    /// Takes note of the time of the newest commit.
+    pub(crate) fn note_time(&mut self, time_ms: u64) {
+        self.packing.note_time(time_ms);
+    }
+
     /// As `apply`, but hands over the outcome. A repack's search ends early if `halt` is raised.
     pub(crate) fn decide(&mut self, change: &Change, halt: &Halt) -> Result<Outcome, Refusal> {
         match change {
@@ -132,6 +120,7 @@ impl Packer {
 
     /// Makes any change, all of it or nothing. The paper policy takes only plain inserts.
     pub fn apply(&mut self, change: &Change) -> Result<&Outcome, Refusal> {
+        let was_moving = self.packing.just_moved;
         match change {
             Change::Insert(items) => self.insert(items),
             Change::Remove(targets) => self.remove(targets),
@@ -150,7 +139,20 @@ impl Packer {
             Change::ReopenHosts(names) => self.reopen(&self.bins_named(names)?),
             Change::AddRules(rules) => self.change_fleet(RULES, |change| change.add_rules(rules)),
             Change::RemoveRules(rules) => self.change_fleet(RULES, |change| change.remove_rules(rules)),
+            Change::Done(moves) => self.change_fleet(MOVES, |change| change.end_moves(moves, Ending::Done)),
+            Change::Failed(moves) => {
+                self.change_fleet(MOVES, |change| change.end_moves(moves, Ending::Failed))
+            }
+            Change::Move(item, to) => self.change_fleet(MOVES, |change| change.move_item(item, to)),
+            Change::Sync(report) => {
+                let mut differences = Box::default();
+                self.change_fleet("reports", |change| change.sync(report, &mut differences))?;
+                self.outcome.differences = Some(differences);
+                Ok(&self.outcome)
+            }
         }?;
+        // A report of no news makes no commit, and so must leave no trace.
+        self.packing.just_moved |= was_moving && change.is_a_report() && self.outcome.events.is_empty();
         if !matches!(change, Change::Insert(_)) {
             self.outcome.warnings = warnings::of_change(change, &self.packing);
         }
@@ -173,7 +175,7 @@ impl Packer {
         self.name_items(items)?;
         let (was_moving, first_new) = (self.packing.just_moved, self.packing.next_item());
         let before = (self.packing.bin_count(), self.packing.totals.moves);
-        let Outcome { placements, events, found, placed, .. } = &mut self.outcome;
+        let Outcome { placements, events, found, placed, progress, .. } = &mut self.outcome;
         match self.packing.settings().policy {
             Policy::Certified if self.packing.is_a_fleet() => {
                 self.index = None;
@@ -184,6 +186,7 @@ impl Packer {
                     each.host = self.packing.bin_of(each.item).and_then(|bin| self.packing.host_name(bin))
                 });
                 *placed = placed_by(events, &self.packing);
+                *progress = Progress::of(events, &self.packing);
             }
             Policy::Certified => {
                 self.board.take_if(|_| true);
@@ -208,7 +211,7 @@ impl Packer {
         }
         self.describe(before, &[]);
         if !items.iter().all(Item::is_plain) {
-            self.outcome.warnings = warnings::of_insert(items, &self.packing);
+            self.outcome.warnings = warnings::of_insert(items, first_new, &self.packing);
         }
         // An insert that changes nothing need not become a commit, and so must leave no trace.
         self.packing.just_moved |= was_moving && self.outcome.events.is_empty();
@@ -229,7 +232,7 @@ impl Packer {
                 }
                 Some(stored) => {
                     self.outcome.found.push(Found { index, item: stored.item, bin: stored.bin });
-                    Placement { pinned, traits: item.traits.clone(), ..stored }
+                    Placement { pinned, traits: item.traits.clone(), moving_to: None, ..stored }
                 }
                 None => {
                     next.0 += 1;
@@ -244,7 +247,8 @@ impl Packer {
     #[inline]
     fn describe(&mut self, (bins_before, moves_before): (u64, u64), undo: &[Event]) -> &Outcome {
         self.outcome.peak_bins = self.packing.bin_count();
-        self.packing.just_moved = self.packing.totals.moves > moves_before;
+        self.packing.just_moved = self.packing.totals.moves > moves_before
+            && self.outcome.events.iter().any(|event| !event.moves().is_empty());
         if self.packing.just_moved {
             let Transfers { list, peak_bins } =
                 Transfers::of(&self.outcome.events, &self.packing, bins_before, undo);
@@ -284,6 +288,7 @@ impl Packer {
         let undo =
             fleet::Transaction::run(&mut self.board, &mut self.packing, &mut self.outcome.events, change)?;
         self.outcome.placed = placed_by(&self.outcome.events, &self.packing);
+        self.outcome.progress = Progress::of(&self.outcome.events, &self.packing);
         Ok(self.describe(before, &undo))
     }
 
@@ -408,6 +413,11 @@ impl Packer {
         self.packing.hosts()
     }
 
+    /// The moves in flight, by rising id. All may be carried out at once.
+    pub fn moves(&self) -> Vec<Flight> {
+        self.packing.flights()
+    }
+
     /// Every rule, by its tag.
     pub fn rules(&self) -> Vec<Rule> {
         self.packing.rules().iter().map(|rule| Rule::clone(rule)).collect()
@@ -442,3 +452,4 @@ impl Packer {
 const REPACKS: &str = "repacks on request";
 const HOSTS: &str = "hosts";
 const RULES: &str = "rules";
+const MOVES: &str = "moves on request";

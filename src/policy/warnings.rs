@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 
 use super::{Change, Item};
-use crate::packing::{Packing, Traits, Word, parts_of_need, quoted};
+use crate::packing::{BinId, ItemId, Packing, Traits, Word, parts_of_need, quoted};
 
 /// More would not be read.
 const WARNINGS_MAX: usize = 10;
@@ -11,14 +11,19 @@ const WARNINGS_MAX: usize = 10;
 /// `packing` is as the change has left it.
 pub(super) fn of_change(change: &Change, packing: &Packing) -> Vec<String> {
     match change {
-        Change::Insert(items) => of_insert(items, packing),
+        // Only a retry asks this, and by then any of its items may have moved.
+        Change::Insert(items) => of_insert(items, ItemId(0), packing),
+        Change::Sync(report) => {
+            of_needs(report.items.iter().map(|item| &item.traits), packing).take(WARNINGS_MAX).collect()
+        }
         Change::AddRules(_) | Change::AddHosts(_) => of_scopes(packing).collect(),
         Change::SetHosts(_) | Change::RemoveHosts(_) | Change::LoseHosts(_) => of_all(packing),
         _ => Vec::new(),
     }
 }
 
-pub(super) fn of_insert(items: &[Item], packing: &Packing) -> Vec<String> {
+/// The items from `first_new` on came with the insert.
+pub(super) fn of_insert(items: &[Item], first_new: ItemId, packing: &Packing) -> Vec<String> {
     let with_traits = items.iter().filter(|item| !item.traits.is_empty());
     let other_traits = with_traits.clone().filter_map(|item| {
         let key = item
@@ -30,7 +35,29 @@ pub(super) fn of_insert(items: &[Item], packing: &Packing) -> Vec<String> {
             quoted(key)
         ))
     });
-    of_needs(with_traits.map(|item| &item.traits), packing).chain(other_traits).take(WARNINGS_MAX).collect()
+    let elsewhere = items.iter().filter_map(|item| {
+        let (named, key) = (item.named_bin(packing).ok()??, item.key.as_deref()?);
+        let stored = packing
+            .item_of(key)
+            .filter(|&id| id < first_new)
+            .and_then(|id| packing.bin_of(id))
+            .filter(|&bin| bin != named)?;
+        let place = if stored == BinId::NONE {
+            "waits".into()
+        } else {
+            format!("stays in {}", packing.describe_bin(stored))
+        };
+        Some(format!(
+            "the key {} is stored already, and {place}; to put it in {}, use `move`",
+            quoted(key),
+            packing.describe_bin(named)
+        ))
+    });
+    of_needs(with_traits.map(|item| &item.traits), packing)
+        .chain(other_traits)
+        .chain(elsewhere)
+        .take(WARNINGS_MAX)
+        .collect()
 }
 
 /// About all rules, and the needs of all items.

@@ -3,7 +3,7 @@
 use super::{Answer, Error, Request, Store, WriteOptions, blocking};
 use crate::{
     audit::{self, Verdict},
-    packing::{BinId, BinSummary, Certificate, HostSummary, Placement, Revision, Rule, Sizes},
+    packing::{BinId, BinSummary, Certificate, Flight, HostSummary, Placement, Revision, Rule, Sizes},
     policy::{Change, Item, Packer, Reconfiguration, Target, Why},
     solver::Effort,
 };
@@ -80,6 +80,11 @@ impl Store {
     pub async fn hosts(&self, at: Option<Revision>) -> Result<(Revision, Vec<HostSummary>), Error> {
         let (revision, packing) = self.state(at).await?;
         blocking(move || Ok((revision, packing.hosts()))).await
+    }
+
+    /// The moves in flight, by rising id. All may be carried out at once.
+    pub async fn moves(&self) -> Result<Vec<Flight>, Error> {
+        self.read(|ledger| ledger.packer.moves()).await
     }
 
     /// Every rule, by its tag.

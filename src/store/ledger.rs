@@ -163,6 +163,7 @@ impl Ledger {
     fn note_change(&mut self, commit: &Commit) {
         if commit.checkpoint.is_none() {
             self.packer.note_commit(&commit.events);
+            self.packer.note_time(commit.time_ms);
             self.last_change = commit.revision;
         }
     }

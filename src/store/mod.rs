@@ -51,3 +51,4 @@ pub(crate) async fn blocking<T: Send + 'static>(
         |error| Err(crate::log::Fault::unavailable(format!("the work was cut short: {error}")).into());
     tokio::task::spawn_blocking(work).await.unwrap_or_else(broken)
 }
+pub(crate) use thread::now_ms;

@@ -59,7 +59,9 @@ impl Request {
         let items = if let Change::Insert(items) = &change { &items[..] } else { &[] };
         let (count, bytes): (_, usize) =
             (change.len(), items.iter().map(item_bytes).chain(change.targets().map(key_bytes)).sum());
-        if count > REQUEST_ITEMS_MAX && !matches!(change, Change::AddHosts(_) | Change::AddRules(_)) {
+        if count > REQUEST_ITEMS_MAX
+            && !matches!(change, Change::AddHosts(_) | Change::AddRules(_) | Change::Sync(_))
+        {
             return Err(Refusal::invalid(format!(
                 "the request has {count} items; send at most {REQUEST_ITEMS_MAX} at a time"
             )));
@@ -71,7 +73,7 @@ impl Request {
                 count * MESSAGE_BYTES_MAX / bytes
             )));
         }
-        let traits: usize = items.iter().map(|item| item.traits.bytes()).sum();
+        let traits: usize = change.items().iter().map(|item| item.traits.bytes()).sum();
         Ok(Self {
             change,
             options,
@@ -98,7 +100,13 @@ impl Request {
 
     /// Refuses an insert that would take the store past `limit` items.
     pub(super) fn check_room(&self, packing: &Packing, limit: u64) -> Result<(), Refusal> {
-        let Change::Insert(items) = &self.change else { return Ok(()) };
+        let items = match &self.change {
+            Change::Insert(items) => items,
+            Change::Sync(report) if report.items.len() as u64 > limit.max(packing.item_count()) => {
+                return Err(Reason::ItemLimit { count: report.items.len() as u64, limit }.into());
+            }
+            _ => return Ok(()),
+        };
         let is_new = |item: &&Item| item.key.as_deref().is_none_or(|key| packing.item_of(key).is_none());
         let room = limit.saturating_sub(packing.item_count());
         let added = if items.len() as u64 <= room { 0 } else { items.iter().filter(is_new).count() as u64 };

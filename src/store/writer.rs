@@ -229,7 +229,9 @@ impl<'a> Group<'a> {
             digest: request.change.digest(),
             found,
         });
-        if outcome.events.is_empty() && receipt.is_none() && matches!(change, Change::Insert(_)) {
+        let needs_no_trace =
+            change.is_a_report() || (receipt.is_none() && matches!(change, Change::Insert(_)));
+        if outcome.events.is_empty() && needs_no_trace {
             return Ok(Decision::Answered(Answer::new(outcome, current, figures)));
         }
         let (record, commit) = self.ledger.seal(Commit {

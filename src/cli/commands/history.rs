@@ -23,7 +23,7 @@ use crate::{
         proto, refusal_in,
     },
     log::{Flaw, export},
-    packing::{Commit, Event, Figures, Revision},
+    packing::{Commit, Ending, Event, Figures, Revision},
 };
 
 /// A message of a restore carries about this much.
@@ -35,7 +35,7 @@ fn changes(commit: &Commit) -> [usize; 3] {
     [
         count(|event| event.inserted().is_some().into()),
         count(|event| matches!(event, Event::Removed(_)).into()),
-        count(|event| event.moves().len()),
+        count(|event| event.moves().len() + usize::from(matches!(event, Event::Ended(.., Ending::Done)))),
     ]
 }
 

@@ -140,6 +140,7 @@ fn name_and_state(proto::HostState { host, bin, in_use }: &proto::HostState) -> 
     let state = match bin {
         None if is_kind => format!("{in_use} in use"),
         Some(bin) if bin.closed => "closed".into(),
+        Some(bin) if bin.draining => "draining".into(),
         Some(bin) if bin.unsound => "unsound".into(),
         Some(_) => "in use".into(),
         None => "empty".into(),

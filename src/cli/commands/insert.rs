@@ -23,7 +23,7 @@ use crate::{
         },
         output::{
             Output, Style, counted, note, progress,
-            report::{ROWS_SHOWN_MAX, Report, placements_json, transfer_fields},
+            report::{ROWS_SHOWN_MAX, Report, placements_json, progress_fields, transfer_fields},
         },
         session::Session,
     },
@@ -90,7 +90,7 @@ fn bin_name(text: &str) -> Result<String, Refusal> {
 type Keys<'a> = HashMap<Arc<str>, (u32, &'a [u64])>;
 
 /// All keys, if all are fit to be stored.
-fn keys<'a>(entries: &'a Entries, guessed_encoding: Option<&str>) -> Result<Keys<'a>, Misread> {
+pub(super) fn keys<'a>(entries: &'a Entries, guessed_encoding: Option<&str>) -> Result<Keys<'a>, Misread> {
     let mut keys = HashMap::new();
     for entry in entries.iter().filter(|entry| entry.0.name.is_some()) {
         for key in entry.0.keys().flatten() {
@@ -185,6 +185,9 @@ fn print_placements(
     let mut placements = answer.placements.into_iter().map(convert::placement);
     let mut fields: Vec<_> = answer.transfers.iter().flat_map(transfer_fields).collect();
     fields.extend((!answer.placed.is_empty()).then(|| ("placed", placements_json(&answer.placed))));
+    fields.extend(
+        answer.progress.iter().filter(|progress| **progress != Default::default()).flat_map(progress_fields),
+    );
     if out.style == Style::Json
         && !fields.is_empty()
         && let Some(first) = placements.next()

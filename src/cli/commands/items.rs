@@ -47,7 +47,9 @@ impl Session {
             ("state", 0),
         ])?;
         while let Some(message) = stream.message().await? {
-            for proto::Bin { bin, load, loads, items, pinned, closed, unsound, host } in message.bins {
+            for proto::Bin { bin, load, loads, items, pinned, closed, draining, arriving, unsound, host } in
+                message.bins
+            {
                 if self.out.style == Style::Json {
                     let mut fields = vec![
                         ("bin", json!(bin)),
@@ -57,7 +59,13 @@ impl Session {
                         ("closed", json!(closed)),
                     ];
                     fields.extend(settings.has_hosts.then_some(("host", json!(host))));
-                    fields.extend(unsound.then_some(("unsound", json!(true))));
+                    fields.extend(
+                        [("unsound", unsound), ("draining", draining)]
+                            .into_iter()
+                            .filter(|flag| flag.1)
+                            .map(|(name, _)| (name, json!(true))),
+                    );
+                    fields.extend((arriving > 0).then_some(("arriving", json!(arriving))));
                     self.out.record("", &fields)?;
                     continue;
                 }
@@ -72,6 +80,8 @@ impl Session {
                 let [load, room] = [loads, rooms].map(|units| settings.show_short(&units));
                 let state = if closed {
                     "closed"
+                } else if draining {
+                    "draining"
                 } else if unsound {
                     "unsound"
                 } else {

@@ -5,6 +5,7 @@ pub(super) mod history;
 pub(super) mod hosts;
 pub(super) mod insert;
 pub(super) mod items;
+pub(super) mod moves;
 pub(super) mod pack;
 pub(super) mod plan;
 pub(super) mod rules;

@@ -20,13 +20,15 @@ use crate::{
         failure::Failure,
         flags::{
             EffortFlag,
-            fleet::{FleetFiles, share},
+            fleet::{FleetFiles, moved_amount, share},
         },
         output::{
             Output, Style, cost_closeness, counted,
             fleet_drawing::{self, Meter},
             printable, progress,
-            report::{ROWS_SHOWN_MAX, print_transfers, transfer_json},
+            report::{
+                ROWS_SHOWN_MAX, SAVINGS_MOVES_MIN, Saving, moved_sizes, print_transfers, transfer_json,
+            },
         },
     },
     grpc::proto,
@@ -57,6 +59,12 @@ pub(crate) struct PlanCommand {
     /// Save as much as this many moves can
     #[arg(long, value_name = "N")]
     max_moves: Option<u32>,
+    /// Save as much as moves of this total size can, in the --move-cost
+    #[arg(long, value_name = "AMOUNT")]
+    max_moved: Option<String>,
+    /// The resource that makes a move dear [default: the first]
+    #[arg(long, value_name = "RESOURCE")]
+    move_cost: Option<String>,
     /// The share of every host to keep free, such as 10%
     #[arg(long, value_name = "SHARE", value_parser = share)]
     headroom: Option<u32>,
@@ -79,11 +87,17 @@ impl PlanCommand {
             headroom_millionths: self.headroom.unwrap_or(0),
         };
         let reading = Options { bin_column: self.bin_column, finds_hosts: true, ..self.reading };
-        let Some(Workload { fleet, items, .. }) = Workload::read(&self.file, &reading, bins, out)? else {
+        let Some(Workload { mut fleet, items, .. }) = Workload::read(&self.file, &reading, bins, out)? else {
             return Ok(());
         };
-        let options =
-            RepackOptions { effort: self.effort.effort.unwrap_or_default(), max_moves: self.max_moves };
+        fleet.settings.move_cost =
+            self.move_cost.map_or(Ok(0), |name| fleet.settings.resource_named(&name))?;
+        let max_moved = self.max_moved.map(|text| moved_amount(&text, &fleet.settings)).transpose()?;
+        let options = RepackOptions {
+            effort: self.effort.effort.unwrap_or_default(),
+            max_moves: self.max_moves,
+            max_moved,
+        };
         let (halt, spinner) = (halt_on_interrupt()?, progress("planning", None));
         let plan = fleet.plan(&items, options, &halt)?;
         drop(spinner);
@@ -102,6 +116,14 @@ impl PlanCommand {
 
 fn transfers(plan: &Plan) -> Vec<proto::Transfer> {
     plan.transfers.iter().cloned().map(Into::into).collect()
+}
+
+/// What stopping after a quarter, a half and all of the moves saves.
+fn savings(plan: &Plan) -> Vec<Saving> {
+    let all = plan.transfers.len();
+    let saving =
+        |moves: usize| Saving { moves: moves as u64, saved: plan.cost_before - plan.cost_within(moves) };
+    [all / 4, all / 2, all].into_iter().filter(|_| all as u64 >= SAVINGS_MOVES_MIN).map(saving).collect()
 }
 
 /// `96 for 96 hosts`.
@@ -139,6 +161,8 @@ fn print_json(plan: &Plan, out: &mut Output) -> io::Result<()> {
         ("bins_before", json!(plan.before.bin_count())),
         ("cost_before", json!(plan.cost_before)),
         ("moves", json!(plan.transfers.len())),
+        ("moved_sizes", json!(moved_sizes(&transfers(plan), packing.settings()))),
+        ("savings", Saving::json(&savings(plan))),
         ("unsound_before", json!(plan.before.unsound_count())),
         ("unsound", json!(packing.unsound_count())),
         ("freed", json!(plan.freed)),
@@ -165,6 +189,14 @@ fn print_table(plan: &Plan, out: &mut Output) -> io::Result<()> {
     )?;
     writeln!(out, "lower bound  {}", decimal::show(plan.costs.lower_bound.into(), plan.costs.decimals))?;
     writeln!(out, "moves        {}", transfers.len())?;
+    if transfers.len() as u64 >= SAVINGS_MOVES_MIN {
+        writeln!(
+            out,
+            "moved        {}",
+            printable(&packing.settings().show(&moved_sizes(&transfers, packing.settings())))
+        )?;
+        writeln!(out, "saved        {}", Saving::listed(&savings(plan), plan.costs.decimals))?;
+    }
     if plan.before.unsound_count() > 0 {
         let (before, after) = (counted(plan.before.unsound_count(), "host"), packing.unsound_count());
         writeln!(out, "unsound      {before} now, and {after} after the moves")?;

@@ -13,7 +13,7 @@ use crate::{
         output::{Style, closeness, cost_closeness, counted, note, printable, warning},
         session::Session,
     },
-    grpc::{FLEET, HOSTS, RESOURCES, RULES, convert, proto},
+    grpc::{FLEET, HOSTS, MOVES, RESOURCES, RULES, convert, proto},
     log::export::{JsonCertificate, JsonSettings},
     messages::fleet::host_message,
     packing::{BinId, Settings, decimal},
@@ -46,6 +46,9 @@ impl Session {
         if !fleet.rules.is_empty() {
             self.require(RULES).await?;
             fleet.packer()?.warnings().iter().for_each(|text| warning(text));
+        }
+        if wanted.configuration().has_moving_settings() {
+            self.require(MOVES).await?;
         }
         if wanted.max_moves.is_some() {
             self.require(FLEET).await?;
@@ -125,6 +128,12 @@ impl Session {
                     max_moves.unwrap_or_default(),
                     settings.max_items.map(|items| items.to_string()).unwrap_or_default(),
                     headroom.map(|share| decimal::show_trimmed(share.into(), 4) + "%").unwrap_or_default(),
+                    if settings.confirms { settings.max_in_flight.to_string() } else { String::new() },
+                    if settings.move_cost > 0 {
+                        settings.dimension_name(settings.move_cost as usize).into()
+                    } else {
+                        String::new()
+                    },
                 ]
             };
             rows.push([&[store.clone()][..], &settings.map(cells).unwrap_or_default()].concat());
@@ -139,6 +148,8 @@ impl Session {
             "max_moves",
             "max_items",
             "headroom",
+            "max_in_flight",
+            "move_cost",
         ];
         // A column of a later release is shown only if some store uses it.
         const FIRST_COLUMNS: usize = 6;
@@ -223,8 +234,19 @@ impl Session {
             fields
                 .extend((self.out.style == Style::Json).then_some(("cost_decimals", json!(costs.decimals))));
         }
+        if size.costs.is_some() && self.out.style == Style::Json {
+            let mut moved = size.moved_sizes.clone();
+            moved.resize(self.settings().await?.capacities().len(), 0);
+            fields.push(("moved_sizes", json!(moved)));
+        }
         let is_for_programs = self.out.style != Style::Table && size.is_fleet;
-        let counts = [("waiting", size.waiting), ("unsound", size.unsound)];
+        let counts = [
+            ("waiting", size.waiting),
+            ("unsound", size.unsound),
+            ("in_flight", size.in_flight),
+            ("planned", size.planned),
+            ("draining", size.draining),
+        ];
         fields.extend(
             counts
                 .into_iter()
@@ -245,6 +267,7 @@ impl Session {
                     " (widened, as no better packing was found under the rules and needs)".into()
                 }
                 ("unsound", _) => " (`bins` lists them, and `why --bin` tells what is wrong)".into(),
+                ("slack", "in_flight") => " (widened, as moves are under way)".into(),
                 ("slack", "pins") => " (widened, as pinned items are in the way)".into(),
                 ("slack", "solver") => {
                     " (widened, as neither a better packing nor a better proof was found)".into()

@@ -7,16 +7,19 @@ use crate::{
         failure::Failure,
         flags::{
             EffortFlag, Targets, WriteFlags,
-            fleet::share,
+            fleet::{moved_amount, share},
             ids_and_names,
             settings::{MoveLimit, millionths},
             sizes::{Unnamed, item_of_argument},
         },
-        output::{closeness, cost_closeness, counted, progress, report::Report},
+        output::{
+            closeness, cost_closeness, counted, progress,
+            report::{Report, SAVINGS_MOVES_MIN, Saving, moves_of},
+        },
         session::Session,
     },
     grpc::{
-        FLEET, HOSTS, RULES, convert,
+        FLEET, HOSTS, MOVES, RULES, convert,
         proto::{self, preview_request::Write},
     },
     packing::{Refusal, Resource, Settings, quoted},
@@ -39,7 +42,7 @@ pub(crate) enum WriteCommand {
     Unpin(With<Targets>),
     /// Move everything out of bins, and close them
     #[command(after_help = "Example:\n  packlog drain 7 8 --dry-run")]
-    Drain(With<Bins>),
+    Drain(With<Drain>),
     /// Let closed bins be used again
     Reopen(With<Bins>),
     /// Pack as tightly as possible now
@@ -77,7 +80,19 @@ pub(crate) struct Bins {
 }
 
 #[derive(Args)]
+pub(crate) struct Drain {
+    #[command(flatten)]
+    named: Bins,
+    /// Where moves are confirmed, show the progress until they are empty
+    #[arg(long, conflicts_with = "dry_run")]
+    pub wait: bool,
+}
+
+#[derive(Args)]
 pub(crate) struct Repack {
+    /// Save as much as moves of this total size can, in the store's --move-cost
+    #[arg(long, value_name = "AMOUNT")]
+    max_moved: Option<String>,
     /// Save as many bins as this many moves can
     #[arg(long, value_name = "N")]
     max_moves: Option<u32>,
@@ -100,6 +115,15 @@ pub(crate) struct Configure {
     /// The share of every bin to keep free from now on, such as 10%
     #[arg(long, group = "settings", value_name = "SHARE", value_parser = share)]
     headroom: Option<u32>,
+    /// Whether each move is begun by the store, and ended by its controller
+    #[arg(long, group = "settings", value_parser = ["on", "off"])]
+    confirm: Option<String>,
+    /// The most moves that are then in flight at once
+    #[arg(long, group = "settings", value_name = "N")]
+    max_in_flight: Option<u32>,
+    /// The resource that makes a move dear
+    #[arg(long, group = "settings", value_name = "RESOURCE")]
+    move_cost: Option<String>,
 }
 
 impl Sizes {
@@ -139,6 +163,12 @@ impl Targets {
 /// What a server must have, so that it knows the write and ignores no part of it.
 fn feature_for(write: &Write, dry_run: bool) -> Option<&'static str> {
     match write {
+        Write::Configure(request)
+            if request.confirm.is_some() || request.max_in_flight.or(request.move_cost).is_some() =>
+        {
+            Some(MOVES)
+        }
+        Write::Repack(request) if request.max_moved.is_some() => Some(MOVES),
         Write::Configure(request) if request.headroom_millionths.is_some() => Some(HOSTS),
         Write::AddRules(_) | Write::RemoveRules(_) => Some(RULES),
         Write::Remove(request) if request.bins.is_empty() && !dry_run => None,
@@ -189,21 +219,27 @@ impl Session {
                 (asked!(self, $with.how, $kind(DrainRequest { bins, hosts })), $with.how, deed)
             }};
         }
+        let mut awaited = None;
         let (write, how, deed) = match command {
             WriteCommand::Remove(with) => on_items!(Remove(RemoveRequest), with, "removed", "remove"),
             WriteCommand::Pin(with) => on_items!(Pin(PinRequest), with, "pinned", "pin"),
             WriteCommand::Unpin(with) => on_items!(Unpin(PinRequest), with, "unpinned", "unpin"),
-            WriteCommand::Drain(with) => on_bins!(Drain, with, "drained", "drain"),
+            WriteCommand::Drain(With { what: Drain { named, wait }, how }) => {
+                awaited = wait.then(|| named.bins.clone());
+                let with = With { what: named, how };
+                on_bins!(Drain, with, if settings.confirms { "draining" } else { "drained" }, "drain")
+            }
             WriteCommand::Reopen(with) => on_bins!(Reopen, with, "reopened", "reopen"),
             WriteCommand::Resize(With { what, how }) => {
                 let items = what.read(&settings.each_resource())?;
                 let deed = Deed("resized", "resize", counted(items.len() as u64, "item"));
                 (asked!(self, how, Resize(ResizeRequest { items })), how, deed)
             }
-            WriteCommand::Repack(With { what: Repack { max_moves, effort }, how }) => {
+            WriteCommand::Repack(With { what: Repack { max_moves, max_moved, effort }, how }) => {
+                let max_moved = max_moved.map(|text| moved_amount(&text, &settings)).transpose()?;
                 let effort = effort.effort.map_or(0, |effort| effort.level());
                 (
-                    asked!(self, how, Repack(RepackRequest { max_moves, effort })),
+                    asked!(self, how, Repack(RepackRequest { max_moves, max_moved, effort })),
                     how,
                     Deed("", "repack", String::new()),
                 )
@@ -217,13 +253,45 @@ impl Session {
                         slack: what.slack,
                         max_moves: what.max_moves.and_then(|limit| limit.0),
                         no_max_moves: what.max_moves == Some(MoveLimit(None)),
-                        headroom_millionths: what.headroom
+                        headroom_millionths: what.headroom,
+                        confirm: what.confirm.map(|switch| switch == "on"),
+                        max_in_flight: what.max_in_flight,
+                        move_cost: what.move_cost.map(|name| settings.resource_named(&name)).transpose()?
                     })
                 );
                 (write, how, Deed("changed", "change", "the settings".into()))
             }
         };
-        self.commit(write, &how, deed, settings).await
+        self.commit(write, &how, deed, settings).await?;
+        match awaited {
+            Some(names) => self.await_drain(&names).await,
+            None => Ok(()),
+        }
+    }
+
+    /// What the repack that gave `whole` would save with a quarter, a half and all of its moves.
+    async fn savings(
+        &mut self,
+        request: proto::RepackRequest,
+        whole: &proto::WriteResponse,
+    ) -> Result<Vec<Saving>, Failure> {
+        if moves_of(whole) < SAVINGS_MOVES_MIN {
+            return Ok(Vec::new());
+        }
+        let (now, mut savings) = (self.figures().await?, Vec::new());
+        let saving = |answer: &proto::WriteResponse| {
+            let [before, after] = [(now.costs, now.bins), (answer.costs, answer.bins)]
+                .map(|(costs, bins)| costs.map_or(bins, |costs| costs.cost));
+            let after = answer.progress.as_ref().and_then(|progress| progress.cost_after).unwrap_or(after);
+            Saving { moves: moves_of(answer), saved: before.saturating_sub(after) }
+        };
+        for parts in [4, 2] {
+            let limited =
+                proto::RepackRequest { max_moves: Some((moves_of(whole) / parts) as u32), ..request.clone() };
+            savings.push(saving(&self.call(Write::Repack(limited), true).await?));
+        }
+        savings.push(saving(whole));
+        Ok(savings)
     }
 
     /// Sends a write, and tells what it did.
@@ -239,13 +307,18 @@ impl Session {
             self.require(feature).await?;
         }
         let (is_repack, spinner) = (matches!(write, Write::Repack(_)), progress("working", None));
+        let rehearsed =
+            if let (Write::Repack(request), true) = (&write, dry_run) { Some(request.clone()) } else { None };
         let answer = self.call(write, dry_run).await?;
+        let mut report = Report::new(settings, dry_run);
+        if let Some(request) = rehearsed {
+            report.savings = self.savings(request, &answer).await?;
+        }
         drop(spinner);
         let closeness = answer
             .costs
             .map_or(closeness(answer.bins, answer.lower_bound), |costs| cost_closeness(costs.into()));
-        let remark = if is_repack { format!("; {closeness}") } else { String::new() };
-        let mut report = Report::new(settings, dry_run);
+        let remark = if is_repack && !settings.confirms { format!("; {closeness}") } else { String::new() };
         report.add(&answer);
         let deed = format!("{} {what}", if dry_run { to_do } else { done });
         Ok(report.print(&mut self.out, deed.trim(), &remark, is_repack)?)
@@ -277,6 +350,10 @@ impl Session {
             Write::SetHosts(request) => client.set_hosts(request).await,
             Write::RemoveHosts(request) => client.remove_hosts(request).await,
             Write::LoseHosts(request) => client.lose_hosts(request).await,
+            Write::Done(request) => client.done(request).await,
+            Write::Failed(request) => client.failed(request).await,
+            Write::MoveItem(request) => client.move_item(request).await,
+            Write::Sync(request) => client.sync(request).await,
             Write::AddRules(request) => client.add_rules(request).await,
             Write::RemoveRules(request) => client.remove_rules(request).await,
         };

@@ -4,11 +4,14 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::files::Reading;
+use super::{
+    files::Reading,
+    sizes::{Unnamed, item_of_argument},
+};
 use crate::{
     cli::failure::Failure,
     input::{HostSheet, Measure, Options},
-    packing::{Host, Refusal, Resource, Rule, decimal::Decimal},
+    packing::{Host, PART_MAX, Refusal, Resource, Rule, Settings, decimal::Decimal},
 };
 
 #[derive(Args)]
@@ -80,4 +83,13 @@ pub(crate) fn share(text: &str) -> Result<u32, Refusal> {
         .filter(|&share| share <= 900_000)
         .map(|share| share as u32)
         .ok_or_else(|| Refusal::invalid("use a share from 0 to 90%, such as 10%"))
+}
+
+/// An amount of the resource that makes a move dear, in its units.
+pub(crate) fn moved_amount(text: &str, settings: &Settings) -> Result<u64, Refusal> {
+    let resource =
+        Resource { capacity: PART_MAX, ..settings.each_resource().swap_remove(settings.move_cost as usize) };
+    let (_, units) = item_of_argument(text, &[resource], Unnamed::Refused)
+        .map_err(|refusal| Refusal::invalid(format!("--max-moved: {refusal}")))?;
+    Ok(units[0])
 }

@@ -47,6 +47,15 @@ pub(crate) struct SettingFlags {
     /// The share of every bin to keep free, such as 10% [default: 0]
     #[arg(long, value_name = "SHARE", value_parser = share)]
     headroom: Option<u32>,
+    /// Have each move begun by the store, and ended by its controller with `done` or `failed`
+    #[arg(long)]
+    confirm: bool,
+    /// The most moves that are then in flight at once [default: 16]
+    #[arg(long, value_name = "N")]
+    max_in_flight: Option<u32>,
+    /// The resource that makes a move dear [default: the first]
+    #[arg(long, value_name = "RESOURCE")]
+    move_cost: Option<String>,
 }
 
 /// A number, or `none`.
@@ -126,6 +135,9 @@ impl SettingFlags {
         let settings = settings.with_epsilon_millionths(self.epsilon.unwrap_or(settings.epsilon_millionths));
         let max_moves = self.max_moves.and_then(|limit| limit.0);
         let settings = Settings { max_moves, ..settings.with_slack(self.slack.unwrap_or(settings.slack)) };
+        let move_cost = self.move_cost.as_deref().map_or(Ok(0), |name| settings.resource_named(name))?;
+        let max_in_flight = self.max_in_flight.unwrap_or(settings.max_in_flight);
+        let settings = Settings { confirms: self.confirm, max_in_flight, move_cost, ..settings };
         settings.check().map(|()| settings)
     }
 
@@ -150,6 +162,13 @@ impl SettingFlags {
             slack,
             max_moves: self.max_moves.map_or(stored.max_moves, |limit| limit.0),
             headroom_millionths: self.headroom.unwrap_or(stored.headroom_millionths),
+            confirms: self.confirm || stored.confirms,
+            max_in_flight: self.max_in_flight.unwrap_or(stored.max_in_flight),
+            move_cost: self
+                .move_cost
+                .as_deref()
+                .and_then(|name| stored.resource_named(name).ok())
+                .unwrap_or(stored.move_cost),
             ..stored
         }
     }
@@ -200,6 +219,17 @@ impl SettingFlags {
                 stored.each_resource()[0].decimals.to_string(),
             ),
             ("epsilon", self.epsilon.map(epsilon), stored.epsilon_text()),
+            ("confirm", self.confirm.then(|| "on".into()), if stored.confirms { "on" } else { "off" }.into()),
+            (
+                "max-in-flight",
+                self.max_in_flight.map(|given| given.to_string()),
+                stored.max_in_flight.to_string(),
+            ),
+            (
+                "move-cost",
+                self.move_cost.as_deref().map(str::to_lowercase),
+                stored.dimension_name(stored.move_cost as usize).to_lowercase(),
+            ),
             ("policy", self.policy.clone(), stored.policy.name().into()),
             ("repacker", self.repacker.clone(), repacker),
             ("slack", self.slack.map(|given| given.to_string()), stored.slack.to_string()),

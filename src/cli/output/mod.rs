@@ -213,17 +213,20 @@ impl Output {
             (placement.item.to_string(), placement.key.as_deref().unwrap_or(""), placement.host.as_deref());
         let bin = if placement.is_waiting() { String::new() } else { placement.bin.to_string() };
         let place = if placement.is_waiting() { "(waits)" } else { host.unwrap_or(&bin) };
-        let (sizes, pinned) = (settings.show_short(placement.all_sizes()), format!("{key} (pinned)"));
+        let moving = placement
+            .moving_to
+            .as_ref()
+            .map(|to| format!("(moving to {})", to.host.as_deref().map_or(to.bin.to_string(), Into::into)));
+        let remarks = [Some(key), placement.pinned.then_some("(pinned)"), moving.as_deref()];
+        let remarks = Vec::from_iter(remarks.into_iter().flatten().filter(|text| !text.is_empty())).join(" ");
+        let sizes = settings.show_short(placement.all_sizes());
         let sizes: Vec<&str> = sizes.split(',').collect();
         match self.style {
             Style::Csv => self.row(
                 &[&[&*item, key], &sizes[..], &[&bin, host.unwrap_or("")][..=settings.has_hosts.into()]]
                     .concat(),
             ),
-            _ => self.row(
-                &[&[&*item], &sizes[..], &[place, if placement.pinned { pinned.trim_start() } else { key }]]
-                    .concat(),
-            ),
+            _ => self.row(&[&[&*item], &sizes[..], &[place, &remarks]].concat()),
         }
     }
 }

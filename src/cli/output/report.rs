@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::{Output, Style, counted, warning};
+use super::{Output, Style, counted, printable, warning};
 use crate::{
     grpc::{convert, proto},
     log::export::JsonPlacement,
@@ -22,6 +22,66 @@ pub(crate) struct Report {
     /// The first moves, in order.
     shown: Vec<proto::Transfer>,
     peak_bins: u64,
+    pub savings: Vec<Saving>,
+}
+
+/// With fewer moves than this, all of them are plain to see.
+pub(crate) const SAVINGS_MOVES_MIN: u64 = 4;
+
+/// What so many moves save, in units of cost or in bins.
+pub(crate) struct Saving {
+    pub moves: u64,
+    pub saved: u64,
+}
+
+impl Saving {
+    pub fn json(savings: &[Self]) -> Value {
+        savings.iter().map(|each| json!({ "moves": each.moves, "saved": each.saved })).collect()
+    }
+
+    /// `7 with 86 moves, 12 with 172 moves, 21 with 344 moves`.
+    pub fn listed(savings: &[Self], decimals: u32) -> String {
+        let one = |each: &Self| {
+            format!("{} with {}", decimal::show(each.saved.into(), decimals), counted(each.moves, "move"))
+        };
+        savings.iter().map(one).collect::<Vec<_>>().join(", ")
+    }
+}
+
+/// Those that it made, or has planned.
+pub(crate) fn moves_of(answer: &proto::WriteResponse) -> u64 {
+    answer.moves + answer.progress.as_ref().map_or(0, |progress| progress.planned_moves)
+}
+
+/// The total of `transfers` in each resource.
+pub(crate) fn moved_sizes(transfers: &[proto::Transfer], settings: &Settings) -> Vec<u64> {
+    let total = |at: usize| {
+        transfers.iter().map(|step| *step.sizes.get(at).unwrap_or(&step.size)).fold(0, u64::saturating_add)
+    };
+    (0..settings.capacities().len()).map(total).collect()
+}
+
+pub(crate) fn size_of(step: &proto::Transfer, settings: &Settings) -> String {
+    settings.show_short(if step.sizes.is_empty() { std::slice::from_ref(&step.size) } else { &step.sizes })
+}
+
+pub(crate) fn place_of(bin: u64, host: &str) -> String {
+    if host.is_empty() { bin.to_string() } else { host.into() }
+}
+
+pub(crate) fn flight_json(flight: &proto::Flight) -> Value {
+    let mut fields = flight.transfer.as_ref().map_or(json!({}), transfer_json);
+    fields["move"] = json!(flight.r#move);
+    fields
+}
+
+pub(crate) fn progress_fields(progress: &proto::Progress) -> [(&'static str, Value); 4] {
+    [
+        ("planned_moves", json!(progress.planned_moves)),
+        ("planned", progress.planned.iter().map(transfer_json).collect()),
+        ("begun", progress.begun.iter().map(flight_json).collect()),
+        ("drained", json!(progress.drained)),
+    ]
 }
 
 pub(crate) fn transfer_json(
@@ -83,25 +143,21 @@ pub(crate) fn print_transfers(
         ("key", 0),
     ])?;
     transfers.iter().try_for_each(|step| {
-        let size = settings.show_short(if step.sizes.is_empty() {
-            std::slice::from_ref(&step.size)
-        } else {
-            &step.sizes
-        });
-        let place = |bin: u64, host: &String| if host.is_empty() { bin.to_string() } else { host.clone() };
-        out.row(&[
-            &step.item.to_string(),
-            &size,
-            &place(step.from, &step.from_host),
-            &place(step.to, &step.to_host),
-            &step.key,
-        ])
+        let (from, to) = (place_of(step.from, &step.from_host), place_of(step.to, &step.to_host));
+        out.row(&[&step.item.to_string(), &size_of(step, settings), &from, &to, &step.key])
     })
 }
 
 impl Report {
     pub fn new(settings: Settings, dry_run: bool) -> Self {
-        Self { settings, dry_run, total: proto::WriteResponse::default(), shown: Vec::new(), peak_bins: 0 }
+        Self {
+            settings,
+            dry_run,
+            total: proto::WriteResponse::default(),
+            shown: Vec::new(),
+            peak_bins: 0,
+            savings: Vec::new(),
+        }
     }
 
     pub fn add(&mut self, answer: &proto::WriteResponse) {
@@ -119,7 +175,15 @@ impl Report {
             }
             self.peak_bins = self.peak_bins.max(transfers.peak_bins);
         }
+        let progress = answer.progress.clone().map(|mut progress| {
+            let earlier = self.total.progress.take().unwrap_or_default();
+            progress.planned_moves += earlier.planned_moves;
+            progress.begun.splice(0..0, earlier.begun);
+            progress
+        });
         self.total = proto::WriteResponse {
+            progress,
+            differences: answer.differences.clone(),
             moves: self.total.moves + answer.moves,
             transfers,
             warnings,
@@ -145,11 +209,44 @@ impl Report {
         fields.push(("moves", json!(moves)));
         fields.extend(self.dry_run.then_some(("dry_run", json!(true))));
         match out.style {
-            Style::Table => self.print_moves(out).and_then(|()| self.print_placed(out))?,
+            Style::Table => {
+                self.print_differences(out)?;
+                self.print_moves(out)?;
+                self.print_progress(out)?;
+                self.print_placed(out)?;
+                if !self.savings.is_empty() {
+                    let unit = if costs.is_some() { "cost" } else { "bins" };
+                    writeln!(
+                        out,
+                        "{unit} saved: {}",
+                        Saving::listed(&self.savings, costs.map_or(0, |costs| costs.decimals))
+                    )?;
+                }
+            }
             Style::Json => {
                 let none = proto::Transfers { peak_bins: bins, ..Default::default() };
                 fields.extend(transfer_fields(transfers.as_ref().unwrap_or(&none)));
                 fields.extend(costs.into_iter().flat_map(cost_fields));
+                fields.extend(self.total.progress.iter().flat_map(progress_fields));
+                let listed = transfers
+                    .as_ref()
+                    .filter(|all| !all.too_many && !self.settings.resources.is_empty() && with_lower_bound);
+                fields.extend(
+                    listed.map(|all| ("moved_sizes", json!(moved_sizes(&all.moves, &self.settings)))),
+                );
+                fields.extend((!self.savings.is_empty()).then(|| ("savings", Saving::json(&self.savings))));
+                if let Some(proto::Differences { added, removed, moved, changed, first }) =
+                    &self.total.differences
+                {
+                    let counts =
+                        [("added", added), ("removed", removed), ("moved", moved), ("changed", changed)];
+                    fields.extend(
+                        counts
+                            .map(|(name, count)| (name, json!(count)))
+                            .into_iter()
+                            .chain([("differences", json!(first))]),
+                    );
+                }
                 fields.extend((!placed.is_empty()).then(|| ("placed", placements_json(placed))));
             }
             Style::Csv => {}
@@ -162,7 +259,13 @@ impl Report {
             ),
             None => counted(bins, "bin"),
         };
-        let figures = format!("{in_use}, {}{remark}", counted(moves, "move"));
+        let moves = match &self.total.progress {
+            Some(progress) => {
+                format!("{} planned, {} begun", counted(progress.planned_moves, "move"), progress.begun.len())
+            }
+            None => counted(moves, "move"),
+        };
+        let figures = format!("{in_use}, {moves}{remark}");
         let sentence = match deed {
             _ if self.dry_run => {
                 format!("would {deed} at revision {revision}: {figures}; nothing was stored")
@@ -171,6 +274,44 @@ impl Report {
             _ => format!("{deed}; revision {revision}: {figures}"),
         };
         out.record(&sentence, &fields)
+    }
+
+    fn print_differences(&self, out: &mut Output) -> io::Result<()> {
+        let Some(proto::Differences { added, removed, moved, changed, first }) = &self.total.differences
+        else {
+            return Ok(());
+        };
+        first.iter().try_for_each(|text| writeln!(out, "{}", printable(text)))?;
+        match first.is_empty() {
+            true => writeln!(out, "nothing differs"),
+            false => writeln!(out, "{added} new, {removed} gone, {moved} elsewhere, {changed} changed"),
+        }
+    }
+
+    fn print_progress(&self, out: &mut Output) -> io::Result<()> {
+        let Some(progress) = &self.total.progress else { return Ok(()) };
+        if self.dry_run {
+            print_transfers(
+                out,
+                &progress.planned[..progress.planned.len().min(ROWS_SHOWN_MAX)],
+                &self.settings,
+            )?;
+        }
+        for flight in progress.begun.iter().filter(|_| !self.dry_run).take(ROWS_SHOWN_MAX) {
+            let Some(step) = &flight.transfer else { continue };
+            let name = if step.key.is_empty() { format!("item {}", step.item) } else { step.key.clone() };
+            let (from, to) = (place_of(step.from, &step.from_host), place_of(step.to, &step.to_host));
+            writeln!(
+                out,
+                "{}",
+                printable(&format!("move {} has begun: {name} from {from} to {to}", flight.r#move))
+            )?;
+        }
+        let noun = if self.settings.has_hosts { "" } else { "bin " };
+        progress
+            .drained
+            .iter()
+            .try_for_each(|host| writeln!(out, "{noun}{} is empty and closed", printable(host)))
     }
 
     fn print_placed(&self, out: &mut Output) -> io::Result<()> {

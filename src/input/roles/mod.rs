@@ -161,7 +161,11 @@ impl Roles {
                     .map(|column| (column, value.trim().to_lowercase())),
             );
         }
-        if table.header == Header::Fixed {
+        if table.header == Header::Fixed && options.finds_hosts && table.len() > 0 {
+            return Err(Misread::new(
+                "it has no columns, so it does not say where its items are; use a table with a column host",
+            ));
+        } else if table.header == Header::Fixed {
             return roles.fixed(table, measures);
         }
         if options.is_for_a_fleet {

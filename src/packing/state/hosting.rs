@@ -5,11 +5,12 @@ use std::{collections::BTreeMap, sync::Arc};
 use super::{
     Packing,
     costs::{Proof, TOTAL_DECIMALS},
+    moving::Traffic,
     ruling::Tally,
 };
 use crate::packing::{
-    Amount, BinId, Blocker, CAPACITY_MAX, Cause, Demand, Host, IdMap, Inventory, ItemId, Obstacle, Parts,
-    Placement, Prices, Row, Rule, Rules, Settings, Traits, Violation,
+    BinId, Blocker, CAPACITY_MAX, Cause, Demand, Host, IdMap, Inventory, ItemId, Obstacle, Parts, Placement,
+    Prices, Row, Rule, Rules, Settings, Traits, Violation,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -34,6 +35,9 @@ pub(crate) struct FleetState {
     pub(super) unsound: Arc<[BinId]>,
     /// Whether a report, a rule or a host has come since.
     pub(super) has_news: bool,
+    pub traffic: Traffic,
+    /// With hosts, the total of all moves in each resource.
+    pub moved: Parts,
 }
 
 impl FleetState {
@@ -89,6 +93,8 @@ impl Packing {
             self.settings.has_hosts
                 || self.settings.headroom_millionths > 0
                 || fleet.waiting.len() > 0
+                || self.settings.confirms
+                || !fleet.traffic.is_idle()
                 || fleet.has_rules()
                 || fleet.has_news
                 || !fleet.unsound.is_empty()
@@ -96,8 +102,12 @@ impl Packing {
     }
 
     /// Lets go of a fleet that says nothing any more, so that equal states are stored alike.
-    pub(super) fn forget_idle_fleet(&mut self) {
-        if !self.is_a_fleet() && self.fleet().is_some_and(|fleet| fleet.traits.len() == 0) {
+    pub fn forget_idle_fleet(&mut self) {
+        let says_nothing = |fleet: &FleetState| fleet.traits.len() + fleet.traffic.begun == 0;
+        if !self.is_a_fleet()
+            && self.fleet().is_some_and(says_nothing)
+            && !self.settings.configuration().needs_a_fleet()
+        {
             self.fleet = None;
         }
     }
@@ -163,14 +173,21 @@ impl Packing {
         }
     }
 
-    /// An item may change size wherever it is, as long as its host has what it takes more of.
-    pub(super) fn check_growth(&self, bin: BinId, former: &Amount, new: &Amount) -> Result<(), Violation> {
-        let (inventory, load) = (self.inventory(), self.load_of(bin));
-        let limits = &inventory.row_of(bin).ok_or(Violation::NotAdmitted(bin, Obstacle::NoSuchBin))?.limits;
-        let (former, new) = (former.sizes(), new.sizes());
-        let short =
-            (0..new.len()).find(|&at| new[at] > former[at] && load[at] + new[at] - former[at] > limits[at]);
-        short.map_or(Ok(()), |resource| Err(Violation::NotAdmitted(bin, Obstacle::Resource(resource))))
+    /// An item may change size wherever it is, as long as its host has what it takes more of. In flight, both must.
+    pub fn check_growth(&self, item: ItemId, new: &[u64]) -> Result<(), Violation> {
+        let ((former, own), inventory) = (self.item(item).ok_or(Violation::Absent(item))?, self.inventory());
+        let bins = [own].into_iter().chain(self.flight_of(item).map(|flight| flight.step.to));
+        for bin in bins.filter(|&bin| bin != BinId::NONE) {
+            let limits =
+                &inventory.row_of(bin).ok_or(Violation::NotAdmitted(bin, Obstacle::NoSuchBin))?.limits;
+            let (former, load) = (former.sizes(), self.load_of(bin));
+            if let Some(short) = (0..new.len())
+                .find(|&at| new[at] > former[at] && load[at] + new[at] - former[at] > limits[at])
+            {
+                return Err(Violation::NotAdmitted(bin, Obstacle::Resource(short)));
+            }
+        }
+        Ok(())
     }
 
     /// Proofs speak of the hosts as they were, and so end when those change.
@@ -216,10 +233,10 @@ impl Packing {
             Some(row) if row.host.is_kind() => self.closed_bins().collect(),
             _ => before.map(|row| row.id).into_iter().collect(),
         };
-        closed
-            .into_iter()
-            .filter(|&bin| inventory.row_of(bin).is_none())
-            .for_each(|bin| _ = self.closed.remove(bin.0));
+        closed.into_iter().filter(|&bin| inventory.row_of(bin).is_none()).for_each(|bin| {
+            self.closed.remove(bin.0);
+            self.stop_draining(bin);
+        });
         self.forget_proofs();
         let fleet = self.fleet_mut();
         (fleet.tally, fleet.has_news) = (None, true);
@@ -242,7 +259,10 @@ impl Packing {
             self.insert(&Placement { bin: BinId::NONE, ..placement.clone() })?;
         } else if placement.key.as_ref() != self.key_of(item) {
             return Err(Violation::WrongKey(item));
+        } else if self.bin_of(item) != Some(bin) {
+            self.require_unplanned(item)?;
         }
+        self.hold_room(item, -1);
         let (amount, from) = (self.checked_amount(item, placement.size, &placement.sizes)?, self.lift(item)?);
         self.release(from);
         self.set_traits(item, &placement.traits)?;
@@ -255,6 +275,10 @@ impl Packing {
             ));
         }
         self.put_unchecked(item, &amount, bin);
+        self.hold_room(item, 1);
+        if self.is_closed(bin) {
+            self.fleet_mut().traffic.draining.entry(bin.0, ());
+        }
         Ok(())
     }
 }

@@ -4,15 +4,17 @@ mod costs;
 mod hosting;
 mod items;
 mod loads;
+mod moving;
 mod ruling;
 mod steps;
 
 use std::sync::Arc;
 
+pub(crate) use self::moving::{InFlight, Rest, Travels};
 use self::{hosting::FleetState, items::Items, loads::Loads};
 use super::{
-    Amount, BinId, Certificate, Commit, Event, Figures, IdMap, ItemId, Kinds, Obstacle, Parts, Placement,
-    Settings, Violation, bins_by_volume, keys::Keys,
+    Amount, BinId, Certificate, Commit, Destination, Event, Figures, IdMap, ItemId, Kinds, Obstacle, Parts,
+    Placement, Settings, Violation, bins_by_volume, keys::Keys,
 };
 
 /// Counts over a store's whole life.
@@ -287,11 +289,19 @@ impl Packing {
             pinned: self.is_pinned(item),
             host: self.host_name(slot.bin()),
             traits: self.traits_of(item),
+            moving_to: self.destination_of(item),
         })
+    }
+
+    fn destination_of(&self, item: ItemId) -> Option<Box<Destination>> {
+        self.flight_of(item)
+            .map(|flight| Destination { bin: flight.step.to, host: self.host_name(flight.step.to) }.into())
     }
 
     /// By rising id.
     pub fn into_placements(self) -> impl Iterator<Item = Placement> + Send + use<> {
+        let moving = self.in_flight().map(|flight| (flight.step.item, self.destination_of(flight.step.item)));
+        let mut moving = Vec::from_iter(moving).into_iter().peekable();
         let (keys, pins, fleet) = (self.keys.into_by_item(), self.pins, self.fleet);
         self.items.into_entries().map(move |(item, bin, (size, sizes))| Placement {
             item,
@@ -300,6 +310,7 @@ impl Packing {
             sizes,
             bin,
             pinned: pins.contains(item.0),
+            moving_to: moving.next_if(|flight| flight.0 == item).and_then(|flight| flight.1),
             host: fleet.as_ref().and_then(|fleet| fleet.inventory.name_of(bin)),
             traits: fleet.as_ref().and_then(|fleet| fleet.traits.get(item.0)).cloned().unwrap_or_default(),
         })

@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 
 use super::Packing;
 use crate::packing::{
-    BinId, Census, Demand, HostView, ItemId, Obstacle, RULES_MAX, Row, Rule, Rules, SCOPES_MAX, Traits,
+    BinId, Census, Demand, HostView, ItemId, Move, Obstacle, RULES_MAX, Row, Rule, Rules, SCOPES_MAX, Traits,
     Violation, Word, each_fits, fleet::Counts,
 };
 
@@ -93,9 +93,22 @@ impl Packing {
         }
     }
 
+    /// Notes that an item is in flight, or with -1 no longer. In a domain that it does not leave, it counts once.
+    pub(super) fn count_arrival(&mut self, Move { item, from, to }: Move, change: i32) {
+        let Some(fleet) = self.fleet.as_deref_mut().filter(|fleet| !fleet.rules.is_empty()) else { return };
+        if let Some((traits, tally)) = fleet.traits.get(item.0).zip(fleet.tally.as_mut())
+            && let Some((source, target)) = fleet.inventory.row_of(from).zip(fleet.inventory.row_of(to))
+        {
+            let entered =
+                fleet.rules.scopes().filter(|&label| source.value_of(label) != target.value_of(label));
+            tally.census.count_on_host(to.0, traits.tag_words(), change);
+            tally.census.count_in_domains(entered, target, traits.tag_words(), change);
+        }
+    }
+
     /// Comes before any step that asks a host, while each item is counted in its bin.
     #[inline]
-    pub(super) fn refresh_tally(&mut self) {
+    pub fn refresh_tally(&mut self) {
         let Some(fleet) = self.fleet.as_mut().filter(|fleet| fleet.tally.is_none()) else { return };
         fleet.tally = Some(Tally::default());
         for (item, _) in fleet.traits.clone().iter() {
@@ -104,6 +117,7 @@ impl Packing {
                 .filter(|&bin| bin != BinId::NONE)
                 .into_iter()
                 .for_each(|bin| self.count_traits(item, bin, 1));
+            self.flight_of(item).into_iter().for_each(|flight| self.count_arrival(flight.step, 1));
         }
     }
 
@@ -116,7 +130,7 @@ impl Packing {
     }
 
     /// Whether `bin` takes an item that is counted in none. `refresh_tally` comes first.
-    pub(super) fn admit_to_host(&self, bin: BinId, item: &Demand) -> Result<(), Obstacle> {
+    pub fn admit_to_host(&self, bin: BinId, item: &Demand) -> Result<(), Obstacle> {
         self.look_at(bin, |view, _| view.admit(item)).unwrap_or(Err(Obstacle::NoSuchBin))
     }
 
@@ -158,8 +172,8 @@ impl Packing {
         self.fleet().is_some_and(|fleet| fleet.unsound.binary_search(&bin).is_ok())
     }
 
-    /// Ends a commit. No decision makes a host unsound, so all are looked at only after news from the world.
-    pub(super) fn find_unsound(&mut self) {
+    /// No decision makes a host unsound, so all are looked at only after news from the world.
+    pub fn find_unsound(&mut self) {
         let Some(fleet) = self.fleet().filter(|fleet| fleet.has_news || !fleet.unsound.is_empty()) else {
             return;
         };

@@ -2,7 +2,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::{Packing, costs::in_units};
+use super::{Packing, Travels, costs::in_units};
 use crate::packing::{
     Amount, BinId, Costs, Demand, Event, Figures, ItemId, KEY_BYTES_MAX, Move, Placement, Sizes, Traits,
     Violation,
@@ -20,7 +20,7 @@ impl Packing {
 
     /// Adds `item` to the load of `bin`.
     #[inline]
-    fn fill(&mut self, bin: BinId, item: &Amount) {
+    pub(super) fn fill(&mut self, bin: BinId, item: &Amount) {
         if let Some(fleet) =
             self.fleet.as_mut().filter(|_| self.settings.has_hosts && !self.loads.sizes.contains(bin.0))
         {
@@ -116,8 +116,13 @@ impl Packing {
     }
 
     pub fn remove(&mut self, item: ItemId) -> Result<(), Violation> {
+        self.require_unplanned(item)?;
         let bin = self.lift(item)?;
         self.release(bin);
+        if let Some(fleet) = &mut self.fleet {
+            fleet.traffic.rests.remove(item.0);
+            fleet.traffic.travels.remove(item.0);
+        }
         self.items.remove(item);
         self.keys.remove(item);
         self.pins.remove(item.0);
@@ -129,6 +134,7 @@ impl Packing {
         self.refresh_tally();
         let mut amounts = Vec::with_capacity(moves.len());
         for &Move { item, from, to } in moves {
+            self.require_unplanned(item)?;
             match self.item(item) {
                 _ if self.is_pinned(item) => return Err(Violation::Pinned(item)),
                 Some((amount, bin)) if bin == from && from != to && from != BinId::NONE => {
@@ -171,10 +177,27 @@ impl Packing {
 
     /// Adds a repack to the totals.
     pub fn count_repack(&mut self, moves: &[Move]) {
-        let sizes = moves.iter().filter_map(|step| Some(self.item(step.item)?.0.sizes()[0]));
-        self.totals.moved_size = sizes.fold(self.totals.moved_size, u64::saturating_add);
-        self.totals.moves += moves.len() as u64;
+        self.count_moves(moves);
         self.totals.repacks += 1;
+    }
+
+    pub(super) fn count_moves(&mut self, moves: &[Move]) {
+        self.totals.moves += moves.len() as u64;
+        let now = self.clock();
+        for step in moves {
+            let Some((amount, _)) = self.item(step.item) else { continue };
+            self.totals.moved_size = self.totals.moved_size.saturating_add(amount.sizes()[0]);
+            if let Some(fleet) = self.fleet.as_mut().filter(|_| self.settings.has_hosts) {
+                let travels = fleet.traffic.travels.entry(step.item.0, Travels::default());
+                *travels = Travels { moves: travels.moves.saturating_add(1), last: now };
+                fleet.moved.resize(amount.sizes().len(), 0);
+                fleet
+                    .moved
+                    .iter_mut()
+                    .zip(amount.sizes())
+                    .for_each(|(total, &size)| *total = total.saturating_add(size));
+            }
+        }
     }
 
     /// Replays one event.
@@ -197,11 +220,13 @@ impl Packing {
             Event::Certified(certificate) => self.certify(certificate.clone(), None)?,
             Event::Resized { item, size, sizes } => {
                 let amount = self.checked_amount(*item, *size, sizes)?;
-                let (former, bin) = self.item(*item).ok_or(Violation::Absent(*item))?;
+                let bin = self.bin_of(*item).ok_or(Violation::Absent(*item))?;
                 if self.fleet.is_some() && bin != BinId::NONE {
-                    self.check_growth(bin, &former, &amount)?;
+                    self.check_growth(*item, amount.sizes())?;
+                    self.hold_room(*item, -1);
                     self.lift(*item)?;
                     self.put_unchecked(*item, &amount, bin);
+                    self.hold_room(*item, 1);
                 } else {
                     self.lift(*item)?;
                     self.put(*item, &amount, bin)?;
@@ -212,17 +237,31 @@ impl Packing {
             }
             Event::Pinned(item) => *self.pins.entry(item.0, ()) = (),
             Event::Unpinned(item) => drop(self.pins.remove(item.0)),
-            Event::Closed(bin)
-                if self.inventory_lacks(*bin) || self.is_in_use(*bin) || self.is_closed(*bin) =>
-            {
-                return Err(Violation::WrongSwitch(*bin));
+            Event::Closed(bin) => {
+                let was_closed = self.is_closed(*bin) && !self.stop_draining(*bin);
+                if self.inventory_lacks(*bin) || self.is_in_use(*bin) || was_closed {
+                    return Err(Violation::WrongSwitch(*bin));
+                }
+                self.closed.entry(bin.0, ());
             }
-            Event::Closed(bin) => *self.closed.entry(bin.0, ()) = (),
-            Event::Reopened(bin) => self.closed.remove(bin.0).ok_or(Violation::WrongSwitch(*bin))?,
+            Event::Reopened(bin) => {
+                self.closed.remove(bin.0).ok_or(Violation::WrongSwitch(*bin))?;
+                self.stop_draining(*bin);
+            }
+            Event::Draining(bin) => self.start_draining(*bin)?,
+            Event::Planned(step) => self.plan_move(*step)?,
+            Event::Dropped(item) => self.drop_planned(*item)?,
+            Event::Began(id, step) => self.begin_move(*id, *step)?,
+            Event::Ended(id, step, ending) => self.end_move(*id, *step, *ending)?,
             Event::Configured(configuration) => {
                 let before = self.settings;
                 self.settings = before.configured(*configuration);
                 self.settings.check()?;
+                if !self.settings.confirms && self.planned().next().is_some() {
+                    return Err(Violation::NotConfirmed);
+                } else if configuration.needs_a_fleet() {
+                    self.fleet_mut();
+                }
                 if self.settings.headroom_millionths != before.headroom_millionths {
                     self.forget_proofs();
                 }

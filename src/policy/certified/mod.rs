@@ -21,6 +21,7 @@ mod repair;
 mod schedule;
 #[cfg(test)]
 pub(super) mod scripts;
+mod settled;
 mod transaction;
 mod tuning;
 mod window;

@@ -30,7 +30,7 @@ pub(super) struct Mover<'a> {
     /// the moves, so their own moves cost nothing.
     first_new: ItemId,
     /// Every move so far, in order.
-    made: Vec<Move>,
+    pub made: Vec<Move>,
     pub moves_max: usize,
     /// Whether a plan had more moves than were left.
     pub has_run_out: bool,

@@ -12,7 +12,7 @@ use super::{
     window::Plan,
 };
 use crate::{
-    packing::{Amount, BinId, Certificate, ItemId, Packing},
+    packing::{Amount, BinId, Certificate, ItemId, Move, Packing},
     policy::RepackOptions,
     solver::{Budget, Donors, Halt, Search},
 };
@@ -22,14 +22,18 @@ use crate::{
 pub(crate) struct Proposal {
     /// None if no bin can be saved.
     packing: Option<Packing>,
-    pub(super) certificate: Option<Certificate>,
+    pub(in crate::policy) certificate: Option<Certificate>,
     pub(super) max_moves: Option<u32>,
 }
 
 impl Proposal {
     /// Packs everything afresh, and then tries to get as far in small steps. Of the two it takes the
     /// one with fewer bins, then fewer moves, then smaller ones. Once `halt` is raised it ends soon.
-    pub fn search(frozen: Packing, RepackOptions { effort, max_moves }: RepackOptions, halt: &Halt) -> Self {
+    pub fn search(
+        frozen: Packing,
+        RepackOptions { effort, max_moves, .. }: RepackOptions,
+        halt: &Halt,
+    ) -> Self {
         if halt.is_raised() {
             return Self { packing: None, certificate: None, max_moves };
         }
@@ -53,6 +57,16 @@ impl Proposal {
             certificate,
             max_moves,
         }
+    }
+
+    /// The bins that `frozen` would be left with, and the moves to there.
+    pub(in crate::policy) fn tried_on(&self, frozen: &Packing) -> (u64, Vec<Move>) {
+        let mut moves = Vec::new();
+        let after = rearranged(frozen, self.max_moves, |mover| {
+            mover.carry_out(self.plan_for(frozen), Part::Bins);
+            moves.clone_from(&mover.made);
+        });
+        (after.bin_count(), moves)
     }
 
     /// What still applies. Pinned items stay, and the others go where it was proposed. A latecomer is

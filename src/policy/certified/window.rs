@@ -5,7 +5,9 @@ use std::cmp::Reverse;
 use super::{
     SOUND,
     index::{Index, weights},
-    matching, tuning,
+    matching,
+    settled::is_settled,
+    tuning,
 };
 use crate::{
     packing::{BinId, Certificate, ItemId, Packing, Settings},
@@ -68,6 +70,7 @@ impl Window {
         let certificate = packing.certificate().filter(|_| by_weight);
         let mut shapes = Shapes::new(packing.kinds().clone(), weights(packing));
         let capacity = shapes.capacity();
+        let settles = len < usize::MAX && !packing.kinds().is_one_dimensional();
         let ranked = |id: BinId| {
             let (mut bin, mut room, mut weight) = (Bin::new(), packing.capacity().clone(), 0);
             for (amount, item) in index.contents(packing, id) {
@@ -75,7 +78,9 @@ impl Window {
                     room -= &amount;
                 } else {
                     weight += certificate.map_or(0, |proof| proof.weight_of(&amount));
-                    bin.push(shapes.piece(item.0, &amount));
+                    let mut piece = shapes.piece(item.0, &amount);
+                    piece.is_settled = settles && item.0 < first_new && is_settled(item, id);
+                    bin.push(piece);
                 }
             }
             let space = shapes.space(&room);

@@ -1,5 +1,8 @@
 //! A fleet as a search works on it: plain arrays, in which a move is quick to make and to take back.
 //!
+//! Where moves are confirmed, each planned move has a *ghost*: a fixed copy of its item on its target. So
+//! whatever a search does fits at every moment of the plan.
+//!
 //! Hosts and items are known here by their places in those arrays. The places depend on the history, and
 //! a restart must change no decision. So every tie is broken by an id, and never by a place.
 
@@ -10,8 +13,8 @@ use hashbrown::{HashMap, HashSet};
 use super::{columns::Columns, offerings::Offering, waitlist::Waitlist};
 use crate::{
     packing::{
-        BinId, Census, Demand, HostView, ItemId, Obstacle, Packing, Parts, Rules, Scales, Word, each_fits,
-        fingerprint,
+        BinId, Census, Demand, HostView, ItemId, Obstacle, Packing, Parts, Rules, Scales, Travels, Word,
+        each_fits, fingerprint,
     },
     policy::unused::Unused,
 };
@@ -26,6 +29,8 @@ pub(super) struct HostState {
     pub items: Vec<usize>,
     /// How many of them cannot move.
     pub fixed: u32,
+    /// How many are planned to leave.
+    leaving: u32,
     /// Their total weight under the prices.
     pub weight: u64,
     pub is_closed: bool,
@@ -43,6 +48,36 @@ pub(super) struct ItemState {
     /// Where the log has it. An item that is new or waits has no home, and so moves at no cost.
     pub home: Option<usize>,
     pub is_fixed: bool,
+    pub travels: Travels,
+    is_leaving: bool,
+    /// For a ghost, the offering of the host that its item is on.
+    source: Option<usize>,
+}
+
+/// No item has so high an id. The bits below it tell which of an item's planned moves a ghost is for.
+const GHOST: u64 = 1 << 63;
+const LEG_SHIFT: u32 = 48;
+
+fn ghost_id(ItemId(item): ItemId, leg: u64) -> ItemId {
+    ItemId(GHOST | leg << LEG_SHIFT | item)
+}
+
+impl ItemState {
+    pub fn is_a_ghost(&self) -> bool {
+        self.source.is_some()
+    }
+
+    /// Its id, or that of the item whose ghost it is.
+    pub fn own_id(&self) -> ItemId {
+        ItemId(if self.is_a_ghost() { self.id.0 % (1 << LEG_SHIFT) } else { self.id.0 })
+    }
+}
+
+impl HostState {
+    /// Whether all its items are planned to leave. It then takes nothing.
+    pub fn is_being_emptied(&self) -> bool {
+        self.leaving as usize == self.items.len()
+    }
 }
 
 /// A moment that the board can go back to.
@@ -221,6 +256,7 @@ impl Board {
                 load,
                 items: Vec::new(),
                 fixed: 0,
+                leaving: 0,
                 weight: 0,
                 is_closed: false,
             });
@@ -228,8 +264,8 @@ impl Board {
         })
     }
 
-    /// None unless both exist.
-    pub(super) fn hosts_of(&mut self, bins: [BinId; 2]) -> Option<[usize; 2]> {
+    /// None unless all exist.
+    pub(super) fn hosts_of<const N: usize>(&mut self, bins: [BinId; N]) -> Option<[usize; N]> {
         let exists = |bin: &BinId| {
             let after = self.offerings.partition_point(|offering| offering.row.id <= *bin);
             self.offerings[..after].last().is_some_and(|offering| offering.row.bins().contains(&bin.0))
@@ -288,7 +324,7 @@ impl Board {
     fn update_room(&mut self, at: usize) {
         let host = &self.hosts[at];
         let room = |(&limit, &load): (&u64, &u64)| (limit as i64 - load as i64) as f32;
-        if host.is_closed || host.items.is_empty() {
+        if host.is_closed || host.is_being_emptied() {
             self.rooms.shut(at);
         } else {
             self.rooms.set(at, self.offerings[host.offering].usable.iter().zip(&host.load).map(room));
@@ -340,17 +376,20 @@ impl Board {
             *load = load.wrapping_add_signed(sign * amount as i64);
         }
         host.fixed = host.fixed.wrapping_add_signed(sign as i32 * i32::from(state.is_fixed));
+        host.leaving = host.leaving.wrapping_add_signed(sign as i32 * i32::from(state.is_leaving));
         host.weight = host.weight.wrapping_add_signed(sign * state.weight as i64);
         add_to(&mut self.totals.load, &state.demand.amounts, sign.into());
         let tags = state.demand.traits.tag_words();
         if !tags.is_empty() && !self.rules.is_empty() {
             self.census.count_on_host(at as u64, tags, sign as i32);
-            self.census.count_in_domains(
-                self.rules.scopes(),
-                &self.offerings[host.offering].row,
-                tags,
-                sign as i32,
-            );
+            // In a domain that its item does not leave, a ghost does not count.
+            let (row, source) =
+                (&self.offerings[host.offering].row, state.source.map(|at| &self.offerings[at].row));
+            let entered = self
+                .rules
+                .scopes()
+                .filter(|&label| source.is_none_or(|source| source.value_of(label) != row.value_of(label)));
+            self.census.count_in_domains(entered, row, tags, sign as i32);
         }
         if host.items.len() == usize::from(sign > 0) {
             self.count_use(at, sign.into());
@@ -436,7 +475,18 @@ impl Board {
         let (class, weight) = (fingerprint(&demand), self.weigh(&demand));
         add_to(&mut self.totals.demand, &demand.amounts, 1);
         self.totals.weight += u128::from(weight);
-        let state = ItemState { id, demand, class, weight, host: None, home: None, is_fixed: false };
+        let state = ItemState {
+            id,
+            demand,
+            class,
+            weight,
+            host: None,
+            home: None,
+            is_fixed: false,
+            travels: Travels::default(),
+            is_leaving: false,
+            source: None,
+        };
         let item = self.free_places.pop().unwrap_or(self.items.len());
         if item < self.items.len() {
             self.items[item] = state
@@ -498,22 +548,72 @@ impl Board {
         }
     }
 
+    /// Fixes the items whose moves have failed more than `tolerated` times, while they rest, and frees the others.
+    pub(super) fn honour_rests(&mut self, packing: &Packing, tolerated: u32) {
+        for id in packing.failed_items() {
+            let Some(item) = self.place_of(id).filter(|&item| self.items[item].home.is_some()) else {
+                continue;
+            };
+            self.set_fixed(
+                item,
+                packing.is_pinned(id) || self.items[item].is_leaving || packing.resting_after(id) > tolerated,
+            );
+        }
+    }
+
     /// Makes an item what it is in `packing`, which may no longer have it.
     pub(super) fn follow(&mut self, packing: &Packing, id: ItemId) {
+        if self.place_of(id).is_some_and(|item| self.items[item].is_leaving) {
+            let ghosts: Vec<ItemId> = (0..)
+                .map(|leg| ghost_id(id, leg))
+                .take_while(|&ghost| self.place_of(ghost).is_some())
+                .collect();
+            ghosts.into_iter().chain([id]).for_each(|each| self.forget(each));
+        }
         let Some((demand, bin)) = packing.demand(id).zip(packing.bin_of(id)) else { return self.forget(id) };
         let item = self.place_of(id).filter(|&item| self.items[item].demand == demand).unwrap_or_else(|| {
             self.forget(id);
             self.add(id, demand)
         });
-        let home = (bin != BinId::NONE).then(|| self.host_of(bin));
-        if self.items[item].host != home {
+        let (home, is_leaving) =
+            ((bin != BinId::NONE).then(|| self.host_of(bin)), packing.planned_for(id).next().is_some());
+        if self.items[item].host != home || is_leaving {
+            self.relocate(item, None);
+            self.items[item].is_leaving = is_leaving;
             self.relocate(item, home);
         }
-        self.items[item].home = home;
-        self.set_fixed(item, home.is_some() && packing.is_pinned(id));
+        (self.items[item].home, self.items[item].travels) = (home, packing.travels_of(id));
+        self.set_fixed(item, is_leaving || (home.is_some() && packing.is_pinned(id)));
         self.set_waiting(item, home.is_none());
-        if home.map(|host| self.view(host)).is_some_and(|view| !each_fits(view.load, view.limits)) {
+        if home
+            .map(|host| self.view(host))
+            .is_some_and(|view| view.is_closed || !each_fits(view.load, view.limits))
+        {
             self.suspects.insert(bin);
         }
+        if is_leaving {
+            self.add_ghosts(packing, item);
+        }
+    }
+
+    fn add_ghosts(&mut self, packing: &Packing, item: usize) {
+        let (id, source) = (self.items[item].id, self.items[item].host.map(|host| self.hosts[host].offering));
+        for (step, leg) in packing.planned_for(id).filter(|step| !packing.inventory_lacks(step.to)).zip(0..) {
+            let (ghost, host) =
+                (self.add(ghost_id(id, leg), self.items[item].demand.clone()), Some(self.host_of(step.to)));
+            self.items[ghost] = ItemState { home: host, is_fixed: true, source, ..self.items[ghost].clone() };
+            self.relocate(ghost, host);
+            self.suspects.insert(step.to);
+        }
+    }
+
+    /// Whether a move in flight may yet mend `host`, or is what makes it look unsound.
+    pub(super) fn awaits_a_move(&self, host: usize) -> bool {
+        let is_moving = |&item: &usize| self.items[item].is_leaving || self.items[item].is_a_ghost();
+        let items = &self.hosts[host].items;
+        let tags = items.iter().flat_map(|&item| self.items[item].demand.traits.tag_words());
+        let mut rivals =
+            tags.flat_map(|&tag| self.rules.freed_by(tag)).filter_map(|tag| self.tagged.get(&tag)).flatten();
+        items.iter().any(is_moving) || rivals.any(is_moving)
     }
 }

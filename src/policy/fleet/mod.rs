@@ -29,7 +29,7 @@ mod why;
 
 pub(super) use board::Board;
 pub use offline::{Fleet, FleetGoal, Kept, Plan};
-pub(crate) use proposal::Proposal;
+pub(crate) use proposal::{Merit, Proposal};
 pub(super) use transaction::Transaction;
 pub use why::Why;
 pub(super) use why::why;

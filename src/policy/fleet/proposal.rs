@@ -10,8 +10,8 @@ use super::{
     tuning,
 };
 use crate::{
-    packing::{BinId, Move, Packing, Prices},
-    policy::RepackOptions,
+    packing::{BinId, Certificate, Event, Move, Packing, Prices},
+    policy::{RepackOptions, SOUND},
     solver::{Budget, Effort, Halt},
 };
 
@@ -20,6 +20,46 @@ pub(crate) struct Proposal {
     /// In an order in which each fits.
     pub(in crate::policy) moves: Vec<Move>,
     pub(super) prices: Option<Arc<Prices>>,
+    pub(in crate::policy) certificate: Option<Certificate>,
+    pub(in crate::policy) merit: Merit,
+}
+
+/// How good the end of a search is. Less is better.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub(crate) struct Merit {
+    unplaced: u128,
+    unsound: usize,
+    cost: u128,
+    /// In the resource that makes a move dear.
+    pub moved: u128,
+    moves: usize,
+}
+
+impl Merit {
+    pub fn of(cost: u128, moves: &[Move], packing: &Packing) -> Self {
+        let amounts = moves.iter().filter_map(|step| packing.item(step.item));
+        let moved = amounts
+            .map(|(amount, _)| u128::from(amount.sizes()[packing.settings().move_cost as usize]))
+            .sum();
+        Self { cost, moved, moves: moves.len(), ..Self::default() }
+    }
+}
+
+/// The events that give up all planned moves but those in flight.
+pub(super) fn dropping_the_queue(packing: &Packing) -> Vec<Event> {
+    let mut items: Vec<_> = packing.planned().map(|step| step.item).collect();
+    items.sort_unstable();
+    items.dedup();
+    items.retain(|&item| {
+        packing.planned_for(item).nth(usize::from(packing.flight_of(item).is_some())).is_some()
+    });
+    items.into_iter().map(Event::Dropped).collect()
+}
+
+/// A copy of `packing` that has only what is true, and the moves in flight.
+pub(super) fn without_the_queue(mut packing: Packing) -> Packing {
+    dropping_the_queue(&packing).iter().for_each(|event| packing.apply(event).expect(SOUND));
+    packing
 }
 
 /// The steps that `effort` allows for a fleet of so many items.
@@ -49,66 +89,90 @@ pub(super) fn prove(
 
 impl Proposal {
     /// Searches in several ways from the same start, and takes the cheapest end that moves least.
-    pub fn search(mut frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
+    pub fn search(frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
+        let by_cost = Ranking::Resource(frozen.settings().move_cost as usize);
+        Self::best_of(
+            &[Ranking::Items, by_cost, Ranking::Capacity, Ranking::Load],
+            frozen,
+            options,
+            true,
+            halt,
+        )
+    }
+
+    /// The same with the plainest searches, for bins that are all alike. They push no item aside unless a limit
+    /// leaves moves for that.
+    pub(in crate::policy) fn sweep(frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
+        let by_cost = Ranking::Resource(frozen.settings().move_cost as usize);
+        Self::best_of(&[Ranking::Items, by_cost], frozen, options, options.max_moved.is_some(), halt)
+    }
+
+    fn best_of(
+        rankings: &[Ranking],
+        frozen: Packing,
+        options: RepackOptions,
+        pushes: bool,
+        halt: &Halt,
+    ) -> Self {
+        let mut frozen = without_the_queue(frozen);
         let steps = steps_for(options.effort, frozen.item_count())
             .max(frozen.item_count() * tuning::REPACK_STEPS_PER_ITEM);
         let (mut board, mut budget) = (Board::new(&frozen), Budget::until(steps, halt));
+        board.honour_rests(&frozen, tuning::RETRIES);
         let placed =
             Vec::from_iter(board.all_items().into_iter().filter(|&item| board.items[item].host.is_some()));
         let prices = prove(&mut frozen, &mut board, &placed, &mut budget.beside(tuning::PROOF_STEPS));
-        let prices = prices.and_then(|_| frozen.fleet()?.prices.clone());
-        let goal = frozen.lower_bounds(&[]).cost;
-        let rankings = [Ranking::Items, Ranking::Resource(0), Ranking::Capacity, Ranking::Load];
-        let mut best: Option<(Outcome, Vec<Move>)> = None;
-        for (ranking, parts) in rankings.into_iter().zip([4, 3, 2, 1]) {
+        let (prices, goal) =
+            (prices.and_then(|_| frozen.fleet()?.prices.clone()), frozen.lower_bounds(&[]).cost);
+        let mut best: Option<(Merit, Vec<Move>)> = None;
+        for (&ranking, parts) in rankings.iter().zip((1..=rankings.len() as u64).rev()) {
             let mut copy = board.clone();
             let mut search = Search::new(&mut copy, 0, budget.share(parts), options.max_moves);
-            search.tighten(ranking, goal, options.effort.is_stated());
-            let (outcome, moves) = (Outcome::of(&search), search.moves());
+            search.move_cost = frozen.settings().move_cost as usize;
+            search.moved_max = options.max_moved.map_or(u128::MAX, u128::from);
+            search.has_flights = frozen.flight_count() > 0;
+            search.go_on_draining(frozen.draining_bins());
+            search.tighten(ranking, goal, pushes, options.effort.is_stated());
+            let (moves, merit) = (search.moves(), search.merit_of_end(&frozen));
             budget.take_back(search.budget);
-            best = best.filter(|best| best.0 <= outcome).or(Some((outcome, moves)));
+            best = best.filter(|best| best.0 <= merit).or(Some((merit, moves)));
         }
-        Self { moves: best.map(|best| best.1).unwrap_or_default(), prices }
-    }
-}
-
-/// How good the end of a search is. Less is better.
-#[derive(PartialEq, PartialOrd)]
-struct Outcome {
-    unplaced: u128,
-    cost: u128,
-    moves: usize,
-}
-
-impl Outcome {
-    fn of(Search { board, steps, .. }: &Search) -> Self {
-        let items = board.totals.load.len() - 1;
-        Self {
-            unplaced: board.totals.demand[items] - board.totals.load[items],
-            cost: board.totals.cost,
-            moves: steps.len(),
-        }
+        let (merit, moves) = best.unwrap_or_default();
+        Self { moves, prices, certificate: None, merit }
     }
 }
 
 impl Search<'_> {
+    fn merit_of_end(&mut self, packing: &Packing) -> Merit {
+        let suspects: Vec<usize> =
+            self.board.suspects.clone().into_iter().map(|bin| self.board.host_of(bin)).collect();
+        let unsound = suspects.into_iter().filter(|&host| self.culprits(host).is_some()).count();
+        let (totals, items) = (&self.board.totals, self.board.totals.load.len() - 1);
+        Merit {
+            unplaced: totals.demand[items] - totals.load[items],
+            unsound,
+            ..Merit::of(totals.cost, &self.moves(), packing)
+        }
+    }
+
     /// Mends, and then saves with ever more patience.
-    fn tighten(&mut self, ranking: Ranking, goal: u128, is_thorough: bool) {
+    fn tighten(&mut self, ranking: Ranking, goal: u128, pushes: bool, is_thorough: bool) {
         self.mend(u32::MAX);
         self.place_waiting(&Gain::Anywhere);
-        let hosts = self.board.totals.hosts as u32;
-        for (ejections, patience) in tuning::REPACK_ROUNDS {
-            let patience = if ejections == 0 { hosts } else { patience << (3 * u32::from(is_thorough)) };
-            if ejections > 0 || ranking != Ranking::Capacity {
-                self.save(Ambition {
-                    goal,
-                    patience,
-                    ejections,
-                    gain_per_move: tuning::REPACK_GAIN_PER_MOVE,
-                    ranking,
-                });
-                self.shorten();
-            }
+        let ambition = Ambition {
+            goal,
+            patience: 0,
+            ejections: 0,
+            gain_per_move: tuning::REPACK_GAIN_PER_MOVE,
+            ranking,
+        };
+        if ranking != Ranking::Capacity {
+            self.sweep(ambition);
+            self.shorten();
+        }
+        for (ejections, patience) in tuning::REPACK_ROUNDS.into_iter().filter(|_| pushes) {
+            self.save(Ambition { patience: patience << (3 * u32::from(is_thorough)), ejections, ..ambition });
+            self.shorten();
         }
     }
 

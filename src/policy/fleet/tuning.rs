@@ -79,9 +79,9 @@ pub(super) const STEPS_PER_EFFORT: u64 = 4_000_000_000;
 /// Without a stated effort, a search has this many for each item, within these limits.
 pub(super) const STEPS_PER_ITEM: u64 = 2_000_000;
 pub(super) const STEPS: (u64, u64) = (1_000_000_000, 12_000_000_000);
-/// The rounds of a repack: how often a trial may push items aside, and how many may fail in a row. The first
-/// pushes none, and tries each host.
-pub(super) const REPACK_ROUNDS: [(usize, u32); 3] = [(0, 0), (40, 24), (400, 6)];
+/// The rounds of a repack: how often a trial may push items aside, and how many may fail in a row. A sweep
+/// that pushes none comes before them.
+pub(super) const REPACK_ROUNDS: [(usize, u32); 2] = [(40, 24), (400, 6)];
 /// A repack makes a move if that saves this share of what the usual item costs.
 pub(super) const REPACK_GAIN_PER_MOVE: f32 = 0.01;
 /// The same rounds for `pack`, where moves cost nothing.
@@ -96,3 +96,15 @@ pub(super) const REPACK_STEPS_PER_ITEM: u64 = 300_000;
 pub(super) const EMPTIEST_ASKED: usize = 256;
 /// Exchanges end when each item that is left out has failed about this often in a row.
 pub(super) const TRADES_TRIED: usize = 16;
+
+/// A move that fails is tried again this often, each time after a rest. Then it is taken out of the plan.
+pub(super) const RETRIES: u32 = 2;
+/// So many moves of the plan are looked at for one that can begin.
+pub(super) const QUEUE_WINDOW: usize = 1024;
+
+/// After so many moves, an item is spared further ones for savings. With a detour it may make one more.
+pub(super) const TRAVELS_MAX: u32 = 4;
+/// That lasts for this many changes for each item of the store, so that an old store can still save.
+pub(super) const TURNOVERS: u64 = 16;
+/// After any move it is spared for so many changes, and so never goes straight back.
+pub(super) const BREATHER: u64 = 2;

@@ -2,6 +2,7 @@
 
 use super::{
     board::Board,
+    proposal::without_the_queue,
     search::{Fit, Search},
 };
 use crate::{
@@ -29,13 +30,14 @@ pub(in crate::policy) fn why(target: &Target, packing: &Packing) -> Result<Why, 
         Target::Key(_) | Target::Item(_) => None,
     };
     let item = bin.is_none().then(|| target.item_in(packing)).transpose()?;
-    let mut board = Board::new(packing);
+    let mut board = Board::new(&without_the_queue(packing.clone()));
+    board.honour_rests(packing, 0);
     let mut search = Search::new(&mut board, 0, Budget::new(u64::MAX), None);
     let (text, item, blockers) = match item {
         Some(id) => search.about_item(search.board.place_of(id).expect(SOUND), packing),
         None => search.about_host(bin.unwrap_or_default(), packing),
     };
-    Ok(Why { text, item: item.and_then(|item| packing.placement(board.items[item].id)), blockers })
+    Ok(Why { text, item: item.and_then(|item| packing.placement(board.items[item].own_id())), blockers })
 }
 
 /// A sentence, the item that it is about, and what keeps that from the other hosts.
@@ -114,6 +116,23 @@ impl Board {
     }
 }
 
+/// Why no search may move an item, if so.
+fn hold_on(item: ItemId, packing: &Packing) -> Option<String> {
+    let (target, failures) = (
+        packing.planned_for(item).next().map(|step| packing.describe_bin(step.to)),
+        packing.resting_after(item),
+    );
+    match (packing.flight_of(item), target) {
+        (Some(flight), Some(target)) => Some(format!("is on its way to {target}, as move {}", flight.id)),
+        _ if packing.is_pinned(item) => Some("is pinned".into()),
+        _ if failures == 1 => Some("is left alone for now, since its move has failed".into()),
+        _ if failures > 1 => {
+            Some(format!("is left alone for now, since its last {failures} moves have failed"))
+        }
+        (_, target) => target.map(|target| format!("is planned to move to {target}")),
+    }
+}
+
 /// `"web"`, or `item 3` if it has no key.
 pub(super) fn name_of(item: ItemId, key: Option<&std::sync::Arc<str>>) -> String {
     key.map_or(format!("item {item}"), |key| quoted(key))
@@ -140,12 +159,12 @@ impl Search<'_> {
         let Some(own) = own else {
             return (format!("{name} waits, and needs {wants}: {reasons}"), Some(item), blockers);
         };
-        let (bin, is_pinned) = (self.board.hosts[own].bin, packing.is_pinned(id));
+        let bin = self.board.hosts[own].bin;
         self.board.set_closed(bin, true);
         let (in_use, vacant) = (self.best_fit(item, Fit::Tight), self.best_vacant(item, u128::MAX));
         let describe = |host: usize| packing.describe_bin(self.board.hosts[host].bin);
         let prospect = match (in_use, vacant) {
-            _ if is_pinned => "it is pinned".into(),
+            _ if let Some(hold) = hold_on(id, packing) => format!("it {hold}"),
             (Some(other), _) => format!("it would also fit {}", describe(other)),
             (_, Some(other)) if blockers.is_empty() => {
                 format!("it would also fit the empty {}", describe(other))
@@ -171,22 +190,32 @@ impl Search<'_> {
         let overfull =
             overfull.map(|at| format!("it is overfull in {}", packing.settings().dimension_name(at)));
         let misplaced = state.items.iter().find_map(|&item| {
-            let (id, fault) = (self.board.items[item].id, self.board.misplacement(item, packing)?);
+            let (id, fault) = (self.board.items[item].own_id(), self.board.misplacement(item, packing)?);
             Some(format!("{} {fault}", name_of(id, packing.key_of(id))))
         });
         let fault =
             overfull.or(misplaced).map_or(String::new(), |fault| format!(" is unsound, as {fault}. It"));
         let (because, item, blockers) = self.keeps(host, packing);
-        (format!("{name}{fault} stays in use: {because}"), item, blockers)
+        let state =
+            if packing.is_draining(bin) { "is being drained, and is still in use" } else { "stays in use" };
+        (format!("{name}{fault} {state}: {because}"), item, blockers)
     }
 
     /// Why `host` stays in use: a sentence, the item that cannot leave if there is one, and what keeps it there.
     pub fn keeps(&mut self, host: usize, packing: &Packing) -> Account {
         let state = &self.board.hosts[host];
-        let name =
-            |board: &Board, item: usize| name_of(board.items[item].id, packing.key_of(board.items[item].id));
-        if let Some(&fixed) = state.items.iter().find(|&&item| self.board.items[item].is_fixed) {
-            return (format!("{} is pinned", name(self.board, fixed)), Some(fixed), Vec::new());
+        let name = |board: &Board, item: usize| {
+            name_of(board.items[item].own_id(), packing.key_of(board.items[item].own_id()))
+        };
+        let holds = state
+            .items
+            .iter()
+            .filter_map(|&item| Some((item, hold_on(self.board.items[item].own_id(), packing)?)));
+        // What is planned to leave keeps it least.
+        if let Some((item, hold)) =
+            holds.min_by_key(|&(item, _)| packing.planned_for(self.board.items[item].id).next().is_some())
+        {
+            return (format!("{} {hold}", name(self.board, item)), Some(item), Vec::new());
         } else if self.board.cost_of(host) == 0 {
             return ("it costs nothing".into(), None, Vec::new());
         }

@@ -1,5 +1,6 @@
 mod fleets;
 mod model;
+mod moving;
 mod rearranging;
 mod rules;
 pub(crate) mod world;

@@ -114,6 +114,11 @@ impl Followed {
             | Event::HostRemoved(_)
             | Event::Placed(..)
             | Event::Reported(_)
+            | Event::Planned(_)
+            | Event::Dropped(_)
+            | Event::Began(..)
+            | Event::Ended(..)
+            | Event::Draining(_)
             | Event::Priced(_)
             | Event::RuleSet(_)
             | Event::RuleRemoved(_) => panic!("{event:?} is for a fleet"),

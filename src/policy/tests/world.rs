@@ -5,8 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use fastrand::Rng;
 
 use crate::{
-    packing::{BinId, Event, Host, ItemId, Placement, Refusal, Resource, Rule, Settings, Sizes},
-    policy::{Change, HostUpdate, Item, Outcome, Packer, Reconfiguration, RepackOptions, Target},
+    packing::{
+        BinId, Destination, Ending, Event, Host, ItemId, Move, MoveId, Placement, Refusal, Resource, Rule,
+        Settings, Sizes,
+    },
+    policy::{Change, HostUpdate, Item, Outcome, Packer, Reconfiguration, RepackOptions, Report, Target},
     solver::Effort,
 };
 
@@ -16,6 +19,8 @@ pub struct World {
     pub items: BTreeMap<ItemId, Placement>,
     pub closed: BTreeSet<BinId>,
     pub rules: Vec<Rule>,
+    /// The moves in flight. Each item counts on both its hosts.
+    pub flights: BTreeMap<MoveId, Move>,
     /// Whether it draws labels, tags, needs and rules too.
     pub draws_rules: bool,
     names: u64,
@@ -23,6 +28,10 @@ pub struct World {
 
 pub fn settings(resources: usize) -> Settings {
     Settings::for_hosts(&["cpu", "memory", "gpu"].map(|name| Resource::new(name, 0))[..resources]).unwrap()
+}
+
+fn places(item: &Placement) -> impl Iterator<Item = BinId> {
+    [item.bin].into_iter().chain(item.moving_to.as_ref().map(|to| to.bin)).filter(|&bin| bin != BinId::NONE)
 }
 
 /// A zone, or a tag.
@@ -39,6 +48,7 @@ impl World {
             items,
             closed,
             rules: Vec::new(),
+            flights: BTreeMap::new(),
             draws_rules: false,
             names: 0,
         }
@@ -56,11 +66,18 @@ impl World {
     }
 
     pub fn on(&self, bin: BinId) -> impl Iterator<Item = &Placement> {
-        self.items.values().filter(move |item| item.bin == bin)
+        self.items.values().filter(move |item| places(item).any(|place| place == bin))
     }
 
     /// Whether `bin` could take `item` beside what else it holds, with so much of it kept free.
     pub fn admits(&self, bin: BinId, item: &Placement, headroom_millionths: u64) -> bool {
+        !self.closed.contains(&bin)
+            && self.has_room(bin, item, headroom_millionths)
+            && self.meets_needs(bin, item)
+            && self.keeps_rules(bin, item)
+    }
+
+    fn has_room(&self, bin: BinId, item: &Placement, headroom_millionths: u64) -> bool {
         let (host, all) = (
             self.host(bin),
             Vec::from_iter(self.on(bin).filter(|other| other.item != item.item).chain([item])),
@@ -69,23 +86,26 @@ impl World {
             all.iter().map(|each| each.all_sizes()[at]).sum::<u64>() * 1_000_000
                 <= capacity * (1_000_000 - headroom_millionths)
         };
-        !self.closed.contains(&bin)
-            && host.capacity.iter().enumerate().all(fits)
+        host.capacity.iter().enumerate().all(fits)
             && host.max_items.is_none_or(|cap| all.len() <= cap as usize)
-            && self.allows(bin, item)
     }
 
-    /// Whether `item` would meet its needs in `bin`, and break no rule about one of its tags.
-    pub fn allows(&self, bin: BinId, item: &Placement) -> bool {
+    fn meets_needs(&self, bin: BinId, item: &Placement) -> bool {
         let meets = |need: &String| {
             let (label, values) = need.split_once('=').unwrap();
             let value = self.host(bin).labels.get(label.trim_end_matches('!'));
             value.is_some_and(|value| values.split('|').any(|each| each == value)) != label.ends_with('!')
         };
+        item.traits.needs().iter().all(meets)
+    }
+
+    /// Whether `item` would break no rule about one of its tags in `bin`.
+    fn keeps_rules(&self, bin: BinId, item: &Placement) -> bool {
         let holds = |rule: &Rule, own: &String| {
             let is_near = |other: &&Placement| match &rule.per {
-                Some(label) => self.host(other.bin).labels.get(label) == self.host(bin).labels.get(label),
-                None => other.bin == bin,
+                Some(label) => places(other)
+                    .any(|place| self.host(place).labels.get(label) == self.host(bin).labels.get(label)),
+                None => places(other).any(|place| place == bin),
             };
             let others = self.items.values().filter(|other| other.item != item.item && !other.is_waiting());
             let count = |tag: &String| {
@@ -102,8 +122,7 @@ impl World {
                 || rule.beside.as_ref().is_some_and(|other| count(other) == 0)
                 || count(tag) <= rule.max as usize
         };
-        item.traits.needs().iter().all(meets)
-            && self.rules.iter().all(|rule| item.traits.tags().iter().all(|own| holds(rule, own)))
+        self.rules.iter().all(|rule| item.traits.tags().iter().all(|own| holds(rule, own)))
     }
 
     fn put(&mut self, item: Placement, headroom_millionths: u64) {
@@ -114,11 +133,32 @@ impl World {
         self.items.insert(item.item, item);
     }
 
-    fn apply(&mut self, event: &Event) {
-        let headroom = self.packer.settings().headroom_millionths.into();
+    fn apply(&mut self, event: &Event, headroom: u64) {
         match *event {
             Event::Inserted(ref new) => self.put(new.clone(), 0),
-            Event::Removed(item) => drop(self.items.remove(&item).unwrap()),
+            Event::Removed(item) => assert!(self.items.remove(&item).unwrap().moving_to.is_none()),
+            Event::Began(id, step) => {
+                let item = self.items[&step.item].clone();
+                assert!(
+                    item.bin == step.from
+                        && item.moving_to.is_none()
+                        && !item.pinned
+                        && self.admits(step.to, &item, 0),
+                    "{step:?}"
+                );
+                self.items.insert(
+                    step.item,
+                    Placement { moving_to: Some(Destination { bin: step.to, host: None }.into()), ..item },
+                );
+                assert!(self.flights.insert(id, step).is_none());
+            }
+            Event::Ended(id, step, ending) => {
+                assert_eq!(self.flights.remove(&id), Some(step));
+                let item = self.items.get_mut(&step.item).unwrap();
+                (item.bin, item.moving_to) = (if ending == Ending::Done { step.to } else { step.from }, None);
+            }
+            Event::Draining(bin) => assert!(self.closed.insert(bin)),
+            Event::Planned(_) | Event::Dropped(_) => {}
             Event::Repacked(ref moves) => {
                 for step in moves {
                     let item = self.items[&step.item].clone();
@@ -142,19 +182,23 @@ impl World {
                     .filter(|&at| new.all_sizes()[at] > old.all_sizes()[at] && !new.is_waiting())
                 {
                     assert!(
-                        self.on(new.bin).map(|each| each.all_sizes()[at]).sum::<u64>()
-                            <= self.host(new.bin).capacity[at]
+                        places(&new).all(|bin| self.on(bin).map(|each| each.all_sizes()[at]).sum::<u64>()
+                            <= self.host(bin).capacity[at])
                     );
                 }
             }
             Event::Reported(ref fact) => {
                 let pinned = self.items.get(&fact.item).is_some_and(|known| known.pinned);
-                self.items.insert(fact.item, Placement { pinned, ..fact.clone() });
+                let moving_to = self.items.get(&fact.item).and_then(|known| known.moving_to.clone());
+                self.items.insert(fact.item, Placement { pinned, moving_to, ..fact.clone() });
             }
             Event::Pinned(item) | Event::Unpinned(item) => {
                 self.items.get_mut(&item).unwrap().pinned = matches!(event, Event::Pinned(_))
             }
-            Event::Closed(bin) => assert!(self.on(bin).count() == 0 && self.closed.insert(bin)),
+            Event::Closed(bin) => {
+                assert!(self.on(bin).count() == 0);
+                self.closed.insert(bin);
+            }
             Event::Reopened(bin) => assert!(self.closed.remove(&bin)),
             Event::HostSet(id, ref host) => {
                 self.hosts.insert(id, Host::clone(host));
@@ -176,7 +220,7 @@ impl World {
     }
 
     pub fn bins_in_use(&self) -> BTreeSet<BinId> {
-        self.items.values().filter(|item| !item.is_waiting()).map(|item| item.bin).collect()
+        self.items.values().flat_map(places).collect()
     }
 
     /// Every host that is in use or could be next.
@@ -199,8 +243,16 @@ impl World {
 
     pub fn try_change(&mut self, change: &Change) -> Result<Outcome, Refusal> {
         let result = self.packer.apply(change).cloned();
-        result.iter().flat_map(|outcome| &outcome.events).for_each(|event| self.apply(event));
-        let stored = self.packer.placements().map(|each| Placement { host: None, ..each });
+        // A move on request may use the headroom, and its item keeps that room if its source is lost.
+        let uses_headroom = matches!(change, Change::Move(..))
+            || (matches!(change, Change::LoseHosts(_)) && !self.flights.is_empty());
+        let headroom = if uses_headroom { 0 } else { self.packer.settings().headroom_millionths.into() };
+        result.iter().flat_map(|outcome| &outcome.events).for_each(|event| self.apply(event, headroom));
+        let stored = self.packer.placements().map(|each| Placement {
+            host: None,
+            moving_to: each.moving_to.map(|to| Destination { host: None, ..*to }.into()),
+            ..each
+        });
         assert!(stored.eq(self.items.values().cloned()), "{change:?} gave {result:?}");
         let (summary, settings, in_use) = (self.packer.summary(), self.packer.settings(), self.bins_in_use());
         let costs = summary.costs.unwrap();
@@ -214,12 +266,23 @@ impl World {
                 + summary.slack * dearest / unit
         );
         assert!(costs.lower_bound <= costs.cost && costs.cost <= costs.bound);
-        let unsound = in_use.iter().filter(|&&bin| self.on(bin).any(|item| !self.admits(bin, item, 0)));
+        let unsound = in_use.iter().filter(|&&bin| {
+            let is_sound = |item: &Placement| {
+                self.has_room(bin, item, 0)
+                    && self.keeps_rules(bin, item)
+                    && (item.bin != bin || self.meets_needs(bin, item))
+            };
+            !self.on(bin).all(is_sound)
+        });
         assert_eq!(summary.unsound, unsound.count() as u64, "after {change:?}");
-        let own_accord = !matches!(change, Change::Resize(_) | Change::Drain(_) | Change::Repack(_));
+        let own_accord =
+            !matches!(change, Change::Resize(_) | Change::Drain(_) | Change::Repack(_) | Change::Move(..));
         let moves = result.as_ref().map_or(0, |outcome| outcome.transfers.len());
         assert!(!own_accord || settings.max_moves.is_none_or(|limit| moves <= limit as usize));
-        for item in self.items.values().filter(|item| item.is_waiting()) {
+        // Room may be kept for the plan.
+        for item in
+            self.items.values().filter(|item| item.is_waiting() && summary.in_flight + summary.planned == 0)
+        {
             let room = self
                 .bins()
                 .into_iter()
@@ -273,6 +336,27 @@ impl World {
         if rng.u8(..3) == 0 { Rule { max: rule.max + rng.u32(..3), ..rule.per("zone") } } else { rule }
     }
 
+    /// What a look at the hosts may find: a few items gone, new, grown or elsewhere.
+    fn random_report(&mut self, rng: &mut Rng) -> Report {
+        let (mut items, bins) = (Vec::new(), self.bins());
+        for each in self.items.values().filter(|each| each.key.is_some()) {
+            let item = Item {
+                key: each.key.clone(),
+                bin: rng.choice(Vec::from_iter(places(each))),
+                traits: each.traits.clone(),
+                ..Item::sized(each.all_sizes())
+            };
+            match rng.u8(..30) {
+                0 => {}
+                1 => items.push(Item { bin: rng.choice(bins.clone()), ..item }),
+                2 => items.push(Item { key: item.key, bin: item.bin, ..self.random_item(rng) }),
+                _ => items.push(item),
+            }
+        }
+        items.push(Item { bin: rng.choice(bins), ..self.random_item(rng).with_key(rng.u64(..).to_string()) });
+        Report::new(items).with_traits()
+    }
+
     /// It may well be refused.
     pub fn random_change(&mut self, rng: &mut Rng) -> Change {
         let count = if rng.u8(..10) == 0 { rng.usize(2..8) } else { 1 };
@@ -286,7 +370,13 @@ impl World {
         let bins = rng.choose_multiple(self.bins_in_use(), count.min(2));
         let item = |rng: &mut Rng| {
             let bin = rng.choice(self.bins()).filter(|_| rng.u8(..8) == 0);
-            Item { bin, pinned: rng.u8(..15) == 0, may_wait: rng.bool(), ..self.random_item(rng) }
+            Item {
+                bin,
+                key: Some(rng.u64(..).to_string().into()),
+                pinned: rng.u8(..15) == 0,
+                may_wait: rng.bool(),
+                ..self.random_item(rng)
+            }
         };
         match rng.u8(..100) {
             _ if self.hosts.len() < 3 => Change::AddHosts(vec![self.random_host(rng)]),
@@ -299,6 +389,14 @@ impl World {
             39 if self.draws_rules => Change::SetHosts(
                 names.iter().map(|name| HostUpdate::new(name).with_label("zone", word(rng))).collect(),
             ),
+            _ if !self.flights.is_empty() && rng.u8(..3) == 0 => {
+                let moves = rng.choose_multiple(self.flights.keys().copied(), count);
+                if rng.u8(..4) == 0 { Change::Failed(moves) } else { Change::Done(moves) }
+            }
+            40..42 => Change::Sync(self.random_report(rng)),
+            42..45 if !items.is_empty() => {
+                Change::Move(items[0].clone(), rng.choice(self.bins()).unwrap_or_default().into())
+            }
             0..3 => Change::AddHosts((0..count).map(|_| self.random_host(rng)).collect()),
             3..5 => Change::RemoveHosts(names),
             5 => Change::LoseHosts(names),

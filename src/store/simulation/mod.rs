@@ -102,6 +102,14 @@ impl Server {
                 (Change::AddRules(vec![Rule::new(self.tag(), self.rng.u32(1..3))]), Vec::new())
             }
             43 if self.bug.is_none() => (Change::RemoveRules(vec![Rule::new(self.tag(), 0)]), Vec::new()),
+            44..54
+                if let Some(flight) = self.writer.ledger().and_then(|ledger| ledger.packer.moves().pop()) =>
+            {
+                (
+                    if kind < 46 { Change::Failed(vec![flight.id]) } else { Change::Done(vec![flight.id]) },
+                    Vec::new(),
+                )
+            }
             28..30 => (Change::Repack(Effort::new(1).unwrap().into()), Vec::new()),
             30..32 => (Change::Drain(bins), Vec::new()),
             32 => (Change::Reopen(bins), Vec::new()),
@@ -148,6 +156,9 @@ impl Server {
                     call.0.proposal = Some(Proposal::search(*frozen, options, &call.0.request.halt));
                     self.unanswered.push(call);
                 }
+                // The other server was told first.
+                Decision::Answered(answer)
+                    if answer.events.is_empty() && call.0.request.change.is_a_report() => {}
                 Decision::Answered(mut answer) => {
                     let named = call.0.request.change.targets().filter(|_| call.1.is_empty());
                     self.owned.extend(named.filter_map(|target| {
@@ -220,7 +231,8 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
         2 if bug.is_none() => Settings::for_resources(&resources).unwrap().with_max_items(2),
         _ => Settings::new(CAPACITY),
     };
-    let settings = settings.with_slack(2);
+    let settings = if seed % 10 >= 8 && bug.is_none() { settings.with_confirmed_moves(2) } else { settings }
+        .with_slack(2);
     let actual =
         if bug == Some(Bug::RepackTooLate) { settings.with_epsilon_millionths(500_000) } else { settings };
     let disk = Arc::new(Disk::new(Ledger::first_record(actual, &[], 0).unwrap(), rng.u64(..), bug));

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::{
     audit::{self, Verdict},
     log::{Log, Tip},
-    packing::{BinId, Commit, Event, ItemId, Placement, Revision, Settings},
+    packing::{BinId, Commit, Ending, Event, ItemId, Move, Placement, Revision, Settings},
     store::{Answer, Status},
 };
 
@@ -96,7 +96,9 @@ fn every_step_fits_at_its_turn(Evidence { witness, log, settings, .. }: &Evidenc
         (Event::Inserted(new) | Event::Reported(new), _) => {
             set(new.item, Some(new.all_sizes()), Some(new.bin), &hosts)
         }
-        (&Event::Placed(item, bin), _) => set(item, None, Some(bin), &hosts),
+        (&(Event::Placed(item, bin) | Event::Ended(_, Move { item, to: bin, .. }, Ending::Done)), _) => {
+            set(item, None, Some(bin), &hosts)
+        }
         (&Event::Removed(item), _) => set(item, Some(&[]), None, &hosts),
         (Event::HostSet(id, host), _) => {
             hosts.insert(*id, host.capacity.clone());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Fleet;
 use crate::{
-    packing::{BinId, Blocker, Costs, ItemId, Packing, Placement, Refusal, Transfer},
+    packing::{BinId, Blocker, Costs, Event, ItemId, Move, Packing, Placement, Refusal, Settings, Transfer},
     policy::{
         Item, Packer, RepackOptions,
         fleet::{SOUND, board::Board, search::Search},
@@ -49,6 +49,18 @@ pub struct Kept {
     pub blockers: Vec<Blocker>,
 }
 
+impl Plan {
+    /// The least cost that is reached by stopping after at most so many of the moves.
+    pub fn cost_within(&self, moves: usize) -> u64 {
+        let mut packing = self.before.clone();
+        let cost_after = |&Transfer { item, from, to, .. }: &Transfer| {
+            packing.apply(&Event::Repacked(vec![Move { item, from, to }])).expect(SOUND);
+            packing.cost().0
+        };
+        self.transfers.iter().take(moves).map(cost_after).fold(self.cost_before, u64::min)
+    }
+}
+
 fn name(packing: &Packing, bin: BinId) -> Arc<str> {
     packing.host_name(bin).unwrap_or_else(|| bin.to_string().into())
 }
@@ -57,20 +69,15 @@ impl Fleet {
     /// Plans moves that lower the cost of `items`, each of which names the host that it is on. Hosts that
     /// are overfull are mended first, and an item that names none is placed if it can be.
     pub fn plan(&self, items: &[Item], options: RepackOptions, halt: &Halt) -> Result<Plan, Refusal> {
-        let mut packing = self.load(items)?;
+        let settings = Settings { confirms: false, ..self.settings };
+        let mut packing = Self { settings, ..self.clone() }.load(items)?;
         let figures = packing.fleet_figures();
         packing.settle(figures).expect(SOUND);
         let (before, mut after) = (packing.clone(), Packer::resume(packing));
         let outcome = after.repack_as_fleet(options, halt)?;
         let packing = after.packing();
         let moves = outcome.events.iter().flat_map(|event| event.moves());
-        let transfer = |step: &crate::packing::Move| {
-            let placement = packing.placement(step.item).expect(SOUND);
-            let mut transfer = Transfer::new(*step, placement.key.clone(), placement.all_sizes());
-            transfer.name_hosts(packing);
-            transfer
-        };
-        let transfers: Vec<Transfer> = moves.map(transfer).collect();
+        let transfers: Vec<Transfer> = moves.map(|&step| packing.transfer(step).expect(SOUND)).collect();
         let mut seen = hashbrown::HashSet::new();
         let left = transfers.iter().rev().map(|transfer| transfer.from);
         let mut freed: Vec<_> = left

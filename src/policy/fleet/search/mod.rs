@@ -29,8 +29,8 @@ pub(super) use self::{
     saving::{Ambition, Ranking},
     upkeep::Gain,
 };
-use super::board::Board;
-use crate::solver::Budget;
+use super::{board::Board, tuning};
+use crate::{packing::Travels, solver::Budget};
 
 /// A move of an item that has a home, between two places on the board.
 #[derive(Clone, Copy, Debug)]
@@ -46,6 +46,14 @@ pub(super) struct Search<'a> {
     /// The moves of all trials that were adopted, in order.
     pub steps: Vec<Step>,
     pub moves_max: usize,
+    /// The resource that makes a move dear, how much of it the steps move, and how much they may.
+    pub move_cost: usize,
+    moved: u128,
+    pub moved_max: u128,
+    /// Whether moves are in flight.
+    pub has_flights: bool,
+    /// The store's clock, while the search is to spare the items that have moved often or of late.
+    pub spares_travellers_at: Option<u64>,
     pub scarcity: Scarcity,
     pub rng: Rng,
     /// How often an item of each class has found no room.
@@ -60,11 +68,42 @@ impl<'a> Search<'a> {
         let (scarcity, moves_max) =
             (Scarcity::of(board), max_moves.map_or(usize::MAX, |moves| moves as usize));
         let (steps, failures, found) = Default::default();
-        Self { board, budget, steps, moves_max, scarcity, rng: Rng::with_seed(seed), failures, found }
+        Self {
+            board,
+            budget,
+            steps,
+            moves_max,
+            move_cost: 0,
+            moved: 0,
+            moved_max: u128::MAX,
+            has_flights: false,
+            spares_travellers_at: None,
+            scarcity,
+            rng: Rng::with_seed(seed),
+            failures,
+            found,
+        }
     }
 
     pub fn moves_left(&self) -> usize {
         self.moves_max.saturating_sub(self.steps.len())
+    }
+
+    /// Whether a saving is not worth moving `item` once more.
+    #[inline]
+    fn is_spared(&self, item: usize) -> bool {
+        let (Some(now), Travels { moves: moves @ 1.., last }) =
+            (self.spares_travellers_at, self.board.items[item].travels)
+        else {
+            return false;
+        };
+        let items = self.board.totals.demand[self.board.totals.demand.len() - 1] as u64;
+        now.saturating_sub(last)
+            < if moves >= tuning::TRAVELS_MAX { tuning::TURNOVERS * items } else { tuning::BREATHER }
+    }
+
+    fn moved_by(&self, steps: &[Step]) -> u128 {
+        steps.iter().map(|step| u128::from(self.board.items[step.item].demand.amounts[self.move_cost])).sum()
     }
 
     /// Takes note of the hosts that are in use by now.

@@ -20,10 +20,13 @@ impl Search<'_> {
     /// otherwise the board goes back. Tells which.
     pub fn adopt(&mut self, mark: Mark, moves_max: usize) -> bool {
         let steps = self.steps_since(mark, moves_max.min(self.moves_left()));
-        if steps.is_none() {
+        let Some(steps) = steps.filter(|steps| self.moved + self.moved_by(steps) <= self.moved_max) else {
             self.board.rewind(mark);
-        }
-        steps.map(|steps| self.steps.extend(steps)).is_some()
+            return false;
+        };
+        self.moved += self.moved_by(&steps);
+        self.steps.extend(steps);
+        true
     }
 
     /// Finds a shorter way to where all adopted trials have led, since later ones may move an item again.
@@ -31,8 +34,8 @@ impl Search<'_> {
         let Some(fewer) = self.steps.len().checked_sub(1) else { return };
         let shifted = self.board.shifted_since(Board::START);
         let ends: Vec<_> = shifted.into_iter().map(|(item, _)| (item, self.board.items[item].host)).collect();
-        match self.steps_since(Board::START, fewer) {
-            Some(steps) => self.steps = steps,
+        match self.steps_since(Board::START, fewer).filter(|steps| self.moved_by(steps) <= self.moved_max) {
+            Some(steps) => (self.moved, self.steps) = (self.moved_by(&steps), steps),
             None => ends.into_iter().for_each(|(item, host)| self.board.shift(item, host)),
         }
     }

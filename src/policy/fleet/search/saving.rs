@@ -1,11 +1,13 @@
 //! Lowering the cost. One kind of trial empties a host into the others. The second lifts all items of a few
 //! hosts and buys for them afresh, which replaces a host, merges several, or splits one.
 
+use std::collections::BTreeSet;
+
 use hashbrown::{HashMap, HashSet};
 
 use super::{Fit, Search};
 use crate::{
-    packing::{Demand, Parts, each_fits},
+    packing::{BinId, Demand, Parts, each_fits},
     policy::fleet::{board::HostState, tuning},
 };
 
@@ -61,29 +63,52 @@ impl Search<'_> {
         host.fixed == 0 && self.board.offerings[host.offering].cost > 0 && !host.items.is_empty()
     }
 
+    /// Empties each host that the others have room for as they are, in the order of `ranking`.
+    pub fn sweep(&mut self, ambition: Ambition) {
+        let hosts = self.board.hosts_in_use().map(|(at, _)| at);
+        let mut queue: BTreeSet<_> = hosts.map(|at| self.rank(at, ambition.ranking)).collect();
+        while let Some(rank @ (.., host)) = queue.pop_first() {
+            if self.board.totals.cost <= ambition.goal || self.budget.is_spent() {
+                return;
+            } else if self.rank(host, ambition.ranking) > rank {
+                queue.insert(self.rank(host, ambition.ranking));
+            } else if self.is_worth_a_try(&self.board.hosts[host]) {
+                self.empty(host, ambition);
+            }
+        }
+    }
+
+    fn rank(&self, at: usize, ranking: Ranking) -> (u32, BinId, usize) {
+        let (host, offering) = (&self.board.hosts[at], &self.board.offerings[self.board.hosts[at].offering]);
+        let worth = self.scarcity.worth(&host.load, host.weight);
+        let measure = match ranking {
+            Ranking::Load => worth,
+            Ranking::Capacity => self.scarcity.bulk(&offering.usable) + 1e-4 * host.items.len() as f32,
+            Ranking::Items => host.items.len() as f32 + 1e-4 * worth,
+            Ranking::Resource(resource) => host.load[resource] as f32,
+        };
+        ((measure / offering.cost as f32).to_bits(), host.bin, at)
+    }
+
+    fn is_worth_a_try(&self, host: &HostState) -> bool {
+        let has_moves = host.items.len() <= self.moves_left() || self.moves_of(host) <= self.moves_left();
+        self.can_give_up(host)
+            && has_moves
+            && self.moved + u128::from(host.load[self.move_cost]) <= self.moved_max
+    }
+
     /// A host that was tried comes later in the order each time.
     fn worst_host(&mut self, ranking: Ranking, tried: &HashMap<usize, u32>) -> Option<usize> {
         self.budget.spend(100 * self.board.totals.hosts as usize);
-        let rank = |(at, host): (usize, &HostState)| {
-            let offering = &self.board.offerings[host.offering];
-            let worth = self.scarcity.worth(&host.load, host.weight);
-            let measure = match ranking {
-                Ranking::Load => worth,
-                Ranking::Capacity => self.scarcity.bulk(&offering.usable) + 1e-4 * host.items.len() as f32,
-                Ranking::Items => host.items.len() as f32 + 1e-4 * worth,
-                Ranking::Resource(resource) => host.load[resource] as f32,
-            };
-            (tried.get(&at).copied().unwrap_or(0), (measure / offering.cost as f32).to_bits(), host.bin, at)
-        };
-        let has_moves = |host: &HostState| {
-            host.items.len() <= self.moves_left() || self.moves_of(host) <= self.moves_left()
-        };
-        self.board
-            .hosts_in_use()
-            .filter(|(_, host)| self.can_give_up(host) && has_moves(host))
-            .map(rank)
-            .min()
-            .map(|rank| rank.3)
+        let hosts = self.board.hosts_in_use().filter(|(_, host)| self.is_worth_a_try(host));
+        let mut best = None;
+        for (at, host) in hosts {
+            let rank = (tried.get(&at).copied().unwrap_or(0), self.rank(at, ranking));
+            if best.is_none_or(|best| rank < best) && !host.items.iter().any(|&item| self.is_spared(item)) {
+                best = Some(rank);
+            }
+        }
+        best.map(|(_, (.., at))| at)
     }
 
     fn moves_of(&self, host: &HostState) -> usize {
@@ -148,6 +173,7 @@ impl Search<'_> {
             drawn.select_nth_unstable(few);
         }
         drawn.truncate(few);
+        drawn.retain(|&(_, at)| !self.board.hosts[at].items.iter().any(|&item| self.is_spared(item)));
         drawn.sort_by_cached_key(|&(luck, at)| {
             let host = &self.board.hosts[at];
             ((self.scarcity.worth(&host.load, host.weight) / self.board.cost_of(at) as f32).to_bits(), luck)

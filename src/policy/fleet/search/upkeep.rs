@@ -118,6 +118,9 @@ impl Search<'_> {
         suspects.rotate_left(first);
         for bin in suspects {
             let host = self.board.host_of(bin);
+            if self.has_flights && self.board.awaits_a_move(host) {
+                continue;
+            }
             while let Some(mut culprits) =
                 self.culprits(host).filter(|_| failures > 0 && self.moves_left() > 0)
             {
@@ -140,6 +143,33 @@ impl Search<'_> {
                 }
             }
         }
+    }
+
+    /// Moves what is still on the hosts that are `draining`, as far as there is room. No limit on moves applies.
+    pub fn go_on_draining(&mut self, draining: impl Iterator<Item = BinId>) {
+        let (moves_left, mut hopeless) = (self.moves_left(), hashbrown::HashSet::new());
+        self.moves_max = usize::MAX;
+        for bin in draining {
+            let host = self.board.host_of(bin);
+            for item in self.movable_on(host) {
+                let lift = |search: &mut Self| {
+                    search.board.shift(item, None);
+                    vec![item]
+                };
+                if !hopeless.contains(&self.board.items[item].class) && !self.try_often(2, lift) {
+                    hopeless.insert(self.board.items[item].class);
+                }
+            }
+        }
+        self.moves_max = moves_left.saturating_add(self.steps.len());
+    }
+
+    /// The bulkiest first.
+    pub fn movable_on(&self, host: usize) -> Vec<usize> {
+        let mut items = self.board.hosts[host].items.clone();
+        items.retain(|&item| !self.board.items[item].is_fixed);
+        self.sort_by_bulk(&mut items);
+        items
     }
 
     /// Places the waiting items that `gain` has made room for, the oldest first.
@@ -167,7 +197,8 @@ impl Search<'_> {
         while let Some(id) = queue.pop_first() {
             let item = self.board.place_of(id).expect(SOUND);
             let is_placed = self.board.items[item].host.is_some() || self.place(item);
-            let (may_move, steps) = (favoured.remove(&id) && !self.budget.is_spent(), self.steps.len());
+            let (may_move, steps) =
+                (favoured.remove(&id) && !self.budget.is_spent() && self.moves_max > 0, self.steps.len());
             if is_placed || (may_move && self.make_room(item, if oldest > 0 { 2 } else { 1 })) {
                 let next = self.board.waiting.after(id, self.board.items[item].class);
                 favoured.extend(next.filter(|_| may_move));
@@ -195,7 +226,8 @@ impl Search<'_> {
 
     /// The oldest of each waiting class that `bin` admits.
     fn heads_for(&mut self, bin: BinId) -> Vec<ItemId> {
-        let host = self.board.host_of(bin);
+        // A planned move may name a host that is gone.
+        let Some([host]) = self.board.hosts_of([bin]) else { return Vec::new() };
         let (board, view) = (&*self.board, self.board.view(host));
         let room =
             view.limits.iter().zip(view.load).map(|(&limit, &load)| (limit as i64 - load as i64) as f32);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Transaction;
 use crate::{
-    packing::{BinId, Event, Host, KINDS_MAX, Placement, Reason, Refusal, Row, quoted},
+    packing::{BinId, Event, Host, KINDS_MAX, Move, Placement, Reason, Refusal, Row, quoted},
     policy::{
         HostUpdate,
         fleet::{board::Board, search::Search, tuning, why::name_of},
@@ -141,11 +141,19 @@ impl Transaction<'_> {
             }
         }
         bins.sort_unstable();
+        self.cancel_flights_to(|bin| bins.binary_search(&bin).is_ok());
+        let leaving: Vec<Move> = self.packing.in_flight().map(|flight| flight.step).collect();
         let lost = self.packing.items().filter(|(.., bin)| bins.binary_search(bin).is_ok());
         let lost = lost.filter_map(|(item, ..)| self.packing.placement(item));
         let reports =
             lost.map(|placement| Event::Reported(Placement { bin: BinId::NONE, ..placement.as_logged() }));
         self.emit_all(reports.chain(closings).chain(removals).collect());
+        // An item that was on its way from a lost host has its room where it was going.
+        for Move { item, to, .. } in leaving {
+            if self.packing.bin_of(item) == Some(BinId::NONE) && self.packing.admit_move(item, to).is_ok() {
+                self.emit(Event::Placed(item, to));
+            }
+        }
         self.gain = super::Gain::Anywhere;
         self.finish();
         Ok(())
@@ -153,22 +161,45 @@ impl Transaction<'_> {
 
     pub fn drain(&mut self, bins: &[BinId]) -> Result<(), Refusal> {
         let mut bins = targets::known_bins(bins, self.packing)?;
-        bins.retain(|&bin| !self.packing.is_closed(bin));
+        bins.retain(|&bin| !self.packing.is_closed(bin) || self.packing.is_draining(bin));
         self.save();
-        let (own_moves, before) = (self.moves_left.take(), self.before);
+        let confirms = self.packing.settings().confirms;
+        if bins.iter().any(|&bin| self.packing.is_in_use(bin)) {
+            self.drop_queue();
+        }
+        self.failures_tolerated = u32::MAX;
+        let (own_moves, before) = (self.moves_left.take(), (self.before, self.packing.just_moved));
         let (drained, moves) = self.search(|search, packing| {
             let hosts: Vec<usize> = bins.iter().map(|&bin| search.board.host_of(bin)).collect();
             search.evacuate(&hosts, packing).inspect_err(|_| search.steps.clear())?;
             // In one search, so that a saving moves none of these items a second time.
             search.moves_max = own_moves.map_or(usize::MAX, |moves| search.steps.len() + moves as usize);
-            search.tidy(packing, before, super::Gain::Nowhere, &[]);
-            Ok(())
+            if confirms {
+                search.go_on_draining(packing.draining_bins());
+            } else {
+                search.tidy(packing, before, super::Gain::Nowhere, &[]);
+            }
+            Ok::<_, Refusal>(())
         });
-        drained.map(|()| self.write(&moves, bins.into_iter().map(Event::Closed).collect()))
+        drained?;
+        let closing = |bin: BinId| match confirms && self.packing.is_in_use(bin) {
+            true => (!self.packing.is_draining(bin)).then_some(Event::Draining(bin)),
+            false => Some(Event::Closed(bin)),
+        };
+        self.write(&moves, bins.into_iter().filter_map(closing).collect());
+        if confirms {
+            (self.moves_left, self.failures_tolerated) = (own_moves, 0);
+            self.finish();
+        }
+        self.close_drained();
+        Ok(())
     }
 
     pub fn reopen(&mut self, bins: &[BinId]) -> Result<(), Refusal> {
         let bins = targets::known_bins(bins, self.packing)?;
+        if bins.iter().any(|&bin| self.packing.is_draining(bin)) {
+            self.drop_queue();
+        }
         self.emit_all(
             bins.into_iter().filter(|&bin| self.packing.is_closed(bin)).map(Event::Reopened).collect(),
         );
@@ -196,8 +227,12 @@ impl Search<'_> {
             }
             self.board.set_closed(bin, true);
         }
-        let lift =
-            |search: &mut Self| hosts.iter().flat_map(|&host| search.lift_all(host)).collect::<Vec<_>>();
+        // What is in flight goes on once it has arrived.
+        let lift = |search: &mut Self| {
+            let pool: Vec<usize> = hosts.iter().flat_map(|&host| search.movable_on(host)).collect();
+            pool.iter().for_each(|&item| search.board.shift(item, None));
+            pool
+        };
         if self.try_often(tuning::ROOM_TRIES, lift) {
             return Ok(());
         }

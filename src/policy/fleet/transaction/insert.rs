@@ -4,7 +4,7 @@ use hashbrown::HashSet;
 
 use super::Transaction;
 use crate::{
-    packing::{BinId, Event, HostView, Obstacle, Packing, Placement, Reason, Refusal, Traits},
+    packing::{BinId, Event, HostView, Move, Obstacle, Packing, Placement, Reason, Refusal, Traits},
     policy::{
         Item,
         fleet::{
@@ -120,47 +120,96 @@ impl Transaction<'_> {
             self.save();
             self.emit(Event::Pinned(item));
         }
-        let (new, board) =
-            (items.iter().zip(placements).filter(|(_, placement)| placement.item >= first_new), self.board());
-        let placements: Vec<&Placement> = new.clone().map(|(_, placement)| placement).collect();
-        let new: Vec<(&Item, usize)> =
-            new.map(|(item, placement)| (item, board.add(placement.item, placement.demand()))).collect();
-        let arriving: Vec<usize> = new.iter().map(|&(_, at)| at).collect();
-        if arriving.is_empty() {
-            return Ok(());
-        }
-        self.prove_if_due(&arriving);
-
-        // An item that names its host is there already, and can leave it only by a move. So then the
-        // upkeep comes after the items. Otherwise it comes before, and they are logged on their final hosts.
-        let (before, has_named) = (self.before, new.iter().any(|(item, _)| item.names_a_bin()));
-        let (placed, moves) = self.search(|search, packing| {
-            let placed = search.place_new(&new, packing).inspect_err(|_| search.steps.clear());
-            if placed.is_ok() {
-                if !has_named {
-                    search.tidy(packing, before, Gain::Nowhere, &arriving);
-                }
-                search.place_left_out(&arriving);
+        let new: Vec<(&Item, &Placement)> =
+            items.iter().zip(placements).filter(|(_, placement)| placement.item >= first_new).collect();
+        // An item that names its host is there already, and can leave it only by a move. So then the upkeep
+        // comes after the items, as it does where moves take time. Otherwise it comes before, and they are
+        // logged on their final hosts.
+        let confirms = self.packing.settings().confirms;
+        let tidies_first = !confirms && !new.iter().any(|(item, _)| item.names_a_bin());
+        let own_moves = self.moves_left;
+        if !new.is_empty() {
+            self.moves_left = if confirms { Some(0) } else { own_moves };
+            let mut attempt = self.try_insert(&new, tidies_first);
+            if self.is_held_up_by_the_queue(&new, &attempt) {
+                self.take_back(&new);
+                self.save();
+                self.drop_queue();
+                attempt = self.try_insert(&new, tidies_first);
             }
-            placed
-        });
-        let board = self.board();
-        if let Err(refusal) = placed {
-            board.rewind(Board::START);
-            placements.iter().for_each(|placement| board.forget(placement.item));
-            return Err(refusal);
+            let moves = attempt.inspect_err(|_| self.take_back(&new))?;
+            let board = self.board();
+            let inserted = |(_, placement): &(&Item, &Placement)| {
+                let host = board.items[board.place_of(placement.item).expect(SOUND)].host;
+                let bin = host.map_or(BinId::NONE, |host| board.hosts[host].bin);
+                Event::Inserted(Placement { bin, pinned: false, ..(*placement).clone() })
+            };
+            let events = new.iter().map(inserted).chain(new_pins.into_iter().map(Event::Pinned)).collect();
+            self.write(&moves, events);
         }
-        let inserted = |placement: &&Placement| {
-            let host = board.items[board.place_of(placement.item).expect(SOUND)].host;
-            let bin = host.map_or(BinId::NONE, |host| board.hosts[host].bin);
-            Event::Inserted(Placement { bin, pinned: false, ..(*placement).clone() })
-        };
-        let events = placements.iter().map(inserted).chain(new_pins.into_iter().map(Event::Pinned)).collect();
-        self.write(&moves, events);
-        if has_named {
+        if confirms {
+            self.moves_left = own_moves;
+            // Room may yet be made for those that wait.
+            if matches!(self.gain, Gain::Nowhere)
+                && new.iter().any(|(_, each)| self.packing.bin_of(each.item) == Some(BinId::NONE))
+            {
+                self.gain = Gain::On(Vec::new());
+            }
+        }
+        if !tidies_first && !self.events.is_empty() {
             self.changes_before = super::changes_of(self.packing);
             self.finish();
         }
         Ok(())
+    }
+
+    /// Puts the new items on the board, and gives the moves that come before them.
+    fn try_insert(&mut self, new: &[(&Item, &Placement)], tidies: bool) -> Result<Vec<Move>, Refusal> {
+        let board = self.board();
+        let new: Vec<(&Item, usize)> = new
+            .iter()
+            .map(|&(item, placement)| (item, board.add(placement.item, placement.demand())))
+            .collect();
+        let arriving: Vec<usize> = new.iter().map(|&(_, at)| at).collect();
+        self.prove_if_due(&arriving);
+        let before = (self.before, self.packing.just_moved);
+        let (placed, moves) = self.search(|search, packing| {
+            search.place_new(&new, packing).inspect_err(|_| search.steps.clear())?;
+            if tidies {
+                search.tidy(packing, before, Gain::Nowhere, &arriving);
+            }
+            search.place_left_out(&arriving);
+            Ok(())
+        });
+        placed.map(|()| moves)
+    }
+
+    fn take_back(&mut self, new: &[(&Item, &Placement)]) {
+        let board = self.board();
+        board.rewind(Board::START);
+        new.iter().for_each(|(_, placement)| board.forget(placement.item));
+    }
+
+    /// Whether a new item has found no host, though one has room now that a planned move was to take.
+    fn is_held_up_by_the_queue(
+        &mut self,
+        new: &[(&Item, &Placement)],
+        attempt: &Result<Vec<Move>, Refusal>,
+    ) -> bool {
+        if self.packing.queued_count() == 0 {
+            return false;
+        }
+        self.packing.refresh_tally();
+        let (board, mut classes) = (self.board.as_ref().expect(SOUND), HashSet::new());
+        let left_out =
+            new.iter().filter_map(|(_, placement)| Some(&board.items[board.place_of(placement.item)?]));
+        let mut left_out = left_out.filter(|item| item.host.is_none() && classes.insert(item.class));
+        let has_room = |demand| {
+            board
+                .hosts_in_use()
+                .any(|(_, host)| host.fixed > 0 && self.packing.admit_to_host(host.bin, demand).is_ok())
+        };
+        (attempt.is_err() && new.iter().any(|(item, _)| item.names_a_bin()))
+            || left_out.any(|item| has_room(&item.demand))
     }
 }

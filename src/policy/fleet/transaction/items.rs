@@ -2,7 +2,7 @@
 
 use super::Transaction;
 use crate::{
-    packing::{Demand, Event, ItemId, Reason, Refusal, Sizes},
+    packing::{Demand, Event, ItemId, Obstacle, Reason, Refusal, Sizes, Violation},
     policy::{
         Reconfiguration, Target,
         fleet::{SOUND, board::Board, search::Gain, tuning, why::name_of},
@@ -15,7 +15,13 @@ impl Transaction<'_> {
         let board = self.board.get_or_insert_with(|| Board::new(self.packing));
         targets::items_of(targets, self.packing, |bin| {
             let host = board.host_of(bin);
-            board.hosts[host].items.iter().map(|&item| board.items[item].id).collect()
+            board.hosts[host]
+                .items
+                .iter()
+                .map(|&item| &board.items[item])
+                .filter(|item| !item.is_a_ghost())
+                .map(|item| item.id)
+                .collect()
         })
     }
 
@@ -46,7 +52,15 @@ impl Transaction<'_> {
     }
 
     pub fn configure(&mut self, changes: Reconfiguration) -> Result<(), Refusal> {
-        self.emit(Event::Configured(changes.applied_to(self.packing.settings())?));
+        let configuration = changes.applied_to(self.packing.settings())?;
+        if !configuration.confirms && self.packing.flight_count() > 0 {
+            return Err(
+                Reason::NotNow("moves are in flight; end them with `done` or `failed` first".into()).into()
+            );
+        } else if !configuration.confirms {
+            self.drop_queue();
+        }
+        self.emit(Event::Configured(configuration));
         self.moves_left = self.packing.settings().max_moves;
         self.finish();
         Ok(())
@@ -60,12 +74,26 @@ impl Transaction<'_> {
         self.save();
         let own_moves = self.moves_left.take();
         for resize in resizes {
-            self.make_room_for(resize.item, resize.amount.covering(&resize.former).sizes())?;
+            match self.packing.settings().confirms {
+                true => self.require_room_for(resize.item, resize.sizes)?,
+                false => self.make_room_for(resize.item, resize.amount.covering(&resize.former).sizes())?,
+            }
             self.emit(Event::resize(resize.item, resize.sizes));
         }
         self.moves_left = own_moves;
         self.finish();
         Ok(())
+    }
+
+    /// A resize cannot wait for a move that takes time.
+    fn require_room_for(&self, item: ItemId, sizes: &[u64]) -> Result<(), Refusal> {
+        let Err(Violation::NotAdmitted(bin, Obstacle::Resource(at))) = self.packing.check_growth(item, sizes)
+        else {
+            return Ok(());
+        };
+        let (name, host) = (name_of(item, self.packing.key_of(item)), self.packing.describe_bin(bin));
+        let resource = self.packing.settings().dimension_name(at);
+        Err(Reason::NotNow(format!("{host} has too little {resource} left for {name} to grow; `move` it first, or if it has grown already, use `sync`")).into())
     }
 
     /// Moves an item to where it would fit with `sizes`. If it is pinned, its neighbours leave instead.

@@ -6,6 +6,7 @@
 mod hosts;
 mod insert;
 mod items;
+mod moving;
 mod rules;
 mod upkeep;
 
@@ -36,6 +37,8 @@ pub(in crate::policy) struct Transaction<'a> {
     gain: Gain,
     /// The sizes that items had before they were resized.
     former_sizes: Vec<Event>,
+    /// An item is left alone after more failed moves in a row than this.
+    failures_tolerated: u32,
 }
 
 fn changes_of(packing: &Packing) -> u64 {
@@ -63,10 +66,13 @@ impl<'a> Transaction<'a> {
             moves_left,
             gain: Gain::Nowhere,
             former_sizes: Vec::new(),
+            failures_tolerated: 0,
         };
         let result = change(&mut transaction);
-        let Self { packing, board, saved, former_sizes, .. } = transaction;
+        let Self { packing, board, events, saved, former_sizes, .. } = transaction;
         match (&result, saved) {
+            // A change of nothing need not become a commit.
+            (Ok(()), _) if events.is_empty() => packing.forget_idle_fleet(),
             (Ok(()), _) => {
                 let figures = packing.fleet_figures();
                 packing.settle(figures).expect(SOUND);
@@ -90,39 +96,55 @@ impl<'a> Transaction<'a> {
         self.emit_all(vec![event]);
     }
 
-    fn emit_all(&mut self, events: Vec<Event>) {
-        for event in &events {
-            match *event {
-                Event::Resized { item, .. } if self.packing.bin_of(item) == Some(BinId::NONE) => {
-                    self.gain = Gain::Anywhere
-                }
-                Event::Removed(item) | Event::Resized { item, .. } => {
-                    self.packing
-                        .bin_of(item)
-                        .filter(|&bin| bin != BinId::NONE)
-                        .into_iter()
-                        .for_each(|bin| self.gain.add(bin, self.packing.traits_of(item)));
-                }
-                Event::Reopened(bin) => self.gain.add(bin, Traits::default()),
-                Event::HostSet(..)
-                | Event::Configured(_)
-                | Event::Reported(_)
-                | Event::RuleSet(_)
-                | Event::RuleRemoved(_) => self.gain = Gain::Anywhere,
-                _ => {}
-            }
-            self.former_sizes.extend(event.resized().and_then(|_| self.packing.inverse(event)));
-            self.packing.apply(event).expect(SOUND);
+    fn emit_all(&mut self, wanted: Vec<Event>) {
+        let mut events = Vec::with_capacity(wanted.len());
+        for event in wanted {
+            let clearing = self.clearing_the_way(&event);
+            clearing.into_iter().chain([event]).for_each(|event| events.push(self.applied(event)));
         }
         Board::catch_up(self.board, self.packing, &events);
         self.events.extend(events);
+    }
+
+    fn applied(&mut self, event: Event) -> Event {
+        match event {
+            Event::Ended(_, Move { item, from, to }, _) => {
+                [from, to].into_iter().for_each(|bin| self.gain.add(bin, self.packing.traits_of(item)));
+            }
+            Event::Dropped(item) => {
+                let stops = self.packing.planned_for(item).flat_map(|step| [step.from, step.to]);
+                stops.for_each(|bin| self.gain.add(bin, self.packing.traits_of(item)));
+            }
+            Event::Resized { item, .. } if self.packing.bin_of(item) == Some(BinId::NONE) => {
+                self.gain = Gain::Anywhere
+            }
+            Event::Removed(item) | Event::Resized { item, .. } => {
+                self.packing
+                    .bin_of(item)
+                    .filter(|&bin| bin != BinId::NONE)
+                    .into_iter()
+                    .for_each(|bin| self.gain.add(bin, self.packing.traits_of(item)));
+            }
+            Event::Reopened(bin) => self.gain.add(bin, Traits::default()),
+            Event::HostSet(..)
+            | Event::Configured(_)
+            | Event::Reported(_)
+            | Event::RuleSet(_)
+            | Event::RuleRemoved(_) => self.gain = Gain::Anywhere,
+            _ => {}
+        }
+        self.former_sizes.extend(event.resized().and_then(|_| self.packing.inverse(&event)));
+        self.packing.apply(&event).expect(SOUND);
+        event
     }
 
     /// Runs a search, which may make as many moves as are left. `write` must follow if it shifts anything.
     fn search<T>(&mut self, work: impl FnOnce(&mut Search, &mut Packing) -> T) -> (T, Vec<Move>) {
         let seed = changes_of(self.packing) ^ self.packing.totals.moves.rotate_left(32);
         let board = self.board.get_or_insert_with(|| Board::new(self.packing));
+        board.honour_rests(self.packing, self.failures_tolerated);
         let mut search = Search::new(board, seed, Budget::new(tuning::COMMIT_STEPS), self.moves_left);
+        search.has_flights = self.packing.flight_count() > 0;
         let result = work(&mut search, self.packing);
         let moves_left = search.moves_left();
         search.shorten();
@@ -131,8 +153,13 @@ impl<'a> Transaction<'a> {
     }
 
     /// Logs what a search has done: its moves, then the waiting items that it has placed, and then `rest`.
+    /// Where moves are confirmed they are only planned, and what waits goes on waiting for them.
     fn write(&mut self, moves: &[Move], rest: Vec<Event>) {
         let board = self.board.as_mut().expect("a search has built it");
+        if self.packing.settings().confirms && !moves.is_empty() {
+            board.rewind(Board::START);
+            return self.emit_all(moves.iter().copied().map(Event::Planned).chain(rest).collect());
+        }
         let placed = board.shifted_since(Board::START).into_iter().map(|(item, _)| &board.items[item]);
         let placed = placed.filter(|item| self.packing.bin_of(item.id) == Some(BinId::NONE));
         let mut placed: Vec<(ItemId, BinId)> =
@@ -162,6 +189,7 @@ impl Board {
         for event in events {
             if let Some(bin) = event.switched_bin() {
                 board.set_closed(bin, packing.is_closed(bin));
+                board.suspects.insert(bin);
             }
             event.items().into_iter().for_each(|item| board.follow(packing, item));
         }

@@ -47,8 +47,15 @@ impl Standing {
 }
 
 impl Search<'_> {
-    /// `before` has the figures of the last commit, and `arriving` the new items that have been placed.
-    pub(super) fn tidy(&mut self, packing: &mut Packing, before: Figures, gain: Gain, arriving: &[usize]) {
+    /// `before` has the figures of the last commit, `resumes` tells whether moves have just been made, and
+    ///  `arriving` the new items that have been placed.
+    pub(super) fn tidy(
+        &mut self,
+        packing: &mut Packing,
+        (before, resumes): (Figures, bool),
+        gain: Gain,
+        arriving: &[usize],
+    ) {
         let is_thorough = matches!(gain, Gain::Anywhere);
         if self.moves_max > 0 {
             self.mend(if is_thorough { u32::MAX } else { tuning::MEND_FAILURES });
@@ -70,28 +77,33 @@ impl Search<'_> {
             Standing::of(packing, before),
         );
         let rise = if is_thorough { now.level } else { now.level.saturating_sub(then.level) };
-        if rise == 0 && !(packing.just_moved && cost > now.goal) {
+        if (rise == 0 && !(resumes && cost > now.goal)) || (self.moves_left() == 0 && arriving.is_empty()) {
             return;
         }
+        // These hosts are as good as given up.
+        let emptied =
+            self.board.hosts_in_use().filter(|(_, host)| self.has_flights && host.is_being_emptied());
+        let spared: u128 = emptied.map(|(at, _)| u128::from(self.board.cost_of(at))).sum();
         let (moves_max, hosts) = (self.moves_max, self.board.totals.hosts);
         let patience = (u128::from(tuning::PATIENCE) * rise.max(1))
             .min(tuning::PATIENCE_MAX.into())
             .min(2 * u128::from(hosts)) as u32;
         let ejections = tuning::LIVE_EJECTIONS;
         let ambition = Ambition {
-            goal: now.start,
+            goal: now.start + spared,
             patience,
             ejections,
             gain_per_move: tuning::LIVE_GAIN_PER_MOVE,
             ranking: Ranking::Load,
         };
         self.reweigh();
+        self.spares_travellers_at = Some(packing.clock() + arriving.len() as u64);
         if rise > 1 {
             self.save(ambition);
         }
         self.moves_max = moves_max.min(self.steps.len() + tuning::PACE);
-        self.save(Ambition { goal: now.goal, patience: patience.min(tuning::PATIENCE), ..ambition });
-        self.moves_max = moves_max;
+        self.save(Ambition { goal: now.goal + spared, patience: patience.min(tuning::PATIENCE), ..ambition });
+        (self.moves_max, self.spares_travellers_at) = (moves_max, None);
         self.place_waiting(&self.gain_since(steps, Gain::Nowhere));
     }
 }
@@ -99,9 +111,14 @@ impl Search<'_> {
 impl Transaction<'_> {
     pub(super) fn finish(&mut self) {
         self.prove_if_due(&[]);
-        let (before, gain) = (self.before, self.gain.clone());
-        let ((), moves) = self.search(|search, packing| search.tidy(packing, before, gain, &[]));
-        self.write(&moves, Vec::new());
+        if self.packing.settings().confirms {
+            self.finish_in_time();
+        } else {
+            let (before, gain) = ((self.before, self.packing.just_moved), self.gain.clone());
+            let ((), moves) = self.search(|search, packing| search.tidy(packing, before, gain, &[]));
+            self.write(&moves, Vec::new());
+        }
+        self.close_drained();
     }
 
     /// A proof is due when the hosts have changed, and each time that a part of the items has. It is for the
@@ -145,12 +162,20 @@ impl Transaction<'_> {
                 self.emit(Event::Priced(prices.clone()));
             }
         }
-        self.moves_left = Some(0);
+        if let Some(certificate) = &proposal.certificate
+            && certificate.bins_for(self.packing.weigh(certificate)) > self.packing.lower_bound()
+        {
+            self.emit(Event::Certified(certificate.clone()));
+        }
+        self.drop_queue();
+        (self.moves_left, self.failures_tolerated) = (Some(0), tuning::RETRIES);
         let ((), moves) = self.search(|search, _| {
             search.replay(&proposal.moves);
             search.place_waiting(&Gain::Anywhere);
         });
         self.write(&moves, Vec::new());
+        self.begin_moves();
+        self.close_drained();
         Ok(())
     }
 }
