@@ -92,6 +92,10 @@ class Client(Packing):
     def _scale(self) -> Scale:
         return self._info()[0]
 
+    def _settings(self) -> Message:
+        settings: Message = self._read("GetStore", {})[0]["settings"]
+        return settings
+
     def _require(self, feature: str, features: list[str]) -> None:
         """An older server would ignore the fields that it does not know."""
         if feature not in features:
@@ -115,6 +119,8 @@ class Client(Packing):
             self._require("hosts", self._info()[1])
         if any(entry.keys() & {"tags", "needs"} for entry in entries):
             self._require("rules", self._info()[1])
+        if request.keys() & {"confirm", "max_in_flight", "move_cost", "max_moved"}:
+            self._require("moves", self._info()[1])
         if dry_run:
             return self._call("Preview", {snake_case(call): request | {"store": self._store}})[0]
         return self._read(call, {"request_id": os.urandom(16).hex()} | request)[0]
@@ -131,6 +137,9 @@ class Client(Packing):
         slack: int = 4,
         max_moves: int | None = None,
         max_items: int | None = None,
+        confirm: bool = False,
+        max_in_flight: int | None = None,
+        move_cost: str | None = None,
         exist_ok: bool = False,
     ) -> None:
         """Creates the store, with the arguments of `Packer`.
@@ -144,12 +153,17 @@ class Client(Packing):
             "max_items": max_items,
             "headroom": headroom,
             "rules": rules,
+            "confirm": confirm,
+            "max_in_flight": max_in_flight,
+            "move_cost": move_cost,
         }
         request = _messages.creation(capacity, hosts, decimals, options)
         settings = request["settings"]
         needs = {"max_moves": "fleet", "max_items": "resources", "resources": "resources"}
         needs |= dict.fromkeys(["hosts", "headroom_millionths"], "hosts")
-        needs["rules"] = "rules"
+        needs |= dict.fromkeys(["confirm", "max_in_flight", "move_cost"], "moves") | {
+            "rules": "rules"
+        }
         for field in needs.keys() & (settings | request).keys():
             self._require(needs[field], self._call("ListStores", {"after": "~"})[0]["features"])
         with suppress(*[AlreadyExists] * exist_ok):
@@ -240,6 +254,10 @@ def _event(scale: Scale, message: Message) -> Event:
             return Event(kind, **body)
         case "created" | "configured" | "certified" | "priced" | "host_set":
             return Event(kind, details=body)
+        case "planned" | "began" | "done" | "failed" | "cancelled":
+            return Event(kind, body["item"], details=body)
+        case "dropped" | "draining":
+            return Event(kind, **body)
         case "rule_set" | "rule_removed":
             return Event(kind, details=body)
     raise Unsupported("the log has an event that this package does not know; upgrade it")

@@ -56,6 +56,9 @@ def _solve(
     request = _messages.creation(None, hosts, None, defaults | options, sizes) | goal
     scale = Scale(request["settings"])
     request["items"] = [_messages.item(item, at, scale, round_up) for at, item in enumerate(listed)]
+    if options.get("max_moved") is not None:
+        place = request["settings"].get("move_cost", 0)
+        request["max_moved"] = scale.units_of(options["max_moved"], place, "max_moved")
     if options["effort"] is not None:
         request["effort"] = whole(options["effort"], "effort", 1, 100)
     try:
@@ -112,6 +115,8 @@ def plan(
     hosts: "Iterable[Host] | Mapping[str, Sizes]",
     *,
     max_moves: int | None = None,
+    max_moved: "Number | None" = None,
+    move_cost: str | None = None,
     rules: Iterable[Rule] = (),
     headroom: Number = 0,
     effort: int | None = None,
@@ -122,7 +127,8 @@ def plan(
     if max_moves is not None:
         goal["max_moves"] = whole(max_moves, "max_moves", 0, COUNT_MAX)
     options = {"rules": rules, "headroom": headroom, "effort": effort, "round_up": round_up}
-    answer, scale, fields = _solve(items, hosts, goal, options)
+    costs = {"max_moved": max_moved, "move_cost": move_cost}
+    answer, scale, fields = _solve(items, hosts, goal, options | costs)
     kept = [
         Kept(
             each["host"],

@@ -1,17 +1,20 @@
 """The methods that `Packer` and `Client` share."""
 
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
-from . import _messages
+from . import _messages, _mover
 from ._messages import several, text
 from ._numbers import Number, shown, whole
 from ._records import (
     Amount,
     Answer,
     Bin,
+    Differences,
+    Flight,
     Host,
     HostState,
     Item,
@@ -59,6 +62,10 @@ def _names(names: object) -> Message:
     return {"hosts": [text(name, "a host") for name in several(names)]}
 
 
+def _move_ids(moves: object) -> Message:
+    return {"moves": [whole(move, "a move's id", 1) for move in several(moves)]}
+
+
 def snake_case(call: str) -> str:
     """`AddHosts` is `add_hosts`."""
     return "".join(f"_{letter.lower()}" if letter.isupper() else letter for letter in call)[1:]
@@ -85,6 +92,10 @@ class Packing(ABC):
     @abstractmethod
     def _scale(self) -> Scale: ...
 
+    def _settings(self) -> Message:
+        """As they are now."""
+        raise NotImplementedError
+
     @abstractmethod
     def _write(self, call: str, request: Message, dry_run: bool) -> Message: ...
 
@@ -110,6 +121,15 @@ class Packing(ABC):
             transfers.get("peak_bins") or answer["bins"],
         )
         placed = [scale.placement(placement) for placement in answer["placed"]]
+        if progress := answer["progress"]:
+            extended(
+                first_fields,
+                planned=[scale.move(move) for move in progress["planned"]],
+                begun=[scale.flight(flight) for flight in progress["begun"]],
+                drained=progress["drained"],
+            )
+        if differences := answer.get("differences"):
+            first_fields.differences = Differences(**differences)
         return extended(
             first_fields,
             placed=placed,
@@ -202,12 +222,16 @@ class Packing(ABC):
         *,
         effort: int | None = None,
         max_moves: int | None = None,
+        max_moved: "Number | None" = None,
         **options: "Unpack[Options]",
     ) -> Answer:
-        """Saves as many bins as it can, with up to `max_moves` moves."""
+        """Saves as many bins as it can, with up to `max_moves` moves, or `max_moved` of the `move_cost`."""
         request = {} if effort is None else {"effort": whole(effort, "effort", 1, 100)}
         if max_moves is not None:
             request["max_moves"] = whole(max_moves, "max_moves", 0, COUNT_MAX)
+        if max_moved is not None:
+            place = self._settings()["move_cost"]
+            request["max_moved"] = self._scale().units_of(max_moved, place, "max_moved")
         return self._commit("Repack", request, options)
 
     def configure(
@@ -217,6 +241,9 @@ class Packing(ABC):
         slack: int | None = None,
         max_moves: int | Literal["none"] | None = None,
         headroom: "Number | None" = None,
+        confirm: bool | None = None,
+        max_in_flight: int | None = None,
+        move_cost: str | None = None,
         **options: "Unpack[Options]",
     ) -> Answer:
         """Changes the settings that are given. `max_moves="none"` lifts that limit."""
@@ -229,7 +256,72 @@ class Packing(ABC):
             request["max_moves"] = whole(max_moves, "max_moves", 0, COUNT_MAX)
         if headroom is not None:
             request["headroom_millionths"] = share(headroom)
+        if confirm is not None:
+            request["confirm"] = bool(confirm)
+        if max_in_flight is not None:
+            request["max_in_flight"] = whole(max_in_flight, "max_in_flight", 1, COUNT_MAX)
+        if move_cost is not None:
+            request["move_cost"] = self._scale().place_of(move_cost)
         return self._commit("Configure", request, options)
+
+    def moves(self) -> list[Flight]:
+        """The moves in flight. All may be carried out at once."""
+        scale, parts = self._scale(), self._read("Moves", {})
+        return [scale.flight(flight) for part in parts for flight in part["moves"]]
+
+    def done(self, moves: int | Iterable[int], **options: "Unpack[Options]") -> Answer:
+        """Reports that moves have arrived, by their ids. It is safe to repeat."""
+        return self._commit("Done", _move_ids(moves), options)
+
+    def failed(self, moves: int | Iterable[int], **options: "Unpack[Options]") -> Answer:
+        """Reports that moves have left their items where they were. It is safe to repeat."""
+        return self._commit("Failed", _move_ids(moves), options)
+
+    def run_moves(
+        self,
+        carry_out: Callable[[Flight], object],
+        *,
+        until_idle: bool = False,
+        stop: threading.Event | None = None,
+        poll: float = 0.2,
+    ) -> None:
+        """Calls `carry_out` for each move in flight, in a thread each, and reports how it ends.
+
+        A move has failed if that raises an exception or returns False, and the item must then be
+        where it was. After a crash the moves in flight are carried out again, so make that safe.
+
+        Args:
+            until_idle: Returns once no move is in flight.
+            stop: Once it is set, no further move is taken up, and those under way are finished.
+            poll: The seconds between two looks for new moves.
+        """
+        _mover.run(self, carry_out, until_idle, stop or threading.Event(), poll)
+
+    def move(self, target: str | int, to: int | str, **options: "Unpack[Options]") -> Answer:
+        """Moves one item to a bin or a host, if it fits there."""
+        return self._commit("MoveItem", _target(target) | _messages.place(to), options)
+
+    def sync(
+        self,
+        items: Iterable[Item],
+        *,
+        yes: bool = False,
+        round_up: "Number | None" = None,
+        **options: "Unpack[Options]",
+    ) -> Answer:
+        """Makes the packing say what `items` say: each one's key, size and `bin`. Others are removed.
+
+        If any has tags or needs, all get those that they have here, and the same goes for pins. With no
+        item at all it needs `yes`.
+        """
+        listed, scale = _messages.listed_items(items), self._scale()
+        request = {
+            "items": [_messages.item(item, at, scale, round_up) for at, item in enumerate(listed)],
+            "states_traits": any(item.tags or item.needs for item in listed),
+            "states_pins": any(item.pinned for item in listed),
+            "may_be_empty": bool(yes),
+        }
+        return self._commit("Sync", request, options)
 
     def add_hosts(
         self, hosts: "Host | Iterable[Host] | Mapping[str, Sizes]", **options: "Unpack[Options]"
@@ -318,6 +410,7 @@ class Packing(ABC):
         values |= {name: None for name, value in values.items() if value == ""}
         if costs := answer["costs"]:
             values |= {f"cost_{name}".removesuffix("_cost"): value for name, value in costs.items()}
+        values["moved_sizes"] = tuple(answer["moved_sizes"])
         return Size(**values)
 
     def locate(self, target: str | int) -> Placement:

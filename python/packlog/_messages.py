@@ -175,11 +175,24 @@ def creation(
     )
     if headroom := _scale.share(options["headroom"]):
         settings["headroom_millionths"] = headroom
+    if options.get("confirm"):
+        settings["confirm"] = True
+    if options.get("max_in_flight") is not None:
+        settings["max_in_flight"] = whole(options["max_in_flight"], "max_in_flight", 1, COUNT_MAX)
     request: Message = {"settings": settings}
     if listed_rules := rules(options["rules"]):
         request["rules"] = listed_rules
-    if hosts is None:
-        return request
+    if hosts is not None:
+        request["hosts"] = _hosts(hosts, settings, decimals, cap, sizes)
+    if options.get("move_cost") is not None:
+        settings["move_cost"] = Scale(settings).place_of(options["move_cost"])
+    return request
+
+
+def _hosts(
+    hosts: object, settings: Message, decimals: int | None, cap: int | None, sizes: Iterable[object]
+) -> list[Message]:
+    """Also gives `settings` the resources of the hosts."""
     listed = [each._replace(max_items=each.max_items or cap) for each in listed_hosts(hosts)]
     if not listed:
         raise Invalid("hosts is empty; give at least one, which may be a kind with a count of 0")
@@ -199,4 +212,4 @@ def creation(
             "resource_name": resources[0]["name"],
         }
     scale = Scale(settings)
-    return request | {"hosts": [host(each._asdict(), scale) for each in listed]}
+    return [host(each._asdict(), scale) for each in listed]

@@ -26,6 +26,8 @@ class Packer(Packing):
         epsilon, slack: The bins stay within `(1 + epsilon) * lower_bound + slack`.
         max_moves: The most moves that one write makes of its own accord.
         max_items: The most items in a bin.
+        confirm, max_in_flight: Moves begin, up to so many at once, and end by `done` or `failed`.
+        move_cost: The resource that makes a move dear. By default, the first.
     """
 
     def __init__(
@@ -40,6 +42,9 @@ class Packer(Packing):
         slack: int = 4,
         max_moves: int | None = None,
         max_items: int | None = None,
+        confirm: bool = False,
+        max_in_flight: int | None = None,
+        move_cost: str | None = None,
     ) -> None:
         options = {
             "epsilon": epsilon,
@@ -48,6 +53,9 @@ class Packer(Packing):
             "max_items": max_items,
             "headroom": headroom,
             "rules": rules,
+            "confirm": confirm,
+            "max_in_flight": max_in_flight,
+            "move_cost": move_cost,
         }
         request = _messages.creation(capacity, hosts, decimals, options)
         self._lock = threading.Lock()
@@ -70,6 +78,9 @@ class Packer(Packing):
 
     def _scale(self) -> Scale:
         return self._units
+
+    def _settings(self) -> Message:
+        return self._read("Settings", {})[0]
 
     def _write(self, call: str, request: Message, dry_run: bool) -> Message:
         return self._call(

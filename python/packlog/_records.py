@@ -118,6 +118,9 @@ class Placement(_Placement):
     host: str | None = None
     tags: Sequence[str] = ()
     needs: Sequence[str] = ()
+    # While it is in flight: the bin that it is going to, and that host.
+    moving_to: int | None = None
+    moving_to_host: str | None = None
 
     @property
     def waiting(self) -> bool:
@@ -145,6 +148,24 @@ class Move(_Move):
     target_host: str | None = None
 
 
+class Flight(NamedTuple):
+    """A move that has begun. Report its end by its `id`. Its `age` is in seconds."""
+
+    id: int
+    move: Move
+    age: float
+
+
+class Differences(NamedTuple):
+    """Where a report differed from the store: counts of items, and the first 50 in words."""
+
+    added: int
+    removed: int
+    moved: int
+    changed: int
+    first: list[str]
+
+
 class _Bin(NamedTuple):
     bin: int
     load: Amount
@@ -158,6 +179,8 @@ class Bin(_Bin):
 
     host: str | None = None
     unsound: bool = False
+    draining: bool = False
+    arriving: int = 0
 
 
 class Blocker(NamedTuple):
@@ -217,6 +240,11 @@ class Answer(_Answer):
 
     placed: Sequence[Placement] = ()
     warnings: Sequence[str] = ()
+    # Where moves are confirmed: those added to the plan, those begun, and the hosts now drained.
+    planned: Sequence[Move] = ()
+    begun: Sequence[Flight] = ()
+    drained: Sequence[str] = ()
+    differences: Differences | None = None
     costs: Costs | None = None
 
 
@@ -228,7 +256,9 @@ class Event(NamedTuple):
     - "resized": item, size
     - "repacked": moves, in an order in which each fits
     - "placed": item, bin
-    - "closed", "reopened", "host_removed": bin
+    - "planned", "began", "done", "failed", "cancelled": item, and details as in the `.proto`
+    - "dropped": item
+    - "closed", "draining", "reopened", "host_removed": bin
     - "created", "configured", "certified", "priced", "host_set", "rule_set", "rule_removed":
       details, as in the `.proto`
     """
@@ -290,6 +320,10 @@ class Size:
     cost_decimals: int | None = None
     waiting: int = 0
     unsound: int = 0
+    in_flight: int = 0
+    planned: int = 0
+    draining: int = 0
+    moved_sizes: Sequence[int] = ()
 
     def keys(self) -> list[str]:
         return list(asdict(self))

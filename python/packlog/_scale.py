@@ -9,7 +9,7 @@ import numpy as np
 from . import _numbers
 from ._errors import Invalid
 from ._numbers import positive, shown, whole
-from ._records import Amount, Bin, Costs, Move, Placement, extended
+from ._records import Amount, Bin, Costs, Flight, Move, Placement, extended
 
 # A message of the `.proto`, by field.
 Message: TypeAlias = dict[str, Any]
@@ -131,7 +131,13 @@ class Scale:
     def placement(self, message: Message) -> Placement:
         item, key, bin, pinned = (message[name] for name in ("item", "key", "bin", "pinned"))
         placement = Placement(item, key or None, self.amount(message), bin, pinned)
-        return extended(placement, **{name: message[name] for name in ("host", "tags", "needs")})
+        return extended(
+            placement,
+            **{
+                name: message[name]
+                for name in ("host", "tags", "needs", "moving_to", "moving_to_host")
+            },
+        )
 
     def move(self, message: Message) -> Move:
         move = Move(
@@ -143,10 +149,23 @@ class Scale:
         )
         return extended(move, source_host=message["from_host"], target_host=message["to_host"])
 
+    def flight(self, message: Message) -> Flight:
+        return Flight(message["move"], self.move(message["transfer"]), message["age_ms"] / 1000)
+
+    def place_of(self, resource: object) -> int:
+        names = self._names or [self._only_name or "size"]
+        if resource not in names:
+            raise Invalid(f"move_cost is {shown(resource)}; give one of {names}")
+        return names.index(resource)
+
+    def units_of(self, amount: object, place: int, what: str) -> int:
+        """An amount of one resource."""
+        number = positive(amount, what, or_zero=True)
+        return _numbers.units(number, 10 ** self._resources[place]["decimals"], what)
+
     def bin(self, message: Message) -> Bin:
         counts = message["items"], message["pinned"], message["closed"]
         return extended(
             Bin(message["bin"], self.amount(message, "load"), *counts),
-            host=message["host"],
-            unsound=message["unsound"],
+            **{name: message[name] for name in ("host", "unsound", "draining", "arriving")},
         )

@@ -39,7 +39,7 @@ ERRORS: dict[str, type[_errors.Error]] = {
 MESSAGE_BYTES_MAX = 4 << 20
 PIECE_BYTES = 1 << 20
 # The requests that may be longer, since their answers are not.
-LARGE = {"CreateStore", "AddHosts", "SetHosts", "AddRules"}
+LARGE = {"CreateStore", "AddHosts", "SetHosts", "AddRules", "Sync"}
 # Pauses between tries, in seconds: short enough to miss little of a restart.
 PAUSE_FIRST, PAUSE_MAX = 0.05, 2.0
 CHANNEL_OPTIONS = [

@@ -1,0 +1,48 @@
+import threading
+
+import pytest
+
+import packlog
+from packlog import Item
+
+HOSTS = {name: {"cpu": 8, "memory": 32} for name in "wxyz"}
+
+
+def test_moves_run_at_once_and_each_is_reported(make):
+    fleet = make(hosts=HOSTS, confirm=True, max_in_flight=3, max_moves=0)
+    fleet.insert({key: (1, 1) for key in "abcdef"}, bin="x")
+    assert len(fleet.drain("x").begun) == 3 and fleet.locate("a").moving_to_host
+    together, tried = threading.Barrier(3, timeout=30), []
+
+    def carry_out(flight):
+        tried.append(flight.move.key)
+        if flight.id <= 3:
+            together.wait()
+        if flight.move.key == "b":
+            raise OSError("it will not stop")
+
+    fleet.run_moves(carry_out, until_idle=True)
+    assert sorted(tried) == [*"abbbcdef"] and not together.broken
+    assert [each.key for each in fleet.packing(bin="x")] == ["b"]
+    assert fleet.done(1).revision == fleet.size().revision
+    assert fleet.done(fleet.move("b", "z").begun[0].id).drained == ["x"]
+
+
+def test_a_report_is_taken_and_a_repack_is_limited_by_what_it_moves(make):
+    fleet = make(hosts=HOSTS, max_moves=0, move_cost="memory")
+    report = [Item((1, 20), "a", "x"), Item((4, 2), "b", "y"), Item((1, 10), "c", "z")]
+    assert fleet.sync(report).differences.added == 3
+    assert fleet.sync(report).revision == 1
+    assert [move.key for move in fleet.repack(max_moved=5).moves] == ["b"]
+    assert fleet.size().moved_sizes == (4, 2)
+    with pytest.warns(UserWarning, match="use `move`"):
+        fleet.insert({"a": (1, 20)}, bin="w")
+    with pytest.raises(packlog.Invalid):
+        fleet.sync([])
+    assert fleet.sync([], yes=True).differences.removed == 3
+
+
+def test_a_report_may_be_longer_than_one_message(make):
+    fleet = make(capacity=100, max_moves=0)
+    report = [Item(1, f"namespace/a-long-name-{n}", n // 100 + 1) for n in range(150_000)]
+    assert fleet.sync(report).differences.added == fleet.size().items == 150_000
