@@ -1,6 +1,6 @@
 """Follows a store's log, and carries out each step on hosts that refuse to be overfilled.
 
-The hosts are simulated by a SQLite file, and have one resource in whole numbers.
+The hosts are simulated by a SQLite file. Where the store's moves are confirmed, they run side by side.
 
     pip install "../../python[client]"
     python controller.py 127.0.0.1:50051 hosts.db
@@ -9,8 +9,10 @@ It can be killed at any moment. It notes each step once that is done, so after a
 at most one, and every step is safe to repeat.
 """
 
+import json
 import sqlite3
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -20,72 +22,120 @@ import packlog
 class Hosts:
     """Stands in for real machines. A job runs on one host, or on two while it moves."""
 
-    def __init__(self, file: sqlite3.Connection, capacity: int) -> None:
-        self.file, self.capacity = file, capacity
+    def __init__(self, file: sqlite3.Connection) -> None:
+        self.file = file
         file.execute("CREATE TABLE IF NOT EXISTS jobs (host, item, size, PRIMARY KEY (host, item))")
         file.execute("CREATE INDEX IF NOT EXISTS by_item ON jobs (item)")
+        # The hosts of a kind have the ids after its own, and a store without hosts has one kind.
+        file.execute("CREATE TABLE IF NOT EXISTS kinds (id PRIMARY KEY, capacity)")
 
-    def run(self, item: int, host: int, size: int) -> None:
-        others = "SELECT coalesce(sum(size), 0) FROM jobs WHERE host = ? AND item <> ?"
-        if self.file.execute(others, (host, item)).fetchone()[0] + size > self.capacity:
+    def add(self, kind: int, capacity: list[int]) -> None:
+        self.file.execute("REPLACE INTO kinds VALUES (?, ?)", (kind, json.dumps(capacity)))
+
+    def run(self, item: int, host: int, size: list[int]) -> None:
+        """Host 0 has the jobs that wait."""
+        others = self.file.execute(
+            "SELECT size FROM jobs WHERE host = ? AND item <> ?", (host, item)
+        )
+        loads = map(sum, zip(size, *(json.loads(other) for (other,) in others), strict=True))
+        kind = self.file.execute(
+            "SELECT capacity FROM kinds WHERE id <= ? ORDER BY id DESC", (host,)
+        )
+        if host and any(map(int.__gt__, loads, json.loads(kind.fetchone()[0]))):
             raise SystemExit(f"host {host} has no room for item {item}")
-        self.file.execute("REPLACE INTO jobs VALUES (?, ?, ?)", (host, item, size))
+        self.note(item, host, size)
 
-    def find(self, item: int) -> tuple[int, int]:
-        host, size = self.file.execute(
-            "SELECT host, size FROM jobs WHERE item = ?", (item,)
-        ).fetchone()
-        return host, size
+    def note(self, item: int, host: int, size: list[int]) -> None:
+        self.file.execute("REPLACE INTO jobs VALUES (?, ?, ?)", (host, item, json.dumps(size)))
+
+    def keep_only(self, item: int, host: int | None) -> None:
+        self.file.execute("DELETE FROM jobs WHERE item = ? AND host IS NOT ?", (item, host))
 
     def move(self, item: int, host: int) -> None:
         """The job starts on its new host before it stops on the old one."""
-        self.run(item, host, self.find(item)[1])
-        self.file.execute("DELETE FROM jobs WHERE item = ? AND host <> ?", (item, host))
+        (size,) = self.file.execute("SELECT size FROM jobs WHERE item = ?", (item,)).fetchone()
+        self.run(item, host, json.loads(size))
+        self.keep_only(item, host)
 
-    def resize(self, item: int, size: int) -> None:
-        self.run(item, self.find(item)[0], size)
+    def observe(self, item: int, host: int, size: list[int]) -> None:
+        """A report tells how the hosts are already."""
+        self.note(item, host, size)
+        self.keep_only(item, host)
 
-    def stop(self, item: int) -> None:
-        self.file.execute("DELETE FROM jobs WHERE item = ?", (item,))
-
-
-def whole(amount: object) -> int:
-    if not isinstance(amount, int):
-        raise SystemExit("these hosts have one resource, without decimals; use such a store")
-    return amount
-
-
-def steps(event: packlog.Event, hosts: Hosts) -> Iterator[Callable[[], None]]:
-    """Pins, proofs and settings ask nothing of a host. A closed one may be switched off."""
-    match event.kind:
-        case "inserted":
-            yield partial(hosts.run, event.item, event.bin, whole(event.size))
-        case "repacked":
-            yield from (partial(hosts.move, move.item, move.target) for move in event.moves)
-        case "resized":
-            yield partial(hosts.resize, event.item, whole(event.size))
-        case "removed":
-            yield partial(hosts.stop, event.item)
+    def resize(self, item: int, size: list[int]) -> None:
+        for (host,) in self.file.execute(
+            "SELECT host FROM jobs WHERE item = ?", (item,)
+        ).fetchall():
+            self.run(item, host, size)
 
 
-def main(address: str, path: str) -> None:
-    file = sqlite3.connect(path, isolation_level=None)
-    file.executescript(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
-        "CREATE TABLE IF NOT EXISTS progress AS SELECT 0 AS revision, 0 AS steps"
-    )
-    client = packlog.Client(address)
-    hosts = Hosts(file, whole(client.capacity))
-    revision, done = file.execute("SELECT revision, steps FROM progress").fetchone()
-    for commit in client.follow(revision):
-        to_do = [step for event in commit.events for step in steps(event, hosts)]
-        for number, step in enumerate(to_do[done:], start=done + 1):
-            step()
-            file.execute("UPDATE progress SET steps = ?", (number,))
-        done = 0
-        file.execute("UPDATE progress SET revision = ?, steps = 0", (commit.revision + 1,))
-        print(f"revision {commit.revision}: {commit.bins} hosts in use", flush=True)
+class Controller:
+    def __init__(self, address: str, path: str) -> None:
+        self.client, self.turn = packlog.Client(address), threading.Condition()
+        self.file = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        self.file.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+            "CREATE TABLE IF NOT EXISTS progress AS SELECT 0 AS revision, 0 AS steps"
+        )
+        self.hosts, self.revision = Hosts(self.file), 0
+        self.ended: set[int] = set()
+        settings = next(self.client.log()).events[0].details or {}
+        self.resources = settings["resources"] or [settings]
+        self.hosts.add(0, [resource["capacity"] for resource in self.resources])
+
+    def units(self, amount: object) -> list[int]:
+        sizes = list(amount.values()) if isinstance(amount, dict) else [amount]
+        return [
+            int(size * 10 ** each["decimals"])
+            for size, each in zip(sizes, self.resources, strict=True)
+        ]
+
+    def steps(self, event: packlog.Event) -> Iterator[Callable[[], None]]:
+        """Pins, proofs, plans and settings ask nothing of a host. A closed one may be switched off."""
+        hosts, details = self.hosts, event.details or {}
+        match event.kind:
+            case "host_set":
+                yield partial(hosts.add, details["id"], details["capacity"])
+            case "inserted":
+                yield partial(hosts.run, event.item, event.bin, self.units(event.size))
+            case "reported":
+                yield partial(hosts.observe, event.item, event.bin, self.units(event.size))
+            case "placed":
+                yield partial(hosts.move, event.item, event.bin)
+            case "repacked":
+                yield from (partial(hosts.move, move.item, move.target) for move in event.moves)
+            case "resized":
+                yield partial(hosts.resize, event.item, self.units(event.size))
+            case "removed":
+                yield partial(hosts.keep_only, event.item, None)
+            case "done" | "failed" | "cancelled":
+                self.ended.add(details["move"])
+                yield partial(
+                    hosts.move, event.item, details["to" if event.kind == "done" else "from"]
+                )
+
+    def carry_out(self, flight: packlog.Flight) -> None:
+        """A move may need room that an earlier commit has freed, so the log comes first."""
+        revision = self.client.size().revision
+        with self.turn:
+            self.turn.wait_for(lambda: self.revision > revision)
+            if flight.id not in self.ended:
+                self.hosts.move(flight.move.item, flight.move.target)
+
+    def run(self) -> None:
+        self.revision, done = self.file.execute("SELECT revision, steps FROM progress").fetchone()
+        threading.Thread(target=self.client.run_moves, args=[self.carry_out], daemon=True).start()
+        for commit in self.client.follow(self.revision):
+            with self.turn:
+                to_do = [step for event in commit.events for step in self.steps(event)]
+                for number, step in enumerate(to_do[done:], start=done + 1):
+                    step()
+                    self.file.execute("UPDATE progress SET steps = ?", (number,))
+                self.revision, done = commit.revision + 1, 0
+                self.file.execute("UPDATE progress SET revision = ?, steps = 0", (self.revision,))
+                self.turn.notify_all()
+            print(f"revision {commit.revision}: {commit.bins} hosts in use", flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], sys.argv[2])
+    Controller(sys.argv[1], sys.argv[2]).run()

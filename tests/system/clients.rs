@@ -109,7 +109,7 @@ fn the_controller_carries_out_every_step_through_its_own_restarts() {
         controller.kill().and_then(|()| controller.wait()).unwrap();
         assert!(reached, "the controller ended before revision {revision}");
     }
-    let list = "import sqlite3\nfor job in sqlite3.connect('hosts.db').execute('SELECT item, size, host FROM jobs ORDER BY item'): print('%d,,%d,%d' % job)";
+    let list = "import sqlite3\nfor job in sqlite3.connect('hosts.db').execute('SELECT item, size, host FROM jobs ORDER BY item'): print('%d,,%s,%d' % (job[0], job[1][1:-1], job[2]))";
     assert_eq!(format!("item,key,size,bin\n{}", run(python("-c").arg(list))), server.run("packing --csv"));
 
     // The hosts can refuse: Figure 1 moves everything at once.
@@ -147,4 +147,27 @@ fn the_mirror_follows_across_a_restart() {
     let rest: Vec<String> = lines.take(5).collect();
     mirror.kill().and_then(|()| mirror.wait()).unwrap();
     assert!(rest[3].starts_with("move item ") && rest[4] == "revision 3: 2 items in 1 bins", "{rest:?}");
+}
+
+#[test]
+fn the_controller_confirms_the_moves_of_the_readmes_fleet() {
+    let (data, hosts) = (Data::folder(), concat!(env!("CARGO_MANIFEST_DIR"), "/examples/hosts.csv"));
+    let (python, server) = (python(&data), Server::start(&data.place, &format!("--hosts {hosts}")));
+    for command in
+        ["insert web=3,8Gi db=6,20Gi cache=3,10Gi", "remove db", "repack", "configure --confirm on"]
+    {
+        server.run(command);
+    }
+    let mut controller =
+        python(&format!("controller.py {} hosts.db", server.address)).stdout(Stdio::null()).spawn().unwrap();
+    server.run("drain own1 own2 --wait");
+    controller.kill().and_then(|()| controller.wait()).unwrap();
+    let list = "import sqlite3\nfor job in sqlite3.connect('hosts.db').execute('SELECT host FROM jobs ORDER BY item'): print(job[0])";
+    let bins: String = server
+        .run("packing --csv")
+        .lines()
+        .skip(1)
+        .map(|line| format!("{}\n", line.rsplit(',').nth(1).unwrap()))
+        .collect();
+    assert!(run(python("-c").arg(list)) == bins && !server.run("packing").contains("own"));
 }
