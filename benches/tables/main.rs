@@ -11,6 +11,7 @@ mod harness;
 mod inputs;
 mod kinds;
 mod memory_speed;
+mod moving;
 mod nodes;
 mod offline;
 mod online;
@@ -43,6 +44,9 @@ const TABLES: &[(&str, Table)] = &[
     ("fleets-drawn", Table::Drawn(fleets::drawn)),
     ("fleets-even", Table::Drawn(fleets::even_disks)),
     ("fleets-large", Table::Drawn(fleets::large)),
+    ("moves-in-flight", Table::OfData(moving::in_flight)),
+    ("moves-churn", Table::OfData(moving::churn)),
+    ("moves-limits", Table::OfData(moving::limits)),
     ("rules-apps", Table::OfData(rules::apps)),
     ("rules-apps-live", Table::OfData(rules::apps_live)),
     ("rules-replicas", Table::OfData(rules::replicas)),
