@@ -373,9 +373,10 @@ impl Packer {
     pub(super) fn repack_as_fleet(
         &mut self,
         options: RepackOptions,
+        reach: fleet::Reach,
         halt: &Halt,
     ) -> Result<Outcome, Refusal> {
-        self.adopt(&Proposal::Fleet(fleet::Proposal::search(self.freeze_for_repack()?, options, halt)))
+        self.adopt(&Proposal::Fleet(fleet::Proposal::search(self.freeze_for_repack()?, options, reach, halt)))
     }
 
     /// Whether `changes` are sure to run no solver.

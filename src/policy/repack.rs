@@ -20,7 +20,7 @@ impl Proposal {
     /// be saved, emptying one bin after another often gets as far with less. So both are tried.
     pub fn search(frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
         if frozen.is_a_fleet() {
-            return Self::Fleet(fleet::Proposal::search(frozen, options, halt));
+            return Self::Fleet(fleet::Proposal::search(frozen, options, fleet::Reach::All, halt));
         }
         let own = Box::new(certified::Proposal::search(frozen.clone(), options, halt));
         let is_limited = options.max_moves.is_some() || options.max_moved.is_some();

@@ -27,6 +27,7 @@ mod tuning;
 mod waitlist;
 mod why;
 
+pub(super) use self::proposal::Reach;
 pub(super) use board::Board;
 pub use offline::{Fleet, FleetGoal, Kept, Plan};
 pub(crate) use proposal::{Merit, Proposal};

@@ -24,6 +24,16 @@ pub(crate) struct Proposal {
     pub(in crate::policy) merit: Merit,
 }
 
+/// Which moves a search may make.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::policy) enum Reach {
+    /// Those that empty a host into the room that the others have.
+    Sweeps,
+    /// Those off hosts that end empty. It mends nothing.
+    Drains,
+    All,
+}
+
 /// How good the end of a search is. Less is better.
 #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
 pub(crate) struct Merit {
@@ -89,13 +99,18 @@ pub(super) fn prove(
 
 impl Proposal {
     /// Searches in several ways from the same start, and takes the cheapest end that moves least.
-    pub fn search(frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
+    pub(in crate::policy) fn search(
+        frozen: Packing,
+        options: RepackOptions,
+        reach: Reach,
+        halt: &Halt,
+    ) -> Self {
         let by_cost = Ranking::Resource(frozen.settings().move_cost as usize);
         Self::best_of(
             &[Ranking::Items, by_cost, Ranking::Capacity, Ranking::Load],
             frozen,
             options,
-            true,
+            reach,
             halt,
         )
     }
@@ -104,14 +119,15 @@ impl Proposal {
     /// leaves moves for that.
     pub(in crate::policy) fn sweep(frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
         let by_cost = Ranking::Resource(frozen.settings().move_cost as usize);
-        Self::best_of(&[Ranking::Items, by_cost], frozen, options, options.max_moved.is_some(), halt)
+        let reach = if options.max_moved.is_some() { Reach::All } else { Reach::Sweeps };
+        Self::best_of(&[Ranking::Items, by_cost], frozen, options, reach, halt)
     }
 
     fn best_of(
         rankings: &[Ranking],
         frozen: Packing,
         options: RepackOptions,
-        pushes: bool,
+        reach: Reach,
         halt: &Halt,
     ) -> Self {
         let mut frozen = without_the_queue(frozen);
@@ -132,7 +148,7 @@ impl Proposal {
             search.moved_max = options.max_moved.map_or(u128::MAX, u128::from);
             search.has_flights = frozen.flight_count() > 0;
             search.go_on_draining(frozen.draining_bins());
-            search.tighten(ranking, goal, pushes, options.effort.is_stated());
+            search.tighten(ranking, goal, reach, options.effort.is_stated());
             let (moves, merit) = (search.moves(), search.merit_of_end(&frozen));
             budget.take_back(search.budget);
             best = best.filter(|best| best.0 <= merit).or(Some((merit, moves)));
@@ -156,8 +172,11 @@ impl Search<'_> {
     }
 
     /// Mends, and then saves with ever more patience.
-    fn tighten(&mut self, ranking: Ranking, goal: u128, pushes: bool, is_thorough: bool) {
-        self.mend(u32::MAX);
+    fn tighten(&mut self, ranking: Ranking, goal: u128, reach: Reach, is_thorough: bool) {
+        self.only_drains = reach == Reach::Drains;
+        if !self.only_drains {
+            self.mend(u32::MAX);
+        }
         self.place_waiting(&Gain::Anywhere);
         let ambition = Ambition {
             goal,
@@ -166,13 +185,16 @@ impl Search<'_> {
             gain_per_move: tuning::REPACK_GAIN_PER_MOVE,
             ranking,
         };
-        if ranking != Ranking::Capacity {
+        if ranking != Ranking::Capacity || self.only_drains {
             self.sweep(ambition);
             self.shorten();
         }
-        for (ejections, patience) in tuning::REPACK_ROUNDS.into_iter().filter(|_| pushes) {
+        for (ejections, patience) in tuning::REPACK_ROUNDS.into_iter().filter(|_| reach != Reach::Sweeps) {
             self.save(Ambition { patience: patience << (3 * u32::from(is_thorough)), ejections, ..ambition });
             self.shorten();
+        }
+        if self.only_drains {
+            self.order_as_drains();
         }
     }
 

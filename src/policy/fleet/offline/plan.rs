@@ -7,7 +7,7 @@ use crate::{
     packing::{BinId, Blocker, Costs, Event, ItemId, Move, Packing, Placement, Refusal, Settings, Transfer},
     policy::{
         Item, Packer, RepackOptions,
-        fleet::{SOUND, board::Board, search::Search},
+        fleet::{Reach, SOUND, board::Board, search::Search},
     },
     solver::{Budget, Halt},
 };
@@ -69,12 +69,32 @@ impl Fleet {
     /// Plans moves that lower the cost of `items`, each of which names the host that it is on. Hosts that
     /// are overfull are mended first, and an item that names none is placed if it can be.
     pub fn plan(&self, items: &[Item], options: RepackOptions, halt: &Halt) -> Result<Plan, Refusal> {
+        self.plan_within(Reach::All, items, options, halt)
+    }
+
+    /// The same for a world in which an item moves only when its host is drained.
+    pub(crate) fn plan_drains(
+        &self,
+        items: &[Item],
+        options: RepackOptions,
+        halt: &Halt,
+    ) -> Result<Plan, Refusal> {
+        self.plan_within(Reach::Drains, items, options, halt)
+    }
+
+    fn plan_within(
+        &self,
+        reach: Reach,
+        items: &[Item],
+        options: RepackOptions,
+        halt: &Halt,
+    ) -> Result<Plan, Refusal> {
         let settings = Settings { confirms: false, ..self.settings };
         let mut packing = Self { settings, ..self.clone() }.load(items)?;
         let figures = packing.fleet_figures();
         packing.settle(figures).expect(SOUND);
         let (before, mut after) = (packing.clone(), Packer::resume(packing));
-        let outcome = after.repack_as_fleet(options, halt)?;
+        let outcome = after.repack_as_fleet(options, reach, halt)?;
         let packing = after.packing();
         let moves = outcome.events.iter().flat_map(|event| event.moves());
         let transfers: Vec<Transfer> = moves.map(|&step| packing.transfer(step).expect(SOUND)).collect();

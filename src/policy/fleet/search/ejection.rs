@@ -115,7 +115,7 @@ impl Search<'_> {
         let movable = state.items[skipped..]
             .iter()
             .take(tuning::EJECTION_ITEMS_MAX)
-            .filter(|&&other| !board.items[other].is_fixed && !self.is_spared(other));
+            .filter(|&&other| self.may_push_aside(other));
         let mut others: SmallVec<[(usize, f32); 32]> =
             movable.map(|&other| (other, self.trouble(other, bulk))).collect();
         let amounts = |other: usize| board.items[other].demand.amounts.iter().map(|&amount| amount as f32);
@@ -209,7 +209,7 @@ impl Search<'_> {
             Obstacle::Rule(clash) => self.rivals(host, item, clash),
             Obstacle::NoSuchBin | Obstacle::Closed | Obstacle::Need(_) => return None,
         };
-        others.retain(|&other| !self.board.items[other].is_fixed && !self.is_spared(other));
+        others.retain(|&other| self.may_push_aside(other));
         others.into_iter().min_by_key(|&other| (self.bulk(other).to_bits(), self.board.items[other].id))
     }
 

@@ -14,6 +14,7 @@
 //! | `order` | From a trial to few moves that each fit at their turn. |
 
 mod choice;
+mod drains;
 mod ejection;
 mod order;
 mod saving;
@@ -54,6 +55,8 @@ pub(super) struct Search<'a> {
     pub has_flights: bool,
     /// The store's clock, while the search is to spare the items that have moved often or of late.
     pub spares_travellers_at: Option<u64>,
+    /// Whether an item may leave its home only if that is given up.
+    pub only_drains: bool,
     pub scarcity: Scarcity,
     pub rng: Rng,
     /// How often an item of each class has found no room.
@@ -78,6 +81,7 @@ impl<'a> Search<'a> {
             moved_max: u128::MAX,
             has_flights: false,
             spares_travellers_at: None,
+            only_drains: false,
             scarcity,
             rng: Rng::with_seed(seed),
             failures,
@@ -87,6 +91,12 @@ impl<'a> Search<'a> {
 
     pub fn moves_left(&self) -> usize {
         self.moves_max.saturating_sub(self.steps.len())
+    }
+
+    #[inline]
+    fn may_push_aside(&self, item: usize) -> bool {
+        let state = &self.board.items[item];
+        !(state.is_fixed || self.is_spared(item) || (self.only_drains && state.home == state.host))
     }
 
     /// Whether a saving is not worth moving `item` once more.

@@ -46,7 +46,7 @@ impl Search<'_> {
         {
             let Some(host) = self.worst_host(ambition.ranking, &tried) else { return };
             let (before, tries) = (self.board.totals.cost, tried.entry(host).or_default());
-            let has_choice = self.board.is_mixed() && ambition.ejections > 0;
+            let has_choice = self.board.is_mixed() && ambition.ejections > 0 && !self.only_drains;
             if !self.empty(host, ambition) && has_choice {
                 for _ in 0..tuning::REBUYS {
                     if self.rebuy(host, ambition) {
