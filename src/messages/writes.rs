@@ -69,9 +69,21 @@ pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
             with!(asked, Change::Move(item, to))
         }
         Write::Sync(asked) => {
-            let proto::SyncRequest { states_traits, states_pins, may_be_empty, .. } = asked;
+            let proto::SyncRequest { states_traits, states_pins, may_be_empty, states_costs, .. } = asked;
+            let (hosts, rules) = (fleet::hosts(asked.hosts)?, fleet::rules(asked.rules));
             let items = asked.items.into_iter().map(item).collect();
-            with!(asked, Change::Sync(Report { items, states_traits, states_pins, may_be_empty }))
+            with!(
+                asked,
+                Change::Sync(Report {
+                    items,
+                    states_traits,
+                    states_pins,
+                    may_be_empty,
+                    hosts,
+                    rules,
+                    states_costs
+                })
+            )
         }
         Write::AddRules(asked) => with!(asked, Change::AddRules(fleet::rules(asked.rules))),
         Write::RemoveRules(asked) => with!(asked, Change::RemoveRules(fleet::rules(asked.rules))),

@@ -335,6 +335,10 @@ pub struct Report {
     pub(crate) states_traits: bool,
     pub(crate) states_pins: bool,
     pub(crate) may_be_empty: bool,
+    /// If there are any, they and `rules` replace those that are stored.
+    pub(crate) hosts: Vec<Host>,
+    pub(crate) rules: Vec<Rule>,
+    pub(crate) states_costs: bool,
 }
 
 impl Report {

@@ -13,9 +13,13 @@ impl Change {
         match self {
             Change::Insert(items) => items.iter().for_each(|item| entries.item(item)),
             Change::Sync(report) => {
-                let flags = u64::from(report.states_traits) + 2 * u64::from(report.states_pins);
+                let flags = u64::from(report.states_traits)
+                    + 2 * u64::from(report.states_pins)
+                    + 4 * u64::from(report.states_costs);
                 entries.add(Entry::Sync, flags, "");
                 report.items.iter().for_each(|item| entries.item(item));
+                report.hosts.iter().for_each(|host| entries.host(Entry::AddHost, &stated_in_full(host)));
+                report.rules.iter().for_each(|rule| entries.rule(Entry::AddRule, rule));
             }
             Change::Done(moves) => moves.iter().for_each(|id| entries.add(Entry::Done, id.0, "")),
             Change::Failed(moves) => moves.iter().for_each(|id| entries.add(Entry::Failed, id.0, "")),

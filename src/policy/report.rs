@@ -106,7 +106,7 @@ pub struct Differences {
     pub removed: u64,
     /// Those that it had elsewhere.
     pub moved: u64,
-    /// Those that it had with another size, or other tags, needs or pins.
+    /// Those that it had with another size, or other tags, needs or pins; and the hosts and rules that differed.
     pub changed: u64,
     /// The first 50 in words.
     pub first: Vec<String>,

@@ -6,7 +6,7 @@ use super::Transaction;
 use crate::{
     packing::{BinId, Event, Host, KINDS_MAX, Move, Placement, Reason, Refusal, Row, quoted},
     policy::{
-        HostUpdate,
+        Differences, HostUpdate, Report,
         fleet::{board::Board, search::Search, tuning, why::name_of},
         targets,
     },
@@ -50,22 +50,78 @@ impl Transaction<'_> {
         self.require_hosts(hosts.iter().map(|host| &*host.name))?;
         for host in hosts {
             host.check(self.packing.settings())?;
-            let (is_taken, id) = {
-                let inventory = self.packing.inventory();
-                (inventory.row_named(&host.name).is_some(), inventory.next_id(host))
-            };
-            if is_taken {
+            if self.packing.inventory().row_named(&host.name).is_some() {
                 return Err(Reason::HostExists(host.name.to_string()).into());
             }
-            let too_many = || {
-                Refusal::invalid(format!(
-                    "a store takes {} named hosts and {KINDS_MAX} kinds; use fewer",
-                    Host::COUNT_MAX
-                ))
-            };
-            self.emit(Event::HostSet(id.ok_or_else(too_many)?, host.clone().into()));
+            self.add_host(host)?;
         }
         self.finish();
+        Ok(())
+    }
+
+    fn add_host(&mut self, host: &Host) -> Result<(), Refusal> {
+        let id = self.packing.inventory().next_id(host).ok_or_else(|| {
+            Refusal::invalid(format!(
+                "a store takes {} named hosts and {KINDS_MAX} kinds; use fewer",
+                Host::COUNT_MAX
+            ))
+        })?;
+        self.emit(Event::HostSet(id, host.clone().into()));
+        Ok(())
+    }
+
+    /// Adds and changes hosts as a report has them, whatever they hold. Gives the named hosts that it lacks.
+    pub(super) fn take_reported_hosts(
+        &mut self,
+        report: &Report,
+        differences: &mut Differences,
+    ) -> Result<Vec<Row>, Refusal> {
+        if report.hosts.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.require_hosts(report.hosts.iter().map(|host| &*host.name))?;
+        let names: hashbrown::HashSet<&str> = report.hosts.iter().map(|host| &*host.name).collect();
+        let is_gone = |row: &&Row| !row.host.is_kind() && !names.contains(&*row.host.name);
+        let gone: Vec<Row> = self.packing.inventory().rows().filter(is_gone).cloned().collect();
+        gone.iter().for_each(|row| {
+            differences
+                .note(|all| &mut all.changed, || format!("the host {} is gone", quoted(&row.host.name)))
+        });
+        for host in &report.hosts {
+            host.check(self.packing.settings())?;
+            let (stored, name) =
+                (self.packing.inventory().row_named(&host.name).cloned(), quoted(&host.name));
+            if host.is_kind() || stored.as_ref().is_some_and(|row| row.host.is_kind()) {
+                return Err(Refusal::invalid(format!(
+                    "{name} is a kind, and a report has named hosts; give it another name"
+                )));
+            }
+            let Some(row) = stored else {
+                differences.note(|all| &mut all.changed, || format!("the host {name} is new"));
+                self.add_host(host)?;
+                continue;
+            };
+            let priced = if report.states_costs { host } else { &row.host };
+            let host = host.clone().with_cost(priced.cost, priced.cost_decimals);
+            if host != *row.host {
+                differences.note(|all| &mut all.changed, || format!("the host {name} has changed"));
+                self.emit(Event::HostSet(row.id, host.into()));
+            }
+        }
+        Ok(gone)
+    }
+
+    pub(super) fn remove_unreported_hosts(&mut self, gone: &[Row]) -> Result<(), Refusal> {
+        for row in gone {
+            self.cancel_flights_to(|bin| bin == row.id);
+            if self.packing.is_in_use(row.id) {
+                let name = quoted(&row.host.name);
+                return Err(Refusal::invalid(format!(
+                    "the report has an item on {name}, but not that host; add it"
+                )));
+            }
+            self.emit(Event::HostRemoved(row.id));
+        }
         Ok(())
     }
 

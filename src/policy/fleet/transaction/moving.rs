@@ -224,10 +224,17 @@ impl Transaction<'_> {
     }
 
     pub fn sync(&mut self, report: &Report, differences: &mut Differences) -> Result<(), Refusal> {
+        let gone = self.take_reported_hosts(report, differences)?;
         let events = report.events(self.packing, differences)?;
         if !events.is_empty() {
             self.check_totals(&events)?;
             self.emit_all(events);
+        }
+        if !report.hosts.is_empty() {
+            self.remove_unreported_hosts(&gone)?;
+            self.replace_rules(&report.rules, differences)?;
+        }
+        if !self.events.is_empty() {
             self.finish();
         }
         Ok(())

@@ -5,7 +5,10 @@ use std::{collections::BTreeMap, sync::Arc};
 use hashbrown::HashSet;
 
 use super::Transaction;
-use crate::packing::{Event, RULES_MAX, Reason, Refusal, Rule, SCOPES_MAX, quoted};
+use crate::{
+    packing::{Event, RULES_MAX, Reason, Refusal, Rule, SCOPES_MAX, quoted},
+    policy::Differences,
+};
 
 fn require_any(rules: &[Rule]) -> Result<(), Refusal> {
     if rules.is_empty() { Err(Refusal::invalid("there is no rule; give at least one")) } else { Ok(()) }
@@ -14,6 +17,38 @@ fn require_any(rules: &[Rule]) -> Result<(), Refusal> {
 impl Transaction<'_> {
     pub fn add_rules(&mut self, rules: &[Rule]) -> Result<(), Refusal> {
         require_any(rules)?;
+        self.set_rules(rules)?;
+        self.finish();
+        Ok(())
+    }
+
+    /// Makes `rules` the only ones.
+    pub(super) fn replace_rules(
+        &mut self,
+        rules: &[Rule],
+        differences: &mut Differences,
+    ) -> Result<(), Refusal> {
+        let (kept, first) =
+            (HashSet::<_>::from_iter(rules.iter().map(|rule| rule.normal().key())), self.events.len());
+        let ended =
+            Vec::from_iter(self.packing.rules().iter().filter(|rule| !kept.contains(&rule.key())).cloned());
+        self.emit_all(ended.into_iter().map(Event::RuleRemoved).collect());
+        self.set_rules(rules)?;
+        for event in &self.events[first..] {
+            match event {
+                Event::RuleSet(rule) => {
+                    differences.note(|all| &mut all.changed, || format!("a rule is new: {rule}"))
+                }
+                Event::RuleRemoved(rule) => {
+                    differences.note(|all| &mut all.changed, || format!("a rule is gone: {rule}"))
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn set_rules(&mut self, rules: &[Rule]) -> Result<(), Refusal> {
         // All of one request are to hold, so of two with one key the stricter stays.
         let mut new = BTreeMap::new();
         for rule in rules.iter().map(Rule::normal) {
@@ -48,7 +83,6 @@ impl Transaction<'_> {
         new.retain(|key, rule| stored.get(key).is_none_or(|stored| stored.max != rule.max));
         drop(stored);
         self.emit_all(new.into_values().map(|rule| Event::RuleSet(rule.into())).collect());
-        self.finish();
         Ok(())
     }
 
