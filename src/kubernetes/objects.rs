@@ -1,0 +1,315 @@
+//! The few fields of Kubernetes' objects that a plan needs. All others are passed over unread.
+//!
+//! An object's `kind` may come after its `spec`, or only with its list. So one type has the fields of all kinds.
+
+use std::{collections::BTreeMap, fmt, ops::Deref};
+
+use serde::{
+    Deserialize, Deserializer,
+    de::{self, IgnoredAny},
+};
+
+use super::quantity::Quantity;
+
+type Text = Box<str>;
+
+/// A list, for which `null` is an empty one.
+#[derive(Debug, Deserialize)]
+#[serde(from = "Option<Box<[T]>>")]
+pub(super) struct List<T>(pub Box<[T]>);
+
+impl<T> Default for List<T> {
+    fn default() -> Self {
+        Self(Box::default())
+    }
+}
+
+impl<T> From<Option<Box<[T]>>> for List<T> {
+    fn from(list: Option<Box<[T]>>) -> Self {
+        Self(list.unwrap_or_default())
+    }
+}
+
+impl<T> Deref for List<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        &self.0
+    }
+}
+
+/// A small map, in the order of its keys. It takes a third of the room of a tree.
+#[derive(Debug, Deserialize)]
+#[serde(from = "Option<BTreeMap<Text, T>>")]
+pub(super) struct Map<T>(Box<[(Text, T)]>);
+
+impl<T> Default for Map<T> {
+    fn default() -> Self {
+        None.into()
+    }
+}
+
+impl<T> From<Option<BTreeMap<Text, T>>> for Map<T> {
+    fn from(map: Option<BTreeMap<Text, T>>) -> Self {
+        Self(map.into_iter().flatten().collect())
+    }
+}
+
+impl<T> Map<T> {
+    pub fn get(&self, key: &str) -> Option<&T> {
+        self.0.binary_search_by(|(each, _)| (**each).cmp(key)).ok().map(|at| &self.0[at].1)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &T)> {
+        self.0.iter().map(|(key, value)| (&**key, value))
+    }
+}
+
+pub(super) type Labels = Map<Text>;
+pub(super) type Amounts = Map<Quantity>;
+
+/// Declares structs whose fields are all optional, and in camel case.
+macro_rules! objects {
+    ($($(#[$doc:meta])* $name:ident { $($(#[$note:meta])* $field:ident: $type:ty,)* })*) => {$(
+        $(#[$doc])*
+        #[derive(Debug, Default, Deserialize)]
+        #[serde(default, rename_all = "camelCase", expecting = "an object of Kubernetes")]
+        pub(super) struct $name { $($(#[$note])* pub $field: $type,)* }
+    )*};
+}
+
+objects! {
+    /// A node, a pod, a volume, a claim, a disruption budget, or a list of those.
+    Object {
+        kind: Text,
+        metadata: Metadata,
+        spec: Spec,
+        status: Status,
+        items: List<Box<Object>>,
+    }
+    Metadata {
+        name: Text,
+        namespace: Text,
+        labels: Labels,
+        annotations: Option<Box<Annotations>>,
+        owner_references: List<Owner>,
+        deletion_timestamp: Option<IgnoredAny>,
+        /// Set on a list that is one page of several.
+        r#continue: Option<Text>,
+    }
+    Annotations {
+        #[serde(rename = "kubernetes.io/config.mirror")]
+        mirror: Option<IgnoredAny>,
+        #[serde(rename = "cluster-autoscaler.kubernetes.io/safe-to-evict")]
+        safe_to_evict: Text,
+        #[serde(rename = "cluster-autoscaler.kubernetes.io/safe-to-evict-local-volumes")]
+        safe_local_volumes: Text,
+        #[serde(rename = "cluster-autoscaler.kubernetes.io/scale-down-disabled")]
+        scale_down_disabled: Text,
+        #[serde(rename = "karpenter.sh/do-not-disrupt")]
+        do_not_disrupt: Text,
+        #[serde(rename = "karpenter.sh/do-not-evict")]
+        do_not_evict: Text,
+    }
+    Owner {
+        kind: Text,
+        controller: Option<bool>,
+    }
+    Spec {
+        // Of a node.
+        unschedulable: bool,
+        taints: List<Taint>,
+        // Of a pod.
+        node_name: Text,
+        scheduler_name: Text,
+        containers: List<Container>,
+        init_containers: List<Container>,
+        resources: Resources,
+        overhead: Amounts,
+        host_network: bool,
+        node_selector: Labels,
+        affinity: Option<Box<Affinity>>,
+        tolerations: List<Toleration>,
+        topology_spread_constraints: List<Spread>,
+        volumes: List<Volume>,
+        resource_claims: List<IgnoredAny>,
+        // Of a volume, or a claim on one.
+        volume_name: Text,
+        access_modes: List<Text>,
+        node_affinity: Option<Box<NodeAffinity>>,
+        local: Option<IgnoredAny>,
+        host_path: Option<IgnoredAny>,
+        // Of a disruption budget.
+        selector: Option<Box<Selector>>,
+    }
+    Status {
+        allocatable: Amounts,
+        conditions: Readiness,
+        phase: Text,
+        nominated_node_name: Text,
+        container_statuses: List<Container>,
+        init_container_statuses: List<Container>,
+        disruptions_allowed: i64,
+    }
+    Condition {
+        r#type: Text,
+        status: Text,
+    }
+    /// Or its status, which tells what it has while it is resized.
+    Container {
+        name: Text,
+        resources: Resources,
+        allocated_resources: Amounts,
+        restart_policy: Text,
+        ports: List<Port>,
+    }
+    Resources {
+        requests: Amounts,
+        limits: Amounts,
+    }
+    Port {
+        container_port: u32,
+        host_port: u32,
+        #[serde(rename = "hostIP")]
+        host_ip: Text,
+        protocol: Text,
+    }
+    Taint {
+        key: Text,
+        value: Text,
+        effect: Text,
+    }
+    #[derive(PartialEq, Eq, Hash)]
+    Toleration {
+        key: Text,
+        operator: Text,
+        value: Text,
+        effect: Text,
+        toleration_seconds: Option<i64>,
+    }
+    Affinity {
+        node_affinity: Option<NodeAffinity>,
+        pod_affinity: Option<PodAffinity>,
+        pod_anti_affinity: Option<PodAffinity>,
+    }
+    NodeAffinity {
+        #[serde(alias = "requiredDuringSchedulingIgnoredDuringExecution")]
+        required: Option<NodeSelector>,
+    }
+    NodeSelector {
+        node_selector_terms: List<NodeTerm>,
+    }
+    NodeTerm {
+        match_expressions: List<Requirement>,
+        match_fields: List<Requirement>,
+    }
+    Requirement {
+        key: Text,
+        operator: Text,
+        values: List<Text>,
+    }
+    PodAffinity {
+        #[serde(rename = "requiredDuringSchedulingIgnoredDuringExecution")]
+        required: List<PodTerm>,
+    }
+    PodTerm {
+        label_selector: Option<Selector>,
+        namespaces: List<Text>,
+        namespace_selector: Option<Selector>,
+        topology_key: Text,
+    }
+    Selector {
+        match_labels: Labels,
+        match_expressions: List<Requirement>,
+    }
+    Spread {
+        max_skew: u32,
+        min_domains: Option<usize>,
+        topology_key: Text,
+        when_unsatisfiable: Text,
+        label_selector: Option<Selector>,
+        match_label_keys: List<Text>,
+        node_affinity_policy: Text,
+        node_taints_policy: Text,
+    }
+    ClaimName {
+        claim_name: Text,
+    }
+}
+
+/// Whether the conditions of a node say that it is ready. One that has none is not.
+#[derive(Debug, Default, Deserialize)]
+#[serde(from = "List<Condition>")]
+pub(super) struct Readiness(pub bool);
+
+impl From<List<Condition>> for Readiness {
+    fn from(conditions: List<Condition>) -> Self {
+        Self(conditions.iter().any(|condition| (&*condition.r#type, &*condition.status) == ("Ready", "True")))
+    }
+}
+
+/// A pod's volume. Its one field beside `name` tells its type.
+#[derive(Debug, Default)]
+pub(super) struct Volume {
+    pub name: Text,
+    pub r#type: Text,
+    pub claim: Option<Text>,
+}
+
+impl<'de> Deserialize<'de> for Volume {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Fields;
+        impl<'de> de::Visitor<'de> for Fields {
+            type Value = Volume;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("a volume")
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, mut fields: A) -> Result<Volume, A::Error> {
+                // The API's default.
+                let mut volume = Volume { r#type: "emptyDir".into(), ..Volume::default() };
+                while let Some(field) = fields.next_key::<Text>()? {
+                    if &*field == "name" {
+                        volume.name = fields.next_value()?;
+                    } else if &*field == "persistentVolumeClaim" {
+                        volume.claim =
+                            fields.next_value::<Option<ClaimName>>()?.map(|claim| claim.claim_name);
+                    } else if fields.next_value::<Option<IgnoredAny>>()?.is_some() {
+                        volume.r#type = field;
+                    }
+                }
+                Ok(volume)
+            }
+        }
+        deserializer.deserialize_map(Fields)
+    }
+}
+
+impl Object {
+    pub fn label(&self, key: &str) -> Option<&str> {
+        self.metadata.labels.get(key).map(|value| &**value)
+    }
+
+    /// `NAMESPACE/NAME`.
+    pub fn key(&self) -> String {
+        format!("{}/{}", self.metadata.namespace, self.metadata.name)
+    }
+
+    pub fn is_annotated(&self, so: impl FnOnce(&Annotations) -> bool) -> bool {
+        self.metadata.annotations.as_deref().is_some_and(so)
+    }
+
+    /// The kind of the object that would replace this one.
+    pub fn controller(&self) -> Option<&str> {
+        let owner = self.metadata.owner_references.iter().find(|owner| owner.controller == Some(true));
+        owner.map(|owner| &*owner.kind)
+    }
+}
+
+impl Container {
+    /// Of an init container: whether it runs for as long as the pod.
+    pub fn is_sidecar(&self) -> bool {
+        &*self.restart_policy == "Always"
+    }
+}

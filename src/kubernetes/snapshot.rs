@@ -1,0 +1,139 @@
+//! The objects that `kubectl get` has written, read as a stream from JSON or YAML.
+
+use std::{
+    collections::BTreeMap,
+    io::{self, BufRead, BufReader, Read},
+};
+
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::objects::Object;
+
+const COMMAND: &str = "kubectl get nodes,pods,pdb,pv,pvc -A -o json > cluster.json";
+/// Larger reads gain nothing.
+const BUFFER_BYTES: usize = 64 << 10;
+
+/// Why a snapshot cannot be used.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum SnapshotError {
+    #[error("it ends too soon, so it was cut; take it again with: {COMMAND}")]
+    Cut,
+    #[error("it is no snapshot of a cluster: {0}; take one with: {COMMAND}")]
+    Foreign(String),
+    #[error("it is one page of a longer list; take it whole with: {COMMAND}")]
+    Paged,
+    #[error("it has no {0}; take the snapshot with: {COMMAND}")]
+    Lacks(&'static str),
+    #[error("cannot read it: {0}")]
+    Unreadable(#[from] io::Error),
+}
+
+/// Objects by their name, or by `NAMESPACE/NAME`. Of two with one name the later stays.
+#[derive(Debug, Default)]
+pub(crate) struct Snapshot {
+    pub(super) nodes: BTreeMap<String, Box<Object>>,
+    pub(super) pods: BTreeMap<String, Box<Object>>,
+    pub(super) budgets: BTreeMap<String, Box<Object>>,
+    pub(super) volumes: BTreeMap<String, Box<Object>>,
+    pub(super) claims: BTreeMap<String, Box<Object>>,
+}
+
+/// Whether a file that begins with `start` has objects of Kubernetes, and is no table.
+pub(crate) fn is_snapshot(start: &[u8]) -> bool {
+    // Without its zeros and its mark, UTF-16 reads as ASCII.
+    let text: String =
+        start.iter().filter(|byte| (1..128).contains(*byte)).map(|&byte| byte as char).collect();
+    let is_json = text.trim_start().starts_with('{') && text.contains("\"apiVersion\"");
+    is_json || text.lines().any(|line| line.starts_with("apiVersion: "))
+}
+
+impl Snapshot {
+    /// Adds the objects of one file.
+    pub fn read(&mut self, file: impl Read) -> Result<(), SnapshotError> {
+        // PowerShell's `>` writes UTF-16.
+        let text = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(file);
+        let mut text = BufReader::with_capacity(BUFFER_BYTES, text);
+        let mut start = Vec::new();
+        (&mut text).take(BUFFER_BYTES as u64).read_to_end(&mut start)?;
+        let first = start.trim_ascii_start().first().copied();
+        let (is_known, text) = (is_snapshot(&start), io::Cursor::new(start).chain(text));
+        match first {
+            None => Err(SnapshotError::Foreign("it is empty".into())),
+            Some(b'{') => self.read_json(BufReader::with_capacity(BUFFER_BYTES, text)),
+            Some(_) if is_known => self.read_yaml(text),
+            Some(_) => Err(SnapshotError::Foreign("it has no apiVersion".into())),
+        }
+    }
+
+    fn read_json(&mut self, text: BufReader<impl Read>) -> Result<(), SnapshotError> {
+        let failure = |error: serde_json::Error| match error.classify() {
+            serde_json::error::Category::Eof => SnapshotError::Cut,
+            serde_json::error::Category::Io => SnapshotError::Unreadable(error.into()),
+            _ => SnapshotError::Foreign(error.to_string()),
+        };
+        let mut documents = serde_json::Deserializer::from_reader(text).into_iter();
+        documents.try_for_each(|document| self.add(document.map_err(failure)?, ""))
+    }
+
+    fn read_yaml(&mut self, mut text: impl BufRead) -> Result<(), SnapshotError> {
+        let mut options = serde_saphyr::Options::default();
+        // Its limits on size are for files of settings. Those on aliases stay.
+        options.budget = None;
+        for document in serde_saphyr::read_with_options::<_, Box<Object>>(&mut text, options) {
+            let document = document.map_err(|error| {
+                let cause = error.to_string();
+                SnapshotError::Foreign(format!(
+                    "it is cut or malformed ({})",
+                    cause.lines().next().unwrap_or("")
+                ))
+            })?;
+            // kubectl writes the kind of a list after its items, and YAML may end at any line.
+            if document.kind.is_empty() && !document.items.is_empty() {
+                return Err(SnapshotError::Cut);
+            }
+            self.add(document, "")?;
+        }
+        Ok(())
+    }
+
+    /// The items of a `PodList` need not say that they are pods.
+    fn add(&mut self, mut object: Box<Object>, listed_kind: &str) -> Result<(), SnapshotError> {
+        let kind = std::mem::take(&mut object.kind);
+        let kind = if kind.is_empty() { listed_kind } else { &kind };
+        if let Some(listed_kind) = kind.strip_suffix("List") {
+            if object.metadata.r#continue.is_some_and(|token| !token.is_empty()) {
+                return Err(SnapshotError::Paged);
+            }
+            return object.items.0.into_iter().try_for_each(|item| self.add(item, listed_kind));
+        }
+        if object.metadata.namespace.is_empty() {
+            object.metadata.namespace = "default".into();
+        }
+        let (objects, key) = match kind {
+            "" => return Err(SnapshotError::Foreign("an object has no kind".into())),
+            "Node" => (&mut self.nodes, object.metadata.name.to_string()),
+            "PersistentVolume" => (&mut self.volumes, object.metadata.name.to_string()),
+            "Pod" => (&mut self.pods, object.key()),
+            "PodDisruptionBudget" => (&mut self.budgets, object.key()),
+            "PersistentVolumeClaim" => (&mut self.claims, object.key()),
+            _ => return Ok(()),
+        };
+        // The API allows no other, and one with a dash first would be a flag in the lines for kubectl.
+        if !object.metadata.name.starts_with(|first: char| first.is_alphanumeric()) {
+            return Err(SnapshotError::Foreign(format!(
+                "a {kind} has no name that starts with a letter or digit"
+            )));
+        }
+        objects.insert(key, object);
+        Ok(())
+    }
+
+    /// Without pods every node would seem to be spare.
+    pub fn check(&self) -> Result<(), SnapshotError> {
+        match (self.nodes.is_empty(), self.pods.is_empty()) {
+            (true, _) => Err(SnapshotError::Lacks("nodes")),
+            (_, true) => Err(SnapshotError::Lacks("pods")),
+            _ => Ok(()),
+        }
+    }
+}
