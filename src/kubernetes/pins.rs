@@ -1,0 +1,155 @@
+//! Why a pod must stay where it is.
+
+use std::fmt;
+
+use hashbrown::HashMap;
+
+use super::{cluster::Draft, objects::Object, snapshot::Snapshot};
+
+/// The types of volume that any node can mount, and that hold nothing of the pod's own.
+const PORTABLE_VOLUMES: [&str; 7] =
+    ["configMap", "secret", "projected", "downwardAPI", "image", "nfs", "csi"];
+/// Those whose data stays behind, or is lost.
+const LOCAL_VOLUMES: [&str; 3] = ["emptyDir", "hostPath", "ephemeral"];
+
+/// The cause of a pin, with the name of what it is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Pin {
+    NoController,
+    Annotated,
+    LocalStorage(String),
+    Budget(String),
+    Budgets,
+    SharedVolume(String),
+    Spread(String),
+    Missing(String),
+    Unmodelled(String),
+}
+
+impl Pin {
+    /// What pods are counted under.
+    pub fn cause(&self) -> &'static str {
+        match self {
+            Self::NoController => "no controller",
+            Self::Annotated => "annotation",
+            Self::LocalStorage(_) => "local storage",
+            Self::Budget(_) | Self::Budgets => "disruption budget",
+            Self::SharedVolume(_) => "shared volume",
+            Self::Spread(_) => "topology spread",
+            Self::Missing(_) => "not in the snapshot",
+            Self::Unmodelled(_) => "not modelled",
+        }
+    }
+}
+
+/// The rest of a sentence that begins with the pod.
+impl fmt::Display for Pin {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::NoController => write!(f, "has no controller that would replace it"),
+            Self::Annotated => write!(f, "is annotated as not to be evicted"),
+            Self::LocalStorage(volume) => write!(f, "has local storage, in the volume {volume}"),
+            Self::Budget(name) => write!(f, "is under the disruption budget {name}, which has no room"),
+            Self::Budgets => write!(f, "is under several disruption budgets, so it cannot be evicted"),
+            Self::SharedVolume(claim) => {
+                write!(f, "shares the claim {claim}, which one node at a time can mount")
+            }
+            Self::Spread(key) => write!(f, "is held by a topology spread over {key}"),
+            Self::Missing(what) => write!(f, "depends on {what}, which the snapshot lacks"),
+            Self::Unmodelled(what) => write!(f, "has {what}, which is not modelled"),
+        }
+    }
+}
+
+pub(super) fn forbids_eviction(pod: &Object) -> bool {
+    // Karpenter also takes a duration, whose end is not worked out here.
+    pod.is_annotated(|notes| {
+        &*notes.safe_to_evict == "false"
+            || !matches!(&*notes.do_not_disrupt, "" | "false")
+            || &*notes.do_not_evict == "true"
+    })
+}
+
+/// The cause that the pod shows by itself.
+fn own_pin(pod: &Object) -> Option<Pin> {
+    let unmodelled = |what: &str| Some(Pin::Unmodelled(what.into()));
+    let affinity = pod.spec.affinity.as_ref().and_then(|affinity| affinity.pod_affinity.as_ref());
+    if pod.controller().is_none() {
+        return Some(Pin::NoController);
+    } else if forbids_eviction(pod) {
+        return Some(Pin::Annotated);
+    } else if affinity.is_some_and(|affinity| !affinity.required.is_empty()) {
+        return unmodelled("a required pod affinity");
+    } else if !pod.spec.resource_claims.is_empty() {
+        return unmodelled("a claim on a device");
+    } else if !matches!(&*pod.spec.scheduler_name, "" | "default-scheduler") {
+        return unmodelled(&format!("the scheduler {}", pod.spec.scheduler_name));
+    }
+    pod.spec.volumes.iter().filter(|volume| volume.claim.is_none()).find_map(|volume| {
+        let is_waived = pod.is_annotated(|notes| {
+            &*notes.safe_to_evict == "true"
+                || notes.safe_local_volumes.split(',').any(|name| name == &*volume.name)
+        });
+        match &*volume.r#type {
+            portable if PORTABLE_VOLUMES.contains(&portable) => None,
+            local if LOCAL_VOLUMES.contains(&local) => {
+                (!is_waived).then(|| Pin::LocalStorage(volume.name.to_string()))
+            }
+            other => unmodelled(&format!("a volume of the type {other}")),
+        }
+    })
+}
+
+/// `NAMESPACE/NAME` of each.
+fn claims(pod: &Object) -> impl Iterator<Item = String> {
+    let names = pod.spec.volumes.iter().filter_map(|volume| volume.claim.as_ref());
+    names.map(|name| format!("{}/{name}", pod.metadata.namespace))
+}
+
+impl<'a> Draft<'a> {
+    pub(super) fn find_pins(&mut self, snapshot: &'a Snapshot) {
+        for pod in self.pods.iter_mut().filter(|pod| pod.is_item()) {
+            own_pin(pod.object).into_iter().for_each(|pin| pod.pin(pin));
+        }
+        self.follow_claims(snapshot);
+        let mut budgets_of = vec![0; self.pods.len()];
+        for (name, budget) in &snapshot.budgets {
+            let Some(selector) = &budget.spec.selector else { continue };
+            for at in self.index.matching(selector, &[&budget.metadata.namespace]) {
+                budgets_of[at] += 1;
+                if budget.status.disruptions_allowed <= 0 {
+                    self.pods[at].pin(Pin::Budget(name.clone()));
+                } else if budgets_of[at] > 1 {
+                    self.pods[at].pin(Pin::Budgets);
+                }
+            }
+        }
+    }
+
+    /// A pod can go only where its persistent volumes can follow.
+    fn follow_claims(&mut self, snapshot: &Snapshot) {
+        let mut users: HashMap<String, Vec<usize>> = HashMap::new();
+        for (at, pod) in self.pods.iter().enumerate() {
+            claims(pod.object).for_each(|claim| users.entry(claim).or_default().push(at));
+        }
+        for (at, pod) in self.pods.iter_mut().enumerate().filter(|(_, pod)| pod.is_item()) {
+            for name in claims(pod.object) {
+                let Some(claim) = snapshot.claims.get(&name) else {
+                    pod.pin(Pin::Missing(format!("the claim {name}")));
+                    continue;
+                };
+                let Some(volume) = snapshot.volumes.get(&*claim.spec.volume_name) else {
+                    pod.pin(Pin::Missing(format!("the volume of the claim {name}")));
+                    continue;
+                };
+                let is_for_many = volume.spec.access_modes.iter().any(|mode| mode.ends_with("Many"));
+                if volume.spec.local.is_some() || volume.spec.host_path.is_some() {
+                    pod.pin(Pin::LocalStorage(volume.metadata.name.to_string()));
+                } else if !is_for_many && users[&name].iter().any(|&user| user != at) {
+                    pod.pin(Pin::SharedVolume(name));
+                }
+                pod.asks.extend(self.questions.of_volume(volume));
+            }
+        }
+    }
+}
