@@ -46,6 +46,8 @@ pub mod fuzzing;
 mod grpc;
 #[cfg(feature = "service")]
 mod input;
+#[cfg(feature = "service")]
+mod kubernetes;
 #[cfg(feature = "_messages")]
 mod log;
 #[cfg(feature = "_python")]

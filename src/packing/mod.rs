@@ -33,8 +33,8 @@ pub(crate) use commit::{Checkpoint, Commit, Figures, Found, Hash, Receipt};
 pub use event::{Destination, Ending, Event, Move, Placement};
 pub use fleet::{Blocker, Cause, Host, Prices, Rule, Traits};
 pub(crate) use fleet::{
-    Census, Demand, HostView, Inventory, KINDS_MAX, Offer, RULES_MAX, Row, Rules, SCOPES_MAX, Scales, Word,
-    fingerprint, parts_of_need,
+    Census, Demand, HostView, Inventory, KINDS_MAX, Offer, RULES_MAX, Row, Rules, SCOPES_MAX, Scales,
+    TRAITS_MAX, Word, fingerprint, parts_of_need,
 };
 pub(crate) use guarantee::{Guarantee, MILLION, Scheme};
 pub(crate) use id_map::IdMap;

@@ -21,5 +21,6 @@ pub(super) use prices::Supply;
 pub(crate) use prices::{Offer, Scales};
 pub use rule::Rule;
 pub(crate) use rules::{RULES_MAX, Rules, SCOPES_MAX};
+pub(crate) use traits::TRAITS_MAX;
 pub use traits::Traits;
 pub(crate) use word::{Word, fingerprint, parts_of_need};

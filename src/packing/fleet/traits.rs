@@ -14,7 +14,7 @@ use super::{
 use crate::packing::quoted;
 
 /// The most tags of one item, and the most needs. An obstacle has the place of one in a byte.
-const TRAITS_MAX: usize = 256;
+pub(crate) const TRAITS_MAX: usize = 256;
 /// Room for a list of some hundred hosts.
 const NEED_BYTES_MAX: usize = 16 << 10;
 
