@@ -15,6 +15,7 @@ mod hosts;
 mod items;
 mod odd_rows;
 mod options;
+mod prices;
 mod remarks;
 mod roles;
 mod rows;
@@ -70,4 +71,13 @@ pub(crate) fn read_rules(
 ) -> Result<Vec<crate::packing::Rule>, Misread> {
     let mut text = None;
     rules::read(&formats::read(bytes, &mut text, options, &[], remarks)?, remarks)
+}
+
+pub(crate) fn read_prices(
+    bytes: &[u8],
+    options: &Options,
+    remarks: &mut Remarks,
+) -> Result<std::collections::BTreeMap<String, crate::packing::decimal::Decimal>, Misread> {
+    let mut text = None;
+    prices::read(&formats::read(bytes, &mut text, options, &[], remarks)?)
 }

@@ -12,7 +12,11 @@ use super::{
 use crate::{
     cli::{
         failure::Failure,
-        flags::{files::Reading, ids_and_names},
+        flags::{
+            cluster::{is_snapshot, read_cluster},
+            files::Reading,
+            ids_and_names,
+        },
         output::{
             HOST_WIDTH, Style, closed_pipe, counted, note,
             report::{flight_json, place_of, size_of},
@@ -21,7 +25,9 @@ use crate::{
     },
     grpc::{MOVES, convert, proto},
     input::{Measure, Options},
-    packing::{Settings, quoted},
+    messages::fleet::host_message,
+    packing::{BinId, Refusal, Settings, quoted},
+    policy::Item,
 };
 
 /// How often `drain --wait` looks.
@@ -69,9 +75,12 @@ pub(crate) struct MoveItem {
 
 #[derive(Args)]
 pub(crate) struct Sync {
-    /// Every item, with its name, its size and a column `host`; - is standard input
+    /// Every item, with its name, its size and a column `host`, or a snapshot of a Kubernetes cluster; - is standard input
     #[arg(long)]
     file: PathBuf,
+    /// What the nodes of a cluster cost, as for `plan` [default: as stored, and 1 for a new one]
+    #[arg(long, value_name = "FILE")]
+    prices: Option<PathBuf>,
     /// The column that has each item's host [default: host]
     #[arg(long, value_name = "NAME")]
     bin_column: Option<String>,
@@ -80,6 +89,39 @@ pub(crate) struct Sync {
     yes: bool,
     #[command(flatten)]
     reading: Options,
+}
+
+/// A snapshot tells of everything: items with their traits and pins, hosts and rules.
+fn cluster_report(sync: &Sync, settings: &Settings) -> Result<proto::SyncRequest, Failure> {
+    let resources = settings.each_resource();
+    if !settings.has_hosts
+        || ["cpu", "memory"].iter().any(|&name| resources.iter().all(|each| each.name != name))
+    {
+        let problem =
+            "a cluster needs a store of hosts with cpu and memory; make one with `create --hosts SNAPSHOT`";
+        return Err(Refusal::invalid(problem).into());
+    }
+    let cluster = read_cluster(
+        std::slice::from_ref(&sync.file),
+        Some(resources),
+        sync.prices.as_deref(),
+        &sync.reading,
+    )?;
+    let item = |item: &Item| {
+        let (size, sizes) = convert::sizes_to_send(item.all_sizes());
+        let (key, host) = (convert::text(&item.key), convert::text(&item.host));
+        let (tags, needs) = (item.traits.tags().into(), item.traits.needs().into());
+        proto::Item { key, size, sizes, host, tags, needs, pinned: item.pinned, ..Default::default() }
+    };
+    Ok(proto::SyncRequest {
+        items: cluster.items.iter().map(item).collect(),
+        hosts: cluster.hosts.iter().map(|host| host_message(BinId::NONE, host)).collect(),
+        rules: cluster.rules.iter().map(Into::into).collect(),
+        states_traits: true,
+        states_pins: true,
+        states_costs: sync.prices.is_some(),
+        ..Default::default()
+    })
 }
 
 impl Session {
@@ -117,13 +159,23 @@ impl Session {
             MoveCommand::Sync(with) => {
                 let With { what, how } = *with;
                 let Some(report) = self.read_report(&what, &settings)? else { return Ok(()) };
-                let proto::SyncRequest { items, states_traits, states_pins, .. } = report;
+                let proto::SyncRequest {
+                    items, states_traits, states_pins, hosts, rules, states_costs, ..
+                } = report;
                 let deed = Deed("synced", "sync", counted(items.len() as u64, "item"));
                 (
                     asked!(
                         self,
                         how,
-                        Sync(SyncRequest { items, states_traits, states_pins, may_be_empty: what.yes })
+                        Sync(SyncRequest {
+                            items,
+                            states_traits,
+                            states_pins,
+                            hosts,
+                            rules,
+                            states_costs,
+                            may_be_empty: what.yes
+                        })
                     ),
                     how,
                     deed,
@@ -139,6 +191,9 @@ impl Session {
         sync: &Sync,
         settings: &Settings,
     ) -> Result<Option<proto::SyncRequest>, Failure> {
+        if sync.prices.is_some() || is_snapshot(&sync.file) {
+            return cluster_report(sync, settings).map(Some);
+        }
         let (bin_column, is_for_hosts) = (sync.bin_column.clone(), settings.has_hosts);
         let options = Options {
             bin_column,

@@ -101,6 +101,11 @@ impl<'a> Reading<'a> {
         self.finish().map(|()| rules)
     }
 
+    pub fn prices(mut self) -> Result<std::collections::BTreeMap<String, decimal::Decimal>, Failure> {
+        let prices = self.read(input::read_prices)?;
+        self.finish().map(|()| prices)
+    }
+
     /// The last step: the rows in units. None if they were only to be explained, which is done.
     pub fn entries(
         &mut self,

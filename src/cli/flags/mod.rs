@@ -1,5 +1,6 @@
 //! The flags that several commands share.
 
+pub(super) mod cluster;
 pub(super) mod files;
 pub(super) mod fleet;
 pub(super) mod settings;

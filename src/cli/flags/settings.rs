@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use clap::Args;
 
+use super::cluster::{is_snapshot, read_cluster};
 use super::fleet::{FleetFiles, share};
 use crate::{
     cli::failure::Failure,
@@ -114,6 +115,13 @@ impl SettingFlags {
     /// The settings, with the hosts and rules if there are any.
     pub fn fleet(&self) -> Result<Fleet, Failure> {
         let rules = self.files.read_rules(&Options::default())?;
+        if let Some(path) = self.files.hosts.as_ref().filter(|path| is_snapshot(path)) {
+            let cluster = read_cluster(std::slice::from_ref(path), None, None, &Options::default())?;
+            let settings = self.completing(Settings::for_hosts(&cluster.resources)?)?;
+            return Ok(Fleet::new(settings)
+                .with_hosts(cluster.hosts)
+                .with_rules([cluster.rules, rules].concat()));
+        }
         let Some(file) = self.files.read_hosts(&Options::default())? else {
             let settings =
                 Settings { max_items: self.max_items, ..Settings::for_resources(&self.resources()?)? };

@@ -13,6 +13,7 @@ const TILES_MAX: usize = 400;
 const NAME_CHARS_MAX: usize = 19;
 
 /// One host, and what is on it.
+#[derive(Clone)]
 pub(crate) struct Meter {
     pub name: String,
     pub capacity: Vec<u64>,

@@ -1,5 +1,7 @@
 //! `plan`: from where the items are to a cheaper fleet, with no store.
 
+mod cluster;
+
 use std::{
     io::{self, Write},
     path::PathBuf,
@@ -8,6 +10,7 @@ use std::{
 use clap::Args;
 use serde_json::json;
 
+use self::cluster::ClusterPlan;
 use super::pack::{
     check_picture, end_search,
     fleet::{Bins, Workload, warn},
@@ -20,6 +23,7 @@ use crate::{
         failure::Failure,
         flags::{
             EffortFlag,
+            cluster::read_cluster,
             fleet::{FleetFiles, moved_amount, share},
         },
         output::{
@@ -34,17 +38,25 @@ use crate::{
     grpc::proto,
     input::{Capacity, Options},
     log::export::JsonPlacement,
-    packing::decimal,
-    policy::{Kept, Plan, RepackOptions},
+    packing::{Refusal, Settings, decimal},
+    policy::{Fleet, Kept, Plan, RepackOptions},
 };
 
 /// A host that is less full than this in every resource is told of, with the reason why it stays.
 const MOSTLY_EMPTY: f64 = 0.5;
 
+/// The endings of files that are no snapshot, but items whose hosts were forgotten.
+const TABLES: [&str; 4] = ["csv", "tsv", "xlsx", "ods"];
+
 #[derive(Args)]
 pub(crate) struct PlanCommand {
-    /// The items, with a column `host` that says where each is; - is standard input
-    file: PathBuf,
+    /// A snapshot of a Kubernetes cluster, in files or a folder; or with --hosts or --capacity a file of items, with
+    /// a column `host` that says where each is. - is standard input
+    #[arg(value_name = "FILE", required = true)]
+    paths: Vec<PathBuf>,
+    /// What the nodes of a cluster cost: a table with the columns name and cost, by instance type or node [default: 1 each]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["hosts", "capacity"])]
+    prices: Option<PathBuf>,
     #[command(flatten)]
     files: FleetFiles,
     /// A bin's capacity, if all are alike and are known by their numbers
@@ -79,25 +91,64 @@ pub(crate) struct PlanCommand {
 
 impl PlanCommand {
     pub fn run(self, out: &mut Output) -> Result<(), Failure> {
-        check_picture(self.svg.as_deref(), [&self.file].into_iter().chain(self.files.paths()))?;
-        let bins = Bins {
-            files: &self.files,
-            capacity: self.capacity.map_or(Vec::new(), |capacity| capacity.0),
-            max_items: self.max_items,
-            headroom_millionths: self.headroom.unwrap_or(0),
-        };
-        let reading = Options { bin_column: self.bin_column, finds_hosts: true, ..self.reading };
-        let Some(Workload { mut fleet, items, .. }) = Workload::read(&self.file, &reading, bins, out)? else {
-            return Ok(());
-        };
-        fleet.settings.move_cost =
-            self.move_cost.map_or(Ok(0), |name| fleet.settings.resource_named(&name))?;
-        let max_moved = self.max_moved.map(|text| moved_amount(&text, &fleet.settings)).transpose()?;
-        let options = RepackOptions {
+        check_picture(self.svg.as_deref(), self.paths.iter().chain(self.files.paths()).chain(&self.prices))?;
+        match &self.paths[..] {
+            _ if self.files.hosts.is_none() && self.capacity.is_none() => self.plan_cluster(out),
+            [file] => self.plan_items(file, out),
+            _ => Err(Refusal::invalid("with --hosts or --capacity the items are one file; join them").into()),
+        }
+    }
+
+    /// Also gives `settings` what the flags say of moves.
+    fn options(&self, settings: &mut Settings) -> Result<RepackOptions, Refusal> {
+        settings.move_cost = self.move_cost.as_ref().map_or(Ok(0), |name| settings.resource_named(name))?;
+        let max_moved = self.max_moved.as_ref().map(|text| moved_amount(text, settings)).transpose()?;
+        Ok(RepackOptions {
             effort: self.effort.effort.unwrap_or_default(),
             max_moves: self.max_moves,
             max_moved,
+        })
+    }
+
+    fn plan_cluster(&self, out: &mut Output) -> Result<(), Failure> {
+        let is_table = |path: &PathBuf| {
+            path.extension().is_some_and(|ending| TABLES.iter().any(|&table| ending == table))
         };
+        if self.paths.iter().any(is_table)
+            || self.files.rules.is_some()
+            || self.max_items.is_some()
+            || self.bin_column.is_some()
+        {
+            return Err(Refusal::invalid(
+                "the bins are not known; give --hosts or --capacity, or else only a snapshot from: kubectl get nodes,pods,pdb,pv,pvc -A -o json",
+            )
+            .into());
+        }
+        let spinner = progress("planning", None);
+        let cluster = read_cluster(&self.paths, None, self.prices.as_deref(), &self.reading)?;
+        let mut settings =
+            Settings::for_hosts(&cluster.resources)?.with_headroom_millionths(self.headroom.unwrap_or(0));
+        let (options, halt) = (self.options(&mut settings)?, halt_on_interrupt()?);
+        let plan = ClusterPlan::new(cluster, Fleet::new(settings), options, &halt)?;
+        drop(spinner);
+        end_search(&halt);
+        self.svg.as_deref().map_or(Ok(()), |path| plan.draw(path))?;
+        Ok(plan.print(out)?)
+    }
+
+    fn plan_items(&self, file: &std::path::Path, out: &mut Output) -> Result<(), Failure> {
+        let bins = Bins {
+            files: &self.files,
+            capacity: self.capacity.clone().map_or(Vec::new(), |capacity| capacity.0),
+            max_items: self.max_items,
+            headroom_millionths: self.headroom.unwrap_or(0),
+        };
+        let reading =
+            Options { bin_column: self.bin_column.clone(), finds_hosts: true, ..self.reading.clone() };
+        let Some(Workload { mut fleet, items, .. }) = Workload::read(file, &reading, bins, out)? else {
+            return Ok(());
+        };
+        let options = self.options(&mut fleet.settings)?;
         let (halt, spinner) = (halt_on_interrupt()?, progress("planning", None));
         let plan = fleet.plan(&items, options, &halt)?;
         drop(spinner);

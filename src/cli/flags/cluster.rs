@@ -1,0 +1,99 @@
+//! The files that describe a Kubernetes cluster.
+
+use std::{
+    fs,
+    io::{self, BufRead, Read},
+    path::{Path, PathBuf},
+};
+
+use super::files::{Reading, open};
+use crate::{
+    cli::{failure::Failure, output::warning},
+    input::{Misread, Options},
+    kubernetes::{self, Cluster, Snapshot, SnapshotError},
+    packing::{Refusal, Resource, quoted},
+};
+
+/// Enough of a file to tell a snapshot from a table.
+const START_BYTES: u64 = 64 << 10;
+const ENDINGS: [&str; 3] = ["json", "yaml", "yml"];
+
+/// Whether `path` is a folder, or begins as kubectl's output does. It takes nothing from a pipe.
+pub(crate) fn is_snapshot(path: &Path) -> bool {
+    let mut start = Vec::new();
+    if path == "-" {
+        return io::stdin().lock().fill_buf().is_ok_and(kubernetes::is_snapshot);
+    } else if path.is_file() {
+        // Whoever reads the file next tells of the error.
+        _ = fs::File::open(path).and_then(|file| file.take(START_BYTES).read_to_end(&mut start));
+    }
+    path.is_dir() || kubernetes::is_snapshot(&start)
+}
+
+fn read_into(snapshot: &mut Snapshot, path: &Path) -> Result<(), Failure> {
+    if !path.is_dir() {
+        return snapshot.read(open(path)?.0).map_err(unusable(path));
+    }
+    let entries = fs::read_dir(path).and_then(Iterator::collect::<io::Result<Vec<_>>>);
+    let mut entries = entries.map_err(Failure::unreadable(path))?;
+    entries.sort_by_key(fs::DirEntry::file_name);
+    for entry in entries {
+        let is_folder = entry.file_type().is_ok_and(|kind| kind.is_dir());
+        if is_folder
+            || entry.path().extension().is_some_and(|ending| ENDINGS.iter().any(|&known| ending == known))
+        {
+            read_into(snapshot, &entry.path())?;
+        }
+    }
+    Ok(())
+}
+
+fn unusable(path: &Path) -> impl Fn(SnapshotError) -> Failure {
+    move |error| Failure::misread(path)(Misread::new(error.to_string()))
+}
+
+/// Reads one snapshot from `paths`, of which there is at least one. A store gives its `resources`.
+pub(crate) fn read_cluster(
+    paths: &[PathBuf],
+    resources: Option<Vec<Resource>>,
+    prices: Option<&Path>,
+    options: &Options,
+) -> Result<Cluster, Failure> {
+    let mut snapshot = Snapshot::default();
+    paths.iter().try_for_each(|path| read_into(&mut snapshot, path))?;
+    snapshot.check().map_err(unusable(&paths[0]))?;
+    let mut cluster = snapshot.cluster(resources);
+    cluster.warnings.iter().for_each(|text| warning(text));
+    if options.strict && !cluster.warnings.is_empty() {
+        return Err(Refusal::invalid(
+            "there are warnings, and --strict refuses those; settle each as it says",
+        )
+        .into());
+    }
+    prices.map_or(Ok(()), |path| set_prices(&mut cluster, path))?;
+    Ok(cluster)
+}
+
+/// The price of a node itself comes before that of its instance type. All get the same decimals.
+fn set_prices(cluster: &mut Cluster, path: &Path) -> Result<(), Failure> {
+    let prices = Reading::new(path, &Options::default()).prices()?;
+    let refused = |problem: String| Failure::misread(path)(Misread::new(problem));
+    let mut costs = Vec::new();
+    for (host, node) in cluster.hosts.iter().zip(&cluster.nodes) {
+        let cost = prices.get(&*host.name).or_else(|| prices.get(node.instance_type.as_ref()?));
+        costs.push(cost.ok_or_else(|| {
+            let kind = node
+                .instance_type
+                .as_ref()
+                .map_or(String::new(), |name| format!(" or its type {}", quoted(name)));
+            refused(format!("it has no cost for the node {}{kind}; add a row", quoted(&host.name)))
+        })?);
+    }
+    let decimals = costs.iter().map(|cost| cost.decimals).fold(0, u32::max);
+    for (host, cost) in cluster.hosts.iter_mut().zip(costs) {
+        let too_long =
+            |_| refused(format!("the cost of {} has too many digits; round it", quoted(&host.name)));
+        (host.cost, host.cost_decimals) = (cost.units(decimals).map_err(too_long)?, decimals);
+    }
+    Ok(())
+}
