@@ -106,5 +106,7 @@ pub(super) const QUEUE_WINDOW: usize = 1024;
 pub(super) const TRAVELS_MAX: u32 = 4;
 /// That lasts for this many changes for each item of the store, so that an old store can still save.
 pub(super) const TURNOVERS: u64 = 16;
+/// Among equal hosts no item is spared once the cost is this many hosts too high. A burst of removals stays below.
+pub(super) const SPARING_LEVELS: u128 = 16;
 /// After any move it is spared for so many changes, and so never goes straight back.
 pub(super) const BREATHER: u64 = 2;

@@ -97,7 +97,10 @@ impl Search<'_> {
             ranking: Ranking::Load,
         };
         self.reweigh();
-        self.spares_travellers_at = Some(packing.clock() + arriving.len() as u64);
+        // The cost comes before an item's rest once it is far off. Trading one kind of host for another moves all
+        // items of both, and would soon find no host without a tired one.
+        let levels = if self.board.is_mixed() { 1 } else { tuning::SPARING_LEVELS };
+        self.spares_travellers_at = (now.level <= levels).then(|| packing.clock() + arriving.len() as u64);
         if rise > 1 {
             self.save(ambition);
         }
