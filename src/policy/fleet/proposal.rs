@@ -193,6 +193,9 @@ impl Search<'_> {
             self.save(Ambition { patience: patience << (3 * u32::from(is_thorough)), ejections, ..ambition });
             self.shorten();
         }
+        if self.only_drains && self.moves_max == usize::MAX && self.moved_max == u128::MAX {
+            self.trade_drains(Ambition { ejections: tuning::REPACK_ROUNDS[0].0, ..ambition });
+        }
         if self.only_drains {
             self.order_as_drains();
         }

@@ -110,3 +110,10 @@ pub(super) const TURNOVERS: u64 = 16;
 pub(super) const SPARING_LEVELS: u128 = 16;
 /// After any move it is spared for so many changes, and so never goes straight back.
 pub(super) const BREATHER: u64 = 2;
+
+/// Trading drains ends after so many trades for each host have saved nothing. By then most pairs were tried.
+pub(super) const TRADES_PER_HOST: usize = 40;
+/// The drains that are tried in place of one. A saving takes two that succeed.
+pub(super) const DRAINS_PER_TRADE: usize = 4;
+/// Enough to find two hosts of a sort that a tenth are of.
+pub(super) const DRAWS_PER_TRADE: usize = 24;
