@@ -66,8 +66,10 @@ pub(super) enum Command {
         help_template = PACK_HELP
     )]
     Pack(Pack),
-    /// Plan the moves from where items are to a cheaper fleet, with no store
-    #[command(after_help = "Example:\n  packlog plan jobs.csv --hosts hosts.csv --max-moves 100")]
+    /// Plan the moves from where items are to a cheaper fleet, or the drains of a Kubernetes cluster
+    #[command(
+        after_help = "Examples:\n  packlog plan cluster.json --headroom 10%\n  packlog plan jobs.csv --hosts hosts.csv --max-moves 100"
+    )]
     Plan(PlanCommand),
     /// Serve all stores over gRPC, creating the store if it is missing
     #[command(

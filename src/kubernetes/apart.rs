@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{
-    cluster::{Draft, Scope},
-    needs::shortened,
+    draft::{Draft, Scope},
     objects::{Object, PodTerm},
-    pins::Pin,
+    pin::Pin,
+    questions::shortened,
 };
 use crate::packing::Rule;
 

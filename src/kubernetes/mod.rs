@@ -4,10 +4,13 @@
 
 mod apart;
 mod cluster;
+mod draft;
 mod needs;
 mod objects;
+mod pin;
 mod pins;
 mod quantity;
+mod questions;
 mod requests;
 mod selectors;
 mod snapshot;
@@ -17,6 +20,6 @@ mod tests;
 
 pub(crate) use self::{
     cluster::{Cluster, Node},
-    needs::without_answer,
+    questions::without_answer,
     snapshot::{Snapshot, SnapshotError, is_snapshot},
 };

@@ -10,10 +10,10 @@ use hashbrown::{HashMap, HashSet};
 
 use super::{
     apart::tag_for,
-    cluster::{Draft, Scope},
-    needs::Question,
+    draft::{Draft, Scope},
     objects::{Object, Spread},
-    pins::Pin,
+    pin::Pin,
+    questions::Question,
 };
 use crate::packing::Rule;
 
@@ -124,16 +124,28 @@ impl<'a> Draft<'a> {
         }
         let has_an_empty_domain = counts.len() < eligible.domains.max(spread.min_domains.unwrap_or(1));
         let least = counts.values().copied().min().filter(|_| !has_an_empty_domain).unwrap_or(0);
+        let admits = |node: usize| {
+            eligible.is_node[node]
+                && counts.get(&nodes[node].label(key)).copied().unwrap_or(0) <= least + spread.max_skew
+        };
         for &at in owners {
-            let count = self.pods[at].node.and_then(|node| counts.get(&nodes[node].label(key))).copied();
-            let is_counted = self.pods[at].node.is_some_and(|node| eligible.is_node[node]);
-            if scope == Scope::Node || !is_counted || count.unwrap_or(0) > least + spread.max_skew {
+            if scope != Scope::Node && counted.binary_search(&at).is_err() {
+                // It changes no count, and so may go to any domain that is not too full.
+                let text = format!("room in a spread ({tag}) over nodes with {}", self.conditions(group));
+                let question = self.questions.ask(&format!("{text}, from {least}"), |node, _| admits(node));
+                self.pods[at].asks.push(question);
+            } else if scope == Scope::Node || !self.pods[at].node.is_some_and(admits) {
                 self.pods[at].pin(Pin::Spread(key.into()));
             }
         }
         if owners.iter().any(|&at| self.pods[at].is_movable()) {
-            owners.iter().chain(counted).for_each(|&at| self.keep_in_domain(at, group, eligible));
+            counted.iter().for_each(|&at| self.keep_in_domain(at, group, eligible));
         }
+    }
+
+    /// Which nodes a spread counts, in words.
+    fn conditions(&self, group: &Group) -> String {
+        Vec::from_iter(group.eligibility.iter().map(|&question| self.questions.text(question))).join(" and ")
     }
 
     /// Lets a pod go only where the spread would count it as it does now.
@@ -141,14 +153,13 @@ impl<'a> Draft<'a> {
         let Some(own) = self.pods[at].node.filter(|_| self.pods[at].is_movable()) else { return };
         let key = &*group.spread.topology_key;
         let (domain, is_counted) = (self.nodes[own].label(key), eligible.is_node[own]);
-        let conditions =
-            Vec::from_iter(group.eligibility.iter().map(|&question| self.questions.text(question)));
+        let conditions = self.conditions(group);
         let text = match domain.filter(|_| is_counted) {
-            Some(domain) if conditions.len() == 1 => format!("{key} In ({domain}) for a spread"),
+            Some(domain) if group.eligibility.len() == 1 => format!("{key} In ({domain}) for a spread"),
             Some(domain) => {
-                format!("{key} In ({domain}) for a spread over nodes with {}", conditions.join(" and "))
+                format!("{key} In ({domain}) for a spread over nodes with {}", conditions)
             }
-            None => format!("a place outside a spread over nodes with {}", conditions.join(" and ")),
+            None => format!("a place outside a spread over nodes with {}", conditions),
         };
         let is_alike = |node: usize, object: &Object| {
             eligible.is_node[node] == is_counted && (!is_counted || object.label(key) == domain)

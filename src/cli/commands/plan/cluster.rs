@@ -279,9 +279,9 @@ impl ClusterPlan {
         if !self.freed.is_empty() {
             writeln!(
                 out,
-                "\n# The moves show that the pods fit. The scheduler chooses where an evicted pod goes,"
+                "\nThe moves show that the pods fit. The scheduler chooses where an evicted pod goes,"
             )?;
-            writeln!(out, "# and may choose otherwise. After each drain, check that no pod is pending.")?;
+            writeln!(out, "and may choose otherwise. After each drain, check that no pod is pending.\n")?;
         }
         self.commands().iter().try_for_each(|line| writeln!(out, "{line}"))
     }
