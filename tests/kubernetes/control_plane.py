@@ -1,0 +1,211 @@
+"""A real control plane on loopback: etcd, kube-apiserver and kube-scheduler, with no kubelet."""
+
+import contextlib
+import http.client
+import json
+import secrets
+import socket
+import ssl
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+Json = dict[str, Any]
+
+NODES_MAX = 48  # The scheduler gets a profile for each of node-0, node-1...
+PATIENCE_SECONDS = 120
+PATHS = {
+    "Namespace": "/api/v1/namespaces",
+    "Node": "/api/v1/nodes",
+    "PersistentVolume": "/api/v1/persistentvolumes",
+    "PersistentVolumeClaim": "/api/v1/namespaces/{}/persistentvolumeclaims",
+    "Pod": "/api/v1/namespaces/{}/pods",
+    "PodDisruptionBudget": "/apis/policy/v1/namespaces/{}/poddisruptionbudgets",
+    "RuntimeClass": "/apis/node.k8s.io/v1/runtimeclasses",
+}
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return int(listener.getsockname()[1])
+
+
+def collection(body: Json) -> str:
+    return PATHS[body["kind"]].format(body["metadata"].get("namespace"))
+
+
+def path_of(body: Json) -> str:
+    return f"{collection(body)}/{body['metadata']['name']}"
+
+
+class Cluster:
+    """A client of the API server."""
+
+    def __init__(self, port: int, token: str, kubeconfig: Path) -> None:
+        # The server has just made its own certificate.
+        context = ssl.create_default_context()
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        self.connection = http.client.HTTPSConnection("127.0.0.1", port, context=context)
+        self.token, self.kubeconfig = token, kubeconfig
+
+    def call(self, method: str, path: str, body: Json | None = None) -> Json:
+        kind = "application/merge-patch+json" if method == "PATCH" else "application/json"
+        headers = {"Authorization": f"Bearer {self.token}", "Content-Type": kind}
+        self.connection.request(method, path, json.dumps(body).encode() if body else None, headers)
+        response = self.connection.getresponse()
+        text = response.read()
+        if response.status >= 300:
+            raise RuntimeError(f"{method} {path}: {text.decode()}")
+        return dict(json.loads(text))
+
+    def kubectl(self, *arguments: str) -> str:
+        cache = f"--cache-dir={self.kubeconfig.parent / 'cache'}"
+        command = ["kubectl", f"--kubeconfig={self.kubeconfig}", cache, *arguments]
+        return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+    def snapshot(self, form: str = "json") -> str:
+        return self.kubectl("get", "nodes,pods,pdb,pv,pvc", "-A", "-o", form)
+
+    def create(self, body: Json) -> None:
+        self.call("POST", collection(body), body)
+        if "status" in body and body["kind"] != "Node":
+            self.call("PATCH", f"{path_of(body)}/status", {"status": body["status"]})
+
+    def delete(self, body: Json, grace_seconds: int = 0) -> None:
+        self.call("DELETE", f"{path_of(body)}?gracePeriodSeconds={grace_seconds}")
+
+    def put(self, pod: Json, node: str) -> None:
+        """Creates a pod on a node, without asking the scheduler."""
+        self.create(pod | {"spec": pod["spec"] | {"nodeName": node}})
+
+    def schedule(self, pod: Json, only_on: str | None = None) -> str | None:
+        """Creates a pod and gives its node. A pod that gets none is deleted again."""
+        name = f"only-{only_on}" if only_on else "default-scheduler"
+        # The scheduler may see a new pod an instant before the change that made room for it.
+        for pause in (0.03, 0):
+            self.create(pod | {"spec": pod["spec"] | {"schedulerName": name}})
+            if node := self.verdict(pod):
+                return node
+            self.delete(pod)
+            time.sleep(pause)
+        return None
+
+    def verdict(self, pod: Json) -> str | None:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while time.monotonic() < deadline:
+            now = self.call("GET", path_of(pod))
+            if node := now["spec"].get("nodeName"):
+                return str(node)
+            if any(each["status"] == "False" for each in now["status"].get("conditions", [])):
+                return None
+            time.sleep(0.003)
+        raise TimeoutError(f"the scheduler has not looked at {path_of(pod)}")
+
+    def cordon(self, node: str, is_cordoned: bool = True) -> None:
+        self.call("PATCH", f"/api/v1/nodes/{node}", {"spec": {"unschedulable": is_cordoned}})
+
+    def clear(self, namespaces: list[str]) -> None:
+        for kind in (
+            "Pod",
+            "PodDisruptionBudget",
+            "PersistentVolumeClaim",
+            "PersistentVolume",
+            "Node",
+        ):
+            for path in {PATHS[kind].format(namespace) for namespace in namespaces}:
+                self.call("DELETE", f"{path}?gracePeriodSeconds=0")
+
+
+def scheduler_settings(kubeconfig: Path) -> Json:
+    """A profile confines a pod to one node. An affinity on the pod would change the domains of its spread."""
+
+    def only_on(node: str) -> Json:
+        term = {"matchFields": [{"key": "metadata.name", "operator": "In", "values": [node]}]}
+        affinity = {"requiredDuringSchedulingIgnoredDuringExecution": {"nodeSelectorTerms": [term]}}
+        plugin = {"name": "NodeAffinity", "args": {"addedAffinity": affinity}}
+        return {"schedulerName": f"only-{node}", "pluginConfig": [plugin]}
+
+    profiles = [only_on(f"node-{at}") for at in range(NODES_MAX)]
+    return {
+        "apiVersion": "kubescheduler.config.k8s.io/v1",
+        "kind": "KubeSchedulerConfiguration",
+        "clientConnection": {"kubeconfig": str(kubeconfig), "qps": 5000, "burst": 5000},
+        "leaderElection": {"leaderElect": False},
+        "profiles": [{"schedulerName": "default-scheduler"}, *profiles],
+    }
+
+
+def client_settings(port: int, token: str) -> Json:
+    server = {"server": f"https://127.0.0.1:{port}", "insecure-skip-tls-verify": True}
+    return {
+        "apiVersion": "v1",
+        "kind": "Config",
+        "clusters": [{"name": "test", "cluster": server}],
+        "users": [{"name": "test", "user": {"token": token}}],
+        "contexts": [{"name": "test", "context": {"cluster": "test", "user": "test"}}],
+        "current-context": "test",
+    }
+
+
+def await_server(cluster: Cluster) -> None:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        try:
+            cluster.call("GET", "/api/v1/namespaces/default")
+            return
+        except (OSError, RuntimeError):
+            cluster.connection.close()
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.3)
+
+
+@contextlib.contextmanager
+def control_plane() -> Iterator[Cluster]:
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+
+        def start(*command: str) -> None:
+            log = stack.enter_context((folder / f"{command[0]}.log").open("w"))
+            process = subprocess.Popen(command, stdout=log, stderr=log)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+
+        port, token, key = free_port(), secrets.token_hex(), folder / "key.pem"
+        etcd, peer = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
+        subprocess.run(["openssl", "genrsa", "-out", key, "2048"], check=True, capture_output=True)
+        (folder / "tokens").write_text(f"{token},test,test,system:masters\n")
+        (folder / "client").write_text(json.dumps(client_settings(port, token)))
+        (folder / "scheduler").write_text(json.dumps(scheduler_settings(folder / "client")))
+        start(
+            "etcd",
+            f"--data-dir={folder / 'etcd'}",
+            "--unsafe-no-fsync",
+            f"--listen-client-urls={etcd}",
+            f"--advertise-client-urls={etcd}",
+            f"--listen-peer-urls={peer}",
+            f"--initial-advertise-peer-urls={peer}",
+            f"--initial-cluster=default={peer}",
+        )
+        start(
+            "kube-apiserver",
+            f"--etcd-servers={etcd}",
+            "--bind-address=127.0.0.1",
+            "--advertise-address=127.0.0.1",
+            f"--secure-port={port}",
+            f"--cert-dir={folder / 'certificates'}",
+            f"--token-auth-file={folder / 'tokens'}",
+            f"--service-account-key-file={key}",
+            f"--service-account-signing-key-file={key}",
+            f"--service-account-issuer=https://127.0.0.1:{port}",
+            "--service-cluster-ip-range=10.0.0.0/24",
+            "--endpoint-reconciler-type=none",
+            "--disable-admission-plugins=ServiceAccount,TaintNodesByCondition,StorageObjectInUseProtection",
+        )
+        cluster = Cluster(port, token, folder / "client")
+        await_server(cluster)
+        start("kube-scheduler", f"--config={folder / 'scheduler'}", "--secure-port=0")
+        yield cluster
