@@ -43,6 +43,10 @@ class Exhausted(Error):
     """The server stayed too busy, or is at its limit on stores or items."""
 
 
+class PermissionDenied(Error):
+    """The token's role does not allow the call, or not on that store."""
+
+
 class Unauthenticated(Error):
     """The token is missing or wrong."""
 

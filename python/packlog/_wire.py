@@ -32,6 +32,7 @@ ERRORS: dict[str, type[_errors.Error]] = {
     "FAILED_PRECONDITION": _errors.Blocked,
     "OUT_OF_RANGE": _errors.OutOfRange,
     "RESOURCE_EXHAUSTED": _errors.Exhausted,
+    "PERMISSION_DENIED": _errors.PermissionDenied,
     "UNAUTHENTICATED": _errors.Unauthenticated,
     "UNIMPLEMENTED": _errors.Unsupported,
     "DATA_LOSS": _errors.Damaged,

@@ -23,7 +23,7 @@ use super::{
     hold::{Hold, SMALL_BYTES},
 };
 use crate::{
-    net::{Metrics, Token},
+    net::{Access, Metrics},
     policy::MESSAGE_BYTES_MAX,
 };
 
@@ -67,7 +67,7 @@ const CODES: [&str; 17] = [
 
 pub(super) struct Guard {
     routes: Routes,
-    token: Option<Token>,
+    access: Access,
     metrics: Metrics,
     calls: Arc<Semaphore>,
     health_calls: Arc<Semaphore>,
@@ -75,10 +75,10 @@ pub(super) struct Guard {
 }
 
 impl Guard {
-    pub fn new(routes: Routes, token: Option<Token>, metrics: Metrics) -> Arc<Self> {
+    pub fn new(routes: Routes, access: Access, metrics: Metrics) -> Arc<Self> {
         let [calls, health_calls, budget] =
             [CALLS_MAX, HEALTH_CALLS_MAX, BUDGET_BYTES].map(|permits| Arc::new(Semaphore::new(permits)));
-        Arc::new(Self { routes, token, metrics, calls, health_calls, budget })
+        Arc::new(Self { routes, access, metrics, calls, health_calls, budget })
     }
 
     pub async fn call(
@@ -109,10 +109,13 @@ impl Guard {
         Ok(response)
     }
 
-    async fn admit(&self, request: http::Request<Incoming>) -> Result<http::Response<Body>, Status> {
+    async fn admit(&self, mut request: http::Request<Incoming>) -> Result<http::Response<Body>, Status> {
         // Load balancers ask for health without credentials.
         let open = request.uri().path().starts_with("/grpc.health.v1.Health/");
-        if !open && self.token.as_ref().is_some_and(|token| !token.is_shown_in(request.headers())) {
+        if let Some(caller) = self.access.caller(request.headers()) {
+            request.extensions_mut().insert(caller);
+        } else if !open {
+            self.access.log_a_stranger();
             return Err(Status::unauthenticated(
                 "the token is missing or wrong; set PACKLOG_TOKEN, or send \"authorization: Bearer TOKEN\"",
             ));

@@ -8,6 +8,7 @@ mod feed;
 mod guard;
 mod hold;
 mod pack;
+mod permits;
 mod service;
 mod statuses;
 mod streams;
@@ -22,7 +23,7 @@ use self::proto::packing_service_server::{PackingServiceServer, SERVICE_NAME};
 pub(crate) use self::statuses::refusal_in;
 pub(crate) use crate::messages::{convert, proto};
 use crate::{
-    net::{Listener, Metrics, Stopping, Token},
+    net::{Access, Listener, Metrics, Stopping},
     store::Stores,
 };
 
@@ -51,7 +52,7 @@ fn busy(what: &str) -> tonic::Status {
 pub(crate) async fn serve(
     listener: Listener,
     stores: Stores,
-    token: Option<Token>,
+    access: Access,
     metrics: Metrics,
     stopping: Stopping,
 ) {
@@ -69,7 +70,7 @@ pub(crate) async fn serve(
             .add_service(
                 reflection().build_v1alpha().expect("the descriptors were compiled with this crate"),
             );
-    let guard = guard::Guard::new(routes.prepare(), token.clone(), metrics);
+    let guard = guard::Guard::new(routes.prepare(), access.clone(), metrics);
     let service = tower::service_fn(move |request| guard.clone().call(request));
     let report = async {
         tokio::select! {
@@ -82,7 +83,7 @@ pub(crate) async fn serve(
             reporter.clear_service_status(service).await;
         }
     };
-    tokio::join!(listener.serve(service, token, stopping.clone()), report);
+    tokio::join!(listener.serve(service, access, stopping.clone()), report);
 }
 
 async fn watch_health(stores: &Stores, reporter: &HealthReporter) {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio_stream::StreamExt;
 use tonic::{Request, Response, Status, Streaming, codegen::BoxStream};
 
 use super::{
@@ -10,12 +11,13 @@ use super::{
     convert::{self, store_name},
     feed::{Feed, Readers},
     pack,
+    permits::{OfStore, caller_of, to_administer, to_read, to_write},
     proto::{self, packing_service_server::PackingService, preview_request::Write},
     streams, writes,
 };
 use crate::{
     messages::{fleet, writes::flight_message},
-    net::Stopping,
+    net::{Role, Stopping},
     packing::{Packing, Revision, Settings},
     policy::Packer,
     solver::Halt,
@@ -76,8 +78,8 @@ impl Service {
         }
     }
 
-    async fn write<T: From<proto::WriteResponse>>(&self, write: Write) -> Reply<T> {
-        let (name, request) = writes::request(write)?;
+    async fn write<T: From<proto::WriteResponse>>(&self, write: Request<Write>) -> Reply<T> {
+        let (name, request) = writes::request(to_write(write)?)?;
         // This future is dropped when the caller goes, or its deadline passes.
         let (_caller, request) = (request.halt.on_drop(), &Arc::new(request));
         let answer =
@@ -136,7 +138,7 @@ impl PackingService for Service {
     type LogStream = BoxStream<proto::Commit>;
 
     async fn insert(&self, request: Request<proto::InsertRequest>) -> Reply<proto::InsertResponse> {
-        self.write(Write::Insert(request.into_inner())).await
+        self.write(request.map(Write::Insert)).await
     }
 
     async fn insert_stream(
@@ -145,6 +147,7 @@ impl PackingService for Service {
     ) -> Reply<Self::InsertStreamStream> {
         reply(streams::insert(
             self.stores.clone(),
+            caller_of(&requests),
             requests.into_inner(),
             self.stopping.clone(),
             self.loads.take()?,
@@ -152,55 +155,55 @@ impl PackingService for Service {
     }
 
     async fn remove(&self, request: Request<proto::RemoveRequest>) -> Reply<proto::RemoveResponse> {
-        self.write(Write::Remove(request.into_inner())).await
+        self.write(request.map(Write::Remove)).await
     }
 
     async fn repack(&self, request: Request<proto::RepackRequest>) -> Reply<proto::RepackResponse> {
-        self.unless_stopping(self.write(Write::Repack(request.into_inner()))).await
+        self.unless_stopping(self.write(request.map(Write::Repack))).await
     }
 
     async fn resize(&self, request: Request<proto::ResizeRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::Resize(request.into_inner())).await
+        self.write(request.map(Write::Resize)).await
     }
 
     async fn pin(&self, request: Request<proto::PinRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::Pin(request.into_inner())).await
+        self.write(request.map(Write::Pin)).await
     }
 
     async fn unpin(&self, request: Request<proto::PinRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::Unpin(request.into_inner())).await
+        self.write(request.map(Write::Unpin)).await
     }
 
     async fn drain(&self, request: Request<proto::DrainRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::Drain(request.into_inner())).await
+        self.write(request.map(Write::Drain)).await
     }
 
     async fn reopen(&self, request: Request<proto::DrainRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::Reopen(request.into_inner())).await
+        self.write(request.map(Write::Reopen)).await
     }
 
     async fn configure(&self, request: Request<proto::ConfigureRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::Configure(request.into_inner())).await
+        self.write(request.map(Write::Configure)).await
     }
 
     async fn add_hosts(&self, request: Request<proto::AddHostsRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::AddHosts(request.into_inner())).await
+        self.write(request.map(Write::AddHosts)).await
     }
 
     async fn set_hosts(&self, request: Request<proto::SetHostsRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::SetHosts(request.into_inner())).await
+        self.write(request.map(Write::SetHosts)).await
     }
 
     async fn remove_hosts(&self, request: Request<proto::HostNamesRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::RemoveHosts(request.into_inner())).await
+        self.write(request.map(Write::RemoveHosts)).await
     }
 
     async fn lose_hosts(&self, request: Request<proto::HostNamesRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::LoseHosts(request.into_inner())).await
+        self.write(request.map(Write::LoseHosts)).await
     }
 
     async fn hosts(&self, request: Request<proto::BinsRequest>) -> Reply<Self::HostsStream> {
-        let proto::BinsRequest { store, revision } = request.into_inner();
+        let proto::BinsRequest { store, revision } = to_read(request)?;
         let (slot, (Revision(revision), packing)) = self.state(store, revision).await?;
         let (slot, hosts) = to_the_end(slot, blocking(move || Ok(packing.hosts()))).await?;
         let states = hosts.into_iter().flat_map(fleet::host_states);
@@ -208,15 +211,15 @@ impl PackingService for Service {
     }
 
     async fn add_rules(&self, request: Request<proto::RulesRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::AddRules(request.into_inner())).await
+        self.write(request.map(Write::AddRules)).await
     }
 
     async fn remove_rules(&self, request: Request<proto::RulesRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::RemoveRules(request.into_inner())).await
+        self.write(request.map(Write::RemoveRules)).await
     }
 
     async fn rules(&self, request: Request<proto::BinsRequest>) -> Reply<Self::RulesStream> {
-        let proto::BinsRequest { store, revision } = request.into_inner();
+        let proto::BinsRequest { store, revision } = to_read(request)?;
         let (slot, (Revision(revision), packing)) = self.state(store, revision).await?;
         let rules =
             Vec::from_iter(packing.rules().iter().cloned()).into_iter().map(|rule| proto::Rule::from(&*rule));
@@ -224,7 +227,7 @@ impl PackingService for Service {
     }
 
     async fn why(&self, request: Request<proto::WhyRequest>) -> Reply<proto::WhyResponse> {
-        let (asked, slot) = (request.into_inner(), self.replays.take()?);
+        let (asked, slot) = (to_read(request)?, self.replays.take()?);
         let (_, (revision, packing)) = self.state(asked.store.clone(), None).await?;
         reply(
             to_the_end(slot, blocking(move || Ok(fleet::why(&Packer::resume(packing), revision, asked)?)))
@@ -234,23 +237,23 @@ impl PackingService for Service {
     }
 
     async fn done(&self, request: Request<proto::MoveIdsRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::Done(request.into_inner())).await
+        self.write(request.map(Write::Done)).await
     }
 
     async fn failed(&self, request: Request<proto::MoveIdsRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::Failed(request.into_inner())).await
+        self.write(request.map(Write::Failed)).await
     }
 
     async fn move_item(&self, request: Request<proto::MoveRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::MoveItem(request.into_inner())).await
+        self.write(request.map(Write::MoveItem)).await
     }
 
     async fn sync(&self, request: Request<proto::SyncRequest>) -> Reply<proto::WriteResponse> {
-        self.write(Write::Sync(request.into_inner())).await
+        self.write(request.map(Write::Sync)).await
     }
 
     async fn moves(&self, request: Request<proto::BinsRequest>) -> Reply<Self::MovesStream> {
-        let proto::BinsRequest { store, revision } = request.into_inner();
+        let proto::BinsRequest { store, revision } = to_read(request)?;
         let ((slot, (Revision(revision), packing)), now_ms) =
             (self.state(store, revision).await?, store::now_ms());
         let moves = packing.flights().into_iter().map(move |flight| flight_message(flight, now_ms));
@@ -269,19 +272,24 @@ impl PackingService for Service {
 
     async fn large(&self, pieces: Request<Streaming<proto::Piece>>) -> Reply<proto::WriteResponse> {
         use proto::large_request::Request as Large;
-        let slot = self.larges.take()?;
-        match streams::large(pieces.into_inner(), &slot).await?.request {
-            Some(Large::Write(proto::PreviewRequest { write: Some(write) })) => self.write(write).await,
-            Some(Large::Preview(preview)) => self.preview(Request::new(preview)).await,
+        let (slot, (metadata, extensions, pieces)) = (self.larges.take()?, pieces.into_parts());
+        let call = Request::from_parts(metadata, extensions, ());
+        match streams::large(pieces, &slot).await?.request {
+            Some(Large::Write(proto::PreviewRequest { write: Some(write) })) => {
+                self.write(call.map(|()| write)).await
+            }
+            Some(Large::Preview(preview)) => self.preview(call.map(|()| preview)).await,
             Some(Large::Create(create)) => {
-                self.create_store(Request::new(create)).await.and(reply(Default::default()))
+                self.create_store(call.map(|()| create)).await.and(reply(Default::default()))
             }
             _ => Err(Status::invalid_argument("no request is given that this server knows; set one")),
         }
     }
 
     async fn preview(&self, request: Request<proto::PreviewRequest>) -> Reply<proto::WriteResponse> {
-        let ((name, request), slot) = (writes::previewed(request.into_inner())?, self.replays.take()?);
+        let caller = caller_of(&request);
+        let ((name, request), slot) =
+            (writes::previewed(request.into_inner(), &caller)?, self.replays.take()?);
         let preview_copy = self.stores.call(&name, |store| async move { store.preview_copy().await }).await?;
         let _caller = request.halt.on_drop();
         self.unless_stopping(async {
@@ -294,11 +302,16 @@ impl PackingService for Service {
         &self,
         requests: Request<Streaming<proto::PreviewRequest>>,
     ) -> Reply<Self::PreviewStreamStream> {
-        reply(streams::preview(self.stores.clone(), requests.into_inner(), self.replays.take()?))
+        reply(streams::preview(
+            self.stores.clone(),
+            caller_of(&requests),
+            requests.into_inner(),
+            self.replays.take()?,
+        ))
     }
 
     async fn bins(&self, request: Request<proto::BinsRequest>) -> Reply<Self::BinsStream> {
-        let proto::BinsRequest { store, revision } = request.into_inner();
+        let proto::BinsRequest { store, revision } = to_read(request)?;
         let (slot, (Revision(revision), packing)) = self.state(store, revision).await?;
         let (slot, bins) = to_the_end(slot, blocking(move || Ok(packing.bins()))).await?;
         reply(streams::listing(bins.map(proto::Bin::from), slot, move |bins| proto::BinsResponse {
@@ -308,7 +321,8 @@ impl PackingService for Service {
     }
 
     async fn size(&self, request: Request<proto::SizeRequest>) -> Reply<proto::SizeResponse> {
-        let name = store_name(&request.get_ref().store);
+        let asked = to_read(request)?;
+        let name = asked.store();
         let store::Status { revision, hash, oldest_revision, summary, .. } =
             self.stores.call(name, |store| async move { store.status().await }).await?;
         reply(proto::SizeResponse {
@@ -320,7 +334,7 @@ impl PackingService for Service {
     }
 
     async fn packing(&self, request: Request<proto::PackingRequest>) -> Reply<Self::PackingStream> {
-        let asked = request.into_inner();
+        let asked = to_read(request)?;
         let (slot, (Revision(revision), packing)) = self.state(asked.store.clone(), asked.revision).await?;
         let message = move |placements| proto::PackingResponse { revision, placements };
         let select = blocking(move || Ok((convert::selected(&packing, &asked)?, packing)));
@@ -336,7 +350,7 @@ impl PackingService for Service {
     }
 
     async fn locate(&self, request: Request<proto::LocateRequest>) -> Reply<proto::LocateResponse> {
-        let proto::LocateRequest { store, target } = request.into_inner();
+        let proto::LocateRequest { store, target } = to_read(request)?;
         let target = &convert::located(target)?;
         let locate = |store: store::Store| async move { store.locate_at(target.clone()).await };
         let (placement, revision) = self.stores.call(store_name(&store), locate).await?;
@@ -351,34 +365,39 @@ impl PackingService for Service {
             |ledger: &store::Ledger| convert::certificate_response(&ledger.packer, ledger.chain.tip.revision);
         reply(
             self.stores
-                .call(store_name(&request.get_ref().store), |store| async move { store.read(look).await })
+                .call(to_read(request)?.store(), |store| async move { store.read(look).await })
                 .await?,
         )
     }
 
     async fn log(&self, request: Request<proto::LogRequest>) -> Reply<Self::LogStream> {
-        let proto::LogRequest { store, from_revision, follow, from_oldest } = request.into_inner();
+        let caller = caller_of(&request);
+        let proto::LogRequest { store, from_revision, follow, from_oldest } = to_read(request)?;
         let slot = self.feeds.take()?;
         let open = |store: store::Store| async move {
             let next = if from_oldest { store.oldest().await? } else { Revision(from_revision) };
             store.require_kept(next).await?;
             Ok((next, store.log_end(next).await?, store))
         };
-        let (next, end, store) = self.stores.call(store_name(&store), open).await?;
+        let name = store_name(&store).to_owned();
+        let (next, end, store) = self.stores.call(&name, open).await?;
         let mut feed = Feed::new(store, next, end, follow, self.readers.clone());
         feed.with_state = (from_oldest && next > Revision(0)).then_some(next);
-        reply(feed.start(self.stopping.clone(), slot))
+        // A follower may outlast its token.
+        let while_allowed = move |commit| caller.require(Role::Read, &name).map_err(Status::from).and(commit);
+        reply(Box::pin(feed.start(self.stopping.clone(), slot).map(while_allowed)))
     }
 
     async fn audit(&self, request: Request<proto::AuditRequest>) -> Reply<proto::AuditResponse> {
-        let (name, stores) = (request.into_inner().store, self.stores.clone());
+        let (name, stores) = (to_read(request)?.store, self.stores.clone());
         let audit =
             async move { stores.call(store_name(&name), |store| async move { store.audit().await }).await };
         reply(to_the_end(self.replays.take()?, audit).await?.1.into())
     }
 
     async fn trim(&self, request: Request<proto::TrimRequest>) -> Reply<proto::TrimResponse> {
-        let (proto::TrimRequest { store, before }, stores) = (request.into_inner(), self.stores.clone());
+        let (proto::TrimRequest { store, before }, stores) =
+            (to_administer("trim", request)?, self.stores.clone());
         let trim = async move {
             stores.call(store_name(&store), |store| async move { store.trim(Revision(before)).await }).await
         };
@@ -399,7 +418,7 @@ impl PackingService for Service {
     }
 
     async fn create_store(&self, request: Request<proto::CreateStoreRequest>) -> Reply<proto::StoreInfo> {
-        let mut asked = request.into_inner();
+        let mut asked = to_administer("create", request)?;
         let (setup, proto::CreateStoreRequest { store, settings, .. }) = (fleet::setup(&mut asked)?, asked);
         let (name, settings) =
             (store_name(&store), convert::settings_or_defaults(&settings.unwrap_or_default())?);
@@ -409,14 +428,16 @@ impl PackingService for Service {
     }
 
     async fn get_store(&self, request: Request<proto::GetStoreRequest>) -> Reply<proto::StoreInfo> {
-        reply(self.info(store_name(&request.get_ref().store)).await?)
+        reply(self.info(to_read(request)?.store()).await?)
     }
 
     async fn list_stores(
         &self,
         request: Request<proto::ListStoresRequest>,
     ) -> Reply<proto::ListStoresResponse> {
-        let mut names = self.stores.names().await?.into_iter().filter(|name| *name > request.get_ref().after);
+        let (caller, after) = (caller_of(&request), &request.get_ref().after);
+        let mut names =
+            self.stores.names().await?.into_iter().filter(|name| name > after && caller.sees(name));
         let mut stores = Vec::new();
         while let Some(store) = (stores.len() < STORES_PER_PAGE).then(|| names.next()).flatten() {
             match self.info(&store).await {
@@ -435,7 +456,7 @@ impl PackingService for Service {
         &self,
         request: Request<proto::DeleteStoreRequest>,
     ) -> Reply<proto::DeleteStoreResponse> {
-        self.stores.delete(store_name(&request.get_ref().store)).await?;
+        self.stores.delete(to_administer("drop", request)?.store()).await?;
         reply(proto::DeleteStoreResponse {})
     }
 
@@ -443,7 +464,9 @@ impl PackingService for Service {
         &self,
         requests: Request<Streaming<proto::RestoreRequest>>,
     ) -> Reply<proto::RestoreResponse> {
-        let tip = streams::restore(&self.stores, requests.into_inner(), self.replays.take()?).await?;
+        let caller = caller_of(&requests);
+        let tip =
+            streams::restore(&self.stores, &caller, requests.into_inner(), self.replays.take()?).await?;
         reply(proto::RestoreResponse { revision: tip.revision.0, hash: hex::encode(tip.hash) })
     }
 }

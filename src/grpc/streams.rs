@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     log::{Flaw, Tip},
-    net::Stopping,
+    net::{Caller, Role, Stopping},
     policy::{LARGE_BYTES_MAX, REQUEST_ITEMS_MAX},
     solver::Halt,
     store::{Preview, Stores},
@@ -176,6 +176,7 @@ fn two_stores() -> Status {
 
 pub(super) fn preview(
     stores: Stores,
+    caller: Arc<Caller>,
     mut requests: Streaming<proto::PreviewRequest>,
     slot: OwnedSemaphorePermit,
 ) -> BoxStream<proto::WriteResponse> {
@@ -184,7 +185,7 @@ pub(super) fn preview(
         let answer_all = async {
             let mut copy: Option<(String, Preview)> = None;
             while let Some(preview) = unless_stalled(outlet.slot.semaphore(), requests.message()).await?? {
-                let (name, request) = writes::previewed(preview)?;
+                let (name, request) = writes::previewed(preview, &caller)?;
                 let preview_copy = match copy {
                     Some((first, _)) if first != name => return Err(two_stores()),
                     Some((_, preview_copy)) => preview_copy,
@@ -207,6 +208,7 @@ pub(super) fn preview(
 
 pub(super) fn insert(
     stores: Stores,
+    caller: Arc<Caller>,
     mut requests: Streaming<proto::InsertRequest>,
     stopping: Stopping,
     slot: OwnedSemaphorePermit,
@@ -216,7 +218,7 @@ pub(super) fn insert(
     // Bounds `waiting`, and the answers that are not yet read.
     let window = Arc::new(Semaphore::new(REQUEST_ITEMS_MAX));
     let halt = Halt::default();
-    let caller = halt.on_drop();
+    let presence = halt.on_drop();
     let submit = async move {
         let mut target = None;
         loop {
@@ -226,6 +228,7 @@ pub(super) fn insert(
                 request = unless_stalled(&slots, requests.message()) => request??,
             };
             let Some(request) = request else { return Ok(()) };
+            caller.require(Role::Write, store_name(&request.store))?;
             let (asked, mut request) = writes::request(Write::Insert(request))?;
             let (name, store) = match &target {
                 Some(target) => target,
@@ -260,7 +263,7 @@ pub(super) fn insert(
                 submitter.abort();
             }
         }
-        drop(caller);
+        drop(presence);
         outlet.finish(result.and(submitter.await.unwrap_or(Ok(()))));
     });
     Box::pin(stream.map(|answer| answer.map(|(answer, _)| answer)))
@@ -268,6 +271,7 @@ pub(super) fn insert(
 
 pub(super) async fn restore(
     stores: &Stores,
+    caller: &Caller,
     mut requests: Streaming<proto::RestoreRequest>,
     slot: OwnedSemaphorePermit,
 ) -> Result<Tip, Status> {
@@ -275,6 +279,7 @@ pub(super) async fn restore(
     let mut next = async move || unless_stalled(&slots, requests.message()).await?;
     let first = next().await?.unwrap_or_default();
     let name = store_name(&first.store).to_owned();
+    caller.require_admin("restore", &name)?;
     let (sender, mut receiver) = mpsc::channel::<proto::RestoreRequest>(2);
     let forward = async move {
         let mut request = Some(first);

@@ -6,12 +6,13 @@ use hashbrown::HashMap;
 use sha2::{Digest, Sha256};
 
 use super::Flaw;
-use crate::packing::{Commit, Event, Hash, KEY_BYTES_MAX, Move, Packing, Revision};
+use crate::packing::{Commit, Ending, Event, Hash, KEY_BYTES_MAX, Move, Packing, Revision};
 
 /// A request id is remembered for this many commits.
 pub(crate) const REQUEST_WINDOW: u64 = 100_000;
 const TREND_POINTS_MAX: usize = 256;
-const LATEST_MOVES_MAX: usize = 12;
+/// The page lists these, and says so if there were more.
+const LATEST_MOVES_MAX: usize = 500;
 
 /// The end of a log.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -58,12 +59,15 @@ pub(crate) struct Chain {
     pub trend: Vec<Point>,
     /// Of the commits that this process has seen, oldest first. No snapshot holds them.
     pub latest_moves: VecDeque<(Revision, Move)>,
+    /// How many commits have moved an item, of those after `counted_after`.
+    pub moving_commits: u64,
+    pub counted_after: Revision,
 }
 
 impl Chain {
     pub(super) fn resume(tip: Tip, requests: VecDeque<(Revision, Fingerprint)>, trend: Vec<Point>) -> Self {
         let by_request = requests.iter().map(|&(revision, request)| (request, revision)).collect();
-        Self { tip, requests, by_request, trend, ..Self::default() }
+        Self { tip, requests, by_request, trend, counted_after: tip.revision, ..Self::default() }
     }
 
     /// A copy for readers, who need no request ids.
@@ -73,6 +77,8 @@ impl Chain {
             oldest: self.oldest,
             trend: self.trend.clone(),
             latest_moves: self.latest_moves.clone(),
+            moving_commits: self.moving_commits,
+            counted_after: self.counted_after,
             ..Self::default()
         }
     }
@@ -127,7 +133,16 @@ impl Chain {
     }
 
     pub fn note_moves(&mut self, commit: &Commit) {
-        for moves in commit.events.iter().map(Event::moves).filter(|moves| !moves.is_empty()) {
+        fn made(event: &Event) -> &[Move] {
+            if let Event::Ended(_, step, Ending::Done) = event {
+                std::slice::from_ref(step)
+            } else {
+                event.moves()
+            }
+        }
+        let mut runs = commit.events.iter().map(made).filter(|moves| !moves.is_empty()).peekable();
+        self.moving_commits += u64::from(runs.peek().is_some() && commit.revision > self.counted_after);
+        for moves in runs {
             let last = &moves[moves.len().saturating_sub(LATEST_MOVES_MAX)..];
             self.latest_moves.extend(last.iter().map(|&step| (commit.revision, step)));
             self.latest_moves.drain(..self.latest_moves.len().saturating_sub(LATEST_MOVES_MAX));

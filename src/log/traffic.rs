@@ -11,6 +11,7 @@ use crate::packing::{BinId, Event, InFlight, ItemId, MoveId, Packing, Rest, Trav
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredTraffic {
     begun: u64,
+    failed: u64,
     plan: Vec<StoredMove>,
     /// Each item in flight, with the move's id and the time at which it began.
     flights: Vec<(u64, u64, Option<u64>)>,
@@ -27,6 +28,7 @@ impl StoredTraffic {
         let (traffic, mut last, mut last_item) = (&packing.fleet()?.traffic, [0; 3], 0);
         (traffic.begun + traffic.travels.len() > 0 || !traffic.is_idle()).then(|| Self {
             begun: traffic.begun,
+            failed: traffic.failed,
             travels: traffic
                 .travels
                 .iter()
@@ -56,7 +58,7 @@ impl StoredTraffic {
             })?;
         }
         let traffic = &mut packing.fleet_mut().traffic;
-        traffic.begun = self.begun;
+        (traffic.begun, traffic.failed) = (self.begun, self.failed);
         let mut last_item = 0;
         for [item, Leb(moves), Leb(last)] in self.travels {
             traffic.travels.entry(item.follow(&mut last_item), Travels { moves: moves as u32, last });

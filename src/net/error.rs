@@ -17,8 +17,12 @@ pub(crate) enum SetupError {
     Token,
     #[error("cannot read --token-file: {0}")]
     TokenFile(#[source] io::Error),
+    #[error("{}: line {line}: {problem}", path.display())]
+    Tokens { path: PathBuf, line: usize, problem: &'static str },
+    #[error("{} names no caller; write a line NAME TOKEN read|write|admin STORES for each", .0.display())]
+    NoCallers(PathBuf),
     #[error(
-        "{0} is open to other machines, and there is no token; set PACKLOG_TOKEN or --token-file, or pass --allow-unauthenticated"
+        "{0} is open to other machines, and there is no token; set PACKLOG_TOKEN, --token-file or --tokens-file, or pass --allow-unauthenticated"
     )]
     Exposed(SocketAddr),
     #[error("cannot listen on {address}: {source}; choose another {flag}")]

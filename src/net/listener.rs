@@ -27,7 +27,7 @@ use tokio::{
 use tokio_rustls::TlsAcceptor;
 use tower::ServiceExt;
 
-use super::{SetupError, Stopping, Token, places::Places};
+use super::{Access, SetupError, Stopping, places::Places};
 
 const CONNECTIONS_MAX: u32 = 4096;
 const STREAMS_PER_CONNECTION_MAX: u32 = 256;
@@ -91,7 +91,7 @@ impl Listener {
     }
 
     /// Serves until `stopping`. The calls under way then get a moment to end, and the rest are cut off.
-    pub async fn serve<S, B>(self, service: S, token: Option<Token>, stopping: Stopping)
+    pub async fn serve<S, B>(self, service: S, access: Access, stopping: Stopping)
     where
         S: tower::Service<
                 http::Request<Incoming>,
@@ -116,10 +116,9 @@ impl Listener {
             };
             let Some(place) = places.take().await else { continue };
             let (tls, builder, stopping) = (self.tls.clone(), builder.clone(), stopping.clone());
-            let (visitor, token) = (place.visitor.clone(), token.clone().map(Arc::new));
+            let (visitor, access) = (place.visitor.clone(), access.clone());
             let service = service.clone().map_request(move |request: http::Request<Incoming>| {
-                visitor
-                    .recognise_if(|| token.as_ref().is_none_or(|token| token.is_shown_in(request.headers())));
+                visitor.recognise_if(|| access.caller(request.headers()).is_some());
                 request
             });
             let converse = async move {

@@ -1,6 +1,6 @@
 //! The Prometheus metrics.
 
-use std::time::Duration;
+use std::{sync::atomic::AtomicU64, time::Duration};
 
 use prometheus_client::{
     encoding::text,
@@ -13,12 +13,18 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use crate::store::{Status, Stores};
+use super::Caller;
+use crate::{
+    packing::Costs,
+    store::{Status, Stores, now_ms},
+};
 
 type Labels<const N: usize> = [(&'static str, &'static str); N];
 type Figure = (&'static str, &'static str, fn(&Status) -> u64);
 
-const GAUGES: [Figure; 9] = [
+type Fraction = (&'static str, &'static str, fn(&Status) -> Option<f64>);
+
+const GAUGES: [Figure; 13] = [
     ("items", "Items present", |status| status.summary.items),
     ("bins", "Bins that hold an item", |status| status.summary.bins),
     ("lower_bound", "Proven least number of bins", |status| status.summary.lower_bound),
@@ -30,13 +36,36 @@ const GAUGES: [Figure; 9] = [
     ("oldest_revision", "First revision that is not trimmed", |status| status.oldest_revision.0),
     ("pinned", "Items that are pinned", |status| status.summary.pinned),
     ("closed_bins", "Bins that are closed", |status| status.summary.closed_bins),
+    ("waiting", "Items that wait for a host", |status| status.summary.waiting),
+    ("unsound", "Hosts that are overfull, or break a need or a rule", |status| status.summary.unsound),
+    ("moves_in_flight", "Moves that have begun and not ended", |status| status.summary.in_flight),
+    ("moves_planned", "Moves that are planned and have not begun", |status| status.summary.planned),
 ];
-const COUNTERS: [Figure; 4] = [
+const FRACTIONS: [Fraction; 4] = [
+    ("cost", "Cost of the hosts in use", |status| cost(status, |costs| costs.cost)),
+    ("cost_lower_bound", "Proven least cost", |status| cost(status, |costs| costs.lower_bound)),
+    ("cost_bound", "Highest cost that the policy allows", |status| cost(status, |costs| costs.bound)),
+    ("oldest_move_seconds", "Age of the oldest move in flight, or 0", |status| {
+        Some(status.oldest_flight_ms.map_or(0, |since| now_ms().saturating_sub(since)) as f64 / 1000.0)
+    }),
+];
+const COUNTERS: [Figure; 5] = [
+    ("failed_moves", "Moves that were reported as failed", |status| status.failed_moves),
     ("commits", "Commits since the store was created", |status| status.revision.0),
     ("moves", "Moves", |status| status.summary.moves),
     ("moved_size", "Total size of the moves, in units", |status| status.summary.moved_size),
     ("repacks", "Repacks", |status| status.summary.repacks),
 ];
+
+/// None without hosts.
+fn cost(status: &Status, figure: fn(Costs) -> u64) -> Option<f64> {
+    status.summary.costs.map(|costs| figure(costs) as f64 / 10f64.powi(costs.decimals as i32))
+}
+
+/// A label's value is written as it is, so it must hold nothing that needs an escape.
+fn safe(name: &str) -> String {
+    name.replace(['"', '\\'], "_")
+}
 
 #[derive(Clone)]
 pub(crate) struct Metrics {
@@ -57,8 +86,8 @@ impl Metrics {
         self.seconds.get_or_create(&[("method", method)]).observe(took.as_secs_f64());
     }
 
-    /// In the OpenMetrics text format. Only stores that were used since the start are listed.
-    pub fn render(&self, stores: &Stores) -> String {
+    /// In the OpenMetrics text format. It has the stores of `caller` that were opened since the start.
+    pub fn render(&self, stores: &Stores, caller: &Caller) -> String {
         let mut registry = Registry::with_prefix("packlog");
         registry.register(
             "calls",
@@ -66,7 +95,8 @@ impl Metrics {
             self.calls.clone(),
         );
         registry.register("call_seconds", "Time until the answer began", self.seconds.clone());
-        let loaded = stores.loaded();
+        let mut loaded = stores.loaded();
+        loaded.retain(|(name, _)| caller.sees(name));
         let statuses = || {
             loaded.iter().filter_map(|(name, store)| Some(([("store", name.clone())], store.last_status()?)))
         };
@@ -81,10 +111,28 @@ impl Metrics {
             statuses().for_each(|(labels, status)| _ = family.get_or_create(&labels).inc_by(figure(&status)));
             registry.register(name, help, family);
         }
+        for (name, help, figure) in FRACTIONS {
+            let family = Family::<_, Gauge<f64, AtomicU64>>::default();
+            for (labels, status) in statuses() {
+                figure(&status).into_iter().for_each(|value| _ = family.get_or_create(&labels).set(value));
+            }
+            registry.register(name, help, family);
+        }
+        let families = [(); 2].map(|()| Family::<_, Gauge<f64, AtomicU64>>::default());
+        for ([store], status) in statuses() {
+            for (resource, usage) in status.usage() {
+                let labels = [store.clone(), ("resource", safe(&resource.name))];
+                families
+                    .iter()
+                    .zip(usage)
+                    .for_each(|(family, value)| _ = family.get_or_create(&labels).set(value));
+            }
+        }
+        let [used, capacity] = families;
+        registry.register("resource_used", "What the placed items take, in the resource's unit", used);
+        registry.register("resource_capacity", "What the bins in use have, in the resource's unit", capacity);
         let demand = Family::<_, Gauge>::default();
         for ([store], status) in statuses() {
-            // A label's value is written as it is, so it must hold nothing that needs an escape.
-            let safe = |name: &str| name.replace(['"', '\\'], "_");
             status
                 .summary
                 .scarce

@@ -1,11 +1,13 @@
-//! What the gRPC service and the page share: listening, TLS, the token, and the metrics.
+//! What the gRPC service and the page share: listening, TLS, access, and the metrics.
 
+mod access;
 mod error;
 mod listener;
 mod metrics;
 mod places;
 mod token;
 
+pub(crate) use access::{Access, Caller, Denial, Role};
 pub(crate) use error::SetupError;
 pub(crate) use listener::{Listener, Protocol, tls_config};
 pub(crate) use metrics::Metrics;

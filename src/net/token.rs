@@ -1,17 +1,18 @@
-//! The shared secret that callers must show.
+//! The secret that a caller shows.
 
 use base64::{Engine, prelude::BASE64_STANDARD};
 use http::{HeaderMap, HeaderValue, header::AUTHORIZATION};
-use sha2::{Digest, Sha256};
-use subtle::ConstantTimeEq;
+use sha2::{Digest as _, Sha256};
 
 use super::SetupError;
+
+pub(super) type Digest = [u8; 32];
 
 /// It has no `Debug` and no `Display`, so that it cannot reach a log.
 #[derive(Clone)]
 pub(crate) struct Token {
     header: HeaderValue,
-    digest: [u8; 32],
+    digest: Digest,
 }
 
 impl Token {
@@ -28,18 +29,17 @@ impl Token {
         headers.insert(AUTHORIZATION, self.header.clone());
     }
 
-    /// As a bearer token, or as the password that a browser asks for.
-    pub fn is_shown_in(&self, headers: &HeaderMap) -> bool {
-        let matches = |shown: &[u8]| Sha256::digest(shown)[..].ct_eq(&self.digest).into();
-        match headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' ')) {
-            Some((scheme, shown)) if scheme.eq_ignore_ascii_case("bearer") => {
-                matches(shown.trim().as_bytes())
-            }
-            Some((scheme, shown)) if scheme.eq_ignore_ascii_case("basic") => {
-                let pair = BASE64_STANDARD.decode(shown.trim()).unwrap_or_default();
-                pair.splitn(2, |&byte| byte == b':').nth(1).is_some_and(matches)
-            }
-            _ => false,
+    pub(super) fn digest(&self) -> Digest {
+        self.digest
+    }
+
+    /// Of a bearer token, or of the password that a browser asks for.
+    pub(super) fn digest_shown_in(headers: &HeaderMap) -> Option<Digest> {
+        let (scheme, shown) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+        if scheme.eq_ignore_ascii_case("basic") {
+            let pair = BASE64_STANDARD.decode(shown.trim()).ok()?;
+            return Some(Sha256::digest(pair.splitn(2, |&byte| byte == b':').nth(1)?).into());
         }
+        scheme.eq_ignore_ascii_case("bearer").then(|| Sha256::digest(shown.trim()).into())
     }
 }

@@ -26,8 +26,6 @@ pub(crate) enum Reason {
     StoreExists(String),
     #[error("there is no {0}; `packing` lists those present")]
     NoItem(String),
-    #[error("nothing here is called {}", quoted(.0))]
-    NothingCalled(String),
     #[error("there is no bin {0}; `bins` lists those in use")]
     NoBin(BinId),
     #[error("there is no host {}; `hosts` lists them", quoted(.0))]
@@ -158,7 +156,6 @@ impl Refusal {
             }
             Reason::NoStore(_)
             | Reason::NoItem(_)
-            | Reason::NothingCalled(_)
             | Reason::NoBin(_)
             | Reason::NoMove(_)
             | Reason::NoRule(_)

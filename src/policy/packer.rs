@@ -429,6 +429,10 @@ impl Packer {
         fleet::why(target, &self.packing)
     }
 
+    pub(crate) fn why_each(&self, items: &[crate::packing::ItemId]) -> Vec<String> {
+        fleet::why::why_each(items, &self.packing)
+    }
+
     /// The needs and rules that name labels which hosts lack, in words.
     pub fn warnings(&self) -> Vec<String> {
         warnings::of_all(&self.packing)

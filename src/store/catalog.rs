@@ -257,6 +257,14 @@ impl Stores {
         self.0.loaded.lock().iter().map(|(name, store)| (name.clone(), store.clone())).collect()
     }
 
+    /// Opens one store after another, so that one which is damaged shows as failing before anyone asks for it.
+    pub(crate) async fn open_each(&self) {
+        for name in self.names().await.unwrap_or_default() {
+            // The store's own thread logs a fault, and keeps it for the metrics.
+            drop(self.call(&name, |store| async move { store.status().await }).await);
+        }
+    }
+
     /// Whether the logs can be reached and written. One damaged store does not count against the others.
     pub(crate) async fn is_healthy(&self) -> bool {
         let failing =

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use crate::{
     log::{self, Chain, Fault, Flaw, Log, Record, Saved, snapshot},
-    packing::{Commit, Packing, Refusal, Revision, Settings, Transfers},
+    packing::{Commit, Packing, RESOURCES_MAX, Refusal, Resource, Revision, Settings, Transfers},
     policy::{Change, Packer, Summary},
 };
 
@@ -27,6 +27,21 @@ pub struct Status {
     pub summary: Summary,
     /// How many request ids are remembered.
     pub(super) request_ids: u64,
+    /// As `Packing::usage` has it, to the precision of a metric. Each is the bits of a float, which `Eq` can compare.
+    usage: [[u64; 2]; RESOURCES_MAX],
+    pub(crate) failed_moves: u64,
+    /// When the oldest move in flight began, in milliseconds since 1970.
+    pub(crate) oldest_flight_ms: Option<u64>,
+}
+
+impl Status {
+    /// Each resource, with what the items take of it and what the bins in use have.
+    pub(crate) fn usage(&self) -> impl Iterator<Item = (Resource, [f64; 2])> + use<> {
+        self.settings.each_resource().into_iter().zip(self.usage).map(|(resource, usage)| {
+            let per_one = 10f64.powi(resource.decimals as i32);
+            (resource, usage.map(|bits| f64::from_bits(bits) / per_one))
+        })
+    }
 }
 
 pub(crate) struct Ledger {
@@ -200,8 +215,12 @@ impl Ledger {
     }
 
     pub fn status(&self) -> Status {
-        let log::Tip { revision, hash } = self.chain.tip;
+        let (log::Tip { revision, hash }, packing) = (self.chain.tip, self.packer.packing());
+        let mut usage = packing.usage().map(|usage| usage.map(|units| (units as f64).to_bits()));
         Status {
+            usage: std::array::from_fn(|_| usage.next().unwrap_or_default()),
+            failed_moves: packing.fleet().map_or(0, |fleet| fleet.traffic.failed),
+            oldest_flight_ms: packing.in_flight().filter_map(|flight| flight.since_ms).min(),
             revision,
             hash,
             oldest_revision: self.chain.oldest,

@@ -1,20 +1,21 @@
 //! The read-only page, and the metrics. Everything that the page needs is in the binary.
 
+mod lists;
 mod view;
 
-use std::net::IpAddr;
+use std::{net::IpAddr, sync::Arc};
 
 use axum::{
-    Json, Router,
+    Extension, Json, Router,
     extract::{Path, Request, State},
-    http::{HeaderValue, StatusCode, header, uri::Authority},
+    http::{HeaderValue, StatusCode, Uri, header, uri::Authority},
     middleware::{self, Next},
     response::{IntoResponse, Response},
     routing::get,
 };
 
 use crate::{
-    net::{Listener, Metrics, Stopping, Token},
+    net::{Access, Caller, Listener, Metrics, Role, Stopping},
     store::{Error, Stores},
 };
 
@@ -22,47 +23,65 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; c
 
 #[derive(Clone)]
 struct Door {
-    token: Option<Token>,
+    access: Access,
     loopback: bool,
 }
 
 pub(crate) async fn serve(
     listener: Listener,
     stores: Stores,
-    token: Option<Token>,
+    access: Access,
     metrics: Metrics,
     stopping: Stopping,
 ) {
     let file =
         |kind: &'static str, text: &'static str| get(async move || ([(header::CONTENT_TYPE, kind)], text));
-    let scrape = async move |State(stores): State<Stores>| {
+    let scrape = async move |State(stores): State<Stores>, Extension(caller): Extension<Arc<Caller>>| {
         (
             [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
-            metrics.render(&stores),
+            metrics.render(&stores, &caller),
         )
     };
-    let door = Door { token: token.clone(), loopback: listener.address.ip().is_loopback() };
+    let door = Door { access: access.clone(), loopback: listener.address.ip().is_loopback() };
     let router = Router::new()
         .route("/", file("text/html; charset=utf-8", include_str!("page.html")))
         .route("/page.css", file("text/css; charset=utf-8", include_str!("page.css")))
         .route("/page.js", file("text/javascript; charset=utf-8", include_str!("page.js")))
+        .route("/charts.js", file("text/javascript; charset=utf-8", include_str!("charts.js")))
+        .route("/dom.js", file("text/javascript; charset=utf-8", include_str!("dom.js")))
+        .route("/lists.js", file("text/javascript; charset=utf-8", include_str!("lists.js")))
         .route("/metrics", get(scrape))
-        .route("/view/stores", get(async |State(stores)| json(view::list(&stores).await)))
-        .route("/view/stores/{name}/detail", get(detail))
-        .route("/view/stores/{name}/find/{query}", get(find))
+        .route("/view/stores", get(list))
+        .route("/view/stores/{name}", get(detail))
         .layer(middleware::from_fn_with_state(door, guard))
-        .with_state(stores);
-    listener.serve(router, token, stopping).await;
+        .with_state(stores.clone());
+    let open_each = async {
+        tokio::select! {
+            () = stores.open_each() => {}
+            () = stopping.wait() => {}
+        }
+    };
+    tokio::join!(listener.serve(router, access, stopping.clone()), open_each);
+}
+
+async fn list(State(stores): State<Stores>, Extension(caller): Extension<Arc<Caller>>) -> Response {
+    json(view::list(&stores, &caller).await)
 }
 
 /// The page puts a `~` before the name, since a browser would take `..` for a step up.
-async fn detail(State(stores): State<Stores>, Path(name): Path<String>) -> Response {
-    json(view::detail(&stores, name.trim_start_matches('~')).await)
-}
-
-async fn find(State(stores): State<Stores>, Path((name, query)): Path<(String, String)>) -> Response {
-    let query = query.strip_prefix('~').unwrap_or(&query).into();
-    json(view::find(&stores, name.trim_start_matches('~'), query).await)
+async fn detail(
+    State(stores): State<Stores>,
+    Extension(caller): Extension<Arc<Caller>>,
+    Path(name): Path<String>,
+    uri: Uri,
+) -> Response {
+    let name = name.trim_start_matches('~');
+    match caller.require(Role::Read, name) {
+        Ok(()) => {
+            json(view::detail(&stores, name, lists::Query::parse(uri.query().unwrap_or_default())).await)
+        }
+        Err(denial) => (StatusCode::FORBIDDEN, denial.to_string()).into_response(),
+    }
 }
 
 fn json(view: Result<serde_json::Value, Error>) -> Response {
@@ -83,9 +102,13 @@ fn is_local(request: &Request) -> bool {
     })
 }
 
-async fn guard(State(door): State<Door>, request: Request, next: Next) -> Response {
-    let mut response = match &door.token {
-        Some(token) if !token.is_shown_in(request.headers()) => {
+async fn guard(State(door): State<Door>, mut request: Request, next: Next) -> Response {
+    let mut response = match door.access.caller(request.headers()) {
+        None => {
+            // A browser always asks without a password first.
+            if request.headers().contains_key(header::AUTHORIZATION) {
+                door.access.log_a_stranger();
+            }
             let ask = [(header::WWW_AUTHENTICATE, "Basic realm=\"packlog\"")];
             (
                 StatusCode::UNAUTHORIZED,
@@ -95,10 +118,13 @@ async fn guard(State(door): State<Door>, request: Request, next: Next) -> Respon
                 .into_response()
         }
         // An outside page could otherwise point its own name at this address and read the stores.
-        None if door.loopback && !is_local(&request) => {
+        Some(_) if door.access.is_open() && door.loopback && !is_local(&request) => {
             (StatusCode::FORBIDDEN, "Without a token, use localhost or an IP address.\n").into_response()
         }
-        _ => next.run(request).await,
+        Some(caller) => {
+            request.extensions_mut().insert(caller);
+            next.run(request).await
+        }
     };
     let headers = [
         (header::CONTENT_SECURITY_POLICY, POLICY),

@@ -21,5 +21,6 @@ mod program_of_0_1_0;
 mod program_of_0_2_0;
 mod proto;
 mod released;
+mod roles;
 mod trimming;
 mod waiting;

@@ -45,7 +45,7 @@ async fn reads_and_writes_go_on_during_a_repack_which_stops_when_its_caller_goes
         packing(&mut client, Some(1)).await.unwrap().len() + 1,
         packing(&mut client, None).await.unwrap().len()
     );
-    assert!(server.get("/view/stores/~default/detail", "Host: localhost").starts_with("HTTP/1.1 200"));
+    assert!(server.get("/view/stores/~default", "Host: localhost").starts_with("HTTP/1.1 200"));
     assert!(!repack.is_finished());
 
     repack.abort();

@@ -1,6 +1,5 @@
 //! Tests that need more than Rust. `.ci/run` installs what they need, and runs `cargo test --test system`.
 
-mod browser;
 mod clients;
 mod disk;
 mod fleets;

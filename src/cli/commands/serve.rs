@@ -17,7 +17,7 @@ use crate::{
         signals::Signals,
     },
     grpc,
-    net::{Listener, Metrics, Protocol, SetupError, Stopping, tls_config},
+    net::{Access, Listener, Metrics, Protocol, SetupError, Stopping, tls_config},
     packing::{Refusal, RefusalKind, Revision},
     store::{Error, Stores},
     web,
@@ -41,6 +41,9 @@ pub(crate) struct Serve {
     /// The certificate's PEM private key
     #[arg(long, env = "PACKLOG_TLS_KEY", value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
+    /// A line `NAME TOKEN read|write|admin STORES` for each caller. It is read again when it changes
+    #[arg(long, env = "PACKLOG_TOKENS_FILE", value_name = "FILE")]
+    tokens_file: Option<PathBuf>,
     /// Listen beyond loopback even without a token
     #[arg(long, env = "PACKLOG_ALLOW_UNAUTHENTICATED", value_parser = FalseyValueParser::new())]
     allow_unauthenticated: bool,
@@ -64,7 +67,7 @@ fn address(text: &str) -> Result<SocketAddr, Refusal> {
 
 impl Serve {
     pub async fn run(self, place: &Place) -> Result<(), Failure> {
-        let token = place.token()?;
+        let access = Access::new(place.token()?.as_ref(), self.tokens_file.clone())?;
         let tls = self
             .tls_cert
             .as_ref()
@@ -74,10 +77,10 @@ impl Serve {
         if let Some(exposed) =
             std::iter::once(self.listen).chain(self.http).find(|address| !address.ip().is_loopback())
         {
-            if token.is_none() && !self.allow_unauthenticated {
+            if access.is_open() && !self.allow_unauthenticated {
                 return Err(SetupError::Exposed(exposed).into());
             }
-            if token.is_some() && tls.is_none() {
+            if !access.is_open() && tls.is_none() {
                 tracing::warn!("the token will cross the network unencrypted; set --tls-cert and --tls-key");
             }
         }
@@ -101,11 +104,12 @@ impl Serve {
             page.as_ref().map_or(String::new(), |page| format!("page at {scheme}://{}/\n", page.address));
         drop(io::stderr().write_all(format!("{page_line}listening on {}\n", listener.address).as_bytes()));
         let page = page.map(|page| {
-            tokio::spawn(web::serve(page, stores.clone(), token.clone(), metrics.clone(), stopping.clone()))
+            tokio::spawn(web::serve(page, stores.clone(), access.clone(), metrics.clone(), stopping.clone()))
         });
-        let service = tokio::spawn(grpc::serve(listener, stores.clone(), token, metrics, stopping));
+        let service = tokio::spawn(grpc::serve(listener, stores.clone(), access.clone(), metrics, stopping));
         tokio::select! {
             _ = signals.next() => {}
+            () = access.follow_file() => {}
             () = allocator::keep_trimming() => {}
             () = stores.keep_revisions(self.keep_revisions.unwrap_or(0)), if self.keep_revisions.is_some() => {}
         }

@@ -256,6 +256,7 @@ impl Session {
         let line = |(name, value): &(&str, serde_json::Value)| {
             let remark = match (*name, &*size.widened_by) {
                 ("cost", _) => format!(" ({})", cost_closeness(size.costs.unwrap_or_default().into())),
+                ("repacks", _) if size.repacks > 1 => " (runs of moves; one commit may have many)".into(),
                 ("bins", _) if size.costs.is_some() => String::new(),
                 ("scarce", _) if size.costs.is_some() => " (it alone calls for the highest cost)".into(),
                 ("bins", _) => format!(" ({})", closeness(size.bins, size.lower_bound)),

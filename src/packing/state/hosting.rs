@@ -22,6 +22,8 @@ pub(crate) struct FleetState {
     /// How many hosts of each cost are in use, and what they cost together.
     pub(super) costs_in_use: Arc<BTreeMap<u64, u64>>,
     pub(super) cost: u128,
+    /// What they have together of each resource.
+    pub(super) capacity: [u128; crate::packing::RESOURCES_MAX],
     /// Derived from the hosts and the prices when it is first needed.
     pub(super) proof: Option<Arc<Proof>>,
     /// The placed items' total weight under the prices, if it is known.
@@ -57,6 +59,10 @@ impl FleetState {
     /// Notes that `bin` has come into use, or with -1 gone out of it.
     pub(super) fn count_cost(&mut self, bin: BinId, sign: i64) {
         let cost = self.inventory.row_of(bin).map_or(0, |row| row.cost(TOTAL_DECIMALS));
+        let capacity = self.inventory.row_of(bin).map_or(&[][..], |row| &row.host.capacity);
+        for (total, &own) in self.capacity.iter_mut().zip(capacity) {
+            *total = total.wrapping_add_signed(i128::from(sign) * i128::from(own));
+        }
         let costs = Arc::make_mut(&mut self.costs_in_use);
         let count = costs.entry(cost).or_default();
         *count = count.wrapping_add_signed(sign);
@@ -76,6 +82,17 @@ impl FleetState {
 }
 
 impl Packing {
+    /// For each resource: what the placed items take, and what the bins in use have.
+    pub fn usage(&self) -> impl Iterator<Item = [u128; 2]> {
+        let of_hosts = self.fleet().filter(|_| self.settings.has_hosts).map(|fleet| &fleet.capacity);
+        let of_equal_bins =
+            |at: usize| u128::from(self.bin_count()) * u128::from(self.capacity().sizes()[at]);
+        let usage = move |(at, &used): (usize, &u128)| {
+            [used, of_hosts.map_or_else(|| of_equal_bins(at), |totals| totals[at])]
+        };
+        self.volumes.iter().enumerate().map(usage)
+    }
+
     /// None while the store has only what 0.2 had.
     #[inline]
     pub fn fleet(&self) -> Option<&FleetState> {

@@ -49,6 +49,8 @@ pub(crate) struct Traffic {
     flights: Arc<BTreeMap<ItemId, InFlight>>,
     /// How many moves have begun so far.
     pub begun: u64,
+    /// How many of those have failed.
+    pub failed: u64,
     pub rests: IdMap<Rest>,
     pub travels: IdMap<Travels>,
     /// The closed bins that are not yet told to be empty.
@@ -260,6 +262,7 @@ impl Packing {
         match ending {
             Ending::Cancelled => traffic.drop_steps(item, 0),
             Ending::Failed => {
+                traffic.failed += 1;
                 let rest = traffic.rests.entry(item.0, Rest::default());
                 rest.until = now + (REST_CHANGES << (2 * rest.failures.min(REST_GROWTHS_MAX)));
                 rest.failures = rest.failures.saturating_add(1);

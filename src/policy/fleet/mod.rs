@@ -25,7 +25,7 @@ mod search;
 mod transaction;
 mod tuning;
 mod waitlist;
-mod why;
+pub(super) mod why;
 
 pub(super) use self::proposal::Reach;
 pub(super) use board::Board;

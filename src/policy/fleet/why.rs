@@ -40,6 +40,14 @@ pub(in crate::policy) fn why(target: &Target, packing: &Packing) -> Result<Why, 
     Ok(Why { text, item: item.and_then(|item| packing.placement(board.items[item].own_id())), blockers })
 }
 
+/// The same in words for several items that are present, in about the time that one takes.
+pub(in crate::policy) fn why_each(items: &[ItemId], packing: &Packing) -> Vec<String> {
+    let mut board = Board::new(&without_the_queue(packing.clone()));
+    board.honour_rests(packing, 0);
+    let mut search = Search::new(&mut board, 0, Budget::new(u64::MAX), None);
+    items.iter().map(|&id| search.about_item(search.board.place_of(id).expect(SOUND), packing).0).collect()
+}
+
 /// A sentence, the item that it is about, and what keeps that from the other hosts.
 type Account = (String, Option<usize>, Vec<Blocker>);
 

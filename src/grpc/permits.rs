@@ -1,0 +1,74 @@
+//! The role that each call takes, and the store that it takes it on.
+
+use std::sync::Arc;
+
+use tonic::{Request, Status};
+
+use super::{
+    convert::store_name,
+    proto::{self, preview_request::Write},
+};
+use crate::net::{Caller, Denial, Role};
+
+impl From<Denial> for Status {
+    fn from(denial: Denial) -> Self {
+        Self::permission_denied(denial.to_string())
+    }
+}
+
+/// The guard names the caller of each request that comes over the network. Any other is of this process.
+pub(super) fn caller_of<T>(request: &Request<T>) -> Arc<Caller> {
+    request.extensions().get().cloned().unwrap_or_else(|| Caller::owner("this process"))
+}
+
+/// A message that is about one store.
+pub(super) trait OfStore {
+    fn stated_store(&self) -> &str;
+
+    fn store(&self) -> &str {
+        store_name(self.stated_store())
+    }
+}
+
+macro_rules! of_store {
+    (messages: $($message:ident),*; writes: $($write:ident),*) => {
+        $(impl OfStore for proto::$message {
+            fn stated_store(&self) -> &str {
+                &self.store
+            }
+        })*
+
+        impl OfStore for Write {
+            fn stated_store(&self) -> &str {
+                match self { $(Self::$write(message) => &message.store,)* }
+            }
+        }
+    };
+}
+
+of_store! {
+    messages: AuditRequest, BinsRequest, CertificateRequest, CreateStoreRequest, DeleteStoreRequest, GetStoreRequest,
+        LocateRequest, LogRequest, PackingRequest, SizeRequest, TrimRequest, WhyRequest;
+    writes: Insert, Remove, Repack, Resize, Pin, Unpin, Drain, Reopen, Configure, AddHosts, SetHosts, RemoveHosts,
+        LoseHosts, AddRules, RemoveRules, Done, Failed, MoveItem, Sync
+}
+
+/// The message, if its caller may read its store.
+pub(super) fn to_read<T: OfStore>(request: Request<T>) -> Result<T, Status> {
+    caller_of(&request).require(Role::Read, request.get_ref().store())?;
+    Ok(request.into_inner())
+}
+
+/// The same for a deed that takes an admin.
+pub(super) fn to_administer<T: OfStore>(deed: &str, request: Request<T>) -> Result<T, Status> {
+    caller_of(&request).require_admin(deed, request.get_ref().store())?;
+    Ok(request.into_inner())
+}
+
+pub(super) fn to_write(request: Request<Write>) -> Result<Write, Status> {
+    if matches!(request.get_ref(), Write::Configure(_)) {
+        return to_administer("configure", request);
+    }
+    caller_of(&request).require(Role::Write, request.get_ref().store())?;
+    Ok(request.into_inner())
+}
