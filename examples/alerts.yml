@@ -1,0 +1,34 @@
+# Alerting rules for Prometheus. Name this file under `rule_files`, and fit the times to your moves.
+groups:
+  - name: packlog
+    rules:
+      - alert: PacklogStoreFailing
+        expr: packlog_failing == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The log of {{ $labels.store }} is damaged or cannot be written. The server's log says which."
+      - alert: PacklogItemsWaiting
+        expr: packlog_waiting > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Items of {{ $labels.store }} find no host. `packlog why KEY` tells what is in the way."
+      # A report may leave hosts unsound, and mending them takes some moves.
+      - alert: PacklogHostsUnsound
+        expr: packlog_unsound > 0 and packlog_unsound >= packlog_unsound offset 30m
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Hosts of {{ $labels.store }} stay overfull or break a rule. `packlog hosts` marks them."
+      - alert: PacklogMoveStuck
+        expr: packlog_oldest_move_seconds > 3600
+        labels: {severity: warning}
+        annotations:
+          summary: "A move of {{ $labels.store }} has been in flight for an hour. See whether its controller runs."
+      # One item that will not move is tried three times, which is no news.
+      - alert: PacklogMovesFailing
+        expr: increase(packlog_failed_moves_total[1h]) > 10 and increase(packlog_failed_moves_total[1h]) > increase(packlog_moves_total[1h])
+        labels: {severity: warning}
+        annotations:
+          summary: "Most moves of {{ $labels.store }} fail. See the controller's log."

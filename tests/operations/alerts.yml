@@ -1,0 +1,48 @@
+# For `promtool test rules`. Each alert fires for the store in trouble, and not for the one beside it.
+rule_files: [../../examples/alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'packlog_failing{store="good"}', values: 0x120}
+      - {series: 'packlog_failing{store="bad"}', values: 1x120}
+      - {series: 'packlog_waiting{store="good"}', values: 5x20 0x100}
+      - {series: 'packlog_waiting{store="bad"}', values: 5x120}
+      - {series: 'packlog_unsound{store="good"}', values: 130-1x120}
+      - {series: 'packlog_unsound{store="bad"}', values: 4x120}
+      - {series: 'packlog_oldest_move_seconds{store="good"}', values: 600x120}
+      - {series: 'packlog_oldest_move_seconds{store="bad"}', values: 0+60x120}
+      - {series: 'packlog_failed_moves_total{store="good"}', values: 0+1x120}
+      - {series: 'packlog_failed_moves_total{store="bad"}', values: 0+1x120}
+      - {series: 'packlog_moves_total{store="good"}', values: 0+9x120}
+      - {series: 'packlog_moves_total{store="bad"}', values: 0x120}
+    alert_rule_test:
+      - eval_time: 90m
+        alertname: PacklogStoreFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, store: bad}
+            exp_annotations:
+              summary: "The log of bad is damaged or cannot be written. The server's log says which."
+      - eval_time: 90m
+        alertname: PacklogItemsWaiting
+        exp_alerts:
+          - exp_labels: {severity: warning, store: bad}
+            exp_annotations:
+              summary: "Items of bad find no host. `packlog why KEY` tells what is in the way."
+      - eval_time: 90m
+        alertname: PacklogHostsUnsound
+        exp_alerts:
+          - exp_labels: {severity: warning, store: bad}
+            exp_annotations:
+              summary: "Hosts of bad stay overfull or break a rule. `packlog hosts` marks them."
+      - eval_time: 90m
+        alertname: PacklogMoveStuck
+        exp_alerts:
+          - exp_labels: {severity: warning, store: bad}
+            exp_annotations:
+              summary: "A move of bad has been in flight for an hour. See whether its controller runs."
+      - eval_time: 90m
+        alertname: PacklogMovesFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, store: bad}
+            exp_annotations:
+              summary: "Most moves of bad fail. See the controller's log."
