@@ -70,7 +70,7 @@ impl Search<'_> {
             .into_iter()
             .map(|item| &self.board.items[item])
             .filter(|item| item.home.is_none() && item.host.is_some());
-        let lower_bound = packing.lower_bounds(&Vec::from_iter(placed.map(|item| &item.demand))).cost;
+        let lower_bound = packing.lower_bounds(&Vec::from_iter(placed.clone().map(|item| &item.demand))).cost;
         let (cost, steps) = (self.board.totals.cost, self.steps.len());
         let (now, then) = (
             Standing::new(packing, cost, self.board.totals.hosts, lower_bound),
@@ -79,6 +79,13 @@ impl Search<'_> {
         let rise = if is_thorough { now.level } else { now.level.saturating_sub(then.level) };
         if (rise == 0 && !(resumes && cost > now.goal)) || (self.moves_left() == 0 && arriving.is_empty()) {
             return;
+        }
+        // A saving may take an item that was only just placed elsewhere, which leaves room though it is no move.
+        let mut left = Gain::Nowhere;
+        for item in placed.filter(|_| !self.board.waiting.heads.is_empty()) {
+            item.host
+                .into_iter()
+                .for_each(|host| left.add(self.board.hosts[host].bin, item.demand.traits.clone()));
         }
         // These hosts are as good as given up.
         let emptied =
@@ -107,7 +114,7 @@ impl Search<'_> {
         self.moves_max = moves_max.min(self.steps.len() + tuning::PACE);
         self.save(Ambition { goal: now.goal + spared, patience: patience.min(tuning::PATIENCE), ..ambition });
         (self.moves_max, self.spares_travellers_at) = (moves_max, None);
-        self.place_waiting(&self.gain_since(steps, Gain::Nowhere));
+        self.place_waiting(&self.gain_since(steps, left));
     }
 }
 
