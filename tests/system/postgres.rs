@@ -312,7 +312,9 @@ async fn idle_followers_share_one_query_and_keep_no_threads() {
     for number in 0..200 {
         let store = format!("s{}", number % 20);
         drop(
-            a.client().create_store(proto::CreateStoreRequest { store: store.clone(), settings: None }).await,
+            a.client()
+                .create_store(proto::CreateStoreRequest { store: store.clone(), ..Default::default() })
+                .await,
         );
         let request = proto::LogRequest { store, from_revision: 1, follow: true, from_oldest: false };
         feeds.push(b.client().log(request).await.unwrap().into_inner());
