@@ -40,11 +40,14 @@ use crate::{
     log::export::JsonPlacement,
     packing::{Refusal, Settings, decimal},
     policy::{Fleet, Kept, Plan, RepackOptions},
+    solver::Effort,
 };
 
 /// A host that is less full than this in every resource is told of, with the reason why it stays.
 const MOSTLY_EMPTY: f64 = 0.5;
 
+/// Some seconds. At the usual effort a cluster of 40 nodes is done in a tenth of one, and keeps a node or two too many.
+const CLUSTER_EFFORT: u64 = 10;
 /// The endings of files that are no snapshot, but items whose hosts were forgotten.
 const TABLES: [&str; 4] = ["csv", "tsv", "xlsx", "ods"];
 
@@ -129,6 +132,8 @@ impl PlanCommand {
         let mut settings =
             Settings::for_hosts(&cluster.resources)?.with_headroom_millionths(self.headroom.unwrap_or(0));
         let (options, halt) = (self.options(&mut settings)?, halt_on_interrupt()?);
+        let options =
+            RepackOptions { effort: self.effort.effort.map_or(Effort::new(CLUSTER_EFFORT), Ok)?, ..options };
         let plan = ClusterPlan::new(cluster, Fleet::new(settings), options, &halt)?;
         drop(spinner);
         end_search(&halt);
