@@ -10,7 +10,7 @@ use prost::Message;
 
 pub use crate::messages::{fleet::pack_fleet, proto};
 use crate::{
-    log::{Chain, REQUEST_WINDOW, snapshot},
+    log::{Chain, REQUEST_WINDOW, snapshot, travels},
     messages::{convert, fleet, writes},
     packing::{Reason, Refusal, Revision, quoted},
     policy::{Answer, Packer},
@@ -78,6 +78,8 @@ struct Saved {
     /// Oldest first.
     #[prost(message, repeated, tag = "3")]
     answered: Vec<Answered>,
+    #[prost(bytes = "vec", tag = "4")]
+    travels: Vec<u8>,
 }
 
 fn now_ms() -> u64 {
@@ -202,6 +204,7 @@ impl MemoryStore {
             snapshot: snapshot::encode(packing.clone(), &chain),
             just_moved: packing.just_moved,
             answered,
+            travels: travels::encode(packing).unwrap_or_default(),
         }
         .encode_to_vec()
     }
@@ -210,6 +213,7 @@ impl MemoryStore {
         let saved = Saved::decode(bytes).map_err(unreadable)?;
         let (mut packing, chain) = snapshot::decode(&saved.snapshot).map_err(unreadable)?;
         packing.just_moved = saved.just_moved;
+        travels::decode_into(&mut packing, &saved.travels);
         let mut store = Self::of(Packer::resume(packing), chain.tip.revision);
         saved.answered.into_iter().for_each(|answered| store.remember(answered));
         Ok(store)

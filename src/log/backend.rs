@@ -19,6 +19,8 @@ pub(crate) enum Saved {
     Checkpoint,
     /// What retries need of trimmed commits up to that revision.
     Answers,
+    /// How often each item had moved, beside the snapshot or the checkpoint of that revision.
+    Travels,
 }
 
 /// One store's records, and what is saved beside them. Every call may block.

@@ -27,6 +27,7 @@ pub(crate) mod snapshot;
 #[cfg(test)]
 mod tests;
 mod traffic;
+pub(crate) mod travels;
 
 #[cfg(feature = "service")]
 pub(crate) use backend::*;

@@ -6,7 +6,7 @@ use super::{
     codec::{self, Leb},
     runs::StoredMove,
 };
-use crate::packing::{BinId, Event, InFlight, ItemId, MoveId, Packing, Rest, Travels, Violation};
+use crate::packing::{BinId, Event, InFlight, ItemId, MoveId, Packing, Rest, Violation};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredTraffic {
@@ -18,22 +18,15 @@ pub(super) struct StoredTraffic {
     /// Each item whose last move failed, with its failures and the end of its rest.
     rests: Vec<(u64, u32, u64)>,
     draining: Vec<Leb>,
-    /// The step to each item that has moved, its moves, and when it last did.
-    travels: Vec<[Leb; 3]>,
 }
 
 impl StoredTraffic {
     /// None if it would say nothing.
     pub fn of(packing: &Packing) -> Option<Self> {
-        let (traffic, mut last, mut last_item) = (&packing.fleet()?.traffic, [0; 3], 0);
-        (traffic.begun + traffic.travels.len() > 0 || !traffic.is_idle()).then(|| Self {
+        let (traffic, mut last) = (&packing.fleet()?.traffic, [0; 3]);
+        (traffic.begun > 0 || !traffic.is_idle()).then(|| Self {
             begun: traffic.begun,
             failed: traffic.failed,
-            travels: traffic
-                .travels
-                .iter()
-                .map(|(item, each)| [Leb::step(&mut last_item, item), Leb(each.moves.into()), Leb(each.last)])
-                .collect(),
             plan: packing.planned().map(|step| StoredMove::new(&step, &mut last)).collect(),
             flights: packing
                 .in_flight()
@@ -59,10 +52,6 @@ impl StoredTraffic {
         }
         let traffic = &mut packing.fleet_mut().traffic;
         (traffic.begun, traffic.failed) = (self.begun, self.failed);
-        let mut last_item = 0;
-        for [item, Leb(moves), Leb(last)] in self.travels {
-            traffic.travels.entry(item.follow(&mut last_item), Travels { moves: moves as u32, last });
-        }
         self.rests
             .into_iter()
             .for_each(|(item, failures, until)| _ = traffic.rests.entry(item, Rest { failures, until }));

@@ -16,6 +16,7 @@ mod packer;
 mod paper;
 mod repack;
 mod report;
+mod sparing;
 mod targets;
 #[cfg(test)]
 pub(crate) mod tests;

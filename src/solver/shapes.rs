@@ -20,8 +20,6 @@ pub(crate) struct Piece {
     /// The caller's name for it.
     pub id: u64,
     shape: u32,
-    /// Whether it leaves its bin only if that is emptied. It counts with several dimensions.
-    pub is_settled: bool,
 }
 
 pub(crate) type Bin = SmallVec<[Piece; 4]>;
@@ -72,13 +70,13 @@ impl Shapes {
     #[inline]
     pub fn piece(&mut self, id: u64, amount: &Amount) -> Piece {
         if self.kinds.is_one_dimensional() {
-            return Piece { size: amount.size, id, shape: 0, is_settled: false };
+            return Piece { size: amount.size, id, shape: 0 };
         }
         let shape = self.known.len() as u32;
         let first = self.known.entry(self.kinds.dimensions(amount)).or_insert_with_key(|dimensions| {
             self.rows.extend_from_slice(dimensions);
             let rounded = (mixed(&self.weights, dimensions) / SHAPES_MAX).max(1) * SHAPES_MAX;
-            Piece { size: rounded + u64::from(shape), id, shape, is_settled: false }
+            Piece { size: rounded + u64::from(shape), id, shape }
         });
         Piece { id, ..*first }
     }

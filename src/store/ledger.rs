@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::{
-    log::{self, Chain, Fault, Flaw, Log, Record, Saved, snapshot},
+    log::{self, Chain, Fault, Flaw, Log, Record, Saved, snapshot, travels},
     packing::{Commit, Packing, RESOURCES_MAX, Refusal, Resource, Revision, Settings, Transfers},
     policy::{Change, Packer, Summary},
 };
@@ -110,7 +110,10 @@ impl Ledger {
             let Some(bytes) = bytes else { continue };
             let last = log::commit(log, saved)?;
             match snapshot::decode(&bytes) {
-                Ok((packing, chain)) if chain.tip.hash == last.hash && chain.tip.revision == saved => {
+                Ok((mut packing, chain)) if chain.tip.hash == last.hash && chain.tip.revision == saved => {
+                    if let Some(counts) = log.load(Saved::Travels, saved)? {
+                        travels::decode_into(&mut packing, &counts);
+                    }
                     let ledger = nearest.insert(Self::new(Packer::resume(packing), chain));
                     let last = if last.checkpoint.is_some() { last_change(log, saved)? } else { last };
                     ledger.note_change(&last);

@@ -2,7 +2,7 @@
 
 use super::Ledger;
 use crate::{
-    log::{Chain, Fault, Log, Saved, snapshot},
+    log::{Chain, Fault, Log, Saved, snapshot, travels},
     packing::{Packing, Revision},
 };
 
@@ -35,12 +35,14 @@ impl Snapshot {
     }
 
     pub fn write(self, log: &dyn Log) -> Result<(), Fault> {
-        log.save(Saved::Snapshot, self.chain.tip.revision, &snapshot::encode(self.packing, &self.chain))?;
+        let (revision, counts) = (self.chain.tip.revision, travels::encode(&self.packing));
+        log.save(Saved::Snapshot, revision, &snapshot::encode(self.packing, &self.chain))?;
+        counts.map_or(Ok(()), |counts| log.save(Saved::Travels, revision, &counts))?;
         let mut revisions = log.list(Saved::Snapshot)?;
         while revisions.len() > self.kept {
             log.delete(Saved::Snapshot, revisions.remove(least_missed(&revisions)))?;
         }
-        Ok(())
+        travels::delete_leftovers(log)
     }
 }
 

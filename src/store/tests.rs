@@ -304,12 +304,14 @@ async fn a_trim_amid_an_audit_is_no_damage() {
 /// Sizes that rise keep the policy repairing, so that what it does next often depends on its last commit.
 #[tokio::test]
 async fn trims_change_no_decision_and_refuse_no_expected_revision() {
-    for seed in 0..4 {
-        let (mut rng, settings) = (Rng::with_seed(seed), Settings::new(150).with_slack(2).with_max_moves(4));
+    // With several resources, the counts of each item's moves have a say too.
+    let two = Settings::for_resources(&[Resource::new("a", 150), Resource::new("b", 150)]).unwrap();
+    for (seed, settings) in (0..).zip([Settings::new(150), two, Settings::new(150), two]) {
+        let (mut rng, settings) = (Rng::with_seed(seed), settings.with_slack(2).with_max_moves(4));
         let ((mut store, disk), mut untrimmed) =
             (on_simulated_disk(settings), Packer::new(settings).unwrap());
         for at in 0..400 {
-            let change = Change::Insert(vec![(20 + at / 5).into()]);
+            let change = Change::Insert(vec![Item::sized(&[20 + at / 5, 30][..settings.capacities().len()])]);
             let preview = store.preview(change.clone()).await.unwrap();
             for _ in 0..rng.u8(..4) {
                 store.trim(store.status().await.unwrap().revision).await.unwrap();

@@ -12,7 +12,7 @@ use crate::{
     log::{
         self, Fault, Flaw, Log, Saved,
         answers::{Appended, Appender},
-        snapshot,
+        snapshot, travels,
     },
     packing::{Checkpoint, Revision},
 };
@@ -43,9 +43,10 @@ pub(super) fn save_checkpoint(log: &dyn Log, ledger: Ledger) -> Result<(Checkpoi
     let (revision, packing) = (chain.tip.revision, packer.packing().clone());
     drop(packer);
     let record = log.read(revision)?.into_iter().next().ok_or_else(|| Flaw::Missing.at(revision))?;
-    let state = snapshot::encode(packing, &chain);
+    let (counts, state) = (travels::encode(&packing), snapshot::encode(packing, &chain));
     log.save(Saved::Checkpoint, revision, &state)?;
-    Ok((record.checkpoint(revision, &state), state.len() as u64))
+    counts.iter().try_for_each(|counts| log.save(Saved::Travels, revision, counts))?;
+    Ok((record.checkpoint(revision, &state), (state.len() + counts.map_or(0, |counts| counts.len())) as u64))
 }
 
 impl Trim {
@@ -116,7 +117,10 @@ impl Trim {
     /// Only a folder tells of a want of room, and no other process can be vouching for a checkpoint there.
     fn discard(&self, log: &dyn Log, answers: &Appended) -> Result<(), Fault> {
         answers.batches.iter().rev().try_for_each(|&batch| log.delete(Saved::Answers, batch))?;
-        if self.before > self.oldest { log.delete(Saved::Checkpoint, self.before) } else { Ok(()) }
+        if self.before > self.oldest {
+            log.delete(Saved::Checkpoint, self.before)?;
+        }
+        travels::delete_leftovers(log)
     }
 
     /// A restart must know the last commit that was no trim, so its record stays.
@@ -130,6 +134,7 @@ impl Trim {
             return Ok(());
         }
         log.drop_before(self.before, self.first_kept(log)?)?;
+        travels::delete_leftovers(log)?;
         let expired = log.list(Saved::Answers)?.into_iter().filter(|&batch| batch < self.window_start);
         expired.chain(prepared.answers.replaced).try_for_each(|batch| log.delete(Saved::Answers, batch))
     }

@@ -83,11 +83,16 @@ const SECOND_SCHEMA: &str = "
     INSERT INTO packlog.format VALUES (2) ON CONFLICT DO NOTHING;
     COMMIT";
 
-/// The first trim that has answers to save adds this. Releases that do not know it pass it over.
-const ANSWERS_SCHEMA: &str = "
+/// What is saved beside the history adds these when it is first needed. Releases that do not know them pass them over.
+const SIDE_SCHEMA: &str = "
     BEGIN;
     SELECT pg_advisory_xact_lock(1885564012, 0);
     CREATE TABLE IF NOT EXISTS packlog.answers (
+        store integer NOT NULL REFERENCES packlog.stores ON DELETE CASCADE,
+        revision bigint NOT NULL,
+        state bytea NOT NULL,
+        PRIMARY KEY (store, revision));
+    CREATE TABLE IF NOT EXISTS packlog.travels (
         store integer NOT NULL REFERENCES packlog.stores ON DELETE CASCADE,
         revision bigint NOT NULL,
         state bytea NOT NULL,
@@ -111,7 +116,7 @@ pub(super) struct Database {
     ends: Arc<Ends>,
     /// The marker, the highest row of `packlog.format`, is at least this.
     marked: Arc<Mutex<Format>>,
-    has_answers: Arc<AtomicBool>,
+    has_side_tables: Arc<AtomicBool>,
     vacuum_after: Arc<Mutex<Instant>>,
 }
 
@@ -136,7 +141,7 @@ impl Database {
             ends: Ends::start(&pool),
             turns: Arc::default(),
             marked: Arc::new(marked.into()),
-            has_answers: Arc::default(),
+            has_side_tables: Arc::default(),
             vacuum_after: Arc::new(Instant::now().into()),
             pool,
         })
@@ -156,11 +161,11 @@ impl Database {
         match kind {
             Saved::Snapshot => Ok(true),
             Saved::Checkpoint => self.has_second_schema(),
-            Saved::Answers if self.has_answers.load(Ordering::Relaxed) => Ok(true),
-            Saved::Answers => {
-                let sql = "SELECT FROM pg_tables WHERE schemaname = 'packlog' AND tablename = 'answers'";
+            Saved::Answers | Saved::Travels if self.has_side_tables.load(Ordering::Relaxed) => Ok(true),
+            Saved::Answers | Saved::Travels => {
+                let sql = "SELECT FROM pg_tables WHERE schemaname = 'packlog' AND tablename = 'travels'";
                 let is_there = !self.pool.query(sql, &[])?.is_empty();
-                self.has_answers.store(is_there, Ordering::Relaxed);
+                self.has_side_tables.store(is_there, Ordering::Relaxed);
                 Ok(is_there)
             }
         }
@@ -170,8 +175,8 @@ impl Database {
         match kind {
             Saved::Snapshot => Ok(()),
             Saved::Checkpoint => self.raise_marker(Format::SECOND),
-            Saved::Answers if self.has_table_for(kind)? => Ok(()),
-            Saved::Answers => self.pool.run_scripts(PATIENCE, &[ANSWERS_SCHEMA]),
+            Saved::Answers | Saved::Travels if self.has_table_for(kind)? => Ok(()),
+            Saved::Answers | Saved::Travels => self.pool.run_scripts(PATIENCE, &[SIDE_SCHEMA]),
         }
     }
 
@@ -181,9 +186,13 @@ impl Database {
         let Some(mut after) = self.vacuum_after.try_lock().filter(|after| **after <= Instant::now()) else {
             return;
         };
-        let answers = if self.has_answers.load(Ordering::Relaxed) { "packlog.answers," } else { "" };
+        let beside = if self.has_side_tables.load(Ordering::Relaxed) {
+            "packlog.answers, packlog.travels,"
+        } else {
+            ""
+        };
         let vacuum = format!(
-            "VACUUM (SKIP_LOCKED, TRUNCATE false) packlog.checkpoints, {answers} packlog.snapshots, packlog.commits"
+            "VACUUM (SKIP_LOCKED, TRUNCATE false) packlog.checkpoints, {beside} packlog.snapshots, packlog.commits"
         );
         let start = Instant::now();
         drop(self.pool.run_scripts(PATIENCE, &[VACUUM_TIME_MAX, &vacuum]));

@@ -99,6 +99,7 @@ fn table(kind: Saved) -> Table {
         Saved::Snapshot => table!("packlog.snapshots", " VALUES ($1, $2, $3)"),
         Saved::Checkpoint => table!("packlog.checkpoints", " VALUES ($1, $2, $4, $3)"),
         Saved::Answers => table!("packlog.answers", " VALUES ($1, $2, $3)"),
+        Saved::Travels => table!("packlog.travels", " VALUES ($1, $2, $3)"),
     }
 }
 

@@ -60,6 +60,7 @@ fn suffix(kind: Saved) -> &'static str {
         Saved::Snapshot => SNAPSHOT,
         Saved::Checkpoint => CHECKPOINT,
         Saved::Answers => ".answers",
+        Saved::Travels => ".travels",
     }
 }
 

@@ -46,6 +46,8 @@ pub(crate) struct Packing {
     weight: Option<u64>,
     pub figures: Figures,
     pub totals: Totals,
+    /// Each item that has moved. With one resource and no hosts, few items move twice, and none is listed.
+    pub travels: IdMap<Travels>,
     /// Whether the last commit moved an item. A snapshot leaves it to the commit that it follows.
     pub just_moved: bool,
 }
@@ -68,6 +70,7 @@ impl Packing {
             weight: None,
             figures: Figures::default(),
             totals: Totals::default(),
+            travels: IdMap::default(),
             just_moved: false,
         }
     }

@@ -31,7 +31,7 @@ pub(crate) struct Rest {
     pub until: u64,
 }
 
-/// What a store with hosts keeps of an item that has moved.
+/// What a store with hosts or several resources keeps of an item that has moved.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Travels {
     pub moves: u32,
@@ -52,7 +52,6 @@ pub(crate) struct Traffic {
     /// How many of those have failed.
     pub failed: u64,
     pub rests: IdMap<Rest>,
-    pub travels: IdMap<Travels>,
     /// The closed bins that are not yet told to be empty.
     pub draining: IdMap<()>,
 }
@@ -127,7 +126,7 @@ impl Packing {
     }
 
     pub fn travels_of(&self, item: ItemId) -> Travels {
-        self.traffic().and_then(|traffic| traffic.travels.get(item.0)).copied().unwrap_or_default()
+        self.travels.get(item.0).copied().unwrap_or_default()
     }
 
     /// The items whose last move has failed, by rising id.
@@ -277,7 +276,7 @@ impl Packing {
                 self.lift(item)?;
                 self.release(from);
                 self.put_unchecked(item, &amount, to);
-                self.count_moves(&[step]);
+                self.count_moves(&[step], self.clock());
                 // The host's labels may have changed meanwhile.
                 let is_misplaced = self
                     .inventory()

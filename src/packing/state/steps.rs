@@ -121,8 +121,8 @@ impl Packing {
         self.release(bin);
         if let Some(fleet) = &mut self.fleet {
             fleet.traffic.rests.remove(item.0);
-            fleet.traffic.travels.remove(item.0);
         }
+        self.travels.remove(item.0);
         self.items.remove(item);
         self.keys.remove(item);
         self.pins.remove(item.0);
@@ -175,21 +175,22 @@ impl Packing {
             })
     }
 
-    /// Adds a repack to the totals.
-    pub fn count_repack(&mut self, moves: &[Move]) {
-        self.count_moves(moves);
+    /// Adds a repack to the totals. `now` is the [clock](Self::clock) at its place in the log.
+    pub fn count_repack(&mut self, moves: &[Move], now: u64) {
+        self.count_moves(moves, now);
         self.totals.repacks += 1;
     }
 
-    pub(super) fn count_moves(&mut self, moves: &[Move]) {
+    pub(super) fn count_moves(&mut self, moves: &[Move], now: u64) {
         self.totals.moves += moves.len() as u64;
-        let now = self.clock();
         for step in moves {
             let Some((amount, _)) = self.item(step.item) else { continue };
             self.totals.moved_size = self.totals.moved_size.saturating_add(amount.sizes()[0]);
-            if let Some(fleet) = self.fleet.as_mut().filter(|_| self.settings.has_hosts) {
-                let travels = fleet.traffic.travels.entry(step.item.0, Travels::default());
+            if self.settings.has_hosts || !self.kinds.is_ordered() {
+                let travels = self.travels.entry(step.item.0, Travels::default());
                 *travels = Travels { moves: travels.moves.saturating_add(1), last: now };
+            }
+            if let Some(fleet) = self.fleet.as_mut().filter(|_| self.settings.has_hosts) {
                 fleet.moved.resize(amount.sizes().len(), 0);
                 fleet
                     .moved
@@ -215,7 +216,7 @@ impl Packing {
             Event::Repacked(moves) => {
                 let at_once = if self.is_a_fleet() { 1 } else { usize::MAX };
                 moves.chunks(at_once).try_for_each(|moves| self.relocate(moves))?;
-                self.count_repack(moves);
+                self.count_repack(moves, self.clock());
             }
             Event::Certified(certificate) => self.certify(certificate.clone(), None)?,
             Event::Resized { item, size, sizes } => {

@@ -21,7 +21,6 @@ mod repair;
 mod schedule;
 #[cfg(test)]
 pub(super) mod scripts;
-mod settled;
 mod transaction;
 mod tuning;
 mod window;

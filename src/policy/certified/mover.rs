@@ -1,6 +1,6 @@
 //! Makes the moves of one commit, plan by plan, and logs them.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::{
     SOUND,
@@ -9,7 +9,10 @@ use super::{
     schedule::{SPARES_MAX, Schedule, Step},
     window::{Plan, Window},
 };
-use crate::packing::{BinId, Event, ItemId, Move, Packing};
+use crate::{
+    packing::{BinId, Event, ItemId, Move, Packing},
+    policy::sparing,
+};
 
 /// Less gathered room than this is rounding error.
 const GATHERED_MIN: f64 = 1e-9;
@@ -54,8 +57,22 @@ impl<'a> Mover<'a> {
         self.made.len()
     }
 
+    /// A window in which every item may move that is not pinned.
     pub fn window(&mut self, len: usize) -> Window {
-        Window::choose(self.index, self.packing, len, self.first_new.0)
+        Window::choose(self.index, self.packing, len, self.first_new.0, |_, _| false)
+    }
+
+    /// A window that leaves alone the items that have moved often or of late, in this commit too.
+    pub fn sparing_window(&mut self, len: usize) -> Window {
+        if self.packing.kinds().is_ordered() {
+            return self.window(len);
+        }
+        let moved: HashSet<ItemId> = self.made.iter().map(|step| step.item).collect();
+        let (now, items) = (self.packing.clock(), self.packing.item_count());
+        let is_spared = |packing: &Packing, item| {
+            moved.contains(&item) || sparing::is_spared(packing.travels_of(item), now, items)
+        };
+        Window::choose(self.index, self.packing, len, self.first_new.0, is_spared)
     }
 
     /// Makes a plan's moves, or the best first part of them that is allowed. Tells whether it made any.
@@ -125,13 +142,15 @@ impl<'a> Mover<'a> {
 
     /// Puts the moves before `events[at..]`, whose items get their final bins.
     pub fn log(&mut self, events: &mut Vec<Event>, at: usize) {
+        let mut now = self.packing.clock();
         for event in &mut events[at..] {
             if let Event::Inserted(placement) = event {
+                now -= 1;
                 placement.bin = self.packing.bin_of(placement.item).expect(SOUND);
             }
         }
         let repacks: Vec<Event> = Event::repacks(&self.made).collect();
-        repacks.iter().for_each(|repack| self.packing.count_repack(repack.moves()));
+        repacks.iter().for_each(|repack| self.packing.count_repack(repack.moves(), now));
         events.splice(at..at, repacks);
     }
 }

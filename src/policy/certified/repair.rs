@@ -237,7 +237,7 @@ impl<'a> Repair<'a> {
             && !self.is_out_of_reach();
         let wider = (is_eager && !self.window_is_whole()).then_some(len * tuning::WINDOW_GROWTH);
         std::iter::once(len).chain(wider).any(|len| {
-            let window = self.mover.window(len);
+            let window = self.mover.sparing_window(len);
             self.budget.spend(window.len() * tuning::STEPS_PER_WINDOW_BIN);
             let plans =
                 [Donors::Emptiest, Donors::Finest].into_iter().map(|donors| window.exchange(goal, donors));
@@ -254,7 +254,7 @@ impl<'a> Repair<'a> {
         let search = Search { tolerance: goal / tuning::GOAL_PARTS, ..usual };
         let enough =
             if self.window_is_whole() { self.excess(0).clamp(1, goal.div_ceil(2)) } else { goal.div_ceil(2) };
-        let window = self.mover.window(len);
+        let window = self.mover.sparing_window(len);
         self.budget.lend(tuning::STEPS, |budget| window.solve(goal, enough, &search, budget))
     }
 

@@ -5,9 +5,7 @@ use std::cmp::Reverse;
 use super::{
     SOUND,
     index::{Index, weights},
-    matching,
-    settled::is_settled,
-    tuning,
+    matching, tuning,
 };
 use crate::{
     packing::{BinId, Certificate, ItemId, Packing, Settings},
@@ -48,8 +46,14 @@ impl Window {
     /// The emptiest alone can be a poor choice. They may be as full as they can be, or lack the
     /// small items that would complete them. The newest have seen no repair. Where sizes drift, what
     /// is lacking lies in old and full bins, which only a sample of all bins finds.
-    /// A `len` of `usize::MAX` takes every bin.
-    pub fn choose(index: &Index, packing: &mut Packing, len: usize, first_new: u64) -> Self {
+    /// A `len` of `usize::MAX` takes every bin. Items that `is_spared` stay as if they were pinned.
+    pub fn choose(
+        index: &Index,
+        packing: &mut Packing,
+        len: usize,
+        first_new: u64,
+        is_spared: impl Fn(&Packing, ItemId) -> bool,
+    ) -> Self {
         let mut ids: Vec<BinId> = if len as u64 >= packing.bin_count() {
             packing.bins_in_use().collect()
         } else {
@@ -70,17 +74,14 @@ impl Window {
         let certificate = packing.certificate().filter(|_| by_weight);
         let mut shapes = Shapes::new(packing.kinds().clone(), weights(packing));
         let capacity = shapes.capacity();
-        let settles = len < usize::MAX && !packing.kinds().is_one_dimensional();
         let ranked = |id: BinId| {
             let (mut bin, mut room, mut weight) = (Bin::new(), packing.capacity().clone(), 0);
             for (amount, item) in index.contents(packing, id) {
-                if packing.is_pinned(item) {
+                if packing.is_pinned(item) || is_spared(packing, item) {
                     room -= &amount;
                 } else {
                     weight += certificate.map_or(0, |proof| proof.weight_of(&amount));
-                    let mut piece = shapes.piece(item.0, &amount);
-                    piece.is_settled = settles && item.0 < first_new && is_settled(item, id);
-                    bin.push(piece);
+                    bin.push(shapes.piece(item.0, &amount));
                 }
             }
             let space = shapes.space(&room);

@@ -102,14 +102,8 @@ pub(super) const RETRIES: u32 = 2;
 /// So many moves of the plan are looked at for one that can begin.
 pub(super) const QUEUE_WINDOW: usize = 1024;
 
-/// After so many moves, an item is spared further ones for savings. With a detour it may make one more.
-pub(super) const TRAVELS_MAX: u32 = 4;
-/// That lasts for this many changes for each item of the store, so that an old store can still save.
-pub(super) const TURNOVERS: u64 = 16;
 /// Among equal hosts no item is spared once the cost is this many hosts too high. A burst of removals stays below.
 pub(super) const SPARING_LEVELS: u128 = 16;
-/// After any move it is spared for so many changes, and so never goes straight back.
-pub(super) const BREATHER: u64 = 2;
 
 /// Trading drains ends after so many trades for each host have saved nothing. By then most pairs were tried.
 pub(super) const TRADES_PER_HOST: usize = 40;

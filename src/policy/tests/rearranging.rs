@@ -1,5 +1,7 @@
 //! The changes that running a fleet needs.
 
+use hashbrown::HashMap;
+
 use super::*;
 use crate::policy::certified::scripts::stages_of;
 
@@ -115,4 +117,35 @@ fn a_repack_saves_what_its_moves_allow_and_moves_the_small_items() {
     assert_eq!(followed.change(&limited), previewed);
     let rest = followed.change(&Change::Repack(RepackOptions::default()));
     assert!(rest.transfers.iter().map(|step| step.size).eq([30; 6]) && followed.loads.len() == 10);
+}
+
+#[test]
+fn no_job_moves_more_than_five_times_or_straight_back() {
+    let resources = [Resource::new("cpu", 64), Resource::new("memory", 256)];
+    let shapes = [[2, 8], [4, 40], [8, 16], [12, 100], [24, 48], [6, 140], [36, 90]];
+    for seed in 0..3 {
+        let (mut rng, mut keys) = (Rng::with_seed(seed), Vec::new());
+        let mut packer = Packer::new(Settings::for_resources(&resources).unwrap()).unwrap();
+        let mut history: HashMap<ItemId, Vec<(u32, BinId)>> = HashMap::new();
+        for at in 0..5000 {
+            // The mix of shapes drifts, which keeps repairs going.
+            let change = if keys.len() < 1000 + rng.usize(..200) {
+                keys.push(at.to_string());
+                let shape = shapes[(at as usize / 800 + rng.usize(..4)) % shapes.len()];
+                Change::Insert(vec![Item::sized(shape).with_key(at.to_string())])
+            } else {
+                Change::Remove(vec![keys.swap_remove(rng.usize(..keys.len())).as_str().into()])
+            };
+            for step in &packer.apply(&change).unwrap().transfers {
+                let moves = history.entry(step.item).or_default();
+                assert!(
+                    moves.last().is_none_or(|&(when, from)| from != step.to || at > when + 1),
+                    "seed {seed}"
+                );
+                moves.push((at, step.from));
+            }
+        }
+        let most = history.values().map(Vec::len).max().unwrap();
+        assert!((3..=5).contains(&most), "seed {seed}: {most}");
+    }
 }

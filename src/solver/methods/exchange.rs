@@ -108,8 +108,7 @@ impl Pool {
         }
         let mut best = Trade { room, give: None, take: (0, None) };
         let (mut fitting, mut last_opening) = (SmallVec::<[usize; 64]>::new(), 0);
-        for (give, opening) in offers(bin, room).filter(|(give, _)| give.is_none_or(|at| !bin[at].is_settled))
-        {
+        for (give, opening) in offers(bin, room) {
             if std::mem::replace(&mut last_opening, opening) == opening {
                 continue;
             }
@@ -260,8 +259,8 @@ impl Consolidation<'_> {
                         spaces[other] == spaces[*at]
                             && bins[other]
                                 .iter()
-                                .map(|piece| (piece.size, piece.is_settled))
-                                .eq(bins[*at].iter().map(|piece| (piece.size, piece.is_settled)))
+                                .map(|piece| piece.size)
+                                .eq(bins[*at].iter().map(|piece| piece.size))
                     };
                     let like =
                         neighbour.replace(*at).filter(|&other| known[other].0 == pool.trades).filter(is_like);

@@ -15,7 +15,7 @@ use super::{
     repair::Repair,
 };
 use crate::{
-    packing::{Amount, BinId, Event, ItemId, Move, Packing, Reason, Refusal},
+    packing::{Amount, BinId, Event, IdMap, ItemId, Move, Packing, Reason, Refusal, Travels},
     policy::{Reconfiguration, Target, targets},
 };
 
@@ -26,6 +26,8 @@ pub(in crate::policy) struct Transaction<'a> {
     events: &'a mut Vec<Event>,
     /// The events that take back those so far, when they are applied from last to first.
     undo: Vec<Event>,
+    /// The counts of moves before the first of those.
+    travels: Option<IdMap<Travels>>,
 }
 
 impl<'a> Transaction<'a> {
@@ -39,12 +41,13 @@ impl<'a> Transaction<'a> {
         change: impl FnOnce(&mut Self) -> Result<(), Refusal>,
     ) -> Result<Vec<Event>, Refusal> {
         let (totals, index) = (packing.totals, index.get_or_insert_with(|| Index::new(packing)));
-        let mut transaction = Self { index, packing, events, undo: Vec::new() };
+        let mut transaction = Self { index, packing, events, undo: Vec::new(), travels: None };
         let result = change(&mut transaction);
-        let Self { index, packing, undo, .. } = transaction;
+        let Self { index, packing, undo, travels, .. } = transaction;
         if result.is_err() {
             undo.iter().rev().for_each(|event| index.apply(packing, event).expect(SOUND));
             packing.totals = totals;
+            travels.into_iter().for_each(|travels| packing.travels = travels);
         }
         result.map(|()| undo)
     }
@@ -151,7 +154,8 @@ impl<'a> Transaction<'a> {
             }
         });
         if !moves.is_empty() {
-            self.packing.count_repack(&moves);
+            self.travels.get_or_insert_with(|| self.packing.travels.clone());
+            self.packing.count_repack(&moves, self.packing.clock());
             let event = Event::Repacked(moves);
             self.undo.extend(self.packing.inverse(&event));
             self.events.push(event);

@@ -30,8 +30,8 @@ pub(super) use self::{
     saving::{Ambition, Ranking},
     upkeep::Gain,
 };
-use super::{board::Board, tuning};
-use crate::{packing::Travels, solver::Budget};
+use super::board::Board;
+use crate::{policy::sparing, solver::Budget};
 
 /// A move of an item that has a home, between two places on the board.
 #[derive(Clone, Copy, Debug)]
@@ -102,14 +102,9 @@ impl<'a> Search<'a> {
     /// Whether a saving is not worth moving `item` once more.
     #[inline]
     fn is_spared(&self, item: usize) -> bool {
-        let (Some(now), Travels { moves: moves @ 1.., last }) =
-            (self.spares_travellers_at, self.board.items[item].travels)
-        else {
-            return false;
-        };
         let items = self.board.totals.demand[self.board.totals.demand.len() - 1] as u64;
-        now.saturating_sub(last)
-            < if moves >= tuning::TRAVELS_MAX { tuning::TURNOVERS * items } else { tuning::BREATHER }
+        self.spares_travellers_at
+            .is_some_and(|now| sparing::is_spared(self.board.items[item].travels, now, items))
     }
 
     fn moved_by(&self, steps: &[Step]) -> u128 {

@@ -1,0 +1,47 @@
+//! How often each item has moved, saved beside a snapshot or a checkpoint.
+//!
+//! The counts steer the policy, so a restart needs them to decide as before. They are no part of the history, and
+//! so leave a store in the format that it has. Without them, a store counts from nothing.
+
+use bincode::Options;
+
+#[cfg(feature = "service")]
+use super::{Fault, Log, Saved};
+use super::{
+    Format,
+    codec::{self, Leb},
+};
+#[cfg(feature = "service")]
+use crate::packing::Revision;
+use crate::packing::{Packing, Travels};
+
+/// None if no item has moved.
+pub(crate) fn encode(packing: &Packing) -> Option<Vec<u8>> {
+    let (mut bytes, mut last_item) = (vec![Format::THIRD.0], 0);
+    let entry = |(item, each): (u64, &Travels)| {
+        [Leb::step(&mut last_item, item), Leb(each.moves.into()), Leb(each.last)]
+    };
+    let entries: Vec<[Leb; 3]> = packing.travels.iter().map(entry).collect();
+    codec::write(&mut bytes, &entries);
+    (!entries.is_empty()).then(|| codec::seal(bytes))
+}
+
+/// Bytes that are damaged count as none.
+pub(crate) fn decode_into(packing: &mut Packing, bytes: &[u8]) {
+    let entries = codec::body(bytes).ok().and_then(|(_, body)| codec::options().deserialize(body).ok());
+    let (entries, mut last_item): (Vec<[Leb; 3]>, _) = (entries.unwrap_or_default(), 0);
+    for [item, Leb(moves), Leb(last)] in entries {
+        packing.travels.entry(item.follow(&mut last_item), Travels { moves: moves as u32, last });
+    }
+}
+
+/// Deletes the counts whose snapshot or checkpoint is gone.
+#[cfg(feature = "service")]
+pub(crate) fn delete_leftovers(log: &dyn Log) -> Result<(), Fault> {
+    let mut leftovers: Vec<Revision> = log.list(Saved::Travels)?;
+    for kind in [Saved::Snapshot, Saved::Checkpoint] {
+        let kept = if leftovers.is_empty() { Vec::new() } else { log.list(kind)? };
+        leftovers.retain(|revision| !kept.contains(revision));
+    }
+    leftovers.into_iter().try_for_each(|revision| log.delete(Saved::Travels, revision))
+}
