@@ -49,8 +49,12 @@ fn the_python_package_keeps_all_that_was_released() {
     for release in with_package {
         let released = fs::read_to_string(release.join("python_api.txt")).unwrap();
         // An argument that was required may get a default.
-        let is_kept =
-            |line: &str| today.contains(line) || today.contains(&*line.replace(" needs ", " takes "));
+        let has_gained_a_default = |line: &str| {
+            let (argument, place) = line.rsplit_once(" (")?;
+            let start = argument.replace(" needs ", " takes ") + "=";
+            today.iter().find(|each| each.starts_with(&start) && each.ends_with(&format!(" ({place}")))
+        };
+        let is_kept = |line: &str| today.contains(line) || has_gained_a_default(line).is_some();
         let lost: Vec<_> = released.lines().filter(|line| !is_kept(line)).collect();
         assert!(lost.is_empty(), "{lost:#?}");
         let data = Data::folder();
