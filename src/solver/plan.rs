@@ -44,6 +44,11 @@ pub(super) struct BinGroup<'a> {
 }
 
 impl BinGroup<'_> {
+    /// The total size in each of the bins.
+    pub fn load(&self, problem: &Problem) -> u64 {
+        self.slots.iter().map(|slot| problem.sizes[slot.get().0] * slot.get().1).sum()
+    }
+
     /// The room in each of the bins. It fails loudly rather than pass an overfull one.
     pub fn room(&self, problem: &Problem) -> Amount {
         let mut room = problem.room(self.kind);
@@ -69,6 +74,10 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    pub(super) fn with_capacity(bin_groups: usize, slots: usize) -> Self {
+        Self { slots: Vec::with_capacity(slots), bin_groups: Vec::with_capacity(bin_groups), bins: 0 }
+    }
+
     pub fn bins(&self) -> u64 {
         self.bins
     }

@@ -7,10 +7,7 @@
 
 use crate::{
     packing::Amount,
-    solver::{
-        Budget, Plan, Problem,
-        plan::{BinGroup, Slot},
-    },
+    solver::{Budget, Plan, Problem, plan::BinGroup},
 };
 
 /// So many items of the pool, and of a bin, are also tried in pairs.
@@ -252,8 +249,6 @@ fn split(problem: &Problem, plan: &Plan, random: &mut fastrand::Rng) -> (Plan, P
         return (Plan::default(), plan.clone());
     }
     let bin_groups: Vec<BinGroup> = plan.bin_groups().collect();
-    let load =
-        |slots: &[Slot]| slots.iter().map(|slot| problem.sizes[slot.get().0] * slot.get().1).sum::<u64>();
     // A bin with an item above a half is needed whatever else is done, and so comes last.
     let is_needed = |bin_group: &BinGroup| {
         bin_group.slots.iter().any(|slot| problem.sizes[slot.get().0] > problem.capacity() / 2)
@@ -261,7 +256,7 @@ fn split(problem: &Problem, plan: &Plan, random: &mut fastrand::Rng) -> (Plan, P
     let mut emptiest: Vec<_> = bin_groups
         .iter()
         .enumerate()
-        .map(|(at, bin_group)| (is_needed(bin_group), load(bin_group.slots), at))
+        .map(|(at, bin_group)| (is_needed(bin_group), bin_group.load(problem), at))
         .collect();
     if emptiest.len() > WINDOW {
         emptiest.select_nth_unstable(WINDOW);
