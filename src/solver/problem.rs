@@ -90,6 +90,14 @@ impl Problem {
                 .is_some_and(|(most, least)| most - least <= most / 16)
     }
 
+    /// Whether most items are far smaller than the largest, as with the lengths of texts and the sizes of files.
+    pub(super) fn has_a_long_tail(&self) -> bool {
+        /// Sizes that are spread evenly from 0 up have a factor of 2.
+        const FACTOR: u64 = 3;
+        let large = self.sizes.first().map_or(0, |&largest| self.first_within(largest / FACTOR));
+        self.is_ordered() && 2 * self.count(0..large) < self.items()
+    }
+
     /// Whether a bin can reach its cap on items before it is full.
     pub(super) fn is_capped(&self) -> bool {
         let smallest = self.present().next_back();
@@ -154,7 +162,7 @@ impl Problem {
         }
     }
 
-    /// A problem of just these `(class, count)`, which come by rising class.
+    /// A problem of just these `(class, count)`. Only First Fit takes one whose classes do not rise.
     pub(super) fn select(&self, counts: &[(usize, u64)]) -> Self {
         Self {
             sizes: counts.iter().map(|&(class, _)| self.sizes[class]).collect(),

@@ -6,4 +6,5 @@ pub(super) mod builder;
 pub(super) mod dive;
 pub(super) mod exchange;
 pub(super) mod fill;
+pub(super) mod first_fit;
 pub(super) mod swaps;

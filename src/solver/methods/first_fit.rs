@@ -1,0 +1,139 @@
+//! First Fit Decreasing with several resources. Every search with several starts from this.
+//!
+//! Filling one bin after another, each with the first items of the list that fit, gives the same packing as
+//! placing one item after another. A bin has to look at the whole list, so each size gets a *rank* of one byte among
+//! those of its resource. One instruction then compares 32 items with the room, and only those that pass are tried.
+
+use multiversion::multiversion;
+
+use super::builder::Builder;
+use crate::solver::{Budget, Plan, Problem};
+
+const LANES: usize = 32;
+/// The rank of an item that is packed. No room has as high a one.
+const GONE: u8 = u8::MAX;
+/// The time grows with the square of the items. So a list with more runs of equal items than this is dealt into parts,
+const WHOLE_RUNS_MAX: usize = 100_000;
+/// of about this many each.
+const PART_RUNS: usize = 25_000;
+
+/// What "largest" means for items with several sizes.
+#[derive(Clone, Copy)]
+pub(crate) enum Measure {
+    SumOfShares,
+    LargestShare,
+}
+
+impl Measure {
+    /// Of an item or a room. What fits a room measures no more than that.
+    pub fn of(self, parts: &[u64], limits: &[u64]) -> f64 {
+        let shares = parts.iter().zip(limits).map(|(&part, &limit)| part as f64 / limit as f64);
+        match self {
+            Self::SumOfShares => shares.sum(),
+            Self::LargestShare => shares.fold(0.0, f64::max),
+        }
+    }
+}
+
+/// `runs` has the items as `(class, count)`, by falling `measure`. Once halted, each bin looks only at the next few.
+pub(crate) fn pack(problem: &Problem, runs: &[(usize, u64)], measure: Measure, budget: &mut Budget) -> Plan {
+    let parts = if runs.len() > WHOLE_RUNS_MAX { runs.len().div_ceil(PART_RUNS) } else { 1 };
+    let mut plan = Plan::default();
+    for first in 0..parts.min(runs.len()) {
+        let part: Vec<(usize, u64)> = runs[first..].iter().copied().step_by(parts).collect();
+        plan.append_renumbered(&pack_in_order(&problem.select(&part), measure, budget), |run| part[run].0);
+    }
+    plan
+}
+
+fn pack_in_order(list: &Problem, measure: Measure, budget: &mut Budget) -> Plan {
+    let measures: Vec<f64> = (0..list.len()).map(|run| measure.of(list.parts(run), list.limits())).collect();
+    let (mut ranks, mut builder, mut first) = (Ranks::new(list), Builder::new(list), 0);
+    while let Some(largest) = builder.next(first) {
+        first = largest;
+        let end = if budget.is_halted() { list.len().min(first + LANES) } else { list.len() };
+        let (mut next, mut taken) = (Some(first), Vec::new());
+        builder.open(0);
+        while let Some(run) = next.filter(|_| builder.room.items > 0) {
+            let mut from = run + 1;
+            if list.fits(run, &builder.room) {
+                builder.put(run, u64::MAX);
+                taken.push(run);
+                ranks.set_room(&builder.room.parts);
+                let room = measure.of(&builder.room.parts, list.limits());
+                from = from.max(measures.partition_point(|&size| size > room));
+            }
+            next = ranks.first_passing(from, end);
+            budget.spend(200 + next.unwrap_or(end).saturating_sub(from) * list.limits().len() / 16);
+        }
+        builder.close(u64::MAX);
+        taken.into_iter().filter(|&run| builder.left(run) == 0).for_each(|run| ranks.remove(run));
+    }
+    builder.plan
+}
+
+struct Ranks {
+    /// For each resource, up to 254 of its sizes, rising. A rank is how many of them a size reaches.
+    marks: Vec<Vec<u64>>,
+    /// For each run of `LANES` items, a block for each resource.
+    blocks: Vec<[u8; LANES]>,
+    room: Vec<u8>,
+}
+
+fn rank(marks: &[u64], size: u64) -> u8 {
+    marks.partition_point(|&mark| mark <= size) as u8
+}
+
+/// The first of `blocks`' items from `from` on whose ranks are all within those of `room`.
+#[multiversion(targets("x86_64+avx2"))]
+fn find_passing(blocks: &[[u8; LANES]], room: &[u8], from: usize) -> Option<usize> {
+    for (run, block) in blocks.chunks_exact(room.len()).enumerate().skip(from / LANES) {
+        let mut excess = [0u8; LANES];
+        for (ranks, &room) in block.iter().zip(room) {
+            excess.iter_mut().zip(ranks).for_each(|(excess, rank)| *excess |= rank.saturating_sub(room));
+        }
+        if excess.iter().fold(false, |passes, &excess| passes | (excess == 0))
+            && let Some(at) = (from.max(run * LANES)..(run + 1) * LANES).find(|at| excess[at % LANES] == 0)
+        {
+            return Some(at);
+        }
+    }
+    None
+}
+
+impl Ranks {
+    fn new(list: &Problem) -> Self {
+        let resources = list.limits().len();
+        let marks_of = |resource: usize| {
+            let mut sizes: Vec<u64> = (0..list.len()).map(|run| list.parts(run)[resource]).collect();
+            sizes.retain(|&size| size > 0);
+            sizes.sort_unstable();
+            let stride = sizes.len().div_ceil(usize::from(GONE) - 1).max(1);
+            sizes.into_iter().step_by(stride).collect::<Vec<u64>>()
+        };
+        let marks: Vec<Vec<u64>> = (0..resources).map(marks_of).collect();
+        let mut blocks = vec![[GONE; LANES]; list.len().div_ceil(LANES) * resources];
+        for run in 0..list.len() {
+            for (resource, (marks, &size)) in marks.iter().zip(list.parts(run)).enumerate() {
+                blocks[run / LANES * resources + resource][run % LANES] = rank(marks, size);
+            }
+        }
+        Self { marks, blocks, room: vec![0; resources] }
+    }
+
+    fn set_room(&mut self, parts: &[u64]) {
+        self.room
+            .iter_mut()
+            .zip(&self.marks)
+            .zip(parts)
+            .for_each(|((room, marks), &part)| *room = rank(marks, part));
+    }
+
+    fn first_passing(&self, from: usize, end: usize) -> Option<usize> {
+        find_passing(&self.blocks[..end.div_ceil(LANES) * self.room.len()], &self.room, from)
+    }
+
+    fn remove(&mut self, run: usize) {
+        self.blocks[run / LANES * self.room.len()][run % LANES] = GONE;
+    }
+}
