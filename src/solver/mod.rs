@@ -21,6 +21,7 @@ mod paper;
 mod plan;
 mod problem;
 mod proof;
+mod rearrange;
 mod shapes;
 #[cfg(test)]
 pub(crate) mod tests;
