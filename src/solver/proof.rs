@@ -37,6 +37,46 @@ impl Proof {
     }
 }
 
+/// A proof has at most this many steps times its bin weight, which is the work of checking it.
+const CHECKING_MAX: u64 = 1 << 30;
+
+/// The bound L2 of Martello and Toth (1990) for one resource, if it is above `known`. It takes one sweep.
+///
+/// Pick a size k up to half a bin, and leave out the smaller items. Then an item that leaves less than k has a bin
+/// to itself, and weighs as much. The others weigh their sizes.
+pub(super) fn prove_by_large_items(problem: &Problem, known: u64) -> Option<Proof> {
+    let (capacity, sizes) = (problem.capacity(), &problem.sizes);
+    let volume = |class: usize| u128::from(sizes[class]) * u128::from(problem.counts[class]);
+    // As k falls, the classes from `alone` to `end` weigh their sizes.
+    let halves = problem.first_within(capacity / 2);
+    let (mut alone, mut total) = (halves, u128::from(problem.count(0..halves)) * u128::from(capacity));
+    let mut best = (total, alone, halves);
+    for end in halves + 1..=problem.len() {
+        total += volume(end - 1);
+        while alone > 0 && sizes[alone - 1] + sizes[end - 1] <= capacity {
+            alone -= 1;
+            total -= u128::from(problem.counts[alone]) * u128::from(capacity) - volume(alone);
+        }
+        best = best.max((total, alone, end));
+    }
+    let ((_, alone, end), bin_weight) = (best, capacity.min(Certificate::BIN_WEIGHT_MAX));
+    let weight_of = |class: usize| match class < alone {
+        true => bin_weight,
+        false => (u128::from(sizes[class]) * u128::from(bin_weight) / u128::from(capacity)) as u64,
+    };
+    let classes = alone.saturating_sub(1)..end;
+    let is_small =
+        classes.len() <= Certificate::STEPS_MAX && classes.len() as u64 * bin_weight <= CHECKING_MAX;
+    if !is_small || best.0 <= u128::from(known) * u128::from(capacity) {
+        return None;
+    }
+    let steps =
+        classes.rev().map(|class| Step { min_size: sizes[class], weight: weight_of(class) }).collect();
+    let weight = (0..end).map(|class| weight_of(class) * problem.counts[class]).sum();
+    Some(Proof { certificate: Certificate { bin_weight, steps, mix: Vec::new() }, weight })
+        .filter(|proof| proof.bins() > known)
+}
+
 /// A proof that the items need more than `known` bins, if one is found.
 pub(crate) fn prove(problem: &Problem, known: u64, search: &Search, budget: &mut Budget) -> Option<Proof> {
     if problem.is_ordered() {
@@ -47,6 +87,10 @@ pub(crate) fn prove(problem: &Problem, known: u64, search: &Search, budget: &mut
     let alone = (0..resources).map(|only| (0..resources).map(|at| u64::from(at == only)).collect());
     let mut best: Option<Proof> = None;
     for mix in std::iter::once(problem.kinds.mix.to_vec()).chain(alone) {
+        if budget.is_spent() {
+            break;
+        }
+        budget.spend(problem.len() * 300);
         let mut sizes: Vec<_> = problem
             .present()
             .map(|class| (mixed(&mix, problem.parts(class)), problem.counts[class]))
@@ -131,7 +175,7 @@ pub(super) fn weigh(problem: &Problem, prices: &[f64], scale: u64, budget: &mut 
         total += level * problem.counts[class];
     }
     let weight_max = (scale + scale / 16).min(Certificate::BIN_WEIGHT_MAX);
-    let bin_weights = heaviest_bins(problem, &steps, weight_max, budget);
+    let bin_weights = heaviest_bins(problem, &steps, weight_max, budget)?;
     (1..=weight_max).contains(&bin_weights[problem.last_kind()]).then_some(Weighing {
         steps,
         total,
@@ -146,8 +190,13 @@ fn raise(row: &mut [i64], taken: &[i64], gain: i64) {
 }
 
 /// The most that a bin of each kind can weigh, exactly, with steps repeated freely.
-/// An answer of `weight_max + 1` stands for anything above `weight_max`.
-fn heaviest_bins(problem: &Problem, steps: &[Step], weight_max: u64, budget: &mut Budget) -> Vec<u64> {
+/// An answer of `weight_max + 1` stands for anything above `weight_max`. None if it is halted.
+fn heaviest_bins(
+    problem: &Problem,
+    steps: &[Step],
+    weight_max: u64,
+    budget: &mut Budget,
+) -> Option<Vec<u64>> {
     let capacity = problem.capacity();
     // A small capacity indexes the table, whose cells are then the most weight within that size.
     // Otherwise the weight does, and a cell is the most room that is left beside that weight, or -1.
@@ -161,17 +210,18 @@ fn heaviest_bins(problem: &Problem, steps: &[Step], weight_max: u64, budget: &mu
         head.iter_mut().filter(|_| !by_size).for_each(|cell| *cell = (*cell).max(before[0] + gain));
         raise(tail, before, gain);
         budget.spend(before.len() * 2);
+        (!budget.is_halted()).then_some(())
     };
     if problem.is_capped() {
         for _ in 0..problem.max_items() {
             before.copy_from_slice(&row);
-            steps.iter().for_each(|step| add(&mut row, &before, step.min_size, step.weight));
+            steps.iter().try_for_each(|step| add(&mut row, &before, step.min_size, step.weight))?;
         }
     } else {
         for step in steps {
             for copies in bundles((capacity / step.min_size).min(weight_max / step.weight + 1)) {
                 before.copy_from_slice(&row);
-                add(&mut row, &before, step.min_size * copies, step.weight * copies);
+                add(&mut row, &before, step.min_size * copies, step.weight * copies)?;
             }
         }
     }
@@ -179,5 +229,5 @@ fn heaviest_bins(problem: &Problem, steps: &[Step], weight_max: u64, budget: &mu
         true => (row[within as usize] as u64).min(weight_max + 1),
         false => row.partition_point(|&room| room >= (capacity - within) as i64) as u64 - 1,
     };
-    problem.kinds.list.iter().map(|kind| heaviest(kind.capacity.size)).collect()
+    Some(problem.kinds.list.iter().map(|kind| heaviest(kind.capacity.size)).collect())
 }

@@ -266,6 +266,8 @@ impl Lp {
         let (mut columns, mut values) = (Vec::new(), Vec::new());
         for (kind, row) in self.kind_rows.iter().enumerate() {
             let scarcity = row.map_or(0.0, |row| self.simplex.prices[row].max(0.0));
+            let nodes =
+                if budget.is_halted() { 0 } else { nodes.min(budget.left() / pricer::STEPS_PER_NODE) };
             let priced = space.pricer.price(&self.problem, kind, self.cost(kind) + scarcity, nodes, budget);
             columns.extend(priced.patterns.iter().map(|pattern| self.column(&pattern.slots, kind)));
             values.push(priced.value_max);

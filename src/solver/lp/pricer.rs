@@ -16,6 +16,7 @@ use crate::{
 
 /// Enough for a search to go straight down to one pattern, and to try its last items in other ways.
 const NODES_MIN: u64 = 64;
+pub(super) const STEPS_PER_NODE: u64 = 36;
 /// How far below its hope a search settles, in turn: the table is mostly right, and at last any gain will do.
 const SHORTFALLS: [f32; 3] = [0.02, 0.3, 1.0];
 /// The table's memory is bounded by this many cells of 4 bytes.
@@ -188,7 +189,7 @@ impl Pricer {
                 patterns.push(Pattern { slots: search.best.drain(..).collect(), kind });
             }
         }
-        budget.spend(self.candidates.len() * 100 + search.nodes as usize * 36);
+        budget.spend(self.candidates.len() * 100 + (search.nodes * STEPS_PER_NODE) as usize);
         Priced { patterns, value_max: value_max.into() }
     }
 }

@@ -173,7 +173,7 @@ impl Simplex {
                 (rate > 100.0 * PIVOT_MIN).then(|| (((-self.gain(column)).max(0.0) + 1e-7) / rate, at))
             };
             let entering = columns.iter().enumerate().filter_map(ratio).min_by(|a, b| a.0.total_cmp(&b.0));
-            let Some((_, at)) = entering else { return false };
+            let Some((_, at)) = entering.filter(|_| !budget.is_halted()) else { return false };
             budget.spend(columns.len() * 40);
             self.edge(&columns[at], budget);
             self.pivot(&mut columns[at], row, self.amounts[row], budget);
