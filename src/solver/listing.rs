@@ -2,7 +2,9 @@
 
 use std::cmp::Reverse;
 
-use super::{Layout, Plan, Problem, Sorted};
+use fastrand::Rng;
+
+use super::{Layout, Plan, Problem, Sorted, methods::first_fit::Measure};
 use crate::packing::{Kinds, mixed};
 
 /// Sizes are counted, not sorted, if the table has at most this many cells for each item.
@@ -54,12 +56,34 @@ impl<'a> Listing<'a> {
         Self { problem, order: Order::Sorted(rows.into_iter().map(|row| row.2).collect()) }
     }
 
-    pub fn layout(&self, plan: &Plan) -> Layout {
-        Layout { bin_of: self.bin_of(plan, |bin| bin), bins: plan.bins() as u32 }
+    /// With several resources: the items as runs of `(class, count)`, by falling `measure`. Items that measure the
+    /// same keep the order of the list.
+    pub(super) fn runs_by(&self, measure: Measure) -> Vec<(usize, u64)> {
+        let (problem, Order::Sorted(origins)) = (&self.problem, &self.order) else { return Vec::new() };
+        let (mut origins, mut items) = (origins.iter(), Vec::with_capacity(origins.len()));
+        for class in 0..problem.len() {
+            // Floats that are not negative are ordered as their bits are.
+            let size = Reverse(measure.of(problem.parts(class), problem.limits()).to_bits());
+            items.extend(
+                origins.by_ref().take(problem.counts[class] as usize).map(|&at| (size, at, class as u32)),
+            );
+        }
+        items.sort_unstable();
+        items.chunk_by(|a, b| a.2 == b.2).map(|run| (run[0].2 as usize, run.len() as u64)).collect()
     }
 
-    /// The bin of each item, as `name` calls the plan's bins 0, 1, 2…
-    pub(super) fn bin_of<B: Copy>(&self, plan: &Plan, name: impl Fn(u32) -> B) -> Vec<B> {
+    pub fn layout(&self, plan: &Plan) -> Layout {
+        Layout { bin_of: self.bin_of(plan, None, |bin| bin), bins: plan.bins() as u32 }
+    }
+
+    /// The bin of each item, as `name` calls the plan's bins 0, 1, 2… Equal items take their bins in
+    /// the order of the list, or by chance if there is an `rng`.
+    pub(super) fn bin_of<B: Copy>(
+        &self,
+        plan: &Plan,
+        rng: Option<&mut Rng>,
+        name: impl Fn(u32) -> B,
+    ) -> Vec<B> {
         let mut items = 0;
         let starts: Vec<u32> = (self.problem.counts.iter())
             .map(|&count| {
@@ -67,7 +91,12 @@ impl<'a> Listing<'a> {
                 items - count as u32
             })
             .collect();
-        let by_rank = self.bins_by_rank(plan, &starts, items as usize);
+        let mut by_rank = self.bins_by_rank(plan, &starts, items as usize);
+        if let Some(rng) = rng {
+            let classes = starts.iter().zip(&self.problem.counts);
+            classes
+                .for_each(|(&start, &count)| rng.shuffle(&mut by_rank[start as usize..][..count as usize]));
+        }
         match &self.order {
             Order::Counted(sizes) => {
                 let mut next = vec![0; self.problem.sizes.first().map_or(0, |&largest| largest as usize + 1)];

@@ -9,6 +9,7 @@
 //! proves, is settled in integers.
 
 mod budget;
+mod finishing;
 mod goals;
 mod grouping;
 mod layout;
@@ -17,6 +18,7 @@ mod lp;
 mod methods;
 mod options;
 mod pack;
+mod packed;
 mod paper;
 mod plan;
 mod problem;
@@ -35,7 +37,8 @@ pub(crate) use lp::fleet::{Class, FleetLp, HostKind};
 pub(crate) use methods::dive::pack_by_lp;
 pub(crate) use methods::exchange::{Consolidation, Donors};
 pub use options::{Effort, PackOptions};
-pub use pack::{Balance, Packed, Purchase, pack, pack_with};
+pub use pack::{pack, pack_with};
+pub use packed::{Balance, Packed, Purchase};
 pub(crate) use paper::pack_as;
 pub(crate) use plan::Plan;
 pub(crate) use problem::Problem;

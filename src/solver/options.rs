@@ -14,13 +14,13 @@ struct Level {
 }
 
 impl Effort {
-    /// From 1 to 100. Each unit allows about a second's work, and the search goes on until that is
-    /// spent or the optimum is reached.
+    /// From 0 to 100. Each unit allows about a second's work, and the search goes on until that is
+    /// spent or the optimum is reached. With 0 there is no search, and the result of a greedy method stands.
     pub fn new(level: u64) -> Result<Self, Refusal> {
-        if (1..=100).contains(&level) {
+        if level <= 100 {
             return Ok(Self(Level { level, is_stated: true }));
         }
-        Err(Refusal::invalid(format!("the effort is {level}; use a value from 1 to 100")))
+        Err(Refusal::invalid(format!("the effort is {level}; use a value from 0 to 100")))
     }
 
     pub(crate) fn level(self) -> u64 {
@@ -46,25 +46,29 @@ impl PartialEq for Level {
     }
 }
 
+/// What the items go into.
 #[derive(Clone, Debug)]
-pub(super) enum Goal {
-    /// The fewest bins, with a capacity for each resource.
-    Fewest(Vec<u64>),
-    Cheapest(Vec<Stock>),
-    /// The lightest fullest of so many bins.
-    Even(u64),
+pub(super) enum Supply {
+    /// Equal bins, with a capacity for each resource.
+    Alike(Vec<u64>),
+    Stock(Vec<Stock>),
 }
 
 /// What [`pack_with`](super::pack_with) packs into, and how hard it tries.
 ///
 /// A cap on items combines with everything. A kerf combines with one capacity and with stock, and a
-/// multiple of bins with one capacity.
+/// multiple of bins with one capacity. A seed combines with everything, and a balance with one capacity and with a
+/// fixed number of bins.
 #[derive(Clone, Debug)]
 pub struct PackOptions {
-    pub(super) goal: Goal,
+    pub(super) supply: Supply,
     pub(super) kerf: u64,
     pub(super) max_items: Option<u64>,
     pub(super) bins_multiple: Option<u64>,
+    /// Whether the goal is the lightest fullest of so many bins, and not the fewest bins.
+    pub(super) bins: Option<u64>,
+    pub(super) seed: Option<u64>,
+    pub(super) balance: Option<Vec<u64>>,
     pub(super) effort: Effort,
     pub(super) halt: Halt,
 }
@@ -78,12 +82,14 @@ impl PackOptions {
     /// The fewest bins with a capacity in each of up to 16 resources. The sizes are then a row for
     /// each item, one row after another.
     pub fn resources(capacities: &[u64]) -> Self {
-        let goal = Goal::Fewest(capacities.to_vec());
         Self {
-            goal,
+            supply: Supply::Alike(capacities.to_vec()),
             kerf: 0,
             max_items: None,
             bins_multiple: None,
+            bins: None,
+            seed: None,
+            balance: None,
             effort: Effort::default(),
             halt: Halt::default(),
         }
@@ -91,12 +97,12 @@ impl PackOptions {
 
     /// The cheapest packing into `stock`.
     pub fn stock(stock: &[Stock]) -> Self {
-        Self { goal: Goal::Cheapest(stock.to_vec()), ..Self::new(1) }
+        Self { supply: Supply::Stock(stock.to_vec()), ..Self::new(1) }
     }
 
     /// Exactly `bins` bins, or one an item if there are fewer, with the fullest as light as possible.
     pub fn bins(bins: u64) -> Self {
-        Self { goal: Goal::Even(bins), ..Self::new(1) }
+        Self::new(CAPACITY_MAX).with_bins(bins)
     }
 
     /// Sets how long the search may take.
@@ -124,6 +130,26 @@ impl PackOptions {
         Self { bins_multiple: Some(multiple), ..self }
     }
 
+    /// Makes the number of bins exactly `bins`, or one an item if there are fewer, within the one capacity that
+    /// these options have. If the items do not fit so many, they are refused.
+    #[must_use]
+    pub fn with_bins(self, bins: u64) -> Self {
+        Self { bins: Some(bins), ..self }
+    }
+
+    /// Gives a packing that is as tight, with its bins in another order. With one resource and equal bins, the
+    /// items get other companions too, and small ones are spread out. Otherwise equal items change places.
+    #[must_use]
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seed: Some(seed), ..self }
+    }
+
+    /// Evens out the bins' totals of a second figure, of which each item has one. It takes no more bins.
+    #[must_use]
+    pub fn with_balance(self, figures: &[u64]) -> Self {
+        Self { balance: Some(figures.to_vec()), ..self }
+    }
+
     /// Gives the best packing so far soon after `halt` is raised.
     #[must_use]
     pub fn until(self, halt: &Halt) -> Self {
@@ -132,37 +158,44 @@ impl PackOptions {
 
     /// How many sizes each item has.
     pub(crate) fn sizes_per_item(&self) -> usize {
-        if let Goal::Fewest(capacities) = &self.goal { capacities.len() } else { 1 }
+        if let Supply::Alike(capacities) = &self.supply { capacities.len() } else { 1 }
     }
 
     /// Refuses what is out of range, and what does not go together.
     pub(crate) fn check(&self) -> Result<(), Refusal> {
-        let refuse = |text: &str| Err(Refusal::invalid(text));
+        let refuse = |text: String| Err(Refusal::invalid(text));
         self.max_items.map(check_max_items).transpose()?;
-        let (longest, other) = match &self.goal {
-            Goal::Fewest(capacities) => {
-                check_capacities(capacities)?;
-                (capacities[0], (capacities.len() > 1).then_some("several resources"))
-            }
-            Goal::Cheapest(stock) => (check_stock(stock)?, Some("stock")),
-            Goal::Even(0) => return refuse("the number of bins is 0; use 1 or more"),
-            Goal::Even(_) => (0, Some("a fixed number of bins")),
+        let (longest, is_stock) = match &self.supply {
+            Supply::Alike(capacities) => (check_capacities(capacities).map(|()| capacities[0])?, false),
+            Supply::Stock(stock) => (check_stock(stock)?, true),
         };
-        match (other, self.bins_multiple) {
-            (_, Some(0)) => refuse("the multiple of bins is 0; use 1 or more"),
-            (Some(other), Some(_)) => {
-                refuse(&format!("a multiple of bins does not combine with {other}; leave one out"))
-            }
-            (None, Some(_)) if self.kerf > 0 => {
-                refuse("a kerf does not combine with a multiple of bins; leave one out")
-            }
-            (Some(other), _) if self.kerf > 0 && !matches!(self.goal, Goal::Cheapest(_)) => {
-                refuse(&format!("a kerf does not combine with {other}; leave one out"))
-            }
-            _ if longest.saturating_add(self.kerf) > CAPACITY_MAX => {
-                refuse("the capacity with the kerf is past 2^62 units; use a larger unit")
-            }
-            _ => Ok(()),
+        let (several, stock) = ((self.sizes_per_item() > 1, "several resources"), (is_stock, "stock"));
+        let fixed = (self.bins.is_some(), "a fixed number of bins");
+        let multiple = (self.bins_multiple.is_some(), "a multiple of bins");
+        let (kerf, balance) = ((self.kerf > 0, "a kerf"), (self.balance.is_some(), "a balance"));
+        let clashes = [
+            (multiple, several),
+            (multiple, stock),
+            (multiple, fixed),
+            (kerf, multiple),
+            (kerf, several),
+            (kerf, fixed),
+            (fixed, several),
+            (fixed, stock),
+            (balance, several),
+            (balance, stock),
+        ];
+        if self.bins == Some(0) {
+            refuse("the number of bins is 0; use 1 or more".into())
+        } else if self.bins_multiple == Some(0) {
+            refuse("the multiple of bins is 0; use 1 or more".into())
+        } else if let Some(((_, one), (_, other))) = clashes.into_iter().find(|(one, other)| one.0 && other.0)
+        {
+            refuse(format!("{one} does not combine with {other}; leave one out"))
+        } else if longest.saturating_add(self.kerf) > CAPACITY_MAX {
+            refuse("the capacity with the kerf is past 2^62 units; use a larger unit".into())
+        } else {
+            Ok(())
         }
     }
 }

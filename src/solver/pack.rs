@@ -2,70 +2,29 @@
 
 use std::borrow::Cow;
 
+use fastrand::Rng;
+
 use super::{
-    Budget, Effort, Listing, PackOptions, Plan, Stock, StockCertificate,
+    Balance, Budget, Effort, Listing, PackOptions, Packed, Plan, Purchase, Stock,
+    finishing::{self, Arrangement},
     goals::{
         even,
         fewest::{self, Aim},
         stock::{self, Shortage},
     },
-    options::Goal,
+    methods::spreading,
+    options::Supply,
+    rearrange::Limits,
     volume,
 };
-use crate::packing::{BinId, CAPACITY_MAX, Certificate, Kinds, Reason, Refusal};
+use crate::packing::{BinId, CAPACITY_MAX, Kinds, NO_CAP, Parts, Reason, Refusal};
 
 /// Steps for each unit of effort: about a second's work.
 const STEPS_PER_EFFORT: u64 = 4_000_000_000;
 const ITEMS_MAX: usize = 1 << 31;
 
-/// The result of [`pack`].
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Packed {
-    /// The bin of each item, in the order given. Bins are numbered from 1 without gaps.
-    pub bin_of: Vec<BinId>,
-    /// The number of bins used.
-    pub bins: u64,
-    /// No packing has fewer bins. With a multiple of bins, this is not rounded up to it.
-    pub lower_bound: u64,
-    /// The proof of `lower_bound`, unless the total size or the number of items is proof enough.
-    pub certificate: Option<Certificate>,
-    /// Whether it is proven that no packing does better at what was asked for.
-    pub is_optimal: bool,
-    /// For a packing into stock.
-    pub purchase: Option<Purchase>,
-    /// For a fixed number of bins.
-    pub balance: Option<Balance>,
-}
-
-/// What a packing into stock uses and costs.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Purchase {
-    /// Each bin's place in the stock, for bins 1, 2, 3…
-    pub bin_stock: Vec<usize>,
-    /// What those bins cost.
-    pub cost: u128,
-    /// No packing costs less.
-    pub cost_lower_bound: u128,
-    /// No cheaper choice of stock has the length, the places for items, and the weight of each of these.
-    pub certificates: Vec<StockCertificate>,
-}
-
-/// How even a fixed number of bins are.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Balance {
-    /// The load of the fullest bin.
-    pub capacity: u64,
-    /// In any packing into so many bins, the fullest has at least this load.
-    pub capacity_lower_bound: u64,
-    /// The proof that so many bins of `capacity_lower_bound - 1` are too few, unless the total size or
-    /// the largest is proof enough.
-    pub certificate: Option<Certificate>,
-}
-
 /// Packs `sizes` into as few bins of `capacity` as `effort` finds, and stops at a proven optimum.
+/// It never takes more than Best Fit Decreasing. Items of size 0 go to the bins with the fewest items.
 ///
 /// ```
 /// let packed = packlog::pack(&[44, 34, 22, 42, 36, 22], 100, packlog::Effort::default())?;
@@ -91,149 +50,233 @@ pub fn pack(sizes: &[u64], capacity: u64, effort: Effort) -> Result<Packed, Refu
 /// ```
 pub fn pack_with(sizes: &[u64], options: &PackOptions) -> Result<Packed, Refusal> {
     options.check()?;
-    if sizes.len() / options.sizes_per_item() > ITEMS_MAX {
+    let (resources, items) = (options.sizes_per_item(), sizes.len() / options.sizes_per_item());
+    if items > ITEMS_MAX {
         return Err(Refusal::invalid("there are more than 2^31 items; pack them in parts"));
     }
-    let budget = &mut Budget::until(options.effort.level() * STEPS_PER_EFFORT, &options.halt);
-    match &options.goal {
-        Goal::Fewest(capacities) => into_fewest(sizes, capacities, options, budget),
-        Goal::Cheapest(stock) => into_stock(sizes, stock, options, budget),
-        &Goal::Even(bins) => into_even(sizes, bins, options, budget),
-    }
+    options.balance.iter().try_for_each(|figures| check_figures(figures, items))?;
+    let has_empty_items = check_sizes(sizes, options)? && options.kerf == 0;
+    // With one more kerf in each bin, the last item then needs none.
+    let sizes: Cow<[u64]> =
+        if options.kerf == 0 { sizes.into() } else { sizes.iter().map(|size| size + options.kerf).collect() };
+    let budget = Budget::until(options.effort.level() * STEPS_PER_EFFORT, &options.halt);
+    let mut job = Job { options, items: items as u64, budget, rng: options.seed.map(Rng::with_seed) };
+    let mut packed =
+        if has_empty_items { job.pack_around_empty(&sizes, resources) } else { job.pack(&sizes) }?;
+    job.finish(&mut packed, &sizes);
+    Ok(packed)
 }
 
-fn aim(options: &PackOptions) -> Aim {
-    if options.effort.is_stated() { Aim::Optimum } else { Aim::Proportion }
-}
-
-fn placed(listing: &Listing, plan: &Plan) -> Packed {
-    let bin_of = listing.bin_of(plan, |bin| BinId(u64::from(bin) + 1));
-    Packed { bin_of, bins: plan.bins(), lower_bound: listing.problem.plain_bound(), ..Packed::default() }
-}
-
-/// Checks sizes of one resource, and adds the kerf to each. With one more kerf in the bin, the last
-/// item then needs none.
-fn with_kerf(sizes: &[u64], largest: u64, kerf: u64) -> Result<Cow<'_, [u64]>, Refusal> {
-    if let Some(at) = sizes.iter().position(|size| !(1..=largest).contains(size)) {
-        let (number, size) = (at + 1, sizes[at]);
-        return Err(Refusal::invalid(format!("item {number} has the size {size}; use from 1 to {largest}")));
-    }
-    Ok(if kerf == 0 { sizes.into() } else { sizes.iter().map(|size| size + kerf).collect() })
-}
-
-fn check_rows(sizes: &[u64], capacities: &[u64]) -> Result<(), Refusal> {
+/// Tells whether any item takes nothing.
+fn check_sizes(sizes: &[u64], options: &PackOptions) -> Result<bool, Refusal> {
     let refuse = |text: String| Err(Refusal::invalid(text));
-    if !sizes.len().is_multiple_of(capacities.len()) {
+    let capacities = match &options.supply {
+        Supply::Alike(capacities) => &capacities[..],
+        Supply::Stock(stock) => &[stock.iter().map(|kind| kind.capacity).fold(0, u64::max)],
+    };
+    if let [largest] = *capacities {
+        // The usual list passes in one sweep without a branch.
+        if sizes.iter().fold(true, |are_fine, size| are_fine & (size.wrapping_sub(1) < largest)) {
+            return Ok(false);
+        }
+        let Some((size, number)) = sizes.iter().zip(1..).find(|(size, _)| **size > largest) else {
+            return Ok(true);
+        };
+        return refuse(format!("item {number} has the size {size}; use up to {largest}"));
+    } else if !sizes.len().is_multiple_of(capacities.len()) {
         return refuse(format!("there are {} sizes; give {} for each item", sizes.len(), capacities.len()));
     }
     for (row, number) in sizes.chunks(capacities.len()).zip(1..) {
         if let Some(at) = row.iter().zip(capacities).position(|(size, capacity)| size > capacity) {
+            let (size, capacity) = (row[at], capacities[at]);
             return refuse(format!(
-                "item {number} takes {} of resource {}; use up to {}",
-                row[at],
-                at + 1,
-                capacities[at]
+                "item {number} takes {size} of resource {}; use up to {capacity}",
+                at + 1
             ));
-        } else if row.iter().all(|&size| size == 0) {
-            return refuse(format!("item {number} takes nothing of any resource; leave it out"));
         }
     }
-    Ok(())
+    Ok(sizes.chunks(capacities.len()).any(is_empty))
 }
 
-fn into_fewest(
-    sizes: &[u64],
-    capacities: &[u64],
-    options: &PackOptions,
-    budget: &mut Budget,
-) -> Result<Packed, Refusal> {
-    let (sizes, bins) = match *capacities {
-        [capacity] => (
-            with_kerf(sizes, capacity, options.kerf)?,
-            Kinds::alike(&[capacity + options.kerf], options.max_items),
-        ),
-        _ => (
-            check_rows(sizes, capacities).map(|()| sizes.into())?,
-            Kinds::alike(capacities, options.max_items),
-        ),
-    };
-    let listing = Listing::new(&sizes, bins);
-    let multiple = options.bins_multiple.unwrap_or(1);
-    let mut found = fewest::solve(&listing.problem, aim(options), multiple, budget);
-    let (bins, items) = (found.plan.bins().next_multiple_of(multiple), listing.problem.items());
-    if bins > items {
-        return Err(Refusal::invalid(format!(
-            "the next multiple of {multiple} is {bins} bins, and {items} items would leave some empty; use a smaller multiple"
-        )));
-    }
-    if options.bins_multiple.is_some() && bins > 0 {
-        found.plan = even::spread(&listing.problem, &found.plan, bins, budget);
-    }
-    Ok(Packed {
-        lower_bound: found.lower_bound,
-        certificate: found.certificate,
-        is_optimal: bins == found.lower_bound.next_multiple_of(multiple),
-        ..placed(&listing, &found.plan)
-    })
+fn is_empty(row: &[u64]) -> bool {
+    row.iter().all(|&size| size == 0)
 }
 
-fn into_stock(
-    sizes: &[u64],
-    stock: &[Stock],
-    options: &PackOptions,
-    budget: &mut Budget,
-) -> Result<Packed, Refusal> {
-    let longest = stock.iter().map(|kind| kind.capacity).fold(0, u64::max);
-    let sizes = with_kerf(sizes, longest, options.kerf)?;
-    let listing = Listing::new(&sizes, stock::kinds(stock, options.kerf, options.max_items));
-    let bought = stock::solve(&listing.problem, budget)
-        .map_err(|Shortage { bins, is_proven }| Reason::StockShort { bins, is_proven, length: None })?;
-    let purchase = Purchase {
-        bin_stock: bought
-            .plan
-            .bin_groups()
-            .flat_map(|bin_group| std::iter::repeat_n(bin_group.kind, bin_group.bins as usize))
-            .collect(),
-        cost: bought.cost,
-        cost_lower_bound: bought.cost_lower_bound,
-        certificates: bought.certificates,
-    };
-    Ok(Packed {
-        is_optimal: purchase.cost == purchase.cost_lower_bound,
-        purchase: Some(purchase),
-        ..placed(&listing, &bought.plan)
-    })
+fn check_figures(figures: &[u64], items: usize) -> Result<(), Refusal> {
+    if figures.len() != items {
+        let given = figures.len();
+        Err(Refusal::invalid(format!(
+            "there are {given} figures to balance, and {items} items; give one for each"
+        )))
+    } else if volume(figures) > CAPACITY_MAX.into() {
+        Err(Refusal::invalid("the figures to balance add up to more than 2^62 units; use a larger unit"))
+    } else {
+        Ok(())
+    }
 }
 
-fn into_even(
-    sizes: &[u64],
-    bins: u64,
-    options: &PackOptions,
-    budget: &mut Budget,
-) -> Result<Packed, Refusal> {
-    let (sizes, items) = (with_kerf(sizes, CAPACITY_MAX, 0)?, sizes.len() as u64);
-    let Some(total) = u64::try_from(volume(&sizes)).ok().filter(|&total| total <= CAPACITY_MAX) else {
-        return Err(Refusal::invalid("the total size is past 2^62 units; use a larger unit"));
-    };
-    if let Some(cap) = options.max_items.filter(|cap| cap.saturating_mul(bins) < items) {
-        return Err(Refusal::invalid(format!(
-            "{bins} bins of {cap} items cannot hold {items}; allow more bins or more items in each"
-        )));
+/// One call of [`pack_with`].
+struct Job<'a> {
+    options: &'a PackOptions,
+    /// How many there are, with those that take nothing. The goals leave a place for each of those, and may
+    /// leave bins empty that they are enough to fill.
+    items: u64,
+    budget: Budget,
+    rng: Option<Rng>,
+}
+
+impl Job<'_> {
+    fn aim(&self) -> Aim {
+        if self.options.effort.is_stated() { Aim::Optimum } else { Aim::Proportion }
     }
-    if items == 0 {
-        return Ok(Packed { is_optimal: true, balance: Some(Balance::default()), ..Packed::default() });
+
+    fn max_items(&self) -> u64 {
+        self.options.max_items.unwrap_or(NO_CAP)
     }
-    let mut listing = Listing::new(&sizes, Kinds::alike(&[total], options.max_items));
-    let even = even::solve(&listing.problem, bins.min(items), aim(options), budget);
-    listing.problem.kinds.list[0].capacity.size = even.fullest;
-    let balance = Balance {
-        capacity: even.fullest,
-        capacity_lower_bound: even.lower_bound,
-        certificate: even.certificate,
-    };
-    Ok(Packed {
-        is_optimal: even.fullest == even.lower_bound,
-        balance: Some(balance),
-        ..placed(&listing, &even.plan)
-    })
+
+    /// No size is 0.
+    fn pack(&mut self, sizes: &[u64]) -> Result<Packed, Refusal> {
+        match (&self.options.supply, self.options.bins) {
+            (Supply::Stock(stock), _) => self.buy_stock(sizes, stock),
+            (Supply::Alike(capacities), Some(bins)) => self.even_out(sizes, bins, capacities[0]),
+            (Supply::Alike(capacities), None) => self.use_fewest(sizes, capacities),
+        }
+    }
+
+    fn pack_around_empty(&mut self, sizes: &[u64], resources: usize) -> Result<Packed, Refusal> {
+        let others: Vec<u64> =
+            sizes.chunks(resources).filter(|row| !is_empty(row)).flatten().copied().collect();
+        let (mut packed, are_empty) =
+            (self.pack(&others)?, Vec::from_iter(sizes.chunks(resources).map(is_empty)));
+        match finishing::add_empty_items(&mut packed, &are_empty, self.max_items()) {
+            true => Ok(packed),
+            false => Err(Refusal::invalid(
+                "the stock that the other items need has no place for those of size 0; leave them out",
+            )),
+        }
+    }
+
+    /// Follows the seed and the balance.
+    fn finish(&mut self, packed: &mut Packed, sizes: &[u64]) {
+        let options = self.options;
+        if let Supply::Alike(capacities) = &options.supply
+            && let [capacity] = capacities[..]
+            && (options.seed.is_some() || options.balance.is_some())
+        {
+            let limits = Limits { capacity: capacity + options.kerf, max_items: self.max_items() };
+            // Without a balance, the figures play no part.
+            let zeros = vec![0; if options.balance.is_some() { 0 } else { sizes.len() }];
+            let mut bins =
+                Arrangement::new(packed, sizes, options.balance.as_ref().unwrap_or(&zeros), limits);
+            // Bins with items of all sizes have more to exchange.
+            bins.deal(self.rng.as_mut().unwrap_or(&mut Rng::with_seed(0)), &self.budget);
+            if options.balance.is_some() {
+                bins.balance(options.effort.level() > 0, &self.budget);
+            }
+            bins.write_to(packed);
+        }
+        self.rng.iter_mut().for_each(|rng| finishing::renumber(packed, rng));
+    }
+
+    fn placed(&mut self, listing: &Listing, plan: &Plan) -> Packed {
+        let bin_of = listing.bin_of(plan, self.rng.as_mut(), |bin| BinId(u64::from(bin) + 1));
+        let lower_bound = listing.problem.plain_bound().max(self.items.div_ceil(self.max_items()));
+        Packed { bin_of, bins: plan.bins(), lower_bound, ..Packed::default() }
+    }
+
+    fn use_fewest(&mut self, sizes: &[u64], capacities: &[u64]) -> Result<Packed, Refusal> {
+        let with_kerf: Parts = capacities.iter().map(|capacity| capacity + self.options.kerf).collect();
+        let listing = Listing::new(sizes, Kinds::alike(&with_kerf, self.options.max_items));
+        let (problem, multiple, items) =
+            (&listing.problem, self.options.bins_multiple.unwrap_or(1), self.items);
+        let first = fewest::first_plan(&listing, &self.budget);
+        let mut found = fewest::solve(problem, first, self.aim(), multiple, &mut self.budget);
+        let by_count = items.div_ceil(self.max_items());
+        let (bins, lower_bound) =
+            (found.plan.bins().max(by_count).next_multiple_of(multiple), found.lower_bound.max(by_count));
+        if bins > items {
+            return Err(Refusal::invalid(format!(
+                "the next multiple of {multiple} is {bins} bins, and {items} items would leave some empty; use a smaller multiple"
+            )));
+        }
+        if self.options.bins_multiple.is_some() && problem.items() > 0 {
+            found.plan = spreading::spread(problem, &found.plan, bins.min(problem.items()), &mut self.budget);
+        }
+        let is_optimal = bins == lower_bound.next_multiple_of(multiple);
+        Ok(Packed {
+            bins,
+            lower_bound,
+            certificate: found.certificate,
+            is_optimal,
+            ..self.placed(&listing, &found.plan)
+        })
+    }
+
+    fn buy_stock(&mut self, sizes: &[u64], stock: &[Stock]) -> Result<Packed, Refusal> {
+        let listing = Listing::new(sizes, stock::kinds(stock, self.options.kerf, self.options.max_items));
+        let bought = stock::solve(&listing.problem, &mut self.budget)
+            .map_err(|Shortage { bins, is_proven }| Reason::StockShort { bins, is_proven, length: None })?;
+        let kinds =
+            bought.plan.bin_groups().flat_map(|group| std::iter::repeat_n(group.kind, group.bins as usize));
+        let purchase = Purchase {
+            bin_stock: kinds.collect(),
+            cost: bought.cost,
+            cost_lower_bound: bought.cost_lower_bound,
+            certificates: bought.certificates,
+        };
+        let is_optimal = purchase.cost == purchase.cost_lower_bound;
+        Ok(Packed { is_optimal, purchase: Some(purchase), ..self.placed(&listing, &bought.plan) })
+    }
+
+    fn even_out(&mut self, sizes: &[u64], bins: u64, capacity: u64) -> Result<Packed, Refusal> {
+        let (items, cap) = (self.items, self.max_items());
+        let Some(total) = u64::try_from(volume(sizes)).ok().filter(|&total| total <= CAPACITY_MAX) else {
+            return Err(Refusal::invalid("the total size is past 2^62 units; use a larger unit"));
+        };
+        if cap.saturating_mul(bins) < items {
+            return Err(Refusal::invalid(format!(
+                "{bins} bins of {cap} items cannot hold {items}; allow more bins or more items in each"
+            )));
+        } else if total == 0 {
+            let (bins, lower_bound) = (bins.min(items), items.div_ceil(cap));
+            return Ok(Packed {
+                bins,
+                lower_bound,
+                is_optimal: true,
+                balance: Some(Balance::default()),
+                ..Packed::default()
+            });
+        }
+        let mut listing = Listing::new(sizes, Kinds::alike(&[total], self.options.max_items));
+        let even = even::solve(
+            &listing.problem,
+            bins.min(sizes.len() as u64),
+            capacity,
+            self.aim(),
+            &mut self.budget,
+        );
+        if even.fullest > capacity {
+            return Err(Refusal::invalid(match even.lower_bound > capacity {
+                true => format!(
+                    "{bins} bins of this capacity cannot hold the items; allow more bins, or larger ones"
+                ),
+                false => format!(
+                    "no way was found to fit the items into {bins} bins of this capacity; allow more bins, or more effort"
+                ),
+            }));
+        }
+        listing.problem.kinds.list[0].capacity.size = even.fullest;
+        let balance = Balance {
+            capacity: even.fullest,
+            capacity_lower_bound: even.lower_bound,
+            certificate: even.certificate,
+        };
+        let is_optimal = even.fullest == even.lower_bound;
+        Ok(Packed {
+            bins: bins.min(items),
+            is_optimal,
+            balance: Some(balance),
+            ..self.placed(&listing, &even.plan)
+        })
+    }
 }

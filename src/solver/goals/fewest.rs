@@ -3,7 +3,9 @@
 //!
 //! | method | in | suits |
 //! | --- | --- | --- |
+//! | Best Fit Decreasing, or for several resources First Fit | `best_fit`, `first_fit` | any list; an effort of 0 ends here |
 //! | exact filling, or for several resources the nearest item | `fill`, `aligned` | long lists |
+//! | evening out the loads of as many bins as the bound | `spreading` | short lists with small items |
 //! | swaps | `swaps` | many items to a bin |
 //! | a proof, which raises the bound | `proof` | large items |
 //! | the LP and its dive | `dive` | few items to a bin |
@@ -12,11 +14,17 @@
 use crate::{
     packing::Certificate,
     solver::{
-        Budget, CLOSE_PARTS, Plan, Problem, Search,
-        methods::{aligned, builder::Builder, dive::Dive, fill, swaps},
+        Budget, CLOSE_PARTS, Listing, Plan, Problem, Search,
+        methods::{
+            aligned, best_fit,
+            dive::Dive,
+            fill,
+            first_fit::{self, Measure},
+            spreading, swaps,
+        },
         pack_by_lp,
         plan::Pattern,
-        proof::{prove, prove_ordered},
+        proof::{Proof, prove, prove_by_large_items, prove_ordered},
     },
 };
 
@@ -38,6 +46,12 @@ const LONG_SEARCH_SHARE: f64 = 0.025;
 /// The first swaps get this many steps for each class, up to a limit: less than the LP would take.
 const SWAP_STEPS_PER_CLASS: u64 = 40_000;
 const SWAP_STEPS_MAX: u64 = 60_000_000;
+/// Where sizes have a long tail, the many small ones make the LP slow, and leave it little to find. A short list of
+/// that kind gets only these steps, unless an effort is stated.
+const BRIEF_STEPS: u64 = 6_000_000;
+const BRIEF_STEPS_PER_ITEM: u64 = 40_000;
+/// Evening out the loads of too few bins succeeds within a few milliseconds, or not at all.
+const LEVELLING_STEPS: u64 = 30_000_000;
 /// A glance at the LP takes a tenth of a second, and a little more for a very long list.
 const GLANCE_STEPS: u64 = 400_000_000;
 const GLANCE_STEPS_PER_ITEM: u64 = 100;
@@ -55,41 +69,58 @@ pub(crate) enum Aim {
     Decide(u64),
 }
 
+impl Aim {
+    /// The most steps for a list that may be one of many, such as that of a training step: some milliseconds.
+    pub fn brief(self, problem: &Problem) -> u64 {
+        let is_brief = self == Self::Proportion && problem.items() < LONG_ITEMS;
+        if is_brief { BRIEF_STEPS + BRIEF_STEPS_PER_ITEM * problem.items() } else { u64::MAX }
+    }
+
+    /// The steps that it is worth to close a gap of `excess` above `target`.
+    pub fn worth(self, problem: &Problem, excess: u64, target: u64, budget: &Budget) -> u64 {
+        if self != Self::Proportion {
+            return budget.left();
+        }
+        let width = (excess as f64 / target.max(1) as f64 / WIDE_EXCESS).min(1.0);
+        let most = if problem.items() >= LONG_ITEMS { LONG_SEARCH_SHARE } else { SEARCH_SHARE };
+        (budget.left() as f64 * width * width * most) as u64
+    }
+}
+
 pub(crate) struct Fewest {
     pub plan: Plan,
     pub lower_bound: u64,
     pub certificate: Option<Certificate>,
 }
 
-/// Fewer bins are of use only if they reach a lower multiple of `multiple`.
-pub(crate) fn solve(problem: &Problem, aim: Aim, multiple: u64, budget: &mut Budget) -> Fewest {
-    let found = Fewest { plan: greedy(problem), lower_bound: problem.plain_bound(), certificate: None };
-    let mut solving = Solving { problem, aim, multiple, floor: 0, is_exacting: false, found };
-    solving.swap((problem.len() as u64 * SWAP_STEPS_PER_CLASS).min(SWAP_STEPS_MAX), budget);
-    if problem.len() <= EXACT_CLASSES_MAX {
-        // Even a list that is close enough is made optimal, if a glance at its LP does that.
-        let steps =
-            if solving.is_done() { GLANCE_STEPS + problem.items() * GLANCE_STEPS_PER_ITEM } else { u64::MAX };
-        solving.is_exacting = true;
-        budget.lend(steps, |budget| solving.use_exact_lp(budget));
-    } else {
-        solving.use_grouped_lp(budget);
-        solving.swap(solving.worth(budget), budget);
+/// The packing that every search starts from, at any effort.
+pub(crate) fn first_plan(listing: &Listing, budget: &Budget) -> Plan {
+    let problem = &listing.problem;
+    if problem.is_ordered() {
+        return best_fit::pack(problem);
     }
-    solving.found
-}
-
-pub(crate) fn greedy(problem: &Problem) -> Plan {
-    // First Fit Decreasing loses nothing to rounding. That counts on short lists, and for small items.
-    const SHORT_CLASSES: [usize; 2] = [1 << 11, 1 << 16];
-    const CROWD: u64 = 8;
-    let mut plan = if problem.is_ordered() { fill::pack(problem) } else { aligned::pack(problem) };
-    let is_short = problem.len() < SHORT_CLASSES[usize::from(problem.is_ordered())];
-    let is_fine = problem.is_ordered() && problem.items() > CROWD * plan.bins();
-    if plan.bins() > problem.plain_bound() && (is_short || is_fine) {
-        plan.improve(Builder::new(problem).finish());
+    let pack =
+        |measure| first_fit::pack(problem, &listing.runs_by(measure), measure, &mut budget.beside(u64::MAX));
+    let mut plan = pack(Measure::SumOfShares);
+    if plan.bins() > problem.plain_bound() && !budget.is_halted() {
+        plan.improve(pack(Measure::LargestShare));
     }
     plan
+}
+
+/// Improves on `plan`. Fewer bins are of use only if they reach a lower multiple of `multiple`.
+pub(crate) fn solve(problem: &Problem, plan: Plan, aim: Aim, multiple: u64, budget: &mut Budget) -> Fewest {
+    let found = Fewest { plan, lower_bound: problem.plain_bound(), certificate: None };
+    let mut solving = Solving { problem, aim, multiple, floor: 0, is_exacting: false, found };
+    if solving.excess() > 0 && problem.is_ordered() {
+        solving.take(prove_by_large_items(problem, solving.found.lower_bound));
+    }
+    if solving.excess() == 0 || budget.is_spent() {
+        return solving.found;
+    }
+    let steps = if problem.has_a_long_tail() { aim.brief(problem) } else { u64::MAX };
+    budget.lend(steps, |budget| solving.improve(budget));
+    solving.found
 }
 
 struct Solving<'a> {
@@ -133,13 +164,51 @@ impl Solving<'_> {
 
     /// The steps that the excess is worth.
     fn worth(&self, budget: &Budget) -> u64 {
-        let width = (self.excess() as f64 / self.target().max(1) as f64 / WIDE_EXCESS).min(1.0);
-        let most = if self.is_long() { LONG_SEARCH_SHARE } else { SEARCH_SHARE };
-        if self.aim == Aim::Proportion {
-            (budget.left() as f64 * width * width * most) as u64
-        } else {
-            budget.left()
+        self.aim.worth(self.problem, self.excess(), self.target(), budget)
+    }
+
+    fn improve(&mut self, budget: &mut Budget) {
+        let problem = self.problem;
+        self.try_other_greedies(budget);
+        if !self.is_done() && !self.is_long() && problem.is_ordered() {
+            let steps = (budget.left() / 2).min(LEVELLING_STEPS);
+            let plan = budget.lend(steps, |budget| spreading::fit(problem, self.target(), budget));
+            plan.into_iter().for_each(|plan| self.found.plan.improve(plan));
         }
+        self.swap((problem.len() as u64 * SWAP_STEPS_PER_CLASS).min(SWAP_STEPS_MAX), budget);
+        if problem.len() <= EXACT_CLASSES_MAX {
+            // Even a list that is close enough is made optimal, if a glance at its LP does that.
+            let steps = if self.is_done() {
+                GLANCE_STEPS + problem.items() * GLANCE_STEPS_PER_ITEM
+            } else {
+                u64::MAX
+            };
+            self.is_exacting = true;
+            budget.lend(steps, |budget| self.use_exact_lp(budget));
+        } else {
+            self.use_grouped_lp(budget);
+            self.swap(self.worth(budget), budget);
+        }
+    }
+
+    fn try_other_greedies(&mut self, budget: &mut Budget) {
+        let problem = self.problem;
+        if self.is_done() && problem.len() > EXACT_CLASSES_MAX {
+            return;
+        }
+        let plan = match problem.is_ordered() {
+            true => {
+                let refilled =
+                    self.is_long().then(|| fill::refill(problem, &self.found.plan, budget)).flatten();
+                refilled
+                    .filter(|plan| plan.bins() <= self.target() + 2 * self.tolerance())
+                    .or_else(|| Some(fill::pack(problem, budget)))
+            }
+            false => budget.lend(budget.left() / 4 * 3, |budget| aligned::pack(problem, budget)),
+        };
+        // With one resource a tie goes to Best Fit, which leaves the waste in few long offcuts.
+        let to_beat = self.found.plan.bins() + u64::from(!problem.is_ordered());
+        plan.into_iter().filter(|plan| plan.bins() < to_beat).for_each(|plan| self.found.plan = plan);
     }
 
     fn swap(&mut self, steps: u64, budget: &mut Budget) {
@@ -163,10 +232,14 @@ impl Solving<'_> {
             true => prove_ordered(problem, known, &search, budget),
             false => (prove(problem, known, &search, budget), Vec::new()),
         });
+        self.take(proof);
+        patterns
+    }
+
+    fn take(&mut self, proof: Option<Proof>) {
         if let Some(proof) = proof {
             (self.found.lower_bound, self.found.certificate) = (proof.bins(), Some(proof.certificate));
         }
-        patterns
     }
 
     fn use_exact_lp(&mut self, budget: &mut Budget) {

@@ -15,7 +15,7 @@ use crate::{
     solver::{
         Budget, Plan, Problem, Search,
         lp::{Lp, Repeats, Solution, Workspace},
-        methods::{dive::Dive, swaps::Swaps},
+        methods::{best_fit, builder::Builder, dive::Dive, swaps::Swaps},
         pack_by_lp,
         plan::{BinGroup, Pattern},
         proof::{SCALES, provable, weigh},
@@ -31,6 +31,9 @@ const MISSING_COST: u64 = 64;
 const REQUIREMENTS_MAX: usize = 64;
 /// A list gets this part of the budget that is left.
 const LIST_PARTS: u64 = 12;
+/// The bound is worth a quarter of a second, whatever the search has left, and a glance if there is no search.
+const BOUND_STEPS: u64 = 1 << 30;
+const HASTY_BOUND_STEPS: u64 = 1 << 16;
 /// The steps for one try at a longer offcut: a few milliseconds.
 const OFFCUT_STEPS: u64 = 10_000_000;
 
@@ -110,11 +113,15 @@ pub(crate) struct Shortage {
 }
 
 pub(crate) fn solve(problem: &Problem, budget: &mut Budget) -> Result<Bought, Shortage> {
-    let mut buyer = Buyer::new(problem, budget);
-    buyer.try_lists(budget);
-    /// The bound is worth a quarter of a second, whatever the search has left.
-    const BOUND_STEPS: u64 = 1 << 30;
-    let lower_bound = buyer.shop(&[]).cheapest(buyer.cost, &mut Budget::new(BOUND_STEPS)).bound;
+    let (mut buyer, has_effort) = (Buyer::new(problem), !budget.is_spent());
+    if has_effort {
+        buyer.search(budget);
+    } else if buyer.cost == u128::MAX {
+        // A refusal would be worse than a wait.
+        buyer.search(&mut budget.beside(BOUND_STEPS));
+    }
+    let steps = if has_effort { BOUND_STEPS } else { HASTY_BOUND_STEPS };
+    let lower_bound = buyer.shop(&[]).cheapest(buyer.cost, &mut budget.beside(steps)).bound;
     if buyer.cost == u128::MAX {
         return Err(Shortage {
             bins: counts(problem, &buyer.best)[problem.last_kind()],
@@ -122,7 +129,8 @@ pub(crate) fn solve(problem: &Problem, budget: &mut Budget) -> Result<Bought, Sh
         });
     }
     // What is free was all taken for granted, and is used only where it helps.
-    let plan = cheapest_kinds(problem, &gather_waste(problem, buyer.best, budget));
+    let plan = if has_effort { gather_waste(problem, buyer.best, budget) } else { buyer.best };
+    let plan = cheapest_kinds(problem, &plan);
     Ok(Bought {
         cost: plan.cost(problem),
         plan,
@@ -148,7 +156,8 @@ struct Buyer<'a> {
 }
 
 impl<'a> Buyer<'a> {
-    fn new(problem: &'a Problem, budget: &mut Budget) -> Self {
+    /// It starts from the better of two greedy packings.
+    fn new(problem: &'a Problem) -> Self {
         let (items, real) = (problem.items(), &problem.kinds.list[..problem.last_kind()]);
         let by_size = Requirement {
             offers: real.iter().map(|kind| kind.capacity.size).collect(),
@@ -170,15 +179,26 @@ impl<'a> Buyer<'a> {
             best: Plan::default(),
             cost: u128::MAX,
         };
-        let solution = budget.lend(budget.left() / 4, |budget| buyer.relax(&problem.kinds, budget));
-        let mut amounts = vec![0.5; real.len() + 1];
-        solution.patterns.iter().for_each(|(pattern, bins)| amounts[pattern.kind] += bins);
-        buyer.guess = amounts.into_iter().map(|amount| amount as u64).collect();
-        buyer.require(&solution, None, budget);
-        buyer.best =
-            cheapest_kinds(problem, &budget.lend(budget.left() / 4, |budget| dive(problem, 0, budget)));
+        buyer.best = cheapest_kinds(problem, &best_fit::pack(problem));
         buyer.offer(&buyer.best.clone());
+        buyer.offer(&Builder::new(problem).finish());
         buyer
+    }
+
+    fn search(&mut self, budget: &mut Budget) {
+        let problem = self.problem;
+        let solution = budget.lend(budget.left() / 4, |budget| self.relax(&problem.kinds, budget));
+        let mut amounts = vec![0.5; problem.kinds.list.len()];
+        solution.patterns.iter().for_each(|(pattern, bins)| amounts[pattern.kind] += bins);
+        self.guess = amounts.into_iter().map(|amount| amount as u64).collect();
+        self.require(&solution, None, budget);
+        // At an equal cost the dive's packing is preferred, since it uses up what is free.
+        let dived =
+            cheapest_kinds(problem, &budget.lend(budget.left() / 4, |budget| dive(problem, 0, budget)));
+        let greedy = std::mem::replace(&mut self.best, dived.clone());
+        self.cost = u128::MAX;
+        [dived, greedy].iter().for_each(|plan| self.offer(plan));
+        self.try_lists(budget);
     }
 
     fn shop<'s>(&'s self, barred: &'s [Vec<u64>]) -> Shop<'s> {
@@ -324,14 +344,10 @@ fn counts(problem: &Problem, plan: &Plan) -> Vec<u64> {
     counts
 }
 
-fn load(problem: &Problem, bin_group: &BinGroup) -> u64 {
-    problem.kinds.list[bin_group.kind].capacity.size - bin_group.room(problem).size
-}
-
 /// The same contents, the fullest first, each in the cheapest and then shortest kind that is left.
 fn cheapest_kinds(problem: &Problem, plan: &Plan) -> Plan {
     let mut bin_groups: Vec<(u64, BinGroup)> =
-        plan.bin_groups().map(|bin_group| (load(problem, &bin_group), bin_group)).collect();
+        plan.bin_groups().map(|bin_group| (bin_group.load(problem), bin_group)).collect();
     bin_groups.sort_by_key(|&(load, _)| std::cmp::Reverse(load));
     let (mut kinds, mut cheapest) = (problem.kinds.list.clone(), Plan::default());
     for (load, mut bin_group) in bin_groups {
@@ -368,7 +384,7 @@ fn gather_waste(problem: &Problem, mut plan: Plan, budget: &mut Budget) -> Plan 
     let (kind, shortened) = (emptiest.kind, problem.last_kind());
     let capacity = problem.kinds.list[kind].capacity.size;
     let (mut low, mut high) =
-        (capacity.saturating_sub(waste.min(u64::MAX.into()) as u64), load(problem, &emptiest));
+        (capacity.saturating_sub(waste.min(u64::MAX.into()) as u64), emptiest.load(problem));
     // The last kind is not in use, and stands in for the bin that is to be lighter.
     let mut tighter = problem.clone();
     tighter.kinds.list.insert(shortened, problem.kinds.list[kind].clone());

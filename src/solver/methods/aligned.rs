@@ -2,12 +2,12 @@
 //! the item that is most like its room, until none fits. This is the norm-based rule of Panigrahy,
 //! Talwar, Uyeda and Wieder (2011), with the items in a k-d tree so that a choice need not see them all.
 
-use std::ops::Range;
+use std::{cell::Cell, ops::Range};
 
 use super::builder::Builder;
 use crate::{
     packing::Amount,
-    solver::{Plan, Problem},
+    solver::{Budget, Plan, Problem},
 };
 
 /// Classes in a leaf of the tree.
@@ -25,9 +25,17 @@ const CROWD: usize = 12;
 /// Later items are to be like this multiple of the room, which favours the larger of those that fit.
 const LATER_ITEMS: f32 = 2.0;
 
-pub(crate) fn pack(problem: &Problem) -> Plan {
-    let (mut tree, mut largest) = (Tree::new(problem), 0);
+/// The share of its budget that the method may be behind with the items, before it gives up.
+const ARREARS: f64 = 0.05;
+
+/// None if the budget is not enough. Where items each use few of many resources, the tree rules out next to nothing.
+pub(crate) fn pack(problem: &Problem, budget: &mut Budget) -> Option<Plan> {
+    let (steps, classes) = (budget.left() as f64, problem.len() as f64);
+    let (mut tree, mut largest, mut classes_done) = (Tree::new(problem), 0, 0);
     while let Some(first) = tree.builder.next(largest) {
+        if budget.is_spent() || 1.0 - budget.left() as f64 / steps > ARREARS + classes_done as f64 / classes {
+            return None;
+        }
         largest = first;
         let mut tries: Vec<(Amount, Vec<usize>)> = Vec::new();
         for multiple in SECOND_ITEMS {
@@ -38,7 +46,8 @@ pub(crate) fn pack(problem: &Problem) -> Plan {
                 taken.push(class);
                 tree.on_trial[class] += 1;
                 let is_known = taken.len() == 2 && tries.iter().any(|other| other.1.starts_with(&taken));
-                next = if is_known {
+                budget.spend(tree.steps.take());
+                next = if is_known || budget.is_spent() {
                     None
                 } else {
                     tree.nearest(&room, std::mem::replace(&mut multiple, LATER_ITEMS))
@@ -59,8 +68,9 @@ pub(crate) fn pack(problem: &Problem) -> Plan {
         let possible = runs().map(|(class, copies)| tree.builder.left(class) / copies).min();
         tree.builder.close(1 + possible.unwrap_or(0) / REPEAT_PARTS);
         runs().for_each(|(class, _)| tree.refresh(class));
+        classes_done += runs().filter(|&(class, _)| tree.builder.left(class) == 0).count();
     }
-    tree.builder.plan
+    Some(tree.builder.plan)
 }
 
 /// Node 1 is the root, and node n has the children 2n and 2n + 1, which halve its classes.
@@ -78,6 +88,8 @@ struct Tree<'a> {
     boxes: Vec<f32>,
     /// For each class, how many of the items on the builder are in the bin that is being tried.
     on_trial: Vec<u64>,
+    /// The steps of searches that the budget has yet to be charged.
+    steps: Cell<usize>,
 }
 
 /// The state of one search of the tree.
@@ -102,6 +114,7 @@ impl<'a> Tree<'a> {
             classes: (0..problem.len()).collect(),
             place_of: vec![0; problem.len()],
             shares: Vec::new(),
+            steps: Cell::new(0),
             on_trial: vec![0; problem.len()],
             boxes: vec![0.0; 4 * leaves * resources],
         };
@@ -159,6 +172,7 @@ impl<'a> Tree<'a> {
         if room.items > 0 {
             self.search(1, &mut choice);
         }
+        self.steps.update(|steps| steps + 400 + choice.leaves * (LEAF + 8) * (8 + 3 * self.resources));
         choice.class
     }
 

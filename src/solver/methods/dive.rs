@@ -38,7 +38,8 @@ pub(crate) fn pack_by_lp(problem: &Problem, target: u64, search: &Search, budget
         return if problem.is_ordered() {
             pack_grouped(problem, target, search, budget)
         } else {
-            aligned::pack(problem)
+            aligned::pack(problem, &mut budget.beside(u64::MAX))
+                .unwrap_or_else(|| Builder::new(problem).finish())
         };
     }
     let before = budget.left();

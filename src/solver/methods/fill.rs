@@ -10,7 +10,7 @@
 use multiversion::multiversion;
 
 use super::builder::Builder;
-use crate::solver::{CLOSE_PARTS, Plan, Problem};
+use crate::solver::{Budget, CLOSE_PARTS, Plan, Problem};
 
 /// A larger capacity is cut into this many cells, and sizes are rounded up to them. That loses half
 /// a cell an item: 0.02% with three to a bin.
@@ -26,10 +26,11 @@ const PAIR_TENTHS: u64 = 25;
 /// An item before the last two leaves this much, so that many pairs can fill the rest.
 const KEPT_TENTHS: u64 = 15;
 
-/// A packing of a problem with one resource and one kind of bin.
-pub(crate) fn pack(problem: &Problem) -> Plan {
+/// A packing of a problem with one resource and one kind of bin. What the budget does not
+/// reach is packed by First Fit Decreasing.
+pub(crate) fn pack(problem: &Problem, budget: &mut Budget) -> Plan {
     if problem.capacity() <= CELLS {
-        return fill(problem);
+        return fill(problem, budget);
     }
     let cell = problem.capacity().div_ceil(CELLS);
     let cells = problem.capacity() / cell;
@@ -47,18 +48,39 @@ pub(crate) fn pack(problem: &Problem) -> Plan {
     coarse.kinds.list[0].capacity.size = cells;
     let real = |&size: &u64| if size == cells { problem.capacity() } else { size * cell };
     let mut builder = Builder::new(problem);
-    builder.follow_coarse(&fill(&coarse), &coarse.sizes.iter().map(real).collect::<Vec<_>>(), fillers);
+    builder.follow_coarse(
+        &fill(&coarse, budget),
+        &coarse.sizes.iter().map(real).collect::<Vec<_>>(),
+        fillers,
+    );
     builder.finish()
 }
 
+/// The same for only those bins of `plan` that have room left. The time grows with the number of different sizes, and
+/// Best Fit has often used up most of them in bins that are full. None if it has not.
+pub(crate) fn refill(problem: &Problem, plan: &Plan, budget: &mut Budget) -> Option<Plan> {
+    let (mut full, mut others) = (Plan::default(), Plan::default());
+    let room_max = problem.capacity() / CELLS;
+    for group in plan.bin_groups() {
+        let part = if problem.capacity() - group.load(problem) <= room_max { &mut full } else { &mut others };
+        part.push(group);
+    }
+    if problem.is_capped() || others.bins() > full.bins() {
+        return None;
+    }
+    let classes = others.counts();
+    full.append_renumbered(&pack(&problem.select(&classes), budget), |class| classes[class].0);
+    Some(full)
+}
+
 /// The best of exact filling and First Fit Decreasing, which wins where items are large.
-fn fill(problem: &Problem) -> Plan {
+fn fill(problem: &Problem, budget: &mut Budget) -> Plan {
     let (mut plan, bound) = (Builder::new(problem).finish(), problem.plain_bound());
     if plan.bins() > bound {
-        plan.improve(Filler::new(problem, Smalls::First).run());
+        plan.improve(Filler::new(problem, Smalls::First).run(budget));
     }
     if problem.is_capped() && plan.bins() > bound + bound / CLOSE_PARTS {
-        plan.improve(Filler::new(problem, Smalls::Evenly).run());
+        plan.improve(Filler::new(problem, Smalls::Evenly).run(budget));
     }
     plan
 }
@@ -101,15 +123,20 @@ struct Filler<'a> {
     /// No item left is smaller.
     smallest: usize,
     smalls: Smalls,
+    /// The cells that were looked at for the open bin.
+    cells_seen: usize,
 }
 
 impl<'a> Filler<'a> {
     fn new(problem: &'a Problem, smalls: Smalls) -> Self {
         let cells = problem.capacity() as usize + 1;
+        let mut class_of = vec![problem.len() as u32; cells];
+        (0..problem.len()).for_each(|class| class_of[problem.sizes[class] as usize] = class as u32);
+        (1..cells).for_each(|size| class_of[size] = class_of[size].min(class_of[size - 1]));
         let mut filler = Self {
             problem,
             builder: Builder::new(problem),
-            class_of: (0..cells as u64).map(|size| problem.first_within(size) as u32).collect(),
+            class_of,
             plenty: vec![0; cells],
             mirrored: vec![0; cells],
             taken: Vec::new(),
@@ -117,6 +144,7 @@ impl<'a> Filler<'a> {
             items: problem.items(),
             smallest: 1,
             smalls,
+            cells_seen: 8 * cells,
         };
         problem.sizes.iter().for_each(|&size| filler.rate(size as usize));
         filler
@@ -145,8 +173,8 @@ impl<'a> Filler<'a> {
         self.rate(size);
     }
 
-    fn run(mut self) -> Plan {
-        while let Some(largest) = self.largest_within(self.plenty.len() - 1) {
+    fn run(mut self, budget: &mut Budget) -> Plan {
+        while let Some(largest) = self.largest_within(self.plenty.len() - 1).filter(|_| !budget.is_spent()) {
             self.smallest = (self.smallest..).find(|&size| self.plenty[size] > 0).expect("an item is left");
             self.builder.open(0);
             self.take(largest);
@@ -154,9 +182,10 @@ impl<'a> Filler<'a> {
                 self.take(size);
             }
             self.take_last_items();
+            budget.spend(200 * self.taken.len() + std::mem::take(&mut self.cells_seen) / 4);
             self.repeat();
         }
-        self.builder.plan
+        self.builder.finish()
     }
 
     fn is_short_of_places(&self) -> bool {
@@ -185,6 +214,7 @@ impl<'a> Filler<'a> {
             self.largest_within(room.checked_sub(kept)?)
         } else if room > pair {
             let sizes = self.plenty.get(self.smallest..=room.checked_sub(kept)?)?;
+            self.cells_seen += sizes.len();
             let (plenty, at) = most_plentiful(sizes, sizes);
             (plenty > 0).then_some(self.smallest + at)
         } else {
@@ -216,6 +246,7 @@ impl<'a> Filler<'a> {
             let small = self.plenty.get(least..sum.div_ceil(2)).unwrap_or_default();
             let large = self.mirrored.get(self.plenty.len() - 1 + least - sum..).unwrap_or_default();
             let (plenty, at) = most_plentiful(small, large);
+            self.cells_seen += small.len() + 200;
             let half = sum / 2;
             let twins =
                 sum % 2 == 0 && self.plenty[half] > 0 && self.builder.left(self.class_of[half] as usize) >= 2;

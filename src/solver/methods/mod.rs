@@ -7,4 +7,5 @@ pub(super) mod dive;
 pub(super) mod exchange;
 pub(super) mod fill;
 pub(super) mod first_fit;
+pub(super) mod spreading;
 pub(super) mod swaps;
