@@ -57,6 +57,14 @@ impl Budget {
 
     pub fn spend(&mut self, steps: usize) {
         self.steps = self.steps.saturating_sub(steps as u64);
+        #[cfg(test)]
+        WATCH.with(|watch| {
+            let (spent, stop_at) = watch.get();
+            watch.set((spent.saturating_add(steps as u64), stop_at));
+            if watch.get().0 >= stop_at && stop_at < u64::MAX {
+                self.halt.raise();
+            }
+        });
     }
 
     pub fn left(&self) -> u64 {
@@ -100,4 +108,17 @@ impl Budget {
     pub fn is_spent(&self) -> bool {
         self.steps == 0 || self.halt.is_raised()
     }
+}
+
+#[cfg(test)]
+thread_local! {
+    /// The steps that this thread has spent, and those at which it is halted.
+    static WATCH: std::cell::Cell<(u64, u64)> = const { std::cell::Cell::new((0, u64::MAX)) };
+}
+
+/// Runs `work`, whose halt is raised once it has spent `stop_at` steps. Gives the steps that it spent in all.
+#[cfg(test)]
+pub(super) fn watched<T>(stop_at: u64, work: impl FnOnce() -> T) -> (T, u64) {
+    WATCH.set((0, stop_at));
+    (work(), WATCH.replace((0, u64::MAX)).0)
 }

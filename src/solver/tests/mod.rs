@@ -1,4 +1,7 @@
+mod greedy;
 mod kinds;
+mod stops;
+mod training;
 
 use fastrand::Rng;
 
@@ -30,6 +33,30 @@ fn planted(rng: &mut Rng, bins: u64, capacity: u64, pieces_max: usize) -> Vec<u6
         cuts.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>()
     };
     (0..bins).flat_map(bin).collect()
+}
+
+/// At least 1.
+fn log_normal(rng: &mut Rng, median: u64, sigma: f64) -> u64 {
+    let normal = (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos();
+    ((median as f64 * (sigma * normal).exp()) as u64).max(1)
+}
+
+/// Each bin's total of a figure that each item has.
+fn totals(packed: &Packed, figures: &[u64]) -> Vec<u64> {
+    let mut totals = vec![0; packed.bins as usize];
+    packed.bin_of.iter().zip(figures).for_each(|(bin, figure)| totals[bin.0 as usize - 1] += figure);
+    totals
+}
+
+/// Each item has a bin, no bin is empty, and none is overfull.
+#[track_caller]
+fn assert_fits(packed: &Packed, sizes: &[u64], capacities: &[u64]) {
+    assert_eq!(packed.bin_of.len() * capacities.len(), sizes.len());
+    assert!(!totals(packed, &vec![1; packed.bin_of.len()]).contains(&0));
+    for (resource, capacity) in capacities.iter().enumerate() {
+        let column: Vec<u64> = sizes.iter().copied().skip(resource).step_by(capacities.len()).collect();
+        assert!(totals(packed, &column).iter().all(|load| load <= capacity));
+    }
 }
 
 fn small_case(rng: &mut Rng) -> (Vec<u64>, u64) {
@@ -209,7 +236,8 @@ fn pack_proves_what_the_volume_cannot() {
 fn pack_repeats_itself_and_refuses_what_cannot_fit() {
     let sizes = planted(&mut Rng::with_seed(8), 100, 10_000, 5);
     assert_eq!(checked_pack(&sizes, 10_000), checked_pack(&sizes, 10_000));
-    for (sizes, capacity, words) in [([5, 0], 9, "item 2"), ([10, 5], 9, "item 1"), ([1, 1], 1 << 63, "2^62")]
+    for (sizes, capacity, words) in
+        [([0, 11], 9, "item 2"), ([10, 5], 9, "item 1"), ([1, 1], 1 << 63, "2^62")]
     {
         assert!(pack(&sizes, capacity, Effort::default()).unwrap_err().to_string().contains(words));
     }
