@@ -19,18 +19,21 @@ pub(super) fn options(asked: &proto::PackRequest) -> Result<PackOptions, Refusal
     let options = match (&asked.capacities[..], &asked.stock[..], asked.bins) {
         (capacities @ [_, ..], [], None) => PackOptions::resources(capacities),
         ([], stock @ [_, ..], None) => PackOptions::stock(&stock.iter().map(kind).collect::<Vec<_>>()),
+        (capacities @ [_, ..], [], Some(bins)) => PackOptions::resources(capacities).with_bins(bins),
         ([], [], Some(bins)) => PackOptions::bins(bins),
         _ => {
             return Err(Refusal::invalid(
-                "the bins are not clear; give just one of capacities, stock and bins",
+                "the bins are not clear; give capacities, stock or bins, or one capacity and bins",
             ));
         }
     };
-    let options = asked
-        .max_items
-        .into_iter()
-        .fold(options.with_kerf(asked.kerf).with_effort(effort(asked.effort)?), PackOptions::with_max_items);
+    let options = asked.max_items.into_iter().fold(
+        options.with_kerf(asked.kerf).with_effort(effort(asked.effort, asked.no_search)?),
+        PackOptions::with_max_items,
+    );
     let options = asked.bins_multiple.into_iter().fold(options, PackOptions::with_bins_multiple);
+    let options = asked.seed.into_iter().fold(options, PackOptions::with_seed);
+    let options = if asked.balance.is_empty() { options } else { options.with_balance(&asked.balance) };
     match asked.sizes.len() / options.sizes_per_item() {
         ..=ITEMS_MAX => options.check().map(|()| options),
         items => Err(Refusal::invalid(format!(

@@ -128,6 +128,7 @@ impl Sheet {
         {
             match add_units(sizes, resources, &mut entries.sizes) {
                 _ if row.quantity == 0 => none_wanted.push(row.line),
+                Err((Unfit::Zero, _)) if options.takes_zero && !options.skip_zero => entries.rows.push(row),
                 Ok(()) => entries.rows.push(row),
                 Err(unfit) => match kinds.get(unfit.0 as usize) {
                     Some((_, false, _)) if options.explain => {

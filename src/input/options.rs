@@ -50,6 +50,12 @@ pub(crate) struct Options {
     /// The column that parts the items into packings. Only `pack` has a flag for it.
     #[arg(skip)]
     pub group_by: Option<String>,
+    /// The column of a second figure. Only `pack` has a flag for it.
+    #[arg(skip)]
+    pub balance: Option<String>,
+    /// Whether an item may take nothing.
+    #[arg(skip)]
+    pub takes_zero: bool,
     /// Whether the rows go into a store, which has no groups.
     #[arg(skip)]
     pub is_for_a_store: bool,
@@ -110,4 +116,10 @@ pub(crate) struct Options {
     /// Skip sizes above the capacity, and report them
     #[arg(long)]
     pub skip_oversized: bool,
+}
+
+impl Options {
+    pub(super) fn unrounded(&self) -> Self {
+        Self { round: None, round_up: None, ..self.clone() }
+    }
 }

@@ -120,6 +120,12 @@ impl Sheet {
             1 => columns.swap_remove(0),
             _ => (0..rows.len()).flat_map(|at| columns.iter().map(move |sizes| sizes[at])).collect(),
         };
+        if let Some(column) = roles.balance {
+            let (column, unrounded) =
+                (Column { table, rows: &rows, places: &[column], units: None }, options.unrounded());
+            sheet.figures =
+                read_column(&column, &mut Measure::default(), &unrounded, &mut Remarks::default())?.0;
+        }
         sheet.describe_rows(table, &rows, &roles, options, mark)?;
         if !options.is_stock {
             sheet.leave_out(&totals::find(table, &rows, &sheet, remarks)?, &mut rows, remarks);
@@ -184,6 +190,7 @@ impl Sheet {
             };
             self.rows.push(Row {
                 line,
+                place: self.rows.len() as u32,
                 traits,
                 bin,
                 is_pinned: cell(roles.pinned).map_or(Ok(false), switch).map_err(located)?,

@@ -8,6 +8,8 @@ use crate::packing::{Traits, decimal::Decimal};
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Row {
     pub line: u32,
+    /// Its place among the sheet's figures.
+    pub place: u32,
     /// Its place among the sheet's bins, counted from 1.
     pub bin: Option<NonZeroU32>,
     /// Its place among the sheet's groups.
@@ -45,6 +47,8 @@ pub(crate) struct Sheet {
     pub bins: Vec<Arc<str>>,
     /// For stock with a column of prices: each row's, if it has one.
     pub costs: Vec<Option<Decimal>>,
+    /// The column to balance, if there is one.
+    pub figures: Vec<Decimal>,
     /// Whether it has a column of tags or needs, and one of pins.
     pub has_traits: bool,
     pub has_pins: bool,

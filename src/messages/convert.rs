@@ -227,8 +227,12 @@ pub(crate) fn settings_or_defaults(stated: &proto::Settings) -> Result<StatedSet
     })
 }
 
-pub(crate) fn effort(level: u64) -> Result<Effort, Refusal> {
-    if level == 0 { Ok(Effort::default()) } else { Effort::new(level) }
+pub(crate) fn effort(level: u64, no_search: bool) -> Result<Effort, Refusal> {
+    match (level, no_search) {
+        (0, false) => Ok(Effort::default()),
+        (1.., true) => Err(Refusal::invalid("no_search does not combine with an effort; leave one out")),
+        _ => Effort::new(level),
+    }
 }
 
 /// The placements that a `PackingRequest` asks for, if that is not all of them.

@@ -180,7 +180,7 @@ pub fn pack_fleet(asked: proto::PackFleetRequest, halt: &Halt) -> Result<proto::
     let settings = convert::settings_or_defaults(&asked.settings.unwrap_or_default())?.accept()?;
     let (fleet, effort) = (
         Fleet::new(settings).with_hosts(hosts(asked.hosts)?).with_rules(rules(asked.rules)),
-        convert::effort(asked.effort)?,
+        convert::effort(asked.effort, asked.no_search)?,
     );
     let items: Vec<Item> = asked.items.into_iter().map(convert::item).collect();
     let goal = match (asked.partial, asked.even, asked.plan) {

@@ -44,7 +44,7 @@ pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
         Write::Repack(asked) => with!(
             asked,
             Change::Repack(RepackOptions {
-                effort: effort(asked.effort)?,
+                effort: effort(asked.effort, asked.no_search)?,
                 max_moves: asked.max_moves,
                 max_moved: asked.max_moved
             })

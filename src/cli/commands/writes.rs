@@ -237,9 +237,10 @@ impl Session {
             }
             WriteCommand::Repack(With { what: Repack { max_moves, max_moved, effort }, how }) => {
                 let max_moved = max_moved.map(|text| moved_amount(&text, &settings)).transpose()?;
-                let effort = effort.effort.map_or(0, |effort| effort.level());
+                let level = effort.effort.map(|effort| effort.level());
+                let (effort, no_search) = (level.unwrap_or(0), level == Some(0));
                 (
-                    asked!(self, how, Repack(RepackRequest { max_moves, max_moved, effort })),
+                    asked!(self, how, Repack(RepackRequest { max_moves, max_moved, effort, no_search })),
                     how,
                     Deed("", "repack", String::new()),
                 )

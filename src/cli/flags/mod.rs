@@ -108,7 +108,7 @@ pub(super) fn ids_and_names(
 
 #[derive(Args)]
 pub(super) struct EffortFlag {
-    /// Search for about N seconds, 1 to 100 [default: as long as there is much to gain, up to 5]
+    /// Search for about N seconds, up to 100; 0 gives a greedy result at once [default: as long as there is much to gain, up to 5]
     #[arg(long, env = "PACKLOG_EFFORT", hide_env = true, value_name = "N", value_parser = effort)]
     pub effort: Option<Effort>,
 }
@@ -117,5 +117,5 @@ fn effort(text: &str) -> Result<Effort, Refusal> {
     text.parse()
         .ok()
         .and_then(|level| Effort::new(level).ok())
-        .ok_or_else(|| Refusal::invalid("use a whole number from 1 to 100"))
+        .ok_or_else(|| Refusal::invalid("use a whole number from 0 to 100"))
 }

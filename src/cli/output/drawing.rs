@@ -172,7 +172,7 @@ impl<'a> Drawing<'a> {
     /// Pieces too narrow to see are drawn as one, at the end.
     fn bar(&self, group: &Group, resource: usize, y: f64, height: f64) -> String {
         let (list, capacity) = (self.list, self.list.capacity(group, resource));
-        let scale = BAR / if resource == 0 { self.longest } else { capacity } as f64;
+        let scale = BAR / if resource == 0 { self.longest } else { capacity }.max(1) as f64;
         let rect = |x: f64, width: f64, colour: &str, tip: &str| {
             let tip = if tip.is_empty() { String::new() } else { format!("<title>{}</title>", escaped(tip)) };
             format!(

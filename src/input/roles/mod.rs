@@ -32,6 +32,7 @@ pub(super) struct Roles {
     pub needs: Option<usize>,
     pub group: Option<usize>,
     pub cost: Option<usize>,
+    pub balance: Option<usize>,
     /// The column that gives each size its unit.
     pub unit: Option<usize>,
     /// The value that a row must have in a column.
@@ -70,7 +71,13 @@ pub(super) fn named_sizes(headers: &[String], options: &Options, measures: &[Mea
             .flat_map(|name| named(headers, name))
             .collect();
     }
-    let others = [&options.quantity_column, &options.key_column, &options.bin_column, &options.group_by];
+    let others = [
+        &options.quantity_column,
+        &options.key_column,
+        &options.bin_column,
+        &options.group_by,
+        &options.balance,
+    ];
     let taken: Vec<usize> = others
         .into_iter()
         .flatten()
@@ -150,6 +157,7 @@ impl Roles {
             flag(&options.group_by, "group", "--group-by")
                 .or_else(|fault| if options.is_stock { Ok(None) } else { Err(fault) })?,
         );
+        roles.balance = flag(&options.balance, "figure", "--balance")?;
         for name in &options.ignore_column {
             roles.ignored.extend(flag(&Some(name.clone()), "column", "--ignore-column")?);
         }
@@ -389,6 +397,7 @@ impl Roles {
             self.needs,
             self.group,
             self.cost,
+            self.balance,
             self.unit,
         ];
         let conditions = self.conditions.iter().map(|condition| condition.0);
@@ -415,6 +424,7 @@ impl Roles {
             ("tags", self.tags),
             ("needs", self.needs),
             ("groups", self.group),
+            ("figures to balance", self.balance),
         ];
         let parts = others
             .into_iter()

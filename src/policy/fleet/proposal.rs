@@ -74,11 +74,10 @@ pub(super) fn without_the_queue(mut packing: Packing) -> Packing {
 
 /// The steps that `effort` allows for a fleet of so many items.
 pub(super) fn steps_for(effort: Effort, items: u64) -> u64 {
-    let stated = effort.level() * tuning::STEPS_PER_EFFORT;
-    if effort.is_stated() {
-        stated
-    } else {
-        (items * tuning::STEPS_PER_ITEM).clamp(tuning::STEPS.0, tuning::STEPS.1)
+    match effort.level() {
+        0 => tuning::HASTY_STEPS,
+        level if effort.is_stated() => level * tuning::STEPS_PER_EFFORT,
+        _ => (items * tuning::STEPS_PER_ITEM).clamp(tuning::STEPS.0, tuning::STEPS.1),
     }
 }
 
@@ -148,7 +147,7 @@ impl Proposal {
             search.moved_max = options.max_moved.map_or(u128::MAX, u128::from);
             search.has_flights = frozen.flight_count() > 0;
             search.go_on_draining(frozen.draining_bins());
-            search.tighten(ranking, goal, reach, options.effort.is_stated());
+            search.tighten(ranking, goal, reach, options.effort.level() > 0 && options.effort.is_stated());
             let (moves, merit) = (search.moves(), search.merit_of_end(&frozen));
             budget.take_back(search.budget);
             best = best.filter(|best| best.0 <= merit).or(Some((merit, moves)));

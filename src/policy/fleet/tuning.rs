@@ -76,6 +76,8 @@ pub(super) const WAITING_TRIED: usize = 16;
 
 /// Steps for each unit of effort: about a second's work.
 pub(super) const STEPS_PER_EFFORT: u64 = 4_000_000_000;
+/// With an effort of 0, the LP that chooses the hosts has these, and so has making room for the last items.
+pub(super) const HASTY_STEPS: u64 = 100_000_000;
 /// Without a stated effort, a search has this many for each item, within these limits.
 pub(super) const STEPS_PER_ITEM: u64 = 2_000_000;
 pub(super) const STEPS: (u64, u64) = (1_000_000_000, 12_000_000_000);

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::result::{Job, Setup};
+use super::result::{Figures, Job, Setup};
 use crate::{
     cli::output::Output,
     log::export::{JsonCertificate, JsonResource},
@@ -14,7 +14,8 @@ use crate::{
 impl Job<'_> {
     /// All but the placements, each as its JSON.
     fn fields(&self) -> io::Result<Vec<(&'static str, String)>> {
-        let (packed, Setup { resources, kerf, max_items, bins_multiple }) = (&self.packed, self.setup);
+        let (packed, Setup { resources, kerf, max_items, bins_multiple, seed, balance, .. }) =
+            (&self.packed, self.setup);
         let mut fields = Vec::new();
         let mut add =
             |name: &'static str, value: Option<String>| fields.extend(value.map(|value| (name, value)));
@@ -47,12 +48,15 @@ impl Job<'_> {
             ("kerf", Some(*kerf).filter(|&kerf| kerf > 0)),
             ("max_items", *max_items),
             ("bins_multiple", *bins_multiple),
+            ("seed", *seed),
         ] {
             add(name, value.and_then(|value| text(&value)));
         }
         add("items", text(&packed.bin_of.len()));
         add("bins", text(&packed.bins));
         add("lower_bound", text(&packed.lower_bound));
+        let totals = |figures: &Figures| json!({ "column": figures.column, "decimals": figures.decimals, "totals": self.totals(figures) });
+        add("balance", balance.as_ref().and_then(|figures| text(&totals(figures))));
         add("certificate", Some(certificate(&packed.certificate)?));
         if let Some(purchase) = &packed.purchase {
             let kind = |&Stock { capacity, count, cost }: &Stock| {

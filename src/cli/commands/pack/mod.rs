@@ -16,7 +16,7 @@ use clap::Args;
 use tokio::signal::unix::{SignalKind, signal};
 
 use self::{
-    result::{Job, Setup},
+    result::{Figures, Job, Setup},
     supply::{StockFlag, Supply},
 };
 use crate::{
@@ -65,12 +65,18 @@ pub(crate) struct Pack {
     /// A table of stock, with lengths and perhaps quantities and costs
     #[arg(long, value_name = "FILE", conflicts_with_all = ["capacity", "bins", "bins_multiple"])]
     stock_file: Option<PathBuf>,
-    /// Exactly N bins, with the fullest as light as possible
-    #[arg(long, value_name = "N", conflicts_with_all = ["capacity", "bins_multiple"], value_parser = clap::value_parser!(u64).range(1..))]
+    /// Exactly N bins, with the fullest as light as possible, and within --capacity if that is given
+    #[arg(long, value_name = "N", conflicts_with = "bins_multiple", value_parser = clap::value_parser!(u64).range(1..))]
     bins: Option<u64>,
     /// The fewest bins that are a multiple of N, with even loads
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     bins_multiple: Option<u64>,
+    /// Another packing that is as tight, with other companions and in another order
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Even out the bins' totals of this column, such as a cost, without more bins
+    #[arg(long, value_name = "COLUMN")]
+    balance: Option<String>,
     /// One packing for each value of this column, such as a material
     #[arg(long, value_name = "NAME")]
     group_by: Option<String>,
@@ -136,6 +142,8 @@ impl Pack {
             ("--stock", !self.stock.is_empty() || self.stock_file.is_some()),
             ("--bins", self.bins.is_some()),
             ("--bins-multiple", self.bins_multiple.is_some()),
+            ("--seed", self.seed.is_some()),
+            ("--balance", self.balance.is_some()),
             ("--group-by", self.group_by.is_some()),
         ];
         if let Some((flag, _)) = others.into_iter().find(|other| other.1) {
@@ -181,6 +189,8 @@ impl Pack {
             return self.pack_fleet(out);
         }
         (self.reading.group_by, self.reading.has_kerf) = (self.group_by.take(), self.kerf.is_some());
+        (self.reading.balance, self.reading.takes_zero) = (self.balance.clone(), true);
+        let is_unbounded = self.bins.is_some() && self.capacity.is_none();
         let supply = Supply::read(&self.stock, self.stock_file.as_deref(), &self.reading)?;
         let measures = supply
             .as_ref()
@@ -196,19 +206,14 @@ impl Pack {
         let mut sheet = reading.sheet(&measures)?;
         let needs_capacity = self.bins.is_none() && !self.reading.explain;
         let (resources, kerf) = reading.attempt(|remarks| {
-            scale::choose(
-                &mut sheet,
-                self.kerf,
-                supply.as_ref(),
-                self.bins.is_some(),
-                needs_capacity,
-                remarks,
-            )
+            scale::choose(&mut sheet, self.kerf, supply.as_ref(), is_unbounded, needs_capacity, remarks)
         })?;
         let Some(entries) = reading.entries(&mut sheet, &resources, out)? else { return Ok(()) };
 
         let (halt, spinner) = (halt_on_interrupt()?, progress("packing", None));
-        let setup = Setup { resources, kerf, max_items: self.max_items, bins_multiple: self.bins_multiple };
+        let balance = self.balance.clone().map(|column| Figures::new(column, &sheet.figures)).transpose()?;
+        let (max_items, bins_multiple, seed) = (self.max_items, self.bins_multiple, self.seed);
+        let setup = Setup { resources, kerf, max_items, bins_multiple, seed, balance, is_unbounded };
         let groups = grouped(entries, &sheet.groups);
         if groups.len() > 1 && supply.as_ref().is_some_and(Supply::is_limited_for_all) {
             note("each group has the whole of the stock; give the stock file the groups' column to part it");
@@ -247,16 +252,20 @@ impl Pack {
             .map(|supply| supply.in_units(group.as_deref(), &setup.resources[0]))
             .transpose()
             .map_err(in_group)?;
+        let capacities: Vec<u64> = setup.resources.iter().map(|resource| resource.capacity).collect();
         let options = match (&stock, self.bins) {
             (Some((stock, _)), _) => PackOptions::stock(stock),
-            (None, Some(bins)) if setup.resources.len() == 1 => PackOptions::bins(bins),
-            (None, Some(_)) => {
+            (None, Some(_)) if capacities.len() > 1 => {
                 return Err(Refusal::invalid("--bins does not combine with several resources; leave it out"));
             }
-            (None, None) => PackOptions::resources(
-                &setup.resources.iter().map(|resource| resource.capacity).collect::<Vec<_>>(),
-            ),
+            (None, Some(bins)) if setup.is_unbounded => PackOptions::bins(bins),
+            (None, bins) => {
+                bins.into_iter().fold(PackOptions::resources(&capacities), PackOptions::with_bins)
+            }
         };
+        let options = self.seed.into_iter().fold(options, PackOptions::with_seed);
+        let figures = setup.balance.iter().map(|balance| balance.of(&entries).collect::<Vec<u64>>());
+        let options = figures.fold(options, |options, figures| options.with_balance(&figures));
         let options =
             options.with_kerf(setup.kerf).with_effort(self.effort.effort.unwrap_or_default()).until(halt);
         let options = self.max_items.into_iter().fold(options, PackOptions::with_max_items);

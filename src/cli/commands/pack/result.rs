@@ -8,7 +8,10 @@ use std::{
 use crate::{
     cli::output::{Output, Style, closeness, counted, cut_list::CutList, printable},
     input::Entries,
-    packing::{BinId, ItemId, Placement, Resource, decimal::show_trimmed},
+    packing::{
+        BinId, ItemId, Placement, Refusal, Resource,
+        decimal::{Decimal, show_trimmed},
+    },
     solver::{Packed, Purchase, Stock},
 };
 
@@ -18,6 +21,37 @@ pub(super) struct Setup {
     pub kerf: u64,
     pub max_items: Option<u64>,
     pub bins_multiple: Option<u64>,
+    pub seed: Option<u64>,
+    pub balance: Option<Figures>,
+    /// Whether there is a number of bins, and no capacity.
+    pub is_unbounded: bool,
+}
+
+/// The column that is evened out, in whole units.
+pub(super) struct Figures {
+    pub column: String,
+    pub decimals: u32,
+    /// One for each row of the sheet.
+    units: Vec<u64>,
+}
+
+impl Figures {
+    /// They only steer, so a float's last digits are rounded away.
+    const DECIMALS_MAX: u32 = 6;
+
+    pub fn new(column: String, figures: &[Decimal]) -> Result<Self, Refusal> {
+        let decimals =
+            figures.iter().map(|figure| figure.trimmed().decimals).fold(0, u32::max).min(Self::DECIMALS_MAX);
+        let units: Result<_, _> =
+            figures.iter().map(|figure| figure.rounded_up(decimals).units(decimals)).collect();
+        let too_large = |_| Refusal::invalid("a figure to balance is past 2^62 units; use a larger unit");
+        Ok(Self { column, decimals, units: units.map_err(too_large)? })
+    }
+
+    /// One for each item.
+    pub fn of(&self, entries: &Entries) -> impl Iterator<Item = u64> {
+        entries.items().map(|(row, _)| self.units[row.place as usize])
+    }
 }
 
 /// One packing, in whole units.
@@ -58,6 +92,7 @@ pub(super) fn print(jobs: &[Job], lists: &[CutList], out: &mut Output) -> io::Re
                     writeln!(out, "\n{}", printable(group))?;
                 }
                 job.print_summary(out)?;
+                job.print_balance(out)?;
                 job.print_shopping_list(list, out)?;
                 list.print(out)?;
             }
@@ -204,6 +239,24 @@ impl Job<'_> {
             self.show(whole - used(0)),
             share(whole - used(0), whole)
         )
+    }
+
+    /// Each bin's total of the figures that are evened out.
+    pub fn totals(&self, figures: &Figures) -> Vec<u64> {
+        let mut totals = vec![0; self.packed.bins as usize];
+        figures
+            .of(&self.entries)
+            .zip(&self.packed.bin_of)
+            .for_each(|(figure, bin)| totals[bin.0 as usize - 1] += figure);
+        totals
+    }
+
+    fn print_balance(&self, out: &mut Output) -> io::Result<()> {
+        let Some(figures) = &self.setup.balance else { return Ok(()) };
+        let totals = self.totals(figures);
+        let [least, most] = [totals.iter().min(), totals.iter().max()]
+            .map(|total| show_trimmed(total.map_or(0, |&total| total.into()), figures.decimals));
+        writeln!(out, "balance      {} from {least} to {most} in a bin", printable(&figures.column))
     }
 
     fn print_shopping_list(&self, list: &CutList, out: &mut Output) -> io::Result<()> {

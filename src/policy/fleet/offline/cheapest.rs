@@ -32,7 +32,8 @@ pub(super) fn pack(
     mut budget: Budget,
     halt: &Halt,
 ) {
-    let proof_budget = &mut budget.beside(2 * tuning::PROOF_STEPS);
+    let proof_steps = if effort.level() > 0 { tuning::PROOF_STEPS } else { tuning::HASTY_STEPS };
+    let proof_budget = &mut budget.beside(2 * proof_steps);
     let model = prove(packing, board, &board.all_items(), proof_budget);
     let demands: Vec<Demand> = items.iter().map(|&item| board.items[item].demand.clone()).collect();
     let demands: Vec<&Demand> = demands.iter().collect();
@@ -40,7 +41,7 @@ pub(super) fn pack(
     if search.use_plain_solver(packing, items, effort, halt) {
         return;
     } else if model.is_none() {
-        certify(packing, &demands, &mut budget.beside(tuning::PROOF_STEPS / 4));
+        certify(packing, &demands, &mut budget.beside(proof_steps / 4));
     }
     let bounds = packing.lower_bounds(&demands);
     let hosts_used = model.unwrap_or_else(|| (Model::new(search.board, &[], 1), vec![bounds.hosts as f64]));
@@ -60,13 +61,13 @@ pub(super) fn pack(
         .collect();
     let mut goal = bounds.cost;
     if !is_whole {
-        prove(packing, search.board, &placed, &mut budget.beside(tuning::PROOF_STEPS));
+        prove(packing, search.board, &placed, &mut budget.beside(proof_steps));
         let arriving =
             placed.iter().map(|&item| &search.board.items[item]).filter(|item| item.home.is_none());
         goal = packing.lower_bounds(&Vec::from_iter(arriving.map(|item| &item.demand))).cost;
     }
     search.reweigh();
-    for (ejections, patience) in tuning::PACK_ROUNDS {
+    for (ejections, patience) in tuning::PACK_ROUNDS.into_iter().filter(|_| effort.level() > 0) {
         let patience = patience.min(8 * placed.len() as u32) << (4 * u32::from(effort.is_stated()));
         search.save(Ambition { goal, patience, ejections, gain_per_move: 0.0, ranking: Ranking::Load });
         search.board.forget_journal();

@@ -122,6 +122,8 @@ impl Fleet {
             match host {
                 Some(host) => packing.apply(&Event::Placed(id, board.hosts[host].bin)).expect(SOUND),
                 None if goal == FleetGoal::Partial => {}
+                // A refusal would be worse than a wait.
+                None if effort.level() == 0 => return self.pack(items, goal, Effort::default(), halt),
                 None => {
                     let remedy = "add a host, or place as much as fits with --partial";
                     return Err(board.no_room(item, name_of(id, packing.key_of(id)), remedy, &packing));
