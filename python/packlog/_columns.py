@@ -1,5 +1,6 @@
 """From whatever holds the sizes to a column of whole units for each resource."""
 
+import importlib
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -94,7 +95,7 @@ class Table:
             except OverflowError:
                 pass
             return np.fromiter(column, dtype=object, count=len(column))
-        array = np.asarray(column)
+        array = np.asarray(self._lengths(column, resource))
         if array.ndim != 1:
             raise Invalid(
                 f"sizes has the shape {array.shape}; give one size for each item,"
@@ -103,6 +104,19 @@ class Table:
         if type(column).__name__ == "MaskedArray" and np.any(column.mask):
             raise Invalid(f"{self.place(int(np.argmax(column.mask)), resource)} is masked; drop it")
         return array
+
+    def _lengths(self, column: Any, resource: int) -> Any:
+        """An Arrow column of lists as their lengths, and any other as it is."""
+        kind = getattr(getattr(column, "dtype", None), "pyarrow_dtype", None)
+        if not hasattr(kind or getattr(column, "type", None), "value_field"):
+            return column
+        # Whoever has such a column has pyarrow.
+        arrow, compute = map(importlib.import_module, ["pyarrow", "pyarrow.compute"])
+        lengths = compute.list_value_length(arrow.array(column) if kind else column)
+        if lengths.null_count:
+            row = compute.index(lengths.is_null(), True).as_py()
+            raise Invalid(f"{self.place(row, resource)} is null; drop it")
+        return lengths
 
     def column(self, at: int, step: int | Fraction | None, others: list[int | Fraction]) -> Column:
         """A resource's sizes, in the coarsest unit in which they and `others` are whole."""

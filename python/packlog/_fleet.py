@@ -7,7 +7,7 @@ from typing import Any
 
 from . import _core, _messages
 from ._errors import from_core
-from ._numbers import Number, whole
+from ._numbers import Number, effort_fields, whole
 from ._records import Blocker, Host, Item, Move, Placement, Rule, Sizes, blockers_of
 from ._scale import COUNT_MAX, Message, Scale, number_of
 
@@ -59,8 +59,7 @@ def _solve(
     if options.get("max_moved") is not None:
         place = request["settings"].get("move_cost", 0)
         request["max_moved"] = scale.units_of(options["max_moved"], place, "max_moved")
-    if options["effort"] is not None:
-        request["effort"] = whole(options["effort"], "effort", 1, 100)
+    request |= effort_fields(options["effort"])
     try:
         answer = _core.pack_fleet(request)
     except _core.Refused as refused:

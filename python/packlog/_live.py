@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 from . import _messages, _mover
 from ._messages import several, text
-from ._numbers import Number, shown, whole
+from ._numbers import Number, effort_fields, shown, whole
 from ._records import (
     Amount,
     Answer,
@@ -226,7 +226,7 @@ class Packing(ABC):
         **options: "Unpack[Options]",
     ) -> Answer:
         """Saves as many bins as it can, with up to `max_moves` moves, or `max_moved` of the `move_cost`."""
-        request = {} if effort is None else {"effort": whole(effort, "effort", 1, 100)}
+        request = effort_fields(effort)
         if max_moves is not None:
             request["max_moves"] = whole(max_moves, "max_moves", 0, COUNT_MAX)
         if max_moved is not None:

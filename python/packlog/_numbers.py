@@ -13,6 +13,7 @@ from ._errors import Invalid
 Number: TypeAlias = "int | float | str | Decimal | Fraction | np.integer[Any] | np.floating[Any]"
 
 UNITS_MAX = 1 << 62
+EFFORT_MAX = 100
 # Far past what fits 2^62 units, and short of what takes long to expand.
 EXPONENT_MAX = 400
 
@@ -59,6 +60,14 @@ def whole(value: Any, what: str, least: int, most: int = UNITS_MAX) -> int:
     if not least <= operator.index(value) <= most:
         raise Invalid(f"{what} is {shown(value)}; give from {least} to {most}")
     return operator.index(value)
+
+
+def effort_fields(effort: object) -> dict[str, Any]:
+    """As a request has it, where an effort of 0 stands for the default."""
+    if effort is None:
+        return {}
+    level = whole(effort, "effort", 0, EFFORT_MAX)
+    return {"effort": level, "no_search": level == 0}
 
 
 def size(value: object, what: str, step: int | Fraction | None) -> int | Fraction:

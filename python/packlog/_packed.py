@@ -106,8 +106,18 @@ class Packed:
         order, offsets = self._by_bin()
         return order if self._pieces.places is None else self._pieces.places[order], offsets
 
+    @cached_property
+    def loads(self) -> NDArray[Any]:
+        """The total size in each bin, without kerfs. With several resources, each bin has a row."""
+        units = self._pieces.units
+        loads = np.zeros((self.num_bins, units.shape[1]), dtype=np.int64)
+        np.add.at(loads, self._result["bin_of"], units)
+        if any(scale != 1 for scale in self._scales):
+            loads = loads * np.array([plain(1, scale) for scale in self._scales])
+        return loads[:, 0] if units.shape[1] == 1 else loads
+
     def spans(self) -> tuple[NDArray[Any], NDArray[Any]]:
-        """`(starts, sizes)`, beside the places of `flat`: which part of a split item each one is."""
+        """`(starts, sizes)`, beside the places of `flat`: the part of each item that is packed."""
         order, starts = self._by_bin()[0], self._pieces.starts
         starts = np.zeros_like(order) if starts is None else starts[order]
         sizes, unit = self._pieces.units[order, 0], plain(1, self._scales[0])

@@ -14,6 +14,8 @@ use pyo3::{
 
 use crate::{Certified, Step, refused, steps};
 
+/// Without a search, so many sizes take about as long as starting a thread.
+const GLANCE_SIZES_MAX: usize = 4096;
 /// How often Ctrl-C is looked for: more often than anybody would notice.
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 
@@ -30,6 +32,7 @@ pub(crate) struct Goal {
     max_items: Option<u64>,
     kerf: u64,
     effort: Option<u64>,
+    seed: Option<u64>,
 }
 
 impl Goal {
@@ -39,11 +42,14 @@ impl Goal {
         };
         let options = match (self.stock, self.bins) {
             (Some(stock), _) => PackOptions::stock(&stock.into_iter().map(kind).collect::<Vec<_>>()),
-            (None, Some(bins)) => PackOptions::bins(bins),
-            (None, None) => PackOptions::resources(&self.capacities),
+            (None, Some(bins)) if self.capacities.is_empty() => PackOptions::bins(bins),
+            (None, bins) => {
+                bins.into_iter().fold(PackOptions::resources(&self.capacities), PackOptions::with_bins)
+            }
         };
         let options = self.max_items.into_iter().fold(options, PackOptions::with_max_items);
         let options = self.bins_multiple.into_iter().fold(options, PackOptions::with_bins_multiple);
+        let options = self.seed.into_iter().fold(options, PackOptions::with_seed);
         let effort = self.effort.map(Effort::new).transpose()?.unwrap_or_default();
         Ok(options.with_kerf(self.kerf).with_effort(effort))
     }
@@ -102,18 +108,35 @@ fn interruptible<T: Send>(py: Python<'_>, halt: &Halt, work: impl FnOnce() -> T 
 
 /// Nobody else may write to `sizes` meanwhile.
 #[pyfunction]
+#[pyo3(signature = (sizes, goal, balance=None))]
 pub(crate) fn pack<'py>(
     py: Python<'py>,
     sizes: PyReadonlyArray1<'py, u64>,
     goal: Goal,
+    balance: Option<PyReadonlyArray1<'py, u64>>,
 ) -> PyResult<Packed<'py>> {
-    let (halt, sizes) = (Halt::default(), sizes.as_slice()?);
-    let options = goal.options().map_err(refused)?.until(&halt);
-    let timed = || {
+    let (halt, sizes, has_no_effort) = (Halt::default(), sizes.as_slice()?, goal.effort == Some(0));
+    // A search for the fewest bins ends at once if the greedy packing is optimal.
+    let may_end_at_once =
+        goal.stock.is_none() && goal.bins.or(goal.bins_multiple).or(goal.seed).is_none() && balance.is_none();
+    let mut options = goal.options().map_err(refused)?.until(&halt);
+    if let Some(figures) = &balance {
+        options = options.with_balance(figures.as_slice()?);
+    }
+    let timed = |options: &PackOptions| {
         let start = Instant::now();
-        packlog::pack_with(sizes, &options).map(|packed| (packed, start.elapsed().as_secs_f64()))
+        packlog::pack_with(sizes, options).map(|packed| (packed, start.elapsed().as_secs_f64()))
     };
-    let (packed, seconds) = interruptible(py, &halt, timed)?.map_err(refused)?;
+    let mut result = None;
+    if sizes.len() <= GLANCE_SIZES_MAX && (has_no_effort || may_end_at_once) {
+        let greedy = options.clone().with_effort(Effort::new(0).map_err(refused)?);
+        result = Some(py.detach(|| timed(&greedy)).map_err(refused)?)
+            .filter(|(packed, _)| has_no_effort || packed.is_optimal);
+    }
+    let (packed, seconds) = match result {
+        Some(result) => result,
+        None => interruptible(py, &halt, || timed(&options))?.map_err(refused)?,
+    };
     let proof = |proof: packlog::StockCertificate| StockCertificate {
         steps: steps(&proof.steps),
         bin_weights: proof.bin_weights,

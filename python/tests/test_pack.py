@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from packlog import Stock, pack
+from packlog import Packer, Stock, pack
 
 # First Fit Decreasing takes three bins of 100.
 SIZES = [44, 34, 22, 42, 36, 22]
@@ -70,7 +70,6 @@ def test_nothing_takes_no_bins(sizes, goal):
 @pytest.mark.parametrize(
     ("sizes", "options", "words"),
     [
-        ([1, 0], {}, "sizes[1] is 0"),
         ([1, -2], {}, "sizes[1] is -2"),
         (np.array([1, -2]), {"oversized": "skip"}, "sizes[1] is -2"),
         (np.array([1, -2]), {"round_up": 2}, "sizes[1] is -2"),
@@ -99,7 +98,7 @@ def test_nothing_takes_no_bins(sizes, goal):
         ([1], {"capacity": 0}, "capacity is 0"),
         ([1], {"capacity": 2**63}, "capacity is past"),
         ([1], {"capacity": None}, "exactly one"),
-        ([1], {"bins": 2}, "exactly one"),
+        ([1], {"stock": [2]}, "exactly one"),
         ([1], {"effort": 101}, "effort"),
         ([1], {"max_items": -1}, "max_items is -1"),
         ([1], {"round_up": 0}, "round_up is 0"),
@@ -107,7 +106,6 @@ def test_nothing_takes_no_bins(sizes, goal):
         ([1], {"capacity": None, "stock": []}, "0 kinds"),
         ([6, 6], {"capacity": None, "stock": [Stock(10, count=1)]}, "not enough"),
         ([[1, 2], [3]], {"capacity": [5, 5]}, "sizes[1] is [3]"),
-        ([[1, 2], [0, 0]], {"capacity": [5, 5]}, "sizes[1] is 0"),
         ([{"a": 1, "b": 6}], {"capacity": {"a": 5, "b": 5}}, "sizes[0]['b'] is 6"),
         (pd.DataFrame({"a": [1]}), {"capacity": {"a": 5, "b": 5}}, "no column 'b'"),
     ],
@@ -186,3 +184,56 @@ def test_other_threads_run_and_ctrl_c_stops_a_long_search():
     threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         pack(sizes, 2**40, effort=100)
+
+
+def test_a_size_of_zero_lands_in_a_bin():
+    assert pack([0, 6, 0, 5], 10, max_items=2).loads.tolist() == [6, 5]
+    assert pack([0, 25], 10, oversized="split").num_bins == 3
+
+
+def test_truncating_keeps_as_much_as_fits():
+    packed = pack([25, 4, 6], 10, oversized="truncate")
+    assert packed.loads.tolist() == [10, 10]
+    assert packed.spans()[1].tolist() == [10, 4, 6]
+
+
+def test_loads_are_in_the_callers_numbers():
+    assert pack(["1.5", "2.25"], 4).loads.tolist() == [Fraction(15, 4)]
+    assert pack([(1, 2), (3, 4)], (9, 9)).loads.tolist() == [[4, 6]]
+
+
+def test_an_arrow_column_of_lists_stands_for_their_lengths():
+    rows = [[7] * 6, [], [7] * 5, [7] * 4]
+    columns = [
+        pa.array(rows),
+        pa.chunked_array([rows[:1], rows[1:]], pa.large_list(pa.int32())),
+        pd.Series(rows, dtype=pd.ArrowDtype(pa.list_(pa.int64()))),
+    ]
+    for column in columns:
+        assert sorted(pack(column, 10).loads.tolist()) == [5, 10]
+    with pytest.raises(ValueError, match=r"sizes\[1\] is null"):
+        pack(pa.array([[1], None]), 10)
+
+
+def test_a_bad_effort_is_told_the_true_range():
+    for effort in (-1, 101):
+        with pytest.raises(ValueError, match="from 0 to 100"):
+            pack([1], 10, effort=effort)
+    assert pack([44, 34, 22, 42, 36, 22], 100, effort=0).num_bins == 3
+    assert Packer(10).repack(effort=0).moves == []
+
+
+def test_a_seed_and_a_balance_keep_the_number_of_bins():
+    lengths = np.random.default_rng(1).lognormal(6, 0.9, 400).astype(int).clip(1, 2048)
+    plain, first, second = (pack(lengths, 8192, seed=seed) for seed in (None, 1, 2))
+    assert plain.num_bins == first.num_bins == second.num_bins
+    assert sorted(first.bins) != sorted(second.bins)
+    for bins in (None, 32):
+        packed = pack(lengths, 8192, bins=bins, balance=lengths**2 / 1e6)
+        costs = np.bincount(packed.bin_of, lengths**2)
+        assert packed.num_bins == (bins or plain.num_bins) and packed.loads.max() <= 8192
+        assert costs.max() < 1.01 * costs.mean()
+    with pytest.raises(ValueError, match="8 bins of this capacity cannot hold"):
+        pack(lengths, 8192, bins=8)
+    with pytest.raises(ValueError, match=r"the balance of sizes\['b'\]"):
+        pack({"a": 1, "b": 2}, 9, balance={"a": 5})
