@@ -8,7 +8,9 @@
 //! | `Widen` | The window (not the slack) grows, and the stages begin again. | when forced |
 //! | `LastResort` | A thorough proof, and then `pack` on all bins. | when forced, and there is no limit on moves |
 //!
-//! With several resources, a store far above its bound tries local search alone.
+//! With several resources, a store far above its bound tries local search alone. A *bulk load*, which brings many
+//! items in one commit, looks at fewer bins for each that it must save, since its own items move at no cost. If all
+//! sizes are close together, it goes straight to the LP.
 //!
 //! An early repair carries out one plan, or several while the slack is widened and moves are left. A forced
 //! one goes on until it is within the bound. If its moves or its stages run out first, the commit logs a
@@ -51,6 +53,7 @@ pub(super) struct Repair<'a> {
     has_certified: bool,
     may_prove: bool,
     window_growths: u32,
+    is_bulk_load: bool,
     /// The solver steps that the commit has left.
     budget: Budget,
 }
@@ -61,6 +64,8 @@ impl<'a> Repair<'a> {
         let settings = *packing.settings();
         // Under a limit, one commit after another may be forced. The first of them has asked for a proof.
         let may_prove = !(packing.just_moved && settings.max_moves.is_some_and(|limit| limit > 0));
+        let is_bulk_load =
+            packing.next_item().0 - first_new.0 >= tuning::BULK_ITEMS && settings.max_moves.is_none();
         let mover = Mover::new(index, packing, first_new, settings.max_moves);
         Self {
             mover,
@@ -68,6 +73,7 @@ impl<'a> Repair<'a> {
             has_certified: false,
             may_prove,
             window_growths: 0,
+            is_bulk_load,
             budget: Budget::new(tuning::COMMIT_STEPS),
         }
     }
@@ -82,6 +88,10 @@ impl<'a> Repair<'a> {
     fn is_out_of_reach(&mut self) -> bool {
         let (lower_bound, above) = (self.mover.packing.lower_bound(), self.excess(0));
         tuning::is_out_of_reach(self.mover.packing, lower_bound, above)
+    }
+
+    fn has_narrow_sizes(&self) -> bool {
+        self.mover.packing.kinds().is_ordered() && self.mover.index.histogram.rounded_down(None).is_narrow()
     }
 
     fn margin(&mut self) -> u64 {
@@ -102,7 +112,9 @@ impl<'a> Repair<'a> {
             .goal()
             .div_ceil(tuning::STRIDE_GROWTH.pow(self.window_growths))
             .max(self.goal().min(tuning::STRIDE));
-        let first = (stride * tuning::WINDOW_PER_BIN_SAVED).max(tuning::WINDOW_MIN) as usize;
+        let usual = stride * tuning::WINDOW_PER_BIN_SAVED;
+        let in_bulk = usual.min((stride * tuning::BULK_WINDOW_PER_BIN_SAVED).max(tuning::BULK_ITEMS));
+        let first = if self.is_bulk_load { in_bulk } else { usual }.max(tuning::WINDOW_MIN) as usize;
         first.saturating_mul(tuning::WINDOW_GROWTH.saturating_pow(self.window_growths))
     }
 
@@ -116,7 +128,7 @@ impl<'a> Repair<'a> {
         let is_proof_enough =
             self.should_prove_first() && self.attempt(Stage::Prove) && self.excess(margin / 2) == 0;
         if !is_proof_enough && self.mover.moves_max > 0 {
-            self.mover.cuts_left = tuning::CUTS_MAX;
+            self.mover.cuts_left = if self.is_bulk_load { 0 } else { tuning::CUTS_MAX };
             match urgency {
                 Urgency::Forced if self.excess(0) > 0 => self.restore_bound(),
                 Urgency::Forced | Urgency::Early => self.gain_margin(),
@@ -207,6 +219,7 @@ impl<'a> Repair<'a> {
             }
             Stage::Solve | Stage::Widen | Stage::LastResort if self.is_out_of_reach() => return false,
             Stage::Prove if self.can_do_without_proof() => return false,
+            Stage::Exchange if self.is_bulk_load && self.has_narrow_sizes() => return false,
             Stage::Exchange => self.exchange(),
             Stage::Prove if !std::mem::take(&mut self.may_prove) => return false,
             Stage::Prove => self.prove(Care::Usual),
@@ -234,7 +247,8 @@ impl<'a> Repair<'a> {
     fn exchange(&mut self) -> bool {
         let (goal, len) = (self.goal(), self.window_len());
         let is_eager = (self.excess(0) > 0 || self.mover.packing.just_moved || self.has_turn(1, Draw::Wider))
-            && !self.is_out_of_reach();
+            && !self.is_out_of_reach()
+            && !self.is_bulk_load;
         let wider = (is_eager && !self.window_is_whole()).then_some(len * tuning::WINDOW_GROWTH);
         std::iter::once(len).chain(wider).any(|len| {
             let window = self.mover.sparing_window(len);

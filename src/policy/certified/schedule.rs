@@ -30,8 +30,12 @@ const PARKING_BINS: usize = 32;
 /// circle is broken first makes much of the difference.
 pub(super) const SPARES_MAX: i64 = 2;
 const TRIES_MAX: usize = 8;
+/// Beyond this many, another start hardly helps, and the plan is too long to be put in order again and again.
+const HOPELESS_SPARES: i64 = 32;
 /// With more items parked than this, they go on before another circle is broken.
 const PARKED_MAX: usize = 16;
+/// The one that goes on is chosen among the last so many, or a long plan would take quadratic time.
+const PARKED_WEIGHED: usize = 64;
 
 /// An item that is to move. It and the bins are known by their places in the schedule's lists.
 struct PendingMove {
@@ -41,6 +45,7 @@ struct PendingMove {
     to: usize,
     /// Its place among the departures of `at`.
     queued: usize,
+    was_parked: bool,
 }
 
 struct PlannedBin {
@@ -91,7 +96,7 @@ impl<'a> Schedule<'a> {
         let spares = |steps: &[Step]| steps.iter().map(|step| -step.bins_saved).max().unwrap_or(0);
         let mut best = Self::in_this_order(&moves, index, packing, first_new);
         for _ in 1..TRIES_MAX {
-            if spares(&best) <= SPARES_MAX {
+            if !(SPARES_MAX + 1..=HOPELESS_SPARES).contains(&spares(&best)) {
                 break;
             }
             let shift = moves.len().div_ceil(TRIES_MAX);
@@ -118,6 +123,7 @@ impl<'a> Schedule<'a> {
             at: place_of(from),
             to: place_of(to),
             queued: 0,
+            was_parked: false,
         };
         let mut moves: Vec<PendingMove> = moves.iter().map(pending).collect();
         let outside =
@@ -148,21 +154,27 @@ impl<'a> Schedule<'a> {
         for waiting in 0..self.moves.len() {
             while !self.moves[waiting].has_arrived() {
                 visit += 1;
-                self.parked.retain(|&pending| !self.moves[pending].has_arrived());
+                let newest = self.newest_parked();
                 // Spare bins are given back before any more circles are opened.
                 let crowded = self.parked.len() > PARKED_MAX
                     || self.steps.last().is_some_and(|last| last.bins_saved < 0);
-                let blocked = match self
-                    .parked
-                    .iter()
-                    .copied()
-                    .filter(|_| crowded)
-                    .min_by_key(|&pending| self.growth_of_parked(pending))
-                {
+                let newest = self.parked[newest..].iter().copied().filter(|_| crowded);
+                let blocked = match newest.min_by_key(|&pending| self.growth_of_parked(pending)) {
                     Some(parked) => parked,
                     None => self.in_circle(self.parked.last().copied().unwrap_or(waiting), visit),
                 };
                 self.force(blocked);
+            }
+        }
+    }
+
+    /// Where the newest moves begin that are still parked. Those among them that have arrived are forgotten.
+    fn newest_parked(&mut self) -> usize {
+        loop {
+            let start = self.parked.len().saturating_sub(PARKED_WEIGHED);
+            let arrived = self.parked.extract_if(start.., |&mut pending| self.moves[pending].has_arrived());
+            if arrived.count() == 0 {
+                return start;
             }
         }
     }
@@ -215,7 +227,7 @@ impl<'a> Schedule<'a> {
             let blocker = self.blocker(pending);
             let place = self.place_to_park(blocker);
             self.shift(blocker, place);
-            if !self.parked.contains(&blocker) {
+            if !std::mem::replace(&mut self.moves[blocker].was_parked, true) {
                 self.parked.push(blocker);
             }
         }
@@ -253,7 +265,7 @@ impl<'a> Schedule<'a> {
 
     /// Makes one move, and gives the bin that it leaves.
     fn shift(&mut self, pending: usize, to: usize) -> usize {
-        let PendingMove { item, amount: Amount { size, .. }, at: from, to: goal, queued } =
+        let PendingMove { item, amount: Amount { size, .. }, at: from, to: goal, queued, .. } =
             self.moves[pending];
         let capacity = self.kinds.largest().size;
         [from, to].into_iter().for_each(|place| self.update_parking(place, Rooms::remove));

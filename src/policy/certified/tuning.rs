@@ -80,6 +80,10 @@ pub(super) fn room_to_grow(packing: &Packing, lower_bound: u64, above: u64) -> u
 /// The first window has this many bins for each one to save: the emptiest bins of a packing at its
 /// bound waste about a twelfth.
 pub(super) const WINDOW_PER_BIN_SAVED: u64 = 12;
+/// A commit with so many new items is a bulk load. Once its window has as many bins, it has fewer for each one to
+/// save: the bins that it has just filled waste far more.
+pub(super) const BULK_ITEMS: u64 = 1000;
+pub(super) const BULK_WINDOW_PER_BIN_SAVED: u64 = 4;
 /// Fewer bins offer too few trades.
 pub(super) const WINDOW_MIN: u64 = 16;
 /// Each wider window has this many times the bins, so all narrower ones together cost a third of it.
