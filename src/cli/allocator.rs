@@ -2,6 +2,7 @@
 //!
 //! Each open sled database asks for 7 MiB and touches little of it. glibc maps such blocks afresh
 //! only until the first is freed. After that each open store would take all 7 MiB, and keep them.
+//! Smaller blocks, such as the lists of a batch of items, are reused: mapping those anew took a third of its time.
 
 #![allow(unsafe_code, reason = "the C library has no safe interface to these two calls")]
 
@@ -13,8 +14,9 @@ pub(super) fn configure() {
     // SAFETY: these only set numbers, under the allocator's own lock.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 512 << 10);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
+        // Just below the smaller of the two tables in which sled looks up its pages.
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 2_000_000);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 32 << 20);
     }
 }
 
