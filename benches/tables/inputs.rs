@@ -73,6 +73,12 @@ pub fn tokens(items: usize, capacity: u64) -> Input {
     Input::drawn(&format!("tokens in {capacity}"), capacity, items, length)
 }
 
+/// The lengths of long texts, around 8,000 tokens.
+pub fn long_tokens(items: usize) -> Input {
+    let length = |rng: &mut Rng, _| (log_normal(rng, 9f64.exp(), 1.3) as u64).clamp(1, 131_072);
+    Input::drawn("long tokens in 131072", 131_072, items, length)
+}
+
 pub fn middling(items: usize) -> Input {
     Input::drawn("300 to 1,000 in 2,048", 2048, items, |rng, _| rng.u64(300..=1000))
 }
@@ -197,6 +203,20 @@ impl Jobs {
     }
 
     /// Up to half a bin of each resource, drawn apart.
+    /// Each item takes about three of 16 resources.
+    pub fn sparse(items: usize) -> Self {
+        let (mut rng, mut jobs) = (Rng::with_seed(2), Self::random(items, 16));
+        jobs.sizes.iter_mut().for_each(|size| *size *= u64::from(rng.u8(..16) < 3));
+        Self { name: format!("{items} that each take about 3 of 16 resources"), ..jobs }
+    }
+
+    /// Each item takes x of one resource and 1,000 − x of the other.
+    pub fn opposed(items: usize) -> Self {
+        let mut rng = Rng::with_seed(1);
+        let sizes = (0..items).map(|_| rng.u64(..=1000)).flat_map(|x| [x, 1000 - x]).collect();
+        Self { name: format!("{items} of (x, 1,000 − x)"), capacities: vec![2000; 2], sizes }
+    }
+
     pub fn random(items: usize, resources: usize) -> Self {
         let mut rng = Rng::with_seed(1);
         let sizes = (0..items * resources).map(|_| rng.u64(1..=500_000)).collect();

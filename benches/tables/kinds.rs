@@ -101,7 +101,13 @@ fn first_fit_decreasing(jobs: &Jobs) -> u64 {
 
 pub fn resources(data: &Path) {
     header(&["input", "bins", "lower bound", "seconds", "First Fit Decreasing", "its seconds"]);
-    for jobs in [Jobs::pods(data), Jobs::random(100_000, 4), Jobs::random(100_000, 10)] {
+    for jobs in [
+        Jobs::pods(data),
+        Jobs::random(100_000, 4),
+        Jobs::random(100_000, 10),
+        Jobs::opposed(50_000),
+        Jobs::sparse(100_000),
+    ] {
         let (packed, seconds) =
             timed(|| pack_with(&jobs.sizes, &PackOptions::resources(&jobs.capacities)).unwrap());
         let (theirs, their_seconds) = timed(|| first_fit_decreasing(&jobs));

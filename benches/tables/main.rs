@@ -17,6 +17,7 @@ mod offline;
 mod online;
 mod report;
 mod rules;
+mod stops;
 mod wire;
 mod writes;
 
@@ -39,6 +40,7 @@ const TABLES: &[(&str, Table)] = &[
     ("stock", Table::OfData(kinds::stock)),
     ("capped", Table::OfData(kinds::capped)),
     ("even", Table::Drawn(kinds::even)),
+    ("stops", Table::Drawn(stops::after_a_halt)),
     ("fleets-plan", Table::OfData(fleets::bytedance)),
     ("fleets-cloud", Table::OfData(fleets::cloud)),
     ("fleets-drawn", Table::Drawn(fleets::drawn)),
@@ -70,6 +72,7 @@ const TABLES: &[(&str, Table)] = &[
     ("one-caller", Table::Drawn(wire::one_caller)),
     ("many-callers", Table::Drawn(wire::many_callers)),
     ("batches", Table::Drawn(wire::batches)),
+    ("loading", Table::Drawn(command::loading)),
     ("memory", Table::Drawn(footprint::memory)),
     ("nodes-memory", Table::OfData(footprint::nodes_memory)),
     ("single-inserts", Table::Drawn(footprint::single_inserts)),

@@ -60,12 +60,13 @@ pub fn peers() {
         inputs::uniform(MILLION),
         inputs::tokens(MILLION, 2048),
         inputs::tokens(MILLION, 8192),
+        inputs::long_tokens(MILLION),
         inputs::middling(MILLION),
         inputs::middling(10_000),
     ];
     for input in repeated.into_iter().chain([inputs::volumes(MILLION), inputs::narrow(MILLION)]) {
         // OBFD takes memory for each unit of capacity, so on distinct sizes its plain sibling stands in.
-        let strategy = if input.capacity <= 8192 {
+        let strategy = if input.capacity <= 131_072 {
             PackStrategy::OptimizedBestFitDecreasing
         } else {
             PackStrategy::BestFitDecreasing

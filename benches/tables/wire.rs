@@ -47,6 +47,16 @@ pub async fn load(server: &Server, sizes: &[u64]) -> f64 {
     start.elapsed().as_secs_f64()
 }
 
+/// The same on one stream, which does not wait for each answer.
+async fn stream(server: &Server, sizes: &[u64]) -> f64 {
+    let (items, sizes, start) = (sizes.len(), sizes.to_vec(), Instant::now());
+    let batch = move |at: usize| insert(sizes[at..].iter().copied().take(BATCH));
+    let requests = tokio_stream::iter((0..items).step_by(BATCH).map(batch));
+    let mut answers = server.client().insert_stream(requests).await.unwrap().into_inner();
+    while answers.message().await.unwrap().is_some() {}
+    start.elapsed().as_secs_f64()
+}
+
 pub async fn micros(work: impl Future) -> f64 {
     let start = Instant::now();
     work.await;
@@ -70,6 +80,8 @@ pub fn one_caller() {
         "empty call µs",
         "append and sync µs",
         "times their sum",
+        "sled alone µs",
+        "the floor that it sets",
     ]);
     let (cluster, count) = (Cluster::new(), 10_000);
     for (input, url) in [
@@ -80,10 +92,18 @@ pub fn one_caller() {
         let data = Data::folder();
         let server = serve(url.as_ref().unwrap_or(&data.place), input.capacity);
         let mut file = File::create(data.folder.path().join("raw")).unwrap();
-        let [mut inserts, mut empties, mut syncs] = [(); 3].map(|()| Vec::new());
+        let bare =
+            sled::Config::new().path(data.folder.path().join("bare")).flush_every_ms(None).open().unwrap();
+        let bare_file = File::open(data.folder.path().join("bare/db")).unwrap();
+        // As the store does it: sled's flush reaches no device.
+        let append_to_sled = |number: usize| {
+            bare.insert(number.to_be_bytes(), vec![1; 100]).and_then(|_| bare.flush()).unwrap();
+            bare_file.sync_data().unwrap();
+        };
+        let [mut inserts, mut empties, mut syncs, mut sleds] = [(); 4].map(|()| Vec::new());
         block_on(async {
             let channel = server.channel();
-            // In turns, so that all three meet the same disk.
+            // In turns, so that all four meet the same disk.
             for turn in input.sizes.chunks(500) {
                 for &size in turn {
                     inserts.push(micros(call(&channel, Some(size))).await);
@@ -97,10 +117,14 @@ pub fn one_caller() {
                             .await,
                     );
                 }
+                for _ in turn {
+                    sleds.push(micros(async { append_to_sled(sleds.len()) }).await);
+                }
             }
         });
         let tail = quantile(&mut inserts, 0.999);
-        let [insert, empty, sync] = [inserts, empties, syncs].map(|mut times| quantile(&mut times, 0.5));
+        let [insert, empty, sync, sled] =
+            [inserts, empties, syncs, sleds].map(|mut times| quantile(&mut times, 0.5));
         let [a, b, c, d] = [insert, tail, empty, sync].map(f64::round);
         row!(
             url.map_or("sled", |_| "PostgreSQL"),
@@ -109,7 +133,9 @@ pub fn one_caller() {
             b,
             c,
             d,
-            format!("{:.2}×", insert / (empty + sync))
+            format!("{:.2}×", insert / (empty + sync)),
+            sled.round(),
+            format!("{:.2}×", (empty + sled) / (empty + sync))
         );
     }
 }
@@ -198,6 +224,8 @@ pub fn batches() {
         "share",
         "in memory, in batches",
         "share",
+        "on one stream",
+        "share of one by one",
     ]);
     for input in [inputs::uniform(2 * MILLION), inputs::volumes(2 * MILLION)] {
         let settings = Settings::new(input.capacity);
@@ -206,6 +234,11 @@ pub fn batches() {
             block_on(load(&serve(&data.place, input.capacity), &input.sizes))
         };
         let durable = quantile(&mut (0..ROUNDS).map(durable).collect::<Vec<_>>(), 0.5);
+        let streamed = |_| {
+            let data = Data::folder();
+            block_on(stream(&serve(&data.place, input.capacity), &input.sizes))
+        };
+        let streamed = quantile(&mut (0..ROUNDS).map(streamed).collect::<Vec<_>>(), 0.5);
         let singly = median_run(|| item_by_item(&input, settings)).1;
         let (_, batched) = median_run(|| {
             let mut packer = Packer::new(settings).unwrap();
@@ -216,6 +249,16 @@ pub fn batches() {
         });
         let rate = |seconds: f64| (input.sizes.len() as f64 / seconds / 1e3).round() * 1e3;
         let share = |seconds: f64| format!("{:.0}%", 100.0 * seconds / durable);
-        row!(input.name, rate(durable), rate(singly), share(singly), rate(batched), share(batched));
+        let of_stream = format!("{:.0}%", 100.0 * singly / streamed);
+        row!(
+            input.name,
+            rate(durable),
+            rate(singly),
+            share(singly),
+            rate(batched),
+            share(batched),
+            rate(streamed),
+            of_stream
+        );
     }
 }
