@@ -8,6 +8,7 @@ mod npy;
 mod spaced;
 mod text;
 mod workbook;
+mod xml;
 
 use std::borrow::Cow;
 

@@ -1,0 +1,148 @@
+//! OpenDocument spreadsheets. Each cell has its value, and the text that is shown for it.
+
+use super::{
+    Archive,
+    page::{COLUMNS_MAX, Page, UNSAVED, shown},
+};
+use crate::input::{
+    Misread,
+    amounts::is_unit,
+    formats::xml::{Attributes, Node},
+};
+
+#[derive(Default)]
+struct Cell {
+    /// A number or a duration.
+    value: Option<String>,
+    text: String,
+    has_formula: bool,
+    repeats: u32,
+    rows_spanned: u32,
+}
+
+impl Cell {
+    fn new(cell: &Attributes) -> Self {
+        let number = || cell.get("value")?.parse().ok().map(shown);
+        let date = || Some(format!("the date {}", cell.get("date-value")?));
+        Self {
+            value: number().or_else(|| cell.get("time-value").map(Into::into)).or_else(date),
+            text: String::new(),
+            has_formula: cell.get("formula").is_some() && cell.get("value-type").is_none(),
+            repeats: cell.number("number-columns-repeated").unwrap_or(1),
+            rows_spanned: cell.number("number-rows-spanned").unwrap_or(1),
+        }
+    }
+
+    fn into_text(self, page: &mut Page) -> String {
+        let unit = self.text[self.text.trim_end_matches(|c: char| !c.is_numeric()).len()..].trim();
+        match self.value {
+            Some(value) if is_unit(unit) && !value.starts_with('P') => format!("{value} {unit}"),
+            Some(value) => value,
+            None if self.has_formula && self.text.is_empty() => UNSAVED.into(),
+            None => (page.note_typed(&self.text), self.text).1,
+        }
+    }
+}
+
+#[derive(Default)]
+struct Reader {
+    pages: Vec<Page>,
+    style: String,
+    hidden_styles: Vec<String>,
+    row: u32,
+    row_repeats: u32,
+    is_row_hidden: bool,
+    column: u32,
+    /// The row and the column of each merged cell, and its last row.
+    merges: Vec<[u32; 3]>,
+    cell: Cell,
+    /// How many paragraphs are open, and how many comments around them.
+    paragraphs: u32,
+    comments: u32,
+}
+
+impl Reader {
+    fn visit(&mut self, node: Node) -> Result<(), Misread> {
+        match node {
+            Node::Open("style", style) => self.style = style.get("name").unwrap_or_default().into(),
+            Node::Open("table-properties", table)
+                if table.get("display").is_some_and(|value| value == "false") =>
+            {
+                self.hidden_styles.push(self.style.clone());
+            }
+            Node::Open("table", table) => {
+                let mut page = Page::new(&table.get("name").unwrap_or_default());
+                page.is_hidden = table
+                    .get("style-name")
+                    .is_some_and(|style| self.hidden_styles.iter().any(|hidden| *hidden == style));
+                self.pages.push(page);
+                (self.row, self.row_repeats) = (0, 1);
+            }
+            Node::Open("table-row", row) => {
+                self.row = self.row.saturating_add(self.row_repeats);
+                (self.row_repeats, self.column) = (row.number("number-rows-repeated").unwrap_or(1), 0);
+                self.is_row_hidden = row.get("visibility").is_some_and(|value| value != "visible");
+            }
+            Node::Open("table-cell" | "covered-table-cell", cell) => self.cell = Cell::new(cell),
+            Node::Open("annotation", _) => self.comments += 1,
+            Node::Close("annotation") => self.comments -= 1,
+            Node::Open(name @ ("p" | "s" | "tab" | "line-break"), _) => {
+                self.paragraphs += u32::from(name == "p");
+                self.cell.text.extend((self.comments == 0 && !self.cell.text.is_empty()).then_some(' '));
+            }
+            Node::Close("p") => self.paragraphs -= 1,
+            Node::Text(text) if self.paragraphs > 0 && self.comments == 0 => self.cell.text += text,
+            // What a merged cell covers is not shown.
+            Node::Close("covered-table-cell") => self.column = self.column.saturating_add(self.cell.repeats),
+            Node::Close("table-cell") => self.end_cell()?,
+            Node::Close("table") => {
+                if let Some(page) = self.pages.last_mut() {
+                    self.merges
+                        .drain(..)
+                        .try_for_each(|[row, column, last]| page.fill_down(row, column, last))?;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn end_cell(&mut self) -> Result<(), Misread> {
+        let (Some(page), cell) = (self.pages.last_mut(), std::mem::take(&mut self.cell)) else {
+            return Ok(());
+        };
+        let columns = self.column..self.column.saturating_add(cell.repeats).min(COLUMNS_MAX);
+        if cell.rows_spanned > 1 {
+            self.merges.push([self.row, self.column, self.row.saturating_add(cell.rows_spanned - 1)]);
+        }
+        self.column = self.column.saturating_add(cell.repeats);
+        let text = cell.into_text(page);
+        let rows = if text.trim().is_empty() || columns.is_empty() { 0 } else { self.row_repeats };
+        for row in self.row..self.row.saturating_add(rows) {
+            columns.clone().try_for_each(|column| page.set(row, column, &text))?;
+            page.hidden_rows.extend(self.is_row_hidden.then_some(row));
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn read(archive: &mut Archive) -> Result<Vec<Page>, Misread> {
+    let (mut reader, mut is_active_name) = (Reader::default(), false);
+    archive.walk("content.xml", |node| reader.visit(node))?;
+    let mut active = String::new();
+    if archive.has("settings.xml") {
+        archive.walk("settings.xml", |node| {
+            match node {
+                Node::Open(_, item) => {
+                    is_active_name =
+                        active.is_empty() && item.get("name").is_some_and(|name| name == "ActiveTable")
+                }
+                Node::Text(text) if is_active_name => active += text,
+                _ => is_active_name = false,
+            }
+            Ok(())
+        })?;
+    }
+    reader.pages.iter_mut().for_each(|page| page.is_active = page.name == active);
+    Ok(reader.pages)
+}

@@ -1,0 +1,85 @@
+//! One sheet of a workbook, as text.
+
+use std::{borrow::Cow, collections::BTreeMap};
+
+use crate::input::{Misread, formats::grid::Record};
+
+/// Cells further right are not looked at.
+pub(super) const COLUMNS_MAX: u32 = 256;
+/// With those that repeat and those that are merged. The limit on bytes allows for fewer that do not.
+const CELLS_MAX: u64 = 1 << 24;
+/// It stands for a formula that the workbook has no value for.
+pub(super) const UNSAVED: &str = "=formula";
+
+#[derive(Default)]
+pub(super) struct Page {
+    pub name: String,
+    pub is_hidden: bool,
+    pub is_active: bool,
+    /// The cells of each row that has any. Rows count from 1, and columns from 0.
+    rows: BTreeMap<u32, Vec<Cow<'static, str>>>,
+    /// Rising. Afterwards only those that hold anything.
+    pub hidden_rows: Vec<u32>,
+    /// Whether a number was typed as text, and so may have either decimal mark.
+    pub has_typed_number: bool,
+    cells: u64,
+}
+
+/// The fifteen digits that a spreadsheet shows, without the noise after them.
+pub(super) fn shown(number: f64) -> String {
+    format!("{number:.14e}").parse::<f64>().unwrap_or(number).to_string()
+}
+
+impl Page {
+    pub fn new(name: &str) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    /// Counts work that a few bytes can ask for.
+    pub fn spend(&mut self, cells: u64) -> Result<(), Misread> {
+        self.cells += cells;
+        let refusal =
+            || Misread::new("the sheet has more than 2^24 cells; save the columns that are needed as CSV");
+        (self.cells <= CELLS_MAX).then_some(()).ok_or_else(refusal)
+    }
+
+    pub fn set(&mut self, row: u32, column: u32, text: &str) -> Result<(), Misread> {
+        if text.trim().is_empty() || column >= COLUMNS_MAX {
+            return Ok(());
+        }
+        let cells = self.rows.entry(row).or_default();
+        let added = (column as usize + 1).saturating_sub(cells.len());
+        cells.resize(cells.len() + added, Cow::Borrowed(""));
+        cells[column as usize] = text.trim().to_owned().into();
+        self.spend(added.max(1) as u64 + text.len() as u64 / 32)
+    }
+
+    /// Notes what a cell of text holds.
+    pub fn note_typed(&mut self, text: &str) {
+        self.has_typed_number |= text.trim().starts_with(|c: char| c.is_ascii_digit()) && text.contains(',');
+    }
+
+    /// A cell that is merged down to the row `last` stands beside each of those rows.
+    pub fn fill_down(&mut self, row: u32, column: u32, last: u32) -> Result<(), Misread> {
+        let Some(text) = self.rows.get(&row).and_then(|cells| cells.get(column as usize)).cloned() else {
+            return Ok(());
+        };
+        let below: Vec<u32> = self.rows.range(row..=last.max(row)).skip(1).map(|(&row, _)| row).collect();
+        self.spend(below.len() as u64)?;
+        below.into_iter().try_for_each(|row| self.set(row, column, &text))
+    }
+
+    /// The rows that are shown. Empty columns on the left are dropped, unless they are to be `counted`.
+    pub fn take_records(&mut self, counted: bool) -> Vec<Record<'static>> {
+        self.hidden_rows.retain(|row| self.rows.remove(row).is_some());
+        let rows = std::mem::take(&mut self.rows);
+        let margins = rows.values().map(|cells| cells.iter().take_while(|cell| cell.is_empty()).count());
+        let margin = if counted { 0 } else { margins.min().unwrap_or(0) };
+        let record = |(line, mut cells): (u32, Vec<_>)| {
+            // A sheet has no delimiter that could have cut a cell in two, so each row is as wide as can be.
+            Record::new(line, cells.split_off(margin))
+                .map(|record| Record { width: COLUMNS_MAX as usize, ..record })
+        };
+        rows.into_iter().filter_map(record).collect()
+    }
+}
