@@ -130,7 +130,9 @@ impl Sheet {
         if !options.is_stock {
             sheet.leave_out(&totals::find(table, &rows, &sheet, remarks)?, &mut rows, remarks);
             sheet.check_count(table, &rows, &roles)?;
-            roles.doubt(table, &rows, sheet.measures[0].capacity, options, remarks);
+            if !table.has_known_columns {
+                roles.doubt(table, &rows, sheet.measures[0].capacity, options, remarks);
+            }
         } else {
             roles.doubt_stock(table, remarks);
         }

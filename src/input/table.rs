@@ -39,6 +39,8 @@ pub(super) struct Table<'a> {
     pub is_sparse: bool,
     /// The columns whose cells are the lengths of lists.
     pub lists: Vec<usize>,
+    /// Whether the format says what each column is, so that none is to be doubted.
+    pub has_known_columns: bool,
     pub guessed_encoding: Option<&'static str>,
 }
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::{
     grid::{self, Merit, Record, TOP_ROWS, Wanted},
-    text::LineCounter,
+    text::{LineCounter, is_rule},
 };
 use crate::input::{Format, Misread, Remarks, Table};
 
@@ -106,11 +106,6 @@ pub(super) fn read<'a>(text: &'a str, wanted: &Wanted, remarks: &mut Remarks) ->
     let mut table = grid::table(records(text, delimiter), above, remarks)?;
     table.has_semicolons = delimiter == b';';
     Ok(table)
-}
-
-/// The line under a Markdown table's header.
-pub(super) fn is_rule(line: &str) -> bool {
-    line.contains('|') && line.contains("--") && line.chars().all(|c| "|-:+ ".contains(c))
 }
 
 /// The lines with bars from the first table's header on. Text around them is passed over.

@@ -3,6 +3,7 @@
 mod delimited;
 mod grid;
 mod json;
+mod junit;
 mod lists;
 mod npy;
 mod spaced;
@@ -31,11 +32,12 @@ pub(super) fn read<'a, 'b: 'a>(
         return npy::read(bytes);
     }
     let (text, guessed_encoding) = text::decode(bytes, options.encoding.as_deref())?;
-    let text: &'a str = decoded.insert(text);
+    let text: &'a str = decoded.insert(text::unfenced(text, remarks));
     let table = match options.format {
         Some(Format::Json | Format::Jsonl) => json::read(text, options, remarks),
         Some(Format::Csv | Format::Tsv) => delimited::read(text, wanted, remarks),
         Some(Format::Spaced) => spaced::read(text, wanted, remarks),
+        None if junit::is_xml(text) => junit::read(text),
         None if json::is_json(text) => json::read(text, options, remarks),
         _ => lists::read(text, options, measures, remarks).unwrap_or_else(|| {
             match spaced::is_spaced(text, wanted) {

@@ -61,6 +61,10 @@ pub(super) fn read(bytes: &[u8]) -> Result<Table<'static>, Misread> {
         match (letter, width) {
             (b'u', _) => bits.to_string(),
             (b'i', _) => ((bits << unused) as i64 >> unused).to_string(),
+            // The shortest digits of a large float are not those of the whole number that it is.
+            (_, 4) if f32::from_bits(bits as u32).fract() == 0.0 => {
+                format!("{:.0}", f32::from_bits(bits as u32))
+            }
             (_, 4) => f32::from_bits(bits as u32).to_string(),
             _ => f64::from_bits(bits).to_string(),
         }

@@ -4,14 +4,26 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::input::Misread;
+use crate::input::{Misread, Remarks};
+
+/// How each format begins, its name, and how pyarrow reads it.
+const COLUMNAR: [(&[u8], &str, &str); 3] = [
+    (b"PAR1", "Parquet", "parquet.read_table(FILE)"),
+    (b"ARROW1", "an Arrow file", "feather.read_table(FILE)"),
+    (b"\xff\xff\xff\xff", "an Arrow stream", "ipc.open_stream(FILE).read_all()"),
+];
 
 /// The text, and the name of its encoding if that was a guess.
 pub(super) fn decode<'a>(
     bytes: &'a [u8],
     label: Option<&str>,
 ) -> Result<(Cow<'a, str>, Option<&'static str>), Misread> {
-    if [&b"\x1f\x8b"[..], b"\x28\xb5\x2f\xfd", b"PAR1"].iter().any(|magic| bytes.starts_with(magic)) {
+    if let Some((_, format, reader)) = COLUMNAR.iter().find(|format| bytes.starts_with(format.0)) {
+        return Err(Misread::new(format!(
+            "this is {format}, which only the Python package reads; there, use \
+             packlog.pack(pyarrow.{reader}[\"COLUMN\"], CAPACITY)"
+        )));
+    } else if [&b"\x1f\x8b"[..], b"\x28\xb5\x2f\xfd"].iter().any(|magic| bytes.starts_with(magic)) {
         return Err(Misread::new("this is compressed or binary; unpack it, or save it as text"));
     } else if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err(Misread::new(
@@ -50,6 +62,37 @@ pub(super) fn decode<'a>(
         )));
     }
     Ok((text, sure.is_none().then(|| encoding.name())))
+}
+
+/// Only what stands between Markdown's fences, if there are any. The other lines become empty, and so keep their numbers.
+pub(super) fn unfenced<'a>(text: Cow<'a, str>, remarks: &mut Remarks) -> Cow<'a, str> {
+    let is_fence = |line: &str| {
+        line.trim_start().strip_prefix("```").is_some_and(|rest| !rest.contains([',', ';', '\t']))
+    };
+    if !text.contains("```") || !text.lines().any(is_fence) {
+        return text;
+    }
+    let (mut kept, mut outside, mut is_within) = (String::new(), Vec::new(), false);
+    for (line, number) in text.lines().zip(1..) {
+        is_within ^= is_fence(line);
+        if is_within && !is_fence(line) {
+            kept += line;
+        } else if !line.trim().is_empty() {
+            outside.push(number);
+        }
+        kept.push('\n');
+    }
+    // A table of Markdown's own stands outside the fences.
+    if outside.len() > 2 && text.lines().any(is_rule) && !kept.lines().any(is_rule) {
+        return text;
+    }
+    remarks.skip(&outside, "outside the fenced block");
+    kept.into()
+}
+
+/// The line under a Markdown table's header.
+pub(super) fn is_rule(line: &str) -> bool {
+    line.contains('|') && line.contains("--") && line.chars().all(|c| "|-:+ ".contains(c))
 }
 
 /// Digits and line ends leave a zero in every other byte.
