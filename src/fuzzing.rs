@@ -1,5 +1,9 @@
 //! What the fuzzers in `fuzz/` run. Each feeds any bytes to one reader, which must not panic.
 
+use std::io::{Cursor, Write};
+
+use zip::{CompressionMethod, ZipWriter, write::SimpleFileOptions};
+
 use crate::{
     audit::Auditor,
     input::{self, Measure, Options, Remarks},
@@ -60,13 +64,47 @@ pub fn sizes(bytes: &[u8]) {
     }
 }
 
+/// A file of hosts, of rules or of prices.
+pub fn fleet(bytes: &[u8]) {
+    let (options, remarks) = (Options::default(), &mut Remarks::default());
+    let known =
+        Measure::of(&[Resource::new("cpu", 64_000).with_decimals(3), Resource::new("memory", 1 << 20)]);
+    for measures in [&known[..], &[]] {
+        drop(input::read_hosts(bytes, &options, measures, remarks));
+    }
+    drop((input::read_rules(bytes, &options, remarks), input::read_prices(bytes, &options, remarks)));
+}
+
+/// The parts of a workbook: each a line with its path and then its XML, with form feeds between them.
+/// An archive's checksums would turn nearly every change away.
+pub fn workbook(bytes: &[u8]) {
+    sizes(&archive_of(bytes));
+}
+
+pub(crate) fn archive_of(parts: &[u8]) -> Vec<u8> {
+    let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
+    let unpacked = SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
+    for part in parts.split(|&byte| byte == b'\x0c') {
+        let (path, xml) = part.split_at(part.iter().position(|&byte| byte == b'\n').unwrap_or(0));
+        if zip.start_file(String::from_utf8_lossy(path), unpacked).is_ok() {
+            zip.write_all(xml.trim_ascii_start()).expect("it is written to memory");
+        }
+    }
+    zip.finish().expect("it is written to memory").into_inner()
+}
+
 /// `fuzz/seeds` holds a start for each fuzzer, and every input that once made one fail.
 #[test]
 fn the_seeds_and_small_changes_to_them_are_read_without_a_panic() {
     let mut rng = fastrand::Rng::with_seed(1);
-    for (name, target) in
-        [("record", record as fn(&[u8])), ("snapshot", snapshot), ("export", export), ("sizes", sizes)]
-    {
+    for (name, target) in [
+        ("record", record as fn(&[u8])),
+        ("snapshot", snapshot),
+        ("export", export),
+        ("sizes", sizes),
+        ("fleet", fleet),
+        ("workbook", workbook),
+    ] {
         for seed in std::fs::read_dir(format!("{}/fuzz/seeds/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap() {
             let seed = std::fs::read(seed.unwrap().path()).unwrap();
             target(&seed);
