@@ -54,6 +54,17 @@ pub(super) struct Arguments {
     /// Print CSV
     #[arg(long, global = true, help_heading = "Output")]
     pub csv: bool,
+    /// What a bare K, M or G means, in every flag and file: powers of 1024 or of 1000 [default: 1024]
+    #[arg(
+        long,
+        global = true,
+        env = "PACKLOG_UNIT_LETTERS",
+        hide_env = true,
+        value_name = "BASE",
+        hide_possible_values = true,
+        help_heading = "Units"
+    )]
+    unit_letters: Option<crate::input::Letters>,
     /// error, warn, info or debug [default: info for serve, else warn]
     #[arg(long, global = true, env = "PACKLOG_LOG_LEVEL", value_name = "LEVEL", help_heading = "Output")]
     pub log_level: Option<tracing::Level>,

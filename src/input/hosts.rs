@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use super::{
     DecimalMark, Measure, Misread, Options, Remarks, Table,
-    amounts::{Column, is_amount, read_column},
-    roles::{is_numeric, named, without_unit},
+    amounts::{Column, read_column, whole},
+    asides::Figures,
+    roles::{is_numeric, named, named_resource, split},
     rows::cost,
     table::Header,
+    totals,
 };
 use crate::packing::{
     Host, PART_MAX, Resource,
@@ -28,7 +30,7 @@ pub(crate) struct HostSheet {
 
 /// `3`, or `any`.
 pub(crate) fn host_count(text: &str) -> Result<Option<u32>, Misread> {
-    let whole = Decimal::parse(text).and_then(|count| count.units(0).ok()?.try_into().ok());
+    let whole = whole(text, DecimalMark::Point).and_then(|count| count.try_into().ok());
     let wrong = || Misread::new(format!("the count {} is no whole number; write one, or any", quoted(text)));
     if text.eq_ignore_ascii_case("any") { Ok(None) } else { whole.map(Some).ok_or_else(wrong) }
 }
@@ -43,11 +45,24 @@ pub(crate) fn host_cost(text: &str, mark: DecimalMark) -> Result<Option<(u64, u3
 impl HostSheet {
     /// With `known` measures, which are those of a store, the file may have no other resource.
     pub(super) fn of(
-        table: &Table,
+        table: &mut Table,
         options: &Options,
         known: &[Measure],
         remarks: &mut Remarks,
     ) -> Result<Self, Misread> {
+        let is_figure = |&column: &usize| is_numeric(table, column);
+        let figures: Vec<usize> = (0..table.names.len()).filter(is_figure).collect();
+        Figures { sizes: &figures, quantity: None, may_be_empty: false }.set_aside(table, remarks);
+        if let Some(last) = table
+            .len()
+            .checked_sub(1)
+            .filter(|&last| last > 1 && totals::label(table, last).is_some_and(|label| label.is_sure))
+        {
+            remarks
+                .warn(format!("skipped line {} as a total; if it is a host, rename it", table.lines[last]));
+            table.remove(&[last]);
+        }
+        let table = &*table;
         let on_header = |problem: String| Misread::at(table.header_line(), problem);
         let find = |names: &[&str]| names.iter().find_map(|name| named(&table.names, name).first().copied());
         let name = find(&["name", "host", "node"])
@@ -55,7 +70,8 @@ impl HostSheet {
         let name = name.ok_or_else(|| {
             on_header("no column is called name; give the hosts a header, such as name,cpu,memory".into())
         })?;
-        let (count, cost, cap) = (find(&["count"]), find(&["cost", "price"]), find(&["max_items"]));
+        let (count, cost, cap) =
+            (find(&["count", "quantity", "qty"]), find(&["cost", "price"]), find(&["max_items"]));
         let as_label = |wanted: &String| {
             find(&[wanted]).ok_or_else(|| {
                 on_header(format!("no column is called {}; check --label-column", quoted(wanted)))
@@ -125,10 +141,10 @@ impl HostSheet {
         remarks: &mut Remarks,
     ) -> Result<DecimalMark, Misread> {
         let column_of = |measure: &Measure| {
-            named(&table.names, measure.name.as_deref()?).into_iter().find(|at| columns.contains(at))
+            named_resource(&table.names, measure.name.as_deref()?).into_iter().find(|at| columns.contains(at))
         };
         let own = |&column: &usize| {
-            (Measure { name: Some(without_unit(&table.names[column])), ..Measure::default() }, Some(column))
+            (Measure { name: Some(split(&table.names[column]).0.into()), ..Measure::default() }, Some(column))
         };
         let wanted: Vec<_> = match known {
             [] => columns.iter().map(own).collect(),
@@ -147,34 +163,22 @@ impl HostSheet {
             );
             return Err(Misread::at(table.header_line(), problem));
         }
-        let mut mark = options.decimal_mark.or(table.mark).unwrap_or(if table.has_semicolons {
-            DecimalMark::Comma
-        } else {
-            DecimalMark::Point
-        });
+        let mut mark = options.decimal_mark.unwrap_or(table.usual_mark());
         for (mut measure, column) in wanted {
-            let mut capacities = vec![Decimal::ZERO; table.len()];
+            let (mut capacities, rows) =
+                (vec![Decimal::ZERO; table.len()], Vec::from_iter(0..table.len() as u32));
             if let Some(column) = column {
-                let rows: Vec<u32> = (0..table.len() as u32)
-                    .filter(|&row| !table.cell(row as usize, column).is_empty())
-                    .collect();
-                if let Some(&odd) = rows.iter().find(|&&row| !is_amount(table.cell(row as usize, column))) {
-                    let (text, name) =
-                        (quoted(table.cell(odd as usize, column)), quoted(&table.names[column]));
-                    return Err(Misread::at(
-                        table.lines[odd as usize],
-                        format!("{text} is no amount of {name}; mend it, or use --label-column {name}"),
-                    ));
-                }
-                let stated = Column { table, rows: &rows, places: &[column], units: None };
-                let (amounts, found) = read_column(
-                    &stated,
-                    &mut measure,
-                    &Options { is_stock: known.is_empty(), ..options.clone() },
-                    remarks,
-                )?;
-                mark = if found == DecimalMark::Comma { found } else { mark };
-                rows.into_iter().zip(amounts).for_each(|(row, amount)| capacities[row as usize] = amount);
+                let stated =
+                    Column { table, rows: &rows, places: &[column], units: None, may_be_empty: true };
+                let (name, found) =
+                    (quoted(&table.names[column]), Options { is_stock: known.is_empty(), ..options.clone() });
+                let as_label = |fault: Misread| Misread {
+                    problem: format!("{}, or use --label-column {name}", fault.problem),
+                    ..fault
+                };
+                let (amounts, found) =
+                    read_column(&stated, &mut measure, &found, remarks).map_err(as_label)?;
+                (capacities, mark) = (amounts, if found == DecimalMark::Comma { found } else { mark });
             }
             measure.capacity =
                 capacities.iter().copied().max_by_key(|each| each.digits / 10u128.pow(each.decimals));

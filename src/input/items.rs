@@ -65,9 +65,7 @@ fn add_units(sizes: &[Decimal], resources: &[Resource], units: &mut Vec<u64>) ->
             _ => return Err((Unfit::Oversized, at)),
         });
     }
-    // On a host, an item that takes nothing still takes a place.
-    let is_for_hosts = resources[0].capacity == PART_MAX;
-    if !is_for_hosts && sizes.iter().all(|size| size.digits == 0) { Err((Unfit::Zero, 0)) } else { Ok(()) }
+    if sizes.iter().all(|size| size.digits == 0) { Err((Unfit::Zero, 0)) } else { Ok(()) }
 }
 
 fn objection(sizes: &[Decimal], resources: &[Resource], (unfit, at): (Unfit, usize)) -> String {
@@ -99,9 +97,17 @@ fn objection(sizes: &[Decimal], resources: &[Resource], (unfit, at): (Unfit, usi
 /// One item's sizes in units. The error says why they cannot be an item.
 pub(crate) fn units(sizes: &[Decimal], resources: &[Resource]) -> Result<Vec<u64>, Misread> {
     let mut units = Vec::new();
-    add_units(sizes, resources, &mut units)
-        .map(|()| units)
-        .map_err(|unfit| Misread::new(objection(sizes, resources, unfit)))
+    match add_units(sizes, resources, &mut units) {
+        Err(unfit) if unfit.0 != Unfit::Zero || !are_of_hosts(resources) => {
+            Err(Misread::new(objection(sizes, resources, unfit)))
+        }
+        _ => Ok(units),
+    }
+}
+
+/// On a host, an item that takes nothing still takes a place.
+fn are_of_hosts(resources: &[Resource]) -> bool {
+    resources[0].capacity == PART_MAX
 }
 
 impl Sheet {
@@ -128,7 +134,11 @@ impl Sheet {
         {
             match add_units(sizes, resources, &mut entries.sizes) {
                 _ if row.quantity == 0 => none_wanted.push(row.line),
-                Err((Unfit::Zero, _)) if options.takes_zero && !options.skip_zero => entries.rows.push(row),
+                Err((Unfit::Zero, _))
+                    if (options.takes_zero || are_of_hosts(resources)) && !options.skip_zero =>
+                {
+                    entries.rows.push(row)
+                }
                 Ok(()) => entries.rows.push(row),
                 Err(unfit) => match kinds.get(unfit.0 as usize) {
                     Some((_, false, _)) if options.explain => {
@@ -162,6 +172,9 @@ impl Sheet {
         if !none_wanted.is_empty() {
             remarks.note(format!("the quantity is 0 on {}", name_lines(&none_wanted)));
             remarks.pass_over(none_wanted, "the quantity is 0");
+        }
+        if entries.rows.is_empty() && self.has_content {
+            remarks.warn("the file is not empty, but no item was found in it; --explain shows what became of each line");
         }
         Ok(entries)
     }

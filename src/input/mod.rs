@@ -4,11 +4,12 @@
 //! 2. `roles`: the table's columns get roles, such as size, quantity and name.
 //! 3. `amounts`: cells become exact numbers in the unit of the capacity.
 //!
-//! Each row ends as an item, or is set aside with its reason. What was guessed is told in a note.
+//! Each row ends as an item, or is set aside with its reason (`asides`, `totals`). What was guessed is told in a note.
 //! What could change the result, had it been meant otherwise, gets a warning that names the flag that
 //! settles it (`roles::doubts`, `odd_rows`). What cannot be read is an error that names its line.
 
 mod amounts;
+mod asides;
 mod error;
 mod formats;
 mod hosts;
@@ -26,7 +27,7 @@ mod table;
 mod tests;
 mod totals;
 
-pub(crate) use amounts::{Capacity, DecimalMark, Measure, Written};
+pub(crate) use amounts::{Capacity, DecimalMark, Letters, Measure, Written};
 pub(crate) use error::Misread;
 pub(crate) use hosts::{HostSheet, host_cost, host_count};
 pub(crate) use items::{Entries, units};
@@ -47,8 +48,9 @@ pub(crate) fn read(
     remarks: &mut Remarks,
 ) -> Result<Sheet, Misread> {
     let mut text = None;
-    let table = formats::read(bytes, &mut text, options, measures, remarks)?;
-    let mut sheet = Sheet::of(&table, options, measures, remarks)?;
+    let mut table = formats::read(bytes, &mut text, options, measures, remarks)?;
+    let mut sheet = Sheet::of(&mut table, options, measures, remarks)?;
+    sheet.has_content = bytes.iter().any(u8::is_ascii_alphanumeric);
     sheet.guessed_encoding = table.guessed_encoding;
     Ok(sheet)
 }
@@ -61,7 +63,7 @@ pub(crate) fn read_hosts(
     remarks: &mut Remarks,
 ) -> Result<HostSheet, Misread> {
     let mut text = None;
-    HostSheet::of(&formats::read(bytes, &mut text, options, &[], remarks)?, options, known, remarks)
+    HostSheet::of(&mut formats::read(bytes, &mut text, options, &[], remarks)?, options, known, remarks)
 }
 
 pub(crate) fn read_rules(
@@ -70,7 +72,7 @@ pub(crate) fn read_rules(
     remarks: &mut Remarks,
 ) -> Result<Vec<crate::packing::Rule>, Misread> {
     let mut text = None;
-    rules::read(&formats::read(bytes, &mut text, options, &[], remarks)?, remarks)
+    rules::read(&mut formats::read(bytes, &mut text, options, &[], remarks)?, remarks)
 }
 
 pub(crate) fn read_prices(
@@ -79,5 +81,5 @@ pub(crate) fn read_prices(
     remarks: &mut Remarks,
 ) -> Result<std::collections::BTreeMap<String, crate::packing::decimal::Decimal>, Misread> {
     let mut text = None;
-    prices::read(&formats::read(bytes, &mut text, options, &[], remarks)?)
+    prices::read(&mut formats::read(bytes, &mut text, options, &[], remarks)?, remarks)
 }

@@ -1,5 +1,8 @@
 //! Rows that are taken as items, though their text suggests otherwise. Each check gives a warning.
 
+use hashbrown::HashMap;
+use unicode_normalization::UnicodeNormalization;
+
 use super::{Sheet, Table};
 use crate::packing::quoted;
 
@@ -33,25 +36,6 @@ pub(super) fn repeated_by_name(sheet: &Sheet) -> Option<String> {
     ))
 }
 
-/// `du` lists a folder after what it holds, with all of that in its size.
-pub(super) fn folder_of_others(sheet: &Sheet) -> Option<String> {
-    let holds = |folder: &str, path: &str| {
-        path.strip_prefix(folder.trim_end_matches('/'))
-            .is_some_and(|rest| rest.starts_with('/') && rest.len() > 1)
-    };
-    sheet.rows.windows(2).find_map(|pair| {
-        let [first, second] = [pair[0].name.as_deref()?, pair[1].name.as_deref()?];
-        let (folder, line) = [(second, pair[1].line, first), (first, pair[0].line, second)]
-            .into_iter()
-            .find(|each| holds(each.0, each.2))
-            .map(|each| (each.0, each.1))?;
-        Some(format!(
-            "{} on line {line} is a folder that holds other rows, and is taken as an item beside them",
-            quoted(folder)
-        ))
-    })
-}
-
 pub(super) fn stock_among_parts(table: &Table, rows: &[u32], sheet: &Sheet) -> Option<String> {
     let is_stock = |cell: &str| {
         cell.split([' ', '_', '-']).any(|word| {
@@ -63,4 +47,17 @@ pub(super) fn stock_among_parts(table: &Table, rows: &[u32], sheet: &Sheet) -> O
     let (at, _) =
         rows.iter().enumerate().find(marked).filter(|_| !rows.iter().enumerate().all(|row| marked(&row)))?;
     Some(format!("line {} may be stock to cut from, and is taken as an item", sheet.rows[at].line))
+}
+
+/// Two groups that a reader would take for one, such as `oak` and `Oak`.
+pub(super) fn groups_alike(sheet: &Sheet) -> Option<String> {
+    let mut seen = HashMap::new();
+    sheet.groups.iter().map(|values| values.join(" / ")).find_map(|name| {
+        let other = seen.insert(name.to_lowercase().nfkc().collect::<String>(), name.clone())?;
+        Some(format!(
+            "{} and {} are packed apart; spell them alike if they are one group",
+            quoted(&other),
+            quoted(&name)
+        ))
+    })
 }

@@ -1,6 +1,6 @@
 //! The flags that say how to read a file.
 
-use super::{DecimalMark, Written};
+use super::{DecimalMark, Letters, Written};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -47,9 +47,12 @@ pub(crate) struct Options {
     /// The column of bins. Only `insert` has a flag for it.
     #[arg(skip)]
     pub bin_column: Option<String>,
-    /// The column that parts the items into packings. Only `pack` has a flag for it.
+    /// One item for each value of this column, with the sum of its rows, such as the tests of a file
+    #[arg(long, value_name = "NAME", conflicts_with = "key_column")]
+    pub sum_by: Option<String>,
+    /// The columns that part the items into packings. Only `pack` has a flag for them.
     #[arg(skip)]
-    pub group_by: Option<String>,
+    pub group_by: Vec<String>,
     /// The column of a second figure. Only `pack` has a flag for it.
     #[arg(skip)]
     pub balance: Option<String>,
@@ -110,6 +113,8 @@ pub(crate) struct Options {
     /// The decimal mark, where 1,200 or 1.200 could mean two things: point or comma
     #[arg(long, value_name = "MARK", hide_possible_values = true)]
     pub decimal_mark: Option<DecimalMark>,
+    #[arg(from_global)]
+    pub unit_letters: Option<Letters>,
     /// Skip sizes of zero, and report them
     #[arg(long)]
     pub skip_zero: bool,
@@ -119,6 +124,12 @@ pub(crate) struct Options {
 }
 
 impl Options {
+    /// For another file of the same command: only the flags that are about no one table.
+    pub fn shared(&self) -> Self {
+        let (strict, decimal_mark, unit_letters) = (self.strict, self.decimal_mark, self.unit_letters);
+        Self { strict, decimal_mark, unit_letters, encoding: self.encoding.clone(), ..Self::default() }
+    }
+
     pub(super) fn unrounded(&self) -> Self {
         Self { round: None, round_up: None, ..self.clone() }
     }

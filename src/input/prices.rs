@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::{Misread, Table, roles::named};
+use super::{Misread, Remarks, Table, asides::Figures, roles::named, rows};
 use crate::packing::{decimal::Decimal, quoted};
 
-pub(super) fn read(table: &Table) -> Result<BTreeMap<String, Decimal>, Misread> {
+pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<BTreeMap<String, Decimal>, Misread> {
     let [Some(name), Some(cost)] = ["name", "cost"].map(|name| named(&table.names, name).first().copied())
     else {
         return Err(Misread::at(
@@ -13,12 +13,13 @@ pub(super) fn read(table: &Table) -> Result<BTreeMap<String, Decimal>, Misread> 
             "it lacks the columns name and cost; give the prices that header",
         ));
     };
+    Figures { sizes: &[cost], quantity: None, may_be_empty: false }.set_aside(table, remarks);
     let mut prices = BTreeMap::new();
     for (row, &line) in table.lines.iter().enumerate() {
         let (name, text) = (table.cell(row, name), table.cell(row, cost));
         let wrong =
             || Misread::at(line, format!("the cost {} is no number; write one, such as 0.384", quoted(text)));
-        let cost = Decimal::parse(text).ok_or_else(wrong)?.trimmed();
+        let cost = rows::cost(text, table.usual_mark()).ok().flatten().ok_or_else(wrong)?.trimmed();
         if prices.insert(name.to_owned(), cost).is_some_and(|earlier| earlier != cost) {
             return Err(Misread::at(line, format!("{} has two different costs; keep one", quoted(name))));
         }

@@ -1,12 +1,13 @@
 //! Reads a table's rows into a sheet.
 
-use std::num::NonZeroU32;
+use std::{mem::take, num::NonZeroU32};
 
 use hashbrown::HashMap;
 
 use super::{
     DecimalMark, FILE_ITEMS_MAX, Measure, Misread, Options, Remarks, Row, Sheet, Table, Written,
-    amounts::{Column, is_amount, read_column},
+    amounts::{Column, read_column, whole},
+    asides::Figures,
     roles::{Roles, truth_of},
     sheet::read_traits,
     table::Header,
@@ -15,13 +16,13 @@ use super::{
 use crate::packing::{Traits, decimal::Decimal, quoted};
 
 fn quantity(text: &str, mark: DecimalMark) -> Result<u64, Misread> {
-    let whole = Written::read(text.trim_matches(['x', '×', ' ']), mark)
-        .map(|written| written.value.trimmed())
-        .filter(|number| number.decimals == 0);
-    let whole = whole.ok_or_else(|| {
-        Misread::new(format!("the quantity {} is not a whole number; write one, such as 1", quoted(text)))
-    })?;
-    Ok(whole.digits.try_into().unwrap_or(u64::MAX))
+    let fault = || match text.starts_with('=') {
+        true => "is a formula that has no saved value; open the file in a spreadsheet and save it",
+        false => "is not a whole number; write one, such as 1",
+    };
+    let whole = whole(text, mark)
+        .ok_or_else(|| Misread::new(format!("the quantity {} {}", quoted(text), fault())))?;
+    Ok(whole.try_into().unwrap_or(u64::MAX))
 }
 
 fn check_bin_id(text: &str) -> Result<(), Misread> {
@@ -49,42 +50,56 @@ pub(super) fn cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>, Mis
     (!text.is_empty()).then(|| cost().map(|written| written.value).ok_or_else(unreadable)).transpose()
 }
 
-/// The rows that meet the conditions, and that are no totals without a size.
+/// `sum` and so many `times` `size`.
+fn added(sum: Decimal, size: Decimal, times: u64) -> Option<Decimal> {
+    let decimals = sum.decimals.max(size.decimals);
+    let digits = |number: Decimal| number.digits.checked_mul(10u128.pow(decimals - number.decimals));
+    Some(Decimal { digits: digits(sum)?.checked_add(digits(size)?.checked_mul(times.into())?)?, decimals })
+}
+
+/// The rows that meet the conditions.
 fn chosen_rows(table: &Table, roles: &Roles, remarks: &mut Remarks) -> Vec<u32> {
-    let (mut rows, mut unwanted, mut totals) = (Vec::with_capacity(table.len()), Vec::new(), Vec::new());
-    for row in 0..table.len() {
-        let has_no_size = || {
-            roles.first_size().iter().all(|&column| {
-                !table.cell(row, column).starts_with(|c: char| c.is_ascii_digit())
-                    && !is_amount(table.cell(row, column))
-            })
-        };
-        if roles.conditions.iter().any(|(column, value)| table.cell(row, *column).to_lowercase() != *value) {
-            unwanted.push(table.lines[row]);
-        } else if table.names.len() > 1
-            && has_no_size()
-            && totals::label(table, row).is_some_and(|label| label.1)
-        {
-            totals.push(table.lines[row]);
-        } else {
-            rows.push(row as u32);
-        }
-    }
-    remarks.skip(&unwanted, "left out by --where");
-    remarks.skip(&totals, "a total");
+    let meets = |&row: &u32| {
+        roles
+            .conditions
+            .iter()
+            .all(|(column, value)| table.cell(row as usize, *column).to_lowercase() == *value)
+    };
+    let (rows, unwanted): (Vec<u32>, Vec<u32>) = (0..table.len() as u32).partition(meets);
+    remarks.skip(
+        &Vec::from_iter(unwanted.into_iter().map(|row| table.lines[row as usize])),
+        "left out by --where",
+    );
     rows
+}
+
+/// The roles of the columns, once the rows that hold no item are taken out.
+fn find_roles(
+    table: &mut Table,
+    options: &Options,
+    measures: &[Measure],
+    remarks: &mut Remarks,
+) -> Result<Roles, Misread> {
+    let find = |table: &Table| {
+        let located = |fault: Misread| {
+            if table.header == Header::Fixed { fault } else { fault.on(table.header_line()) }
+        };
+        Roles::find(table, options, measures).map_err(located)
+    };
+    let roles = find(table)?;
+    let quantity = roles.quantity.filter(|_| !options.is_stock);
+    let figures = Figures { sizes: &roles.sizes.concat(), quantity, may_be_empty: roles.sizes.len() > 1 };
+    if figures.set_aside(table, remarks) { find(table) } else { Ok(roles) }
 }
 
 impl Sheet {
     pub(super) fn of(
-        table: &Table,
+        table: &mut Table,
         options: &Options,
         measures: &[Measure],
         remarks: &mut Remarks,
     ) -> Result<Self, Misread> {
-        let roles = Roles::find(table, options, measures).map_err(|fault| {
-            if table.header == Header::Fixed { fault } else { fault.on(table.header_line()) }
-        })?;
+        let (roles, table) = (find_roles(table, options, measures, remarks)?, &*table);
         if table.header != Header::Fixed {
             remarks.notes.insert(0, roles.describe(&table.names));
         }
@@ -94,7 +109,7 @@ impl Sheet {
         let stated = |at: usize| Measure {
             name: (roles.sizes.len() > 1).then(|| table.names[at].clone()),
             capacity: table.capacities.get(at).copied(),
-            unit: None,
+            ..Measure::default()
         };
         sheet.measures.extend((measures.len()..roles.sizes.len()).map(stated));
 
@@ -109,7 +124,13 @@ impl Sheet {
             }
             let sizes;
             (sizes, mark) = read_column(
-                &Column { table, rows: &rows, places, units: roles.unit },
+                &Column {
+                    table,
+                    rows: &rows,
+                    places,
+                    units: roles.unit,
+                    may_be_empty: roles.sizes.len() > 1,
+                },
                 measure,
                 options,
                 remarks,
@@ -121,18 +142,21 @@ impl Sheet {
             _ => (0..rows.len()).flat_map(|at| columns.iter().map(move |sizes| sizes[at])).collect(),
         };
         if let Some(column) = roles.balance {
-            let (column, unrounded) =
-                (Column { table, rows: &rows, places: &[column], units: None }, options.unrounded());
+            let (column, unrounded) = (
+                Column { table, rows: &rows, places: &[column], units: None, may_be_empty: false },
+                options.unrounded(),
+            );
             sheet.figures =
                 read_column(&column, &mut Measure::default(), &unrounded, &mut Remarks::default())?.0;
         }
         sheet.describe_rows(table, &rows, &roles, options, mark)?;
         if !options.is_stock {
-            sheet.leave_out(&totals::find(table, &rows, &sheet, remarks)?, &mut rows, remarks);
+            sheet.leave_out(&totals::find(table, &rows, &sheet, remarks), &mut rows, remarks);
             sheet.check_count(table, &rows, &roles)?;
             if !table.has_known_columns {
                 roles.doubt(table, &rows, sheet.measures[0].capacity, options, remarks);
             }
+            options.sum_by.iter().try_for_each(|column| sheet.sum_by_name(column))?;
         } else {
             roles.doubt_stock(table, remarks);
         }
@@ -148,7 +172,7 @@ impl Sheet {
         options: &Options,
         mark: DecimalMark,
     ) -> Result<(), Misread> {
-        let mut groups: HashMap<&str, u32> = HashMap::new();
+        let mut groups: HashMap<Vec<&str>, u32> = HashMap::new();
         let mut bins: HashMap<&str, Option<NonZeroU32>> = HashMap::from([("", None)]);
         let mut known_traits: HashMap<[&str; 2], Traits> = HashMap::new();
         self.rows.reserve_exact(rows.len());
@@ -162,12 +186,15 @@ impl Sheet {
                     || cell(roles.name) == Some("")
             };
             let count = cell(roles.quantity).filter(|count| !count.is_empty() || !may_lack_count());
-            let group = cell(roles.group).map_or(0, |name| {
-                *groups.entry(name).or_insert_with(|| {
-                    self.groups.push(name.into());
+            let values = || roles.groups.iter().map(|&column| cell(column).unwrap_or_default());
+            let group = if roles.groups.iter().any(Option::is_some) {
+                *groups.entry(values().collect()).or_insert_with(|| {
+                    self.groups.push(values().map(Into::into).collect());
                     self.groups.len() as u32 - 1
                 })
-            });
+            } else {
+                0
+            };
             let located = |fault: Misread| fault.on(line);
             self.costs.extend(cell(roles.cost).map(|text| cost(text, mark)).transpose().map_err(located)?);
             let bin = cell(roles.bin);
@@ -201,6 +228,43 @@ impl Sheet {
                 quantity: count.map_or(Ok(1), |count| quantity(count, mark)).map_err(located)?,
                 name: cell(roles.name).filter(|name| !name.is_empty()).map(Into::into),
             });
+        }
+        Ok(())
+    }
+
+    /// Makes one item of all rows with the same name and group.
+    fn sum_by_name(&mut self, column: &str) -> Result<(), Misread> {
+        let (resources, mut places) = (self.measures.len(), HashMap::new());
+        let (rows, sizes, figures) = (take(&mut self.rows), take(&mut self.sizes), take(&mut self.figures));
+        for (row, sizes) in rows.into_iter().zip(sizes.chunks(resources)).filter(|each| each.0.quantity > 0) {
+            let nameless = || {
+                Misread::at(
+                    row.line,
+                    format!(
+                        "it has no {} to be summed by; choose another column for --sum-by",
+                        quoted(column)
+                    ),
+                )
+            };
+            let place =
+                *places.entry((row.name.clone().ok_or_else(nameless)?, row.group)).or_insert_with(|| {
+                    self.sizes.extend(std::iter::repeat_n(Decimal::ZERO, resources));
+                    self.figures.extend((!figures.is_empty()).then_some(Decimal::ZERO));
+                    self.rows.push(Row {
+                        quantity: 1,
+                        is_counted: false,
+                        place: self.rows.len() as u32,
+                        ..row.clone()
+                    });
+                    self.rows.len() - 1
+                });
+            let sums = self.sizes[place * resources..].iter_mut().zip(sizes);
+            for (sum, &size) in sums.chain(self.figures.get_mut(place).zip(figures.get(row.place as usize))) {
+                let too_large = || {
+                    Misread::at(row.line, "the sum has too many digits; use --round STEP, or a larger unit")
+                };
+                *sum = added(*sum, size, row.quantity).ok_or_else(too_large)?;
+            }
         }
         Ok(())
     }

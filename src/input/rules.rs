@@ -1,11 +1,11 @@
 //! A file of rules.
 
-use super::{Misread, Remarks, Table, roles::named};
-use crate::packing::{Rule, decimal::Decimal, quoted};
+use super::{DecimalMark, Misread, Remarks, Table, amounts::whole, asides::Figures, roles::named};
+use crate::packing::{Rule, quoted};
 
 const COLUMNS: [&str; 4] = ["tag", "max", "per", "beside"];
 
-pub(super) fn read(table: &Table, remarks: &mut Remarks) -> Result<Vec<Rule>, Misread> {
+pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<Vec<Rule>, Misread> {
     let columns = COLUMNS.map(|name| named(&table.names, name).first().copied());
     let [Some(tag), Some(max), per, beside] = columns else {
         let problem = "it lacks the columns tag and max; give the rules a header, such as tag,max,per,beside";
@@ -15,6 +15,9 @@ pub(super) fn read(table: &Table, remarks: &mut Remarks) -> Result<Vec<Rule>, Mi
             Err(Misread::at(table.header_line(), problem))
         };
     };
+    // A tag alone is a rule that lacks its max, and must not pass for a heading.
+    Figures { sizes: &[max], quantity: None, may_be_empty: true }.set_aside(table, remarks);
+    let table = &*table;
     for other in
         (0..table.names.len()).filter(|&at| !columns.contains(&Some(at)) && table.filled(at).next().is_some())
     {
@@ -27,7 +30,7 @@ pub(super) fn read(table: &Table, remarks: &mut Remarks) -> Result<Vec<Rule>, Mi
     let rule = |(row, &line): (usize, &u32)| {
         let text =
             |column: Option<usize>| Some(table.cell(row, column?).to_owned()).filter(|text| !text.is_empty());
-        let most = Decimal::parse(table.cell(row, max)).and_then(|most| most.units(0).ok()?.try_into().ok());
+        let most = whole(table.cell(row, max), DecimalMark::Point).and_then(|most| most.try_into().ok());
         let wrong = || {
             Misread::at(
                 line,

@@ -41,8 +41,8 @@ pub(crate) struct Sheet {
     pub measures: Vec<Measure>,
     /// The capacities that the file states.
     pub capacities: Vec<Decimal>,
-    /// The values of the column to group by, in order of appearance. Empty without one.
-    pub groups: Vec<Arc<str>>,
+    /// Each group's values in the columns to group by, in order of appearance. Empty without such columns.
+    pub groups: Vec<Vec<String>>,
     /// The bins or hosts that rows name, in order of appearance.
     pub bins: Vec<Arc<str>>,
     /// For stock with a column of prices: each row's, if it has one.
@@ -52,6 +52,8 @@ pub(crate) struct Sheet {
     /// Whether it has a column of tags or needs, and one of pins.
     pub has_traits: bool,
     pub has_pins: bool,
+    /// Whether the file holds anything but spaces and brackets.
+    pub has_content: bool,
     /// The encoding, if it had to be guessed.
     pub guessed_encoding: Option<&'static str>,
 }

@@ -72,6 +72,18 @@ impl<'a> Table<'a> {
         Ok(())
     }
 
+    /// Takes out the `rows`, which rise.
+    pub fn remove(&mut self, rows: &[usize]) {
+        fn remove<T>(values: &mut Vec<T>, width: usize, rows: &[usize]) {
+            let mut places = 0..;
+            values.retain(|_| places.next().is_some_and(|at| rows.binary_search(&(at / width)).is_err()));
+        }
+        if !rows.is_empty() {
+            remove(&mut self.cells, self.names.len(), rows);
+            remove(&mut self.lines, 1, rows);
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.lines.len()
     }
@@ -88,6 +100,11 @@ impl<'a> Table<'a> {
     /// The cells of a column that are not empty.
     pub fn filled(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
         (0..self.len()).map(move |row| self.cell(row, column)).filter(|cell| !cell.is_empty())
+    }
+
+    /// The decimal mark where no column has shown it.
+    pub fn usual_mark(&self) -> DecimalMark {
+        self.mark.unwrap_or(if self.has_semicolons { DecimalMark::Comma } else { DecimalMark::Point })
     }
 
     /// The line to blame for a fault in the columns.

@@ -7,20 +7,33 @@ use crate::packing::{Resource, decimal};
 struct Flags {
     #[command(flatten)]
     options: Options,
+    #[arg(long, global = true)]
+    unit_letters: Option<Letters>,
+    #[arg(long, default_value = "5000")]
+    capacity: Capacity,
+    #[arg(long = "group-by")]
+    groups: Vec<String>,
 }
 
-/// The items for a capacity of 5000.000, as `name:size×quantity`, or the error.
+/// The items as `name:size×quantity`, with a slash between the sizes of several resources, or the error.
 fn remarked(bytes: impl AsRef<[u8]>, flags: &str, remarks: &mut Remarks) -> Result<String, String> {
-    let options = Flags::parse_from(["packlog"].into_iter().chain(flags.split_whitespace())).options;
-    let resources = [Resource::new("size", 5_000_000).with_decimals(3)];
-    let sheet = read(bytes.as_ref(), &options, &Measure::of(&resources), remarks);
-    let entries = sheet
+    let Flags { options, capacity, groups, .. } =
+        Flags::parse_from(["packlog"].into_iter().chain(flags.split_whitespace()));
+    let options = Options { group_by: groups, ..options };
+    let measures = capacity.measures(options.unit_letters);
+    let resource = |measure: &Measure| Resource {
+        unit: measure.unit,
+        ..Resource::new("size", measure.capacity.unwrap().units(3).unwrap()).with_decimals(3)
+    };
+    let resources: Vec<Resource> = measures.iter().map(resource).collect();
+    let entries = read(bytes.as_ref(), &options, &measures, remarks)
         .and_then(|mut sheet| sheet.fit(&resources, &options, remarks))
         .map_err(|misread| misread.to_string())?;
     let show = |(Row { quantity, name, .. }, sizes): (&Row, &[u64])| {
         let name = name.as_ref().map_or(String::new(), |name| format!("{name}:"));
         let quantity = if *quantity == 1 { String::new() } else { format!("×{quantity}") };
-        format!("{name}{}{quantity}", decimal::show_trimmed(sizes[0].into(), 3))
+        let sizes: Vec<String> = sizes.iter().map(|&size| decimal::show_trimmed(size.into(), 3)).collect();
+        format!("{name}{}{quantity}", sizes.join("/"))
     };
     Ok(entries.iter().map(show).collect::<Vec<_>>().join(" "))
 }
@@ -128,7 +141,7 @@ fn windows_code_pages_are_read() {
 fn each_fault_names_its_line_its_value_and_a_remedy() {
     let cases = [
         ("size\n10\nten\n", "line 3: \"ten\" is not a size; write one number"),
-        ("size\n\n\n-4\n", "line 4: \"-4\" is not a size; a size must be above zero"),
+        ("size\n\n\n-4\n", "line 4: \"-4\" is not a size; a size must not be negative"),
         ("name,size\na,\n", "line 2: the size is empty"),
         ("10\n0\n", "line 2: the size 0 is zero; mend it, or use --skip-zero"),
         (
@@ -136,7 +149,12 @@ fn each_fault_names_its_line_its_value_and_a_remedy() {
             "line 2: the size 5000.001 is above the capacity, 5000; mend it, or use --skip-oversized",
         ),
         ("10\n0.0005\n", "--capacity 5000 --decimals 4"),
-        ("test,duration\na,1:30\nb,0:45\n", "line 2: \"1:30\" is not a size"),
+        ("test,duration\na,1:30\nb,0:75\n", "line 3: \"0:75\" is not a size"),
+        ("Part,Length,Qty\nleg,720,2\nrail,,1\n", "line 3: the size is empty"),
+        ("Part,Length,Qty\nleg,720,2\nrail,11S0,\n", "line 3: \"11S0\" is not a size"),
+        ("<testsuite><testcase name='a' time='1'/>", "the XML is malformed"),
+        ("<?xml version='1.0'?><svg/>", "no JUnit report"),
+        ("PAR1\0\0\0\0PAR1", "parquet.read_table"),
         ("size\n33 1/3\n", "line 2: \"33 1/3\" is not a size; use a decimal"),
         ("length,weight\n1,2\n", "\"length\", \"weight\"; choose one with --column"),
         ("a,b\n1,2\n", "choose one of \"a\", \"b\" with --column"),
@@ -180,6 +198,11 @@ fn what_could_be_meant_otherwise_gets_a_warning_with_its_flag() {
         ("name,size,skipped\na,7,false\nb,5,true\n", "skipped=false"),
         ("part,length\nleg,720\n#rail,1150\n", "delete the row"),
         ("name,duration\na,12\nb,30\nAverage,21\n", "delete the row"),
+        ("name,seconds\nsetup,5\ntotal,2\nrun,7\n", "delete the row"),
+        ("Part,L,W\na,100,90\nb,200,140\n", "--group-by"),
+        ("Part,Length,Qty\nleg,720,2\nDate,2026-01-02,\n", "a footer"),
+        ("part,length,qty\nleg,720,2\nrail,,\ntop,900,1\n", "fill in its figures"),
+        ("# nothing\n", "--explain"),
         ("part,length\nleg (x4),720\n", "add a column"),
         ("part,length,length unit\nleg,72,cm\nrail,115,\n", "--ignore-column"),
         (r#"{"720": 4, "1150": 2}"#, "--quantity-column"),
@@ -199,4 +222,142 @@ fn a_json_row_that_is_longer_than_the_first_is_not_cut_short_in_silence() {
     let read = remarked(r#"[["a", 5], ["b", 6, 3]]"#, "", &mut remarks);
     assert!(read.as_deref() != Ok("a:5 b:6") || !remarks.warnings.is_empty(), "{read:?}");
     assert!(items("18446744073709551615\n5000\n7\n", "").is_err());
+}
+
+/// Each case is read as expected, and without a warning.
+#[track_caller]
+fn assert_read(cases: &[(&str, &str, &str)]) {
+    assert_none(cases.iter().filter_map(|(text, flags, expected)| {
+        let mut remarks = Remarks::default();
+        let read = remarked(text, flags, &mut remarks);
+        (read.as_deref() != Ok(expected) || !remarks.warnings.is_empty())
+            .then(|| format!("{text:?} gives {read:?} and {:?}", remarks.warnings))
+    }));
+}
+
+const NODE: &str = "--capacity cpu=128,memory=64Gi";
+
+#[test]
+fn a_unit_comes_from_its_spelling_and_never_from_a_magnitude() {
+    assert_read(&[
+        ("cpu,memory\n90,1Gi\n48,<none>\n", "--capacity cpu=95690m,memory=64Gi", "90000/1 48000/0"),
+        ("cpu,memory\n250000000n,1073741824000m\n1,2Gi\n", NODE, "0.25/1 1/2"),
+        ("cpus,mem\n4,34G\n", "--capacity cpu=8,memory=64G", "4/34"),
+        ("cpus,mem\n4,34G\n", "--capacity cpu=8,memory=64G --unit-letters 1000", "4/34"),
+        ("cpus,mem\n4,2G\n", "--capacity cpu=8,memory=4096Mi --unit-letters 1024", "4/2048"),
+        ("cpus,mem\n4,2G\n", "--capacity cpu=8,memory=4000MB --unit-letters 1000", "4/2000"),
+        ("CPU Cores,memory (MiB)\n2,512\n", NODE, "2/0.5"),
+        ("file,SizeMiB\na,512\n", "--capacity 4GiB", "a:0.5"),
+        ("file,sizeInKB\na,500\n", "--capacity 4MB", "a:0.5"),
+        ("test,DurationMs\na,2500\n", "--capacity 10s", "a:2.5"),
+        ("test,duration\na,1:30\nb,1:02:03\nc,PT2M\n", "--capacity 5000s", "a:90 b:3723 c:120"),
+        ("Part,Length,Qty\n脚,７２０,２\n", "", "脚:720×2"),
+    ]);
+    for (text, flags) in
+        [("cpu,memory\n500,1Gi\n2000,1Gi\n", "--capacity cpu=8000m,memory=8Gi"), ("cpu,memory\n1,2G\n", NODE)]
+    {
+        let mut remarks = Remarks::default();
+        assert!(
+            remarked(text, flags, &mut remarks).is_ok() && remarks.warnings.len() == 1,
+            "{text}: {remarks:?}"
+        );
+    }
+}
+
+#[test]
+fn rows_that_hold_no_item_are_skipped() {
+    let lists = [
+        "Cut list\n\nPart,Length,Qty\nFRAME,,\nleg,720,2\n\nDoors:,,\nstile,600,1\n,,\nPrepared by: Sam,,\n",
+        "Here it is:\n```csv\nPart,Length,Qty\nleg,720,2\nstile,600,1\n```\nThat is all\n",
+        "Part,Length,Qty\n,-,-\nleg,720,2\nstile,600,1\n",
+        "Part;Length;Qty\n;(cm);(pcs)\nleg;72;2\nstile;60;1\n",
+        "Teil,Länge,Anzahl\nPart,Length,Qty\nleg,720,2\nstile,600,1\n",
+        "No,Part,Length,Qty,Total\n1,leg,720,2,1440\n2,stile,600,1,600\n3,,,,0\n,Total,,3,2040\n",
+        "Part,Length,Qty\nleg,720,2,,,,x\nstile,600,1\n",
+    ];
+    assert_read(&lists.map(|text| (text, "--capacity 2400mm", "leg:720×2 stile:600")));
+    assert_read(&[
+        ("name,cpu,memory\nProduction,,\nweb,1,1Gi\nTotal,1,1Gi\n", NODE, "web:1/1"),
+        ("4\t./a\n12\t./b/c\n12\t./b\n16\t.\n", "", "./a:4 ./b/c:12"),
+    ]);
+}
+
+#[test]
+fn the_column_that_tells_rows_apart_names_them() {
+    assert_read(&[
+        ("Member,Length\nB1,100\nB2,200\n", "", "B1:100 B2:200"),
+        ("Part,Ref,Length\nleg,A1,100\nleg,A2,200\n", "", "A1:100 A2:200"),
+        ("a.py::t1: 1.5\nb.py::t2: 2\n", "", "a.py::t1:1.5 b.py::t2:2"),
+        (
+            "2025-03-01 10:15:02    1200 a b.tar\n2025-03-02 11:00:40     900 c.tar\n",
+            "",
+            "a b.tar:1200 c.tar:900",
+        ),
+    ]);
+}
+
+#[test]
+fn a_junit_report_is_read_by_test_file_or_class() {
+    let report = include_str!("../../fuzz/seeds/sizes/junit");
+    assert_read(&[
+        (report, "--skip-zero", "A.x & y:1.5 B.x:2 C.x:1002.25"),
+        (report, "--sum-by file", "a.rb:1.5 b.rb:1004.25"),
+        (&report.replace('\n', ""), "--sum-by class", "A:1.5 B:2 C:1002.25"),
+    ]);
+}
+
+#[test]
+fn a_workbook_is_read_as_it_is_shown() {
+    let read = |parts: &str, flags: &str| items(crate::fuzzing::archive_of(parts.as_bytes()), flags);
+    let [xlsx, ods] =
+        [include_str!("../../fuzz/seeds/workbook/xlsx"), include_str!("../../fuzz/seeds/workbook/ods")];
+    for parts in [xlsx, ods] {
+        assert_eq!(read(parts, "--capacity 2400mm").as_deref(), Ok("leg & foot:720×2 leg & foot:305×3"));
+        assert_eq!(read(parts, "--sheet old").as_deref(), Ok("5"));
+    }
+    let minutes = "--capacity 5000min";
+    let [in_xlsx, in_ods] = [
+        xlsx.replace("s=\"1\"><v>72", "s=\"2\"><v>0.0625")
+            .replace("s=\"1\"><v>30.500000000000004", "s=\"2\"><v>1.25"),
+        ods.replace("value=\"72\"", "time-value=\"PT01H30M00S\"")
+            .replace("value=\"30.5\"", "time-value=\"PT30H00M00S\""),
+    ];
+    for parts in [in_xlsx, in_ods] {
+        assert_eq!(read(&parts, minutes).as_deref(), Ok("leg & foot:90×2 leg & foot:1800×3"));
+    }
+    let faults = [
+        (
+            xlsx.replace("<v>3</v></c></row>\n<row r=\"4\"", "</c></row>\n<row r=\"4\""),
+            "line 3: the quantity \"=formula\"",
+        ),
+        (xlsx.replace("<v>72</v>", "<f>A9</f>"), "line 2: the size is a formula that has no saved value"),
+        (xlsx.replace("</sheetData><mergeCell ref=\"A2:A3\"/></worksheet>", ""), "xl/cuts.xml"),
+        (
+            ods.replace(
+                "<table-cell table:number-columns-repeated=\"1024\"",
+                "<table-cell office:value=\"1\" table:number-columns-repeated=\"1024\"",
+            ),
+            "more than 2^24 cells",
+        ),
+    ];
+    for (parts, expected) in faults {
+        let read = read(&parts, "--capacity 2400mm");
+        assert!(read.as_ref().is_err_and(|fault| fault.contains(expected)), "{expected}: {read:?}");
+    }
+}
+
+#[test]
+fn groups_that_look_alike_get_a_warning() {
+    for (other, warnings) in [("CHÊNE", 1), ("che\u{302}ne", 1), ("chêne", 0), ("pin", 0)] {
+        let mut remarks = Remarks::default();
+        remarked(format!("wood,length\nchêne,7\n{other},5\n"), "--group-by wood", &mut remarks).unwrap();
+        assert_eq!(remarks.warnings.len(), warnings, "{other}");
+    }
+}
+
+#[test]
+fn a_rule_without_its_max_is_no_heading() {
+    let read = |text: &str| read_rules(text.as_bytes(), &Options::default(), &mut Remarks::default());
+    assert_eq!(read("tag,max,per\n,-,\nWeb tier,,\nweb,1,zone\ndb,1,zone\n").unwrap().len(), 2);
+    assert!(read("tag,max,per\nweb,,\ndb,1,zone\n").unwrap_err().to_string().starts_with("line 2: the max"));
 }

@@ -1,6 +1,10 @@
 //! Totals, which are no items though they have a size.
 
-use super::{Misread, Remarks, Sheet, Table, amounts::is_amount, odd_rows, table::Header};
+use std::collections::BTreeMap;
+
+use hashbrown::HashMap;
+
+use super::{Remarks, Row, Sheet, Table, amounts::is_amount, odd_rows, table::Header};
 use crate::packing::quoted;
 
 #[rustfmt::skip]
@@ -9,6 +13,13 @@ const LABELS: &[&str] = &[
 ];
 /// Without a label, a row that adds up fewer rows than this is more likely chance.
 const UNLABELLED_ROWS_MIN: usize = 3;
+
+/// Sizes that are rounded for people, as by `du -h`, add up only to within about a part in this many.
+const ROUNDING_PARTS: u128 = 25;
+
+fn is_about(sum: u128, size: u128) -> bool {
+    sum.abs_diff(size) <= size / ROUNDING_PARTS
+}
 
 /// The sums of some rows in millionths: of their sizes, and of each size times its quantity.
 #[derive(Clone, Copy, Default)]
@@ -30,13 +41,27 @@ impl Sums {
     fn is(&self, size: u128) -> bool {
         size > 0 && self.rows > 0 && (size == self.sizes || size == self.pieces)
     }
+
+    fn is_about(&self, size: u128) -> bool {
+        self.rows > 1 && [self.sizes, self.pieces].into_iter().any(|sum| is_about(sum, size))
+    }
 }
 
-/// The cell that calls a row a total, and whether that is all that it says.
-pub(super) fn label<'a>(table: &'a Table, row: usize) -> Option<(&'a str, bool)> {
+/// The cell that calls a row a total.
+pub(super) struct Label<'a> {
+    text: &'a str,
+    /// Whether that is all that it says, but for a figure after a colon.
+    pub is_sure: bool,
+}
+
+pub(super) fn label<'a>(table: &'a Table, row: usize) -> Option<Label<'a>> {
     table.row(row).filter(|cell| cell.starts_with(char::is_alphabetic) && cell.len() >= 3).find_map(|cell| {
         let words = || {
-            cell.split([' ', ':', '-']).filter(|word| !word.is_empty() && !word.eq_ignore_ascii_case("grand"))
+            cell.split(':')
+                .next()
+                .unwrap_or(cell)
+                .split([' ', '-'])
+                .filter(|word| !word.is_empty() && !word.eq_ignore_ascii_case("grand"))
         };
         let is_label = |word: &str| {
             LABELS.iter().any(|label| {
@@ -44,7 +69,7 @@ pub(super) fn label<'a>(table: &'a Table, row: usize) -> Option<(&'a str, bool)>
             })
         };
         (words().next().is_some_and(is_label) || words().next_back().is_some_and(is_label))
-            .then(|| (cell, words().count() == 1))
+            .then(|| Label { text: cell, is_sure: words().count() == 1 })
     })
 }
 
@@ -58,40 +83,74 @@ fn lacks_its_name(table: &Table, row: usize, above: &[u32]) -> bool {
         && table.row(row).all(|cell| cell.is_empty() || is_amount(cell))
 }
 
+/// `du` lists a folder beside what it holds, with all of that in its size. Tells for each row whether it is such a one.
+fn find_folders(sheet: &Sheet, size: impl Fn(usize) -> u128, doubts: &mut Vec<String>) -> Vec<bool> {
+    let path = |at: usize| {
+        sheet.rows[at]
+            .name
+            .as_deref()
+            .map(|name| name.strip_prefix("./").unwrap_or(name).trim_end_matches('/'))
+    };
+    let (rows, mut are_folders) = (0..sheet.rows.len(), vec![false; sheet.rows.len()]);
+    if !sheet.rows.iter().flat_map(|row| &row.name).any(|name| name.contains('/') || &**name == ".") {
+        return are_folders;
+    }
+    let places: HashMap<&str, usize> = rows.clone().filter_map(|at| Some((path(at)?, at))).collect();
+    let mut contents: BTreeMap<usize, u128> = BTreeMap::new();
+    for (at, own) in rows.filter_map(|at| Some((at, path(at)?))).filter(|row| !["", "."].contains(&row.1)) {
+        let mut above = own.rmatch_indices('/').map(|(end, _)| &own[..end]).chain([".", ""]);
+        above
+            .find_map(|folder| places.get(folder))
+            .into_iter()
+            .for_each(|&folder| *contents.entry(folder).or_default() += size(at));
+    }
+    for (folder, within) in contents.into_iter().filter(|&(folder, _)| size(folder) > 0) {
+        let Row { name, line, .. } = &sheet.rows[folder];
+        let (name, adds_up) = (quoted(name.as_deref().unwrap_or_default()), is_about(within, size(folder)));
+        are_folders[folder] = adds_up || path(folder) == Some(".");
+        if !adds_up {
+            let fate = if are_folders[folder] {
+                "is skipped with the files that are not listed; list those with `du -a`, or"
+            } else {
+                "is taken as an item beside them;"
+            };
+            doubts.push(format!(
+                "{name} on line {line} is a folder that holds other rows, and {fate} delete the row"
+            ));
+        }
+    }
+    are_folders
+}
+
 /// Tells for each of the sheet's rows, which are `rows` of the table, whether it is a total. One is
 /// known by its arithmetic together with its label, or with its lack of a name.
-pub(super) fn find(
-    table: &Table,
-    rows: &[u32],
-    sheet: &Sheet,
-    remarks: &mut Remarks,
-) -> Result<Vec<bool>, Misread> {
+pub(super) fn find(table: &Table, rows: &[u32], sheet: &Sheet, remarks: &mut Remarks) -> Vec<bool> {
     let (resources, has_text) =
         (sheet.measures.len(), table.header != Header::Fixed && table.names.len() > 1);
     let size = |at: usize| u128::from(sheet.sizes[at * resources].units(6).unwrap_or(0));
-    let mut whole = Sums::default();
-    (0..rows.len()).for_each(|at| whole.add(size(at), sheet.rows[at].quantity));
-    let (mut section, mut all, mut are_totals) = (Sums::default(), Sums::default(), vec![false; rows.len()]);
-    let mut doubts = Vec::new();
+    let (mut folder_doubts, mut doubts) = (Vec::new(), Vec::new());
+    let (mut are_totals, mut whole) = (find_folders(sheet, size, &mut folder_doubts), Sums::default());
+    folder_doubts.into_iter().take(3).for_each(|doubt| remarks.warn(doubt));
+    (0..rows.len()).filter(|&at| !are_totals[at]).for_each(|at| whole.add(size(at), sheet.rows[at].quantity));
+    let (mut section, mut all) = (Sums::default(), Sums::default());
     for (at, (&row, item)) in rows.iter().zip(&sheet.rows).enumerate() {
+        if are_totals[at] {
+            continue;
+        }
         let (row, size, is_last) = (row as usize, size(at), at + 1 == rows.len());
         let is_sum_of_rest = at == 0 && rows.len() > 2 && size > 0 && 2 * size == whole.sizes;
         let adds_up = section.is(size) || all.is(size) || is_sum_of_rest;
         let (line, shown) = (item.line, sheet.sizes[at * resources]);
         match has_text.then(|| label(table, row)).flatten() {
             Some(_) if adds_up => are_totals[at] = true,
-            Some((label, is_bare))
-                if (is_last && (is_bare || label.to_lowercase().starts_with("total ")))
-                    || label.eq_ignore_ascii_case("subtotal") =>
-            {
-                let problem = format!(
-                    "{} looks like a row of totals, but the rows above do not add up to it; delete the row, or rename it if it is an item",
-                    quoted(label)
-                );
-                return Err(Misread::at(line, problem));
+            Some(label) if is_last && label.is_sure && all.is_about(size) => {
+                remarks.warn(format!("skipped line {line} as a total, though the rows add up to it only roughly; rename it if it is an item"));
+                are_totals[at] = true;
             }
-            Some((label, _)) => doubts
-                .push(format!("{} on line {line} may be a total, and is taken as an item", quoted(label))),
+            Some(label) => doubts.push(format!(
+                "{} on line {line} may be a total, and is taken as an item",
+                quoted(label.text)
+            )),
             None if adds_up
                 && section.rows > 1
                 && lacks_its_name(table, row, &rows[at - section.rows..at]) =>
@@ -116,12 +175,13 @@ pub(super) fn find(
         }
     }
     if has_text {
-        doubts.extend(
-            odd_rows::folder_of_others(sheet).or_else(|| odd_rows::stock_among_parts(table, rows, sheet)),
-        );
+        doubts.extend(odd_rows::stock_among_parts(table, rows, sheet));
         doubts.extend(odd_rows::no_item_by_name(sheet));
-        odd_rows::repeated_by_name(sheet).into_iter().for_each(|doubt| remarks.warn(doubt));
+        odd_rows::repeated_by_name(sheet)
+            .into_iter()
+            .chain(odd_rows::groups_alike(sheet))
+            .for_each(|doubt| remarks.warn(doubt));
     }
     doubts.iter().take(3).for_each(|doubt| remarks.warn(format!("{doubt}; delete the row if it is none")));
-    Ok(are_totals)
+    are_totals
 }

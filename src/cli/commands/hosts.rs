@@ -17,7 +17,7 @@ use crate::{
         session::Session,
     },
     grpc::{HOSTS, proto},
-    input::{DecimalMark, Measure, Misread, Options, host_cost, host_count},
+    input::{DecimalMark, Letters, Measure, Misread, Options, host_cost, host_count},
     messages::fleet::{host, host_message},
     packing::{BinId, Refusal, Settings, decimal, quoted},
 };
@@ -113,7 +113,12 @@ impl Details {
 }
 
 /// What `text` does not name is as in `before`.
-fn capacity(text: &str, settings: &Settings, before: &[u64]) -> Result<Vec<u64>, Refusal> {
+fn capacity(
+    text: &str,
+    settings: &Settings,
+    before: &[u64],
+    letters: Option<Letters>,
+) -> Result<Vec<u64>, Refusal> {
     let resources = settings.each_resource();
     let names: Vec<&str> = text.split(',').filter_map(|part| Some(part.split_once('=')?.0.trim())).collect();
     if let Some(unknown) =
@@ -126,7 +131,7 @@ fn capacity(text: &str, settings: &Settings, before: &[u64]) -> Result<Vec<u64>,
             known.join(", ")
         )));
     }
-    let (_, mut sizes) = item_of_argument(text, &resources, Unnamed::Zero)?;
+    let (_, mut sizes) = item_of_argument(text, &resources, Unnamed::Zero, letters)?;
     for ((size, resource), &before) in sizes.iter_mut().zip(&resources).zip(before) {
         let is_named = names.is_empty() || names.iter().any(|name| resource.name.eq_ignore_ascii_case(name));
         *size = if is_named { *size } else { before };
@@ -202,8 +207,12 @@ impl Session {
                 how,
             })) => {
                 let resources = settings.each_resource();
-                let file =
-                    HostFile::read(&path, &label_column, &Options::default(), &Measure::of(&resources))?;
+                let file = HostFile::read(
+                    &path,
+                    &label_column,
+                    &Options { unit_letters: how.unit_letters, ..Options::default() },
+                    &Measure::of(&resources),
+                )?;
                 let hosts = file.hosts(&resources, details.max_items.and_then(|cap| cap.0))?;
                 let (deed, hosts) = (
                     Deed("added", "add", count(hosts.len())),
@@ -212,8 +221,10 @@ impl Session {
                 (asked!(self, how, AddHosts(AddHostsRequest { hosts })), how, deed)
             }
             Some(HostsCommand::Add(With { what: Add { name, capacity: text, details, .. }, how })) => {
-                let host = details
-                    .message(name.unwrap_or_default(), capacity(&text.unwrap_or_default(), &settings, &[])?);
+                let host = details.message(
+                    name.unwrap_or_default(),
+                    capacity(&text.unwrap_or_default(), &settings, &[], how.unit_letters)?,
+                );
                 let deed = Deed("added", "add", quoted(&host.name));
                 (asked!(self, how, AddHosts(AddHostsRequest { hosts: vec![host] })), how, deed)
             }
@@ -224,7 +235,9 @@ impl Session {
                     .filter_map(|state| state.host)
                     .find(|host| host.name == name)
                     .unwrap_or_default();
-                let capacity = text.map(|text| capacity(&text, &settings, &before.capacity)).transpose()?;
+                let capacity = text
+                    .map(|text| capacity(&text, &settings, &before.capacity, how.unit_letters))
+                    .transpose()?;
                 let (deed, host) = (
                     Deed("changed", "change", quoted(&name)),
                     details.message(name, capacity.unwrap_or_default()),

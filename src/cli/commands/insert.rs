@@ -213,7 +213,7 @@ impl Session {
         }
         let (request_id, resources) = (how.request_id.unwrap_or_default(), settings.each_resource());
         let add = |mut entries: Entries, argument: &String| {
-            let (key, sizes) = item_of_argument(argument, &resources, Unnamed::Zero)?;
+            let (key, sizes) = item_of_argument(argument, &resources, Unnamed::Zero, how.unit_letters)?;
             entries.push(Row { quantity: 1, name: key.map(Into::into), ..Row::default() }, &sizes);
             Ok::<_, Refusal>(entries)
         };

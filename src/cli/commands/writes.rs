@@ -22,6 +22,7 @@ use crate::{
         FLEET, HOSTS, MOVES, RULES, convert,
         proto::{self, preview_request::Write},
     },
+    input::Letters,
     packing::{Refusal, Resource, Settings, quoted},
     policy::MESSAGE_BYTES_MAX,
 };
@@ -127,7 +128,7 @@ pub(crate) struct Configure {
 }
 
 impl Sizes {
-    fn read(&self, resources: &[Resource]) -> Result<Vec<proto::NewSize>, Refusal> {
+    fn read(&self, resources: &[Resource], letters: Option<Letters>) -> Result<Vec<proto::NewSize>, Refusal> {
         let wrong = |argument: &str, form: &str| {
             Refusal::invalid(format!("{}: write {form}; nothing was stored", quoted(argument)))
         };
@@ -135,13 +136,14 @@ impl Sizes {
             let (size, sizes) = convert::sizes_to_send(sizes);
             proto::NewSize { key: key.into(), item, size, sizes }
         };
-        let by_key =
-            self.keys.iter().map(|argument| match item_of_argument(argument, resources, Unnamed::Refused)? {
+        let by_key = self.keys.iter().map(|argument| {
+            match item_of_argument(argument, resources, Unnamed::Refused, letters)? {
                 (Some(key), sizes) => Ok(new_size(key, 0, &sizes)),
                 (None, _) => Err(wrong(argument, "KEY=SIZE")),
-            });
+            }
+        });
         let by_id = self.items.iter().map(|argument| {
-            let (id, sizes) = item_of_argument(argument, resources, Unnamed::Refused)?;
+            let (id, sizes) = item_of_argument(argument, resources, Unnamed::Refused, letters)?;
             let item = id.and_then(|id| id.parse().ok()).ok_or_else(|| wrong(argument, "ID=SIZE"))?;
             Ok(new_size("", item, &sizes))
         });
@@ -231,12 +233,13 @@ impl Session {
             }
             WriteCommand::Reopen(with) => on_bins!(Reopen, with, "reopened", "reopen"),
             WriteCommand::Resize(With { what, how }) => {
-                let items = what.read(&settings.each_resource())?;
+                let items = what.read(&settings.each_resource(), how.unit_letters)?;
                 let deed = Deed("resized", "resize", counted(items.len() as u64, "item"));
                 (asked!(self, how, Resize(ResizeRequest { items })), how, deed)
             }
             WriteCommand::Repack(With { what: Repack { max_moves, max_moved, effort }, how }) => {
-                let max_moved = max_moved.map(|text| moved_amount(&text, &settings)).transpose()?;
+                let max_moved =
+                    max_moved.map(|text| moved_amount(&text, &settings, how.unit_letters)).transpose()?;
                 let level = effort.effort.map(|effort| effort.level());
                 let (effort, no_search) = (level.unwrap_or(0), level == Some(0));
                 (

@@ -152,7 +152,7 @@ fn explain(
             .zip(resources)
             .map(|(&size, resource)| decimal::show_trimmed(size.into(), resource.decimals))
             .collect();
-        let group = sheet.groups.get(row.group as usize);
+        let group = sheet.groups.get(row.group as usize).map(|values| values.join(" / "));
         if out.style == Style::Json {
             out.json(&json!({ "line": line, "sizes": shown, "quantity": row.quantity, "key": row.name, "group": group }))?;
         } else {

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     cli::failure::Failure,
-    input::{HostSheet, Measure, Options},
+    input::{HostSheet, Letters, Measure, Options},
     packing::{Host, PART_MAX, Refusal, Resource, Rule, Settings, decimal::Decimal},
 };
 
@@ -41,14 +41,7 @@ impl<'a> HostFile<'a> {
         items: &Options,
         known: &[Measure],
     ) -> Result<Self, Failure> {
-        let (strict, decimal_mark, encoding) = (items.strict, items.decimal_mark, items.encoding.clone());
-        let options = Options {
-            strict,
-            decimal_mark,
-            encoding,
-            label_columns: label_columns.into(),
-            ..Options::default()
-        };
+        let options = Options { label_columns: label_columns.into(), ..items.shared() };
         Ok(Self { path, sheet: Reading::new(path, &options).hosts(known)? })
     }
 
@@ -65,9 +58,7 @@ impl FleetFiles {
     }
 
     pub fn read_rules(&self, items: &Options) -> Result<Vec<Rule>, Failure> {
-        let options =
-            Options { strict: items.strict, encoding: items.encoding.clone(), ..Options::default() };
-        self.rules.as_deref().map_or(Ok(Vec::new()), |path| Reading::new(path, &options).rules())
+        self.rules.as_deref().map_or(Ok(Vec::new()), |path| Reading::new(path, &items.shared()).rules())
     }
 
     pub fn read_hosts(&self, items: &Options) -> Result<Option<HostFile<'_>>, Failure> {
@@ -86,10 +77,14 @@ pub(crate) fn share(text: &str) -> Result<u32, Refusal> {
 }
 
 /// An amount of the resource that makes a move dear, in its units.
-pub(crate) fn moved_amount(text: &str, settings: &Settings) -> Result<u64, Refusal> {
+pub(crate) fn moved_amount(
+    text: &str,
+    settings: &Settings,
+    letters: Option<Letters>,
+) -> Result<u64, Refusal> {
     let resource =
         Resource { capacity: PART_MAX, ..settings.each_resource().swap_remove(settings.move_cost as usize) };
-    let (_, units) = item_of_argument(text, &[resource], Unnamed::Refused)
+    let (_, units) = item_of_argument(text, &[resource], Unnamed::Refused, letters)
         .map_err(|refusal| Refusal::invalid(format!("--max-moved: {refusal}")))?;
     Ok(units[0])
 }

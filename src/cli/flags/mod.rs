@@ -64,6 +64,8 @@ pub(super) struct WriteFlags {
     pub expected_revision: Option<u64>,
     #[command(flatten)]
     pub rehearsal: DryRun,
+    #[arg(from_global)]
+    pub unit_letters: Option<crate::input::Letters>,
 }
 
 #[derive(Args)]

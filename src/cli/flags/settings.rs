@@ -8,7 +8,7 @@ use super::cluster::{is_snapshot, read_cluster};
 use super::fleet::{FleetFiles, share};
 use crate::{
     cli::failure::Failure,
-    input::{Capacity, Measure, Options},
+    input::{Capacity, Letters, Measure, Options},
     packing::{
         Policy, Refusal, Resource, Settings,
         decimal::{self, Decimal, Misfit},
@@ -22,6 +22,8 @@ pub(crate) struct SettingFlags {
     /// A bin's capacity: 64, 6000mm, or cpu=64,memory=256Gi. 2.40 takes hundredths [default: 1.000000]
     #[arg(long, env = "PACKLOG_CAPACITY", value_name = "C")]
     capacity: Option<Capacity>,
+    #[arg(from_global)]
+    unit_letters: Option<Letters>,
     #[command(flatten)]
     files: FleetFiles,
     /// The most items in a bin [default: any number]
@@ -89,7 +91,7 @@ impl SettingFlags {
     }
 
     fn resources(&self) -> Result<Vec<Resource>, Refusal> {
-        let resource = |Measure { name, capacity, unit }: Measure| {
+        let resource = |Measure { name, capacity, unit, .. }: Measure| {
             let capacity = capacity.unwrap_or(Decimal { digits: 1_000_000, decimals: 6 });
             let decimals = self.decimals.unwrap_or(capacity.decimals);
             let units = capacity.units(decimals).map_err(|misfit| {
@@ -106,7 +108,7 @@ impl SettingFlags {
         };
         self.capacity
             .clone()
-            .map_or(vec![Measure::default()], |capacity| capacity.0)
+            .map_or(vec![Measure::default()], |capacity| capacity.measures(self.unit_letters))
             .into_iter()
             .map(resource)
             .collect()
@@ -122,7 +124,9 @@ impl SettingFlags {
                 .with_hosts(cluster.hosts)
                 .with_rules([cluster.rules, rules].concat()));
         }
-        let Some(file) = self.files.read_hosts(&Options::default())? else {
+        let Some(file) =
+            self.files.read_hosts(&Options { unit_letters: self.unit_letters, ..Options::default() })?
+        else {
             let settings =
                 Settings { max_items: self.max_items, ..Settings::for_resources(&self.resources()?)? };
             return Ok(Fleet::new(self.completing(settings)?).with_rules(rules));
@@ -212,7 +216,7 @@ impl SettingFlags {
         let pairs = [
             (
                 "capacity",
-                self.capacity.as_ref().map(|given| capacity(&given.0)),
+                self.capacity.as_ref().map(|given| capacity(&given.measures(self.unit_letters))),
                 capacity(&Measure::of(&stored.each_resource())),
             ),
             ("headroom", self.headroom.map(percent), percent(stored.headroom_millionths)),

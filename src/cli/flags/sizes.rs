@@ -1,7 +1,7 @@
 //! An item as an argument: `24`, `web=24`, `web=2,512Mi` or `web=cpu=2,memory=512Mi`.
 
 use crate::{
-    input::{self, Measure, Misread, Written},
+    input::{self, Letters, Measure, Misread, Written},
     packing::{Refusal, Resource, decimal::Decimal, quoted},
 };
 
@@ -18,6 +18,7 @@ pub(crate) fn item_of_argument<'a>(
     argument: &'a str,
     resources: &[Resource],
     unnamed: Unnamed,
+    letters: Option<Letters>,
 ) -> Result<(Option<&'a str>, Vec<u64>), Refusal> {
     let measures = Measure::of(resources);
     let read = || {
@@ -35,7 +36,7 @@ pub(crate) fn item_of_argument<'a>(
             };
             text.parse::<Written>()
                 .map_err(|fault| Misread::new(format!("{} is not a size; {}", quoted(text), remedy(fault))))?
-                .in_unit_of(measure)
+                .in_unit_of(measure, letters)
         };
         let sizes: Vec<Decimal> = texts.into_iter().zip(&measures).map(size).collect::<Result<_, _>>()?;
         Ok((key, input::units(&sizes, resources)?))

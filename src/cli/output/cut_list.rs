@@ -45,6 +45,8 @@ pub(crate) struct CutList {
     pub groups: Vec<Group>,
     pub resources: Vec<Resource>,
     pub kerf: u64,
+    /// At each end of a bar.
+    pub trim: u64,
     /// For a drawing: what the items have in common, and a sentence to stand under that.
     pub title: Option<Arc<str>>,
     pub remark: Option<String>,
@@ -78,7 +80,7 @@ impl CutList {
         }
         drop(known);
         groups.sort_by_key(|group| Reverse(group.count));
-        Self { pieces, groups, resources: resources.to_vec(), kerf, title: None, remark: None }
+        Self { pieces, groups, resources: resources.to_vec(), kerf, trim: 0, title: None, remark: None }
     }
 
     /// A figure for each resource, as far as there are any.
@@ -107,7 +109,9 @@ impl CutList {
     pub fn left(&self, group: &Group) -> Vec<u64> {
         let used =
             |at: usize| self.pieces(group).iter().map(|piece| piece.sizes()[at] + self.kerf).sum::<u64>();
-        (0..self.resources.len()).map(|at| self.capacity(group, at) + self.kerf - used(at)).collect()
+        (0..self.resources.len())
+            .map(|at| self.capacity(group, at) + self.kerf - 2 * self.trim - used(at))
+            .collect()
     }
 
     /// Each length that is left over once it is cut off, longest first, with how many there are.

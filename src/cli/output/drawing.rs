@@ -179,7 +179,8 @@ impl<'a> Drawing<'a> {
                 "<rect x=\"{x:.1}\" y=\"{y}\" width=\"{width:.1}\" height=\"{height}\" fill=\"{colour}\" stroke=\"#fff\" stroke-width=\"0.7\">{tip}</rect>\n"
             )
         };
-        let (mut drawing, mut x, mut narrow) = (rect(LEFT, capacity as f64 * scale, "#6b7480", ""), LEFT, 0);
+        let (mut drawing, mut x, mut narrow) =
+            (rect(LEFT, capacity as f64 * scale, "#6b7480", ""), LEFT + list.trim as f64 * scale, 0);
         for (at, piece) in list.pieces(group).iter().enumerate() {
             let width = piece.sizes()[resource] as f64 * scale;
             if width < 3.0 {
@@ -204,7 +205,7 @@ impl<'a> Drawing<'a> {
             x += width + list.kerf as f64 * scale;
         }
         if narrow > 0 {
-            let end = LEFT + (capacity - list.left(group)[resource]) as f64 * scale;
+            let end = LEFT + (capacity - list.trim - list.left(group)[resource]) as f64 * scale;
             drawing += &rect(x, (end - x).max(0.0), "#e8c26a", &counted(narrow, "small item"));
         }
         drawing

@@ -1,9 +1,13 @@
 //! A column of sizes as a whole: its decimal mark, its units, and any rounding.
 
-use super::{DecimalMark, Measure, Ratio, Rounding, Spelt, Written, convert, is_amount, unit};
+use super::{
+    DecimalMark, LETTERS_REMEDY, Letters, Measure, Ratio, Rounding, Spelt, Written, convert, is_amount,
+    shifted, unit,
+};
 use crate::{
     input::{
         Misread, Options, Remarks, Table,
+        remarks::name_lines,
         roles::{bracketed, dimension_of, unit_of},
         table::Header,
     },
@@ -18,7 +22,12 @@ pub(in crate::input) struct Column<'a> {
     pub places: &'a [usize],
     /// The column that has each size's unit.
     pub units: Option<usize>,
+    /// Whether an empty cell is 0, as it is for one of several resources.
+    pub may_be_empty: bool,
 }
+
+/// What tools print for a resource that is not asked for.
+const NOTHING: [&str; 6] = ["<none>", "none", "-", "–", "n/a", "null"];
 
 impl Column<'_> {
     fn header(&self) -> &str {
@@ -69,24 +78,91 @@ impl Column<'_> {
         Ok(DecimalMark::Point)
     }
 
-    fn written(&self, mark: DecimalMark) -> Result<Vec<Written>, Misread> {
+    fn written(&self, mark: DecimalMark, remarks: &mut Remarks) -> Result<Vec<Written>, Misread> {
+        let mut empty = Vec::new();
         let read = |((line, text), &row): ((u32, &str), &u32)| {
-            let written =
-                Written::read(text, mark).ok_or_else(|| Misread::at(line, size_fault(text, mark)))?;
+            let Some(written) = Written::read(text, mark) else {
+                let is_nothing = text == NOTHING[0]
+                    || (self.may_be_empty && (text.is_empty() || NOTHING.contains(&&*text.to_lowercase())));
+                empty.push(line);
+                return is_nothing
+                    .then_some(Written { value: Decimal::ZERO, spelt: None })
+                    .ok_or_else(|| Misread::at(line, size_fault(text, mark)));
+            };
             let beside = || Spelt::of(self.table.cell(row as usize, self.units?));
             Ok(Written {
                 spelt: written.spelt.or_else(beside).filter(|&spelt| spelt != Spelt::Count),
                 ..written
             })
         };
-        self.cells().zip(self.rows).map(read).collect()
+        let sizes = self.cells().zip(self.rows).map(read).collect::<Result<_, _>>()?;
+        if !empty.is_empty() {
+            remarks.note(format!(
+                "took {} to be 0 on {}, which has none",
+                quoted(self.header()),
+                name_lines(&empty)
+            ));
+        }
+        Ok(sizes)
+    }
+
+    /// Settles the spellings that the column as a whole gives a meaning: `1:30`, and an `m` of data.
+    fn settle(
+        &self,
+        sizes: &mut [Written],
+        measure: &Measure,
+        letters: Option<Letters>,
+        remarks: &mut Remarks,
+    ) {
+        /// As MiB this would be a petabyte, and as thousandths of a byte it is a megabyte.
+        const THOUSANDTHS_MIN: u128 = 1_000_000_000;
+        let header = self.header().to_lowercase();
+        let stated = unit_of(self.header()).and_then(|spelt| spelt.resolved(Some(Dimension::Time), None));
+        let is_in_hours = header.contains("h:mm") || stated == Some(unit("h"));
+        let is_clock_clear = is_in_hours
+            || stated.is_some()
+            || header.contains(":ss")
+            || ![Some(unit("h")), Some(unit("d"))].contains(&measure.unit);
+        let is_data = measure.unit.map_or_else(|| dimension_of(self.header()), |unit| Some(unit.dimension()))
+            == Some(Dimension::Data);
+        let has_small_m = is_data && sizes.iter().any(|size| size.spelt == Some(Spelt::SmallM));
+        let is_of_kubernetes = has_small_m
+            && letters.map_or_else(
+                || self.cells().any(|cell| cell.1.ends_with('i')),
+                |letters| letters == Letters::Decimal,
+            );
+        let mut doubt = None;
+        for (size, (line, text)) in sizes.iter_mut().zip(self.cells()) {
+            let read_as = |what: &str| format!("read {} on line {line} as {what}", quoted(text));
+            if size.spelt == Some(Spelt::Clock) {
+                size.spelt = Some(Spelt::Unit(unit(if is_in_hours { "min" } else { "s" })));
+                doubt = doubt.or_else(|| {
+                    (!is_clock_clear)
+                        .then(|| read_as("minutes and seconds; add (h:mm) or (m:ss) to the header"))
+                });
+            } else if size.spelt == Some(Spelt::SmallM) && is_data {
+                let is_thousandths =
+                    if letters.is_some() { is_of_kubernetes } else { size.value.digits >= THOUSANDTHS_MIN };
+                if is_thousandths != is_of_kubernetes {
+                    let what = if is_thousandths { "thousandths of a byte" } else { "MiB" };
+                    doubt = doubt.or_else(|| Some(read_as(&format!("{what}; {LETTERS_REMEDY}"))));
+                }
+                if let Some(value) = shifted(size.value, 3).filter(|_| is_thousandths) {
+                    *size = Written { value, spelt: Some(Spelt::Unit(unit("B"))) };
+                }
+            }
+        }
+        doubt.into_iter().for_each(|doubt| remarks.warn(doubt));
     }
 }
 
 fn size_fault(text: &str, mark: DecimalMark) -> String {
     let remedy = match text {
         "" => return "the size is empty; fill it in or delete the row".into(),
-        _ if text.strip_prefix(['-', '−']).is_some_and(is_amount) => "a size must be above zero",
+        _ if text.starts_with('=') => {
+            return "the size is a formula that has no saved value; open the file in a spreadsheet and save it".into();
+        }
+        _ if text.strip_prefix(['-', '−']).is_some_and(is_amount) => "a size must not be negative",
         _ if is_amount(text) && mark == DecimalMark::Point => {
             "the decimal mark here is the point, so write it that way"
         }
@@ -102,7 +178,7 @@ fn size_fault(text: &str, mark: DecimalMark) -> String {
 /// How the units of a column are to be understood.
 struct Units {
     near: Option<Dimension>,
-    are_prefixes_decimal: bool,
+    letters: Option<Letters>,
     /// Of a number that has none written.
     bare: Option<Unit>,
     /// Of the result. None if every number stays as it is.
@@ -111,7 +187,7 @@ struct Units {
 
 impl Units {
     fn of(&self, written: &Written) -> Option<Unit> {
-        written.spelt.map_or(self.bare, |spelt| spelt.resolved(self.near, self.are_prefixes_decimal))
+        written.spelt.map_or(self.bare, |spelt| spelt.resolved(self.near, self.letters))
     }
 
     /// Numbers without a unit are in that of the capacity. This tells what speaks against that.
@@ -137,12 +213,16 @@ impl Units {
         column: &Column,
         sizes: &[Written],
         measure: &mut Measure,
+        letters: Option<Letters>,
         remarks: &mut Remarks,
     ) -> Result<Self, Misread> {
         let mut spellings: Vec<Option<Spelt>> = Vec::new();
-        sizes
-            .iter()
-            .for_each(|size| spellings.extend((!spellings.contains(&size.spelt)).then_some(size.spelt)));
+        // Nothing is the same in any unit.
+        let stated = || {
+            sizes.iter().zip(column.cells()).filter(|(size, _)| size.spelt.is_some() || size.value.digits > 0)
+        };
+        stated()
+            .for_each(|(size, _)| spellings.extend((!spellings.contains(&size.spelt)).then_some(size.spelt)));
         let header = unit_of(column.header()).or(column.table.unit);
         let sure = |spelt: &Spelt| if let Spelt::Unit(unit) = spelt { Some(*unit) } else { None };
         let by_name =
@@ -150,28 +230,30 @@ impl Units {
         if measure.unit == Some(unit("m"))
             && let Some(near @ (Dimension::Count | Dimension::Time)) = by_name
         {
-            measure.unit = Spelt::SmallM.resolved(Some(near), false);
+            measure.unit = Spelt::SmallM.resolved(Some(near), None);
         }
         let near = measure
             .unit
-            .or_else(|| spellings.iter().flatten().chain(&header).find_map(sure))
             .map(Unit::dimension)
+            .or(by_name.filter(|&kind| kind == Dimension::Data))
+            .or_else(|| spellings.iter().flatten().chain(&header).find_map(sure).map(Unit::dimension))
             .or(by_name);
         let has_prefix = spellings.iter().any(|spelt| matches!(spelt, Some(Spelt::Prefix(_))));
-        // Beside `Mi`, a bare `M` is Kubernetes's million.
-        let is_kubernetes = has_prefix
-            && (super::names_memory(column.header()) || column.cells().any(|cell| cell.1.ends_with('i')));
         let mut units = Self {
             near,
-            are_prefixes_decimal: is_kubernetes,
-            bare: header.and_then(|spelt| spelt.resolved(near, false)),
+            letters,
+            bare: header.and_then(|spelt| spelt.resolved(near, letters)),
             to: measure.unit,
         };
-        if is_kubernetes {
-            remarks.warn("read K, M and G as powers of 1,000, as Kubernetes does; write Ki, Mi and Gi, or kB, MB and GB, to settle it");
+        let is_beside_mebi = || !measure.has_letter && column.cells().any(|cell| cell.1.ends_with('i'));
+        if has_prefix
+            && letters.is_none()
+            && (measure.is_unsure_of_letters(column.header()) || is_beside_mebi())
+        {
+            remarks.warn(format!("read K, M and G as powers of 1,024; {LETTERS_REMEDY}"));
         }
         let written: Vec<Unit> =
-            spellings.iter().flatten().filter_map(|spelt| spelt.resolved(near, is_kubernetes)).collect();
+            spellings.iter().flatten().filter_map(|spelt| spelt.resolved(near, letters)).collect();
         let Some(&first) = written.first() else {
             // A header's unit of another kind than the capacity's is more likely a word, as in `tokens_in`.
             units.bare = units.bare.filter(|bare| {
@@ -179,9 +261,9 @@ impl Units {
                     to.dimension() == bare.dimension() || bare.symbol().len() > 1 && bare.symbol() != "in"
                 })
             });
-            units.bare = units.bare.or((units.to == Some(unit("millicores"))
-                && sizes.iter().all(|size| size.value.units(3).is_ok_and(|units| units <= 64_000)))
-            .then(|| unit("cores")));
+            if units.bare.is_none() && units.to == Some(unit("millicores")) {
+                units.bare = Some(cores_or_thousandths(column, sizes, measure, remarks));
+            }
             units.doubt_bare(column, remarks);
             return Ok(units);
         };
@@ -192,8 +274,8 @@ impl Units {
         };
         let in_header = units.bare;
         units.bare = units.bare.or(base);
-        let differs = |size: &&Written| units.of(size) != units.of(&sizes[0]);
-        let odd = sizes.iter().zip(column.cells()).find(|(size, _)| differs(size)).map(|(_, cell)| cell);
+        let (usual, (other, _)) = stated().next().expect("a size has a unit");
+        let odd = stated().find(|(size, _)| units.of(size) != units.of(usual)).map(|(_, cell)| cell);
         let lacks_unit = spellings.contains(&None) && units.bare.is_none();
         // Thousandths that all fit the capacity are what the capacity is in.
         let exceeds = |size: &Written| {
@@ -204,9 +286,8 @@ impl Units {
         units.to = match (measure.unit, odd) {
             (_, Some((line, text))) if lacks_unit => {
                 let problem = format!(
-                    "{} has another unit than line {}; write a unit on every size, or on none",
-                    quoted(text),
-                    column.table.lines[column.rows[0] as usize]
+                    "{} has another unit than line {other}; write a unit on every size, or on none",
+                    quoted(text)
                 );
                 return Err(Misread::at(line, problem));
             }
@@ -229,10 +310,8 @@ impl Units {
                 measure.unit
             }
             (None, Some((line, text))) => {
-                let (other, capacity) = (
-                    column.table.lines[column.rows[0] as usize],
-                    measure.capacity.map_or(String::new(), |capacity| capacity.trimmed().to_string()),
-                );
+                let capacity =
+                    measure.capacity.map_or(String::new(), |capacity| capacity.trimmed().to_string());
                 return Err(Misread::at(
                     line,
                     format!(
@@ -256,6 +335,27 @@ impl Units {
     }
 }
 
+/// A bare number of processors means cores. Only if some would then fit no bin, and all do as thousandths, is it those.
+fn cores_or_thousandths(
+    column: &Column,
+    sizes: &[Written],
+    measure: &Measure,
+    remarks: &mut Remarks,
+) -> Unit {
+    let most = measure.capacity.map_or(u128::MAX, |capacity| capacity.digits / 10u128.pow(capacity.decimals));
+    let all_fit = |decimals| {
+        sizes.iter().all(|size| size.value.units(decimals).is_ok_and(|units| u128::from(units) <= most))
+    };
+    if all_fit(3) || !all_fit(0) {
+        return unit("cores");
+    }
+    let header = quoted(column.header());
+    remarks.warn(format!(
+        "took {header} to be in millicores, as the capacity is; add (millicores) or (cores) to that header"
+    ));
+    unit("millicores")
+}
+
 /// The column's sizes in the unit of `measure`, which gets one if that takes a conversion.
 pub(in crate::input) fn read_column(
     column: &Column,
@@ -268,17 +368,25 @@ pub(in crate::input) fn read_column(
         None if has_marks() => column.mark(measure.capacity.filter(|_| measure.unit.is_none()), remarks)?,
         known => known.unwrap_or(DecimalMark::Point),
     };
-    let sizes = column.written(mark)?;
-    let units = Units::find(column, &sizes, measure, remarks)?;
-    let in_result =
-        Measure { unit: units.to.or(measure.unit).or_else(|| units.of(sizes.first()?)), ..measure.clone() };
-    let step = options.round_up.or(options.round).map(|step| step.in_unit_of(&in_result)).transpose()?;
+    let mut sizes = column.written(mark, remarks)?;
+    column.settle(&mut sizes, measure, options.unit_letters, remarks);
+    let units = Units::find(column, &sizes, measure, options.unit_letters, remarks)?;
+    let in_result = Measure {
+        unit: units.to.or(measure.unit).or_else(|| sizes.iter().find_map(|size| units.of(size))),
+        ..measure.clone()
+    };
+    let step = options
+        .round_up
+        .or(options.round)
+        .map(|step| step.in_unit_of(&in_result, options.unit_letters))
+        .transpose()?;
     if step.is_some_and(|step| step.digits == 0) {
         return Err(Misread::new("the step to round to is 0; give a larger one"));
     }
     let rounding: Rounding = step.map(|step| (step, options.round_up.is_some()));
     let mut converted = Vec::new();
     let exact = |(size, (line, _)): (&Written, (u32, &str))| match (units.of(size).zip(units.to), rounding) {
+        _ if size.value.digits == 0 => Ok(size.value),
         (Some((from, to)), _) => {
             converted.extend((from != to && !converted.contains(&from)).then_some(from));
             convert(size.value, from, to, rounding).map_err(|fault| fault.on(line))

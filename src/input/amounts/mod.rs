@@ -8,11 +8,16 @@ use std::str::FromStr;
 
 pub(super) use column::{Column, read_column};
 pub(crate) use number::DecimalMark;
+pub(crate) use units::Letters;
 use units::Ratio;
 pub(super) use units::{Spelt, is_unit, unit};
 
 use super::{Misread, roles::dimension_of};
 use crate::packing::{Dimension, PART_MAX, RESOURCES_MAX, Resource, Unit, decimal::Decimal, quoted};
+
+/// The full-width forms of ASCII, and how far above it they are.
+const FULL_WIDTH: fn(char) -> bool = |letter| ('！'..='～').contains(&letter);
+const FULL_WIDTH_OFFSET: u32 = 0xfee0;
 
 /// A number as it is written, in a file or in a flag.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,7 +27,7 @@ pub(crate) struct Written {
 }
 
 impl Written {
-    /// `1200`, `1 200,5 mm`, `512Mi`, `7' 6"`, `1m30s` or `1:02:03`.
+    /// `1200`, `1 200,5 mm`, `512Mi`, `7' 6"`, `1m30s`, `PT1M30S` or `1:02:03`.
     #[inline]
     pub(super) fn read(text: &str, mark: DecimalMark) -> Option<Self> {
         if let Some(value) = number::parse(text, mark) {
@@ -31,7 +36,19 @@ impl Written {
         // Spreadsheets mark a number that is kept as text in two ways.
         let text = text.strip_prefix("=\"").and_then(|text| text.strip_suffix('"')).unwrap_or(text);
         let text = text.strip_prefix(['\'', '+']).unwrap_or(text);
-        if text.len() > 80 || !text.starts_with(|c: char| c.is_numeric() || ".,".contains(c)) {
+        // `kubectl describe` adds the share of the node.
+        let text =
+            text.strip_suffix("%)").and_then(|text| text.rsplit_once(" (")).map_or(text, |parts| parts.0);
+        if text.len() > 80 {
+            return None;
+        } else if text.contains(FULL_WIDTH) {
+            let narrow =
+                |c| if FULL_WIDTH(c) { char::from_u32(u32::from(c) - FULL_WIDTH_OFFSET) } else { Some(c) };
+            return Self::read(&text.chars().filter_map(narrow).collect::<String>(), mark);
+        } else if let Some(duration) = text.strip_prefix("PT") {
+            return Self::read(&duration.to_lowercase().replace('m', "min"), mark)
+                .filter(|written| written.spelt.is_some());
+        } else if !text.starts_with(|c: char| c.is_numeric() || ".,".contains(c)) {
             return None;
         }
         Self::simple(text, mark).or_else(|| Self::compound(text, mark)).or_else(|| Self::clock(text, mark))
@@ -41,6 +58,11 @@ impl Written {
         let number = text.trim_end_matches(|c: char| !c.is_numeric());
         match text[number.len()..].trim() {
             "" | "." => Some(Self { value: number::parse(text, mark)?, spelt: None }),
+            // The metrics of Kubernetes count cores in billionths or millionths.
+            part @ ("n" | "u") => {
+                let value = shifted(number::parse(number, mark)?, if part == "n" { 6 } else { 3 })?;
+                Some(Self { value, spelt: Some(Spelt::Unit(unit("millicores"))) })
+            }
             unit => Some(Self { value: number::parse(number, mark)?, spelt: Some(Spelt::of(unit)?) }),
         }
     }
@@ -53,10 +75,10 @@ impl Written {
         let rest = Self::simple(rest, mark).or_else(|| Self::compound(rest, mark))?;
         let is_feet = first.spelt == Some(Spelt::Unit(unit("ft")));
         let near = Some(if is_feet { Dimension::Length } else { Dimension::Time });
-        let small = rest.spelt.map_or(is_feet.then(|| unit("in")), |spelt| spelt.resolved(near, false))?;
+        let small = rest.spelt.map_or(is_feet.then(|| unit("in")), |spelt| spelt.resolved(near, None))?;
         let large = first
             .spelt?
-            .resolved(near, false)
+            .resolved(near, None)
             .filter(|large| [large, &small].iter().all(|unit| Some(unit.dimension()) == near))?;
         let times = Some(large.factor() / small.factor())
             .filter(|times| *times > 1 && times * small.factor() == large.factor())?;
@@ -66,22 +88,29 @@ impl Written {
         })
     }
 
-    /// Hours, minutes and seconds.
+    /// `1:30`, `1:02:03`, or with days as Slurm has them, `2-01:02:03`.
     fn clock(text: &str, mark: DecimalMark) -> Option<Self> {
-        let [hours, minutes, seconds] = text.split(':').collect::<Vec<_>>()[..] else { return None };
-        let minutes = u128::from(hours.parse::<u32>().ok()?) * 60
-            + u128::from(minutes.parse::<u8>().ok().filter(|&minutes| minutes < 60)?);
-        Some(Self {
-            value: plus(minutes * 60, number::parse(seconds, mark)?)?,
-            spelt: Some(Spelt::Unit(unit("s"))),
-        })
+        let (days, text) =
+            text.split_once('-').filter(|_| text.matches(':').count() == 2).unwrap_or(("0", text));
+        let (larger, last) =
+            text.rsplit_once(':').filter(|parts| parts.1.get(..2).is_some_and(|two| two < "60"))?;
+        let whole = |text: &str| text.parse::<u32>().ok().map(u128::from);
+        let (sixties, spelt) = match larger.split_once(':') {
+            None => (whole(larger)?, Spelt::Clock),
+            Some((hours, minutes)) => {
+                let minutes = whole(minutes).filter(|&minutes| minutes < 60)?;
+                ((whole(days)? * 24 + whole(hours)?) * 60 + minutes, Spelt::Unit(unit("s")))
+            }
+        };
+        let last = number::parse(last, mark).filter(|last| last.digits / 10u128.pow(last.decimals) < 60)?;
+        Some(Self { value: plus(sixties * 60, last)?, spelt: Some(spelt) })
     }
 
     /// In the unit of `measure`. Without a unit of its own it is taken to be in that one.
-    pub(crate) fn in_unit_of(self, measure: &Measure) -> Result<Decimal, Misread> {
+    pub(crate) fn in_unit_of(self, measure: &Measure, letters: Option<Letters>) -> Result<Decimal, Misread> {
         let is_cpu = measure.name.as_deref().and_then(dimension_of) == Some(Dimension::Count);
         let to = measure.unit.or(is_cpu.then(|| unit("cores")));
-        let Some(from) = self.spelt.and_then(|spelt| spelt.resolved(to.map(Unit::dimension), false)) else {
+        let Some(from) = self.spelt.and_then(|spelt| spelt.resolved(to.map(Unit::dimension), letters)) else {
             return Ok(self.value);
         };
         let to = to.ok_or_else(|| {
@@ -91,12 +120,12 @@ impl Written {
             ))
         })?;
         let value = self.value;
-        // In a column of memory it is read as Kubernetes does, and the same text must not give two sizes.
-        let is_memory = measure.name.as_deref().is_some_and(names_memory);
-        if let Some(decimal @ Spelt::Prefix(_)) = self.spelt.filter(|_| is_memory) {
-            let other = decimal.resolved(Some(Dimension::Data), true).unwrap_or(from);
+        if letters.is_none()
+            && measure.is_unsure_of_letters("")
+            && matches!(self.spelt, Some(Spelt::Prefix(_)))
+        {
             return Err(Misread::new(format!(
-                "the memory's unit is unclear; write {value}{from} or {value}{other}"
+                "the memory's unit is unclear; write {value}{from}, or {LETTERS_REMEDY}"
             )));
         }
         convert(value, from, to, None).map_err(|misread| match from.dimension() == to.dimension() {
@@ -108,14 +137,29 @@ impl Written {
     }
 
     /// Its unit, where it is the capacity of what is called `name`.
-    pub(crate) fn unit(self, name: Option<&str>) -> Option<Unit> {
-        self.spelt?.resolved(name.and_then(dimension_of), false)
+    pub(crate) fn unit(self, name: Option<&str>, letters: Option<Letters>) -> Option<Unit> {
+        self.spelt?.resolved(name.and_then(dimension_of), letters)
     }
 }
 
-/// Kubernetes and `du` disagree about a bare K, M or G of this.
-fn names_memory(name: &str) -> bool {
-    name.to_lowercase().contains("mem")
+const LETTERS_REMEDY: &str = "give --unit-letters 1024 as for Slurm, or 1000 as for Kubernetes";
+
+/// Divided by ten so many times.
+fn shifted(value: Decimal, places: u32) -> Option<Decimal> {
+    Some(Decimal { decimals: value.decimals + places, ..value })
+        .filter(|value| value.decimals <= 38)
+        .map(Decimal::trimmed)
+}
+
+/// `3`, `3.0` or `x3`.
+pub(super) fn whole(text: &str, mark: DecimalMark) -> Option<u128> {
+    let marks = [mark, DecimalMark::Point, DecimalMark::Comma];
+    let written =
+        marks.into_iter().find_map(|mark| Written::read(text.trim_matches(['x', '×', ' ']), mark))?;
+    let is_count = !matches!(written.spelt, Some(Spelt::Clock | Spelt::Prefix(_)));
+    Some(written.value.trimmed())
+        .filter(|number| number.decimals == 0 && is_count)
+        .map(|number| number.digits)
 }
 
 fn plus(whole: u128, rest: Decimal) -> Option<Decimal> {
@@ -155,6 +199,7 @@ impl FromStr for Written {
     fn from_str(text: &str) -> Result<Self, Misread> {
         let is_grouped = |written: &Self| {
             text.contains([',', '_'])
+                || written.spelt == Some(Spelt::Clock)
                 || (written.spelt.is_none()
                     && Decimal::parse(text).or_else(|| number::fraction(text)).is_none())
         };
@@ -170,11 +215,17 @@ pub(crate) struct Measure {
     pub name: Option<String>,
     pub capacity: Option<Decimal>,
     pub unit: Option<Unit>,
+    /// Whether the capacity was written with a bare K, M or G.
+    pub has_letter: bool,
 }
 
 impl Measure {
-    pub fn new(name: Option<&str>, capacity: Written) -> Self {
-        Self { name: name.map(Into::into), capacity: Some(capacity.value), unit: capacity.unit(name) }
+    /// Slurm and Kubernetes disagree about a bare K, M or G of memory. That matters unless the capacity has one too.
+    fn is_unsure_of_letters(&self, header: &str) -> bool {
+        !self.has_letter
+            && [self.name.as_deref().unwrap_or_default(), header]
+                .map(dimension_of)
+                .contains(&Some(Dimension::Data))
     }
 
     /// Those of a store.
@@ -183,6 +234,7 @@ impl Measure {
             name: (resources.len() > 1 || resource.capacity == PART_MAX).then(|| resource.name.clone()),
             capacity: Some(Decimal { digits: resource.capacity.into(), decimals: resource.decimals }),
             unit: resource.unit,
+            has_letter: false,
         };
         resources.iter().map(measure).collect()
     }
@@ -190,16 +242,28 @@ impl Measure {
 
 /// What `--capacity` says: `2400`, `16ft`, or `cpu=192,memory=1TiB`.
 #[derive(Clone, Debug)]
-pub(crate) struct Capacity(pub Vec<Measure>);
+pub(crate) struct Capacity(Vec<(Option<String>, Written)>);
+
+impl Capacity {
+    pub fn measures(&self, letters: Option<Letters>) -> Vec<Measure> {
+        let measure = |(name, capacity): &(Option<String>, Written)| Measure {
+            name: name.clone(),
+            capacity: Some(capacity.value),
+            unit: capacity.unit(name.as_deref(), letters),
+            has_letter: matches!(capacity.spelt, Some(Spelt::Prefix(_))),
+        };
+        self.0.iter().map(measure).collect()
+    }
+}
 
 impl FromStr for Capacity {
     type Err = Misread;
 
     fn from_str(text: &str) -> Result<Self, Misread> {
         if !text.contains('=') {
-            return Ok(Self(vec![Measure::new(None, text.parse()?)]));
+            return Ok(Self(vec![(None, text.parse()?)]));
         }
-        let mut measures: Vec<Measure> = Vec::new();
+        let mut measures: Vec<(Option<String>, Written)> = Vec::new();
         for part in text.split(',') {
             let named = part
                 .split_once('=')
@@ -213,7 +277,7 @@ impl FromStr for Capacity {
             })?;
             if measures
                 .iter()
-                .flat_map(|measure| &measure.name)
+                .flat_map(|measure| &measure.0)
                 .any(|other| other.to_lowercase() == name.to_lowercase())
             {
                 return Err(Misread::new(format!(
@@ -225,7 +289,7 @@ impl FromStr for Capacity {
                     "there are more than {RESOURCES_MAX} resources; leave some out"
                 )));
             }
-            measures.push(Measure::new(Some(name), size.parse()?));
+            measures.push((Some(name.into()), size.parse()?));
         }
         Ok(Self(measures))
     }

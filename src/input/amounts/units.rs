@@ -24,19 +24,34 @@ const SPELLINGS: &[(&str, &[&str])] = &[
     ("d", &["day", "days"]),
     ("lb", &["lbs"]),
     ("cores", &["core", "cpus", "vcpu", "vcpus"]),
+    ("millicores", &["milli", "mcpu", "millicpu"]),
+    ("MB", &["megabytes"]),
+    ("GB", &["gigabytes"]),
 ];
 /// These say only that things are counted.
 const COUNTS: &[&str] = &["tokens", "pcs", "pc", "ea", "шт"];
+
+/// What a bare K, M, G, T or P means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Letters {
+    /// Powers of 1,024, as to Slurm, Docker and `du`
+    #[value(name = "1024")]
+    Binary,
+    /// Powers of 1,000, as to Kubernetes
+    #[value(name = "1000")]
+    Decimal,
+}
 
 /// A unit as it is written. Some letters mean several things.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::input) enum Spelt {
     Unit(Unit),
-    /// Metres, minutes, or thousandths of a core.
+    /// Metres, minutes, mebibytes, or thousandths of a core or of a byte.
     SmallM,
-    /// K, M, G, T or P, as the first to fifth power: of 1,024 to `du` and `ls`, of 1,000 to Kubernetes.
-    /// G and T may be grams and tonnes, and M metres.
+    /// K, M, G, T or P, as the first to fifth of the [`Letters`]. G and T may be grams and tonnes, and M metres.
     Prefix(usize),
+    /// Sixtieths, as in `1:30`: seconds, or beside hours, minutes.
+    Clock,
     Count,
 }
 
@@ -66,8 +81,12 @@ impl Spelt {
     }
 
     /// What it means beside units of the kind `near`.
-    pub fn resolved(self, near: Option<Dimension>, are_prefixes_decimal: bool) -> Option<Unit> {
+    pub fn resolved(self, near: Option<Dimension>, letters: Option<Letters>) -> Option<Unit> {
         Some(unit(match (self, near) {
+            (Self::Unit(mass), Some(Dimension::Data)) if ["g", "t"].contains(&mass.symbol()) => {
+                return Self::of(&mass.symbol().to_uppercase())?.resolved(near, letters);
+            }
+            (Self::Clock, _) => "s",
             (Self::Unit(unit), _) => return Some(unit),
             (Self::Count, _) => return None,
             (Self::SmallM, Some(Dimension::Count)) => "millicores",
@@ -75,7 +94,7 @@ impl Spelt {
             (Self::SmallM, Some(Dimension::Data)) => "MiB",
             (Self::SmallM, _) | (Self::Prefix(1), Some(Dimension::Length)) => "m",
             (Self::Prefix(at @ (2 | 3)), Some(Dimension::Mass)) => ["g", "t"][at - 2],
-            (Self::Prefix(at), _) if are_prefixes_decimal => ["kB", "MB", "GB", "TB", "PB"][at],
+            (Self::Prefix(at), _) if letters == Some(Letters::Decimal) => ["kB", "MB", "GB", "TB", "PB"][at],
             (Self::Prefix(at), _) => ["KiB", "MiB", "GiB", "TiB", "PiB"][at],
         }))
     }

@@ -7,7 +7,7 @@ use crate::{
         Measure, Misread, Options, Remarks, Table,
         amounts::{Spelt, is_amount, is_unit},
         remarks::name_lines,
-        roles::{has_role, is_size_name, named_sizes},
+        roles::{has_role, is_size_name, named_sizes, split},
         table::Header,
     },
     packing::quoted,
@@ -15,6 +15,8 @@ use crate::{
 
 /// The header must be among this many rows.
 pub(super) const TOP_ROWS: usize = 50;
+/// Its first item is among this many rows below it.
+const NEAR_ROWS: usize = 4;
 /// A cell that says "as above".
 const DITTO: &[&str] = &["\"", "''", "〃", "-\"-", "-//-", "”"];
 /// These stand where a number is missing, and so name no column.
@@ -78,15 +80,19 @@ fn merit(top: &[Record], at: usize, wanted: &Wanted) -> Option<Merit> {
     if is_split_unit || is_bad_size || top[at].has_amount() {
         return None;
     }
-    let is_numeric =
-        |column: usize| below.is_none_or(|below| below.get(column).is_some_and(|cell| is_amount(cell)));
+    // A row of units or a heading may come first.
+    let near = top[at + 1..].iter().take(if header.len() > 1 { NEAR_ROWS } else { 1 });
+    let is_numeric = |column: usize| {
+        below.is_none() || near.clone().any(|row| row.cells.get(column).is_some_and(|cell| is_amount(cell)))
+    };
     let fits = if sizes.is_empty() {
         (0..header.len()).any(is_numeric)
     } else {
         sizes.iter().copied().any(is_numeric)
     };
     let fits = fits && (below.is_some() || at == 0);
-    let width = header.len().min(top[at + 1..].iter().map(|record| record.width).max().unwrap_or(usize::MAX));
+    let filled = header.iter().filter(|cell| !cell.is_empty()).count();
+    let width = filled.min(top[at + 1..].iter().map(|record| record.width).max().unwrap_or(usize::MAX));
     // Nothing but a size's own name makes a header of a row below rows of data.
     let is_after_data = top[..at].iter().any(|record| record.has_amount() && record.cells.len() >= width);
     let merit = Merit {
@@ -113,7 +119,19 @@ pub(super) fn table<'a>(
 ) -> Result<Table<'a>, Misread> {
     let mut top = records.by_ref().take(above).collect::<Result<Vec<_>, _>>()?;
     let mut records = records.peekable();
-    let mut table = match (top.pop(), records.peek()) {
+    let (mut header, mut other_header) = (top.pop(), None);
+    if let Some(header) = &mut header {
+        if let Some(Ok(lower)) =
+            records.next_if(|next| next.as_ref().is_ok_and(|next| continues(header, next)))
+        {
+            (header.cells, other_header) = (stacked(header, &lower), Some(lower.line));
+        } else if let Some(upper) = top.pop_if(|upper| begins(upper, header)) {
+            (header.cells, other_header) = (stacked(&upper, header), Some(upper.line));
+        }
+    }
+    remarks.skip(other_header.as_slice(), "a part of the header");
+    let header_width = header.as_ref().map_or(0, |header| header.width);
+    let mut table = match (header, records.peek()) {
         (Some(header), _) => Table::new(Header::Named(header.line), header.cells),
         (None, Some(Ok(first))) => Table::without_header(first.cells.len()),
         (None, _) => Table::new(Header::Fixed, ["size"]),
@@ -121,9 +139,17 @@ pub(super) fn table<'a>(
     check_top(&top, &table, remarks)?;
     table.unit = top.iter().flat_map(|record| &record.cells).find_map(|title| unit_in_title(title));
     let (mut dittos, mut comments, mut headers) = (Vec::new(), Vec::new(), Vec::new());
+    let mut strays = Vec::new();
     for record in records {
         let mut record = record?;
         let (line, width) = (record.line, table.names.len());
+        // A cell beyond the header is stray, unless a delimiter within a value may have pushed it there.
+        if record.cells.get(width).is_some_and(|next| next.is_empty() || record.cells.len() <= header_width) {
+            strays.push(line);
+            record.cells.truncate(width);
+            let Some(rest) = Record::new(line, record.cells) else { continue };
+            record = rest;
+        }
         if record.cells == table.names {
             headers.push(line);
         } else if record.cells[0].starts_with('#') && !record.has_amount() {
@@ -149,11 +175,64 @@ pub(super) fn table<'a>(
     }
     remarks.pass_over(comments, "a comment");
     remarks.skip(&headers, "the header again");
+    if !strays.is_empty() {
+        remarks.note(format!("passed over what stands to the right of the table on {}", name_lines(&strays)));
+    }
     dittos.dedup();
     if !dittos.is_empty() {
         remarks.note(format!("read the ditto marks on {} as the value above them", name_lines(&dittos)));
     }
     Ok(table)
+}
+
+/// A unit by itself, perhaps in brackets.
+fn lone_unit(cell: &str) -> Option<&str> {
+    Some(cell.trim_matches(['(', ')', '[', ']'])).filter(|unit| is_unit(unit))
+}
+
+/// Whether `next` is the second row of `header`: it has no figure, and gives units or names columns.
+fn continues(header: &Record, next: &Record) -> bool {
+    let is_news = |(at, cell): (usize, &Cow<str>)| {
+        let above = header.cells.get(at).map_or("", |above| above);
+        (lone_unit(cell).is_some() && (at > 0 || is_size_name(above)))
+            || (is_size_name(cell) && (at > 0 || is_size_name(above)))
+    };
+    header.cells.len() > 1
+        && next.cells != header.cells
+        && !next.has_amount()
+        && next.cells.iter().enumerate().any(is_news)
+}
+
+/// Whether `upper` is the first row of `header`: it names a column that has no name below.
+fn begins(upper: &Record, header: &Record) -> bool {
+    let is_missed = |(at, cell): (usize, &Cow<str>)| {
+        has_role(cell) && header.cells.get(at).is_none_or(|below| below.is_empty())
+    };
+    !upper.has_amount()
+        && upper.cells.iter().filter(|cell| !cell.is_empty()).count() > 1
+        && upper.cells.iter().enumerate().any(is_missed)
+}
+
+/// One header from two rows. The lower has the name, unless that is only a unit. The upper may have the unit
+/// of all the columns that it spans.
+fn stacked<'a>(upper: &Record, lower: &Record) -> Vec<Cow<'a, str>> {
+    let mut spanning = "";
+    let name = |at: usize| {
+        let [above, below] = [upper, lower].map(|row| row.cells.get(at).map_or("", |cell| cell));
+        spanning = if above.is_empty() { spanning } else { above };
+        let (stem, unit) = split(spanning);
+        match lone_unit(below) {
+            _ if below.is_empty() || (has_role(above) && !is_size_name(above) && !has_role(below)) => {
+                above.to_owned()
+            }
+            Some(unit) => format!("{above} ({unit})"),
+            None if unit.is_some() && split(below).1.is_none() => {
+                format!("{below}{}", &spanning[stem.len()..])
+            }
+            None => below.to_owned(),
+        }
+    };
+    (0..upper.cells.len().max(lower.cells.len())).map(name).map(Cow::Owned).collect()
 }
 
 /// As in "all lengths in cm", or "Units: cm".

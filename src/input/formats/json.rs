@@ -18,7 +18,7 @@ use crate::{
     input::{
         DecimalMark, Misread, Options, Remarks, Table,
         amounts::{Spelt, is_amount},
-        roles::{has_role, is_size_name, named_sizes},
+        roles::{has_role, is_mask, is_size_name, named_sizes},
         table::Header,
     },
     packing::{decimal::Decimal, quoted},
@@ -155,6 +155,10 @@ impl<'a> Rows<'a> {
                     [only] if depth < DEPTH_MAX => self.add(name, only, depth + 1),
                     _ => self.set(name, "a list of lists".into(), true),
                 }
+            }
+            (_, Some(list)) if is_mask(name) => {
+                let attended = list.iter().filter(|each| !["0", "0.0", "false"].contains(&each.get()));
+                self.set(name, attended.count().to_string().into(), true);
             }
             (_, Some(list)) => self.set(name, list.len().to_string().into(), true),
             _ => self.set(name, scalar(value), false),

@@ -3,7 +3,8 @@
 use super::{
     Roles, SAMPLE, is_numeric,
     words::{
-        FALSE, IDLE_WORDS, KEY_WORDS, KIND_WORDS, QUANTITY_WORDS, SIZE_WORDS, TRUE, bare, has_word, unit_of,
+        FALSE, IDLE_WORDS, KEY_WORDS, KIND_WORDS, QUANTITY_WORDS, SIZE_WORDS, TRUE, bare, has_word, is_mask,
+        is_section, unit_of,
     },
 };
 use crate::{
@@ -38,6 +39,11 @@ impl Unused<'_> {
             )
         });
         kinds
+    }
+
+    /// Whether it is the letter of a measure across a piece.
+    fn is_across(&self) -> bool {
+        ["w", "h", "t", "d", "b", "od"].contains(&&*bare(self.header))
     }
 
     fn as_switch(&self) -> Option<String> {
@@ -77,7 +83,8 @@ impl Unused<'_> {
         counts.sort_unstable();
         let is_named_otherwise =
             [SIZE_WORDS, IDLE_WORDS, KIND_WORDS, KEY_WORDS].iter().any(|words| has_word(self.header, words))
-                || unit_of(self.header).is_some_and(|spelt| spelt != Spelt::Count);
+                || unit_of(self.header).is_some_and(|spelt| spelt != Spelt::Count)
+                || self.is_across();
         let is_counted = has_word(self.header, &["of", "per", "each"])
             || has_word(self.header, QUANTITY_WORDS)
             || bare(self.header) == "total no"
@@ -88,10 +95,10 @@ impl Unused<'_> {
 
     fn as_length(&self) -> Option<String> {
         let is_length = unit_of(self.header)
-            .and_then(|spelt| spelt.resolved(None, false))
+            .and_then(|spelt| spelt.resolved(None, None))
             .is_some_and(|unit| unit.dimension() == Dimension::Length);
-        let is_other = [IDLE_WORDS, KIND_WORDS].iter().any(|words| has_word(self.header, words))
-            || ["w", "h", "t", "d", "b", "od"].contains(&&*bare(self.header));
+        let is_other =
+            [IDLE_WORDS, KIND_WORDS].iter().any(|words| has_word(self.header, words)) || self.is_across();
         (self.is_numeric
             && (is_length || Spelt::of(self.header).is_some_and(|_| self.header.len() > 1))
             && !is_other)
@@ -151,18 +158,13 @@ impl Unused<'_> {
             && kinds.len() < self.cells.len()
             && !has_word(self.header, IDLE_WORDS)
             && kinds.iter().all(|kind| kind.1.len() <= 40);
-        // As in 2x4, or TUBE 40x40x3.
-        let is_section = |cell: &str| {
-            cell.match_indices(['x', 'X', '×']).any(|(at, sign)| {
-                cell[..at].trim_end().ends_with(char::is_numeric)
-                    && cell[at + sign.len()..].trim_start().starts_with(char::is_numeric)
-            })
-        };
         let are_sections = kinds.iter().all(|kind| is_section(kind.1));
         let shown: Vec<String> =
             kinds.iter().take(3).map(|(line, value)| format!("{} on line {line}", quoted(value))).collect();
         let flag = if can_group { format!("--group-by {}, or ", quoted(self.header)) } else { String::new() };
-        (kinds.len() > 1 && (is_repeated || are_sections || has_word(self.header, KIND_WORDS))).then(|| {
+        (kinds.len() > 1
+            && (is_repeated || are_sections || has_word(self.header, KIND_WORDS) || self.is_across()))
+        .then(|| {
             format!(
                 "has several values ({}), whose items may share a bin; use {flag}--where to take one of them",
                 shown.join(", ")
@@ -182,8 +184,14 @@ impl Roles {
         remarks: &mut Remarks,
     ) {
         let is_size_stated = options.column.is_some() || self.sizes.len() > 1;
-        for column in self.unused(table, |_| true).into_iter().filter(|column| !table.lists.contains(column))
-        {
+        // A description such as `TUBE 40x40` names an item, and tells its kind as well.
+        let described = self.name.filter(|&name| {
+            options.key_column.is_none()
+                && !has_word(&table.names[name], KEY_WORDS)
+                && table.filled(name).take(SAMPLE).all(is_section)
+        });
+        let unused = self.unused(table, |_| true).into_iter().chain(described);
+        for column in unused.filter(|column| !table.lists.contains(column)) {
             let all = rows.iter().map(|&row| (table.lines[row as usize], table.cell(row as usize, column)));
             // A value that is rare may be the one that matters, so the sample has each change of value.
             let mut cells: Vec<(u32, &str)> = all.clone().take(SAMPLE).collect();
@@ -220,11 +228,9 @@ impl Roles {
                     })
                     .or_else(|| {
                         unused.as_kind(!options.is_for_a_store && !options.is_for_hosts).filter(|_| {
-                            options.group_by.is_none()
+                            self.groups.is_empty()
                                 || has_word(unused.header, KIND_WORDS)
-                                    && self
-                                        .group
-                                        .is_some_and(|group| splits_groups(table, rows, group, column))
+                                    && self.splits_groups(table, rows, column)
                         })
                     })
             });
@@ -246,7 +252,11 @@ impl Roles {
         let size = self.first_size()[0];
         let header = quoted(&table.names[size]);
         let is_rival = |&list: &usize| {
-            (has_word(&table.names[list], &["tokens"]) || bare(&table.names[list]) == "input ids")
+            (has_word(&table.names[list], &["tokens"])
+                || bare(&table.names[list]) == "input ids"
+                || is_mask(&table.names[list]))
+                && !self.ignored.contains(&list)
+                && (is_mask(&table.names[list]) || !table.names.iter().any(|name| is_mask(name)))
                 && (0..table.len()).any(|row| table.cell(row, list) != table.cell(row, size))
         };
         // A map of lengths to counts reads as one of names to sizes.
@@ -261,6 +271,11 @@ impl Roles {
                 "took {header} as the size, and not the length of {}; name the right one with --column",
                 quoted(&table.names[list])
             ));
+        } else if bare(&table.names[size]) == "input ids"
+            && table.len() > 2
+            && table.filled(size).all(|cell| cell == table.cell(0, size))
+        {
+            remarks.warn(format!("all lists of {header} are as long, and may be padded; add their attention_mask, or name them with --column"));
         } else if self.quantity.is_some() && has_word(&table.names[size], &["total"]) {
             remarks
                 .warn(format!("took {header} as the size of each piece; if it is so, name it with --column"));
@@ -317,7 +332,7 @@ impl Roles {
             return;
         };
         let is_data = unit_of(&table.names[self.first_size()[0]])
-            .and_then(|spelt| spelt.resolved(None, false))
+            .and_then(|spelt| spelt.resolved(None, None))
             .is_some_and(|found| found.dimension() == unit("B").dimension());
         let has_holders = table.names.iter().any(|name| {
             has_word(name, &["folder", "dir", "directory", "bucket", "shard", "table", "partition", "prefix"])
@@ -326,12 +341,14 @@ impl Roles {
             remarks.warn(format!("took the column {} as copies of each row; use --quantity-column none if it counts something else, or name it there", quoted(header)));
         }
     }
-}
 
-/// Whether `column` has different values within one group.
-fn splits_groups(table: &Table, rows: &[u32], group: usize, column: usize) -> bool {
-    let mut seen = hashbrown::HashMap::new();
-    rows.iter().map(|&row| row as usize).any(|row| {
-        *seen.entry(table.cell(row, group)).or_insert(table.cell(row, column)) != table.cell(row, column)
-    })
+    /// Whether `column` has different values within one group.
+    fn splits_groups(&self, table: &Table, rows: &[u32], column: usize) -> bool {
+        let mut seen = hashbrown::HashMap::new();
+        rows.iter().map(|&row| row as usize).any(|row| {
+            let group: Vec<&str> =
+                self.groups.iter().flatten().map(|&group| table.cell(row, group)).collect();
+            *seen.entry(group).or_insert(table.cell(row, column)) != table.cell(row, column)
+        })
+    }
 }

@@ -1,13 +1,14 @@
 //! Which columns hold the sizes, the quantity and the name.
 
 mod doubts;
+mod names;
 mod words;
 
 use words::{
-    COST_WORDS, KEY_WORDS, KIND_WORDS, LESSER_KEY_WORDS, LESSER_SIZE_WORDS, SIZE_WORDS, STOCK_QUANTITY_NAMES,
-    bare, has_word, is_quantity,
+    COST_WORDS, KEY_WORDS, LESSER_SIZE_WORDS, RESOURCE_NAMES, SIZE_WORDS, STOCK_QUANTITY_NAMES, bare,
+    has_word, is_quantity,
 };
-pub(super) use words::{bracketed, dimension_of, has_role, is_size_name, truth_of, unit_of, without_unit};
+pub(super) use words::{bracketed, dimension_of, has_role, is_mask, is_size_name, split, truth_of, unit_of};
 
 use super::{
     Measure, Misread, Options, Table,
@@ -30,7 +31,8 @@ pub(super) struct Roles {
     pub pinned: Option<usize>,
     pub tags: Option<usize>,
     pub needs: Option<usize>,
-    pub group: Option<usize>,
+    /// One for each column to group by. A file of stock may lack some.
+    pub groups: Vec<Option<usize>>,
     pub cost: Option<usize>,
     pub balance: Option<usize>,
     /// The column that gives each size its unit.
@@ -60,6 +62,18 @@ pub(super) fn named(headers: &[String], wanted: &str) -> Vec<usize> {
     kinds.into_iter().find(|found| !found.is_empty()).unwrap_or_default()
 }
 
+/// The same for a resource, which may go by another usual name, or have a column of requests beside one of limits.
+pub(super) fn named_resource(headers: &[String], wanted: &str) -> Vec<usize> {
+    let (mut found, name) = (named(headers, wanted), bare(wanted));
+    let usual = RESOURCE_NAMES.into_iter().find(|names| names.contains(&&*name));
+    if let Some(names) = usual.filter(|_| found.is_empty()) {
+        found = matching(headers, |header| has_word(header, names) && !header.contains('%'));
+        narrow(&mut found, |column| names.contains(&&*bare(&headers[column])));
+        narrow(&mut found, |column| has_word(&headers[column], &["request", "requests", "req"]));
+    }
+    found
+}
+
 /// The columns whose names say that they hold a size, or that the user has named so.
 pub(super) fn named_sizes(headers: &[String], options: &Options, measures: &[Measure]) -> Vec<usize> {
     let wanted: Vec<&String> =
@@ -68,19 +82,20 @@ pub(super) fn named_sizes(headers: &[String], options: &Options, measures: &[Mea
         return wanted
             .into_iter()
             .filter(|name| name.parse::<usize>().is_err())
-            .flat_map(|name| named(headers, name))
+            .flat_map(|name| named_resource(headers, name))
             .collect();
     }
     let others = [
         &options.quantity_column,
         &options.key_column,
         &options.bin_column,
-        &options.group_by,
+        &options.sum_by,
         &options.balance,
     ];
     let taken: Vec<usize> = others
         .into_iter()
         .flatten()
+        .chain(&options.group_by)
         .chain(&options.ignore_column)
         .flat_map(|wanted| named(headers, wanted))
         .collect();
@@ -152,11 +167,12 @@ impl Roles {
             }
             _ => chosen(headers, wanted.as_ref().filter(|_| table.header != Header::Fixed), &[], what, flag),
         };
-        (roles.bin, roles.group) = (
-            flag(&options.bin_column, "bin", "--bin-column")?,
-            flag(&options.group_by, "group", "--group-by")
-                .or_else(|fault| if options.is_stock { Ok(None) } else { Err(fault) })?,
-        );
+        roles.bin = flag(&options.bin_column, "bin", "--bin-column")?;
+        for name in &options.group_by {
+            let column = flag(&Some(name.clone()), "group", "--group-by");
+            roles.groups.push(if options.is_stock { column.unwrap_or(None) } else { column? });
+        }
+        roles.name = flag(&options.sum_by, "name", "--sum-by")?;
         roles.balance = flag(&options.balance, "figure", "--balance")?;
         for name in &options.ignore_column {
             roles.ignored.extend(flag(&Some(name.clone()), "column", "--ignore-column")?);
@@ -179,7 +195,8 @@ impl Roles {
         if options.is_for_a_fleet {
             roles.find_fleet_columns(table, options)?;
         }
-        let is_plain = roles.find_sizes(table, options, measures)?;
+        roles.find_sizes(table, options, measures)?;
+        roles.leave_out_padding(table);
         if options.is_for_a_fleet || options.takes_traits {
             roles.find_traits(table, options);
         }
@@ -208,8 +225,13 @@ impl Roles {
                 "a single column of prices",
             )?;
         }
-        let names = roles.guess_name(table, is_plain);
-        roles.name = chosen(headers, options.key_column.as_ref(), names.as_slice(), "name", "--key-column")?;
+        let mut free = roles.unused(table, |_| true);
+        free.retain(|column| !table.lists.contains(column));
+        roles.name = match (roles.name, &options.key_column) {
+            (None, None) => names::guess(table, &free, options.is_for_a_store),
+            (None, wanted) => chosen(headers, wanted.as_ref(), &[], "name", "--key-column")?,
+            (summed, _) => summed,
+        };
         Ok(roles)
     }
 
@@ -265,13 +287,7 @@ impl Roles {
         Ok(Self { sizes, quantity: (table.names.len() > resources).then_some(resources), ..self })
     }
 
-    /// Tells whether a name or a flag settled it, and no guess was needed.
-    fn find_sizes(
-        &mut self,
-        table: &Table,
-        options: &Options,
-        measures: &[Measure],
-    ) -> Result<bool, Misread> {
+    fn find_sizes(&mut self, table: &Table, options: &Options, measures: &[Measure]) -> Result<(), Misread> {
         let headers = &table.names[..];
         if measures.len() > 1 && options.column.is_some() {
             return Err(Misread::new(
@@ -279,7 +295,7 @@ impl Roles {
             ));
         } else if measures.len() > 1 && table.header == Header::Missing && headers.len() == measures.len() {
             self.sizes = (0..headers.len()).map(|column| vec![column]).collect();
-            return Ok(false);
+            return Ok(());
         }
         let by_name = measures.iter().flat_map(|measure| &measure.name).filter(|_| options.column.is_none());
         for (name, flag) in options
@@ -289,11 +305,14 @@ impl Roles {
             .chain(by_name.map(|name| (name, "--capacity")))
         {
             // Hosts may have resources that no item takes, and their only one may go by another name.
-            if options.is_for_hosts && options.column.is_none() && named(headers, name).is_empty() {
+            if options.is_for_hosts && options.column.is_none() && named_resource(headers, name).is_empty() {
                 self.sizes.extend((measures.len() > 1).then(Vec::new));
                 continue;
             }
-            let column = chosen(headers, Some(name), &[], "size", flag)?;
+            let column = match &named_resource(headers, name)[..] {
+                [] => chosen(headers, Some(name), &[], "size", flag)?,
+                found => at_most_one(headers, found, "size", flag)?,
+            };
             self.sizes.push(vec![column.ok_or_else(|| missing(headers, "named like a size", flag))?]);
         }
         if !self.sizes.is_empty() && self.first_size().is_empty() {
@@ -303,10 +322,9 @@ impl Roles {
                 resources.join(", ")
             )));
         } else if !self.sizes.is_empty() {
-            return Ok(options.column.is_some());
+            return Ok(());
         }
         let mut sizes = named_sizes(headers, options, &[]);
-        let is_plain = !sizes.is_empty();
         if sizes.is_empty() {
             sizes = self.unused(table, |header| {
                 !is_quantity(header) && !has_word(header, COST_WORDS) && !KEY_WORDS.contains(&&*bare(header))
@@ -335,7 +353,7 @@ impl Roles {
         narrow(&mut sizes, |column| {
             kind.is_some()
                 && unit_of(&headers[column])
-                    .and_then(|spelt| spelt.resolved(kind, false))
+                    .and_then(|spelt| spelt.resolved(kind, None))
                     .map(|unit| unit.dimension())
                     == kind
         });
@@ -351,39 +369,21 @@ impl Roles {
             Err(several) if !(table.is_sparse && is_one_a_row()) => Err(several),
             _ => {
                 self.sizes = vec![sizes];
-                Ok(is_plain)
+                Ok(())
             }
         }
     }
 
-    /// In a plain table only a column that is named like a key is one, since a store's keys must not repeat.
-    fn guess_name(&self, table: &Table, is_plain: bool) -> Option<usize> {
-        let free: Vec<usize> =
-            self.unused(table, |_| true).into_iter().filter(|column| !table.lists.contains(column)).collect();
-        let among =
-            |test: &dyn Fn(&str) -> bool| free.iter().copied().find(|&column| test(&table.names[column]));
-        let is_nested = |header: &str| table.is_sparse && header.contains('.');
-        let whole = |words: &[&str]| words.iter().find_map(|word| among(&|header| bare(header) == *word));
-        let partial = |is_of_a_kind: bool| {
-            KEY_WORDS.iter().find_map(|word| {
-                among(&|header| {
-                    has_word(header, &[word])
-                        && !is_nested(header)
-                        && has_word(header, KIND_WORDS) == is_of_a_kind
-                })
-            })
-        };
-        let only_text = || {
-            Some(free.iter().copied().filter(|&column| !is_numeric(table, column)).collect::<Vec<_>>())
-                .filter(|text| table.header == Header::Missing && text.len() == 1)?
-                .pop()
-        };
-        let lesser = || {
-            (!is_plain || partial(true).is_some())
-                .then(|| whole(LESSER_KEY_WORDS).or_else(only_text))
-                .flatten()
-        };
-        whole(KEY_WORDS).or_else(|| partial(false)).or_else(lesser)
+    /// Beside a list of tokens, an attention mask tells how many of them are no padding.
+    fn leave_out_padding(&mut self, table: &Table) {
+        let mask = self.unused(table, is_mask).into_iter().find(|column| table.lists.contains(column));
+        if let (Some(mask), [columns]) = (mask, &mut self.sizes[..])
+            && let [tokens] = columns[..]
+            && table.lists.contains(&tokens)
+        {
+            columns[0] = mask;
+            self.ignored.push(tokens);
+        }
     }
 
     /// The columns without a role whose names pass `test`.
@@ -395,7 +395,6 @@ impl Roles {
             self.pinned,
             self.tags,
             self.needs,
-            self.group,
             self.cost,
             self.balance,
             self.unit,
@@ -407,7 +406,7 @@ impl Roles {
             .flatten()
             .chain(&self.ignored)
             .copied()
-            .chain(single.into_iter().flatten())
+            .chain(single.iter().chain(&self.groups).flatten().copied())
             .chain(conditions)
             .collect();
         matching(&table.names, test).into_iter().filter(|column| !used.contains(column)).collect()
@@ -423,11 +422,11 @@ impl Roles {
             ("pins", self.pinned),
             ("tags", self.tags),
             ("needs", self.needs),
-            ("groups", self.group),
             ("figures to balance", self.balance),
         ];
         let parts = others
             .into_iter()
+            .chain(self.groups.iter().map(|&column| ("groups", column)))
             .filter_map(|(what, at)| Some(format!(", {what} from {}", quoted(&headers[at?]))));
         format!(
             "read sizes from {}{}",

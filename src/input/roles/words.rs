@@ -1,9 +1,6 @@
 //! What the name of a column says. Words only propose: the cells have the last word.
 
-use crate::{
-    input::amounts::{Spelt, is_unit},
-    packing::Dimension,
-};
+use crate::{input::amounts::Spelt, packing::Dimension};
 
 #[rustfmt::skip]
 pub(super) const SIZE_WORDS: &[&str] = &[
@@ -36,22 +33,22 @@ pub(super) const LESSER_SIZE_WORDS: &[&str] = &[
     "duration", "durations", "dauer", "time", "seconds", "elapsed", "runtime", "memory", "mem", "input ids",
     "l",
 ];
-/// A name only where nothing better is, and the table was no plain one.
+/// A name only where nothing better is.
 #[rustfmt::skip]
 pub(super) const LESSER_KEY_WORDS: &[&str] = &[
-    "designation", "description", "test", "item", "title", "pod", "mark", "folder",
+    "designation", "test", "spec", "item", "title", "pod", "job", "mark", "folder", "description",
 ];
 /// What may keep two pieces from sharing a bar.
 #[rustfmt::skip]
 pub(super) const KIND_WORDS: &[&str] = &[
     "material", "werkstoff", "matériau", "материал", "section", "profile", "profil", "diameter", "dia",
     "durchmesser", "ø", "диаметр", "grade", "species", "gauge", "thickness", "dicke", "stärke", "толщина",
-    "stock",
+    "stock", "width", "height", "depth", "thick", "breite", "höhe", "largeur", "épaisseur", "ширина", "высота",
 ];
 /// Numbers that count no copies, and text that parts no items.
 #[rustfmt::skip]
 pub(super) const IDLE_WORDS: &[&str] = &[
-    "width", "height", "depth", "breite", "höhe", "ширина", "высота", "price", "cost", "preis", "total",
+    "price", "cost", "preis", "total",
     "index", "year", "port", "angle", "note", "notes", "comment", "comments", "remarks", "description",
     "text", "date", "timestamp", "age", "bin",
 ];
@@ -59,6 +56,10 @@ pub(super) const IDLE_WORDS: &[&str] = &[
 pub(super) const COST_WORDS: &[&str] = &[
     "cost", "price", "preis", "prix", "precio", "цена",
 ];
+
+/// Other names of the usual resources.
+pub(super) const RESOURCE_NAMES: [&[&str]; 3] =
+    [&["cpu", "cpus", "cores", "vcpu", "vcpus", "ncpus"], &["memory", "mem", "ram"], &["gpu", "gpus"]];
 
 pub(super) const TRUE: &[&str] = &["true", "yes", "y", "ja", "on", "x", "да", "wahr"];
 pub(super) const FALSE: &[&str] = &["false", "no", "n", "nein", "off", "нет", "falsch"];
@@ -71,13 +72,34 @@ pub(in crate::input) fn truth_of(text: &str) -> Option<bool> {
         .map(|each| each.2)
 }
 
-/// `memory (GiB)` and `memory_gib` are `memory`.
-pub(in crate::input) fn without_unit(header: &str) -> String {
-    let name = header
-        .trim_end_matches([')', ']'])
-        .rsplit_once(['(', '[', '_', ' ', ','])
-        .filter(|(_, unit)| is_unit(unit.trim()));
-    name.map_or(header, |(name, _)| name.trim_end_matches([' ', ','])).into()
+/// A header's name and its unit: `memory (GiB)`, `memory_gib`, `MemoryGiB` and `memory in GiB` all say the same.
+/// A header that is only a unit, such as `Inches`, is its own name too.
+pub(in crate::input) fn split(header: &str) -> (&str, Option<Spelt>) {
+    /// No unit is spelt longer.
+    const UNIT_BYTES_MAX: usize = 14;
+    let whole = header.trim().trim_end_matches([':', '*', ' ']);
+    if let Some(unit) = Spelt::of(whole).filter(|_| whole.len() > 2) {
+        return (whole, Some(unit));
+    }
+    let text = whole.trim_end_matches([')', ']', ' ']);
+    let begins_a_word = |(before, letter): (char, char)| {
+        !before.is_alphanumeric()
+            || !letter.is_alphanumeric()
+            || (before.is_lowercase() && letter.is_uppercase())
+    };
+    let starts = text.char_indices().skip(1).zip(text.chars()).filter(|&((at, letter), before)| {
+        text.len() - at <= UNIT_BYTES_MAX && begins_a_word((before, letter))
+    });
+    let mut units = starts.filter_map(|((at, _), _)| {
+        Some((text[..at].trim_end_matches(['(', '[', '_', ' ', ',', '-', '/']), Spelt::of(&text[at..])?))
+    });
+    match units.find(|(name, _)| !name.is_empty()) {
+        Some((name, unit)) => (
+            name.strip_suffix(" in").or(name.strip_suffix("_in")).or(name.strip_suffix("In")).unwrap_or(name),
+            Some(unit),
+        ),
+        None => (whole, None),
+    }
 }
 
 /// A header's words in lower case: `ContextTokens` and `context_tokens` have the same.
@@ -93,11 +115,7 @@ pub(super) fn words(header: &str) -> Vec<String> {
 
 /// The same, joined, without a unit at the end.
 pub(super) fn bare(header: &str) -> String {
-    let mut words = words(header);
-    if words.len() > 1 {
-        words.pop_if(|last| is_unit(last));
-    }
-    words.join(" ")
+    words(split(header).0).join(" ")
 }
 
 pub(super) fn has_word(header: &str, among: &[&str]) -> bool {
@@ -114,24 +132,23 @@ pub(in crate::input) fn bracketed(header: &str) -> Option<&str> {
     Some(header.strip_suffix([')', ']'])?.rsplit_once(['(', '['])?.1.trim())
 }
 
-/// The unit at the end of a header, or the one that is all of it.
 pub(in crate::input) fn unit_of(header: &str) -> Option<Spelt> {
-    let words = words(header);
-    // `MiB` is one word, though it changes case.
-    let last = header
-        .rsplit(|c: char| !c.is_alphanumeric())
-        .find(|word| !word.is_empty())
-        .filter(|&last| last != header || last.len() > 2);
-    bracketed(header)
-        .and_then(Spelt::of)
-        .or_else(|| last.and_then(Spelt::of))
-        .or_else(|| Spelt::of(words.iter().skip(1).next_back()?))
+    split(header).1
+}
+
+/// As in 2x4, or TUBE 40x40x3.
+pub(super) fn is_section(cell: &str) -> bool {
+    cell.match_indices(['x', 'X', '×']).any(|(at, sign)| {
+        cell[..at].trim_end().ends_with(char::is_numeric)
+            && cell[at + sign.len()..].trim_start().starts_with(char::is_numeric)
+    })
 }
 
 /// The kind of unit that a name suggests, where a letter could mean several.
 pub(in crate::input) fn dimension_of(header: &str) -> Option<Dimension> {
     let kinds = [
         (Dimension::Count, &["cpu", "cpus", "vcpu", "cores", "gpu"][..]),
+        (Dimension::Data, &["memory", "mem", "ram"]),
         (Dimension::Time, &["duration", "time", "dauer", "elapsed", "runtime"]),
     ];
     kinds.into_iter().find(|(_, words)| has_word(header, words)).map(|kind| kind.0)
@@ -153,4 +170,8 @@ pub(in crate::input) fn has_role(header: &str) -> bool {
         || [QUANTITY_WORDS, QUANTITY_NAMES, KEY_WORDS, LESSER_SIZE_WORDS, &["unit"]]
             .iter()
             .any(|words| words.contains(&&*bare))
+}
+
+pub(in crate::input) fn is_mask(header: &str) -> bool {
+    header.ends_with("attention_mask")
 }

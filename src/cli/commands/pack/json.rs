@@ -14,7 +14,7 @@ use crate::{
 impl Job<'_> {
     /// All but the placements, each as its JSON.
     fn fields(&self) -> io::Result<Vec<(&'static str, String)>> {
-        let (packed, Setup { resources, kerf, max_items, bins_multiple, seed, balance, .. }) =
+        let (packed, Setup { resources, kerf, trim, max_items, bins_multiple, seed, balance, .. }) =
             (&self.packed, self.setup);
         let mut fields = Vec::new();
         let mut add =
@@ -46,6 +46,7 @@ impl Job<'_> {
         }
         for (name, value) in [
             ("kerf", Some(*kerf).filter(|&kerf| kerf > 0)),
+            ("trim", Some(*trim).filter(|&trim| trim > 0)),
             ("max_items", *max_items),
             ("bins_multiple", *bins_multiple),
             ("seed", *seed),

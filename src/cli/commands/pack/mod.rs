@@ -30,9 +30,13 @@ use crate::{
         output::{Output, Style, drawing, fleet_drawing, note, progress},
     },
     input::{Capacity, Entries, Options, Written},
-    packing::{Reason, Refusal, decimal, quoted},
+    packing::{
+        Reason, Refusal,
+        decimal::{self, Decimal},
+        quoted,
+    },
     policy::FleetGoal,
-    solver::{self, Halt, PackOptions},
+    solver::{self, Halt, PackOptions, Stock},
 };
 
 #[derive(Args)]
@@ -56,6 +60,9 @@ pub(crate) struct Pack {
     /// The saw's width: lost between pieces, and not after the last
     #[arg(long, env = "PACKLOG_KERF", hide_env = true, value_name = "K")]
     kerf: Option<Written>,
+    /// What is lost at each end of a bar, with its cut
+    #[arg(long, value_name = "T", conflicts_with = "bins")]
+    trim: Option<Written>,
     /// The most items in a bin
     #[arg(long, value_name = "K", value_parser = clap::value_parser!(u64).range(1..))]
     max_items: Option<u64>,
@@ -77,9 +84,9 @@ pub(crate) struct Pack {
     /// Even out the bins' totals of this column, such as a cost, without more bins
     #[arg(long, value_name = "COLUMN")]
     balance: Option<String>,
-    /// One packing for each value of this column, such as a material
+    /// One packing for each value of this column, such as a material. Repeat it for each combination
     #[arg(long, value_name = "NAME")]
-    group_by: Option<String>,
+    group_by: Vec<String>,
     /// Also draw the packing in this file
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
@@ -110,12 +117,17 @@ pub(super) fn end_search(halt: &Halt) {
     halt.raise();
 }
 
-/// The entries of each group, with its name, or all as one.
-fn grouped(entries: Entries, names: &[Arc<str>]) -> Vec<(Option<Arc<str>>, Entries)> {
-    if names.is_empty() || entries.rows.is_empty() {
-        return vec![(None, entries)];
+/// What is left of a bar of this `length`, if anything is.
+fn trimmed(length: u64, trim: u64) -> Option<u64> {
+    length.checked_sub(2 * trim).filter(|&left| left > 0)
+}
+
+/// The entries of each group, with its values, or all as one.
+fn grouped(entries: Entries, values: &[Vec<String>]) -> Vec<(&[String], Entries)> {
+    if values.is_empty() || entries.rows.is_empty() {
+        return vec![(&[], entries)];
     }
-    let mut groups: Vec<_> = names.iter().map(|name| (Some(name.clone()), Entries::default())).collect();
+    let mut groups: Vec<_> = values.iter().map(|values| (&values[..], Entries::default())).collect();
     entries.iter().for_each(|(row, sizes)| groups[row.group as usize].1.push(row.clone(), sizes));
     groups.retain(|group| !group.1.rows.is_empty());
     groups
@@ -144,7 +156,8 @@ impl Pack {
             ("--bins-multiple", self.bins_multiple.is_some()),
             ("--seed", self.seed.is_some()),
             ("--balance", self.balance.is_some()),
-            ("--group-by", self.group_by.is_some()),
+            ("--trim", self.trim.is_some()),
+            ("--group-by", !self.group_by.is_empty()),
         ];
         if let Some((flag, _)) = others.into_iter().find(|other| other.1) {
             return Err(Refusal::invalid(format!(
@@ -154,7 +167,9 @@ impl Pack {
         }
         let bins = fleet::Bins {
             files: &self.files,
-            capacity: self.capacity.map_or(Vec::new(), |capacity| capacity.0),
+            capacity: self
+                .capacity
+                .map_or(Vec::new(), |capacity| capacity.measures(self.reading.unit_letters)),
             max_items: self.max_items.map(|cap| cap.try_into().unwrap_or(u32::MAX)),
             headroom_millionths: self.headroom.unwrap_or(0),
         };
@@ -188,32 +203,50 @@ impl Pack {
         if self.files.paths().next().is_some() {
             return self.pack_fleet(out);
         }
-        (self.reading.group_by, self.reading.has_kerf) = (self.group_by.take(), self.kerf.is_some());
+        (self.reading.group_by, self.reading.has_kerf) = (self.group_by.clone(), self.kerf.is_some());
+        let letters = self.reading.unit_letters;
         (self.reading.balance, self.reading.takes_zero) = (self.balance.clone(), true);
         let is_unbounded = self.bins.is_some() && self.capacity.is_none();
         let supply = Supply::read(&self.stock, self.stock_file.as_deref(), &self.reading)?;
         let measures = supply
             .as_ref()
             .map(|supply| vec![supply.measure()])
-            .or(self.capacity.take().map(|capacity| capacity.0))
+            .or(self.capacity.as_ref().map(|capacity| capacity.measures(letters)))
             .unwrap_or_default();
-        if let Some((kerf, measure)) =
-            self.kerf.zip(measures.first().filter(|measure| measure.unit.is_some()))
-        {
-            kerf.in_unit_of(measure).map_err(|fault| Refusal::invalid(format!("--kerf: {fault}")))?;
+        for (flag, length) in [("--kerf", self.kerf), ("--trim", self.trim)] {
+            if let Some((length, measure)) =
+                length.zip(measures.first().filter(|measure| measure.unit.is_some()))
+            {
+                length
+                    .in_unit_of(measure, letters)
+                    .map_err(|fault| Refusal::invalid(format!("{flag}: {fault}")))?;
+            }
         }
         let mut reading = Reading::new(&self.file, &self.reading);
         let mut sheet = reading.sheet(&measures)?;
         let needs_capacity = self.bins.is_none() && !self.reading.explain;
-        let (resources, kerf) = reading.attempt(|remarks| {
-            scale::choose(&mut sheet, self.kerf, supply.as_ref(), is_unbounded, needs_capacity, remarks)
+        let (resources, [kerf, trim]) = reading.attempt(|remarks| {
+            let in_units = |length: Option<Written>| {
+                length.map_or(Ok(Decimal::ZERO), |length| length.in_unit_of(&sheet.measures[0], letters))
+            };
+            let losses = [in_units(self.kerf)?, in_units(self.trim)?];
+            scale::choose(&mut sheet, losses, supply.as_ref(), is_unbounded, needs_capacity, remarks)
         })?;
-        let Some(entries) = reading.entries(&mut sheet, &resources, out)? else { return Ok(()) };
+        let mut usable = resources.clone();
+        if trim > 0 && resources.len() > 1 {
+            return Err(
+                Refusal::invalid("--trim does not combine with several resources; leave it out").into()
+            );
+        }
+        let nothing_left =
+            || Refusal::invalid("the trims at both ends leave nothing of the bar; give a smaller --trim");
+        usable[0].capacity = trimmed(resources[0].capacity, trim).ok_or_else(nothing_left)?;
+        let Some(entries) = reading.entries(&mut sheet, &usable, out)? else { return Ok(()) };
 
         let (halt, spinner) = (halt_on_interrupt()?, progress("packing", None));
         let balance = self.balance.clone().map(|column| Figures::new(column, &sheet.figures)).transpose()?;
         let (max_items, bins_multiple, seed) = (self.max_items, self.bins_multiple, self.seed);
-        let setup = Setup { resources, kerf, max_items, bins_multiple, seed, balance, is_unbounded };
+        let setup = Setup { resources, kerf, trim, max_items, bins_multiple, seed, balance, is_unbounded };
         let groups = grouped(entries, &sheet.groups);
         if groups.len() > 1 && supply.as_ref().is_some_and(Supply::is_limited_for_all) {
             note("each group has the whole of the stock; give the stock file the groups' column to part it");
@@ -237,24 +270,31 @@ impl Pack {
 
     fn pack<'a>(
         &self,
-        group: Option<Arc<str>>,
+        values: &[String],
         entries: Entries,
         setup: &'a Setup,
         supply: Option<&Supply>,
         halt: &Halt,
     ) -> Result<Job<'a>, Refusal> {
+        let group: Option<Arc<str>> = (!values.is_empty()).then(|| values.join(" / ").into());
         let in_group = |refusal: Refusal| {
             group
                 .as_deref()
                 .map_or(refusal.clone(), |group| Refusal::invalid(format!("{}: {refusal}", quoted(group))))
         };
         let stock = supply
-            .map(|supply| supply.in_units(group.as_deref(), &setup.resources[0]))
+            .map(|supply| supply.in_units(values, &setup.resources[0]))
             .transpose()
             .map_err(in_group)?;
-        let capacities: Vec<u64> = setup.resources.iter().map(|resource| resource.capacity).collect();
+        let capacities: Vec<u64> =
+            setup.resources.iter().map(|resource| resource.capacity - 2 * setup.trim).collect();
+        let usable = |&kind: &Stock| match trimmed(kind.capacity, setup.trim) {
+            Some(capacity) => Stock { capacity, ..kind },
+            None if setup.trim > 0 => Stock { capacity: 1, count: Some(0), ..kind },
+            None => kind,
+        };
         let options = match (&stock, self.bins) {
-            (Some((stock, _)), _) => PackOptions::stock(stock),
+            (Some((stock, _)), _) => PackOptions::stock(&stock.iter().map(usable).collect::<Vec<_>>()),
             (None, Some(_)) if capacities.len() > 1 => {
                 return Err(Refusal::invalid("--bins does not combine with several resources; leave it out"));
             }

@@ -19,6 +19,8 @@ use crate::{
 pub(super) struct Setup {
     pub resources: Vec<Resource>,
     pub kerf: u64,
+    /// At each end of a bar.
+    pub trim: u64,
     pub max_items: Option<u64>,
     pub bins_multiple: Option<u64>,
     pub seed: Option<u64>,
@@ -158,7 +160,7 @@ impl Job<'_> {
     pub fn cut_list(&self) -> CutList {
         let list =
             CutList::new(self.placements(), &self.setup.resources, self.setup.kerf, |bin| self.capacity(bin));
-        CutList { title: self.group.clone(), remark: self.shopping_sentence(), ..list }
+        CutList { trim: self.setup.trim, title: self.group.clone(), remark: self.shopping_sentence(), ..list }
     }
 
     /// Each kind of stock that is used, with how many.
@@ -232,7 +234,12 @@ impl Job<'_> {
         }
         let whole: u128 = (1..=*bins).map(|bin| u128::from(self.capacity(BinId(bin)))).sum();
         let cuts = u128::from(setup.kerf) * u128::from(bin_of.len() as u64 - bins);
-        let of_it = if cuts > 0 { format!(", of which {} is kerf", self.show(cuts)) } else { String::new() };
+        let (cuts, what) = match setup.trim {
+            0 => (cuts, "kerf"),
+            trim => (cuts + 2 * u128::from(trim) * u128::from(*bins), "kerf and trim"),
+        };
+        let of_it =
+            if cuts > 0 { format!(", of which {} is {what}", self.show(cuts)) } else { String::new() };
         writeln!(
             out,
             "waste        {} ({}){of_it}",

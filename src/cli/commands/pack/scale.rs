@@ -2,7 +2,7 @@
 
 use super::supply::Supply;
 use crate::{
-    input::{Misread, Remarks, Sheet, Written},
+    input::{Misread, Remarks, Sheet},
     packing::{
         CAPACITY_MAX, Resource,
         decimal::{DECIMALS_MAX, Decimal},
@@ -12,16 +12,15 @@ use crate::{
 /// Sizes with more decimals than can be used are rounded up to this many, or fewer if need be.
 const ROUNDED_DECIMALS: u32 = 9;
 
-/// The resources, and the kerf in the first one's unit. With `is_unbounded` a bin has no capacity.
+/// The resources, and the kerf and the trim in the first one's unit. With `is_unbounded` a bin has no capacity.
 pub(super) fn choose(
     sheet: &mut Sheet,
-    kerf: Option<Written>,
+    [kerf, trim]: [Decimal; 2],
     supply: Option<&Supply>,
     is_unbounded: bool,
     needs_capacity: bool,
     remarks: &mut Remarks,
-) -> Result<(Vec<Resource>, u64), Misread> {
-    let kerf = kerf.map(|kerf| kerf.in_unit_of(&sheet.measures[0])).transpose()?.unwrap_or(Decimal::ZERO);
+) -> Result<(Vec<Resource>, [u64; 2]), Misread> {
     let (count, mut resources) = (sheet.measures.len(), Vec::new());
     let units_max = if count > 1 { CAPACITY_MAX >> 4 } else { CAPACITY_MAX };
     for (at, measure) in sheet.measures.iter().enumerate() {
@@ -47,7 +46,7 @@ pub(super) fn choose(
             }
             None => Decimal { digits: total(), decimals: 0 },
         };
-        let fixed = || [capacity, kerf].into_iter().chain(supply.into_iter().flat_map(Supply::lengths));
+        let fixed = || [capacity, kerf, trim].into_iter().chain(supply.into_iter().flat_map(Supply::lengths));
         let fits = |&decimals: &u32| {
             decimals <= DECIMALS_MAX
                 && capacity
@@ -81,6 +80,8 @@ pub(super) fn choose(
             (measure.name.clone().unwrap_or_default(), capacity.units(decimals).expect("it fits"));
         resources.push(Resource { name, capacity, decimals, unit: measure.unit });
     }
-    let kerf = kerf.units(resources[0].decimals).expect("it fits");
-    Ok((resources, kerf))
+    // A trim that is past all units is longer than any bar too.
+    let losses = [kerf, trim]
+        .map(|length| length.units(resources[0].decimals).unwrap_or(CAPACITY_MAX).min(CAPACITY_MAX));
+    Ok((resources, losses))
 }

@@ -1,6 +1,6 @@
 //! The stock that `pack` may cut from, as flags and a file state it.
 
-use std::{path::Path, str::FromStr, sync::Arc};
+use std::{path::Path, str::FromStr};
 
 use crate::{
     cli::{failure::Failure, flags::files::Reading},
@@ -48,8 +48,8 @@ struct Kind {
     length: Decimal,
     count: Option<u64>,
     cost: Option<Decimal>,
-    /// The only group that it serves, if there is one.
-    group: Option<Arc<str>>,
+    /// The values that a group must have for it to serve. An empty one stands for any.
+    group: Vec<String>,
 }
 
 pub(super) struct Supply {
@@ -60,32 +60,27 @@ pub(super) struct Supply {
 impl Supply {
     /// None if there is neither a flag nor a file. The first length gives the unit of all.
     pub fn read(flags: &[StockFlag], file: Option<&Path>, items: &Options) -> Result<Option<Self>, Failure> {
-        if flags
-            .windows(2)
-            .any(|pair| pair[0].length.unit(None).is_some() != pair[1].length.unit(None).is_some())
-        {
+        if flags.windows(2).any(|pair| {
+            pair[0].length.unit(None, items.unit_letters).is_some()
+                != pair[1].length.unit(None, items.unit_letters).is_some()
+        }) {
             return Err(
                 Refusal::invalid("only some lengths of --stock have a unit; give each one, or none").into()
             );
         }
-        let mut measure =
-            Measure { unit: flags.iter().find_map(|flag| flag.length.unit(None)), ..Measure::default() };
+        let mut measure = Measure {
+            unit: flags.iter().find_map(|flag| flag.length.unit(None, items.unit_letters)),
+            ..Measure::default()
+        };
         let mut supply = Self { kinds: Vec::new(), unit: None };
         for &StockFlag { length, count, cost } in flags {
-            let length =
-                length.in_unit_of(&measure).map_err(|fault| Refusal::invalid(format!("--stock: {fault}")))?;
-            supply.kinds.push(Kind { length, count, cost, group: None });
+            let length = length
+                .in_unit_of(&measure, items.unit_letters)
+                .map_err(|fault| Refusal::invalid(format!("--stock: {fault}")))?;
+            supply.kinds.push(Kind { length, count, cost, group: Vec::new() });
         }
         if let Some(path) = file {
-            let (encoding, group_by) = (items.encoding.clone(), items.group_by.clone());
-            let options = Options {
-                is_stock: true,
-                strict: items.strict,
-                decimal_mark: items.decimal_mark,
-                encoding,
-                group_by,
-                ..Options::default()
-            };
+            let options = Options { is_stock: true, group_by: items.group_by.clone(), ..items.shared() };
             let mut reading = Reading::new(path, &options);
             let sheet = reading.sheet(std::slice::from_ref(&measure))?;
             reading.finish()?;
@@ -93,7 +88,7 @@ impl Supply {
             for (at, (row, &length)) in sheet.rows.iter().zip(&sheet.sizes).enumerate() {
                 let (cost, group) = (
                     sheet.costs.get(at).copied().flatten(),
-                    sheet.groups.get(row.group as usize).filter(|group| !group.is_empty()).cloned(),
+                    sheet.groups.get(row.group as usize).cloned().unwrap_or_default(),
                 );
                 supply.kinds.push(Kind {
                     length,
@@ -123,22 +118,25 @@ impl Supply {
             name: None,
             capacity: self.lengths().max_by_key(|length| length.units(decimals).unwrap_or(u64::MAX)),
             unit: self.unit,
+            has_letter: false,
         }
     }
 
     pub fn is_limited_for_all(&self) -> bool {
-        self.kinds.iter().any(|kind| kind.count.is_some() && kind.group.is_none())
+        self.kinds.iter().any(|kind| {
+            kind.count.is_some() && (kind.group.is_empty() || kind.group.iter().any(String::is_empty))
+        })
     }
 
     /// The stock of a group, and the decimals of its costs.
-    pub fn in_units(&self, group: Option<&str>, resource: &Resource) -> Result<(Vec<Stock>, u32), Refusal> {
+    pub fn in_units(&self, group: &[String], resource: &Resource) -> Result<(Vec<Stock>, u32), Refusal> {
         let cost = |kind: &Kind| kind.cost.unwrap_or(kind.length.trimmed());
         let decimals = self.kinds.iter().map(|kind| cost(kind).decimals).fold(0, u32::max);
         let serves = |kind: &&Kind| {
             kind.group
-                .as_deref()
+                .iter()
                 .zip(group)
-                .is_none_or(|(own, wanted)| own.to_lowercase() == wanted.to_lowercase())
+                .all(|(own, wanted)| own.is_empty() || own.to_lowercase() == wanted.to_lowercase())
         };
         let in_units = |kind: &Kind| {
             let units = kind.length.units(resource.decimals).ok().zip(cost(kind).units(decimals).ok());

@@ -105,7 +105,11 @@ impl PlanCommand {
     /// Also gives `settings` what the flags say of moves.
     fn options(&self, settings: &mut Settings) -> Result<RepackOptions, Refusal> {
         settings.move_cost = self.move_cost.as_ref().map_or(Ok(0), |name| settings.resource_named(name))?;
-        let max_moved = self.max_moved.as_ref().map(|text| moved_amount(text, settings)).transpose()?;
+        let max_moved = self
+            .max_moved
+            .as_ref()
+            .map(|text| moved_amount(text, settings, self.reading.unit_letters))
+            .transpose()?;
         Ok(RepackOptions {
             effort: self.effort.effort.unwrap_or_default(),
             max_moves: self.max_moves,
@@ -144,7 +148,10 @@ impl PlanCommand {
     fn plan_items(&self, file: &std::path::Path, out: &mut Output) -> Result<(), Failure> {
         let bins = Bins {
             files: &self.files,
-            capacity: self.capacity.clone().map_or(Vec::new(), |capacity| capacity.0),
+            capacity: self
+                .capacity
+                .as_ref()
+                .map_or(Vec::new(), |capacity| capacity.measures(self.reading.unit_letters)),
             max_items: self.max_items,
             headroom_millionths: self.headroom.unwrap_or(0),
         };
