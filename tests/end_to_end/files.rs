@@ -6,11 +6,10 @@ use serde_json::Value;
 
 use crate::harness::packlog;
 
-/// These can be read in two ways, and the reader is warned. All others must be read rightly.
-const ONLY_WARNED_OF: [&str; 15] = [
+/// These can be read in two ways or not at all, and the reader is told. All others must be read rightly.
+const ONLY_WARNED_OF: [&str; 18] = [
     "german-thousands.txt",
     "thousands-points.tsv",
-    "du-with-dot.txt",
     "stock-and-parts.csv",
     "mixed-sections.csv",
     "enabled-false.csv",
@@ -23,13 +22,23 @@ const ONLY_WARNED_OF: [&str; 15] = [
     "length-qty-headerless.csv",
     "folders-count.csv",
     "float-noise-fit.txt",
+    "mixed-widths.csv",
+    "formula-unsaved.xlsx",
+    "columnar.parquet",
+    "formula-alone.xlsx",
 ];
 
 fn list(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], |list| list)
 }
 
-fn is_read_rightly(case: &Value, packed: &Value) -> bool {
+/// A case states the bins of all groups together, or else the sizes.
+fn is_read_rightly(case: &Value, output: &[u8]) -> bool {
+    let groups: Vec<Value> = serde_json::Deserializer::from_slice(output).into_iter().flatten().collect();
+    if let Some(bins) = case["bins"].as_u64() {
+        return groups.iter().filter_map(|group| group["bins"].as_u64()).sum::<u64>() == bins;
+    }
+    let [packed] = &groups[..] else { return false };
     let unit = 10f64.powi(packed["decimals"].as_i64().unwrap() as i32);
     let placed =
         |field: &'static str| list(&packed["placements"]).iter().map(move |placement| &placement[field]);
@@ -44,7 +53,7 @@ fn is_read_rightly(case: &Value, packed: &Value) -> bool {
 fn no_troublesome_file_is_misread_in_silence() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/troubles");
     let cases = fs::read_to_string(folder.join("cases.jsonl")).unwrap();
-    assert_eq!(cases.lines().count(), 40);
+    assert_eq!(cases.lines().count(), 71);
     let mut misread = Vec::new();
     for case in cases.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()) {
         let [file, flags] = ["file", "flags"].map(|field| case[field].as_str().unwrap());
@@ -57,14 +66,14 @@ fn no_troublesome_file_is_misread_in_silence() {
         let (output, strict) = (pack(""), pack("--strict"));
         let remarks = String::from_utf8_lossy(&output.stderr);
         let warnings = || remarks.lines().filter(|line| line.starts_with("warning:"));
+        let told = || warnings().chain(remarks.lines().filter(|line| line.starts_with("error:")));
         let is_told = list(&case["or_tells"])
             .iter()
-            .any(|word| warnings().any(|line| line.contains(word.as_str().unwrap())));
-        let is_right =
-            serde_json::from_slice(&output.stdout).is_ok_and(|packed| is_read_rightly(&case, &packed));
+            .any(|word| told().any(|line| line.contains(word.as_str().unwrap())));
+        let is_right = is_read_rightly(&case, &output.stdout);
         assert!(is_right || is_told, "{file}: {remarks}");
         misread.extend((!is_right).then(|| file.to_owned()));
-        assert_eq!(strict.status.success(), warnings().count() == 0, "{file}");
+        assert_eq!(strict.status.success(), told().count() == 0, "{file}");
     }
     assert_eq!(misread, ONLY_WARNED_OF);
 }
