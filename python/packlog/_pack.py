@@ -146,7 +146,8 @@ def _pack_plainly(sizes: Any, capacity: Any, max_items: Any, effort: Any) -> Pac
     try:
         units = np.array(sizes, dtype=np.int64)
         result = _core.pack(units.view(np.uint64), goal)
-    except (OverflowError, _core.Refused):
+    except (OverflowError, TypeError, _core.Refused):
+        # The core takes only unsigned numbers, so a negative setting is of the wrong type.
         return None
     return Packed(result, Pieces(units[:, np.newaxis], len(units)), None, goal, [1], 1)
 

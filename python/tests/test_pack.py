@@ -96,6 +96,7 @@ def test_nothing_takes_no_bins(sizes, goal):
         ([Fraction(1, n) for n in range(1, 99)], {}, "give round_up"),
         ([2**61], {"oversized": "split"}, "pieces"),
         ([1], {"capacity": 0}, "capacity is 0"),
+        ([1], {"capacity": -5}, "capacity is -5"),
         ([1], {"capacity": 2**63}, "capacity is past"),
         ([1], {"capacity": None}, "exactly one"),
         ([1], {"stock": [2]}, "exactly one"),
