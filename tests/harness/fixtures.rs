@@ -21,12 +21,18 @@ pub fn releases() -> impl Iterator<Item = PathBuf> {
 
 /// `data` must hold the fixture's stores: with its exports as their logs, and ready for more.
 pub fn assert_whole(data: &Data, fixture: &Path) {
-    for (store, size) in [("certified", "1"), ("paper", "1"), ("nodes", "1,1"), ("trimmed", "1")] {
-        let export = match fs::read_to_string(fixture.join(format!("{store}.jsonl"))) {
-            // The earlier fixtures have no such stores.
-            Err(_) if ["nodes", "trimmed"].contains(&store) => continue,
-            export => export.unwrap(),
-        };
+    let has = |store: &str| fixture.join(format!("{store}.jsonl")).exists();
+    let stores = [
+        ("certified", "1"),
+        ("paper", "1"),
+        ("nodes", "1,1"),
+        ("trimmed", "1"),
+        ("hosts", "1,1"),
+        ("hosts-trimmed", "1,1"),
+    ];
+    assert!(has("certified") || has("hosts"), "{fixture:?} has no export");
+    for (store, size) in stores.into_iter().filter(|each| has(each.0)) {
+        let export = fs::read_to_string(fixture.join(format!("{store}.jsonl"))).unwrap();
         assert!(
             data.run("stores").contains(store) && data.run(&format!("log --json --store {store}")) == export
         );
@@ -40,11 +46,24 @@ pub fn assert_whole(data: &Data, fixture: &Path) {
         data.run(&format!("insert {size} --store {store}"));
         data.run(&format!("audit --store {store}"));
     }
-    let again = data.run("insert shelf=0.40 new=0.25 --request-id retry-me --store certified");
-    assert!(again.contains("revision 2:"), "{again}");
-    if fixture.join("trimmed.jsonl").exists() {
+    if has("certified") {
+        let again = data.run("insert shelf=0.40 new=0.25 --request-id retry-me --store certified");
+        assert!(again.contains("revision 2:"), "{again}");
+    }
+    if has("trimmed") {
         assert_answers_outlast_a_trim(data);
     }
+    ["hosts", "hosts-trimmed"]
+        .into_iter()
+        .filter(|store| has(store))
+        .for_each(|store| assert_a_move_is_in_flight(data, store));
+}
+
+fn assert_a_move_is_in_flight(data: &Data, store: &str) {
+    let again = data.run(&format!("move c --to own --request-id moved --store {store} --json"));
+    assert!(again.starts_with(r#"{"revision":18,"#) && again.contains(r#""move":5"#), "{again}");
+    data.run(&format!("done 5 --store {store}"));
+    assert!(data.run(&format!("locate c --store {store}")).contains("own"));
 }
 
 /// 0.2 kept the commits that retries need. They are answered from those, and after the next trim too.
