@@ -7,6 +7,7 @@ use zip::{CompressionMethod, ZipWriter, write::SimpleFileOptions};
 use crate::{
     audit::Auditor,
     input::{self, Measure, Options, Remarks},
+    kubernetes::Snapshot,
     log::{self, Record, export, snapshot},
     packing::{Commit, Packing, Resource, Revision},
     policy::Packer,
@@ -75,6 +76,15 @@ pub fn fleet(bytes: &[u8]) {
     drop((input::read_rules(bytes, &options, remarks), input::read_prices(bytes, &options, remarks)));
 }
 
+/// A snapshot of a Kubernetes cluster.
+pub fn cluster(bytes: &[u8]) {
+    let mut snapshot = Snapshot::default();
+    if snapshot.read(bytes).and_then(|()| snapshot.check()).is_ok() {
+        let cluster = snapshot.cluster(None);
+        assert_eq!(cluster.hosts.len(), cluster.nodes.len());
+    }
+}
+
 /// The parts of a workbook: each a line with its path and then its XML, with form feeds between them.
 /// An archive's checksums would turn nearly every change away.
 pub fn workbook(bytes: &[u8]) {
@@ -104,6 +114,7 @@ fn the_seeds_and_small_changes_to_them_are_read_without_a_panic() {
         ("sizes", sizes),
         ("fleet", fleet),
         ("workbook", workbook),
+        ("cluster", cluster),
     ] {
         for seed in std::fs::read_dir(format!("{}/fuzz/seeds/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap() {
             let seed = std::fs::read(seed.unwrap().path()).unwrap();
