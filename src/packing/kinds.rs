@@ -48,9 +48,9 @@ impl Kinds {
         }
     }
 
-    /// Whether a smaller item can take the place of any larger one, as it can with one resource.
+    /// With one resource, a smaller item can take the place of any larger one.
     #[inline]
-    pub fn is_ordered(&self) -> bool {
+    pub fn has_one_resource(&self) -> bool {
         self.mix.is_empty()
     }
 
@@ -63,7 +63,7 @@ impl Kinds {
     /// Whether an item's `size` alone decides where it fits.
     #[inline]
     pub fn is_one_dimensional(&self) -> bool {
-        self.is_ordered() && self.max_items().is_none()
+        self.has_one_resource() && self.max_items().is_none()
     }
 
     /// Each figure of `amount` that can keep an item from fitting: those of the resources, and then

@@ -1,8 +1,10 @@
-//! A_ε: where an item goes, when to repack, and which items move.
+//! Where an item goes, when to repack, and which items move.
 //!
 //! A [`Packer`] checks a request whole, decides it, and returns the decisions as events. What it
-//! decides depends only on the request and on the state that the log rebuilds: no clock, no
-//! randomness, and no memory of its own. So a restart, or another server, decides the same.
+//! decides depends only on the request and on the state that the log rebuilds. Its clock counts changes,
+//! and its random choices are seeded from logged totals. So a restart, or another server, decides the same.
+//!
+//! To follow a repair, start at `certified/due.rs` for equal bins, and at `fleet/transaction/upkeep.rs` for hosts.
 
 mod answer;
 mod certified;

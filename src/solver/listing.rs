@@ -27,7 +27,7 @@ impl<'a> Listing<'a> {
     /// `sizes` has a size for each item, or with several resources a row. Each item fits a bin.
     pub fn new(sizes: &'a [u64], kinds: Kinds) -> Self {
         let capacity = kinds.largest().size;
-        if !kinds.is_ordered() {
+        if !kinds.has_one_resource() {
             Self::of_rows(sizes, kinds)
         } else if capacity <= sizes.len() as u64 * CELLS_PER_ITEM {
             let mut counts = vec![0u32; capacity as usize + 1];

@@ -76,13 +76,13 @@ impl Problem {
     }
 
     #[inline]
-    pub(super) fn is_ordered(&self) -> bool {
-        self.kinds.is_ordered()
+    pub(super) fn has_one_resource(&self) -> bool {
+        self.kinds.has_one_resource()
     }
 
     /// Whether the sizes all lie within a sixteenth of the largest.
     pub fn is_narrow(&self) -> bool {
-        self.is_ordered()
+        self.has_one_resource()
             && self
                 .sizes
                 .first()
@@ -95,7 +95,7 @@ impl Problem {
         /// Sizes that are spread evenly from 0 up have a factor of 2.
         const FACTOR: u64 = 3;
         let large = self.sizes.first().map_or(0, |&largest| self.first_within(largest / FACTOR));
-        self.is_ordered() && 2 * self.count(0..large) < self.items()
+        self.has_one_resource() && 2 * self.count(0..large) < self.items()
     }
 
     /// Whether a bin can reach its cap on items before it is full.
@@ -134,7 +134,7 @@ impl Problem {
     #[inline]
     pub(super) fn fits(&self, class: usize, room: &Amount) -> bool {
         let each_part_fits = || self.parts(class).iter().zip(&room.parts).all(|(part, room)| part <= room);
-        self.sizes[class] <= room.size && room.items > 0 && (self.is_ordered() || each_part_fits())
+        self.sizes[class] <= room.size && room.items > 0 && (self.has_one_resource() || each_part_fits())
     }
 
     /// How many items of `class` fit into `room`.
@@ -148,7 +148,7 @@ impl Problem {
     pub(super) fn put_in(&self, class: usize, copies: u64, room: &mut Amount) {
         room.size -= self.sizes[class] * copies;
         room.items -= copies;
-        if !self.is_ordered() {
+        if !self.has_one_resource() {
             room.parts.iter_mut().zip(self.parts(class)).for_each(|(room, part)| *room -= part * copies);
         }
     }
@@ -157,7 +157,7 @@ impl Problem {
     pub(super) fn take_out(&self, class: usize, copies: u64, room: &mut Amount) {
         room.size += self.sizes[class] * copies;
         room.items += copies;
-        if !self.is_ordered() {
+        if !self.has_one_resource() {
             room.parts.iter_mut().zip(self.parts(class)).for_each(|(room, part)| *room += part * copies);
         }
     }

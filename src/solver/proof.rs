@@ -79,7 +79,7 @@ pub(super) fn prove_by_large_items(problem: &Problem, known: u64) -> Option<Proo
 
 /// A proof that the items need more than `known` bins, if one is found.
 pub(crate) fn prove(problem: &Problem, known: u64, search: &Search, budget: &mut Budget) -> Option<Proof> {
-    if problem.is_ordered() {
+    if problem.has_one_resource() {
         return prove_ordered(problem, known, search, budget).0;
     }
     // What fits a bin fits it in each resource alone, and in any mix of them.

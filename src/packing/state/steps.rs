@@ -186,7 +186,7 @@ impl Packing {
         for step in moves {
             let Some((amount, _)) = self.item(step.item) else { continue };
             self.totals.moved_size = self.totals.moved_size.saturating_add(amount.sizes()[0]);
-            if self.settings.has_hosts || !self.kinds.is_ordered() {
+            if self.settings.has_hosts || !self.kinds.has_one_resource() {
                 let travels = self.travels.entry(step.item.0, Travels::default());
                 *travels = Travels { moves: travels.moves.saturating_add(1), last: now };
             }

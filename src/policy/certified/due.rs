@@ -1,9 +1,9 @@
 //! When a repair is due.
 //!
-//! The *gap* is how many bins a packing is below its bound. It shrinks as waste builds up. Repairs begin
-//! when it falls below the *lead*, make a few moves in each commit, and go on until it has grown to the
-//! *margin*. So only a sudden change needs a large repair. A commit that cannot meet the bound logs a
-//! larger *slack*, which is the bound's additive term.
+//! The *bound* is the most bins that are promised: `⌊(1 + ε)·lower bound⌋ + slack`. The *gap* is how many bins
+//! a packing is below it, and shrinks as waste builds up. Repairs begin when the gap falls below the *lead*, make
+//! a few moves in each commit, and go on until it has grown to the *margin*. So only a sudden change needs a
+//! large repair. A commit that cannot meet the bound logs a larger *slack*.
 //!
 //! ```text
 //!   gap     margin ─┐╲          ╱╲          a repair in each commit, for as long as each moves something
@@ -29,7 +29,7 @@ pub(super) enum Urgency {
 /// Gives the urgency if a repair is due, and otherwise records the figures of the commit. A widened slack
 /// is kept until the configured one would leave a full margin.
 #[inline]
-pub(super) fn finish_unless_due(packing: &mut Packing) -> Option<Urgency> {
+pub(super) fn record_figures_unless_due(packing: &mut Packing) -> Option<Urgency> {
     let (bins, lower_bound) = (packing.bin_count(), packing.lower_bound());
     let (settings, before) = (packing.settings(), packing.figures);
     let lacks_margin =

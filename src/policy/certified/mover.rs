@@ -62,9 +62,10 @@ impl<'a> Mover<'a> {
         Window::choose(self.index, self.packing, len, self.first_new.0, |_, _| false)
     }
 
-    /// A window that leaves alone the items that have moved often or of late, in this commit too.
+    /// With several resources, a window that leaves alone the items that have moved often or of late, in this
+    /// commit too.
     pub fn sparing_window(&mut self, len: usize) -> Window {
-        if self.packing.kinds().is_ordered() {
+        if self.packing.kinds().has_one_resource() {
             return self.window(len);
         }
         let moved: HashSet<ItemId> = self.made.iter().map(|step| step.item).collect();
@@ -78,32 +79,41 @@ impl<'a> Mover<'a> {
     /// Makes a plan's moves, or the best first part of them that is allowed. Tells whether it made any.
     pub fn carry_out(&mut self, plan: Plan, part: Part) -> bool {
         let mut steps = Schedule::of(self.moves_of(plan), self.index, self.packing, self.first_new);
-        let mut counted = self.made.len();
-        let allowed = steps.iter().take_while(|each| {
-            counted += usize::from(each.step.item < self.first_new);
-            counted <= self.moves_max
-        });
-        let allowed = allowed.count();
-        // The bin that a new item has opened is a spare one too, since the log has the moves first.
-        let spares_max = SPARES_MAX - i64::from(self.packing.bin_count() == self.packing.figures.bins + 1);
-        let thrifty = steps[..allowed]
-            .iter()
-            .position(|step| step.bins_saved < -spares_max)
-            .filter(|_| self.cuts_left > 0);
-        let len = match thrifty.map(|end| best_part(&steps[..end], part)) {
-            Some(len @ 1..) => {
-                self.cuts_left -= 1;
-                len
-            }
-            // Where a limit applies, the plan is not needed so badly as to be worth many spare bins.
-            Some(0) if self.moves_max < usize::MAX => 0,
-            _ if allowed < steps.len() => best_part(&steps[..allowed], part),
-            _ => allowed,
-        };
-        self.has_run_out |= allowed < steps.len() && (len > 0 || !self.made.is_empty());
+        let within_limit = self.steps_within_move_limit(&steps);
+        let len = self.steps_to_make(&steps, within_limit, part);
+        self.has_run_out |= within_limit < steps.len() && (len > 0 || !self.made.is_empty());
         steps.truncate(len);
         self.make(&steps);
         len > 0
+    }
+
+    fn steps_within_move_limit(&self, steps: &[Step]) -> usize {
+        let mut moves = self.made.len();
+        let is_within_limit = |each: &&Step| {
+            moves += usize::from(each.step.item < self.first_new);
+            moves <= self.moves_max
+        };
+        steps.iter().take_while(is_within_limit).count()
+    }
+
+    /// A plan is cut short before it needs too many spare bins or too many moves.
+    fn steps_to_make(&mut self, steps: &[Step], within_limit: usize, part: Part) -> usize {
+        // The bin that a new item has opened is a spare one too, since the log has the moves first.
+        let spares_max = SPARES_MAX - i64::from(self.packing.bin_count() == self.packing.figures.bins + 1);
+        if self.cuts_left > 0
+            && let Some(end) = steps[..within_limit].iter().position(|step| step.bins_saved < -spares_max)
+        {
+            let len = best_part(&steps[..end], part);
+            if len > 0 {
+                self.cuts_left -= 1;
+                return len;
+            }
+            // Where a limit applies, the plan is not needed so badly as to be worth many spare bins.
+            if self.moves_max < usize::MAX {
+                return 0;
+            }
+        }
+        if within_limit < steps.len() { best_part(&steps[..within_limit], part) } else { within_limit }
     }
 
     /// The fewest moves that give each bin the sizes that a plan has for it.

@@ -91,7 +91,8 @@ impl<'a> Repair<'a> {
     }
 
     fn has_narrow_sizes(&self) -> bool {
-        self.mover.packing.kinds().is_ordered() && self.mover.index.histogram.rounded_down(None).is_narrow()
+        self.mover.packing.kinds().has_one_resource()
+            && self.mover.index.histogram.rounded_down(None).is_narrow()
     }
 
     fn margin(&mut self) -> u64 {
@@ -201,11 +202,17 @@ impl<'a> Repair<'a> {
     fn restore_bound(&mut self) {
         const STAGES: [Stage; 5] =
             [Stage::Exchange, Stage::Prove, Stage::Solve, Stage::Widen, Stage::LastResort];
-        while self.excess(0) > 0 && !self.mover.has_run_out {
-            let helped = STAGES.into_iter().find(|&stage| self.mover.has_run_out || self.attempt(stage));
-            if matches!(helped, None | Some(Stage::LastResort)) {
-                break;
+        // After each stage that helps, it starts again with the cheapest.
+        'again: while self.excess(0) > 0 {
+            for stage in STAGES {
+                if self.mover.has_run_out {
+                    return;
+                }
+                if self.attempt(stage) && !matches!(stage, Stage::LastResort) {
+                    continue 'again;
+                }
             }
+            return;
         }
     }
 
@@ -290,7 +297,7 @@ impl<'a> Repair<'a> {
     fn prove(&mut self, care: Care) -> bool {
         let Mover { index, packing, .. } = &mut self.mover;
         let exact = care == Care::Thorough || packing.item_count() <= tuning::EXACT_PROOF_ITEMS_MAX;
-        let uses_histogram = !exact || (packing.kinds().is_ordered() && index.histogram.is_exact());
+        let uses_histogram = !exact || (packing.kinds().has_one_resource() && index.histogram.is_exact());
         let problem = if uses_histogram {
             index.histogram.rounded_down(packing.kinds().max_items())
         } else {

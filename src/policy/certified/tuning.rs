@@ -52,7 +52,7 @@ pub(super) const MOVES_PER_BIN: usize = 8;
 const OUT_OF_REACH: u64 = 4;
 
 pub(super) fn is_out_of_reach(packing: &Packing, lower_bound: u64, above: u64) -> bool {
-    !packing.kinds().is_ordered()
+    !packing.kinds().has_one_resource()
         && above > OUT_OF_REACH + lower_bound * packing.settings().epsilon_millionths / MILLION
 }
 
@@ -69,7 +69,7 @@ pub(super) fn room_to_grow(packing: &Packing, lower_bound: u64, above: u64) -> u
     let room = match settings.max_moves {
         // Such a repair looks only at a part of the bins, so it costs less, and the next may succeed.
         Some(1..) => margin / 4 + 1,
-        None if !packing.kinds().is_ordered() => {
+        None if !packing.kinds().has_one_resource() => {
             return margin / 4 + 1 + lower_bound / (2 * WIDENING_PARTS);
         }
         _ => margin + (lower_bound * settings.epsilon_millionths / MILLION).max(lower_bound / WIDENING_PARTS),

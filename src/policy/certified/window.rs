@@ -104,7 +104,7 @@ impl Window {
     /// no more than local search does.
     pub fn is_too_varied(&self) -> bool {
         let items: usize = self.bins.iter().map(Bin::len).sum();
-        !self.shapes.kinds.is_ordered() && self.shapes.len() > tuning::VARIED_SHAPES_MIN.max(items / 2)
+        !self.shapes.kinds.has_one_resource() && self.shapes.len() > tuning::VARIED_SHAPES_MIN.max(items / 2)
     }
 
     /// How many of its bins have no pinned item, and so can be packed afresh.
@@ -179,8 +179,8 @@ impl Window {
     }
 
     /// `kept[i]` is what the i-th bin holds afterwards. The `extra` bins take ids of those left empty.
-    /// Then `spare_moves` may rearrange the items within those bins.
-    fn plan(&self, mut kept: Vec<Bin>, extra: Vec<Bin>, spare_moves: impl FnOnce(&mut [Bin])) -> Plan {
+    /// Then `reduce_moves` may rearrange the items within those bins.
+    fn plan(&self, mut kept: Vec<Bin>, extra: Vec<Bin>, reduce_moves: impl FnOnce(&mut [Bin])) -> Plan {
         let unpinned = self.unpinned().min(kept.len());
         let emptied = kept[..unpinned].iter().filter(|bin| bin.is_empty()).count();
         let bins_saved = emptied.saturating_sub(extra.len()) as u64;
@@ -188,7 +188,7 @@ impl Window {
             return Plan { destinations: Vec::new(), bins_saved };
         }
         matching::assign(&self.bins, &mut kept[..unpinned], extra, self.first_new);
-        spare_moves(&mut kept);
+        reduce_moves(&mut kept);
         let changed = self.ids.iter().zip(&self.bins).zip(&kept).filter(|((_, old), new)| old != new);
         let destinations =
             changed.flat_map(|((&bin, _), new)| new.iter().map(move |piece| (ItemId(piece.id), bin)));

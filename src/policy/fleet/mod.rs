@@ -1,15 +1,16 @@
 //! The policy for a fleet: bins that differ, that cost, and of which there are only so many.
 //!
-//! A store whose bins are all alike and take anything that fits has the `certified` policy, which can
-//! exchange any two bins and any two equal items, and is faster and tighter for that. Both make the same
-//! events, and a store goes from one to the other as its needs change.
+//! `Policy::Certified` has two engines. This one runs while `Packing::is_a_fleet`: with hosts, rules, headroom,
+//! waiting items or confirmed moves. Otherwise `certified` runs, which can exchange any two bins and any two equal
+//! items, and is faster and tighter for that. Both make the same events, and a store goes from one to the other
+//! as its needs change.
 //!
 //! | file | its job |
 //! | --- | --- |
 //! | `board`, with `offerings`, `columns` and `waitlist` | The fleet as a search works on it. Start reading here. |
 //! | `search` | Finds places for items, and savings. |
 //! | `pricing` | Finds the prices that prove a cost. |
-//! | `transaction` | Each change that a caller can ask for, and the upkeep that ends it. |
+//! | `transaction` | Each change that a caller can ask for, and in `upkeep` the repair that ends it. |
 //! | `proposal` | A repack on request. |
 //! | `offline` | `pack --hosts` and `plan`. |
 //! | `why` | What keeps an item out, or a host in use. |

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{
     board::Board,
     pricing::Model,
-    search::{Ambition, Gain, Ranking, Search, Step},
+    search::{Ambition, FreedRoom, Ranking, Search, Step},
     tuning,
 };
 use crate::{
@@ -176,7 +176,7 @@ impl Search<'_> {
         if !self.only_drains {
             self.mend(u32::MAX);
         }
-        self.place_waiting(&Gain::Anywhere);
+        self.place_waiting(&FreedRoom::Anywhere);
         let ambition = Ambition {
             goal,
             patience: 0,
@@ -189,7 +189,11 @@ impl Search<'_> {
             self.shorten();
         }
         for (ejections, patience) in tuning::REPACK_ROUNDS.into_iter().filter(|_| reach != Reach::Sweeps) {
-            self.save(Ambition { patience: patience << (3 * u32::from(is_thorough)), ejections, ..ambition });
+            self.seek_savings(Ambition {
+                patience: patience << (3 * u32::from(is_thorough)),
+                ejections,
+                ..ambition
+            });
             self.shorten();
         }
         if self.only_drains && self.moves_max == usize::MAX && self.moved_max == u128::MAX {

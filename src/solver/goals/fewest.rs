@@ -96,7 +96,7 @@ pub(crate) struct Fewest {
 /// The packing that every search starts from, at any effort.
 pub(crate) fn first_plan(listing: &Listing, budget: &Budget) -> Plan {
     let problem = &listing.problem;
-    if problem.is_ordered() {
+    if problem.has_one_resource() {
         return best_fit::pack(problem);
     }
     let pack =
@@ -112,7 +112,7 @@ pub(crate) fn first_plan(listing: &Listing, budget: &Budget) -> Plan {
 pub(crate) fn solve(problem: &Problem, plan: Plan, aim: Aim, multiple: u64, budget: &mut Budget) -> Fewest {
     let found = Fewest { plan, lower_bound: problem.plain_bound(), certificate: None };
     let mut solving = Solving { problem, aim, multiple, floor: 0, is_exacting: false, found };
-    if solving.excess() > 0 && problem.is_ordered() {
+    if solving.excess() > 0 && problem.has_one_resource() {
         solving.take(prove_by_large_items(problem, solving.found.lower_bound));
     }
     if solving.excess() == 0 || budget.is_spent() {
@@ -170,7 +170,7 @@ impl Solving<'_> {
     fn improve(&mut self, budget: &mut Budget) {
         let problem = self.problem;
         self.try_other_greedies(budget);
-        if !self.is_done() && !self.is_long() && problem.is_ordered() {
+        if !self.is_done() && !self.is_long() && problem.has_one_resource() {
             let steps = (budget.left() / 2).min(LEVELLING_STEPS);
             let plan = budget.lend(steps, |budget| spreading::fit(problem, self.target(), budget));
             plan.into_iter().for_each(|plan| self.found.plan.improve(plan));
@@ -196,7 +196,7 @@ impl Solving<'_> {
         if self.is_done() && problem.len() > EXACT_CLASSES_MAX {
             return;
         }
-        let plan = match problem.is_ordered() {
+        let plan = match problem.has_one_resource() {
             true => {
                 let refilled =
                     self.is_long().then(|| fill::refill(problem, &self.found.plan, budget)).flatten();
@@ -207,7 +207,7 @@ impl Solving<'_> {
             false => budget.lend(budget.left() / 4 * 3, |budget| aligned::pack(problem, budget)),
         };
         // With one resource a tie goes to Best Fit, which leaves the waste in few long offcuts.
-        let to_beat = self.found.plan.bins() + u64::from(!problem.is_ordered());
+        let to_beat = self.found.plan.bins() + u64::from(!problem.has_one_resource());
         plan.into_iter().filter(|plan| plan.bins() < to_beat).for_each(|plan| self.found.plan = plan);
     }
 
@@ -228,7 +228,7 @@ impl Solving<'_> {
             return Vec::new();
         }
         let (problem, known, search) = (self.problem, self.found.lower_bound, self.search(classes_max));
-        let (proof, patterns) = budget.lend(budget.left() / 2, |budget| match problem.is_ordered() {
+        let (proof, patterns) = budget.lend(budget.left() / 2, |budget| match problem.has_one_resource() {
             true => prove_ordered(problem, known, &search, budget),
             false => (prove(problem, known, &search, budget), Vec::new()),
         });
@@ -248,7 +248,7 @@ impl Solving<'_> {
             return;
         }
         // With several resources the LP may never settle, and the swaps are as likely to win.
-        let (dive_parts, swap_parts) = if self.problem.is_ordered() { (2, 10) } else { (8, 1) };
+        let (dive_parts, swap_parts) = if self.problem.has_one_resource() { (2, 10) } else { (8, 1) };
         let (target, search) = (self.target().into(), self.search(EXACT_CLASSES_MAX));
         let mut dive = budget.lend(budget.left() / dive_parts, |budget| {
             Dive::new(self.problem, &known, target, &search, budget)
@@ -271,7 +271,7 @@ impl Solving<'_> {
     fn use_grouped_lp(&mut self, budget: &mut Budget) {
         self.prove(FIRST_GROUPS, budget);
         let problem = self.problem;
-        for classes_max in GROUPS.into_iter().filter(|_| problem.is_ordered()) {
+        for classes_max in GROUPS.into_iter().filter(|_| problem.has_one_resource()) {
             // Rounding to n classes loses about a part in 2n of the bins.
             let may_gain = self.excess() * 2 * classes_max as u64 > self.target();
             let is_affordable = (classes_max as u64).pow(3) < self.worth(budget);

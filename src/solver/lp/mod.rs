@@ -151,7 +151,7 @@ impl Lp {
     /// The column that takes up what a row has too much of.
     fn surplus(&self, row: usize) -> Column {
         let mut entries = smallvec![(row as u32, -1.0)];
-        if self.problem.is_ordered() && row + 1 < self.classes.len() {
+        if self.problem.has_one_resource() && row + 1 < self.classes.len() {
             entries = smallvec![(row as u32, -1.0), (row as u32 + 1, 1.0)];
         }
         Column { entries, cost: 0.0, kind: None }
@@ -162,7 +162,8 @@ impl Lp {
         let mut entries = SmallVec::<[(u32, f32); 5]>::new();
         for (wanted, copies) in slots.iter().map(|slot| slot.get()) {
             let row = self.classes.partition_point(|&class| class < wanted);
-            let class = self.classes.get(row).filter(|&&class| class == wanted || self.problem.is_ordered());
+            let class =
+                self.classes.get(row).filter(|&&class| class == wanted || self.problem.has_one_resource());
             if let Some(&class) = class.filter(|_| entries.iter().all(|entry| entry.0 != row as u32)) {
                 entries.push((row as u32, copies.min(self.limit(class)) as f32));
             }
@@ -252,7 +253,7 @@ impl Lp {
             if price > outbid && limit > 0 {
                 candidates.push(Candidate { class, size, limit, price: price as f32 });
                 // No larger class is of use at this price, if this one can take any place of it.
-                if self.problem.is_ordered()
+                if self.problem.has_one_resource()
                     && limit == self.problem.max_items().min(self.problem.capacity() / size)
                 {
                     outbid = price + 1e-9;

@@ -10,7 +10,7 @@ impl Lp {
     /// With several resources the pricer's table is a poor guide. Most gains are then found sooner by
     /// taking an item out of a pattern in use, and filling its room with the dearest others.
     pub(super) fn neighbours(&self, budget: &mut Budget) -> Vec<Column> {
-        if self.problem.is_ordered() {
+        if self.problem.has_one_resource() {
             return Vec::new();
         }
         let priced = self.classes.iter().copied().zip(self.simplex.prices.iter().copied());

@@ -86,7 +86,7 @@ impl Pricer {
         budget: &mut Budget,
     ) -> bool {
         let cells_max = (CELLS_MAX / (candidates.len() + 1)) as u64;
-        self.mixed_capacity = (!problem.is_ordered()).then(|| remix(problem, &mut candidates, budget));
+        self.mixed_capacity = (!problem.has_one_resource()).then(|| remix(problem, &mut candidates, budget));
         let capacity = self.mixed_capacity.unwrap_or(problem.capacity());
         self.shift = ((capacity - 1) / cells.min(cells_max) + 1).next_power_of_two().ilog2();
         self.width = (capacity >> self.shift) as usize + 1;

@@ -83,7 +83,8 @@ impl<'a> Builder<'a> {
     #[inline]
     fn serve(&mut self, class: usize, mut copies: u64) {
         while copies > 0
-            && let Some(found) = self.next(class).filter(|&found| found == class || self.problem.is_ordered())
+            && let Some(found) =
+                self.next(class).filter(|&found| found == class || self.problem.has_one_resource())
         {
             copies -= self.put(found, copies);
         }

@@ -35,7 +35,7 @@ const DEPTH_MAX: usize = 400;
 /// A packing that tries to come within the search's tolerance of `target` bins.
 pub(crate) fn pack_by_lp(problem: &Problem, target: u64, search: &Search, budget: &mut Budget) -> Plan {
     if problem.present().count() > search.classes_max {
-        return if problem.is_ordered() {
+        return if problem.has_one_resource() {
             pack_grouped(problem, target, search, budget)
         } else {
             aligned::pack(problem, &mut budget.beside(u64::MAX))
@@ -135,7 +135,7 @@ impl Dive {
             let enough = |cost: f64, bound: f64| is_close(cost, bound) || cost < target - 0.5;
             let solution = dive.root.solve(&mut dive.space, budget, enough);
             // With one resource the pricer misses next to nothing, so where it finds no gain there is none.
-            let is_settled = problem.is_ordered() && !budget.is_spent();
+            let is_settled = problem.has_one_resource() && !budget.is_spent();
             dive.floor = whole(if is_settled { solution.cost - COST_BLUR } else { solution.bound }).into();
             if problem.kinds.list.len() == 1 {
                 dive.target = dive.target.max((whole(solution.cost - COST_BLUR) + search.tolerance).into());
@@ -237,7 +237,7 @@ impl Dive {
 
     fn finish_greedily(&mut self, rest: &Problem, fixed: u128, budget: &mut Budget) {
         let mut plan = Builder::new(rest).finish();
-        let scans = if rest.is_ordered() { 10 } else { plan.bin_groups().count() };
+        let scans = if rest.has_one_resource() { 10 } else { plan.bin_groups().count() };
         budget.spend(rest.len() * (40 + 10 * scans) + 4000);
         if fixed + plan.cost(rest) <= self.best_cost {
             self.best_cost = fixed + plan.cost(rest);

@@ -144,7 +144,7 @@ impl<'a> Swaps<'a> {
         offers_of(&self.pool, self.problem, &self.weights, &mut self.offers);
         self.offers.sort_by_key(|offer| std::cmp::Reverse(offer.weight));
         self.offered_parts.clear();
-        for offer in self.offers.iter().filter(|_| !self.problem.is_ordered()) {
+        for offer in self.offers.iter().filter(|_| !self.problem.has_one_resource()) {
             let [first, second] = offer.places.map(|at| self.problem.parts(self.pool[at]));
             self.offered_parts
                 .extend(first.iter().zip(second).map(|(first, second)| first + second * (offer.len - 1)));

@@ -39,9 +39,10 @@ impl Rooms {
         let mut open = Vec::new();
         for (room, bin) in rooms {
             tree.iter_mut().for_each(|tree| tree.insert(&kinds.dimensions(&room), bin));
-            open.extend((kinds.is_ordered() && room.items > 0).then_some((room.size, bin)));
+            open.extend((kinds.has_one_resource() && room.items > 0).then_some((room.size, bin)));
         }
-        let by_size = kinds.is_ordered().then(|| BinsByRoom::new(kinds.largest().size, open.into_iter()));
+        let by_size =
+            kinds.has_one_resource().then(|| BinsByRoom::new(kinds.largest().size, open.into_iter()));
         Self { kinds: kinds.clone(), by_size, by_dimensions: tree }
     }
 

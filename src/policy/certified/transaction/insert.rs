@@ -62,7 +62,7 @@ impl Transaction<'_> {
             self.events.push(Event::Inserted(Placement { pinned: false, ..placement.clone() }));
         }
         if self.events.len() > start
-            && let Some(urgency) = due::finish_unless_due(self.packing)
+            && let Some(urgency) = due::record_figures_unless_due(self.packing)
         {
             Repair::new(self.index, self.packing, first_new).run(urgency, self.events, start);
         }

@@ -61,7 +61,7 @@ impl<'a> Transaction<'a> {
     /// Ends the commit.
     #[inline]
     fn finish(&mut self) {
-        if let Some(urgency) = due::finish_unless_due(self.packing) {
+        if let Some(urgency) = due::record_figures_unless_due(self.packing) {
             self.repair(urgency);
         }
     }
@@ -114,7 +114,8 @@ impl<'a> Transaction<'a> {
         } else {
             // An item that is free to move again is worth a quick try.
             let is_worth_a_try = self.is_widened() && !items.is_empty();
-            let urgency = due::finish_unless_due(self.packing).or(is_worth_a_try.then_some(Urgency::Early));
+            let urgency =
+                due::record_figures_unless_due(self.packing).or(is_worth_a_try.then_some(Urgency::Early));
             urgency.into_iter().for_each(|urgency| self.repair(urgency));
         }
         Ok(())

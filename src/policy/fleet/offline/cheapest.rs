@@ -69,7 +69,13 @@ pub(super) fn pack(
     search.reweigh();
     for (ejections, patience) in tuning::PACK_ROUNDS.into_iter().filter(|_| effort.level() > 0) {
         let patience = patience.min(8 * placed.len() as u32) << (4 * u32::from(effort.is_stated()));
-        search.save(Ambition { goal, patience, ejections, gain_per_move: 0.0, ranking: Ranking::Load });
+        search.seek_savings(Ambition {
+            goal,
+            patience,
+            ejections,
+            gain_per_move: 0.0,
+            ranking: Ranking::Load,
+        });
         search.board.forget_journal();
     }
 }

@@ -28,7 +28,7 @@ use self::scarcity::Scarcity;
 pub(super) use self::{
     choice::Fit,
     saving::{Ambition, Ranking},
-    upkeep::Gain,
+    upkeep::FreedRoom,
 };
 use super::board::Board;
 use crate::{policy::sparing, solver::Budget};

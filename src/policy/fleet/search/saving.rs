@@ -38,7 +38,7 @@ pub(in crate::policy::fleet) struct Ambition {
 }
 
 impl Search<'_> {
-    pub fn save(&mut self, ambition: Ambition) {
+    pub fn seek_savings(&mut self, ambition: Ambition) {
         let (mut tried, mut failures) = (HashMap::<usize, u32>::new(), 0);
         while self.board.totals.cost > ambition.goal
             && failures < ambition.patience

@@ -10,14 +10,15 @@ use crate::{
 
 /// Where a change has left more room than there was.
 #[derive(Clone, Debug)]
-pub(in crate::policy::fleet) enum Gain {
+pub(in crate::policy::fleet) enum FreedRoom {
     Nowhere,
     /// Each bin with the traits of the item that has left it.
     On(Vec<(BinId, Traits)>),
+    /// Any host may have room. A repair then tries every unsound host, and seeks savings that it has missed before.
     Anywhere,
 }
 
-impl Gain {
+impl FreedRoom {
     /// With more hosts than this, it is quicker to look for each waiting item than on each host.
     const HOSTS_MAX: usize = 64;
 
@@ -32,11 +33,11 @@ impl Gain {
 
 impl Search<'_> {
     /// Adds the room that the steps from `first` on have left.
-    pub fn gain_since(&self, first: usize, mut gain: Gain) -> Gain {
+    pub fn freed_since(&self, first: usize, mut freed: FreedRoom) -> FreedRoom {
         for step in &self.steps[first..] {
-            gain.add(self.board.hosts[step.from].bin, self.board.items[step.item].demand.traits.clone());
+            freed.add(self.board.hosts[step.from].bin, self.board.items[step.item].demand.traits.clone());
         }
-        gain
+        freed
     }
 
     /// Whether all hosts together could take `item` beside the placed ones, and one of them could alone.
@@ -172,17 +173,17 @@ impl Search<'_> {
         items
     }
 
-    /// Places the waiting items that `gain` has made room for, the oldest first.
-    pub fn place_waiting(&mut self, gain: &Gain) {
-        if self.board.waiting.heads.is_empty() || matches!(gain, Gain::Nowhere) {
+    /// Places the waiting items that `freed` has made room for, the oldest first.
+    pub fn place_waiting(&mut self, freed: &FreedRoom) {
+        if self.board.waiting.heads.is_empty() || matches!(freed, FreedRoom::Nowhere) {
             return;
         }
-        let mut queue = self.heads_after(gain);
+        let mut queue = self.heads_after(freed);
         let waiting = &self.board.waiting.heads;
         // Room is made by moves for the oldest few, and for one that is drawn, so that each has its turn.
         let drawn =
             waiting.first().zip(waiting.last()).map(|(first, last)| ItemId(self.rng.u64(first.0..=last.0)));
-        let oldest = if waiting.len() <= tuning::WAITING_TRIED || matches!(gain, Gain::Anywhere) {
+        let oldest = if waiting.len() <= tuning::WAITING_TRIED || matches!(freed, FreedRoom::Anywhere) {
             usize::MAX
         } else {
             0
@@ -203,17 +204,17 @@ impl Search<'_> {
                 let next = self.board.waiting.after(id, self.board.items[item].class);
                 favoured.extend(next.filter(|_| may_move));
                 queue.extend(next);
-                queue.extend(self.heads_after(&self.gain_since(steps, Gain::Nowhere)));
+                queue.extend(self.heads_after(&self.freed_since(steps, FreedRoom::Nowhere)));
             }
         }
     }
 
-    /// The oldest of each waiting class for which `gain` may be enough.
-    fn heads_after(&mut self, gain: &Gain) -> BTreeSet<ItemId> {
-        let left = match gain {
-            Gain::Nowhere => return BTreeSet::new(),
-            Gain::On(left) => left,
-            Gain::Anywhere => return self.board.waiting.heads.clone(),
+    /// The oldest of each waiting class for which `freed` may be enough.
+    fn heads_after(&mut self, freed: &FreedRoom) -> BTreeSet<ItemId> {
+        let left = match freed {
+            FreedRoom::Nowhere => return BTreeSet::new(),
+            FreedRoom::On(left) => left,
+            FreedRoom::Anywhere => return self.board.waiting.heads.clone(),
         };
         let mut heads: BTreeSet<ItemId> = left.iter().flat_map(|&(bin, _)| self.heads_for(bin)).collect();
         let freed = left

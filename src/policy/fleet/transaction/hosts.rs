@@ -28,7 +28,7 @@ impl Transaction<'_> {
         if !self.packing.settings().has_hosts {
             return Err(Refusal::invalid("the store has one capacity and no hosts; create one with --hosts"));
         }
-        self.save();
+        self.keep_rollback_copy();
         check_named_once(names)
     }
 
@@ -210,7 +210,7 @@ impl Transaction<'_> {
                 self.emit(Event::Placed(item, to));
             }
         }
-        self.gain = super::Gain::Anywhere;
+        self.freed = super::FreedRoom::Anywhere;
         self.finish();
         Ok(())
     }
@@ -218,7 +218,7 @@ impl Transaction<'_> {
     pub fn drain(&mut self, bins: &[BinId]) -> Result<(), Refusal> {
         let mut bins = targets::known_bins(bins, self.packing)?;
         bins.retain(|&bin| !self.packing.is_closed(bin) || self.packing.is_draining(bin));
-        self.save();
+        self.keep_rollback_copy();
         let confirms = self.packing.settings().confirms;
         if bins.iter().any(|&bin| self.packing.is_in_use(bin)) {
             self.drop_queue();
@@ -233,7 +233,7 @@ impl Transaction<'_> {
             if confirms {
                 search.go_on_draining(packing.draining_bins());
             } else {
-                search.tidy(packing, before, super::Gain::Nowhere, &[]);
+                search.repair(packing, before, super::FreedRoom::Nowhere, &[]);
             }
             Ok::<_, Refusal>(())
         });

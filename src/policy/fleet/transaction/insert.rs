@@ -10,7 +10,7 @@ use crate::{
         fleet::{
             SOUND,
             board::Board,
-            search::{Gain, Search},
+            search::{FreedRoom, Search},
             tuning,
             why::name_of,
         },
@@ -117,7 +117,7 @@ impl Transaction<'_> {
         let (stored_pins, new_pins): (Vec<_>, Vec<_>) =
             pins.map(|each| each.item).partition(|&item| item < first_new);
         for item in stored_pins {
-            self.save();
+            self.keep_rollback_copy();
             self.emit(Event::Pinned(item));
         }
         let new: Vec<(&Item, &Placement)> =
@@ -133,7 +133,7 @@ impl Transaction<'_> {
             let mut attempt = self.try_insert(&new, tidies_first);
             if self.is_held_up_by_the_queue(&new, &attempt) {
                 self.take_back(&new);
-                self.save();
+                self.keep_rollback_copy();
                 self.drop_queue();
                 attempt = self.try_insert(&new, tidies_first);
             }
@@ -150,10 +150,10 @@ impl Transaction<'_> {
         if confirms {
             self.moves_left = own_moves;
             // Room may yet be made for those that wait.
-            if matches!(self.gain, Gain::Nowhere)
+            if matches!(self.freed, FreedRoom::Nowhere)
                 && new.iter().any(|(_, each)| self.packing.bin_of(each.item) == Some(BinId::NONE))
             {
-                self.gain = Gain::On(Vec::new());
+                self.freed = FreedRoom::On(Vec::new());
             }
         }
         if !tidies_first && !self.events.is_empty() {
@@ -176,7 +176,7 @@ impl Transaction<'_> {
         let (placed, moves) = self.search(|search, packing| {
             search.place_new(&new, packing).inspect_err(|_| search.steps.clear())?;
             if tidies {
-                search.tidy(packing, before, Gain::Nowhere, &arriving);
+                search.repair(packing, before, FreedRoom::Nowhere, &arriving);
             }
             search.place_left_out(&arriving);
             Ok(())

@@ -5,7 +5,7 @@ use crate::{
     packing::{Demand, Event, ItemId, Obstacle, Reason, Refusal, Sizes, Violation},
     policy::{
         Reconfiguration, Target,
-        fleet::{SOUND, board::Board, search::Gain, tuning, why::name_of},
+        fleet::{SOUND, board::Board, search::FreedRoom, tuning, why::name_of},
         targets,
     },
 };
@@ -46,7 +46,7 @@ impl Transaction<'_> {
         self.emit_all(
             items.into_iter().filter(|&item| self.packing.is_pinned(item)).map(Event::Unpinned).collect(),
         );
-        self.gain = Gain::Anywhere;
+        self.freed = FreedRoom::Anywhere;
         self.finish();
         Ok(())
     }
@@ -71,7 +71,7 @@ impl Transaction<'_> {
         let mut resizes = targets::resizes(sizes, self.packing)?;
         // By growth, so that what shrinks makes room first, and as many as can stay do.
         resizes.sort_by_key(|resize| i128::from(resize.amount.size) - i128::from(resize.former.size));
-        self.save();
+        self.keep_rollback_copy();
         let own_moves = self.moves_left.take();
         for resize in resizes {
             match self.packing.settings().confirms {

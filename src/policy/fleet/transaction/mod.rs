@@ -14,7 +14,7 @@ pub(super) use self::upkeep::certify;
 use super::{
     SOUND,
     board::Board,
-    search::{Gain, Search},
+    search::{FreedRoom, Search},
     tuning,
 };
 use crate::{
@@ -28,13 +28,13 @@ pub(in crate::policy) struct Transaction<'a> {
     /// Built when it is first needed, and again after the hosts have changed.
     board: &'a mut Option<Board>,
     events: &'a mut Vec<Event>,
-    saved: Option<Packing>,
+    rollback_copy: Option<Packing>,
     before: Figures,
     /// How many items had come or gone before the change.
     changes_before: u64,
     /// The moves that it may still make of its own accord.
     moves_left: Option<u32>,
-    gain: Gain,
+    freed: FreedRoom,
     /// The sizes that items had before they were resized.
     former_sizes: Vec<Event>,
     /// An item is left alone after more failed moves in a row than this.
@@ -60,24 +60,24 @@ impl<'a> Transaction<'a> {
             packing,
             board,
             events,
-            saved: None,
+            rollback_copy: None,
             before,
             changes_before,
             moves_left,
-            gain: Gain::Nowhere,
+            freed: FreedRoom::Nowhere,
             former_sizes: Vec::new(),
             failures_tolerated: 0,
         };
         let result = change(&mut transaction);
-        let Self { packing, board, events, saved, former_sizes, .. } = transaction;
-        match (&result, saved) {
+        let Self { packing, board, events, rollback_copy, former_sizes, .. } = transaction;
+        match (&result, rollback_copy) {
             // A change of nothing need not become a commit.
             (Ok(()), _) if events.is_empty() => packing.forget_idle_fleet(),
             (Ok(()), _) => {
                 let figures = packing.fleet_figures();
                 packing.settle(figures).expect(SOUND);
             }
-            (Err(_), Some(saved)) => (*packing, *board) = (saved, None),
+            (Err(_), Some(copy)) => (*packing, *board) = (copy, None),
             (Err(_), None) => {}
         }
         result.map(|()| former_sizes)
@@ -88,8 +88,8 @@ impl<'a> Transaction<'a> {
     }
 
     /// From here on the change can be refused although it has made events.
-    fn save(&mut self) {
-        self.saved.get_or_insert_with(|| self.packing.clone());
+    fn keep_rollback_copy(&mut self) {
+        self.rollback_copy.get_or_insert_with(|| self.packing.clone());
     }
 
     fn emit(&mut self, event: Event) {
@@ -109,28 +109,28 @@ impl<'a> Transaction<'a> {
     fn applied(&mut self, event: Event) -> Event {
         match event {
             Event::Ended(_, Move { item, from, to }, _) => {
-                [from, to].into_iter().for_each(|bin| self.gain.add(bin, self.packing.traits_of(item)));
+                [from, to].into_iter().for_each(|bin| self.freed.add(bin, self.packing.traits_of(item)));
             }
             Event::Dropped(item) => {
                 let stops = self.packing.planned_for(item).flat_map(|step| [step.from, step.to]);
-                stops.for_each(|bin| self.gain.add(bin, self.packing.traits_of(item)));
+                stops.for_each(|bin| self.freed.add(bin, self.packing.traits_of(item)));
             }
             Event::Resized { item, .. } if self.packing.bin_of(item) == Some(BinId::NONE) => {
-                self.gain = Gain::Anywhere
+                self.freed = FreedRoom::Anywhere
             }
             Event::Removed(item) | Event::Resized { item, .. } => {
                 self.packing
                     .bin_of(item)
                     .filter(|&bin| bin != BinId::NONE)
                     .into_iter()
-                    .for_each(|bin| self.gain.add(bin, self.packing.traits_of(item)));
+                    .for_each(|bin| self.freed.add(bin, self.packing.traits_of(item)));
             }
-            Event::Reopened(bin) => self.gain.add(bin, Traits::default()),
+            Event::Reopened(bin) => self.freed.add(bin, Traits::default()),
             Event::HostSet(..)
             | Event::Configured(_)
             | Event::Reported(_)
             | Event::RuleSet(_)
-            | Event::RuleRemoved(_) => self.gain = Gain::Anywhere,
+            | Event::RuleRemoved(_) => self.freed = FreedRoom::Anywhere,
             _ => {}
         }
         self.former_sizes.extend(event.resized().and_then(|_| self.packing.inverse(&event)));

@@ -11,7 +11,7 @@ use crate::{
     packing::{BinId, Ending, Event, InFlight, ItemId, Move, MoveId, Reason, Refusal},
     policy::{
         Differences, Report, Target,
-        fleet::{SOUND, proposal::dropping_the_queue, search::Gain, tuning, why::name_of},
+        fleet::{SOUND, proposal::dropping_the_queue, search::FreedRoom, tuning, why::name_of},
     },
 };
 
@@ -49,7 +49,7 @@ impl Transaction<'_> {
 
     /// Ends a change in a store whose moves are confirmed.
     pub(super) fn finish_in_time(&mut self) {
-        let is_thorough = matches!(self.gain, Gain::Anywhere);
+        let is_thorough = matches!(self.freed, FreedRoom::Anywhere);
         self.packing.find_unsound();
         if is_thorough && self.packing.unsound_count() > 0 {
             // Mending comes before any saving.
@@ -66,20 +66,20 @@ impl Transaction<'_> {
             // What is left of the plan no longer fits.
             self.drop_queue();
         }
-        let (gain, own_moves) = (self.gain.clone(), self.moves_left.replace(0));
-        self.search(|search, _| search.place_waiting(&gain));
+        let (freed, own_moves) = (self.freed.clone(), self.moves_left.replace(0));
+        self.search(|search, _| search.place_waiting(&freed));
         self.write(&[], Vec::new());
         self.moves_left = own_moves;
         if self.packing.queued_count() == 0 {
             // The moves in flight may be making room for what waits already.
             let awaits_room =
                 self.packing.flight_count() > 0 && self.packing.waiting_count() > 0 && !is_thorough;
-            let (before, gain) = (self.before, if awaits_room { Gain::Nowhere } else { gain });
+            let (before, freed) = (self.before, if awaits_room { FreedRoom::Nowhere } else { freed });
             let resumes = !awaits_room
                 && self.events.iter().any(|event| matches!(event, Event::Ended(..) | Event::Dropped(_)));
             let ((), moves) = self.search(|search, packing| {
                 search.go_on_draining(packing.draining_bins());
-                search.tidy(packing, (before, resumes), gain, &[]);
+                search.repair(packing, (before, resumes), freed, &[]);
             });
             self.write(&moves, Vec::new());
             self.begin_moves();
@@ -197,7 +197,7 @@ impl Transaction<'_> {
             }
             None => {}
         }
-        self.save();
+        self.keep_rollback_copy();
         let traits = self.packing.traits_of(item);
         self.packing
             .admit_move(item, to)
@@ -212,7 +212,7 @@ impl Transaction<'_> {
                 self.emit(Event::Began(MoveId(self.packing.last_move().0 + 1), step));
             }
         } else {
-            self.gain.add(from, traits);
+            self.freed.add(from, traits);
             self.emit(Event::Repacked(vec![step]));
         }
         // No saving may take the move back at once.

@@ -1,7 +1,7 @@
 //! What ends each change: a new proof if one is due, mending, the waiting items, and savings.
 //!
-//! Savings are looked for when the cost has come within half the slack of its bound, in each commit that
-//! takes it a host further from there, and in the next ones for as long as each finds some. So a search
+//! Savings are looked for once the cost is above `(1 + ε)·lower bound + slack·mean host cost / 2`: in each commit
+//! that takes it a host further from there, and in the next ones for as long as each finds some. So a search
 //! that has failed is not made again until things have got worse, though nothing remembers it.
 
 use super::{Transaction, changes_of};
@@ -10,7 +10,7 @@ use crate::{
     policy::fleet::{
         Proposal, SOUND,
         proposal::prove,
-        search::{Ambition, Gain, Ranking, Search},
+        search::{Ambition, FreedRoom, Ranking, Search},
         tuning,
     },
     solver::{self, Budget, Listing},
@@ -21,22 +21,22 @@ struct Standing {
     /// Savings begin above this cost, and go on down to `goal`.
     start: u128,
     goal: u128,
-    /// By how many usual hosts the cost is above `start`, rounded up.
+    /// By how many hosts of the mean cost it is above `start`, rounded up.
     level: u128,
 }
 
 impl Standing {
     fn new(packing: &Packing, cost: u128, hosts: u64, lower_bound: u128) -> Self {
-        let (settings, usual) = (packing.settings(), (cost / u128::from(hosts.max(1))).max(1));
+        let (settings, mean_host_cost) = (packing.settings(), (cost / u128::from(hosts.max(1))).max(1));
         let (by_epsilon, by_slack) = (
             lower_bound * u128::from(settings.epsilon_millionths) / 1_000_000,
-            usual * u128::from(settings.slack),
+            mean_host_cost * u128::from(settings.slack),
         );
         let start = lower_bound + by_epsilon + by_slack / 2;
         Self {
             start,
             goal: lower_bound + by_epsilon * 3 / 4 + by_slack / 4,
-            level: cost.saturating_sub(start).div_ceil(usual),
+            level: cost.saturating_sub(start).div_ceil(mean_host_cost),
         }
     }
 
@@ -47,20 +47,22 @@ impl Standing {
 }
 
 impl Search<'_> {
+    /// The repair of a fleet: it mends unsound hosts, places waiting items, and lowers the cost if that is due.
+    ///
     /// `before` has the figures of the last commit, `resumes` tells whether moves have just been made, and
-    ///  `arriving` the new items that have been placed.
-    pub(super) fn tidy(
+    /// `arriving` lists the new items that have been placed.
+    pub(super) fn repair(
         &mut self,
         packing: &mut Packing,
         (before, resumes): (Figures, bool),
-        gain: Gain,
+        freed: FreedRoom,
         arriving: &[usize],
     ) {
-        let is_thorough = matches!(gain, Gain::Anywhere);
+        let is_thorough = matches!(freed, FreedRoom::Anywhere);
         if self.moves_max > 0 {
             self.mend(if is_thorough { u32::MAX } else { tuning::MEND_FAILURES });
         }
-        self.place_waiting(&self.gain_since(0, gain));
+        self.place_waiting(&self.freed_since(0, freed));
 
         let shifted = self.board.shifted_since(super::Board::START).into_iter().map(|(item, _)| item);
         let mut placed: Vec<usize> = shifted.chain(arriving.iter().copied()).collect();
@@ -81,40 +83,50 @@ impl Search<'_> {
             return;
         }
         // A saving may take an item that was only just placed elsewhere, which leaves room though it is no move.
-        let mut left = Gain::Nowhere;
+        let mut left_by_savings = FreedRoom::Nowhere;
         for item in placed.filter(|_| !self.board.waiting.heads.is_empty()) {
             item.host
                 .into_iter()
-                .for_each(|host| left.add(self.board.hosts[host].bin, item.demand.traits.clone()));
+                .for_each(|host| left_by_savings.add(self.board.hosts[host].bin, item.demand.traits.clone()));
         }
+        self.lower_cost(&now, rise, packing.clock() + arriving.len() as u64);
+        self.place_waiting(&self.freed_since(steps, left_by_savings));
+    }
+
+    /// The cost stands at `now`, which is `rise` levels worse than before this commit.
+    fn lower_cost(&mut self, now: &Standing, rise: u128, clock: u64) {
         // These hosts are as good as given up.
         let emptied =
             self.board.hosts_in_use().filter(|(_, host)| self.has_flights && host.is_being_emptied());
-        let spared: u128 = emptied.map(|(at, _)| u128::from(self.board.cost_of(at))).sum();
+        let cost_being_emptied: u128 = emptied.map(|(at, _)| u128::from(self.board.cost_of(at))).sum();
         let (moves_max, hosts) = (self.moves_max, self.board.totals.hosts);
         let patience = (u128::from(tuning::PATIENCE) * rise.max(1))
             .min(tuning::PATIENCE_MAX.into())
             .min(2 * u128::from(hosts)) as u32;
         let ejections = tuning::LIVE_EJECTIONS;
         let ambition = Ambition {
-            goal: now.start + spared,
+            goal: now.start + cost_being_emptied,
             patience,
             ejections,
             gain_per_move: tuning::LIVE_GAIN_PER_MOVE,
             ranking: Ranking::Load,
         };
         self.reweigh();
-        // The cost comes before an item's rest once it is far off. Trading one kind of host for another moves all
-        // items of both, and would soon find no host without a tired one.
+        // Far above `start`, items that have moved of late may move again. With mixed hosts that happens sooner,
+        // since replacing a host moves all of its items.
         let levels = if self.board.is_mixed() { 1 } else { tuning::SPARING_LEVELS };
-        self.spares_travellers_at = (now.level <= levels).then(|| packing.clock() + arriving.len() as u64);
+        self.spares_travellers_at = (now.level <= levels).then_some(clock);
+        // After a jump of several hosts, it first gets back to `start` with as many moves as that takes.
         if rise > 1 {
-            self.save(ambition);
+            self.seek_savings(ambition);
         }
         self.moves_max = moves_max.min(self.steps.len() + tuning::PACE);
-        self.save(Ambition { goal: now.goal + spared, patience: patience.min(tuning::PATIENCE), ..ambition });
+        self.seek_savings(Ambition {
+            goal: now.goal + cost_being_emptied,
+            patience: patience.min(tuning::PATIENCE),
+            ..ambition
+        });
         (self.moves_max, self.spares_travellers_at) = (moves_max, None);
-        self.place_waiting(&self.gain_since(steps, left));
     }
 }
 
@@ -124,8 +136,8 @@ impl Transaction<'_> {
         if self.packing.settings().confirms {
             self.finish_in_time();
         } else {
-            let (before, gain) = ((self.before, self.packing.just_moved), self.gain.clone());
-            let ((), moves) = self.search(|search, packing| search.tidy(packing, before, gain, &[]));
+            let (before, freed) = ((self.before, self.packing.just_moved), self.freed.clone());
+            let ((), moves) = self.search(|search, packing| search.repair(packing, before, freed, &[]));
             self.write(&moves, Vec::new());
         }
         self.close_drained();
@@ -134,7 +146,7 @@ impl Transaction<'_> {
     /// A proof is due when the hosts have changed, and each time that a part of the items has. It is for the
     /// placed items and those that are `arriving`.
     pub(super) fn prove_if_due(&mut self, arriving: &[usize]) {
-        let (is_mixed, is_thorough) = (self.board().is_mixed(), matches!(self.gain, Gain::Anywhere));
+        let (is_mixed, is_thorough) = (self.board().is_mixed(), matches!(self.freed, FreedRoom::Anywhere));
         let is_near = self.packing.item_count() == 0
             || is_thorough
             || Standing::of(self.packing, self.before).level > 0;
@@ -146,7 +158,7 @@ impl Transaction<'_> {
         if !(if is_mixed { has_changed || !has_prices } else { (has_changed || is_thorough) && is_near }) {
             return;
         }
-        self.save();
+        self.keep_rollback_copy();
         let board = self.board.as_mut().expect(SOUND);
         let mut items = board.all_items();
         items.retain(|&item| board.items[item].host.is_some());
@@ -181,7 +193,7 @@ impl Transaction<'_> {
         (self.moves_left, self.failures_tolerated) = (Some(0), tuning::RETRIES);
         let ((), moves) = self.search(|search, _| {
             search.replay(&proposal.moves);
-            search.place_waiting(&Gain::Anywhere);
+            search.place_waiting(&FreedRoom::Anywhere);
         });
         self.write(&moves, Vec::new());
         self.begin_moves();
