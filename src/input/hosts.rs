@@ -7,7 +7,7 @@ use super::{
     DecimalMark, Measure, Misread, Options, Remarks, Table,
     amounts::{Column, read_column, whole},
     asides::Figures,
-    roles::{is_numeric, named, named_resource, split},
+    roles::{is_cost, is_numeric, named, named_resource, split},
     rows::cost,
     table::Header,
     totals,
@@ -72,12 +72,15 @@ impl HostSheet {
         })?;
         let (count, cost, cap) =
             (find(&["count", "quantity", "qty"]), find(&["cost", "price"]), find(&["max_items"]));
+        // Such as `price_per_hour`.
+        let is_priced = |&at: &usize| is_cost(&table.names[at]) && is_numeric(table, at);
         let as_label = |wanted: &String| {
             find(&[wanted]).ok_or_else(|| {
                 on_header(format!("no column is called {}; check --label-column", quoted(wanted)))
             })
         };
         let forced = options.label_columns.iter().map(as_label).collect::<Result<Vec<_>, _>>()?;
+        let cost = cost.or_else(|| (0..table.names.len()).filter(is_priced).find(|at| !forced.contains(at)));
         let others = (0..table.names.len())
             .filter(|&at| ![Some(name), count, cost, cap].contains(&Some(at)) && !table.names[at].is_empty());
         let (resources, labels): (Vec<usize>, Vec<usize>) =

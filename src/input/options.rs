@@ -130,6 +130,10 @@ impl Options {
         Self { strict, decimal_mark, unit_letters, encoding: self.encoding.clone(), ..Self::default() }
     }
 
+    pub(super) fn sheet_flag(&self) -> &'static str {
+        if self.is_stock { "--stock-sheet" } else { "--sheet" }
+    }
+
     pub(super) fn unrounded(&self) -> Self {
         Self { round: None, round_up: None, ..self.clone() }
     }

@@ -57,13 +57,13 @@ fn added(sum: Decimal, size: Decimal, times: u64) -> Option<Decimal> {
     Some(Decimal { digits: digits(sum)?.checked_add(digits(size)?.checked_mul(times.into())?)?, decimals })
 }
 
-/// The rows that meet the conditions.
-fn chosen_rows(table: &Table, roles: &Roles, remarks: &mut Remarks) -> Vec<u32> {
+/// The rows that meet the conditions. Stock of no particular material serves all.
+fn chosen_rows(table: &Table, roles: &Roles, options: &Options, remarks: &mut Remarks) -> Vec<u32> {
     let meets = |&row: &u32| {
-        roles
-            .conditions
-            .iter()
-            .all(|(column, value)| table.cell(row as usize, *column).to_lowercase() == *value)
+        roles.conditions.iter().all(|(column, value)| {
+            let cell = table.cell(row as usize, *column);
+            cell.to_lowercase() == *value || (options.is_stock && cell.is_empty())
+        })
     };
     let (rows, unwanted): (Vec<u32>, Vec<u32>) = (0..table.len() as u32).partition(meets);
     remarks.skip(
@@ -113,7 +113,7 @@ impl Sheet {
         };
         sheet.measures.extend((measures.len()..roles.sizes.len()).map(stated));
 
-        let mut rows = chosen_rows(table, &roles, remarks);
+        let mut rows = chosen_rows(table, &roles, options, remarks);
         let (mut columns, mut mark) = (Vec::new(), DecimalMark::Point);
         for (places, measure) in roles.sizes.iter().zip(&mut sheet.measures) {
             if places.is_empty() {

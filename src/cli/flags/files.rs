@@ -14,7 +14,7 @@ use crate::{
         output::{Output, Style, note, warning},
     },
     input::{self, Entries, FILE_BYTES_MAX, Format, HostSheet, Measure, Misread, Options, Remarks, Sheet},
-    packing::{Resource, Rule, decimal},
+    packing::{Refusal, Resource, Rule, decimal},
 };
 
 /// The content, and its length if that is known.
@@ -25,6 +25,17 @@ pub(crate) fn open(path: &Path) -> Result<(Box<dyn Read + Send>, Option<u64>), F
     let file = File::open(path).map_err(Failure::unreadable(path))?;
     let length = file.metadata().ok().filter(std::fs::Metadata::is_file).map(|metadata| metadata.len());
     Ok((Box::new(file), length))
+}
+
+/// Tells warnings that are about no one file.
+pub(crate) fn warn(warnings: &[String], options: &Options) -> Result<(), Refusal> {
+    warnings.iter().for_each(|text| warning(text));
+    if options.strict && !warnings.is_empty() {
+        return Err(Refusal::invalid(
+            "there are warnings, and --strict refuses those; settle each as it says",
+        ));
+    }
+    Ok(())
 }
 
 /// The reading of one file of sizes. Its remarks come before any error, since they may explain it.

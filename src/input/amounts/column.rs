@@ -401,6 +401,7 @@ pub(in crate::input) fn read_column(
     };
     let values = sizes.iter().zip(column.cells()).map(exact).collect::<Result<Vec<_>, _>>()?;
     if let Some(to) = units.to.filter(|_| !converted.is_empty()) {
+        measure.is_converted = true;
         remarks.note(format!(
             "converted {} to {to}",
             converted.iter().map(|unit| unit.symbol()).collect::<Vec<_>>().join(", ")

@@ -217,6 +217,8 @@ pub(crate) struct Measure {
     pub unit: Option<Unit>,
     /// Whether the capacity was written with a bare K, M or G.
     pub has_letter: bool,
+    /// Whether the file that was read has sizes in another unit.
+    pub is_converted: bool,
 }
 
 impl Measure {
@@ -234,7 +236,7 @@ impl Measure {
             name: (resources.len() > 1 || resource.capacity == PART_MAX).then(|| resource.name.clone()),
             capacity: Some(Decimal { digits: resource.capacity.into(), decimals: resource.decimals }),
             unit: resource.unit,
-            has_letter: false,
+            ..Self::default()
         };
         resources.iter().map(measure).collect()
     }
@@ -251,6 +253,7 @@ impl Capacity {
             capacity: Some(capacity.value),
             unit: capacity.unit(name.as_deref(), letters),
             has_letter: matches!(capacity.spelt, Some(Spelt::Prefix(_))),
+            is_converted: false,
         };
         self.0.iter().map(measure).collect()
     }

@@ -27,7 +27,10 @@ pub(super) fn read<'a, 'b: 'a>(
     if workbook::is_workbook(bytes) {
         return workbook::read(bytes, wanted, remarks);
     } else if options.sheet.is_some() {
-        return Err(Misread::new("--sheet is for workbooks, and this is none; leave it out"));
+        return Err(Misread::new(format!(
+            "{} is for workbooks, and this is none; leave it out",
+            options.sheet_flag()
+        )));
     } else if bytes.starts_with(npy::MAGIC) {
         return npy::read(bytes);
     }

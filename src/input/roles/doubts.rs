@@ -131,6 +131,20 @@ impl Unused<'_> {
             .then(|| "is no resource of the hosts, and is not used; give the hosts that column".into())
     }
 
+    /// A column that is nearly one of a fleet's.
+    fn as_misnamed(&self, options: &Options) -> Option<String> {
+        match &*bare(self.header) {
+            name @ ("tag" | "need") if options.is_for_a_fleet => {
+                Some(format!("is not used; call it `{name}s`"))
+            }
+            "host" | "node" if options.is_for_hosts && options.bin_column.is_none() => Some(format!(
+                "may say where the items are, but they are placed afresh; use --bin-column {}",
+                quoted(self.header)
+            )),
+            _ => None,
+        }
+    }
+
     fn as_status(&self) -> Option<String> {
         (has_word(self.header, &["status", "state"]) && (self.kinds().len() > 1 || !self.is_full)).then(
             || {
@@ -212,7 +226,8 @@ impl Roles {
                 cells,
             };
             let doubt = (!unused.cells.is_empty()).then_some(()).and_then(|()| {
-                (unused.as_switch())
+                (unused.as_misnamed(options))
+                    .or_else(|| unused.as_switch())
                     .or_else(|| unused.as_resource().filter(|_| options.is_for_hosts))
                     .or_else(|| unused.as_unit())
                     .or_else(|| unused.as_status())
@@ -295,6 +310,18 @@ impl Roles {
             remarks.warn(format!(
                 "took the stock's {} as the cost of one whole length; give that, in a column `cost`",
                 quoted(header)
+            ));
+        }
+        let is_material = |&column: &usize| {
+            let (header, first) = (&table.names[column], table.filled(column).next());
+            has_word(header, KIND_WORDS)
+                && !has_word(header, &["stock"])
+                && table.filled(column).any(|cell| Some(cell) != first)
+        };
+        if let Some(column) = self.unused(table, |_| true).into_iter().chain(self.name).find(is_material) {
+            remarks.warn(format!(
+                "the stock has several values in {}, and any item may be cut from any; use --group-by or --where with that column, or delete the other rows",
+                quoted(&table.names[column])
             ));
         }
         let is_count = |&column: &usize| {

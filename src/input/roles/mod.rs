@@ -5,10 +5,12 @@ mod names;
 mod words;
 
 use words::{
-    COST_WORDS, KEY_WORDS, LESSER_SIZE_WORDS, RESOURCE_NAMES, SIZE_WORDS, STOCK_QUANTITY_NAMES, bare,
-    has_word, is_quantity,
+    COST_WORDS, KEY_WORDS, KIND_WORDS, LESSER_SIZE_WORDS, RESOURCE_NAMES, SIZE_WORDS, STOCK_QUANTITY_NAMES,
+    bare, has_word, is_quantity,
 };
-pub(super) use words::{bracketed, dimension_of, has_role, is_mask, is_size_name, split, truth_of, unit_of};
+pub(super) use words::{
+    bracketed, dimension_of, has_role, is_cost, is_mask, is_size_name, split, truth_of, unit_of,
+};
 
 use super::{
     Measure, Misread, Options, Table,
@@ -180,10 +182,15 @@ impl Roles {
         for condition in &options.conditions {
             let (name, value) =
                 condition.split_once('=').ok_or(Misread::new("--where takes NAME=VALUE; give both"))?;
-            roles.conditions.extend(
-                flag(&Some(name.into()), "column", "--where")?
-                    .map(|column| (column, value.trim().to_lowercase())),
-            );
+            let (column, value) =
+                (flag(&Some(name.into()), "column", "--where"), value.trim().to_lowercase());
+            // The conditions are about the items. They bind the stock too where they name its material.
+            let binds_stock = |&column: &usize| {
+                has_word(&headers[column], KIND_WORDS)
+                    || table.filled(column).any(|cell| cell.to_lowercase() == value)
+            };
+            let column = if options.is_stock { column.unwrap_or(None).filter(binds_stock) } else { column? };
+            roles.conditions.extend(column.map(|column| (column, value)));
         }
         if table.header == Header::Fixed && options.finds_hosts && table.len() > 0 {
             return Err(Misread::new(
@@ -218,12 +225,8 @@ impl Roles {
             roles.unit = roles.unused(table, |_| true).into_iter().find(are_units);
         }
         if options.is_stock {
-            roles.cost = at_most_one(
-                headers,
-                &roles.unused(table, |header| has_word(header, COST_WORDS)),
-                "cost",
-                "a single column of prices",
-            )?;
+            roles.cost =
+                at_most_one(headers, &roles.unused(table, is_cost), "cost", "a single column of prices")?;
         }
         let mut free = roles.unused(table, |_| true);
         free.retain(|column| !table.lists.contains(column));

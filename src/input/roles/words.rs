@@ -123,6 +123,10 @@ pub(super) fn has_word(header: &str, among: &[&str]) -> bool {
         || among.contains(&header.to_lowercase().as_str())
 }
 
+pub(in crate::input) fn is_cost(header: &str) -> bool {
+    has_word(header, COST_WORDS)
+}
+
 pub(super) fn is_quantity(header: &str) -> bool {
     has_word(header, QUANTITY_WORDS) || QUANTITY_NAMES.contains(&&*bare(header))
 }

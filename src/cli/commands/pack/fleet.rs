@@ -6,11 +6,11 @@ use crate::{
     cli::{
         failure::Failure,
         flags::{files::Reading, fleet::FleetFiles},
-        output::{Output, warning},
+        output::Output,
     },
     input::{Entries, Measure, Misread, Options, Sheet},
     packing::{KEY_BYTES_MAX, PART_MAX, Refusal, Resource, Settings, decimal::DECIMALS_MAX},
-    policy::{Fleet, Item, Packer},
+    policy::{Fleet, Item},
 };
 
 /// Sizes with more decimals than this are rounded up, as those of floats are.
@@ -59,18 +59,6 @@ fn refine(resources: &mut [Resource], sheet: &mut Sheet, warnings: &mut Vec<Stri
                 .step_by(count)
                 .for_each(|size| *size = size.rounded_up(resource.decimals));
         }
-    }
-}
-
-/// Tells of needs and rules that name labels which hosts lack.
-pub(crate) fn warn(packer: &Packer, options: &Options) -> Result<(), Refusal> {
-    let warnings = packer.warnings();
-    warnings.iter().for_each(|text| warning(text));
-    match options.strict && !warnings.is_empty() {
-        true => {
-            Err(Refusal::invalid("there are warnings, and --strict refuses those; settle each as it says"))
-        }
-        false => Ok(()),
     }
 }
 

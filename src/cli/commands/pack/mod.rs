@@ -24,12 +24,12 @@ use crate::{
         failure::Failure,
         flags::{
             EffortFlag,
-            files::Reading,
+            files::{Reading, warn},
             fleet::{FleetFiles, share},
         },
         output::{Output, Style, drawing, fleet_drawing, note, progress},
     },
-    input::{Capacity, Entries, Options, Written},
+    input::{Capacity, Entries, Measure, Options, Written},
     packing::{
         Reason, Refusal,
         decimal::{self, Decimal},
@@ -72,6 +72,9 @@ pub(crate) struct Pack {
     /// A table of stock, with lengths and perhaps quantities and costs
     #[arg(long, value_name = "FILE", conflicts_with_all = ["capacity", "bins", "bins_multiple"])]
     stock_file: Option<PathBuf>,
+    /// Which sheet of that workbook has the stock
+    #[arg(long, value_name = "NAME", requires = "stock_file")]
+    stock_sheet: Option<String>,
     /// Exactly N bins, with the fullest as light as possible, and within --capacity if that is given
     #[arg(long, value_name = "N", conflicts_with = "bins_multiple", value_parser = clap::value_parser!(u64).range(1..))]
     bins: Option<u64>,
@@ -186,7 +189,7 @@ impl Pack {
             workload.fleet.pack(&workload.items, goal, self.effort.effort.unwrap_or_default(), &halt)?;
         drop(spinner);
         end_search(&halt);
-        fleet::warn(&packer, &self.reading)?;
+        warn(&packer.warnings(), &self.reading)?;
         if let Some(path) = &self.svg {
             let meters = on_hosts::meters(packer.packing());
             let heading = crate::cli::output::counted(meters.len() as u64, "host");
@@ -207,7 +210,8 @@ impl Pack {
         let letters = self.reading.unit_letters;
         (self.reading.balance, self.reading.takes_zero) = (self.balance.clone(), true);
         let is_unbounded = self.bins.is_some() && self.capacity.is_none();
-        let supply = Supply::read(&self.stock, self.stock_file.as_deref(), &self.reading)?;
+        let supply =
+            Supply::read(&self.stock, self.stock_file.as_deref(), self.stock_sheet.clone(), &self.reading)?;
         let measures = supply
             .as_ref()
             .map(|supply| vec![supply.measure()])
@@ -224,6 +228,17 @@ impl Pack {
         }
         let mut reading = Reading::new(&self.file, &self.reading);
         let mut sheet = reading.sheet(&measures)?;
+        for (flag, length) in [("--kerf", self.kerf), ("--trim", self.trim)] {
+            let is_bare = |length: &Written| length.unit(None, letters).is_none() && length.value.digits > 0;
+            let Measure { unit, is_converted, .. } = sheet.measures[0];
+            if let Some((length, unit)) = length.filter(is_bare).zip(unit).filter(|_| is_converted) {
+                let text = format!(
+                    "took {flag} as {} {unit}, though the file has another unit; write its unit after it",
+                    length.value
+                );
+                warn(&[text], &self.reading)?;
+            }
+        }
         let needs_capacity = self.bins.is_none() && !self.reading.explain;
         let (resources, [kerf, trim]) = reading.attempt(|remarks| {
             let in_units = |length: Option<Written>| {
@@ -248,15 +263,19 @@ impl Pack {
         let (max_items, bins_multiple, seed) = (self.max_items, self.bins_multiple, self.seed);
         let setup = Setup { resources, kerf, trim, max_items, bins_multiple, seed, balance, is_unbounded };
         let groups = grouped(entries, &sheet.groups);
-        if groups.len() > 1 && supply.as_ref().is_some_and(Supply::is_limited_for_all) {
-            note("each group has the whole of the stock; give the stock file the groups' column to part it");
-        }
+        let values = Vec::from_iter(groups.iter().map(|group| group.0));
         let jobs = groups
             .into_iter()
             .map(|(group, entries)| self.pack(group, entries, &setup, supply.as_ref(), &halt))
             .collect::<Result<Vec<_>, _>>()?;
         drop(spinner);
         end_search(&halt);
+        if let Some(supply) = &supply {
+            let bought = jobs
+                .iter()
+                .map(|job| job.packed.purchase.as_ref().map_or(&[][..], |purchase| &purchase.bin_stock));
+            warn(&supply.overdrawn(values.into_iter().zip(bought)), &self.reading)?;
+        }
         let lists: Vec<_> = jobs
             .iter()
             .filter(|_| self.svg.is_some() || out.style == Style::Table)

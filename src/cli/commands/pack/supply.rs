@@ -3,7 +3,7 @@
 use std::{path::Path, str::FromStr};
 
 use crate::{
-    cli::{failure::Failure, flags::files::Reading},
+    cli::{failure::Failure, flags::files::Reading, output::note},
     input::{Measure, Misread, Options, Written},
     packing::{Refusal, Resource, Unit, decimal::Decimal, quoted},
     solver::Stock,
@@ -52,6 +52,15 @@ struct Kind {
     group: Vec<String>,
 }
 
+impl Kind {
+    fn serves(&self, group: &[String]) -> bool {
+        self.group
+            .iter()
+            .zip(group)
+            .all(|(own, wanted)| own.is_empty() || own.to_lowercase() == wanted.to_lowercase())
+    }
+}
+
 pub(super) struct Supply {
     kinds: Vec<Kind>,
     unit: Option<Unit>,
@@ -59,7 +68,12 @@ pub(super) struct Supply {
 
 impl Supply {
     /// None if there is neither a flag nor a file. The first length gives the unit of all.
-    pub fn read(flags: &[StockFlag], file: Option<&Path>, items: &Options) -> Result<Option<Self>, Failure> {
+    pub fn read(
+        flags: &[StockFlag],
+        file: Option<&Path>,
+        sheet: Option<String>,
+        items: &Options,
+    ) -> Result<Option<Self>, Failure> {
         if flags.windows(2).any(|pair| {
             pair[0].length.unit(None, items.unit_letters).is_some()
                 != pair[1].length.unit(None, items.unit_letters).is_some()
@@ -80,7 +94,8 @@ impl Supply {
             supply.kinds.push(Kind { length, count, cost, group: Vec::new() });
         }
         if let Some(path) = file {
-            let options = Options { is_stock: true, group_by: items.group_by.clone(), ..items.shared() };
+            let (group_by, conditions) = (items.group_by.clone(), items.conditions.clone());
+            let options = Options { is_stock: true, group_by, conditions, sheet, ..items.shared() };
             let mut reading = Reading::new(path, &options);
             let sheet = reading.sheet(std::slice::from_ref(&measure))?;
             reading.finish()?;
@@ -99,9 +114,18 @@ impl Supply {
             }
             if supply.kinds.is_empty() {
                 return Err(Failure::misread(path)(Misread::new(
-                    "it lists no stock; add a row for each length",
+                    "it lists no stock for these items; add a row for each length",
                 )));
             }
+        }
+        let has_price = |kind: &Kind| kind.cost.is_some_and(|cost| cost.digits > 0);
+        if let Some(unpriced) = supply.kinds.iter().find(|kind| kind.cost.is_none())
+            && supply.kinds.iter().any(has_price)
+        {
+            note(&format!(
+                "the stock of {} has no cost, and so costs its length; give it one, or 0 for an offcut",
+                unpriced.length
+            ));
         }
         supply.unit = measure.unit;
         Ok(Some(supply).filter(|supply| !supply.kinds.is_empty()))
@@ -115,29 +139,38 @@ impl Supply {
     pub fn measure(&self) -> Measure {
         let decimals = self.lengths().map(|length| length.decimals).fold(0, u32::max);
         Measure {
-            name: None,
             capacity: self.lengths().max_by_key(|length| length.units(decimals).unwrap_or(u64::MAX)),
             unit: self.unit,
-            has_letter: false,
+            ..Measure::default()
         }
     }
 
-    pub fn is_limited_for_all(&self) -> bool {
-        self.kinds.iter().any(|kind| {
-            kind.count.is_some() && (kind.group.is_empty() || kind.group.iter().any(String::is_empty))
-        })
+    /// Each group is packed by itself, so together they may take more of a kind than there is. Gives a warning for
+    /// each such kind. A group comes with the stock of each of its bins, as a place among the kinds that serve it.
+    pub fn overdrawn<'a>(&self, groups: impl Iterator<Item = (&'a [String], &'a [usize])>) -> Vec<String> {
+        let mut taken = vec![0; self.kinds.len()];
+        for (group, bin_stock) in groups {
+            let serving = Vec::from_iter((0..self.kinds.len()).filter(|&at| self.kinds[at].serves(group)));
+            bin_stock.iter().for_each(|&place| taken[serving[place]] += 1);
+        }
+        let warning = |(kind, taken): (&Kind, u64)| {
+            let count = kind.count.filter(|&count| count < taken)?;
+            Some(format!(
+                "the groups together take {taken} of the stock of {}, whose count is {count}; give each group its own rows in a --stock-file",
+                kind.length
+            ))
+        };
+        self.kinds.iter().zip(taken).filter_map(warning).collect()
     }
 
     /// The stock of a group, and the decimals of its costs.
     pub fn in_units(&self, group: &[String], resource: &Resource) -> Result<(Vec<Stock>, u32), Refusal> {
         let cost = |kind: &Kind| kind.cost.unwrap_or(kind.length.trimmed());
         let decimals = self.kinds.iter().map(|kind| cost(kind).decimals).fold(0, u32::max);
-        let serves = |kind: &&Kind| {
-            kind.group
-                .iter()
-                .zip(group)
-                .all(|(own, wanted)| own.is_empty() || own.to_lowercase() == wanted.to_lowercase())
-        };
+        let serves = |kind: &&Kind| kind.serves(group);
+        if !self.kinds.iter().any(|kind| serves(&kind)) {
+            return Err(Refusal::invalid("the file of stock has no row for this group; add one"));
+        }
         let in_units = |kind: &Kind| {
             let units = kind.length.units(resource.decimals).ok().zip(cost(kind).units(decimals).ok());
             let (capacity, cost) = units

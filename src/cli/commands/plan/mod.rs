@@ -13,7 +13,7 @@ use serde_json::json;
 use self::cluster::ClusterPlan;
 use super::pack::{
     check_picture, end_search,
-    fleet::{Bins, Workload, warn},
+    fleet::{Bins, Workload},
     halt_on_interrupt,
     on_hosts::{meters, print_object, proof_fields, unit_fields},
 };
@@ -24,6 +24,7 @@ use crate::{
         flags::{
             EffortFlag,
             cluster::read_cluster,
+            files::warn,
             fleet::{FleetFiles, moved_amount, share},
         },
         output::{
@@ -165,7 +166,7 @@ impl PlanCommand {
         let plan = fleet.plan(&items, options, &halt)?;
         drop(spinner);
         end_search(&halt);
-        warn(&plan.after, &reading)?;
+        warn(&plan.after.warnings(), &reading)?;
         if let Some(path) = &self.svg {
             draw(&plan, path)?;
         }

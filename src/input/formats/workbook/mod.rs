@@ -59,6 +59,7 @@ pub(super) fn read(bytes: &[u8], wanted: &Wanted, remarks: &mut Remarks) -> Resu
     let zip = ZipArchive::new(Cursor::new(bytes)).map_err(|error| unreadable(&error))?;
     let (mut archive, asked) =
         (Archive { zip, bytes_left: UNPACKED_BYTES_MAX }, wanted.options.sheet.as_deref());
+    let flag = wanted.options.sheet_flag();
     let is_wanted =
         |page: &Page| asked.map_or(!page.is_hidden, |asked| asked.to_lowercase() == page.name.to_lowercase());
     let mut pages = if archive.has("content.xml") {
@@ -69,7 +70,7 @@ pub(super) fn read(bytes: &[u8], wanted: &Wanted, remarks: &mut Remarks) -> Resu
     let names = pages.iter().take(40).map(|page| quoted(&page.name)).collect::<Vec<_>>().join(", ");
     pages.retain(is_wanted);
     if pages.is_empty() {
-        return Err(Misread::new(format!("there is no such sheet; choose one of {names} with --sheet")));
+        return Err(Misread::new(format!("there is no such sheet; choose one of {names} with {flag}")));
     }
     // The active sheet wins, unless it is a cover without a table.
     let by_number = wanted.options.column.as_ref().is_some_and(|column| column.parse::<usize>().is_ok());
@@ -87,7 +88,7 @@ pub(super) fn read(bytes: &[u8], wanted: &Wanted, remarks: &mut Remarks) -> Resu
         .collect();
     sheets.sort_by_key(|sheet| std::cmp::Reverse(sheet.0));
     let ((has_sizes, has_figures, ..), page, records, header) = sheets.remove(0);
-    let choice = format!("read only the sheet {}; choose one of {names} with --sheet", quoted(&page.name));
+    let choice = format!("read only the sheet {}; choose one of {names} with {flag}", quoted(&page.name));
     match sheets.first().map(|rival| rival.0) {
         Some((sizes, true, ..)) if sizes == has_sizes && has_figures => remarks.warn(choice),
         Some((_, _, true, _)) => remarks.note(choice),
