@@ -81,8 +81,9 @@ fn objection(sizes: &[Decimal], resources: &[Resource], (unfit, at): (Unfit, usi
         Unfit::Oversized => format!("the {what} {size}{unit} is above the capacity, {capacity}{unit}"),
         Unfit::TooFine if resources.len() > 1 => {
             format!(
-                "the {what} {size}{unit} is finer than the store's unit for it, {}{unit}; round it, or make a store whose capacity has more decimals or a smaller unit",
-                resource.show(1)
+                "the {what} {size}{unit} is finer than the store's unit for it, {}{unit}; round it, or make a store with --decimals {}",
+                resource.show(1),
+                size.trimmed().decimals
             )
         }
         Unfit::TooFine => format!(

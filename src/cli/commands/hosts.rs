@@ -51,6 +51,9 @@ pub(crate) struct Add {
     /// A column of numbers in the file that is a label, and no resource
     #[arg(long, value_name = "NAME", requires = "file")]
     label_column: Vec<String>,
+    /// The file's decimal mark, where 8.000 could mean two things: point or comma
+    #[arg(long, value_name = "MARK", hide_possible_values = true, requires = "file")]
+    decimal_mark: Option<DecimalMark>,
     #[command(flatten)]
     details: Details,
 }
@@ -203,14 +206,14 @@ impl Session {
         let (write, how, deed) = match command {
             None => return self.list_hosts(at, &settings).await,
             Some(HostsCommand::Add(With {
-                what: Add { file: Some(path), label_column, details, .. },
+                what: Add { file: Some(path), label_column, decimal_mark, details, .. },
                 how,
             })) => {
                 let resources = settings.each_resource();
                 let file = HostFile::read(
                     &path,
                     &label_column,
-                    &Options { unit_letters: how.unit_letters, ..Options::default() },
+                    &Options { unit_letters: how.unit_letters, decimal_mark, ..Options::default() },
                     &Measure::of(&resources),
                 )?;
                 let hosts = file.hosts(&resources, details.max_items.and_then(|cap| cap.0))?;

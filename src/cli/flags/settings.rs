@@ -8,7 +8,7 @@ use super::cluster::{is_snapshot, read_cluster};
 use super::fleet::{FleetFiles, share};
 use crate::{
     cli::failure::Failure,
-    input::{Capacity, Letters, Measure, Options},
+    input::{Capacity, DecimalMark, Letters, Measure, Options},
     packing::{
         Policy, Refusal, Resource, Settings,
         decimal::{self, Decimal, Misfit},
@@ -26,6 +26,9 @@ pub(crate) struct SettingFlags {
     unit_letters: Option<Letters>,
     #[command(flatten)]
     files: FleetFiles,
+    /// The decimal mark in the file of hosts, where 8.000 could mean two things: point or comma
+    #[arg(long, value_name = "MARK", hide_possible_values = true, requires = "hosts")]
+    decimal_mark: Option<DecimalMark>,
     /// The most items in a bin [default: any number]
     #[arg(long, env = "PACKLOG_MAX_ITEMS", value_name = "K", value_parser = clap::value_parser!(u32).range(1..))]
     max_items: Option<u32>,
@@ -56,7 +59,7 @@ pub(crate) struct SettingFlags {
     /// The most moves that are then in flight at once [default: 16]
     #[arg(long, value_name = "N")]
     max_in_flight: Option<u32>,
-    /// The resource that makes a move dear [default: the first]
+    /// The resource that makes a move expensive [default: the first]
     #[arg(long, value_name = "RESOURCE")]
     move_cost: Option<String>,
 }
@@ -124,8 +127,11 @@ impl SettingFlags {
                 .with_hosts(cluster.hosts)
                 .with_rules([cluster.rules, rules].concat()));
         }
-        let Some(file) =
-            self.files.read_hosts(&Options { unit_letters: self.unit_letters, ..Options::default() })?
+        let Some(file) = self.files.read_hosts(&Options {
+            unit_letters: self.unit_letters,
+            decimal_mark: self.decimal_mark,
+            ..Options::default()
+        })?
         else {
             let settings =
                 Settings { max_items: self.max_items, ..Settings::for_resources(&self.resources()?)? };
