@@ -433,7 +433,7 @@ impl Packer {
         fleet::why::why_each(items, &self.packing)
     }
 
-    /// The needs and rules that name labels which hosts lack, in words.
+    /// In words, the needs and rules that name labels which hosts lack, and the tags that narrowly miss a rule.
     pub fn warnings(&self) -> Vec<String> {
         warnings::of_all(&self.packing)
     }

@@ -14,7 +14,7 @@ pub(super) fn of_change(change: &Change, packing: &Packing) -> Vec<String> {
         // Only a retry asks this, and by then any of its items may have moved.
         Change::Insert(items) => of_insert(items, ItemId(0), packing),
         Change::Sync(report) => {
-            of_needs(report.items.iter().map(|item| &item.traits), packing).take(WARNINGS_MAX).collect()
+            of_traits(report.items.iter().map(|item| &item.traits), packing).take(WARNINGS_MAX).collect()
         }
         Change::AddRules(_) | Change::AddHosts(_) => of_scopes(packing).collect(),
         Change::SetHosts(_) | Change::RemoveHosts(_) | Change::LoseHosts(_) => of_all(packing),
@@ -53,33 +53,60 @@ pub(super) fn of_insert(items: &[Item], first_new: ItemId, packing: &Packing) ->
             packing.describe_bin(named)
         ))
     });
-    of_needs(with_traits.map(|item| &item.traits), packing)
+    of_traits(with_traits.map(|item| &item.traits), packing)
         .chain(other_traits)
         .chain(elsewhere)
         .take(WARNINGS_MAX)
         .collect()
 }
 
-/// About all rules, and the needs of all items.
+/// About all rules, and the tags and needs of all items.
 pub(super) fn of_all(packing: &Packing) -> Vec<String> {
     let all = packing.fleet().into_iter().flat_map(|fleet| fleet.traits.iter().map(|(_, traits)| traits));
-    of_scopes(packing).chain(of_needs(all, packing)).take(WARNINGS_MAX).collect()
+    of_scopes(packing).chain(of_traits(all, packing)).take(WARNINGS_MAX).collect()
 }
 
-fn of_needs<'a>(all: impl Iterator<Item = &'a Traits>, packing: &Packing) -> impl Iterator<Item = String> {
-    let mut seen = HashSet::new();
-    all.flat_map(Traits::needs).filter(move |need| seen.insert(*need)).filter_map(|need| {
-        let ((label, is_negated, values), inventory) = (parts_of_need(need)?, packing.inventory());
-        let (word, values) = (Word::of(label), Vec::from_iter(values.split('|').map(Word::of)));
-        let mut present =
-            inventory.rows().map(|row| row.value_of(word)).filter(|&value| value != Word::NONE).peekable();
-        let fault = match present.peek().is_some() {
-            false => format!("the label {}", quoted(label)),
-            true if !is_negated && !present.any(|value| values.contains(&value)) => "such a value".into(),
-            true => return None,
-        };
-        Some(format!("an item needs {}, but no host has {fault}; check its spelling", quoted(need)))
+fn of_traits<'a>(all: impl Iterator<Item = &'a Traits>, packing: &Packing) -> impl Iterator<Item = String> {
+    let (mut seen_needs, mut seen_tags) = (HashSet::new(), HashSet::new());
+    all.flat_map(move |traits| {
+        let needs = traits
+            .needs()
+            .iter()
+            .filter(|&need| seen_needs.insert(need))
+            .filter_map(|need| of_need(need, packing));
+        let tags =
+            traits.tags().iter().filter(|&tag| seen_tags.insert(tag)).filter_map(|tag| of_tag(tag, packing));
+        Vec::from_iter(needs.chain(tags))
     })
+}
+
+/// A tag may miss a rule by a slip: `web,prod` for two tags, or `Web` for `web`.
+fn of_tag(tag: &str, packing: &Packing) -> Option<String> {
+    let rules = Some(&packing.fleet()?.rules).filter(|rules| !rules.is_empty() && !rules.names(tag))?;
+    let meant = tag.split([',', ';']).flat_map(letter_cases).find(|other| rules.names(other))?;
+    Some(format!(
+        "the rule for {} does not bind the tag {}; spell them alike, and give each tag by itself, with no commas",
+        quoted(&meant),
+        quoted(tag)
+    ))
+}
+
+fn letter_cases(word: &str) -> [String; 4] {
+    let (first, rest) = word.split_at(word.chars().next().map_or(0, char::len_utf8));
+    [word.into(), word.to_lowercase(), word.to_uppercase(), first.to_uppercase() + rest]
+}
+
+fn of_need(need: &str, packing: &Packing) -> Option<String> {
+    let ((label, is_negated, values), inventory) = (parts_of_need(need)?, packing.inventory());
+    let (word, values) = (Word::of(label), Vec::from_iter(values.split('|').map(Word::of)));
+    let mut present =
+        inventory.rows().map(|row| row.value_of(word)).filter(|&value| value != Word::NONE).peekable();
+    let fault = match present.peek().is_some() {
+        false => format!("the label {}", quoted(label)),
+        true if !is_negated && !present.any(|value| values.contains(&value)) => "such a value".into(),
+        true => return None,
+    };
+    Some(format!("an item needs {}, but no host has {fault}; check its spelling", quoted(need)))
 }
 
 fn of_scopes(packing: &Packing) -> impl Iterator<Item = String> {

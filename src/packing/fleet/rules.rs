@@ -147,6 +147,11 @@ impl Rules {
             .flat_map(|tag| self.listed_under(tag).iter().take_while(|limit| limit.partner == Word::NONE))
     }
 
+    /// Whether a rule has `tag` by name, and not only as `*`.
+    pub fn names(&self, tag: &str) -> bool {
+        tag != "*" && self.by_tag.contains_key(&Word::of(tag))
+    }
+
     /// The most items with `tag` that any one host may hold, whatever else is there.
     pub fn cap_on(&self, tag: Word) -> Option<u32> {
         self.general(tag).filter(|limit| limit.beside == Word::NONE).map(|limit| limit.rule.max).min()
