@@ -1,6 +1,6 @@
 //! `moves`, `done`, `failed`, `move` and `sync`.
 
-use std::{io::Write as _, path::PathBuf, time::Duration};
+use std::{collections::BTreeSet, io::Write as _, path::PathBuf, time::Duration};
 
 use clap::{Args, Subcommand};
 use serde_json::json;
@@ -56,8 +56,12 @@ pub(crate) enum MoveCommand {
 #[derive(Args)]
 pub(crate) struct Ids {
     /// As `moves` lists them
-    #[arg(value_name = "MOVE", required = true)]
+    #[arg(value_name = "MOVE", required = true, value_parser = move_number)]
     moves: Vec<u64>,
+}
+
+fn move_number(text: &str) -> Result<u64, Refusal> {
+    text.parse().map_err(|_| Refusal::invalid("give the move's number, which `moves` lists"))
 }
 
 #[derive(Args)]
@@ -128,14 +132,17 @@ impl Session {
     pub(crate) async fn moving(&mut self, command: MoveCommand) -> Result<(), Failure> {
         self.require(MOVES).await?;
         let settings = self.settings().await?;
+        let mut ended = BTreeSet::new();
         let (write, how, deed) = match command {
             MoveCommand::Moves { follow } => return self.list_moves(follow, &settings).await,
             MoveCommand::Done(With { what: Ids { moves }, how }) => {
+                ended = self.not_in_flight(&moves).await?;
                 let deed =
                     Deed("reported", "report", format!("{} as done", counted(moves.len() as u64, "move")));
                 (asked!(self, how, Done(MoveIdsRequest { moves })), how, deed)
             }
             MoveCommand::Failed(With { what: Ids { moves }, how }) => {
+                ended = self.not_in_flight(&moves).await?;
                 let deed =
                     Deed("reported", "report", format!("{} as failed", counted(moves.len() as u64, "move")));
                 (asked!(self, how, Failed(MoveIdsRequest { moves })), how, deed)
@@ -182,7 +189,25 @@ impl Session {
                 )
             }
         };
-        self.commit(write, &how, deed, settings).await
+        self.commit(write, &how, deed, settings).await?;
+        for id in ended {
+            note(&format!(
+                "move {id} had ended already, and its first result stands; if its item is not where `locate` says, use `sync`"
+            ));
+        }
+        Ok(())
+    }
+
+    async fn not_in_flight(&mut self, moves: &[u64]) -> Result<BTreeSet<u64>, Failure> {
+        let request = proto::BinsRequest { store: self.store.clone(), revision: None };
+        let (mut stream, mut absent) =
+            (self.client.moves(request).await?.into_inner(), BTreeSet::from_iter(moves.iter().copied()));
+        while let Some(message) = stream.message().await? {
+            for flight in message.moves {
+                absent.remove(&flight.r#move);
+            }
+        }
+        Ok(absent)
     }
 
     /// None if the file was only to be explained.
