@@ -281,7 +281,11 @@ impl ClusterPlan {
                 out,
                 "\nThe moves show that the pods fit. The scheduler chooses where an evicted pod goes,"
             )?;
-            writeln!(out, "and may choose otherwise. After each drain, check that no pod is pending.\n")?;
+            writeln!(
+                out,
+                "and may choose otherwise. Cordon all first, so that no pod has to move twice. Then run"
+            )?;
+            writeln!(out, "the drains one by one, and check after each that no pod is pending.\n")?;
         }
         self.commands().iter().try_for_each(|line| writeln!(out, "{line}"))
     }
