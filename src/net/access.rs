@@ -118,7 +118,7 @@ fn parse(text: &str, path: &Path) -> Result<Callers, SetupError> {
             [] => continue,
             [first, ..] if first.starts_with('#') => continue,
             [name, secret, role, patterns] => (name, secret, role, patterns),
-            _ => return Err(wrong("it has not four words; write NAME TOKEN ROLE STORES")),
+            _ => return Err(wrong("it needs four words; write NAME TOKEN ROLE STORES")),
         };
         let role = [Role::Read, Role::Write, Role::Admin].into_iter().find(|known| known.name() == role);
         let role = role.ok_or_else(|| wrong("the third word is no role; write read, write or admin"))?;

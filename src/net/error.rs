@@ -13,7 +13,9 @@ pub(crate) enum SetupError {
     Key(PathBuf),
     #[error("cannot use --tls-cert with --tls-key: {0}; give a matching pair")]
     Pair(#[from] rustls::Error),
-    #[error("the token is empty or has other than visible ASCII; try `openssl rand -hex 32`")]
+    #[error(
+        "the token is empty or has other than visible ASCII; try `openssl rand -hex 32`. A list of callers goes to --tokens-file"
+    )]
     Token,
     #[error("cannot read --token-file: {0}")]
     TokenFile(#[source] io::Error),

@@ -121,6 +121,19 @@ async fn every_call_takes_its_role_on_the_callers_own_stores() {
 }
 
 #[test]
+fn a_trim_that_is_denied_leaves_no_archive() {
+    let data = Data::any_backend();
+    let (server, archive) = (start(&data), data.folder.path().join("old.jsonl"));
+    server.run("insert 1 --store team-a --token secret-write");
+    let trim =
+        |token| format!("trim --before 1 --archive {} --store team-a --token {token}", archive.display());
+    refusal(&mut server.command(&trim("secret-write")));
+    assert!(!archive.exists());
+    server.run(&trim("secret-admin"));
+    assert!(archive.exists());
+}
+
+#[test]
 fn a_caller_learns_no_name_of_another_store() {
     let data = Data::folder();
     let server = start(&data);
@@ -161,7 +174,7 @@ async fn the_file_is_read_again_and_a_bad_one_changes_nothing() {
     tokio::time::sleep(std::time::Duration::from_secs(3)).await;
     assert!(is_known("secret-new").await);
     let log = server.stop().1;
-    assert!(log.contains("tokens: line 1: it has not four words") && !log.contains("secret-"), "{log}");
+    assert!(log.contains("tokens: line 1: it needs four words") && !log.contains("secret-"), "{log}");
     let again =
         format!("serve --listen 127.0.0.1:0 --tokens-file {}", data.folder.path().join("tokens").display());
     assert!(refusal(&mut data.command(&again)).contains("line 1"));

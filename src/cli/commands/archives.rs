@@ -2,11 +2,12 @@
 
 use std::{
     fs::File,
-    io::{BufWriter, Write},
+    io::{self, BufWriter, ErrorKind, Write},
     path::{Path, PathBuf},
 };
 
 use serde_json::json;
+use tonic::{Code, Status};
 
 use super::history::{Commits, print_verdict, read_export};
 use crate::{
@@ -136,13 +137,19 @@ impl Session {
             )?);
         }
         let spinner = progress("trimming", None);
-        match archive {
-            Some(_) if before <= oldest => note("nothing is left to drop, so no archive is written"),
-            Some(path) => self.archive(Revision(before), path).await?,
-            None => {}
+        if archive.is_some() && before <= oldest {
+            note("nothing is left to drop, so no archive is written");
         }
-        let proto::TrimResponse { revision, oldest_revision, kept_since } =
-            self.client.trim(proto::TrimRequest { store: self.store.clone(), before }).await?.into_inner();
+        let archive = archive.filter(|_| before > oldest);
+        if let Some(path) = archive {
+            self.archive(Revision(before), path).await?;
+        }
+        let answer = self.client.trim(proto::TrimRequest { store: self.store.clone(), before }).await;
+        // After any other error the trim may have happened, and the archive would be the only copy.
+        if let (Some(path), Err(Code::PermissionDenied)) = (archive, answer.as_ref().map_err(Status::code)) {
+            drop(std::fs::remove_file(path));
+        }
+        let proto::TrimResponse { revision, oldest_revision, kept_since } = answer?.into_inner();
         drop(spinner);
         let mut sentence =
             format!("revision {revision}: the history now begins at revision {oldest_revision}");
@@ -162,7 +169,14 @@ impl Session {
     /// Writes the commits before `before` to a new file, durably. A file that is not whole is removed.
     async fn archive(&mut self, before: Revision, path: &Path) -> Result<(), Failure> {
         let unwritable = |source| Failure::Unwritable { path: path.into(), source };
-        let mut file = BufWriter::new(File::create_new(path).map_err(unwritable)?);
+        let not_new = |source: io::Error| match source.kind() {
+            ErrorKind::AlreadyExists => Failure::Hinted {
+                source: Box::new(unwritable(source)),
+                hint: "name a new file for each trim".into(),
+            },
+            _ => unwritable(source),
+        };
+        let mut file = BufWriter::new(File::create_new(path).map_err(not_new)?);
         let written = async {
             let mut commits = self.commits(None, false).await?;
             while let Some(commit) = commits.next().await?.filter(|commit| commit.revision < before) {
