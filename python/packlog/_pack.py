@@ -62,6 +62,7 @@ def pack(
         kerf: What a saw takes between two pieces.
         stock: The kinds of bin to buy as cheaply as possible: lengths, or `Stock`.
         bins: Exactly so many bins, with the fullest as light as possible.
+            With fewer items, one for each.
         bins_multiple: Makes the number of bins a multiple of this, with even loads.
         round_up: Rounds each size up to a multiple of this. Float sizes need it.
         oversized: What becomes of an item that fits no bin. "split" cuts it into full bins and a

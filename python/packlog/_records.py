@@ -31,6 +31,11 @@ def extended(record: Record, **attributes: object) -> Record:
     return record
 
 
+def with_attributes(shown: str, record: object) -> str:
+    """Adds to a tuple's repr what `extended` has put beside it."""
+    return shown[:-1] + "".join(f", {name}={value!r}" for name, value in vars(record).items()) + ")"
+
+
 class Host(NamedTuple):
     """One named host. With another `count` it is a kind, whose hosts are `NAME#1`, `NAME#2`…
 
@@ -126,6 +131,9 @@ class Placement(_Placement):
     def waiting(self) -> bool:
         return self.bin == 0
 
+    def __repr__(self) -> str:
+        return with_attributes(super().__repr__(), self)
+
 
 class Placements(list[Placement]):
     """Where the items are at one `revision`."""
@@ -146,6 +154,9 @@ class Move(_Move):
 
     source_host: str | None = None
     target_host: str | None = None
+
+    def __repr__(self) -> str:
+        return with_attributes(super().__repr__(), self)
 
 
 class Flight(NamedTuple):

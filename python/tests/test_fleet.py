@@ -50,7 +50,8 @@ def test_hosts_come_change_and_go(make):
     ]
     assert fleet.set_host("small", cost="0.2", labels={"zone": "b"}).costs.cost == Decimal("0.2")
     assert fleet.lose_hosts("own").placed[0].host == "large#1"
-    assert fleet.drain("small#1").moves[0].target_host == "large#1"
+    move = fleet.drain("small#1").moves[0]
+    assert move.target_host == "large#1" and "target_host='large#1'" in repr(move)
     fleet.remove_hosts(["small"])
     ((host, bins),) = fleet.hosts()
     assert (host, bins[0].host, bins[0].items) == (
