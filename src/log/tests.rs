@@ -67,15 +67,16 @@ fn keeps_snapshots(data: &Path) {
     let backend = connect(data).unwrap();
     let (log, _, first) = create(&*backend, "snapshots");
     log.append(first, &records(first, 10, 0).0).unwrap();
-    for (revision, bytes) in [(10, "ten"), (2, "first"), (2, "two"), (5, "five")] {
-        log.save(Saved::Snapshot, Revision(revision), bytes.as_bytes()).unwrap();
+    for kind in [Saved::Snapshot, Saved::Travels, Saved::Answers] {
+        // PostgreSQL has no table for some of these before the first is saved.
+        assert_eq!((log.list(kind).unwrap(), log.load(kind, Revision(2)).unwrap()), (Vec::new(), None));
+        for (revision, bytes) in [(10, "ten"), (2, "first"), (2, "two"), (5, "five")] {
+            log.save(kind, Revision(revision), bytes.as_bytes()).unwrap();
+        }
+        log.delete(kind, Revision(5)).unwrap();
+        assert_eq!(log.list(kind).unwrap(), [Revision(2), Revision(10)]);
+        assert_eq!([2, 5].map(|at| log.load(kind, Revision(at)).unwrap()), [Some(b"two".to_vec()), None]);
     }
-    log.delete(Saved::Snapshot, Revision(5)).unwrap();
-    assert_eq!(log.list(Saved::Snapshot).unwrap(), [Revision(2), Revision(10)]);
-    assert_eq!(
-        [2, 5].map(|at| log.load(Saved::Snapshot, Revision(at)).unwrap()),
-        [Some(b"two".to_vec()), None]
-    );
 }
 
 fn a_view_keeps_what_a_trim_drops(data: &Path) {

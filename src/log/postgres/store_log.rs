@@ -205,6 +205,9 @@ impl Log for StoreLog {
     }
 
     fn load(&self, kind: Saved, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
+        if !self.database.has_table_for(kind)? {
+            return Ok(None);
+        }
         let key: Parameters = &[&self.id, &(revision.0 as i64)];
         let rows = self.select(LONG_PATIENCE, table(kind).load, key)?;
         Ok(rows.first().map(|row| row.get(0)))
@@ -221,6 +224,9 @@ impl Log for StoreLog {
     }
 
     fn delete(&self, kind: Saved, revision: Revision) -> Result<(), Fault> {
+        if !self.database.has_table_for(kind)? {
+            return Ok(());
+        }
         self.database.pool.query(table(kind).delete, &[&self.id, &(revision.0 as i64)]).map(drop)
     }
 
