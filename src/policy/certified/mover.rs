@@ -40,6 +40,8 @@ pub(super) struct Mover<'a> {
     /// How many more plans may be cut short because they need too many spare bins. After that, a plan may
     /// use any number, as it may in the last resort and in a repack on request.
     pub cuts_left: u32,
+    /// A window has one of the newest bins for this many of the emptiest.
+    pub emptiest_per_newest: usize,
 }
 
 impl<'a> Mover<'a> {
@@ -50,7 +52,16 @@ impl<'a> Mover<'a> {
         max_moves: Option<u32>,
     ) -> Self {
         let moves_max = max_moves.map_or(usize::MAX, |moves| moves as usize);
-        Self { index, packing, first_new, made: Vec::new(), moves_max, has_run_out: false, cuts_left: 0 }
+        Self {
+            index,
+            packing,
+            first_new,
+            made: Vec::new(),
+            moves_max,
+            has_run_out: false,
+            cuts_left: 0,
+            emptiest_per_newest: 1,
+        }
     }
 
     pub fn moves_made(&self) -> usize {
@@ -59,7 +70,7 @@ impl<'a> Mover<'a> {
 
     /// A window in which every item may move that is not pinned.
     pub fn window(&mut self, len: usize) -> Window {
-        Window::choose(self.index, self.packing, len, self.first_new.0, |_, _| false)
+        self.window_without(len, |_, _| false)
     }
 
     /// With several resources, a window that leaves alone the items that have moved often or of late, in this
@@ -73,7 +84,12 @@ impl<'a> Mover<'a> {
         let is_spared = |packing: &Packing, item| {
             moved.contains(&item) || sparing::is_spared(packing.travels_of(item), now, items)
         };
-        Window::choose(self.index, self.packing, len, self.first_new.0, is_spared)
+        self.window_without(len, is_spared)
+    }
+
+    fn window_without(&mut self, len: usize, is_spared: impl Fn(&Packing, ItemId) -> bool) -> Window {
+        let newest = len / self.emptiest_per_newest;
+        Window::choose(self.index, self.packing, len, newest, self.first_new.0, is_spared)
     }
 
     /// Makes a plan's moves, or the best first part of them that is allowed. Tells whether it made any.

@@ -10,7 +10,7 @@
 //!
 //! With several resources, a store far above its bound tries local search alone. A *bulk load*, which brings many
 //! items in one commit, looks at fewer bins for each that it must save, since its own items move at no cost. If all
-//! sizes are close together, it goes straight to the LP.
+//! sizes are close together, or it has very many bins to save, it goes straight to the LP.
 //!
 //! An early repair carries out one plan, or several while the slack is widened and moves are left. A forced
 //! one goes on until it is within the bound. If its moves or its stages run out first, the commit logs a
@@ -95,6 +95,11 @@ impl<'a> Repair<'a> {
             && self.mover.index.histogram.rounded_down(None).is_narrow()
     }
 
+    fn suits_the_lp(&mut self) -> bool {
+        let is_first_try = self.window_growths == 0 && self.mover.packing.kinds().has_one_resource();
+        self.has_narrow_sizes() || (is_first_try && self.goal() > tuning::BULK_EXCHANGE_GOAL_MAX)
+    }
+
     fn margin(&mut self) -> u64 {
         tuning::margin(&self.settings, self.mover.packing.lower_bound())
     }
@@ -130,6 +135,10 @@ impl<'a> Repair<'a> {
             self.should_prove_first() && self.attempt(Stage::Prove) && self.excess(margin / 2) == 0;
         if !is_proof_enough && self.mover.moves_max > 0 {
             self.mover.cuts_left = if self.is_bulk_load { 0 } else { tuning::CUTS_MAX };
+            if self.is_bulk_load && self.mover.packing.kinds().has_one_resource() && !self.has_narrow_sizes()
+            {
+                self.mover.emptiest_per_newest = tuning::BULK_EMPTIEST_PER_NEWEST;
+            }
             match urgency {
                 Urgency::Forced if self.excess(0) > 0 => self.restore_bound(),
                 Urgency::Forced | Urgency::Early => self.gain_margin(),
@@ -226,7 +235,7 @@ impl<'a> Repair<'a> {
             }
             Stage::Solve | Stage::Widen | Stage::LastResort if self.is_out_of_reach() => return false,
             Stage::Prove if self.can_do_without_proof() => return false,
-            Stage::Exchange if self.is_bulk_load && self.has_narrow_sizes() => return false,
+            Stage::Exchange if self.is_bulk_load && self.suits_the_lp() => return false,
             Stage::Exchange => self.exchange(),
             Stage::Prove if !std::mem::take(&mut self.may_prove) => return false,
             Stage::Prove => self.prove(Care::Usual),

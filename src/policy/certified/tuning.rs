@@ -84,6 +84,11 @@ pub(super) const WINDOW_PER_BIN_SAVED: u64 = 12;
 /// save: the bins that it has just filled waste far more.
 pub(super) const BULK_ITEMS: u64 = 1000;
 pub(super) const BULK_WINDOW_PER_BIN_SAVED: u64 = 4;
+/// It also has only one of the newest bins for this many of the emptiest. Those of them that waste room are among the
+/// emptiest anyway, and the others were filled by the repair before.
+pub(super) const BULK_EMPTIEST_PER_NEWEST: usize = 4;
+/// To save more bins than this, local search needs many rounds, and so costs more than one run of the LP.
+pub(super) const BULK_EXCHANGE_GOAL_MAX: u64 = 1000;
 /// Fewer bins offer too few trades.
 pub(super) const WINDOW_MIN: u64 = 16;
 /// Each wider window has this many times the bins, so all narrower ones together cost a third of it.

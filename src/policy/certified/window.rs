@@ -41,7 +41,7 @@ pub(super) struct Plan {
 }
 
 impl Window {
-    /// The `len` emptiest bins, the bins of the newest items, and in a wide window some others.
+    /// The `len` emptiest bins, about `newest` bins of the newest items, and in a wide window some others.
     ///
     /// The emptiest alone can be a poor choice. They may be as full as they can be, or lack the
     /// small items that would complete them. The newest have seen no repair. Where sizes drift, what
@@ -51,6 +51,7 @@ impl Window {
         index: &Index,
         packing: &mut Packing,
         len: usize,
+        newest: usize,
         first_new: u64,
         is_spared: impl Fn(&Packing, ItemId) -> bool,
     ) -> Self {
@@ -58,7 +59,7 @@ impl Window {
             packing.bins_in_use().collect()
         } else {
             let per_bin = packing.item_count().div_ceil(packing.bin_count()).min(ITEMS_PER_BIN_MAX) as usize;
-            let newest = packing.newest().take(len * per_bin).map(|(_, bin)| bin);
+            let newest = packing.newest().take(newest * per_bin).map(|(_, bin)| bin);
             let others = sample(packing, len.saturating_sub(tuning::UNSAMPLED_WINDOW_MAX));
             let mut ids: Vec<BinId> =
                 index.rooms.emptiest(packing).take(len).chain(newest).chain(others).collect();

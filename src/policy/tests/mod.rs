@@ -96,6 +96,19 @@ fn random_order_takes_few_moves_and_no_wider_slack() {
 }
 
 #[test]
+fn a_sorted_list_in_batches_keeps_the_slack_and_moves_few_items() {
+    let mut rng = Rng::with_seed(3);
+    let mut sizes: Vec<u64> = (0..60_000).map(|_| rng.u64(20..=100)).collect();
+    sizes.sort_unstable();
+    let mut followed = Followed::new(Settings::new(150));
+    for batch in sizes.chunks(10_000) {
+        followed.change(&Change::Insert(batch.iter().copied().map(Item::from).collect()));
+        assert_eq!(followed.packer.summary().slack, 4);
+    }
+    assert!((1..46_000).contains(&followed.moves), "{}", followed.moves);
+}
+
+#[test]
 fn a_proof_spares_the_moves_where_the_room_is_unavoidable() {
     let mut followed = Followed::new(Settings::new(100));
     (0..3000).for_each(|_| _ = followed.insert(34));
