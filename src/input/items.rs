@@ -124,23 +124,24 @@ impl Sheet {
             ("--skip-oversized", options.skip_oversized, "above the capacity"),
         ];
         let mut entries = Entries {
-            rows: Vec::with_capacity(self.rows.len()),
+            rows: std::mem::take(&mut self.rows),
             sizes: Vec::with_capacity(self.sizes.len()),
             bins: std::mem::take(&mut self.bins),
         };
         let (mut skipped, mut none_wanted) = ([(0, Vec::new()), (0, Vec::new())], Vec::new());
-        for (row, sizes) in std::mem::take(&mut self.rows)
-            .into_iter()
-            .zip(std::mem::take(&mut self.sizes).chunks(resources.len()))
-        {
+        // The rows that are kept move to the front, so that a long file is not held twice.
+        let mut kept = 0;
+        for (at, sizes) in std::mem::take(&mut self.sizes).chunks(resources.len()).enumerate() {
+            entries.rows.swap(kept, at);
+            let row = &entries.rows[kept];
             match add_units(sizes, resources, &mut entries.sizes) {
                 _ if row.quantity == 0 => none_wanted.push(row.line),
                 Err((Unfit::Zero, _))
                     if (options.takes_zero || are_of_hosts(resources)) && !options.skip_zero =>
                 {
-                    entries.rows.push(row)
+                    kept += 1
                 }
-                Ok(()) => entries.rows.push(row),
+                Ok(()) => kept += 1,
                 Err(unfit) => match kinds.get(unfit.0 as usize) {
                     Some((_, false, _)) if options.explain => {
                         remarks.pass_over([row.line], "it would be refused for its size")
@@ -158,8 +159,9 @@ impl Sheet {
                     None => return Err(Misread::at(row.line, objection(sizes, resources, unfit))),
                 },
             }
-            entries.sizes.truncate(entries.rows.len() * resources.len());
+            entries.sizes.truncate(kept * resources.len());
         }
+        entries.rows.truncate(kept);
         for ((count, lines), (_, _, what)) in
             skipped.into_iter().zip(kinds).filter(|((count, _), _)| *count > 0)
         {

@@ -141,12 +141,14 @@ impl Load {
             Some(id) => item.bin = id.parse().expect("the reader has checked it"),
             None => {}
         }
-        row.keys().map(move |key| proto::Item { key: convert::text(&key), ..item.clone() })
+        let copies = std::iter::repeat_n(item, row.quantity as usize);
+        copies.zip(row.keys()).map(|(item, key)| proto::Item { key: convert::text(&key), ..item })
     }
 
     fn requests(self) -> impl Iterator<Item = proto::InsertRequest> {
         let (batch, first, name_bytes) =
             (self.batch, self.first.clone(), if self.has_hosts { HOST_NAME_BYTES } else { 0 });
+        let usual_len = batch.min(self.len() as usize);
         let mut items = (0..self.entries.rows.len()).flat_map(move |at| self.items_of(at)).peekable();
         let bytes_of = move |item: &proto::Item| {
             (answer_bytes(item.key.len(), item.sizes.len()) + name_bytes).max(item.encoded_len() + 4)
@@ -154,6 +156,7 @@ impl Load {
         (1u64..).map_while(move |number| {
             items.peek()?;
             let (mut request, mut bytes) = (first.clone(), 1024);
+            request.items.reserve_exact(usual_len);
             while let Some(item) = items
                 .next_if(|item| request.items.len() < batch && bytes + bytes_of(item) <= MESSAGE_BYTES_MAX)
             {

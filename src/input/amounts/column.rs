@@ -116,6 +116,9 @@ impl Column<'_> {
     ) {
         /// As MiB this would be a petabyte, and as thousandths of a byte it is a megabyte.
         const THOUSANDTHS_MIN: u128 = 1_000_000_000;
+        if !sizes.iter().any(|size| matches!(size.spelt, Some(Spelt::Clock | Spelt::SmallM))) {
+            return;
+        }
         let header = self.header().to_lowercase();
         let stated = unit_of(self.header()).and_then(|spelt| spelt.resolved(Some(Dimension::Time), None));
         let is_in_hours = header.contains("h:mm") || stated == Some(unit("h"));
@@ -218,11 +221,12 @@ impl Units {
     ) -> Result<Self, Misread> {
         let mut spellings: Vec<Option<Spelt>> = Vec::new();
         // Nothing is the same in any unit.
-        let stated = || {
-            sizes.iter().zip(column.cells()).filter(|(size, _)| size.spelt.is_some() || size.value.digits > 0)
-        };
-        stated()
-            .for_each(|(size, _)| spellings.extend((!spellings.contains(&size.spelt)).then_some(size.spelt)));
+        let is_stated = |size: &&Written| size.spelt.is_some() || size.value.digits > 0;
+        let stated = || sizes.iter().zip(column.cells()).filter(|(size, _)| is_stated(size));
+        sizes
+            .iter()
+            .filter(is_stated)
+            .for_each(|size| spellings.extend((!spellings.contains(&size.spelt)).then_some(size.spelt)));
         let header = unit_of(column.header()).or(column.table.unit);
         let sure = |spelt: &Spelt| if let Spelt::Unit(unit) = spelt { Some(*unit) } else { None };
         let by_name =
@@ -384,22 +388,27 @@ pub(in crate::input) fn read_column(
         return Err(Misread::new("the step to round to is 0; give a larger one"));
     }
     let rounding: Rounding = step.map(|step| (step, options.round_up.is_some()));
-    let mut converted = Vec::new();
-    let exact = |(size, (line, _)): (&Written, (u32, &str))| match (units.of(size).zip(units.to), rounding) {
+    let (mut converted, line_of) = (Vec::new(), |row: u32| column.table.lines[row as usize]);
+    let exact = |(size, &row): (Written, &u32)| match (units.of(&size).zip(units.to), rounding) {
         _ if size.value.digits == 0 => Ok(size.value),
         (Some((from, to)), _) => {
             converted.extend((from != to && !converted.contains(&from)).then_some(from));
-            convert(size.value, from, to, rounding).map_err(|fault| fault.on(line))
+            convert(size.value, from, to, rounding).map_err(|fault| fault.on(line_of(row)))
         }
         (None, None) => Ok(size.value),
         (None, Some((step, is_upward))) => {
             let rounded = Ratio::new(size.value, 1, 1).and_then(|ratio| ratio.rounded(step, is_upward));
             rounded.ok_or_else(|| {
-                Misread::at(line, format!("{} has too many digits to be rounded; shorten it", size.value))
+                Misread::at(
+                    line_of(row),
+                    format!("{} has too many digits to be rounded; shorten it", size.value),
+                )
             })
         }
     };
-    let values = sizes.iter().zip(column.cells()).map(exact).collect::<Result<Vec<_>, _>>()?;
+    let mut values = sizes.into_iter().zip(column.rows).map(exact).collect::<Result<Vec<_>, _>>()?;
+    // They have taken over the memory of `sizes`, which is half as large again.
+    values.shrink_to_fit();
     if let Some(to) = units.to.filter(|_| !converted.is_empty()) {
         measure.is_converted = true;
         remarks.note(format!(
@@ -418,7 +427,8 @@ pub(in crate::input) fn read_column(
                 })
             })
     };
-    if let Some((value, (line, _))) = values.iter().zip(column.cells()).find(|(value, _)| is_noisy(value)) {
+    if let Some((value, &row)) = values.iter().zip(column.rows).find(|(value, _)| is_noisy(value)) {
+        let line = line_of(row);
         remarks.warn(format!("{value} on line {line} looks like the noise of a float, and is taken exactly; use --round STEP, such as --round 0.001"));
     }
     Ok((values, mark))
