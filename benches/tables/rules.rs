@@ -62,9 +62,7 @@ pub fn gpu(data: &Path) {
 
 pub fn zones() {
     header(&["hosts, items", "cost without rules", "with", "above", "moves", "times as slow"]);
-    for (seed, hosts, items) in
-        [(1, 120, 1200), (2, 300, 2100), (3, 300, 9000), (4, 2000, 6000), (5, 2000, 21_000)]
-    {
+    for (seed, hosts, items) in [(1, 120, 1200), (2, 300, 2100), (3, 300, 9000), (4, 2000, 6000)] {
         let [(plain, plain_seconds), (ruled, seconds)] = [false, true].map(|rules| {
             let case = Case::drawn(seed, hosts, items, 4, 0).replicated(rules);
             live(&case.fleet(), &case.items)
@@ -86,7 +84,7 @@ pub fn zones() {
 pub fn waiting() {
     header(&["items waiting", "µs a change", "moves"]);
     for count in [0, 10_000] {
-        let case = Case::drawn(5, 2000, 21_000, 4, 0).replicated(true);
+        let case = Case::drawn(3, 300, 9000, 4, 0).replicated(true);
         let (mut packer, _) = live(&case.fleet(), &case.items);
         let stuck = |number: u64| match number % 2 {
             0 => Item::sized([1000 + number / 100, 4096]).with_need("zone=d"),
