@@ -130,8 +130,10 @@ impl Proposal {
         halt: &Halt,
     ) -> Self {
         let mut frozen = without_the_queue(frozen);
-        let steps = steps_for(options.effort, frozen.item_count())
-            .max(frozen.item_count() * tuning::REPACK_STEPS_PER_ITEM);
+        // Sweeps alone only rival another search, so they need not get through a large store.
+        let round_max = if reach == Reach::Sweeps { tuning::STEPS.0 } else { u64::MAX };
+        let first_round = (frozen.item_count() * tuning::REPACK_STEPS_PER_ITEM).min(round_max);
+        let steps = steps_for(options.effort, frozen.item_count()).max(first_round);
         let (mut board, mut budget) = (Board::new(&frozen), Budget::until(steps, halt));
         board.honour_rests(&frozen, tuning::RETRIES);
         let placed =
