@@ -56,6 +56,24 @@ pub enum Ending {
 }
 
 impl Placement {
+    /// The event that puts it there.
+    #[inline(always)]
+    pub(crate) fn inserted(&self) -> Event {
+        let &Self { item, ref key, size, ref sizes, bin, ref traits, .. } = self;
+        let (key, sizes, traits) = (key.clone(), sizes.clone(), traits.clone());
+        Event::Inserted(Self {
+            item,
+            key,
+            size,
+            sizes,
+            bin,
+            traits,
+            pinned: false,
+            host: None,
+            moving_to: None,
+        })
+    }
+
     /// A size for each resource, however many there are.
     #[inline]
     pub fn all_sizes(&self) -> &[u64] {

@@ -149,11 +149,19 @@ impl Outcome {
     pub(super) fn clear(&mut self) {
         self.placements.clear();
         self.events.clear();
+        self.found.clear();
+        let lengths = self.transfers.len() + self.placed.len() + self.warnings.len();
+        if lengths > 0 || self.progress.is_some() || self.differences.is_some() {
+            self.clear_the_rare();
+        }
+    }
+
+    #[cold]
+    fn clear_the_rare(&mut self) {
         self.transfers.clear();
         self.placed.clear();
         self.warnings.clear();
         (self.progress, self.differences) = (None, None);
-        self.found.clear();
     }
 }
 

@@ -117,7 +117,12 @@ impl Traits {
     /// Why no item can have these, and the remedy: the end of a sentence about the item.
     #[inline]
     pub(crate) fn objection(&self) -> Option<String> {
-        let Stated { tags, needs, .. } = &**self.0.as_ref()?;
+        self.0.as_deref().and_then(Self::objection_to)
+    }
+
+    /// Apart, so that an item without traits costs no call.
+    #[inline(never)]
+    fn objection_to(Stated { tags, needs, .. }: &Stated) -> Option<String> {
         let is_need = |need: &str| {
             need.len() <= NEED_BYTES_MAX
                 && parts_of_need(need).is_some_and(|(label, _, values)| {

@@ -37,15 +37,18 @@ impl Loads {
         room
     }
 
+    /// Gives the size that `bin` then holds.
     #[inline]
-    pub fn add(&mut self, bin: BinId, item: &Amount) {
-        *self.sizes.entry(bin.0, 0) += item.size;
+    pub fn add(&mut self, bin: BinId, item: &Amount) -> u64 {
         if let Some(amounts) = &mut self.amounts {
             match amounts.get_mut(bin.0) {
                 Some(load) => *load += item,
                 None => _ = amounts.entry(bin.0, item.clone()),
             }
         }
+        let held = self.sizes.entry(bin.0, 0);
+        *held += item.size;
+        *held
     }
 
     /// The bin keeps its entry until `forget_if_empty`, since it may be filled again at once.

@@ -128,6 +128,10 @@ impl Packing {
     /// The bins that the scarcest dimension calls for.
     #[inline]
     pub fn bins_by_volume(&self) -> u64 {
+        // Each commit asks, and most stores have one dimension.
+        if self.kinds.is_one_dimensional() {
+            return bins_by_volume(self.volumes[0], self.capacity().size);
+        }
         self.totals_and_capacities()
             .map(|(total, capacity)| bins_by_volume(total, capacity))
             .fold(0, u64::max)

@@ -4,8 +4,8 @@ use hashbrown::{HashMap, HashSet};
 
 use super::{Packing, Travels, costs::in_units};
 use crate::packing::{
-    Amount, BinId, Costs, Demand, Event, Figures, ItemId, KEY_BYTES_MAX, Move, Placement, Sizes, Traits,
-    Violation,
+    Amount, BinId, Costs, Demand, Event, Figures, ItemId, KEY_BYTES_MAX, Move, Obstacle, Placement, Sizes,
+    Traits, Violation,
 };
 
 impl Packing {
@@ -54,13 +54,18 @@ impl Packing {
             return;
         }
         self.fill(bin, amount);
-        self.volumes.iter_mut().zip(amount.sizes()).for_each(|(volume, &size)| *volume += u128::from(size));
-        if let (Some(total), Some(certificate)) = (&mut self.weight, &self.certificate) {
-            *total += certificate.weight_of(amount);
-        }
+        self.add_to_totals(amount);
         if let Some(fleet) = &mut self.fleet {
             fleet.count_item(item, amount.sizes(), 1);
             self.count_traits(item, bin, 1);
+        }
+    }
+
+    #[inline(always)]
+    fn add_to_totals(&mut self, amount: &Amount) {
+        self.volumes.iter_mut().zip(amount.sizes()).for_each(|(volume, &size)| *volume += u128::from(size));
+        if let (Some(total), Some(certificate)) = (&mut self.weight, &self.certificate) {
+            *total += certificate.weight_of(amount);
         }
     }
 
@@ -113,6 +118,21 @@ impl Packing {
         }
         self.set_traits(item, &placement.traits)?;
         self.put(item, &amount, bin)
+    }
+
+    /// `insert` for a new item of one size, whose request has been checked and whose bin was found by its room.
+    /// Of a bare size it checks only that the bin is not overfull, which needs no look at the bin beforehand.
+    #[inline]
+    pub fn insert_by_room(&mut self, placement: &Placement) -> Result<(), Violation> {
+        if self.fleet.is_some() || placement.key.is_some() || !placement.traits.is_empty() {
+            return self.insert(placement);
+        }
+        let (item, bin, amount) = (placement.item, placement.bin, self.kinds.measure(&[placement.size]));
+        self.totals.inserts = item.0;
+        self.items.set(item, &amount, bin);
+        self.add_to_totals(&amount);
+        let fits = self.loads.add(bin, &amount) <= self.capacity().size;
+        fits.then_some(()).ok_or(Violation::NotAdmitted(bin, Obstacle::Resource(0)))
     }
 
     pub fn remove(&mut self, item: ItemId) -> Result<(), Violation> {

@@ -88,7 +88,7 @@ impl Index {
             (packing.capacity().size, bin)
         });
         placement.bin = bin;
-        packing.insert(placement).expect(SOUND);
+        packing.insert_by_room(placement).expect(SOUND);
         by_room.insert(room - placement.size, bin);
         self.members.push(bin, placement.item);
         self.histogram.add(placement.size, 1);

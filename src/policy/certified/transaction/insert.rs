@@ -44,7 +44,7 @@ impl Transaction<'_> {
                     Some(bin) => index.put(packing, placement, bin),
                     None => index.place(packing, placement),
                 }
-                self.events.push(Event::Inserted(Placement { pinned: false, ..placement.clone() }));
+                self.events.push(placement.inserted());
             }
         });
         new_pins.into_iter().for_each(|item| self.emit(Event::Pinned(item)));
@@ -59,7 +59,7 @@ impl Transaction<'_> {
         let (first_new, start) = (self.packing.next_item(), self.events.len());
         for placement in placements.iter_mut().filter(|placement| placement.item >= first_new) {
             self.index.place(self.packing, placement);
-            self.events.push(Event::Inserted(Placement { pinned: false, ..placement.clone() }));
+            self.events.push(placement.inserted());
         }
         if self.events.len() > start
             && let Some(urgency) = due::record_figures_unless_due(self.packing)
