@@ -10,7 +10,7 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use hashbrown::{HashMap, HashSet};
 
-use super::{columns::Columns, offerings::Offering, waitlist::Waitlist};
+use super::{columns::Columns, offerings::Offering, vacancies::Vacancies, waitlist::Waitlist};
 use crate::{
     packing::{
         BinId, Census, Demand, HostView, ItemId, Obstacle, Packing, Parts, Rules, Scales, Travels, Word,
@@ -95,8 +95,7 @@ pub(in crate::policy) struct Board {
     free_places: Vec<usize>,
     /// For each host that is in use and open, its room.
     pub(super) rooms: Columns,
-    /// For each offering that has a host left, the room of an empty one.
-    pub(super) vacancies: Columns,
+    pub(super) vacancies: Vacancies,
     unused: Unused,
     scales: Option<Arc<Scales>>,
     pub(super) totals: Totals,
@@ -152,7 +151,7 @@ impl Board {
             item_places: HashMap::with_capacity(packing.item_count() as usize),
             free_places: Vec::new(),
             rooms: Columns::new(dimensions),
-            vacancies: Columns::new(dimensions),
+            vacancies: Vacancies::new(&offerings, dimensions),
             unused: Unused::default(),
             scales: None,
             totals: Totals {
@@ -173,10 +172,7 @@ impl Board {
             journal: Vec::new(),
             offerings,
         };
-        for offering in 0..board.offerings.len() {
-            board.vacancies.add(offering, 0);
-            board.update_vacancy(offering);
-        }
+        (0..board.offerings.len()).for_each(|offering| board.update_vacancy(offering));
         board.add_up_capacity();
         packing.closed_bins().for_each(|bin| board.set_closed(bin, true));
         packing.items().for_each(|(item, ..)| board.follow(packing, item));
@@ -275,8 +271,9 @@ impl Board {
 
     /// An empty host of the first of `offerings` that has one.
     pub(super) fn vacant_among(&mut self, offerings: &[usize]) -> Option<usize> {
-        let bin =
-            self.vacant_bin(offerings.iter().copied().find(|&offering| !self.vacancies.is_shut(offering))?)?;
+        let offering =
+            offerings.iter().copied().find(|&offering| self.vacancies.has_a_host_left(offering))?;
+        let bin = self.vacant_bin(offering)?;
         Some(self.host_of(bin))
     }
 
@@ -313,12 +310,8 @@ impl Board {
     }
 
     fn update_vacancy(&mut self, offering: usize) {
-        match self.vacant_bin(offering) {
-            Some(_) => self
-                .vacancies
-                .set(offering, self.offerings[offering].usable.iter().map(|&limit| limit as f32)),
-            None => self.vacancies.shut(offering),
-        }
+        let has_a_host_left = self.vacant_bin(offering).is_some();
+        self.vacancies.set(offering, &self.offerings[offering].usable, has_a_host_left);
     }
 
     fn update_room(&mut self, at: usize) {

@@ -7,7 +7,7 @@
 //!
 //! | file | its job |
 //! | --- | --- |
-//! | `board`, with `offerings`, `columns` and `waitlist` | The fleet as a search works on it. Start reading here. |
+//! | `board`, with `offerings`, `columns`, `vacancies` and `waitlist` | The fleet as a search works on it. Start reading here. |
 //! | `search` | Finds places for items, and savings. |
 //! | `pricing` | Finds the prices that prove a cost. |
 //! | `transaction` | Each change that a caller can ask for, and in `upkeep` the repair that ends it. |
@@ -25,6 +25,7 @@ mod proposal;
 mod search;
 mod transaction;
 mod tuning;
+mod vacancies;
 mod waitlist;
 pub(super) mod why;
 

@@ -274,7 +274,6 @@ impl Search<'_> {
         self.budget.spend(board.vacancies.steps() + 30 * self.found.len());
         let is_worth_a_look = |&at: &usize| {
             let offering = &board.offerings[at];
-            // Most named hosts have a shape that is known by then, and the rules need not be asked about them.
             !shapes.contains(&offering.shape)
                 && !board.is_beaten(at, item)
                 && u128::from(offering.cost) <= cost_max
