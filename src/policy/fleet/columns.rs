@@ -18,6 +18,22 @@ pub(super) struct Columns {
     salts: Vec<[u32; LANES]>,
 }
 
+/// A bit for each lane that passes `test`. It compiles to a few vector comparisons, with no branch.
+#[inline(always)]
+fn mask_of(test: impl Fn(usize) -> bool) -> u64 {
+    (0..LANES).fold(0, |mask, lane| mask | u64::from(test(lane)) << lane)
+}
+
+/// The lanes whose bits are set, in rising order.
+#[inline(always)]
+fn lanes_of(mut mask: u64) -> impl Iterator<Item = usize> {
+    (0..mask.count_ones()).map(move |_| {
+        let lane = mask.trailing_zeros();
+        mask ^= 1 << lane;
+        lane as usize
+    })
+}
+
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn find_fitting(blocks: &[[f32; LANES]], sizes: &[f32], found: &mut Vec<u32>) {
     for (run, first) in blocks.chunks_exact(sizes.len()).zip((0..).step_by(LANES)) {
@@ -29,12 +45,11 @@ fn find_fitting(blocks: &[[f32; LANES]], sizes: &[f32], found: &mut Vec<u32>) {
                 .zip(block)
                 .for_each(|(least, room)| *least = if room - size < *least { room - size } else { *least });
         }
-        if least.iter().fold(false, |any, least| any | (*least >= 0.0)) {
-            found.extend((first..).zip(&least).filter(|(_, least)| **least >= 0.0).map(|(host, _)| host));
-        }
+        found.extend(lanes_of(mask_of(|lane| least[lane] >= 0.0)).map(|lane| first + lane as u32));
     }
 }
 
+/// What each host of a run lacks, and the mask of those that are open and lack no more than `most`.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn add_shortfalls(
     run: &[[f32; LANES]],
@@ -42,7 +57,8 @@ fn add_shortfalls(
     weights: &[f32],
     salts: &[u32; LANES],
     noise: (u32, f32),
-) -> [f32; LANES] {
+    most: f32,
+) -> ([f32; LANES], u64) {
     let mut sums = [0.0; LANES];
     sums.iter_mut()
         .zip(salts)
@@ -52,7 +68,8 @@ fn add_shortfalls(
             .zip(block)
             .for_each(|(sum, room)| *sum += if size > room { (size - room) * weight } else { 0.0 });
     }
-    sums
+    let open = &run[0];
+    (sums, mask_of(|lane| (sums[lane] <= most) & (open[lane] != SHUT)))
 }
 
 impl Columns {
@@ -89,26 +106,30 @@ impl Columns {
             .map(move |block| block[at % LANES])
     }
 
-    pub fn is_shut(&self, at: usize) -> bool {
-        self.room(at).next() == Some(SHUT)
-    }
-
     /// Replaces `found` by the hosts that have room for `sizes`.
     pub fn fitting(&self, sizes: &[f32], found: &mut Vec<u32>) {
         found.clear();
         find_fitting(&self.blocks, sizes, found);
     }
 
-    /// Each host that is not shut, with what it lacks for `sizes` under `weights`, and up to `noise` more.
-    pub fn shortfalls(
+    /// Shows `visit` the hosts that are not shut, each with what it lacks for `sizes` under `weights`, and up to
+    /// `noise` more. `visit` answers with the most that a later host may lack to be shown.
+    pub fn visit_shortfalls(
         &self,
         sizes: &[f32],
         weights: &[f32],
-        seed: u32,
-        noise: f32,
-    ) -> impl Iterator<Item = (usize, f32)> {
-        let noise = (seed | 1, noise / (1 << 24) as f32);
+        (seed, noise): (u32, f32),
+        mut visit: impl FnMut(usize, f32) -> f32,
+    ) {
+        let (noise, mut most) = ((seed | 1, noise / (1 << 24) as f32), f32::MAX);
         let runs = self.blocks.chunks_exact(self.dimensions).zip(&self.salts);
-        runs.flat_map(move |(run, salts)| add_shortfalls(run, sizes, weights, salts, noise)).enumerate()
+        for ((run, salts), first) in runs.zip((0..).step_by(LANES)) {
+            let (sums, within) = add_shortfalls(run, sizes, weights, salts, noise, most);
+            for lane in lanes_of(within) {
+                if sums[lane] <= most {
+                    most = visit(first + lane, sums[lane]);
+                }
+            }
+        }
     }
 }

@@ -49,21 +49,18 @@ impl Search<'_> {
         let (seed, noise) = (self.rng.u32(..), self.bulk(item) * self.rng.f32());
         self.budget.spend(8 * self.steps_of_a_pass() + 12_000);
         let wanted = tuning::EJECTION_HOSTS;
-        let (board, mut best, mut worst) = (&*self.board, Vec::<(f32, usize)>::new(), f32::MAX);
-        for (host, shortfall) in board.rooms.shortfalls(sizes, &self.scarcity.weights, seed, noise) {
-            if shortfall <= worst
-                && !board.rooms.is_shut(host)
-                && board.suits(board.hosts[host].offering, item)
-            {
+        let (board, mut best) = (&*self.board, Vec::<(f32, usize)>::new());
+        board.rooms.visit_shortfalls(sizes, &self.scarcity.weights, (seed, noise), |host, shortfall| {
+            if board.suits(board.hosts[host].offering, item) {
                 let key = |&(shortfall, host): &(f32, usize)| (shortfall.to_bits(), board.hosts[host].bin);
                 best.insert(
                     best.partition_point(|other| key(other) < key(&(shortfall, host))),
                     (shortfall, host),
                 );
                 best.truncate(wanted);
-                worst = if best.len() == wanted { best[wanted - 1].0 } else { worst };
             }
-        }
+            best.get(wanted - 1).map_or(f32::MAX, |worst| worst.0)
+        });
         best.into_iter().map(|(_, host)| host).collect()
     }
 
