@@ -247,6 +247,10 @@ impl Pack {
             let losses = [in_units(self.kerf)?, in_units(self.trim)?];
             scale::choose(&mut sheet, losses, supply.as_ref(), is_unbounded, needs_capacity, remarks)
         })?;
+        if kerf >= resources[0].capacity && !is_unbounded && !sheet.rows.is_empty() {
+            let text = "the kerf is as long as a whole bar, so no two pieces share one; check its unit";
+            warn(&[text.into()], &self.reading)?;
+        }
         let mut usable = resources.clone();
         if trim > 0 && resources.len() > 1 {
             return Err(
