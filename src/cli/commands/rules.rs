@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Subcommand};
 use serde_json::{Value, json};
+use tonic::{Code, Status};
 
 use super::writes::{Deed, With, asked};
 use crate::{
@@ -167,6 +168,14 @@ impl Session {
     pub(crate) async fn why(&mut self, WhyCommand { key, item, bin }: WhyCommand) -> Result<(), Failure> {
         self.require(RULES).await?;
         let (mut ids, mut names) = ids_and_names(Vec::from_iter(bin), &self.settings().await?)?;
+        let is_about_a_key = key.is_some();
+        let with_hint = |status: Status| match status.code() {
+            Code::NotFound if is_about_a_key => Failure::Hinted {
+                source: Box::new(status.into()),
+                hint: "to ask about a host or a bin, name it with --bin".into(),
+            },
+            _ => status.into(),
+        };
         let request = proto::WhyRequest {
             store: self.store.clone(),
             key: key.unwrap_or_default(),
@@ -175,7 +184,7 @@ impl Session {
             host: names.pop().unwrap_or_default(),
         };
         let proto::WhyResponse { revision, text, item, blockers } =
-            self.client.why(request).await?.into_inner();
+            self.client.why(request).await.map_err(with_hint)?.into_inner();
         let fields = [
             ("revision", json!(revision)),
             ("because", json!(text)),

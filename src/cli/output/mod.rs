@@ -217,7 +217,10 @@ impl Output {
             .moving_to
             .as_ref()
             .map(|to| format!("(moving to {})", to.host.as_deref().map_or(to.bin.to_string(), Into::into)));
-        let remarks = [Some(key), placement.pinned.then_some("(pinned)"), moving.as_deref()];
+        let [tags, needs] = [("tags", placement.traits.tags()), ("needs", placement.traits.needs())]
+            .map(|(title, words)| (!words.is_empty()).then(|| format!("({title} {})", words.join(" "))));
+        let pinned = placement.pinned.then_some("(pinned)");
+        let remarks = [Some(key), tags.as_deref(), needs.as_deref(), pinned, moving.as_deref()];
         let remarks = Vec::from_iter(remarks.into_iter().flatten().filter(|text| !text.is_empty())).join(" ");
         let sizes = settings.show_short(placement.all_sizes());
         let sizes: Vec<&str> = sizes.split(',').collect();
