@@ -63,7 +63,7 @@ pub fn gpu(data: &Path) {
 pub fn zones() {
     header(&["hosts, items", "cost without rules", "with", "above", "moves", "times as slow"]);
     for (seed, hosts, items) in
-        [(1, 120, 1200), (2, 300, 2100), (3, 300, 9000), (4, 2000, 6000), (5, 2000, 21_000)]
+        [(9, 60, 900), (1, 120, 1200), (2, 300, 2100), (3, 300, 9000), (4, 2000, 6000), (5, 2000, 21_000)]
     {
         let [(plain, plain_seconds), (ruled, seconds)] = [false, true].map(|rules| {
             let case = Case::drawn(seed, hosts, items, 4, 0).replicated(rules);

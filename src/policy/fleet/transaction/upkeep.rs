@@ -103,7 +103,10 @@ impl Search<'_> {
         let patience = (u128::from(tuning::PATIENCE) * rise.max(1))
             .min(tuning::PATIENCE_MAX.into())
             .min(2 * u128::from(hosts)) as u32;
-        let ejections = tuning::LIVE_EJECTIONS;
+        let ejections = match self.board.has_domains() {
+            true => tuning::LIVE_EJECTIONS_WITH_DOMAINS,
+            false => tuning::LIVE_EJECTIONS,
+        };
         let ambition = Ambition {
             goal: now.start + cost_being_emptied,
             patience,
