@@ -5,7 +5,7 @@ use std::{collections::VecDeque, fs, path::Path, process::Command, time::Duratio
 use tokio::task::JoinSet;
 
 use crate::{
-    harness::{BINARY, Client, Data, Server, insert, proto, run},
+    harness::{BINARY, Client, Data, Server, disk_bytes, insert, proto, run},
     inputs,
     inputs::MILLION,
     report::{header, quantile, row, timed},
@@ -26,16 +26,6 @@ fn peak_bytes(server: &Server) -> f64 {
     let peak = status(server, "VmHWM") * 1024.0;
     fs::write(format!("/proc/{}/clear_refs", server.id()), "5").unwrap();
     peak
-}
-
-fn disk_bytes(data: &Data) -> f64 {
-    run(Command::new("du").args(["-sk", &data.place]))
-        .split_whitespace()
-        .next()
-        .unwrap()
-        .parse::<f64>()
-        .unwrap()
-        * 1024.0
 }
 
 async fn size_micros(server: &Server) -> f64 {
@@ -90,7 +80,7 @@ pub fn memory() {
         let report = data.file("peak", "");
         run(Command::new("time").args(["-f", "%M", "-o", &report, BINARY, "audit", "--data", &data.place]));
         let alone = fs::read_to_string(report).unwrap().trim().parse::<f64>().unwrap() * 1024.0;
-        let [a, b, c, d, e] = [peaks[0], peaks[1], alone, peaks[2], disk_bytes(&data)]
+        let [a, b, c, d, e] = [peaks[0], peaks[1], alone, peaks[2], disk_bytes(&data.place) as f64]
             .map(|bytes| format!("{:.1}", bytes / ITEMS as f64));
         row!(input.name, a, b, c, d, e, sizes[0], sizes[1]);
     }
@@ -122,7 +112,7 @@ pub fn single_inserts() {
     for input in [inputs::uniform(100_000), inputs::volumes(100_000)] {
         let data = Data::folder();
         let server = serve(&data.place, input.capacity);
-        let empty = disk_bytes(&data);
+        let empty = disk_bytes(&data.place) as f64;
         block_on(async {
             let mut client = server.client();
             for &size in &input.sizes {
@@ -130,7 +120,11 @@ pub fn single_inserts() {
             }
         });
         server.stop();
-        row!(input.name, input.sizes.len(), ((disk_bytes(&data) - empty) / input.sizes.len() as f64).round());
+        row!(
+            input.name,
+            input.sizes.len(),
+            ((disk_bytes(&data.place) as f64 - empty) / input.sizes.len() as f64).round()
+        );
     }
 }
 
@@ -192,7 +186,7 @@ pub fn stores() {
     let server = serve(&data.place, 150);
     let report = |when: &str, threads: f64, micros: String| {
         let files = fs::read_dir(format!("/proc/{}/fd", server.id())).unwrap().count();
-        let disk = (disk_bytes(&data) / 1024.0 / STORES as f64).round();
+        let disk = (disk_bytes(&data.place) as f64 / 1024.0 / STORES as f64).round();
         row!(when, (status(&server, "VmRSS") / 1024.0).round(), threads, files, disk, micros);
     };
     block_on(async {
@@ -267,8 +261,11 @@ pub fn steady() {
             std::thread::sleep(Duration::from_millis(500));
             let copy = Data::folder();
             crate::harness::copy_folder(data.place.as_ref(), copy.place.as_ref());
-            let figures =
-                [disk_bytes(&data) / 1e6, status(&server, "VmRSS") / 1e3, restart(&copy, || ()) * 1e3];
+            let figures = [
+                disk_bytes(&data.place) as f64 / 1e6,
+                status(&server, "VmRSS") / 1e3,
+                restart(&copy, || ()) * 1e3,
+            ];
             sums.iter_mut().zip(figures).for_each(|(sum, figure)| *sum += figure);
         }
         let [disk, memory, restart] = sums.map(|sum| format!("{:.1}", sum / SAMPLES as f64));

@@ -1,10 +1,8 @@
 //! What keeps a server's disk, threads and memory bounded.
 
-use std::process::Command;
-
 use tonic::Code;
 
-use crate::harness::{Data, Server, assert_fails, eventually, insert, messages, packing, proto, run};
+use crate::harness::{Data, Server, assert_fails, disk_bytes, eventually, insert, messages, packing, proto};
 
 fn create(store: &str) -> proto::CreateStoreRequest {
     let settings = Some(proto::Settings { capacity: 100, ..Default::default() });
@@ -60,9 +58,7 @@ async fn a_server_that_keeps_few_revisions_frees_the_disk_and_restarts_from_its_
     }
     eventually("it is trimmed", async || server.size().await.oldest_revision > 180).await;
     if !data.place.contains("://") {
-        let megabytes =
-            || run(Command::new("du").args(["-sm", &data.place])).split('\t').next().unwrap().parse::<u32>();
-        eventually("the disk is freed", async || megabytes().unwrap() < 18).await;
+        eventually("the disk is freed", async || disk_bytes(&data.place) <= 17 << 20).await;
     }
     assert_fails(
         messages(client.log(proto::LogRequest::default()).await).await,

@@ -4,24 +4,21 @@ use std::process::Command;
 
 use tokio_stream::StreamExt;
 
-use crate::harness::{Data, Server, eventually, insert_keyed, messages, proto, run};
+use crate::harness::{Data, Server, disk_bytes, eventually, insert_keyed, messages, proto, run};
 
 /// The room that the stores take. Of a database, only the rows are counted, since it keeps its free pages.
 fn bytes_taken(data: &Data) -> u64 {
-    let output = if data.place.contains("://") {
-        let sum = |table, column| {
-            format!("(SELECT coalesce(sum(pg_column_size({column})), 0) FROM packlog.{table})")
-        };
-        let has_answers =
-            run(Command::new("psql").args([&data.place, "-XAtc", r"\dt packlog.*"])).contains("answers");
-        let mut sums = vec![sum("commits", "commits"), sum("snapshots", "state")];
-        sums.extend(
-            ["checkpoints", "answers"].iter().filter(|_| has_answers).map(|table| sum(table, "state")),
-        );
-        run(Command::new("psql").args([&data.place, "-XAtc", &format!("SELECT {}", sums.join(" + "))]))
-    } else {
-        run(Command::new("du").args(["-sB1", &format!("{}/default.store", data.place)]))
-    };
+    if !data.place.contains("://") {
+        return disk_bytes(&format!("{}/default.store", data.place));
+    }
+    let sum =
+        |table, column| format!("(SELECT coalesce(sum(pg_column_size({column})), 0) FROM packlog.{table})");
+    let has_answers =
+        run(Command::new("psql").args([&data.place, "-XAtc", r"\dt packlog.*"])).contains("answers");
+    let mut sums = vec![sum("commits", "commits"), sum("snapshots", "state")];
+    sums.extend(["checkpoints", "answers"].iter().filter(|_| has_answers).map(|table| sum(table, "state")));
+    let output =
+        run(Command::new("psql").args([&data.place, "-XAtc", &format!("SELECT {}", sums.join(" + "))]));
     output.split_whitespace().next().unwrap().parse().unwrap()
 }
 

@@ -114,6 +114,17 @@ pub fn copy_folder(from: &Path, to: &Path) {
     run(Command::new("cp").arg("-R").args([from, to]));
 }
 
+/// The room that a folder takes on disk, also while a server trims it.
+pub fn disk_bytes(folder: &str) -> u64 {
+    // `du` fails if a file is deleted under it. No trim deletes for this many walks in a row.
+    const WALKS: usize = 100;
+    let mut du = Command::new("du");
+    du.args(["-sB1", folder]);
+    let whole = (1..WALKS).map(|_| du.output().unwrap()).find(|output| output.status.success());
+    let total = whole.map_or_else(|| run(&mut du), |output| String::from_utf8(output.stdout).unwrap());
+    total.split_whitespace().next().unwrap().parse().unwrap()
+}
+
 pub async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {
     let wait = async {
         while !holds().await {
