@@ -30,7 +30,7 @@ pub(super) const RATE_NOISE: f32 = 0.3;
 pub(super) const PATIENCE: u32 = 4;
 /// Its trials may push items aside this often.
 pub(super) const LIVE_EJECTIONS: usize = 24;
-/// The same under a rule that counts across hosts. More turns take twice the time there, and end no cheaper.
+/// The same under a rule that counts across hosts. More turns take up to twice the time there, and save little.
 pub(super) const LIVE_EJECTIONS_WITH_DOMAINS: usize = 8;
 /// It makes a move if that saves this share of what the usual item costs.
 pub(super) const LIVE_GAIN_PER_MOVE: f32 = 0.27;
