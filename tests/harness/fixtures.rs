@@ -29,8 +29,10 @@ pub fn assert_whole(data: &Data, fixture: &Path) {
         ("trimmed", "1"),
         ("hosts", "1,1"),
         ("hosts-trimmed", "1,1"),
+        ("fleet", "1,1"),
+        ("fleet-trimmed", "1,1"),
     ];
-    assert!(has("certified") || has("hosts"), "{fixture:?} has no export");
+    assert!(stores.iter().any(|(store, _)| has(store)), "{fixture:?} has no export");
     for (store, size) in stores.into_iter().filter(|each| has(each.0)) {
         let export = fs::read_to_string(fixture.join(format!("{store}.jsonl"))).unwrap();
         assert!(
@@ -57,6 +59,16 @@ pub fn assert_whole(data: &Data, fixture: &Path) {
         .into_iter()
         .filter(|store| has(store))
         .for_each(|store| assert_a_move_is_in_flight(data, store));
+    for store in ["fleet", "fleet-trimmed"].into_iter().filter(|store| has(store)) {
+        assert_a_drain_goes_on(data, store);
+    }
+}
+
+/// 0.3 left a drain whose only move had failed once, and was in flight again.
+fn assert_a_drain_goes_on(data: &Data, store: &str) {
+    let again = data.run(&format!("move web --to c --request-id moved --store {store} --json"));
+    assert!(again.starts_with(r#"{"revision":7,"#) && again.contains(r#""from_host":"d""#), "{again}");
+    assert!(data.run(&format!("done 2 --store {store}")).contains("d is empty and closed"));
 }
 
 fn assert_a_move_is_in_flight(data: &Data, store: &str) {

@@ -28,7 +28,7 @@ fn each_dump_of_postgres_opens_audits_and_takes_writes() {
 
 #[test]
 fn each_released_client_runs() {
-    for release in releases() {
+    for release in releases().filter(|release| release.join("client.py").exists()) {
         let data = Data::folder();
         let (server, folder) = (Server::start(&data.place, ""), data.folder.path().join("client"));
         copy_folder(&release, &folder);
@@ -83,7 +83,7 @@ fn the_rust_api_keeps_all_that_was_released() {
         rust_api(checkout.as_ref()).iter().for_each(|item| println!("API {item}"));
     }
     let today = rust_api(env!("CARGO_MANIFEST_DIR").as_ref());
-    for release in releases() {
+    for release in releases().filter(|release| release.join("api.txt").exists()) {
         let released: BTreeSet<String> =
             fs::read_to_string(release.join("api.txt")).unwrap().lines().map(Into::into).collect();
         let lost: Vec<_> = released.difference(&today).collect();
