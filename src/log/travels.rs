@@ -11,8 +11,6 @@ use super::{
     Format,
     codec::{self, Leb},
 };
-#[cfg(feature = "service")]
-use crate::packing::Revision;
 use crate::packing::{Packing, Travels};
 
 /// None if no item has moved.
@@ -35,13 +33,16 @@ pub(crate) fn decode_into(packing: &mut Packing, bytes: &[u8]) {
     }
 }
 
-/// Deletes the counts whose snapshot or checkpoint is gone.
+/// Deletes the counts whose snapshot or checkpoint is gone. The snapshot of later ones may still be on its way.
 #[cfg(feature = "service")]
 pub(crate) fn delete_leftovers(log: &dyn Log) -> Result<(), Fault> {
-    let mut leftovers: Vec<Revision> = log.list(Saved::Travels)?;
-    for kind in [Saved::Snapshot, Saved::Checkpoint] {
-        let kept = if leftovers.is_empty() { Vec::new() } else { log.list(kind)? };
-        leftovers.retain(|revision| !kept.contains(revision));
+    let counted = log.list(Saved::Travels)?;
+    if counted.is_empty() {
+        return Ok(());
     }
-    leftovers.into_iter().try_for_each(|revision| log.delete(Saved::Travels, revision))
+    let states = [log.list(Saved::Snapshot)?, log.list(Saved::Checkpoint)?].concat();
+    let newest = states.iter().max();
+    let mut leftovers =
+        counted.iter().filter(|&revision| !states.contains(revision) && Some(revision) < newest);
+    leftovers.try_for_each(|&revision| log.delete(Saved::Travels, revision))
 }

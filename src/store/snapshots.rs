@@ -36,8 +36,9 @@ impl Snapshot {
 
     pub fn write(self, log: &dyn Log) -> Result<(), Fault> {
         let (revision, counts) = (self.chain.tip.revision, travels::encode(&self.packing));
-        log.save(Saved::Snapshot, revision, &snapshot::encode(self.packing, &self.chain))?;
+        // A store that started from a snapshot without its counts would decide otherwise, so they go first.
         counts.map_or(Ok(()), |counts| log.save(Saved::Travels, revision, &counts))?;
+        log.save(Saved::Snapshot, revision, &snapshot::encode(self.packing, &self.chain))?;
         let mut revisions = log.list(Saved::Snapshot)?;
         while revisions.len() > self.kept {
             log.delete(Saved::Snapshot, revisions.remove(least_missed(&revisions)))?;

@@ -119,6 +119,9 @@ impl Trim {
         answers.batches.iter().rev().try_for_each(|&batch| log.delete(Saved::Answers, batch))?;
         if self.before > self.oldest {
             log.delete(Saved::Checkpoint, self.before)?;
+            if !log.list(Saved::Snapshot)?.contains(&self.before) {
+                log.delete(Saved::Travels, self.before)?;
+            }
         }
         travels::delete_leftovers(log)
     }

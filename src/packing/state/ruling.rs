@@ -172,6 +172,15 @@ impl Packing {
         self.fleet().is_some_and(|fleet| fleet.unsound.binary_search(&bin).is_ok())
     }
 
+    /// The unsound hosts by rising id, or all in use while `find_unsound` has yet to look at some news.
+    pub fn maybe_unsound(&self) -> Arc<[BinId]> {
+        match self.fleet() {
+            Some(fleet) if fleet.has_news => self.bins_in_use().collect(),
+            Some(fleet) => fleet.unsound.clone(),
+            None => Arc::default(),
+        }
+    }
+
     /// No decision makes a host unsound, so all are looked at only after news from the world.
     pub fn find_unsound(&mut self) {
         let Some(fleet) = self.fleet().filter(|fleet| fleet.has_news || !fleet.unsound.is_empty()) else {

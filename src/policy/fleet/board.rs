@@ -34,6 +34,7 @@ pub(super) struct HostState {
     /// Their total weight under the prices.
     pub weight: u64,
     pub is_closed: bool,
+    is_strained: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -112,8 +113,10 @@ pub(in crate::policy) struct Board {
     pub(super) tagged: HashMap<Word, HashSet<usize>>,
     /// The least that a host costs.
     pub(super) cheapest: u64,
-    /// The hosts that may hold what they should not. No other does.
-    pub(super) suspects: BTreeSet<BinId>,
+    /// The hosts that hold more than may be filled, or hold anything although they are closed.
+    strained: BTreeSet<BinId>,
+    /// The hosts that the packing has as unsound. It is read anew before each search, and never kept up here.
+    pub(super) unsound: Arc<[BinId]>,
     /// Each item that was lifted or put since the last commit, with where it was before.
     journal: Vec<(usize, Option<usize>)>,
 }
@@ -168,7 +171,8 @@ impl Board {
             census: Census::default(),
             tagged: HashMap::new(),
             cheapest: offerings.iter().map(|offering| offering.cost).min().unwrap_or(1),
-            suspects: packing.bins_in_use().collect(),
+            strained: BTreeSet::new(),
+            unsound: packing.maybe_unsound(),
             journal: Vec::new(),
             offerings,
         };
@@ -255,6 +259,7 @@ impl Board {
                 leaving: 0,
                 weight: 0,
                 is_closed: false,
+                is_strained: false,
             });
             self.hosts.len() - 1
         })
@@ -324,6 +329,26 @@ impl Board {
         }
     }
 
+    fn update_strain(&mut self, at: usize) {
+        let host = &mut self.hosts[at];
+        let is_over_its_limits = !each_fits(&host.load, &self.offerings[host.offering].usable);
+        let is_strained = is_over_its_limits || (host.is_closed && !host.items.is_empty());
+        if host.is_strained == is_strained {
+            return;
+        }
+        host.is_strained = is_strained;
+        if is_strained {
+            self.strained.insert(host.bin);
+        } else {
+            self.strained.remove(&host.bin);
+        }
+    }
+
+    /// The hosts that may hold what they should not, by rising id. No other does.
+    pub(super) fn suspects(&self) -> BTreeSet<BinId> {
+        self.strained.iter().chain(self.unsound.iter()).copied().collect()
+    }
+
     /// Notes that a host is no longer vacant, or that it is again.
     fn set_taken(&mut self, host: usize, is_taken: bool) {
         let HostState { bin, offering, .. } = self.hosts[host];
@@ -343,6 +368,7 @@ impl Board {
             self.set_taken(host, is_closed);
         }
         self.update_room(host);
+        self.update_strain(host);
     }
 
     /// Notes that a host has come into use, or with -1 gone out of it.
@@ -388,6 +414,7 @@ impl Board {
             self.count_use(at, sign.into());
         }
         self.update_room(at);
+        self.update_strain(at);
     }
 
     fn relocate(&mut self, item: usize, to: Option<usize>) -> Option<usize> {
@@ -578,12 +605,6 @@ impl Board {
         (self.items[item].home, self.items[item].travels) = (home, packing.travels_of(id));
         self.set_fixed(item, is_leaving || (home.is_some() && packing.is_pinned(id)));
         self.set_waiting(item, home.is_none());
-        if home
-            .map(|host| self.view(host))
-            .is_some_and(|view| view.is_closed || !each_fits(view.load, view.limits))
-        {
-            self.suspects.insert(bin);
-        }
         if is_leaving {
             self.add_ghosts(packing, item);
         }
@@ -596,7 +617,6 @@ impl Board {
                 (self.add(ghost_id(id, leg), self.items[item].demand.clone()), Some(self.host_of(step.to)));
             self.items[ghost] = ItemState { home: host, is_fixed: true, source, ..self.items[ghost].clone() };
             self.relocate(ghost, host);
-            self.suspects.insert(step.to);
         }
     }
 

@@ -161,9 +161,7 @@ impl Proposal {
 
 impl Search<'_> {
     fn merit_of_end(&mut self, packing: &Packing) -> Merit {
-        let suspects: Vec<usize> =
-            self.board.suspects.clone().into_iter().map(|bin| self.board.host_of(bin)).collect();
-        let unsound = suspects.into_iter().filter(|&host| self.culprits(host).is_some()).count();
+        let unsound = self.hosts_to_mend().len();
         let (totals, items) = (&self.board.totals, self.board.totals.load.len() - 1);
         Merit {
             unplaced: totals.demand[items] - totals.load[items],
@@ -222,13 +220,13 @@ impl Search<'_> {
     /// Makes those of `moves` that still fit, up to the last one after which the fleet is better off.
     pub(super) fn replay(&mut self, moves: &[Move]) {
         let (mut best, mut least) = ((self.board.mark(), self.steps.len()), self.board.totals.cost);
+        let suspects = self.board.suspects();
         for &Move { item, from, to } in moves {
             let (Some(item), Some([from, to])) = (self.board.place_of(item), self.board.hosts_of([from, to]))
             else {
                 continue;
             };
-            let mends =
-                self.board.suspects.contains(&self.board.hosts[from].bin) && self.culprits(from).is_some();
+            let mends = suspects.contains(&self.board.hosts[from].bin) && self.culprits(from).is_some();
             if self.board.items[item].host == Some(from)
                 && !self.board.items[item].is_fixed
                 && self.board.try_move(item, to).is_ok()

@@ -39,12 +39,9 @@ fn every_step_of_a_random_history_fits_and_a_restart_changes_no_decision() {
         ));
         for step in 0..150 {
             let change = world.random_change(&mut rng);
-            let restarted = (step % 3 == 0).then(|| world.packer.preview(&change).map(|preview| preview.0));
+            let restarted = world.packer.preview(&change).map(|preview| preview.0);
             let result = world.try_change(&change);
-            assert!(
-                restarted.is_none_or(|restarted| restarted == result),
-                "seed {seed}, step {step}: {change:?}"
-            );
+            assert!(restarted == result, "seed {seed}, step {step}: {change:?}");
             refused += u32::from(result.is_err());
             placed += result.map_or(0, |outcome| outcome.placed.len());
         }

@@ -281,3 +281,26 @@ fn a_stored_key_that_names_another_bin_gets_a_warning_and_move_does_it() {
     );
     assert!(packer.packing().fleet().is_none());
 }
+
+/// The plan had mended x in the search's mind. Once that plan is dropped, x must be looked at again.
+#[test]
+fn a_dry_run_and_its_write_agree_after_a_plan_is_called_off() {
+    let mut world = world_of(["x", "y", "z"].map(|name| Host::new(name, [10])).into());
+    world.change(Change::Configure(Reconfiguration::default().with_slack(9).with_max_moves(Some(0))));
+    world.change(Change::Insert(vec![on("x", 4), on("x", 1).with_tag("web"), on("x", 1).with_tag("web")]));
+    world.change(Change::AddRules(vec![Rule::new("web", 1)]));
+    let slowly = Reconfiguration::default().with_confirms(true).with_max_in_flight(1);
+    world.change(Change::Configure(slowly));
+    world.change(Change::Pin(vec![ItemId(2).into(), ItemId(3).into()]));
+    world.change(Change::Configure(Reconfiguration::default().with_max_moves(None)));
+    world.change(Change::Unpin(vec![ItemId(2).into(), ItemId(3).into()]));
+    world.change(Change::DrainHosts(vec!["x".into()]));
+    let mut change = Change::ReopenHosts(vec!["x".into()]);
+    loop {
+        let dry_run = world.packer.preview(&change).unwrap().0;
+        assert_eq!(world.change(change), dry_run);
+        let Some(&id) = world.flights.keys().next() else { break };
+        change = Change::Done(vec![id]);
+    }
+    assert_eq!(world.packer.summary().unsound, 0);
+}

@@ -106,19 +106,20 @@ impl Search<'_> {
         (!is_sound).then_some(culprits)
     }
 
+    /// The hosts that hold what they should not, by rising id.
+    pub fn hosts_to_mend(&mut self) -> Vec<usize> {
+        let mut hosts = Vec::from_iter(self.board.suspects().into_iter().map(|bin| self.board.host_of(bin)));
+        hosts.retain(|&host| self.culprits(host).is_some());
+        hosts
+    }
+
     /// Moves items off the hosts that should not hold them. It gives up after so many `failures`.
     pub fn mend(&mut self, mut failures: u32) {
-        let mut suspects: Vec<BinId> = std::mem::take(&mut self.board.suspects).into_iter().collect();
-        suspects.retain(|&bin| {
-            let host = self.board.host_of(bin);
-            self.culprits(host).is_some()
-        });
-        self.board.suspects.extend(&suspects);
+        let mut hosts = self.hosts_to_mend();
         // A host that cannot be mended must not keep the others from their turn.
-        let first = if suspects.is_empty() { 0 } else { self.rng.usize(..suspects.len()) };
-        suspects.rotate_left(first);
-        for bin in suspects {
-            let host = self.board.host_of(bin);
+        let first = if hosts.is_empty() { 0 } else { self.rng.usize(..hosts.len()) };
+        hosts.rotate_left(first);
+        for host in hosts {
             if self.has_flights && self.board.awaits_a_move(host) {
                 continue;
             }

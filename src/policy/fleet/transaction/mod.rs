@@ -141,7 +141,9 @@ impl<'a> Transaction<'a> {
     /// Runs a search, which may make as many moves as are left. `write` must follow if it shifts anything.
     fn search<T>(&mut self, work: impl FnOnce(&mut Search, &mut Packing) -> T) -> (T, Vec<Move>) {
         let seed = changes_of(self.packing) ^ self.packing.totals.moves.rotate_left(32);
+        self.packing.find_unsound();
         let board = self.board.get_or_insert_with(|| Board::new(self.packing));
+        board.unsound = self.packing.maybe_unsound();
         board.honour_rests(self.packing, self.failures_tolerated);
         let mut search = Search::new(board, seed, Budget::new(tuning::COMMIT_STEPS), self.moves_left);
         search.has_flights = self.packing.flight_count() > 0;
@@ -189,12 +191,8 @@ impl Board {
         for event in events {
             if let Some(bin) = event.switched_bin() {
                 board.set_closed(bin, packing.is_closed(bin));
-                board.suspects.insert(bin);
             }
             event.items().into_iter().for_each(|item| board.follow(packing, item));
-        }
-        if board.has_rules() && events.iter().any(|event| matches!(event, Event::Reported(_))) {
-            board.suspects.extend(packing.bins_in_use());
         }
         if events.iter().any(|event| event.switched_bin().is_some()) {
             board.recount(packing);
