@@ -5,6 +5,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
+use hashbrown::HashSet;
 use smallvec::SmallVec;
 
 use super::Packing;
@@ -14,6 +15,8 @@ use crate::packing::{BinId, Ending, IdMap, ItemId, Move, MoveId, Obstacle, Viola
 const REST_CHANGES: u64 = 16;
 /// It grows this often.
 const REST_GROWTHS_MAX: u32 = 12;
+/// An item is given up on after this many failures in a row. One or two are often chance.
+const TRIES: u32 = 3;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct InFlight {
@@ -125,6 +128,11 @@ impl Packing {
         rest.filter(|rest| rest.until > self.clock()).map_or(0, |rest| rest.failures)
     }
 
+    /// Whether the moves of `item` have failed so often that none is planned before its rest is over.
+    pub fn is_given_up(&self, item: ItemId) -> bool {
+        self.resting_after(item) >= TRIES
+    }
+
     pub fn travels_of(&self, item: ItemId) -> Travels {
         self.travels.get(item.0).copied().unwrap_or_default()
     }
@@ -141,6 +149,19 @@ impl Packing {
     /// By rising id.
     pub fn draining_bins(&self) -> impl Iterator<Item = BinId> {
         self.traffic().into_iter().flat_map(|traffic| traffic.draining.iter().map(|(bin, ())| BinId(bin)))
+    }
+
+    /// The draining bins that nothing is going to empty, by rising id: no move of theirs is planned, and either
+    /// no other is under way that could make room, or they hold an item that is given up on.
+    pub fn stalled_drains(&self) -> Vec<BinId> {
+        let mut stalled = Vec::from_iter(self.draining_bins().filter(|&bin| self.is_in_use(bin)));
+        if !stalled.is_empty() && self.flight_count() > 0 {
+            let busy: HashSet<BinId> = self.planned().flat_map(|step| [step.from, step.to]).collect();
+            let given_up = self.failed_items().filter(|&item| self.is_given_up(item));
+            let hopeless: HashSet<BinId> = given_up.filter_map(|item| self.bin_of(item)).collect();
+            stalled.retain(|bin| hopeless.contains(bin) && !busy.contains(bin));
+        }
+        stalled
     }
 
     /// The cost, or the number of bins, once each planned move is made.

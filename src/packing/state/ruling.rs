@@ -134,6 +134,14 @@ impl Packing {
         self.look_at(bin, |view, _| view.admit(item)).unwrap_or(Err(Obstacle::NoSuchBin))
     }
 
+    /// The same for a decision, which leaves the headroom free.
+    pub fn admit_within_headroom(&self, bin: BinId, item: &Demand) -> Result<(), Obstacle> {
+        let admit = |view: &HostView, _: &Tally| {
+            HostView { limits: &view.row.usable(self.settings.headroom_millionths), ..*view }.admit(item)
+        };
+        self.look_at(bin, admit).unwrap_or(Err(Obstacle::NoSuchBin))
+    }
+
     pub(super) fn change_rule(&mut self, rule: &Arc<Rule>, is_set: bool) -> Result<(), Violation> {
         rule.check()?;
         let fleet = self.fleet_mut();

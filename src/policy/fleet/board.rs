@@ -180,6 +180,7 @@ impl Board {
         board.add_up_capacity();
         packing.closed_bins().for_each(|bin| board.set_closed(bin, true));
         packing.items().for_each(|(item, ..)| board.follow(packing, item));
+        board.honour_failures(packing, |item| packing.is_given_up(item));
         board.reprice(packing);
         board
     }
@@ -568,16 +569,13 @@ impl Board {
         }
     }
 
-    /// Fixes the items whose moves have failed more than `tolerated` times, while they rest, and frees the others.
-    pub(super) fn honour_rests(&mut self, packing: &Packing, tolerated: u32) {
+    /// Fixes those of the items whose last move has failed that are to be `left_alone`, and frees the others.
+    pub(super) fn honour_failures(&mut self, packing: &Packing, left_alone: impl Fn(ItemId) -> bool) {
         for id in packing.failed_items() {
             let Some(item) = self.place_of(id).filter(|&item| self.items[item].home.is_some()) else {
                 continue;
             };
-            self.set_fixed(
-                item,
-                packing.is_pinned(id) || self.items[item].is_leaving || packing.resting_after(id) > tolerated,
-            );
+            self.set_fixed(item, packing.is_pinned(id) || self.items[item].is_leaving || left_alone(id));
         }
     }
 

@@ -135,7 +135,6 @@ impl Proposal {
         let first_round = (frozen.item_count() * tuning::REPACK_STEPS_PER_ITEM).min(round_max);
         let steps = steps_for(options.effort, frozen.item_count()).max(first_round);
         let (mut board, mut budget) = (Board::new(&frozen), Budget::until(steps, halt));
-        board.honour_rests(&frozen, tuning::RETRIES);
         let placed =
             Vec::from_iter(board.all_items().into_iter().filter(|&item| board.items[item].host.is_some()));
         let prices = prove(&mut frozen, &mut board, &placed, &mut budget.beside(tuning::PROOF_STEPS));
@@ -201,6 +200,8 @@ impl Search<'_> {
         }
         if self.only_drains {
             self.order_as_drains();
+        } else {
+            self.use_freed_room(FreedRoom::Anywhere);
         }
     }
 

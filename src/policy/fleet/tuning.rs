@@ -101,8 +101,6 @@ pub(super) const EMPTIEST_ASKED: usize = 256;
 /// Exchanges end when each item that is left out has failed about this often in a row.
 pub(super) const TRADES_TRIED: usize = 16;
 
-/// A move that fails is tried again this often, each time after a rest. Then it is taken out of the plan.
-pub(super) const RETRIES: u32 = 2;
 /// So many moves of the plan are looked at for one that can begin.
 pub(super) const QUEUE_WINDOW: usize = 1024;
 

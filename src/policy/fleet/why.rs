@@ -31,7 +31,6 @@ pub(in crate::policy) fn why(target: &Target, packing: &Packing) -> Result<Why, 
     };
     let item = bin.is_none().then(|| target.item_in(packing)).transpose()?;
     let mut board = Board::new(&without_the_queue(packing.clone()));
-    board.honour_rests(packing, 0);
     let mut search = Search::new(&mut board, 0, Budget::new(u64::MAX), None);
     let (text, item, blockers) = match item {
         Some(id) => search.about_item(search.board.place_of(id).expect(SOUND), packing),
@@ -43,7 +42,6 @@ pub(in crate::policy) fn why(target: &Target, packing: &Packing) -> Result<Why, 
 /// The same in words for several items that are present, in about the time that one takes.
 pub(in crate::policy) fn why_each(items: &[ItemId], packing: &Packing) -> Vec<String> {
     let mut board = Board::new(&without_the_queue(packing.clone()));
-    board.honour_rests(packing, 0);
     let mut search = Search::new(&mut board, 0, Budget::new(u64::MAX), None);
     items.iter().map(|&id| search.about_item(search.board.place_of(id).expect(SOUND), packing).0).collect()
 }
@@ -126,15 +124,12 @@ impl Board {
 
 /// Why no search may move an item, if so.
 fn hold_on(item: ItemId, packing: &Packing) -> Option<String> {
-    let (target, failures) = (
-        packing.planned_for(item).next().map(|step| packing.describe_bin(step.to)),
-        packing.resting_after(item),
-    );
+    let target = packing.planned_for(item).next().map(|step| packing.describe_bin(step.to));
     match (packing.flight_of(item), target) {
         (Some(flight), Some(target)) => Some(format!("is on its way to {target}, as move {}", flight.id)),
         _ if packing.is_pinned(item) => Some("is pinned".into()),
-        _ if failures == 1 => Some("is left alone for now, since its move has failed".into()),
-        _ if failures > 1 => {
+        _ if packing.is_given_up(item) => {
+            let failures = packing.resting_after(item);
             Some(format!("is left alone for now, since its last {failures} moves have failed"))
         }
         (_, target) => target.map(|target| format!("is planned to move to {target}")),
@@ -165,7 +160,14 @@ impl Search<'_> {
         let blockers = self.board.blockers(item, own, true, packing);
         let (wants, reasons) = (self.board.wants(item, packing), Blocker::listed(&blockers));
         let Some(own) = own else {
-            return (format!("{name} waits, and needs {wants}: {reasons}"), Some(item), blockers);
+            let room = self.best_fit(item, Fit::Tight).or_else(|| self.best_vacant(item, u128::MAX));
+            let text = match room.map(|host| packing.describe_bin(self.board.hosts[host].bin)) {
+                Some(host) => {
+                    format!("{name} waits for the planned moves: {host} has room, but not beside them")
+                }
+                None => format!("{name} waits, and needs {wants}: {reasons}"),
+            };
+            return (text, Some(item), blockers);
         };
         let bin = self.board.hosts[own].bin;
         self.board.set_closed(bin, true);

@@ -304,3 +304,35 @@ fn a_dry_run_and_its_write_agree_after_a_plan_is_called_off() {
     }
     assert_eq!(world.packer.summary().unsound, 0);
 }
+
+/// Hosts x and y of 8, whose moves are confirmed.
+fn pair() -> World {
+    let mut world = world_of(["x", "y"].map(|name| Host::new(name, [8]).with_label("name", name)).into());
+    world.change(Change::Configure(Reconfiguration::default().with_confirms(true).with_slack(9)));
+    world
+}
+
+#[test]
+fn a_quiet_store_tries_a_failed_move_again_and_so_mends_a_host() {
+    let mut world = pair();
+    world.change(Change::Insert(vec![on("x", 4).with_key("a"), on("x", 4).with_key("b")]));
+    world.change(Change::Move("a".into(), Target::Host("y".into())));
+    assert_eq!(world.change(Change::Failed(ids(&[1]))).progress.unwrap().begun.len(), 1);
+    world.change(Change::Sync(Report::new(vec![on("x", 4).with_key("a"), on("x", 5).with_key("b")])));
+    world.change(Change::Failed(ids(&[2])));
+    let third_failure = world.change(Change::Failed(ids(&[3])));
+    assert_eq!(third_failure.progress.unwrap().begun[0].transfer.key.as_deref(), Some("b"));
+    world.change(Change::Done(ids(&[4])));
+    assert_eq!(world.packer.summary().unsound, 0);
+}
+
+#[test]
+fn a_waiting_item_gets_the_room_of_a_saving_that_has_failed() {
+    let mut world = pair();
+    world.change(Change::Insert(vec![on("x", 3).with_key("a"), on("y", 4).with_key("b").pinned()]));
+    world.change(Change::Repack(RepackOptions::default()));
+    world.change(Change::Insert(vec![Item::keyed("c", 4).with_need("name=y").or_waiting()]));
+    assert_eq!(world.packer.summary().waiting, 1);
+    world.change(Change::Failed(ids(&[1])));
+    assert_eq!(host_of(&world, "c"), "y");
+}

@@ -21,6 +21,10 @@ pub struct World {
     pub rules: Vec<Rule>,
     /// The moves in flight. Each item counts on both its hosts.
     pub flights: BTreeMap<MoveId, Move>,
+    /// How often in a row each item's moves have failed.
+    failures: BTreeMap<ItemId, u32>,
+    /// Whether a limit on moves has held back the last commit.
+    was_limited: bool,
     /// Whether it draws labels, tags, needs and rules too.
     pub draws_rules: bool,
     names: u64,
@@ -49,6 +53,8 @@ impl World {
             closed,
             rules: Vec::new(),
             flights: BTreeMap::new(),
+            failures: BTreeMap::new(),
+            was_limited: false,
             draws_rules: false,
             names: 0,
         }
@@ -154,6 +160,9 @@ impl World {
             }
             Event::Ended(id, step, ending) => {
                 assert_eq!(self.flights.remove(&id), Some(step));
+                let failures = self.failures.entry(step.item).or_default();
+                *failures =
+                    if ending == Ending::Done { 0 } else { *failures + u32::from(ending == Ending::Failed) };
                 let item = self.items.get_mut(&step.item).unwrap();
                 (item.bin, item.moving_to) = (if ending == Ending::Done { step.to } else { step.from }, None);
             }
@@ -266,30 +275,51 @@ impl World {
                 + summary.slack * dearest / unit
         );
         assert!(costs.lower_bound <= costs.cost && costs.cost <= costs.bound);
-        let unsound = in_use.iter().filter(|&&bin| {
-            let is_sound = |item: &Placement| {
-                self.has_room(bin, item, 0)
-                    && self.keeps_rules(bin, item)
-                    && (item.bin != bin || self.meets_needs(bin, item))
-            };
-            !self.on(bin).all(is_sound)
-        });
+        let unsound = in_use.iter().filter(|&&bin| !self.is_sound(bin));
         assert_eq!(summary.unsound, unsound.count() as u64, "after {change:?}");
         let own_accord =
             !matches!(change, Change::Resize(_) | Change::Drain(_) | Change::Repack(_) | Change::Move(..));
         let moves = result.as_ref().map_or(0, |outcome| outcome.transfers.len());
         assert!(!own_accord || settings.max_moves.is_none_or(|limit| moves <= limit as usize));
-        // Room may be kept for the plan.
-        for item in
-            self.items.values().filter(|item| item.is_waiting() && summary.in_flight + summary.planned == 0)
-        {
-            let room = self
-                .bins()
-                .into_iter()
-                .find(|&bin| self.admits(bin, item, settings.headroom_millionths.into()));
-            assert_eq!(room, None, "{item:?} still waits after {change:?}");
+        if result.as_ref().is_ok_and(|outcome| !outcome.events.is_empty()) {
+            let is_limited_repack = matches!(change, Change::Repack(options) if options.max_moves.is_some());
+            self.was_limited = settings.max_moves.is_some() || is_limited_repack;
+        }
+        if self.flights.is_empty() {
+            assert_eq!(summary.planned, 0, "a plan rests after {change:?}");
+            assert_eq!(self.work_left_undone(), None, "after {change:?}");
         }
         result
+    }
+
+    fn is_sound(&self, bin: BinId) -> bool {
+        self.on(bin).all(|item| {
+            self.has_room(bin, item, 0)
+                && self.keeps_rules(bin, item)
+                && (item.bin != bin || self.meets_needs(bin, item))
+        })
+    }
+
+    /// An item with a host that takes it, if it waits, or if its leaving would mend its own host.
+    fn work_left_undone(&mut self) -> Option<(ItemId, BinId)> {
+        let headroom = self.packer.settings().headroom_millionths.into();
+        let unsound = Vec::from_iter(self.bins_in_use().into_iter().filter(|&bin| !self.is_sound(bin)));
+        for item in self.items.clone().into_values() {
+            let has_tries_left = self.failures.get(&item.item).is_none_or(|&failures| failures < 3);
+            let mut mends_its_host = unsound.contains(&item.bin) && !item.pinned && !self.was_limited;
+            if mends_its_host {
+                self.items.remove(&item.item);
+                mends_its_host = self.is_sound(item.bin);
+                self.items.insert(item.item, item.clone());
+            }
+            if has_tries_left
+                && (item.is_waiting() || mends_its_host)
+                && let Some(bin) = self.bins().into_iter().find(|&bin| self.admits(bin, &item, headroom))
+            {
+                return Some((item.item, bin));
+            }
+        }
+        None
     }
 
     pub fn change(&mut self, change: Change) -> Outcome {
@@ -391,7 +421,7 @@ impl World {
             ),
             _ if !self.flights.is_empty() && rng.u8(..3) == 0 => {
                 let moves = rng.choose_multiple(self.flights.keys().copied(), count);
-                if rng.u8(..4) == 0 { Change::Failed(moves) } else { Change::Done(moves) }
+                if rng.u8(..5) < 2 { Change::Failed(moves) } else { Change::Done(moves) }
             }
             40..42 => Change::Sync(self.random_report(rng)),
             42..45 if !items.is_empty() => {

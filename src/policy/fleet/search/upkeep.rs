@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::Search;
 use crate::{
     packing::{BinId, ItemId, Traits},
-    policy::fleet::{SOUND, tuning},
+    policy::fleet::{SOUND, board::Board, tuning},
 };
 
 /// Where a change has left more room than there was.
@@ -145,6 +145,67 @@ impl Search<'_> {
                 }
             }
         }
+    }
+
+    /// Leaves no room in `freed` unused that a single move of a mend, or a waiting item, could take.
+    pub fn use_freed_room(&mut self, mut freed: FreedRoom) {
+        while !matches!(freed, FreedRoom::Nowhere) {
+            let before_mending = self.steps.len();
+            self.mend_by_single_moves(freed.clone());
+            let before_placing = self.steps.len();
+            self.place_waiting(&self.freed_since(before_mending, freed));
+            freed = self.freed_since(before_placing, FreedRoom::Nowhere);
+        }
+    }
+
+    /// Moves each item that should leave its host and fits another as that is. `mend` searches harder, but only
+    /// for a few.
+    pub fn mend_by_single_moves(&mut self, mut freed: FreedRoom) {
+        while !matches!(freed, FreedRoom::Nowhere) && self.moves_left() > 0 {
+            let first = self.steps.len();
+            for host in self.hosts_to_mend() {
+                if !(self.has_flights && self.board.awaits_a_move(host)) {
+                    while self.move_a_culprit(host, &freed) {}
+                }
+            }
+            freed = self.freed_since(first, FreedRoom::Nowhere);
+        }
+    }
+
+    /// Tells whether it could.
+    fn move_a_culprit(&mut self, host: usize, freed: &FreedRoom) -> bool {
+        let mut classes = hashbrown::HashSet::new();
+        for item in self.culprits(host).unwrap_or_default() {
+            if self.budget.is_halted() {
+                return false;
+            } else if !classes.insert(self.board.items[item].class) || !self.may_gain_from(freed, item) {
+                continue;
+            }
+            let mark = self.board.mark();
+            self.board.shift(item, None);
+            if !self.place(item) || self.board.items[item].host == Some(host) {
+                self.board.rewind(mark);
+            } else if self.adopt(mark, 1) {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// False if `freed` is plainly of no use to `item`, which saves a look at all hosts.
+    fn may_gain_from(&mut self, freed: &FreedRoom, item: usize) -> bool {
+        let FreedRoom::On(left) = freed else { return true };
+        let has_room = |board: &Board, host: usize| {
+            let view = board.view(host);
+            let mut dimensions =
+                view.load.iter().zip(&board.items[item].demand.amounts).zip(&view.row.limits);
+            dimensions.all(|((load, amount), limit)| load + amount <= *limit)
+        };
+        // Under a rule that counts across hosts, an item that leaves one may open any other.
+        self.board.has_domains()
+            || left
+                .iter()
+                .any(|&(bin, _)| self.board.hosts_of([bin]).is_some_and(|[host]| has_room(self.board, host)))
     }
 
     /// Moves what is still on the hosts that are `draining`, as far as there is room. No limit on moves applies.

@@ -223,7 +223,7 @@ impl Transaction<'_> {
         if bins.iter().any(|&bin| self.packing.is_in_use(bin)) {
             self.drop_queue();
         }
-        self.failures_tolerated = u32::MAX;
+        self.insists_on = bins.clone();
         let (own_moves, before) = (self.moves_left.take(), (self.before, self.packing.just_moved));
         let (drained, moves) = self.search(|search, packing| {
             let hosts: Vec<usize> = bins.iter().map(|&bin| search.board.host_of(bin)).collect();
@@ -244,7 +244,8 @@ impl Transaction<'_> {
         };
         self.write(&moves, bins.into_iter().filter_map(closing).collect());
         if confirms {
-            (self.moves_left, self.failures_tolerated) = (own_moves, 0);
+            self.moves_left = own_moves;
+            self.insists_on.clear();
             self.finish();
         }
         self.close_drained();

@@ -37,8 +37,8 @@ pub(in crate::policy) struct Transaction<'a> {
     freed: FreedRoom,
     /// The sizes that items had before they were resized.
     former_sizes: Vec<Event>,
-    /// An item is left alone after more failed moves in a row than this.
-    failures_tolerated: u32,
+    /// The bins on which even an item that was given up on is tried once more.
+    insists_on: Vec<BinId>,
 }
 
 fn changes_of(packing: &Packing) -> u64 {
@@ -66,7 +66,7 @@ impl<'a> Transaction<'a> {
             moves_left,
             freed: FreedRoom::Nowhere,
             former_sizes: Vec::new(),
-            failures_tolerated: 0,
+            insists_on: Vec::new(),
         };
         let result = change(&mut transaction);
         let Self { packing, board, events, rollback_copy, former_sizes, .. } = transaction;
@@ -111,6 +111,11 @@ impl<'a> Transaction<'a> {
             Event::Ended(_, Move { item, from, to }, _) => {
                 [from, to].into_iter().for_each(|bin| self.freed.add(bin, self.packing.traits_of(item)));
             }
+            Event::Repacked(ref moves) => {
+                for step in moves {
+                    self.freed.add(step.from, self.packing.traits_of(step.item));
+                }
+            }
             Event::Dropped(item) => {
                 let stops = self.packing.planned_for(item).flat_map(|step| [step.from, step.to]);
                 stops.for_each(|bin| self.freed.add(bin, self.packing.traits_of(item)));
@@ -144,7 +149,9 @@ impl<'a> Transaction<'a> {
         self.packing.find_unsound();
         let board = self.board.get_or_insert_with(|| Board::new(self.packing));
         board.unsound = self.packing.maybe_unsound();
-        board.honour_rests(self.packing, self.failures_tolerated);
+        let is_insisted_on =
+            |item| self.packing.bin_of(item).is_some_and(|bin| self.insists_on.contains(&bin));
+        board.honour_failures(self.packing, |item| self.packing.is_given_up(item) && !is_insisted_on(item));
         let mut search = Search::new(board, seed, Budget::new(tuning::COMMIT_STEPS), self.moves_left);
         search.has_flights = self.packing.flight_count() > 0;
         let result = work(&mut search, self.packing);

@@ -2,6 +2,9 @@
 //!
 //! Where moves are confirmed, a change first takes the room that is free now. It plans moves only while none is
 //! *queued*, which is planned and not yet begun. At its end it begins those that fit.
+//!
+//! The store has no clock but its changes, and with nothing in flight no change may ever come. So a failed move
+//! rests only while others are in flight, and a plan of which nothing can begin is dropped.
 
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
@@ -56,13 +59,7 @@ impl Transaction<'_> {
             self.drop_queue();
         }
         self.begin_moves();
-        let is_resting = |item: ItemId| {
-            self.packing.resting_after(item) > 0 && self.packing.planned_for(item).next().is_some()
-        };
-        if self.packing.flight_count() == 0
-            && self.packing.queued_count() > 0
-            && !self.packing.failed_items().any(is_resting)
-        {
+        if self.packing.flight_count() == 0 {
             // What is left of the plan no longer fits.
             self.drop_queue();
         }
@@ -89,9 +86,7 @@ impl Transaction<'_> {
     /// Begins the queued moves that fit now. Those to one host begin in their order, so none takes another's room.
     pub(super) fn begin_moves(&mut self) {
         self.begin_moves_of(|packing, item| packing.resting_after(item) == 0);
-        // No time passes in a store where nothing happens, and a drain or a mend should not wait for others.
-        let is_urgent = self.packing.unsound_count() > 0 || self.packing.draining_bins().next().is_some();
-        if is_urgent && self.packing.flight_count() == 0 {
+        if self.packing.flight_count() == 0 {
             self.begin_moves_of(|_, _| true);
         }
     }
@@ -149,12 +144,26 @@ impl Transaction<'_> {
         }
         self.emit_all(ended.iter().map(|&(id, step)| Event::Ended(id, step, ending)).collect());
         for (_, step) in ended {
-            if self.packing.resting_after(step.item) > tuning::RETRIES || self.packing.is_pinned(step.item) {
+            let is_hopeless = self.packing.is_given_up(step.item) || self.packing.is_pinned(step.item);
+            if is_hopeless || (ending == Ending::Failed && self.yields_to_a_waiting_item(step)) {
                 self.give_up_on(step);
             }
         }
         self.finish();
         Ok(())
+    }
+
+    /// Whether an item that waits could have the room for which `step` has failed. Only a drain or a mend has the
+    /// better claim to it.
+    fn yields_to_a_waiting_item(&mut self, step: Move) -> bool {
+        self.packing.find_unsound();
+        if self.packing.is_draining(step.from) || self.packing.is_unsound(step.from) {
+            return false;
+        }
+        let waiting = self.board().waiting.heads.clone();
+        self.packing.refresh_tally();
+        let mut demands = waiting.into_iter().filter_map(|item| self.packing.demand(item));
+        demands.any(|demand| self.packing.admit_within_headroom(step.to, &demand).is_ok())
     }
 
     /// Drops the moves of an item that will not leave. Those that were to empty its host are then of no use.
@@ -216,11 +225,31 @@ impl Transaction<'_> {
             self.emit(Event::Repacked(vec![step]));
         }
         // No saving may take the move back at once.
-        self.moves_left = Some(0);
+        let own_moves = self.moves_left.replace(0);
         if self.packing.is_a_fleet() {
             self.finish();
+            self.moves_left = own_moves;
+            self.mend_around(item);
         }
         Ok(())
+    }
+
+    /// Lets the room that `item` has left on request mend other hosts. The item itself stays.
+    fn mend_around(&mut self, item: ItemId) {
+        if self.packing.flight_count() > 0 {
+            return;
+        }
+        let freed = self.freed.clone();
+        let ((), moves) = self.search(|search, _| {
+            let item = search.board.place_of(item).expect(SOUND);
+            let was_fixed = search.board.items[item].is_fixed;
+            search.board.set_fixed(item, true);
+            search.use_freed_room(freed);
+            search.board.set_fixed(item, was_fixed);
+        });
+        self.write(&moves, Vec::new());
+        self.begin_moves();
+        self.close_drained();
     }
 
     pub fn sync(&mut self, report: &Report, differences: &mut Differences) -> Result<(), Refusal> {

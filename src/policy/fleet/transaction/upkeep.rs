@@ -62,7 +62,11 @@ impl Search<'_> {
         if self.moves_max > 0 {
             self.mend(if is_thorough { u32::MAX } else { tuning::MEND_FAILURES });
         }
-        self.place_waiting(&self.freed_since(0, freed));
+        // An earlier commit may have left room unused, while it had no moves to spare or a plan was under way.
+        if resumes && !self.has_flights {
+            self.mend_by_single_moves(FreedRoom::Anywhere);
+        }
+        self.use_freed_room(self.freed_since(0, freed));
 
         let shifted = self.board.shifted_since(super::Board::START).into_iter().map(|(item, _)| item);
         let mut placed: Vec<usize> = shifted.chain(arriving.iter().copied()).collect();
@@ -84,13 +88,13 @@ impl Search<'_> {
         }
         // A saving may take an item that was only just placed elsewhere, which leaves room though it is no move.
         let mut left_by_savings = FreedRoom::Nowhere;
-        for item in placed.filter(|_| !self.board.waiting.heads.is_empty()) {
+        for item in placed {
             item.host
                 .into_iter()
                 .for_each(|host| left_by_savings.add(self.board.hosts[host].bin, item.demand.traits.clone()));
         }
         self.lower_cost(&now, rise, packing.clock() + arriving.len() as u64);
-        self.place_waiting(&self.freed_since(steps, left_by_savings));
+        self.use_freed_room(self.freed_since(steps, left_by_savings));
     }
 
     /// The cost stands at `now`, which is `rise` levels worse than before this commit.
@@ -193,7 +197,7 @@ impl Transaction<'_> {
             self.emit(Event::Certified(certificate.clone()));
         }
         self.drop_queue();
-        (self.moves_left, self.failures_tolerated) = (Some(0), tuning::RETRIES);
+        self.moves_left = Some(0);
         let ((), moves) = self.search(|search, _| {
             search.replay(&proposal.moves);
             search.place_waiting(&FreedRoom::Anywhere);
