@@ -26,6 +26,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "A move of {{ $labels.store }} has been in flight for an hour. See whether its controller runs."
+      - alert: PacklogDrainStalled
+        expr: packlog_stalled_drains > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A drain of {{ $labels.store }} has stalled. `packlog why --bin HOST` names the item that stays."
       # One item that will not move is tried three times, which is no news.
       - alert: PacklogMovesFailing
         expr: increase(packlog_failed_moves_total[1h]) > 10 and increase(packlog_failed_moves_total[1h]) > increase(packlog_moves_total[1h])

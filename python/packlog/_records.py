@@ -191,6 +191,7 @@ class Bin(_Bin):
     host: str | None = None
     unsound: bool = False
     draining: bool = False
+    stalled: bool = False
     arriving: int = 0
 
 
@@ -335,6 +336,7 @@ class Size:
     planned: int = 0
     draining: int = 0
     moved_sizes: Sequence[int] = ()
+    stalled_drains: int = 0
 
     def keys(self) -> list[str]:
         return list(asdict(self))

@@ -167,5 +167,5 @@ class Scale:
         counts = message["items"], message["pinned"], message["closed"]
         return extended(
             Bin(message["bin"], self.amount(message, "load"), *counts),
-            **{name: message[name] for name in ("host", "unsound", "draining", "arriving")},
+            **{name: message[name] for name in ("host", "unsound", "draining", "stalled", "arriving")},
         )

@@ -54,6 +54,11 @@ pub(super) enum Failure {
     NotLoaded { source: Box<Self>, passed: u64 },
     #[error("{source}\n{hint}")]
     Hinted { source: Box<Self>, hint: String },
+    /// With the cause for each host.
+    #[error("the drain has stalled\n{}\n`drain` tries again, and `reopen` calls it off", .0.join("\n"))]
+    DrainStalled(Vec<String>),
+    #[error("the drain was called off, as a host has been reopened")]
+    DrainCalledOff,
     /// The command's output has said why.
     #[error("the audit found a fault")]
     Reported,

@@ -91,7 +91,7 @@ fn sent_sizes(size: u64, sizes: &[u64]) -> (u64, Sizes) {
 
 impl From<BinSummary> for proto::Bin {
     fn from(
-        BinSummary { bin, load, loads, items, pinned, closed, draining, arriving, unsound, host }: BinSummary,
+        BinSummary { bin, load, loads, items, pinned, closed, draining, stalled, arriving, unsound, host }: BinSummary,
     ) -> Self {
         Self {
             bin: bin.0,
@@ -101,6 +101,7 @@ impl From<BinSummary> for proto::Bin {
             pinned,
             closed,
             draining,
+            stalled,
             arriving,
             unsound,
             host: text(&host),
@@ -279,6 +280,7 @@ pub(crate) fn size_response(summary: Summary, Revision(revision): Revision) -> p
         in_flight: summary.in_flight,
         planned: summary.planned,
         draining: summary.draining,
+        stalled_drains: summary.stalled_drains,
         moved_sizes: summary.moved_sizes
             [..summary.moved_sizes.iter().rposition(|&size| size > 0).map_or(0, |last| last + 1)]
             .into(),

@@ -24,7 +24,7 @@ type Figure = (&'static str, &'static str, fn(&Status) -> u64);
 
 type Fraction = (&'static str, &'static str, fn(&Status) -> Option<f64>);
 
-const GAUGES: [Figure; 13] = [
+const GAUGES: [Figure; 14] = [
     ("items", "Items present", |status| status.summary.items),
     ("bins", "Bins that hold an item", |status| status.summary.bins),
     ("lower_bound", "Proven least number of bins", |status| status.summary.lower_bound),
@@ -40,6 +40,9 @@ const GAUGES: [Figure; 13] = [
     ("unsound", "Hosts that are overfull, or break a need or a rule", |status| status.summary.unsound),
     ("moves_in_flight", "Moves that have begun and not ended", |status| status.summary.in_flight),
     ("moves_planned", "Moves that are planned and have not begun", |status| status.summary.planned),
+    ("stalled_drains", "Hosts being drained that no move is going to empty", |status| {
+        status.summary.stalled_drains
+    }),
 ];
 const FRACTIONS: [Fraction; 4] = [
     ("cost", "Cost of the hosts in use", |status| cost(status, |costs| costs.cost)),

@@ -22,6 +22,8 @@ pub struct BinSummary {
     pub closed: bool,
     /// Whether it takes nothing more, and is closed as soon as it is empty.
     pub draining: bool,
+    /// Whether it is draining, and no move is going to empty it.
+    pub stalled: bool,
     /// The items in flight to it. They are in its load, and not among its items.
     pub arriving: u64,
     /// Whether it is overfull, or holds an item that breaks a need or a rule.
@@ -77,6 +79,7 @@ impl Packing {
     /// By rising id. It looks at every item.
     pub fn bins(&self) -> impl Iterator<Item = BinSummary> + Send + use<> {
         let mut bins = IdMap::default();
+        let stalled = self.stalled_drains();
         // Each list comes by rising id, which is the cheap order for the map.
         for bin in self.closed_bins().chain(self.bins_in_use()) {
             let (load, loads) = Sizes::split(self.held(bin).sizes());
@@ -88,6 +91,7 @@ impl Packing {
                     loads,
                     closed: self.is_closed(bin) && !self.is_draining(bin),
                     draining: self.is_draining(bin),
+                    stalled: stalled.binary_search(&bin).is_ok(),
                     arriving: 0,
                     unsound: self.is_unsound(bin),
                     items: 0,

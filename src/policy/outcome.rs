@@ -111,6 +111,8 @@ pub struct Summary {
     pub planned: u64,
     /// The hosts that are being drained. They are among `closed_bins`.
     pub draining: u64,
+    /// Those of them that no move is going to empty.
+    pub stalled_drains: u64,
     /// With hosts, `moved_size` for each resource. The places beyond those are 0.
     pub moved_sizes: [u64; RESOURCES_MAX],
     pub(crate) is_fleet: bool,
@@ -207,6 +209,7 @@ impl Summary {
             in_flight: packing.flight_count(),
             planned: packing.queued_count(),
             draining: packing.draining_bins().count() as u64,
+            stalled_drains: packing.stalled_drains().len() as u64,
             moved_sizes: std::array::from_fn(|at| {
                 packing.fleet().and_then(|fleet| fleet.moved.get(at)).copied().unwrap_or(0)
             }),

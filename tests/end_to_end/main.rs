@@ -3,6 +3,7 @@
 mod access;
 mod api;
 mod command_line;
+mod controller;
 mod crashes;
 mod damage;
 mod feed;

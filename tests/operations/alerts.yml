@@ -15,7 +15,15 @@ tests:
       - {series: 'packlog_failed_moves_total{store="bad"}', values: 0+1x120}
       - {series: 'packlog_moves_total{store="good"}', values: 0+9x120}
       - {series: 'packlog_moves_total{store="bad"}', values: 0x120}
+      - {series: 'packlog_stalled_drains{store="good"}', values: 0x87 1x2 0x30}
+      - {series: 'packlog_stalled_drains{store="bad"}', values: 1x120}
     alert_rule_test:
+      - eval_time: 90m
+        alertname: PacklogDrainStalled
+        exp_alerts:
+          - exp_labels: {severity: warning, store: bad}
+            exp_annotations:
+              summary: "A drain of bad has stalled. `packlog why --bin HOST` names the item that stays."
       - eval_time: 90m
         alertname: PacklogStoreFailing
         exp_alerts:

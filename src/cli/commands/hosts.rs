@@ -269,6 +269,7 @@ impl Session {
             );
             let (load, items) = (load_of(bin, host.capacity.len()), bin.map_or(0, |bin| bin.items));
             let is_kind = host.is_kind() && bin.is_none();
+            let is_stalled = bin.is_some_and(|bin| bin.stalled);
             if self.out.style == Style::Json {
                 let mut line = json!({
                     "name": name, "capacity": host.capacity, "cost": host.cost, "cost_decimals": host.cost_decimals,
@@ -284,9 +285,13 @@ impl Session {
                     }),
                 };
                 rest.as_object().into_iter().flatten().for_each(|(field, value)| line[field] = value.clone());
+                if is_stalled {
+                    line["stalled"] = json!(true);
+                }
                 self.out.json(&line)?;
                 continue;
             }
+            let word = if is_stalled && self.out.style == Style::Table { "stalled".into() } else { word };
             let count = host.count.map_or("any number".into(), |count| count.to_string());
             let [load, items, word] = match is_kind {
                 true => [String::new(), String::new(), format!("{word} of {count}")],

@@ -47,8 +47,19 @@ impl Session {
             ("state", 0),
         ])?;
         while let Some(message) = stream.message().await? {
-            for proto::Bin { bin, load, loads, items, pinned, closed, draining, arriving, unsound, host } in
-                message.bins
+            for proto::Bin {
+                bin,
+                load,
+                loads,
+                items,
+                pinned,
+                closed,
+                draining,
+                stalled,
+                arriving,
+                unsound,
+                host,
+            } in message.bins
             {
                 if self.out.style == Style::Json {
                     let mut fields = vec![
@@ -60,7 +71,7 @@ impl Session {
                     ];
                     fields.extend(settings.has_hosts.then_some(("host", json!(host))));
                     fields.extend(
-                        [("unsound", unsound), ("draining", draining)]
+                        [("unsound", unsound), ("draining", draining), ("stalled", stalled)]
                             .into_iter()
                             .filter(|flag| flag.1)
                             .map(|(name, _)| (name, json!(true))),
@@ -80,6 +91,8 @@ impl Session {
                 let [load, room] = [loads, rooms].map(|units| settings.show_short(&units));
                 let state = if closed {
                     "closed"
+                } else if stalled && self.out.style == Style::Table {
+                    "stalled"
                 } else if draining {
                     "draining"
                 } else if unsound {

@@ -1,6 +1,6 @@
 //! `moves`, `done`, `failed`, `move` and `sync`.
 
-use std::{collections::BTreeSet, io::Write as _, path::PathBuf, time::Duration};
+use std::{collections::BTreeSet, io::Write as _, path::PathBuf};
 
 use clap::{Args, Subcommand};
 use serde_json::json;
@@ -29,9 +29,6 @@ use crate::{
     packing::{BinId, Refusal, Settings, quoted},
     policy::Item,
 };
-
-/// How often `drain --wait` looks.
-const DRAIN_POLL: Duration = Duration::from_millis(250);
 
 #[derive(Subcommand)]
 pub(crate) enum MoveCommand {
@@ -319,33 +316,6 @@ impl Session {
             if commit.events.iter().any(is_new) {
                 self.list_moves_after(&mut last, settings).await?;
             }
-        }
-    }
-
-    /// Tells how far the drains of these bins or hosts have come, until they have ended.
-    pub(super) async fn await_drain(&mut self, names: &[String]) -> Result<(), Failure> {
-        let mut told = u64::MAX;
-        loop {
-            let mut stream = self
-                .client
-                .bins(proto::BinsRequest { store: self.store.clone(), revision: None })
-                .await?
-                .into_inner();
-            let mut left = 0;
-            while let Some(message) = stream.message().await? {
-                let is_named = |bin: &&proto::Bin| {
-                    bin.draining && (names.contains(&bin.host) || names.contains(&bin.bin.to_string()))
-                };
-                left += message.bins.iter().filter(is_named).map(|bin| bin.items + bin.arriving).sum::<u64>();
-            }
-            if left == 0 {
-                note("the drain has ended");
-                return Ok(());
-            } else if std::mem::replace(&mut told, left) != left {
-                self.out.flush()?;
-                note(&format!("{} left to move", counted(left, "item")));
-            }
-            tokio::time::sleep(DRAIN_POLL).await;
         }
     }
 }

@@ -246,6 +246,7 @@ impl Session {
             ("in_flight", size.in_flight),
             ("planned", size.planned),
             ("draining", size.draining),
+            ("stalled_drains", size.stalled_drains),
         ];
         fields.extend(
             counts
@@ -267,6 +268,9 @@ impl Session {
                 ("slack", "rules") => {
                     " (widened, as no better packing was found under the rules and needs)".into()
                 }
+                ("stalled_drains", _) => {
+                    " (`bins` lists them, and `why --bin` tells what is in the way)".into()
+                }
                 ("unsound", _) => " (`bins` lists them, and `why --bin` tells what is wrong)".into(),
                 ("slack", "in_flight") => " (widened, as moves are under way)".into(),
                 ("slack", "pins") => " (widened, as pinned items are in the way)".into(),
@@ -277,7 +281,10 @@ impl Session {
             };
             format!(
                 "{:<13}{}{remark}",
-                name.trim_end_matches("_revision").trim_start_matches("cost_").replace('_', " "),
+                name.trim_end_matches("_revision")
+                    .trim_end_matches("_drains")
+                    .trim_start_matches("cost_")
+                    .replace('_', " "),
                 value.to_string().trim_matches('"')
             )
         };

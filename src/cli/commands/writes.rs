@@ -84,7 +84,7 @@ pub(crate) struct Bins {
 pub(crate) struct Drain {
     #[command(flatten)]
     named: Bins,
-    /// Where moves are confirmed, show the progress until they are empty
+    /// Where moves are confirmed, show the progress until they are empty, and fail if the drain stalls
     #[arg(long, conflicts_with = "dry_run")]
     pub wait: bool,
 }

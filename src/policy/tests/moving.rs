@@ -38,6 +38,7 @@ fn host_of(world: &World, key: &str) -> String {
 fn a_drain_holds_room_on_both_hosts_and_tells_when_it_has_ended() {
     let mut world = draining();
     assert_eq!((host_of(&world, "a"), world.packer.summary().in_flight), ("x".into(), 2));
+    assert_eq!(world.packer.summary().stalled_drains, 0);
     assert_eq!(world.change(Change::Insert(vec![1.into()])).placements[0].host.as_deref(), Some("z"));
     assert!(world.change(Change::Done(ids(&[2]))).progress.unwrap().drained.is_empty());
     assert_eq!(world.change(Change::Done(ids(&[1, 2]))).progress.unwrap().drained, ["x".into()]);
@@ -83,6 +84,7 @@ fn an_item_that_will_not_move_is_left_alone_for_longer_each_time() {
         world.change(Change::Failed(vec![id]));
     }
     assert_eq!(tries, [0, 1, 2, 131, 644]);
+    assert_eq!(world.packer.summary().stalled_drains, 1);
     assert!(world.packer.why(&"a".into()).unwrap().text.contains("its last 5 moves have failed"));
 }
 
