@@ -139,6 +139,7 @@ class Client(Packing):
         max_items: int | None = None,
         confirm: bool = False,
         max_in_flight: int | None = None,
+        max_in_flight_per_host: int | None = None,
         move_cost: str | None = None,
         exist_ok: bool = False,
     ) -> None:
@@ -155,6 +156,7 @@ class Client(Packing):
             "rules": rules,
             "confirm": confirm,
             "max_in_flight": max_in_flight,
+            "max_in_flight_per_host": max_in_flight_per_host,
             "move_cost": move_cost,
         }
         request = _messages.creation(capacity, hosts, decimals, options)

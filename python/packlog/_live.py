@@ -243,6 +243,7 @@ class Packing(ABC):
         headroom: "Number | None" = None,
         confirm: bool | None = None,
         max_in_flight: int | None = None,
+        max_in_flight_per_host: int | None = None,
         move_cost: str | None = None,
         **options: "Unpack[Options]",
     ) -> Answer:
@@ -258,8 +259,7 @@ class Packing(ABC):
             request["headroom_millionths"] = share(headroom)
         if confirm is not None:
             request["confirm"] = bool(confirm)
-        if max_in_flight is not None:
-            request["max_in_flight"] = whole(max_in_flight, "max_in_flight", 1, COUNT_MAX)
+        request |= _messages.flight_limits(max_in_flight, max_in_flight_per_host)
         if move_cost is not None:
             request["move_cost"] = self._scale().place_of(move_cost)
         return self._commit("Configure", request, options)

@@ -154,6 +154,14 @@ def _resources(amounts: list[Any], names: list[str], decimals: int | None) -> li
     ]
 
 
+def flight_limits(in_all: object, per_host: object) -> Message:
+    """The fields for those that are given."""
+    given = {"max_in_flight": in_all, "max_in_flight_per_host": per_host}
+    return {
+        name: whole(most, name, 1, COUNT_MAX) for name, most in given.items() if most is not None
+    }
+
+
 def creation(
     capacity: object,
     hosts: object,
@@ -177,8 +185,7 @@ def creation(
         settings["headroom_millionths"] = headroom
     if options.get("confirm"):
         settings["confirm"] = True
-    if options.get("max_in_flight") is not None:
-        settings["max_in_flight"] = whole(options["max_in_flight"], "max_in_flight", 1, COUNT_MAX)
+    settings |= flight_limits(options.get("max_in_flight"), options.get("max_in_flight_per_host"))
     request: Message = {"settings": settings}
     if listed_rules := rules(options["rules"]):
         request["rules"] = listed_rules

@@ -27,6 +27,7 @@ class Packer(Packing):
         max_moves: The most moves that one write makes of its own accord.
         max_items: The most items in a bin.
         confirm, max_in_flight: Moves begin, up to so many at once, and end by `done` or `failed`.
+        max_in_flight_per_host: The most of those from or to any one host. By default, 4.
         move_cost: The resource that makes a move dear. By default, the first.
     """
 
@@ -44,6 +45,7 @@ class Packer(Packing):
         max_items: int | None = None,
         confirm: bool = False,
         max_in_flight: int | None = None,
+        max_in_flight_per_host: int | None = None,
         move_cost: str | None = None,
     ) -> None:
         options = {
@@ -55,6 +57,7 @@ class Packer(Packing):
             "rules": rules,
             "confirm": confirm,
             "max_in_flight": max_in_flight,
+            "max_in_flight_per_host": max_in_flight_per_host,
             "move_cost": move_cost,
         }
         request = _messages.creation(capacity, hosts, decimals, options)

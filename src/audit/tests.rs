@@ -36,6 +36,7 @@ const CONFIGURATION: Configuration = Configuration {
     headroom_millionths: 0,
     confirms: false,
     max_in_flight: 16,
+    max_in_flight_per_host: 4,
     move_cost: 0,
 };
 

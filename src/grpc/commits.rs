@@ -11,6 +11,7 @@ use crate::{
     messages::fleet,
     packing::{
         BinId, Commit, Configuration, Ending, Event, Figures, Found, ItemId, Move, MoveId, Receipt, Revision,
+        Settings,
     },
     policy::answer_bytes,
 };
@@ -123,6 +124,7 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
                 headroom_millionths: new.headroom_millionths,
                 confirm: new.confirms,
                 max_in_flight: convert::sent_max_in_flight(new.max_in_flight),
+                max_in_flight_per_host: new.stated_in_flight_per_host(),
                 move_cost: new.move_cost,
             })),
             &Event::Planned(Move { item, from, to }) => {
@@ -245,6 +247,9 @@ impl Joiner {
                 confirms: new.confirm,
                 max_in_flight: convert::max_in_flight(new.max_in_flight),
                 move_cost: new.move_cost,
+                ..Settings::default()
+                    .with_stated_in_flight_per_host(new.max_in_flight_per_host)
+                    .configuration()
             }),
             Kind::Planned(proto::Move { item, from, to }) => {
                 Event::Planned(Move { item: ItemId(item), from: BinId(from), to: BinId(to) })

@@ -167,22 +167,26 @@ struct JsonMoving {
     confirm: bool,
     max_in_flight: u32,
     move_cost: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    max_in_flight_per_host: Option<u32>,
 }
 
 impl JsonMoving {
     fn of(
         configuration @ Configuration { confirms, max_in_flight, move_cost, .. }: Configuration,
     ) -> Option<Self> {
-        configuration.has_moving_settings().then_some(Self { confirm: confirms, max_in_flight, move_cost })
+        let max_in_flight_per_host = configuration.stated_in_flight_per_host();
+        let is_stated = configuration.has_moving_settings() || max_in_flight_per_host.is_some();
+        is_stated.then_some(Self { confirm: confirms, max_in_flight, move_cost, max_in_flight_per_host })
     }
 
     /// The default settings, but for these.
     fn settings(stated: Option<Self>) -> Settings {
-        let with = |Self { confirm, max_in_flight, move_cost }| Settings {
+        let with = |Self { confirm, max_in_flight, move_cost, max_in_flight_per_host }| Settings {
             confirms: confirm,
             max_in_flight,
             move_cost,
-            ..Settings::new(0)
+            ..Settings::new(0).with_stated_in_flight_per_host(max_in_flight_per_host)
         };
         stated.map_or(Settings::new(0), with)
     }

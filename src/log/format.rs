@@ -15,8 +15,10 @@ impl Format {
     pub const SECOND: Self = Self(2);
     /// Of packlog 0.3.
     pub const THIRD: Self = Self(3);
+    /// Of packlog 0.4.
+    pub const FOURTH: Self = Self(4);
     /// The highest that this build reads.
-    pub const NEWEST: Self = Self::THIRD;
+    pub const NEWEST: Self = Self::FOURTH;
 }
 
 impl std::fmt::Display for Format {

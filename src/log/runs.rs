@@ -8,7 +8,7 @@ use super::{
     Flaw, Format,
     codec::{self, Leb, StoredCertificate, lebs, unlebs},
     fleet::{StoredCosts, StoredHost, StoredPrices, StoredRule, StoredTraits},
-    settings::{self, Extra, StoredSettings},
+    settings::{self, Extra, StoredConfiguration, StoredSettings},
 };
 use crate::packing::{
     BinId, Certificate, Checkpoint, Commit, Configuration, Ending, Event, Hash, ItemId, Move, MoveId,
@@ -72,6 +72,8 @@ pub(super) enum Run {
     /// The same, with its place in `ENDINGS`.
     Ended(Vec<(Leb, StoredMove, u8)>),
     Draining(Vec<Leb>),
+    // Format 4 begins here.
+    ConfiguredWith(StoredConfiguration),
 }
 
 const ENDINGS: [Ending; 3] = [Ending::Done, Ending::Failed, Ending::Cancelled];
@@ -110,7 +112,7 @@ impl StoredItem {
 }
 
 /// The places of some runs among their kind.
-pub(super) const CONFIGURED_TAGS: [u32; 2] = [6, 16];
+pub(super) const CONFIGURED_TAGS: [u32; 3] = [6, 16, 31];
 pub(super) const CHECKPOINT_TAG: u32 = 15;
 
 fn same_run(a: &Event, b: &Event) -> bool {
@@ -150,8 +152,9 @@ impl Format {
     /// The lowest that can express `commit`.
     pub fn of(commit: &Commit) -> Self {
         let of_one = |event: &Event| match event {
-            _ if event.needs_a_fleet() => Self::THIRD,
             Event::Created(settings) => Self::of_settings(settings),
+            Event::Configured(new) if new.is_beyond_format_3() => Self::FOURTH,
+            _ if event.needs_a_fleet() => Self::THIRD,
             Event::Inserted(placement) if !placement.sizes.is_empty() => Self::SECOND,
             Event::Certified(certificate) if !certificate.mix.is_empty() => Self::SECOND,
             Event::Inserted(_) | Event::Removed(_) | Event::Repacked(_) | Event::Certified(_) => Self::FIRST,
@@ -194,6 +197,7 @@ impl Run {
             first @ Event::Inserted(_) if first.needs_a_fleet() => {
                 Self::InsertedInFleet(each!(Event::Inserted(new) => StoredItem::new(new, &mut last)).collect())
             }
+            Event::Configured(new) if new.is_beyond_format_3() => Self::ConfiguredWith((*new).into()),
             Event::Configured(new) if new.needs_a_fleet() => {
                 Self::ConfiguredFleet(new.epsilon_millionths, new.slack, new.max_moves, new.headroom_millionths, (new.confirms, new.max_in_flight, new.move_cost))
             }
@@ -325,8 +329,10 @@ impl Run {
                     confirms,
                     max_in_flight,
                     move_cost,
+                    ..Settings::default().configuration()
                 }));
             }
+            Self::ConfiguredWith(stored) => events.push(Event::Configured(stored.try_into()?)),
             Self::Costs(costs) => figures.costs = Some(costs.into()),
             Self::HostsSet(hosts) => events.extend(hosts.into_iter().map(Event::from)),
             Self::HostsRemoved(ids) => events.extend(codec::ids(ids).map(BinId).map(Event::HostRemoved)),

@@ -4,7 +4,7 @@ use bincode::Options;
 use serde::{Deserialize, Serialize};
 
 use super::{Flaw, Format, codec};
-use crate::packing::{Policy, Refusal, Repacker, Resource, Settings, StatedSettings};
+use crate::packing::{Configuration, Policy, Refusal, Repacker, Resource, Settings, StatedSettings};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredSettings {
@@ -39,12 +39,16 @@ pub(super) enum Extra {
     Headroom(u32),
     /// Whether moves are confirmed, the most in flight, and the resource that makes one dear.
     Moving(bool, u32, u32),
+    // Format 4 begins here.
+    InFlightPerHost(u32),
 }
 
 impl Format {
     /// The lowest that can express `settings`.
     pub(super) fn of_settings(settings: &Settings) -> Self {
-        if settings.has_hosts || settings.configuration().needs_a_fleet() {
+        if settings.configuration().is_beyond_format_3() {
+            Self::FOURTH
+        } else if settings.has_hosts || settings.configuration().needs_a_fleet() {
             Self::THIRD
         } else if split(settings).1.is_empty() {
             Self::FIRST
@@ -78,6 +82,7 @@ pub(super) fn split(settings: &Settings) -> (StoredSettings, Vec<Extra>) {
             settings.max_in_flight,
             settings.move_cost,
         )),
+        settings.configuration().stated_in_flight_per_host().map(Extra::InFlightPerHost),
     ];
     (
         StoredSettings { capacity, decimals, epsilon_millionths, policy, slack },
@@ -94,8 +99,12 @@ pub(super) fn join(stored: StoredSettings, extras: Vec<Extra>) -> Result<Setting
         StoredPolicy::PaperVl => Policy::Paper(Repacker::Vl),
         StoredPolicy::PaperKk => Policy::Paper(Repacker::Kk),
     };
-    let (mut settings, mut resources) =
-        (Settings { decimals, epsilon_millionths, policy, slack, ..Settings::new(capacity) }, Vec::new());
+    let plain = Settings { decimals, epsilon_millionths, policy, slack, ..Settings::new(capacity) };
+    with_extras(plain, extras)?.accept()
+}
+
+fn with_extras(mut settings: Settings, extras: Vec<Extra>) -> Result<StatedSettings, Refusal> {
+    let mut resources = Vec::new();
     let mut resource_name = None;
     for extra in extras {
         match extra {
@@ -104,6 +113,7 @@ pub(super) fn join(stored: StoredSettings, extras: Vec<Extra>) -> Result<Setting
             Extra::Moving(confirms, most, cost) => {
                 (settings.confirms, settings.max_in_flight, settings.move_cost) = (confirms, most, cost)
             }
+            Extra::InFlightPerHost(most) => settings.max_in_flight_per_host = most,
             Extra::MaxMoves(moves) => settings.max_moves = Some(moves),
             Extra::MaxItems(items) => settings.max_items = Some(items),
             Extra::Unit(symbol) => settings.unit = Some(symbol.parse()?),
@@ -114,7 +124,29 @@ pub(super) fn join(stored: StoredSettings, extras: Vec<Extra>) -> Result<Setting
             }
         }
     }
-    StatedSettings { settings, resources, resource_name }.accept()
+    Ok(StatedSettings { settings, resources, resource_name })
+}
+
+/// ε, the slack, and those of the other settings that can change and are set.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredConfiguration(u64, u64, Vec<Extra>);
+
+impl From<Configuration> for StoredConfiguration {
+    fn from(configuration: Configuration) -> Self {
+        let (_, extras) = split(&Settings::new(1).configured(configuration));
+        Self(configuration.epsilon_millionths, configuration.slack, extras)
+    }
+}
+
+impl TryFrom<StoredConfiguration> for Configuration {
+    type Error = Refusal;
+
+    fn try_from(
+        StoredConfiguration(epsilon_millionths, slack, extras): StoredConfiguration,
+    ) -> Result<Self, Refusal> {
+        let plain = Settings { epsilon_millionths, slack, ..Settings::new(1) };
+        Ok(with_extras(plain, extras)?.settings.configuration())
+    }
 }
 
 /// The settings by themselves, with a checksum.

@@ -1,5 +1,5 @@
 //! The state at one revision as bytes: `format (1) | header | additions | sections | items | CRC-32 (4)`.
-//! Format 1 has no additions, and only format 3 has sections. An item is twice the ids skipped, plus 1 if it has a key; a size for
+//! Format 1 has no additions, and sections came with format 3. An item is twice the ids skipped, plus 1 if it has a key; a size for
 //! each resource; the step to its bin; and that key.
 //!
 //! Equal states give equal bytes, so the audit checks a snapshot by making it again.
@@ -136,7 +136,7 @@ impl Section {
 /// The lowest format that can express the state.
 fn format_of(packing: &Packing, oldest: Revision) -> Format {
     if packing.fleet().is_some() {
-        Format::THIRD
+        Format::of_settings(packing.settings()).max(Format::THIRD)
     } else if packing.pin_count() + packing.closed_count() > 0 || oldest > Revision(0) {
         Format::SECOND
     } else {

@@ -153,6 +153,7 @@ impl From<&Settings> for proto::Settings {
             headroom_millionths: settings.headroom_millionths,
             confirm: settings.confirms,
             max_in_flight: sent_max_in_flight(settings.max_in_flight),
+            max_in_flight_per_host: settings.configuration().stated_in_flight_per_host(),
             move_cost: settings.move_cost,
         }
     }
@@ -187,7 +188,7 @@ fn stated_settings(stated: &proto::Settings) -> Result<StatedSettings, Refusal> 
         confirms: stated.confirm,
         max_in_flight: max_in_flight(stated.max_in_flight),
         move_cost: stated.move_cost,
-        ..Settings::new(capacity)
+        ..Settings::new(capacity).with_stated_in_flight_per_host(stated.max_in_flight_per_host)
     };
     let resources =
         stated.resources.iter().map(|each| resource(&each.name, each.capacity, each.decimals, &each.unit));

@@ -139,6 +139,7 @@ fn reconfiguration(asked: &proto::ConfigureRequest) -> Result<Reconfiguration, R
         headroom_millionths: asked.headroom_millionths,
         confirms: asked.confirm,
         max_in_flight: asked.max_in_flight,
+        max_in_flight_per_host: asked.max_in_flight_per_host,
         move_cost: asked.move_cost,
     })
 }

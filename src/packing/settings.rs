@@ -8,6 +8,8 @@ use super::{
 const SLACK_DEFAULT: u64 = 4;
 const SLACK_MAX: u64 = 1 << 32;
 const IN_FLIGHT_DEFAULT: u32 = 16;
+/// More at once would share a host's network and disks, and each would take that much longer.
+const IN_FLIGHT_PER_HOST_DEFAULT: u32 = 4;
 /// Each commit looks at every move in flight.
 const IN_FLIGHT_MAX: u32 = 10_000;
 const HEADROOM_MAX: u32 = 900_000;
@@ -54,6 +56,8 @@ pub struct Settings {
     pub confirms: bool,
     /// The most moves that are then in flight at once, up to 10,000.
     pub max_in_flight: u32,
+    /// The most of those that are from or to any one host.
+    pub max_in_flight_per_host: u32,
     /// The place of the resource that makes a move dear.
     pub move_cost: u32,
 }
@@ -113,6 +117,8 @@ pub struct Configuration {
     pub confirms: bool,
     /// The most moves that are then in flight at once, up to 10,000.
     pub max_in_flight: u32,
+    /// The most of those that are from or to any one host.
+    pub max_in_flight_per_host: u32,
     /// The place of the resource that makes a move dear.
     pub move_cost: u32,
 }
@@ -120,7 +126,17 @@ pub struct Configuration {
 impl Configuration {
     /// Whether it has a setting that 0.2 lacked.
     pub(crate) fn needs_a_fleet(&self) -> bool {
-        self.headroom_millionths > 0 || self.has_moving_settings()
+        self.headroom_millionths > 0 || self.has_moving_settings() || self.is_beyond_format_3()
+    }
+
+    /// Whether it has a setting that 0.3 lacked.
+    pub(crate) fn is_beyond_format_3(&self) -> bool {
+        self.stated_in_flight_per_host().is_some()
+    }
+
+    /// None for the default, which is neither stored nor sent.
+    pub(crate) fn stated_in_flight_per_host(&self) -> Option<u32> {
+        Some(self.max_in_flight_per_host).filter(|&most| most != IN_FLIGHT_PER_HOST_DEFAULT)
     }
 
     pub(crate) fn has_moving_settings(&self) -> bool {
@@ -153,6 +169,7 @@ impl Settings {
             headroom_millionths: 0,
             confirms: false,
             max_in_flight: IN_FLIGHT_DEFAULT,
+            max_in_flight_per_host: IN_FLIGHT_PER_HOST_DEFAULT,
             move_cost: 0,
         }
     }
@@ -214,6 +231,17 @@ impl Settings {
         Self { confirms: true, max_in_flight, ..self }
     }
 
+    /// Lets at most so many moves in flight be from or to any one host.
+    #[must_use]
+    pub fn with_max_in_flight_per_host(self, max_in_flight_per_host: u32) -> Self {
+        Self { max_in_flight_per_host, ..self }
+    }
+
+    /// The same with what a record or a message states, which leaves the default out.
+    pub(crate) fn with_stated_in_flight_per_host(self, stated: Option<u32>) -> Self {
+        self.with_max_in_flight_per_host(stated.unwrap_or(IN_FLIGHT_PER_HOST_DEFAULT))
+    }
+
     /// Makes the resource at this place the one that makes a move dear.
     #[must_use]
     pub fn with_move_cost(self, move_cost: u32) -> Self {
@@ -264,47 +292,30 @@ impl Settings {
         Self { max_moves: Some(max_moves), ..self }
     }
 
-    pub(crate) fn configured(self, configuration: Configuration) -> Self {
-        let Configuration {
-            epsilon_millionths,
-            slack,
-            max_moves,
-            headroom_millionths,
-            confirms,
-            max_in_flight,
-            move_cost,
-        } = configuration;
+    pub(crate) fn configured(self, new: Configuration) -> Self {
         Self {
-            epsilon_millionths,
-            slack,
-            max_moves,
-            headroom_millionths,
-            confirms,
-            max_in_flight,
-            move_cost,
+            epsilon_millionths: new.epsilon_millionths,
+            slack: new.slack,
+            max_moves: new.max_moves,
+            headroom_millionths: new.headroom_millionths,
+            confirms: new.confirms,
+            max_in_flight: new.max_in_flight,
+            max_in_flight_per_host: new.max_in_flight_per_host,
+            move_cost: new.move_cost,
             ..self
         }
     }
 
     pub(crate) fn configuration(&self) -> Configuration {
-        let Self {
-            epsilon_millionths,
-            slack,
-            max_moves,
-            headroom_millionths,
-            confirms,
-            max_in_flight,
-            move_cost,
-            ..
-        } = *self;
         Configuration {
-            epsilon_millionths,
-            slack,
-            max_moves,
-            headroom_millionths,
-            confirms,
-            max_in_flight,
-            move_cost,
+            epsilon_millionths: self.epsilon_millionths,
+            slack: self.slack,
+            max_moves: self.max_moves,
+            headroom_millionths: self.headroom_millionths,
+            confirms: self.confirms,
+            max_in_flight: self.max_in_flight,
+            max_in_flight_per_host: self.max_in_flight_per_host,
+            move_cost: self.move_cost,
         }
     }
 
@@ -350,6 +361,11 @@ impl Settings {
                 .into()
         } else if !(1..=IN_FLIGHT_MAX).contains(&self.max_in_flight) {
             format!("max_in_flight is {}; use from 1 to {IN_FLIGHT_MAX}", self.max_in_flight)
+        } else if !(1..=IN_FLIGHT_MAX).contains(&self.max_in_flight_per_host) {
+            format!(
+                "max_in_flight_per_host is {}; use from 1 to {IN_FLIGHT_MAX}",
+                self.max_in_flight_per_host
+            )
         } else if self.move_cost as usize >= resources.len().max(1) {
             "move_cost is no resource of the store; give the place of one, from 0".into()
         } else if self.headroom_millionths > HEADROOM_MAX {

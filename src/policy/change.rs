@@ -265,6 +265,7 @@ pub struct Reconfiguration {
     pub(crate) headroom_millionths: Option<u32>,
     pub(crate) confirms: Option<bool>,
     pub(crate) max_in_flight: Option<u32>,
+    pub(crate) max_in_flight_per_host: Option<u32>,
     pub(crate) move_cost: Option<u32>,
 }
 
@@ -305,6 +306,12 @@ impl Reconfiguration {
         Self { max_in_flight: Some(max_in_flight), ..self }
     }
 
+    /// Sets the most moves in flight from or to any one host.
+    #[must_use]
+    pub fn with_max_in_flight_per_host(self, max_in_flight_per_host: u32) -> Self {
+        Self { max_in_flight_per_host: Some(max_in_flight_per_host), ..self }
+    }
+
     /// Sets the place of the resource that makes a move dear.
     #[must_use]
     pub fn with_move_cost(self, move_cost: u32) -> Self {
@@ -322,6 +329,7 @@ impl Reconfiguration {
             headroom_millionths: self.headroom_millionths.unwrap_or(settings.headroom_millionths),
             confirms: self.confirms.unwrap_or(settings.confirms),
             max_in_flight: self.max_in_flight.unwrap_or(settings.max_in_flight),
+            max_in_flight_per_host: self.max_in_flight_per_host.unwrap_or(settings.max_in_flight_per_host),
             move_cost: self.move_cost.unwrap_or(settings.move_cost),
         };
         settings.configured(configuration).check().map(|()| configuration)

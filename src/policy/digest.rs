@@ -49,6 +49,7 @@ impl Change {
                 headroom_millionths,
                 confirms,
                 max_in_flight,
+                max_in_flight_per_host,
                 move_cost,
             }) => {
                 entries.add_if(Entry::Epsilon, epsilon_millionths);
@@ -58,6 +59,7 @@ impl Change {
                 entries.add_if(Entry::Confirm, confirms.map(u64::from));
                 entries.add_if(Entry::MaxInFlight, max_in_flight.map(u64::from));
                 entries.add_if(Entry::MoveCost, move_cost.map(u64::from));
+                entries.add_if(Entry::MaxInFlightPerHost, max_in_flight_per_host.map(u64::from));
             }
             Change::AddHosts(hosts) => {
                 hosts.iter().for_each(|host| entries.host(Entry::AddHost, &stated_in_full(host)))
@@ -125,6 +127,7 @@ enum Entry {
     MaxInFlight,
     MoveCost,
     MaxMoved,
+    MaxInFlightPerHost,
 }
 
 struct Entries(Sha256);

@@ -134,6 +134,10 @@ impl Session {
                     } else {
                         String::new()
                     },
+                    settings
+                        .configuration()
+                        .stated_in_flight_per_host()
+                        .map_or(String::new(), |most| most.to_string()),
                 ]
             };
             rows.push([&[store.clone()][..], &settings.map(cells).unwrap_or_default()].concat());
@@ -150,6 +154,7 @@ impl Session {
             "headroom",
             "max_in_flight",
             "move_cost",
+            "max_in_flight_per_host",
         ];
         // A column of a later release is shown only if some store uses it.
         const FIRST_COLUMNS: usize = 6;

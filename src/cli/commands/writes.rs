@@ -122,6 +122,9 @@ pub(crate) struct Configure {
     /// The most moves that are then in flight at once
     #[arg(long, group = "settings", value_name = "N")]
     max_in_flight: Option<u32>,
+    /// The most of those that are from or to any one host
+    #[arg(long, group = "settings", value_name = "N")]
+    max_in_flight_per_host: Option<u32>,
     /// The resource that makes a move dear
     #[arg(long, group = "settings", value_name = "RESOURCE")]
     move_cost: Option<String>,
@@ -260,6 +263,7 @@ impl Session {
                         headroom_millionths: what.headroom,
                         confirm: what.confirm.map(|switch| switch == "on"),
                         max_in_flight: what.max_in_flight,
+                        max_in_flight_per_host: what.max_in_flight_per_host,
                         move_cost: what.move_cost.map(|name| settings.resource_named(&name)).transpose()?
                     })
                 );

@@ -59,6 +59,9 @@ pub(crate) struct SettingFlags {
     /// The most moves that are then in flight at once [default: 16]
     #[arg(long, value_name = "N")]
     max_in_flight: Option<u32>,
+    /// The most of those that are from or to any one host [default: 4]
+    #[arg(long, value_name = "N")]
+    max_in_flight_per_host: Option<u32>,
     /// The resource that makes a move expensive [default: the first]
     #[arg(long, value_name = "RESOURCE")]
     move_cost: Option<String>,
@@ -156,6 +159,7 @@ impl SettingFlags {
         let move_cost = self.move_cost.as_deref().map_or(Ok(0), |name| settings.resource_named(name))?;
         let max_in_flight = self.max_in_flight.unwrap_or(settings.max_in_flight);
         let settings = Settings { confirms: self.confirm, max_in_flight, move_cost, ..settings };
+        let settings = settings.with_stated_in_flight_per_host(self.max_in_flight_per_host);
         settings.check().map(|()| settings)
     }
 
@@ -182,6 +186,7 @@ impl SettingFlags {
             headroom_millionths: self.headroom.unwrap_or(stored.headroom_millionths),
             confirms: self.confirm || stored.confirms,
             max_in_flight: self.max_in_flight.unwrap_or(stored.max_in_flight),
+            max_in_flight_per_host: self.max_in_flight_per_host.unwrap_or(stored.max_in_flight_per_host),
             move_cost: self
                 .move_cost
                 .as_deref()
@@ -242,6 +247,11 @@ impl SettingFlags {
                 "max-in-flight",
                 self.max_in_flight.map(|given| given.to_string()),
                 stored.max_in_flight.to_string(),
+            ),
+            (
+                "max-in-flight-per-host",
+                self.max_in_flight_per_host.map(|given| given.to_string()),
+                stored.max_in_flight_per_host.to_string(),
             ),
             (
                 "move-cost",

@@ -35,7 +35,10 @@ fn every_step_of_a_random_history_fits_and_a_restart_changes_no_decision() {
             (Rng::with_seed(seed), World::new(settings(1 + seed as usize % 3).with_slack(1)));
         world.draws_rules = seed % 2 == 1;
         world.change(Change::Configure(
-            Reconfiguration::default().with_confirms(seed % 4 >= 2).with_max_in_flight(3),
+            Reconfiguration::default()
+                .with_confirms(seed % 4 >= 2)
+                .with_max_in_flight(3)
+                .with_max_in_flight_per_host(2),
         ));
         for step in 0..150 {
             let change = world.random_change(&mut rng);

@@ -338,3 +338,13 @@ fn a_waiting_item_gets_the_room_of_a_saving_that_has_failed() {
     world.change(Change::Failed(ids(&[1])));
     assert_eq!(host_of(&world, "c"), "y");
 }
+
+#[test]
+fn a_drain_has_four_moves_in_flight_from_its_host_unless_more_are_allowed() {
+    let mut world = pair();
+    world.change(Change::Insert(vec![on("x", 1); 8]));
+    world.change(Change::DrainHosts(vec!["x".into()]));
+    assert_eq!(world.flights.len(), 4);
+    world.change(Change::Configure(Reconfiguration::default().with_max_in_flight_per_host(6)));
+    assert_eq!(world.flights.len(), 6);
+}

@@ -157,6 +157,10 @@ impl World {
                     Placement { moving_to: Some(Destination { bin: step.to, host: None }.into()), ..item },
                 );
                 assert!(self.flights.insert(id, step).is_none());
+                for host in [step.from, step.to] {
+                    let lanes = self.flights.values().filter(|other| [other.from, other.to].contains(&host));
+                    assert!(lanes.count() <= self.packer.settings().max_in_flight_per_host as usize);
+                }
             }
             Event::Ended(id, step, ending) => {
                 assert_eq!(self.flights.remove(&id), Some(step));

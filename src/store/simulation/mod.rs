@@ -231,8 +231,12 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
         2 if bug.is_none() => Settings::for_resources(&resources).unwrap().with_max_items(2),
         _ => Settings::new(CAPACITY),
     };
-    let settings = if seed % 10 >= 8 && bug.is_none() { settings.with_confirmed_moves(2) } else { settings }
-        .with_slack(2);
+    let settings = if seed % 10 >= 8 && bug.is_none() {
+        settings.with_confirmed_moves(2).with_max_in_flight_per_host(1)
+    } else {
+        settings
+    }
+    .with_slack(2);
     let actual =
         if bug == Some(Bug::RepackTooLate) { settings.with_epsilon_millionths(500_000) } else { settings };
     let disk = Arc::new(Disk::new(Ledger::first_record(actual, &[], 0).unwrap(), rng.u64(..), bug));

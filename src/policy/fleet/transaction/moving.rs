@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::{Transaction, insert::not_taken};
 use crate::{
-    packing::{BinId, Ending, Event, InFlight, ItemId, Move, MoveId, Reason, Refusal},
+    packing::{BinId, Ending, Event, InFlight, ItemId, Move, MoveId, Packing, Reason, Refusal},
     policy::{
         Differences, Report, Target,
         fleet::{SOUND, proposal::dropping_the_queue, search::FreedRoom, tuning, why::name_of},
@@ -20,6 +20,32 @@ use crate::{
 
 fn cancelled(flight: &InFlight) -> Event {
     Event::Ended(flight.id, flight.step, Ending::Cancelled)
+}
+
+/// How many moves are in flight from or to each host, beside the most that may be.
+struct Lanes {
+    taken: HashMap<BinId, u32>,
+    most: u32,
+}
+
+impl Lanes {
+    fn of(packing: &Packing) -> Self {
+        let mut lanes = Self { taken: HashMap::new(), most: packing.settings().max_in_flight_per_host };
+        for flight in packing.in_flight() {
+            lanes.take(flight.step);
+        }
+        lanes
+    }
+
+    fn take(&mut self, step: Move) {
+        for host in [step.from, step.to] {
+            *self.taken.entry(host).or_default() += 1;
+        }
+    }
+
+    fn are_free_for(&self, step: Move) -> bool {
+        [step.from, step.to].iter().all(|host| self.taken.get(host).is_none_or(|&taken| taken < self.most))
+    }
 }
 
 impl Transaction<'_> {
@@ -91,12 +117,13 @@ impl Transaction<'_> {
         }
     }
 
-    fn begin_moves_of(&mut self, is_ready: fn(&crate::packing::Packing, ItemId) -> bool) {
+    fn begin_moves_of(&mut self, is_ready: fn(&Packing, ItemId) -> bool) {
         let most = u64::from(self.packing.settings().max_in_flight);
         if self.packing.queued_count() == 0 || self.packing.flight_count() >= most {
             return;
         }
         let window: Vec<Move> = self.packing.planned().take(most as usize + tuning::QUEUE_WINDOW).collect();
+        let mut lanes = Lanes::of(self.packing);
         let (mut seen, mut blocked) = (HashSet::new(), HashSet::new());
         for step in window {
             let is_first = seen.insert(step.item);
@@ -108,8 +135,10 @@ impl Transaction<'_> {
                 continue;
             } else if is_first
                 && !blocked.contains(&step.to)
+                && lanes.are_free_for(step)
                 && self.packing.admit_move(step.item, step.to).is_ok()
             {
+                lanes.take(step);
                 self.emit(Event::Began(MoveId(self.packing.last_move().0 + 1), step));
             } else {
                 blocked.insert(step.to);
@@ -217,7 +246,8 @@ impl Transaction<'_> {
             self.emit(Event::Placed(item, to));
         } else if self.packing.settings().confirms {
             self.emit(Event::Planned(step));
-            if self.packing.flight_count() < self.packing.settings().max_in_flight.into() {
+            let is_within_limit = self.packing.flight_count() < self.packing.settings().max_in_flight.into();
+            if is_within_limit && Lanes::of(self.packing).are_free_for(step) {
                 self.emit(Event::Began(MoveId(self.packing.last_move().0 + 1), step));
             }
         } else {
