@@ -74,7 +74,7 @@ fn flight_event(sent: proto::NumberedMove, ending: Option<Ending>) -> Event {
 }
 
 pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
-    let (Figures { bins, lower_bound, bound, slack, costs }, receipt) =
+    let (Figures { bins, lower_bound, bound, slack, costs, repack }, receipt) =
         (commit.figures, commit.receipt.as_ref());
     let blank = proto::Commit {
         revision: commit.revision.0,
@@ -87,6 +87,7 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
         bound,
         slack,
         costs: costs.map(Into::into),
+        repack: repack.map(Into::into),
         checkpoint: commit
             .checkpoint
             .map(|each| proto::Checkpoint { revision: each.revision.0, digest: hex::encode(each.digest) }),
@@ -204,6 +205,7 @@ impl Joiner {
                 bound: part.bound,
                 slack: part.slack,
                 costs: part.costs.map(Into::into),
+                repack: part.repack.map(Into::into),
             },
             events,
             hash: export::parse_hex(&part.hash, "hash")?,

@@ -11,7 +11,7 @@ use serde_json::{Value, value::RawValue};
 
 use super::{
     Flaw, Format,
-    fleet::{StoredCosts, StoredHost, StoredPrices, StoredRule},
+    fleet::{StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule},
 };
 use crate::packing::{
     BinId, Certificate, Checkpoint, Commit, Configuration, Ending, Event, Figures, Found, ItemId, Move,
@@ -43,6 +43,8 @@ struct Line {
     slack: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     costs: Option<StoredCosts>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    repack: Option<StoredRepack>,
     events: Vec<JsonEvent>,
     #[serde(skip_serializing_if = "Option::is_none")]
     checkpoint: Option<JsonCheckpoint>,
@@ -505,7 +507,7 @@ pub(crate) fn checkpoint(revision: u64, digest: &str) -> Result<Checkpoint, Flaw
 
 /// Writes the commit's line, with its end.
 pub(crate) fn write(out: &mut impl Write, commit: &Commit) -> io::Result<()> {
-    let (Figures { bins, lower_bound, bound, slack, costs }, receipt) =
+    let (Figures { bins, lower_bound, bound, slack, costs, repack }, receipt) =
         (commit.figures, commit.receipt.as_ref());
     let found = receipt.iter().flat_map(|receipt| &receipt.found);
     let line = Line {
@@ -529,6 +531,7 @@ pub(crate) fn write(out: &mut impl Write, commit: &Commit) -> io::Result<()> {
         bound,
         slack,
         costs: costs.map(Into::into),
+        repack: repack.map(Into::into),
         events: commit.events.iter().map(Into::into).collect(),
         checkpoint: commit.checkpoint.map(|Checkpoint { revision, digest }| JsonCheckpoint {
             revision: revision.0,
@@ -568,6 +571,7 @@ fn parse(text: &[u8]) -> Result<Commit, Flaw> {
             bound: line.bound,
             slack: line.slack,
             costs: line.costs.map(Into::into),
+            repack: line.repack.map(Into::into),
         },
         events: line.events.into_iter().map(Event::try_from).collect::<Result<_, _>>()?,
         hash: parse_hex(&line.hash, "hash")?,

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use crate::packing::{BinId, Costs, Event, Host, Prices, Rule, Traits};
+use crate::packing::{BinId, Costs, Event, Host, Prices, RepackUnderWay, Rule, Traits};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredHost {
@@ -108,5 +108,24 @@ impl From<&Traits> for StoredTraits {
 impl From<StoredTraits> for Traits {
     fn from(StoredTraits(tags, needs): StoredTraits) -> Self {
         Self::new(tags, needs)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredRepack {
+    moves_left: Option<u32>,
+    moved_left: Option<u64>,
+    interrupted: bool,
+}
+
+impl From<RepackUnderWay> for StoredRepack {
+    fn from(RepackUnderWay { moves_left, moved_left, is_interrupted }: RepackUnderWay) -> Self {
+        Self { moves_left, moved_left, interrupted: is_interrupted }
+    }
+}
+
+impl From<StoredRepack> for RepackUnderWay {
+    fn from(StoredRepack { moves_left, moved_left, interrupted }: StoredRepack) -> Self {
+        Self { moves_left, moved_left, is_interrupted: interrupted }
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     Flaw, Format,
     codec::{self, Leb, StoredCertificate, lebs, unlebs},
-    fleet::{StoredCosts, StoredHost, StoredPrices, StoredRule, StoredTraits},
+    fleet::{StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredTraits},
     settings::{self, Extra, StoredConfiguration, StoredSettings},
 };
 use crate::packing::{
@@ -74,6 +74,8 @@ pub(super) enum Run {
     Draining(Vec<Leb>),
     // Format 4 begins here.
     ConfiguredWith(StoredConfiguration),
+    /// No event: the last of the figures.
+    Repack(StoredRepack),
 }
 
 const ENDINGS: [Ending; 3] = [Ending::Done, Ending::Failed, Ending::Cancelled];
@@ -161,6 +163,7 @@ impl Format {
             _ => Self::SECOND,
         };
         let least = match commit {
+            _ if commit.figures.repack.is_some() => Self::FOURTH,
             _ if commit.figures.costs.is_some() => Self::THIRD,
             _ if commit.checkpoint.is_some() => Self::SECOND,
             _ => Self::FIRST,
@@ -273,6 +276,7 @@ impl Run {
             .chunk_by(same_run)
             .map(Self::new)
             .chain(commit.figures.costs.map(|costs| Self::Costs(costs.into())))
+            .chain(commit.figures.repack.map(|repack| Self::Repack(repack.into())))
     }
 
     pub fn unfold(self, Commit { events, checkpoint, figures, .. }: &mut Commit) -> Result<(), Flaw> {
@@ -333,6 +337,7 @@ impl Run {
                 }));
             }
             Self::ConfiguredWith(stored) => events.push(Event::Configured(stored.try_into()?)),
+            Self::Repack(repack) => figures.repack = Some(repack.into()),
             Self::Costs(costs) => figures.costs = Some(costs.into()),
             Self::HostsSet(hosts) => events.extend(hosts.into_iter().map(Event::from)),
             Self::HostsRemoved(ids) => events.extend(codec::ids(ids).map(BinId).map(Event::HostRemoved)),

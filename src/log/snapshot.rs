@@ -15,7 +15,7 @@ use super::{
     Chain, Flaw, Format, Point, Tip,
     chain::Fingerprint,
     codec::{self, Leb, StoredCertificate, StoredFigures},
-    fleet::{StoredCosts, StoredHost, StoredPrices, StoredRule, StoredTraits},
+    fleet::{StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredTraits},
     settings::{self, Extra, StoredSettings},
     traffic::StoredTraffic,
 };
@@ -49,7 +49,7 @@ struct Additions {
     oldest_revision: u64,
 }
 
-/// A part of the state that format 3 adds. Each has a tag, and is left out if it would say nothing.
+/// A part of the state that format 3 or 4 adds. Each has a tag, and is left out if it would say nothing.
 #[derive(Serialize, Deserialize)]
 enum Section {
     /// With the ids that were last given to a named host and to a kind.
@@ -62,6 +62,8 @@ enum Section {
     Traffic(StoredTraffic),
     /// The total of all moves in each resource.
     Moved(Vec<u64>),
+    // Format 4 begins here.
+    Repack(StoredRepack),
 }
 
 /// What the sections say that has to wait for the items.
@@ -95,6 +97,7 @@ fn sections_of(packing: &Packing) -> Vec<Section> {
         (fleet.traits.len() > 0).then(|| traits_section(&fleet.traits)),
         StoredTraffic::of(packing).map(Section::Traffic),
         (!fleet.moved.is_empty()).then(|| Section::Moved(fleet.moved.to_vec())),
+        packing.figures.repack.map(|repack| Section::Repack(repack.into())),
     ];
     sections.into_iter().flatten().collect()
 }
@@ -126,6 +129,7 @@ impl Section {
             }
             Self::Traffic(stored) => *traffic = Some(stored),
             Self::Moved(totals) => packing.fleet_mut().moved = totals.into(),
+            Self::Repack(repack) => figures.repack = Some(repack.into()),
             Self::Costs(costs) => figures.costs = Some(costs.into()),
             Self::Prices(prices) => packing.apply(&prices.into())?,
         }
@@ -135,7 +139,9 @@ impl Section {
 
 /// The lowest format that can express the state.
 fn format_of(packing: &Packing, oldest: Revision) -> Format {
-    if packing.fleet().is_some() {
+    if packing.figures.repack.is_some() {
+        Format::FOURTH
+    } else if packing.fleet().is_some() {
         Format::of_settings(packing.settings()).max(Format::THIRD)
     } else if packing.pin_count() + packing.closed_count() > 0 || oldest > Revision(0) {
         Format::SECOND

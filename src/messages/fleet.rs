@@ -2,7 +2,10 @@
 
 use super::{convert, proto};
 use crate::{
-    packing::{BinId, Blocker, Costs, Host, HostSummary, ItemId, Prices, Refusal, Revision, Rule, quoted},
+    packing::{
+        BinId, Blocker, Costs, Host, HostSummary, ItemId, Prices, Refusal, RepackUnderWay, Revision, Rule,
+        quoted,
+    },
     policy::{Change, Fleet, FleetGoal, HostUpdate, Item, Kept, Packer, RepackOptions, Target},
     solver::Halt,
 };
@@ -121,6 +124,18 @@ impl From<Costs> for proto::Costs {
 impl From<proto::Costs> for Costs {
     fn from(proto::Costs { cost, lower_bound, bound, decimals }: proto::Costs) -> Self {
         Self { cost, lower_bound, bound, decimals }
+    }
+}
+
+impl From<RepackUnderWay> for proto::RepackUnderWay {
+    fn from(RepackUnderWay { moves_left, moved_left, is_interrupted }: RepackUnderWay) -> Self {
+        Self { moves_left, moved_left, interrupted: is_interrupted }
+    }
+}
+
+impl From<proto::RepackUnderWay> for RepackUnderWay {
+    fn from(proto::RepackUnderWay { moves_left, moved_left, interrupted }: proto::RepackUnderWay) -> Self {
+        Self { moves_left, moved_left, is_interrupted: interrupted }
     }
 }
 

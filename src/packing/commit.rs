@@ -13,6 +13,18 @@ pub(crate) struct Figures {
     pub slack: u64,
     /// In a store with hosts.
     pub costs: Option<Costs>,
+    /// Where moves are confirmed: while those of a repack are being carried out.
+    pub repack: Option<RepackUnderWay>,
+}
+
+/// What a store must remember of a repack so as to plan the rest anew, should its plan break.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct RepackUnderWay {
+    /// What the moves that are done have left of its limits on their number, and on their size.
+    pub moves_left: Option<u32>,
+    pub moved_left: Option<u64>,
+    /// Whether its plan was dropped. The next is made once nothing is in flight.
+    pub is_interrupted: bool,
 }
 
 impl Figures {

@@ -29,7 +29,7 @@ pub(crate) use amount::{Amount, Clash, NO_CAP, Obstacle, Parts, each_fits};
 pub use bins::{BinSummary, HostSummary};
 pub use certificate::{Certificate, Step};
 pub use commit::Costs;
-pub(crate) use commit::{Checkpoint, Commit, Figures, Found, Hash, Receipt};
+pub(crate) use commit::{Checkpoint, Commit, Figures, Found, Hash, Receipt, RepackUnderWay};
 pub use event::{Destination, Ending, Event, Move, Placement};
 pub use fleet::{Blocker, Cause, Host, Prices, Rule, Traits};
 pub(crate) use fleet::{

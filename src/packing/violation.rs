@@ -35,6 +35,8 @@ pub(crate) enum Violation {
     StillPlanned(ItemId),
     #[error("a move is planned, but the store's moves are not confirmed")]
     NotConfirmed,
+    #[error("a repack is under way, but no move is planned or in flight")]
+    RepackWithoutPlan,
     #[error("item {0} is not there")]
     Absent(ItemId),
     #[error("item {item} cannot move from bin {from} to bin {to}")]

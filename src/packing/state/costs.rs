@@ -171,7 +171,8 @@ impl Packing {
             cost.saturating_sub(settings.promise(least, 0)).div_ceil(dearest.max(1)).max(settings.slack);
         let bound = settings.promise(least, slack.saturating_mul(dearest));
         let costs = settings.has_hosts.then_some(Costs { cost, lower_bound: least, bound, decimals });
-        Figures { bins, lower_bound, bound: settings.promise(lower_bound, slack).max(bins), slack, costs }
+        let bound = settings.promise(lower_bound, slack).max(bins);
+        Figures { bins, lower_bound, bound, slack, costs, repack: self.figures.repack }
     }
 
     /// The dimension whose total alone calls for the highest cost.

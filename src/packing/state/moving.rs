@@ -133,6 +133,13 @@ impl Packing {
         self.resting_after(item) >= TRIES
     }
 
+    /// The same, whether its rest is over or not.
+    pub fn has_no_tries_left(&self, item: ItemId) -> bool {
+        self.traffic()
+            .and_then(|traffic| traffic.rests.get(item.0))
+            .is_some_and(|rest| rest.failures >= TRIES)
+    }
+
     pub fn travels_of(&self, item: ItemId) -> Travels {
         self.travels.get(item.0).copied().unwrap_or_default()
     }

@@ -332,6 +332,9 @@ impl Packing {
         if let Some(Costs { cost, bound, .. }) = figures.costs.filter(|costs| costs.cost > costs.bound) {
             return Err(Violation::CostAboveBound { cost, bound });
         }
+        if figures.repack.is_some() && self.planned().next().is_none() {
+            return Err(Violation::RepackWithoutPlan);
+        }
         self.figures = figures;
         if self.fleet.is_some() {
             self.find_unsound();

@@ -22,6 +22,8 @@ pub(crate) struct Proposal {
     pub(super) prices: Option<Arc<Prices>>,
     pub(in crate::policy) certificate: Option<Certificate>,
     pub(in crate::policy) merit: Merit,
+    /// Those that it was searched for with.
+    pub(super) options: RepackOptions,
 }
 
 /// Which moves a search may make.
@@ -96,6 +98,15 @@ pub(super) fn prove(
     Some((model, hosts_used))
 }
 
+fn every_ranking(packing: &Packing) -> [Ranking; 4] {
+    [
+        Ranking::Items,
+        Ranking::Resource(packing.settings().move_cost as usize),
+        Ranking::Capacity,
+        Ranking::Load,
+    ]
+}
+
 impl Proposal {
     /// Searches in several ways from the same start, and takes the cheapest end that moves least.
     pub(in crate::policy) fn search(
@@ -104,13 +115,22 @@ impl Proposal {
         reach: Reach,
         halt: &Halt,
     ) -> Self {
-        let by_cost = Ranking::Resource(frozen.settings().move_cost as usize);
+        Self::best_of(&every_ranking(&frozen), frozen, options, reach, Budget::until(u64::MAX, halt))
+    }
+
+    /// The same for the rest of a repack whose plan was dropped. It plans around each item that was given up on, even
+    /// if its rest is over by now. A commit waits for it, and so it has only the steps of one.
+    pub(super) fn resume(mut frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
+        let hopeless = Vec::from_iter(frozen.failed_items().filter(|&item| frozen.has_no_tries_left(item)));
+        for item in hopeless {
+            frozen.apply(&Event::Pinned(item)).expect(SOUND);
+        }
         Self::best_of(
-            &[Ranking::Items, by_cost, Ranking::Capacity, Ranking::Load],
+            &every_ranking(&frozen),
             frozen,
             options,
-            reach,
-            halt,
+            Reach::All,
+            Budget::until(tuning::COMMIT_STEPS, halt),
         )
     }
 
@@ -119,7 +139,7 @@ impl Proposal {
     pub(in crate::policy) fn sweep(frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
         let by_cost = Ranking::Resource(frozen.settings().move_cost as usize);
         let reach = if options.max_moved.is_some() { Reach::All } else { Reach::Sweeps };
-        Self::best_of(&[Ranking::Items, by_cost], frozen, options, reach, halt)
+        Self::best_of(&[Ranking::Items, by_cost], frozen, options, reach, Budget::until(u64::MAX, halt))
     }
 
     fn best_of(
@@ -127,14 +147,14 @@ impl Proposal {
         frozen: Packing,
         options: RepackOptions,
         reach: Reach,
-        halt: &Halt,
+        mut most: Budget,
     ) -> Self {
         let mut frozen = without_the_queue(frozen);
         // Sweeps alone only rival another search, so they need not get through a large store.
         let round_max = if reach == Reach::Sweeps { tuning::STEPS.0 } else { u64::MAX };
         let first_round = (frozen.item_count() * tuning::REPACK_STEPS_PER_ITEM).min(round_max);
         let steps = steps_for(options.effort, frozen.item_count()).max(first_round);
-        let (mut board, mut budget) = (Board::new(&frozen), Budget::until(steps, halt));
+        let (mut board, mut budget) = (Board::new(&frozen), most.set_aside(steps));
         let placed =
             Vec::from_iter(board.all_items().into_iter().filter(|&item| board.items[item].host.is_some()));
         let prices = prove(&mut frozen, &mut board, &placed, &mut budget.beside(tuning::PROOF_STEPS));
@@ -154,7 +174,7 @@ impl Proposal {
             best = best.filter(|best| best.0 <= merit).or(Some((merit, moves)));
         }
         let (merit, moves) = best.unwrap_or_default();
-        Self { moves, prices, certificate: None, merit }
+        Self { moves, prices, certificate: None, merit, options }
     }
 }
 

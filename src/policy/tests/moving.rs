@@ -348,3 +348,28 @@ fn a_drain_has_four_moves_in_flight_from_its_host_unless_more_are_allowed() {
     world.change(Change::Configure(Reconfiguration::default().with_max_in_flight_per_host(6)));
     assert_eq!(world.flights.len(), 6);
 }
+
+/// Six hosts of 10 with an item of 5 each, and a repack whose first item never moves. Gives the moves that were done.
+fn repacked_around_a_stuck_item(options: RepackOptions) -> (World, usize) {
+    let names = ["a", "b", "c", "d", "e", "f"];
+    let mut world = world_of(names.map(|name| Host::new(name, [10])).into());
+    world.change(Change::Configure(Reconfiguration::default().with_confirms(true).with_max_moves(Some(0))));
+    world.change(Change::Insert(names.map(|name| on(name, 5)).into()));
+    world.change(Change::Repack(options));
+    let (stuck, mut done) = (world.flights[&MoveId(1)].item, 0);
+    while let Some((&id, step)) = world.flights.iter().next() {
+        done += usize::from(step.item != stuck);
+        world.change(if step.item == stuck { Change::Failed(vec![id]) } else { Change::Done(vec![id]) });
+        world.packer = Packer::resume(world.packer.packing().clone());
+    }
+    (world, done)
+}
+
+#[test]
+fn a_repack_plans_around_an_item_that_will_not_move_and_keeps_its_limit() {
+    let (world, done) = repacked_around_a_stuck_item(RepackOptions::default());
+    assert_eq!((world.packer.summary().bins, done), (3, 3));
+    let (world, done) = repacked_around_a_stuck_item(RepackOptions::default().with_max_moves(2));
+    assert_eq!((world.packer.summary().bins, done), (4, 2));
+    assert_eq!(world.packer.packing().figures.repack, None);
+}

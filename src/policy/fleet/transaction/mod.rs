@@ -7,6 +7,7 @@ mod hosts;
 mod insert;
 mod items;
 mod moving;
+mod repack;
 mod rules;
 mod upkeep;
 
@@ -18,7 +19,7 @@ use super::{
     tuning,
 };
 use crate::{
-    packing::{BinId, Event, Figures, ItemId, Move, Packing, Refusal, Traits},
+    packing::{BinId, Ending, Event, Figures, ItemId, Move, Packing, Refusal, Traits},
     solver::Budget,
 };
 
@@ -74,6 +75,8 @@ impl<'a> Transaction<'a> {
             // A change of nothing need not become a commit.
             (Ok(()), _) if events.is_empty() => packing.forget_idle_fleet(),
             (Ok(()), _) => {
+                let has_a_plan = packing.planned().next().is_some();
+                packing.figures.repack.take_if(|_| !has_a_plan);
                 let figures = packing.fleet_figures();
                 packing.settle(figures).expect(SOUND);
             }
@@ -108,7 +111,10 @@ impl<'a> Transaction<'a> {
 
     fn applied(&mut self, event: Event) -> Event {
         match event {
-            Event::Ended(_, Move { item, from, to }, _) => {
+            Event::Ended(_, Move { item, from, to }, ending) => {
+                if ending == Ending::Done {
+                    self.count_against_repack(item);
+                }
                 [from, to].into_iter().for_each(|bin| self.freed.add(bin, self.packing.traits_of(item)));
             }
             Event::Repacked(ref moves) => {

@@ -73,7 +73,11 @@ impl Transaction<'_> {
     }
 
     pub(super) fn drop_queue(&mut self) {
-        self.emit_all(dropping_the_queue(self.packing));
+        let drops = dropping_the_queue(self.packing);
+        if !drops.is_empty() {
+            self.interrupt_repack();
+            self.emit_all(drops);
+        }
     }
 
     /// Ends a change in a store whose moves are confirmed.
@@ -107,6 +111,7 @@ impl Transaction<'_> {
             self.write(&moves, Vec::new());
             self.begin_moves();
         }
+        self.resume_repack();
     }
 
     /// Begins the queued moves that fit now. Those to one host begin in their order, so none takes another's room.
@@ -195,8 +200,12 @@ impl Transaction<'_> {
         demands.any(|demand| self.packing.admit_within_headroom(step.to, &demand).is_ok())
     }
 
-    /// Drops the moves of an item that will not leave. Those that were to empty its host are then of no use.
+    /// Drops the moves of an item that will not leave. Those that were to empty its host are then of no use, and a
+    /// repack must choose its hosts anew.
     fn give_up_on(&mut self, Move { item, from, .. }: Move) {
+        if self.packing.figures.repack.is_some() && self.packing.planned_for(item).next().is_some() {
+            return self.drop_queue();
+        }
         let host = self.board().host_of(from);
         let was_being_emptied =
             self.board().hosts[host].is_being_emptied() && !self.packing.is_draining(from);

@@ -6,9 +6,9 @@
 
 use super::{Transaction, changes_of};
 use crate::{
-    packing::{Demand, Event, Figures, Packing, Refusal, each_fits},
+    packing::{Demand, Event, Figures, Packing, each_fits},
     policy::fleet::{
-        Proposal, SOUND,
+        SOUND,
         proposal::prove,
         search::{Ambition, FreedRoom, Ranking, Search},
         tuning,
@@ -83,7 +83,10 @@ impl Search<'_> {
             Standing::of(packing, before),
         );
         let rise = if is_thorough { now.level } else { now.level.saturating_sub(then.level) };
-        if (rise == 0 && !(resumes && cost > now.goal)) || (self.moves_left() == 0 && arriving.is_empty()) {
+        let is_due = rise > 0 || (resumes && cost > now.goal);
+        let may_move = self.moves_left() > 0 || !arriving.is_empty();
+        // A repack that is under way goes further than these savings would.
+        if !is_due || !may_move || packing.figures.repack.is_some() {
             return;
         }
         // A saving may take an item that was only just placed elsewhere, which leaves room though it is no move.
@@ -179,33 +182,6 @@ impl Transaction<'_> {
             let certificate = certify(self.packing, &demands, budget);
             self.events.extend(certificate);
         }
-    }
-
-    /// Ends a repack on request.
-    pub fn adopt(&mut self, proposal: &Proposal) -> Result<(), Refusal> {
-        if let Some(prices) = &proposal.prices {
-            // They may be weaker than the old ones, or for hosts that have changed meanwhile.
-            let (mut trial, known) = (self.packing.clone(), self.packing.lower_bounds(&[]).cost);
-            let lacks_prices = self.packing.fleet().is_some_and(|fleet| fleet.prices.is_none());
-            if trial.set_prices(prices).is_ok() && (lacks_prices || trial.lower_bounds(&[]).cost > known) {
-                self.emit(Event::Priced(prices.clone()));
-            }
-        }
-        if let Some(certificate) = &proposal.certificate
-            && certificate.bins_for(self.packing.weigh(certificate)) > self.packing.lower_bound()
-        {
-            self.emit(Event::Certified(certificate.clone()));
-        }
-        self.drop_queue();
-        self.moves_left = Some(0);
-        let ((), moves) = self.search(|search, _| {
-            search.replay(&proposal.moves);
-            search.place_waiting(&FreedRoom::Anywhere);
-        });
-        self.write(&moves, Vec::new());
-        self.begin_moves();
-        self.close_drained();
-        Ok(())
     }
 }
 
