@@ -242,7 +242,7 @@ def _joined(scale: Scale, parts: Iterator[Message]) -> Iterator[Commit]:
 
 
 def _event(scale: Scale, message: Message) -> Event:
-    kind = next((kind for kind, body in message.items() if body is not None), "")
+    kind = next((kind for kind, body in message.items() if isinstance(body, dict)), "")
     body: Message = message.get(kind, {})
     match kind:
         case "inserted" | "reported":
@@ -258,6 +258,8 @@ def _event(scale: Scale, message: Message) -> Event:
             return Event(kind, details=body)
         case "planned" | "began" | "done" | "failed" | "cancelled":
             return Event(kind, body["item"], details=body)
+        case "draining" if message["lost"]:
+            return Event(kind, details={"lost": True}, **body)
         case "dropped" | "draining":
             return Event(kind, **body)
         case "rule_set" | "rule_removed":

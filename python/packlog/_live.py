@@ -133,6 +133,7 @@ class Packing(ABC):
         return extended(
             first_fields,
             placed=placed,
+            stranded=[scale.placement(placement) for placement in answer.get("stranded", [])],
             costs=costs_of(answer["costs"]),
             warnings=_messages.warn(answer),
         )
@@ -356,7 +357,7 @@ class Packing(ABC):
         return self._commit("RemoveHosts", _names(names), options)
 
     def lose_hosts(self, names: str | Iterable[str], **options: "Unpack[Options]") -> Answer:
-        """Records that hosts are gone. Their items are placed again, pinned or not, or wait."""
+        """Records that hosts are gone. Their items get other hosts, pinned or not, or are `stranded`."""
         return self._commit("LoseHosts", _names(names), options)
 
     def hosts(self) -> list[HostState]:

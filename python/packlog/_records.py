@@ -155,6 +155,11 @@ class Move(_Move):
     source_host: str | None = None
     target_host: str | None = None
 
+    @property
+    def restart(self) -> bool:
+        """Whether it starts an item whose host was lost. Its `source` is then 0."""
+        return self.source == 0
+
     def __repr__(self) -> str:
         return with_attributes(super().__repr__(), self)
 
@@ -247,10 +252,12 @@ class Answer(_Answer):
 
     `placements` are an insert's items, in the order given. Each of `moves` fits at its turn; they
     are None if there are too many for one answer. `peak_bins` is the most in use at any step.
-    `placed` are the items that had no host, and enter one after the moves.
+    `placed` are the items that had no host, and enter one after the moves. `stranded` are the items
+    of lost hosts that are left with none.
     """
 
     placed: Sequence[Placement] = ()
+    stranded: Sequence[Placement] = ()
     warnings: Sequence[str] = ()
     # Where moves are confirmed: those added to the plan, those begun, and the hosts now drained.
     planned: Sequence[Move] = ()
@@ -270,7 +277,8 @@ class Event(NamedTuple):
     - "placed": item, bin
     - "planned", "began", "done", "failed", "cancelled": item, and details as in the `.proto`
     - "dropped": item
-    - "closed", "draining", "reopened", "host_removed": bin
+    - "closed", "draining", "reopened", "host_removed": bin; `{"lost": True}` as the details of
+      "draining" tells that the host is gone
     - "created", "configured", "certified", "priced", "host_set", "rule_set", "rule_removed":
       details, as in the `.proto`
     """

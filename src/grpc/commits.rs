@@ -42,7 +42,7 @@ impl Splitter {
     }
 
     fn add(&mut self, bytes: usize, kind: Kind) {
-        self.part(bytes).events.push(proto::Event { kind: Some(kind) });
+        self.part(bytes).events.push(proto::Event { kind: Some(kind), lost: false });
     }
 
     fn add_measured(&mut self, kind: Kind) {
@@ -141,6 +141,10 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
                 splitter.add_measured(Kind::Cancelled(numbered(id, step)))
             }
             Event::Draining(bin) => splitter.add_measured(Kind::Draining(proto::Closed { bin: bin.0 })),
+            Event::Lost(bin) => {
+                let kind = Some(Kind::Draining(proto::Closed { bin: bin.0 }));
+                splitter.part(ENTRY_BYTES).events.push(proto::Event { kind, lost: true });
+            }
             Event::HostSet(id, host) => splitter.add_measured(Kind::HostSet(fleet::host_message(*id, host))),
             Event::HostRemoved(id) => splitter.add_measured(Kind::HostRemoved(proto::Closed { bin: id.0 })),
             Event::Placed(item, bin) => {
@@ -176,7 +180,7 @@ impl Joiner {
         self.entries += part.events.len() + part.found.len() + part.state.len() / ENTRY_BYTES;
         self.state.extend(part.state);
         for event in part.events {
-            self.add(event.kind.ok_or(Flaw::UnknownEvent)?)?;
+            self.add(event)?;
         }
         let found = |proto::Found { index, item, bin }| Found { index, item: ItemId(item), bin: BinId(bin) };
         self.found.extend(part.found.into_iter().map(found));
@@ -217,7 +221,8 @@ impl Joiner {
         }))
     }
 
-    fn add(&mut self, kind: Kind) -> Result<(), Flaw> {
+    fn add(&mut self, proto::Event { kind, lost }: proto::Event) -> Result<(), Flaw> {
+        let kind = kind.ok_or(Flaw::UnknownEvent)?;
         self.entries += kind.encoded_len() / ENTRY_BYTES;
         let event = match kind {
             Kind::HostSet(host) => Event::HostSet(BinId(host.id), fleet::host(host)?.into()),
@@ -261,6 +266,7 @@ impl Joiner {
             Kind::Done(sent) => flight_event(sent, Some(Ending::Done)),
             Kind::Failed(sent) => flight_event(sent, Some(Ending::Failed)),
             Kind::Cancelled(sent) => flight_event(sent, Some(Ending::Cancelled)),
+            Kind::Draining(draining) if lost => Event::Lost(BinId(draining.bin)),
             Kind::Draining(draining) => Event::Draining(BinId(draining.bin)),
             Kind::Certified(claim) => {
                 self.entries += claim.steps.len();

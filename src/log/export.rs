@@ -132,8 +132,11 @@ enum JsonEvent {
     Done(JsonFlight),
     Failed(JsonFlight),
     Cancelled(JsonFlight),
+    /// A loss is told as a kind of draining, so that a follower which knows no losses goes on.
     Draining {
         bin: u64,
+        #[serde(default, skip_serializing_if = "is_default")]
+        lost: bool,
     },
 }
 
@@ -144,11 +147,14 @@ struct JsonFlight {
     item: u64,
     from: u64,
     to: u64,
+    /// It follows from `from`, and is only there to be read.
+    #[serde(default, skip_serializing_if = "is_default")]
+    restart: bool,
 }
 
 impl JsonFlight {
-    fn new(MoveId(id): MoveId, Move { item, from, to }: Move) -> Self {
-        Self { id, item: item.0, from: from.0, to: to.0 }
+    fn new(MoveId(id): MoveId, step @ Move { item, from, to }: Move) -> Self {
+        Self { id, item: item.0, from: from.0, to: to.0, restart: step.is_restart() }
     }
 
     fn event(self, ending: Option<Ending>) -> Event {
@@ -404,7 +410,8 @@ impl From<&Event> for JsonEvent {
             &Event::Ended(id, step, Ending::Done) => Self::Done(JsonFlight::new(id, step)),
             &Event::Ended(id, step, Ending::Failed) => Self::Failed(JsonFlight::new(id, step)),
             &Event::Ended(id, step, Ending::Cancelled) => Self::Cancelled(JsonFlight::new(id, step)),
-            Event::Draining(bin) => Self::Draining { bin: bin.0 },
+            Event::Draining(bin) => Self::Draining { bin: bin.0, lost: false },
+            Event::Lost(bin) => Self::Draining { bin: bin.0, lost: true },
             Event::HostSet(id, host) => Self::HostSet(StoredHost::new(*id, host)),
             Event::HostRemoved(id) => Self::HostRemoved { id: id.0 },
             Event::Placed(item, bin) => Self::Placed { item: item.0, bin: bin.0 },
@@ -475,7 +482,8 @@ impl TryFrom<JsonEvent> for Event {
             JsonEvent::Done(flight) => flight.event(Some(Ending::Done)),
             JsonEvent::Failed(flight) => flight.event(Some(Ending::Failed)),
             JsonEvent::Cancelled(flight) => flight.event(Some(Ending::Cancelled)),
-            JsonEvent::Draining { bin } => Self::Draining(BinId(bin)),
+            JsonEvent::Draining { bin, lost: false } => Self::Draining(BinId(bin)),
+            JsonEvent::Draining { bin, lost: true } => Self::Lost(BinId(bin)),
             JsonEvent::Certified(JsonCertificate { bin_weight, steps, mix }) => {
                 let steps = steps.into_iter().map(|JsonStep { min_size, weight }| Step { min_size, weight });
                 Self::Certified(Certificate { bin_weight, steps: steps.collect(), mix })

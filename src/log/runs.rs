@@ -76,6 +76,7 @@ pub(super) enum Run {
     ConfiguredWith(StoredConfiguration),
     /// No event: the last of the figures.
     Repack(StoredRepack),
+    Lost(Vec<Leb>),
 }
 
 const ENDINGS: [Ending; 3] = [Ending::Done, Ending::Failed, Ending::Cancelled];
@@ -144,6 +145,7 @@ fn same_run(a: &Event, b: &Event) -> bool {
         | Event::Began(..)
         | Event::Ended(..)
         | Event::Draining(_)
+        | Event::Lost(_)
         | Event::RuleSet(_)
         | Event::RuleRemoved(_)
         | Event::Reported(_) => std::mem::discriminant(a) == std::mem::discriminant(b),
@@ -154,9 +156,9 @@ impl Format {
     /// The lowest that can express `commit`.
     pub fn of(commit: &Commit) -> Self {
         let of_one = |event: &Event| match event {
-            Event::Created(settings) => Self::of_settings(settings),
-            Event::Configured(new) if new.is_beyond_format_3() => Self::FOURTH,
+            _ if event.is_beyond_format_3() => Self::FOURTH,
             _ if event.needs_a_fleet() => Self::THIRD,
+            Event::Created(settings) => Self::of_settings(settings),
             Event::Inserted(placement) if !placement.sizes.is_empty() => Self::SECOND,
             Event::Certified(certificate) if !certificate.mix.is_empty() => Self::SECOND,
             Event::Inserted(_) | Event::Removed(_) | Event::Repacked(_) | Event::Certified(_) => Self::FIRST,
@@ -245,6 +247,7 @@ impl Run {
                 Self::Ended(each!(Event::Ended(id, step, how) => (Leb(id.0), StoredMove::new(step, &mut last), place(how))).collect())
             }
             Event::Draining(_) => Self::Draining(bins()),
+            Event::Lost(_) => Self::Lost(bins()),
             Event::Certified(certificate) if certificate.mix.is_empty() => {
                 Self::Certified(certificate.into())
             }
@@ -309,6 +312,7 @@ impl Run {
                 }
             }
             Self::Draining(bins) => events.extend(codec::ids(bins).map(BinId).map(Event::Draining)),
+            Self::Lost(bins) => events.extend(codec::ids(bins).map(BinId).map(Event::Lost)),
             Self::Certified(certificate) => events.push(Event::Certified(certificate.into())),
             Self::Configured(epsilon_millionths, slack, max_moves) => {
                 events.push(Event::Configured(Configuration {

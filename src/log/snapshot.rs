@@ -64,6 +64,8 @@ enum Section {
     Moved(Vec<u64>),
     // Format 4 begins here.
     Repack(StoredRepack),
+    /// Each lost host's name and bin, and the items that are stranded.
+    Losses(Vec<(Arc<str>, u64)>, Vec<Leb>),
 }
 
 /// What the sections say that has to wait for the items.
@@ -98,6 +100,10 @@ fn sections_of(packing: &Packing) -> Vec<Section> {
         StoredTraffic::of(packing).map(Section::Traffic),
         (!fleet.moved.is_empty()).then(|| Section::Moved(fleet.moved.to_vec())),
         packing.figures.repack.map(|repack| Section::Repack(repack.into())),
+        packing.losses().map(|losses| {
+            let hosts = losses.hosts.iter().map(|(name, bin)| (name.clone(), bin.0));
+            Section::Losses(hosts.collect(), codec::steps(losses.stranded.iter().map(|(item, ())| item)))
+        }),
     ];
     sections.into_iter().flatten().collect()
 }
@@ -129,6 +135,13 @@ impl Section {
             }
             Self::Traffic(stored) => *traffic = Some(stored),
             Self::Moved(totals) => packing.fleet_mut().moved = totals.into(),
+            Self::Losses(hosts, stranded) => {
+                let losses = &mut packing.fleet_mut().losses;
+                losses.hosts = Arc::new(hosts.into_iter().map(|(name, bin)| (name, BinId(bin))).collect());
+                for item in codec::ids(stranded) {
+                    losses.stranded.entry(item, ());
+                }
+            }
             Self::Repack(repack) => figures.repack = Some(repack.into()),
             Self::Costs(costs) => figures.costs = Some(costs.into()),
             Self::Prices(prices) => packing.apply(&prices.into())?,
@@ -139,7 +152,7 @@ impl Section {
 
 /// The lowest format that can express the state.
 fn format_of(packing: &Packing, oldest: Revision) -> Format {
-    if packing.figures.repack.is_some() {
+    if packing.figures.repack.is_some() || packing.losses().is_some() {
         Format::FOURTH
     } else if packing.fleet().is_some() {
         Format::of_settings(packing.settings()).max(Format::THIRD)

@@ -149,8 +149,8 @@ impl From<Answer> for proto::WriteResponse {
         let Answer {
             revision: Revision(revision), bins, moves, lower_bound, already_stored, peak_bins, ..
         } = answer;
-        let [placements, placed] =
-            [&answer.placements, &answer.placed].map(|list| list.iter().map(Into::into).collect());
+        let [placements, placed, stranded] = [&answer.placements, &answer.placed, &answer.stranded]
+            .map(|list| list.iter().map(Into::into).collect());
         let listed: Vec<_> = answer.transfers.into_iter().map(Into::into).collect();
         let transfers =
             (moves > 0).then_some(proto::Transfers { too_many: listed.is_empty(), moves: listed, peak_bins });
@@ -163,6 +163,8 @@ impl From<Answer> for proto::WriteResponse {
             placements,
             already_stored,
             placed,
+            stranded,
+            stranded_count: answer.stranded.len() as u64,
             costs: answer.costs.map(Into::into),
             warnings: answer.warnings,
             progress: answer.progress.map(|progress| (*progress).into()),
@@ -196,14 +198,26 @@ impl From<Differences> for proto::Differences {
 }
 
 impl From<Transfer> for proto::Transfer {
-    fn from(Transfer { item, key, size, sizes, from, to, from_host, to_host }: Transfer) -> Self {
+    fn from(transfer: Transfer) -> Self {
+        let restart = transfer.is_restart();
+        let Transfer { item, key, size, sizes, from, to, from_host, to_host } = transfer;
         let [key, from_host, to_host] = [key, from_host, to_host].each_ref().map(text);
-        Self { item: item.0, key, size, sizes: sizes.to_vec(), from: from.0, to: to.0, from_host, to_host }
+        Self {
+            item: item.0,
+            key,
+            size,
+            sizes: sizes.to_vec(),
+            from: from.0,
+            to: to.0,
+            from_host,
+            to_host,
+            restart,
+        }
     }
 }
 
 /// The message for `answer`. It leaves out what gRPC could not carry: first the tags and needs, then the moves,
-/// and then the names of the hosts and the warnings.
+/// then some of the stranded items, and then the names of the hosts and the warnings.
 pub(crate) fn sendable(answer: Answer) -> proto::WriteResponse {
     let mut message = proto::WriteResponse::from(answer);
     let is_too_long =
@@ -221,6 +235,9 @@ pub(crate) fn sendable(answer: Answer) -> proto::WriteResponse {
     if (message.moves > 0 || !message.placed.is_empty()) && is_too_long(&message) {
         let transfers = message.transfers.get_or_insert_default();
         (transfers.moves, transfers.too_many, message.placed) = (Vec::new(), true, Vec::new());
+    }
+    while !message.stranded.is_empty() && is_too_long(&message) {
+        message.stranded.truncate(message.stranded.len() / 2);
     }
     if (message.costs.is_some() || !message.warnings.is_empty()) && is_too_long(&message) {
         message.warnings.clear();

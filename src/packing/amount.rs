@@ -91,6 +91,8 @@ pub(crate) enum Obstacle {
     MaxItems,
     /// The bin has too little left of the resource with this index.
     Resource(usize),
+    /// It has enough of that resource, but only in its headroom. Only an explanation tells the two apart.
+    Headroom(usize),
     /// The host does not meet the item's need with this index.
     Need(u8),
     Rule(Clash),

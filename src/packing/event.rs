@@ -122,6 +122,13 @@ pub struct Move {
     pub to: BinId,
 }
 
+impl Move {
+    /// Whether it starts an item whose host was lost. Only a confirmed move does, and it leaves [`BinId::NONE`].
+    pub fn is_restart(&self) -> bool {
+        self.from == BinId::NONE
+    }
+}
+
 /// One step of a change to a packing.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -181,6 +188,8 @@ pub enum Event {
     Ended(MoveId, Move, Ending),
     /// A bin that is in use takes nothing more. `Closed` follows once it is empty.
     Draining(BinId),
+    /// A host is gone, and takes nothing more. Its items are reported on no host next, and then it is closed or removed.
+    Lost(BinId),
 }
 
 impl Event {
@@ -210,7 +219,8 @@ impl Event {
             | Self::Dropped(_)
             | Self::Began(..)
             | Self::Ended(..)
-            | Self::Draining(_) => true,
+            | Self::Draining(_)
+            | Self::Lost(_) => true,
             Self::Removed(_)
             | Self::Repacked(_)
             | Self::Certified(_)
@@ -219,6 +229,17 @@ impl Event {
             | Self::Unpinned(_)
             | Self::Closed(_)
             | Self::Reopened(_) => false,
+        }
+    }
+
+    /// Whether 0.3 had no such event.
+    pub(crate) fn is_beyond_format_3(&self) -> bool {
+        match self {
+            Self::Created(settings) => settings.configuration().is_beyond_format_3(),
+            Self::Configured(configuration) => configuration.is_beyond_format_3(),
+            Self::Planned(step) | Self::Began(_, step) | Self::Ended(_, step, _) => step.is_restart(),
+            Self::Lost(_) => true,
+            _ => false,
         }
     }
 
@@ -261,7 +282,8 @@ impl Event {
             | Self::Priced(_)
             | Self::RuleSet(_)
             | Self::RuleRemoved(_)
-            | Self::Draining(_) => smallvec![],
+            | Self::Draining(_)
+            | Self::Lost(_) => smallvec![],
         }
     }
 
@@ -277,7 +299,7 @@ impl Event {
 
     /// The bin that it takes out of service, or back into it.
     pub(crate) fn switched_bin(&self) -> Option<BinId> {
-        if let Self::Closed(bin) | Self::Draining(bin) | Self::Reopened(bin) = self {
+        if let Self::Closed(bin) | Self::Draining(bin) | Self::Lost(bin) | Self::Reopened(bin) = self {
             Some(*bin)
         } else {
             None

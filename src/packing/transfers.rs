@@ -42,6 +42,11 @@ impl Transfer {
         (self.from_host, self.to_host) = (packing.host_name(self.from), packing.host_name(self.to));
     }
 
+    /// See [`Move::is_restart`].
+    pub fn is_restart(&self) -> bool {
+        self.from == BinId::NONE
+    }
+
     /// A size for each resource, however many there are.
     pub fn all_sizes(&self) -> &[u64] {
         self.sizes.or(&self.size)

@@ -27,6 +27,8 @@ pub struct Answer {
     pub peak_bins: u64,
     /// The items that waited, or had lost their host, and have one now.
     pub placed: Vec<Placement>,
+    /// The items of lost hosts that it leaves with no host, and with no restart planned. They wait.
+    pub stranded: Vec<Placement>,
     /// With hosts: the costs after the commit.
     pub costs: Option<Costs>,
     /// What may not be as the caller meant, in words. A retry gets those that hold by then.
@@ -41,7 +43,16 @@ impl Answer {
     pub(crate) fn new(outcome: Outcome, revision: Revision, figures: Figures) -> Self {
         let (
             Outcome {
-                placements, events, transfers, peak_bins, placed, warnings, progress, differences, ..
+                placements,
+                events,
+                transfers,
+                peak_bins,
+                placed,
+                stranded,
+                warnings,
+                progress,
+                differences,
+                ..
             },
             Figures { bins, lower_bound, costs, .. },
         ) = (outcome, figures);
@@ -58,6 +69,7 @@ impl Answer {
             transfers,
             peak_bins,
             placed,
+            stranded,
             costs,
             warnings,
             progress,
@@ -97,6 +109,7 @@ impl Answer {
             Outcome {
                 placements,
                 placed,
+                stranded: stranded_by(&commit.events, packing),
                 warnings: warnings::of_change(change, packing),
                 progress: Progress::of(&commit.events, packing),
                 events: commit.events,
@@ -127,6 +140,17 @@ pub(super) fn placed_by(events: &[Event], packing: &Packing) -> Vec<Placement> {
         _ => None,
     };
     events.iter().filter_map(placed).collect()
+}
+
+/// The items of lost hosts that `events` leave with no host and no restart, by rising id.
+pub(super) fn stranded_by(events: &[Event], packing: &Packing) -> Vec<Placement> {
+    let has_lost_its_room =
+        |event: &&Event| matches!(event, Event::Reported(_) | Event::Dropped(_) | Event::Ended(..));
+    let mut items = Vec::from_iter(events.iter().filter(has_lost_its_room).flat_map(Event::items));
+    items.retain(|&item| packing.is_stranded(item) && packing.planned_for(item).next().is_none());
+    items.sort_unstable();
+    items.dedup();
+    items.into_iter().filter_map(|item| packing.placement(item)).collect()
 }
 
 /// Gives the items that a commit inserts the keys and sizes that its request has. A trim leaves those out.

@@ -406,7 +406,8 @@ pub enum Change {
     SetHosts(Vec<HostUpdate>),
     /// Forgets hosts or kinds that are empty.
     RemoveHosts(Vec<String>),
-    /// Records that hosts are gone. Their items are placed again, pinned or not, or wait.
+    /// Records that hosts are gone. Their items get other hosts, pinned or not, and may use the headroom. Those that
+    /// find none are [stranded](crate::Outcome::stranded).
     LoseHosts(Vec<String>),
     /// As `Drain`, by the names of hosts.
     DrainHosts(Vec<String>),

@@ -21,6 +21,8 @@ pub struct Outcome {
     pub peak_bins: u64,
     /// The items that waited, or had lost their host, and have one now.
     pub placed: Vec<Placement>,
+    /// The items of lost hosts that it leaves with no host, and with no restart planned. They wait.
+    pub stranded: Vec<Placement>,
     /// What may not be as the caller meant, in words.
     pub warnings: Vec<String>,
     /// Where moves are confirmed: what has become of them.
@@ -152,7 +154,7 @@ impl Outcome {
         self.placements.clear();
         self.events.clear();
         self.found.clear();
-        let lengths = self.transfers.len() + self.placed.len() + self.warnings.len();
+        let lengths = self.transfers.len() + self.placed.len() + self.stranded.len() + self.warnings.len();
         if lengths > 0 || self.progress.is_some() || self.differences.is_some() {
             self.clear_the_rare();
         }
@@ -162,6 +164,7 @@ impl Outcome {
     fn clear_the_rare(&mut self) {
         self.transfers.clear();
         self.placed.clear();
+        self.stranded.clear();
         self.warnings.clear();
         (self.progress, self.differences) = (None, None);
     }

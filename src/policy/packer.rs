@@ -2,7 +2,7 @@
 
 use super::{
     Change, Item, Outcome, Progress, Proposal, Reconfiguration, RepackOptions, SOUND, Summary, Target,
-    answer::placed_by,
+    answer::{placed_by, stranded_by},
     certified::{self, Index, Transaction},
     change::check_items,
     fleet::{self, Board, Why},
@@ -155,6 +155,7 @@ impl Packer {
         self.packing.just_moved |= was_moving && change.is_a_report() && self.outcome.events.is_empty();
         if !matches!(change, Change::Insert(_)) {
             self.outcome.warnings = warnings::of_change(change, &self.packing);
+            self.outcome.warnings.splice(0..0, warnings::of_stranded(&self.outcome.stranded));
         }
         Ok(&self.outcome)
     }
@@ -288,6 +289,7 @@ impl Packer {
         let undo =
             fleet::Transaction::run(&mut self.board, &mut self.packing, &mut self.outcome.events, change)?;
         self.outcome.placed = placed_by(&self.outcome.events, &self.packing);
+        self.outcome.stranded = stranded_by(&self.outcome.events, &self.packing);
         self.outcome.progress = Progress::of(&self.outcome.events, &self.packing);
         Ok(self.describe(before, &undo))
     }

@@ -1,10 +1,41 @@
 //! What the world says of itself, and where that differs from the packing.
 
-use super::{Report, SOUND, change::check_items};
+use std::sync::Arc;
+
+use hashbrown::{HashMap, HashSet};
+
+use super::{Item, Report, SOUND, change::check_items};
 use crate::packing::{BinId, Ending, Event, ItemId, Packing, Placement, Refusal, quoted};
 
 /// More differences than these are only counted.
 const TOLD_MAX: usize = 50;
+
+/// The lost hosts, by what a report may still call them.
+pub(super) struct LostHosts<'a> {
+    by_name: HashSet<&'a str>,
+    by_bin: HashMap<BinId, &'a str>,
+}
+
+impl<'a> LostHosts<'a> {
+    pub fn of(packing: &'a Packing) -> Self {
+        let hosts = || packing.losses().into_iter().flat_map(|losses| losses.hosts.iter());
+        // The id of a host that is gone may be another's by now.
+        let has_its_id =
+            |(name, bin): &(&Arc<str>, &BinId)| packing.host_name(**bin).is_none_or(|now| now == **name);
+        Self {
+            by_name: hosts().map(|(name, _)| &**name).collect(),
+            by_bin: hosts().filter(has_its_id).map(|(name, &bin)| (bin, &**name)).collect(),
+        }
+    }
+
+    /// The one that `item` says it is on.
+    pub fn named_by(&self, item: &Item) -> Option<&'a str> {
+        match &item.host {
+            Some(name) => self.by_name.get(&**name).copied(),
+            None => self.by_bin.get(&item.bin?).copied(),
+        }
+    }
+}
 
 impl Report {
     fn check(&self, packing: &Packing) -> Result<(), Refusal> {
@@ -31,12 +62,18 @@ impl Report {
     ) -> Result<Vec<Event>, Refusal> {
         self.check(packing)?;
         let (mut arrivals, mut facts, mut pins) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut seen, mut next) = (hashbrown::HashSet::new(), packing.next_item().0..);
+        let (mut seen, mut next) = (HashSet::new(), packing.next_item().0..);
         let place =
             |bin: BinId| if bin == BinId::NONE { "no host".into() } else { packing.describe_bin(bin) };
+        let lost = LostHosts::of(packing);
         for item in &self.items {
-            let (key, bin) =
-                (item.key.as_deref().expect(SOUND), item.named_bin(packing)?.unwrap_or(BinId::NONE));
+            let key = item.key.as_deref().expect(SOUND);
+            // What watches the hosts may be late to notice a loss. Then the store knows better where the item is.
+            let bin = match lost.named_by(item) {
+                Some(_) => packing.item_of(key).and_then(|id| packing.bin_of(id)),
+                None => item.named_bin(packing)?,
+            };
+            let bin = bin.unwrap_or(BinId::NONE);
             if bin != BinId::NONE && packing.inventory_lacks(bin) {
                 return Err(packing.no_host(&bin.to_string()));
             }

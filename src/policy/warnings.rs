@@ -2,8 +2,8 @@
 
 use hashbrown::HashSet;
 
-use super::{Change, Item};
-use crate::packing::{BinId, ItemId, Packing, Traits, Word, parts_of_need, quoted};
+use super::{Change, Item, Report, report::LostHosts};
+use crate::packing::{BinId, ItemId, Packing, Placement, Traits, Word, parts_of_need, quoted};
 
 /// More would not be read.
 const WARNINGS_MAX: usize = 10;
@@ -14,12 +14,32 @@ pub(super) fn of_change(change: &Change, packing: &Packing) -> Vec<String> {
         // Only a retry asks this, and by then any of its items may have moved.
         Change::Insert(items) => of_insert(items, ItemId(0), packing),
         Change::Sync(report) => {
-            of_traits(report.items.iter().map(|item| &item.traits), packing).take(WARNINGS_MAX).collect()
+            let about_traits = of_traits(report.items.iter().map(|item| &item.traits), packing);
+            of_lost_hosts(report, packing).into_iter().chain(about_traits).take(WARNINGS_MAX).collect()
         }
         Change::AddRules(_) | Change::AddHosts(_) => of_scopes(packing).collect(),
         Change::SetHosts(_) | Change::RemoveHosts(_) | Change::LoseHosts(_) => of_all(packing),
         _ => Vec::new(),
     }
+}
+
+pub(super) fn of_stranded(stranded: &[Placement]) -> Option<String> {
+    let first = stranded.first()?;
+    let name = first.key.as_deref().map_or(format!("item {}", first.item), quoted);
+    let who = match stranded.len() {
+        1 => format!("{name} is left with no host, and waits"),
+        count => format!("{count} items are left with no host, and wait, such as {name}"),
+    };
+    Some(format!("{who}; `why` tells what is in the way"))
+}
+
+fn of_lost_hosts(report: &Report, packing: &Packing) -> Option<String> {
+    let lost = LostHosts::of(packing);
+    let host = report.items.iter().find_map(|item| lost.named_by(item))?;
+    Some(format!(
+        "the report has items on {}, which is lost, so they keep the places that the store has for them; if it is back, use `hosts add` or `reopen` first",
+        quoted(host)
+    ))
 }
 
 /// The items from `first_new` on came with the insert.

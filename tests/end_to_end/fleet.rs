@@ -44,6 +44,7 @@ async fn a_preview_a_write_and_its_retry_after_a_restart_list_the_same_moves() {
         sizes: Vec::new(),
         from: 1,
         to: 2,
+        restart: false,
     };
     assert_eq!(
         previewed.transfers,

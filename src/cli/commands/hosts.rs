@@ -34,7 +34,7 @@ pub(crate) enum HostsCommand {
     Set(With<Set>),
     /// Forget hosts or kinds that are empty
     Remove(With<Names>),
-    /// Record that hosts are gone. Their items are placed again, pinned or not, or wait
+    /// Record that hosts are gone. Their items get other hosts, pinned or not, or are listed as stranded
     Lose(With<Names>),
 }
 

@@ -317,8 +317,9 @@ impl Session {
         let (is_repack, spinner) = (matches!(write, Write::Repack(_)), progress("working", None));
         let rehearsed =
             if let (Write::Repack(request), true) = (&write, dry_run) { Some(request.clone()) } else { None };
-        let answer = self.call(write, dry_run).await?;
         let mut report = Report::new(settings, dry_run);
+        report.is_of_a_loss = matches!(write, Write::LoseHosts(_));
+        let answer = self.call(write, dry_run).await?;
         if let Some(request) = rehearsed {
             report.savings = self.savings(request, &answer).await?;
         }

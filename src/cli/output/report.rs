@@ -14,6 +14,9 @@ use crate::{
 /// A table of more rows than this is no longer for reading.
 pub(crate) const ROWS_SHOWN_MAX: usize = 50;
 
+/// What a table has for the host that a restart leaves.
+const RESTART: &str = "(restart)";
+
 pub(crate) struct Report {
     settings: Settings,
     dry_run: bool,
@@ -23,6 +26,8 @@ pub(crate) struct Report {
     shown: Vec<proto::Transfer>,
     peak_bins: u64,
     pub savings: Vec<Saving>,
+    /// Whether hosts were lost. A program is then told of the stranded items even if there is none.
+    pub is_of_a_loss: bool,
 }
 
 /// With fewer moves than this, all of them are plain to see.
@@ -66,7 +71,22 @@ pub(crate) fn size_of(step: &proto::Transfer, settings: &Settings) -> String {
 }
 
 pub(crate) fn place_of(bin: u64, host: &str) -> String {
-    if host.is_empty() { bin.to_string() } else { host.into() }
+    match (bin, host) {
+        (0, _) => RESTART.into(),
+        (_, "") => bin.to_string(),
+        _ => host.into(),
+    }
+}
+
+/// `db from x to y`, or `restart of db on y`.
+pub(crate) fn described(step: &proto::Transfer) -> String {
+    let name = if step.key.is_empty() { format!("item {}", step.item) } else { step.key.clone() };
+    let to = place_of(step.to, &step.to_host);
+    if step.restart {
+        format!("restart of {name} on {to}")
+    } else {
+        format!("{name} from {} to {to}", place_of(step.from, &step.from_host))
+    }
 }
 
 pub(crate) fn flight_json(flight: &proto::Flight) -> Value {
@@ -85,7 +105,7 @@ pub(crate) fn progress_fields(progress: &proto::Progress) -> [(&'static str, Val
 }
 
 pub(crate) fn transfer_json(
-    proto::Transfer { item, key, size, sizes, from, to, from_host, to_host }: &proto::Transfer,
+    proto::Transfer { item, key, size, sizes, from, to, from_host, to_host, restart }: &proto::Transfer,
 ) -> Value {
     let mut fields = json!({ "item": item, "from": from, "to": to });
     if sizes.is_empty() {
@@ -97,6 +117,9 @@ pub(crate) fn transfer_json(
         if !text.is_empty() {
             fields[name] = json!(text);
         }
+    }
+    if *restart {
+        fields["restart"] = json!(true);
     }
     fields
 }
@@ -131,8 +154,10 @@ pub(crate) fn print_transfers(
     let Some(id_max) = transfers.iter().map(|step| step.item.max(step.from).max(step.to)).max() else {
         return Ok(());
     };
-    let longest =
-        transfers.iter().map(|step| step.from_host.len().max(step.to_host.len())).fold(0, usize::max);
+    let longest = transfers
+        .iter()
+        .map(|step| if step.restart { RESTART.len() } else { step.from_host.len() }.max(step.to_host.len()))
+        .fold(0, usize::max);
     let ids = id_max.to_string().len();
     let places = if longest > 0 { longest } else { ids };
     out.header(&[
@@ -157,6 +182,7 @@ impl Report {
             shown: Vec::new(),
             peak_bins: 0,
             savings: Vec::new(),
+            is_of_a_loss: false,
         }
     }
 
@@ -189,6 +215,7 @@ impl Report {
             warnings,
             placements: Vec::new(),
             placed: [&self.total.placed[..], &answer.placed].concat(),
+            stranded: answer.stranded.clone(),
             ..*answer
         };
     }
@@ -202,7 +229,16 @@ impl Report {
         with_lower_bound: bool,
     ) -> io::Result<()> {
         let proto::WriteResponse {
-            revision, bins, moves, lower_bound, ref transfers, ref placed, costs, ..
+            revision,
+            bins,
+            moves,
+            lower_bound,
+            ref transfers,
+            ref placed,
+            ref stranded,
+            stranded_count,
+            costs,
+            ..
         } = self.total;
         let mut fields = vec![("revision", json!(revision)), ("bins", json!(bins))];
         fields.extend(with_lower_bound.then(|| ("lower_bound", json!(lower_bound))));
@@ -213,7 +249,16 @@ impl Report {
                 self.print_differences(out)?;
                 self.print_moves(out)?;
                 self.print_progress(out)?;
-                self.print_placed(out)?;
+                self.print_items(
+                    out,
+                    placed,
+                    &format!("placed {} that had no host", counted(placed.len() as u64, "item")),
+                )?;
+                self.print_items(
+                    out,
+                    stranded,
+                    &format!("stranded {}, with no host", counted(stranded_count, "item")),
+                )?;
                 if !self.savings.is_empty() {
                     let unit = if costs.is_some() { "cost" } else { "bins" };
                     writeln!(
@@ -248,6 +293,13 @@ impl Report {
                     );
                 }
                 fields.extend((!placed.is_empty()).then(|| ("placed", placements_json(placed))));
+                if self.is_of_a_loss || stranded_count > 0 {
+                    fields.push(("stranded", placements_json(stranded)));
+                    fields.extend(
+                        (stranded_count > stranded.len() as u64)
+                            .then(|| ("stranded_count", json!(stranded_count))),
+                    );
+                }
             }
             Style::Csv => {}
         }
@@ -299,13 +351,7 @@ impl Report {
         }
         for flight in progress.begun.iter().filter(|_| !self.dry_run).take(ROWS_SHOWN_MAX) {
             let Some(step) = &flight.transfer else { continue };
-            let name = if step.key.is_empty() { format!("item {}", step.item) } else { step.key.clone() };
-            let (from, to) = (place_of(step.from, &step.from_host), place_of(step.to, &step.to_host));
-            writeln!(
-                out,
-                "{}",
-                printable(&format!("move {} has begun: {name} from {from} to {to}", flight.r#move))
-            )?;
+            writeln!(out, "move {} has begun: {}", flight.r#move, printable(&described(step)))?;
         }
         let noun = if self.settings.has_hosts { "" } else { "bin " };
         progress
@@ -314,16 +360,15 @@ impl Report {
             .try_for_each(|host| writeln!(out, "{noun}{} is empty and closed", printable(host)))
     }
 
-    fn print_placed(&self, out: &mut Output) -> io::Result<()> {
-        let placed = &self.total.placed;
-        let Some(last) = placed.last() else { return Ok(()) };
-        writeln!(out, "placed {} that had no host", counted(placed.len() as u64, "item"))?;
+    fn print_items(&self, out: &mut Output, items: &[proto::Placement], heading: &str) -> io::Result<()> {
+        let Some(last) = items.last() else { return Ok(()) };
+        writeln!(out, "{heading}")?;
         out.placements_header(last.item, &self.settings)?;
-        placed
+        items
             .iter()
             .take(ROWS_SHOWN_MAX)
             .try_for_each(|each| out.placement(&convert::placement(each.clone()), &self.settings))?;
-        match placed.len().saturating_sub(ROWS_SHOWN_MAX) {
+        match items.len().saturating_sub(ROWS_SHOWN_MAX) {
             0 => Ok(()),
             rest => writeln!(out, "… and {rest} more, which --json lists"),
         }

@@ -51,6 +51,21 @@ impl HostView<'_> {
         }
     }
 
+    /// The same for an item that may use the headroom.
+    pub fn admit_into_headroom(&self, item: &Demand) -> Result<(), Obstacle> {
+        HostView { limits: &self.row.limits, ..*self }.admit(item)
+    }
+
+    /// What `admit` says, but it tells where nothing but the headroom is in the way.
+    pub fn explain(&self, item: &Demand) -> Result<(), Obstacle> {
+        match self.admit(item) {
+            Err(Obstacle::Resource(at)) if self.admit_into_headroom(item).is_ok() => {
+                Err(Obstacle::Headroom(at))
+            }
+            other => other,
+        }
+    }
+
     /// The first need or rule that an item breaks which is on this host already.
     pub fn tolerate(&self, traits: &Traits) -> Result<(), Obstacle> {
         self.check_needs(traits).and_then(|()| self.check_rules(traits.tag_words(), &[]))

@@ -32,6 +32,8 @@ pub enum Cause {
     Need,
     /// The item would break a rule there.
     Rule,
+    /// It would take the item, but must keep its headroom of the resource that is the subject free.
+    Headroom,
 }
 
 impl Cause {
@@ -42,6 +44,7 @@ impl Cause {
             Self::MaxItems => "max_items",
             Self::Need => "need",
             Self::Rule => "rule",
+            Self::Headroom => "headroom",
         }
     }
 }
@@ -87,6 +90,8 @@ impl Blocker {
             (Cause::Closed, ..) => (IS, "closed".into()),
             (Cause::Resource, ..) if self.subject == "size" => (HAS, "too little room".into()),
             (Cause::Resource, ..) => (HAS, format!("too little {}", self.subject)),
+            (Cause::Headroom, ..) if self.subject == "size" => (HAS, "room only in the headroom".into()),
+            (Cause::Headroom, ..) => (HAS, format!("enough {} only in the headroom", self.subject)),
             (Cause::MaxItems, ..) => (HAS, "no place left under the cap on items".into()),
         };
         format!("{} {rest}", verb[usize::from(self.hosts != 1)])

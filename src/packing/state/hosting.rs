@@ -5,6 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use super::{
     Packing,
     costs::{Proof, TOTAL_DECIMALS},
+    losses::Losses,
     moving::Traffic,
     ruling::Tally,
 };
@@ -38,6 +39,7 @@ pub(crate) struct FleetState {
     /// Whether a report, a rule or a host has come since.
     pub(super) has_news: bool,
     pub traffic: Traffic,
+    pub losses: Losses,
     /// With hosts, the total of all moves in each resource.
     pub moved: Parts,
 }
@@ -159,6 +161,7 @@ impl Packing {
             Obstacle::NoSuchBin | Obstacle::Closed => (Cause::Closed, "", None),
             Obstacle::MaxItems => (Cause::MaxItems, "", None),
             Obstacle::Resource(index) => (Cause::Resource, self.settings().dimension_name(index), None),
+            Obstacle::Headroom(index) => (Cause::Headroom, self.settings().dimension_name(index), None),
             Obstacle::Need(need) => (Cause::Need, &*traits.needs()[usize::from(need)], None),
             Obstacle::Rule(clash) => {
                 let rule = Rule::clone(&self.rules().limit(clash, traits.tag_words()).rule);
@@ -230,6 +233,7 @@ impl Packing {
             return Err(Violation::HostInUse(id));
         }
         self.after_host_change(before.as_ref());
+        self.forget_losses_of(&host.name);
         Ok(())
     }
 
@@ -263,6 +267,7 @@ impl Packing {
     pub(super) fn place(&mut self, item: ItemId, bin: BinId) -> Result<(), Violation> {
         let waiting = self.item(item).filter(|(_, from)| *from == BinId::NONE && bin != BinId::NONE);
         let (amount, _) = waiting.ok_or(Violation::NotWaiting(item))?;
+        self.require_unplanned(item)?;
         self.refresh_tally();
         self.lift(item)?;
         self.put(item, &amount, bin)
@@ -282,6 +287,9 @@ impl Packing {
         self.hold_room(item, -1);
         let (amount, from) = (self.checked_amount(item, placement.size, &placement.sizes)?, self.lift(item)?);
         self.release(from);
+        if bin == BinId::NONE {
+            self.strand_if_lost(item, from);
+        }
         self.set_traits(item, &placement.traits)?;
         self.fleet_mut().has_news = true;
         let exists = bin == BinId::NONE || !self.inventory_lacks(bin);

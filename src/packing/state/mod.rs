@@ -4,6 +4,7 @@ mod costs;
 mod hosting;
 mod items;
 mod loads;
+mod losses;
 mod moving;
 mod ruling;
 mod steps;

@@ -179,8 +179,10 @@ impl Packing {
         }
         for Move { item, from, to } in self.planned().filter(|step| !self.inventory_lacks(step.to)) {
             if let Some((amount, _)) = after.item(item).filter(|&(_, bin)| bin == from) {
-                after.loads.subtract(from, &amount);
-                after.release(from);
+                if from != BinId::NONE {
+                    after.loads.subtract(from, &amount);
+                    after.release(from);
+                }
                 after.items.set(item, &amount, to);
                 after.fill(to, &amount);
             }
@@ -229,9 +231,10 @@ impl Packing {
 
     pub(super) fn plan_move(&mut self, step @ Move { item, from, to }: Move) -> Result<(), Violation> {
         let last_stop = self.planned_for(item).last().map(|before| before.to).or(self.bin_of(item));
+        let has_a_start = from.is_valid() || (step.is_restart() && self.is_stranded(item));
         if !self.settings.confirms {
             return Err(Violation::NotConfirmed);
-        } else if last_stop != Some(from) || from == to || !from.is_valid() || !to.is_valid() {
+        } else if last_stop != Some(from) || from == to || !has_a_start || !to.is_valid() {
             return Err(Violation::WrongMove { item, from, to });
         }
         let traffic = &mut self.fleet_mut().traffic;
@@ -252,7 +255,7 @@ impl Packing {
     pub(super) fn begin_move(&mut self, id: MoveId, step: Move) -> Result<(), Violation> {
         if id.0 != self.last_move().0.wrapping_add(1) {
             return Err(Violation::NotPlanned(step.item));
-        } else if self.is_pinned(step.item) {
+        } else if self.is_pinned(step.item) && !step.is_restart() {
             return Err(Violation::Pinned(step.item));
         }
         self.admit_move(step.item, step.to).map_err(|obstacle| Violation::NotAdmitted(step.to, obstacle))?;

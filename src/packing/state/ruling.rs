@@ -97,10 +97,12 @@ impl Packing {
     pub(super) fn count_arrival(&mut self, Move { item, from, to }: Move, change: i32) {
         let Some(fleet) = self.fleet.as_deref_mut().filter(|fleet| !fleet.rules.is_empty()) else { return };
         if let Some((traits, tally)) = fleet.traits.get(item.0).zip(fleet.tally.as_mut())
-            && let Some((source, target)) = fleet.inventory.row_of(from).zip(fleet.inventory.row_of(to))
+            && let Some(target) = fleet.inventory.row_of(to)
         {
-            let entered =
-                fleet.rules.scopes().filter(|&label| source.value_of(label) != target.value_of(label));
+            let source = fleet.inventory.row_of(from);
+            let is_entered =
+                |&label: &Word| source.is_none_or(|source| source.value_of(label) != target.value_of(label));
+            let entered = fleet.rules.scopes().filter(is_entered);
             tally.census.count_on_host(to.0, traits.tag_words(), change);
             tally.census.count_in_domains(entered, target, traits.tag_words(), change);
         }

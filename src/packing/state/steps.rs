@@ -56,6 +56,7 @@ impl Packing {
         self.fill(bin, amount);
         self.add_to_totals(amount);
         if let Some(fleet) = &mut self.fleet {
+            fleet.losses.stranded.remove(item.0);
             fleet.count_item(item, amount.sizes(), 1);
             self.count_traits(item, bin, 1);
         }
@@ -141,6 +142,7 @@ impl Packing {
         self.release(bin);
         if let Some(fleet) = &mut self.fleet {
             fleet.traffic.rests.remove(item.0);
+            fleet.losses.stranded.remove(item.0);
         }
         self.travels.remove(item.0);
         self.items.remove(item);
@@ -242,7 +244,7 @@ impl Packing {
             Event::Resized { item, size, sizes } => {
                 let amount = self.checked_amount(*item, *size, sizes)?;
                 let bin = self.bin_of(*item).ok_or(Violation::Absent(*item))?;
-                if self.fleet.is_some() && bin != BinId::NONE {
+                if self.fleet.is_some() {
                     self.check_growth(*item, amount.sizes())?;
                     self.hold_room(*item, -1);
                     self.lift(*item)?;
@@ -268,7 +270,11 @@ impl Packing {
             Event::Reopened(bin) => {
                 self.closed.remove(bin.0).ok_or(Violation::WrongSwitch(*bin))?;
                 self.stop_draining(*bin);
+                if let Some(name) = self.host_name(*bin) {
+                    self.forget_losses_of(&name);
+                }
             }
+            Event::Lost(bin) => self.lose_host(*bin)?,
             Event::Draining(bin) => self.start_draining(*bin)?,
             Event::Planned(step) => self.plan_move(*step)?,
             Event::Dropped(item) => self.drop_planned(*item)?,

@@ -51,7 +51,7 @@ pub(super) struct ItemState {
     pub is_fixed: bool,
     pub travels: Travels,
     is_leaving: bool,
-    /// For a ghost, the offering of the host that its item is on.
+    /// For a ghost, the offering of the host that its item is on, unless it is to restart.
     source: Option<usize>,
 }
 
@@ -65,7 +65,7 @@ fn ghost_id(ItemId(item): ItemId, leg: u64) -> ItemId {
 
 impl ItemState {
     pub fn is_a_ghost(&self) -> bool {
-        self.source.is_some()
+        self.id.0 & GHOST != 0
     }
 
     /// Its id, or that of the item whose ghost it is.
@@ -101,6 +101,8 @@ pub(in crate::policy) struct Board {
     scales: Option<Arc<Scales>>,
     pub(super) totals: Totals,
     pub(super) waiting: Waitlist,
+    /// Those among them whose host was lost.
+    pub(super) stranded: BTreeSet<ItemId>,
     /// What may be filled of all hosts that are not closed, in each dimension.
     pub(super) capacity_of_all: Vec<u128>,
     /// Whether the hosts differ in what they offer or cost, and whether they do in their labels.
@@ -164,6 +166,7 @@ impl Board {
                 ..Totals::default()
             },
             waiting: Waitlist::new(dimensions),
+            stranded: BTreeSet::new(),
             capacity_of_all: Vec::new(),
             has_unlike_shapes: offerings.windows(2).any(|pair| pair[0].shape != pair[1].shape),
             has_unlike_labels: offerings.windows(2).any(|pair| pair[0].row.labels != pair[1].row.labels),
@@ -458,13 +461,16 @@ impl Board {
         self.view(host).admit(&self.items[item].demand)
     }
 
-    /// The same for an empty host of `offering`.
-    pub(super) fn admit_to_vacant(&self, offering: usize, item: usize) -> Result<(), Obstacle> {
+    /// An empty host of `offering`.
+    pub(super) fn vacant_view(&self, offering: usize) -> HostView<'_> {
         const EMPTY: [u64; crate::packing::RESOURCES_MAX + 1] = [0; _];
         let Offering { row, usable, .. } = &self.offerings[offering];
         let (rules, census) = (&*self.rules, &self.census);
         HostView { row, limits: usable, load: &EMPTY, is_closed: false, rules, census, number: None }
-            .admit(&self.items[item].demand)
+    }
+
+    pub(super) fn admit_to_vacant(&self, offering: usize, item: usize) -> Result<(), Obstacle> {
+        self.vacant_view(offering).admit(&self.items[item].demand)
     }
 
     pub(super) fn mark(&self) -> Mark {
@@ -521,7 +527,7 @@ impl Board {
 
     pub(super) fn forget(&mut self, id: ItemId) {
         let Some(item) = self.item_places.remove(&id) else { return };
-        self.set_waiting(item, false);
+        self.stop_waiting(item);
         self.relocate(item, None);
         add_to(&mut self.totals.demand, &self.items[item].demand.amounts, -1);
         self.totals.weight -= u128::from(self.items[item].weight);
@@ -544,13 +550,18 @@ impl Board {
         }
     }
 
-    fn set_waiting(&mut self, item: usize, is_waiting: bool) {
+    fn start_waiting(&mut self, item: usize, packing: &Packing) {
         let ItemState { id, class, .. } = self.items[item];
-        if is_waiting {
-            self.waiting.add(id, class, &self.items[item].demand)
-        } else {
-            self.waiting.remove(id, class, &self.items[item].demand)
+        self.waiting.add(id, class, &self.items[item].demand);
+        if packing.is_stranded(id) {
+            self.stranded.insert(id);
         }
+    }
+
+    fn stop_waiting(&mut self, item: usize) {
+        let ItemState { id, class, .. } = self.items[item];
+        self.waiting.remove(id, class, &self.items[item].demand);
+        self.stranded.remove(&id);
     }
 
     /// Lets an item that is on a host ask for something else there.
@@ -572,10 +583,12 @@ impl Board {
     /// Fixes those of the items whose last move has failed that are to be `left_alone`, and frees the others.
     pub(super) fn honour_failures(&mut self, packing: &Packing, left_alone: impl Fn(ItemId) -> bool) {
         for id in packing.failed_items() {
-            let Some(item) = self.place_of(id).filter(|&item| self.items[item].home.is_some()) else {
-                continue;
-            };
-            self.set_fixed(item, packing.is_pinned(id) || self.items[item].is_leaving || left_alone(id));
+            let Some(item) = self.place_of(id).filter(|&item| !self.items[item].is_leaving) else { continue };
+            match self.items[item].home {
+                Some(_) => self.set_fixed(item, packing.is_pinned(id) || left_alone(id)),
+                None if left_alone(id) => self.stop_waiting(item),
+                None => self.start_waiting(item, packing),
+            }
         }
     }
 
@@ -602,7 +615,11 @@ impl Board {
         }
         (self.items[item].home, self.items[item].travels) = (home, packing.travels_of(id));
         self.set_fixed(item, is_leaving || (home.is_some() && packing.is_pinned(id)));
-        self.set_waiting(item, home.is_none());
+        if home.is_none() && !is_leaving {
+            self.start_waiting(item, packing);
+        } else {
+            self.stop_waiting(item);
+        }
         if is_leaving {
             self.add_ghosts(packing, item);
         }

@@ -57,9 +57,10 @@ impl Merit {
     }
 }
 
-/// The events that give up all planned moves but those in flight.
+/// The events that give up all planned moves but those in flight, and but restarts: nothing is more urgent than those.
 pub(super) fn dropping_the_queue(packing: &Packing) -> Vec<Event> {
-    let mut items: Vec<_> = packing.planned().map(|step| step.item).collect();
+    let mut items: Vec<_> =
+        packing.planned().filter(|step| !step.is_restart()).map(|step| step.item).collect();
     items.sort_unstable();
     items.dedup();
     items.retain(|&item| {

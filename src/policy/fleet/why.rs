@@ -68,14 +68,18 @@ impl Board {
             .filter(|&(at, host)| host.is_closed || !host.items.is_empty() || Some(at) == own)
         {
             in_use[host.offering] += 1;
-            if let Some(obstacle) = self.admit(at, item).err().filter(|_| Some(at) != own) {
+            if let Some(obstacle) =
+                self.view(at).explain(&self.items[item].demand).err().filter(|_| Some(at) != own)
+            {
                 *counts.entry(obstacle).or_default() += 1;
             }
         }
         for (at, offering) in self.offerings.iter().enumerate().filter(|_| with_vacant) {
             let vacant =
                 offering.row.host.count.map_or(1, |count| u64::from(count).saturating_sub(in_use[at]));
-            if let Some(obstacle) = self.admit_to_vacant(at, item).err().filter(|_| vacant > 0) {
+            if let Some(obstacle) =
+                self.vacant_view(at).explain(&self.items[item].demand).err().filter(|_| vacant > 0)
+            {
                 *counts.entry(obstacle).or_default() += vacant;
             }
         }
@@ -136,6 +140,19 @@ fn hold_on(item: ItemId, packing: &Packing) -> Option<String> {
     }
 }
 
+/// What has become of the restart of an item that has no host, if one was planned.
+fn restart_of(item: ItemId, packing: &Packing) -> Option<String> {
+    let target = packing.planned_for(item).next().map(|step| packing.describe_bin(step.to));
+    match (packing.flight_of(item), target) {
+        (Some(flight), Some(target)) => Some(format!("is being started on {target}, as move {}", flight.id)),
+        (None, Some(target)) => Some(format!("is planned to start on {target}")),
+        _ if packing.is_given_up(item) => {
+            Some(format!("its last {} restarts have failed; `move` tries again", packing.resting_after(item)))
+        }
+        _ => None,
+    }
+}
+
 /// `"web"`, or `item 3` if it has no key.
 pub(super) fn name_of(item: ItemId, key: Option<&std::sync::Arc<str>>) -> String {
     key.map_or(format!("item {item}"), |key| quoted(key))
@@ -162,6 +179,9 @@ impl Search<'_> {
         let Some(own) = own else {
             let room = self.best_fit(item, Fit::Tight).or_else(|| self.best_vacant(item, u128::MAX));
             let text = match room.map(|host| packing.describe_bin(self.board.hosts[host].bin)) {
+                _ if let Some(restart) = restart_of(id, packing) => {
+                    format!("{name} has lost its host, and {restart}")
+                }
                 Some(host) => {
                     format!("{name} waits for the planned moves: {host} has room, but not beside them")
                 }

@@ -1,4 +1,5 @@
 mod fleets;
+mod losses;
 mod model;
 mod moving;
 mod rearranging;

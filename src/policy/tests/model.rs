@@ -119,6 +119,7 @@ impl Followed {
             | Event::Began(..)
             | Event::Ended(..)
             | Event::Draining(_)
+            | Event::Lost(_)
             | Event::Priced(_)
             | Event::RuleSet(_)
             | Event::RuleRemoved(_) => panic!("{event:?} is for a fleet"),

@@ -64,8 +64,10 @@ fn each_change_to_an_item_in_flight_has_its_result() {
     let (_, mut world) = after(Change::Pin(vec!["a".into()]));
     world.change(Change::Done(ids(&[1])));
     assert_eq!(host_of(&world, "a"), "y");
-    let (flights, world) = after(Change::LoseHosts(vec!["x".into()]));
-    assert_eq!((flights, host_of(&world, "a")), (Ok(vec![]), "y".into()));
+    let (flights, mut world) = after(Change::LoseHosts(vec!["x".into()]));
+    assert_eq!(flights, Ok(vec![3, 4]));
+    world.change(Change::Done(ids(&[3, 4])));
+    assert_eq!(host_of(&world, "a"), "y");
     let (flights, world) = after(Change::LoseHosts(vec!["y".into()]));
     assert_eq!((flights, host_of(&world, "a")), (Ok(vec![3, 4]), "x".into()));
 }
@@ -131,7 +133,8 @@ fn a_simulated_fleet_is_never_overfull_and_ends_equal_to_the_store() {
         // Each job's size and its copies, and the moves that the controller is at, with when they end.
         let (mut jobs, mut running) = (BTreeMap::<ItemId, (u64, Vec<BinId>)>::new(), BTreeMap::new());
         for now in 0..900 {
-            let job = rng.choice(Vec::from_iter(jobs.keys().copied()));
+            let running_jobs = jobs.keys().copied().filter(|job| !world.items[job].is_waiting());
+            let job = rng.choice(Vec::from_iter(running_jobs));
             let change = match rng.u8(..60) {
                 _ if now > 600 => None,
                 0..30 if now < 300 || rng.u8(..3) == 0 => {
@@ -154,7 +157,7 @@ fn a_simulated_fleet_is_never_overfull_and_ends_equal_to_the_store() {
             for (id, step) in world.flights.clone() {
                 if running.get(&id).is_some_and(|&end| end <= now) && outcomes.is_empty() {
                     let copies = &mut jobs.get_mut(&step.item).unwrap().1;
-                    let fails = copies.len() > 1 && (rng.u8(..10) == 0 || step.item.0 % 13 == 0);
+                    let fails = copies.contains(&step.from) && (rng.u8(..10) == 0 || step.item.0 % 13 == 0);
                     *copies = vec![if fails { step.from } else { step.to }];
                     (moves, failures) = (moves + 1, failures + u32::from(fails));
                     // The controller may die before it has reported.
@@ -172,9 +175,8 @@ fn a_simulated_fleet_is_never_overfull_and_ends_equal_to_the_store() {
                         drop(jobs.insert(new.item, (new.size, vec![new.bin])))
                     }
                     Event::Placed(item, bin) => drop(jobs.insert(item, (world.items[&item].size, vec![bin]))),
-                    Event::Removed(item) | Event::Reported(crate::packing::Placement { item, .. }) => {
-                        drop(jobs.remove(&item))
-                    }
+                    Event::Removed(item) => drop(jobs.remove(&item)),
+                    Event::Reported(ref fact) => jobs.get_mut(&fact.item).unwrap().1 = vec![BinId::NONE],
                     Event::Ended(_, step, Ending::Cancelled) => {
                         jobs.get_mut(&step.item).unwrap().1 = vec![step.from]
                     }
@@ -190,6 +192,7 @@ fn a_simulated_fleet_is_never_overfull_and_ends_equal_to_the_store() {
             jobs.values().for_each(|(size, copies)| {
                 copies.iter().for_each(|&bin| *loads.entry(bin).or_default() += size)
             });
+            loads.remove(&BinId::NONE);
             assert!(loads.values().all(|&load| load <= 100), "seed {seed} at {now}");
         }
         let stored = world
@@ -197,6 +200,7 @@ fn a_simulated_fleet_is_never_overfull_and_ends_equal_to_the_store() {
             .placements()
             .filter(|each| !each.is_waiting())
             .map(|each| (each.item, (each.size, vec![each.bin])));
+        jobs.retain(|_, (_, copies)| *copies != [BinId::NONE]);
         assert_eq!(BTreeMap::from_iter(stored), jobs, "seed {seed}");
     }
     assert!(moves > 1000 && failures > 100, "{moves} {failures}");

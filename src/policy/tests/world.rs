@@ -23,6 +23,9 @@ pub struct World {
     pub flights: BTreeMap<MoveId, Move>,
     /// How often in a row each item's moves have failed.
     failures: BTreeMap<ItemId, u32>,
+    /// The hosts that are lost, and the items that they have left without one.
+    lost: BTreeSet<BinId>,
+    stranded: BTreeSet<ItemId>,
     /// Whether a limit on moves has held back the last commit.
     was_limited: bool,
     /// Whether it draws labels, tags, needs and rules too.
@@ -54,6 +57,8 @@ impl World {
             rules: Vec::new(),
             flights: BTreeMap::new(),
             failures: BTreeMap::new(),
+            lost: BTreeSet::new(),
+            stranded: BTreeSet::new(),
             was_limited: false,
             draws_rules: false,
             names: 0,
@@ -113,7 +118,7 @@ impl World {
                     .any(|place| self.host(place).labels.get(label) == self.host(bin).labels.get(label)),
                 None => places(other).any(|place| place == bin),
             };
-            let others = self.items.values().filter(|other| other.item != item.item && !other.is_waiting());
+            let others = self.items.values().filter(|other| other.item != item.item);
             let count = |tag: &String| {
                 others
                     .clone()
@@ -148,7 +153,7 @@ impl World {
                 assert!(
                     item.bin == step.from
                         && item.moving_to.is_none()
-                        && !item.pinned
+                        && (!item.pinned || step.is_restart())
                         && self.admits(step.to, &item, 0),
                     "{step:?}"
                 );
@@ -157,7 +162,7 @@ impl World {
                     Placement { moving_to: Some(Destination { bin: step.to, host: None }.into()), ..item },
                 );
                 assert!(self.flights.insert(id, step).is_none());
-                for host in [step.from, step.to] {
+                for host in [step.from, step.to].into_iter().filter(|&host| host != BinId::NONE) {
                     let lanes = self.flights.values().filter(|other| [other.from, other.to].contains(&host));
                     assert!(lanes.count() <= self.packer.settings().max_in_flight_per_host as usize);
                 }
@@ -171,6 +176,10 @@ impl World {
                 (item.bin, item.moving_to) = (if ending == Ending::Done { step.to } else { step.from }, None);
             }
             Event::Draining(bin) => assert!(self.closed.insert(bin)),
+            Event::Lost(bin) => {
+                self.closed.insert(bin);
+                self.lost.insert(bin);
+            }
             Event::Planned(_) | Event::Dropped(_) => {}
             Event::Repacked(ref moves) => {
                 for step in moves {
@@ -183,7 +192,12 @@ impl World {
             }
             Event::Placed(item, bin) => {
                 assert!(self.items[&item].is_waiting());
-                self.put(Placement { bin, ..self.items[&item].clone() }, headroom);
+                let is_stranded = self.stranded.contains(&item);
+                assert!(!(is_stranded && self.packer.settings().confirms), "nobody has started {item}");
+                self.put(
+                    Placement { bin, ..self.items[&item].clone() },
+                    if is_stranded { 0 } else { headroom },
+                );
             }
             Event::Resized { item, size, ref sizes } => {
                 let (old, new) = (
@@ -191,9 +205,7 @@ impl World {
                     Placement { size, sizes: sizes.clone(), ..self.items[&item].clone() },
                 );
                 self.items.insert(item, new.clone());
-                for at in (0..new.all_sizes().len())
-                    .filter(|&at| new.all_sizes()[at] > old.all_sizes()[at] && !new.is_waiting())
-                {
+                for at in (0..new.all_sizes().len()).filter(|&at| new.all_sizes()[at] > old.all_sizes()[at]) {
                     assert!(
                         places(&new).all(|bin| self.on(bin).map(|each| each.all_sizes()[at]).sum::<u64>()
                             <= self.host(bin).capacity[at])
@@ -201,6 +213,9 @@ impl World {
                 }
             }
             Event::Reported(ref fact) => {
+                if self.items.get(&fact.item).is_some_and(|known| self.lost.contains(&known.bin)) {
+                    self.stranded.insert(fact.item);
+                }
                 let pinned = self.items.get(&fact.item).is_some_and(|known| known.pinned);
                 let moving_to = self.items.get(&fact.item).and_then(|known| known.moving_to.clone());
                 self.items.insert(fact.item, Placement { pinned, moving_to, ..fact.clone() });
@@ -256,11 +271,11 @@ impl World {
 
     pub fn try_change(&mut self, change: &Change) -> Result<Outcome, Refusal> {
         let result = self.packer.apply(change).cloned();
-        // A move on request may use the headroom, and its item keeps that room if its source is lost.
-        let uses_headroom = matches!(change, Change::Move(..))
-            || (matches!(change, Change::LoseHosts(_)) && !self.flights.is_empty());
+        let uses_headroom = matches!(change, Change::Move(..));
         let headroom = if uses_headroom { 0 } else { self.packer.settings().headroom_millionths.into() };
         result.iter().flat_map(|outcome| &outcome.events).for_each(|event| self.apply(event, headroom));
+        self.lost.clear();
+        self.stranded.retain(|item| self.items.get(item).is_some_and(Placement::is_waiting));
         let stored = self.packer.placements().map(|each| Placement {
             host: None,
             moving_to: each.moving_to.map(|to| Destination { host: None, ..*to }.into()),
@@ -309,6 +324,7 @@ impl World {
         let headroom = self.packer.settings().headroom_millionths.into();
         let unsound = Vec::from_iter(self.bins_in_use().into_iter().filter(|&bin| !self.is_sound(bin)));
         for item in self.items.clone().into_values() {
+            let headroom = if self.stranded.contains(&item.item) { 0 } else { headroom };
             let has_tries_left = self.failures.get(&item.item).is_none_or(|&failures| failures < 3);
             let mut mends_its_host = unsound.contains(&item.bin) && !item.pinned && !self.was_limited;
             if mends_its_host {

@@ -197,7 +197,7 @@ impl Search<'_> {
     fn in_the_way(&mut self, host: usize, item: usize, obstacle: Obstacle) -> Option<usize> {
         let own = &self.board.hosts[host].items;
         let mut others: Vec<usize> = match obstacle {
-            Obstacle::Resource(resource) => own
+            Obstacle::Resource(resource) | Obstacle::Headroom(resource) => own
                 .iter()
                 .copied()
                 .filter(|&other| self.board.items[other].demand.amounts[resource] > 0)

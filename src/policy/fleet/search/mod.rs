@@ -10,6 +10,7 @@
 //! | `choice` | The best host for one item, among those in use or the empty ones. |
 //! | `ejection` | Room for an item that fits nowhere, made by pushing others aside. |
 //! | `upkeep` | Mending hosts, and placing what waits. |
+//! | `stranded` | New hosts for the items of lost ones. |
 //! | `saving` | Which hosts to give up, and what to open in their place. |
 //! | `order` | From a trial to few moves that each fit at their turn. |
 
@@ -19,6 +20,7 @@ mod ejection;
 mod order;
 mod saving;
 mod scarcity;
+mod stranded;
 mod upkeep;
 
 use fastrand::Rng;

@@ -193,7 +193,7 @@ impl Search<'_> {
     }
 
     /// False if `freed` is plainly of no use to `item`, which saves a look at all hosts.
-    fn may_gain_from(&mut self, freed: &FreedRoom, item: usize) -> bool {
+    pub(super) fn may_gain_from(&mut self, freed: &FreedRoom, item: usize) -> bool {
         let FreedRoom::On(left) = freed else { return true };
         let has_room = |board: &Board, host: usize| {
             let view = board.view(host);
@@ -240,6 +240,7 @@ impl Search<'_> {
         if self.board.waiting.heads.is_empty() || matches!(freed, FreedRoom::Nowhere) {
             return;
         }
+        self.place_stranded(freed);
         let mut queue = self.heads_after(freed);
         let waiting = &self.board.waiting.heads;
         // Room is made by moves for the oldest few, and for one that is drawn, so that each has its turn.

@@ -183,31 +183,37 @@ impl Transaction<'_> {
     /// A lost host of a kind is closed, so that its name is not used again until it is reopened.
     pub fn lose_hosts(&mut self, names: &[String]) -> Result<(), Refusal> {
         self.require_hosts(names.iter().map(String::as_str))?;
-        let (mut bins, mut closings, mut removals) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut bins, mut removals) = (Vec::new(), Vec::new());
         for name in names {
-            if let Some(row) = self.packing.inventory().row_named(name) {
-                bins.extend(self.packing.bins_in_use_of(row));
-                removals.push(Event::HostRemoved(row.id));
-            } else {
-                let bin = self.packing.require_host(name)?;
-                closings.extend(
-                    (!self.packing.is_closed(bin) && !bins.contains(&bin)).then_some(Event::Closed(bin)),
-                );
-                bins.push(bin);
+            match self.packing.inventory().row_named(name) {
+                Some(row) => {
+                    bins.extend(if row.host.is_kind() {
+                        self.packing.bins_in_use_of(row)
+                    } else {
+                        vec![row.id]
+                    });
+                    removals.push(Event::HostRemoved(row.id));
+                }
+                None => bins.push(self.packing.require_host(name)?),
             }
         }
         bins.sort_unstable();
-        self.cancel_flights_to(|bin| bins.binary_search(&bin).is_ok());
-        let leaving: Vec<Move> = self.packing.in_flight().map(|flight| flight.step).collect();
-        let lost = self.packing.items().filter(|(.., bin)| bins.binary_search(bin).is_ok());
-        let lost = lost.filter_map(|(item, ..)| self.packing.placement(item));
+        bins.dedup();
+        let is_lost = |bin: BinId| bins.binary_search(&bin).is_ok();
+        // The restarts are to come first, and to have all the room that there is.
+        self.drop_queue();
+        self.cancel_flights_to(is_lost);
+        let leaving: Vec<Move> =
+            self.packing.in_flight().map(|flight| flight.step).filter(|step| is_lost(step.from)).collect();
+        let items = self.packing.items().filter(|&(.., bin)| is_lost(bin));
+        let items = items.filter_map(|(item, ..)| self.packing.placement(item));
         let reports =
-            lost.map(|placement| Event::Reported(Placement { bin: BinId::NONE, ..placement.as_logged() }));
-        self.emit_all(reports.chain(closings).chain(removals).collect());
+            items.map(|placement| Event::Reported(Placement { bin: BinId::NONE, ..placement.as_logged() }));
+        self.emit_all(bins.iter().copied().map(Event::Lost).chain(reports).chain(removals).collect());
         // An item that was on its way from a lost host has its room where it was going.
         for Move { item, to, .. } in leaving {
-            if self.packing.bin_of(item) == Some(BinId::NONE) && self.packing.admit_move(item, to).is_ok() {
-                self.emit(Event::Placed(item, to));
+            if self.packing.admit_move(item, to).is_ok() {
+                self.emit(self.entering(item, to));
             }
         }
         self.freed = super::FreedRoom::Anywhere;

@@ -4,7 +4,7 @@ use hashbrown::HashSet;
 
 use super::Transaction;
 use crate::{
-    packing::{BinId, Event, HostView, Move, Obstacle, Packing, Placement, Reason, Refusal, Traits},
+    packing::{BinId, Event, Move, Obstacle, Packing, Placement, Reason, Refusal, Traits},
     policy::{
         Item,
         fleet::{
@@ -51,8 +51,7 @@ impl Search<'_> {
             return Err(Reason::NoBin(bin).into());
         }
         let host = self.board.host_of(bin);
-        let view = self.board.view(host);
-        let admitted = HostView { limits: &view.row.limits, ..view }.admit(&self.board.items[item].demand);
+        let admitted = self.board.view(host).admit_into_headroom(&self.board.items[item].demand);
         admitted.map_err(|obstacle| {
             not_taken(bin, obstacle, (name, &self.board.items[item].demand.traits), packing)
         })?;

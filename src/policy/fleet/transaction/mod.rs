@@ -111,6 +111,12 @@ impl<'a> Transaction<'a> {
 
     fn applied(&mut self, event: Event) -> Event {
         match event {
+            // The item must look for room all over again.
+            Event::Ended(_, Move { item, .. }, Ending::Cancelled) | Event::Dropped(item)
+                if self.packing.is_stranded(item) =>
+            {
+                self.freed = FreedRoom::Anywhere
+            }
             Event::Ended(_, Move { item, from, to }, ending) => {
                 if ending == Ending::Done {
                     self.count_against_repack(item);
@@ -181,8 +187,18 @@ impl<'a> Transaction<'a> {
             placed.filter_map(|item| Some((item.id, board.hosts[item.host?].bin))).collect();
         placed.sort_unstable();
         board.forget_journal();
-        let placed = placed.into_iter().map(|(item, bin)| Event::Placed(item, bin));
+        let placed = Vec::from_iter(placed.into_iter().map(|(item, bin)| self.entering(item, bin)));
         self.emit_all(Event::repacks(moves).chain(placed).chain(rest).collect());
+    }
+
+    /// The event that gives a host to an item that waits. One that has lost its own must be started there, and where
+    /// moves are confirmed, so is that.
+    fn entering(&self, item: ItemId, to: BinId) -> Event {
+        if self.packing.settings().confirms && self.packing.is_stranded(item) {
+            Event::Planned(Move { item, from: BinId::NONE, to })
+        } else {
+            Event::Placed(item, to)
+        }
     }
 }
 

@@ -38,7 +38,7 @@ impl Lanes {
     }
 
     fn take(&mut self, step: Move) {
-        for host in [step.from, step.to] {
+        for host in [step.from, step.to].into_iter().filter(|&host| host != BinId::NONE) {
             *self.taken.entry(host).or_default() += 1;
         }
     }
@@ -56,7 +56,7 @@ impl Transaction<'_> {
             Event::Reported(ref fact) if self.packing.bin_of(fact.item) != Some(fact.bin) => {
                 (fact.item, true)
             }
-            Event::Pinned(item) => (item, false),
+            Event::Pinned(item) if !self.packing.is_stranded(item) => (item, false),
             _ => return SmallVec::new(),
         };
         let flight = self.packing.flight_of(item);
@@ -80,6 +80,15 @@ impl Transaction<'_> {
         }
     }
 
+    /// Gives up the queued restarts whose room is gone, so that they look for another.
+    fn drop_unfit_restarts(&mut self) {
+        let is_queued_restart =
+            |step: &Move| step.is_restart() && self.packing.flight_of(step.item).is_none();
+        let mut restarts = Vec::from_iter(self.packing.planned().filter(is_queued_restart));
+        restarts.retain(|step| self.packing.admit_move(step.item, step.to).is_err());
+        self.emit_all(restarts.into_iter().map(|step| Event::Dropped(step.item)).collect());
+    }
+
     /// Ends a change in a store whose moves are confirmed.
     pub(super) fn finish_in_time(&mut self) {
         let is_thorough = matches!(self.freed, FreedRoom::Anywhere);
@@ -88,15 +97,23 @@ impl Transaction<'_> {
             // Mending comes before any saving.
             self.drop_queue();
         }
+        // The end of a move takes no room that was not set aside for it.
+        if self.packing.losses().is_some()
+            && !self.events.iter().all(|event| matches!(event, Event::Ended(..)))
+        {
+            self.drop_unfit_restarts();
+        }
         self.begin_moves();
         if self.packing.flight_count() == 0 {
             // What is left of the plan no longer fits.
             self.drop_queue();
+            self.drop_unfit_restarts();
         }
         let (freed, own_moves) = (self.freed.clone(), self.moves_left.replace(0));
         self.search(|search, _| search.place_waiting(&freed));
         self.write(&[], Vec::new());
         self.moves_left = own_moves;
+        self.begin_moves();
         if self.packing.queued_count() == 0 {
             // The moves in flight may be making room for what waits already.
             let awaits_room =
@@ -127,7 +144,9 @@ impl Transaction<'_> {
         if self.packing.queued_count() == 0 || self.packing.flight_count() >= most {
             return;
         }
-        let window: Vec<Move> = self.packing.planned().take(most as usize + tuning::QUEUE_WINDOW).collect();
+        let mut window: Vec<Move> =
+            self.packing.planned().take(most as usize + tuning::QUEUE_WINDOW).collect();
+        window.sort_by_key(|step| !step.is_restart());
         let mut lanes = Lanes::of(self.packing);
         let (mut seen, mut blocked) = (HashSet::new(), HashSet::new());
         for step in window {
@@ -178,6 +197,12 @@ impl Transaction<'_> {
         }
         self.emit_all(ended.iter().map(|&(id, step)| Event::Ended(id, step, ending)).collect());
         for (_, step) in ended {
+            if step.is_restart() {
+                if self.packing.is_given_up(step.item) {
+                    self.emit(Event::Dropped(step.item));
+                }
+                continue;
+            }
             let is_hopeless = self.packing.is_given_up(step.item) || self.packing.is_pinned(step.item);
             if is_hopeless || (ending == Ending::Failed && self.yields_to_a_waiting_item(step)) {
                 self.give_up_on(step);
@@ -194,7 +219,7 @@ impl Transaction<'_> {
         if self.packing.is_draining(step.from) || self.packing.is_unsound(step.from) {
             return false;
         }
-        let waiting = self.board().waiting.heads.clone();
+        let (waiting, _) = self.search(|search, _| search.board.waiting.heads.clone());
         self.packing.refresh_tally();
         let mut demands = waiting.into_iter().filter_map(|item| self.packing.demand(item));
         demands.any(|demand| self.packing.admit_within_headroom(step.to, &demand).is_ok())
@@ -251,7 +276,7 @@ impl Transaction<'_> {
             .map_err(|obstacle| not_taken(to, obstacle, (name, &traits), self.packing))?;
         self.emit_all(self.packing.planned_for(item).take(1).map(|_| Event::Dropped(item)).collect());
         let step = Move { item, from, to };
-        if from == BinId::NONE {
+        if from == BinId::NONE && !(self.packing.settings().confirms && self.packing.is_stranded(item)) {
             self.emit(Event::Placed(item, to));
         } else if self.packing.settings().confirms {
             self.emit(Event::Planned(step));
