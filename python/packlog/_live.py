@@ -312,8 +312,8 @@ class Packing(ABC):
     ) -> Answer:
         """Makes the packing say what `items` say: each one's key, size and `bin`. Others are removed.
 
-        If any has tags or needs, all get those that they have here, and the same goes for pins. With no
-        item at all it needs `yes`.
+        If any has tags or needs, all get those that they have here, and the same goes for pins. It needs
+        `yes` to have no item, or to remove more than a quarter of those stored and more than ten.
         """
         listed, scale = _messages.listed_items(items), self._scale()
         request = {

@@ -367,7 +367,8 @@ impl Report {
         Self { states_pins: true, ..self }
     }
 
-    /// Lets it have no item, and so remove all.
+    /// Lets it remove any number of items, even all. Otherwise it is refused if it has none, or if it lacks more than
+    /// ten of the stored ones and more than a quarter.
     #[must_use]
     pub fn even_if_empty(self) -> Self {
         Self { may_be_empty: true, ..self }

@@ -9,6 +9,10 @@ use crate::packing::{BinId, Ending, Event, ItemId, Packing, Placement, Refusal, 
 
 /// More differences than these are only counted.
 const TOLD_MAX: usize = 50;
+/// A report that lacks more than one in this many of the items was more likely cut short than true,
+const SUSPECT_PARTS: u64 = 4;
+/// unless they are no more than this. A small store loses a quarter of its items every day.
+const PLAUSIBLE_REMOVALS: u64 = 10;
 
 /// The lost hosts, by what a report may still call them.
 pub(super) struct LostHosts<'a> {
@@ -52,6 +56,16 @@ impl Report {
             )),
             false => check_items(&self.items, packing.settings()),
         }
+    }
+
+    fn check_removals(&self, removed: u64, stored: u64) -> Result<(), Refusal> {
+        let is_suspect = removed > PLAUSIBLE_REMOVALS && removed * SUSPECT_PARTS > stored;
+        if is_suspect && !self.may_be_empty {
+            return Err(Refusal::invalid(format!(
+                "the report lacks {removed} of the {stored} stored items, and would remove them; check that it is whole, and if that is meant, confirm it with --yes"
+            )));
+        }
+        Ok(())
     }
 
     /// The events that make `packing` say what the report says.
@@ -124,6 +138,7 @@ impl Report {
             let switch = if is_pinned { Event::Pinned } else { Event::Unpinned };
             pins.extend((is_pinned != stored.pinned).then(|| switch(stored.item)));
         }
+        self.check_removals(packing.item_count() - seen.len() as u64, packing.item_count())?;
         let gone = packing.items().map(|(item, ..)| item).filter(|item| !seen.contains(item)).map(|item| {
             let name = || packing.key_of(item).map_or(format!("item {item}"), |key| quoted(key));
             differences.note(|all| &mut all.removed, || format!("{} is gone", name()));

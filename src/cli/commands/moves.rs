@@ -85,7 +85,7 @@ pub(crate) struct Sync {
     /// The column that has each item's host [default: host]
     #[arg(long, value_name = "NAME")]
     bin_column: Option<String>,
-    /// Take a file with no item, and so remove all
+    /// Take a file that has no item, or that lacks more than a quarter of those stored and more than ten
     #[arg(long)]
     yes: bool,
     #[command(flatten)]

@@ -377,3 +377,18 @@ fn a_repack_plans_around_an_item_that_will_not_move_and_keeps_its_limit() {
     assert_eq!((world.packer.summary().bins, done), (4, 2));
     assert_eq!(world.packer.packing().figures.repack, None);
 }
+
+#[test]
+fn a_report_that_looks_cut_short_must_be_confirmed() {
+    let report = |count: u64| {
+        Report::new((0..count).map(|at| Item::keyed(at.to_string(), 1).in_bin(BinId(1))).collect())
+    };
+    let is_taken = |stored: u64, next: Report| {
+        let mut packer = Packer::new(Settings::new(100)).unwrap();
+        packer.apply(&Change::Sync(report(stored))).unwrap();
+        packer.apply(&Change::Sync(next)).is_ok()
+    };
+    assert!(is_taken(100, report(75)) && !is_taken(100, report(74)));
+    assert!(is_taken(12, report(2)) && !is_taken(12, report(1)));
+    assert!(is_taken(100, report(1).even_if_empty()));
+}
