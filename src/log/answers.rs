@@ -12,10 +12,13 @@ use serde::{Deserialize, Serialize};
 use super::{
     Fault, Flaw, Format, Log, Saved,
     codec::{self, Leb},
+    particulars::StoredParticulars,
     record::StoredReceipt,
     runs::Run,
 };
-use crate::packing::{Commit, Event, Figures, Move, Placement, Revision, Transfer, Transfers};
+use crate::packing::{
+    Commit, Event, Figures, Move, Packing, Particulars, Placement, Revision, Transfer, Transfers,
+};
 
 /// A trim adds to the newest batch until that is this large, so that frequent trims do not leave a
 /// file each. A retry decodes one batch.
@@ -26,6 +29,9 @@ struct Batch {
     answers: Vec<StoredAnswer>,
     /// Of the items that these answers move.
     keys: BTreeMap<u64, Arc<str>>,
+    /// By revision, for the answers that have any. They follow the rest in format 4.
+    #[serde(skip)]
+    particulars: BTreeMap<u64, StoredParticulars>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,15 +52,38 @@ fn stored_bytes(value: &impl Serialize) -> u64 {
 
 impl Batch {
     fn load(log: &dyn Log, revision: Revision) -> Result<Option<Self>, Fault> {
-        let decode = |bytes: Vec<u8>| Ok(codec::options().deserialize(codec::body(&bytes)?.1)?);
-        let batch = log.load(Saved::Answers, revision)?.map(decode).transpose();
+        let batch = log.load(Saved::Answers, revision)?.map(|bytes| Self::decode(&bytes)).transpose();
         // The log is whole without it, so only the retries that it covers are turned down.
         let unreadable =
             |flaw: &Flaw| tracing::warn!("skipping the answers up to revision {revision}: {flaw}");
         Ok(batch.inspect_err(unreadable).unwrap_or_else(|_| Some(Self::default())))
     }
 
-    fn into_answer(self, revision: Revision) -> Result<Option<(Commit, Transfers)>, Flaw> {
+    fn decode(bytes: &[u8]) -> Result<Self, Flaw> {
+        let (format, body) = codec::body(bytes)?;
+        if format < Format::FOURTH {
+            return Ok(codec::options().deserialize(body)?);
+        }
+        let (batch, particulars): (Self, _) = codec::options().deserialize(body)?;
+        Ok(Self { particulars, ..batch })
+    }
+
+    /// `format` is the highest of its commits.
+    fn encode(&self, format: Format) -> Vec<u8> {
+        let format = if self.particulars.is_empty() { format } else { Format::FOURTH };
+        let mut bytes = vec![format.0];
+        codec::write(&mut bytes, self);
+        if format >= Format::FOURTH {
+            codec::write(&mut bytes, &self.particulars);
+        }
+        codec::seal(bytes)
+    }
+
+    fn stored_bytes(&self) -> u64 {
+        stored_bytes(&(self, &self.particulars))
+    }
+
+    fn into_answer(mut self, revision: Revision) -> Result<Option<SavedAnswer>, Flaw> {
         let Some(answer) = self.answers.into_iter().find(|answer| answer.revision.0 == revision.0) else {
             return Ok(None);
         };
@@ -68,13 +97,21 @@ impl Batch {
         };
         let list =
             commit.events.iter().flat_map(Event::moves).zip(answer.moved_sizes).map(transfer).collect();
-        Ok(Some((commit, Transfers { list, peak_bins })))
+        let particulars = self.particulars.remove(&revision.0).map(Into::into);
+        Ok(Some(SavedAnswer { commit, transfers: Transfers { list, peak_bins }, particulars }))
     }
 }
 
-/// The commit of `revision` as far as a retry needs it, with its moves. The items that it inserts
-/// have neither keys nor sizes.
-pub(crate) fn find(log: &dyn Log, revision: Revision) -> Result<Option<(Commit, Transfers)>, Fault> {
+/// What a trim has left of one commit.
+pub(crate) struct SavedAnswer {
+    /// As far as a retry needs it. The items that it inserts have neither keys nor sizes.
+    pub commit: Commit,
+    pub transfers: Transfers,
+    /// None if it has none, or if 0.3 has saved it.
+    pub particulars: Option<Particulars>,
+}
+
+pub(crate) fn find(log: &dyn Log, revision: Revision) -> Result<Option<SavedAnswer>, Fault> {
     let mut tried = Revision(revision.0.saturating_sub(1));
     // Listed anew each time, since a trim may replace the newest batch by a longer one.
     while let Some(next) = log.list(Saved::Answers)?.into_iter().find(|&batch| batch > tried) {
@@ -116,10 +153,10 @@ impl<'a> Appender<'a> {
     pub fn open(log: &'a dyn Log) -> Result<Self, Fault> {
         let newest = log.list(Saved::Answers)?.pop();
         let batch = newest.map(|newest| Batch::load(log, newest)).transpose()?.flatten();
-        let batch = batch.filter(|batch| stored_bytes(batch) < BATCH_BYTES);
+        let batch = batch.filter(|batch| batch.stored_bytes() < BATCH_BYTES);
         let continued = newest.filter(|_| batch.is_some());
         let (batch, covered) = (batch.unwrap_or_default(), newest.unwrap_or_default());
-        let (batch_bytes, appended) = (stored_bytes(&batch), Appended::default());
+        let (batch_bytes, appended) = (batch.stored_bytes(), Appended::default());
         Ok(Self {
             log,
             batch,
@@ -132,11 +169,17 @@ impl<'a> Appender<'a> {
         })
     }
 
-    /// Adds the answer of a commit that has a request id, unless it is covered.
-    pub fn push(&mut self, mut commit: Commit, transfers: Transfers) -> Result<(), Fault> {
-        let Some(mut receipt) = commit.receipt.take().filter(|_| commit.revision > self.covered) else {
+    /// Adds the answer of a commit that has a request id, unless it is covered. It has left `packing`.
+    pub fn push(&mut self, mut commit: Commit, transfers: Transfers, packing: &Packing) -> Result<(), Fault> {
+        let Some(mut receipt) = commit.receipt.clone().filter(|_| commit.revision > self.covered) else {
             return Ok(());
         };
+        let particulars = Particulars::of(&commit, packing);
+        if particulars != Particulars::default() {
+            let stored = StoredParticulars::from(&particulars);
+            self.batch_bytes += stored_bytes(&(commit.revision.0, &stored));
+            self.batch.particulars.insert(commit.revision.0, stored);
+        }
         receipt.request_id.clear();
         self.format = self.format.max(Format::of(&commit));
         for event in &mut commit.events {
@@ -168,11 +211,9 @@ impl<'a> Appender<'a> {
         if self.covered == self.saved_up_to {
             return Ok(());
         }
-        let mut bytes = vec![self.format.0];
-        codec::write(&mut bytes, &std::mem::take(&mut self.batch));
-        self.log.save(Saved::Answers, self.covered, &codec::seal(bytes))?;
+        self.log.save(Saved::Answers, self.covered, &std::mem::take(&mut self.batch).encode(self.format))?;
         self.appended.batches.push(self.covered);
-        self.appended.bytes += std::mem::replace(&mut self.batch_bytes, stored_bytes(&self.batch));
+        self.appended.bytes += std::mem::replace(&mut self.batch_bytes, self.batch.stored_bytes());
         self.appended.replaced = self.continued;
         self.saved_up_to = self.covered;
         Ok(())

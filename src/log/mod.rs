@@ -17,6 +17,8 @@ mod flaw;
 mod fleet;
 mod format;
 #[cfg(feature = "service")]
+mod particulars;
+#[cfg(feature = "service")]
 mod postgres;
 mod record;
 mod runs;

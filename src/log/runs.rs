@@ -102,12 +102,12 @@ impl StoredMove {
 pub(super) struct StoredItem([Leb; 2], Vec<Leb>, Option<Arc<str>>, StoredTraits);
 
 impl StoredItem {
-    fn new(each: &Placement, last: &mut [u64; 3]) -> Self {
+    pub fn new(each: &Placement, last: &mut [u64; 3]) -> Self {
         let ids = [Leb::step(&mut last[0], each.item.0), Leb::step(&mut last[1], each.bin.0)];
         Self(ids, lebs(each.all_sizes()), each.key.clone(), (&each.traits).into())
     }
 
-    fn placement(self, last: &mut [u64; 3]) -> Placement {
+    pub fn placement(self, last: &mut [u64; 3]) -> Placement {
         let Self([item, bin], sizes, key, traits) = self;
         let (item, bin) = (ItemId(item.follow(&mut last[0])), BinId(bin.follow(&mut last[1])));
         Placement { traits: traits.into(), ..Placement::new(item, key, &unlebs(sizes), bin) }

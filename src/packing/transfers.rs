@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use super::{Amount, BinId, Event, ItemId, Move, MoveId, Packing, Sizes};
 
 /// The most moves that are described. More could not go into one message, and are in the log.
-pub(crate) const TRANSFERS_MAX: usize = 100_000;
+pub(super) const TRANSFERS_MAX: usize = 100_000;
 
 /// A [`Move`] with its item's key and size.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,7 +38,7 @@ impl Transfer {
         Self { item, key, size, sizes, from, to, from_host: None, to_host: None }
     }
 
-    pub(crate) fn name_hosts(&mut self, packing: &Packing) {
+    fn name_hosts(&mut self, packing: &Packing) {
         (self.from_host, self.to_host) = (packing.host_name(self.from), packing.host_name(self.to));
     }
 

@@ -1,7 +1,9 @@
 //! The answer to a write, and how a retry's is made again from its commit.
 
 use super::{Change, Differences, Item, Outcome, Progress, warnings};
-use crate::packing::{Commit, Costs, Event, Figures, Packing, Placement, Revision, Transfer, Transfers};
+use crate::packing::{
+    BinId, Commit, Costs, Event, Figures, Packing, Particulars, Placement, Revision, Transfer, Transfers,
+};
 
 /// The answer to a write, given once it is durable.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,6 +39,8 @@ pub struct Answer {
     pub progress: Option<Box<Progress>>,
     /// For a sync: where the report differed. A retry lacks it.
     pub differences: Option<Box<Differences>>,
+    /// Set while a retry's answer lacks what only the packing of its time can tell. It has what today's tells.
+    pub(crate) unfinished: Option<Box<Particulars>>,
 }
 
 impl Answer {
@@ -74,11 +78,12 @@ impl Answer {
             warnings,
             progress,
             differences,
+            unfinished: None,
         }
     }
 
-    /// The answer that `commit` gave to `change`, but for its transfers. The names of hosts, and the keys and
-    /// sizes of items that had waited, are as `packing` has them now.
+    /// The answer that `commit` gave to `change`. It is left unfinished if that takes the packing as it was, and not
+    /// `packing`, which is today's.
     pub(crate) fn again(mut commit: Commit, change: &Change, packing: &Packing) -> Self {
         let items = if let Change::Insert(items) = change { &items[..] } else { &[] };
         name_inserted_items(&mut commit, items);
@@ -101,56 +106,42 @@ impl Answer {
             };
             Some(Placement { bin, host: packing.host_name(bin), ..item.placement(id) })
         };
-        let (placements, placed) =
-            (items.iter().zip(0..).filter_map(placement).collect(), placed_by(&commit.events, packing));
-        let has_moves = commit.events.iter().any(|event| !event.moves().is_empty());
-        let peak_bins = if has_moves { 0 } else { commit.figures.bins };
-        Self::new(
-            Outcome {
-                placements,
-                placed,
-                stranded: stranded_by(&commit.events, packing),
-                warnings: warnings::of_change(change, packing),
-                progress: Progress::of(&commit.events, packing),
-                events: commit.events,
-                peak_bins,
-                ..Outcome::default()
-            },
-            commit.revision,
-            commit.figures,
-        )
+        let placements: Vec<Placement> = items.iter().zip(0..).filter_map(placement).collect();
+        let has_lost_a_name =
+            |each: &Placement| each.host.is_none() && !each.is_waiting() && packing.settings().has_hosts;
+        let needs_the_past =
+            commit.events.iter().any(Particulars::come_from) || placements.iter().any(has_lost_a_name);
+        let unfinished = needs_the_past.then(|| Particulars::of(&commit, packing).into());
+        let outcome = Outcome {
+            placements,
+            warnings: warnings::of_change(change, packing),
+            progress: packing.settings().confirms.then(Box::default),
+            peak_bins: commit.figures.bins,
+            events: commit.events,
+            ..Outcome::default()
+        };
+        Self { unfinished, ..Self::new(outcome, commit.revision, commit.figures) }
     }
 
-    /// Whether it was rebuilt from the log and has moves. A commit that moves has at least one bin in use.
-    pub(crate) fn lacks_transfers(&self) -> bool {
-        self.moves > 0 && self.peak_bins == 0
-    }
-
-    pub(crate) fn with_transfers(self, Transfers { list, peak_bins }: Transfers) -> Self {
-        Self { transfers: list, peak_bins, ..self }
-    }
-}
-
-/// The items that `events` place after they had waited, as far as `packing` has them.
-pub(super) fn placed_by(events: &[Event], packing: &Packing) -> Vec<Placement> {
-    let placed = |event: &Event| match *event {
-        Event::Placed(item, bin) => {
-            Some(Placement { bin, host: packing.host_name(bin), ..packing.placement(item)? })
+    /// Puts right a retry's answer that was unfinished. The particulars are None if a trim has saved none.
+    pub(crate) fn finished(mut self, transfers: Transfers, particulars: Option<Particulars>) -> Self {
+        (self.transfers, self.peak_bins) = (transfers.list, transfers.peak_bins);
+        let particulars = particulars.or(self.unfinished.take().map(|guessed| *guessed)).unwrap_or_default();
+        let name = |bin: BinId| particulars.host_names.get(&bin).cloned();
+        for placement in &mut self.placements {
+            placement.host = name(placement.bin);
         }
-        _ => None,
-    };
-    events.iter().filter_map(placed).collect()
-}
-
-/// The items of lost hosts that `events` leave with no host and no restart, by rising id.
-pub(super) fn stranded_by(events: &[Event], packing: &Packing) -> Vec<Placement> {
-    let has_lost_its_room =
-        |event: &&Event| matches!(event, Event::Reported(_) | Event::Dropped(_) | Event::Ended(..));
-    let mut items = Vec::from_iter(events.iter().filter(has_lost_its_room).flat_map(Event::items));
-    items.retain(|&item| packing.is_stranded(item) && packing.planned_for(item).next().is_none());
-    items.sort_unstable();
-    items.dedup();
-    items.into_iter().filter_map(|item| packing.placement(item)).collect()
+        for transfer in &mut self.transfers {
+            (transfer.from_host, transfer.to_host) = (name(transfer.from), name(transfer.to));
+        }
+        self.warnings.splice(0..0, warnings::of_stranded(&particulars.stranded));
+        Self {
+            placed: particulars.placed,
+            stranded: particulars.stranded,
+            progress: particulars.progress,
+            ..self
+        }
+    }
 }
 
 /// Gives the items that a commit inserts the keys and sizes that its request has. A trim leaves those out.

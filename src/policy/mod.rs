@@ -25,12 +25,13 @@ pub(crate) mod tests;
 mod unused;
 mod warnings;
 
+pub use crate::packing::Progress;
 pub use answer::Answer;
 pub use change::{Change, Item, Reconfiguration, RepackOptions, Report, Target};
 pub(crate) use change::{LARGE_BYTES_MAX, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes};
 pub use fleet::{Fleet, FleetGoal, Kept, Plan, Why};
 pub use host_update::HostUpdate;
-pub use outcome::{Hindrance, Outcome, Progress, Summary};
+pub use outcome::{Hindrance, Outcome, Summary};
 pub use packer::Packer;
 pub(crate) use repack::Proposal;
 pub use report::Differences;

@@ -1,11 +1,7 @@
 //! What a packing tells of a change, and of itself.
 
-use std::sync::Arc;
-
 use super::Differences;
-use crate::packing::{
-    Costs, Event, Flight, Found, Packing, Placement, RESOURCES_MAX, TRANSFERS_MAX, Transfer,
-};
+use crate::packing::{Costs, Event, Found, Packing, Placement, Progress, RESOURCES_MAX, Transfer};
 
 /// What one request did.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -31,45 +27,6 @@ pub struct Outcome {
     pub differences: Option<Box<Differences>>,
     /// The items of an insert that were stored already.
     pub(crate) found: Vec<Found>,
-}
-
-/// What a change has done about moves, in a store where they are confirmed.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Progress {
-    /// How many moves it has added to the plan.
-    pub planned_moves: u64,
-    /// The first 100,000 of those.
-    pub planned: Vec<Transfer>,
-    /// The moves that it has begun. They are to be carried out now.
-    pub begun: Vec<Flight>,
-    /// The hosts whose drain it has ended. A store without hosts has their ids.
-    pub drained: Vec<Arc<str>>,
-    /// If it has planned any: the cost, or the number of bins, once the whole plan is carried out.
-    pub cost_after: Option<u64>,
-}
-
-impl Progress {
-    /// As far as `packing` still has the items of `events`.
-    pub(super) fn of(events: &[Event], packing: &Packing) -> Option<Box<Self>> {
-        let mut progress = packing.settings().confirms.then(Box::<Self>::default)?;
-        let planned = events.iter().filter_map(Event::planned);
-        progress.planned_moves = planned.clone().count() as u64;
-        progress.cost_after = (progress.planned_moves > 0).then(|| packing.cost_after_the_plan());
-        progress.planned.extend(planned.take(TRANSFERS_MAX).filter_map(|step| packing.transfer(step)));
-        for event in events {
-            match *event {
-                Event::Began(id, step) => progress
-                    .begun
-                    .extend(packing.transfer(step).map(|transfer| Flight { id, transfer, since_ms: None })),
-                Event::Closed(bin) => {
-                    progress.drained.push(packing.host_name(bin).unwrap_or_else(|| bin.to_string().into()))
-                }
-                _ => {}
-            }
-        }
-        Some(progress)
-    }
 }
 
 /// A packing's figures.

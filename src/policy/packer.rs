@@ -2,7 +2,6 @@
 
 use super::{
     Change, Item, Outcome, Progress, Proposal, Reconfiguration, RepackOptions, SOUND, Summary, Target,
-    answer::{placed_by, stranded_by},
     certified::{self, Index, Transaction},
     change::check_items,
     fleet::{self, Board, Why},
@@ -186,7 +185,7 @@ impl Packer {
                 placements.iter_mut().for_each(|each| {
                     each.host = self.packing.bin_of(each.item).and_then(|bin| self.packing.host_name(bin))
                 });
-                *placed = placed_by(events, &self.packing);
+                *placed = self.packing.placed_by(events);
                 *progress = Progress::of(events, &self.packing);
             }
             Policy::Certified => {
@@ -288,8 +287,8 @@ impl Packer {
         let before = (self.packing.bin_count(), self.packing.totals.moves);
         let undo =
             fleet::Transaction::run(&mut self.board, &mut self.packing, &mut self.outcome.events, change)?;
-        self.outcome.placed = placed_by(&self.outcome.events, &self.packing);
-        self.outcome.stranded = stranded_by(&self.outcome.events, &self.packing);
+        self.outcome.placed = self.packing.placed_by(&self.outcome.events);
+        self.outcome.stranded = self.packing.stranded_by(&self.outcome.events);
         self.outcome.progress = Progress::of(&self.outcome.events, &self.packing);
         Ok(self.describe(before, &undo))
     }

@@ -5,18 +5,19 @@ use std::ops::RangeInclusive;
 use super::{Error, Ledger, Request, blocking};
 use crate::{
     log::{self, Fault, Log, answers},
-    packing::{Revision, Transfers},
+    packing::{Particulars, Revision, Transfers},
     policy::{Answer, Packer},
 };
 
-/// The moves of a past commit. Unless a trim has saved them, that takes the packing as it was, and so is slow.
-pub(super) fn transfers_of(log: &dyn Log, revision: Revision) -> Result<Transfers, Fault> {
-    if let Some((_, transfers)) = answers::find(log, revision)? {
-        return Ok(transfers);
+/// What the packing of its time tells of a past commit. Unless a trim has saved that, it must be rebuilt, which is slow.
+pub(super) fn told_of(log: &dyn Log, revision: Revision) -> Result<(Transfers, Option<Particulars>), Fault> {
+    if let Some(saved) = answers::find(log, revision)? {
+        return Ok((saved.transfers, saved.particulars));
     }
     let mut ledger = Ledger::load(log, Revision(revision.0 - 1))?;
     let (record, commit) = log::commits(log, revision, revision).next().expect("a range of one")?;
-    ledger.replay_with_transfers(&record, &commit)
+    let transfers = ledger.replay_with_transfers(&record, &commit)?;
+    Ok((transfers, Some(Particulars::of(&commit, ledger.packer.packing()))))
 }
 
 /// A copy of a store in memory, on which writes are tried one after another.

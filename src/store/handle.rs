@@ -9,7 +9,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use super::{
     Answer, Error, Ledger, Preview, Request, Status,
-    answer::transfers_of,
+    answer::told_of,
     blocking,
     job::{Job, Write},
     life::{Life, Lives},
@@ -27,7 +27,7 @@ const QUEUE_BYTES: usize = 72 << 20;
 const JOB_BYTES_MIN: u32 = (QUEUE_BYTES / 8192) as u32;
 
 /// Each of these builds a past state in memory, so only two are answered at once.
-static RETRIES_WITH_MOVES: Semaphore = Semaphore::const_new(2);
+static RETRIES_FROM_THE_PAST: Semaphore = Semaphore::const_new(2);
 
 /// One durable packing. Clones share it.
 ///
@@ -194,29 +194,20 @@ impl Store {
         })));
         async move {
             let answer = store.receive(answer).await?;
-            if !answer.lacks_transfers() {
+            if answer.unfinished.is_none() {
                 return Ok(answer);
             }
-            let (log, turn) = (store.log(), RETRIES_WITH_MOVES.acquire().await);
+            let (log, turn) = (store.log(), RETRIES_FROM_THE_PAST.acquire().await);
             let revision = answer.revision;
             let find = move || {
                 let _turn = turn;
-                Ok(log::read_past_trims(&*log, |log| transfers_of(log, revision))?)
+                Ok(log::read_past_trims(&*log, |log| told_of(log, revision))?)
             };
             match blocking(find).await {
                 Err(Error::Failed(fault)) if fault.is_damage() && revision <= store.oldest().await? => {
                     Err(Reason::AnswerTrimmed(revision).into())
                 }
-                transfers => {
-                    // A trim saves no names of hosts.
-                    let (mut transfers, (_, packing)) = (transfers?, store.state(None).await?);
-                    transfers
-                        .list
-                        .iter_mut()
-                        .filter(|each| each.to_host.is_none())
-                        .for_each(|each| each.name_hosts(&packing));
-                    Ok(answer.with_transfers(transfers))
-                }
+                told => told.map(|(transfers, particulars)| answer.finished(transfers, particulars)),
             }
         }
     }

@@ -376,3 +376,51 @@ async fn a_retry_gets_its_first_answer_when_its_commit_and_all_states_before_it_
         }
     }
 }
+
+#[tokio::test]
+async fn a_late_retry_gets_its_first_answer_whatever_has_changed_since_and_after_a_trim() {
+    use crate::policy::tests::world::{World, settings};
+
+    let folder = tempfile::tempdir().unwrap();
+    let stores = Stores::open(&folder).await.unwrap();
+    let mut kinds_seen = [0; 4];
+    for seed in 0..4 {
+        let settings = if seed % 2 == 0 { settings(2).with_confirmed_moves(3) } else { settings(2) };
+        let (mut rng, mut world) = (fastrand::Rng::with_seed(seed), World::new(settings));
+        let store = stores.create(&format!("s{seed}"), settings).await.unwrap();
+        let mut answered = Vec::new();
+        for id in 0..150 {
+            let (change, once) =
+                (world.random_change(&mut rng), WriteOptions::default().request_id(id.to_string()));
+            if world.try_change(&change).is_ok_and(|outcome| !outcome.events.is_empty()) {
+                answered.push((store.apply(change.clone(), once.clone()).await.unwrap(), change, once));
+            }
+        }
+        for trimmed_before in [0, answered.len() as u64] {
+            store.trim(Revision(trimmed_before)).await.unwrap();
+            for (first, change, once) in &answered {
+                let again = store.apply(change.clone(), once.clone()).await.unwrap();
+                // A retry is known to lack the first, and to have today's of the second.
+                let (differences, warnings) = (first.differences.clone(), first.warnings.clone());
+                let events = if trimmed_before > 0 { first.events.clone() } else { again.events.clone() };
+                assert_eq!(
+                    Answer { differences, warnings, events, ..again },
+                    *first,
+                    "seed {seed}: {change:?}"
+                );
+            }
+        }
+        for (answer, ..) in &answered {
+            let planned = answer.progress.as_ref().map_or(0, |progress| progress.planned.len());
+            for (seen, count) in kinds_seen.iter_mut().zip([
+                answer.placed.len(),
+                answer.stranded.len(),
+                answer.transfers.len(),
+                planned,
+            ]) {
+                *seen += count;
+            }
+        }
+    }
+    assert!(kinds_seen.iter().all(|&count| count > 0), "{kinds_seen:?}");
+}

@@ -104,7 +104,7 @@ impl Trim {
         for read in log::commits(log, start.next(), self.before) {
             let (record, commit) = read?;
             let transfers = ledger.replay_with_transfers(&record, &commit)?;
-            answers.push(commit, transfers)?;
+            answers.push(commit, transfers, ledger.packer.packing())?;
         }
         Ok(ledger)
     }

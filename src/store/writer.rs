@@ -27,6 +27,10 @@ pub(super) struct Task {
 }
 
 /// What became of a task.
+#[expect(
+    clippy::large_enum_variant,
+    reason = "nearly each is an answer, which a box would cost an allocation"
+)]
 pub(super) enum Decision {
     Answered(Answer),
     Refused(Refusal),
@@ -279,7 +283,7 @@ impl<'a> Group<'a> {
         // that drops them meanwhile has saved the answers by then.
         match log::commit(self.log, revision) {
             Err(fault) if fault.is_damage() => {
-                Ok(answers::find(self.log, revision)?.ok_or(Reason::AnswerTrimmed(revision))?.0)
+                Ok(answers::find(self.log, revision)?.ok_or(Reason::AnswerTrimmed(revision))?.commit)
             }
             commit => Ok(commit?),
         }
