@@ -15,7 +15,8 @@ export function address(asked) {
 }
 
 const placeName = ({ bin, host }) => host ?? `bin ${bin}`;
-const placeLink = (spot) => html("a", { href: address({ bin: String(spot.bin) }) }, placeName(spot));
+// Only a restart comes from no place.
+const placeLink = (spot) => (spot ? html("a", { href: address({ bin: String(spot.bin) }) }, placeName(spot)) : "(restart)");
 const itemName = ({ item, key }) => html("bdi", {}, key ?? `item ${item}`);
 
 function age(ms) {
