@@ -254,12 +254,19 @@ fn check_costs(packing: &mut Packing, stated: Costs, proven: u128, slack: u64) -
 }
 
 /// Audits a log from its `oldest` revision to as far as it reaches now. Damage is a verdict; other faults are errors.
-pub(crate) fn audit(log: &dyn Log, oldest: Revision) -> Result<Verdict, Fault> {
+pub(crate) fn audit_while(
+    log: &dyn Log,
+    oldest: Revision,
+    is_wanted: impl Fn() -> bool,
+) -> Result<Verdict, Fault> {
     let mut auditor = Auditor::default();
     let mut run = || {
         let snapshots = log.list(Saved::Snapshot)?;
         let end = log.tip()?.unwrap_or_default().revision;
         for read in log::commits(log, oldest, end) {
+            if !is_wanted() {
+                return Err(Fault::unavailable("the caller has gone"));
+            }
             let (record, mut commit) = read?;
             if commit.revision == oldest && oldest > Revision(0) {
                 commit.state = Some(log::checkpoint(log, oldest)?.into());
@@ -286,4 +293,9 @@ pub(crate) fn audit(log: &dyn Log, oldest: Revision) -> Result<Verdict, Fault> {
         FaultKind::Damaged(revision) => Ok(Verdict::Faulty { revision, fault: fault.to_string() }),
         _ => Err(fault),
     })
+}
+
+#[cfg(test)]
+pub(crate) fn audit(log: &dyn Log, oldest: Revision) -> Result<Verdict, Fault> {
+    audit_while(log, oldest, || true)
 }

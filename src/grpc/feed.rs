@@ -8,7 +8,7 @@ use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use prost::Message;
 use tokio::{
-    sync::{OwnedSemaphorePermit, Semaphore, mpsc},
+    sync::{Semaphore, mpsc},
     time::{Instant, timeout_at},
 };
 use tokio_stream::Stream;
@@ -17,6 +17,7 @@ use tonic::{Status, codegen::BoxStream};
 use super::{
     commits::{self, PART_BYTES},
     proto,
+    slots::Slot,
     streams::unless_in_the_way,
 };
 use crate::{
@@ -72,7 +73,7 @@ impl Feed {
         Self { store, next, parts_sent: 0, end, follow, with_state: None, readers }
     }
 
-    pub fn start(mut self, stopping: Stopping, slot: OwnedSemaphorePermit) -> BoxStream<proto::Commit> {
+    pub fn start(mut self, stopping: Stopping, slot: Slot) -> BoxStream<proto::Commit> {
         let (sender, receiver) = mpsc::channel(1);
         tokio::spawn(async move {
             let result = tokio::select! {
@@ -195,7 +196,7 @@ mod tests {
     use tokio_stream::StreamExt;
 
     use super::*;
-    use crate::{Item, Settings, Stores, WriteOptions};
+    use crate::{Item, Settings, Stores, WriteOptions, grpc::slots::Slots, net::Caller};
 
     #[tokio::test]
     async fn a_follower_needs_nothing_that_readers_of_history_can_hold() {
@@ -204,7 +205,7 @@ mod tests {
         let store = stores.create("s", Settings::new(9)).await.unwrap();
         store.insert(vec![Item::from(1); 50_000], WriteOptions::default()).await.unwrap();
         let start = |next| {
-            let slot = Arc::new(Semaphore::new(9)).try_acquire_owned().unwrap();
+            let slot = Slots::new(9, "feeds").take(&Caller::owner("test")).unwrap();
             Feed::new(store.clone(), Revision(next), Revision(1), true, readers.clone())
                 .start(stopping.clone(), slot)
         };

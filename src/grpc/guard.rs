@@ -11,16 +11,15 @@ use http::{HeaderMap, Method, StatusCode, header::CONTENT_TYPE};
 use hyper::body::Incoming;
 use prost::Message;
 use prost_types::FileDescriptorSet;
-use tokio::{
-    sync::Semaphore,
-    time::{Instant, timeout_at},
-};
+use tokio::time::{Instant, timeout_at};
 use tonic::{Code, Status, body::Body, service::Routes};
 use tower::ServiceExt;
 
 use super::{
-    DESCRIPTORS, busy,
+    DESCRIPTORS,
     hold::{Hold, SMALL_BYTES},
+    permits::caller_in,
+    slots::Slots,
 };
 use crate::{
     net::{Access, Metrics},
@@ -69,16 +68,21 @@ pub(super) struct Guard {
     routes: Routes,
     access: Access,
     metrics: Metrics,
-    calls: Arc<Semaphore>,
-    health_calls: Arc<Semaphore>,
-    budget: Arc<Semaphore>,
+    calls: Slots,
+    health_calls: Slots,
+    budget: Slots,
 }
 
 impl Guard {
     pub fn new(routes: Routes, access: Access, metrics: Metrics) -> Arc<Self> {
-        let [calls, health_calls, budget] =
-            [CALLS_MAX, HEALTH_CALLS_MAX, BUDGET_BYTES].map(|permits| Arc::new(Semaphore::new(permits)));
-        Arc::new(Self { routes, access, metrics, calls, health_calls, budget })
+        Arc::new(Self {
+            routes,
+            access,
+            metrics,
+            calls: Slots::new(CALLS_MAX, "calls"),
+            health_calls: Slots::new(HEALTH_CALLS_MAX, "calls"),
+            budget: Slots::new(BUDGET_BYTES, "large requests"),
+        })
     }
 
     pub async fn call(
@@ -120,13 +124,13 @@ impl Guard {
                 "the token is missing or wrong; set PACKLOG_TOKEN, or send \"authorization: Bearer TOKEN\"",
             ));
         }
-        let call = if open { &self.health_calls } else { &self.calls }.clone().try_acquire_owned();
-        let hold = Hold::new(call.map_err(|_| busy("calls"))?);
+        let caller = caller_in(request.extensions());
+        let hold = Hold::new(if open { &self.health_calls } else { &self.calls }.take(&caller)?);
         // These last long, and are few and bounded by themselves.
         let streaming = ["/InsertStream", "/PreviewStream", "/Restore", "/Large"]
             .iter()
             .any(|name| request.uri().path().ends_with(name));
-        let budget = (!streaming).then(|| self.budget.clone());
+        let budget = (!streaming).then(|| (self.budget.clone(), caller));
         let bytes_max = if open { SMALL_BYTES } else { MESSAGE_BYTES_MAX };
         let request = request.map(|body| hold.meter(body, budget, bytes_max));
         let Ok(response) = self.routes.clone().oneshot(request).await;

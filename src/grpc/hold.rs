@@ -11,13 +11,11 @@ use bytes::Bytes;
 use http_body::Frame;
 use hyper::body::Incoming;
 use parking_lot::Mutex;
-use tokio::{
-    sync::{OwnedSemaphorePermit, Semaphore},
-    time::Sleep,
-};
+use tokio::time::Sleep;
 use tonic::{Status, body::Body};
 
-use super::busy;
+use super::slots::{Slot, Slots};
+use crate::net::Caller;
 
 /// Messages above this size draw on a shared budget until their answer is sent.
 pub(super) const SMALL_BYTES: usize = 1024;
@@ -29,19 +27,19 @@ const MESSAGE_PATIENCE: Duration = Duration::from_secs(30);
 
 /// What a call holds until its request and its answer are both done with.
 pub(super) struct Hold {
-    _call: OwnedSemaphorePermit,
-    bytes: Mutex<Option<OwnedSemaphorePermit>>,
+    _call: Slot,
+    bytes: Mutex<Option<Slot>>,
 }
 
 impl Hold {
-    pub fn new(call: OwnedSemaphorePermit) -> Arc<Self> {
+    pub fn new(call: Slot) -> Arc<Self> {
         Arc::new(Self { _call: call, bytes: Mutex::default() })
     }
 
     pub fn meter(
         self: &Arc<Self>,
         body: Incoming,
-        budget: Option<Arc<Semaphore>>,
+        budget: Option<(Slots, Arc<Caller>)>,
         bytes_max: usize,
     ) -> Metered {
         Metered { body, hold: self.clone(), budget, bytes_max, prefix: Vec::new(), left: 0, deadline: None }
@@ -56,7 +54,7 @@ impl Hold {
 pub(super) struct Metered {
     body: Incoming,
     hold: Arc<Hold>,
-    budget: Option<Arc<Semaphore>>,
+    budget: Option<(Slots, Arc<Caller>)>,
     bytes_max: usize,
     prefix: Vec<u8>,
     /// What remains of the current message.
@@ -91,11 +89,13 @@ impl Metered {
                 format!("the request has {bytes} bytes, past the limit of {limit}; send less at a time");
             return Err(Status::invalid_argument(message));
         }
-        let Some(budget) = self.budget.clone().filter(|_| bytes > SMALL_BYTES) else { return Ok(()) };
+        let Some((budget, caller)) = self.budget.as_ref().filter(|_| bytes > SMALL_BYTES) else {
+            return Ok(());
+        };
         let (mut held, wanted) = (self.hold.bytes.lock(), (bytes * EXPANSION).min(EXPANDED_BYTES_MAX));
-        if held.as_ref().is_none_or(|held| held.num_permits() < wanted) {
+        if held.as_ref().is_none_or(|held| held.count() < wanted) {
             *held = None;
-            *held = Some(budget.try_acquire_many_owned(wanted as u32).map_err(|_| busy("large requests"))?);
+            *held = Some(budget.take_many(wanted, caller)?);
         }
         Ok(())
     }

@@ -10,6 +10,7 @@ mod hold;
 mod pack;
 mod permits;
 mod service;
+mod slots;
 mod statuses;
 mod streams;
 mod writes;
@@ -41,12 +42,6 @@ const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors
 const HEALTH_NAMES: [&str; 2] = ["", SERVICE_NAME];
 /// How often the database is asked whether it is still there.
 const HEALTH_INTERVAL: Duration = Duration::from_millis(500);
-
-fn busy(what: &str) -> tonic::Status {
-    tonic::Status::resource_exhausted(format!(
-        "the server has too many {what} under way; wait a moment and try again"
-    ))
-}
 
 /// Serves until `stopping`, and then finishes the calls under way.
 pub(crate) async fn serve(

@@ -18,7 +18,11 @@ impl From<Denial> for Status {
 
 /// The guard names the caller of each request that comes over the network. Any other is of this process.
 pub(super) fn caller_of<T>(request: &Request<T>) -> Arc<Caller> {
-    request.extensions().get().cloned().unwrap_or_else(|| Caller::owner("this process"))
+    caller_in(request.extensions())
+}
+
+pub(super) fn caller_in(extensions: &http::Extensions) -> Arc<Caller> {
+    extensions.get().cloned().unwrap_or_else(|| Caller::owner("this process"))
 }
 
 /// A message that is about one store.

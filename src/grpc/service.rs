@@ -2,22 +2,22 @@
 
 use std::sync::Arc;
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_stream::StreamExt;
 use tonic::{Request, Response, Status, Streaming, codegen::BoxStream};
 
 use super::{
-    FEATURES, busy,
+    FEATURES,
     convert::{self, store_name},
     feed::{Feed, Readers},
     pack,
     permits::{OfStore, caller_of, to_administer, to_read, to_write},
     proto::{self, packing_service_server::PackingService, preview_request::Write},
+    slots::{Slot, Slots},
     streams, writes,
 };
 use crate::{
     messages::{fleet, writes::flight_message},
-    net::{Role, Stopping},
+    net::{Caller, Role, Stopping},
     packing::{Packing, Revision, Settings},
     policy::Packer,
     solver::Halt,
@@ -25,22 +25,6 @@ use crate::{
 };
 
 const STORES_PER_PAGE: usize = 2000;
-
-/// Calls of one kind that last long, and so are limited in number.
-pub(super) struct Slots {
-    free: Arc<Semaphore>,
-    what: &'static str,
-}
-
-impl Slots {
-    fn new(count: usize, what: &'static str) -> Self {
-        Self { free: Arc::new(Semaphore::new(count)), what }
-    }
-
-    fn take(&self) -> Result<OwnedSemaphorePermit, Status> {
-        self.free.clone().try_acquire_owned().map_err(|_| busy(self.what))
-    }
-}
 
 pub(super) struct Service {
     stores: Stores,
@@ -98,13 +82,33 @@ impl Service {
     /// A frozen packing, with the slot for the stream that is to list it.
     async fn state(
         &self,
+        caller: &Caller,
         name: String,
         at: Option<u64>,
-    ) -> Result<(OwnedSemaphorePermit, (Revision, Packing)), Status> {
-        let (slot, stores) =
-            (if at.is_some() { &self.replays } else { &self.packings }.take()?, self.stores.clone());
-        let state = move |store: store::Store| async move { store.state(at.map(Revision)).await };
-        to_the_end(slot, async move { stores.call(store_name(&name), state).await }).await
+    ) -> Result<(Slot, (Revision, Packing)), Status> {
+        let slot = if at.is_some() { &self.replays } else { &self.packings }.take(caller)?;
+        let (stores, halt) = (self.stores.clone(), Halt::default());
+        let _presence = halt.on_drop();
+        let load = async move {
+            let halt = &halt;
+            stores
+                .call(
+                    store_name(&name),
+                    |store| async move { store.state_until(at.map(Revision), halt).await },
+                )
+                .await
+        };
+        to_the_end(slot, load).await
+    }
+
+    /// The same for a call that lists something of a store.
+    async fn state_to_list(
+        &self,
+        request: Request<proto::BinsRequest>,
+    ) -> Result<(Slot, (Revision, Packing)), Status> {
+        let caller = caller_of(&request);
+        let proto::BinsRequest { store, revision } = to_read(request)?;
+        self.state(&caller, store, revision).await
     }
 
     async fn info(&self, name: &str) -> Result<proto::StoreInfo, Error> {
@@ -145,12 +149,14 @@ impl PackingService for Service {
         &self,
         requests: Request<Streaming<proto::InsertRequest>>,
     ) -> Reply<Self::InsertStreamStream> {
+        let caller = caller_of(&requests);
+        let slot = self.loads.take(&caller)?;
         reply(streams::insert(
             self.stores.clone(),
-            caller_of(&requests),
+            caller,
             requests.into_inner(),
             self.stopping.clone(),
-            self.loads.take()?,
+            slot,
         ))
     }
 
@@ -203,8 +209,7 @@ impl PackingService for Service {
     }
 
     async fn hosts(&self, request: Request<proto::BinsRequest>) -> Reply<Self::HostsStream> {
-        let proto::BinsRequest { store, revision } = to_read(request)?;
-        let (slot, (Revision(revision), packing)) = self.state(store, revision).await?;
+        let (slot, (Revision(revision), packing)) = self.state_to_list(request).await?;
         let (slot, hosts) = to_the_end(slot, blocking(move || Ok(packing.hosts()))).await?;
         let states = hosts.into_iter().flat_map(fleet::host_states);
         reply(streams::listing(states, slot, move |hosts| proto::HostsResponse { revision, hosts }))
@@ -219,16 +224,16 @@ impl PackingService for Service {
     }
 
     async fn rules(&self, request: Request<proto::BinsRequest>) -> Reply<Self::RulesStream> {
-        let proto::BinsRequest { store, revision } = to_read(request)?;
-        let (slot, (Revision(revision), packing)) = self.state(store, revision).await?;
+        let (slot, (Revision(revision), packing)) = self.state_to_list(request).await?;
         let rules =
             Vec::from_iter(packing.rules().iter().cloned()).into_iter().map(|rule| proto::Rule::from(&*rule));
         reply(streams::listing(rules, slot, move |rules| proto::RulesResponse { revision, rules }))
     }
 
     async fn why(&self, request: Request<proto::WhyRequest>) -> Reply<proto::WhyResponse> {
-        let (asked, slot) = (to_read(request)?, self.replays.take()?);
-        let (_, (revision, packing)) = self.state(asked.store.clone(), None).await?;
+        let caller = caller_of(&request);
+        let (asked, slot) = (to_read(request)?, self.replays.take(&caller)?);
+        let (_, (revision, packing)) = self.state(&caller, asked.store.clone(), None).await?;
         reply(
             to_the_end(slot, blocking(move || Ok(fleet::why(&Packer::resume(packing), revision, asked)?)))
                 .await?
@@ -253,26 +258,27 @@ impl PackingService for Service {
     }
 
     async fn moves(&self, request: Request<proto::BinsRequest>) -> Reply<Self::MovesStream> {
-        let proto::BinsRequest { store, revision } = to_read(request)?;
-        let ((slot, (Revision(revision), packing)), now_ms) =
-            (self.state(store, revision).await?, store::now_ms());
+        let (slot, (Revision(revision), packing)) = self.state_to_list(request).await?;
+        let now_ms = store::now_ms();
         let moves = packing.flights().into_iter().map(move |flight| flight_message(flight, now_ms));
         reply(streams::listing(moves, slot, move |moves| proto::MovesResponse { revision, moves }))
     }
 
     async fn pack_fleet(&self, request: Request<proto::PackFleetRequest>) -> Reply<Self::PackFleetStream> {
+        let caller = caller_of(&request);
         let (asked, halt) = (request.into_inner(), Halt::default());
-        let (slot, _caller) = (self.packs.take()?, halt.on_drop());
+        let (slot, _caller) = (self.packs.take(&caller)?, halt.on_drop());
         let packing = blocking(move || Ok(fleet::pack_fleet(asked, &halt)?));
         self.unless_stopping(async {
-            reply(streams::fleet_in_parts(to_the_end(slot, packing).await?.1, self.packings.take()?))
+            reply(streams::fleet_in_parts(to_the_end(slot, packing).await?.1, self.packings.take(&caller)?))
         })
         .await
     }
 
     async fn large(&self, pieces: Request<Streaming<proto::Piece>>) -> Reply<proto::WriteResponse> {
         use proto::large_request::Request as Large;
-        let (slot, (metadata, extensions, pieces)) = (self.larges.take()?, pieces.into_parts());
+        let caller = caller_of(&pieces);
+        let (slot, (metadata, extensions, pieces)) = (self.larges.take(&caller)?, pieces.into_parts());
         let call = Request::from_parts(metadata, extensions, ());
         match streams::large(pieces, &slot).await?.request {
             Some(Large::Write(proto::PreviewRequest { write: Some(write) })) => {
@@ -289,7 +295,7 @@ impl PackingService for Service {
     async fn preview(&self, request: Request<proto::PreviewRequest>) -> Reply<proto::WriteResponse> {
         let caller = caller_of(&request);
         let ((name, request), slot) =
-            (writes::previewed(request.into_inner(), &caller)?, self.replays.take()?);
+            (writes::previewed(request.into_inner(), &caller)?, self.replays.take(&caller)?);
         let preview_copy = self.stores.call(&name, |store| async move { store.preview_copy().await }).await?;
         let _caller = request.halt.on_drop();
         self.unless_stopping(async {
@@ -302,17 +308,13 @@ impl PackingService for Service {
         &self,
         requests: Request<Streaming<proto::PreviewRequest>>,
     ) -> Reply<Self::PreviewStreamStream> {
-        reply(streams::preview(
-            self.stores.clone(),
-            caller_of(&requests),
-            requests.into_inner(),
-            self.replays.take()?,
-        ))
+        let caller = caller_of(&requests);
+        let slot = self.replays.take(&caller)?;
+        reply(streams::preview(self.stores.clone(), caller, requests.into_inner(), slot))
     }
 
     async fn bins(&self, request: Request<proto::BinsRequest>) -> Reply<Self::BinsStream> {
-        let proto::BinsRequest { store, revision } = to_read(request)?;
-        let (slot, (Revision(revision), packing)) = self.state(store, revision).await?;
+        let (slot, (Revision(revision), packing)) = self.state_to_list(request).await?;
         let (slot, bins) = to_the_end(slot, blocking(move || Ok(packing.bins()))).await?;
         reply(streams::listing(bins.map(proto::Bin::from), slot, move |bins| proto::BinsResponse {
             revision,
@@ -334,8 +336,10 @@ impl PackingService for Service {
     }
 
     async fn packing(&self, request: Request<proto::PackingRequest>) -> Reply<Self::PackingStream> {
+        let caller = caller_of(&request);
         let asked = to_read(request)?;
-        let (slot, (Revision(revision), packing)) = self.state(asked.store.clone(), asked.revision).await?;
+        let (slot, (Revision(revision), packing)) =
+            self.state(&caller, asked.store.clone(), asked.revision).await?;
         let message = move |placements| proto::PackingResponse { revision, placements };
         let select = blocking(move || Ok((convert::selected(&packing, &asked)?, packing)));
         let (slot, (selected, packing)) = to_the_end(slot, select).await?;
@@ -373,7 +377,7 @@ impl PackingService for Service {
     async fn log(&self, request: Request<proto::LogRequest>) -> Reply<Self::LogStream> {
         let caller = caller_of(&request);
         let proto::LogRequest { store, from_revision, follow, from_oldest } = to_read(request)?;
-        let slot = self.feeds.take()?;
+        let slot = self.feeds.take(&caller)?;
         let open = |store: store::Store| async move {
             let next = if from_oldest { store.oldest().await? } else { Revision(from_revision) };
             store.require_kept(next).await?;
@@ -389,20 +393,25 @@ impl PackingService for Service {
     }
 
     async fn audit(&self, request: Request<proto::AuditRequest>) -> Reply<proto::AuditResponse> {
-        let (name, stores) = (to_read(request)?.store, self.stores.clone());
-        let audit =
-            async move { stores.call(store_name(&name), |store| async move { store.audit().await }).await };
-        reply(to_the_end(self.replays.take()?, audit).await?.1.into())
+        let caller = caller_of(&request);
+        let (name, stores, halt) = (to_read(request)?.store, self.stores.clone(), Halt::default());
+        let _presence = halt.on_drop();
+        let audit = async move {
+            let halt = &halt;
+            stores.call(store_name(&name), |store| async move { store.audit_until(halt).await }).await
+        };
+        reply(to_the_end(self.replays.take(&caller)?, audit).await?.1.into())
     }
 
     async fn trim(&self, request: Request<proto::TrimRequest>) -> Reply<proto::TrimResponse> {
+        let caller = caller_of(&request);
         let (proto::TrimRequest { store, before }, stores) =
             (to_administer("trim", request)?, self.stores.clone());
         let trim = async move {
             stores.call(store_name(&store), |store| async move { store.trim(Revision(before)).await }).await
         };
         let store::Trimmed { revision, oldest_revision, kept_since } =
-            to_the_end(self.replays.take()?, trim).await?.1;
+            to_the_end(self.replays.take(&caller)?, trim).await?.1;
         reply(proto::TrimResponse {
             revision: revision.0,
             oldest_revision: oldest_revision.0,
@@ -411,8 +420,9 @@ impl PackingService for Service {
     }
 
     async fn pack(&self, request: Request<proto::PackRequest>) -> Reply<proto::PackResponse> {
+        let caller = caller_of(&request);
         let (asked, halt) = (request.into_inner(), Halt::default());
-        let (options, slot, _caller) = (pack::options(&asked)?, self.packs.take()?, halt.on_drop());
+        let (options, slot, _caller) = (pack::options(&asked)?, self.packs.take(&caller)?, halt.on_drop());
         let packing = blocking(move || Ok(pack::answer(&asked.sizes, options, &halt)?));
         self.unless_stopping(async { reply(to_the_end(slot, packing).await?.1) }).await
     }
@@ -465,17 +475,17 @@ impl PackingService for Service {
         requests: Request<Streaming<proto::RestoreRequest>>,
     ) -> Reply<proto::RestoreResponse> {
         let caller = caller_of(&requests);
-        let tip =
-            streams::restore(&self.stores, &caller, requests.into_inner(), self.replays.take()?).await?;
+        let tip = streams::restore(&self.stores, &caller, requests.into_inner(), self.replays.take(&caller)?)
+            .await?;
         reply(proto::RestoreResponse { revision: tip.revision.0, hash: hex::encode(tip.hash) })
     }
 }
 
-/// Keeps the slot until `work` ends, even if the caller cancels: a replay cannot be stopped midway.
+/// Keeps the slot until `work` ends, even if the caller has gone. Work that is halted for that takes a moment to notice.
 async fn to_the_end<T: Send + 'static>(
-    slot: OwnedSemaphorePermit,
+    slot: Slot,
     work: impl Future<Output = Result<T, Error>> + Send + 'static,
-) -> Result<(OwnedSemaphorePermit, T), Status> {
+) -> Result<(Slot, T), Status> {
     let done = tokio::spawn(async move { work.await.map(|value| (slot, value)) }).await;
     Ok(done.map_err(|error| Status::internal(error.to_string()))??)
 }

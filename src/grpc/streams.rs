@@ -4,7 +4,7 @@ use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use prost::Message;
 use tokio::{
-    sync::{OwnedSemaphorePermit, Semaphore, mpsc},
+    sync::{Semaphore, mpsc},
     time::timeout,
 };
 use tokio_stream::{StreamExt, wrappers::ReceiverStream};
@@ -14,6 +14,7 @@ use super::{
     commits::{Joiner, PART_BYTES},
     convert::store_name,
     proto::{self, preview_request::Write},
+    slots::Slot,
     writes,
 };
 use crate::{
@@ -65,13 +66,13 @@ fn stalled() -> Status {
 /// The sending end of an answer stream, which gives up on a caller that has stalled.
 struct Outlet<T> {
     sender: mpsc::Sender<Result<T, Status>>,
-    slot: OwnedSemaphorePermit,
+    slot: Slot,
     /// Kept free for the last word.
     reserve: mpsc::OwnedPermit<Result<T, Status>>,
 }
 
 impl<T: Send + 'static> Outlet<T> {
-    fn new(depth: usize, slot: OwnedSemaphorePermit) -> (Self, ReceiverStream<Result<T, Status>>) {
+    fn new(depth: usize, slot: Slot) -> (Self, ReceiverStream<Result<T, Status>>) {
         let (sender, receiver) = mpsc::channel(depth + 1);
         let reserve = sender.clone().try_reserve_owned().expect("a new channel has room");
         (Self { sender, slot, reserve }, ReceiverStream::new(receiver))
@@ -92,7 +93,7 @@ impl<T: Send + 'static> Outlet<T> {
 /// Sends `entries` in as many messages as they need, and at least one.
 pub(super) fn listing<Entry: Message, T: Send + 'static>(
     entries: impl Iterator<Item = Entry> + Send + 'static,
-    slot: OwnedSemaphorePermit,
+    slot: Slot,
     message: impl Fn(Vec<Entry>) -> T + Send + 'static,
 ) -> BoxStream<T> {
     let (outlet, stream) = Outlet::new(1, slot);
@@ -117,7 +118,7 @@ pub(super) fn listing<Entry: Message, T: Send + 'static>(
 /// Joins the pieces of a large request.
 pub(super) async fn large(
     mut pieces: Streaming<proto::Piece>,
-    slot: &OwnedSemaphorePermit,
+    slot: &Slot,
 ) -> Result<proto::LargeRequest, Status> {
     let mut bytes = Vec::new();
     while let Some(piece) = unless_stalled(slot.semaphore(), pieces.message()).await?? {
@@ -143,7 +144,7 @@ pub(super) async fn large(
 /// Sends a long answer in as many messages as it needs. The figures are in each.
 pub(super) fn fleet_in_parts(
     mut whole: proto::PackFleetResponse,
-    slot: OwnedSemaphorePermit,
+    slot: Slot,
 ) -> BoxStream<proto::PackFleetResponse> {
     use std::mem::take;
     let entry = proto::PackFleetResponse::default;
@@ -178,7 +179,7 @@ pub(super) fn preview(
     stores: Stores,
     caller: Arc<Caller>,
     mut requests: Streaming<proto::PreviewRequest>,
-    slot: OwnedSemaphorePermit,
+    slot: Slot,
 ) -> BoxStream<proto::WriteResponse> {
     let (outlet, stream) = Outlet::new(1, slot);
     tokio::spawn(async move {
@@ -211,7 +212,7 @@ pub(super) fn insert(
     caller: Arc<Caller>,
     mut requests: Streaming<proto::InsertRequest>,
     stopping: Stopping,
-    slot: OwnedSemaphorePermit,
+    slot: Slot,
 ) -> BoxStream<proto::InsertResponse> {
     let slots = slot.semaphore().clone();
     let ((outlet, stream), (queued, mut waiting)) = (Outlet::new(64, slot), mpsc::unbounded_channel());
@@ -273,7 +274,7 @@ pub(super) async fn restore(
     stores: &Stores,
     caller: &Caller,
     mut requests: Streaming<proto::RestoreRequest>,
-    slot: OwnedSemaphorePermit,
+    slot: Slot,
 ) -> Result<Tip, Status> {
     let slots = slot.semaphore().clone();
     let mut next = async move || unless_stalled(&slots, requests.message()).await?;

@@ -53,7 +53,9 @@ pub(crate) enum Denial {
 
 #[derive(Debug)]
 pub(crate) struct Caller {
-    name: String,
+    name: Arc<str>,
+    /// Whether it is one of those in a file of tokens.
+    is_listed: bool,
     role: Role,
     /// Names of stores with commas between them. A `*` stands for any text.
     patterns: String,
@@ -71,13 +73,28 @@ fn matches(pattern: &str, name: &str) -> bool {
 }
 
 impl Caller {
-    fn new(name: &str, role: Role, patterns: &str) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), role, patterns: patterns.into(), is_revoked: false.into() })
+    fn new(name: &str, role: Role, patterns: &str) -> Self {
+        Self {
+            name: name.into(),
+            is_listed: false,
+            role,
+            patterns: patterns.into(),
+            is_revoked: false.into(),
+        }
+    }
+
+    pub fn listed(name: &str, role: Role, patterns: &str) -> Arc<Self> {
+        Arc::new(Self { is_listed: true, ..Self::new(name, role, patterns) })
     }
 
     /// One who may do anything.
     pub fn owner(name: &str) -> Arc<Self> {
-        Self::new(name, Role::Admin, "*")
+        Arc::new(Self::new(name, Role::Admin, "*"))
+    }
+
+    /// Its name, if it must share the server with other callers.
+    pub fn name_among_others(&self) -> Option<&Arc<str>> {
+        self.is_listed.then_some(&self.name)
     }
 
     pub fn sees(&self, store: &str) -> bool {
@@ -87,22 +104,22 @@ impl Caller {
     /// Logs a denial.
     pub fn require(&self, role: Role, store: &str) -> Result<(), Denial> {
         let denial = if self.is_revoked.load(Ordering::Relaxed) {
-            Denial::Revoked(self.name.clone())
+            Denial::Revoked(self.name.to_string())
         } else if !self.sees(store) {
-            Denial::Store(self.name.clone(), store.into(), self.patterns.clone())
+            Denial::Store(self.name.to_string(), store.into(), self.patterns.clone())
         } else if self.role < role {
-            Denial::Role(self.name.clone(), self.role, role)
+            Denial::Role(self.name.to_string(), self.role, role)
         } else {
             return Ok(());
         };
-        tracing::warn!(caller = self.name, store = %quoted(store), "denied: {denial}");
+        tracing::warn!(caller = &*self.name, store = %quoted(store), "denied: {denial}");
         Err(denial)
     }
 
     /// Logs a deed that takes an admin. It does so before the deed, which may go on after its caller has gone.
     pub fn require_admin(&self, deed: &str, store: &str) -> Result<(), Denial> {
         self.require(Role::Admin, store)?;
-        tracing::info!(caller = self.name, store = %quoted(store), "asked to {deed}");
+        tracing::info!(caller = &*self.name, store = %quoted(store), "asked to {deed}");
         Ok(())
     }
 }
@@ -129,7 +146,7 @@ fn parse(text: &str, path: &Path) -> Result<Callers, SetupError> {
             return Err(wrong("the fourth word matches no store; use a-z 0-9 . _ - and *, such as team-a-*"));
         } else if name == secret {
             return Err(wrong("the name, which is logged, is the token; choose another"));
-        } else if callers.insert(token.digest(), Caller::new(name, role, patterns)).is_some() {
+        } else if callers.insert(token.digest(), Caller::listed(name, role, patterns)).is_some() {
             return Err(wrong("an earlier line has the same token; give each its own"));
         }
     }

@@ -37,6 +37,8 @@ pub struct Packer {
     /// The same for a fleet. At most one of the two is there.
     board: Option<Board>,
     outcome: Outcome,
+    /// Only a rehearsal's is ever raised. A change that is to be logged must not depend on when its caller goes.
+    halt: Halt,
 }
 
 /// A change that both kinds of transaction have under one name.
@@ -75,7 +77,7 @@ impl Packer {
     }
 
     pub(crate) fn resume(packing: Packing) -> Self {
-        Self { packing, index: None, board: None, outcome: Outcome::default() }
+        Self { packing, index: None, board: None, outcome: Outcome::default(), halt: Halt::default() }
     }
 
     pub(crate) fn packing(&self) -> &Packing {
@@ -115,6 +117,14 @@ impl Packer {
             _ => self.apply(change),
         }?;
         Ok(std::mem::take(&mut self.outcome))
+    }
+
+    /// As `decide`, on a copy that is only looked at. Any change ends soon once `halt` is raised, and the copy is then
+    /// of no more use.
+    pub(crate) fn rehearse(&mut self, change: &Change, halt: &Halt) -> Result<Outcome, Refusal> {
+        self.halt = halt.clone();
+        let outcome = self.decide(change, halt);
+        if halt.is_raised() { Err(Reason::Withdrawn.into()) } else { outcome }
     }
 
     /// Makes any change, all of it or nothing. The paper policy takes only plain inserts.
@@ -179,7 +189,7 @@ impl Packer {
         match self.packing.settings().policy {
             Policy::Certified if self.packing.is_a_fleet() => {
                 self.index = None;
-                fleet::Transaction::run(&mut self.board, &mut self.packing, events, |change| {
+                fleet::Transaction::run(&mut self.board, &mut self.packing, events, &self.halt, |change| {
                     change.insert(items, placements)
                 })?;
                 placements.iter_mut().for_each(|each| {
@@ -190,7 +200,7 @@ impl Packer {
             }
             Policy::Certified => {
                 self.board.take_if(|_| true);
-                _ = Transaction::run(&mut self.index, &mut self.packing, events, |change| {
+                _ = Transaction::run(&mut self.index, &mut self.packing, events, &self.halt, |change| {
                     change.insert(items, placements)
                 })?
             }
@@ -269,7 +279,13 @@ impl Packer {
         self.outcome.clear();
         self.board = None;
         let before = (self.packing.bin_count(), self.packing.totals.moves);
-        let undo = Transaction::run(&mut self.index, &mut self.packing, &mut self.outcome.events, change)?;
+        let undo = Transaction::run(
+            &mut self.index,
+            &mut self.packing,
+            &mut self.outcome.events,
+            &self.halt,
+            change,
+        )?;
         Ok(self.describe(before, &undo))
     }
 
@@ -285,8 +301,13 @@ impl Packer {
         self.outcome.clear();
         self.index = None;
         let before = (self.packing.bin_count(), self.packing.totals.moves);
-        let undo =
-            fleet::Transaction::run(&mut self.board, &mut self.packing, &mut self.outcome.events, change)?;
+        let undo = fleet::Transaction::run(
+            &mut self.board,
+            &mut self.packing,
+            &mut self.outcome.events,
+            &self.halt,
+            change,
+        )?;
         self.outcome.placed = self.packing.placed_by(&self.outcome.events);
         self.outcome.stranded = self.packing.stranded_by(&self.outcome.events);
         self.outcome.progress = Progress::of(&self.outcome.events, &self.packing);

@@ -42,7 +42,7 @@ impl Preview {
         request.check_room(self.packer.packing(), self.item_limit)?;
         let _caller = request.halt.on_drop();
         blocking(move || {
-            let outcome = self.packer.decide(&request.change, &request.halt)?;
+            let outcome = self.packer.rehearse(&request.change, &request.halt)?;
             let answer = Answer::new(outcome, *self.current.end(), self.packer.packing().figures);
             Ok((self, answer))
         })

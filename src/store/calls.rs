@@ -3,9 +3,10 @@
 use super::{Answer, Error, Request, Store, WriteOptions, blocking};
 use crate::{
     audit::{self, Verdict},
+    log::Log,
     packing::{BinId, BinSummary, Certificate, Flight, HostSummary, Placement, Revision, Rule, Sizes},
     policy::{Change, Item, Packer, Reconfiguration, Target, Why},
-    solver::Effort,
+    solver::{Effort, Halt},
 };
 
 impl Store {
@@ -119,7 +120,14 @@ impl Store {
 
     /// Replays the whole log, and checks every commit and snapshot.
     pub async fn audit(&self) -> Result<Verdict, Error> {
+        self.audit_until(&Halt::default()).await
+    }
+
+    /// The same, but it fails soon after `halt` is raised.
+    pub(crate) async fn audit_until(&self, halt: &Halt) -> Result<Verdict, Error> {
+        let halt = halt.clone();
+        let audit = move |log: &dyn Log, oldest| audit::audit_while(log, oldest, || !halt.is_raised());
         let is_faulty = |verdict: &Verdict| matches!(verdict, Verdict::Faulty { .. });
-        self.replay(Revision(u64::MAX), audit::audit, is_faulty).await
+        self.replay(Revision(u64::MAX), audit, is_faulty).await
     }
 }

@@ -20,6 +20,7 @@ use crate::{
     log::{self, Fault, FaultKind, Log, Saved, Tip},
     packing::{Packing, Placement, Reason, Refusal, Revision},
     policy::Target,
+    solver::Halt,
 };
 
 /// The queue holds this much: 8,192 small requests, or four of the largest.
@@ -214,13 +215,25 @@ impl Store {
 
     /// A frozen copy of the packing after revision `at` or the newest.
     pub(crate) async fn state(&self, at: Option<Revision>) -> Result<(Revision, Packing), Error> {
+        self.state_until(at, &Halt::default()).await
+    }
+
+    /// The same, but it fails soon after `halt` is raised.
+    pub(crate) async fn state_until(
+        &self,
+        at: Option<Revision>,
+        halt: &Halt,
+    ) -> Result<(Revision, Packing), Error> {
         let now = move |ledger: &Ledger| (ledger.chain.tip.revision, ledger.packer.packing().clone());
         let (newest, packing) = self.read(now).await?;
         match at {
             Some(revision) if revision > newest => Err(Reason::Future { revision, newest }.into()),
             Some(revision) if revision < newest => {
                 drop(packing);
-                let load = move |log: &dyn Log, _| Ok(Ledger::load(log, revision)?.packer.packing().clone());
+                let halt = halt.clone();
+                let load = move |log: &dyn Log, _| {
+                    Ok(Ledger::load_until(log, revision, &halt)?.packer.packing().clone())
+                };
                 Ok((revision, self.replay(revision, load, |_| false).await?))
             }
             _ => Ok((newest, packing)),

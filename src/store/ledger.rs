@@ -6,6 +6,7 @@ use crate::{
     log::{self, Chain, Fault, Flaw, Log, Record, Saved, snapshot, travels},
     packing::{Commit, Packing, RESOURCES_MAX, Refusal, Resource, Revision, Settings, Transfers},
     policy::{Change, Packer, Summary},
+    solver::Halt,
 };
 
 /// Replaying a commit costs about as much as replaying this many items.
@@ -92,6 +93,11 @@ impl Ledger {
 
     /// The state after `revision`, from the newest sound snapshot that is not later.
     pub(super) fn load(log: &dyn Log, revision: Revision) -> Result<Self, Fault> {
+        Self::load_until(log, revision, &Halt::default())
+    }
+
+    /// The same, but it fails soon after `halt` is raised.
+    pub(super) fn load_until(log: &dyn Log, revision: Revision, halt: &Halt) -> Result<Self, Fault> {
         let mut nearest = None;
         let mut states = Vec::new();
         for kind in [Saved::Snapshot, Saved::Checkpoint] {
@@ -131,7 +137,7 @@ impl Ledger {
             Ok,
         )?;
         ledger.saved = ledger.progress();
-        ledger.catch_up(log, revision)?;
+        ledger.catch_up(log, revision, halt)?;
         Ok(ledger)
     }
 
@@ -143,8 +149,11 @@ impl Ledger {
     }
 
     /// Replays the log up to `revision`. After an error the ledger must be thrown away.
-    pub(super) fn catch_up(&mut self, log: &dyn Log, revision: Revision) -> Result<(), Fault> {
+    pub(super) fn catch_up(&mut self, log: &dyn Log, revision: Revision, halt: &Halt) -> Result<(), Fault> {
         for read in log::commits(log, self.chain.tip.revision.next(), revision) {
+            if halt.is_raised() {
+                return Err(Fault::unavailable("the caller has gone"));
+            }
             let (record, commit) = read?;
             self.replay(&record, &commit).map_err(|flaw| flaw.at(commit.revision))?;
         }

@@ -115,7 +115,7 @@ impl Writer {
     fn take_ledger(&mut self, tip: Option<Tip>) -> Result<Ledger, Fault> {
         let tip = tip.unwrap_or_default();
         if let Some(mut ledger) = self.ledger.take() {
-            match ledger.catch_up(&*self.log, tip.revision) {
+            match ledger.catch_up(&*self.log, tip.revision, &Halt::default()) {
                 Ok(()) if ledger.chain.tip == tip => return Ok(ledger),
                 Err(fault) if !fault.is_damage() => return Err(fault),
                 _ => tracing::info!(

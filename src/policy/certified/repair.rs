@@ -60,7 +60,7 @@ pub(super) struct Repair<'a> {
 
 impl<'a> Repair<'a> {
     /// Items from `first_new` on arrived with the request.
-    pub fn new(index: &'a mut Index, packing: &'a mut Packing, first_new: ItemId) -> Self {
+    pub fn new(index: &'a mut Index, packing: &'a mut Packing, first_new: ItemId, halt: &Halt) -> Self {
         let settings = *packing.settings();
         // Under a limit, one commit after another may be forced. The first of them has asked for a proof.
         let may_prove = !(packing.just_moved && settings.max_moves.is_some_and(|limit| limit > 0));
@@ -74,7 +74,7 @@ impl<'a> Repair<'a> {
             may_prove,
             window_growths: 0,
             is_bulk_load,
-            budget: Budget::new(tuning::COMMIT_STEPS),
+            budget: Budget::until(tuning::COMMIT_STEPS, halt),
         }
     }
 

@@ -64,7 +64,7 @@ impl Transaction<'_> {
         if self.events.len() > start
             && let Some(urgency) = due::record_figures_unless_due(self.packing)
         {
-            Repair::new(self.index, self.packing, first_new).run(urgency, self.events, start);
+            Repair::new(self.index, self.packing, first_new, self.halt).run(urgency, self.events, start);
         }
     }
 

@@ -17,6 +17,7 @@ use super::{
 use crate::{
     packing::{Amount, BinId, Event, IdMap, ItemId, Move, Packing, Reason, Refusal, Travels},
     policy::{Reconfiguration, Target, targets},
+    solver::Halt,
 };
 
 /// One change under way.
@@ -24,6 +25,7 @@ pub(in crate::policy) struct Transaction<'a> {
     index: &'a mut Index,
     packing: &'a mut Packing,
     events: &'a mut Vec<Event>,
+    halt: &'a Halt,
     /// The events that take back those so far, when they are applied from last to first.
     undo: Vec<Event>,
     /// The counts of moves before the first of those.
@@ -38,10 +40,11 @@ impl<'a> Transaction<'a> {
         index: &'a mut Option<Index>,
         packing: &'a mut Packing,
         events: &'a mut Vec<Event>,
+        halt: &'a Halt,
         change: impl FnOnce(&mut Self) -> Result<(), Refusal>,
     ) -> Result<Vec<Event>, Refusal> {
         let (totals, index) = (packing.totals, index.get_or_insert_with(|| Index::new(packing)));
-        let mut transaction = Self { index, packing, events, undo: Vec::new(), travels: None };
+        let mut transaction = Self { index, packing, events, halt, undo: Vec::new(), travels: None };
         let result = change(&mut transaction);
         let Self { index, packing, undo, travels, .. } = transaction;
         if result.is_err() {
@@ -67,7 +70,7 @@ impl<'a> Transaction<'a> {
     }
 
     fn repair(&mut self, urgency: Urgency) {
-        Repair::new(self.index, self.packing, self.packing.next_item()).run(
+        Repair::new(self.index, self.packing, self.packing.next_item(), self.halt).run(
             urgency,
             self.events,
             self.events.len(),
@@ -196,7 +199,7 @@ impl<'a> Transaction<'a> {
 
     pub fn adopt(&mut self, proposal: &Proposal) {
         let plan = proposal.plan_for(self.packing);
-        let repair = Repair::new(self.index, self.packing, self.packing.next_item());
+        let repair = Repair::new(self.index, self.packing, self.packing.next_item(), self.halt);
         repair.adopt(plan, proposal.certificate.clone(), proposal.max_moves, self.events);
     }
 }

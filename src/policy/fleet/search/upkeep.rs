@@ -258,7 +258,7 @@ impl Search<'_> {
             .copied()
             .collect();
         queue.extend(&favoured);
-        while let Some(id) = queue.pop_first() {
+        while let Some(id) = queue.pop_first().filter(|_| !self.budget.is_halted()) {
             let item = self.board.place_of(id).expect(SOUND);
             let is_placed = self.board.items[item].host.is_some() || self.place(item);
             let (may_move, steps) =

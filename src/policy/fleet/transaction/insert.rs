@@ -87,7 +87,9 @@ impl Search<'_> {
         );
         let mut hopeless = HashSet::new();
         for ((item, at), count) in unplaced.into_iter().zip(1usize..) {
-            if count.is_power_of_two() && count > 1 {
+            if self.budget.is_halted() {
+                return Err(Reason::Withdrawn.into());
+            } else if count.is_power_of_two() && count > 1 {
                 self.reweigh();
             }
             let class = self.board.items[at].class;

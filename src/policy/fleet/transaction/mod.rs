@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{
     packing::{BinId, Ending, Event, Figures, ItemId, Move, Packing, Refusal, Traits},
-    solver::Budget,
+    solver::{Budget, Halt},
 };
 
 /// One change under way.
@@ -29,6 +29,7 @@ pub(in crate::policy) struct Transaction<'a> {
     /// Built when it is first needed, and again after the hosts have changed.
     board: &'a mut Option<Board>,
     events: &'a mut Vec<Event>,
+    halt: &'a Halt,
     rollback_copy: Option<Packing>,
     before: Figures,
     /// How many items had come or gone before the change.
@@ -53,6 +54,7 @@ impl<'a> Transaction<'a> {
         board: &'a mut Option<Board>,
         packing: &'a mut Packing,
         events: &'a mut Vec<Event>,
+        halt: &'a Halt,
         change: impl FnOnce(&mut Self) -> Result<(), Refusal>,
     ) -> Result<Vec<Event>, Refusal> {
         let (before, changes_before, moves_left) =
@@ -61,6 +63,7 @@ impl<'a> Transaction<'a> {
             packing,
             board,
             events,
+            halt,
             rollback_copy: None,
             before,
             changes_before,
@@ -164,7 +167,8 @@ impl<'a> Transaction<'a> {
         let is_insisted_on =
             |item| self.packing.bin_of(item).is_some_and(|bin| self.insists_on.contains(&bin));
         board.honour_failures(self.packing, |item| self.packing.is_given_up(item) && !is_insisted_on(item));
-        let mut search = Search::new(board, seed, Budget::new(tuning::COMMIT_STEPS), self.moves_left);
+        let mut search =
+            Search::new(board, seed, Budget::until(tuning::COMMIT_STEPS, self.halt), self.moves_left);
         search.has_flights = self.packing.flight_count() > 0;
         let result = work(&mut search, self.packing);
         let moves_left = search.moves_left();

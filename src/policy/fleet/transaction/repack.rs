@@ -11,7 +11,6 @@ use crate::{
         RepackOptions,
         fleet::{Proposal, SOUND, search::FreedRoom},
     },
-    solver::Halt,
 };
 
 impl Transaction<'_> {
@@ -73,7 +72,7 @@ impl Transaction<'_> {
                 max_moved: repack.moved_left,
                 ..Default::default()
             };
-            let proposal = Proposal::resume(self.packing.clone(), options, &Halt::default());
+            let proposal = Proposal::resume(self.packing.clone(), options, self.halt);
             self.adopt(&proposal).expect(SOUND);
         }
     }

@@ -173,7 +173,7 @@ impl Transaction<'_> {
         let mut items = board.all_items();
         items.retain(|&item| board.items[item].host.is_some());
         items.extend(arriving);
-        let budget = &mut Budget::new(tuning::PROOF_STEPS);
+        let budget = &mut Budget::until(tuning::PROOF_STEPS, self.halt);
         if is_mixed && prove(self.packing, board, &items, budget).is_some() {
             self.events
                 .extend(self.packing.fleet().and_then(|fleet| fleet.prices.clone()).map(Event::Priced));
