@@ -8,6 +8,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The log of {{ $labels.store }} is damaged or cannot be written. The server's log says which."
+      - alert: PacklogMemoryLow
+        expr: packlog_memory_bytes > 0.9 * packlog_memory_limit_bytes
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is near its --memory-limit, and will soon refuse to grow."
       - alert: PacklogItemsWaiting
         expr: packlog_waiting > 0
         for: 30m

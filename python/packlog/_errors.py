@@ -40,7 +40,7 @@ class OutOfRange(Error):
 
 
 class Exhausted(Error):
-    """The server stayed too busy, or is at its limit on stores or items."""
+    """The server stayed too busy, or is at its limit on stores, items or memory."""
 
 
 class PermissionDenied(Error):

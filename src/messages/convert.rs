@@ -314,7 +314,9 @@ impl From<&Refusal> for proto::Refused {
             Reason::FaultyCommit { revision, .. } => (Sent::FaultyCommit, Some(revision), None),
             Reason::Stale { newest, .. } => (Sent::Stale, Some(newest), None),
             Reason::Trimmed { oldest, .. } => (Sent::Trimmed, Some(oldest), None),
-            Reason::StoreLimit { .. } | Reason::ItemLimit { .. } => (Sent::Limit, None, None),
+            Reason::StoreLimit { .. } | Reason::ItemLimit { .. } | Reason::MemoryLimit { .. } => {
+                (Sent::Limit, None, None)
+            }
             Reason::BinClosed(bin) => (Sent::BinClosed, None, Some(bin)),
             Reason::BinFull { bin, .. } => (Sent::BinFull, None, Some(bin)),
             Reason::HoldsPinned { bin, .. } | Reason::PinnedTooLarge { bin, .. } => {

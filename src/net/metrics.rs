@@ -16,7 +16,7 @@ use prometheus_client::{
 use super::Caller;
 use crate::{
     packing::Costs,
-    store::{Status, Stores, now_ms},
+    store::{Status, Stores, memory, now_ms},
 };
 
 type Labels<const N: usize> = [(&'static str, &'static str); N];
@@ -148,6 +148,15 @@ impl Metrics {
             failing.get_or_create(&[("store", name.clone())]).set(store.fault().is_some().into());
         }
         registry.register("failing", "1 while the store's log is damaged or cannot be written", failing);
+        let of_server = [
+            ("memory_bytes", "Memory that the server holds", Some(memory::resident_bytes())),
+            ("memory_limit_bytes", "Memory past which it refuses to grow", stores.memory_limit_bytes()),
+        ];
+        for (name, help, bytes) in of_server {
+            let gauge = Gauge::<i64>::default();
+            gauge.set(bytes.and_then(|bytes| bytes.try_into().ok()).unwrap_or(i64::MAX));
+            registry.register(name, help, gauge);
+        }
         let mut page = String::new();
         text::encode(&mut page, &registry).expect("writing to memory succeeds");
         page

@@ -72,6 +72,11 @@ pub(crate) enum Reason {
         "the store would have {count} items, and may have {limit}; keep fewer, or raise the server's --item-limit"
     )]
     ItemLimit { count: u64, limit: u64 },
+    /// Each in MiB.
+    #[error(
+        "the server holds {held} MiB, and about {wanted} more would pass its limit of {limit}; remove items or stores, or give it more memory and raise its --memory-limit"
+    )]
+    MemoryLimit { held: u64, wanted: u64, limit: u64 },
     #[error("bin {0} is closed; reopen it, or name another")]
     BinClosed(BinId),
     #[error("bin {bin} is too full for {item} of size {size}: it has {left}; name another bin, or none")]
@@ -120,7 +125,7 @@ pub enum RefusalKind {
     Blocked,
     /// The revision is before the oldest that is kept.
     Trimmed,
-    /// The server has as many stores, or the store as many items, as it may.
+    /// The server has as many stores, or the store as many items, as it may, or its memory is used up.
     Limit,
 }
 
@@ -168,7 +173,9 @@ impl Refusal {
             Reason::Trimmed { .. } | Reason::AnswerTrimmed(_) => RefusalKind::Trimmed,
             Reason::PaperPolicy(_) => RefusalKind::Unsupported,
             Reason::QueueFull => RefusalKind::Busy,
-            Reason::StoreLimit { .. } | Reason::ItemLimit { .. } => RefusalKind::Limit,
+            Reason::StoreLimit { .. } | Reason::ItemLimit { .. } | Reason::MemoryLimit { .. } => {
+                RefusalKind::Limit
+            }
             Reason::BinClosed(_)
             | Reason::NotNow(_)
             | Reason::HostInUse(_)

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Error, Ledger, Request, blocking};
+use super::{Error, Ledger, Request, blocking, limits::Limits};
 use crate::{
     log::{self, Fault, Log, answers},
     packing::{Particulars, Revision, Transfers},
@@ -24,22 +24,18 @@ pub(super) fn told_of(log: &dyn Log, revision: Revision) -> Result<(Transfers, O
 pub(crate) struct Preview {
     packer: Packer,
     current: RangeInclusive<Revision>,
-    item_limit: u64,
+    limits: Limits,
 }
 
 impl Preview {
-    pub(super) fn new(ledger: &Ledger, item_limit: u64) -> Self {
-        Self {
-            packer: Packer::resume(ledger.packer.packing().clone()),
-            current: ledger.current(),
-            item_limit,
-        }
+    pub(super) fn new(ledger: &Ledger, limits: Limits) -> Self {
+        Self { packer: Packer::resume(ledger.packer.packing().clone()), current: ledger.current(), limits }
     }
 
     /// What `request` would be answered. Its request id plays no part.
     pub async fn answer(mut self, request: Request) -> Result<(Self, Answer), Error> {
         request.check_revision(&self.current)?;
-        request.check_room(self.packer.packing(), self.item_limit)?;
+        self.limits.check(&request.change, self.packer.packing())?;
         let _caller = request.halt.on_drop();
         blocking(move || {
             let outcome = self.packer.rehearse(&request.change, &request.halt)?;

@@ -11,7 +11,9 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{Error, Ledger, Store, blocking, life::Lives, thread::now_ms};
+use super::{
+    Error, Ledger, Store, blocking, life::Lives, limits::Limits, memory::MemoryLimit, thread::now_ms,
+};
 use crate::{
     log::{self, Backend, Draft, FaultKind},
     packing::{Reason, Refusal, Settings, StatedSettings, quoted},
@@ -86,6 +88,10 @@ impl Catalog {
             store.refresh();
             self.loaded(name);
         }
+    }
+
+    pub fn limits(&self) -> Limits {
+        self.lives.shared.limits.lock().clone()
     }
 
     pub fn publish(&self, draft: Box<dyn Draft>, name: &str) -> Result<(), Error> {
@@ -210,7 +216,9 @@ impl Stores {
     ) -> Result<Settings, Error> {
         stated.check()?;
         self.with_name(name, move |catalog, name| {
-            let (draft, settings) = (catalog.draft(name)?, stated.accept()?);
+            let draft = catalog.draft(name)?;
+            catalog.limits().check_new_store(&setup)?;
+            let settings = stated.accept()?;
             draft.log().append(None, &[Ledger::first_record(settings, &setup, now_ms())?])?;
             catalog.publish(draft, name).map(|()| settings)
         })
@@ -245,11 +253,15 @@ impl Stores {
         .await
     }
 
-    /// Refuses more than so many stores, and more than so many items in one.
-    pub(crate) fn set_limits(&self, stores: u64, items: u64) {
+    /// Refuses more than so many stores, more than so many items in one, and growth past `memory`.
+    pub(crate) fn set_limits(&self, stores: u64, items: u64, memory: MemoryLimit) {
         self.0.store_limit.store(stores, Ordering::Relaxed);
         self.0.uncounted.store(0, Ordering::Relaxed);
-        self.0.lives.shared.item_limit.store(items, Ordering::Relaxed);
+        *self.0.lives.shared.limits.lock() = Limits { items, memory: Some(memory.into()) };
+    }
+
+    pub(crate) fn memory_limit_bytes(&self) -> Option<u64> {
+        self.0.limits().memory.map(|memory| memory.bytes)
     }
 
     /// The stores that this process has used.

@@ -1,7 +1,7 @@
 //! The handle to one store: the way into its queue, and to the state that readers may see.
 
 use std::{
-    sync::{Arc, atomic::Ordering, mpsc},
+    sync::{Arc, mpsc},
     thread::JoinHandle,
 };
 
@@ -13,6 +13,7 @@ use super::{
     blocking,
     job::{Job, Write},
     life::{Life, Lives},
+    limits::Limits,
     thread::{Shown, Thread},
     writer::Task,
 };
@@ -104,8 +105,8 @@ impl Store {
         self.0.log.clone()
     }
 
-    fn item_limit(&self) -> u64 {
-        self.0.life.lives.shared.item_limit.load(Ordering::Relaxed)
+    fn limits(&self) -> Limits {
+        self.0.life.lives.shared.limits.lock().clone()
     }
 
     pub(crate) fn last_status(&self) -> Option<Status> {
@@ -189,7 +190,7 @@ impl Store {
     ) -> impl Future<Output = Result<Answer, Error>> + use<> {
         let ((reply, answer), store) = (oneshot::channel(), self.clone());
         self.send(Job::Write(Box::new(Write {
-            task: Task { request, proposal: None, item_limit: self.item_limit() },
+            task: Task { request, proposal: None, limits: self.limits() },
             reply,
             permit,
         })));
@@ -271,8 +272,8 @@ impl Store {
     }
 
     pub(crate) async fn preview_copy(&self) -> Result<Preview, Error> {
-        let item_limit = self.item_limit();
-        self.read(move |ledger| Preview::new(ledger, item_limit)).await
+        let limits = self.limits();
+        self.read(move |ledger| Preview::new(ledger, limits)).await
     }
 
     /// With the revision that was looked at.

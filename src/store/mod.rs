@@ -15,6 +15,8 @@ mod handle;
 mod job;
 mod ledger;
 mod life;
+mod limits;
+pub(crate) mod memory;
 mod repacks;
 mod request;
 mod restore;

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::{
-    packing::{Checkpoint, KEY_BYTES_MAX, Packing, Reason, Refusal, Revision},
+    packing::{Checkpoint, KEY_BYTES_MAX, Reason, Refusal, Revision},
     policy::{Change, Item, LARGE_BYTES_MAX, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, Target, answer_bytes},
     solver::Halt,
 };
@@ -96,23 +96,5 @@ impl Request {
             return Ok(());
         };
         Err(Reason::Stale { newest: *current.end(), expected }.into())
-    }
-
-    /// Refuses an insert that would take the store past `limit` items.
-    pub(super) fn check_room(&self, packing: &Packing, limit: u64) -> Result<(), Refusal> {
-        let items = match &self.change {
-            Change::Insert(items) => items,
-            Change::Sync(report) if report.items.len() as u64 > limit.max(packing.item_count()) => {
-                return Err(Reason::ItemLimit { count: report.items.len() as u64, limit }.into());
-            }
-            _ => return Ok(()),
-        };
-        let is_new = |item: &&Item| item.key.as_deref().is_none_or(|key| packing.item_of(key).is_none());
-        let room = limit.saturating_sub(packing.item_count());
-        let added = if items.len() as u64 <= room { 0 } else { items.iter().filter(is_new).count() as u64 };
-        if added <= room {
-            return Ok(());
-        }
-        Err(Reason::ItemLimit { count: packing.item_count() + added, limit }.into())
     }
 }

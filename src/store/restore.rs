@@ -1,6 +1,6 @@
 //! A new store from the commits of another.
 
-use super::{Error, Ledger, Stores, trim};
+use super::{Error, Ledger, Stores, limits::ITEM_BYTES, trim};
 use crate::{
     audit::Auditor,
     log::{Flaw, Record, Saved, Tip},
@@ -20,9 +20,10 @@ impl Stores {
         self.with_name(name, |catalog, name| {
             let (draft, mut auditor) = (catalog.draft(name)?, Auditor::default());
             let (mut after, mut records, mut bytes) = (None, Vec::<Record>::new(), 0);
-            let mut commits = commits.peekable();
+            let (mut commits, limits) = (commits.peekable(), catalog.limits());
             while let Some(commit) = commits.next() {
                 let is_first = auditor.tip().is_none();
+                limits.charge(|| commit.as_ref().map_or(0, |commit| commit.events.len() * ITEM_BYTES))?;
                 let checked = commit.and_then(|commit| Ok((auditor.check(&commit)?, commit)));
                 let (record, commit) = checked.map_err(|fault| rejected(&auditor, &fault))?;
                 if let Some(state) = &commit.state {

@@ -1,13 +1,14 @@
 //! What the stores of one catalog share.
 
 use std::{
-    sync::atomic::{AtomicU64, AtomicUsize, Ordering},
+    sync::atomic::{AtomicUsize, Ordering},
     time::Duration,
 };
 
+use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-use super::searches::Searches;
+use super::{limits::Limits, searches::Searches};
 
 /// A thread waits this long for more work, which costs less than starting another.
 pub(super) const LINGER: Duration = Duration::from_secs(1);
@@ -18,7 +19,7 @@ const RUNNING_MANY: usize = 16;
 pub(super) struct SharedState {
     /// Told whenever a store's fault begins or ends.
     pub health: Notify,
-    pub item_limit: AtomicU64,
+    pub limits: Mutex<Limits>,
     pub searches: Searches,
     /// How many stores have a thread.
     pub running: AtomicUsize,
@@ -28,7 +29,7 @@ impl SharedState {
     pub fn new() -> Self {
         Self {
             health: Notify::new(),
-            item_limit: u64::MAX.into(),
+            limits: Mutex::default(),
             searches: Searches::default(),
             running: 0.into(),
         }

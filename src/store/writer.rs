@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::{Answer, Error, Ledger, Request, Status, snapshots::Snapshot};
+use super::{Answer, Error, Ledger, Request, Status, limits::Limits, snapshots::Snapshot};
 use crate::{
     log::{self, Fault, FaultKind, Log, Record, Tip, answers},
     packing::{Checkpoint, Commit, Packing, Reason, Receipt, Refusal, Revision, quoted},
@@ -22,8 +22,7 @@ pub(super) struct Task {
     pub request: Arc<Request>,
     /// For a repack, once it has been searched for.
     pub proposal: Option<Proposal>,
-    /// The most items that the store may hold after an insert.
-    pub item_limit: u64,
+    pub limits: Limits,
 }
 
 /// What became of a task.
@@ -206,7 +205,7 @@ impl<'a> Group<'a> {
         })
     }
 
-    fn decide(&mut self, Task { request, proposal, item_limit }: &Task) -> Result<Decision, Error> {
+    fn decide(&mut self, Task { request, proposal, limits }: &Task) -> Result<Decision, Error> {
         let Request { change, options, .. } = &**request;
         let current = self.ledger.chain.tip.revision;
         if let Some(checkpoint) = request.checkpoint {
@@ -219,7 +218,7 @@ impl<'a> Group<'a> {
         }
         request.check_revision(&self.ledger.current())?;
         let packer = &mut self.ledger.packer;
-        request.check_room(packer.packing(), *item_limit)?;
+        limits.check(change, packer.packing())?;
         let mut outcome = match (change, proposal) {
             (_, Some(proposal)) => packer.adopt(proposal)?,
             (Change::Repack(how), None) => {

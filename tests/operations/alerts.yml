@@ -17,7 +17,17 @@ tests:
       - {series: 'packlog_moves_total{store="bad"}', values: 0x120}
       - {series: 'packlog_stalled_drains{store="good"}', values: 0x87 1x2 0x30}
       - {series: 'packlog_stalled_drains{store="bad"}', values: 1x120}
+      - {series: 'packlog_memory_bytes{instance="good"}', values: 50x120}
+      - {series: 'packlog_memory_bytes{instance="bad"}', values: 95x120}
+      - {series: 'packlog_memory_limit_bytes{instance="good"}', values: 100x120}
+      - {series: 'packlog_memory_limit_bytes{instance="bad"}', values: 100x120}
     alert_rule_test:
+      - eval_time: 90m
+        alertname: PacklogMemoryLow
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: "bad is near its --memory-limit, and will soon refuse to grow."
       - eval_time: 90m
         alertname: PacklogDrainStalled
         exp_alerts:

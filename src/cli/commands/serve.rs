@@ -13,13 +13,17 @@ use crate::{
     cli::{
         allocator,
         failure::Failure,
-        flags::{Place, settings::SettingFlags},
+        flags::{
+            Place,
+            settings::SettingFlags,
+            sizes::{Unnamed, item_of_argument},
+        },
         signals::Signals,
     },
     grpc,
     net::{Access, Listener, Metrics, Protocol, SetupError, Stopping, tls_config},
-    packing::{Refusal, RefusalKind, Revision},
-    store::{Error, Stores},
+    packing::{PART_MAX, Refusal, RefusalKind, Resource, Revision},
+    store::{Error, Stores, memory::MemoryLimit},
     web,
 };
 
@@ -56,6 +60,9 @@ pub(crate) struct Serve {
     /// Refuse an insert that takes a store past this many items
     #[arg(long, env = "PACKLOG_ITEM_LIMIT", value_name = "N", default_value = "1000000000")]
     item_limit: u64,
+    /// Refuse to grow once the server holds this much, such as 8Gi [default: half of the memory that it has]
+    #[arg(long, env = "PACKLOG_MEMORY_LIMIT", value_name = "BYTES", value_parser = bytes)]
+    memory_limit: Option<u64>,
     #[command(flatten)]
     settings: SettingFlags,
 }
@@ -63,6 +70,13 @@ pub(crate) struct Serve {
 fn address(text: &str) -> Result<SocketAddr, Refusal> {
     let first = text.to_socket_addrs().ok().and_then(|found| found.min_by_key(SocketAddr::is_ipv6));
     first.ok_or_else(|| Refusal::invalid("use HOST:PORT, such as 127.0.0.1:50051"))
+}
+
+fn bytes(text: &str) -> Result<u64, Refusal> {
+    let memory = Resource::stated("memory".into(), PART_MAX, 0, Some("B"))?;
+    let read = item_of_argument(text, &[memory], Unnamed::Refused, None);
+    read.map(|(_, units)| units[0])
+        .map_err(|_| Refusal::invalid("give an amount of memory, such as 512Mi or 8Gi"))
 }
 
 impl Serve {
@@ -95,7 +109,7 @@ impl Serve {
         let listener = bind(self.listen, Protocol::Grpc, "--listen")?;
         let page = self.http.map(|http| bind(http, Protocol::Web, "--http")).transpose()?;
         self.prepare_store(&stores, &place.store).await?;
-        stores.set_limits(self.store_limit, self.item_limit);
+        stores.set_limits(self.store_limit, self.item_limit, MemoryLimit::new(self.memory_limit));
 
         let mut signals = Signals::listen().map_err(Failure::Start)?;
         let ((running, stopping), metrics) = (Stopping::new(), Metrics::default());

@@ -33,7 +33,7 @@ const CAPACITY: u64 = 100;
 type Call = (Task, Vec<Event>);
 
 fn task(request: Request) -> Task {
-    Task { request: request.into(), proposal: None, item_limit: u64::MAX }
+    Task { request: request.into(), proposal: None, limits: Default::default() }
 }
 
 /// A server with the clients that call it.
