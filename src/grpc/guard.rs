@@ -1,23 +1,17 @@
 //! What stands before every call: the protocol, the token, the deadline, the limits on memory, and
 //! the metrics.
 
-use std::{
-    convert::Infallible,
-    sync::{Arc, LazyLock},
-    time::Duration,
-};
+use std::{convert::Infallible, sync::Arc, time::Duration};
 
 use http::{HeaderMap, Method, StatusCode, header::CONTENT_TYPE};
 use hyper::body::Incoming;
-use prost::Message;
-use prost_types::FileDescriptorSet;
 use tokio::time::{Instant, timeout_at};
 use tonic::{Code, Status, body::Body, service::Routes};
 use tower::ServiceExt;
 
 use super::{
-    DESCRIPTORS,
-    hold::{Hold, SMALL_BYTES},
+    decoding::{CALLS, Shape, allowed_bytes_max},
+    hold::{Hold, SMALL_BYTES, Terms},
     permits::caller_in,
     slots::Slots,
 };
@@ -29,21 +23,11 @@ use crate::{
 const CALLS_MAX: usize = 16_384;
 /// Health takes no token, so it has places of its own, and takes only small messages.
 const HEALTH_CALLS_MAX: usize = 1024;
+/// What the requests under way may take together, on a machine that has the memory.
 const BUDGET_BYTES: usize = 256 << 20;
 /// A caller's clock starts before ours, so one that gives up at its deadline does so a little early.
 const DEADLINE_MARGIN: Duration = Duration::from_millis(50);
 
-/// The names of the service's calls. Only these become labels of metrics.
-static METHODS: LazyLock<Vec<String>> = LazyLock::new(|| {
-    let files =
-        FileDescriptorSet::decode(DESCRIPTORS).expect("the descriptors were compiled with this crate").file;
-    files
-        .into_iter()
-        .flat_map(|file| file.service)
-        .flat_map(|service| service.method)
-        .filter_map(|method| method.name)
-        .collect()
-});
 const CODES: [&str; 17] = [
     "OK",
     "CANCELLED",
@@ -81,7 +65,7 @@ impl Guard {
             metrics,
             calls: Slots::new(CALLS_MAX, "calls"),
             health_calls: Slots::new(HEALTH_CALLS_MAX, "calls"),
-            budget: Slots::new(BUDGET_BYTES, "large requests"),
+            budget: Slots::new(BUDGET_BYTES.min(2 * allowed_bytes_max()), "large requests"),
         })
     }
 
@@ -96,16 +80,18 @@ impl Guard {
         }
         let (start, name) =
             (Instant::now(), request.uri().path().strip_prefix("/packlog.v1.PackingService/"));
-        let method = METHODS.iter().map(String::as_str).find(|&method| Some(method) == name);
+        // Only the names of the service's own calls become labels of metrics.
+        let call = CALLS.iter().find(|(method, _)| Some(&**method) == name);
+        let (method, shape) = call.map(|(method, shape)| (&**method, shape)).unzip();
         let deadline = timeout_in(request.headers()).and_then(|timeout| start.checked_add(timeout));
         let mut counted = Counted { metrics: &self.metrics, method, start, deadline, code: None };
         let answer = match deadline {
-            Some(deadline) => timeout_at(deadline, self.admit(request)).await.unwrap_or_else(|_| {
+            Some(deadline) => timeout_at(deadline, self.admit(request, shape)).await.unwrap_or_else(|_| {
                 Err(Status::deadline_exceeded(
                     "the deadline passed; a write may be stored, so retry it with the same request_id",
                 ))
             }),
-            None => self.admit(request).await,
+            None => self.admit(request, shape).await,
         };
         let response = answer.unwrap_or_else(Status::into_http);
         let stated = response.headers().get("grpc-status");
@@ -113,7 +99,11 @@ impl Guard {
         Ok(response)
     }
 
-    async fn admit(&self, mut request: http::Request<Incoming>) -> Result<http::Response<Body>, Status> {
+    async fn admit(
+        &self,
+        mut request: http::Request<Incoming>,
+        shape: Option<&'static Shape>,
+    ) -> Result<http::Response<Body>, Status> {
         // Load balancers ask for health without credentials.
         let open = request.uri().path().starts_with("/grpc.health.v1.Health/");
         if let Some(caller) = self.access.caller(request.headers()) {
@@ -126,13 +116,15 @@ impl Guard {
         }
         let caller = caller_in(request.extensions());
         let hold = Hold::new(if open { &self.health_calls } else { &self.calls }.take(&caller)?);
-        // These last long, and are few and bounded by themselves.
-        let streaming = ["/InsertStream", "/PreviewStream", "/Restore", "/Large"]
-            .iter()
-            .any(|name| request.uri().path().ends_with(name));
-        let budget = (!streaming).then(|| (self.budget.clone(), caller));
-        let bytes_max = if open { SMALL_BYTES } else { MESSAGE_BYTES_MAX };
-        let request = request.map(|body| hold.meter(body, budget, bytes_max));
+        let streams = ["/InsertStream", "/PreviewStream", "/Restore", "/Large"];
+        let terms = Terms {
+            shape,
+            bytes_max: if open { SMALL_BYTES } else { MESSAGE_BYTES_MAX },
+            is_stream: streams.iter().any(|name| request.uri().path().ends_with(name)),
+            budget: self.budget.clone(),
+            caller,
+        };
+        let request = request.map(|body| hold.meter(body, terms));
         let Ok(response) = self.routes.clone().oneshot(request).await;
         Ok(response.map(|body| hold.until_sent(body)))
     }

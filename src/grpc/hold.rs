@@ -14,13 +14,17 @@ use parking_lot::Mutex;
 use tokio::time::Sleep;
 use tonic::{Status, body::Body};
 
-use super::slots::{Slot, Slots};
+use super::{
+    decoding::Shape,
+    slots::{Slot, Slots},
+};
 use crate::net::Caller;
 
 /// Messages above this size draw on a shared budget until their answer is sent.
 pub(super) const SMALL_BYTES: usize = 1024;
 /// A message of bare sizes takes about this many times its length once decoded and answered.
 const EXPANSION: usize = 32;
+/// No more is set aside before a message has come. One of 100,000 bare items takes this much.
 const EXPANDED_BYTES_MAX: usize = 16 << 20;
 /// A message that has begun must be whole within this time.
 const MESSAGE_PATIENCE: Duration = Duration::from_secs(30);
@@ -36,13 +40,8 @@ impl Hold {
         Arc::new(Self { _call: call, bytes: Mutex::default() })
     }
 
-    pub fn meter(
-        self: &Arc<Self>,
-        body: Incoming,
-        budget: Option<(Slots, Arc<Caller>)>,
-        bytes_max: usize,
-    ) -> Metered {
-        Metered { body, hold: self.clone(), budget, bytes_max, prefix: Vec::new(), left: 0, deadline: None }
+    pub fn meter(self: &Arc<Self>, body: Incoming, terms: Terms) -> Metered {
+        Metered { body, hold: self.clone(), terms, prefix: Vec::new(), left: 0, copy: None, deadline: None }
     }
 
     pub fn until_sent(self: Arc<Self>, body: Body) -> Body {
@@ -50,52 +49,85 @@ impl Hold {
     }
 }
 
-/// A request's body. It reads the length that precedes each message, before the message is buffered.
+/// What the messages of one call may take.
+pub(super) struct Terms {
+    /// None for the standard services, whose messages are about as large decoded.
+    pub shape: Option<&'static Shape>,
+    pub bytes_max: usize,
+    /// Such calls last long, and are few. So only a message that is unusually large draws on the budget.
+    pub is_stream: bool,
+    pub budget: Slots,
+    pub caller: Arc<Caller>,
+}
+
+/// A request's body. It reads the length that precedes each message, before the message is buffered, and counts what
+/// the message decodes to, before its last bytes are passed on.
 pub(super) struct Metered {
     body: Incoming,
     hold: Arc<Hold>,
-    budget: Option<(Slots, Arc<Caller>)>,
-    bytes_max: usize,
+    terms: Terms,
     prefix: Vec<u8>,
     /// What remains of the current message.
     left: usize,
+    /// What has come of it, unless it is small.
+    copy: Option<Vec<u8>>,
     deadline: Option<Pin<Box<Sleep>>>,
 }
 
 impl Metered {
     fn scan(&mut self, mut data: &[u8]) -> Result<(), Status> {
         while !data.is_empty() {
-            let taken = data.len().min(if self.left > 0 { self.left } else { 5 - self.prefix.len() });
+            let wanted = if self.left > 0 { self.left } else { 5 - self.prefix.len() };
+            let (taken, rest) = data.split_at(data.len().min(wanted));
+            data = rest;
             if self.left > 0 {
-                self.left -= taken;
-            } else {
-                self.prefix.extend(&data[..taken]);
+                self.go_on_with_message(taken)?;
+                continue;
             }
-            data = &data[taken..];
+            self.prefix.extend(taken);
             if let [_, a, b, c, d] = self.prefix[..] {
                 self.prefix.clear();
-                self.deadline = None;
-                self.left = u32::from_be_bytes([a, b, c, d]) as usize;
-                self.reserve(self.left)?;
+                self.begin_message(u32::from_be_bytes([a, b, c, d]) as usize)?;
             }
         }
         Ok(())
     }
 
-    fn reserve(&self, bytes: usize) -> Result<(), Status> {
-        if bytes > self.bytes_max {
-            let limit = if self.bytes_max == SMALL_BYTES { "1 KiB" } else { "4 MiB" };
+    fn begin_message(&mut self, bytes: usize) -> Result<(), Status> {
+        if bytes > self.terms.bytes_max {
+            let limit = if self.terms.bytes_max == SMALL_BYTES { "1 KiB" } else { "4 MiB" };
             let message =
                 format!("the request has {bytes} bytes, past the limit of {limit}; send less at a time");
             return Err(Status::invalid_argument(message));
         }
-        let Some((budget, caller)) = self.budget.as_ref().filter(|_| bytes > SMALL_BYTES) else {
+        self.deadline = None;
+        self.left = bytes;
+        self.copy = (bytes > SMALL_BYTES).then(Vec::new);
+        if self.terms.is_stream {
+            *self.hold.bytes.lock() = None;
+        } else if bytes > SMALL_BYTES {
+            self.reserve((bytes * EXPANSION).min(EXPANDED_BYTES_MAX))?;
+        }
+        Ok(())
+    }
+
+    fn go_on_with_message(&mut self, data: &[u8]) -> Result<(), Status> {
+        self.left -= data.len();
+        if let Some(copy) = &mut self.copy {
+            copy.extend(data);
+        }
+        let Some((message, shape)) = self.copy.take_if(|_| self.left == 0).zip(self.terms.shape) else {
             return Ok(());
         };
-        let (mut held, wanted) = (self.hold.bytes.lock(), (bytes * EXPANSION).min(EXPANDED_BYTES_MAX));
-        if held.as_ref().is_none_or(|held| held.count() < wanted) {
+        let decoded_bytes = shape.decoded_bytes(&message)?;
+        if decoded_bytes > EXPANDED_BYTES_MAX { self.reserve(decoded_bytes) } else { Ok(()) }
+    }
+
+    fn reserve(&self, bytes: usize) -> Result<(), Status> {
+        let mut held = self.hold.bytes.lock();
+        if held.as_ref().is_none_or(|held| held.count() < bytes) {
             *held = None;
-            *held = Some(budget.take_many(wanted, caller)?);
+            *held = Some(self.terms.budget.take_many(bytes, &self.terms.caller)?);
         }
         Ok(())
     }

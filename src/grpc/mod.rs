@@ -4,6 +4,7 @@
 
 pub(crate) mod client;
 pub(crate) mod commits;
+mod decoding;
 mod feed;
 mod guard;
 mod hold;

@@ -6,6 +6,7 @@ use tonic::{Request, Status};
 
 use super::{
     convert::store_name,
+    decoding::{Deed, deed_and_store},
     proto::{self, preview_request::Write},
 };
 use crate::net::{Caller, Denial, Role};
@@ -75,4 +76,15 @@ pub(super) fn to_write(request: Request<Write>) -> Result<Write, Status> {
     }
     caller_of(&request).require(Role::Write, request.get_ref().store())?;
     Ok(request.into_inner())
+}
+
+/// Turns an encoded `LargeRequest` away that its caller may plainly not ask. It is checked again once it is decoded.
+pub(super) fn to_ask_large(large: &[u8], caller: &Caller) -> Result<(), Status> {
+    let Some((deed, store)) = deed_and_store(large) else { return Ok(()) };
+    let role = match deed {
+        Deed::Preview => Role::Read,
+        Deed::Write => Role::Write,
+        Deed::Create => Role::Admin,
+    };
+    Ok(caller.require(role, store_name(store))?)
 }

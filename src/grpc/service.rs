@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
+use prost::Message;
 use tokio_stream::StreamExt;
 use tonic::{Request, Response, Status, Streaming, codegen::BoxStream};
 
 use super::{
     FEATURES,
     convert::{self, store_name},
+    decoding::{LARGE_REQUEST, allowed_bytes_max},
     feed::{Feed, Readers},
     pack,
-    permits::{OfStore, caller_of, to_administer, to_read, to_write},
+    permits::{OfStore, caller_of, to_administer, to_ask_large, to_read, to_write},
     proto::{self, packing_service_server::PackingService, preview_request::Write},
     slots::{Slot, Slots},
     streams, writes,
@@ -36,6 +39,8 @@ pub(super) struct Service {
     feeds: Slots,
     packs: Slots,
     larges: Slots,
+    /// What those decode to.
+    large_bytes: Slots,
     readers: Arc<Readers>,
 }
 
@@ -58,6 +63,7 @@ impl Service {
             feeds: Slots::new(1024, "Log calls"),
             packs: Slots::new(2, "Pack calls"),
             larges: Slots::new(4, "Large calls"),
+            large_bytes: Slots::new(allowed_bytes_max(), "Large calls"),
             readers: Arc::default(),
         }
     }
@@ -280,7 +286,13 @@ impl PackingService for Service {
         let caller = caller_of(&pieces);
         let (slot, (metadata, extensions, pieces)) = (self.larges.take(&caller)?, pieces.into_parts());
         let call = Request::from_parts(metadata, extensions, ());
-        match streams::large(pieces, &slot).await?.request {
+        let bytes = streams::large(pieces, &slot).await?;
+        to_ask_large(&bytes, &caller)?;
+        let _memory = self.large_bytes.take_many(LARGE_REQUEST.decoded_bytes(&bytes)?, &caller)?;
+        let large = proto::LargeRequest::decode(Bytes::from(bytes)).map_err(|error| {
+            Status::invalid_argument(format!("the pieces are no LargeRequest ({error}); send all, in order"))
+        })?;
+        match large.request {
             Some(Large::Write(proto::PreviewRequest { write: Some(write) })) => {
                 self.write(call.map(|()| write)).await
             }

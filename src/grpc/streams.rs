@@ -116,10 +116,7 @@ pub(super) fn listing<Entry: Message, T: Send + 'static>(
 }
 
 /// Joins the pieces of a large request.
-pub(super) async fn large(
-    mut pieces: Streaming<proto::Piece>,
-    slot: &Slot,
-) -> Result<proto::LargeRequest, Status> {
+pub(super) async fn large(mut pieces: Streaming<proto::Piece>, slot: &Slot) -> Result<Vec<u8>, Status> {
     let mut bytes = Vec::new();
     while let Some(piece) = unless_stalled(slot.semaphore(), pieces.message()).await?? {
         bytes.extend(piece.bytes);
@@ -128,12 +125,7 @@ pub(super) async fn large(
                 "the request is past the limit of 64 MiB; send it as several",
             ));
         } else if piece.last {
-            let unreadable = |error| {
-                Status::invalid_argument(format!(
-                    "the pieces are no LargeRequest ({error}); send all, in order"
-                ))
-            };
-            return proto::LargeRequest::decode(&bytes[..]).map_err(unreadable);
+            return Ok(bytes);
         }
     }
     Err(Status::invalid_argument(
