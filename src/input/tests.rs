@@ -337,7 +337,7 @@ fn a_workbook_is_read_as_it_is_shown() {
                 "<table-cell table:number-columns-repeated=\"1024\"",
                 "<table-cell office:value=\"1\" table:number-columns-repeated=\"1024\"",
             ),
-            "more than 2^24 cells",
+            "repeats or skips millions of cells",
         ),
     ];
     for (parts, expected) in faults {
@@ -360,4 +360,16 @@ fn a_rule_without_its_max_is_no_heading() {
     let read = |text: &str| read_rules(text.as_bytes(), &Options::default(), &mut Remarks::default());
     assert_eq!(read("tag,max,per\n,-,\nWeb tier,,\nweb,1,zone\ndb,1,zone\n").unwrap().len(), 2);
     assert!(read("tag,max,per\nweb,,\ndb,1,zone\n").unwrap_err().to_string().starts_with("line 2: the max"));
+}
+
+#[test]
+fn the_sheets_of_a_workbook_share_one_limit_on_repeated_cells() {
+    let sheet = r#"<table:table table:name="s"><table:table-row table:number-rows-repeated="2000"><table:table-cell office:value="1" table:number-columns-repeated="200"/></table:table-row></table:table>"#;
+    let ods = include_str!("../../fuzz/seeds/workbook/ods");
+    let with_sheets = |count: usize| {
+        let parts = ods.replacen("</document>", &(sheet.repeat(count) + "</document>"), 1);
+        items(crate::fuzzing::archive_of(parts.as_bytes()), "--sheet old")
+    };
+    assert_eq!(with_sheets(1).as_deref(), Ok("5"));
+    assert!(with_sheets(4).unwrap_err().contains("repeats or skips millions of cells"));
 }

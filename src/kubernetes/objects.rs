@@ -65,6 +65,21 @@ impl<T> Map<T> {
     }
 }
 
+/// An object in a list. One that says nothing of itself is refused as it is read, since `{}` is short and an
+/// object is not.
+#[derive(Debug, Deserialize)]
+#[serde(try_from = "Box<Object>")]
+pub(super) struct Listed(pub Box<Object>);
+
+impl TryFrom<Box<Object>> for Listed {
+    type Error = &'static str;
+
+    fn try_from(object: Box<Object>) -> Result<Self, Self::Error> {
+        let is_blank = object.kind.is_empty() && object.metadata.name.is_empty();
+        if is_blank { Err("an object has no kind and no name") } else { Ok(Self(object)) }
+    }
+}
+
 pub(super) type Labels = Map<Text>;
 pub(super) type Amounts = Map<Quantity>;
 
@@ -85,7 +100,7 @@ objects! {
         metadata: Metadata,
         spec: Spec,
         status: Status,
-        items: List<Box<Object>>,
+        items: List<Listed>,
     }
     Metadata {
         name: Text,

@@ -12,6 +12,10 @@ use super::objects::Object;
 const COMMAND: &str = "kubectl get nodes,pods,pdb,pv,pvc -A -o json > cluster.json";
 /// Larger reads gain nothing.
 const BUFFER_BYTES: usize = 64 << 10;
+/// An alias is short, and may stand for a long text. With these limits on the texts that aliases can stand for, and on
+/// the values that they are replaced by, they add at most 128 MiB. That leaves room for a file that was written by hand.
+const ANCHORED_BYTES_MAX: usize = 8 << 10;
+const REPLAYED_VALUES_MAX: usize = 16 << 10;
 
 /// Why a snapshot cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -22,6 +26,8 @@ pub(crate) enum SnapshotError {
     Foreign(String),
     #[error("it is one page of a longer list; take it whole with: {COMMAND}")]
     Paged,
+    #[error("its YAML aliases stand for too much; kubectl writes none, so take it with: {COMMAND}")]
+    Aliases,
     #[error("it has no {0}; take the snapshot with: {COMMAND}")]
     Lacks(&'static str),
     #[error("cannot read it: {0}")]
@@ -45,6 +51,31 @@ pub(crate) fn is_snapshot(start: &[u8]) -> bool {
         start.iter().filter(|byte| (1..128).contains(*byte)).map(|&byte| byte as char).collect();
     let is_json = text.trim_start().starts_with('{') && text.contains("\"apiVersion\"");
     is_json || text.lines().any(|line| line.starts_with("apiVersion: "))
+}
+
+/// The parser's own limits on size are for files of settings.
+fn yaml_options() -> serde_saphyr::Options {
+    let mut budget = serde_saphyr::Budget::default();
+    budget.max_reader_input_bytes = None;
+    budget.max_events = usize::MAX;
+    budget.max_nodes = usize::MAX;
+    budget.max_documents = usize::MAX;
+    budget.max_total_scalar_bytes = usize::MAX;
+    budget.enforce_alias_anchor_ratio = false;
+    budget.max_recorded_anchor_bytes = ANCHORED_BYTES_MAX;
+    let mut options = serde_saphyr::Options::default();
+    options.budget = Some(budget);
+    options.alias_limits.max_total_replayed_events = REPLAYED_VALUES_MAX;
+    options
+}
+
+fn is_about_aliases(error: &serde_saphyr::Error) -> bool {
+    use serde_saphyr::{Error, budget::BudgetBreach};
+    match error.without_snippet() {
+        Error::AliasError { error, .. } => is_about_aliases(error),
+        Error::Budget { breach, .. } => matches!(breach, BudgetBreach::RecordedAnchorBytes { .. }),
+        other => matches!(other, Error::AliasReplayLimitExceeded { .. }),
+    }
 }
 
 impl Snapshot {
@@ -76,11 +107,11 @@ impl Snapshot {
     }
 
     fn read_yaml(&mut self, mut text: impl BufRead) -> Result<(), SnapshotError> {
-        let mut options = serde_saphyr::Options::default();
-        // Its limits on size are for files of settings. Those on aliases stay.
-        options.budget = None;
-        for document in serde_saphyr::read_with_options::<_, Box<Object>>(&mut text, options) {
+        for document in serde_saphyr::read_with_options::<_, Box<Object>>(&mut text, yaml_options()) {
             let document = document.map_err(|error| {
+                if is_about_aliases(&error) {
+                    return SnapshotError::Aliases;
+                }
                 let cause = error.to_string();
                 SnapshotError::Foreign(format!(
                     "it is cut or malformed ({})",
@@ -104,7 +135,7 @@ impl Snapshot {
             if object.metadata.r#continue.is_some_and(|token| !token.is_empty()) {
                 return Err(SnapshotError::Paged);
             }
-            return object.items.0.into_iter().try_for_each(|item| self.add(item, listed_kind));
+            return object.items.0.into_iter().try_for_each(|item| self.add(item.0, listed_kind));
         }
         if object.metadata.namespace.is_empty() {
             object.metadata.namespace = "default".into();

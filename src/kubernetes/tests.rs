@@ -226,3 +226,20 @@ fn a_bad_file_is_refused_with_its_cause_and_the_command() {
         );
     }
 }
+
+#[test]
+fn aliases_may_shorten_a_file_but_not_multiply_it() {
+    let with_aliases = |text_bytes: usize, count: usize| {
+        let labels = Vec::from_iter((0..count).map(|at| format!("l{at}: *text"))).join(", ");
+        let labels = format!("{{first: &text {}, {labels}}}", "x".repeat(text_bytes));
+        let web = pod("web", "a", json!({ "metadata": { "labels": "LABELS" } })).to_string();
+        let web = web.replace("\"LABELS\"", &labels);
+        read(format!("apiVersion: v1\nitems:\n- {}\n- {web}\nkind: List\n", node("a", "1")).as_bytes())
+            .map(drop)
+    };
+    with_aliases(60, 500).unwrap();
+    for (text_bytes, count) in [(100_000, 2), (60, 20_000)] {
+        let refusal = with_aliases(text_bytes, count).unwrap_err();
+        assert!(matches!(refusal, SnapshotError::Aliases), "{refusal}");
+    }
+}

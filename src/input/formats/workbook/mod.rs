@@ -10,7 +10,7 @@ use std::io::{Cursor, Read};
 
 use zip::ZipArchive;
 
-use self::page::Page;
+use self::page::{Allowance, Page};
 use super::{
     grid::{self, TOP_ROWS, Wanted},
     xml::{self, Node},
@@ -38,6 +38,7 @@ struct Archive<'a> {
     zip: ZipArchive<Cursor<&'a [u8]>>,
     /// The sizes that an archive states may be false, so what is unpacked is counted.
     bytes_left: u64,
+    allowance: Allowance,
 }
 
 impl Archive<'_> {
@@ -51,14 +52,17 @@ impl Archive<'_> {
         file.take(self.bytes_left + 1).read_to_end(&mut bytes).map_err(|error| damaged(&error))?;
         let too_large = Misread::new("the workbook unpacks to more than 256 MiB; save its sheet as CSV");
         self.bytes_left = self.bytes_left.checked_sub(bytes.len() as u64).ok_or(too_large)?;
+        self.allowance.earn(bytes.len() as u64);
         xml::walk(str::from_utf8(&bytes).map_err(|error| damaged(&error))?, damaged, visit)
     }
 }
 
 pub(super) fn read(bytes: &[u8], wanted: &Wanted, remarks: &mut Remarks) -> Result<Table<'static>, Misread> {
     let zip = ZipArchive::new(Cursor::new(bytes)).map_err(|error| unreadable(&error))?;
-    let (mut archive, asked) =
-        (Archive { zip, bytes_left: UNPACKED_BYTES_MAX }, wanted.options.sheet.as_deref());
+    let (mut archive, asked) = (
+        Archive { zip, bytes_left: UNPACKED_BYTES_MAX, allowance: Allowance::default() },
+        wanted.options.sheet.as_deref(),
+    );
     let flag = wanted.options.sheet_flag();
     let is_wanted =
         |page: &Page| asked.map_or(!page.is_hidden, |asked| asked.to_lowercase() == page.name.to_lowercase());

@@ -2,7 +2,7 @@
 
 use super::{
     Archive,
-    page::{COLUMNS_MAX, Page, UNSAVED, shown},
+    page::{Allowance, COLUMNS_MAX, Page, UNSAVED, shown},
 };
 use crate::input::{
     Misread,
@@ -47,6 +47,7 @@ impl Cell {
 #[derive(Default)]
 struct Reader {
     pages: Vec<Page>,
+    allowance: Allowance,
     style: String,
     hidden_styles: Vec<String>,
     row: u32,
@@ -71,7 +72,7 @@ impl Reader {
                 self.hidden_styles.push(self.style.clone());
             }
             Node::Open("table", table) => {
-                let mut page = Page::new(&table.get("name").unwrap_or_default());
+                let mut page = Page::new(&table.get("name").unwrap_or_default(), &self.allowance);
                 page.is_hidden = table
                     .get("style-name")
                     .is_some_and(|style| self.hidden_styles.iter().any(|hidden| *hidden == style));
@@ -127,7 +128,8 @@ impl Reader {
 }
 
 pub(super) fn read(archive: &mut Archive) -> Result<Vec<Page>, Misread> {
-    let (mut reader, mut is_active_name) = (Reader::default(), false);
+    let mut reader = Reader { allowance: archive.allowance.clone(), ..Reader::default() };
+    let mut is_active_name = false;
     archive.walk("content.xml", |node| reader.visit(node))?;
     let mut active = String::new();
     if archive.has("settings.xml") {

@@ -1,15 +1,48 @@
 //! One sheet of a workbook, as text.
 
-use std::{borrow::Cow, collections::BTreeMap};
+use std::{borrow::Cow, cell::Cell, collections::BTreeMap, rc::Rc};
 
 use crate::input::{Misread, formats::grid::Record};
 
 /// Cells further right are not looked at.
 pub(super) const COLUMNS_MAX: u32 = 256;
-/// With those that repeat and those that are merged. The limit on bytes allows for fewer that do not.
-const CELLS_MAX: u64 = 1 << 24;
+/// What the cells of any workbook may take in memory: about a million of them.
+const ALLOWED_BYTES: u64 = 64 << 20;
+/// They may take this many bytes more for each byte of its XML. That pays for each cell that is written out, but
+/// not for one that repeats, or for the empty cells before it.
+const ALLOWED_PER_BYTE: u64 = 4;
+/// About what each takes beside its text.
+const ROW_BYTES: usize = 128;
+const CELL_BYTES: usize = size_of::<Cow<str>>();
+const TEXT_BYTES: usize = 32;
 /// It stands for a formula that the workbook has no value for.
 pub(super) const UNSAVED: &str = "=formula";
+
+/// The memory that is left for the cells of all sheets. Clones share it.
+#[derive(Clone)]
+pub(super) struct Allowance(Rc<Cell<u64>>);
+
+impl Default for Allowance {
+    fn default() -> Self {
+        Self(Rc::new(Cell::new(ALLOWED_BYTES)))
+    }
+}
+
+impl Allowance {
+    pub fn earn(&self, xml_bytes: u64) {
+        self.0.update(|left| left + ALLOWED_PER_BYTE * xml_bytes);
+    }
+
+    fn spend(&self, bytes: usize) -> Result<(), Misread> {
+        let left = self.0.get().checked_sub(bytes as u64).ok_or_else(|| {
+            Misread::new(
+                "the workbook repeats or skips millions of cells; save the columns that are needed as CSV",
+            )
+        })?;
+        self.0.set(left);
+        Ok(())
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Page {
@@ -22,7 +55,7 @@ pub(super) struct Page {
     pub hidden_rows: Vec<u32>,
     /// Whether a number was typed as text, and so may have either decimal mark.
     pub has_typed_number: bool,
-    cells: u64,
+    allowance: Allowance,
 }
 
 /// The fifteen digits that a spreadsheet shows, without the noise after them.
@@ -31,16 +64,8 @@ pub(super) fn shown(number: f64) -> String {
 }
 
 impl Page {
-    pub fn new(name: &str) -> Self {
-        Self { name: name.into(), ..Self::default() }
-    }
-
-    /// Counts work that a few bytes can ask for.
-    pub fn spend(&mut self, cells: u64) -> Result<(), Misread> {
-        self.cells += cells;
-        let refusal =
-            || Misread::new("the sheet has more than 2^24 cells; save the columns that are needed as CSV");
-        (self.cells <= CELLS_MAX).then_some(()).ok_or_else(refusal)
+    pub fn new(name: &str, allowance: &Allowance) -> Self {
+        Self { name: name.into(), allowance: allowance.clone(), ..Self::default() }
     }
 
     pub fn set(&mut self, row: u32, column: u32, text: &str) -> Result<(), Misread> {
@@ -49,9 +74,11 @@ impl Page {
         }
         let cells = self.rows.entry(row).or_default();
         let added = (column as usize + 1).saturating_sub(cells.len());
+        let row_bytes = if cells.is_empty() { ROW_BYTES } else { 0 };
+        self.allowance.spend(row_bytes + added * CELL_BYTES + TEXT_BYTES + text.len())?;
         cells.resize(cells.len() + added, Cow::Borrowed(""));
         cells[column as usize] = text.trim().to_owned().into();
-        self.spend(added.max(1) as u64 + text.len() as u64 / 32)
+        Ok(())
     }
 
     /// Notes what a cell of text holds.
@@ -65,7 +92,7 @@ impl Page {
             return Ok(());
         };
         let below: Vec<u32> = self.rows.range(row..=last.max(row)).skip(1).map(|(&row, _)| row).collect();
-        self.spend(below.len() as u64)?;
+        self.allowance.spend(below.len() * size_of::<u32>())?;
         below.into_iter().try_for_each(|row| self.set(row, column, &text))
     }
 

@@ -231,12 +231,13 @@ pub(super) fn read(archive: &mut Archive, is_wanted: impl Fn(&Page) -> bool) -> 
         Ok(())
     })?;
     let (mut book, mut sheets, mut active) = (Book::default(), Vec::new(), None);
+    let allowance = archive.allowance.clone();
     archive.walk("xl/workbook.xml", |node| {
         match node {
             Node::Open("workbookView", view) => active = active.or(view.number("activeTab")),
             Node::Open("calcPr", calculation) => book.is_uncalculated = calculation.is_true("fullCalcOnLoad"),
             Node::Open("sheet", sheet) => {
-                let mut page = Page::new(&sheet.get("name").unwrap_or_default());
+                let mut page = Page::new(&sheet.get("name").unwrap_or_default(), &allowance);
                 page.is_hidden = sheet.get("state").is_some_and(|state| state != "visible");
                 sheets.push((page, sheet.get("id").unwrap_or_default().into_owned()));
             }
