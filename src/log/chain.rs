@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use sha2::{Digest, Sha256};
 
 use super::Flaw;
-use crate::packing::{Commit, Ending, Event, Hash, KEY_BYTES_MAX, Move, Packing, Revision};
+use crate::packing::{Commit, Event, Hash, KEY_BYTES_MAX, Move, Packing, Revision};
 
 /// A request id is remembered for this many commits.
 pub(crate) const REQUEST_WINDOW: u64 = 100_000;
@@ -133,14 +133,8 @@ impl Chain {
     }
 
     pub fn note_moves(&mut self, commit: &Commit) {
-        fn made(event: &Event) -> &[Move] {
-            if let Event::Ended(_, step, Ending::Done) = event {
-                std::slice::from_ref(step)
-            } else {
-                event.moves()
-            }
-        }
-        let mut runs = commit.events.iter().map(made).filter(|moves| !moves.is_empty()).peekable();
+        let mut runs =
+            commit.events.iter().map(Event::moves_made).filter(|moves| !moves.is_empty()).peekable();
         self.moving_commits += u64::from(runs.peek().is_some() && commit.revision > self.counted_after);
         for moves in runs {
             let last = &moves[moves.len().saturating_sub(LATEST_MOVES_MAX)..];

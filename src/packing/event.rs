@@ -202,6 +202,11 @@ impl Event {
         if let Self::Repacked(moves) = self { moves } else { &[] }
     }
 
+    /// The same, or the confirmed move that it reports as done.
+    pub(crate) fn moves_made(&self) -> &[Move] {
+        if let Self::Ended(_, step, Ending::Done) = self { std::slice::from_ref(step) } else { self.moves() }
+    }
+
     /// Whether 0.2 had no such event.
     pub(crate) fn needs_a_fleet(&self) -> bool {
         match self {

@@ -1,6 +1,7 @@
 //! `log`, `audit` and `restore`.
 
 use std::{
+    collections::HashMap,
     io::{BufReader, Write},
     path::Path,
 };
@@ -9,6 +10,7 @@ use prost::Message;
 use serde_json::json;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
+use tonic::Code;
 
 use crate::{
     audit::Auditor,
@@ -23,29 +25,70 @@ use crate::{
         proto, refusal_in,
     },
     log::{Flaw, export},
-    packing::{Commit, Ending, Event, Figures, Revision},
+    packing::{BinId, Commit, Event, Figures, ItemId, Revision},
 };
 
 /// A message of a restore carries about this much.
 const MESSAGE_BYTES: usize = 256 << 10;
 
 /// How many items a commit inserted, removed and moved.
-fn changes(commit: &Commit) -> [usize; 3] {
-    let count = |test: fn(&Event) -> usize| commit.events.iter().map(test).sum();
-    [
-        count(|event| event.inserted().is_some().into()),
-        count(|event| matches!(event, Event::Removed(_)).into()),
-        count(|event| event.moves().len() + usize::from(matches!(event, Event::Ended(.., Ending::Done)))),
-    ]
+#[derive(Default)]
+struct Changes {
+    inserted: usize,
+    removed: usize,
+    moved: usize,
 }
 
-fn print_commit(out: &mut Output, commit: &Commit) -> std::io::Result<()> {
+/// Where each item is. A report only states where an item is, so it takes this to tell that it is new or has moved.
+type Whereabouts = HashMap<ItemId, BinId>;
+
+impl Changes {
+    /// Without `whereabouts` from before the commit, its reports count for nothing. They follow its events.
+    fn of(commit: &Commit, mut whereabouts: Option<&mut Whereabouts>) -> Self {
+        let mut changes = Self::default();
+        let mut put = |item: ItemId, bin: Option<BinId>| {
+            let all = whereabouts.as_mut()?;
+            Some(if let Some(bin) = bin { all.insert(item, bin) } else { all.remove(&item) })
+        };
+        for event in &commit.events {
+            match event {
+                Event::Inserted(new) => {
+                    changes.inserted += 1;
+                    put(new.item, Some(new.bin));
+                }
+                Event::Removed(item) => {
+                    changes.removed += 1;
+                    put(*item, None);
+                }
+                Event::Placed(item, bin) => _ = put(*item, Some(*bin)),
+                Event::Reported(fact) => match put(fact.item, Some(fact.bin)) {
+                    Some(None) => changes.inserted += 1,
+                    Some(Some(before)) if before != fact.bin && !fact.is_waiting() => changes.moved += 1,
+                    _ => {}
+                },
+                _ => {}
+            }
+            for step in event.moves_made() {
+                changes.moved += 1;
+                put(step.item, Some(step.to));
+            }
+        }
+        changes
+    }
+}
+
+fn print_commit(
+    out: &mut Output,
+    commit: &Commit,
+    whereabouts: Option<&mut Whereabouts>,
+) -> std::io::Result<()> {
     if out.style == Style::Json {
         return export::write(out, commit);
     }
     let Figures { bins, lower_bound, bound, .. } = commit.figures;
     let mut cells = vec![commit.revision.to_string(), export::show_time(commit.time_ms)];
-    cells.extend(changes(commit).map(|count| count.to_string()));
+    let Changes { inserted, removed, moved } = Changes::of(commit, whereabouts);
+    cells.extend([inserted, removed, moved].map(|count| count.to_string()));
     cells.extend([bins, lower_bound, bound].map(|figure| figure.to_string()));
     cells.push(commit.receipt.as_ref().map(|receipt| receipt.request_id.clone()).unwrap_or_default());
     out.row(&cells)
@@ -187,6 +230,27 @@ impl Session {
         Ok(Commits { stream: self.client.log(request).await?.into_inner(), joiner: Joiner::default() })
     }
 
+    /// None if the revision before is trimmed.
+    async fn whereabouts_before(
+        &mut self,
+        Revision(revision): Revision,
+    ) -> Result<Option<Whereabouts>, Failure> {
+        let request = proto::PackingRequest {
+            store: self.store.clone(),
+            revision: revision.checked_sub(1),
+            ..Default::default()
+        };
+        let mut stream = match self.client.packing(request).await {
+            Err(status) if status.code() == Code::OutOfRange => return Ok(None),
+            answer => answer?.into_inner(),
+        };
+        let mut whereabouts = Whereabouts::new();
+        while let Some(message) = stream.message().await? {
+            whereabouts.extend(message.placements.iter().map(|each| (ItemId(each.item), BinId(each.bin))));
+        }
+        Ok(Some(whereabouts))
+    }
+
     pub(crate) async fn log(
         &mut self,
         from: Option<u64>,
@@ -197,6 +261,7 @@ impl Session {
         let counts = ["inserted", "removed", "moved", "bins", "lower_bound", "bound"].map(|title| (title, 7));
         self.out.header(&[&[("revision", 8), ("time", 24)], &counts[..], &[("request_id", 0)]].concat())?;
         let mut reader_gone = std::pin::pin!(closed_pipe());
+        let mut whereabouts = None;
         loop {
             let commit = tokio::select! {
                 biased;
@@ -204,7 +269,11 @@ impl Session {
                 () = &mut reader_gone => return Err(std::io::Error::from(std::io::ErrorKind::BrokenPipe).into()),
             };
             let Some(commit) = commit.filter(|commit| commit.revision <= last) else { return Ok(()) };
-            print_commit(&mut self.out, &commit)?;
+            let has_a_report = commit.events.iter().any(|event| matches!(event, Event::Reported(_)));
+            if has_a_report && whereabouts.is_none() && self.out.style != Style::Json {
+                whereabouts = self.whereabouts_before(commit.revision).await?;
+            }
+            print_commit(&mut self.out, &commit, whereabouts.as_mut())?;
             if commit.revision == last {
                 return Ok(());
             } else if follow {
