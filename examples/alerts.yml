@@ -2,6 +2,13 @@
 groups:
   - name: packlog
     rules:
+      # Put the name of your scrape job in place of "packlog".
+      - alert: PacklogServerDown
+        expr: up{job="packlog"} == 0 or absent(up{job="packlog"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Prometheus gets no metrics from packlog {{ $labels.instance }}. No other alert of it can fire."
       - alert: PacklogStoreFailing
         expr: packlog_failing == 1
         for: 1m

@@ -133,7 +133,11 @@ impl Metrics {
         }
         let [used, capacity] = families;
         registry.register("resource_used", "What the placed items take, in the resource's unit", used);
-        registry.register("resource_capacity", "What the bins in use have, in the resource's unit", capacity);
+        registry.register(
+            "resource_capacity",
+            "What the hosts in service have, in the resource's unit",
+            capacity,
+        );
         let demand = Family::<_, Gauge>::default();
         for ([store], status) in statuses() {
             status

@@ -28,7 +28,7 @@ pub struct Status {
     pub summary: Summary,
     /// How many request ids are remembered.
     pub(super) request_ids: u64,
-    /// As `Packing::usage` has it, to the precision of a metric. Each is the bits of a float, which `Eq` can compare.
+    /// What `usage` gives, to the precision of a metric. Each is the bits of a float, which `Eq` can compare.
     usage: [[u64; 2]; RESOURCES_MAX],
     pub(crate) failed_moves: u64,
     /// When the oldest move in flight began, in milliseconds since 1970.
@@ -36,7 +36,7 @@ pub struct Status {
 }
 
 impl Status {
-    /// Each resource, with what the items take of it and what the bins in use have.
+    /// Each resource, with what the items take of it and what the hosts in service have.
     pub(crate) fn usage(&self) -> impl Iterator<Item = (Resource, [f64; 2])> + use<> {
         self.settings.each_resource().into_iter().zip(self.usage).map(|(resource, usage)| {
             let per_one = 10f64.powi(resource.decimals as i32);
@@ -228,7 +228,9 @@ impl Ledger {
 
     pub fn status(&self) -> Status {
         let (log::Tip { revision, hash }, packing) = (self.chain.tip, self.packer.packing());
-        let mut usage = packing.usage().map(|usage| usage.map(|units| (units as f64).to_bits()));
+        let usage = packing.usage().zip(packing.capacity_in_service());
+        let mut usage =
+            usage.map(|([used, _], capacity)| [used, capacity].map(|units| (units as f64).to_bits()));
         Status {
             usage: std::array::from_fn(|_| usage.next().unwrap_or_default()),
             failed_moves: packing.fleet().map_or(0, |fleet| fleet.traffic.failed),

@@ -1,9 +1,13 @@
-//! The read-only page, and the metrics. Everything that the page needs is in the binary.
+//! The read-only page, the metrics and the health check. Everything that the page needs is in the binary.
 
 mod lists;
 mod view;
 
-use std::{net::IpAddr, sync::Arc};
+use std::{
+    net::IpAddr,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use axum::{
     Extension, Json, Router,
@@ -13,6 +17,7 @@ use axum::{
     response::{IntoResponse, Response},
     routing::get,
 };
+use tokio::sync::Mutex;
 
 use crate::{
     net::{Access, Caller, Listener, Metrics, Role, Stopping},
@@ -25,6 +30,29 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; c
 struct Door {
     access: Access,
     loopback: bool,
+}
+
+/// Anyone may ask for health, and each look is a query to the database. So an answer serves for this long.
+const HEALTH_AGE_MAX: Duration = Duration::from_millis(500);
+
+#[derive(Clone)]
+struct Health {
+    stores: Stores,
+    /// The last answer, with its time.
+    last: Arc<Mutex<Option<(bool, Instant)>>>,
+}
+
+async fn health(State(health): State<Health>) -> (StatusCode, &'static str) {
+    let mut last = health.last.lock().await;
+    let is_healthy = match last.filter(|(_, at)| at.elapsed() < HEALTH_AGE_MAX) {
+        Some((is_healthy, _)) => is_healthy,
+        None => last.insert((health.stores.is_healthy().await, Instant::now())).0,
+    };
+    if is_healthy {
+        (StatusCode::OK, "ok\n")
+    } else {
+        (StatusCode::SERVICE_UNAVAILABLE, "a log cannot be written\n")
+    }
 }
 
 pub(crate) async fn serve(
@@ -43,6 +71,7 @@ pub(crate) async fn serve(
         )
     };
     let door = Door { access: access.clone(), loopback: listener.address.ip().is_loopback() };
+    let health_of = Health { stores: stores.clone(), last: Arc::default() };
     let router = Router::new()
         .route("/", file("text/html; charset=utf-8", include_str!("page.html")))
         .route("/page.css", file("text/css; charset=utf-8", include_str!("page.css")))
@@ -54,6 +83,8 @@ pub(crate) async fn serve(
         .route("/view/stores", get(list))
         .route("/view/stores/{name}", get(detail))
         .layer(middleware::from_fn_with_state(door, guard))
+        // Load balancers ask for health without credentials.
+        .route("/healthz", get(health).with_state(health_of))
         .with_state(stores.clone());
     let open_each = async {
         tokio::select! {

@@ -24,3 +24,16 @@ fn a_drain_that_stalls_names_its_item_and_shows_in_the_metrics() {
     assert!(server.get("/metrics", "Host: localhost").contains("stalled_drains{store=\"default\"} 1"));
     assert!(server.run("hosts").contains("stalled"));
 }
+
+#[test]
+fn the_metrics_count_empty_hosts_and_health_takes_no_token() {
+    let data = Data::any_backend();
+    let hosts = data.file("hosts.csv", "name,cpu\nx,8\ny,8\nz,8\n");
+    let server = Server::start(&data.place, &format!("--hosts {hosts} --http 127.0.0.1:0 --token secret"));
+    server.run("insert db=4 --bin x --token secret");
+    server.run("drain z --token secret");
+    let metrics = server.get("/metrics", "Authorization: Bearer secret");
+    assert!(metrics.contains("resource_capacity{store=\"default\",resource=\"cpu\"} 16"), "{metrics}");
+    assert!(server.get("/healthz", "Host: example").starts_with("HTTP/1.1 200"));
+    assert!(server.get("/metrics", "Host: example").starts_with("HTTP/1.1 401"));
+}

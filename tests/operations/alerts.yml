@@ -21,7 +21,15 @@ tests:
       - {series: 'packlog_memory_bytes{instance="bad"}', values: 95x120}
       - {series: 'packlog_memory_limit_bytes{instance="good"}', values: 100x120}
       - {series: 'packlog_memory_limit_bytes{instance="bad"}', values: 100x120}
+      - {series: 'up{job="packlog", instance="good"}', values: 1x120}
+      - {series: 'up{job="packlog", instance="bad"}', values: 1x60 0x60}
     alert_rule_test:
+      - eval_time: 90m
+        alertname: PacklogServerDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: packlog, instance: bad}
+            exp_annotations:
+              summary: "Prometheus gets no metrics from packlog bad. No other alert of it can fire."
       - eval_time: 90m
         alertname: PacklogMemoryLow
         exp_alerts:

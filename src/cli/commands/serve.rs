@@ -36,7 +36,7 @@ pub(crate) struct Serve {
     /// The address for gRPC; port 0 picks a free one
     #[arg(long, env = "PACKLOG_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:50051", value_parser = address)]
     listen: SocketAddr,
-    /// Also serve a read-only page, and /metrics, on this address
+    /// Also serve a read-only page, /metrics and /healthz on this address
     #[arg(long, env = "PACKLOG_HTTP", value_name = "ADDR", value_parser = address)]
     http: Option<SocketAddr>,
     /// A PEM certificate chain: both addresses then speak TLS only

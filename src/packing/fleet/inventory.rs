@@ -7,7 +7,7 @@
 use std::{collections::BTreeMap, ops::RangeInclusive, sync::Arc};
 
 use super::{Host, Word};
-use crate::packing::{BinId, IdMap, NO_CAP, Parts, Settings};
+use crate::packing::{BinId, IdMap, NO_CAP, Parts, RESOURCES_MAX, Settings};
 
 const KIND_SPAN: u64 = Host::COUNT_MAX as u64 + 1;
 /// The last kind's ids still fit four bytes.
@@ -79,6 +79,15 @@ pub(crate) struct Inventory {
     /// The ids that were last given to a named host and to a kind. New ones go on from there, so that
     /// the id of a host that is gone is not soon another's.
     pub last_ids: [u64; 2],
+    /// What all hosts have of each resource, but for the kinds without a limit.
+    pub counted_capacity: [u128; RESOURCES_MAX],
+}
+
+/// Adds what so many `hosts` like `host` have to `totals`, or takes it off.
+pub(in crate::packing) fn add_capacity(totals: &mut [u128; RESOURCES_MAX], host: &Host, hosts: i128) {
+    for (total, &own) in totals.iter_mut().zip(&host.capacity) {
+        *total = total.wrapping_add_signed(hosts * i128::from(own));
+    }
 }
 
 impl Inventory {
@@ -166,6 +175,10 @@ impl Inventory {
             return false;
         }
         let row = Row::new(id, host.clone());
+        if let Some(Row { host: before, .. }) = rows.get(number) {
+            add_capacity(&mut self.counted_capacity, before, -i128::from(before.count.unwrap_or(0)));
+        }
+        add_capacity(&mut self.counted_capacity, host, host.count.unwrap_or(0).into());
         *rows.entry(number, row.clone()) = row.clone();
         if self.ids.insert(host.name.clone(), id).is_none() {
             self.last_ids[usize::from(host.is_kind())] = id.0;
@@ -176,6 +189,9 @@ impl Inventory {
     pub fn remove(&mut self, id: BinId) {
         let row =
             if id.0 < KIND_SPAN { self.named.remove(id.0) } else { self.kinds.remove(id.0 / KIND_SPAN) };
-        row.map(|row| self.ids.remove(&row.host.name));
+        if let Some(Row { host, .. }) = row {
+            self.ids.remove(&host.name);
+            add_capacity(&mut self.counted_capacity, &host, -i128::from(host.count.unwrap_or(0)));
+        }
     }
 }

@@ -15,6 +15,7 @@ pub(crate) use admission::{Demand, HostView};
 pub use blockers::{Blocker, Cause};
 pub(crate) use census::{Census, Counts, Neighbours};
 pub use host::Host;
+pub(super) use inventory::add_capacity;
 pub(crate) use inventory::{Inventory, KINDS_MAX, Row};
 pub use prices::Prices;
 pub(super) use prices::Supply;

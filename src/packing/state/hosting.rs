@@ -11,7 +11,7 @@ use super::{
 };
 use crate::packing::{
     BinId, Blocker, CAPACITY_MAX, Cause, Demand, Host, IdMap, Inventory, ItemId, Obstacle, Parts, Placement,
-    Prices, Row, Rule, Rules, Settings, Traits, Violation,
+    Prices, RESOURCES_MAX, Row, Rule, Rules, Settings, Traits, Violation, fleet::add_capacity,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -24,7 +24,9 @@ pub(crate) struct FleetState {
     pub(super) costs_in_use: Arc<BTreeMap<u64, u64>>,
     pub(super) cost: u128,
     /// What they have together of each resource.
-    pub(super) capacity: [u128; crate::packing::RESOURCES_MAX],
+    pub(super) capacity: [u128; RESOURCES_MAX],
+    /// The part of that in kinds without a limit.
+    endless_capacity: [u128; RESOURCES_MAX],
     /// Derived from the hosts and the prices when it is first needed.
     pub(super) proof: Option<Arc<Proof>>,
     /// The placed items' total weight under the prices, if it is known.
@@ -61,9 +63,11 @@ impl FleetState {
     /// Notes that `bin` has come into use, or with -1 gone out of it.
     pub(super) fn count_cost(&mut self, bin: BinId, sign: i64) {
         let cost = self.inventory.row_of(bin).map_or(0, |row| row.cost(TOTAL_DECIMALS));
-        let capacity = self.inventory.row_of(bin).map_or(&[][..], |row| &row.host.capacity);
-        for (total, &own) in self.capacity.iter_mut().zip(capacity) {
-            *total = total.wrapping_add_signed(i128::from(sign) * i128::from(own));
+        if let Some(Row { host, .. }) = self.inventory.row_of(bin) {
+            add_capacity(&mut self.capacity, host, sign.into());
+            if host.count.is_none() {
+                add_capacity(&mut self.endless_capacity, host, sign.into());
+            }
         }
         let costs = Arc::make_mut(&mut self.costs_in_use);
         let count = costs.entry(cost).or_default();
@@ -93,6 +97,22 @@ impl Packing {
             [used, of_hosts.map_or_else(|| of_equal_bins(at), |totals| totals[at])]
         };
         self.volumes.iter().enumerate().map(usage)
+    }
+
+    /// What the hosts in service have of each resource: those in use, and the empty ones that are open. Of a kind
+    /// without a limit, only those in use count.
+    pub fn capacity_in_service(&self) -> [u128; RESOURCES_MAX] {
+        let Some(fleet) = self.fleet().filter(|_| self.settings.has_hosts) else {
+            let mut in_use = self.usage().map(|[_, capacity]| capacity);
+            return std::array::from_fn(|_| in_use.next().unwrap_or(0));
+        };
+        let mut totals =
+            std::array::from_fn(|at| fleet.inventory.counted_capacity[at] + fleet.endless_capacity[at]);
+        let out_of_service = self.closed_bins().filter(|&bin| !self.is_in_use(bin));
+        for row in out_of_service.filter_map(|bin| fleet.inventory.row_of(bin)) {
+            add_capacity(&mut totals, &row.host, -i128::from(row.host.count.is_some()));
+        }
+        totals
     }
 
     /// None while the store has only what 0.2 had.

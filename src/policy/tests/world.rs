@@ -295,6 +295,13 @@ impl World {
         );
         assert!(costs.lower_bound <= costs.cost && costs.cost <= costs.bound);
         let unsound = in_use.iter().filter(|&&bin| !self.is_sound(bin));
+        let is_in_service = |bin: &BinId| {
+            in_use.contains(bin) || (!self.closed.contains(bin) && self.host(*bin).count.is_some())
+        };
+        let in_service =
+            BTreeSet::from_iter(self.bins().into_iter().chain(in_use.clone()).filter(is_in_service));
+        let capacity: u64 = in_service.into_iter().map(|bin| self.host(bin).capacity[0]).sum();
+        assert_eq!(self.packer.packing().capacity_in_service()[0], capacity.into());
         assert_eq!(summary.unsound, unsound.count() as u64, "after {change:?}");
         let own_accord =
             !matches!(change, Change::Resize(_) | Change::Drain(_) | Change::Repack(_) | Change::Move(..));
