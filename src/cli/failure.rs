@@ -35,6 +35,11 @@ pub(super) enum Failure {
     Misread { path: PathBuf, source: Misread },
     #[error("{}: cannot read it: {source}", name_of(path))]
     Unreadable { path: PathBuf, source: io::Error },
+    #[error(
+        "{}: this is not what `log --json` prints, which is lines of JSON in UTF-8; if it is compressed, unpack it, as in `gunzip -c FILE | packlog audit -`",
+        name_of(.0)
+    )]
+    NoExport(PathBuf),
     #[error("cannot write {}: {source}", path.display())]
     Unwritable { path: PathBuf, source: io::Error },
     /// Of standard output. Errors of other files are given their path first.

@@ -51,7 +51,7 @@ pub(crate) async fn connect(
     } else if trusted.is_some() {
         return Err(SetupError::NotEncrypted);
     }
-    let unreachable = move |source| SetupError::Unreachable { url: url.clone(), source };
+    let unreachable = move |source| SetupError::unreachable(url.clone(), source);
     let endpoint =
         endpoint.connect_timeout(Duration::from_secs(10)).http2_keep_alive_interval(Duration::from_secs(20));
     let channel = endpoint.connect().await.map_err(&unreachable)?;

@@ -552,9 +552,6 @@ pub(crate) fn write(out: &mut impl Write, commit: &Commit) -> io::Result<()> {
 }
 
 fn parse(text: &[u8]) -> Result<Commit, Flaw> {
-    if text.starts_with(b"\xff\xfe") {
-        return Err(Flaw::Utf16);
-    }
     let line: Line = serde_json::from_slice(text).map_err(|error| {
         // A later version says so on each line that this one cannot read.
         let format = serde_json::from_slice::<Value>(text).ok().and_then(|line| line["format"].as_u64());
@@ -598,6 +595,12 @@ fn parse(text: &[u8]) -> Result<Commit, Flaw> {
         return Err(Flaw::Spelling);
     }
     Ok(commit)
+}
+
+/// Whether an export can begin with these bytes. What cannot is another kind of file, and no history with a fault.
+pub(crate) fn may_begin(start: &[u8]) -> bool {
+    let text = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start);
+    text.trim_ascii_start().first().is_none_or(|&first| first == b'{')
 }
 
 /// Each line of an export as a commit, or as the reason why it is none.

@@ -37,8 +37,6 @@ pub(crate) enum Flaw {
     AppliedBefore(Revision),
     #[error("it holds more items than were inserted")]
     Totals,
-    #[error("the export was saved as UTF-16; convert it to UTF-8")]
-    Utf16,
     #[cfg(feature = "service")]
     #[error("the line is not a commit as `log --json` prints it ({:.200})", .0.to_string())]
     Json(#[from] serde_json::Error),

@@ -40,6 +40,21 @@ pub(crate) enum SetupError {
         innermost(source)
     )]
     Unreachable { url: String, source: tonic::transport::Error },
+    #[error(
+        "the certificate of {0} is an authority's, which `openssl req -x509` makes by default, and no server may show one; make it again with: openssl req -x509 -newkey rsa:2048 -nodes -days 365 -keyout key.pem -out cert.pem -subj /CN=packlog -addext basicConstraints=critical,CA:FALSE -addext subjectAltName=DNS:localhost,IP:127.0.0.1 (with the server's own names)"
+    )]
+    ShowsAnAuthority(String),
+}
+
+impl SetupError {
+    pub fn unreachable(url: String, source: tonic::transport::Error) -> Self {
+        // The transport gives its causes only as text.
+        if innermost(&source).contains("CaUsedAsEndEntity") {
+            Self::ShowsAnAuthority(url)
+        } else {
+            Self::Unreachable { url, source }
+        }
+    }
 }
 
 /// The outer errors of the transport say only that it failed.

@@ -10,6 +10,19 @@ use crate::harness::{Data, Server, packlog, refusal, run};
 const SECRET: &str = "correct-horse-battery";
 
 #[test]
+fn a_server_that_shows_an_authoritys_certificate_gets_the_command_that_makes_a_right_one() {
+    let (data, key) = (Data::folder(), rcgen::KeyPair::generate().unwrap());
+    let mut authority = rcgen::CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
+    authority.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
+    let cert = data.file("cert", authority.self_signed(&key).unwrap().pem());
+    let server = Server::start(
+        &data.place,
+        &format!("--tls-cert {cert} --tls-key {}", data.file("key", key.serialize_pem())),
+    );
+    assert!(refusal(&mut server.command(&format!("size --tls-ca {cert}"))).contains("CA:FALSE"));
+}
+
+#[test]
 fn tls_and_the_token_guard_grpc_and_no_secret_is_logged() {
     let data = Data::folder();
     let [own, other] = [(); 2].map(|()| rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap());

@@ -2,7 +2,7 @@
 
 use std::{
     collections::HashMap,
-    io::{BufReader, Write},
+    io::{BufRead, BufReader, Write},
     path::Path,
 };
 
@@ -149,7 +149,10 @@ pub(crate) fn read_export(
     what: &'static str,
 ) -> Result<impl Iterator<Item = Result<Result<Commit, Flaw>, Failure>> + use<>, Failure> {
     let ((reader, length), unreadable) = (files::open(path)?, Failure::unreadable(path));
-    let reader = BufReader::with_capacity(64 << 10, progress(what, length).wrap_read(reader));
+    let mut reader = BufReader::with_capacity(64 << 10, progress(what, length).wrap_read(reader));
+    if !export::may_begin(reader.fill_buf().map_err(&unreadable)?) {
+        return Err(Failure::NoExport(path.into()));
+    }
     Ok(export::read(reader).map(move |line| line.map_err(&unreadable)))
 }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{
     counted,
     cut_list::{CutList, Group},
-    printable,
+    printable, printable_lines,
 };
 use crate::{cli::failure::Failure, packing::decimal::show_trimmed};
 
@@ -212,8 +212,9 @@ impl<'a> Drawing<'a> {
     }
 }
 
+/// XML has no way to write some characters, so those are spelt out as on a terminal.
 pub(super) fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+    printable_lines(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
 
 fn text(x: f64, y: f64, anchor: &str, content: &str) -> String {
