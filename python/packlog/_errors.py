@@ -65,6 +65,10 @@ class Unavailable(Error):
     request_id: str | None = None
 
 
+class ServerFault(Unavailable):
+    """The server has answered that it failed, which trying again would not mend."""
+
+
 def from_core(refused: Refused) -> Error:
     kind, message, blockers = refused.args
     kinds = {error.__name__: error for error in (NotFound, AlreadyExists, Blocked, Stale)}

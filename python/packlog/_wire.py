@@ -37,6 +37,8 @@ ERRORS: dict[str, type[_errors.Error]] = {
     "UNIMPLEMENTED": _errors.Unsupported,
     "DATA_LOSS": _errors.Damaged,
 }
+# gRPC's own words for a connection that breaks in mid-stream, which it may call INTERNAL or UNKNOWN.
+BROKEN_STREAM = ("Stream removed", "Received RST_STREAM")
 MESSAGE_BYTES_MAX = 4 << 20
 PIECE_BYTES = 1 << 20
 # The requests that may be longer, since their answers are not.
@@ -112,7 +114,7 @@ class Patience:
     def wait_or_raise(self, error: _errors.Error) -> None:
         # A busy server recovers by itself, but one at a limit does not.
         is_busy = isinstance(error, _errors.Exhausted) and error.reason != "LIMIT"
-        if isinstance(error, _errors.Unavailable):
+        if isinstance(error, _errors.Unavailable) and not isinstance(error, _errors.ServerFault):
             self._unanswered = error
         elif not is_busy:
             raise error
@@ -147,6 +149,11 @@ class Wire:
     def close(self) -> None:
         self._channel.close()
 
+    def _failure(self, code: str, details: str) -> _errors.Unavailable:
+        if code in ("INTERNAL", "UNKNOWN") and not details.startswith(BROKEN_STREAM):
+            return _errors.ServerFault(f"{self._target} has failed with {code}: {details}")
+        return _errors.Unavailable(f"no answer from {self._target}: {details}")
+
     def messages(self, call: str, request: Message, timeout: float | None) -> Iterator[Message]:
         """One try. On the wire, a single answer is a stream of one."""
         method = SERVICE.methods_by_name[call]
@@ -170,7 +177,7 @@ class Wire:
                 refusal = kind(error.details() or f"the server has no {call}; upgrade it")
                 add_details(refusal, error)
                 raise refusal from None
-            failure = _errors.Unavailable(f"no answer from {self._target}: {error.details()}")
+            failure = self._failure(error.code().name, error.details() or "")
             failure.request_id = request.get("request_id")
             raise failure from None
         finally:

@@ -6,9 +6,11 @@ import socket
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import grpc
 import packlog
 from packlog import Client
 
@@ -129,3 +131,22 @@ def test_loopback_is_reached_without_the_proxy(serve, monkeypatch, host):
         monkeypatch.setenv("grpc_proxy", f"http://127.0.0.1:{silent_proxy.getsockname()[1]}")
         monkeypatch.setenv("no_grpc_proxy", "")
         assert Client(f"{host}:{port}", retry_for=0, timeout=30).size().items == 0
+
+
+@pytest.mark.parametrize("code", ["INTERNAL", "UNKNOWN"])
+def test_a_server_that_answers_with_a_fault_is_not_asked_again(code):
+    calls = []
+
+    def fail(request, context):
+        calls.append(request)
+        context.abort(grpc.StatusCode[code], "it broke")
+
+    handlers = {"GetStore": grpc.unary_unary_rpc_method_handler(fail)}
+    service = grpc.method_handlers_generic_handler("packlog.v1.PackingService", handlers)
+    server = grpc.server(ThreadPoolExecutor(1), [service])
+    port = server.add_insecure_port("127.0.0.1:0")
+    server.start()
+    with pytest.raises(packlog.ServerFault, match=f"{code}: it broke"):
+        next(Client(f"127.0.0.1:{port}").follow(retry_for=5))
+    server.stop(None)
+    assert len(calls) == 1

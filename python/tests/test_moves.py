@@ -46,3 +46,14 @@ def test_a_report_may_be_longer_than_one_message(make):
     fleet = make(capacity=100, max_moves=0)
     report = [Item(1, f"namespace/a-long-name-{n}", n // 100 + 1) for n in range(150_000)]
     assert fleet.sync(report).differences.added == fleet.size().items == 150_000
+
+
+def test_a_loss_restarts_what_fits_and_names_the_rest(make):
+    fleet = make(hosts={"x": 8, "y": 8}, confirm=True, max_in_flight_per_host=1)
+    fleet.insert([Item(2, "a", "x"), Item(6, "b", "x"), Item(4, "c", "y")])
+    with pytest.warns(UserWarning, match='"b" is left with no host'):
+        answer = fleet.lose_hosts("x")
+    assert [each.key for each in answer.stranded] == ["b"]
+    assert answer.begun[0].move.restart and fleet.locate("a").waiting
+    fleet.run_moves(lambda flight: True, until_idle=True)
+    assert fleet.locate("a").host == "y"
