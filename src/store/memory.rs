@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use parking_lot::Mutex;
 use rlimit::Resource;
-use sysinfo::{Process, ProcessRefreshKind, ProcessesToUpdate, System};
+use sysinfo::{MemoryRefreshKind, Process, ProcessRefreshKind, ProcessesToUpdate, RefreshKind, System};
 
 use crate::packing::{Reason, Refusal};
 
@@ -17,7 +17,7 @@ const ASK_AFTER_BYTES: u64 = 1 << 20;
 const UNTOUCHED_BYTES: u64 = 512 << 20;
 
 fn of_this_process<T>(look: impl FnOnce(&Process) -> Option<T>) -> Option<T> {
-    let (mut system, id) = (System::new(), sysinfo::get_current_pid().ok()?);
+    let (mut system, id) = (System::new().ok()?, sysinfo::get_current_pid().ok()?);
     let wanted = ProcessRefreshKind::nothing().without_tasks().with_memory();
     system.refresh_processes_specifics(ProcessesToUpdate::Some(&[id]), false, wanted);
     look(system.process(id)?)
@@ -26,9 +26,8 @@ fn of_this_process<T>(look: impl FnOnce(&Process) -> Option<T>) -> Option<T> {
 /// The least of what the machine has, and what a control group or `ulimit` allows.
 pub(crate) fn available_bytes() -> u64 {
     static AVAILABLE: LazyLock<u64> = LazyLock::new(|| {
-        let mut system = System::new();
-        system.refresh_memory();
-        let of_machine = Some(system.total_memory()).filter(|&bytes| bytes > 0);
+        let wanted = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
+        let of_machine = System::new_with_specifics(wanted).ok().map(|system| system.total_memory());
         let of_group = of_this_process(Process::cgroup_limits).map(|limits| limits.total_memory);
         let of_addresses =
             Resource::AS.get_soft().map(|bytes| bytes.saturating_sub(UNTOUCHED_BYTES).max(bytes / 4));
