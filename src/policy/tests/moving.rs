@@ -69,7 +69,8 @@ fn each_change_to_an_item_in_flight_has_its_result() {
     world.change(Change::Done(ids(&[3, 4])));
     assert_eq!(host_of(&world, "a"), "y");
     let (flights, world) = after(Change::LoseHosts(vec!["y".into()]));
-    assert_eq!((flights, host_of(&world, "a")), (Ok(vec![3, 4]), "x".into()));
+    // The third is the restart of c, which was on y.
+    assert_eq!((flights, host_of(&world, "a")), (Ok(vec![3, 4, 5]), "x".into()));
 }
 
 #[test]
