@@ -1,6 +1,6 @@
 //! Moves that take time, and what moves cost.
 
-use std::{collections::HashMap, path::Path};
+use std::{collections::{HashMap, HashSet}, path::Path};
 
 use packlog::{BinId, Change, Fleet, Item, Packer, RepackOptions, Resource, Settings};
 
@@ -9,37 +9,42 @@ use crate::{
     report::{header, row},
 };
 
-/// Repacks `bytedance` with moves of random length, and again for as long as that frees a host.
+/// Repacks `bytedance` with moves of random length. Some fail by chance, and the first items to move may be stuck for good.
 pub fn in_flight(data: &Path) {
-    header(&["in flight", "failing", "hosts", "moves", "of the time in turn"]);
+    header(&["in flight", "for each host", "failing", "stuck", "hosts", "moves", "of the time in turn"]);
     let case = Case::of_folder(data, "bytedance");
-    for (most, failing) in [(16, 0.0), (16, 0.1), (64, 0.0)] {
-        let settings = case.settings().with_max_moves(0).with_confirmed_moves(most);
-        let mut packer = Fleet::new(settings).with_hosts(case.hosts.clone()).packer().unwrap();
+    for (most, per_host, failing, stuck_max) in
+        [(16, 4, 0.0, 0), (16, 4, 0.1, 0), (16, 4, 0.1, 4), (64, 4, 0.0, 0), (64, 64, 0.0, 0)]
+    {
+        let settings = case.settings().with_confirmed_moves(most).with_max_in_flight_per_host(per_host);
+        let mut packer = Fleet::new(settings.with_max_moves(0)).with_hosts(case.hosts.clone()).packer().unwrap();
         packer.insert(&case.items).unwrap();
-        let (mut rng, mut running) = (fastrand::Rng::with_seed(1), HashMap::new());
+        packer.apply(&Change::Repack(RepackOptions::default())).unwrap();
+        let (mut rng, mut running, mut stuck) = (fastrand::Rng::with_seed(1), HashMap::new(), HashSet::new());
         let (mut now, mut in_turn, mut moves) = (0.0, 0.0, 0);
         loop {
-            if packer.moves().is_empty() {
-                packer.apply(&Change::Repack(RepackOptions::default())).unwrap();
-            }
             for flight in packer.moves() {
+                if stuck.len() < stuck_max {
+                    stuck.insert(flight.transfer.item);
+                }
                 running.entry(flight.id).or_insert_with(|| {
                     let length = 10.0 + 110.0 * rng.f64();
-                    (in_turn, moves) = (in_turn + length, moves + 1);
-                    now + length
+                    in_turn += length;
+                    moves += 1;
+                    (now + length, flight.transfer.item)
                 });
             }
-            let Some((&id, &end)) = running.iter().min_by(|a, b| a.1.total_cmp(b.1)) else { break };
+            let Some((&id, &(end, item))) = running.iter().min_by(|a, b| a.1.0.total_cmp(&b.1.0)) else { break };
             now = end;
             running.remove(&id);
-            packer
-                .apply(&if rng.f64() < failing { Change::Failed(vec![id]) } else { Change::Done(vec![id]) })
-                .unwrap();
+            let fails = rng.f64() < failing || stuck.contains(&item);
+            packer.apply(&if fails { Change::Failed(vec![id]) } else { Change::Done(vec![id]) }).unwrap();
         }
         row!(
             most,
+            per_host,
             format!("{:.0}%", 100.0 * failing),
+            stuck_max,
             packer.summary().bins,
             moves,
             format!("1/{:.1}", in_turn / now)
