@@ -59,6 +59,8 @@ pub(super) enum Failure {
     NotLoaded { source: Box<Self>, passed: u64 },
     #[error("{source}\n{hint}")]
     Hinted { source: Box<Self>, hint: String },
+    #[error("the shell cannot find or run the command; check --exec. Its moves are still in flight")]
+    CommandNotRun,
     /// With the cause for each host.
     #[error("the drain has stalled\n{}\n`drain` tries again, and `reopen` calls it off", .0.join("\n"))]
     DrainStalled(Vec<String>),

@@ -99,11 +99,11 @@ async fn run_as_client(command: Command, place: &Place, out: Output) -> Result<(
             Err(crate::packing::Refusal::invalid(ALONE_IN_A_FOLDER).into())
         }
         Command::Write(command) => session.write(command).await,
-        Command::Moving(MoveCommand::Moves { follow: true })
+        Command::Moving(MoveCommand::Moves { follow: true, exec })
             if place.server.is_none() && place.data.is_dir() =>
         {
             output::note(ALONE_IN_A_FOLDER);
-            session.moving(MoveCommand::Moves { follow: false }).await
+            session.moving(MoveCommand::Moves { follow: false, exec }).await
         }
         Command::Moving(command) => session.moving(command).await,
         Command::Locate { key, item } => session.locate(key, item).await,

@@ -1,4 +1,4 @@
-//! The signals that ask a server to stop.
+//! The signals that ask a server or a controller to stop.
 
 use std::{io, task::Poll};
 

@@ -1,6 +1,7 @@
 //! What each command does, with the flags that it alone has.
 
 pub(super) mod archives;
+mod controller;
 mod drain;
 pub(super) mod history;
 pub(super) mod hosts;

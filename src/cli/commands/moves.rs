@@ -32,11 +32,18 @@ use crate::{
 
 #[derive(Subcommand)]
 pub(crate) enum MoveCommand {
-    /// List the moves in flight. All may be carried out at once
+    /// List the moves in flight, or carry them out. All may run at once
+    #[command(
+        after_help = "Example:\n  packlog moves --follow --exec './migrate \"$PACKLOG_KEY\" \"$PACKLOG_TO\"'"
+    )]
     Moves {
-        /// Then wait for more, and list each as it begins
+        /// Then wait for more, and take each as it begins
         #[arg(long)]
         follow: bool,
+        /// Run this shell command for each, until none is left. It gets PACKLOG_KEY, PACKLOG_FROM and PACKLOG_TO. The
+        /// move is done if it exits with 0, and has failed otherwise
+        #[arg(long, value_name = "COMMAND", value_parser = shell_command)]
+        exec: Option<String>,
     },
     /// Report that moves in flight have arrived
     Done(With<Ids>),
@@ -55,6 +62,15 @@ pub(crate) struct Ids {
     /// As `moves` lists them
     #[arg(value_name = "MOVE", required = true, value_parser = move_number)]
     moves: Vec<u64>,
+}
+
+/// An unset variable gives an empty one, which would report each move as done.
+fn shell_command(text: &str) -> Result<String, Refusal> {
+    if text.trim().is_empty() {
+        Err(Refusal::invalid("give the command that moves an item"))
+    } else {
+        Ok(text.into())
+    }
 }
 
 fn move_number(text: &str) -> Result<u64, Refusal> {
@@ -131,7 +147,10 @@ impl Session {
         let settings = self.settings().await?;
         let mut ended = BTreeSet::new();
         let (write, how, deed) = match command {
-            MoveCommand::Moves { follow } => return self.list_moves(follow, &settings).await,
+            MoveCommand::Moves { follow, exec: Some(command) } => {
+                return self.control(&command, follow, &settings).await;
+            }
+            MoveCommand::Moves { follow, exec: None } => return self.list_moves(follow, &settings).await,
             MoveCommand::Done(With { what: Ids { moves }, how }) => {
                 ended = self.not_in_flight(&moves).await?;
                 let deed =
@@ -195,14 +214,22 @@ impl Session {
         Ok(())
     }
 
-    async fn not_in_flight(&mut self, moves: &[u64]) -> Result<BTreeSet<u64>, Failure> {
+    /// The moves in flight by rising id, after the revision that comes first.
+    pub(super) async fn flights(&mut self) -> Result<(u64, Vec<proto::Flight>), Failure> {
         let request = proto::BinsRequest { store: self.store.clone(), revision: None };
-        let (mut stream, mut absent) =
-            (self.client.moves(request).await?.into_inner(), BTreeSet::from_iter(moves.iter().copied()));
+        let mut stream = self.client.moves(request).await?.into_inner();
+        let (mut revision, mut flights) = (0, Vec::new());
         while let Some(message) = stream.message().await? {
-            for flight in message.moves {
-                absent.remove(&flight.r#move);
-            }
+            revision = message.revision;
+            flights.extend(message.moves);
+        }
+        Ok((revision, flights))
+    }
+
+    async fn not_in_flight(&mut self, moves: &[u64]) -> Result<BTreeSet<u64>, Failure> {
+        let mut absent = BTreeSet::from_iter(moves.iter().copied());
+        for flight in self.flights().await?.1 {
+            absent.remove(&flight.r#move);
         }
         Ok(absent)
     }
@@ -248,29 +275,20 @@ impl Session {
 
     /// Lists the moves in flight that come after `last`, and gives the revision.
     async fn list_moves_after(&mut self, last: &mut u64, settings: &Settings) -> Result<u64, Failure> {
-        let mut stream = self
-            .client
-            .moves(proto::BinsRequest { store: self.store.clone(), revision: None })
-            .await?
-            .into_inner();
-        let mut revision = 0;
-        while let Some(message) = stream.message().await? {
-            revision = message.revision;
-            for flight in message.moves {
-                if flight.r#move <= *last {
-                    continue;
-                }
-                *last = flight.r#move;
-                if self.out.style == Style::Json {
-                    let mut fields = flight_json(&flight);
-                    (fields["since_ms"], fields["age_ms"]) = (json!(flight.since_ms), json!(flight.age_ms));
-                    self.out.json(&fields)?;
-                } else if let Some(step) = flight.transfer {
-                    let (from, to) = (place_of(step.from, &step.from_host), place_of(step.to, &step.to_host));
-                    let cells =
-                        [flight.r#move, flight.age_ms / 1000, step.item].map(|number| number.to_string());
-                    self.out.row(&[&cells[..], &[size_of(&step, settings), from, to, step.key]].concat())?;
-                }
+        let (revision, flights) = self.flights().await?;
+        for flight in flights {
+            if flight.r#move <= *last {
+                continue;
+            }
+            *last = flight.r#move;
+            if self.out.style == Style::Json {
+                let mut fields = flight_json(&flight);
+                (fields["since_ms"], fields["age_ms"]) = (json!(flight.since_ms), json!(flight.age_ms));
+                self.out.json(&fields)?;
+            } else if let Some(step) = flight.transfer {
+                let (from, to) = (place_of(step.from, &step.from_host), place_of(step.to, &step.to_host));
+                let cells = [flight.r#move, flight.age_ms / 1000, step.item].map(|number| number.to_string());
+                self.out.row(&[&cells[..], &[size_of(&step, settings), from, to, step.key]].concat())?;
             }
         }
         Ok(revision)
