@@ -13,7 +13,8 @@ use tonic::{Code, transport::Channel};
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
 use crate::harness::{
-    Client, Data, PATIENCE, Server, eventually, hard_sizes, insert, insert_keyed, packing, proto,
+    Client, Data, PATIENCE, Server, assert_fails, eventually, hard_sizes, insert, insert_keyed, packing,
+    proto,
 };
 
 /// 768 MiB of heap and stacks. Past that an allocation fails, and the server aborts.
@@ -220,4 +221,73 @@ async fn no_more_repacks_run_at_once_than_there_are_cores() {
     assert_eq!(server.threads("repack"), cores);
     repacks.abort_all();
     eventually("they end with their callers", async || server.threads("repack") == 0).await;
+}
+
+/// A `Large` write of a `Sync` with so many empty items.
+fn empty_items(store: &str, count: usize) -> impl tokio_stream::Stream<Item = proto::Piece> + use<> {
+    let field = |number: u32, content: Vec<u8>| {
+        let mut bytes = Vec::new();
+        prost::encoding::bytes::encode(number, &content, &mut bytes);
+        bytes
+    };
+    let sync = [field(1, store.into()), field(2, Vec::new()).repeat(count)].concat();
+    let large = field(1, field(19, sync));
+    let pieces = large.chunks(1 << 20).map(|piece| proto::Piece { bytes: piece.into(), last: false });
+    tokio_stream::iter(Vec::from_iter(pieces.chain([proto::Piece { bytes: Vec::new(), last: true }])))
+}
+
+#[tokio::test]
+async fn a_request_that_would_decode_to_gigabytes_is_refused_unread() {
+    let data = Data::folder();
+    let server = Server::start_under(CAPPED, &data.place, "--capacity 1000");
+    assert_fails(
+        server.client().large(empty_items("", 30 << 20)).await,
+        Code::InvalidArgument,
+        "so many entries",
+    );
+    let item = proto::Item { sizes: vec![1; 16], ..Default::default() };
+    let items = vec![proto::Item::default(); 1_500_000].into_iter().chain([item]).collect();
+    let insert = proto::InsertRequest { items, ..Default::default() };
+    assert_fails(server.client().insert(insert).await, Code::InvalidArgument, "so many entries");
+    assert_serves(&server).await;
+}
+
+#[tokio::test]
+async fn a_large_request_is_denied_before_it_is_counted() {
+    let data = Data::folder();
+    let server = Server::start(
+        &data.place,
+        &format!("--tokens-file {}", data.file("tokens", "reader secret read mine")),
+    );
+    let mut request = tonic::Request::new(empty_items("default", 4 << 20));
+    request.metadata_mut().insert("authorization", "Bearer secret".parse().unwrap());
+    assert_fails(server.client().large(request).await, Code::PermissionDenied, "may not use the store");
+}
+
+#[tokio::test]
+async fn hosts_are_refused_before_they_take_all_memory_and_the_store_can_still_shrink() {
+    let data = Data::folder();
+    let server = Server::start_under(
+        CAPPED,
+        &data.place,
+        &format!("--hosts {}", data.file("hosts.csv", "name,cpu\nx,8\n")),
+    );
+    server.run("insert web=1");
+    let labels = Vec::from_iter((0..1000).map(|at| proto::Label { name: at.to_string(), value: "v".into() }));
+    let mut refused = None;
+    for batch in 0..40 {
+        let host = |at| proto::Host {
+            name: format!("{batch}-{at}"),
+            capacity: vec![8],
+            labels: labels.clone(),
+            ..Default::default()
+        };
+        let request = proto::AddHostsRequest { hosts: (0..300).map(host).collect(), ..Default::default() };
+        refused = server.client().add_hosts(request).await.err();
+        if refused.is_some() {
+            break;
+        }
+    }
+    assert_fails(refused.map_or(Ok(()), Err), Code::ResourceExhausted, "--memory-limit");
+    server.run("remove web");
 }

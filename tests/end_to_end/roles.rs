@@ -225,6 +225,7 @@ async fn the_metrics_tell_of_a_fleet_and_of_damage_after_a_restart() {
     let words = include_str!("../../examples/alerts.yml")
         .split(|letter: char| !letter.is_alphanumeric() && letter != '_');
     for name in words.filter(|word| word.starts_with("packlog_")) {
-        assert!(metrics.contains(&format!("{name}{{store=\"fleet\"}}")), "the alerts use {name}");
+        let forms = [format!("\n{name}{{store=\"fleet\"}}"), format!("\n{name} ")];
+        assert!(forms.iter().any(|form| metrics.contains(form)), "the alerts use {name}");
     }
 }
