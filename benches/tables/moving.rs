@@ -1,6 +1,9 @@
 //! Moves that take time, and what moves cost.
 
-use std::{collections::{HashMap, HashSet}, path::Path};
+use std::{
+    collections::{HashMap, HashSet},
+    path::Path,
+};
 
 use packlog::{BinId, Change, Fleet, Item, Packer, RepackOptions, Resource, Settings};
 
@@ -17,7 +20,8 @@ pub fn in_flight(data: &Path) {
         [(16, 4, 0.0, 0), (16, 4, 0.1, 0), (16, 4, 0.1, 4), (64, 4, 0.0, 0), (64, 64, 0.0, 0)]
     {
         let settings = case.settings().with_confirmed_moves(most).with_max_in_flight_per_host(per_host);
-        let mut packer = Fleet::new(settings.with_max_moves(0)).with_hosts(case.hosts.clone()).packer().unwrap();
+        let mut packer =
+            Fleet::new(settings.with_max_moves(0)).with_hosts(case.hosts.clone()).packer().unwrap();
         packer.insert(&case.items).unwrap();
         packer.apply(&Change::Repack(RepackOptions::default())).unwrap();
         let (mut rng, mut running, mut stuck) = (fastrand::Rng::with_seed(1), HashMap::new(), HashSet::new());
@@ -34,7 +38,9 @@ pub fn in_flight(data: &Path) {
                     (now + length, flight.transfer.item)
                 });
             }
-            let Some((&id, &(end, item))) = running.iter().min_by(|a, b| a.1.0.total_cmp(&b.1.0)) else { break };
+            let Some((&id, &(end, item))) = running.iter().min_by(|a, b| a.1.0.total_cmp(&b.1.0)) else {
+                break;
+            };
             now = end;
             running.remove(&id);
             let fails = rng.f64() < failing || stuck.contains(&item);
