@@ -185,7 +185,7 @@ impl Packer {
         self.name_items(items)?;
         let (was_moving, first_new) = (self.packing.just_moved, self.packing.next_item());
         let before = (self.packing.bin_count(), self.packing.totals.moves);
-        let Outcome { placements, events, found, placed, progress, .. } = &mut self.outcome;
+        let Outcome { placements, events, found, placed, stranded, progress, .. } = &mut self.outcome;
         match self.packing.settings().policy {
             Policy::Certified if self.packing.is_a_fleet() => {
                 self.index = None;
@@ -196,6 +196,7 @@ impl Packer {
                     each.host = self.packing.bin_of(each.item).and_then(|bin| self.packing.host_name(bin))
                 });
                 *placed = self.packing.placed_by(events);
+                *stranded = self.packing.stranded_by(events);
                 *progress = Progress::of(events, &self.packing);
             }
             Policy::Certified => {
@@ -222,6 +223,9 @@ impl Packer {
         self.describe(before, &[]);
         if !items.iter().all(Item::is_plain) {
             self.outcome.warnings = warnings::of_insert(items, first_new, &self.packing);
+        }
+        if !self.outcome.stranded.is_empty() {
+            self.outcome.warnings.splice(0..0, warnings::of_stranded(&self.outcome.stranded));
         }
         // An insert that changes nothing need not become a commit, and so must leave no trace.
         self.packing.just_moved |= was_moving && self.outcome.events.is_empty();
