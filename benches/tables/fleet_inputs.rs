@@ -12,12 +12,16 @@ pub struct Case {
     pub rules: Vec<Rule>,
 }
 
+/// The columns of a file of hosts that are no resources.
+const NO_RESOURCES: [&str; 4] = ["name", "cost", "count", "max_items"];
+const LABELS: [&str; 4] = ["model", "zone", "rack", "gen"];
+
 pub type Row = HashMap<String, String>;
 
-/// The header and the rows of a CSV file without quotes.
+/// The header and the rows of a CSV or TSV file without quotes.
 pub fn table(path: &Path) -> (Vec<String>, Vec<Row>) {
     let text = std::fs::read_to_string(path).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
-    let mut lines = text.lines().map(|line| line.split(',').map(String::from).collect::<Vec<_>>());
+    let mut lines = text.lines().map(|line| line.split([',', '\t']).map(String::from).collect::<Vec<_>>());
     let header = lines.next().unwrap();
     let row =
         |cells: Vec<String>| header.iter().cloned().zip(cells).filter(|(_, cell)| !cell.is_empty()).collect();
@@ -41,7 +45,7 @@ impl Case {
     pub fn read(data: &Path, name: &str, items: Option<&str>) -> Self {
         let folder = data.join("fleet").join(name);
         let (header, rows) = table(&folder.join("hosts.csv"));
-        let is_resource = |name: &String| ["cpu", "memory", "gpu", "disk"].contains(&&**name);
+        let is_resource = |name: &String| !NO_RESOURCES.contains(&&**name) && !LABELS.contains(&&**name);
         let mut case = Self {
             resources: header.into_iter().filter(is_resource).collect(),
             hosts: Vec::new(),
@@ -52,11 +56,9 @@ impl Case {
             .filter(|path| path.exists())
             .map_or(Vec::new(), |path| table(&path).1)
         {
-            case.rules.push(
-                row.get("beside")
-                    .into_iter()
-                    .fold(Rule::new(&row["tag"], row["max"].parse().unwrap()), Rule::beside),
-            );
+            let rule = Rule::new(&row["tag"], row["max"].parse().unwrap());
+            let rule = row.get("beside").into_iter().fold(rule, Rule::beside);
+            case.rules.push(row.get("per").into_iter().fold(rule, Rule::per));
         }
         for row in rows {
             let cost = row.get("cost").map_or("1", |cost| cost);
@@ -65,7 +67,8 @@ impl Case {
                 .with_cost(cost.replace('.', "").parse().unwrap(), decimals as u32);
             host.count = row.get("count").map_or(Some(1), |count| count.parse().ok());
             host.max_items = row.get("max_items").map(|cap| cap.parse().unwrap());
-            host.labels.extend(row.get("model").map(|model| ("model".into(), model.clone())));
+            host.labels
+                .extend(LABELS.iter().filter_map(|&label| Some((label.into(), row.get(label)?.clone()))));
             case.hosts.push(host);
         }
         for row in items.map_or(Vec::new(), |items| table(&data.join(items)).1) {
@@ -83,6 +86,16 @@ impl Case {
 
     pub fn of_folder(data: &Path, name: &str) -> Self {
         Self::read(data, name, Some(&format!("fleet/{name}/items.csv")))
+    }
+
+    /// The same as if no item had a host yet.
+    pub fn of_folder_unplaced(data: &Path, name: &str) -> Self {
+        let mut case = Self::read(data, name, None);
+        for mut row in table(&data.join(format!("fleet/{name}/items.csv"))).1 {
+            row.remove("host");
+            case.items.push(case.item(&row, row["name"].clone()));
+        }
+        case
     }
 
     /// Named hosts of four kinds in three zones, about half as many again as the items need. With `spread`,

@@ -6,7 +6,7 @@ use packlog::{Effort, Fleet, FleetGoal, Halt, Host, Item, Packer, RepackOptions,
 
 use crate::{
     fleet_inputs::Case,
-    report::{header, percent_above, row, timed},
+    report::{header, row, timed},
 };
 
 pub fn cost(packer: &Packer) -> u64 {
@@ -51,28 +51,6 @@ pub fn cloud(data: &Path) {
     row!("`pack` on `cloud`", costs(&packed), "", format!("{seconds:.2}"));
     let (packer, seconds) = live(&case.fleet(), &case.items);
     row!("`cloud`, live", costs(&packer), moves_each(&packer, case.items.len()), format!("{seconds:.2}"));
-}
-
-pub fn drawn() {
-    header(&["hosts, items", "`pack`", "seconds", "live", "above `pack`", "moves", "seconds"]);
-    for (seed, hosts, items) in
-        [(1, 100, 1000), (2, 300, 2000), (3, 300, 10_000), (4, 2000, 6000), (5, 2000, 20_000)]
-    {
-        let case = Case::drawn(seed, hosts, items, 4, 0);
-        let ((packed, pack_seconds), (packer, seconds)) =
-            (pack(&case, FleetGoal::Cheapest), live(&case.fleet(), &case.items));
-        let [pack_seconds, seconds] = [pack_seconds, seconds].map(|seconds| format!("{seconds:.2}"));
-        let above = percent_above(cost(&packer), cost(&packed));
-        row!(
-            format!("{hosts}, {items}"),
-            costs(&packed),
-            pack_seconds,
-            costs(&packer),
-            above,
-            moves_each(&packer, items),
-            seconds
-        );
-    }
 }
 
 pub fn even_disks() {

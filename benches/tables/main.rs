@@ -6,10 +6,12 @@ mod command;
 mod fleet_inputs;
 mod fleets;
 mod footprint;
+mod greedy;
 #[path = "../../tests/harness/mod.rs"]
 mod harness;
 mod inputs;
 mod kinds;
+mod live_fleets;
 mod memory_speed;
 mod moving;
 mod nodes;
@@ -18,6 +20,7 @@ mod online;
 mod report;
 mod rules;
 mod stops;
+mod tight_fleets;
 mod wire;
 mod writes;
 
@@ -43,7 +46,12 @@ const TABLES: &[(&str, Table)] = &[
     ("stops", Table::Drawn(stops::after_a_halt)),
     ("fleets-plan", Table::OfData(fleets::bytedance)),
     ("fleets-cloud", Table::OfData(fleets::cloud)),
-    ("fleets-drawn", Table::Drawn(fleets::drawn)),
+    ("fleets-full", Table::OfData(tight_fleets::nearly_full)),
+    ("fleets-small", Table::OfData(tight_fleets::small)),
+    ("fleets-odd", Table::OfData(tight_fleets::odd)),
+    ("fleets-drawn", Table::Drawn(live_fleets::mixed)),
+    ("fleets-scaling", Table::Drawn(live_fleets::scaling)),
+    ("fleets-equal", Table::Drawn(live_fleets::equal_hosts)),
     ("fleets-even", Table::Drawn(fleets::even_disks)),
     ("fleets-large", Table::Drawn(fleets::large)),
     ("moves-in-flight", Table::OfData(moving::in_flight)),

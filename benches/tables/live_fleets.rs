@@ -1,0 +1,107 @@
+//! Drawn fleets that take one change to a commit: what they cost, how much they move, and how long that takes.
+
+use packlog::{Fleet, Host, Packer, Resource, Rule, Settings};
+
+use crate::{
+    fleet_inputs::Case,
+    fleets::{live, moves_each},
+    greedy::Greedy,
+    report::{header, percent_above, row, timed},
+};
+
+/// Seeds, hosts and items.
+const DRAWN: [(u64, usize, usize); 6] =
+    [(2, 300, 2000), (7, 100, 3000), (3, 300, 10_000), (4, 2000, 6000), (5, 2000, 20_000), (8, 1000, 12_000)];
+
+/// Inserts all items. After each, one is removed at random with the chance of `removes`.
+fn churn(case: &Case, settings: Settings, removes: f64) -> (Packer, f64) {
+    let fleet = Fleet::new(settings).with_hosts(case.hosts.clone()).with_rules(case.rules.clone());
+    let (mut packer, mut rng, mut ids) = (fleet.packer().unwrap(), fastrand::Rng::with_seed(1), Vec::new());
+    let ((), seconds) = timed(|| {
+        for item in case.items.chunks(1) {
+            ids.push(packer.insert(item).unwrap().placements[0].item);
+            if rng.f64() < removes {
+                packer.remove(&[ids.swap_remove(rng.usize(..ids.len())).into()]).unwrap();
+            }
+        }
+    });
+    (packer, seconds)
+}
+
+fn above_its_bound(packer: &Packer) -> String {
+    let costs = packer.summary().costs.unwrap();
+    percent_above(costs.cost, costs.lower_bound)
+}
+
+/// The settings of a store whose bins are all like the first host.
+fn with_a_capacity(case: &Case) -> Settings {
+    let resources = case.resources.iter().zip(&case.hosts[0].capacity);
+    Settings::for_resources(&Vec::from_iter(resources.map(|(name, &each)| Resource::new(name, each))))
+        .unwrap()
+}
+
+pub fn mixed() {
+    header(&[
+        "hosts, items",
+        "with",
+        "above the bound",
+        "moves",
+        "with `--max-moves 0`",
+        "the greedy",
+        "µs an insert",
+        "times that with a `--capacity`",
+    ]);
+    for (seed, hosts, items) in DRAWN {
+        let drawn = || Case::drawn(seed, hosts, items, 4, 0);
+        let plain_seconds = live(&Fleet::new(with_a_capacity(&drawn())), &drawn().items).1;
+        for (name, case, removes) in [("", drawn(), 0.0), ("rules, removes", drawn().replicated(true), 0.3)] {
+            let (packer, seconds) = churn(&case, case.settings(), removes);
+            let unmoved = churn(&case, case.settings().with_max_moves(0), removes).0;
+            let lower_bound = packer.summary().costs.unwrap().lower_bound;
+            row!(
+                format!("{hosts}, {items}"),
+                name,
+                above_its_bound(&packer),
+                moves_each(&packer, items),
+                above_its_bound(&unmoved),
+                if name.is_empty() {
+                    percent_above(Greedy::of(&case).cost, lower_bound)
+                } else {
+                    String::new()
+                },
+                format!("{:.1}", seconds * 1e6 / items as f64),
+                format!("{:.1}", seconds / plain_seconds)
+            );
+        }
+    }
+}
+
+pub fn scaling() {
+    header(&["hosts, items", "above the bound", "moves", "µs an insert"]);
+    for (hosts, items) in [(1000, 10_000), (10_000, 100_000)] {
+        let case = Case::drawn(5, hosts, items, 4, 0);
+        let (packer, seconds) = live(&case.fleet(), &case.items);
+        let insert = format!("{:.1}", seconds * 1e6 / items as f64);
+        row!(format!("{hosts}, {items}"), above_its_bound(&packer), moves_each(&packer, items), insert);
+    }
+}
+
+/// The same bins, stated in three ways.
+pub fn equal_hosts() {
+    header(&["store", "bins", "moves", "times as slow"]);
+    let case = Case::drawn(5, 2000, 20_000, 1, 0);
+    let kind = Host::new("node", case.hosts[0].capacity.to_vec()).with_count(None);
+    let mut plain_seconds = None;
+    for (name, fleet) in [
+        ("a `--capacity`", Fleet::new(with_a_capacity(&case))),
+        ("one endless kind", Fleet::new(case.settings()).with_hosts(vec![kind])),
+        (
+            "a rule that binds nothing",
+            Fleet::new(with_a_capacity(&case)).with_rules(vec![Rule::new("unused", 1)]),
+        ),
+    ] {
+        let (packer, seconds) = live(&fleet, &case.items);
+        let slower = format!("{:.1}", seconds / *plain_seconds.get_or_insert(seconds));
+        row!(name, packer.summary().bins, moves_each(&packer, case.items.len()), slower);
+    }
+}
