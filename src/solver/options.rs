@@ -70,6 +70,7 @@ pub struct PackOptions {
     pub(super) seed: Option<u64>,
     pub(super) balance: Option<Vec<u64>>,
     pub(super) effort: Effort,
+    pub(super) is_one_off: bool,
     pub(super) halt: Halt,
 }
 
@@ -91,6 +92,7 @@ impl PackOptions {
             seed: None,
             balance: None,
             effort: Effort::default(),
+            is_one_off: false,
             halt: Halt::default(),
         }
     }
@@ -109,6 +111,13 @@ impl PackOptions {
     #[must_use]
     pub fn with_effort(self, effort: Effort) -> Self {
         Self { effort, ..self }
+    }
+
+    /// Tells that the list is not one of many, as those of a training loop are. At the default effort, a short list is
+    /// then searched for up to a few seconds, whatever its shape.
+    #[must_use]
+    pub fn one_off(self) -> Self {
+        Self { is_one_off: true, ..self }
     }
 
     /// Leaves `kerf` between the items of a bin, as a saw does. The certificate is then for sizes

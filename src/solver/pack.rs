@@ -127,7 +127,13 @@ struct Job<'a> {
 
 impl Job<'_> {
     fn aim(&self) -> Aim {
-        if self.options.effort.is_stated() { Aim::Optimum } else { Aim::Proportion }
+        if self.options.effort.is_stated() {
+            Aim::Optimum
+        } else if self.options.is_one_off {
+            Aim::Proportion
+        } else {
+            Aim::Routine
+        }
     }
 
     fn max_items(&self) -> u64 {

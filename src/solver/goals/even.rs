@@ -32,7 +32,7 @@ pub(crate) struct Even {
 /// ends above `wanted`, no effort was spared to prevent that.
 pub(crate) fn solve(problem: &Problem, bins: u64, wanted: u64, aim: Aim, budget: &mut Budget) -> Even {
     let lower_bound = bins_by_volume(problem.volume(), bins).max(problem.sizes[0]);
-    let close = if aim == Aim::Proportion { lower_bound / CLOSE_PARTS } else { 0 };
+    let close = if aim.is_in_proportion() { lower_bound / CLOSE_PARTS } else { 0 };
     let mut loads = dealt_longest_first(problem, bins, budget).expect("one bin could take all");
     level(problem, &mut loads, close, budget);
     let (mut lower_bound, mut certificate, mut low) = (lower_bound, None, lower_bound);

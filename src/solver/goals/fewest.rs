@@ -47,7 +47,7 @@ const LONG_SEARCH_SHARE: f64 = 0.025;
 const SWAP_STEPS_PER_CLASS: u64 = 40_000;
 const SWAP_STEPS_MAX: u64 = 60_000_000;
 /// Where sizes have a long tail, the many small ones make the LP slow, and leave it little to find. A short list of
-/// that kind gets only these steps, unless an effort is stated.
+/// that kind gets only these steps, if it may be one of many.
 const BRIEF_STEPS: u64 = 6_000_000;
 const BRIEF_STEPS_PER_ITEM: u64 = 40_000;
 /// Evening out the loads of too few bins succeeds within a few milliseconds, or not at all.
@@ -65,20 +65,26 @@ pub(crate) enum Aim {
     Optimum,
     /// When little is left to gain.
     Proportion,
+    /// The same for a list that may be one of many, and so must never take long if it is short.
+    Routine,
     /// When it is known whether so many bins suffice.
     Decide(u64),
 }
 
 impl Aim {
+    pub fn is_in_proportion(self) -> bool {
+        matches!(self, Self::Proportion | Self::Routine)
+    }
+
     /// The most steps for a list that may be one of many, such as that of a training step: some milliseconds.
     pub fn brief(self, problem: &Problem) -> u64 {
-        let is_brief = self == Self::Proportion && problem.items() < LONG_ITEMS;
+        let is_brief = self == Self::Routine && problem.items() < LONG_ITEMS;
         if is_brief { BRIEF_STEPS + BRIEF_STEPS_PER_ITEM * problem.items() } else { u64::MAX }
     }
 
     /// The steps that it is worth to close a gap of `excess` above `target`.
     pub fn worth(self, problem: &Problem, excess: u64, target: u64, budget: &Budget) -> u64 {
-        if self != Self::Proportion {
+        if !self.is_in_proportion() {
             return budget.left();
         }
         let width = (excess as f64 / target.max(1) as f64 / WIDE_EXCESS).min(1.0);
@@ -147,7 +153,7 @@ impl Solving<'_> {
 
     /// The bins above the target that are not worth more work.
     fn tolerance(&self) -> u64 {
-        if self.aim == Aim::Proportion && self.is_long() && !self.is_exacting {
+        if self.aim.is_in_proportion() && self.is_long() && !self.is_exacting {
             (self.found.lower_bound / CLOSE_PARTS).max(1)
         } else {
             0
@@ -276,7 +282,7 @@ impl Solving<'_> {
             let may_gain = self.excess() * 2 * classes_max as u64 > self.target();
             let is_affordable = (classes_max as u64).pow(3) < self.worth(budget);
             if self.is_done()
-                || (self.aim == Aim::Proportion && !(may_gain && (is_affordable || classes_max == GROUPS[0])))
+                || (self.aim.is_in_proportion() && !(may_gain && (is_affordable || classes_max == GROUPS[0])))
             {
                 continue;
             }

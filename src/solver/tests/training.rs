@@ -24,6 +24,23 @@ fn companions(packed: &Packed) -> BTreeSet<[usize; 2]> {
 }
 
 #[test]
+fn a_one_off_list_with_a_long_tail_is_searched_further_than_one_of_many() {
+    let (mut routine, mut one_off) = (0, 0);
+    for seed in 0..4 {
+        // Fifteen bins, each filled exactly by three small items and a large one.
+        let (mut rng, mut sizes) = (Rng::with_seed(seed), Vec::new());
+        for _ in 0..15 {
+            let small = [(); 3].map(|()| rng.u64(100..4000));
+            sizes.extend(small);
+            sizes.push(20_000 - small.iter().sum::<u64>());
+        }
+        routine += pack_with(&sizes, &PackOptions::new(20_000)).unwrap().bins;
+        one_off += pack_with(&sizes, &PackOptions::new(20_000).one_off()).unwrap().bins;
+    }
+    assert!(one_off == 60 && routine > 60, "{one_off} and {routine}");
+}
+
+#[test]
 fn a_seed_gives_other_companions_in_as_many_bins_and_spreads_the_short() {
     for (items, capacity, most) in [(256, 8192, 30), (40_000, 8192, 32), (40_000, 2048, 14)] {
         let (sizes, options) = (tokens(1, items, capacity), PackOptions::new(capacity));

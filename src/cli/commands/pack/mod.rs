@@ -331,6 +331,7 @@ impl Pack {
         let options = figures.fold(options, |options, figures| options.with_balance(&figures));
         let options =
             options.with_kerf(setup.kerf).with_effort(self.effort.effort.unwrap_or_default()).until(halt);
+        let options = options.one_off();
         let options = self.max_items.into_iter().fold(options, PackOptions::with_max_items);
         let options = self.bins_multiple.into_iter().fold(options, PackOptions::with_bins_multiple);
         let sizes: Vec<u64> = entries.items().flat_map(|(_, sizes)| sizes).copied().collect();
