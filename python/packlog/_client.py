@@ -141,6 +141,7 @@ class Client(Packing):
         max_in_flight: int | None = None,
         max_in_flight_per_host: int | None = None,
         move_cost: str | None = None,
+        move_budget: "Number | None" = None,
         exist_ok: bool = False,
     ) -> None:
         """Creates the store, with the arguments of `Packer`.
@@ -158,6 +159,7 @@ class Client(Packing):
             "max_in_flight": max_in_flight,
             "max_in_flight_per_host": max_in_flight_per_host,
             "move_cost": move_cost,
+            "move_budget": move_budget,
         }
         request = _messages.creation(capacity, hosts, decimals, options)
         settings = request["settings"]

@@ -29,7 +29,7 @@ from ._records import (
     rule_of,
     words,
 )
-from ._scale import COUNT_MAX, Message, Scale, costs_of, millionths, share
+from ._scale import COUNT_MAX, Message, Scale, costs_of, millionths, share, thousandths
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -246,6 +246,7 @@ class Packing(ABC):
         max_in_flight: int | None = None,
         max_in_flight_per_host: int | None = None,
         move_cost: str | None = None,
+        move_budget: "Number | None" = None,
         **options: "Unpack[Options]",
     ) -> Answer:
         """Changes the settings that are given. `max_moves="none"` lifts that limit."""
@@ -256,6 +257,8 @@ class Packing(ABC):
             request["no_max_moves"] = True
         elif max_moves is not None:
             request["max_moves"] = whole(max_moves, "max_moves", 0, COUNT_MAX)
+        if move_budget is not None:
+            request["move_budget_thousandths"] = thousandths(move_budget)
         if headroom is not None:
             request["headroom_millionths"] = share(headroom)
         if confirm is not None:

@@ -186,6 +186,8 @@ def creation(
     if options.get("confirm"):
         settings["confirm"] = True
     settings |= flight_limits(options.get("max_in_flight"), options.get("max_in_flight_per_host"))
+    if options.get("move_budget") is not None:
+        settings["move_budget_thousandths"] = _scale.thousandths(options["move_budget"])
     request: Message = {"settings": settings}
     if listed_rules := rules(options["rules"]):
         request["rules"] = listed_rules
@@ -212,6 +214,9 @@ def _hosts(
     resources = _resources([*capacities, *sizes], names or ["size"], decimals)
     if len(resources) > 1:
         settings["resources"] = resources
+        lowered = [name.lower() for name in names]
+        if "memory" in lowered[1:]:
+            settings["move_cost"] = lowered.index("memory")
     else:
         settings |= {
             "capacity": 0,

@@ -25,10 +25,12 @@ class Packer(Packing):
         decimals: How many a size may have. By default, as many as the capacity is written with.
         epsilon, slack: The bins stay within `(1 + epsilon) * lower_bound + slack`.
         max_moves: The most moves that one write makes of its own accord.
+        move_budget: The moves that savings may make for each item that comes, goes or is resized,
+            or "none". By default, 0.3 with hosts and no limit without.
         max_items: The most items in a bin.
         confirm, max_in_flight: Moves begin, up to so many at once, and end by `done` or `failed`.
         max_in_flight_per_host: The most of those from or to any one host. By default, 4.
-        move_cost: The resource that makes a move dear. By default, the first.
+        move_cost: The resource that makes a move dear. By default, the hosts' memory, or the first.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class Packer(Packing):
         max_in_flight: int | None = None,
         max_in_flight_per_host: int | None = None,
         move_cost: str | None = None,
+        move_budget: "Number | None" = None,
     ) -> None:
         options = {
             "epsilon": epsilon,
@@ -59,6 +62,7 @@ class Packer(Packing):
             "max_in_flight": max_in_flight,
             "max_in_flight_per_host": max_in_flight_per_host,
             "move_cost": move_cost,
+            "move_budget": move_budget,
         }
         request = _messages.creation(capacity, hosts, decimals, options)
         self._lock = threading.Lock()

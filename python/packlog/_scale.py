@@ -35,6 +35,17 @@ def share(headroom: object) -> int:
     return int(scaled)
 
 
+def thousandths(move_budget: object) -> int:
+    """`0.4` or `"none"`, as a message has it."""
+    unlimited = 2**32 - 1
+    if isinstance(move_budget, str) and move_budget == "none":
+        return unlimited
+    scaled = positive(move_budget, "move_budget", or_zero=True) * 1000
+    if scaled.denominator != 1 or scaled >= unlimited:
+        raise Invalid(f"move_budget is {shown(move_budget)}; give up to three decimals, or 'none'")
+    return int(scaled)
+
+
 def number_of(units: int, decimals: int) -> int | Decimal:
     return Decimal(f"{units}e-{decimals}") if decimals else units
 
@@ -167,5 +178,8 @@ class Scale:
         counts = message["items"], message["pinned"], message["closed"]
         return extended(
             Bin(message["bin"], self.amount(message, "load"), *counts),
-            **{name: message[name] for name in ("host", "unsound", "draining", "stalled", "arriving")},
+            **{
+                name: message[name]
+                for name in ("host", "unsound", "draining", "stalled", "arriving")
+            },
         )

@@ -38,6 +38,7 @@ const CONFIGURATION: Configuration = Configuration {
     max_in_flight: 16,
     max_in_flight_per_host: 4,
     move_cost: 0,
+    move_budget: crate::MoveBudget::Usual,
 };
 
 /// A short history with every kind of event, written by hand.
@@ -55,7 +56,15 @@ fn history() -> Vec<Commit> {
         revision: Revision(revision),
         time_ms: 1_800_000_000_000 + revision,
         receipt: receipt(&format!("r{revision}")).filter(|_| revision > 0),
-        figures: Figures { bins, lower_bound, bound: lower_bound + 4, slack: 4, costs: None, repack: None },
+        figures: Figures {
+            bins,
+            lower_bound,
+            bound: lower_bound + 4,
+            slack: 4,
+            costs: None,
+            repack: None,
+            credit: None,
+        },
         events,
         ..Commit::default()
     };
@@ -127,7 +136,7 @@ fn the_paper_policy_is_held_to_figure_1() {
         let mut commits = history()[..1].to_vec();
         commits[0].events = vec![Event::Created(settings)];
         commits[0].figures =
-            Figures { bins: 0, lower_bound: 0, bound, slack: 494, costs: None, repack: None };
+            Figures { bins: 0, lower_bound: 0, bound, slack: 494, costs: None, repack: None, credit: None };
         first_fault(rehashed(commits).into_iter().map(Ok))
     };
     assert!(fault_with(988).is_none() && fault_with(989).is_some());

@@ -10,8 +10,8 @@ use crate::{
     log::{Flaw, export},
     messages::fleet,
     packing::{
-        BinId, Commit, Configuration, Ending, Event, Figures, Found, ItemId, Move, MoveId, Receipt, Revision,
-        Settings,
+        BinId, Commit, Configuration, Ending, Event, Figures, Found, ItemId, Move, MoveBudget, MoveId,
+        Receipt, Revision, Settings,
     },
     policy::answer_bytes,
 };
@@ -74,7 +74,7 @@ fn flight_event(sent: proto::NumberedMove, ending: Option<Ending>) -> Event {
 }
 
 pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
-    let (Figures { bins, lower_bound, bound, slack, costs, repack }, receipt) =
+    let (Figures { bins, lower_bound, bound, slack, costs, repack, credit }, receipt) =
         (commit.figures, commit.receipt.as_ref());
     let blank = proto::Commit {
         revision: commit.revision.0,
@@ -88,6 +88,7 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
         slack,
         costs: costs.map(Into::into),
         repack: repack.map(Into::into),
+        credit,
         checkpoint: commit
             .checkpoint
             .map(|each| proto::Checkpoint { revision: each.revision.0, digest: hex::encode(each.digest) }),
@@ -126,6 +127,7 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
                 confirm: new.confirms,
                 max_in_flight: convert::sent_max_in_flight(new.max_in_flight),
                 max_in_flight_per_host: new.stated_in_flight_per_host(),
+                move_budget_thousandths: new.move_budget.stated(),
                 move_cost: new.move_cost,
             })),
             &Event::Planned(Move { item, from, to }) => {
@@ -210,6 +212,7 @@ impl Joiner {
                 slack: part.slack,
                 costs: part.costs.map(Into::into),
                 repack: part.repack.map(Into::into),
+                credit: part.credit,
             },
             events,
             hash: export::parse_hex(&part.hash, "hash")?,
@@ -254,6 +257,7 @@ impl Joiner {
                 confirms: new.confirm,
                 max_in_flight: convert::max_in_flight(new.max_in_flight),
                 move_cost: new.move_cost,
+                move_budget: MoveBudget::from_stated(new.move_budget_thousandths),
                 ..Settings::default()
                     .with_stated_in_flight_per_host(new.max_in_flight_per_host)
                     .configuration()

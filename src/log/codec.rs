@@ -157,6 +157,6 @@ impl From<Figures> for StoredFigures {
 
 impl From<StoredFigures> for Figures {
     fn from(StoredFigures([bins, lower_bound, bound, slack]): StoredFigures) -> Self {
-        Self { bins, lower_bound, bound, slack, costs: None, repack: None }
+        Self { bins, lower_bound, bound, slack, costs: None, repack: None, credit: None }
     }
 }

@@ -15,7 +15,8 @@ use super::{
 };
 use crate::packing::{
     BinId, Certificate, Checkpoint, Commit, Configuration, Ending, Event, Figures, Found, ItemId, Move,
-    MoveId, Placement, Policy, Receipt, Resource, Revision, Settings, Sizes, StatedSettings, Step, Traits,
+    MoveBudget, MoveId, Placement, Policy, Receipt, Resource, Revision, Settings, Sizes, StatedSettings,
+    Step, Traits,
     decimal::{self, Decimal},
 };
 
@@ -45,6 +46,8 @@ struct Line {
     costs: Option<StoredCosts>,
     #[serde(skip_serializing_if = "Option::is_none")]
     repack: Option<StoredRepack>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    credit: Option<u64>,
     events: Vec<JsonEvent>,
     #[serde(skip_serializing_if = "Option::is_none")]
     checkpoint: Option<JsonCheckpoint>,
@@ -177,24 +180,32 @@ struct JsonMoving {
     move_cost: u32,
     #[serde(skip_serializing_if = "Option::is_none")]
     max_in_flight_per_host: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    move_budget_thousandths: Option<u32>,
 }
 
 impl JsonMoving {
     fn of(
         configuration @ Configuration { confirms, max_in_flight, move_cost, .. }: Configuration,
     ) -> Option<Self> {
-        let max_in_flight_per_host = configuration.stated_in_flight_per_host();
-        let is_stated = configuration.has_moving_settings() || max_in_flight_per_host.is_some();
-        is_stated.then_some(Self { confirm: confirms, max_in_flight, move_cost, max_in_flight_per_host })
+        let is_stated = configuration.has_moving_settings() || configuration.is_beyond_format_3();
+        is_stated.then_some(Self {
+            confirm: confirms,
+            max_in_flight,
+            move_cost,
+            max_in_flight_per_host: configuration.stated_in_flight_per_host(),
+            move_budget_thousandths: configuration.move_budget.stated(),
+        })
     }
 
     /// The default settings, but for these.
     fn settings(stated: Option<Self>) -> Settings {
-        let with = |Self { confirm, max_in_flight, move_cost, max_in_flight_per_host }| Settings {
-            confirms: confirm,
-            max_in_flight,
-            move_cost,
-            ..Settings::new(0).with_stated_in_flight_per_host(max_in_flight_per_host)
+        let with = |stated: Self| Settings {
+            confirms: stated.confirm,
+            max_in_flight: stated.max_in_flight,
+            move_cost: stated.move_cost,
+            move_budget: MoveBudget::from_stated(stated.move_budget_thousandths),
+            ..Settings::new(0).with_stated_in_flight_per_host(stated.max_in_flight_per_host)
         };
         stated.map_or(Settings::new(0), with)
     }
@@ -515,7 +526,7 @@ pub(crate) fn checkpoint(revision: u64, digest: &str) -> Result<Checkpoint, Flaw
 
 /// Writes the commit's line, with its end.
 pub(crate) fn write(out: &mut impl Write, commit: &Commit) -> io::Result<()> {
-    let (Figures { bins, lower_bound, bound, slack, costs, repack }, receipt) =
+    let (Figures { bins, lower_bound, bound, slack, costs, repack, credit }, receipt) =
         (commit.figures, commit.receipt.as_ref());
     let found = receipt.iter().flat_map(|receipt| &receipt.found);
     let line = Line {
@@ -540,6 +551,7 @@ pub(crate) fn write(out: &mut impl Write, commit: &Commit) -> io::Result<()> {
         slack,
         costs: costs.map(Into::into),
         repack: repack.map(Into::into),
+        credit,
         events: commit.events.iter().map(Into::into).collect(),
         checkpoint: commit.checkpoint.map(|Checkpoint { revision, digest }| JsonCheckpoint {
             revision: revision.0,
@@ -577,6 +589,7 @@ fn parse(text: &[u8]) -> Result<Commit, Flaw> {
             slack: line.slack,
             costs: line.costs.map(Into::into),
             repack: line.repack.map(Into::into),
+            credit: line.credit,
         },
         events: line.events.into_iter().map(Event::try_from).collect::<Result<_, _>>()?,
         hash: parse_hex(&line.hash, "hash")?,

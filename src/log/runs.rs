@@ -77,6 +77,8 @@ pub(super) enum Run {
     /// No event: the last of the figures.
     Repack(StoredRepack),
     Lost(Vec<Leb>),
+    /// No event: a figure.
+    Credit(u64),
 }
 
 const ENDINGS: [Ending; 3] = [Ending::Done, Ending::Failed, Ending::Cancelled];
@@ -165,7 +167,7 @@ impl Format {
             _ => Self::SECOND,
         };
         let least = match commit {
-            _ if commit.figures.repack.is_some() => Self::FOURTH,
+            _ if commit.figures.repack.is_some() || commit.figures.credit.is_some() => Self::FOURTH,
             _ if commit.figures.costs.is_some() => Self::THIRD,
             _ if commit.checkpoint.is_some() => Self::SECOND,
             _ => Self::FIRST,
@@ -280,6 +282,7 @@ impl Run {
             .map(Self::new)
             .chain(commit.figures.costs.map(|costs| Self::Costs(costs.into())))
             .chain(commit.figures.repack.map(|repack| Self::Repack(repack.into())))
+            .chain(commit.figures.credit.map(Self::Credit))
     }
 
     pub fn unfold(self, Commit { events, checkpoint, figures, .. }: &mut Commit) -> Result<(), Flaw> {
@@ -342,6 +345,7 @@ impl Run {
             }
             Self::ConfiguredWith(stored) => events.push(Event::Configured(stored.try_into()?)),
             Self::Repack(repack) => figures.repack = Some(repack.into()),
+            Self::Credit(credit) => figures.credit = Some(credit),
             Self::Costs(costs) => figures.costs = Some(costs.into()),
             Self::HostsSet(hosts) => events.extend(hosts.into_iter().map(Event::from)),
             Self::HostsRemoved(ids) => events.extend(codec::ids(ids).map(BinId).map(Event::HostRemoved)),

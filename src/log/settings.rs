@@ -4,7 +4,9 @@ use bincode::Options;
 use serde::{Deserialize, Serialize};
 
 use super::{Flaw, Format, codec};
-use crate::packing::{Configuration, Policy, Refusal, Repacker, Resource, Settings, StatedSettings};
+use crate::packing::{
+    Configuration, MoveBudget, Policy, Refusal, Repacker, Resource, Settings, StatedSettings,
+};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredSettings {
@@ -41,6 +43,8 @@ pub(super) enum Extra {
     Moving(bool, u32, u32),
     // Format 4 begins here.
     InFlightPerHost(u32),
+    /// In thousandths, or the largest number for no limit.
+    MoveBudget(u32),
 }
 
 impl Format {
@@ -83,6 +87,7 @@ pub(super) fn split(settings: &Settings) -> (StoredSettings, Vec<Extra>) {
             settings.move_cost,
         )),
         settings.configuration().stated_in_flight_per_host().map(Extra::InFlightPerHost),
+        settings.move_budget.stated().map(Extra::MoveBudget),
     ];
     (
         StoredSettings { capacity, decimals, epsilon_millionths, policy, slack },
@@ -114,6 +119,7 @@ fn with_extras(mut settings: Settings, extras: Vec<Extra>) -> Result<StatedSetti
                 (settings.confirms, settings.max_in_flight, settings.move_cost) = (confirms, most, cost)
             }
             Extra::InFlightPerHost(most) => settings.max_in_flight_per_host = most,
+            Extra::MoveBudget(stated) => settings.move_budget = MoveBudget::from_stated(Some(stated)),
             Extra::MaxMoves(moves) => settings.max_moves = Some(moves),
             Extra::MaxItems(items) => settings.max_items = Some(items),
             Extra::Unit(symbol) => settings.unit = Some(symbol.parse()?),

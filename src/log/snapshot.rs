@@ -66,6 +66,8 @@ enum Section {
     Repack(StoredRepack),
     /// Each lost host's name and bin, and the items that are stranded.
     Losses(Vec<(Arc<str>, u64)>, Vec<Leb>),
+    /// If the commit states it.
+    Credit(u64),
 }
 
 /// What the sections say that has to wait for the items.
@@ -104,6 +106,7 @@ fn sections_of(packing: &Packing) -> Vec<Section> {
             let hosts = losses.hosts.iter().map(|(name, bin)| (name.clone(), bin.0));
             Section::Losses(hosts.collect(), codec::steps(losses.stranded.iter().map(|(item, ())| item)))
         }),
+        packing.figures.credit.map(Section::Credit),
     ];
     sections.into_iter().flatten().collect()
 }
@@ -143,6 +146,7 @@ impl Section {
                 }
             }
             Self::Repack(repack) => figures.repack = Some(repack.into()),
+            Self::Credit(credit) => figures.credit = Some(credit),
             Self::Costs(costs) => figures.costs = Some(costs.into()),
             Self::Prices(prices) => packing.apply(&prices.into())?,
         }
@@ -152,7 +156,7 @@ impl Section {
 
 /// The lowest format that can express the state.
 fn format_of(packing: &Packing, oldest: Revision) -> Format {
-    if packing.figures.repack.is_some() || packing.losses().is_some() {
+    if packing.figures.repack.is_some() || packing.figures.credit.is_some() || packing.losses().is_some() {
         Format::FOURTH
     } else if packing.fleet().is_some() {
         Format::of_settings(packing.settings()).max(Format::THIRD)

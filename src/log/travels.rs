@@ -1,4 +1,4 @@
-//! How often each item has moved, saved beside a snapshot or a checkpoint.
+//! How often each item has moved, and the credit for further moves, saved beside a snapshot or a checkpoint.
 //!
 //! The counts steer the policy, so a restart needs them to decide as before. They are no part of the history, and
 //! so leave a store in the format that it has. Without them, a store counts from nothing.
@@ -13,13 +13,18 @@ use super::{
 };
 use crate::packing::{Packing, Travels};
 
-/// None if no item has moved.
+/// No item has this id. Its entry has the credit where the others have a time.
+const CREDIT_ID: u64 = 0;
+
+/// None if no item has moved, and there is no credit.
 pub(crate) fn encode(packing: &Packing) -> Option<Vec<u8>> {
     let (mut bytes, mut last_item) = (vec![Format::THIRD.0], 0);
     let entry = |(item, each): (u64, &Travels)| {
         [Leb::step(&mut last_item, item), Leb(each.moves.into()), Leb(each.last)]
     };
-    let entries: Vec<[Leb; 3]> = packing.travels.iter().map(entry).collect();
+    let credit = Travels { moves: 0, last: packing.credit };
+    let credit = (packing.credit > 0).then_some((CREDIT_ID, &credit));
+    let entries: Vec<[Leb; 3]> = credit.into_iter().chain(packing.travels.iter()).map(entry).collect();
     codec::write(&mut bytes, &entries);
     (!entries.is_empty()).then(|| codec::seal(bytes))
 }
@@ -29,7 +34,10 @@ pub(crate) fn decode_into(packing: &mut Packing, bytes: &[u8]) {
     let entries = codec::body(bytes).ok().and_then(|(_, body)| codec::options().deserialize(body).ok());
     let (entries, mut last_item): (Vec<[Leb; 3]>, _) = (entries.unwrap_or_default(), 0);
     for [item, Leb(moves), Leb(last)] in entries {
-        packing.travels.entry(item.follow(&mut last_item), Travels { moves: moves as u32, last });
+        match item.follow(&mut last_item) {
+            CREDIT_ID => packing.credit = last,
+            item => _ = packing.travels.entry(item, Travels { moves: moves as u32, last }),
+        }
     }
 }
 

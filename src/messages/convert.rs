@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::proto::{self, locate_request};
 use crate::{
     packing::{
-        BinId, BinSummary, Certificate, Destination, ItemId, Packing, Placement, Policy, Reason, Refusal,
-        Resource, Revision, Settings, Sizes, StatedSettings, Step, Traits, Unit,
+        BinId, BinSummary, Certificate, Destination, ItemId, MoveBudget, Packing, Placement, Policy, Reason,
+        Refusal, Resource, Revision, Settings, Sizes, StatedSettings, Step, Traits, Unit,
     },
     policy::{Item, Packer, Summary, Target},
     solver::Effort,
@@ -154,6 +154,7 @@ impl From<&Settings> for proto::Settings {
             confirm: settings.confirms,
             max_in_flight: sent_max_in_flight(settings.max_in_flight),
             max_in_flight_per_host: settings.configuration().stated_in_flight_per_host(),
+            move_budget_thousandths: settings.move_budget.stated(),
             move_cost: settings.move_cost,
         }
     }
@@ -188,6 +189,7 @@ fn stated_settings(stated: &proto::Settings) -> Result<StatedSettings, Refusal> 
         confirms: stated.confirm,
         max_in_flight: max_in_flight(stated.max_in_flight),
         move_cost: stated.move_cost,
+        move_budget: MoveBudget::from_stated(stated.move_budget_thousandths),
         ..Settings::new(capacity).with_stated_in_flight_per_host(stated.max_in_flight_per_host)
     };
     let resources =

@@ -8,7 +8,7 @@ use super::{
     proto::{self, preview_request::Write},
 };
 use crate::{
-    packing::{BinId, Flight, ItemId, MoveId, Refusal, Revision, Sizes, Transfer},
+    packing::{BinId, Flight, ItemId, MoveBudget, MoveId, Refusal, Revision, Sizes, Transfer},
     policy::{
         Answer, Change, Differences, MESSAGE_BYTES_MAX, Progress, Reconfiguration, RepackOptions, Report,
         Target,
@@ -140,6 +140,7 @@ fn reconfiguration(asked: &proto::ConfigureRequest) -> Result<Reconfiguration, R
         confirms: asked.confirm,
         max_in_flight: asked.max_in_flight,
         max_in_flight_per_host: asked.max_in_flight_per_host,
+        move_budget: asked.move_budget_thousandths.map(|stated| MoveBudget::from_stated(Some(stated))),
         move_cost: asked.move_cost,
     })
 }

@@ -15,6 +15,8 @@ pub(crate) struct Figures {
     pub costs: Option<Costs>,
     /// Where moves are confirmed: while those of a repack are being carried out.
     pub repack: Option<RepackUnderWay>,
+    /// The credit of the budget for moves, where that is not what the events give.
+    pub credit: Option<u64>,
 }
 
 /// What a store must remember of a repack so as to plan the rest anew, should its plan break.

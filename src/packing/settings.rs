@@ -1,8 +1,8 @@
 //! The settings of a store. Those in [`Configuration`] can change, and the rest are fixed at its creation.
 
 use super::{
-    Guarantee, MILLION, PART_MAX, Parts, Policy, Refusal, Resource, Unit, check_capacity, check_max_items,
-    check_resources, decimal, resources,
+    CREDIT_PER_MOVE, Guarantee, MILLION, MoveBudget, PART_MAX, Parts, Policy, Refusal, Resource, Unit,
+    check_capacity, check_max_items, check_resources, decimal, resources,
 };
 
 const SLACK_DEFAULT: u64 = 4;
@@ -60,6 +60,8 @@ pub struct Settings {
     pub max_in_flight_per_host: u32,
     /// The place of the resource that makes a move dear.
     pub move_cost: u32,
+    /// The moves that savings may make for each item that comes, goes or is resized.
+    pub move_budget: MoveBudget,
 }
 
 /// Settings as they were sent or stored. Their resources stand apart, so that those of a request that
@@ -121,6 +123,8 @@ pub struct Configuration {
     pub max_in_flight_per_host: u32,
     /// The place of the resource that makes a move dear.
     pub move_cost: u32,
+    /// The moves that savings may make for each item that comes, goes or is resized.
+    pub move_budget: MoveBudget,
 }
 
 impl Configuration {
@@ -131,7 +135,7 @@ impl Configuration {
 
     /// Whether it has a setting that 0.3 lacked.
     pub(crate) fn is_beyond_format_3(&self) -> bool {
-        self.stated_in_flight_per_host().is_some()
+        self.stated_in_flight_per_host().is_some() || self.move_budget != MoveBudget::Usual
     }
 
     /// None for the default, which is neither stored nor sent.
@@ -171,6 +175,7 @@ impl Settings {
             max_in_flight: IN_FLIGHT_DEFAULT,
             max_in_flight_per_host: IN_FLIGHT_PER_HOST_DEFAULT,
             move_cost: 0,
+            move_budget: MoveBudget::Usual,
         }
     }
 
@@ -215,7 +220,10 @@ impl Settings {
         }
         let only = (resources.len() == 1).then(|| resources.remove(0));
         let (decimals, unit) = only.as_ref().map_or((0, None), |only| (only.decimals, only.unit));
-        let settings = Self { decimals, unit, has_hosts: true, ..Self::new(0) };
+        // A migration takes as long as copying the memory does.
+        let memory = resources.iter().position(|each| each.name.eq_ignore_ascii_case("memory"));
+        let move_cost = memory.unwrap_or(0) as u32;
+        let settings = Self { decimals, unit, has_hosts: true, move_cost, ..Self::new(0) };
         StatedSettings { settings, resources, resource_name: only.map(|only| only.name) }.accept()
     }
 
@@ -240,6 +248,28 @@ impl Settings {
     /// The same with what a record or a message states, which leaves the default out.
     pub(crate) fn with_stated_in_flight_per_host(self, stated: Option<u32>) -> Self {
         self.with_max_in_flight_per_host(stated.unwrap_or(IN_FLIGHT_PER_HOST_DEFAULT))
+    }
+
+    /// Limits the moves that savings may make for each item that comes, goes or is resized.
+    #[must_use]
+    pub fn with_move_budget(self, move_budget: MoveBudget) -> Self {
+        Self { move_budget, ..self }
+    }
+
+    /// The credit that one item earns, unless moves have no budget.
+    #[inline]
+    pub(crate) fn credit_per_item(&self) -> Option<u32> {
+        self.move_budget.credit_per_item(self.has_hosts)
+    }
+
+    /// Whether the budget is too small to move every item once.
+    pub(crate) fn has_a_small_move_budget(&self) -> bool {
+        self.credit_per_item().is_some_and(|credit| u64::from(credit) < CREDIT_PER_MOVE)
+    }
+
+    /// The budget, with the usual one spelled out.
+    pub(crate) fn effective_move_budget(&self) -> MoveBudget {
+        self.credit_per_item().map_or(MoveBudget::Unlimited, MoveBudget::Thousandths)
     }
 
     /// Makes the resource at this place the one that makes a move dear.
@@ -302,6 +332,7 @@ impl Settings {
             max_in_flight: new.max_in_flight,
             max_in_flight_per_host: new.max_in_flight_per_host,
             move_cost: new.move_cost,
+            move_budget: new.move_budget,
             ..self
         }
     }
@@ -316,6 +347,7 @@ impl Settings {
             max_in_flight: self.max_in_flight,
             max_in_flight_per_host: self.max_in_flight_per_host,
             move_cost: self.move_cost,
+            move_budget: self.move_budget,
         }
     }
 
@@ -378,6 +410,8 @@ impl Settings {
             "the paper policy derives its slack from epsilon; leave slack out".into()
         } else if self.max_moves.is_some() && self.policy != Policy::Certified {
             "the paper policy repacks everything at once; leave max_moves out".into()
+        } else if self.move_budget != MoveBudget::Usual && self.policy != Policy::Certified {
+            "the paper policy repacks everything at once; leave move_budget out".into()
         } else if !(1..=SLACK_MAX).contains(&self.slack) {
             format!("slack is {}; use a value from 1 to 2^32", self.slack)
         } else {

@@ -7,8 +7,8 @@ use hashbrown::HashSet;
 use super::HostUpdate;
 use crate::{
     packing::{
-        BinId, Configuration, Host, ItemId, KEY_BYTES_MAX, MoveId, Packing, Placement, Reason, Refusal, Rule,
-        Settings, Sizes, Traits, quoted,
+        BinId, Configuration, Host, ItemId, KEY_BYTES_MAX, MoveBudget, MoveId, Packing, Placement, Reason,
+        Refusal, Rule, Settings, Sizes, Traits, quoted,
     },
     solver::Effort,
 };
@@ -267,6 +267,7 @@ pub struct Reconfiguration {
     pub(crate) max_in_flight: Option<u32>,
     pub(crate) max_in_flight_per_host: Option<u32>,
     pub(crate) move_cost: Option<u32>,
+    pub(crate) move_budget: Option<MoveBudget>,
 }
 
 impl Reconfiguration {
@@ -312,6 +313,12 @@ impl Reconfiguration {
         Self { max_in_flight_per_host: Some(max_in_flight_per_host), ..self }
     }
 
+    /// Sets the moves that savings may make for each item that comes, goes or is resized.
+    #[must_use]
+    pub fn with_move_budget(self, move_budget: MoveBudget) -> Self {
+        Self { move_budget: Some(move_budget), ..self }
+    }
+
     /// Sets the place of the resource that makes a move dear.
     #[must_use]
     pub fn with_move_cost(self, move_cost: u32) -> Self {
@@ -331,6 +338,7 @@ impl Reconfiguration {
             max_in_flight: self.max_in_flight.unwrap_or(settings.max_in_flight),
             max_in_flight_per_host: self.max_in_flight_per_host.unwrap_or(settings.max_in_flight_per_host),
             move_cost: self.move_cost.unwrap_or(settings.move_cost),
+            move_budget: self.move_budget.unwrap_or(settings.move_budget),
         };
         settings.configured(configuration).check().map(|()| configuration)
     }

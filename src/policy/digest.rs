@@ -51,6 +51,7 @@ impl Change {
                 max_in_flight,
                 max_in_flight_per_host,
                 move_cost,
+                move_budget,
             }) => {
                 entries.add_if(Entry::Epsilon, epsilon_millionths);
                 entries.add_if(Entry::Slack, slack);
@@ -60,6 +61,10 @@ impl Change {
                 entries.add_if(Entry::MaxInFlight, max_in_flight.map(u64::from));
                 entries.add_if(Entry::MoveCost, move_cost.map(u64::from));
                 entries.add_if(Entry::MaxInFlightPerHost, max_in_flight_per_host.map(u64::from));
+                entries.add_if(
+                    Entry::MoveBudget,
+                    move_budget.map(|new| new.stated().map_or(u64::MAX, u64::from)),
+                );
             }
             Change::AddHosts(hosts) => {
                 hosts.iter().for_each(|host| entries.host(Entry::AddHost, &stated_in_full(host)))
@@ -128,6 +133,7 @@ enum Entry {
     MoveCost,
     MaxMoved,
     MaxInFlightPerHost,
+    MoveBudget,
 }
 
 struct Entries(Sha256);

@@ -1,7 +1,9 @@
 //! What a packing tells of a change, and of itself.
 
 use super::Differences;
-use crate::packing::{Costs, Event, Found, Packing, Placement, Progress, RESOURCES_MAX, Transfer};
+use crate::packing::{
+    CREDIT_PER_MOVE, Costs, Event, Found, Packing, Placement, Progress, RESOURCES_MAX, Transfer,
+};
 
 /// What one request did.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -91,12 +93,15 @@ pub enum Hindrance {
     Rules,
     /// Moves are planned or in flight. An item in flight takes room on two hosts.
     InFlight,
+    /// The budget has too few moves left to empty a usual bin.
+    MoveBudget,
 }
 
 impl std::fmt::Display for Hindrance {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(match self {
             Self::MaxMoves => "max_moves",
+            Self::MoveBudget => "move_budget",
             Self::Pins => "pins",
             Self::Solver => "solver",
             Self::Rules => "rules",
@@ -130,10 +135,15 @@ impl Outcome {
 impl Summary {
     pub(super) fn of(packing: &Packing) -> Self {
         let (Packing { figures, totals, .. }, settings) = (packing, packing.settings());
+        let lacks_credit = || {
+            let items_per_bin = packing.item_count().div_ceil(figures.bins.max(1));
+            settings.credit_per_item().is_some() && packing.credit / CREDIT_PER_MOVE < items_per_bin
+        };
         let hindrance = || match settings.max_moves {
             _ if packing.flight_count() + packing.queued_count() > 0 => Hindrance::InFlight,
             Some(0) => Hindrance::MaxMoves,
             Some(_) if packing.just_moved => Hindrance::MaxMoves,
+            _ if lacks_credit() => Hindrance::MoveBudget,
             _ if packing.fleet().is_some_and(|fleet| fleet.has_rules()) => Hindrance::Rules,
             _ if packing.pin_count() > 0 => Hindrance::Pins,
             Some(_) => Hindrance::MaxMoves,

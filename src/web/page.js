@@ -15,6 +15,7 @@ const STORES_MAX = 200;
 
 const WIDENED = {
   max_moves: "widened, as max_moves holds the repair back",
+  move_budget: "widened, as the budget for moves is used up",
   pins: "widened, as pinned items are in the way",
   rules: "widened, as rules and needs are in the way",
   in_flight: "widened, as moves are under way",

@@ -138,6 +138,7 @@ impl Session {
                         .configuration()
                         .stated_in_flight_per_host()
                         .map_or(String::new(), |most| most.to_string()),
+                    settings.move_budget.stated().map_or(String::new(), |_| settings.move_budget.to_string()),
                 ]
             };
             rows.push([&[store.clone()][..], &settings.map(cells).unwrap_or_default()].concat());
@@ -155,6 +156,7 @@ impl Session {
             "max_in_flight",
             "move_cost",
             "max_in_flight_per_host",
+            "move_budget",
         ];
         // A column of a later release is shown only if some store uses it.
         const FIRST_COLUMNS: usize = 6;
@@ -268,6 +270,9 @@ impl Session {
                 ("bins", _) => format!(" ({})", closeness(size.bins, size.lower_bound)),
                 ("slack", "max_moves") => {
                     " (widened, as max_moves holds the repair back; `repack` is not bound by it)".into()
+                }
+                ("slack", "move_budget") => {
+                    " (widened, as the budget for moves is used up; `repack` is not bound by it)".into()
                 }
                 ("scarce", _) => " (it alone calls for the most bins)".into(),
                 ("slack", "rules") => {

@@ -23,7 +23,7 @@ use crate::{
         proto::{self, preview_request::Write},
     },
     input::Letters,
-    packing::{Refusal, Resource, Settings, quoted},
+    packing::{MoveBudget, Refusal, Resource, Settings, quoted},
     policy::MESSAGE_BYTES_MAX,
 };
 
@@ -113,6 +113,9 @@ pub(crate) struct Configure {
     /// The most moves of the policy's own accord in one commit, or `none`
     #[arg(long, group = "settings", value_name = "N")]
     max_moves: Option<MoveLimit>,
+    /// The moves that savings may make for each item that comes, goes or is resized, or none
+    #[arg(long, group = "settings", value_name = "N")]
+    move_budget: Option<MoveBudget>,
     /// The share of every bin to keep free from now on, such as 10%
     #[arg(long, group = "settings", value_name = "SHARE", value_parser = share)]
     headroom: Option<u32>,
@@ -264,6 +267,7 @@ impl Session {
                         confirm: what.confirm.map(|switch| switch == "on"),
                         max_in_flight: what.max_in_flight,
                         max_in_flight_per_host: what.max_in_flight_per_host,
+                        move_budget_thousandths: what.move_budget.and_then(MoveBudget::stated),
                         move_cost: what.move_cost.map(|name| settings.resource_named(&name)).transpose()?
                     })
                 );

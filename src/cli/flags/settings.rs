@@ -10,7 +10,7 @@ use crate::{
     cli::failure::Failure,
     input::{Capacity, DecimalMark, Letters, Measure, Options},
     packing::{
-        Policy, Refusal, Resource, Settings,
+        MoveBudget, Policy, Refusal, Resource, Settings,
         decimal::{self, Decimal, Misfit},
     },
     policy::Fleet,
@@ -50,6 +50,9 @@ pub(crate) struct SettingFlags {
     /// The most moves that the certified policy makes of its own accord in one commit [default: none]
     #[arg(long, env = "PACKLOG_MAX_MOVES", value_name = "N")]
     max_moves: Option<MoveLimit>,
+    /// The moves that savings may make for each item that comes, goes or is resized, or none [default: 0.3 with hosts, else none]
+    #[arg(long, env = "PACKLOG_MOVE_BUDGET", value_name = "N")]
+    move_budget: Option<MoveBudget>,
     /// The share of every bin to keep free, such as 10% [default: 0]
     #[arg(long, value_name = "SHARE", value_parser = share)]
     headroom: Option<u32>,
@@ -62,7 +65,7 @@ pub(crate) struct SettingFlags {
     /// The most of those that are from or to any one host [default: 4]
     #[arg(long, value_name = "N")]
     max_in_flight_per_host: Option<u32>,
-    /// The resource that makes a move expensive [default: the first]
+    /// The resource that makes a move expensive [default: with hosts, memory if there is one; else the first]
     #[arg(long, value_name = "RESOURCE")]
     move_cost: Option<String>,
 }
@@ -156,10 +159,12 @@ impl SettingFlags {
         let settings = settings.with_epsilon_millionths(self.epsilon.unwrap_or(settings.epsilon_millionths));
         let max_moves = self.max_moves.and_then(|limit| limit.0);
         let settings = Settings { max_moves, ..settings.with_slack(self.slack.unwrap_or(settings.slack)) };
-        let move_cost = self.move_cost.as_deref().map_or(Ok(0), |name| settings.resource_named(name))?;
+        let move_cost =
+            self.move_cost.as_deref().map_or(Ok(settings.move_cost), |name| settings.resource_named(name))?;
         let max_in_flight = self.max_in_flight.unwrap_or(settings.max_in_flight);
         let settings = Settings { confirms: self.confirm, max_in_flight, move_cost, ..settings };
         let settings = settings.with_stated_in_flight_per_host(self.max_in_flight_per_host);
+        let settings = settings.with_move_budget(self.move_budget.unwrap_or_default());
         settings.check().map(|()| settings)
     }
 
@@ -184,6 +189,7 @@ impl SettingFlags {
             slack,
             max_moves: self.max_moves.map_or(stored.max_moves, |limit| limit.0),
             headroom_millionths: self.headroom.unwrap_or(stored.headroom_millionths),
+            move_budget: self.move_budget.unwrap_or(stored.move_budget),
             confirms: self.confirm || stored.confirms,
             max_in_flight: self.max_in_flight.unwrap_or(stored.max_in_flight),
             max_in_flight_per_host: self.max_in_flight_per_host.unwrap_or(stored.max_in_flight_per_host),
@@ -265,6 +271,11 @@ impl SettingFlags {
                 "max-moves",
                 self.max_moves.map(|given| given.to_string()),
                 MoveLimit(stored.max_moves).to_string(),
+            ),
+            (
+                "move-budget",
+                self.move_budget.map(|given| given.to_string()),
+                stored.effective_move_budget().to_string(),
             ),
         ];
         for (flag, given, stored) in pairs {

@@ -172,7 +172,7 @@ impl Packing {
         let bound = settings.promise(least, slack.saturating_mul(dearest));
         let costs = settings.has_hosts.then_some(Costs { cost, lower_bound: least, bound, decimals });
         let bound = settings.promise(lower_bound, slack).max(bins);
-        Figures { bins, lower_bound, bound, slack, costs, repack: self.figures.repack }
+        Figures { bins, lower_bound, bound, slack, costs, repack: self.figures.repack, credit: None }
     }
 
     /// The dimension whose total alone calls for the highest cost.

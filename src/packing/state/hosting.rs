@@ -133,6 +133,7 @@ impl Packing {
                 || self.settings.headroom_millionths > 0
                 || fleet.waiting.len() > 0
                 || self.settings.confirms
+                || self.settings.credit_per_item().is_some()
                 || !fleet.traffic.is_idle()
                 || fleet.has_rules()
                 || fleet.has_news

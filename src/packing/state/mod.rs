@@ -49,6 +49,8 @@ pub(crate) struct Packing {
     pub totals: Totals,
     /// Each item that has moved. With one resource and no hosts, few items move twice, and none is listed.
     pub travels: IdMap<Travels>,
+    /// What savings may still spend on moves, in thousandths of one. It is saved with the travels.
+    pub credit: u64,
     /// Whether the last commit moved an item. A snapshot leaves it to the commit that it follows.
     pub just_moved: bool,
 }
@@ -72,6 +74,7 @@ impl Packing {
             figures: Figures::default(),
             totals: Totals::default(),
             travels: IdMap::default(),
+            credit: 0,
             just_moved: false,
         }
     }

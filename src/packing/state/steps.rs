@@ -4,8 +4,8 @@ use hashbrown::{HashMap, HashSet};
 
 use super::{Packing, Travels, costs::in_units};
 use crate::packing::{
-    Amount, BinId, Costs, Demand, Event, Figures, ItemId, KEY_BYTES_MAX, Move, Obstacle, Placement, Sizes,
-    Traits, Violation,
+    Amount, BinId, CREDIT_PER_MOVE, Costs, Demand, Event, Figures, ItemId, KEY_BYTES_MAX, Move, Obstacle,
+    Placement, Sizes, Traits, Violation,
 };
 
 impl Packing {
@@ -304,7 +304,23 @@ impl Packing {
         if let Some(fleet) = self.fleet.as_mut().filter(|_| event.switched_bin().is_some()) {
             fleet.proof = None;
         }
+        self.count_credit(event);
         Ok(())
+    }
+
+    /// A confirmed move is paid for when it is planned.
+    #[inline]
+    fn count_credit(&mut self, event: &Event) {
+        let spend = |moves: usize| self.credit.saturating_sub(moves as u64 * CREDIT_PER_MOVE);
+        self.credit = match (self.settings.credit_per_item(), event) {
+            (None, _) => 0,
+            (Some(earned), Event::Inserted(_) | Event::Removed(_) | Event::Resized { .. }) => {
+                self.credit.saturating_add(earned.into())
+            }
+            (_, Event::Repacked(moves)) => spend(moves.len()),
+            (_, Event::Planned(_)) => spend(1),
+            _ => self.credit,
+        };
     }
 
     /// The event that would take back `event`, which is about to be applied. The others have none: a change
@@ -342,6 +358,7 @@ impl Packing {
             return Err(Violation::RepackWithoutPlan);
         }
         self.figures = figures;
+        self.credit = figures.credit.unwrap_or(self.credit);
         if self.fleet.is_some() {
             self.find_unsound();
             self.forget_idle_fleet();

@@ -46,7 +46,7 @@ pub(super) fn record_figures_unless_due(packing: &mut Packing) -> Option<Urgency
     if goes_on || begins {
         return Some(Urgency::Early);
     }
-    packing.figures = Figures { bins, lower_bound, bound, slack, costs: None, repack: None };
+    packing.figures = Figures { bins, lower_bound, bound, slack, costs: None, repack: None, credit: None };
     None
 }
 

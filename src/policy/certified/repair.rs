@@ -380,6 +380,8 @@ impl<'a> Repair<'a> {
         events.extend(packing.certificate().filter(|_| self.has_certified).cloned().map(Event::Certified));
         let (bins, lower_bound) = (packing.bin_count(), packing.lower_bound());
         let bound = self.settings.promise(lower_bound, slack);
-        packing.settle(Figures { bins, lower_bound, bound, slack, costs: None, repack: None }).expect(SOUND);
+        packing
+            .settle(Figures { bins, lower_bound, bound, slack, costs: None, repack: None, credit: None })
+            .expect(SOUND);
     }
 }

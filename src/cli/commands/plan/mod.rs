@@ -78,7 +78,7 @@ pub(crate) struct PlanCommand {
     /// Save as much as moves of this total size can, in the --move-cost
     #[arg(long, value_name = "AMOUNT")]
     max_moved: Option<String>,
-    /// The resource that makes a move dear [default: the first]
+    /// The resource that makes a move dear [default: memory if there is one, else the first]
     #[arg(long, value_name = "RESOURCE")]
     move_cost: Option<String>,
     /// The share of every host to keep free, such as 10%
@@ -105,7 +105,8 @@ impl PlanCommand {
 
     /// Also gives `settings` what the flags say of moves.
     fn options(&self, settings: &mut Settings) -> Result<RepackOptions, Refusal> {
-        settings.move_cost = self.move_cost.as_ref().map_or(Ok(0), |name| settings.resource_named(name))?;
+        settings.move_cost =
+            self.move_cost.as_ref().map_or(Ok(settings.move_cost), |name| settings.resource_named(name))?;
         let max_moved = self
             .max_moved
             .as_ref()
