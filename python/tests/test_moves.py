@@ -57,3 +57,14 @@ def test_a_loss_restarts_what_fits_and_names_the_rest(make):
     assert answer.begun[0].move.restart and fleet.locate("a").waiting
     fleet.run_moves(lambda flight: True, until_idle=True)
     assert fleet.locate("a").host == "y"
+
+
+def test_a_fleet_stays_as_it_was_loaded_until_savings_have_a_budget(make):
+    hosts = {f"h{number}": 10 for number in range(20)}
+    fleet = make(hosts=hosts, move_budget=0.1)
+    fleet.sync([Item(1, key=name, bin=name) for name in hosts])
+    assert (fleet.size().bins, fleet.size().widened_by) == (20, "move_budget")
+    fleet.configure(move_budget="none")
+    assert fleet.size().bins <= 6
+    with pytest.raises(packlog.Invalid, match="three decimals"):
+        fleet.configure(move_budget=0.0001)

@@ -100,7 +100,7 @@ impl Columns {
     }
 
     #[inline]
-    pub fn room(&self, at: usize) -> impl Iterator<Item = f32> {
+    pub fn room(&self, at: usize) -> impl Iterator<Item = f32> + Clone {
         self.blocks[at / LANES * self.dimensions..][..self.dimensions]
             .iter()
             .map(move |block| block[at % LANES])

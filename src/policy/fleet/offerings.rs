@@ -51,6 +51,11 @@ impl Offering {
         all
     }
 
+    /// That of an empty host.
+    pub fn room(&self) -> impl Iterator<Item = f32> + Clone {
+        self.usable.iter().map(|&limit| limit as f32)
+    }
+
     fn beats(&self, other: &Self) -> bool {
         each_fits(&other.usable, &self.usable)
     }

@@ -3,9 +3,49 @@
 
 /// How far an item's share of a new host goes by the prices, and not by its largest resource.
 pub(super) const PRICE_TRUST: f32 = 0.8;
-/// The rest of a new host is taken to stay empty by this many times its part of the fleet's cost. With less,
-/// larger hosts are opened sooner, which lowers the cost and takes more moves.
-pub(super) const RISK: f32 = 4.0;
+/// A resource counts far less in choosing a new host once the fleet has this many hosts' worth more of it than of another.
+pub(super) const SHORTAGE_HOSTS: f32 = 3.0;
+/// How much of a lopsided host's waste is added to its cost. With less, such hosts are bought and then filled badly.
+pub(super) const LOPSIDED_WEIGHT: f32 = 1.2;
+/// How much a tight fit counts beside an even one. With more, hosts end full in one resource only.
+pub(super) const CRUMB_WEIGHT: f32 = 0.25;
+/// A host of another shape is opened early only if that avoids this much waste, in usual items,
+pub(super) const OPENING_WASTE: f32 = 0.1;
+/// and so many times what the item costs more there than on the best kind,
+pub(super) const PREMIUM_WEIGHT: f32 = 2.0;
+/// and if no more than this share of the fleet stands empty then. So a small fleet never does it.
+pub(super) const IDLE_SHARE_MAX: f32 = 0.16;
+/// A shape is on offer while a host of it has this share left,
+pub(super) const ROOMY_SHARE: f32 = 0.3;
+/// of each resource that counts at least this much.
+pub(super) const SHARE_THAT_COUNTS: f32 = 0.05;
+
+/// A host is taken to be filling until so many hosts' worth of items have come after its first. With three zones and
+/// three shapes, about a dozen fill at once.
+pub(super) const FILLING_HOSTS: f32 = 20.0;
+/// With more than this share of the fleet empty, items have left, and none is taken to be filling.
+pub(super) const IDLE_SHARE_SPARED_MAX: f32 = 0.2;
+/// Under a budget, savings are looked for each time that so many hosts' worth of items have come or gone.
+pub(super) const SAVING_INTERVAL_HOSTS: f32 = 4.0;
+/// While hosts are filling, savings wait for the credit to move the items of so many.
+pub(super) const SAVED_UP_HOSTS: f32 = 3.0;
+
+/// Spreading weighs each host for each item. So many pairs take about a second.
+pub(super) const SPREAD_PAIRS_MAX: u64 = 100_000_000;
+
+/// An exchange gives up, and opens, at most so many hosts. That reaches the optimum of most fleets of 25.
+pub(super) const EXCHANGED_MAX: usize = 4;
+/// Exchanges end when so many draws find none that has the room in total, or so many in a row have failed.
+pub(super) const EXCHANGE_DRAWS: usize = 10_000;
+pub(super) const EXCHANGE_PATIENCE: u32 = 100;
+
+/// A move counts for 1, and this much more for each usual item's worth of the resource that makes it dear.
+pub(super) const BURDEN_OF_SIZE: f32 = 0.5;
+/// Bringing items home ends when each has failed about this often in a row, or has taken this part of a repack's steps.
+pub(super) const HOMING_TRIES: usize = 20;
+pub(super) const HOMING_PARTS: u64 = 8;
+/// One of its trials may add up to this much of a move.
+pub(super) const HOMING_TOLERANCE: f32 = 0.3;
 
 /// The hosts that are weighed for pushing items out. More turns among few find more than few turns among many.
 pub(super) const EJECTION_HOSTS: usize = 8;

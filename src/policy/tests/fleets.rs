@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::world::{World, settings};
 use crate::{
-    packing::{BinId, Cause, Event, Host, ItemId, Placement, RefusalKind},
+    packing::{BinId, Cause, Event, Host, ItemId, MoveBudget, Placement, RefusalKind},
     policy::{Change, Fleet, FleetGoal, HostUpdate, Item, Packer, Reconfiguration, RepackOptions},
     solver::{Effort, Halt},
 };
@@ -38,7 +38,8 @@ fn every_step_of_a_random_history_fits_and_a_restart_changes_no_decision() {
             Reconfiguration::default()
                 .with_confirms(seed % 4 >= 2)
                 .with_max_in_flight(3)
-                .with_max_in_flight_per_host(2),
+                .with_max_in_flight_per_host(2)
+                .with_move_budget(if seed % 3 == 0 { MoveBudget::Usual } else { MoveBudget::Unlimited }),
         ));
         for step in 0..150 {
             let change = world.random_change(&mut rng);

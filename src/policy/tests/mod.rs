@@ -1,3 +1,4 @@
+mod budget;
 mod fleets;
 mod losses;
 mod model;

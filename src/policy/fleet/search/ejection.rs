@@ -6,7 +6,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Fit, Search};
+use super::Search;
 use crate::{
     packing::{Clash, Obstacle, Word},
     policy::fleet::{offerings::Floats, tuning},
@@ -24,7 +24,7 @@ impl Search<'_> {
         while let Some(item) = pool.pop() {
             let allowance = cost_max.checked_sub(self.board.totals.cost);
             let may_open = allowance.filter(|&allowance| allowance >= self.board.cheapest.into());
-            let host = self.best_fit(item, Fit::Tight).or_else(|| self.best_vacant(item, may_open?));
+            let host = self.best_fit(item, self.fit).or_else(|| self.best_vacant(item, may_open?));
             if host.is_some() {
                 self.board.shift(item, host);
                 continue;
@@ -51,7 +51,7 @@ impl Search<'_> {
         let wanted = tuning::EJECTION_HOSTS;
         let (board, mut best) = (&*self.board, Vec::<(f32, usize)>::new());
         board.rooms.visit_shortfalls(sizes, &self.scarcity.weights, (seed, noise), |host, shortfall| {
-            if board.suits(board.hosts[host].offering, item) {
+            if board.suits(board.hosts[host].offering, item) && !self.is_being_filled(&board.hosts[host]) {
                 let key = |&(shortfall, host): &(f32, usize)| (shortfall.to_bits(), board.hosts[host].bin);
                 best.insert(
                     best.partition_point(|other| key(other) < key(&(shortfall, host))),

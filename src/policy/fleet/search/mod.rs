@@ -7,17 +7,24 @@
 //! | file | its job |
 //! | --- | --- |
 //! | `scarcity` | How much each resource counts. |
-//! | `choice` | The best host for one item, among those in use or the empty ones. |
+//! | `choice` | The best host for one item, among those in use. |
+//! | `buying` | The best of the empty ones. |
+//! | `placing` | Where a new item goes, with no move. |
 //! | `ejection` | Room for an item that fits nowhere, made by pushing others aside. |
 //! | `upkeep` | Mending hosts, and placing what waits. |
 //! | `stranded` | New hosts for the items of lost ones. |
 //! | `saving` | Which hosts to give up, and what to open in their place. |
+//! | `filling` | Which hosts to leave alone, since new items are about to fill them. |
+//! | `drains` | Savings for a world in which an item moves only when its host is drained. |
 //! | `order` | From a trial to few moves that each fit at their turn. |
 
+mod buying;
 mod choice;
 mod drains;
 mod ejection;
+mod filling;
 mod order;
+mod placing;
 mod saving;
 mod scarcity;
 mod stranded;
@@ -26,12 +33,12 @@ mod upkeep;
 use fastrand::Rng;
 use hashbrown::HashMap;
 
-use self::scarcity::Scarcity;
 pub(super) use self::{
     choice::Fit,
     saving::{Ambition, Ranking},
     upkeep::FreedRoom,
 };
+use self::{filling::Filling, scarcity::Scarcity};
 use super::board::Board;
 use crate::{policy::sparing, solver::Budget};
 
@@ -49,6 +56,14 @@ pub(super) struct Search<'a> {
     /// The moves of all trials that were adopted, in order.
     pub steps: Vec<Step>,
     pub moves_max: usize,
+    /// How many of them savings may make, by the store's budget.
+    pub affordable_moves: usize,
+    /// Whether a host may be opened before it is needed. Savings that have moves to spare would only give it up again.
+    pub may_open_early: bool,
+    /// The hosts that savings are to leave alone.
+    pub filling: Option<Filling>,
+    /// Which host an item gets when room is sought for it.
+    fit: Fit,
     /// The resource that makes a move dear, how much of it the steps move, and how much they may.
     pub move_cost: usize,
     moved: u128,
@@ -78,6 +93,10 @@ impl<'a> Search<'a> {
             budget,
             steps,
             moves_max,
+            affordable_moves: usize::MAX,
+            may_open_early: false,
+            filling: None,
+            fit: Fit::Tight,
             move_cost: 0,
             moved: 0,
             moved_max: u128::MAX,

@@ -59,8 +59,11 @@ impl Search<'_> {
         }
     }
 
-    fn can_give_up(&self, host: &HostState) -> bool {
-        host.fixed == 0 && self.board.offerings[host.offering].cost > 0 && !host.items.is_empty()
+    pub(super) fn can_give_up(&self, host: &HostState) -> bool {
+        host.fixed == 0
+            && self.board.offerings[host.offering].cost > 0
+            && !host.items.is_empty()
+            && !self.is_being_filled(host)
     }
 
     /// Empties each host that the others have room for as they are, in the order of `ranking`.
@@ -122,10 +125,16 @@ impl Search<'_> {
         items
     }
 
-    /// The moves that a saving of `gain` is worth.
-    fn moves_worth(&self, gain: u128, ambition: Ambition) -> usize {
+    /// What an item costs, for a trial that has lifted so many `items` off hosts that cost `freed`. Where those are
+    /// cheap, so is a move: the dear hosts elsewhere have no bearing on it.
+    fn cost_of_an_item(&self, freed: u128, items: usize) -> f32 {
         let totals = &self.board.totals;
-        let item_cost = (totals.cost + gain) as f32 / totals.demand[totals.demand.len() - 1].max(1) as f32;
+        let usual = (totals.cost + freed) as f32 / totals.demand[totals.demand.len() - 1].max(1) as f32;
+        usual.min(freed as f32 / items as f32)
+    }
+
+    /// The moves that a saving of `gain` is worth.
+    fn moves_worth(gain: u128, item_cost: f32, ambition: Ambition) -> usize {
         if ambition.gain_per_move > 0.0 {
             (gain as f32 / (ambition.gain_per_move * item_cost)) as usize
         } else {
@@ -139,7 +148,8 @@ impl Search<'_> {
         let taken = |at: usize| {
             pool.iter().map(|&item| u128::from(self.board.items[item].demand.amounts[at])).sum::<u128>()
         };
-        (0..totals.load.len()).all(|at| totals.load[at] + taken(at) <= totals.capacity[at])
+        let set_aside = |at: usize| self.filling.as_ref().map_or(0, |filling| filling.room[at]);
+        (0..totals.load.len()).all(|at| totals.load[at] + taken(at) + set_aside(at) <= totals.capacity[at])
     }
 
     /// Tells whether it gave the host up.
@@ -147,8 +157,9 @@ impl Search<'_> {
         let (mark, before) = (self.board.mark(), self.board.totals.cost);
         let pool = self.lift_all(host);
         let after = self.board.totals.cost;
-        let moves_max =
-            self.moves_worth((before - after) * tuning::EMPTYING_WORTH, ambition).min(self.moves_left());
+        let item_cost = self.cost_of_an_item(before - after, pool.len());
+        let moves_max = Self::moves_worth((before - after) * tuning::EMPTYING_WORTH, item_cost, ambition)
+            .min(self.moves_left());
         let ejections = (ambition.ejections * pool.len().div_ceil(tuning::ITEMS_PER_TURNS))
             .min(moves_max.saturating_add(8));
         let is_plausible = self.has_room_in_all(&pool);
@@ -185,8 +196,15 @@ impl Search<'_> {
     fn rebuy(&mut self, first: usize, ambition: Ambition) -> bool {
         let (mark, before) = (self.board.mark(), self.board.totals.cost);
         let rate = before as f32 / self.board.totals.demand.last().map_or(1.0, |&items| items as f32);
-        let hosts: Vec<usize> = std::iter::once(first).chain(self.companions(first)).collect();
+        let mut hosts: Vec<usize> = std::iter::once(first).chain(self.companions(first)).collect();
+        // No more are lifted than could move.
+        let mut moves = 0;
+        hosts.retain(|&host| {
+            moves += self.moves_of(&self.board.hosts[host]);
+            host == first || moves <= self.moves_left()
+        });
         let mut pool: Vec<usize> = hosts.iter().flat_map(|&host| self.lift_all(host)).collect();
+        let item_cost = self.cost_of_an_item(before - self.board.totals.cost, pool.len());
         pool.sort_by_cached_key(|&item| {
             (std::cmp::Reverse(self.worth(item).to_bits()), self.board.items[item].id)
         });
@@ -210,7 +228,7 @@ impl Search<'_> {
         let is_housed = pool.is_empty()
             || (self.has_room_in_all(&pool) && self.rehouse(pool, tuning::REBUY_EJECTIONS, spent));
         if is_housed && self.board.totals.cost <= before {
-            return self.adopt(mark, self.moves_worth(before - self.board.totals.cost, ambition));
+            return self.adopt(mark, Self::moves_worth(before - self.board.totals.cost, item_cost, ambition));
         }
         self.board.rewind(mark);
         false

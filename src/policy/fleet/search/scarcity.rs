@@ -2,13 +2,15 @@
 
 use crate::{
     packing::NO_CAP,
-    policy::fleet::{board::Board, offerings::Floats},
+    policy::fleet::{board::Board, offerings::Floats, tuning},
 };
 
 /// A dimension counts by this power of how full it is beside the fullest: at 90% of it, about half.
 const POWER: i32 = 6;
 /// But each counts this much, so that a plentiful one still breaks ties.
 const SHARE_MIN: f32 = 0.02;
+/// Only a cap that some hosts lack counts for less than this.
+const NO_SHARE: f32 = 1e-6;
 
 pub(in crate::policy::fleet) struct Scarcity {
     /// What a unit of each dimension adds to the *bulk* of an amount. A usual host has a bulk of 1.
@@ -16,6 +18,12 @@ pub(in crate::policy::fleet) struct Scarcity {
     /// For each dimension: how many hosts' worth of the usual mix of items one unit is enough for.
     pub reach: Floats,
     pub mean_bulk: f32,
+    /// How much each dimension counts. They add up to 1.
+    pub shares: Floats,
+    /// For each dimension: how many usual items one unit is room for, if they had the shape of the usual host.
+    items_per_unit: Floats,
+    /// The hosts' worth of demand that one usual item is.
+    pub hosts_per_item: f32,
     mean_weight: f32,
 }
 
@@ -48,10 +56,14 @@ impl Scarcity {
         let items = totals.demand[totals.demand.len() - 1].max(1) as f32;
         let bulk: f32 =
             totals.demand.iter().zip(&weights).map(|(&demand, weight)| demand as f32 * weight).sum();
+        let mean_bulk = (bulk / items).max(1e-12);
         Self {
+            shares: weights.iter().zip(&usual).map(|(weight, usual)| weight * usual).collect(),
+            items_per_unit: usual.iter().map(|usual| 1.0 / usual / mean_bulk).collect(),
+            hosts_per_item: most / items,
             weights,
             reach,
-            mean_bulk: (bulk / items).max(1e-12),
+            mean_bulk,
             mean_weight: totals.weight as f32 / items,
         }
     }
@@ -59,6 +71,28 @@ impl Scarcity {
     #[inline]
     pub fn bulk(&self, amounts: &[u64]) -> f32 {
         amounts.iter().zip(&self.weights).map(|(&amount, weight)| amount as f32 * weight).sum()
+    }
+
+    /// How much of a host's `room` is likely to stay unused, in usual items.
+    ///
+    /// Room that is lopsided strands its larger part, which the variance over the resources measures. Room that is
+    /// even ends as a crumb, which the root stands for: it makes a tight fit the better one.
+    #[inline]
+    pub fn waste(&self, room: impl Iterator<Item = f32>) -> f32 {
+        let (mut mean, mut mean_square) = (0.0, 0.0);
+        for ((room, share), items_per_unit) in room.zip(&self.shares).zip(&self.items_per_unit) {
+            let items = if *share > NO_SHARE { room * items_per_unit } else { 0.0 };
+            mean += share * items;
+            mean_square += share * items * items;
+        }
+        let variance = (mean_square - mean * mean).max(0.0);
+        variance / (mean + 0.5) + tuning::CRUMB_WEIGHT * mean.max(0.0).sqrt()
+    }
+
+    /// How much `sizes` add to that.
+    #[inline]
+    pub fn added_waste(&self, room: impl Iterator<Item = f32> + Clone, sizes: &[f32]) -> f32 {
+        self.waste(room.clone().zip(sizes).map(|(room, size)| room - size)) - self.waste(room)
     }
 
     /// What it takes to house these amounts, in usual items. Where there are prices they know best, but

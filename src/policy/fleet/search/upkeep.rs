@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::Search;
+use super::{Fit, Search};
 use crate::{
     packing::{BinId, ItemId, Traits},
     policy::fleet::{SOUND, board::Board, tuning},
@@ -119,6 +119,8 @@ impl Search<'_> {
         // A host that cannot be mended must not keep the others from their turn.
         let first = if hosts.is_empty() { 0 } else { self.rng.usize(..hosts.len()) };
         hosts.rotate_left(first);
+        // On the fullest host that fits, an item would be in the way again at the next report.
+        self.fit = Fit::Loose;
         for host in hosts {
             if self.has_flights && self.board.awaits_a_move(host) {
                 continue;
@@ -145,6 +147,7 @@ impl Search<'_> {
                 }
             }
         }
+        self.fit = Fit::Tight;
     }
 
     /// Leaves no room in `freed` unused that a single move of a mend, or a waiting item, could take.
@@ -183,9 +186,13 @@ impl Search<'_> {
             }
             let mark = self.board.mark();
             self.board.shift(item, None);
-            if !self.place(item) || self.board.items[item].host == Some(host) {
+            let target = self.best_fit(item, Fit::Loose).or_else(|| self.best_vacant(item, u128::MAX));
+            if target.is_none_or(|target| target == host) {
                 self.board.rewind(mark);
-            } else if self.adopt(mark, 1) {
+                continue;
+            }
+            self.board.shift(item, target);
+            if self.adopt(mark, 1) {
                 return true;
             }
         }

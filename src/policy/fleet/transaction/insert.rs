@@ -19,6 +19,10 @@ use crate::{
 
 const REMEDY: &str = "add a host, or let it wait with --wait";
 
+fn name(board: &Board, item: &Item, at: usize) -> String {
+    name_of(board.items[at].id, item.key.as_ref())
+}
+
 /// The refusal for an item that names a host which does not take it.
 pub(super) fn not_taken(
     bin: BinId,
@@ -73,7 +77,6 @@ impl Search<'_> {
 
     /// `new` has each item with its place on the board.
     fn place_new(&mut self, new: &[(&Item, usize)], packing: &Packing) -> Result<(), Refusal> {
-        let name = |board: &Board, item: &Item, at: usize| name_of(board.items[at].id, item.key.as_ref());
         let mut unplaced = Vec::new();
         for &(item, at) in new {
             match item.named_bin(packing)? {
@@ -85,8 +88,21 @@ impl Search<'_> {
         unplaced.sort_by_cached_key(
             |&(item, at)| if item.may_wait { u32::MAX } else { !self.bulk(at).to_bits() >> 1 },
         );
+        let (mark, steps) = (self.board.mark(), self.steps.len());
+        let refusal = self.place_in_turn(&unplaced, packing);
+        if refusal.is_ok() || !self.can_spread(unplaced.len()) {
+            return refusal;
+        }
+        self.board.rewind(mark);
+        self.steps.truncate(steps);
+        self.spread(&Vec::from_iter(unplaced.iter().map(|&(_, at)| at)));
+        unplaced.retain(|&(_, at)| self.board.items[at].host.is_none());
+        self.place_in_turn(&unplaced, packing)
+    }
+
+    fn place_in_turn(&mut self, unplaced: &[(&Item, usize)], packing: &Packing) -> Result<(), Refusal> {
         let mut hopeless = HashSet::new();
-        for ((item, at), count) in unplaced.into_iter().zip(1usize..) {
+        for (&(item, at), count) in unplaced.iter().zip(1usize..) {
             if self.budget.is_halted() {
                 return Err(Reason::Withdrawn.into());
             } else if count.is_power_of_two() && count > 1 {
@@ -147,6 +163,9 @@ impl Transaction<'_> {
             };
             let events = new.iter().map(inserted).chain(new_pins.into_iter().map(Event::Pinned)).collect();
             self.write(&moves, events);
+            let named = new.iter().filter(|(item, _)| item.names_a_bin()).count();
+            self.withhold_credit(named);
+            self.fresh_credit = self.credit_for(new.len() - named);
         }
         if confirms {
             self.moves_left = own_moves;
@@ -178,6 +197,9 @@ impl Transaction<'_> {
             search.place_new(&new, packing).inspect_err(|_| search.steps.clear())?;
             if tidies {
                 search.repair(packing, before, FreedRoom::Nowhere, &arriving);
+            } else if arriving.len() > 1 && search.moves_max == 0 {
+                // The new items are not running yet, so they can still be packed more tightly with no move.
+                search.save_if_due(packing, before, false, &arriving);
             }
             search.place_left_out(&arriving);
             Ok(())

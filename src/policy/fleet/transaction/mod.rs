@@ -19,7 +19,7 @@ use super::{
     tuning,
 };
 use crate::{
-    packing::{BinId, Ending, Event, Figures, ItemId, Move, Packing, Refusal, Traits},
+    packing::{BinId, CREDIT_PER_MOVE, Ending, Event, Figures, ItemId, Move, Packing, Refusal, Traits},
     solver::{Budget, Halt},
 };
 
@@ -36,6 +36,10 @@ pub(in crate::policy) struct Transaction<'a> {
     changes_before: u64,
     /// The moves that it may still make of its own accord.
     moves_left: Option<u32>,
+    /// Whether items have come or gone that earn no moves.
+    has_withheld_credit: bool,
+    /// What its own new items have earned. It is not spent on moving those at once.
+    fresh_credit: u64,
     freed: FreedRoom,
     /// The sizes that items had before they were resized.
     former_sizes: Vec<Event>,
@@ -68,19 +72,23 @@ impl<'a> Transaction<'a> {
             before,
             changes_before,
             moves_left,
+            has_withheld_credit: false,
+            fresh_credit: 0,
             freed: FreedRoom::Nowhere,
             former_sizes: Vec::new(),
             insists_on: Vec::new(),
         };
         let result = change(&mut transaction);
-        let Self { packing, board, events, rollback_copy, former_sizes, .. } = transaction;
+        let Self { packing, board, events, rollback_copy, former_sizes, has_withheld_credit, .. } =
+            transaction;
         match (&result, rollback_copy) {
             // A change of nothing need not become a commit.
             (Ok(()), _) if events.is_empty() => packing.forget_idle_fleet(),
             (Ok(()), _) => {
                 let has_a_plan = packing.planned().next().is_some();
                 packing.figures.repack.take_if(|_| !has_a_plan);
-                let figures = packing.fleet_figures();
+                let credit = has_withheld_credit.then_some(packing.credit);
+                let figures = Figures { credit, ..packing.fleet_figures() };
                 packing.settle(figures).expect(SOUND);
             }
             (Err(_), Some(copy)) => (*packing, *board) = (copy, None),
@@ -96,6 +104,17 @@ impl<'a> Transaction<'a> {
     /// From here on the change can be refused although it has made events.
     fn keep_rollback_copy(&mut self) {
         self.rollback_copy.get_or_insert_with(|| self.packing.clone());
+    }
+
+    /// Takes back what so many items have just earned, because the store has only been told of them.
+    fn withhold_credit(&mut self, items: usize) {
+        let credit = self.credit_for(items);
+        self.packing.credit = self.packing.credit.saturating_sub(credit);
+        self.has_withheld_credit |= credit > 0;
+    }
+
+    fn credit_for(&self, items: usize) -> u64 {
+        items as u64 * self.packing.settings().credit_per_item().map_or(0, u64::from)
     }
 
     fn emit(&mut self, event: Event) {
@@ -170,6 +189,12 @@ impl<'a> Transaction<'a> {
         let mut search =
             Search::new(board, seed, Budget::until(tuning::COMMIT_STEPS, self.halt), self.moves_left);
         search.has_flights = self.packing.flight_count() > 0;
+        let settings = self.packing.settings();
+        search.may_open_early = settings.has_a_small_move_budget() || settings.max_moves == Some(0);
+        if settings.credit_per_item().is_some() {
+            let credit = self.packing.credit.saturating_sub(self.fresh_credit);
+            search.affordable_moves = (credit / CREDIT_PER_MOVE) as usize;
+        }
         let result = work(&mut search, self.packing);
         let moves_left = search.moves_left();
         search.shorten();

@@ -321,7 +321,9 @@ impl Transaction<'_> {
         let events = report.events(self.packing, differences)?;
         if !events.is_empty() {
             self.check_totals(&events)?;
+            let gone = events.iter().filter(|event| matches!(event, Event::Removed(_))).count();
             self.emit_all(events);
+            self.withhold_credit(gone);
         }
         if !report.hosts.is_empty() {
             self.remove_unreported_hosts(&gone)?;

@@ -2,11 +2,12 @@
 //!
 //! Savings are looked for once the cost is above `(1 + ε)·lower bound + slack·mean host cost / 2`: in each commit
 //! that takes it a host further from there, and in the next ones for as long as each finds some. So a search
-//! that has failed is not made again until things have got worse, though nothing remembers it.
+//! that has failed is not made again until things have got worse, though nothing remembers it. Under a
+//! budget of moves they are also looked for now and then while the cost stays there, as the credit grows.
 
 use super::{Transaction, changes_of};
 use crate::{
-    packing::{Demand, Event, Figures, Packing, each_fits},
+    packing::{Demand, Event, Figures, ItemId, Packing, each_fits},
     policy::fleet::{
         SOUND,
         proposal::prove,
@@ -67,7 +68,17 @@ impl Search<'_> {
             self.mend_by_single_moves(FreedRoom::Anywhere);
         }
         self.use_freed_room(self.freed_since(0, freed));
+        self.save_if_due(packing, (before, resumes), is_thorough, arriving);
+    }
 
+    /// The last part of that.
+    pub(super) fn save_if_due(
+        &mut self,
+        packing: &mut Packing,
+        (before, resumes): (Figures, bool),
+        is_thorough: bool,
+        arriving: &[usize],
+    ) {
         let shifted = self.board.shifted_since(super::Board::START).into_iter().map(|(item, _)| item);
         let mut placed: Vec<usize> = shifted.chain(arriving.iter().copied()).collect();
         placed.sort_unstable();
@@ -83,10 +94,25 @@ impl Search<'_> {
             Standing::of(packing, before),
         );
         let rise = if is_thorough { now.level } else { now.level.saturating_sub(then.level) };
-        let is_due = rise > 0 || (resumes && cost > now.goal);
-        let may_move = self.moves_left() > 0 || !arriving.is_empty();
+        let clock = packing.clock() + arriving.len() as u64;
+        // The credit grows while the cost stands still.
+        let interval = (tuning::SAVING_INTERVAL_HOSTS * self.items_per_host()) as u64 + 1;
+        let has_earned =
+            self.affordable_moves != usize::MAX && now.level > 0 && clock.is_multiple_of(interval);
+        let is_due = rise > 0 || has_earned || (resumes && cost > now.goal);
+        let may_move = self.moves_left().min(self.affordable_moves) > 0 || arriving.len() > 1;
         // A repack that is under way goes further than these savings would.
         if !is_due || !may_move || packing.figures.repack.is_some() {
+            return;
+        }
+        let next_item = ItemId(packing.next_item().0 + arriving.len() as u64);
+        let filling =
+            self.is_growing_on_a_budget(packing, arriving).then(|| self.hosts_being_filled(next_item));
+        let idle_cost = filling.as_ref().map_or(0, |filling| filling.idle_cost);
+        let now = Standing { start: now.start + idle_cost, goal: now.goal + idle_cost, ..now };
+        // There the savings that pay replace several hosts at once, so it saves up for those.
+        let has_saved_up = self.affordable_moves as f32 >= tuning::SAVED_UP_HOSTS * self.items_per_host();
+        if filling.is_some() && !(has_saved_up && (has_earned || resumes) && cost > now.start) {
             return;
         }
         // A saving may take an item that was only just placed elsewhere, which leaves room though it is no move.
@@ -96,8 +122,22 @@ impl Search<'_> {
                 .into_iter()
                 .for_each(|host| left_by_savings.add(self.board.hosts[host].bin, item.demand.traits.clone()));
         }
-        self.lower_cost(&now, rise, packing.clock() + arriving.len() as u64);
+        let moves_max = self.moves_max;
+        self.moves_max = moves_max.min(steps.saturating_add(self.affordable_moves));
+        self.filling = filling;
+        self.lower_cost(&now, rise, clock);
+        self.filling = None;
+        self.moves_max = moves_max;
         self.use_freed_room(self.freed_since(steps, left_by_savings));
+    }
+
+    /// Whether the hosts that are being filled are best left alone. They are not if much stands empty, if most items
+    /// are `arriving` and so move for nothing, or if the budget pays for moving every item later.
+    fn is_growing_on_a_budget(&self, packing: &Packing, arriving: &[usize]) -> bool {
+        self.board.is_mixed()
+            && packing.settings().has_a_small_move_budget()
+            && self.idle_share() <= tuning::IDLE_SHARE_SPARED_MAX
+            && (arriving.len() as u64) < packing.item_count()
     }
 
     /// The cost stands at `now`, which is `rise` levels worse than before this commit.
