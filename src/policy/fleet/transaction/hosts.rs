@@ -291,15 +291,23 @@ impl Search<'_> {
             self.board.set_closed(bin, true);
         }
         // What is in flight goes on once it has arrived.
-        let lift = |search: &mut Self| {
+        let lift = |search: &mut Self, hosts: &[usize]| {
             let pool: Vec<usize> = hosts.iter().flat_map(|&host| search.movable_on(host)).collect();
             pool.iter().for_each(|&item| search.board.shift(item, None));
             pool
         };
-        if self.try_often(tuning::ROOM_TRIES, lift) {
+        let drain = |search: &mut Self, hosts: &[usize]| {
+            search.try_often(tuning::ROOM_TRIES, |search| lift(search, hosts))
+        };
+        // All at once pack best. But replicas may then trade racks, for which there is no order.
+        if drain(self, hosts) {
             return Ok(());
         }
-        let pool = lift(self);
+        let is_one = hosts.len() == 1;
+        let Some(stuck_host) = hosts.chunks(1).find(|host| is_one || !drain(self, host)) else {
+            return Ok(());
+        };
+        let pool = lift(self, stuck_host);
         let stuck = self.first_stuck(pool.clone(), true).unwrap_or(pool[0]);
         self.board.shift(stuck, None);
         Err(self.board.no_room(
