@@ -6,6 +6,8 @@
 //! | the LP's patterns | several kinds, and items that come in few shapes |
 //! | as many hosts as the bound, each item on the emptiest | many small items |
 //! | each item on the host that it fits best | anything |
+//!
+//! Where the hosts are few, a second start spreads the items over all of them, and then gives up hosts as `plan` does.
 
 use std::collections::BTreeSet;
 
@@ -45,42 +47,76 @@ pub(super) fn pack(
     }
     let bounds = packing.lower_bounds(&demands);
     let hosts_used = model.unwrap_or_else(|| (Model::new(search.board, &[], 1), vec![bounds.hosts as f64]));
+    let mut afresh = search.can_spread(items.len()).then(|| search.board.clone());
+    // A stated effort is for both starts together.
+    let second_budget = if afresh.is_some() && effort.is_stated() {
+        search.budget.share(2)
+    } else {
+        budget.beside(search.budget.left())
+    };
+    let aim = Aim { goal, effort, lower_bound: bounds.cost };
     search.build(items, &hosts_used, bounds.cost);
-    let left_out: Vec<usize> =
-        items.iter().copied().filter(|&item| search.board.items[item].host.is_none()).collect();
-    if !search.squeeze_in(left_out, goal) && goal != FleetGoal::Partial {
-        return;
-    }
-    search.trade_up(items);
-    let is_whole = items.iter().all(|&item| search.board.items[item].host.is_some());
-    let placed: Vec<usize> = search
-        .board
-        .all_items()
-        .into_iter()
-        .filter(|&item| search.board.items[item].host.is_some())
-        .collect();
-    let mut goal = bounds.cost;
-    if !is_whole {
-        prove(packing, search.board, &placed, &mut budget.beside(proof_steps));
-        let arriving =
-            placed.iter().map(|&item| &search.board.items[item]).filter(|item| item.home.is_none());
-        goal = packing.lower_bounds(&Vec::from_iter(arriving.map(|item| &item.demand))).cost;
-    }
-    search.reweigh();
-    for (ejections, patience) in tuning::PACK_ROUNDS.into_iter().filter(|_| effort.level() > 0) {
-        let patience = patience.min(8 * placed.len() as u32) << (4 * u32::from(effort.is_stated()));
-        search.seek_savings(Ambition {
-            goal,
-            patience,
-            ejections,
-            gain_per_move: 0.0,
-            ranking: Ranking::Load,
-        });
+    let mut shortfall = search.improve(items, aim, Ranking::Load, &tuning::PACK_ROUNDS);
+    if let Some(other) =
+        afresh.as_mut().filter(|_| shortfall > (0.0, bounds.cost) && !second_budget.is_halted())
+    {
+        let mut search = Search::new(other, 0, second_budget, None);
+        let mut hardest_first = items.to_vec();
+        search.sort_by_difficulty(&mut hardest_first);
+        search.spread(&hardest_first);
         search.board.forget_journal();
+        let other_shortfall = search.improve(items, aim, Ranking::Capacity, &tuning::REPACK_ROUNDS);
+        if other_shortfall < shortfall {
+            std::mem::swap(board, other);
+            shortfall = other_shortfall;
+        }
+    }
+    if shortfall.0 > 0.0 && goal == FleetGoal::Partial {
+        let mut placed = board.all_items();
+        placed.retain(|&item| board.items[item].host.is_some());
+        prove(packing, board, &placed, &mut budget.beside(proof_steps));
     }
 }
 
+#[derive(Clone, Copy)]
+struct Aim {
+    goal: FleetGoal,
+    effort: Effort,
+    /// Of the cost, if all items are placed.
+    lower_bound: u128,
+}
+
 impl Search<'_> {
+    /// Makes room for what is left out, and then lowers the cost in `rounds` of so many ejections and so much patience.
+    /// Gives the merit of what is still left out, and the cost.
+    fn improve(
+        &mut self,
+        items: &[usize],
+        aim: Aim,
+        ranking: Ranking,
+        rounds: &[(usize, u32)],
+    ) -> (f32, u128) {
+        if !self.squeeze_in(self.left_out(items), aim.goal) && aim.goal != FleetGoal::Partial {
+            return (f32::MAX, 0);
+        }
+        self.trade_up(items);
+        self.reweigh();
+        let left_out = self.left_out(items);
+        let goal = if left_out.is_empty() { aim.lower_bound } else { 0 };
+        for &(ejections, patience) in rounds.iter().filter(|_| aim.effort.level() > 0) {
+            let patience = patience.min(8 * items.len() as u32) << (4 * u32::from(aim.effort.is_stated()));
+            let ambition = Ambition { goal, patience, ejections, gain_per_move: 0.0, ranking };
+            self.seek_savings(ambition);
+            self.exchange_hosts(ambition);
+            self.board.forget_journal();
+        }
+        (left_out.into_iter().map(|item| self.merit(item)).sum(), self.board.totals.cost)
+    }
+
+    fn left_out(&self, items: &[usize]) -> Vec<usize> {
+        items.iter().copied().filter(|&item| self.board.items[item].host.is_none()).collect()
+    }
+
     /// Tells whether the fleet is a case for one of the older solvers, and that has placed everything.
     fn use_plain_solver(
         &mut self,
@@ -183,8 +219,7 @@ impl Search<'_> {
 
     /// Places those of `items` that have no host yet, and gives the merit of those that find none.
     fn fit_greedily(&mut self, items: &[usize]) -> f32 {
-        let mut rest: Vec<usize> =
-            items.iter().copied().filter(|&item| self.board.items[item].host.is_none()).collect();
+        let mut rest = self.left_out(items);
         self.sort_by_difficulty(&mut rest);
         let mut left_out = Vec::new();
         for (item, count) in rest.into_iter().zip(1usize..) {
@@ -238,8 +273,7 @@ impl Search<'_> {
 
     /// Exchanges items that are left out for others of less merit, for as long as that finds any.
     fn trade_up(&mut self, items: &[usize]) {
-        let mut left_out: Vec<usize> =
-            items.iter().copied().filter(|&item| self.board.items[item].host.is_none()).collect();
+        let mut left_out = self.left_out(items);
         let mut failures = 0;
         while failures < tuning::TRADES_TRIED * left_out.len() && !self.budget.is_spent() {
             let (at, ejections) =

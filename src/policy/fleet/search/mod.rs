@@ -15,6 +15,7 @@
 //! | `stranded` | New hosts for the items of lost ones. |
 //! | `saving` | Which hosts to give up, and what to open in their place. |
 //! | `filling` | Which hosts to leave alone, since new items are about to fill them. |
+//! | `exchange` | A cheaper set of hosts, into which all may fit only just. |
 //! | `drains` | Savings for a world in which an item moves only when its host is drained. |
 //! | `order` | From a trial to few moves that each fit at their turn. |
 
@@ -22,6 +23,7 @@ mod buying;
 mod choice;
 mod drains;
 mod ejection;
+mod exchange;
 mod filling;
 mod order;
 mod placing;
