@@ -492,6 +492,11 @@ impl Board {
         self.journal[len..].iter().copied().filter(|&(item, _)| seen.insert(item)).collect()
     }
 
+    /// Keeps only what it takes to go back to the start. No other mark holds after it.
+    pub(super) fn compact_journal(&mut self) {
+        self.journal = self.shifted_since(Self::START);
+    }
+
     /// Nothing before this can be taken back.
     pub(super) fn forget_journal(&mut self) {
         self.journal.clear();

@@ -42,6 +42,8 @@ pub(crate) struct Merit {
     unplaced: u128,
     unsound: usize,
     cost: u128,
+    /// Of the moves, by their number and their size.
+    burden: f32,
     /// In the resource that makes a move dear.
     pub moved: u128,
     moves: usize,
@@ -170,6 +172,12 @@ impl Proposal {
             search.has_flights = frozen.flight_count() > 0;
             search.go_on_draining(frozen.draining_bins());
             search.tighten(ranking, goal, reach, options.effort.level() > 0 && options.effort.is_stated());
+            if reach == Reach::All {
+                let left = std::mem::replace(&mut search.budget, budget.beside(steps / tuning::HOMING_PARTS));
+                search.bring_items_home();
+                search.use_freed_room(FreedRoom::Anywhere);
+                search.budget = left;
+            }
             let (moves, merit) = (search.moves(), search.merit_of_end(&frozen));
             budget.take_back(search.budget);
             best = best.filter(|best| best.0 <= merit).or(Some((merit, moves)));
@@ -186,6 +194,7 @@ impl Search<'_> {
         Merit {
             unplaced: totals.demand[items] - totals.load[items],
             unsound,
+            burden: self.burden_of_steps(),
             ..Merit::of(totals.cost, &self.moves(), packing)
         }
     }
@@ -212,6 +221,14 @@ impl Search<'_> {
             self.seek_savings(Ambition {
                 patience: patience << (3 * u32::from(is_thorough)),
                 ejections,
+                ..ambition
+            });
+            self.shorten();
+        }
+        if reach == Reach::All {
+            self.exchange_hosts(Ambition {
+                patience: u32::MAX,
+                ejections: tuning::REPACK_ROUNDS[1].0,
                 ..ambition
             });
             self.shorten();

@@ -3,6 +3,7 @@ mod fleets;
 mod losses;
 mod model;
 mod moving;
+mod placing;
 mod rearranging;
 mod rules;
 pub(crate) mod world;

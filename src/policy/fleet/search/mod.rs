@@ -18,6 +18,7 @@
 //! | `exchange` | A cheaper set of hosts, into which all may fit only just. |
 //! | `drains` | Savings for a world in which an item moves only when its host is drained. |
 //! | `order` | From a trial to few moves that each fit at their turn. |
+//! | `homing` | Fewer moves to the same cost. |
 
 mod buying;
 mod choice;
@@ -25,6 +26,7 @@ mod drains;
 mod ejection;
 mod exchange;
 mod filling;
+mod homing;
 mod order;
 mod placing;
 mod saving;

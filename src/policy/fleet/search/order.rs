@@ -41,7 +41,7 @@ impl Search<'_> {
     }
 
     /// The board is at the trial's end afterwards, unless there are no such steps.
-    fn steps_since(&mut self, mark: Mark, moves_max: usize) -> Option<Vec<Step>> {
+    pub(super) fn steps_since(&mut self, mark: Mark, moves_max: usize) -> Option<Vec<Step>> {
         let mut shifted = self.board.shifted_since(mark);
         self.budget.spend(1500 * shifted.len());
         shifted.retain(|&(item, _)| self.board.items[item].home.is_some());
