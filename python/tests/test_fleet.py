@@ -42,7 +42,7 @@ def test_hosts_come_change_and_go(make):
     assert fleet.insert({"db": (6, 24)}).placements[0].host == "own"
     with pytest.raises(packlog.Blocked) as refusal:
         fleet.insert({"web": (2, 2)})
-    assert refusal.value.blockers[0].text == "1 host has too little cpu"
+    assert refusal.value.blockers[0].text == "1 host has enough cpu only in the headroom"
     assert fleet.insert({"web": (2, 2)}, wait=True).placements[0].waiting
     assert [each.key for each in fleet.waiting()] == ["web"]
     assert [(each.key, each.host) for each in fleet.add_hosts(HOSTS[1:]).placed] == [
