@@ -15,6 +15,8 @@ pub(super) const OPENING_WASTE: f32 = 0.1;
 pub(super) const PREMIUM_WEIGHT: f32 = 2.0;
 /// and if no more than this share of the fleet stands empty then. So a small fleet never does it.
 pub(super) const IDLE_SHARE_MAX: f32 = 0.16;
+/// With more sorts of host than a cloud has kinds, weighing all for each insert would take too long.
+pub(super) const EARLY_SORTS_MAX: usize = 1000;
 /// A shape is on offer while a host of it has this share left,
 pub(super) const ROOMY_SHARE: f32 = 0.3;
 /// of each resource that counts at least this much.
@@ -25,6 +27,8 @@ pub(super) const SHARE_THAT_COUNTS: f32 = 0.05;
 pub(super) const FILLING_HOSTS: f32 = 20.0;
 /// With more than this share of the fleet empty, items have left, and none is taken to be filling.
 pub(super) const IDLE_SHARE_SPARED_MAX: f32 = 0.2;
+/// The same under a rule that counts across hosts, where each domain fills hosts of its own.
+pub(super) const IDLE_SHARE_SPARED_MAX_WITH_DOMAINS: f32 = 0.35;
 /// Under a budget, savings are looked for each time that so many hosts' worth of items have come or gone.
 pub(super) const SAVING_INTERVAL_HOSTS: f32 = 4.0;
 /// While hosts are filling, savings wait for the credit to move the items of so many.
@@ -44,6 +48,8 @@ pub(super) const BURDEN_OF_SIZE: f32 = 0.5;
 /// Bringing items home ends when each has failed about this often in a row, or has taken this part of a repack's steps.
 pub(super) const HOMING_TRIES: usize = 20;
 pub(super) const HOMING_PARTS: u64 = 8;
+/// Each of its successes orders all moves anew, so a longer plan than this would gain next to nothing for its time.
+pub(super) const HOMING_STEPS_MAX: usize = 2000;
 /// One of its trials may add up to this much of a move.
 pub(super) const HOMING_TOLERANCE: f32 = 0.3;
 

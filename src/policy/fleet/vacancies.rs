@@ -66,6 +66,11 @@ impl Vacancies {
         found.sort_unstable();
     }
 
+    /// How many sets of twins there are.
+    pub fn sorts(&self) -> usize {
+        self.twins.len()
+    }
+
     /// The work of one pass, in the solver's steps.
     pub fn steps(&self) -> usize {
         self.rooms.steps()

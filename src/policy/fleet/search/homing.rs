@@ -15,6 +15,9 @@ use crate::policy::fleet::{
 impl Search<'_> {
     /// Replaces the steps by ones that end at no higher a cost, and are less of a burden.
     pub fn bring_items_home(&mut self) {
+        if self.steps.len() > tuning::HOMING_STEPS_MAX {
+            return;
+        }
         let (mut away, mut best) = (self.items_away(), self.ends());
         let mut failures = 0;
         while failures < tuning::HOMING_TRIES * away.len() && !self.budget.is_spent() {

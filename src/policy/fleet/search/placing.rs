@@ -38,7 +38,8 @@ impl Search<'_> {
     /// An empty host that is worth opening although `in_use` admits `item`. `found` has the hosts with room for it.
     fn better_shape(&mut self, item: usize, in_use: usize) -> Option<usize> {
         let idle_share = self.idle_share();
-        if !self.may_open_early || idle_share >= tuning::IDLE_SHARE_MAX {
+        let is_quick = self.board.vacancies.sorts() <= tuning::EARLY_SORTS_MAX;
+        if !self.may_open_early || !is_quick || idle_share >= tuning::IDLE_SHARE_MAX {
             return None;
         }
         let board = &*self.board;

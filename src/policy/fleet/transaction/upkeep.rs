@@ -134,9 +134,13 @@ impl Search<'_> {
     /// Whether the hosts that are being filled are best left alone. They are not if much stands empty, if most items
     /// are `arriving` and so move for nothing, or if the budget pays for moving every item later.
     fn is_growing_on_a_budget(&self, packing: &Packing, arriving: &[usize]) -> bool {
+        let idle_share_max = match self.board.has_domains() {
+            true => tuning::IDLE_SHARE_SPARED_MAX_WITH_DOMAINS,
+            false => tuning::IDLE_SHARE_SPARED_MAX,
+        };
         self.board.is_mixed()
             && packing.settings().has_a_small_move_budget()
-            && self.idle_share() <= tuning::IDLE_SHARE_SPARED_MAX
+            && self.idle_share() <= idle_share_max
             && (arriving.len() as u64) < packing.item_count()
     }
 
