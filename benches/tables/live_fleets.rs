@@ -76,6 +76,16 @@ pub fn mixed() {
     }
 }
 
+/// What a larger budget buys, in the fleet that needs it most.
+pub fn budgets() {
+    header(&["`--move-budget`", "above the bound", "moves"]);
+    let case = Case::drawn(7, 100, 3000, 4, 0).replicated(true);
+    for budget in ["0.3", "1", "2", "none"] {
+        let packer = churn(&case, case.settings().with_move_budget(budget.parse().unwrap()), 0.3).0;
+        row!(budget, above_its_bound(&packer), moves_each(&packer, case.items.len()));
+    }
+}
+
 pub fn scaling() {
     header(&["hosts, items", "above the bound", "moves", "µs an insert"]);
     for (hosts, items) in [(1000, 10_000), (10_000, 100_000)] {

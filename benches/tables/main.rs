@@ -50,6 +50,7 @@ const TABLES: &[(&str, Table)] = &[
     ("fleets-small", Table::OfData(tight_fleets::small)),
     ("fleets-odd", Table::OfData(tight_fleets::odd)),
     ("fleets-drawn", Table::Drawn(live_fleets::mixed)),
+    ("fleets-budgets", Table::Drawn(live_fleets::budgets)),
     ("fleets-scaling", Table::Drawn(live_fleets::scaling)),
     ("fleets-equal", Table::Drawn(live_fleets::equal_hosts)),
     ("fleets-even", Table::Drawn(fleets::even_disks)),
