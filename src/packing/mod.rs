@@ -7,6 +7,7 @@ mod amount;
 mod bins;
 mod certificate;
 mod commit;
+mod constraints;
 pub(crate) mod decimal;
 mod event;
 mod fleet;
@@ -32,11 +33,12 @@ pub use bins::{BinSummary, HostSummary};
 pub use certificate::{Certificate, Step};
 pub use commit::Costs;
 pub(crate) use commit::{Checkpoint, Commit, Figures, Found, Hash, Receipt, RepackUnderWay};
+pub(crate) use constraints::{Context, HostView, Rivals};
 pub use event::{Destination, Ending, Event, Move, Placement};
 pub use fleet::{Blocker, Cause, Host, Prices, Rule, Traits};
 pub(crate) use fleet::{
-    Census, Demand, HostView, Inventory, KINDS_MAX, Offer, RULES_MAX, Row, Rules, SCOPES_MAX, Scales,
-    TRAITS_MAX, Word, fingerprint, parts_of_need,
+    Census, Demand, Inventory, KINDS_MAX, Limit, Neighbours, Offer, RULES_MAX, Row, Rules, SCOPES_MAX,
+    Scales, TRAITS_MAX, Word, fingerprint, parts_of_need,
 };
 pub(crate) use guarantee::{Guarantee, MILLION, Scheme};
 pub(crate) use id_map::IdMap;

@@ -1,8 +1,8 @@
 //! What a store of real hosts has beyond items and bins. `state/hosting.rs` has the steps that change it.
 
-mod admission;
 mod blockers;
 mod census;
+mod demand;
 mod host;
 mod inventory;
 mod prices;
@@ -11,9 +11,9 @@ mod rules;
 mod traits;
 mod word;
 
-pub(crate) use admission::{Demand, HostView};
 pub use blockers::{Blocker, Cause};
 pub(crate) use census::{Census, Counts, Neighbours};
+pub(crate) use demand::Demand;
 pub use host::Host;
 pub(super) use inventory::add_capacity;
 pub(crate) use inventory::{Inventory, KINDS_MAX, Row};
@@ -21,7 +21,7 @@ pub use prices::Prices;
 pub(super) use prices::Supply;
 pub(crate) use prices::{Offer, Scales};
 pub use rule::Rule;
-pub(crate) use rules::{RULES_MAX, Rules, SCOPES_MAX};
+pub(crate) use rules::{Limit, RULES_MAX, Rules, SCOPES_MAX};
 pub(crate) use traits::TRAITS_MAX;
 pub use traits::Traits;
 pub(crate) use word::{Word, fingerprint, parts_of_need};

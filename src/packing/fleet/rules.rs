@@ -1,11 +1,11 @@
-//! Rules, and which of them an item breaks among its neighbours.
+//! The rules of a store, listed under the tags that they concern.
 
 use std::{collections::BTreeMap, sync::Arc};
 
 use hashbrown::HashMap;
 
 use super::{
-    Neighbours, Rule,
+    Rule,
     rule::RuleKey,
     word::{WORD_BYTES_MAX, Word, is_tag, is_word},
 };
@@ -36,7 +36,7 @@ impl Rule {
 #[derive(Clone, Debug)]
 pub(crate) struct Limit {
     /// If the rule is about two tags on one host, the other one. It cannot be broken without that.
-    partner: Word,
+    pub partner: Word,
     /// `Word::NONE` for each tag by itself, for a host, and for a rule that binds everywhere.
     pub tag: Word,
     pub per: Word,
@@ -53,7 +53,6 @@ impl Limit {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Rules {
     all: BTreeMap<RuleKey, Arc<Rule>>,
-    /// Sorted. Those for each tag by itself are under `Word::NONE`.
     by_tag: HashMap<Word, Vec<Limit>>,
     /// The labels that rules count by, each with its text and the number of those rules.
     scopes: BTreeMap<Word, (String, usize)>,
@@ -135,8 +134,9 @@ impl Rules {
         true
     }
 
+    /// Sorted by their partners. Those for each tag by itself are under `Word::NONE`.
     #[inline]
-    fn listed_under(&self, tag: Word) -> &[Limit] {
+    pub fn listed_under(&self, tag: Word) -> &[Limit] {
         self.by_tag.get(&tag).map_or(&[], |limits| limits)
     }
 
@@ -168,38 +168,4 @@ impl Rules {
         let tag = if clash.is_for_each_tag { Word::NONE } else { tags[usize::from(clash.tag)] };
         &self.listed_under(tag)[clash.limit as usize]
     }
-
-    /// The first rule about one of `tags` that is broken on a host, once it also has an item with `added`.
-    #[inline]
-    pub fn clash(&self, tags: &[Word], added: &[Word], around: &Neighbours) -> Option<Clash> {
-        tags.iter().enumerate().find_map(|(at, &tag)| {
-            [(tag, false), (Word::NONE, true)].into_iter().find_map(|(listed, is_for_each_tag)| {
-                let limit = first_broken(self.listed_under(listed), tag, added, around)? as u32;
-                Some(Clash { tag: at as u8, is_for_each_tag, limit })
-            })
-        })
-    }
-}
-
-#[inline]
-fn first_broken(limits: &[Limit], own: Word, added: &[Word], around: &Neighbours) -> Option<usize> {
-    let is_broken = |&at: &usize| {
-        let Limit { tag, per, beside, ref rule, .. } = limits[at];
-        let count = |tag: Word| around.count(tag, per) + u32::from(added.contains(&tag));
-        (beside == Word::NONE || count(beside) > 0)
-            && count(if tag == Word::NONE { own } else { tag }) > rule.max
-    };
-    if limits.len() <= 2 * around.on_host.len() + 2 {
-        return (0..limits.len()).find(is_broken);
-    }
-    // A tag may conflict with thousands, of which a host has few.
-    let partners = [Word::NONE]
-        .into_iter()
-        .chain(around.on_host.iter().map(|count| count.0))
-        .chain(added.iter().copied());
-    let with = |partner: Word| {
-        let first = limits.partition_point(|limit| limit.partner < partner);
-        (first..limits.len()).take_while(move |&at| limits[at].partner == partner)
-    };
-    partners.flat_map(with).find(is_broken)
 }

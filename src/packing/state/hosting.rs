@@ -10,8 +10,8 @@ use super::{
     ruling::Tally,
 };
 use crate::packing::{
-    BinId, Blocker, CAPACITY_MAX, Cause, Demand, Host, IdMap, Inventory, ItemId, Obstacle, Parts, Placement,
-    Prices, RESOURCES_MAX, Row, Rule, Rules, Settings, Traits, Violation, fleet::add_capacity,
+    BinId, Blocker, CAPACITY_MAX, Context, Demand, Host, IdMap, Inventory, ItemId, Obstacle, Parts,
+    Placement, Prices, RESOURCES_MAX, Row, Rules, Settings, Traits, Violation, fleet::add_capacity,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -178,18 +178,7 @@ impl Packing {
 
     /// `obstacle` was found for an item with `traits`.
     pub fn blocker(&self, obstacle: Obstacle, hosts: u64, traits: &Traits) -> Blocker {
-        let (cause, subject, rule) = match obstacle {
-            Obstacle::NoSuchBin | Obstacle::Closed => (Cause::Closed, "", None),
-            Obstacle::MaxItems => (Cause::MaxItems, "", None),
-            Obstacle::Resource(index) => (Cause::Resource, self.settings().dimension_name(index), None),
-            Obstacle::Headroom(index) => (Cause::Headroom, self.settings().dimension_name(index), None),
-            Obstacle::Need(need) => (Cause::Need, &*traits.needs()[usize::from(need)], None),
-            Obstacle::Rule(clash) => {
-                let rule = Rule::clone(&self.rules().limit(clash, traits.tag_words()).rule);
-                (Cause::Rule, &*traits.tags()[usize::from(clash.tag)], Some(rule))
-            }
-        };
-        Blocker { cause, subject: subject.into(), hosts, rule }
+        Blocker::of(obstacle, hosts, &Context { settings: &self.settings, rules: &self.rules(), traits })
     }
 
     pub fn waiting_count(&self) -> u64 {

@@ -13,8 +13,8 @@ use hashbrown::{HashMap, HashSet};
 use super::{columns::Columns, offerings::Offering, vacancies::Vacancies, waitlist::Waitlist};
 use crate::{
     packing::{
-        BinId, Census, Demand, HostView, ItemId, Obstacle, Packing, Parts, Rules, Scales, Travels, Word,
-        each_fits, fingerprint,
+        BinId, Census, Demand, HostView, ItemId, Obstacle, Packing, Parts, Rivals, Rules, Scales, Travels,
+        Word, each_fits, fingerprint,
     },
     policy::unused::Unused,
 };
@@ -459,6 +459,33 @@ impl Board {
     #[inline]
     pub(super) fn admit(&self, host: usize, item: usize) -> Result<(), Obstacle> {
         self.view(host).admit(&self.items[item].demand)
+    }
+
+    /// The items whose leaving would help `item` against `obstacle` on `host`, in no order that may matter.
+    pub(super) fn rivals(&self, host: usize, item: usize, obstacle: Obstacle) -> Vec<usize> {
+        let neighbours = self.hosts[host].items.iter().copied();
+        let demand = |other: usize| &self.items[other].demand;
+        match self.view(host).rivals(obstacle, demand(item)) {
+            None => Vec::new(),
+            Some(Rivals::Taking(dimension)) => {
+                neighbours.filter(|&other| demand(other).amounts[dimension] > 0).collect()
+            }
+            Some(Rivals::Tagged { tags, per: Word::NONE }) => {
+                let has_one =
+                    |&other: &usize| demand(other).traits.tag_words().iter().any(|tag| tags.contains(tag));
+                neighbours.filter(has_one).collect()
+            }
+            Some(Rivals::Tagged { tags, per }) => {
+                let domain_of = |host: usize| self.view(host).row.value_of(per);
+                let is_near = |&other: &usize| self.items[other].host.map(domain_of) == Some(domain_of(host));
+                tags.iter()
+                    .filter_map(|tag| self.tagged.get(tag))
+                    .flatten()
+                    .copied()
+                    .filter(is_near)
+                    .collect()
+            }
+        }
     }
 
     /// An empty host of `offering`.

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::Search;
 use crate::{
-    packing::{Clash, Obstacle, Word},
+    packing::Obstacle,
     policy::fleet::{offerings::Floats, tuning},
 };
 
@@ -195,43 +195,9 @@ impl Search<'_> {
 
     /// The least item that can move, and whose leaving would help `item` against `obstacle` on `host`.
     fn in_the_way(&mut self, host: usize, item: usize, obstacle: Obstacle) -> Option<usize> {
-        let own = &self.board.hosts[host].items;
-        let mut others: Vec<usize> = match obstacle {
-            Obstacle::Resource(resource) | Obstacle::Headroom(resource) => own
-                .iter()
-                .copied()
-                .filter(|&other| self.board.items[other].demand.amounts[resource] > 0)
-                .collect(),
-            Obstacle::MaxItems => own.clone(),
-            Obstacle::Rule(clash) => self.rivals(host, item, clash),
-            Obstacle::NoSuchBin | Obstacle::Closed | Obstacle::Need(_) => return None,
-        };
-        others.retain(|&other| self.may_push_aside(other));
-        others.into_iter().min_by_key(|&other| (self.bulk(other).to_bits(), self.board.items[other].id))
-    }
-
-    /// The items that count towards a rule which keeps `item` from `host`.
-    fn rivals(&mut self, host: usize, item: usize, clash: Clash) -> Vec<usize> {
-        let (board, tags) = (&*self.board, self.board.items[item].demand.traits.tag_words());
-        let limit = board.rules.limit(clash, tags);
-        let counted = if limit.tag == Word::NONE { tags[usize::from(clash.tag)] } else { limit.tag };
-        // It is no use to take away a tag that the item brings, unless it may be there at all.
-        let helps = [(counted, limit.rule.max > 0), (limit.beside, false)];
-        let helps = helps
-            .into_iter()
-            .filter(|(tag, is_allowed)| *is_allowed || !tags.contains(tag))
-            .map(|pair| pair.0);
-        if limit.per == Word::NONE {
-            let has_one = |&other: &usize| {
-                helps.clone().any(|tag| board.items[other].demand.traits.tag_words().contains(&tag))
-            };
-            return board.hosts[host].items.iter().copied().filter(has_one).collect();
-        }
-        let domain = |host: usize| board.view(host).row.value_of(limit.per);
-        let mut rivals: Vec<usize> =
-            helps.filter_map(|tag| board.tagged.get(&tag)).flatten().copied().collect();
+        let mut rivals = self.board.rivals(host, item, obstacle);
         self.budget.spend(60 * rivals.len());
-        rivals.retain(|&other| board.items[other].host.is_some_and(|there| domain(there) == domain(host)));
-        rivals
+        rivals.retain(|&other| self.may_push_aside(other));
+        rivals.into_iter().min_by_key(|&other| (self.bulk(other).to_bits(), self.board.items[other].id))
     }
 }
