@@ -7,29 +7,26 @@
 //! To follow a repair, start at `certified/due.rs` for equal bins, and at `fleet/transaction/upkeep.rs` for hosts.
 
 mod answer;
-mod certified;
 mod change;
 #[cfg(feature = "_messages")]
 mod digest;
-mod fleet;
+mod engine;
 mod host_update;
 mod outcome;
 mod packer;
 mod paper;
 mod repack;
 mod report;
-mod sparing;
 mod targets;
 #[cfg(test)]
 pub(crate) mod tests;
-mod unused;
 mod warnings;
 
 pub use crate::packing::Progress;
 pub use answer::Answer;
 pub use change::{Change, Item, Reconfiguration, RepackOptions, Report, Target};
 pub(crate) use change::{LARGE_BYTES_MAX, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes};
-pub use fleet::{Fleet, FleetGoal, Kept, Plan, Why};
+pub use engine::{Fleet, FleetGoal, Kept, Plan, Why};
 pub use host_update::HostUpdate;
 pub use outcome::{Hindrance, Outcome, Summary};
 pub use packer::Packer;

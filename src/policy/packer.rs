@@ -2,9 +2,11 @@
 
 use super::{
     Change, Item, Outcome, Progress, Proposal, Reconfiguration, RepackOptions, SOUND, Summary, Target,
-    certified::{self, Index, Transaction},
     change::check_items,
-    fleet::{self, Board, Why},
+    engine::{
+        self, Index, Solution, Why,
+        improving::windows::{self as certified, Transaction},
+    },
     paper, warnings,
 };
 use crate::{
@@ -35,7 +37,7 @@ pub struct Packer {
     /// Built by the first change that needs it, since replay and reads do without.
     index: Option<Index>,
     /// The same for a fleet. At most one of the two is there.
-    board: Option<Board>,
+    solution: Option<Solution>,
     outcome: Outcome,
     /// Only a rehearsal's is ever raised. A change that is to be logged must not depend on when its caller goes.
     halt: Halt,
@@ -77,7 +79,7 @@ impl Packer {
     }
 
     pub(crate) fn resume(packing: Packing) -> Self {
-        Self { packing, index: None, board: None, outcome: Outcome::default(), halt: Halt::default() }
+        Self { packing, index: None, solution: None, outcome: Outcome::default(), halt: Halt::default() }
     }
 
     pub(crate) fn packing(&self) -> &Packing {
@@ -96,7 +98,7 @@ impl Packer {
                 None => self.packing.apply(event)?,
             }
         }
-        Board::catch_up(&mut self.board, &self.packing, &commit.events);
+        Solution::catch_up(&mut self.solution, &self.packing, &commit.events);
         self.packing.settle(commit.figures)
     }
 
@@ -189,9 +191,13 @@ impl Packer {
         match self.packing.settings().policy {
             Policy::Certified if self.packing.is_a_fleet() => {
                 self.index = None;
-                fleet::Transaction::run(&mut self.board, &mut self.packing, events, &self.halt, |change| {
-                    change.insert(items, placements)
-                })?;
+                engine::Transaction::run(
+                    &mut self.solution,
+                    &mut self.packing,
+                    events,
+                    &self.halt,
+                    |change| change.insert(items, placements),
+                )?;
                 placements.iter_mut().for_each(|each| {
                     each.host = self.packing.bin_of(each.item).and_then(|bin| self.packing.host_name(bin))
                 });
@@ -200,7 +206,7 @@ impl Packer {
                 *progress = Progress::of(events, &self.packing);
             }
             Policy::Certified => {
-                self.board.take_if(|_| true);
+                self.solution.take_if(|_| true);
                 _ = Transaction::run(&mut self.index, &mut self.packing, events, &self.halt, |change| {
                     change.insert(items, placements)
                 })?
@@ -281,7 +287,7 @@ impl Packer {
             return Err(Reason::PaperPolicy(what).into());
         }
         self.outcome.clear();
-        self.board = None;
+        self.solution = None;
         let before = (self.packing.bin_count(), self.packing.totals.moves);
         let undo = Transaction::run(
             &mut self.index,
@@ -297,7 +303,7 @@ impl Packer {
     fn change_fleet(
         &mut self,
         what: &'static str,
-        change: impl FnOnce(&mut fleet::Transaction) -> Result<(), Refusal>,
+        change: impl FnOnce(&mut engine::Transaction) -> Result<(), Refusal>,
     ) -> Result<&Outcome, Refusal> {
         if self.packing.settings().policy != Policy::Certified {
             return Err(Reason::PaperPolicy(what).into());
@@ -305,8 +311,8 @@ impl Packer {
         self.outcome.clear();
         self.index = None;
         let before = (self.packing.bin_count(), self.packing.totals.moves);
-        let undo = fleet::Transaction::run(
-            &mut self.board,
+        let undo = engine::Transaction::run(
+            &mut self.solution,
             &mut self.packing,
             &mut self.outcome.events,
             &self.halt,
@@ -385,7 +391,7 @@ impl Packer {
             Proposal::Fleet(proposal) => self.change_fleet(REPACKS, |change| change.adopt(proposal)),
             // It has become a fleet meanwhile, and what was found may not suit that.
             Proposal::Certified(_) if self.packing.is_a_fleet() => {
-                self.change_fleet(REPACKS, |change| change.adopt(&fleet::Proposal::default()))
+                self.change_fleet(REPACKS, |change| change.adopt(&engine::Proposal::default()))
             }
             Proposal::Certified(proposal) => self.change(REPACKS, |change| {
                 change.adopt(proposal);
@@ -399,10 +405,15 @@ impl Packer {
     pub(super) fn repack_as_fleet(
         &mut self,
         options: RepackOptions,
-        reach: fleet::Reach,
+        reach: engine::Reach,
         halt: &Halt,
     ) -> Result<Outcome, Refusal> {
-        self.adopt(&Proposal::Fleet(fleet::Proposal::search(self.freeze_for_repack()?, options, reach, halt)))
+        self.adopt(&Proposal::Fleet(engine::Proposal::search(
+            self.freeze_for_repack()?,
+            options,
+            reach,
+            halt,
+        )))
     }
 
     /// Whether `changes` are sure to run no solver.
@@ -452,11 +463,11 @@ impl Packer {
 
     /// What keeps an item waiting or where it is, or a host in use. It looks at every item.
     pub fn why(&self, target: &Target) -> Result<Why, Refusal> {
-        fleet::why(target, &self.packing)
+        engine::why(target, &self.packing)
     }
 
     pub(crate) fn why_each(&self, items: &[crate::packing::ItemId]) -> Vec<String> {
-        fleet::why::why_each(items, &self.packing)
+        engine::why::why_each(items, &self.packing)
     }
 
     /// In words, the needs and rules that name labels which hosts lack, and the tags that narrowly miss a rule.

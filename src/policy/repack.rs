@@ -1,6 +1,9 @@
 //! A repack on request: a long search on a frozen copy, whose result the store then takes as far as it still fits.
 
-use super::{RepackOptions, certified, fleet};
+use super::{
+    RepackOptions,
+    engine::{self, improving::windows as certified},
+};
 use crate::{packing::Packing, solver::Halt};
 
 /// Beyond this many items, a store with one capacity tries the fleet's searches only if its moves are limited.
@@ -10,7 +13,7 @@ const RIVALS_ITEMS_MAX: u64 = 200_000;
 #[derive(Debug)]
 pub(crate) enum Proposal {
     Certified(Box<certified::Proposal>),
-    Fleet(fleet::Proposal),
+    Fleet(engine::Proposal),
 }
 
 impl Proposal {
@@ -20,7 +23,7 @@ impl Proposal {
     /// be saved, emptying one bin after another often gets as far with less. So both are tried.
     pub fn search(frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
         if frozen.is_a_fleet() {
-            return Self::Fleet(fleet::Proposal::search(frozen, options, fleet::Reach::All, halt));
+            return Self::Fleet(engine::Proposal::search(frozen, options, engine::Reach::All, halt));
         }
         let own = Box::new(certified::Proposal::search(frozen.clone(), options, halt));
         let is_limited = options.max_moves.is_some() || options.max_moved.is_some();
@@ -28,9 +31,9 @@ impl Proposal {
             return Self::Certified(own);
         }
         let (bins, moves) = own.tried_on(&frozen);
-        let own_merit = fleet::Merit::of(bins.into(), &moves, &frozen);
+        let own_merit = engine::Merit::of(bins.into(), &moves, &frozen);
         let is_within = options.max_moved.is_none_or(|most| own_merit.moved <= most.into());
-        let mut rival = fleet::Proposal::sweep(frozen, options, halt);
+        let mut rival = engine::Proposal::sweep(frozen, options, halt);
         if is_within && own_merit <= rival.merit {
             return Self::Certified(own);
         }

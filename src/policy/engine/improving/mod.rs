@@ -1,0 +1,3 @@
+//! Moves that make a packing better.
+
+pub mod windows;

@@ -1,0 +1,69 @@
+//! When a repair is due.
+//!
+//! The *bound* is the most bins that are promised: `⌊(1 + ε)·lower bound⌋ + slack`. The *gap* is how many bins
+//! a packing is below it, and shrinks as waste builds up. Repairs begin when the gap falls below the *lead*, make
+//! a few moves in each commit, and go on until it has grown to the *margin*. So only a sudden change needs a
+//! large repair. A commit that cannot meet the bound logs a larger *slack*.
+//!
+//! ```text
+//!   gap     margin ─┐╲          ╱╲          a repair in each commit, for as long as each moves something
+//!                   │ ╲        ╱  ╲
+//!             lead ─┤  ╲______╱    ╲___     from here down inserts use Best Fit, so as not to open a bin
+//!                0 ─┴────────────────────   below this, a commit must repair or widen the slack
+//! ```
+//!
+//! All of this follows from the figures of the last commit and whether it moved an item.
+
+use super::tuning;
+use crate::packing::{Figures, Packing};
+
+/// How much a repair may cost.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Urgency {
+    /// The commit is within its bound. It makes few moves, and may give up.
+    Early,
+    /// It is not. It does all that it may, and otherwise widens the slack.
+    Forced,
+}
+
+/// Gives the urgency if a repair is due, and otherwise records the figures of the commit. A widened slack
+/// is kept until the configured one would leave a full margin.
+#[inline]
+pub fn record_figures_unless_due(packing: &mut Packing) -> Option<Urgency> {
+    let (bins, lower_bound) = (packing.bin_count(), packing.lower_bound());
+    let (settings, before) = (packing.settings(), packing.figures);
+    let lacks_margin =
+        || bins + tuning::margin(settings, lower_bound) > settings.promise(lower_bound, settings.slack);
+    let slack = if before.slack > settings.slack && lacks_margin() { before.slack } else { settings.slack };
+    let bound = settings.promise(lower_bound, slack);
+    let Some(gap) = bound.checked_sub(bins) else { return Some(Urgency::Forced) };
+    let goes_on = packing.just_moved && settings.max_moves != Some(0) && lacks_margin();
+    // Only when the gap has shrunk, so that a repair that has failed is not tried again at once.
+    let begins = gap < tuning::LEAD_MAX
+        && gap < before.bound - before.bins
+        && slack == settings.slack
+        && gap < tuning::lead(settings, lower_bound);
+    if goes_on || begins {
+        return Some(Urgency::Early);
+    }
+    packing.figures = Figures { bins, lower_bound, bound, slack, costs: None, repack: None, credit: None };
+    None
+}
+
+/// Whether one more bin would make a repair due.
+#[inline]
+pub fn would_follow_a_new_bin(packing: &Packing) -> bool {
+    // Amid a batch that has passed the bound, one is due anyway.
+    let gap = packing.figures.bound.checked_sub(packing.bin_count());
+    gap.is_some_and(|gap| {
+        gap <= tuning::LEAD_MAX && gap <= tuning::lead(packing.settings(), packing.figures.lower_bound)
+    })
+}
+
+/// Whether this many items can come or go without one.
+pub fn needs_no_repair_after(packing: &Packing, items: u64) -> bool {
+    let (settings, Figures { bins, lower_bound, .. }) = (packing.settings(), packing.figures);
+    let margin = if packing.just_moved { tuning::margin(settings, lower_bound + items) } else { 0 };
+    // An insert adds at most one bin, and a removal takes at most 1 + ε off the bound.
+    bins + 2 * items + margin.max(tuning::LEAD_MAX) <= settings.promise(lower_bound, settings.slack)
+}

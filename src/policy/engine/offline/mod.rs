@@ -1,0 +1,137 @@
+//! A fleet with no store: the cheapest packing of a list, or a plan from where its items are.
+//!
+//! Both build a packing in memory, so that each result passes the checks of a store.
+
+mod cheapest;
+mod even;
+mod plan;
+
+pub use self::plan::{Kept, Plan};
+use super::{SOUND, proposal::steps_for, search::Search, state::Solution, why::name_of};
+use crate::{
+    packing::{BinId, Event, Host, ItemId, Packing, Placement, Refusal, Rule, Settings},
+    policy::{Change, Item, Packer, change::check_items},
+    solver::{Budget, Effort, Halt},
+};
+
+/// Hosts, the settings that tell their resources, and rules.
+///
+/// ```
+/// use packlog::{Effort, Fleet, FleetGoal, Halt, Host, Item, Resource, Settings};
+///
+/// let kind = |name: &str, cpu, cost| Host::new(name, [cpu]).with_count(None).with_cost(cost, 0);
+/// let fleet = Fleet::new(Settings::for_hosts(&[Resource::new("cpu", 0)])?)
+///     .with_hosts(vec![kind("small", 4, 5), kind("large", 16, 16)]);
+/// let jobs = [8, 6, 2, 3].map(Item::from);
+/// let packed = fleet.pack(&jobs, FleetGoal::Cheapest, Effort::default(), &Halt::default())?;
+/// assert_eq!(packed.summary().costs.map(|costs| costs.cost), Some(21));
+/// # Ok::<(), packlog::Refusal>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Fleet {
+    pub(crate) settings: Settings,
+    pub(crate) hosts: Vec<Host>,
+    pub(crate) rules: Vec<Rule>,
+}
+
+/// What [`Fleet::pack`] aims at.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FleetGoal {
+    /// All items, at the least cost.
+    #[default]
+    Cheapest,
+    /// As much as fits. The other items wait.
+    Partial,
+    /// All items on all hosts, each filled to about the same share.
+    Even,
+}
+
+impl Fleet {
+    /// With no host yet.
+    pub fn new(settings: Settings) -> Self {
+        Self { settings, hosts: Vec::new(), rules: Vec::new() }
+    }
+
+    /// Gives it these hosts and kinds.
+    #[must_use]
+    pub fn with_hosts(self, hosts: Vec<Host>) -> Self {
+        Self { hosts, ..self }
+    }
+
+    /// Gives it these rules.
+    #[must_use]
+    pub fn with_rules(self, rules: Vec<Rule>) -> Self {
+        Self { rules, ..self }
+    }
+
+    /// The changes that give a new store all that it has beyond its settings.
+    pub(crate) fn setup(hosts: Vec<Host>, rules: Vec<Rule>) -> Vec<Change> {
+        [Change::AddHosts(hosts), Change::AddRules(rules)]
+            .into_iter()
+            .filter(|change| change.len() > 0)
+            .collect()
+    }
+
+    /// A packing with no items.
+    pub fn packer(&self) -> Result<Packer, Refusal> {
+        Packer::set_up(self.settings, &Self::setup(self.hosts.clone(), self.rules.clone()))
+            .map(|(packer, _)| packer)
+    }
+
+    /// A packing in which each item is where it says, whether it fits there or not, or else waits.
+    fn load(&self, items: &[Item]) -> Result<Packing, Refusal> {
+        let mut packing = self.packer()?.packing().clone();
+        if !items.is_empty() {
+            check_items(items, &self.settings)?;
+        }
+        for (item, id) in items.iter().zip((1..).map(ItemId)) {
+            let bin = item.named_bin(&packing)?.unwrap_or(BinId::NONE);
+            let placement = Placement { bin, ..item.placement(id) };
+            packing.report(&placement).map_err(|violation| {
+                Refusal::invalid(format!("{}: {violation}; mend that", name_of(id, item.key.as_ref())))
+            })?;
+            if item.pinned {
+                packing.apply(&Event::Pinned(id)).expect(SOUND);
+            }
+        }
+        Ok(packing)
+    }
+
+    /// Packs `items`, which get the ids 1, 2, 3… One that names its host stays there. Once `halt` is raised
+    /// it ends soon, with the best packing so far.
+    pub fn pack(
+        &self,
+        items: &[Item],
+        goal: FleetGoal,
+        effort: Effort,
+        halt: &Halt,
+    ) -> Result<Packer, Refusal> {
+        let mut packing = self.load(items)?;
+        let mut solution = Solution::new(&packing);
+        let (placed, unplaced): (Vec<usize>, Vec<usize>) =
+            solution.all_items().into_iter().partition(|&item| solution.items[item].host.is_some());
+        placed.into_iter().for_each(|item| solution.set_fixed(item, true));
+        let budget = Budget::until(steps_for(effort, packing.item_count()), halt);
+        match goal {
+            FleetGoal::Even => even::spread(&mut Search::new(&mut solution, 0, budget, None), &unplaced)?,
+            _ => cheapest::pack(&mut solution, &mut packing, &unplaced, (goal, effort), budget, halt),
+        }
+        for &item in &unplaced {
+            let (id, host) = (solution.items[item].id, solution.items[item].host);
+            match host {
+                Some(host) => packing.apply(&Event::Placed(id, solution.hosts[host].bin)).expect(SOUND),
+                None if goal == FleetGoal::Partial => {}
+                // A refusal would be worse than a wait.
+                None if effort.level() == 0 => return self.pack(items, goal, Effort::default(), halt),
+                None => {
+                    let remedy = "add a host, or place as much as fits with --partial";
+                    return Err(solution.no_room(item, name_of(id, packing.key_of(id)), remedy, &packing));
+                }
+            }
+        }
+        let figures = packing.fleet_figures();
+        packing.settle(figures).expect(SOUND);
+        Ok(Packer::resume(packing))
+    }
+}

@@ -1,0 +1,135 @@
+//! From where the items are to a cheaper fleet. It is a repack of a store that exists only meanwhile.
+
+use std::sync::Arc;
+
+use super::Fleet;
+use crate::{
+    packing::{BinId, Blocker, Costs, Event, ItemId, Move, Packing, Placement, Refusal, Settings, Transfer},
+    policy::{
+        Item, Packer, RepackOptions,
+        engine::{Reach, SOUND, search::Search, state::Solution},
+    },
+    solver::{Budget, Halt},
+};
+
+/// The result of [`Fleet::plan`].
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Plan {
+    /// What the hosts in use cost before the moves, in the units of `costs`.
+    pub cost_before: u64,
+    pub(crate) before: Packing,
+    /// The cost after the moves, and its lower bound.
+    pub costs: Costs,
+    /// Each fits at its turn.
+    pub transfers: Vec<Transfer>,
+    /// The items that had no host, and have one after the moves.
+    pub placed: Vec<Placement>,
+    /// The hosts that end empty, in the order in which they become so.
+    pub freed: Vec<Arc<str>>,
+    /// The hosts that stay in use.
+    pub kept: Vec<Kept>,
+    /// The packing after the moves.
+    pub after: Packer,
+}
+
+/// A host that a [`Plan`] leaves in use.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Kept {
+    /// Its name.
+    pub host: Arc<str>,
+    /// The share of its fullest resource that is in use, from 0 to 1.
+    pub share: f64,
+    /// Why it stays, in words.
+    pub because: String,
+    /// The item that cannot leave it, if that is the reason.
+    pub item: Option<ItemId>,
+    /// What keeps that item from the other hosts.
+    pub blockers: Vec<Blocker>,
+}
+
+impl Plan {
+    /// The least cost that is reached by stopping after at most so many of the moves.
+    pub fn cost_within(&self, moves: usize) -> u64 {
+        let mut packing = self.before.clone();
+        let cost_after = |&Transfer { item, from, to, .. }: &Transfer| {
+            packing.apply(&Event::Repacked(vec![Move { item, from, to }])).expect(SOUND);
+            packing.cost().0
+        };
+        self.transfers.iter().take(moves).map(cost_after).fold(self.cost_before, u64::min)
+    }
+}
+
+fn name(packing: &Packing, bin: BinId) -> Arc<str> {
+    packing.host_name(bin).unwrap_or_else(|| bin.to_string().into())
+}
+
+impl Fleet {
+    /// Plans moves that lower the cost of `items`, each of which names the host that it is on. Hosts that
+    /// are overfull are mended first, and an item that names none is placed if it can be.
+    pub fn plan(&self, items: &[Item], options: RepackOptions, halt: &Halt) -> Result<Plan, Refusal> {
+        self.plan_within(Reach::All, items, options, halt)
+    }
+
+    /// The same for a world in which an item moves only when its host is drained.
+    pub(crate) fn plan_drains(
+        &self,
+        items: &[Item],
+        options: RepackOptions,
+        halt: &Halt,
+    ) -> Result<Plan, Refusal> {
+        self.plan_within(Reach::Drains, items, options, halt)
+    }
+
+    fn plan_within(
+        &self,
+        reach: Reach,
+        items: &[Item],
+        options: RepackOptions,
+        halt: &Halt,
+    ) -> Result<Plan, Refusal> {
+        let settings = Settings { confirms: false, ..self.settings };
+        let mut packing = Self { settings, ..self.clone() }.load(items)?;
+        let figures = packing.fleet_figures();
+        packing.settle(figures).expect(SOUND);
+        let (before, mut after) = (packing.clone(), Packer::resume(packing));
+        let outcome = after.repack_as_fleet(options, reach, halt)?;
+        let packing = after.packing();
+        let moves = outcome.events.iter().flat_map(|event| event.moves());
+        let transfers: Vec<Transfer> = moves.map(|&step| packing.transfer(step).expect(SOUND)).collect();
+        let mut seen = hashbrown::HashSet::new();
+        let left = transfers.iter().rev().map(|transfer| transfer.from);
+        let mut freed: Vec<_> = left
+            .filter(|&bin| before.is_in_use(bin) && !packing.is_in_use(bin) && seen.insert(bin))
+            .map(|bin| name(packing, bin))
+            .collect();
+        freed.reverse();
+        let (cost_before, costs, kept) =
+            (before.figures.costs_or_bins().cost, packing.figures.costs_or_bins(), kept(packing));
+        Ok(Plan { cost_before, before, costs, transfers, placed: outcome.placed, freed, kept, after })
+    }
+}
+
+fn kept(packing: &Packing) -> Vec<Kept> {
+    let mut solution = Solution::new(packing);
+    let mut search = Search::new(&mut solution, 0, Budget::new(u64::MAX), None);
+    let kept = |bin: BinId| {
+        let host = search.solution.host_of(bin);
+        let (because, item, blockers) = search.keeps(host, packing);
+        let view = search.solution.view(host);
+        let shares = view
+            .load
+            .iter()
+            .zip(&view.row.host.capacity)
+            .map(|(&load, &limit)| load as f64 / limit.max(1) as f64);
+        Kept {
+            host: name(packing, bin),
+            share: shares.fold(0.0, f64::max),
+            because,
+            item: item.map(|item| search.solution.items[item].id),
+            blockers,
+        }
+    };
+    packing.bins_in_use().map(kept).collect()
+}

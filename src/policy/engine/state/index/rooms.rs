@@ -1,0 +1,80 @@
+//! Finding bins by their room. This is where one dimension and several part ways.
+
+use smallvec::SmallVec;
+
+use super::{by_room::BinsByRoom, room_tree::RoomTree};
+use crate::packing::{Amount, BinId, Kinds, Packing, Parts};
+
+/// A whole bin weighs about this much.
+const BIN_WEIGHT: u64 = 1 << 59;
+/// A dimension counts by this power of its demand beside the scarcest's: at 90% of it, about half.
+const SCARCITY_POWER: usize = 6;
+/// But each counts this much, so that a plentiful one still breaks ties.
+const SHARE_MIN: f64 = 0.01;
+
+/// At least one of the two indexes is there.
+#[derive(Debug)]
+pub struct Rooms {
+    kinds: Kinds,
+    /// With one resource: the bins that may take another item. It chooses where new ones go.
+    pub by_size: Option<BinsByRoom>,
+    /// With several dimensions: all bins.
+    by_dimensions: Option<RoomTree>,
+}
+
+/// What a unit of each dimension weighs, so that room counts most in what is scarce.
+pub fn weights(packing: &Packing) -> Parts {
+    let most = packing.demands().fold(f64::MIN_POSITIVE, f64::max);
+    let share = |demand: f64| SHARE_MIN + [demand / most; SCARCITY_POWER].iter().product::<f64>();
+    let shares: SmallVec<[f64; 8]> = packing.demands().map(share).collect();
+    let scale = BIN_WEIGHT as f64 / shares.iter().sum::<f64>();
+    let limits = packing.kinds().dimensions(packing.capacity());
+    shares.iter().zip(limits).map(|(share, limit)| (share * scale / limit as f64) as u64).collect()
+}
+
+impl Rooms {
+    pub fn new(kinds: &Kinds, rooms: impl Iterator<Item = (Amount, BinId)>) -> Self {
+        let mut tree =
+            (!kinds.is_one_dimensional()).then(|| RoomTree::new(kinds.dimensions(kinds.largest())));
+        let mut open = Vec::new();
+        for (room, bin) in rooms {
+            tree.iter_mut().for_each(|tree| tree.insert(&kinds.dimensions(&room), bin));
+            open.extend((kinds.has_one_resource() && room.items > 0).then_some((room.size, bin)));
+        }
+        let by_size =
+            kinds.has_one_resource().then(|| BinsByRoom::new(kinds.largest().size, open.into_iter()));
+        Self { kinds: kinds.clone(), by_size, by_dimensions: tree }
+    }
+
+    pub fn insert(&mut self, room: &Amount, bin: BinId) {
+        self.by_size.iter_mut().filter(|_| room.items > 0).for_each(|bins| bins.insert(room.size, bin));
+        self.by_dimensions.iter_mut().for_each(|tree| tree.insert(&self.kinds.dimensions(room), bin));
+    }
+
+    pub fn remove(&mut self, room: &Amount, bin: BinId) {
+        self.by_size.iter_mut().for_each(|bins| bins.remove(room.size, bin));
+        self.by_dimensions.iter_mut().for_each(|tree| tree.remove(&self.kinds.dimensions(room), bin));
+    }
+
+    /// Of the bins that `item` fits, the one with the least room, and then the least id. Several
+    /// resources count as `weights` has them.
+    pub fn tightest(&self, item: &Amount, weights: impl FnOnce() -> Parts) -> Option<BinId> {
+        match &self.by_size {
+            Some(bins) => bins.tightest(item.size),
+            None => self.by_dimensions.as_ref()?.tightest(&self.kinds.dimensions(item), &weights()),
+        }
+    }
+
+    /// The bins, most room first. Full ones may be left out.
+    pub fn emptiest(&self, packing: &Packing) -> Box<dyn Iterator<Item = BinId> + '_> {
+        match &self.by_dimensions {
+            Some(tree) => Box::new(tree.emptiest(weights(packing))),
+            None => Box::new(self.by_size.iter().flat_map(BinsByRoom::emptiest)),
+        }
+    }
+
+    /// As `tightest`, but all resources count alike, however scarce they are.
+    pub fn tightest_in_size(&self, item: &Amount) -> Option<BinId> {
+        self.tightest(item, || self.kinds.mix.clone())
+    }
+}

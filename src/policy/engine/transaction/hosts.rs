@@ -1,0 +1,321 @@
+//! Hosts come, change and go.
+
+use std::sync::Arc;
+
+use super::Transaction;
+use crate::{
+    packing::{BinId, Event, Host, KINDS_MAX, Move, Placement, Reason, Refusal, Row, quoted},
+    policy::{
+        Differences, HostUpdate, Report,
+        engine::{search::Search, state::Solution, tuning, why::name_of},
+        targets,
+    },
+};
+
+fn check_named_once<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> Result<(), Refusal> {
+    let mut seen = hashbrown::HashSet::new();
+    if names.len() == 0 {
+        return Err(Refusal::invalid("no host is named; give at least one"));
+    }
+    let twice = names.into_iter().find(|name| !seen.insert(*name));
+    twice.map_or(Ok(()), |name| {
+        Err(Refusal::invalid(format!("the host {} is named twice; name each once", quoted(name))))
+    })
+}
+
+impl Transaction<'_> {
+    fn require_hosts<'n>(&mut self, names: impl ExactSizeIterator<Item = &'n str>) -> Result<(), Refusal> {
+        if !self.packing.settings().has_hosts {
+            return Err(Refusal::invalid("the store has one capacity and no hosts; create one with --hosts"));
+        }
+        self.keep_rollback_copy();
+        check_named_once(names)
+    }
+
+    fn row_named(&self, name: &str) -> Result<Row, Refusal> {
+        match (self.packing.inventory().row_named(name), name.split_once('#')) {
+            (Some(row), _) => Ok(row.clone()),
+            (None, Some((kind, _))) if self.packing.bin_named(name).is_some() => {
+                Err(Refusal::invalid(format!(
+                    "{} is one host of a kind; name the kind {}, or drain the host",
+                    quoted(name),
+                    quoted(kind)
+                )))
+            }
+            (None, _) => Err(Reason::NoHost(name.into()).into()),
+        }
+    }
+
+    pub fn add_hosts(&mut self, hosts: &[Host]) -> Result<(), Refusal> {
+        self.require_hosts(hosts.iter().map(|host| &*host.name))?;
+        for host in hosts {
+            host.check(self.packing.settings())?;
+            if self.packing.inventory().row_named(&host.name).is_some() {
+                return Err(Reason::HostExists(host.name.to_string()).into());
+            }
+            self.add_host(host)?;
+        }
+        self.finish();
+        Ok(())
+    }
+
+    fn add_host(&mut self, host: &Host) -> Result<(), Refusal> {
+        let id = self.packing.inventory().next_id(host).ok_or_else(|| {
+            Refusal::invalid(format!(
+                "a store takes {} named hosts and {KINDS_MAX} kinds; use fewer",
+                Host::COUNT_MAX
+            ))
+        })?;
+        self.emit(Event::HostSet(id, host.clone().into()));
+        Ok(())
+    }
+
+    /// Adds and changes hosts as a report has them, whatever they hold. Gives the named hosts that it lacks.
+    pub fn take_reported_hosts(
+        &mut self,
+        report: &Report,
+        differences: &mut Differences,
+    ) -> Result<Vec<Row>, Refusal> {
+        if report.hosts.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.require_hosts(report.hosts.iter().map(|host| &*host.name))?;
+        let names: hashbrown::HashSet<&str> = report.hosts.iter().map(|host| &*host.name).collect();
+        let is_gone = |row: &&Row| !row.host.is_kind() && !names.contains(&*row.host.name);
+        let gone: Vec<Row> = self.packing.inventory().rows().filter(is_gone).cloned().collect();
+        gone.iter().for_each(|row| {
+            differences
+                .note(|all| &mut all.changed, || format!("the host {} is gone", quoted(&row.host.name)))
+        });
+        for host in &report.hosts {
+            host.check(self.packing.settings())?;
+            let (stored, name) =
+                (self.packing.inventory().row_named(&host.name).cloned(), quoted(&host.name));
+            if host.is_kind() || stored.as_ref().is_some_and(|row| row.host.is_kind()) {
+                return Err(Refusal::invalid(format!(
+                    "{name} is a kind, and a report has named hosts; give it another name"
+                )));
+            }
+            let Some(row) = stored else {
+                differences.note(|all| &mut all.changed, || format!("the host {name} is new"));
+                self.add_host(host)?;
+                continue;
+            };
+            let priced = if report.states_costs { host } else { &row.host };
+            let host = host.clone().with_cost(priced.cost, priced.cost_decimals);
+            if host != *row.host {
+                differences.note(|all| &mut all.changed, || format!("the host {name} has changed"));
+                self.emit(Event::HostSet(row.id, host.into()));
+            }
+        }
+        Ok(gone)
+    }
+
+    pub fn remove_unreported_hosts(&mut self, gone: &[Row]) -> Result<(), Refusal> {
+        for row in gone {
+            self.cancel_flights_to(|bin| bin == row.id);
+            if self.packing.is_in_use(row.id) {
+                let name = quoted(&row.host.name);
+                return Err(Refusal::invalid(format!(
+                    "the report has an item on {name}, but not that host; add it"
+                )));
+            }
+            self.emit(Event::HostRemoved(row.id));
+        }
+        Ok(())
+    }
+
+    pub fn set_hosts(&mut self, updates: &[HostUpdate]) -> Result<(), Refusal> {
+        self.require_hosts(updates.iter().map(|update| &*update.name))?;
+        for update in updates {
+            let row = self.row_named(&update.name)?;
+            let host = Arc::new(update.applied_to(&row.host));
+            host.check(self.packing.settings())?;
+            if host.is_kind() != row.host.is_kind() {
+                return Err(Refusal::invalid(format!(
+                    "a count of 1 is a named host and any other a kind, and {} cannot turn from one into the other; add it under another name",
+                    quoted(&host.name)
+                )));
+            }
+            self.check_loads(&row, &Row::new(row.id, host.clone()))?;
+            self.emit(Event::HostSet(row.id, host));
+        }
+        self.finish();
+        Ok(())
+    }
+
+    /// Refuses a change to a row that takes away what is in use.
+    fn check_loads(&self, before: &Row, after: &Row) -> Result<(), Refusal> {
+        let settings = self.packing.settings();
+        for bin in self.packing.bins_in_use_of(before) {
+            let (host, load) = (self.packing.describe_bin(bin), self.packing.load_of(bin));
+            if !after.bins().contains(&bin.0) {
+                return Err(Reason::HostInUse(host).into());
+            }
+            if let Some(at) = (0..load.len()).find(|&at| after.limits[at] < load[at].min(before.limits[at])) {
+                let show = |units: u64| {
+                    settings
+                        .each_resource()
+                        .get(at)
+                        .map_or(units.to_string(), |resource| resource.show(units))
+                };
+                let (resource, load, capacity) =
+                    (settings.dimension_name(at), show(load[at]), show(after.limits[at]));
+                return Err(Reason::BelowLoad { host, resource, load, capacity }.into());
+            }
+        }
+        Ok(())
+    }
+
+    pub fn remove_hosts(&mut self, names: &[String]) -> Result<(), Refusal> {
+        self.require_hosts(names.iter().map(String::as_str))?;
+        for name in names {
+            let row = self.row_named(name)?;
+            if let Some(&bin) = self.packing.bins_in_use_of(&row).first() {
+                return Err(Reason::HostInUse(self.packing.describe_bin(bin)).into());
+            }
+            self.emit(Event::HostRemoved(row.id));
+        }
+        self.finish();
+        Ok(())
+    }
+
+    /// A lost host of a kind is closed, so that its name is not used again until it is reopened.
+    pub fn lose_hosts(&mut self, names: &[String]) -> Result<(), Refusal> {
+        self.require_hosts(names.iter().map(String::as_str))?;
+        let (mut bins, mut removals) = (Vec::new(), Vec::new());
+        for name in names {
+            match self.packing.inventory().row_named(name) {
+                Some(row) => {
+                    bins.extend(if row.host.is_kind() {
+                        self.packing.bins_in_use_of(row)
+                    } else {
+                        vec![row.id]
+                    });
+                    removals.push(Event::HostRemoved(row.id));
+                }
+                None => bins.push(self.packing.require_host(name)?),
+            }
+        }
+        bins.sort_unstable();
+        bins.dedup();
+        let is_lost = |bin: BinId| bins.binary_search(&bin).is_ok();
+        // The restarts are to come first, and to have all the room that there is.
+        self.drop_queue();
+        self.cancel_flights_to(is_lost);
+        let leaving: Vec<Move> =
+            self.packing.in_flight().map(|flight| flight.step).filter(|step| is_lost(step.from)).collect();
+        let items = self.packing.items().filter(|&(.., bin)| is_lost(bin));
+        let items = items.filter_map(|(item, ..)| self.packing.placement(item));
+        let reports =
+            items.map(|placement| Event::Reported(Placement { bin: BinId::NONE, ..placement.as_logged() }));
+        self.emit_all(bins.iter().copied().map(Event::Lost).chain(reports).chain(removals).collect());
+        // An item that was on its way from a lost host has its room where it was going.
+        for Move { item, to, .. } in leaving {
+            if self.packing.admit_move(item, to).is_ok() {
+                self.emit(self.entering(item, to));
+            }
+        }
+        self.freed = super::FreedRoom::Anywhere;
+        self.finish();
+        Ok(())
+    }
+
+    pub fn drain(&mut self, bins: &[BinId]) -> Result<(), Refusal> {
+        let mut bins = targets::known_bins(bins, self.packing)?;
+        bins.retain(|&bin| !self.packing.is_closed(bin) || self.packing.is_draining(bin));
+        self.keep_rollback_copy();
+        let confirms = self.packing.settings().confirms;
+        if bins.iter().any(|&bin| self.packing.is_in_use(bin)) {
+            self.drop_queue();
+        }
+        self.insists_on = bins.clone();
+        let (own_moves, before) = (self.moves_left.take(), (self.before, self.packing.just_moved));
+        let (drained, moves) = self.search(|search, packing| {
+            let hosts: Vec<usize> = bins.iter().map(|&bin| search.solution.host_of(bin)).collect();
+            search.evacuate(&hosts, packing).inspect_err(|_| search.steps.clear())?;
+            // In one search, so that a saving moves none of these items a second time.
+            search.moves_max = own_moves.map_or(usize::MAX, |moves| search.steps.len() + moves as usize);
+            if confirms {
+                search.go_on_draining(packing.draining_bins());
+            } else {
+                search.repair(packing, before, super::FreedRoom::Nowhere, &[]);
+            }
+            Ok::<_, Refusal>(())
+        });
+        drained?;
+        let closing = |bin: BinId| match confirms && self.packing.is_in_use(bin) {
+            true => (!self.packing.is_draining(bin)).then_some(Event::Draining(bin)),
+            false => Some(Event::Closed(bin)),
+        };
+        self.write(&moves, bins.into_iter().filter_map(closing).collect());
+        if confirms {
+            self.moves_left = own_moves;
+            self.insists_on.clear();
+            self.finish();
+        }
+        self.close_drained();
+        Ok(())
+    }
+
+    pub fn reopen(&mut self, bins: &[BinId]) -> Result<(), Refusal> {
+        let bins = targets::known_bins(bins, self.packing)?;
+        if bins.iter().any(|&bin| self.packing.is_draining(bin)) {
+            self.drop_queue();
+        }
+        self.emit_all(
+            bins.into_iter().filter(|&bin| self.packing.is_closed(bin)).map(Event::Reopened).collect(),
+        );
+        self.finish();
+        Ok(())
+    }
+}
+
+impl Search<'_> {
+    /// Closes `hosts` on the solution, and moves all their items.
+    fn evacuate(&mut self, hosts: &[usize], packing: &crate::packing::Packing) -> Result<(), Refusal> {
+        let name = |solution: &Solution, item: usize| {
+            name_of(solution.items[item].id, packing.key_of(solution.items[item].id))
+        };
+        for &host in hosts {
+            let (state, bin) = (&self.solution.hosts[host], self.solution.hosts[host].bin);
+            if let Some(&item) =
+                state.items.iter().find(|&&item| packing.is_pinned(self.solution.items[item].id))
+            {
+                return Err(Reason::HoldsPinned {
+                    bin,
+                    host: packing.describe_bin(bin),
+                    item: name(self.solution, item),
+                }
+                .into());
+            }
+            self.solution.set_closed(bin, true);
+        }
+        // What is in flight goes on once it has arrived.
+        let lift = |search: &mut Self, hosts: &[usize]| {
+            let pool: Vec<usize> = hosts.iter().flat_map(|&host| search.movable_on(host)).collect();
+            pool.iter().for_each(|&item| search.solution.shift(item, None));
+            pool
+        };
+        let drain = |search: &mut Self, hosts: &[usize]| {
+            search.try_often(tuning::ROOM_TRIES, |search| lift(search, hosts))
+        };
+        // All at once pack best. But replicas may then trade racks, for which there is no order.
+        if drain(self, hosts) {
+            return Ok(());
+        }
+        let is_one = hosts.len() == 1;
+        let Some(stuck_host) = hosts.chunks(1).find(|host| is_one || !drain(self, host)) else {
+            return Ok(());
+        };
+        let pool = lift(self, stuck_host);
+        let stuck = self.first_stuck(pool.clone(), true).unwrap_or(pool[0]);
+        self.solution.shift(stuck, None);
+        Err(self.solution.no_room(
+            stuck,
+            name(self.solution, stuck),
+            "nothing was drained, so add a host or drain fewer",
+            packing,
+        ))
+    }
+}

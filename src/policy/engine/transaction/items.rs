@@ -1,0 +1,147 @@
+//! The changes to items that are there, and to the settings.
+
+use super::Transaction;
+use crate::{
+    packing::{Demand, Event, ItemId, Obstacle, Reason, Refusal, Sizes, Violation},
+    policy::{
+        Reconfiguration, Target,
+        engine::{SOUND, search::FreedRoom, state::Solution, tuning, why::name_of},
+        targets,
+    },
+};
+
+impl Transaction<'_> {
+    fn items_of<'t>(&mut self, targets: impl Iterator<Item = &'t Target>) -> Result<Vec<ItemId>, Refusal> {
+        let solution = self.solution.get_or_insert_with(|| Solution::new(self.packing));
+        targets::items_of(targets, self.packing, |bin| {
+            let host = solution.host_of(bin);
+            solution.hosts[host]
+                .items
+                .iter()
+                .map(|&item| &solution.items[item])
+                .filter(|item| !item.is_a_reservation())
+                .map(|item| item.id)
+                .collect()
+        })
+    }
+
+    pub fn remove(&mut self, targets: &[Target]) -> Result<(), Refusal> {
+        let items = self.items_of(targets.iter())?;
+        self.emit_all(items.into_iter().map(Event::Removed).collect());
+        self.finish();
+        Ok(())
+    }
+
+    pub fn pin(&mut self, targets: &[Target]) -> Result<(), Refusal> {
+        let items = self.items_of(targets.iter())?;
+        self.emit_all(
+            items.into_iter().filter(|&item| !self.packing.is_pinned(item)).map(Event::Pinned).collect(),
+        );
+        self.finish();
+        Ok(())
+    }
+
+    pub fn unpin(&mut self, targets: &[Target]) -> Result<(), Refusal> {
+        let items = self.items_of(targets.iter())?;
+        self.emit_all(
+            items.into_iter().filter(|&item| self.packing.is_pinned(item)).map(Event::Unpinned).collect(),
+        );
+        self.freed = FreedRoom::Anywhere;
+        self.finish();
+        Ok(())
+    }
+
+    pub fn configure(&mut self, changes: Reconfiguration) -> Result<(), Refusal> {
+        let configuration = changes.applied_to(self.packing.settings())?;
+        if !configuration.confirms && self.packing.flight_count() > 0 {
+            return Err(
+                Reason::NotNow("moves are in flight; end them with `done` or `failed` first".into()).into()
+            );
+        } else if !configuration.confirms {
+            self.drop_queue();
+        }
+        self.emit(Event::Configured(configuration));
+        self.moves_left = self.packing.settings().max_moves;
+        self.finish();
+        Ok(())
+    }
+
+    pub fn resize(&mut self, sizes: &[(Target, Sizes)]) -> Result<(), Refusal> {
+        self.items_of(sizes.iter().map(|(target, _)| target))?;
+        let mut resizes = targets::resizes(sizes, self.packing)?;
+        // By growth, so that what shrinks makes room first, and as many as can stay do.
+        resizes.sort_by_key(|resize| i128::from(resize.amount.size) - i128::from(resize.former.size));
+        self.keep_rollback_copy();
+        let own_moves = self.moves_left.take();
+        for resize in resizes {
+            match self.packing.settings().confirms {
+                true => self.require_room_for(resize.item, resize.sizes)?,
+                false => self.make_room_for(resize.item, resize.amount.covering(&resize.former).sizes())?,
+            }
+            self.emit(Event::resize(resize.item, resize.sizes));
+        }
+        self.moves_left = own_moves;
+        self.finish();
+        Ok(())
+    }
+
+    /// A resize cannot wait for a move that takes time.
+    fn require_room_for(&self, item: ItemId, sizes: &[u64]) -> Result<(), Refusal> {
+        let Err(Violation::NotAdmitted(bin, Obstacle::Resource(at))) = self.packing.check_growth(item, sizes)
+        else {
+            return Ok(());
+        };
+        let (name, host) = (name_of(item, self.packing.key_of(item)), self.packing.describe_bin(bin));
+        let resource = self.packing.settings().dimension_name(at);
+        Err(Reason::NotNow(format!("{host} has too little {resource} left for {name} to grow; `move` it first, or if it has grown already, use `sync`")).into())
+    }
+
+    /// Moves an item to where it would fit with `sizes`. If it is pinned, its neighbours leave instead.
+    fn make_room_for(&mut self, id: ItemId, sizes: &[u64]) -> Result<(), Refusal> {
+        let (bin, key) = (self.packing.bin_of(id).expect(SOUND), self.packing.key_of(id).cloned());
+        let solution = self.solution();
+        let item = solution.place_of(id).expect(SOUND);
+        let (Some(host), before) = (solution.items[item].host, solution.items[item].demand.clone()) else {
+            return Ok(());
+        };
+        let view = solution.view(host);
+        let mut dimensions = sizes.iter().zip(&before.amounts).zip(view.load.iter().zip(view.limits));
+        if dimensions.all(|((new, old), (load, limit))| new == old || load + new - old <= *limit) {
+            return Ok(());
+        }
+        solution.set_demand(item, Demand::new(sizes, before.traits));
+        let (found, moves) = self.search(|search, packing| {
+            if search.try_often(tuning::ROOM_TRIES, |search| search.lift_culprits(host, item))
+                && search.is_within_limits(item)
+            {
+                return Ok(());
+            }
+            search.steps.clear();
+            search.solution.rewind(Solution::START);
+            let pool = search.lift_culprits(host, item);
+            if !search.is_within_limits(item) {
+                return Err(Reason::PinnedTooLarge { bin, item: name_of(id, key.as_ref()) }.into());
+            }
+            let stuck = search.first_stuck(pool, true).unwrap_or(item);
+            search.solution.shift(stuck, None);
+            let id = search.solution.items[stuck].id;
+            Err(search.solution.no_room(
+                stuck,
+                name_of(id, packing.key_of(id)),
+                "add a host, or give a smaller size",
+                packing,
+            ))
+        });
+        found.map(|()| self.write(&moves, Vec::new()))
+    }
+}
+
+impl crate::policy::engine::search::Search<'_> {
+    /// Whether the host of `item`, if it has one, holds no more than it may.
+    fn is_within_limits(&self, item: usize) -> bool {
+        self.solution.items[item]
+            .host
+            .map(|host| self.solution.view(host))
+            .is_none_or(|view| crate::packing::each_fits(view.load, view.limits))
+    }
+}

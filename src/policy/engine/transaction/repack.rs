@@ -1,0 +1,79 @@
+//! A repack on request, from its proposal to its last move.
+//!
+//! Where moves are confirmed it takes many commits, and its plan may break: an item will not move, or something
+//! more urgent needs the room. So each of those commits notes what is left of its limits, and the rest is planned
+//! anew from what is true by then.
+
+use super::Transaction;
+use crate::{
+    packing::{Event, ItemId, Refusal, RepackUnderWay},
+    policy::{
+        RepackOptions,
+        engine::{Proposal, SOUND, search::FreedRoom},
+    },
+};
+
+impl Transaction<'_> {
+    /// Takes the moves that a search has found, as far as they still fit.
+    pub fn adopt(&mut self, proposal: &Proposal) -> Result<(), Refusal> {
+        if let Some(prices) = &proposal.prices {
+            // They may be weaker than the old ones, or for hosts that have changed meanwhile.
+            let (mut trial, known) = (self.packing.clone(), self.packing.lower_bounds(&[]).cost);
+            let lacks_prices = self.packing.fleet().is_some_and(|fleet| fleet.prices.is_none());
+            if trial.set_prices(prices).is_ok() && (lacks_prices || trial.lower_bounds(&[]).cost > known) {
+                self.emit(Event::Priced(prices.clone()));
+            }
+        }
+        if let Some(certificate) = &proposal.certificate
+            && certificate.bins_for(self.packing.weigh(certificate)) > self.packing.lower_bound()
+        {
+            self.emit(Event::Certified(certificate.clone()));
+        }
+        self.drop_queue();
+        self.moves_left = Some(0);
+        let ((), moves) = self.search(|search, _| {
+            search.replay(&proposal.moves);
+            search.place_waiting(&FreedRoom::Anywhere);
+        });
+        self.write(&moves, Vec::new());
+        let RepackOptions { max_moves, max_moved, .. } = proposal.options;
+        let repack = RepackUnderWay { moves_left: max_moves, moved_left: max_moved, is_interrupted: false };
+        self.packing.figures.repack =
+            Some(repack).filter(|_| self.packing.settings().confirms && !moves.is_empty());
+        self.begin_moves();
+        self.close_drained();
+        Ok(())
+    }
+
+    /// Notes that planned moves were dropped which a repack may have counted on.
+    pub fn interrupt_repack(&mut self) {
+        if let Some(repack) = &mut self.packing.figures.repack {
+            repack.is_interrupted = true;
+        }
+    }
+
+    /// Takes a move that is done off the limits of the repack that is under way.
+    pub fn count_against_repack(&mut self, item: ItemId) {
+        let Some(mut repack) = self.packing.figures.repack else { return };
+        let resource = self.packing.settings().move_cost as usize;
+        let size = self.packing.item(item).map_or(0, |(amount, _)| amount.sizes()[resource]);
+        repack.moves_left = repack.moves_left.map(|left| left.saturating_sub(1));
+        repack.moved_left = repack.moved_left.map(|left| left.saturating_sub(size));
+        self.packing.figures.repack = Some(repack);
+    }
+
+    /// Once nothing is in flight a repack ends, unless it was interrupted. Then the rest is planned anew.
+    pub fn resume_repack(&mut self) {
+        let is_quiet = self.packing.flight_count() == 0;
+        let Some(repack) = self.packing.figures.repack.take_if(|_| is_quiet) else { return };
+        if repack.is_interrupted {
+            let options = RepackOptions {
+                max_moves: repack.moves_left,
+                max_moved: repack.moved_left,
+                ..Default::default()
+            };
+            let proposal = Proposal::resume(self.packing.clone(), options, self.halt);
+            self.adopt(&proposal).expect(SOUND);
+        }
+    }
+}
