@@ -98,6 +98,13 @@ pub(crate) enum Obstacle {
     Rule(Clash),
 }
 
+impl Obstacle {
+    /// Whether it keeps out any item with the same tags and needs, however small.
+    pub fn is_for_traits(self) -> bool {
+        matches!(self, Self::Need(_) | Self::Rule(_))
+    }
+}
+
 /// A rule that is in the way, by its place among those of one of an item's tags.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Clash {

@@ -17,19 +17,20 @@
 //! | `tuning` | The numbers that say how hard to search, with their reasons. |
 
 mod cooldown;
+mod goals;
 pub mod improving;
 mod offline;
-mod pricing;
-mod proposal;
+mod placing;
+mod proofs;
 mod search;
+mod sequence;
 mod state;
 mod transaction;
 mod tuning;
 pub mod why;
 
-pub use self::proposal::Reach;
+pub use improving::repack::{Merit, Proposal, Reach};
 pub use offline::{Fleet, FleetGoal, Kept, Plan};
-pub(crate) use proposal::{Merit, Proposal};
 pub use state::{Index, Solution};
 pub use transaction::Transaction;
 pub use why::Why;

@@ -1,8 +1,10 @@
 //! What keeps an item out of every host, or a host in use. It asks the function that decides.
 
 use super::{
-    proposal::without_the_queue,
-    search::{Fit, Search},
+    goals::{Cheapest, Goal, buying},
+    improving::repack::without_the_queue,
+    placing::new_items::first_stuck,
+    search::Search,
     state::Solution,
 };
 use crate::{
@@ -31,10 +33,10 @@ pub fn why(target: &Target, packing: &Packing) -> Result<Why, Refusal> {
     };
     let item = bin.is_none().then(|| target.item_in(packing)).transpose()?;
     let mut solution = Solution::new(&without_the_queue(packing.clone()));
-    let mut search = Search::new(&mut solution, 0, Budget::new(u64::MAX), None);
+    let mut search = Search::new(&mut solution, 0, Budget::new(u64::MAX));
     let (text, item, blockers) = match item {
-        Some(id) => search.about_item(search.solution.place_of(id).expect(SOUND), packing),
-        None => search.about_host(bin.unwrap_or_default(), packing),
+        Some(id) => about_item(&mut search, id, packing),
+        None => about_host(&mut search, bin.unwrap_or_default(), packing),
     };
     Ok(Why { text, item: item.and_then(|item| packing.placement(solution.items[item].own_id())), blockers })
 }
@@ -42,82 +44,85 @@ pub fn why(target: &Target, packing: &Packing) -> Result<Why, Refusal> {
 /// The same in words for several items that are present, in about the time that one takes.
 pub fn why_each(items: &[ItemId], packing: &Packing) -> Vec<String> {
     let mut solution = Solution::new(&without_the_queue(packing.clone()));
-    let mut search = Search::new(&mut solution, 0, Budget::new(u64::MAX), None);
-    items.iter().map(|&id| search.about_item(search.solution.place_of(id).expect(SOUND), packing).0).collect()
+    let mut search = Search::new(&mut solution, 0, Budget::new(u64::MAX));
+    items.iter().map(|&id| about_item(&mut search, id, packing).0).collect()
 }
 
 /// A sentence, the item that it is about, and what keeps that from the other hosts.
 type Account = (String, Option<usize>, Vec<Blocker>);
 
-impl Solution {
-    /// Why each host but `own` does not take `item`, which is on none, the commonest reason first. The empty
-    /// hosts count only if `with_vacant`.
-    pub fn blockers(
-        &self,
-        item: usize,
-        own: Option<usize>,
-        with_vacant: bool,
-        packing: &Packing,
-    ) -> Vec<Blocker> {
-        let (mut counts, mut in_use) =
-            (hashbrown::HashMap::<Obstacle, u64>::new(), vec![0; self.offerings.len()]);
-        for (at, host) in self
-            .hosts
-            .iter()
-            .enumerate()
-            .filter(|&(at, host)| host.is_closed || !host.items.is_empty() || Some(at) == own)
+/// Why each host but `own` does not take `item`, which is on none, the commonest reason first. The empty
+/// hosts count only if `with_vacant`.
+fn blockers_of(
+    solution: &Solution,
+    item: usize,
+    own: Option<usize>,
+    with_vacant: bool,
+    packing: &Packing,
+) -> Vec<Blocker> {
+    let (mut counts, mut in_use) =
+        (hashbrown::HashMap::<Obstacle, u64>::new(), vec![0; solution.offerings.len()]);
+    for (at, host) in solution
+        .hosts
+        .iter()
+        .enumerate()
+        .filter(|&(at, host)| host.is_closed || !host.items.is_empty() || Some(at) == own)
+    {
+        in_use[host.offering] += 1;
+        if let Some(obstacle) =
+            solution.view(at).explain(&solution.items[item].demand).err().filter(|_| Some(at) != own)
         {
-            in_use[host.offering] += 1;
-            if let Some(obstacle) =
-                self.view(at).explain(&self.items[item].demand).err().filter(|_| Some(at) != own)
-            {
-                *counts.entry(obstacle).or_default() += 1;
-            }
+            *counts.entry(obstacle).or_default() += 1;
         }
-        for (at, offering) in self.offerings.iter().enumerate().filter(|_| with_vacant) {
-            let vacant =
-                offering.row.host.count.map_or(1, |count| u64::from(count).saturating_sub(in_use[at]));
-            if let Some(obstacle) =
-                self.vacant_view(at).explain(&self.items[item].demand).err().filter(|_| vacant > 0)
-            {
-                *counts.entry(obstacle).or_default() += vacant;
-            }
+    }
+    for (at, offering) in solution.offerings.iter().enumerate().filter(|_| with_vacant) {
+        let vacant = offering.row.host.count.map_or(1, |count| u64::from(count).saturating_sub(in_use[at]));
+        if let Some(obstacle) =
+            solution.vacant_view(at).explain(&solution.items[item].demand).err().filter(|_| vacant > 0)
+        {
+            *counts.entry(obstacle).or_default() += vacant;
         }
-        let mut blockers: Vec<_> = counts
-            .into_iter()
-            .map(|(obstacle, hosts)| packing.blocker(obstacle, hosts, &self.items[item].demand.traits))
-            .collect();
-        blockers.sort_by_cached_key(|blocker| (std::cmp::Reverse(blocker.hosts), blocker.predicate()));
-        blockers
     }
+    let mut blockers: Vec<_> = counts
+        .into_iter()
+        .map(|(obstacle, hosts)| packing.blocker(obstacle, hosts, &solution.items[item].demand.traits))
+        .collect();
+    blockers.sort_by_cached_key(|blocker| (std::cmp::Reverse(blocker.hosts), blocker.predicate()));
+    blockers
+}
 
-    /// `cpu=2,gpu=1`, without the resources that it takes none of.
-    fn wants(&self, item: usize, packing: &Packing) -> String {
-        let shown = packing.settings().show(self.items[item].demand.sizes());
-        let is_taken = |(_, size): &(&str, &u64)| **size > 0;
-        let taken: Vec<&str> = shown
-            .split(',')
-            .zip(self.items[item].demand.sizes())
-            .filter(is_taken)
-            .map(|pair| pair.0)
-            .collect();
-        if taken.is_empty() { shown } else { taken.join(",") }
-    }
+/// `cpu=2,gpu=1`, without the resources that it takes none of.
+fn wanted_by(solution: &Solution, item: usize, packing: &Packing) -> String {
+    let shown = packing.settings().show(solution.items[item].demand.sizes());
+    let is_taken = |(_, size): &(&str, &u64)| **size > 0;
+    let taken: Vec<&str> = shown
+        .split(',')
+        .zip(solution.items[item].demand.sizes())
+        .filter(is_taken)
+        .map(|pair| pair.0)
+        .collect();
+    if taken.is_empty() { shown } else { taken.join(",") }
+}
 
-    /// What is wrong with where `item` is, if anything.
-    fn misplacement(&self, item: usize, packing: &Packing) -> Option<String> {
-        let traits = &self.items[item].demand.traits;
-        let obstacle = self.view(self.items[item].host?).tolerate(traits).err()?;
-        let Blocker { subject, rule, .. } = packing.blocker(obstacle, 1, traits);
-        Some(rule.map_or(format!("needs {subject}"), |rule| format!("breaks the rule of {rule}")))
-    }
+/// What is wrong with where `item` is, if anything.
+fn misplacement(solution: &Solution, item: usize, packing: &Packing) -> Option<String> {
+    let traits = &solution.items[item].demand.traits;
+    let obstacle = solution.view(solution.items[item].host?).tolerate(traits).err()?;
+    let Blocker { subject, rule, .. } = packing.blocker(obstacle, 1, traits);
+    Some(rule.map_or(format!("needs {subject}"), |rule| format!("breaks the rule of {rule}")))
+}
 
-    /// The refusal for an item that is on no host, and finds none.
-    pub fn no_room(&self, item: usize, name: String, remedy: &'static str, packing: &Packing) -> Refusal {
-        let needs = self.wants(item, packing);
-        Reason::NoRoom { item: name, needs, blockers: self.blockers(item, None, true, packing), remedy }
-            .into()
-    }
+/// The refusal for an item that is on no host, and finds none.
+pub fn no_room(
+    solution: &Solution,
+    item: usize,
+    name: String,
+    remedy: &'static str,
+    packing: &Packing,
+) -> Refusal {
+    let needs = wanted_by(solution, item, packing);
+    Reason::NoRoom { item: name, needs, blockers: blockers_of(solution, item, None, true, packing), remedy }
+        .into()
 }
 
 /// Why no search may move an item, if so.
@@ -152,117 +157,104 @@ pub fn name_of(item: ItemId, key: Option<&std::sync::Arc<str>>) -> String {
     key.map_or(format!("item {item}"), |key| quoted(key))
 }
 
-impl Search<'_> {
-    /// The first of `pool` that finds no room once the bulkier ones are placed. The solution is left at that point.
-    pub fn first_stuck(&mut self, mut pool: Vec<usize>, may_open: bool) -> Option<usize> {
-        self.sort_by_bulk(&mut pool);
-        pool.into_iter().find(|&item| match may_open {
-            true => !self.place(item),
-            false => self
-                .best_fit(item, Fit::Tight)
-                .inspect(|&host| self.solution.shift(item, Some(host)))
-                .is_none(),
-        })
-    }
-
-    fn about_item(&mut self, item: usize, packing: &Packing) -> Account {
-        let (id, own) = (self.solution.items[item].id, self.solution.items[item].host);
-        let (name, fault) = (name_of(id, packing.key_of(id)), self.solution.misplacement(item, packing));
-        self.solution.shift(item, None);
-        let blockers = self.solution.blockers(item, own, true, packing);
-        let (wants, reasons) = (self.solution.wants(item, packing), Blocker::listed(&blockers));
-        let Some(own) = own else {
-            let room = self.best_fit(item, Fit::Tight).or_else(|| self.best_vacant(item, u128::MAX));
-            let text = match room.map(|host| packing.describe_bin(self.solution.hosts[host].bin)) {
-                _ if let Some(restart) = restart_of(id, packing) => {
-                    format!("{name} has lost its host, and {restart}")
-                }
-                Some(host) => {
-                    format!("{name} waits for the planned moves: {host} has room, but not beside them")
-                }
-                None => format!("{name} waits, and needs {wants}: {reasons}"),
-            };
-            return (text, Some(item), blockers);
-        };
-        let bin = self.solution.hosts[own].bin;
-        self.solution.set_closed(bin, true);
-        let (in_use, vacant) = (self.best_fit(item, Fit::Tight), self.best_vacant(item, u128::MAX));
-        let describe = |host: usize| packing.describe_bin(self.solution.hosts[host].bin);
-        let prospect = match (in_use, vacant) {
-            _ if let Some(hold) = hold_on(id, packing) => format!("it {hold}"),
-            (Some(other), _) => format!("it would also fit {}", describe(other)),
-            (_, Some(other)) if blockers.is_empty() => {
-                format!("it would also fit the empty {}", describe(other))
+fn about_item(search: &mut Search, id: ItemId, packing: &Packing) -> Account {
+    let item = search.solution.place_of(id).expect(SOUND);
+    let own = search.solution.items[item].host;
+    let (name, fault) = (name_of(id, packing.key_of(id)), misplacement(search.solution, item, packing));
+    search.solution.shift(item, None);
+    let blockers = blockers_of(search.solution, item, own, true, packing);
+    let (wants, reasons) = (wanted_by(search.solution, item, packing), Blocker::listed(&blockers));
+    let Some(own) = own else {
+        let room =
+            Cheapest::best_in_use(search, item).or_else(|| buying::best_vacant(search, item, u128::MAX));
+        let text = match room.map(|host| packing.describe_bin(search.solution.hosts[host].bin)) {
+            _ if let Some(restart) = restart_of(id, packing) => {
+                format!("{name} has lost its host, and {restart}")
             }
-            (_, Some(other)) => format!("it would also fit the empty {}, but {reasons}", describe(other)),
-            (None, None) => format!("it needs {wants} and fits no other: {reasons}"),
-        };
-        let fault = fault.map_or(String::new(), |fault| format!(", although it {fault}"));
-        (format!("{name} is on {}{fault}; {prospect}", describe(own)), Some(item), blockers)
-    }
-
-    fn about_host(&mut self, bin: BinId, packing: &Packing) -> Account {
-        let (host, name) = (self.solution.host_of(bin), packing.describe_bin(bin));
-        let (state, view) = (&self.solution.hosts[host], self.solution.view(host));
-        if state.items.is_empty() {
-            return (
-                format!("{name} is empty{}", if state.is_closed { " and closed" } else { "" }),
-                None,
-                Vec::new(),
-            );
-        }
-        let overfull = view.load.iter().zip(&view.row.limits).position(|(load, limit)| load > limit);
-        let overfull =
-            overfull.map(|at| format!("it is overfull in {}", packing.settings().dimension_name(at)));
-        let misplaced = state.items.iter().find_map(|&item| {
-            let (id, fault) =
-                (self.solution.items[item].own_id(), self.solution.misplacement(item, packing)?);
-            Some(format!("{} {fault}", name_of(id, packing.key_of(id))))
-        });
-        let fault =
-            overfull.or(misplaced).map_or(String::new(), |fault| format!(" is unsound, as {fault}. It"));
-        let (because, item, blockers) = self.keeps(host, packing);
-        let state =
-            if packing.is_draining(bin) { "is being drained, and is still in use" } else { "stays in use" };
-        (format!("{name}{fault} {state}: {because}"), item, blockers)
-    }
-
-    /// Why `host` stays in use: a sentence, the item that cannot leave if there is one, and what keeps it there.
-    pub fn keeps(&mut self, host: usize, packing: &Packing) -> Account {
-        let state = &self.solution.hosts[host];
-        let name = |solution: &Solution, item: usize| {
-            name_of(solution.items[item].own_id(), packing.key_of(solution.items[item].own_id()))
-        };
-        let holds = state
-            .items
-            .iter()
-            .filter_map(|&item| Some((item, hold_on(self.solution.items[item].own_id(), packing)?)));
-        // What is planned to leave keeps it least.
-        if let Some((item, hold)) =
-            holds.min_by_key(|&(item, _)| packing.planned_for(self.solution.items[item].id).next().is_some())
-        {
-            return (format!("{} {hold}", name(self.solution, item)), Some(item), Vec::new());
-        } else if self.solution.cost_of(host) == 0 {
-            return ("it costs nothing".into(), None, Vec::new());
-        }
-        let mark = self.solution.mark();
-        let pool = self.lift_all(host);
-        let (moves, stuck) = (pool.len(), self.first_stuck(pool, false));
-        let blockers =
-            stuck.map_or(Vec::new(), |item| self.solution.blockers(item, Some(host), false, packing));
-        self.solution.rewind(mark);
-        let sentence = match stuck {
-            Some(item) if blockers.is_empty() => {
-                format!("{} has no other host in use to go to", name(self.solution, item))
+            Some(host) => {
+                format!("{name} waits for the planned moves: {host} has room, but not beside them")
             }
-            Some(item) => format!(
-                "{} fits no other host in use: {}",
-                name(self.solution, item),
-                Blocker::listed(&blockers)
-            ),
-            None if moves == 1 => "1 more move would free it".into(),
-            None => format!("{moves} more moves would free it"),
+            None => format!("{name} waits, and needs {wants}: {reasons}"),
         };
-        (sentence, stuck, blockers)
+        return (text, Some(item), blockers);
+    };
+    let bin = search.solution.hosts[own].bin;
+    search.solution.set_closed(bin, true);
+    let (in_use, vacant) =
+        (Cheapest::best_in_use(search, item), buying::best_vacant(search, item, u128::MAX));
+    let describe = |host: usize| packing.describe_bin(search.solution.hosts[host].bin);
+    let prospect = match (in_use, vacant) {
+        _ if let Some(hold) = hold_on(id, packing) => format!("it {hold}"),
+        (Some(other), _) => format!("it would also fit {}", describe(other)),
+        (_, Some(other)) if blockers.is_empty() => {
+            format!("it would also fit the empty {}", describe(other))
+        }
+        (_, Some(other)) => format!("it would also fit the empty {}, but {reasons}", describe(other)),
+        (None, None) => format!("it needs {wants} and fits no other: {reasons}"),
+    };
+    let fault = fault.map_or(String::new(), |fault| format!(", although it {fault}"));
+    (format!("{name} is on {}{fault}; {prospect}", describe(own)), Some(item), blockers)
+}
+
+fn about_host(search: &mut Search, bin: BinId, packing: &Packing) -> Account {
+    let (host, name) = (search.solution.host_of(bin), packing.describe_bin(bin));
+    let (state, view) = (&search.solution.hosts[host], search.solution.view(host));
+    if state.items.is_empty() {
+        return (
+            format!("{name} is empty{}", if state.is_closed { " and closed" } else { "" }),
+            None,
+            Vec::new(),
+        );
     }
+    let overfull = view.load.iter().zip(&view.row.limits).position(|(load, limit)| load > limit);
+    let overfull = overfull.map(|at| format!("it is overfull in {}", packing.settings().dimension_name(at)));
+    let misplaced = state.items.iter().find_map(|&item| {
+        let (id, fault) =
+            (search.solution.items[item].own_id(), misplacement(search.solution, item, packing)?);
+        Some(format!("{} {fault}", name_of(id, packing.key_of(id))))
+    });
+    let fault = overfull.or(misplaced).map_or(String::new(), |fault| format!(" is unsound, as {fault}. It"));
+    let (because, item, blockers) = keeps(search, host, packing);
+    let state =
+        if packing.is_draining(bin) { "is being drained, and is still in use" } else { "stays in use" };
+    (format!("{name}{fault} {state}: {because}"), item, blockers)
+}
+
+/// Why `host` stays in use: a sentence, the item that cannot leave if there is one, and what keeps it there.
+pub fn keeps(search: &mut Search, host: usize, packing: &Packing) -> Account {
+    let state = &search.solution.hosts[host];
+    let name = |solution: &Solution, item: usize| {
+        name_of(solution.items[item].own_id(), packing.key_of(solution.items[item].own_id()))
+    };
+    let holds = state
+        .items
+        .iter()
+        .filter_map(|&item| Some((item, hold_on(search.solution.items[item].own_id(), packing)?)));
+    // What is planned to leave keeps it least.
+    if let Some((item, hold)) =
+        holds.min_by_key(|&(item, _)| packing.planned_for(search.solution.items[item].id).next().is_some())
+    {
+        return (format!("{} {hold}", name(search.solution, item)), Some(item), Vec::new());
+    } else if search.solution.cost_of(host) == 0 {
+        return ("it costs nothing".into(), None, Vec::new());
+    }
+    let mark = search.solution.mark();
+    let pool = search.lift_all(host);
+    let (moves, stuck) = (pool.len(), first_stuck(search, pool, false));
+    let blockers =
+        stuck.map_or(Vec::new(), |item| blockers_of(search.solution, item, Some(host), false, packing));
+    search.solution.rewind(mark);
+    let sentence = match stuck {
+        Some(item) if blockers.is_empty() => {
+            format!("{} has no other host in use to go to", name(search.solution, item))
+        }
+        Some(item) => format!(
+            "{} fits no other host in use: {}",
+            name(search.solution, item),
+            Blocker::listed(&blockers)
+        ),
+        None if moves == 1 => "1 more move would free it".into(),
+        None => format!("{moves} more moves would free it"),
+    };
+    (sentence, stuck, blockers)
 }

@@ -3,11 +3,18 @@
 //! Both build a packing in memory, so that each result passes the checks of a store.
 
 mod cheapest;
-mod even;
+mod construction;
 mod plan;
 
 pub use self::plan::{Kept, Plan};
-use super::{SOUND, proposal::steps_for, search::Search, state::Solution, why::name_of};
+use super::{
+    SOUND,
+    improving::levelling,
+    search::Search,
+    state::Solution,
+    tuning::steps_for,
+    why::{name_of, no_room},
+};
 use crate::{
     packing::{BinId, Event, Host, ItemId, Packing, Placement, Refusal, Rule, Settings},
     policy::{Change, Item, Packer, change::check_items},
@@ -114,8 +121,15 @@ impl Fleet {
         placed.into_iter().for_each(|item| solution.set_fixed(item, true));
         let budget = Budget::until(steps_for(effort, packing.item_count()), halt);
         match goal {
-            FleetGoal::Even => even::spread(&mut Search::new(&mut solution, 0, budget, None), &unplaced)?,
-            _ => cheapest::pack(&mut solution, &mut packing, &unplaced, (goal, effort), budget, halt),
+            FleetGoal::Even => levelling::level(&mut Search::new(&mut solution, 0, budget), &unplaced)?,
+            _ => cheapest::pack(
+                &mut solution,
+                &mut packing,
+                &unplaced,
+                cheapest::Aim { may_leave_out: goal == FleetGoal::Partial, effort },
+                budget,
+                halt,
+            ),
         }
         for &item in &unplaced {
             let (id, host) = (solution.items[item].id, solution.items[item].host);
@@ -126,7 +140,7 @@ impl Fleet {
                 None if effort.level() == 0 => return self.pack(items, goal, Effort::default(), halt),
                 None => {
                     let remedy = "add a host, or place as much as fits with --partial";
-                    return Err(solution.no_room(item, name_of(id, packing.key_of(id)), remedy, &packing));
+                    return Err(no_room(&solution, item, name_of(id, packing.key_of(id)), remedy, &packing));
                 }
             }
         }

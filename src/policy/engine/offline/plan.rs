@@ -7,7 +7,7 @@ use crate::{
     packing::{BinId, Blocker, Costs, Event, ItemId, Move, Packing, Placement, Refusal, Settings, Transfer},
     policy::{
         Item, Packer, RepackOptions,
-        engine::{Reach, SOUND, search::Search, state::Solution},
+        engine::{Reach, SOUND, search::Search, state::Solution, why::keeps},
     },
     solver::{Budget, Halt},
 };
@@ -113,10 +113,10 @@ impl Fleet {
 
 fn kept(packing: &Packing) -> Vec<Kept> {
     let mut solution = Solution::new(packing);
-    let mut search = Search::new(&mut solution, 0, Budget::new(u64::MAX), None);
+    let mut search = Search::new(&mut solution, 0, Budget::new(u64::MAX));
     let kept = |bin: BinId| {
         let host = search.solution.host_of(bin);
-        let (because, item, blockers) = search.keeps(host, packing);
+        let (because, item, blockers) = keeps(&mut search, host, packing);
         let view = search.solution.view(host);
         let shares = view
             .load

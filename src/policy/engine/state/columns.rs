@@ -35,8 +35,12 @@ fn lanes_of(mut mask: u64) -> impl Iterator<Item = usize> {
 }
 
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-fn find_fitting(blocks: &[[f32; LANES]], sizes: &[f32], found: &mut Vec<u32>) {
-    for (run, first) in blocks.chunks_exact(sizes.len()).zip((0..).step_by(LANES)) {
+fn find_fitting(blocks: &[[f32; LANES]], sizes: &[f32], skipped: &[u64], found: &mut Vec<u32>) {
+    for (number, run) in blocks.chunks_exact(sizes.len()).enumerate() {
+        let wanted = !skipped.get(number).unwrap_or(&0);
+        if wanted == 0 {
+            continue;
+        }
         // The least room that each host would have left in any dimension.
         let mut least = [0.0f32; LANES];
         for (block, size) in run.iter().zip(sizes) {
@@ -45,7 +49,8 @@ fn find_fitting(blocks: &[[f32; LANES]], sizes: &[f32], found: &mut Vec<u32>) {
                 .zip(block)
                 .for_each(|(least, room)| *least = if room - size < *least { room - size } else { *least });
         }
-        found.extend(lanes_of(mask_of(|lane| least[lane] >= 0.0)).map(|lane| first + lane as u32));
+        let fitting = wanted & mask_of(|lane| least[lane] >= 0.0);
+        found.extend(lanes_of(fitting).map(|lane| (number * LANES + lane) as u32));
     }
 }
 
@@ -106,10 +111,10 @@ impl Columns {
             .map(move |block| block[at % LANES])
     }
 
-    /// Replaces `found` by the hosts that have room for `sizes`.
-    pub fn fitting(&self, sizes: &[f32], found: &mut Vec<u32>) {
+    /// Replaces `found` by the hosts that have room for `sizes`, and whose bit in `skipped` is not set.
+    pub fn fitting(&self, sizes: &[f32], skipped: &[u64], found: &mut Vec<u32>) {
         found.clear();
-        find_fitting(&self.blocks, sizes, found);
+        find_fitting(&self.blocks, sizes, skipped, found);
     }
 
     /// Shows `visit` the hosts that are not shut, each with what it lacks for `sizes` under `weights`, and up to

@@ -1,8 +1,11 @@
 //! What the engine derives from a packing, so as to decide quickly.
 
 mod columns;
+mod entries;
+mod following;
 mod index;
 mod offerings;
+mod queries;
 mod scarcity;
 mod solution;
 mod unused;
@@ -12,6 +15,6 @@ mod waitlist;
 pub use self::{
     index::{Index, PlannedRooms, Rooms, weights},
     offerings::{Floats, Offering},
-    scarcity::Scarcity,
-    solution::{HostState, Mark, Solution},
+    scarcity::{Moments, NEGLIGIBLE, Scarcity},
+    solution::{Mark, Solution},
 };

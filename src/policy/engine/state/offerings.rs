@@ -56,6 +56,12 @@ impl Offering {
         self.usable.iter().map(|&limit| limit as f32)
     }
 
+    /// That of a host with `load`.
+    #[inline]
+    pub fn room_beside<'a>(&'a self, load: &'a [u64]) -> impl Iterator<Item = f32> + Clone + 'a {
+        self.usable.iter().zip(load).map(|(&limit, &load)| (limit as i64 - load as i64) as f32)
+    }
+
     fn beats(&self, other: &Self) -> bool {
         each_fits(&other.usable, &self.usable)
     }

@@ -58,17 +58,14 @@ impl Vacancies {
         self.twins[self.places[at]].contains(&(at as u32))
     }
 
-    /// Replaces `found` by the offerings whose empty hosts have room for `sizes`: the first of each set of
-    /// twins, in rising order.
-    pub fn fitting(&self, sizes: &[f32], found: &mut Vec<u32>) {
-        self.rooms.fitting(sizes, found);
-        found.iter_mut().for_each(|place| *place = self.firsts[*place as usize]);
-        found.sort_unstable();
-    }
-
-    /// How many sets of twins there are.
-    pub fn sorts(&self) -> usize {
-        self.twins.len()
+    /// The offerings whose empty hosts have room for `sizes`: the first of each set of twins, in rising order.
+    pub fn fitting(&self, sizes: &[f32]) -> Vec<usize> {
+        let mut places = Vec::new();
+        self.rooms.fitting(sizes, &[], &mut places);
+        let mut offerings =
+            Vec::from_iter(places.into_iter().map(|place| self.firsts[place as usize] as usize));
+        offerings.sort_unstable();
+        offerings
     }
 
     /// The work of one pass, in the solver's steps.
@@ -96,10 +93,8 @@ mod tests {
         let offerings = [(8, "a"), (8, "b"), (4, "a"), (8, "a"), (8, "a")].map(offering);
         let mut vacancies = Vacancies::new(&offerings, 1);
         let mut found_after = |at: usize, has_a_host_left: bool, size: f32| {
-            let mut found = Vec::new();
             vacancies.set(at, &offerings[at].usable, has_a_host_left);
-            vacancies.fitting(&[size], &mut found);
-            found
+            vacancies.fitting(&[size])
         };
         assert_eq!(found_after(4, true, 4.0), [4]);
         assert_eq!(found_after(1, true, 4.0), [1, 4]);

@@ -77,7 +77,7 @@ impl Waitlist {
     /// The oldest item of each class that is no larger than `room`.
     pub fn heads_within(&self, room: impl Iterator<Item = f32>) -> impl Iterator<Item = ItemId> {
         let mut found = Vec::new();
-        self.sizes.fitting(&Vec::from_iter(room.map(|room| -room)), &mut found);
+        self.sizes.fitting(&Vec::from_iter(room.map(|room| -room)), &[], &mut found);
         found.into_iter().filter_map(|place| self.queues[place as usize].first().copied())
     }
 }

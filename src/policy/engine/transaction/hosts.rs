@@ -4,10 +4,17 @@ use std::sync::Arc;
 
 use super::Transaction;
 use crate::{
-    packing::{BinId, Event, Host, KINDS_MAX, Move, Placement, Reason, Refusal, Row, quoted},
+    packing::{BinId, Event, Host, KINDS_MAX, Move, Packing, Placement, Reason, Refusal, Row, quoted},
     policy::{
         Differences, HostUpdate, Report,
-        engine::{search::Search, state::Solution, tuning, why::name_of},
+        engine::{
+            goals::Cheapest,
+            improving::mending,
+            placing::{ejection, new_items::first_stuck, waiting::FreedRoom},
+            search::Search,
+            tuning,
+            why::{name_of, no_room},
+        },
         targets,
     },
 };
@@ -216,7 +223,7 @@ impl Transaction<'_> {
                 self.emit(self.entering(item, to));
             }
         }
-        self.freed = super::FreedRoom::Anywhere;
+        self.freed = FreedRoom::Anywhere;
         self.finish();
         Ok(())
     }
@@ -230,16 +237,17 @@ impl Transaction<'_> {
             self.drop_queue();
         }
         self.insists_on = bins.clone();
-        let (own_moves, before) = (self.moves_left.take(), (self.before, self.packing.just_moved));
+        let own_moves = self.moves_left.take();
+        let repair = self.repair(&[]);
         let (drained, moves) = self.search(|search, packing| {
             let hosts: Vec<usize> = bins.iter().map(|&bin| search.solution.host_of(bin)).collect();
-            search.evacuate(&hosts, packing).inspect_err(|_| search.steps.clear())?;
+            evacuate(search, &hosts, packing).inspect_err(|_| search.steps.clear())?;
             // In one search, so that a saving moves none of these items a second time.
             search.moves_max = own_moves.map_or(usize::MAX, |moves| search.steps.len() + moves as usize);
             if confirms {
-                search.go_on_draining(packing.draining_bins());
+                mending::go_on_draining(search, packing.draining_bins());
             } else {
-                search.repair(packing, before, super::FreedRoom::Nowhere, &[]);
+                repair.run(search, packing, FreedRoom::Nowhere);
             }
             Ok::<_, Refusal>(())
         });
@@ -271,51 +279,39 @@ impl Transaction<'_> {
     }
 }
 
-impl Search<'_> {
-    /// Closes `hosts` on the solution, and moves all their items.
-    fn evacuate(&mut self, hosts: &[usize], packing: &crate::packing::Packing) -> Result<(), Refusal> {
-        let name = |solution: &Solution, item: usize| {
-            name_of(solution.items[item].id, packing.key_of(solution.items[item].id))
-        };
-        for &host in hosts {
-            let (state, bin) = (&self.solution.hosts[host], self.solution.hosts[host].bin);
-            if let Some(&item) =
-                state.items.iter().find(|&&item| packing.is_pinned(self.solution.items[item].id))
-            {
-                return Err(Reason::HoldsPinned {
-                    bin,
-                    host: packing.describe_bin(bin),
-                    item: name(self.solution, item),
-                }
-                .into());
-            }
-            self.solution.set_closed(bin, true);
+/// Closes `hosts` on the solution, and moves all their items. What is in flight goes on once it has arrived.
+fn evacuate(search: &mut Search, hosts: &[usize], packing: &Packing) -> Result<(), Refusal> {
+    let solution = &mut *search.solution;
+    for &host in hosts {
+        let bin = solution.hosts[host].bin;
+        let mut ids = solution.hosts[host].items.iter().map(|&item| solution.items[item].id);
+        if let Some(pinned) = ids.find(|&id| packing.is_pinned(id)) {
+            let item = name_of(pinned, packing.key_of(pinned));
+            return Err(Reason::HoldsPinned { bin, host: packing.describe_bin(bin), item }.into());
         }
-        // What is in flight goes on once it has arrived.
-        let lift = |search: &mut Self, hosts: &[usize]| {
-            let pool: Vec<usize> = hosts.iter().flat_map(|&host| search.movable_on(host)).collect();
-            pool.iter().for_each(|&item| search.solution.shift(item, None));
-            pool
-        };
-        let drain = |search: &mut Self, hosts: &[usize]| {
-            search.try_often(tuning::ROOM_TRIES, |search| lift(search, hosts))
-        };
-        // All at once pack best. But replicas may then trade racks, for which there is no order.
-        if drain(self, hosts) {
-            return Ok(());
-        }
-        let is_one = hosts.len() == 1;
-        let Some(stuck_host) = hosts.chunks(1).find(|host| is_one || !drain(self, host)) else {
-            return Ok(());
-        };
-        let pool = lift(self, stuck_host);
-        let stuck = self.first_stuck(pool.clone(), true).unwrap_or(pool[0]);
-        self.solution.shift(stuck, None);
-        Err(self.solution.no_room(
-            stuck,
-            name(self.solution, stuck),
-            "nothing was drained, so add a host or drain fewer",
-            packing,
-        ))
+        solution.set_closed(bin, true);
     }
+    let lift = |search: &mut Search, hosts: &[usize]| {
+        let pool: Vec<usize> = hosts.iter().flat_map(|&host| search.movable_on(host)).collect();
+        for &item in &pool {
+            search.solution.shift(item, None);
+        }
+        pool
+    };
+    let drain = |search: &mut Search, hosts: &[usize]| {
+        ejection::house::<Cheapest>(search, 2 * tuning::TRIES, |search| lift(search, hosts))
+    };
+    // All at once pack best. But replicas may then trade racks, for which there is no order.
+    if drain(search, hosts) {
+        return Ok(());
+    }
+    let Some(stuck_host) = hosts.chunks(1).find(|host| hosts.len() == 1 || !drain(search, host)) else {
+        return Ok(());
+    };
+    let pool = lift(search, stuck_host);
+    let stuck = first_stuck(search, pool.clone(), true).unwrap_or(pool[0]);
+    search.solution.shift(stuck, None);
+    let id = search.solution.items[stuck].id;
+    let remedy = "nothing was drained, so add a host or drain fewer";
+    Err(no_room(search.solution, stuck, name_of(id, packing.key_of(id)), remedy, packing))
 }

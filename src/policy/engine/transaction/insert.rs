@@ -9,10 +9,16 @@ use crate::{
         Item,
         engine::{
             SOUND,
-            search::{FreedRoom, Search},
+            cooldown::Movable,
+            goals::cheapest::Standing,
+            placing::{
+                new_items::{Failure, NewItem, Placer, place_left_out},
+                waiting::FreedRoom,
+            },
+            search::Search,
             state::Solution,
             tuning,
-            why::name_of,
+            why::{name_of, no_room},
         },
     },
 };
@@ -42,88 +48,45 @@ pub fn not_taken(
     }
 }
 
-impl Search<'_> {
-    /// Puts a new item where it says that it is. It may use the headroom.
-    fn put_in_named(
-        &mut self,
-        item: usize,
-        bin: BinId,
-        name: String,
-        packing: &Packing,
-    ) -> Result<(), Refusal> {
-        if packing.inventory_lacks(bin) {
-            return Err(Reason::NoBin(bin).into());
-        }
-        let host = self.solution.host_of(bin);
-        let admitted = self.solution.view(host).admit_into_headroom(&self.solution.items[item].demand);
-        admitted.map_err(|obstacle| {
-            not_taken(bin, obstacle, (name, &self.solution.items[item].demand.traits), packing)
-        })?;
-        self.solution.set_fixed(item, true);
-        self.solution.shift(item, Some(host));
-        Ok(())
+/// Puts a new item where it says that it is. It may use the headroom.
+fn put_in_named(
+    solution: &mut Solution,
+    item: &Item,
+    at: usize,
+    bin: BinId,
+    packing: &Packing,
+) -> Result<(), Refusal> {
+    let host = solution.existing_host(bin).ok_or(Reason::NoBin(bin))?;
+    let demand = &solution.items[at].demand;
+    if let Err(obstacle) = solution.view(host).admit_into_headroom(demand) {
+        return Err(not_taken(bin, obstacle, (name(solution, item, at), &demand.traits), packing));
     }
+    solution.set_fixed(at, true);
+    solution.shift(at, Some(host));
+    Ok(())
+}
 
-    /// Room that was made for a later item may serve an earlier one.
-    fn place_left_out(&mut self, items: &[usize]) {
-        let mut hopeless = HashSet::new();
-        for &item in items {
-            let class = self.solution.items[item].class;
-            if self.solution.items[item].host.is_none() && !hopeless.contains(&class) && !self.place(item) {
-                hopeless.insert(class);
-            }
+/// `new` has each item with its place on the solution.
+fn place_new(
+    search: &mut Search,
+    placer: Placer,
+    new: &[(&Item, usize)],
+    packing: &Packing,
+) -> Result<(), Refusal> {
+    let mut unplaced = Vec::new();
+    for &(item, at) in new {
+        match item.named_bin(packing)? {
+            Some(bin) => put_in_named(search.solution, item, at, bin, packing)?,
+            None => unplaced.push(NewItem { item: at, may_wait: item.may_wait }),
         }
     }
-
-    /// `new` has each item with its place on the solution.
-    fn place_new(&mut self, new: &[(&Item, usize)], packing: &Packing) -> Result<(), Refusal> {
-        let mut unplaced = Vec::new();
-        for &(item, at) in new {
-            match item.named_bin(packing)? {
-                Some(bin) => self.put_in_named(at, bin, name(self.solution, item, at), packing)?,
-                None => unplaced.push((item, at)),
-            }
+    placer.place_all(search, unplaced).map_err(|failure| match failure {
+        Failure::Halted => Reason::Withdrawn.into(),
+        Failure::NoRoomFor(stuck) => {
+            let (item, _) = new.iter().find(|&&(_, at)| at == stuck).expect(SOUND);
+            no_room(search.solution, stuck, name(search.solution, item, stuck), REMEDY, packing)
         }
-        // What may wait keeps its order, since the oldest comes first. The rest packs better largest first.
-        unplaced.sort_by_cached_key(
-            |&(item, at)| if item.may_wait { u32::MAX } else { !self.bulk(at).to_bits() >> 1 },
-        );
-        let (mark, steps) = (self.solution.mark(), self.steps.len());
-        let refusal = self.place_in_turn(&unplaced, packing);
-        if refusal.is_ok() || !self.can_spread(unplaced.len()) {
-            return refusal;
-        }
-        self.solution.rewind(mark);
-        self.steps.truncate(steps);
-        self.spread(&Vec::from_iter(unplaced.iter().map(|&(_, at)| at)));
-        unplaced.retain(|&(_, at)| self.solution.items[at].host.is_none());
-        self.place_in_turn(&unplaced, packing)
-    }
-
-    fn place_in_turn(&mut self, unplaced: &[(&Item, usize)], packing: &Packing) -> Result<(), Refusal> {
-        let mut hopeless = HashSet::new();
-        for (&(item, at), count) in unplaced.iter().zip(1usize..) {
-            if self.budget.is_halted() {
-                return Err(Reason::Withdrawn.into());
-            } else if count.is_power_of_two() && count > 1 {
-                self.reweigh();
-            }
-            let class = self.solution.items[at].class;
-            // If its like waits, no room could be made for that either.
-            let tries = match item.may_wait {
-                true if hopeless.contains(&class) || self.solution.waiting.has(class) => 0,
-                true => 2,
-                false => tuning::ROOM_TRIES,
-            };
-            if !self.place(at) && !self.make_room(at, tries) {
-                hopeless.insert(class);
-                if !item.may_wait {
-                    return Err(self.solution.no_room(at, name(self.solution, item, at), REMEDY, packing));
-                }
-            }
-        }
-        Ok(())
-    }
+    })
 }
 
 impl Transaction<'_> {
@@ -192,19 +155,36 @@ impl Transaction<'_> {
             .collect();
         let arriving: Vec<usize> = new.iter().map(|&(_, at)| at).collect();
         self.prove_if_due(&arriving);
-        let before = (self.before, self.packing.just_moved);
+        let placer = self.placer();
+        let repair = self.repair(&arriving);
         let (placed, moves) = self.search(|search, packing| {
-            search.place_new(&new, packing).inspect_err(|_| search.steps.clear())?;
+            place_new(search, placer, &new, packing).inspect_err(|_| search.steps.clear())?;
             if tidies {
-                search.repair(packing, before, FreedRoom::Nowhere, &arriving);
+                repair.run(search, packing, FreedRoom::Nowhere);
             } else if arriving.len() > 1 && search.moves_max == 0 {
                 // The new items are not running yet, so they can still be packed more tightly with no move.
-                search.save_if_due(packing, before, false, &arriving);
+                repair.consolidate_if_due(search, packing, false);
             }
-            search.place_left_out(&arriving);
+            place_left_out(search, &arriving);
             Ok(())
         });
         placed.map(|()| moves)
+    }
+
+    fn placer(&self) -> Placer {
+        let settings = self.packing.settings();
+        // The fewer moves there are to put a bad fit right, the more a choice of hosts is worth.
+        let idle_share_max = match self.moves_left {
+            Some(0) => tuning::IDLE_SHARE_WITHOUT_MOVES,
+            _ if settings.has_a_small_move_budget() => tuning::IDLE_SHARE_WITH_MOVES,
+            _ => 0.0,
+        };
+        Placer {
+            affordable_moves: self.affordable_moves().unwrap_or(usize::MAX),
+            movable: Movable::Rested { now: self.packing.clock() },
+            good_enough: Standing::of(settings, self.before).target,
+            idle_share_max,
+        }
     }
 
     fn take_back(&mut self, new: &[(&Item, &Placement)]) {

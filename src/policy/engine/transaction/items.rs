@@ -2,10 +2,18 @@
 
 use super::Transaction;
 use crate::{
-    packing::{Demand, Event, ItemId, Obstacle, Reason, Refusal, Sizes, Violation},
+    packing::{Demand, Event, ItemId, Obstacle, Reason, Refusal, Sizes, Violation, each_fits},
     policy::{
         Reconfiguration, Target,
-        engine::{SOUND, search::FreedRoom, state::Solution, tuning, why::name_of},
+        engine::{
+            SOUND,
+            goals::Cheapest,
+            improving::mending::lift_excess,
+            placing::{ejection, new_items::first_stuck, waiting::FreedRoom},
+            state::Solution,
+            tuning,
+            why::{name_of, no_room},
+        },
         targets,
     },
 };
@@ -111,37 +119,32 @@ impl Transaction<'_> {
         }
         solution.set_demand(item, Demand::new(sizes, before.traits));
         let (found, moves) = self.search(|search, packing| {
-            if search.try_often(tuning::ROOM_TRIES, |search| search.lift_culprits(host, item))
-                && search.is_within_limits(item)
-            {
+            let is_housed = ejection::house::<Cheapest>(search, 2 * tuning::TRIES, |search| {
+                lift_excess(search, host, item)
+            });
+            if is_housed && is_within_limits(search.solution, item) {
                 return Ok(());
             }
             search.steps.clear();
             search.solution.rewind(Solution::START);
-            let pool = search.lift_culprits(host, item);
-            if !search.is_within_limits(item) {
+            let pool = lift_excess(search, host, item);
+            if !is_within_limits(search.solution, item) {
                 return Err(Reason::PinnedTooLarge { bin, item: name_of(id, key.as_ref()) }.into());
             }
-            let stuck = search.first_stuck(pool, true).unwrap_or(item);
+            let stuck = first_stuck(search, pool, true).unwrap_or(item);
             search.solution.shift(stuck, None);
             let id = search.solution.items[stuck].id;
-            Err(search.solution.no_room(
-                stuck,
-                name_of(id, packing.key_of(id)),
-                "add a host, or give a smaller size",
-                packing,
-            ))
+            let remedy = "add a host, or give a smaller size";
+            Err(no_room(search.solution, stuck, name_of(id, packing.key_of(id)), remedy, packing))
         });
         found.map(|()| self.write(&moves, Vec::new()))
     }
 }
 
-impl crate::policy::engine::search::Search<'_> {
-    /// Whether the host of `item`, if it has one, holds no more than it may.
-    fn is_within_limits(&self, item: usize) -> bool {
-        self.solution.items[item]
-            .host
-            .map(|host| self.solution.view(host))
-            .is_none_or(|view| crate::packing::each_fits(view.load, view.limits))
-    }
+/// Whether the host of `item`, if it has one, holds no more than it may.
+fn is_within_limits(solution: &Solution, item: usize) -> bool {
+    solution.items[item]
+        .host
+        .map(|host| solution.view(host))
+        .is_none_or(|view| each_fits(view.load, view.limits))
 }

@@ -11,11 +11,8 @@ mod repack;
 mod rules;
 mod upkeep;
 
-pub use self::upkeep::certify;
 use super::{
-    SOUND,
-    search::{FreedRoom, Search},
-    state::Solution,
+    SOUND, improving::repair::Repair, placing::waiting::FreedRoom, search::Search, sequence, state::Solution,
     tuning,
 };
 use crate::{
@@ -187,20 +184,27 @@ impl<'a> Transaction<'a> {
             |item| self.packing.bin_of(item).is_some_and(|bin| self.insists_on.contains(&bin));
         solution
             .honour_failures(self.packing, |item| self.packing.is_given_up(item) && !is_insisted_on(item));
-        let mut search =
-            Search::new(solution, seed, Budget::until(tuning::COMMIT_STEPS, self.halt), self.moves_left);
-        search.has_flights = self.packing.flight_count() > 0;
-        let settings = self.packing.settings();
-        search.may_open_early = settings.has_a_small_move_budget() || settings.max_moves == Some(0);
-        if settings.credit_per_item().is_some() {
-            let credit = self.packing.credit.saturating_sub(self.fresh_credit);
-            search.affordable_moves = (credit / CREDIT_PER_MOVE) as usize;
-        }
+        let budget = Budget::until(tuning::COMMIT_STEPS, self.halt);
+        let mut search = Search::new(solution, seed, budget).with_max_moves(self.moves_left);
         let result = work(&mut search, self.packing);
-        let moves_left = search.moves_left();
-        search.shorten();
-        self.moves_left = self.moves_left.map(|_| moves_left as u32);
+        self.moves_left = self.moves_left.map(|_| search.moves_left() as u32);
+        sequence::shorten(&mut search);
         (result, search.moves())
+    }
+
+    /// How many moves the credit pays for, if there is a budget.
+    fn affordable_moves(&self) -> Option<usize> {
+        self.packing.settings().credit_per_item()?;
+        Some((self.packing.credit.saturating_sub(self.fresh_credit) / CREDIT_PER_MOVE) as usize)
+    }
+
+    fn repair<'i>(&self, arriving: &'i [usize]) -> Repair<'i> {
+        Repair {
+            before: self.before,
+            resumes: self.packing.just_moved,
+            arriving,
+            affordable_moves: self.affordable_moves(),
+        }
     }
 
     /// Logs what a search has done: its moves, then the waiting items that it has placed, and then `rest`.
@@ -236,29 +240,9 @@ impl<'a> Transaction<'a> {
 impl Solution {
     /// Follows `events`, which `packing` has just taken. After some it is quicker to build the solution anew.
     pub fn catch_up(solution: &mut Option<Self>, packing: &Packing, events: &[Event]) {
-        let changes_hosts = |event: &Event| {
-            matches!(
-                event,
-                Event::HostSet(..)
-                    | Event::HostRemoved(_)
-                    | Event::Configured(_)
-                    | Event::RuleSet(_)
-                    | Event::RuleRemoved(_)
-            )
-        };
-        solution.take_if(|_| events.iter().any(changes_hosts));
-        let Some(solution) = solution else { return };
-        for event in events {
-            if let Some(bin) = event.switched_bin() {
-                solution.set_closed(bin, packing.is_closed(bin));
-            }
-            event.items().into_iter().for_each(|item| solution.follow(packing, item));
-        }
-        if events.iter().any(|event| event.switched_bin().is_some()) {
-            solution.recount(packing);
-        }
-        if events.iter().any(|event| matches!(event, Event::Priced(_)) || event.switched_bin().is_some()) {
-            solution.reprice(packing);
+        solution.take_if(|_| !events.iter().all(Self::can_follow));
+        if let Some(solution) = solution {
+            solution.follow(packing, events);
         }
     }
 }

@@ -14,9 +14,17 @@ use crate::{
     packing::{BinId, Ending, Event, InFlight, ItemId, Move, MoveId, Packing, Reason, Refusal},
     policy::{
         Differences, Report, Target,
-        engine::{SOUND, proposal::dropping_the_queue, search::FreedRoom, tuning, why::name_of},
+        engine::{
+            SOUND,
+            improving::{mending, repack::dropping_the_queue, repair::Repair},
+            placing::waiting::{FreedRoom, place_waiting},
+            why::name_of,
+        },
     },
 };
+
+/// Only so many moves of a plan are looked at for one that can begin, so that a long plan does not slow each change.
+const QUEUE_WINDOW: usize = 1024;
 
 fn cancelled(flight: &InFlight) -> Event {
     Event::Ended(flight.id, flight.step, Ending::Cancelled)
@@ -110,7 +118,7 @@ impl Transaction<'_> {
             self.drop_unfit_restarts();
         }
         let (freed, own_moves) = (self.freed.clone(), self.moves_left.replace(0));
-        self.search(|search, _| search.place_waiting(&freed));
+        self.search(|search, _| place_waiting(search, &freed));
         self.write(&[], Vec::new());
         self.moves_left = own_moves;
         self.begin_moves();
@@ -118,12 +126,13 @@ impl Transaction<'_> {
             // The moves in flight may be making room for what waits already.
             let awaits_room =
                 self.packing.flight_count() > 0 && self.packing.waiting_count() > 0 && !is_thorough;
-            let (before, freed) = (self.before, if awaits_room { FreedRoom::Nowhere } else { freed });
+            let freed = if awaits_room { FreedRoom::Nowhere } else { freed };
             let resumes = !awaits_room
                 && self.events.iter().any(|event| matches!(event, Event::Ended(..) | Event::Dropped(_)));
+            let repair = Repair { resumes, ..self.repair(&[]) };
             let ((), moves) = self.search(|search, packing| {
-                search.go_on_draining(packing.draining_bins());
-                search.repair(packing, (before, resumes), freed, &[]);
+                mending::go_on_draining(search, packing.draining_bins());
+                repair.run(search, packing, freed);
             });
             self.write(&moves, Vec::new());
             self.begin_moves();
@@ -144,8 +153,7 @@ impl Transaction<'_> {
         if self.packing.queued_count() == 0 || self.packing.flight_count() >= most {
             return;
         }
-        let mut window: Vec<Move> =
-            self.packing.planned().take(most as usize + tuning::QUEUE_WINDOW).collect();
+        let mut window: Vec<Move> = self.packing.planned().take(most as usize + QUEUE_WINDOW).collect();
         window.sort_by_key(|step| !step.is_restart());
         let mut lanes = Lanes::of(self.packing);
         let (mut seen, mut blocked) = (HashSet::new(), HashSet::new());
@@ -308,7 +316,7 @@ impl Transaction<'_> {
             let item = search.solution.place_of(item).expect(SOUND);
             let was_fixed = search.solution.items[item].is_fixed;
             search.solution.set_fixed(item, true);
-            search.use_freed_room(freed);
+            mending::use_freed_room(search, freed);
             search.solution.set_fixed(item, was_fixed);
         });
         self.write(&moves, Vec::new());

@@ -9,7 +9,11 @@ use crate::{
     packing::{Event, ItemId, Refusal, RepackUnderWay},
     policy::{
         RepackOptions,
-        engine::{Proposal, SOUND, search::FreedRoom},
+        engine::{
+            SOUND,
+            improving::repack::Proposal,
+            placing::waiting::{FreedRoom, place_waiting},
+        },
     },
 };
 
@@ -32,8 +36,8 @@ impl Transaction<'_> {
         self.drop_queue();
         self.moves_left = Some(0);
         let ((), moves) = self.search(|search, _| {
-            search.replay(&proposal.moves);
-            search.place_waiting(&FreedRoom::Anywhere);
+            proposal.replay(search);
+            place_waiting(search, &FreedRoom::Anywhere);
         });
         self.write(&moves, Vec::new());
         let RepackOptions { max_moves, max_moved, .. } = proposal.options;

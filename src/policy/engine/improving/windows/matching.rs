@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use crate::policy::engine::state::PlannedRooms;
 use crate::{
-    packing::{Amount, BinId, ItemId, Kinds},
+    packing::{Amount, BinId, Kinds},
     solver::{Bin, Piece},
 };
 
@@ -118,41 +118,4 @@ pub fn keep_small_items(old: &[Bin], new: &mut [Bin], kinds: &Kinds) {
         kept[place as usize].push(piece);
     }
     new.swap_with_slice(&mut kept);
-}
-
-/// An item that a plan moves.
-pub struct PlannedMove {
-    pub amount: Amount,
-    /// Its bin before the plan. None for an item that is new.
-    pub home: Option<BinId>,
-    pub item: ItemId,
-    pub to: BinId,
-}
-
-/// Lets items of equal size trade bins until no bin both loses and gains one.
-pub fn undo_equal_swaps(planned: &mut [PlannedMove]) {
-    planned.sort_unstable_by(|a, b| a.amount.cmp(&b.amount).then((a.home, a.item).cmp(&(b.home, b.item))));
-    for equals in planned.chunk_by_mut(|a, b| a.amount == b.amount).filter(|equals| equals.len() > 1) {
-        let mut held: Vec<(BinId, usize)> =
-            equals.iter().map(|planned_move| planned_move.to).zip(0..).collect();
-        held.sort_unstable();
-        let mut held = held.into_iter().peekable();
-        // Who goes home, and whose spot that takes.
-        let (mut returns, mut evicted) = (vec![false; equals.len()], vec![false; equals.len()]);
-        for (at, planned_move) in equals.iter().enumerate() {
-            while held.next_if(|spot| Some(spot.0) < planned_move.home).is_some() {}
-            if let Some((_, holder)) = held.next_if(|spot| Some(spot.0) == planned_move.home) {
-                (returns[at], evicted[holder]) = (true, true);
-            }
-        }
-        let mut vacated: Vec<BinId> =
-            (0..equals.len()).filter(|&at| returns[at] && !evicted[at]).map(|at| equals[at].to).collect();
-        for (at, planned_move) in equals.iter_mut().enumerate() {
-            planned_move.to = match (returns[at], evicted[at]) {
-                (true, _) => planned_move.home.expect("only an item with a home returns"),
-                (false, true) => vacated.pop().expect("as many spots are vacated as are taken"),
-                (false, false) => continue,
-            };
-        }
-    }
 }

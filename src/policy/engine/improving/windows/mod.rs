@@ -17,7 +17,6 @@ mod matching;
 mod mover;
 mod proposal;
 mod repair;
-mod schedule;
 #[cfg(test)]
 pub mod scripts;
 mod transaction;

@@ -4,10 +4,9 @@ use hashbrown::{HashMap, HashSet};
 
 use super::{
     SOUND,
-    matching::{PlannedMove, undo_equal_swaps},
-    schedule::{SPARES_MAX, Schedule, Step},
     window::{Plan, Window},
 };
+use crate::policy::engine::sequence::{Progress, SPARES_MAX, Trade, in_equal_bins, undo_equal_swaps};
 use crate::policy::engine::state::Index;
 use crate::{
     packing::{BinId, Event, ItemId, Move, Packing},
@@ -82,7 +81,7 @@ impl<'a> Mover<'a> {
         let moved: HashSet<ItemId> = self.made.iter().map(|step| step.item).collect();
         let (now, items) = (self.packing.clock(), self.packing.item_count());
         let is_spared = |packing: &Packing, item| {
-            moved.contains(&item) || cooldown::is_spared(packing.travels_of(item), now, items)
+            moved.contains(&item) || cooldown::is_cooling(packing.travels_of(item), now, items)
         };
         self.window_without(len, is_spared)
     }
@@ -94,7 +93,7 @@ impl<'a> Mover<'a> {
 
     /// Makes a plan's moves, or the best first part of them that is allowed. Tells whether it made any.
     pub fn carry_out(&mut self, plan: Plan, part: Part) -> bool {
-        let mut steps = Schedule::of(self.moves_of(plan), self.index, self.packing, self.first_new);
+        let mut steps = in_equal_bins(self.moves_of(plan), self.index, self.packing, self.first_new);
         let within_limit = self.steps_within_move_limit(&steps);
         let len = self.steps_to_make(&steps, within_limit, part);
         self.has_run_out |= within_limit < steps.len() && (len > 0 || !self.made.is_empty());
@@ -103,9 +102,9 @@ impl<'a> Mover<'a> {
         len > 0
     }
 
-    fn steps_within_move_limit(&self, steps: &[Step]) -> usize {
+    fn steps_within_move_limit(&self, steps: &[Progress]) -> usize {
         let mut moves = self.made.len();
-        let is_within_limit = |each: &&Step| {
+        let is_within_limit = |each: &&Progress| {
             moves += usize::from(each.step.item < self.first_new);
             moves <= self.moves_max
         };
@@ -113,7 +112,7 @@ impl<'a> Mover<'a> {
     }
 
     /// A plan is cut short before it needs too many spare bins or too many moves.
-    fn steps_to_make(&mut self, steps: &[Step], within_limit: usize, part: Part) -> usize {
+    fn steps_to_make(&mut self, steps: &[Progress], within_limit: usize, part: Part) -> usize {
         // The bin that a new item has opened is a spare one too, since the log has the moves first.
         let spares_max = SPARES_MAX - i64::from(self.packing.bin_count() == self.packing.figures.bins + 1);
         if self.cuts_left > 0
@@ -136,7 +135,7 @@ impl<'a> Mover<'a> {
     fn moves_of(&self, plan: Plan) -> Vec<Move> {
         let planned_move = |(item, to)| {
             let (amount, bin) = self.packing.item(item).expect(SOUND);
-            PlannedMove { amount, home: (item < self.first_new).then_some(bin), item, to }
+            Trade { class: amount, home: (item < self.first_new).then_some(bin), item, to }
         };
         let mut planned: Vec<_> = plan
             .destinations
@@ -145,7 +144,7 @@ impl<'a> Mover<'a> {
             .filter(|each| each.home != Some(each.to))
             .collect();
         undo_equal_swaps(&mut planned);
-        let moves = planned.iter().rev().map(|&PlannedMove { item, to, .. }| Move {
+        let moves = planned.iter().rev().map(|&Trade { item, to, .. }| Move {
             item,
             from: self.packing.bin_of(item).expect(SOUND),
             to,
@@ -153,7 +152,7 @@ impl<'a> Mover<'a> {
         moves.filter(|step| step.from != step.to).collect()
     }
 
-    fn make(&mut self, steps: &[Step]) {
+    fn make(&mut self, steps: &[Progress]) {
         let ends: HashMap<ItemId, BinId> = steps.iter().map(|each| (each.step.item, each.step.to)).collect();
         let net = ends.into_iter().map(|(item, to)| Move {
             item,
@@ -182,7 +181,7 @@ impl<'a> Mover<'a> {
 }
 
 /// How many of `steps` to make so as to have come furthest. 0 if none of them leads anywhere.
-fn best_part(steps: &[Step], part: Part) -> usize {
+fn best_part(steps: &[Progress], part: Part) -> usize {
     let (mut best, mut furthest) = (0, (0, GATHERED_MIN));
     for (step, len) in steps.iter().zip(1..) {
         let reached = (step.bins_saved, if part == Part::Progress { step.gathered } else { 0.0 });

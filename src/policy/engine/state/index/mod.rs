@@ -8,19 +8,21 @@ mod members;
 mod planned;
 mod room_tree;
 mod rooms;
+mod shape;
 mod worths;
 
 use smallvec::SmallVec;
 
 pub use self::planned::PlannedRooms;
 pub use self::rooms::{Rooms, weights};
-use self::{histogram::Histogram, members::Members};
+use self::{histogram::Histogram, members::Members, shape::Shape};
 use crate::packing::{Amount, BinId, Event, IdMap, ItemId, Move, Packing, Placement, Violation};
 use crate::policy::engine::state::unused::Unused;
 use crate::policy::{SOUND, engine::improving::windows::due};
 
 #[derive(Debug)]
 pub struct Index {
+    pub shape: Shape,
     pub members: Members,
     pub unused: Unused,
     pub rooms: Rooms,
@@ -49,12 +51,29 @@ impl Index {
             histogram.add(amount.size, 1);
         }
         let rooms = Rooms::new(packing.kinds(), packing.bins_in_use().map(|bin| (packing.room(bin), bin)));
-        Self { members, unused, rooms, histogram, withheld: IdMap::default() }
+        Self {
+            shape: Shape { kinds: packing.kinds().clone() },
+            members,
+            unused,
+            rooms,
+            histogram,
+            withheld: IdMap::default(),
+        }
     }
 
     /// The items of `bin`, each with what it takes.
     pub fn contents(&self, packing: &Packing, bin: BinId) -> impl Iterator<Item = (Amount, ItemId)> {
         self.members.of(bin).map(|item| (packing.item(item).expect(SOUND).0, item))
+    }
+
+    /// The bins, most room first. Full ones may be left out.
+    pub fn emptiest(&self, packing: &Packing) -> impl Iterator<Item = BinId> {
+        self.rooms.emptiest(packing)
+    }
+
+    /// The bins that are neither in use nor closed, lowest first.
+    pub fn spare_bins(&self) -> impl Iterator<Item = BinId> {
+        self.unused.iter()
     }
 
     /// The fullest bin that `item` fits, or else a new one.

@@ -5,14 +5,38 @@
 
 use hashbrown::HashMap;
 
-use super::{state::Solution, tuning};
 use crate::{
-    packing::{NO_CAP, Parts, Prices, Traits, each_fits, fingerprint},
+    packing::{NO_CAP, Packing, Parts, Prices, Traits, each_fits, fingerprint},
+    policy::engine::{
+        state::{Offering, Solution},
+        tuning,
+    },
     solver::{Budget, Class, FleetLp, HostKind},
 };
 
 /// The prices are scaled so that the host that holds most holds about this.
 const HOLDS: f64 = (1u64 << 60) as f64;
+/// To the LP, an item that is left out costs this many of the dearest host, so that none is if it can be helped.
+const LEFT_OUT_COST: f64 = 8.0;
+
+/// Gives a packing with unlike hosts new prices for `items`, from an LP of at most so many `classes`. Gives the LP's model,
+/// and how many hosts of each kind it uses.
+pub fn prove(
+    packing: &mut Packing,
+    solution: &mut Solution,
+    items: &[usize],
+    classes: usize,
+    budget: &mut Budget,
+) -> Option<(Model, Vec<f64>)> {
+    if !solution.is_mixed() || items.is_empty() {
+        return None;
+    }
+    let model = Model::new(solution, items, classes, classes.max(tuning::PROOF_ROWS));
+    let (prices, hosts_used) = model.prices(solution, budget);
+    packing.set_prices(&prices.into()).ok()?;
+    solution.reprice(packing);
+    Some((model, hosts_used))
+}
 
 pub struct Model {
     /// The items of each class, and the offerings of each kind.
@@ -24,41 +48,57 @@ pub struct Model {
     pub is_exact: bool,
 }
 
-/// Parts `members` into at most `most` groups, by their figures on an ever coarser scale. Tells whether
-/// the finest would do. Those with different `marks` stay apart for as long as they can.
+/// A float's first bits are its logarithm, so each bit that is `dropped` halves the number of steps.
+fn rounded(figure: f64, dropped: u32) -> u64 {
+    figure.to_bits() >> dropped.min(63)
+}
+
+/// Prices are linear, so an item's proportions matter far more to them than its size. Only the latter tells which hosts
+/// it fits.
+fn rounded_item(amounts: &[u64], dropped: u32) -> Parts {
+    const SIZE_BITS_DROPPED: u32 = 6;
+    let sizes = &amounts[..amounts.len() - 1];
+    let first = sizes.iter().copied().find(|&size| size > 0).unwrap_or(1) as f64;
+    let proportions = sizes.iter().map(|&size| rounded(size as f64 / first, dropped));
+    proportions.chain([rounded(first, dropped + SIZE_BITS_DROPPED)]).collect()
+}
+
+/// Parts `members` into at most `most` groups, by their `figures` or else by those `rounded` ever more coarsely. Tells
+/// whether no rounding was needed. Those with different marks stay apart for as long as they can.
 fn grouped(
     members: &[usize],
     most: usize,
     figures: impl Fn(usize) -> Parts,
+    rounded: impl Fn(&[u64], u32) -> Parts,
     mark: impl Fn(usize) -> u64,
 ) -> (Vec<Vec<usize>>, bool) {
-    // A float's first bits are its logarithm, so each bit that is dropped halves the number of steps.
-    let scales = [0].into_iter().chain(46..=58).map(|dropped| (dropped, true)).chain([
-        (50, false),
-        (52, false),
-        (54, false),
-        (63, false),
-    ]);
-    for (dropped, keeps_marks) in scales {
-        let (mut places, mut groups) = (HashMap::new(), Vec::<Vec<usize>>::new());
-        // Once they are no longer exact, fewer say as much and take far less time.
-        let most = if dropped == 0 { most } else { most.div_ceil(tuning::INEXACT_PARTS) };
-        let fits = members.iter().all(|&member| {
-            let coarse: Parts = figures(member)
-                .iter()
-                .map(|&figure| if dropped == 0 { figure } else { (figure as f64).to_bits() >> dropped })
-                .collect();
-            let place =
-                *places.entry((coarse, if keeps_marks { mark(member) } else { 0 })).or_insert(groups.len());
-            groups.resize_with(groups.len().max(place + 1), Vec::new);
+    let by_key = |most: usize, key: &dyn Fn(usize) -> (Parts, u64)| {
+        let mut places = HashMap::new();
+        let mut groups: Vec<Vec<usize>> = Vec::new();
+        for &member in members {
+            let place = *places.entry(key(member)).or_insert(groups.len());
+            if place == most {
+                return None;
+            } else if place == groups.len() {
+                groups.push(Vec::new());
+            }
             groups[place].push(member);
-            groups.len() <= most
-        });
-        if fits {
-            return (groups, dropped == 0);
         }
+        Some(groups)
+    };
+    if let Some(groups) = by_key(most, &|member| (figures(member), mark(member))) {
+        return (groups, true);
     }
-    unreachable!("the coarsest scale has one step")
+    // Once they are no longer exact, fewer say as much and take far less time.
+    let most = most.min(tuning::SAMPLE / 2);
+    let with_marks = (46..=58).map(|dropped| (dropped, true));
+    let mut scales = with_marks.chain([50, 52, 54, 63].map(|dropped| (dropped, false)));
+    let groups = scales.find_map(|(dropped, keeps_marks)| {
+        by_key(most, &|member| {
+            (rounded(&figures(member), dropped), if keeps_marks { mark(member) } else { 0 })
+        })
+    });
+    (groups.expect("the coarsest scale has one step"), false)
 }
 
 /// For each dimension, the mean of rows that each count so often.
@@ -73,8 +113,8 @@ fn mean<'a>(rows: impl Iterator<Item = (&'a [u64], u64)> + Clone) -> Parts {
 }
 
 impl Model {
-    /// Of `items`, which come by rising id. It has at most `rows_max` classes, and as many kinds.
-    pub fn new(solution: &Solution, items: &[usize], rows_max: usize) -> Self {
+    /// Of `items`, which come by rising id.
+    pub fn new(solution: &Solution, items: &[usize], classes_max: usize, kinds_max: usize) -> Self {
         let amounts = |item: usize| &solution.items[item].demand.amounts;
         let traits = |item: usize| &solution.items[item].demand.traits;
         let (mut seen, meets) = (hashbrown::HashSet::new(), |at: usize, traits: &Traits| {
@@ -82,9 +122,14 @@ impl Model {
         });
         let with_needs = items.iter().map(|&item| traits(item)).filter(|traits| !traits.needs().is_empty());
         let needs: Vec<&Traits> =
-            with_needs.filter(|traits| seen.insert(traits.needs())).take(tuning::NEEDS_ASKED).collect();
-        let (items, are_items_exact) =
-            grouped(items, rows_max, |item| amounts(item).clone(), |item| fingerprint(&traits(item).needs()));
+            with_needs.filter(|traits| seen.insert(traits.needs())).take(tuning::PROOF_ROWS).collect();
+        let (items, are_items_exact) = grouped(
+            items,
+            classes_max,
+            |item| amounts(item).clone(),
+            rounded_item,
+            |item| fingerprint(&traits(item).needs()),
+        );
         let is_useful = |&at: &usize| {
             let is_as_good =
                 |other: usize| needs.iter().all(|needs| meets(other, needs) || !meets(at, needs));
@@ -97,13 +142,19 @@ impl Model {
         let figures = |at: usize| {
             solution.offerings[at].usable.iter().copied().chain([solution.offerings[at].cost]).collect()
         };
-        let (offerings, are_hosts_exact) = grouped(&useful, rows_max, figures, |at| marks[&at]);
+        let (offerings, are_hosts_exact) = grouped(
+            &useful,
+            kinds_max,
+            figures,
+            |figures, dropped| figures.iter().map(|&figure| rounded(figure as f64, dropped)).collect(),
+            |at| marks[&at],
+        );
 
         let dearest = useful.iter().map(|&at| solution.offerings[at].cost).fold(1, u64::max) as f64;
         let class = |group: &Vec<usize>| Class {
             amounts: mean(group.iter().map(|&item| (&amounts(item)[..], 1))),
             count: group.len() as u64,
-            penalty: tuning::LEFT_OUT_COST,
+            penalty: LEFT_OUT_COST,
         };
         let kind = |group: &Vec<usize>| {
             let each = || group.iter().map(|&at| &solution.offerings[at]);
@@ -111,7 +162,7 @@ impl Model {
             let roomiest = |at: usize| each().map(|offering| offering.usable[at]).fold(0, u64::max);
             let largest: Parts = (0..solution.totals.load.len()).map(roomiest).collect();
             let admits = |class: &usize| {
-                items[*class].iter().take(tuning::MEMBERS_ASKED).any(|&item| {
+                items[*class].iter().take(tuning::THOROUGHNESS).any(|&item| {
                     each_fits(amounts(item), &largest) && group.iter().any(|&at| meets(at, traits(item)))
                 })
             };
@@ -152,7 +203,7 @@ impl Model {
                 list_of[at] = list_of[offering.beaten_by.unwrap_or(at)];
             }
         }
-        let holds = |(offering, &list): (&super::state::Offering, &u32)| {
+        let holds = |(offering, &list): (&Offering, &u32)| {
             lists[list as usize]
                 .iter()
                 .zip(&offering.usable)

@@ -1,0 +1,183 @@
+//! Moves off the hosts that hold what they should not. They come before any saving, and need no credit.
+//!
+//! The items whose leaving would help are a host's *culprits*. Each goes where the load stays most even, since on the
+//! fullest host that fits it would be in the way again at the next report.
+
+use hashbrown::HashSet;
+
+use crate::{
+    packing::BinId,
+    policy::engine::{
+        goals::{Cheapest, Even, Goal, buying},
+        placing::{
+            ejection,
+            waiting::{FreedRoom, place_waiting},
+        },
+        search::Search,
+        sequence, tuning,
+    },
+};
+
+/// The best choice first. None if the host is sound.
+pub fn culprits(search: &Search, host: usize) -> Option<Vec<usize>> {
+    let solution = &*search.solution;
+    let mut misplaced = Vec::new();
+    if solution.has_rules() {
+        let view = solution.view(host);
+        let is_misplaced = |&item: &usize| view.tolerate(&solution.items[item].demand.traits).is_err();
+        misplaced.extend(solution.hosts[host].items.iter().copied().filter(is_misplaced));
+        search.sort_largest_first(&mut misplaced);
+    }
+    let excess = excess_items(search, host);
+    if misplaced.is_empty() {
+        return excess;
+    }
+    let movable = misplaced.into_iter().rev().filter(|&item| !solution.items[item].is_fixed);
+    Some(movable.chain(excess.into_iter().flatten()).collect())
+}
+
+/// The same for what it holds beyond its limits: the smallest that is enough, and failing that the largest.
+fn excess_items(search: &Search, host: usize) -> Option<Vec<usize>> {
+    let solution = &*search.solution;
+    let state = &solution.hosts[host];
+    let limits = &solution.offering_of(host).usable;
+    let excess =
+        Vec::from_iter(state.load.iter().zip(limits).map(|(load, limit)| load.saturating_sub(*limit)));
+    let beside_the_excess = |item: usize| solution.items[item].demand.amounts.iter().zip(&excess);
+    let helps = |item: usize| {
+        state.is_closed || beside_the_excess(item).any(|(amount, excess)| *amount.min(excess) > 0)
+    };
+    let is_enough =
+        |item: usize| !state.is_closed && beside_the_excess(item).all(|(amount, excess)| amount >= excess);
+    if !state.items.iter().any(|&item| helps(item)) {
+        return None;
+    }
+    let helpful = search.movable_on(host).into_iter().filter(|&item| helps(item));
+    let (enough, too_small): (Vec<usize>, Vec<usize>) = helpful.partition(|&item| is_enough(item));
+    Some(enough.into_iter().rev().chain(too_small).collect())
+}
+
+/// The first of each class among the culprits of `host`.
+fn unlike_culprits(search: &Search, host: usize) -> Option<Vec<usize>> {
+    let mut items = culprits(search, host)?;
+    let mut classes = HashSet::new();
+    items.retain(|&item| classes.insert(search.solution.items[item].class));
+    Some(items)
+}
+
+/// The hosts that hold what they should not, by rising id.
+pub fn hosts_to_mend(search: &mut Search) -> Vec<usize> {
+    let mut hosts =
+        Vec::from_iter(search.solution.suspects().into_iter().map(|bin| search.solution.host_of(bin)));
+    hosts.retain(|&host| culprits(search, host).is_some());
+    hosts
+}
+
+/// Mends hosts, with ejections where it must. It gives up after so many hosts have failed.
+pub fn mend(search: &mut Search, mut failures_left: usize) {
+    let mut hosts = hosts_to_mend(search);
+    // A host that cannot be mended must not keep the others from their turn.
+    if !hosts.is_empty() {
+        let first = search.rng.usize(..hosts.len());
+        hosts.rotate_left(first);
+    }
+    for host in hosts {
+        if failures_left == 0 || search.moves_left() == 0 || search.budget.is_spent() {
+            return;
+        }
+        if !search.solution.awaits_a_move(host) && !mend_host(search, host) {
+            failures_left -= 1;
+        }
+    }
+}
+
+/// Tells whether the host is sound in the end.
+fn mend_host(search: &mut Search, host: usize) -> bool {
+    while let Some(culprits) = unlike_culprits(search, host) {
+        let may_go_on = search.moves_left() > 0 && !search.budget.is_spent();
+        let mut tried = culprits.into_iter().take(tuning::TRIES);
+        if !may_go_on || !tried.any(|item| ejection::house_one::<Even>(search, tuning::TRIES / 2, item)) {
+            return false;
+        }
+    }
+    true
+}
+
+/// Leaves no room in `freed` unused that a single move of a mend, or a waiting item, could take.
+pub fn use_freed_room(search: &mut Search, mut freed: FreedRoom) {
+    while !matches!(freed, FreedRoom::Nowhere) {
+        let before_mending = search.steps.len();
+        mend_by_single_moves(search, &freed);
+        let before_placing = search.steps.len();
+        let freed_by_now = freed.and_since(search, before_mending);
+        place_waiting(search, &freed_by_now);
+        freed = FreedRoom::Nowhere.and_since(search, before_placing);
+    }
+}
+
+/// Moves each item that should leave its host and fits another as that is. `mend` searches harder, but only for a few.
+pub fn mend_by_single_moves(search: &mut Search, freed: &FreedRoom) {
+    let mut freed = std::borrow::Cow::Borrowed(freed);
+    while !matches!(*freed, FreedRoom::Nowhere) && search.moves_left() > 0 {
+        let first = search.steps.len();
+        for host in hosts_to_mend(search) {
+            if !search.solution.awaits_a_move(host) {
+                while move_a_culprit(search, host, &freed) {}
+            }
+        }
+        freed = std::borrow::Cow::Owned(FreedRoom::Nowhere.and_since(search, first));
+    }
+}
+
+/// Tells whether it could.
+fn move_a_culprit(search: &mut Search, host: usize, freed: &FreedRoom) -> bool {
+    for item in unlike_culprits(search, host).unwrap_or_default() {
+        if search.budget.is_halted() {
+            return false;
+        }
+        if !freed.may_serve(search.solution, item) {
+            continue;
+        }
+        let mark = search.solution.mark();
+        search.solution.shift(item, None);
+        let target = Even::best_in_use(search, item).or_else(|| buying::best_vacant(search, item, u128::MAX));
+        if target.is_none_or(|target| target == host) {
+            search.solution.rewind(mark);
+            continue;
+        }
+        search.solution.shift(item, target);
+        if sequence::adopt(search, mark, 1) {
+            return true;
+        }
+    }
+    false
+}
+
+/// Moves what is still on the hosts that are `draining`, as far as there is room. No limit on moves applies.
+pub fn go_on_draining(search: &mut Search, draining: impl Iterator<Item = BinId>) {
+    let mut hopeless = HashSet::new();
+    search.beyond_the_limit(|search| {
+        for bin in draining {
+            let host = search.solution.host_of(bin);
+            for item in search.movable_on(host) {
+                let class = search.solution.items[item].class;
+                if !hopeless.contains(&class)
+                    && !ejection::house_one::<Cheapest>(search, tuning::TRIES / 2, item)
+                {
+                    hopeless.insert(class);
+                }
+            }
+        }
+    });
+}
+
+/// Lifts items off `host` until it is within its limits, beginning with `first` if that may move. Gives them.
+pub fn lift_excess(search: &mut Search, host: usize, first: usize) -> Vec<usize> {
+    let mut pool = Vec::new();
+    while let Some(culprits) = excess_items(search, host) {
+        let Some(&item) = culprits.iter().find(|&&item| item == first).or(culprits.first()) else { break };
+        search.solution.shift(item, None);
+        pool.push(item);
+    }
+    pool
+}

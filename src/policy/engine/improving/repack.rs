@@ -1,0 +1,274 @@
+//! A repack on request: a long search on a frozen copy, whose moves the store then takes as far as they still fit.
+
+use std::sync::Arc;
+
+use super::{
+    consolidation::{consolidate, sweep},
+    drains::{order_as_drains, trade_drains},
+    exchange::exchange_hosts,
+    homing::{bring_items_home, burden_of},
+    limits::{Limits, Ranking},
+    mending,
+};
+use crate::{
+    packing::{Certificate, Event, Move, Packing, Prices},
+    policy::{
+        RepackOptions, SOUND,
+        engine::{
+            cooldown::Movable,
+            placing::waiting::{FreedRoom, place_waiting},
+            proofs::prices::prove,
+            search::{Search, Step},
+            sequence::shorten,
+            state::Solution,
+            tuning,
+        },
+    },
+    solver::{Budget, Halt},
+};
+
+#[derive(Debug, Default)]
+pub struct Proposal {
+    /// In an order in which each fits.
+    pub moves: Vec<Move>,
+    pub prices: Option<Arc<Prices>>,
+    pub certificate: Option<Certificate>,
+    pub merit: Merit,
+    /// Those that it was searched for with.
+    pub options: RepackOptions,
+}
+
+/// Which moves a search may make.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reach {
+    /// Those that empty a host into the room that the others have.
+    Sweeps,
+    /// Those off hosts that end empty. It mends nothing.
+    Drains,
+    All,
+}
+
+/// How good the end of a search is. Less is better.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct Merit {
+    unplaced: u64,
+    unsound: usize,
+    cost: u128,
+    /// Of the moves, by their number and their size.
+    burden: f32,
+    /// In the resource that makes a move dear.
+    pub moved: u128,
+    moves: usize,
+}
+
+impl Merit {
+    pub fn of(cost: u128, moves: &[Move], packing: &Packing) -> Self {
+        let amounts = moves.iter().filter_map(|step| packing.item(step.item));
+        let moved = amounts
+            .map(|(amount, _)| u128::from(amount.sizes()[packing.settings().move_cost as usize]))
+            .sum();
+        Self { cost, moved, moves: moves.len(), ..Self::default() }
+    }
+
+    fn of_the_end(search: &mut Search, packing: &Packing) -> Self {
+        Self {
+            unsound: mending::hosts_to_mend(search).len(),
+            unplaced: search.solution.totals.items() - search.solution.totals.placed_items(),
+            burden: burden_of(search, &search.steps),
+            ..Self::of(search.solution.totals.cost, &search.moves(), packing)
+        }
+    }
+}
+
+/// The events that give up all planned moves but those in flight, and but restarts: nothing is more urgent than those.
+pub fn dropping_the_queue(packing: &Packing) -> Vec<Event> {
+    let mut items: Vec<_> =
+        packing.planned().filter(|step| !step.is_restart()).map(|step| step.item).collect();
+    items.sort_unstable();
+    items.dedup();
+    items.retain(|&item| {
+        packing.planned_for(item).nth(usize::from(packing.flight_of(item).is_some())).is_some()
+    });
+    items.into_iter().map(Event::Dropped).collect()
+}
+
+/// A copy of `packing` that has only what is true, and the moves in flight.
+pub fn without_the_queue(mut packing: Packing) -> Packing {
+    for event in dropping_the_queue(&packing) {
+        packing.apply(&event).expect(SOUND);
+    }
+    packing
+}
+
+fn every_ranking(packing: &Packing) -> [Ranking; 4] {
+    [
+        Ranking::Items,
+        Ranking::Resource(packing.settings().move_cost as usize),
+        Ranking::Capacity,
+        Ranking::Load,
+    ]
+}
+
+impl Proposal {
+    /// Searches in several ways from the same start, and takes the cheapest end that moves least.
+    pub fn search(frozen: Packing, options: RepackOptions, reach: Reach, halt: &Halt) -> Self {
+        Self::best_of(&every_ranking(&frozen), frozen, options, reach, Budget::until(u64::MAX, halt))
+    }
+
+    /// The same for the rest of a repack whose plan was dropped. It plans around each item that was given up on, even
+    /// if its rest is over by now. A commit waits for it, and so it has only the steps of one.
+    pub fn resume(mut frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
+        let hopeless = Vec::from_iter(frozen.failed_items().filter(|&item| frozen.has_no_tries_left(item)));
+        for item in hopeless {
+            frozen.apply(&Event::Pinned(item)).expect(SOUND);
+        }
+        Self::best_of(
+            &every_ranking(&frozen),
+            frozen,
+            options,
+            Reach::All,
+            Budget::until(tuning::COMMIT_STEPS, halt),
+        )
+    }
+
+    /// The same with the plainest searches, for bins that are all alike. They push no item aside unless a limit
+    /// leaves moves for that.
+    pub fn sweep(frozen: Packing, options: RepackOptions, halt: &Halt) -> Self {
+        let by_cost = Ranking::Resource(frozen.settings().move_cost as usize);
+        let reach = if options.max_moved.is_some() { Reach::All } else { Reach::Sweeps };
+        Self::best_of(&[Ranking::Items, by_cost], frozen, options, reach, Budget::until(u64::MAX, halt))
+    }
+
+    fn best_of(
+        rankings: &[Ranking],
+        frozen: Packing,
+        options: RepackOptions,
+        reach: Reach,
+        mut most: Budget,
+    ) -> Self {
+        let mut frozen = without_the_queue(frozen);
+        // Sweeps alone only rival another search, so they need not get through a large store.
+        let first_round = frozen.item_count() * tuning::STEPS_PER_ITEM / tuning::SHORTLIST as u64;
+        let first_round =
+            if reach == Reach::Sweeps { first_round.min(tuning::STAGE_STEPS) } else { first_round };
+        let steps = tuning::steps_for(options.effort, frozen.item_count()).max(first_round);
+        let mut budget = most.set_aside(steps);
+
+        let mut start = Solution::new(&frozen);
+        let placed = start.placed_items();
+        let proof = prove(
+            &mut frozen,
+            &mut start,
+            &placed,
+            tuning::PROOF_ROWS,
+            &mut budget.beside(tuning::PROOF_STEPS),
+        );
+        let prices = proof.and_then(|_| frozen.fleet()?.prices.clone());
+        let target = frozen.lower_bounds(&[]).cost;
+
+        let mut best: Option<(Merit, Vec<Move>)> = None;
+        for (&ranking, searches_left) in rankings.iter().zip((1..=rankings.len() as u64).rev()) {
+            let mut solution = start.clone();
+            let mut search =
+                Search::new(&mut solution, 0, budget.share(searches_left)).with_max_moves(options.max_moves);
+            search.move_cost = frozen.settings().move_cost as usize;
+            search.moved_max = options.max_moved.map_or(u128::MAX, u128::from);
+            mending::go_on_draining(&mut search, frozen.draining_bins());
+            let is_thorough = options.effort.level() > 0 && options.effort.is_stated();
+            tighten(&mut search, Attempt { reach, ranking, target, is_thorough });
+            if reach == Reach::All {
+                // The searches together may spend half as much again on fewer moves.
+                let for_homing = budget.beside(steps / 2 / rankings.len() as u64);
+                let left = std::mem::replace(&mut search.budget, for_homing);
+                bring_items_home(&mut search);
+                search.budget = left;
+            }
+            if reach != Reach::Drains {
+                mending::use_freed_room(&mut search, FreedRoom::Anywhere);
+            }
+            let merit = Merit::of_the_end(&mut search, &frozen);
+            if best.as_ref().is_none_or(|(least, _)| merit < *least) {
+                best = Some((merit, search.moves()));
+            }
+            budget.take_back(search.budget);
+        }
+        let (merit, moves) = best.unwrap_or_default();
+        Self { moves, prices, certificate: None, merit, options }
+    }
+
+    /// Makes those of its moves that still fit, up to the last one after which the fleet is better off.
+    pub fn replay(&self, search: &mut Search) {
+        let mut best = search.checkpoint();
+        let mut least_cost = search.solution.totals.cost;
+        let suspects = search.solution.suspects();
+        for step in &self.moves {
+            let Some(placed) = still_possible(search.solution, step) else { continue };
+            let mends = suspects.contains(&step.from) && mending::culprits(search, placed.from).is_some();
+            if search.solution.try_move(placed.item, placed.to).is_err() {
+                continue;
+            }
+            search.steps.push(placed);
+            let may_make_room = !search.solution.waiting.heads.is_empty();
+            if mends || may_make_room || search.solution.totals.cost < least_cost {
+                best = search.checkpoint();
+                least_cost = search.solution.totals.cost;
+            }
+        }
+        search.go_back(best);
+    }
+}
+
+/// None unless its item is where it was and may move, and both hosts are there.
+fn still_possible(solution: &mut Solution, step: &Move) -> Option<Step> {
+    let item = solution.place_of(step.item)?;
+    let step = Step { item, from: solution.existing_host(step.from)?, to: solution.existing_host(step.to)? };
+    (solution.items[item].host == Some(step.from) && !solution.items[item].is_fixed).then_some(step)
+}
+
+/// One of the searches of a repack.
+#[derive(Clone, Copy)]
+struct Attempt {
+    reach: Reach,
+    ranking: Ranking,
+    /// The lower bound.
+    target: u128,
+    is_thorough: bool,
+}
+
+/// Mends, and then consolidates with ever more ejections.
+fn tighten(search: &mut Search, Attempt { reach, ranking, target, is_thorough }: Attempt) {
+    if reach != Reach::Drains {
+        mending::mend(search, usize::MAX);
+    }
+    place_waiting(search, &FreedRoom::Anywhere);
+    let limits = Limits {
+        target,
+        patience: usize::MAX,
+        ejections: 0,
+        gain_per_move: tuning::REPACK_GAIN_PER_MOVE,
+        ranking,
+        movable: if reach == Reach::Drains { Movable::Away } else { Movable::All },
+    };
+    if ranking != Ranking::Capacity || reach == Reach::Drains {
+        sweep(search, limits);
+        shorten(search);
+    }
+    if reach == Reach::Sweeps {
+        return;
+    }
+    let [quick, deep] = tuning::REPACK_ROUNDS;
+    for round in [quick, deep] {
+        let patience = if is_thorough { tuning::SHORTLIST * round.patience } else { round.patience };
+        consolidate(search, Limits { patience, ejections: round.ejections, ..limits });
+        shorten(search);
+    }
+    if reach == Reach::All {
+        exchange_hosts(search, Limits { ejections: deep.ejections, ..limits });
+        shorten(search);
+        return;
+    }
+    if search.moves_max == usize::MAX && search.moved_max == u128::MAX {
+        trade_drains(search, Limits { ejections: quick.ejections, ..limits });
+    }
+    order_as_drains(search);
+}

@@ -1,0 +1,13 @@
+//! Hosts for items that have none. Others move only to make room.
+//!
+//! | file | its job |
+//! | --- | --- |
+//! | `new_items` | Where the items of an insert go. Start reading here. |
+//! | `ejection` | Room for an item that fits nowhere, made by pushing others aside. |
+//! | `swapping` | Room that is stranded in one resource, brought together with the others. |
+//! | `waiting` | The items that wait, once there is room. |
+
+pub mod ejection;
+pub mod new_items;
+pub mod swapping;
+pub mod waiting;

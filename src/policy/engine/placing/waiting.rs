@@ -1,0 +1,175 @@
+//! The items that wait, once there is room.
+//!
+//! Those of a lost host come first. The headroom is kept for just this, so they may use it. A host that is then above
+//! its limits is relieved as any other is. The others follow, the oldest first.
+
+use std::collections::BTreeSet;
+
+use hashbrown::HashSet;
+
+use super::{ejection, new_items::place};
+use crate::{
+    packing::{BinId, HostView, ItemId, Traits},
+    policy::{
+        SOUND,
+        engine::{search::Search, state::Solution, tuning},
+    },
+};
+
+/// Where a change has left more room than there was.
+#[derive(Clone, Debug)]
+pub enum FreedRoom {
+    Nowhere,
+    /// Each bin with the traits of the item that has left it.
+    On(Vec<(BinId, Traits)>),
+    /// Any host may have room. A repair then tries every unsound host, and seeks savings that it has missed before.
+    Anywhere,
+}
+
+impl FreedRoom {
+    pub fn add(&mut self, bin: BinId, traits: Traits) {
+        match self {
+            Self::Nowhere => *self = Self::On(vec![(bin, traits)]),
+            Self::On(bins) if bins.len() < tuning::SAMPLE => bins.push((bin, traits)),
+            // It is then quicker to look for each waiting item than on each host.
+            Self::On(_) | Self::Anywhere => *self = Self::Anywhere,
+        }
+    }
+
+    /// With the room that the steps of `search` have left, from `first` on.
+    pub fn and_since(mut self, search: &Search, first: usize) -> Self {
+        let solution = &*search.solution;
+        for step in &search.steps[first..] {
+            self.add(solution.hosts[step.from].bin, solution.items[step.item].demand.traits.clone());
+        }
+        self
+    }
+
+    /// False if it is plainly of no use to `item`, which saves a look at all hosts.
+    pub fn may_serve(&self, solution: &mut Solution, item: usize) -> bool {
+        let Self::On(left) = self else { return true };
+        // An item that leaves one host may then open any other.
+        if solution.is_bound_across_hosts(item) {
+            return true;
+        }
+        left.iter().any(|&(bin, _)| {
+            let Some(host) = solution.existing_host(bin) else { return false };
+            let view = solution.view(host);
+            let mut dimensions =
+                view.load.iter().zip(&solution.items[item].demand.amounts).zip(&view.row.limits);
+            dimensions.all(|((load, amount), limit)| load + amount <= *limit)
+        })
+    }
+}
+
+/// Places the waiting items that `freed` has made room for.
+pub fn place_waiting(search: &mut Search, freed: &FreedRoom) {
+    if search.solution.waiting.heads.is_empty() || matches!(freed, FreedRoom::Nowhere) {
+        return;
+    }
+    place_stranded(search, freed);
+    let mut queue = heads_after(search.solution, freed);
+    let mut favoured = Favoured::draw(search, freed);
+    queue.extend(&favoured.items);
+    while let Some(id) = queue.pop_first().filter(|_| !search.budget.is_halted()) {
+        let item = search.solution.place_of(id).expect(SOUND);
+        let is_placed = search.solution.items[item].host.is_some() || place(search, item);
+        let may_move = favoured.items.remove(&id) && !search.budget.is_spent() && search.moves_max > 0;
+        let steps = search.steps.len();
+        if is_placed || (may_move && ejection::make_room(search, item, favoured.tries)) {
+            let next = search.solution.waiting.after(id, search.solution.items[item].class);
+            favoured.items.extend(next.filter(|_| may_move));
+            queue.extend(next);
+            let freed = FreedRoom::Nowhere.and_since(search, steps);
+            queue.extend(heads_after(search.solution, &freed));
+        }
+    }
+}
+
+/// The waiting items for which room is made by moves.
+struct Favoured {
+    items: BTreeSet<ItemId>,
+    tries: usize,
+}
+
+impl Favoured {
+    /// The oldest of each class while those are few, and otherwise one by a draw, so that each has its turn.
+    fn draw(search: &mut Search, freed: &FreedRoom) -> Self {
+        let heads = &search.solution.waiting.heads;
+        let is_thorough = matches!(freed, FreedRoom::Anywhere);
+        let oldest = if is_thorough { tuning::SAMPLE } else { 2 * tuning::SHORTLIST };
+        if heads.len() <= oldest {
+            return Self { items: heads.clone(), tries: tuning::TRIES / 2 };
+        }
+        let ends = heads.first().zip(heads.last());
+        let drawn =
+            ends.and_then(|(first, last)| heads.range(ItemId(search.rng.u64(first.0..=last.0))..).next());
+        let oldest = heads.iter().take(if is_thorough { oldest } else { 0 });
+        Self { items: oldest.chain(drawn).copied().collect(), tries: 1 }
+    }
+}
+
+/// The oldest of each waiting class for which `freed` may be enough.
+fn heads_after(solution: &mut Solution, freed: &FreedRoom) -> BTreeSet<ItemId> {
+    let left = match freed {
+        FreedRoom::Nowhere => return BTreeSet::new(),
+        FreedRoom::On(left) => left,
+        FreedRoom::Anywhere => return solution.waiting.heads.clone(),
+    };
+    let mut heads = BTreeSet::new();
+    for (bin, traits) in left {
+        // A planned move may name a host that is gone.
+        if let Some(host) = solution.existing_host(*bin) {
+            heads.extend(heads_for(solution, host));
+        }
+        for tag in traits.tag_words().iter().flat_map(|&tag| solution.rules.freed_by(tag)) {
+            heads.extend(solution.waiting.heads_with(tag));
+        }
+    }
+    heads
+}
+
+/// The oldest of each waiting class that `host` admits.
+fn heads_for(solution: &Solution, host: usize) -> impl Iterator<Item = ItemId> {
+    // One that is placed already leads on to the next of its class.
+    let is_admitted =
+        move |item: usize| solution.items[item].host.is_some() || solution.admit(host, item).is_ok();
+    solution
+        .waiting
+        .heads_within(solution.room_of(host))
+        .filter(move |&id| solution.place_of(id).is_some_and(is_admitted))
+}
+
+/// Nothing moves for these. The largest go first, since they find room least.
+fn place_stranded(search: &mut Search, freed: &FreedRoom) {
+    let solution = &mut *search.solution;
+    let mut items = Vec::from_iter(solution.stranded.iter().map(|&id| solution.place_of(id).expect(SOUND)));
+    items.retain(|&item| solution.items[item].host.is_none() && freed.may_serve(solution, item));
+    search.sort_largest_first(&mut items);
+    let mut hopeless = HashSet::new();
+    for item in items {
+        let class = search.solution.items[item].class;
+        if hopeless.contains(&class) || search.budget.is_halted() || place(search, item) {
+            continue;
+        }
+        match tightest_with_headroom(search, item) {
+            Some(host) => search.solution.shift(item, Some(host)),
+            None => _ = hopeless.insert(class),
+        }
+    }
+}
+
+/// Of the hosts that take `item` with their headroom, the one that it leaves the least room on.
+fn tightest_with_headroom(search: &mut Search, item: usize) -> Option<usize> {
+    let solution = &*search.solution;
+    let room_if_admitted = |view: HostView| {
+        view.admit_into_headroom(&solution.items[item].demand).ok()?;
+        Some(search.scarcity.weighted_size(&view.row.limits) - search.scarcity.weighted_size(view.load))
+    };
+    let open = solution.hosts_in_use().filter(|(_, host)| host.takes_items());
+    let in_use = open.filter_map(|(at, host)| Some((room_if_admitted(solution.view(at))?, host.bin)));
+    let vacant = (0..solution.offerings.len())
+        .filter_map(|at| Some((room_if_admitted(solution.vacant_view(at))?, solution.vacant_bin(at)?)));
+    let (_, bin) = in_use.chain(vacant).min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)))?;
+    Some(search.solution.host_of(bin))
+}
