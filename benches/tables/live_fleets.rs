@@ -96,22 +96,29 @@ pub fn scaling() {
     }
 }
 
-/// The same bins, stated in three ways.
+/// The same bins, stated in several ways.
 pub fn equal_hosts() {
-    header(&["store", "bins", "moves", "times as slow"]);
-    let case = Case::drawn(5, 2000, 20_000, 1, 0);
-    let kind = Host::new("node", case.hosts[0].capacity.to_vec()).with_count(None);
-    let mut plain_seconds = None;
-    for (name, fleet) in [
-        ("a `--capacity`", Fleet::new(with_a_capacity(&case))),
-        ("one endless kind", Fleet::new(case.settings()).with_hosts(vec![kind])),
-        (
-            "a rule that binds nothing",
-            Fleet::new(with_a_capacity(&case)).with_rules(vec![Rule::new("unused", 1)]),
-        ),
-    ] {
-        let (packer, seconds) = live(&fleet, &case.items);
-        let slower = format!("{:.1}", seconds / *plain_seconds.get_or_insert(seconds));
-        row!(name, packer.summary().bins, moves_each(&packer, case.items.len()), slower);
+    header(&["items", "store", "bins", "moves", "times as slow"]);
+    let mut rng = fastrand::Rng::with_seed(1);
+    let narrow = Case {
+        resources: vec!["size".into()],
+        hosts: vec![Host::new("node", [1_000_000])],
+        items: (0..20_000).map(|_| rng.u64(200_000..=350_000).into()).collect(),
+        rules: Vec::new(),
+    };
+    for (items, case) in [("in two resources", Case::drawn(5, 2000, 20_000, 1, 0)), ("narrow", narrow)] {
+        let kind = Host::new("node", case.hosts[0].capacity.to_vec()).with_count(None);
+        let plain = with_a_capacity(&case);
+        let mut plain_seconds = None;
+        for (name, fleet) in [
+            ("a `--capacity`", Fleet::new(plain)),
+            ("one endless kind", Fleet::new(case.settings()).with_hosts(vec![kind])),
+            ("a rule that binds nothing", Fleet::new(plain).with_rules(vec![Rule::new("unused", 1)])),
+            ("a headroom of a millionth", Fleet::new(plain.with_headroom_millionths(1))),
+        ] {
+            let (packer, seconds) = live(&fleet, &case.items);
+            let slower = format!("{:.1}", seconds / *plain_seconds.get_or_insert(seconds));
+            row!(items, name, packer.summary().bins, moves_each(&packer, case.items.len()), slower);
+        }
     }
 }

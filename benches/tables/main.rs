@@ -7,6 +7,7 @@ mod fleet_inputs;
 mod fleets;
 mod footprint;
 mod greedy;
+mod growth;
 #[path = "../../tests/harness/mod.rs"]
 mod harness;
 mod inputs;
@@ -52,6 +53,7 @@ const TABLES: &[(&str, Table)] = &[
     ("fleets-drawn", Table::Drawn(live_fleets::mixed)),
     ("fleets-budgets", Table::Drawn(live_fleets::budgets)),
     ("fleets-scaling", Table::Drawn(live_fleets::scaling)),
+    ("fleets-growth", Table::Drawn(growth::at_ten_times_the_size)),
     ("fleets-equal", Table::Drawn(live_fleets::equal_hosts)),
     ("fleets-even", Table::Drawn(fleets::even_disks)),
     ("fleets-large", Table::Drawn(fleets::large)),
