@@ -135,8 +135,8 @@ impl MemoryStore {
     pub fn preview(&self, write: proto::preview_request::Write) -> Result<proto::WriteResponse, Refusal> {
         let asked = writes::asked(write)?;
         self.check_revision(asked.expected_revision)?;
-        let mut copy = Packer::resume(self.packer.packing().clone());
-        let outcome = copy.decide(&asked.change, &Halt::default())?;
+        let mut copy = self.packer.fork();
+        let outcome = copy.rehearse(&asked.change, &Halt::default())?;
         Ok(Answer::new(outcome, self.revision, copy.packing().figures).into())
     }
 

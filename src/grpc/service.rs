@@ -239,12 +239,9 @@ impl PackingService for Service {
     async fn why(&self, request: Request<proto::WhyRequest>) -> Reply<proto::WhyResponse> {
         let caller = caller_of(&request);
         let (asked, slot) = (to_read(request)?, self.replays.take(&caller)?);
-        let (_, (revision, packing)) = self.state(&caller, asked.store.clone(), None).await?;
-        reply(
-            to_the_end(slot, blocking(move || Ok(fleet::why(&Packer::resume(packing), revision, asked)?)))
-                .await?
-                .1,
-        )
+        let (revision, packer) =
+            self.stores.call(store_name(&asked.store), |store| async move { store.fork().await }).await?;
+        reply(to_the_end(slot, blocking(move || Ok(fleet::why(&packer, revision, asked)?))).await?.1)
     }
 
     async fn done(&self, request: Request<proto::MoveIdsRequest>) -> Reply<proto::WriteResponse> {

@@ -83,6 +83,11 @@ impl Certificate {
         Ok(())
     }
 
+    /// Both checks.
+    pub(crate) fn holds_for(&self, kinds: &Kinds) -> bool {
+        self.check_form(kinds.largest().sizes()).is_ok() && self.is_true(kinds)
+    }
+
     /// Whether no bin can weigh more than `bin_weight`. This is a knapsack in integers, which shares
     /// nothing with the solver's. The form must have been checked.
     pub(crate) fn is_true(&self, kinds: &Kinds) -> bool {

@@ -42,6 +42,10 @@ impl<T> Page<T> {
         if word & bit != 0 { Ok(rank) } else { Err(rank) }
     }
 
+    fn get(&self, offset: usize) -> Option<&T> {
+        self.find(offset).ok().map(|rank| &self.values[rank])
+    }
+
     #[inline]
     fn toggle(&mut self, offset: usize, change: i16) {
         self.present[offset / 64] ^= 1 << (offset % 64);
@@ -179,6 +183,29 @@ impl<T: Clone> IdMap<T> {
         pages.into_iter().flat_map(|(number, page)| {
             page.entries(number).map(|(id, value)| (id, value.clone())).collect::<Vec<_>>()
         })
+    }
+}
+
+impl<T: Clone + PartialEq> IdMap<T> {
+    /// The ids whose entries differ in `other`, in any order. It does not look into the pages that the two share.
+    pub fn ids_unlike(&self, other: &Self) -> Vec<u64> {
+        let mut ids = Vec::new();
+        for (&number, page) in &self.pages {
+            match other.pages.get(&number) {
+                Some(others) if Arc::ptr_eq(page, others) => {}
+                Some(others) => {
+                    let differs = |&offset: &usize| page.get(offset) != others.get(offset);
+                    ids.extend(
+                        (0..PAGE_IDS).filter(differs).map(|offset| number * PAGE_IDS as u64 + offset as u64),
+                    );
+                }
+                None => ids.extend(page.entries(number).map(|(id, _)| id)),
+            }
+        }
+        for (&number, page) in other.pages.iter().filter(|(number, _)| !self.pages.contains_key(*number)) {
+            ids.extend(page.entries(number).map(|(id, _)| id));
+        }
+        ids
     }
 }
 

@@ -3,7 +3,7 @@
 //! A store with one capacity has a table of one kind, of which there are any number at a cost of 1.
 //! Stock is a table of several kinds with one resource.
 
-use super::{Amount, NO_CAP, Parts, mixed, normal_mix};
+use super::{Amount, CAPACITY_MAX, NO_CAP, Parts, mixed, normal_mix};
 
 /// Bins with the same capacity and cost.
 #[derive(Clone, Debug, PartialEq)]
@@ -46,6 +46,17 @@ impl Kinds {
             [size] => Amount { size, parts: Parts::new(), items: 1 },
             _ => Amount { size: mixed(&self.mix, sizes), parts: Parts::from_slice(sizes), items: 1 },
         }
+    }
+
+    /// The single size of a bin with other `capacities`, if a certificate can speak of that.
+    pub fn mixed_capacity(&self, capacities: &[u64]) -> Option<u64> {
+        let factors = if self.mix.is_empty() { &[1][..] } else { &self.mix };
+        let sum: u128 = factors
+            .iter()
+            .zip(capacities)
+            .map(|(&factor, &each)| u128::from(factor) * u128::from(each))
+            .sum();
+        u64::try_from(sum).ok().filter(|&sum| sum <= CAPACITY_MAX)
     }
 
     /// With one resource, a smaller item can take the place of any larger one.

@@ -4,7 +4,7 @@
 //! decides depends only on the request and on the state that the log rebuilds. Its clock counts changes,
 //! and its random choices are seeded from logged totals. So a restart, or another server, decides the same.
 //!
-//! To follow a repair, start at `certified/due.rs` for equal bins, and at `fleet/transaction/upkeep.rs` for hosts.
+//! It hands each change to `engine`, or to `paper` in a store of that policy.
 
 mod answer;
 mod change;
@@ -15,7 +15,6 @@ mod host_update;
 mod outcome;
 mod packer;
 mod paper;
-mod repack;
 mod report;
 mod targets;
 #[cfg(test)]
@@ -26,11 +25,11 @@ pub use crate::packing::Progress;
 pub use answer::Answer;
 pub use change::{Change, Item, Reconfiguration, RepackOptions, Report, Target};
 pub(crate) use change::{LARGE_BYTES_MAX, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes};
+pub(crate) use engine::Proposal;
 pub use engine::{Fleet, FleetGoal, Kept, Plan, Why};
 pub use host_update::HostUpdate;
 pub use outcome::{Hindrance, Outcome, Summary};
 pub use packer::Packer;
-pub(crate) use repack::Proposal;
 pub use report::Differences;
 
 /// Said when a step that the policy chose is refused by the packing, which only a bug can cause.

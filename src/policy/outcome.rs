@@ -154,7 +154,7 @@ impl Summary {
             _ if settings.has_hosts => packing.scarcest_dimension(),
             _ if packing.kinds().is_one_dimensional() => None,
             _ => packing
-                .demands()
+                .demands(packing.kinds())
                 .enumerate()
                 .min_by(|a, b| b.1.total_cmp(&a.1))
                 .map(|(dimension, _)| dimension),

@@ -3,10 +3,7 @@
 use super::{
     Change, Item, Outcome, Progress, Proposal, Reconfiguration, RepackOptions, SOUND, Summary, Target,
     change::check_items,
-    engine::{
-        self, Index, Solution, Why,
-        improving::windows::{self as certified, Transaction},
-    },
+    engine::{self, Transaction, Why, Workspace},
     paper, warnings,
 };
 use crate::{
@@ -34,23 +31,10 @@ use crate::{
 #[derive(Debug)]
 pub struct Packer {
     packing: Packing,
-    /// Built by the first change that needs it, since replay and reads do without.
-    index: Option<Index>,
-    /// The same for a fleet. At most one of the two is there.
-    solution: Option<Solution>,
+    workspace: Workspace,
     outcome: Outcome,
     /// Only a rehearsal's is ever raised. A change that is to be logged must not depend on when its caller goes.
     halt: Halt,
-}
-
-/// A change that both kinds of transaction have under one name.
-macro_rules! either {
-    ($packer:ident, $what:expr, $method:ident($argument:expr)) => {
-        match $packer.packing.is_a_fleet() {
-            true => $packer.change_fleet($what, |change| change.$method($argument)),
-            false => $packer.change($what, |change| change.$method($argument)),
-        }
-    };
 }
 
 impl Packer {
@@ -79,7 +63,12 @@ impl Packer {
     }
 
     pub(crate) fn resume(packing: Packing) -> Self {
-        Self { packing, index: None, solution: None, outcome: Outcome::default(), halt: Halt::default() }
+        Self { packing, workspace: Workspace::default(), outcome: Outcome::default(), halt: Halt::default() }
+    }
+
+    /// A copy that is only looked at, or rehearsed on. It costs a pointer for each page of the state.
+    pub(crate) fn fork(&self) -> Self {
+        Self { workspace: self.workspace.fork(), ..Self::resume(self.packing.clone()) }
     }
 
     pub(crate) fn packing(&self) -> &Packing {
@@ -88,18 +77,13 @@ impl Packer {
 
     /// Follows a commit that was decided earlier, or elsewhere. `note_commit` comes next.
     pub(crate) fn replay(&mut self, commit: &Commit) -> Result<(), Violation> {
-        // Tags alone decide nothing.
-        let is_foreign =
-            |event: &Event| event.inserted().map_or_else(|| event.needs_a_fleet(), Placement::is_waiting);
-        self.index.take_if(|_| self.packing.is_a_fleet() || commit.events.iter().any(is_foreign));
         for event in &commit.events {
-            match &mut self.index {
-                Some(index) => index.apply(&mut self.packing, event)?,
-                None => self.packing.apply(event)?,
-            }
+            self.workspace.apply(&mut self.packing, event)?;
         }
-        Solution::catch_up(&mut self.solution, &self.packing, &commit.events);
-        self.packing.settle(commit.figures)
+        self.workspace.follow(&self.packing, &commit.events);
+        self.packing.settle(commit.figures)?;
+        self.workspace.end_commit(&self.packing, commit.events.len());
+        Ok(())
     }
 
     /// Takes note that `events`, which it has decided or replayed, are the newest change in the log.
@@ -121,12 +105,16 @@ impl Packer {
         Ok(std::mem::take(&mut self.outcome))
     }
 
-    /// As `decide`, on a copy that is only looked at. Any change ends soon once `halt` is raised, and the copy is then
+    /// As `decide`, on a fork. Any change ends soon once `halt` is raised, and the copy is then
     /// of no more use.
     pub(crate) fn rehearse(&mut self, change: &Change, halt: &Halt) -> Result<Outcome, Refusal> {
         self.halt = halt.clone();
         let outcome = self.decide(change, halt);
-        if halt.is_raised() { Err(Reason::Withdrawn.into()) } else { outcome }
+        if halt.is_raised() {
+            return Err(Reason::Withdrawn.into());
+        }
+        self.workspace.leave_spare(&self.packing);
+        outcome
     }
 
     /// Makes any change, all of it or nothing. The paper policy takes only plain inserts.
@@ -142,22 +130,20 @@ impl Packer {
             Change::Drain(bins) => self.drain(bins),
             Change::Reopen(bins) => self.reopen(bins),
             Change::Configure(changes) => self.configure(*changes),
-            Change::AddHosts(hosts) => self.change_fleet(HOSTS, |change| change.add_hosts(hosts)),
-            Change::SetHosts(updates) => self.change_fleet(HOSTS, |change| change.set_hosts(updates)),
-            Change::RemoveHosts(names) => self.change_fleet(HOSTS, |change| change.remove_hosts(names)),
-            Change::LoseHosts(names) => self.change_fleet(HOSTS, |change| change.lose_hosts(names)),
+            Change::AddHosts(hosts) => self.change(HOSTS, |change| change.add_hosts(hosts)),
+            Change::SetHosts(updates) => self.change(HOSTS, |change| change.set_hosts(updates)),
+            Change::RemoveHosts(names) => self.change(HOSTS, |change| change.remove_hosts(names)),
+            Change::LoseHosts(names) => self.change(HOSTS, |change| change.lose_hosts(names)),
             Change::DrainHosts(names) => self.drain(&self.bins_named(names)?),
             Change::ReopenHosts(names) => self.reopen(&self.bins_named(names)?),
-            Change::AddRules(rules) => self.change_fleet(RULES, |change| change.add_rules(rules)),
-            Change::RemoveRules(rules) => self.change_fleet(RULES, |change| change.remove_rules(rules)),
-            Change::Done(moves) => self.change_fleet(MOVES, |change| change.end_moves(moves, Ending::Done)),
-            Change::Failed(moves) => {
-                self.change_fleet(MOVES, |change| change.end_moves(moves, Ending::Failed))
-            }
-            Change::Move(item, to) => self.change_fleet(MOVES, |change| change.move_item(item, to)),
+            Change::AddRules(rules) => self.change(RULES, |change| change.add_rules(rules)),
+            Change::RemoveRules(rules) => self.change(RULES, |change| change.remove_rules(rules)),
+            Change::Done(moves) => self.change(MOVES, |change| change.end_moves(moves, Ending::Done)),
+            Change::Failed(moves) => self.change(MOVES, |change| change.end_moves(moves, Ending::Failed)),
+            Change::Move(item, to) => self.change(MOVES, |change| change.move_item(item, to)),
             Change::Sync(report) => {
                 let mut differences = Box::default();
-                self.change_fleet("reports", |change| change.sync(report, &mut differences))?;
+                self.change("reports", |change| change.sync(report, &mut differences))?;
                 self.outcome.differences = Some(differences);
                 Ok(&self.outcome)
             }
@@ -175,10 +161,10 @@ impl Packer {
         names.iter().map(|name| self.packing.require_host(name)).collect()
     }
 
-    /// What [`apply`](Self::apply) would do, and the figures after it. It looks at every item.
+    /// What [`apply`](Self::apply) would do, and the figures after it. The first call looks at every item.
     pub fn preview(&self, change: &Change) -> Result<(Outcome, Summary), Refusal> {
-        let mut copy = Self::resume(self.packing.clone());
-        Ok((copy.decide(change, &Halt::default())?, copy.summary()))
+        let mut copy = self.fork();
+        Ok((copy.rehearse(change, &Halt::default())?, copy.summary()))
     }
 
     /// Adds `items`, all or none. A key that is present with the same size adds nothing.
@@ -187,29 +173,11 @@ impl Packer {
         self.name_items(items)?;
         let (was_moving, first_new) = (self.packing.just_moved, self.packing.next_item());
         let before = (self.packing.bin_count(), self.packing.totals.moves);
-        let Outcome { placements, events, found, placed, stranded, progress, .. } = &mut self.outcome;
+        let Outcome { placements, events, found, .. } = &mut self.outcome;
         match self.packing.settings().policy {
-            Policy::Certified if self.packing.is_a_fleet() => {
-                self.index = None;
-                engine::Transaction::run(
-                    &mut self.solution,
-                    &mut self.packing,
-                    events,
-                    &self.halt,
-                    |change| change.insert(items, placements),
-                )?;
-                placements.iter_mut().for_each(|each| {
-                    each.host = self.packing.bin_of(each.item).and_then(|bin| self.packing.host_name(bin))
-                });
-                *placed = self.packing.placed_by(events);
-                *stranded = self.packing.stranded_by(events);
-                *progress = Progress::of(events, &self.packing);
-            }
             Policy::Certified => {
-                self.solution.take_if(|_| true);
-                _ = Transaction::run(&mut self.index, &mut self.packing, events, &self.halt, |change| {
-                    change.insert(items, placements)
-                })?
+                let insert = |change: &mut Transaction| change.insert(items, placements);
+                Transaction::run(&mut self.workspace, &mut self.packing, events, &self.halt, insert)?;
             }
             Policy::Paper(_) if !items.iter().all(Item::is_plain) => {
                 return Err(Reason::PaperPolicy("pins, tags and named bins").into());
@@ -225,6 +193,11 @@ impl Packer {
         } else {
             placements.iter_mut().for_each(|each| each.bin = self.packing.bin_of(each.item).expect(SOUND));
             found.iter_mut().for_each(|found| found.bin = placements[found.index as usize].bin);
+        }
+        if self.packing.settings().has_hosts {
+            for placement in placements {
+                placement.host = self.packing.host_name(placement.bin);
+            }
         }
         self.describe(before, &[]);
         if !items.iter().all(Item::is_plain) {
@@ -267,6 +240,11 @@ impl Packer {
     #[inline]
     fn describe(&mut self, (bins_before, moves_before): (u64, u64), undo: &[Event]) -> &Outcome {
         self.outcome.peak_bins = self.packing.bin_count();
+        if self.outcome.events.iter().any(Event::needs_a_fleet) || self.packing.fleet().is_some() {
+            self.outcome.placed = self.packing.placed_by(&self.outcome.events);
+            self.outcome.stranded = self.packing.stranded_by(&self.outcome.events);
+            self.outcome.progress = Progress::of(&self.outcome.events, &self.packing);
+        }
         self.packing.just_moved = self.packing.totals.moves > moves_before
             && self.outcome.events.iter().any(|event| !event.moves().is_empty());
         if self.packing.just_moved {
@@ -287,83 +265,45 @@ impl Packer {
             return Err(Reason::PaperPolicy(what).into());
         }
         self.outcome.clear();
-        self.solution = None;
         let before = (self.packing.bin_count(), self.packing.totals.moves);
-        let undo = Transaction::run(
-            &mut self.index,
-            &mut self.packing,
-            &mut self.outcome.events,
-            &self.halt,
-            change,
-        )?;
-        Ok(self.describe(before, &undo))
-    }
-
-    /// The same as a fleet makes it.
-    fn change_fleet(
-        &mut self,
-        what: &'static str,
-        change: impl FnOnce(&mut engine::Transaction) -> Result<(), Refusal>,
-    ) -> Result<&Outcome, Refusal> {
-        if self.packing.settings().policy != Policy::Certified {
-            return Err(Reason::PaperPolicy(what).into());
-        }
-        self.outcome.clear();
-        self.index = None;
-        let before = (self.packing.bin_count(), self.packing.totals.moves);
-        let undo = engine::Transaction::run(
-            &mut self.solution,
-            &mut self.packing,
-            &mut self.outcome.events,
-            &self.halt,
-            change,
-        )?;
-        self.outcome.placed = self.packing.placed_by(&self.outcome.events);
-        self.outcome.stranded = self.packing.stranded_by(&self.outcome.events);
-        self.outcome.progress = Progress::of(&self.outcome.events, &self.packing);
+        let Self { workspace, packing, outcome, halt } = self;
+        let undo = Transaction::run(workspace, packing, &mut outcome.events, halt, change)?;
         Ok(self.describe(before, &undo))
     }
 
     /// Removes `targets`, all or none. The paper policy takes no removals.
     pub fn remove(&mut self, targets: &[Target]) -> Result<&Outcome, Refusal> {
-        either!(self, "removals", remove(targets))
+        self.change("removals", |change| change.remove(targets))
     }
 
     /// See [`Change::Resize`].
     pub fn resize(&mut self, sizes: &[(Target, Sizes)]) -> Result<&Outcome, Refusal> {
-        either!(self, "resizes", resize(sizes))
+        self.change("resizes", |change| change.resize(sizes))
     }
 
     /// See [`Change::Pin`].
     pub fn pin(&mut self, targets: &[Target]) -> Result<&Outcome, Refusal> {
-        either!(self, "pins", pin(targets))
+        self.change("pins", |change| change.pin(targets))
     }
 
     /// See [`Change::Unpin`].
     pub fn unpin(&mut self, targets: &[Target]) -> Result<&Outcome, Refusal> {
-        either!(self, "pins", unpin(targets))
+        self.change("pins", |change| change.unpin(targets))
     }
 
     /// See [`Change::Drain`].
     pub fn drain(&mut self, bins: &[BinId]) -> Result<&Outcome, Refusal> {
-        either!(self, "closed bins", drain(bins))
+        self.change("closed bins", |change| change.drain(bins))
     }
 
     /// See [`Change::Reopen`].
     pub fn reopen(&mut self, bins: &[BinId]) -> Result<&Outcome, Refusal> {
-        either!(self, "closed bins", reopen(bins))
+        self.change("closed bins", |change| change.reopen(bins))
     }
 
     /// See [`Change::Configure`].
     pub fn configure(&mut self, changes: Reconfiguration) -> Result<&Outcome, Refusal> {
-        const WHAT: &str = "changes to its settings";
-        if changes
-            .applied_to(self.packing.settings())
-            .is_ok_and(|configuration| configuration.needs_a_fleet())
-        {
-            return self.change_fleet(WHAT, |change| change.configure(changes));
-        }
-        either!(self, WHAT, configure(changes))
+        self.change("changes to its settings", |change| change.configure(changes))
     }
 
     /// Packs as tightly as `effort` can. Items move only if that saves a bin.
@@ -387,33 +327,11 @@ impl Packer {
 
     /// Ends a repack, whatever has changed since its copy was frozen.
     pub(crate) fn adopt(&mut self, proposal: &Proposal) -> Result<Outcome, Refusal> {
-        match proposal {
-            Proposal::Fleet(proposal) => self.change_fleet(REPACKS, |change| change.adopt(proposal)),
-            // It has become a fleet meanwhile, and what was found may not suit that.
-            Proposal::Certified(_) if self.packing.is_a_fleet() => {
-                self.change_fleet(REPACKS, |change| change.adopt(&engine::Proposal::default()))
-            }
-            Proposal::Certified(proposal) => self.change(REPACKS, |change| {
-                change.adopt(proposal);
-                Ok(())
-            }),
-        }?;
+        self.change(REPACKS, |change| {
+            change.adopt(proposal);
+            Ok(())
+        })?;
         Ok(std::mem::take(&mut self.outcome))
-    }
-
-    /// A repack as a fleet makes it, even of bins that are all alike.
-    pub(super) fn repack_as_fleet(
-        &mut self,
-        options: RepackOptions,
-        reach: engine::Reach,
-        halt: &Halt,
-    ) -> Result<Outcome, Refusal> {
-        self.adopt(&Proposal::Fleet(engine::Proposal::search(
-            self.freeze_for_repack()?,
-            options,
-            reach,
-            halt,
-        )))
     }
 
     /// Whether `changes` are sure to run no solver.
@@ -426,7 +344,8 @@ impl Packer {
         items.is_some_and(|items| match self.packing.settings().policy {
             Policy::Paper(_) => self.packing.figures.bins + items <= self.packing.figures.bound,
             Policy::Certified => {
-                self.index.is_some() && certified::needs_no_repair_after(&self.packing, items)
+                let has_an_index = self.workspace.has_an_index() && !self.packing.is_a_fleet();
+                has_an_index && engine::needs_no_repair_after(&self.packing, items)
             }
         })
     }
@@ -461,13 +380,13 @@ impl Packer {
         self.packing.rules().iter().map(|rule| Rule::clone(rule)).collect()
     }
 
-    /// What keeps an item waiting or where it is, or a host in use. It looks at every item.
+    /// What keeps an item waiting or where it is, or a host in use. The first call looks at every item.
     pub fn why(&self, target: &Target) -> Result<Why, Refusal> {
-        engine::why(target, &self.packing)
+        engine::why(target, &self.packing, self.workspace.fork())
     }
 
     pub(crate) fn why_each(&self, items: &[crate::packing::ItemId]) -> Vec<String> {
-        engine::why::why_each(items, &self.packing)
+        engine::why_each(items, &self.packing, self.workspace.fork())
     }
 
     /// In words, the needs and rules that name labels which hosts lack, and the tags that narrowly miss a rule.

@@ -32,7 +32,7 @@ pub(super) fn insert(
     events.push(Event::Inserted(placement.clone()));
     let figures = Figures {
         bins: packing.bin_count(),
-        lower_bound: packing.bins_by_volume(),
+        lower_bound: packing.bins_by_volume(packing.kinds()),
         bound,
         ..packing.figures
     };

@@ -1,4 +1,4 @@
-//! From what a request names to the items and bins that it means. Both policies check that alike.
+//! From what a request names to the items and bins that it means.
 
 use super::{SOUND, Target};
 use crate::packing::{Amount, BinId, ItemId, Packing, Refusal, Sizes, quoted};
@@ -8,12 +8,11 @@ pub(super) fn name(item: ItemId, packing: &Packing) -> String {
     format!("item {item}{}", packing.key_of(item).map_or(String::new(), |key| format!(" ({})", quoted(key))))
 }
 
-/// The items that `targets` name, by rising id. `members` gives those of a bin.
-pub(super) fn items_of<'t>(
+/// The items that `targets` name by themselves, and the bins of which they name all.
+pub(super) fn items_and_bins<'t>(
     targets: impl Iterator<Item = &'t Target>,
     packing: &Packing,
-    members: impl FnMut(BinId) -> Vec<ItemId>,
-) -> Result<Vec<ItemId>, Refusal> {
+) -> Result<(Vec<ItemId>, Vec<BinId>), Refusal> {
     let (mut items, mut bins) = (Vec::new(), Vec::new());
     for target in targets {
         match target {
@@ -23,10 +22,15 @@ pub(super) fn items_of<'t>(
         }
     }
     if !bins.is_empty() {
-        items.extend(known_bins(&bins, packing)?.into_iter().flat_map(members));
+        bins = known_bins(&bins, packing)?;
     } else if items.is_empty() {
         return Err(Refusal::invalid("nothing is named; give at least one key or item"));
     }
+    Ok((items, bins))
+}
+
+/// `items` by rising id, if none comes twice.
+pub(super) fn each_once(mut items: Vec<ItemId>, packing: &Packing) -> Result<Vec<ItemId>, Refusal> {
     items.sort_unstable();
     match items.windows(2).find(|pair| pair[0] == pair[1]) {
         Some(twice) => {

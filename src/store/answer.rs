@@ -29,7 +29,7 @@ pub(crate) struct Preview {
 
 impl Preview {
     pub(super) fn new(ledger: &Ledger, limits: Limits) -> Self {
-        Self { packer: Packer::resume(ledger.packer.packing().clone()), current: ledger.current(), limits }
+        Self { packer: ledger.packer.fork(), current: ledger.current(), limits }
     }
 
     /// What `request` would be answered. Its request id plays no part.

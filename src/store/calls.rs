@@ -95,8 +95,8 @@ impl Store {
 
     /// See [`Packer::why`].
     pub async fn why(&self, target: Target) -> Result<Why, Error> {
-        let (_, packing) = self.state(None).await?;
-        blocking(move || Ok(Packer::resume(packing).why(&target)?)).await
+        let (_, packer) = self.fork().await?;
+        blocking(move || Ok(packer.why(&target)?)).await
     }
 
     /// Where an item is.

@@ -20,7 +20,7 @@ use super::{
 use crate::{
     log::{self, Fault, FaultKind, Log, Saved, Tip},
     packing::{Packing, Placement, Reason, Refusal, Revision},
-    policy::Target,
+    policy::{Packer, Target},
     solver::Halt,
 };
 
@@ -269,6 +269,10 @@ impl Store {
             })?
         })
         .await
+    }
+
+    pub(crate) async fn fork(&self) -> Result<(Revision, Packer), Error> {
+        self.read(|ledger| (ledger.chain.tip.revision, ledger.packer.fork())).await
     }
 
     pub(crate) async fn preview_copy(&self) -> Result<Preview, Error> {

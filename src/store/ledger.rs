@@ -167,7 +167,7 @@ impl Ledger {
         commit: &Commit,
     ) -> Result<Transfers, Fault> {
         let before = self.packer.packing();
-        let undo: Vec<_> = commit.events.iter().filter_map(|event| before.inverse(event)).collect();
+        let undo: Vec<_> = commit.events.iter().filter_map(|event| before.undoing_resize(event)).collect();
         let bins_before = before.bin_count();
         self.replay(record, commit).map_err(|flaw| flaw.at(commit.revision))?;
         if commit.events.iter().all(|event| event.moves().is_empty()) {
@@ -222,8 +222,7 @@ impl Ledger {
 
     /// A copy for readers. It costs a pointer for each page of the state.
     pub(super) fn frozen(&self) -> Self {
-        let packer = Packer::resume(self.packer.packing().clone());
-        Self { packer, chain: self.chain.without_requests(), ..*self }
+        Self { packer: self.packer.fork(), chain: self.chain.without_requests(), ..*self }
     }
 
     pub fn status(&self) -> Status {

@@ -147,6 +147,11 @@ impl Rules {
             .flat_map(|tag| self.listed_under(tag).iter().take_while(|limit| limit.partner == Word::NONE))
     }
 
+    /// Whether any rule concerns one of `tags`.
+    pub fn bind(&self, tags: &[Word]) -> bool {
+        tags.iter().any(|tag| self.by_tag.contains_key(tag) || self.by_tag.contains_key(&Word::NONE))
+    }
+
     /// Whether a rule has `tag` by name, and not only as `*`.
     pub fn names(&self, tag: &str) -> bool {
         tag != "*" && self.by_tag.contains_key(&Word::of(tag))

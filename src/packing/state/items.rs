@@ -10,7 +10,7 @@ use crate::packing::{Amount, BinId, IdMap, ItemId, Parts, Sizes};
 const SHARED_MAX: usize = 4096;
 
 /// There is one for each item, so it is kept to 12 bytes.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[repr(C, packed(4))]
 pub(super) struct Slot {
     pub size: u64,
@@ -52,6 +52,11 @@ impl Items {
                 shared.unwrap_or_else(|| Arc::make_mut(&mut self.shared).get_or_insert(parts).clone());
             *self.parts.entry(item.0, Sizes::default()) = shared;
         }
+    }
+
+    /// The items that are not the same in `other`. Some come twice.
+    pub fn ids_unlike(&self, other: &Self) -> Vec<u64> {
+        [self.slots.ids_unlike(&other.slots), self.parts.ids_unlike(&other.parts)].concat()
     }
 
     pub fn remove(&mut self, item: ItemId) {

@@ -1,6 +1,7 @@
 //! The items and bins of one store. `steps` has all that changes them.
 
 mod costs;
+mod differences;
 mod hosting;
 mod items;
 mod loads;
@@ -118,25 +119,24 @@ impl Packing {
 
     /// For each [dimension](Kinds::dimensions): what all items take, and what one bin has.
     #[inline]
-    fn totals_and_capacities(&self) -> impl Iterator<Item = (u128, u64)> {
-        let resources = self.volumes.iter().copied().zip(self.capacity().sizes().iter().copied());
-        resources
-            .chain(self.kinds.max_items().map(|cap| ((self.item_count() - self.waiting_count()).into(), cap)))
+    fn totals_and_capacities(&self, kinds: &Kinds) -> impl Iterator<Item = (u128, u64)> {
+        let resources = self.volumes.iter().copied().zip(kinds.largest().sizes().iter().copied());
+        resources.chain(kinds.max_items().map(|cap| ((self.item_count() - self.waiting_count()).into(), cap)))
     }
 
-    /// For each dimension: the bins that it alone would fill, with their fractions.
-    pub fn demands(&self) -> impl Iterator<Item = f64> {
-        self.totals_and_capacities().map(|(total, capacity)| total as f64 / capacity as f64)
+    /// For each dimension: the bins of `kinds` that it alone would fill, with their fractions.
+    pub fn demands(&self, kinds: &Kinds) -> impl Iterator<Item = f64> {
+        self.totals_and_capacities(kinds).map(|(total, capacity)| total as f64 / capacity as f64)
     }
 
-    /// The bins that the scarcest dimension calls for.
+    /// The bins of `kinds` that the scarcest dimension calls for.
     #[inline]
-    pub fn bins_by_volume(&self) -> u64 {
+    pub fn bins_by_volume(&self, kinds: &Kinds) -> u64 {
         // Each commit asks, and most stores have one dimension.
-        if self.kinds.is_one_dimensional() {
-            return bins_by_volume(self.volumes[0], self.capacity().size);
+        if kinds.is_one_dimensional() {
+            return bins_by_volume(self.volumes[0], kinds.largest().size);
         }
-        self.totals_and_capacities()
+        self.totals_and_capacities(kinds)
             .map(|(total, capacity)| bins_by_volume(total, capacity))
             .fold(0, u64::max)
     }
@@ -160,7 +160,7 @@ impl Packing {
     /// The best lower bound that is proven.
     #[inline]
     pub fn lower_bound(&mut self) -> u64 {
-        self.bins_by_volume().max(self.bins_by_weight())
+        self.bins_by_volume(&self.kinds).max(self.bins_by_weight())
     }
 
     pub fn certificate(&self) -> Option<&Certificate> {

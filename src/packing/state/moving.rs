@@ -35,7 +35,7 @@ pub(crate) struct Rest {
 }
 
 /// What a store with hosts or several resources keeps of an item that has moved.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Travels {
     pub moves: u32,
     /// When it last did, by [`Packing::clock`].

@@ -21,6 +21,8 @@ pub(super) struct Tally {
     totals: Counts,
     /// For a number of hosts, how many tags need just so many under their caps.
     forced: Arc<BTreeMap<u64, u64>>,
+    /// The items that some rule concerns.
+    bound: u64,
 }
 
 impl Tally {
@@ -33,6 +35,7 @@ impl Tally {
         if tags.is_empty() || rules.is_empty() {
             return;
         }
+        self.bound = self.bound.wrapping_add_signed(i64::from(change) * i64::from(rules.bind(tags)));
         self.census.count_on_host(bin.0, tags, change);
         self.census.count_in_domains(rules.scopes(), row, tags, change);
         for (tag, cap) in capped(rules, tags) {
@@ -171,6 +174,24 @@ impl Packing {
             most = most.max(total.div_ceil(cap).into());
         }
         most
+    }
+
+    /// Whether nothing but their sizes decides where the items may be, and each has a host that is sound.
+    #[inline]
+    pub fn has_only_sizes(&mut self) -> bool {
+        let Some(fleet) = self.fleet() else { return true };
+        if self.settings.confirms || fleet.waiting.len() + fleet.needy > 0 || !fleet.traffic.is_idle() {
+            return false;
+        }
+        self.find_unsound();
+        self.refresh_tally();
+        let fleet = self.fleet_mut();
+        fleet.unsound.is_empty() && fleet.tally.as_ref().is_some_and(|tally| tally.bound == 0)
+    }
+
+    /// Whether a rule or a need would bind an item with `traits`.
+    pub fn would_bind(&self, traits: &Traits) -> bool {
+        !traits.needs().is_empty() || self.fleet().is_some_and(|fleet| fleet.rules.bind(traits.tag_words()))
     }
 
     pub fn unsound_count(&self) -> u64 {

@@ -308,9 +308,14 @@ impl Packing {
         Ok(())
     }
 
+    /// How many moves the credit pays for, if there is a budget.
+    pub fn affordable_moves(&self) -> Option<usize> {
+        self.settings.credit_per_item().map(|_| (self.credit / CREDIT_PER_MOVE) as usize)
+    }
+
     /// A confirmed move is paid for when it is planned.
     #[inline]
-    fn count_credit(&mut self, event: &Event) {
+    pub fn count_credit(&mut self, event: &Event) {
         let spend = |moves: usize| self.credit.saturating_sub(moves as u64 * CREDIT_PER_MOVE);
         self.credit = match (self.settings.credit_per_item(), event) {
             (None, _) => 0,
@@ -323,16 +328,10 @@ impl Packing {
         };
     }
 
-    /// The event that would take back `event`, which is about to be applied. The others have none: a change
-    /// makes them only once nothing can refuse it.
-    pub fn inverse(&self, event: &Event) -> Option<Event> {
-        let back = |&Move { item, from, to }: &Move| Move { item, from: to, to: from };
-        Some(match *event {
-            Event::Repacked(ref moves) => Event::Repacked(moves.iter().rev().map(back).collect()),
-            Event::Resized { item, .. } => Event::resize(item, self.item(item)?.0.sizes()),
-            Event::Pinned(item) => Event::Unpinned(item),
-            _ => return None,
-        })
+    /// The event that would take back a resize, which is about to be applied. None for any other event.
+    pub fn undoing_resize(&self, event: &Event) -> Option<Event> {
+        let (item, _) = event.resized()?;
+        Some(Event::resize(item, self.item(item)?.0.sizes()))
     }
 
     /// Ends a commit, if its figures fit the bins.

@@ -1,39 +1,43 @@
-//! The policy for a fleet: bins that differ, that cost, and of which there are only so many.
+//! The engine: it decides for every store that is not of the `paper` policy, and for `pack --hosts` and `plan`.
 //!
-//! `Policy::Certified` has two engines. This one runs while `Packing::is_a_fleet`: with hosts, rules, headroom,
-//! waiting items or confirmed moves. Otherwise `certified` runs, which can exchange any two bins and any two equal
-//! items, and is faster and tighter for that. Both make the same events, and a store goes from one to the other
-//! as its needs change.
+//! A repair, a repack, `plan` and `pack` are the same parts with different budgets. The methods are chosen by the shape
+//! of the problem: where the bins are equal and only sizes count, an index places and windows improve.
 //!
-//! | file | its job |
+//! | part | its job |
 //! | --- | --- |
-//! | `solution`, with `offerings`, `columns`, `vacancies` and `waitlist` | The fleet as a search works on it. Start reading here. |
-//! | `search` | Finds places for items, and savings. |
-//! | `pricing` | Finds the prices that prove a cost. |
-//! | `transaction` | Each change that a caller can ask for, and in `upkeep` the repair that ends it. |
-//! | `proposal` | A repack on request. |
-//! | `offline` | `pack --hosts` and `plan`. |
-//! | `why` | What keeps an item out, or a host in use. |
-//! | `tuning` | The numbers that say how hard to search, with their reasons. |
+//! | `transaction` | Each change that a caller can ask for, made whole or not at all. Start reading here. |
+//! | `state` | The working solution and the index, kept in step with the packing. |
+//! | `search` | What the methods share: the budget, the moves so far, and the look for the best host. |
+//! | `goals` | What makes one host better than another. The constraints are in `packing`, where the audit asks them too. |
+//! | `placing` | Hosts for items that have none. |
+//! | `improving`, with `cooldown` | Moves that make a packing better. |
+//! | `sequence` | From a new assignment to few moves that each fit. |
+//! | `proofs` | The search for lower bounds. |
+//! | `proposal`, `offline`, `why` | A repack on request, a fleet with no store, and explanations. |
+//! | `tuning` | The numbers that steer all this, with their reasons. |
 
 mod cooldown;
 mod goals;
-pub mod improving;
+mod improving;
 mod offline;
 mod placing;
 mod proofs;
+mod proposal;
 mod search;
 mod sequence;
 mod state;
 mod transaction;
 mod tuning;
-pub mod why;
+mod why;
 
-pub use improving::repack::{Merit, Proposal, Reach};
-pub use offline::{Fleet, FleetGoal, Kept, Plan};
-pub use state::{Index, Solution};
-pub use transaction::Transaction;
-pub use why::Why;
-pub use why::why;
-
+#[cfg(test)]
+pub use self::improving::windows::scripts::stages_of;
+pub use self::{
+    improving::windows::due::needs_no_repair_after,
+    offline::{Fleet, FleetGoal, Kept, Plan},
+    proposal::Proposal,
+    state::Workspace,
+    transaction::Transaction,
+    why::{Why, why, why_each},
+};
 use super::SOUND;

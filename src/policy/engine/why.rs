@@ -5,7 +5,7 @@ use super::{
     improving::repack::without_the_queue,
     placing::new_items::first_stuck,
     search::Search,
-    state::Solution,
+    state::{Solution, Workspace},
 };
 use crate::{
     packing::{BinId, Blocker, ItemId, Obstacle, Packing, Placement, Reason, Refusal, quoted},
@@ -25,31 +25,40 @@ pub struct Why {
     pub blockers: Vec<Blocker>,
 }
 
-pub fn why(target: &Target, packing: &Packing) -> Result<Why, Refusal> {
-    let bin = match target {
-        Target::Bin(bin) => Some(packing.require_bin(*bin).map(|()| *bin)?),
-        Target::Host(name) => Some(packing.require_host(name)?),
-        Target::Key(_) | Target::Item(_) => None,
+/// `workspace` is a fork.
+pub fn why(target: &Target, packing: &Packing, workspace: Workspace) -> Result<Why, Refusal> {
+    let (text, item, blockers) = match target {
+        Target::Key(_) | Target::Item(_) => {
+            let item = target.item_in(packing)?;
+            look_at(packing, workspace, |search| about_item(search, item, packing))
+        }
+        Target::Bin(bin) => {
+            packing.require_bin(*bin)?;
+            look_at(packing, workspace, |search| about_host(search, *bin, packing))
+        }
+        Target::Host(name) => {
+            let bin = packing.require_host(name)?;
+            look_at(packing, workspace, |search| about_host(search, bin, packing))
+        }
     };
-    let item = bin.is_none().then(|| target.item_in(packing)).transpose()?;
-    let mut solution = Solution::new(&without_the_queue(packing.clone()));
-    let mut search = Search::new(&mut solution, 0, Budget::new(u64::MAX));
-    let (text, item, blockers) = match item {
-        Some(id) => about_item(&mut search, id, packing),
-        None => about_host(&mut search, bin.unwrap_or_default(), packing),
-    };
-    Ok(Why { text, item: item.and_then(|item| packing.placement(solution.items[item].own_id())), blockers })
+    Ok(Why { text, item: item.and_then(|item| packing.placement(item)), blockers })
 }
 
-/// The same in words for several items that are present, in about the time that one takes.
-pub fn why_each(items: &[ItemId], packing: &Packing) -> Vec<String> {
-    let mut solution = Solution::new(&without_the_queue(packing.clone()));
-    let mut search = Search::new(&mut solution, 0, Budget::new(u64::MAX));
-    items.iter().map(|&id| about_item(&mut search, id, packing).0).collect()
+/// The same in words for several items that are present.
+pub fn why_each(items: &[ItemId], packing: &Packing, workspace: Workspace) -> Vec<String> {
+    look_at(packing, workspace, |search| items.iter().map(|&id| about_item(search, id, packing).0).collect())
+}
+
+/// Lets `look` at what is true, with the moves in flight. It must leave the solution as it was.
+fn look_at<T>(packing: &Packing, mut workspace: Workspace, look: impl FnOnce(&mut Search) -> T) -> T {
+    let truth = without_the_queue(packing.clone());
+    let result = look(&mut Search::new(workspace.solution(&truth), 0, Budget::new(u64::MAX)));
+    workspace.leave_spare(&truth);
+    result
 }
 
 /// A sentence, the item that it is about, and what keeps that from the other hosts.
-type Account = (String, Option<usize>, Vec<Blocker>);
+type Account = (String, Option<ItemId>, Vec<Blocker>);
 
 /// Why each host but `own` does not take `item`, which is on none, the commonest reason first. The empty
 /// hosts count only if `with_vacant`.
@@ -158,6 +167,14 @@ pub fn name_of(item: ItemId, key: Option<&std::sync::Arc<str>>) -> String {
 }
 
 fn about_item(search: &mut Search, id: ItemId, packing: &Packing) -> Account {
+    let mark = search.solution.mark();
+    let account = about_lifted_item(search, id, packing);
+    search.solution.rewind(mark);
+    account
+}
+
+/// It leaves the item on no host.
+fn about_lifted_item(search: &mut Search, id: ItemId, packing: &Packing) -> Account {
     let item = search.solution.place_of(id).expect(SOUND);
     let own = search.solution.items[item].host;
     let (name, fault) = (name_of(id, packing.key_of(id)), misplacement(search.solution, item, packing));
@@ -176,12 +193,13 @@ fn about_item(search: &mut Search, id: ItemId, packing: &Packing) -> Account {
             }
             None => format!("{name} waits, and needs {wants}: {reasons}"),
         };
-        return (text, Some(item), blockers);
+        return (text, Some(id), blockers);
     };
     let bin = search.solution.hosts[own].bin;
     search.solution.set_closed(bin, true);
     let (in_use, vacant) =
         (Cheapest::best_in_use(search, item), buying::best_vacant(search, item, u128::MAX));
+    search.solution.set_closed(bin, packing.is_closed(bin));
     let describe = |host: usize| packing.describe_bin(search.solution.hosts[host].bin);
     let prospect = match (in_use, vacant) {
         _ if let Some(hold) = hold_on(id, packing) => format!("it {hold}"),
@@ -193,7 +211,7 @@ fn about_item(search: &mut Search, id: ItemId, packing: &Packing) -> Account {
         (None, None) => format!("it needs {wants} and fits no other: {reasons}"),
     };
     let fault = fault.map_or(String::new(), |fault| format!(", although it {fault}"));
-    (format!("{name} is on {}{fault}; {prospect}", describe(own)), Some(item), blockers)
+    (format!("{name} is on {}{fault}; {prospect}", describe(own)), Some(id), blockers)
 }
 
 fn about_host(search: &mut Search, bin: BinId, packing: &Packing) -> Account {
@@ -234,7 +252,11 @@ pub fn keeps(search: &mut Search, host: usize, packing: &Packing) -> Account {
     if let Some((item, hold)) =
         holds.min_by_key(|&(item, _)| packing.planned_for(search.solution.items[item].id).next().is_some())
     {
-        return (format!("{} {hold}", name(search.solution, item)), Some(item), Vec::new());
+        return (
+            format!("{} {hold}", name(search.solution, item)),
+            Some(search.solution.items[item].own_id()),
+            Vec::new(),
+        );
     } else if search.solution.cost_of(host) == 0 {
         return ("it costs nothing".into(), None, Vec::new());
     }
@@ -256,5 +278,5 @@ pub fn keeps(search: &mut Search, host: usize, packing: &Packing) -> Account {
         None if moves == 1 => "1 more move would free it".into(),
         None => format!("{moves} more moves would free it"),
     };
-    (sentence, stuck, blockers)
+    (sentence, stuck.map(|item| search.solution.items[item].own_id()), blockers)
 }

@@ -244,7 +244,8 @@ fn a_store_says_nothing_of_hosts_until_it_uses_them() {
 
 #[test]
 fn a_rehearsal_whose_caller_has_gone_places_nothing() {
-    let (mut copy, halt) = (world_of(vec![kind("any", 10, 1)]).packer, Halt::default());
+    let (mut copy, halt) =
+        (world_of(vec![kind("small", 10, 2), kind("large", 20, 3)]).packer, Halt::default());
     halt.raise();
     assert!(copy.rehearse(&Change::Insert(vec![3.into(); 100]), &halt).is_err());
     assert_eq!(copy.summary().items, 0);

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::*;
-use crate::policy::engine::improving::windows::scripts::stages_of;
+use crate::policy::engine::stages_of;
 
 /// Bins of 100, each with its keys and sizes.
 fn loaded(bins: &[&[(&str, u64)]]) -> Followed {

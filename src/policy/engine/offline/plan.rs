@@ -7,7 +7,9 @@ use crate::{
     packing::{BinId, Blocker, Costs, Event, ItemId, Move, Packing, Placement, Refusal, Settings, Transfer},
     policy::{
         Item, Packer, RepackOptions,
-        engine::{Reach, SOUND, search::Search, state::Solution, why::keeps},
+        engine::{
+            SOUND, improving::repack::Reach, proposal::Proposal, search::Search, state::Solution, why::keeps,
+        },
     },
     solver::{Budget, Halt},
 };
@@ -94,7 +96,7 @@ impl Fleet {
         let figures = packing.fleet_figures();
         packing.settle(figures).expect(SOUND);
         let (before, mut after) = (packing.clone(), Packer::resume(packing));
-        let outcome = after.repack_as_fleet(options, reach, halt)?;
+        let outcome = after.adopt(&Proposal::of_moves(after.freeze_for_repack()?, options, reach, halt))?;
         let packing = after.packing();
         let moves = outcome.events.iter().flat_map(|event| event.moves());
         let transfers: Vec<Transfer> = moves.map(|&step| packing.transfer(step).expect(SOUND)).collect();
@@ -123,13 +125,7 @@ fn kept(packing: &Packing) -> Vec<Kept> {
             .iter()
             .zip(&view.row.host.capacity)
             .map(|(&load, &limit)| load as f64 / limit.max(1) as f64);
-        Kept {
-            host: name(packing, bin),
-            share: shares.fold(0.0, f64::max),
-            because,
-            item: item.map(|item| search.solution.items[item].id),
-            blockers,
-        }
+        Kept { host: name(packing, bin), share: shares.fold(0.0, f64::max), because, item, blockers }
     };
     packing.bins_in_use().map(kept).collect()
 }

@@ -78,20 +78,29 @@ impl Solution {
 
     /// Makes what `events` name as it is in `packing`.
     pub fn follow(&mut self, packing: &Packing, events: &[Event]) {
-        let mut has_switched_a_bin = false;
-        for event in events {
-            if let Some(bin) = event.switched_bin() {
-                self.set_closed(bin, packing.is_closed(bin));
-                has_switched_a_bin = true;
-            }
-            for item in event.items() {
-                self.follow_item(packing, item);
-            }
+        let items = events.iter().flat_map(Event::items);
+        let bins = Vec::from_iter(events.iter().filter_map(Event::switched_bin));
+        self.catch_up(packing, items, &bins, events.iter().any(|event| matches!(event, Event::Priced(_))));
+    }
+
+    /// The same for `items`, for whether `bins` are closed, and perhaps for the prices.
+    pub(super) fn catch_up(
+        &mut self,
+        packing: &Packing,
+        items: impl IntoIterator<Item = ItemId>,
+        bins: &[BinId],
+        has_other_prices: bool,
+    ) {
+        for &bin in bins {
+            self.set_closed(bin, packing.is_closed(bin));
         }
-        if has_switched_a_bin {
+        for item in items {
+            self.follow_item(packing, item);
+        }
+        if !bins.is_empty() {
             self.count_open_hosts(packing);
         }
-        if has_switched_a_bin || events.iter().any(|event| matches!(event, Event::Priced(_))) {
+        if has_other_prices || !bins.is_empty() {
             self.reprice(packing);
         }
     }
@@ -103,7 +112,7 @@ impl Solution {
         self.capacity_of_all = (0..self.totals.load.len()).map(total).collect();
     }
 
-    pub(super) fn count_open_hosts(&mut self, packing: &Packing) {
+    fn count_open_hosts(&mut self, packing: &Packing) {
         let inventory = packing.inventory();
         for (offering, offer) in self.offerings.iter_mut().zip(packing.offers(&inventory).0) {
             offering.count = offer.count;
@@ -151,7 +160,7 @@ impl Solution {
     }
 
     /// Makes an item what it is in `packing`, which may no longer have it.
-    pub(super) fn follow_item(&mut self, packing: &Packing, id: ItemId) {
+    fn follow_item(&mut self, packing: &Packing, id: ItemId) {
         if self.place_of(id).is_some_and(|item| self.items[item].is_leaving) {
             self.forget_with_reservations(id);
         }

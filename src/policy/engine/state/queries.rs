@@ -55,6 +55,11 @@ impl Solution {
         self.has_unlike_shapes || (self.has_unlike_labels && self.totals.needy > 0)
     }
 
+    /// False if it can tell at once that the bins have no [`Shape`](super::Shape).
+    pub fn may_be_of_equal_bins(&self) -> bool {
+        self.offerings.len() == 1 && self.strained.is_empty() && self.totals.sizeless == 0
+    }
+
     /// Whether any rule or need restricts where items go.
     pub fn has_rules(&self) -> bool {
         !self.rules.is_empty() || self.totals.needy > 0

@@ -38,7 +38,8 @@ impl Scarcity {
         let usual: Floats = dimensions().map(|at| usual_capacity(solution, at)).collect();
         let hosts_filled = dimensions().map(|at| demand[at] / usual[at]).fold(1e-12, f32::max);
         let share = |at: usize| {
-            let pressure = (demand[at] / usual[at] / hosts_filled).powi(tuning::SCARCITY_POWER);
+            let pressure =
+                [demand[at] / usual[at] / hosts_filled; tuning::SCARCITY_POWER].iter().product::<f32>();
             // The room under a cap that some hosts lack would drown all else.
             let is_uncapped = usual[at] > (NO_CAP >> 24) as f32 && pressure < f32::EPSILON;
             if is_uncapped { 0.0 } else { tuning::SHARE_MIN + pressure }

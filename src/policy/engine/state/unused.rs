@@ -5,16 +5,20 @@ use std::collections::BTreeMap;
 use crate::packing::BinId;
 
 /// Ranges of ids, each from its value to its key. The last is endless.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Unused(BTreeMap<u64, u64>);
 
 impl Default for Unused {
     fn default() -> Self {
-        Self(BTreeMap::from([(u64::MAX, 1)]))
+        Self::starting_at(BinId(1))
     }
 }
 
 impl Unused {
+    pub fn starting_at(BinId(first): BinId) -> Self {
+        Self(BTreeMap::from([(u64::MAX, first)]))
+    }
+
     /// Lowest first. It never ends.
     pub fn iter(&self) -> impl Iterator<Item = BinId> {
         self.0.iter().flat_map(|(&last, &first)| first..=last).map(BinId)

@@ -231,6 +231,21 @@ impl Transaction<'_> {
     pub fn drain(&mut self, bins: &[BinId]) -> Result<(), Refusal> {
         let mut bins = targets::known_bins(bins, self.packing)?;
         bins.retain(|&bin| !self.packing.is_closed(bin) || self.packing.is_draining(bin));
+        for &bin in &bins {
+            if let Some(pinned) = self.items_on(bin).into_iter().find(|&item| self.packing.is_pinned(item)) {
+                let item = targets::name(pinned, self.packing);
+                return Err(Reason::HoldsPinned { bin, host: self.packing.describe_bin(bin), item }.into());
+            }
+        }
+        if self.has_equal_bins() {
+            self.drain_by_index(&bins);
+            self.finish();
+            return Ok(());
+        }
+        self.drain_by_search(bins)
+    }
+
+    fn drain_by_search(&mut self, bins: Vec<BinId>) -> Result<(), Refusal> {
         self.keep_rollback_copy();
         let confirms = self.packing.settings().confirms;
         if bins.iter().any(|&bin| self.packing.is_in_use(bin)) {
@@ -281,15 +296,8 @@ impl Transaction<'_> {
 
 /// Closes `hosts` on the solution, and moves all their items. What is in flight goes on once it has arrived.
 fn evacuate(search: &mut Search, hosts: &[usize], packing: &Packing) -> Result<(), Refusal> {
-    let solution = &mut *search.solution;
     for &host in hosts {
-        let bin = solution.hosts[host].bin;
-        let mut ids = solution.hosts[host].items.iter().map(|&item| solution.items[item].id);
-        if let Some(pinned) = ids.find(|&id| packing.is_pinned(id)) {
-            let item = name_of(pinned, packing.key_of(pinned));
-            return Err(Reason::HoldsPinned { bin, host: packing.describe_bin(bin), item }.into());
-        }
-        solution.set_closed(bin, true);
+        search.solution.set_closed(search.solution.hosts[host].bin, true);
     }
     let lift = |search: &mut Search, hosts: &[usize]| {
         let pool: Vec<usize> = hosts.iter().flat_map(|&host| search.movable_on(host)).collect();

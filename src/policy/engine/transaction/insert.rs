@@ -90,16 +90,57 @@ fn place_new(
 }
 
 impl Transaction<'_> {
-    /// Places the new ones among `items`. `placements` has each one's id.
-    pub fn insert(&mut self, items: &[Item], placements: &[Placement]) -> Result<(), Refusal> {
+    /// Places the new ones among `items`. `placements` has each one's id, and may get its bin before any repair.
+    #[inline]
+    pub fn insert(&mut self, items: &[Item], placements: &mut [Placement]) -> Result<(), Refusal> {
+        let by_index = self.keeps_equal_bins(items);
+        if by_index && items.iter().all(Item::is_plain) {
+            self.insert_by_index(placements);
+            return Ok(());
+        }
+        self.insert_with_pins(items, placements, by_index)
+    }
+
+    fn insert_with_pins(
+        &mut self,
+        items: &[Item],
+        placements: &mut [Placement],
+        by_index: bool,
+    ) -> Result<(), Refusal> {
         let first_new = self.packing.next_item();
         let pins = placements.iter().filter(|each| each.pinned && !self.packing.is_pinned(each.item));
         let (stored_pins, new_pins): (Vec<_>, Vec<_>) =
             pins.map(|each| each.item).partition(|&item| item < first_new);
-        for item in stored_pins {
+        let new_pins = new_pins.into_iter().map(Event::Pinned);
+        // A stored item is pinned where it is, before a repair could move it.
+        if !stored_pins.is_empty() {
             self.keep_rollback_copy();
-            self.emit(Event::Pinned(item));
+            self.emit_each(stored_pins.into_iter().map(Event::Pinned));
         }
+        if !by_index {
+            return self.insert_by_search(items, placements, new_pins);
+        }
+        let new = items.iter().zip(&*placements).filter(|(_, placement)| placement.item >= first_new);
+        let rooms = self.rooms_of_named_bins(new.map(|(item, _)| item))?;
+        if rooms.is_empty() {
+            self.insert_by_index(placements);
+            self.emit_each(new_pins);
+        } else {
+            self.insert_into_named_bins(items, placements, rooms);
+            self.emit_each(new_pins);
+            // These items are in their bins already, and can leave them only by a move. So the repair comes last.
+            self.finish();
+        }
+        Ok(())
+    }
+
+    fn insert_by_search(
+        &mut self,
+        items: &[Item],
+        placements: &[Placement],
+        new_pins: impl Iterator<Item = Event>,
+    ) -> Result<(), Refusal> {
+        let first_new = self.packing.next_item();
         let new: Vec<(&Item, &Placement)> =
             items.iter().zip(placements).filter(|(_, placement)| placement.item >= first_new).collect();
         // An item that names its host is there already, and can leave it only by a move. So then the upkeep
@@ -124,7 +165,7 @@ impl Transaction<'_> {
                 let bin = host.map_or(BinId::NONE, |host| solution.hosts[host].bin);
                 Event::Inserted(Placement { bin, pinned: false, ..(*placement).clone() })
             };
-            let events = new.iter().map(inserted).chain(new_pins.into_iter().map(Event::Pinned)).collect();
+            let events = new.iter().map(inserted).chain(new_pins).collect();
             self.write(&moves, events);
             let named = new.iter().filter(|(item, _)| item.names_a_bin()).count();
             self.withhold_credit(named);
@@ -203,7 +244,8 @@ impl Transaction<'_> {
             return false;
         }
         self.packing.refresh_tally();
-        let (solution, mut classes) = (self.solution.as_ref().expect(SOUND), HashSet::new());
+        let solution = &*self.workspace.solution(self.packing);
+        let mut classes = HashSet::new();
         let left_out =
             new.iter().filter_map(|(_, placement)| Some(&solution.items[solution.place_of(placement.item)?]));
         let mut left_out = left_out.filter(|item| item.host.is_none() && classes.insert(item.class));

@@ -2,7 +2,7 @@
 
 use super::Transaction;
 use crate::{
-    packing::{Demand, Event, ItemId, Obstacle, Reason, Refusal, Sizes, Violation, each_fits},
+    packing::{BinId, Demand, Event, ItemId, Obstacle, Reason, Refusal, Sizes, Violation, each_fits},
     policy::{
         Reconfiguration, Target,
         engine::{
@@ -14,28 +14,33 @@ use crate::{
             tuning,
             why::{name_of, no_room},
         },
-        targets,
+        targets::{self, Resize},
     },
 };
 
 impl Transaction<'_> {
     fn items_of<'t>(&mut self, targets: impl Iterator<Item = &'t Target>) -> Result<Vec<ItemId>, Refusal> {
-        let solution = self.solution.get_or_insert_with(|| Solution::new(self.packing));
-        targets::items_of(targets, self.packing, |bin| {
-            let host = solution.host_of(bin);
-            solution.hosts[host]
-                .items
-                .iter()
-                .map(|&item| &solution.items[item])
-                .filter(|item| !item.is_a_reservation())
-                .map(|item| item.id)
-                .collect()
-        })
+        let (mut items, bins) = targets::items_and_bins(targets, self.packing)?;
+        for bin in bins {
+            items.extend(self.items_on(bin));
+        }
+        targets::each_once(items, self.packing)
+    }
+
+    /// By rising id.
+    pub(super) fn items_on(&mut self, bin: BinId) -> Vec<ItemId> {
+        if let Some(index) = self.workspace.index(self.packing, 0) {
+            return index.members.of(bin).collect();
+        }
+        let solution = self.solution();
+        let host = solution.host_of(bin);
+        let items = solution.hosts[host].items.iter().map(|&item| &solution.items[item]);
+        items.filter(|item| !item.is_a_reservation()).map(|item| item.id).collect()
     }
 
     pub fn remove(&mut self, targets: &[Target]) -> Result<(), Refusal> {
         let items = self.items_of(targets.iter())?;
-        self.emit_all(items.into_iter().map(Event::Removed).collect());
+        self.emit_each(items.into_iter().map(Event::Removed));
         self.finish();
         Ok(())
     }
@@ -79,6 +84,16 @@ impl Transaction<'_> {
         let mut resizes = targets::resizes(sizes, self.packing)?;
         // By growth, so that what shrinks makes room first, and as many as can stay do.
         resizes.sort_by_key(|resize| i128::from(resize.amount.size) - i128::from(resize.former.size));
+        if self.can_resize_by_index(&resizes) {
+            self.resize_by_index(resizes)?;
+        } else {
+            self.resize_by_search(resizes)?;
+        }
+        self.finish();
+        Ok(())
+    }
+
+    fn resize_by_search(&mut self, resizes: Vec<Resize>) -> Result<(), Refusal> {
         self.keep_rollback_copy();
         let own_moves = self.moves_left.take();
         for resize in resizes {
@@ -89,7 +104,6 @@ impl Transaction<'_> {
             self.emit(Event::resize(resize.item, resize.sizes));
         }
         self.moves_left = own_moves;
-        self.finish();
         Ok(())
     }
 

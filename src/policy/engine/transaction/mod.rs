@@ -1,8 +1,10 @@
-//! The changes that a fleet takes.
+//! The changes that a store takes.
 //!
-//! A change is decided on the solution, and then written to the packing as events, each of which is checked
-//! there. If it is refused after an event, the packing goes back to a copy that was saved before the first.
+//! A change is decided on the workspace, and written to the packing as events, each of which is checked there. If it is
+//! refused after an event, the packing goes back to a copy that was saved before the first. Otherwise it ends with a
+//! repair, if one is due.
 
+mod by_index;
 mod hosts;
 mod insert;
 mod items;
@@ -12,27 +14,34 @@ mod rules;
 mod upkeep;
 
 use super::{
-    SOUND, improving::repair::Repair, placing::waiting::FreedRoom, search::Search, sequence, state::Solution,
+    improving::repair::Repair,
+    placing::waiting::FreedRoom,
+    search::Search,
+    sequence,
+    state::{Solution, Workspace},
     tuning,
 };
 use crate::{
     packing::{BinId, CREDIT_PER_MOVE, Ending, Event, Figures, ItemId, Move, Packing, Refusal, Traits},
+    policy::SOUND,
     solver::{Budget, Halt},
 };
 
 /// One change under way.
 pub struct Transaction<'a> {
     packing: &'a mut Packing,
-    /// Built when it is first needed, and again after the hosts have changed.
-    solution: &'a mut Option<Solution>,
+    workspace: &'a mut Workspace,
     events: &'a mut Vec<Event>,
     halt: &'a Halt,
-    rollback_copy: Option<Packing>,
+    rollback_copy: Option<Box<Packing>>,
+    /// Before the change: the figures, how many items had come or gone, and how many were pinned.
     before: Figures,
-    /// How many items had come or gone before the change.
     changes_before: u64,
+    pins_before: u64,
     /// The moves that it may still make of its own accord.
     moves_left: Option<u32>,
+    /// Whether the packing has the figures of this commit already.
+    has_figures: bool,
     /// Whether items have come or gone that earn no moves.
     has_withheld_credit: bool,
     /// What its own new items have earned. It is not spent on moving those at once.
@@ -51,24 +60,25 @@ fn changes_of(packing: &Packing) -> u64 {
 impl<'a> Transaction<'a> {
     /// Makes a change, which fills `events`, and gives the events that would undo its resizes. If it is refused,
     /// the packing is left as it was.
+    #[inline]
     pub fn run(
-        solution: &'a mut Option<Solution>,
+        workspace: &'a mut Workspace,
         packing: &'a mut Packing,
         events: &'a mut Vec<Event>,
         halt: &'a Halt,
         change: impl FnOnce(&mut Self) -> Result<(), Refusal>,
     ) -> Result<Vec<Event>, Refusal> {
-        let (before, changes_before, moves_left) =
-            (packing.figures, changes_of(packing), packing.settings().max_moves);
         let mut transaction = Self {
+            before: packing.figures,
+            changes_before: changes_of(packing),
+            pins_before: packing.pin_count(),
+            moves_left: packing.settings().max_moves,
             packing,
-            solution,
+            workspace,
             events,
             halt,
             rollback_copy: None,
-            before,
-            changes_before,
-            moves_left,
+            has_figures: false,
             has_withheld_credit: false,
             fresh_credit: 0,
             freed: FreedRoom::Nowhere,
@@ -76,31 +86,39 @@ impl<'a> Transaction<'a> {
             insists_on: Vec::new(),
         };
         let result = change(&mut transaction);
-        let Self { packing, solution, events, rollback_copy, former_sizes, has_withheld_credit, .. } =
-            transaction;
-        match (&result, rollback_copy) {
-            // A change of nothing need not become a commit.
-            (Ok(()), _) if events.is_empty() => packing.forget_idle_fleet(),
-            (Ok(()), _) => {
-                let has_a_plan = packing.planned().next().is_some();
-                packing.figures.repack.take_if(|_| !has_a_plan);
-                let credit = has_withheld_credit.then_some(packing.credit);
-                let figures = Figures { credit, ..packing.fleet_figures() };
-                packing.settle(figures).expect(SOUND);
-            }
-            (Err(_), Some(copy)) => (*packing, *solution) = (copy, None),
-            (Err(_), None) => {}
+        if result.is_ok() {
+            transaction.settle();
+        } else if let Some(earlier) = transaction.rollback_copy {
+            transaction.workspace.roll_back(transaction.packing, *earlier, transaction.events);
         }
-        result.map(|()| former_sizes)
+        transaction.workspace.end_commit(transaction.packing, transaction.events.len());
+        result.map(|()| transaction.former_sizes)
+    }
+
+    /// Gives the commit its figures. A change of nothing need not become one.
+    #[inline]
+    fn settle(&mut self) {
+        let packing = &mut *self.packing;
+        if self.has_figures && packing.fleet().is_none() {
+            return;
+        } else if self.events.is_empty() {
+            return packing.forget_idle_fleet();
+        }
+        if packing.figures.repack.is_some() && packing.planned().next().is_none() {
+            packing.figures.repack = None;
+        }
+        let figures = if self.has_figures { packing.figures } else { packing.fleet_figures() };
+        let credit = self.has_withheld_credit.then_some(packing.credit);
+        packing.settle(Figures { credit, ..figures }).expect(SOUND);
     }
 
     fn solution(&mut self) -> &mut Solution {
-        self.solution.get_or_insert_with(|| Solution::new(self.packing))
+        self.workspace.solution(self.packing)
     }
 
     /// From here on the change can be refused although it has made events.
     fn keep_rollback_copy(&mut self) {
-        self.rollback_copy.get_or_insert_with(|| self.packing.clone());
+        self.rollback_copy.get_or_insert_with(|| Box::new(self.packing.clone()));
     }
 
     /// Takes back what so many items have just earned, because the store has only been told of them.
@@ -115,21 +133,38 @@ impl<'a> Transaction<'a> {
     }
 
     fn emit(&mut self, event: Event) {
-        self.emit_all(vec![event]);
+        self.emit_each([event]);
     }
 
-    fn emit_all(&mut self, wanted: Vec<Event>) {
-        let mut events = Vec::with_capacity(wanted.len());
-        for event in wanted {
-            let clearing = self.clearing_the_way(&event);
-            clearing.into_iter().chain([event]).for_each(|event| events.push(self.applied(event)));
+    fn emit_all(&mut self, events: Vec<Event>) {
+        self.emit_each(events);
+    }
+
+    /// For events that are not worked out from the packing as they come.
+    fn emit_each(&mut self, events: impl IntoIterator<Item = Event>) {
+        let first = self.events.len();
+        for event in events {
+            for clearing in self.clearing_the_way(&event) {
+                self.apply(clearing);
+            }
+            self.apply(event);
         }
-        Solution::catch_up(self.solution, self.packing, &events);
-        self.events.extend(events);
+        self.workspace.follow(self.packing, &self.events[first..]);
     }
 
-    fn applied(&mut self, event: Event) -> Event {
-        match event {
+    fn apply(&mut self, event: Event) {
+        // Only in a fleet can anything wait for room.
+        if self.packing.fleet().is_some() || event.needs_a_fleet() {
+            self.note_freed_room(&event);
+        }
+        self.former_sizes.extend(self.packing.undoing_resize(&event));
+        self.workspace.apply(self.packing, &event).expect(SOUND);
+        self.events.push(event);
+    }
+
+    /// `event` is about to be applied.
+    fn note_freed_room(&mut self, event: &Event) {
+        match *event {
             // The item must look for room all over again.
             Event::Ended(_, Move { item, .. }, Ending::Cancelled) | Event::Dropped(item)
                 if self.packing.is_stranded(item) =>
@@ -169,16 +204,13 @@ impl<'a> Transaction<'a> {
             | Event::RuleRemoved(_) => self.freed = FreedRoom::Anywhere,
             _ => {}
         }
-        self.former_sizes.extend(event.resized().and_then(|_| self.packing.inverse(&event)));
-        self.packing.apply(&event).expect(SOUND);
-        event
     }
 
     /// Runs a search, which may make as many moves as are left. `write` must follow if it shifts anything.
     fn search<T>(&mut self, work: impl FnOnce(&mut Search, &mut Packing) -> T) -> (T, Vec<Move>) {
         let seed = changes_of(self.packing) ^ self.packing.totals.moves.rotate_left(32);
         self.packing.find_unsound();
-        let solution = self.solution.get_or_insert_with(|| Solution::new(self.packing));
+        let solution = self.workspace.solution(self.packing);
         solution.unsound = self.packing.maybe_unsound();
         let is_insisted_on =
             |item| self.packing.bin_of(item).is_some_and(|bin| self.insists_on.contains(&bin));
@@ -210,7 +242,7 @@ impl<'a> Transaction<'a> {
     /// Logs what a search has done: its moves, then the waiting items that it has placed, and then `rest`.
     /// Where moves are confirmed they are only planned, and what waits goes on waiting for them.
     fn write(&mut self, moves: &[Move], rest: Vec<Event>) {
-        let solution = self.solution.as_mut().expect("a search has built it");
+        let solution = self.workspace.solution(self.packing);
         if self.packing.settings().confirms && !moves.is_empty() {
             solution.rewind(Solution::START);
             return self.emit_all(moves.iter().copied().map(Event::Planned).chain(rest).collect());
@@ -233,16 +265,6 @@ impl<'a> Transaction<'a> {
             Event::Planned(Move { item, from: BinId::NONE, to })
         } else {
             Event::Placed(item, to)
-        }
-    }
-}
-
-impl Solution {
-    /// Follows `events`, which `packing` has just taken. After some it is quicker to build the solution anew.
-    pub fn catch_up(solution: &mut Option<Self>, packing: &Packing, events: &[Event]) {
-        solution.take_if(|_| !events.iter().all(Self::can_follow));
-        if let Some(solution) = solution {
-            solution.follow(packing, events);
         }
     }
 }

@@ -298,7 +298,7 @@ impl Transaction<'_> {
         }
         // No saving may take the move back at once.
         let own_moves = self.moves_left.replace(0);
-        if self.packing.is_a_fleet() {
+        if !self.has_equal_bins() {
             self.finish();
             self.moves_left = own_moves;
             self.mend_around(item);

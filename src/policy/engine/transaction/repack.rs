@@ -6,20 +6,28 @@
 
 use super::Transaction;
 use crate::{
-    packing::{Event, ItemId, Refusal, RepackUnderWay},
+    packing::{Event, ItemId, RepackUnderWay},
     policy::{
         RepackOptions,
         engine::{
-            SOUND,
-            improving::repack::Proposal,
+            improving::repack,
             placing::waiting::{FreedRoom, place_waiting},
+            proposal::Proposal,
         },
     },
 };
 
 impl Transaction<'_> {
-    /// Takes the moves that a search has found, as far as they still fit.
-    pub fn adopt(&mut self, proposal: &Proposal) -> Result<(), Refusal> {
+    /// Takes what a search has found, as far as it still fits.
+    pub fn adopt(&mut self, proposal: &Proposal) {
+        match proposal {
+            Proposal::Moves(proposal) => self.adopt_moves(proposal),
+            // If the bins are no longer equal, nothing of it applies.
+            Proposal::Packing(proposal) => _ = self.adopt_by_index(proposal),
+        }
+    }
+
+    fn adopt_moves(&mut self, proposal: &repack::Proposal) {
         if let Some(prices) = &proposal.prices {
             // They may be weaker than the old ones, or for hosts that have changed meanwhile.
             let (mut trial, known) = (self.packing.clone(), self.packing.lower_bounds(&[]).cost);
@@ -29,7 +37,9 @@ impl Transaction<'_> {
             }
         }
         if let Some(certificate) = &proposal.certificate
-            && certificate.bins_for(self.packing.weigh(certificate)) > self.packing.lower_bound()
+            // The hosts may have changed since it was found.
+            && certificate.holds_for(&self.packing.certified_kinds())
+            && certificate.bins_for(self.packing.weigh(certificate)) > self.packing.lower_bounds(&[]).hosts
         {
             self.emit(Event::Certified(certificate.clone()));
         }
@@ -46,7 +56,6 @@ impl Transaction<'_> {
             Some(repack).filter(|_| self.packing.settings().confirms && !moves.is_empty());
         self.begin_moves();
         self.close_drained();
-        Ok(())
     }
 
     /// Notes that planned moves were dropped which a repack may have counted on.
@@ -76,8 +85,8 @@ impl Transaction<'_> {
                 max_moved: repack.moved_left,
                 ..Default::default()
             };
-            let proposal = Proposal::resume(self.packing.clone(), options, self.halt);
-            self.adopt(&proposal).expect(SOUND);
+            let proposal = repack::Proposal::resume(self.packing.clone(), options, self.halt);
+            self.adopt_moves(&proposal);
         }
     }
 }

@@ -3,20 +3,21 @@
 use super::{Transaction, changes_of};
 use crate::{
     packing::{Demand, Event},
-    policy::{
-        SOUND,
-        engine::{
-            goals::cheapest::Standing,
-            placing::waiting::FreedRoom,
-            proofs::{prices::prove, steps::certify},
-            tuning,
-        },
+    policy::engine::{
+        goals::cheapest::Standing,
+        placing::waiting::FreedRoom,
+        proofs::{prices::prove, steps::certify},
+        tuning,
     },
     solver::Budget,
 };
 
 impl Transaction<'_> {
     pub(super) fn finish(&mut self) {
+        if self.has_equal_bins() {
+            return self.finish_by_index();
+        }
+        self.has_figures = false;
         self.prove_if_due(&[]);
         if self.packing.settings().confirms {
             self.finish_in_time();
@@ -65,7 +66,7 @@ impl Transaction<'_> {
             return;
         }
         self.keep_rollback_copy();
-        let solution = self.solution.as_mut().expect(SOUND);
+        let solution = self.workspace.solution(self.packing);
         let mut items = solution.placed_items();
         items.extend(arriving);
         let budget = &mut Budget::until(tuning::PROOF_STEPS, self.halt);

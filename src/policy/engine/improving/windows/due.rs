@@ -15,7 +15,10 @@
 //! All of this follows from the figures of the last commit and whether it moved an item.
 
 use super::tuning;
-use crate::packing::{Figures, Packing};
+use crate::{
+    packing::{Figures, Packing},
+    policy::engine::state::Shape,
+};
 
 /// How much a repair may cost.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,9 +32,11 @@ pub enum Urgency {
 /// Gives the urgency if a repair is due, and otherwise records the figures of the commit. A widened slack
 /// is kept until the configured one would leave a full margin.
 #[inline]
-pub fn record_figures_unless_due(packing: &mut Packing) -> Option<Urgency> {
-    let (bins, lower_bound) = (packing.bin_count(), packing.lower_bound());
-    let (settings, before) = (packing.settings(), packing.figures);
+pub fn record_figures_unless_due(shape: &Shape, packing: &mut Packing) -> Option<Urgency> {
+    let bins = packing.bin_count();
+    let lower_bound = shape.lower_bound(packing);
+    let settings = packing.settings();
+    let before = packing.figures;
     let lacks_margin =
         || bins + tuning::margin(settings, lower_bound) > settings.promise(lower_bound, settings.slack);
     let slack = if before.slack > settings.slack && lacks_margin() { before.slack } else { settings.slack };
@@ -46,8 +51,27 @@ pub fn record_figures_unless_due(packing: &mut Packing) -> Option<Urgency> {
     if goes_on || begins {
         return Some(Urgency::Early);
     }
-    packing.figures = Figures { bins, lower_bound, bound, slack, costs: None, repack: None, credit: None };
+    packing.figures = shape.figures(packing, lower_bound, slack);
     None
+}
+
+/// The same after a change that may have cleared the way for a repair that had failed. It has brought new settings or
+/// facts if it `has_news`. Pins may be what keeps the slack wide, so each halving of their number is worth a full repair,
+/// and any item that is free to move again is worth a quick try.
+pub fn after_a_change(
+    shape: &Shape,
+    packing: &mut Packing,
+    pins_before: u64,
+    has_news: bool,
+    has_unpinned: bool,
+) -> Option<Urgency> {
+    let is_widened = packing.figures.slack > packing.settings().slack;
+    let has_halved_its_pins = packing.pin_count().checked_ilog2() < pins_before.checked_ilog2();
+    if has_news || has_halved_its_pins {
+        packing.figures.slack = packing.settings().slack;
+        return record_figures_unless_due(shape, packing);
+    }
+    record_figures_unless_due(shape, packing).or((is_widened && has_unpinned).then_some(Urgency::Early))
 }
 
 /// Whether one more bin would make a repair due.

@@ -6,11 +6,13 @@ use super::{
     SOUND,
     window::{Plan, Window},
 };
-use crate::policy::engine::sequence::{Progress, SPARES_MAX, Trade, in_equal_bins, undo_equal_swaps};
-use crate::policy::engine::state::Index;
 use crate::{
-    packing::{BinId, Event, ItemId, Move, Packing},
-    policy::engine::cooldown,
+    packing::{BinId, Event, ItemId, Kinds, Move, Packing},
+    policy::engine::{
+        cooldown,
+        sequence::{Progress, SPARES_MAX, Trade, in_equal_bins, undo_equal_swaps},
+        state::Index,
+    },
 };
 
 /// Less gathered room than this is rounding error.
@@ -34,6 +36,8 @@ pub struct Mover<'a> {
     /// Every move so far, in order.
     pub made: Vec<Move>,
     pub moves_max: usize,
+    /// Whether that limit was stated, and is more than the end of the credit.
+    pub is_limited: bool,
     /// Whether a plan had more moves than were left.
     pub has_run_out: bool,
     /// How many more plans may be cut short because they need too many spare bins. After that, a plan may
@@ -57,6 +61,7 @@ impl<'a> Mover<'a> {
             first_new,
             made: Vec::new(),
             moves_max,
+            is_limited: max_moves.is_some(),
             has_run_out: false,
             cuts_left: 0,
             emptiest_per_newest: 1,
@@ -67,6 +72,19 @@ impl<'a> Mover<'a> {
         self.made.len()
     }
 
+    /// Those that did not arrive with the request.
+    pub fn stored_items(&self) -> u64 {
+        self.packing.item_count() - (self.packing.next_item().0 - self.first_new.0)
+    }
+
+    pub fn kinds(&self) -> &Kinds {
+        &self.index.shape.kinds
+    }
+
+    pub fn lower_bound(&mut self) -> u64 {
+        self.index.shape.lower_bound(self.packing)
+    }
+
     /// A window in which every item may move that is not pinned.
     pub fn window(&mut self, len: usize) -> Window {
         self.window_without(len, |_, _| false)
@@ -75,7 +93,7 @@ impl<'a> Mover<'a> {
     /// With several resources, a window that leaves alone the items that have moved often or of late, in this
     /// commit too.
     pub fn sparing_window(&mut self, len: usize) -> Window {
-        if self.packing.kinds().has_one_resource() {
+        if self.kinds().has_one_resource() {
             return self.window(len);
         }
         let moved: HashSet<ItemId> = self.made.iter().map(|step| step.item).collect();
@@ -124,7 +142,7 @@ impl<'a> Mover<'a> {
                 return len;
             }
             // Where a limit applies, the plan is not needed so badly as to be worth many spare bins.
-            if self.moves_max < usize::MAX {
+            if self.is_limited {
                 return 0;
             }
         }

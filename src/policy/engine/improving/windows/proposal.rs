@@ -10,7 +10,7 @@ use super::{
     tuning::{self, Care},
     window::Plan,
 };
-use crate::policy::engine::state::{Index, PlannedRooms};
+use crate::policy::engine::state::{Index, PlannedRooms, Shape};
 use crate::{
     packing::{Amount, BinId, Certificate, ItemId, Move, Packing},
     policy::RepackOptions,
@@ -19,7 +19,8 @@ use crate::{
 
 /// The best packing that was found for a frozen copy.
 #[derive(Debug)]
-pub(crate) struct Proposal {
+pub struct Proposal {
+    shape: Shape,
     /// None if no bin can be saved.
     packing: Option<Packing>,
     pub certificate: Option<Certificate>,
@@ -31,21 +32,23 @@ impl Proposal {
     /// one with fewer bins, then fewer moves, then smaller ones. Once `halt` is raised it ends soon.
     pub fn search(
         frozen: Packing,
+        shape: Shape,
         RepackOptions { effort, max_moves, .. }: RepackOptions,
         halt: &Halt,
     ) -> Self {
         if halt.is_raised() {
-            return Self { packing: None, certificate: None, max_moves };
+            return Self { shape, packing: None, certificate: None, max_moves };
         }
         let (mut certificate, mut fewest) = (None, frozen.bin_count());
-        let afresh = rearranged(&frozen, max_moves, |mover| {
+        let afresh = rearranged(&frozen, &shape, max_moves, |mover| {
             let plan;
             (plan, certificate) = mover.window(usize::MAX).tightest(effort, halt);
             fewest -= plan.bins_saved;
             mover.carry_out(plan, Part::Bins);
         });
         let mut budget = Budget::until(effort.level() * tuning::STEPS, halt);
-        let stepwise = rearranged(&frozen, max_moves, |mover| step_towards(mover, fewest, &mut budget));
+        let stepwise =
+            rearranged(&frozen, &shape, max_moves, |mover| step_towards(mover, fewest, &mut budget));
         let cost = |packing: &Packing| {
             let moved = packing.items().zip(frozen.items()).filter(|(new, old)| new.2 != old.2);
             let sizes: Vec<u128> = moved.map(|((_, amount, _), _)| amount.size.into()).collect();
@@ -53,20 +56,26 @@ impl Proposal {
         };
         let best = std::cmp::min_by_key(stepwise, afresh, cost);
         Self {
+            shape,
             packing: Some(best).filter(|best| best.bin_count() < frozen.bin_count()),
             certificate,
             max_moves,
         }
     }
 
-    /// The bins that `frozen` would be left with, and the moves to there.
+    /// Whether it was found for bins of `shape`.
+    pub fn suits(&self, shape: &Shape) -> bool {
+        self.shape.capacity() == shape.capacity() && self.shape.bins == shape.bins
+    }
+
+    /// What `frozen` would cost afterwards, and the moves to there.
     pub fn tried_on(&self, frozen: &Packing) -> (u64, Vec<Move>) {
         let mut moves = Vec::new();
-        let after = rearranged(frozen, self.max_moves, |mover| {
+        let mut after = rearranged(frozen, &self.shape, self.max_moves, |mover| {
             mover.carry_out(self.plan_for(frozen), Part::Bins);
             moves.clone_from(&mover.made);
         });
-        (after.bin_count(), moves)
+        (after.cost().0, moves)
     }
 
     /// What still applies. Pinned items stay, and the others go where it was proposed. A latecomer is
@@ -75,17 +84,18 @@ impl Proposal {
     pub fn plan_for(&self, packing: &Packing) -> Plan {
         let Some(proposed) = &self.packing else { return Plan::default() };
         let (mut rooms, mut destinations, mut latecomers) = (HashMap::new(), Vec::new(), Vec::new());
-        let empty = || packing.capacity().clone();
+        let shape = &self.shape;
+        let empty = || shape.capacity().clone();
         for (amount, bin) in packing.pins().filter_map(|item| packing.item(item)) {
-            *rooms.entry(bin).or_insert_with(empty) -= &amount;
+            *rooms.entry(bin).or_insert_with(empty) -= &shape.measure(amount);
         }
-        for (item, amount, bin) in packing.items().filter(|&(item, ..)| !packing.is_pinned(item)) {
+        for (item, amount, bin) in shape.items(packing).filter(|&(item, ..)| !packing.is_pinned(item)) {
             let arrives = |&(ref seen, to): &(Amount, BinId)| {
                 seen.size >= amount.size
                     && !packing.is_closed(to)
                     && packing.reserve(to, rooms.entry(to).or_insert_with(empty), &amount).is_ok()
             };
-            match proposed.item(item).filter(arrives) {
+            match proposed.item(item).map(|(amount, to)| (shape.measure(amount), to)).filter(arrives) {
                 Some((_, to)) => destinations.extend((to != bin).then_some((item, to))),
                 None => latecomers.push((Reverse(amount), item, bin)),
             }
@@ -94,8 +104,8 @@ impl Proposal {
         latecomers.retain(|(Reverse(amount), _, bin)| {
             rooms.get_mut(bin).is_none_or(|room| packing.reserve(*bin, room, amount).is_err())
         });
-        let mut rooms = PlannedRooms::new(packing.kinds(), rooms);
-        destinations.extend(best_fit(&latecomers, &mut rooms, packing));
+        let mut rooms = PlannedRooms::new(&shape.kinds, rooms);
+        destinations.extend(best_fit(&latecomers, &mut rooms, shape, packing));
         match packing.bin_count().saturating_sub(rooms.bin_count()) {
             0 => Plan::default(),
             bins_saved => Plan { destinations, bins_saved },
@@ -104,8 +114,14 @@ impl Proposal {
 }
 
 /// A copy of `frozen` after `work`.
-fn rearranged(frozen: &Packing, max_moves: Option<u32>, work: impl FnOnce(&mut Mover)) -> Packing {
-    let (mut packing, mut index) = (frozen.clone(), Index::new(frozen));
+fn rearranged(
+    frozen: &Packing,
+    shape: &Shape,
+    max_moves: Option<u32>,
+    work: impl FnOnce(&mut Mover),
+) -> Packing {
+    let mut packing = frozen.clone();
+    let mut index = Index::new(frozen, shape.clone());
     work(&mut Mover::new(&mut index, &mut packing, frozen.next_item(), max_moves));
     packing
 }
@@ -137,16 +153,17 @@ fn step_towards(mover: &mut Mover, fewest: u64, budget: &mut Budget) {
 fn best_fit(
     items: &[(Reverse<Amount>, ItemId, BinId)],
     rooms: &mut PlannedRooms,
+    shape: &Shape,
     packing: &Packing,
 ) -> Vec<(ItemId, BinId)> {
-    let mut unused = BinId(1);
+    let mut unused = BinId(*shape.bins.start());
     let place = |&(Reverse(ref amount), item, home): &(Reverse<Amount>, ItemId, BinId)| {
         let bin = rooms.place(amount).unwrap_or_else(|| {
             while rooms.contains(unused) || packing.is_closed(unused) {
                 unused.0 += 1;
             }
             let (opened, mut room) =
-                (if rooms.contains(home) { unused } else { home }, packing.capacity().clone());
+                (if rooms.contains(home) { unused } else { home }, shape.capacity().clone());
             room -= amount;
             rooms.set(opened, room);
             opened

@@ -25,7 +25,7 @@ use super::{
 };
 use crate::policy::engine::state::Index;
 use crate::{
-    packing::{Certificate, Event, Figures, ItemId, Packing, Settings},
+    packing::{Certificate, Event, ItemId, Packing, Settings},
     solver::{self, Budget, Donors, Effort, Halt, Listing, Proof, Search},
 };
 
@@ -66,7 +66,9 @@ impl<'a> Repair<'a> {
         let may_prove = !(packing.just_moved && settings.max_moves.is_some_and(|limit| limit > 0));
         let is_bulk_load =
             packing.next_item().0 - first_new.0 >= tuning::BULK_ITEMS && settings.max_moves.is_none();
-        let mover = Mover::new(index, packing, first_new, settings.max_moves);
+        let credit = packing.affordable_moves();
+        let mut mover = Mover::new(index, packing, first_new, settings.max_moves);
+        mover.moves_max = mover.moves_max.min(credit.unwrap_or(usize::MAX));
         Self {
             mover,
             settings,
@@ -81,34 +83,38 @@ impl<'a> Repair<'a> {
     /// The bins to save so as to be `below` the bound at the configured slack. While the slack is widened,
     /// that can be more than 0 in an early repair too.
     fn excess(&mut self, below: u64) -> u64 {
-        let bound = self.settings.promise(self.mover.packing.lower_bound(), self.settings.slack);
+        let bound = self.settings.promise(self.mover.lower_bound(), self.settings.slack);
         (self.mover.packing.bin_count() + below).saturating_sub(bound)
     }
 
     fn is_out_of_reach(&mut self) -> bool {
-        let (lower_bound, above) = (self.mover.packing.lower_bound(), self.excess(0));
-        tuning::is_out_of_reach(self.mover.packing, lower_bound, above)
+        let (lower_bound, above) = (self.mover.lower_bound(), self.excess(0));
+        tuning::is_out_of_reach(&self.settings, self.mover.kinds(), lower_bound, above)
     }
 
     fn has_narrow_sizes(&self) -> bool {
-        self.mover.packing.kinds().has_one_resource()
-            && self.mover.index.histogram.rounded_down(None).is_narrow()
+        self.mover.kinds().has_one_resource()
+            && self.mover.index.histogram.rounded_down(self.mover.kinds().largest().size, None).is_narrow()
     }
 
     fn suits_the_lp(&mut self) -> bool {
-        let is_first_try = self.window_growths == 0 && self.mover.packing.kinds().has_one_resource();
+        let is_first_try = self.window_growths == 0 && self.mover.kinds().has_one_resource();
         self.has_narrow_sizes() || (is_first_try && self.goal() > tuning::BULK_EXCHANGE_GOAL_MAX)
     }
 
     fn margin(&mut self) -> u64 {
-        tuning::margin(&self.settings, self.mover.packing.lower_bound())
+        tuning::margin(&self.settings, self.mover.lower_bound())
     }
 
     /// How many bins the next plan tries to save.
     fn goal(&mut self) -> u64 {
         let (margin, stride) =
             (self.margin(), tuning::STRIDE * tuning::STRIDE_GROWTH.pow(self.window_growths));
-        let affordable = (self.mover.moves_max / tuning::MOVES_PER_BIN).max(1) as u64;
+        let affordable = if self.is_bulk_load {
+            u64::MAX
+        } else {
+            (self.mover.moves_max / tuning::MOVES_PER_BIN).max(1) as u64
+        };
         let must = if self.is_out_of_reach() { 0 } else { self.excess(0) };
         self.excess(margin).min(must + stride).min(affordable).max(1)
     }
@@ -133,10 +139,10 @@ impl<'a> Repair<'a> {
         let margin = self.margin();
         let is_proof_enough =
             self.should_prove_first() && self.attempt(Stage::Prove) && self.excess(margin / 2) == 0;
-        if !is_proof_enough && self.mover.moves_max > 0 {
+        // The items of a bulk load move for nothing.
+        if !is_proof_enough && (self.mover.moves_max > 0 || self.is_bulk_load) {
             self.mover.cuts_left = if self.is_bulk_load { 0 } else { tuning::CUTS_MAX };
-            if self.is_bulk_load && self.mover.packing.kinds().has_one_resource() && !self.has_narrow_sizes()
-            {
+            if self.is_bulk_load && self.mover.kinds().has_one_resource() && !self.has_narrow_sizes() {
                 self.mover.emptiest_per_newest = tuning::BULK_EMPTIEST_PER_NEWEST;
             }
             match urgency {
@@ -228,7 +234,8 @@ impl<'a> Repair<'a> {
     /// Tells whether the stage ran and helped: it moved items, raised the lower bound or grew the window.
     /// The last resort tells whether the bound now holds.
     fn attempt(&mut self, stage: Stage) -> bool {
-        let is_limited = self.settings.max_moves.is_some();
+        // The last resort moves nearly every item.
+        let is_limited = self.mover.is_limited || (self.mover.moves_max as u64) < self.mover.stored_items();
         let helped = match stage {
             Stage::Exchange | Stage::Prove | Stage::Solve | Stage::Widen if self.budget.is_spent() => {
                 return false;
@@ -280,7 +287,7 @@ impl<'a> Repair<'a> {
     /// The LP on the least part of the window that saves enough.
     fn solve(&mut self) -> Option<Plan> {
         let (len, goal) = (self.window_len(), self.goal());
-        let usual = tuning::search(&self.settings, self.mover.packing.lower_bound(), Care::Usual);
+        let usual = tuning::search(&self.settings, self.mover.lower_bound(), Care::Usual);
         let search = Search { tolerance: goal / tuning::GOAL_PARTS, ..usual };
         let enough =
             if self.window_is_whole() { self.excess(0).clamp(1, goal.div_ceil(2)) } else { goal.div_ceil(2) };
@@ -304,24 +311,30 @@ impl<'a> Repair<'a> {
 
     /// Looks for a certificate that raises the lower bound, from the histogram or from every item.
     fn prove(&mut self, care: Care) -> bool {
+        let known = self.mover.lower_bound();
         let Mover { index, packing, .. } = &mut self.mover;
-        let exact = care == Care::Thorough || packing.item_count() <= tuning::EXACT_PROOF_ITEMS_MAX;
-        let uses_histogram = !exact || (packing.kinds().has_one_resource() && index.histogram.is_exact());
+        let kinds = &index.shape.kinds;
+        let certified = packing.certified_kinds();
+        let wants_exact_sizes =
+            care == Care::Thorough || packing.item_count() <= tuning::EXACT_PROOF_ITEMS_MAX;
+        let uses_histogram = !wants_exact_sizes || (kinds.has_one_resource() && index.histogram.is_exact());
         let problem = if uses_histogram {
-            index.histogram.rounded_down(packing.kinds().max_items())
+            let Some(capacity) = kinds.mixed_capacity(certified.largest().sizes()) else { return false };
+            index.histogram.rounded_down(capacity, kinds.max_items())
         } else {
             let mut sizes = Vec::new();
-            packing.items().for_each(|(_, amount, _)| sizes.extend_from_slice(amount.sizes()));
-            Listing::new(&sizes, packing.kinds().clone()).problem
+            for (_, amount, _) in packing.items() {
+                sizes.extend_from_slice(amount.sizes());
+            }
+            Listing::new(&sizes, certified).problem
         };
-        let known = packing.lower_bound();
         let search = tuning::search(&self.settings, known, care);
         let search = if care == Care::Usual { tuning::suited(&search, &problem) } else { search };
         let mut proof =
             self.budget.lend(tuning::STEPS, |budget| solver::prove(&problem, known, &search, budget));
         if let Some(proof) = proof.as_mut().filter(|_| uses_histogram) {
-            // The histogram counts sizes as the packing mixes them.
-            proof.certificate.mix = packing.kinds().mix.to_vec();
+            // The histogram counts sizes as the index mixes them.
+            proof.certificate.mix = kinds.mix.to_vec();
         }
         self.certify(proof)
     }
@@ -336,7 +349,7 @@ impl<'a> Repair<'a> {
 
     /// Takes a proof, if it raises the lower bound.
     fn certify(&mut self, proof: Option<Proof>) -> bool {
-        let known = self.mover.packing.lower_bound();
+        let known = self.mover.lower_bound();
         let Some(Proof { certificate, weight }) = proof.filter(|proof| proof.bins() > known) else {
             return false;
         };
@@ -348,13 +361,15 @@ impl<'a> Repair<'a> {
     /// The slack to log. It is the configured one if that is enough, and just enough if a repair under a
     /// limit on moves will resume. An early repair leaves it as it is, and a forced one adds room to grow.
     fn slack_after(&mut self, urgency: Urgency) -> u64 {
-        let (above, lower_bound) = (self.excess(0), self.mover.packing.lower_bound());
+        let (above, lower_bound) = (self.excess(0), self.mover.lower_bound());
         let will_resume = self.settings.max_moves.is_some() && self.mover.moves_made() > 0;
         match urgency {
             _ if above == 0 || will_resume => self.settings.slack + above,
             Urgency::Early => self.mover.packing.figures.slack,
             Urgency::Forced => {
-                self.settings.slack + above + tuning::room_to_grow(self.mover.packing, lower_bound, above)
+                self.settings.slack
+                    + above
+                    + tuning::room_to_grow(&self.settings, self.mover.kinds(), lower_bound, above)
             }
         }
     }
@@ -369,6 +384,7 @@ impl<'a> Repair<'a> {
     ) {
         self.weigh(certificate);
         self.mover.moves_max = max_moves.map_or(usize::MAX, |moves| moves as usize);
+        self.mover.is_limited = max_moves.is_some();
         self.mover.carry_out(plan, Part::Bins);
         let slack = self.slack_after(Urgency::Forced).min(self.mover.packing.figures.slack);
         self.log(slack, events, 0);
@@ -376,12 +392,9 @@ impl<'a> Repair<'a> {
 
     fn log(mut self, slack: u64, events: &mut Vec<Event>, at: usize) {
         self.mover.log(events, at);
-        let packing = self.mover.packing;
+        let lower_bound = self.mover.lower_bound();
+        let Mover { index, packing, .. } = self.mover;
         events.extend(packing.certificate().filter(|_| self.has_certified).cloned().map(Event::Certified));
-        let (bins, lower_bound) = (packing.bin_count(), packing.lower_bound());
-        let bound = self.settings.promise(lower_bound, slack);
-        packing
-            .settle(Figures { bins, lower_bound, bound, slack, costs: None, repack: None, credit: None })
-            .expect(SOUND);
+        packing.settle(index.shape.figures(packing, lower_bound, slack)).expect(SOUND);
     }
 }

@@ -2,7 +2,7 @@
 //! hold: they trade moves against time. `cargo bench -- moves epsilons` shows what a change does.
 
 use crate::{
-    packing::{MILLION, Packing, Settings},
+    packing::{Kinds, MILLION, Settings},
     solver::{Problem, Search},
 };
 
@@ -51,9 +51,8 @@ pub const MOVES_PER_BIN: usize = 8;
 /// above its bound by as much again as ε allows, and this many bins. Then only local search is tried.
 const OUT_OF_REACH: u64 = 4;
 
-pub fn is_out_of_reach(packing: &Packing, lower_bound: u64, above: u64) -> bool {
-    !packing.kinds().has_one_resource()
-        && above > OUT_OF_REACH + lower_bound * packing.settings().epsilon_millionths / MILLION
+pub fn is_out_of_reach(settings: &Settings, kinds: &Kinds, lower_bound: u64, above: u64) -> bool {
+    !kinds.has_one_resource() && above > OUT_OF_REACH + lower_bound * settings.epsilon_millionths / MILLION
 }
 
 /// A widened slack leaves at least one part in this many of the lower bound to grow into, so that
@@ -63,13 +62,12 @@ const WIDENING_PARTS: u64 = 200;
 const ABOVE_PARTS: u64 = 8;
 
 /// The bins that a store may add after a repair has failed, before the next is tried.
-pub fn room_to_grow(packing: &Packing, lower_bound: u64, above: u64) -> u64 {
-    let settings = packing.settings();
+pub fn room_to_grow(settings: &Settings, kinds: &Kinds, lower_bound: u64, above: u64) -> u64 {
     let margin = margin(settings, lower_bound);
     let room = match settings.max_moves {
         // Such a repair looks only at a part of the bins, so it costs less, and the next may succeed.
         Some(1..) => margin / 4 + 1,
-        None if !packing.kinds().has_one_resource() => {
+        None if !kinds.has_one_resource() => {
             return margin / 4 + 1 + lower_bound / (2 * WIDENING_PARTS);
         }
         _ => margin + (lower_bound * settings.epsilon_millionths / MILLION).max(lower_bound / WIDENING_PARTS),

@@ -25,6 +25,7 @@ pub struct Window {
     shapes: Shapes,
     capacity: u64,
     settings: Settings,
+    can_be_certified: bool,
     /// Items from this id on arrived with the request, so moving them costs nothing.
     first_new: u64,
 }
@@ -58,8 +59,7 @@ impl Window {
             let per_bin = packing.item_count().div_ceil(packing.bin_count()).min(ITEMS_PER_BIN_MAX) as usize;
             let newest = packing.newest().take(newest * per_bin).map(|(_, bin)| bin);
             let others = sample(packing, len.saturating_sub(tuning::UNSAMPLED_WINDOW_MAX));
-            let mut ids: Vec<BinId> =
-                index.rooms.emptiest(packing).take(len).chain(newest).chain(others).collect();
+            let mut ids: Vec<BinId> = index.emptiest(packing).take(len).chain(newest).chain(others).collect();
             ids.sort_unstable();
             ids.dedup();
             ids
@@ -67,13 +67,14 @@ impl Window {
         if len < usize::MAX {
             leave_out_crowded(&mut ids, index);
         }
+        let kinds = &index.shape.kinds;
         // Where the certificate is the better bound, its weights tell real waste from unavoidable room.
-        let by_weight = packing.bins_by_weight() > packing.bins_by_volume();
+        let by_weight = packing.bins_by_weight() > packing.bins_by_volume(kinds);
         let certificate = packing.certificate().filter(|_| by_weight);
-        let mut shapes = Shapes::new(packing.kinds().clone(), weights(packing));
+        let mut shapes = Shapes::new(kinds.clone(), weights(packing, kinds));
         let capacity = shapes.capacity();
         let ranked = |id: BinId| {
-            let (mut bin, mut room, mut weight) = (Bin::new(), packing.capacity().clone(), 0);
+            let (mut bin, mut room, mut weight) = (Bin::new(), kinds.largest().clone(), 0);
             for (amount, item) in index.contents(packing, id) {
                 if packing.is_pinned(item) || is_spared(packing, item) {
                     room -= &amount;
@@ -91,7 +92,16 @@ impl Window {
         let mut bins: Vec<_> = ids.into_iter().map(ranked).collect();
         bins.sort_by_cached_key(|entry| entry.0);
         let (ids, bins, spaces) = bins.into_iter().map(|((.., id), bin, space)| (id, bin, space)).collect();
-        Self { ids, bins, spaces, shapes, capacity, settings: *packing.settings(), first_new }
+        Self {
+            ids,
+            bins,
+            spaces,
+            shapes,
+            capacity,
+            settings: *packing.settings(),
+            can_be_certified: index.shape.can_be_certified(),
+            first_new,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -148,13 +158,13 @@ impl Window {
 
     /// Packs the whole window as `pack` would, and gives its proof too.
     pub fn tightest(&self, effort: Effort, halt: &Halt) -> (Plan, Option<Certificate>) {
-        let options = PackOptions::resources(&self.settings.capacities()).with_effort(effort).until(halt);
         let options =
-            self.settings.max_items.map(u64::from).into_iter().fold(options, PackOptions::with_max_items);
+            PackOptions::resources(self.shapes.kinds.largest().sizes()).with_effort(effort).until(halt);
+        let options = self.shapes.kinds.max_items().into_iter().fold(options, PackOptions::with_max_items);
         let mut proof = None;
         let plan = self.rearrange(self.unpinned(), |sizes| {
             let packed = solver::pack_with(sizes, &options).expect(SOUND);
-            proof = packed.certificate;
+            proof = packed.certificate.filter(|_| self.can_be_certified);
             Some(Layout {
                 bin_of: packed.bin_of.iter().map(|bin| bin.0 as u32 - 1).collect(),
                 bins: packed.bins as u32,

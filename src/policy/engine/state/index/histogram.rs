@@ -5,7 +5,7 @@ use crate::{packing::Kinds, solver::Problem};
 /// 7!, so that the sizes just above 1/2, 1/3 … 1/10 of a bin each start a cell.
 const CELLS_MAX: u64 = 5040;
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub struct Histogram {
     capacity: u64,
     /// Cell i counts the sizes in `(i/n, (i + 1)/n]` of the capacity.
@@ -51,14 +51,14 @@ impl Histogram {
         self.counts.iter().filter(|&&count| count > 0).count()
     }
 
-    /// Each item at the least size of its cell.
-    pub fn rounded_down(&self, max_items: Option<u64>) -> Problem {
+    /// Each item at the least size of its cell, for bins of `capacity`.
+    pub fn rounded_down(&self, capacity: u64, max_items: Option<u64>) -> Problem {
         let least =
             |cell: usize| (cell as u128 * u128::from(self.capacity) / self.counts.len() as u128) as u64 + 1;
         let cells = self.counts.iter().enumerate().rev().filter(|(_, count)| **count > 0);
         Problem::from_counts(
             cells.map(|(cell, &count)| (least(cell), count.into())),
-            Kinds::alike(&[self.capacity], max_items),
+            Kinds::alike(&[capacity], max_items),
         )
     }
 }

@@ -1,5 +1,6 @@
-//! What the certified policy must find quickly in a packing. All of it derives from the packing,
-//! and every change to the packing goes through here to keep it so.
+//! The index of equal bins: it finds bins by their room and items by their bin, in a few bytes for each item.
+//!
+//! All of it derives from the packing, and every change to the packing goes through here to keep it so.
 
 mod by_room;
 mod histogram;
@@ -13,12 +14,17 @@ mod worths;
 
 use smallvec::SmallVec;
 
-pub use self::planned::PlannedRooms;
-pub use self::rooms::{Rooms, weights};
-use self::{histogram::Histogram, members::Members, shape::Shape};
-use crate::packing::{Amount, BinId, Event, IdMap, ItemId, Move, Packing, Placement, Violation};
-use crate::policy::engine::state::unused::Unused;
-use crate::policy::{SOUND, engine::improving::windows::due};
+use self::{histogram::Histogram, members::Members};
+pub use self::{
+    planned::PlannedRooms,
+    rooms::{Rooms, weights},
+    shape::Shape,
+};
+use super::unused::Unused;
+use crate::{
+    packing::{Amount, BinId, Event, IdMap, ItemId, Move, Packing, Placement, Violation},
+    policy::SOUND,
+};
 
 #[derive(Debug)]
 pub struct Index {
@@ -42,28 +48,25 @@ struct Passage {
 }
 
 impl Index {
-    pub fn new(packing: &Packing) -> Self {
-        let (mut members, mut unused) = (Members::default(), Unused::default());
-        let mut histogram = Histogram::new(packing.capacity().size);
-        packing.bins_in_use().chain(packing.closed_bins()).for_each(|bin| unused.take(bin));
-        for (item, amount, bin) in packing.items() {
+    pub fn new(packing: &Packing, shape: Shape) -> Self {
+        let mut unused = Unused::starting_at(BinId(*shape.bins.start()));
+        for bin in packing.bins_in_use().chain(packing.closed_bins()) {
+            unused.take(bin);
+        }
+        let mut members = Members::default();
+        let mut histogram = Histogram::new(shape.capacity().size);
+        for (item, amount, bin) in shape.items(packing) {
             members.push(bin, item);
             histogram.add(amount.size, 1);
         }
-        let rooms = Rooms::new(packing.kinds(), packing.bins_in_use().map(|bin| (packing.room(bin), bin)));
-        Self {
-            shape: Shape { kinds: packing.kinds().clone() },
-            members,
-            unused,
-            rooms,
-            histogram,
-            withheld: IdMap::default(),
-        }
+        let rooms =
+            Rooms::new(&shape.kinds, packing.bins_in_use().map(|bin| (shape.room(packing, bin), bin)));
+        Self { shape, members, unused, rooms, histogram, withheld: IdMap::default() }
     }
 
     /// The items of `bin`, each with what it takes.
     pub fn contents(&self, packing: &Packing, bin: BinId) -> impl Iterator<Item = (Amount, ItemId)> {
-        self.members.of(bin).map(|item| (packing.item(item).expect(SOUND).0, item))
+        self.members.of(bin).map(|item| (self.shape.amount(packing, item), item))
     }
 
     /// The bins, most room first. Full ones may be left out.
@@ -78,7 +81,9 @@ impl Index {
 
     /// The fullest bin that `item` fits, or else a new one.
     pub fn best_fit(&self, item: &Amount, packing: &Packing) -> BinId {
-        self.rooms.tightest(item, || weights(packing)).unwrap_or_else(|| self.unused.lowest())
+        self.rooms
+            .tightest(item, || weights(packing, &self.shape.kinds))
+            .unwrap_or_else(|| self.unused.lowest())
     }
 
     /// Puts a new item into `bin`.
@@ -87,24 +92,25 @@ impl Index {
         self.follow(packing, &[placement.item], |packing| packing.insert(placement)).expect(SOUND);
     }
 
-    /// Chooses the bin for a new item, and puts it there. This is the one path that must be fast.
+    /// Chooses the bin for a new item, and puts it there. This is the one path that must be fast. Unless it
+    /// `may_open_early`, it opens a bin only if the item fits nowhere.
     #[inline]
-    pub fn place(&mut self, packing: &mut Packing, placement: &mut Placement) {
+    pub fn place(&mut self, packing: &mut Packing, placement: &mut Placement, may_open_early: bool) {
         let Some(by_room) = &mut self.rooms.by_size else {
-            let bin = self.best_fit(&packing.kinds().measure(placement.all_sizes()), packing);
+            let bin = self.best_fit(&self.shape.kinds.measure(placement.all_sizes()), packing);
             return self.put(packing, placement, bin);
         };
         // Among items that are all alike, no later one could make better use of the room.
-        let best_fit = due::would_follow_a_new_bin(packing) || self.histogram.are_all_alike();
+        let best_fit = !may_open_early || self.histogram.are_all_alike();
         let found = by_room.take(placement.size, packing.bin_count(), best_fit);
-        if !packing.kinds().is_one_dimensional() {
+        if !self.shape.kinds.is_one_dimensional() {
             let bin = found.map_or_else(|| self.unused.lowest(), |(_, bin)| bin);
             return self.put(packing, placement, bin);
         }
         let (room, bin) = found.unwrap_or_else(|| {
             let bin = self.unused.lowest();
             self.unused.take(bin);
-            (packing.capacity().size, bin)
+            (self.shape.capacity().size, bin)
         });
         placement.bin = bin;
         packing.insert_by_room(placement).expect(SOUND);
@@ -113,7 +119,46 @@ impl Index {
         self.histogram.add(placement.size, 1);
     }
 
-    /// Applies any event, decided here or by another server.
+    /// Whether the bins keep their shape under `event`, and each item then fits what may be filled of its bin.
+    pub fn can_follow(&self, packing: &Packing, event: &Event) -> bool {
+        let shape = &self.shape;
+        let has_headroom = packing.settings().headroom_millionths > 0;
+        let fits = |sizes: &[u64], bin: BinId, freed: Option<ItemId>| {
+            let mut room = shape.room(packing, bin);
+            if let Some(item) = freed {
+                room += &shape.amount(packing, item);
+            }
+            bin != BinId::NONE && shape.takes(sizes) && shape.kinds.measure(sizes).fits(&room)
+        };
+        match event {
+            Event::Inserted(placement) => fits(placement.all_sizes(), placement.bin, None),
+            Event::Resized { item, size, sizes } => {
+                packing.bin_of(*item).is_some_and(|bin| fits(sizes.or(size), bin, Some(*item)))
+            }
+            // Only a move on request may use the headroom, and that comes alone.
+            Event::Repacked(moves) => match moves[..] {
+                [step] if has_headroom => {
+                    packing.item(step.item).is_some_and(|(amount, _)| fits(amount.sizes(), step.to, None))
+                }
+                _ => true,
+            },
+            Event::Configured(configuration) => {
+                configuration.headroom_millionths == packing.settings().headroom_millionths
+            }
+            Event::Removed(_)
+            | Event::Pinned(_)
+            | Event::Unpinned(_)
+            | Event::Closed(_)
+            | Event::Reopened(_)
+            | Event::Certified(_)
+            | Event::Priced(_)
+            | Event::RuleSet(_)
+            | Event::RuleRemoved(_) => true,
+            _ => false,
+        }
+    }
+
+    /// Applies an event that it can follow, decided here or by another server.
     pub fn apply(&mut self, packing: &mut Packing, event: &Event) -> Result<(), Violation> {
         self.follow(packing, &event.items(), |packing| packing.apply(event))?;
         match event.switched_bin() {
@@ -137,7 +182,12 @@ impl Index {
         change: impl FnOnce(&mut Packing) -> Result<(), Violation>,
     ) -> Result<(), Violation> {
         let passage = |packing: &Packing, item, enters| {
-            packing.item(item).map(|(amount, bin)| Passage { bin, enters, item, amount })
+            packing.item(item).map(|(amount, bin)| Passage {
+                bin,
+                enters,
+                item,
+                amount: self.shape.measure(amount),
+            })
         };
         let mut passages: SmallVec<[Passage; 4]> =
             items.iter().filter_map(|&item| passage(packing, item, false)).collect();
@@ -151,6 +201,32 @@ impl Index {
         Ok(())
     }
 
+    /// Moves `items` out of `bins`: largest first, each to where its amount fits best. Gives the moves, and counts them.
+    pub fn evacuate(
+        &mut self,
+        packing: &mut Packing,
+        bins: &[BinId],
+        mut items: Vec<(Amount, ItemId)>,
+    ) -> Vec<Move> {
+        items.sort_unstable_by_key(|(amount, item)| (std::cmp::Reverse(amount.size), *item));
+        let mut moves = Vec::new();
+        self.withhold(packing, bins.iter().copied(), |index, packing| {
+            for (amount, item) in items {
+                let step = Move {
+                    item,
+                    from: packing.bin_of(item).expect(SOUND),
+                    to: index.best_fit(&amount, packing),
+                };
+                index.relocate(packing, &[step]).expect(SOUND);
+                moves.push(step);
+            }
+        });
+        if !moves.is_empty() {
+            packing.count_repack(&moves, packing.clock());
+        }
+        moves
+    }
+
     /// Keeps items from being placed in `bins` during `work`.
     pub fn withhold(
         &mut self,
@@ -159,18 +235,18 @@ impl Index {
         work: impl FnOnce(&mut Self, &mut Packing),
     ) {
         for bin in bins {
-            self.unlist(packing, bin, &packing.room(bin));
+            self.unlist(bin, &self.shape.room(packing, bin));
             self.withheld.entry(bin.0, ());
         }
         work(self, packing);
         std::mem::take(&mut self.withheld)
             .into_entries()
-            .for_each(|(bin, ())| self.list(packing, BinId(bin), &packing.room(BinId(bin))));
+            .for_each(|(bin, ())| self.list(BinId(bin), &self.shape.room(packing, BinId(bin))));
     }
 
     /// Offers a bin that has `room` for items.
-    fn list(&mut self, packing: &Packing, bin: BinId, room: &Amount) {
-        if room.size == packing.capacity().size {
+    fn list(&mut self, bin: BinId, room: &Amount) {
+        if room.size == self.shape.capacity().size {
             self.unused.give_back(bin)
         } else {
             self.rooms.insert(room, bin)
@@ -178,8 +254,8 @@ impl Index {
     }
 
     /// Takes back the offer of a bin that had `room` then.
-    fn unlist(&mut self, packing: &Packing, bin: BinId, room: &Amount) {
-        if room.size == packing.capacity().size {
+    fn unlist(&mut self, bin: BinId, room: &Amount) {
+        if room.size == self.shape.capacity().size {
             self.unused.take(bin)
         } else {
             self.rooms.remove(room, bin)
@@ -188,13 +264,13 @@ impl Index {
 
     fn update_bin(&mut self, packing: &Packing, passages: &[Passage]) {
         let (left, entered) = passages.split_at(passages.partition_point(|passage| !passage.enters));
-        let (bin, room) = (passages[0].bin, packing.room(passages[0].bin));
+        let (bin, room) = (passages[0].bin, self.shape.room(packing, passages[0].bin));
         if !self.withheld.contains(bin.0) {
             let mut before = room.clone();
             entered.iter().for_each(|passage| before += &passage.amount);
             left.iter().for_each(|passage| before -= &passage.amount);
-            self.unlist(packing, bin, &before);
-            self.list(packing, bin, &room);
+            self.unlist(bin, &before);
+            self.list(bin, &room);
         }
         let item = |passage: &Passage| passage.item;
         self.members.update(bin, left.iter().map(item), entered.iter().map(item));

@@ -3,14 +3,13 @@
 use smallvec::SmallVec;
 
 use super::{by_room::BinsByRoom, room_tree::RoomTree};
-use crate::packing::{Amount, BinId, Kinds, Packing, Parts};
+use crate::{
+    packing::{Amount, BinId, Kinds, Packing, Parts},
+    policy::engine::tuning,
+};
 
 /// A whole bin weighs about this much.
 const BIN_WEIGHT: u64 = 1 << 59;
-/// A dimension counts by this power of its demand beside the scarcest's: at 90% of it, about half.
-const SCARCITY_POWER: usize = 6;
-/// But each counts this much, so that a plentiful one still breaks ties.
-const SHARE_MIN: f64 = 0.01;
 
 /// At least one of the two indexes is there.
 #[derive(Debug)]
@@ -23,12 +22,14 @@ pub struct Rooms {
 }
 
 /// What a unit of each dimension weighs, so that room counts most in what is scarce.
-pub fn weights(packing: &Packing) -> Parts {
-    let most = packing.demands().fold(f64::MIN_POSITIVE, f64::max);
-    let share = |demand: f64| SHARE_MIN + [demand / most; SCARCITY_POWER].iter().product::<f64>();
-    let shares: SmallVec<[f64; 8]> = packing.demands().map(share).collect();
+pub fn weights(packing: &Packing, kinds: &Kinds) -> Parts {
+    let most = packing.demands(kinds).fold(f64::MIN_POSITIVE, f64::max);
+    // A product is the same on every machine, which a power need not be.
+    let pressure = |demand: f64| [demand / most; tuning::SCARCITY_POWER].iter().product::<f64>();
+    let shares: SmallVec<[f64; 8]> =
+        packing.demands(kinds).map(|demand| f64::from(tuning::SHARE_MIN) + pressure(demand)).collect();
     let scale = BIN_WEIGHT as f64 / shares.iter().sum::<f64>();
-    let limits = packing.kinds().dimensions(packing.capacity());
+    let limits = kinds.dimensions(kinds.largest());
     shares.iter().zip(limits).map(|(share, limit)| (share * scale / limit as f64) as u64).collect()
 }
 
@@ -68,7 +69,7 @@ impl Rooms {
     /// The bins, most room first. Full ones may be left out.
     pub fn emptiest(&self, packing: &Packing) -> Box<dyn Iterator<Item = BinId> + '_> {
         match &self.by_dimensions {
-            Some(tree) => Box::new(tree.emptiest(weights(packing))),
+            Some(tree) => Box::new(tree.emptiest(weights(packing, &self.kinds))),
             None => Box::new(self.by_size.iter().flat_map(BinsByRoom::emptiest)),
         }
     }
