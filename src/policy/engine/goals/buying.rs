@@ -74,16 +74,20 @@ pub fn best_vacant(search: &mut Search, item: usize, cost_max: u128) -> Option<u
 pub fn best_vacancy(search: &mut Search, item: usize, cost_max: u128, other_than: &[u64]) -> Option<Vacancy> {
     let solution = &*search.solution;
     let sizes = solution.float_sizes(item);
-    let fitting = solution.vacancies.fitting(&sizes);
+    let mut fitting = solution.vacancies.fitting(&sizes);
     search.budget.spend(solution.vacancies.steps() + 40 * fitting.len());
+    fitting.retain(|&at| u128::from(solution.offerings[at].cost) <= cost_max && !solution.is_beaten(at, item));
+    // Thousands of hosts may each differ a little. An even sample of those that admit the item then has a good one.
+    if fitting.len() > 2 * tuning::SAMPLE {
+        fitting.retain(|&at| solution.admit_to_vacant(at, item).is_ok());
+        let stride = fitting.len().div_ceil(2 * tuning::SAMPLE).max(1);
+        fitting = fitting.into_iter().step_by(stride).collect();
+    }
     let shortage = Shortage::of(search);
     let mut least_of_all = f32::MAX;
     let mut best: Option<(f32, usize)> = None;
     for at in fitting {
         let offering = &solution.offerings[at];
-        if u128::from(offering.cost) > cost_max || solution.is_beaten(at, item) {
-            continue;
-        }
         let expense = expense(search, offering, &sizes, &shortage);
         least_of_all = least_of_all.min(expense);
         let is_better =

@@ -59,13 +59,14 @@ impl Repair<'_> {
         let has_earned = self.affordable_moves.is_some() && clock.is_multiple_of(interval);
         // The credit must then pay for two such intervals, so that some is left for the next purchase.
         let has_a_surplus = credit as u64 >= 2 * interval;
-        if self.saves_up(search, packing) && !(has_a_surplus && (has_earned || self.resumes)) {
+        let saves_up = self.saves_up(search, packing);
+        if saves_up && !(has_a_surplus && (has_earned || self.resumes)) {
             return;
         }
         let placed = self.newly_placed(search.solution);
         let now = standing(search.solution, packing, &placed);
         let level_before = if is_thorough { 0 } else { Standing::of(packing.settings(), self.before).level };
-        let rise = now.level.saturating_sub(level_before);
+        let rise = now.level.saturating_sub(level_before).min(if saves_up { 1 } else { u128::MAX });
         let goes_on = self.resumes && search.solution.totals.cost > now.target;
         if rise == 0 && !goes_on && !(has_earned && now.level > 0) {
             return;

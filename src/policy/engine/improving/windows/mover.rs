@@ -36,7 +36,7 @@ pub struct Mover<'a> {
     /// Every move so far, in order.
     pub made: Vec<Move>,
     pub moves_max: usize,
-    /// Whether that limit was stated, and is more than the end of the credit.
+    /// Whether the commit may stop short of its bound. The end of the credit is no such limit.
     pub is_limited: bool,
     /// Whether a plan had more moves than were left.
     pub has_run_out: bool,

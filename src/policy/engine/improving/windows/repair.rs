@@ -197,6 +197,7 @@ impl<'a> Repair<'a> {
 
     fn gain_margin(&mut self) {
         self.mover.moves_max = self.mover.moves_max.min(tuning::PACE);
+        self.mover.is_limited = true;
         let is_close = self.excess(tuning::CLOSE_GAP_MAX + 1) > 0
             && self.excess(tuning::lead(&self.settings, self.mover.packing.figures.lower_bound)) > 0;
         let mut helped = self.attempt(Stage::Exchange)
