@@ -49,7 +49,7 @@ pub use move_budget::MoveBudget;
 pub(crate) use particulars::Particulars;
 pub use particulars::Progress;
 pub use policy::{Policy, Repacker};
-pub(crate) use refusal::{Reason, quoted};
+pub(crate) use refusal::{Certainty, Reason, quoted};
 pub use refusal::{Refusal, RefusalKind};
 pub use resources::Resource;
 pub(crate) use resources::{

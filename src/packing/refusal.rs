@@ -43,8 +43,8 @@ pub(crate) enum Reason {
     HostInUse(String),
     #[error("{host} holds {load} of {resource}, which is more than {capacity}; move some of that away first")]
     BelowLoad { host: String, resource: &'static str, load: String, capacity: String },
-    #[error("{item} needs {needs}: {}; {remedy}", Blocker::listed(.blockers))]
-    NoRoom { item: String, needs: String, blockers: Vec<Blocker>, remedy: &'static str },
+    #[error("{item} needs {needs}: {}; {certainty}; {remedy}", Blocker::listed(.blockers))]
+    NoRoom { item: String, needs: String, blockers: Vec<Blocker>, certainty: Certainty, remedy: &'static str },
     #[error("{host} does not take {item}, as it {}; name another", .blocker.predicate())]
     HostRefuses { bin: BinId, host: String, item: String, blocker: Blocker },
     #[error("the key {} is stored with the size {} units, not {}; resize or remove it, or use another key", quoted(.key), listed(.stored), listed(.given))]
@@ -195,4 +195,13 @@ pub(crate) fn quoted(text: &str) -> String {
         Some((end, _)) => format!("{:?}…", &text[..end]),
         None => format!("{text:?}"),
     }
+}
+
+/// Whether an item that has found no room could have any.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Certainty {
+    #[error("it is proven that no moves would help")]
+    Proven,
+    #[error("no moves were found that would help, but that is not proven")]
+    Unproven,
 }

@@ -147,6 +147,11 @@ impl Rules {
             .flat_map(|tag| self.listed_under(tag).iter().take_while(|limit| limit.partner == Word::NONE))
     }
 
+    /// How many rules are about one of `tags` beside some tag.
+    pub fn partners_of(&self, tags: &[Word]) -> usize {
+        tags.iter().flat_map(|&tag| self.listed_under(tag)).filter(|limit| limit.beside != Word::NONE).count()
+    }
+
     /// Whether any rule concerns one of `tags`.
     pub fn bind(&self, tags: &[Word]) -> bool {
         tags.iter().any(|tag| self.by_tag.contains_key(tag) || self.by_tag.contains_key(&Word::NONE))
@@ -159,7 +164,12 @@ impl Rules {
 
     /// The most items with `tag` that any one host may hold, whatever else is there.
     pub fn cap_on(&self, tag: Word) -> Option<u32> {
-        self.general(tag).filter(|limit| limit.beside == Word::NONE).map(|limit| limit.rule.max).min()
+        self.caps_on(tag).map(|(_, max)| max).min()
+    }
+
+    /// The label that each such rule counts by, and its max.
+    pub fn caps_on(&self, tag: Word) -> impl Iterator<Item = (Word, u32)> {
+        self.general(tag).filter(|limit| limit.beside == Word::NONE).map(|limit| (limit.per, limit.rule.max))
     }
 
     /// The tags for which a rule with `per` may have more room once an item with `tag` has left a host.

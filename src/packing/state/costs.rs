@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Packing;
 use crate::packing::{
-    BinId, Costs, Demand, Figures, Inventory, Kinds, NO_CAP, Offer, Parts, Prices, Scales, Violation,
+    BinId, Costs, Demand, Figures, Inventory, ItemId, Kinds, NO_CAP, Offer, Parts, Prices, Scales, Violation,
     bins_by_volume, fleet::Supply,
 };
 
@@ -97,6 +97,34 @@ impl Packing {
         Ok(())
     }
 
+    /// The most that may be filled of any host, in each dimension.
+    pub fn largest_host(&mut self) -> Parts {
+        self.proof().largest.clone()
+    }
+
+    /// Takes `items` as a proof, if each is placed and each two exclude each other. Tells whether they do.
+    pub fn set_exclusive(&mut self, items: &[ItemId]) -> bool {
+        let limits = self.largest_host();
+        let rules = self.rules();
+        let placed = items.iter().filter(|&&item| self.bin_of(item) != Some(BinId::NONE));
+        let demands = Vec::from_iter(placed.filter_map(|&item| self.demand(item)));
+        let excludes_the_earlier = |(at, demand): (usize, &Demand)| {
+            demands[..at].iter().all(|other| demand.excludes(other, &limits, &rules))
+        };
+        let is_true = demands.len() == items.len()
+            && items.is_sorted_by(|a, b| a < b)
+            && demands.iter().enumerate().all(excludes_the_earlier);
+        if is_true {
+            self.fleet_mut().exclusive = items.into();
+        }
+        is_true
+    }
+
+    /// What so many hosts cost at least.
+    pub fn least_cost_of(&mut self, hosts: u64) -> u128 {
+        self.proof().by_host.cost_of(hosts.into())
+    }
+
     /// The bins that a [`Certificate`](crate::Certificate) speaks of. With hosts, they are as large as any host
     /// in each dimension.
     pub fn certified_kinds(&mut self) -> Kinds {
@@ -142,6 +170,7 @@ impl Packing {
             steps.bins_for(weight + sum(&|item| steps.weight(steps.mixed(item.sizes()))) as u64)
         });
         let hosts = by_volume.fold(by_steps, u64::max).max(self.hosts_by_rules(arriving));
+        let hosts = hosts.max(self.fleet_mut().exclusive.len() as u64);
 
         let weight = self.placed_weight(&proof) + sum(&|item| proof.weigh(item));
         let supplies = proof.by_dimension.iter().zip(totals).chain([(&proof.by_host, hosts.into())]);

@@ -32,6 +32,8 @@ pub(crate) struct FleetState {
     /// The placed items' total weight under the prices, if it is known.
     pub(super) weight: Option<u128>,
     pub rules: Arc<Rules>,
+    /// Items that need a host each. Only a packing without a log has any, and only until an item or a rule changes.
+    pub exclusive: Arc<[ItemId]>,
     /// Of the items that have any, and how many of those have needs.
     pub traits: IdMap<Traits>,
     pub(super) needy: u64,

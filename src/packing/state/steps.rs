@@ -301,8 +301,15 @@ impl Packing {
             Event::RuleSet(rule) => self.change_rule(rule, true)?,
             Event::RuleRemoved(rule) => self.change_rule(rule, false)?,
         }
-        if let Some(fleet) = self.fleet.as_mut().filter(|_| event.switched_bin().is_some()) {
-            fleet.proof = None;
+        if let Some(fleet) = &mut self.fleet {
+            if event.switched_bin().is_some() {
+                fleet.proof = None;
+            }
+            if !fleet.exclusive.is_empty()
+                && !matches!(event, Event::Repacked(_) | Event::Placed(..) | Event::Priced(_))
+            {
+                fleet.exclusive = Default::default();
+            }
         }
         self.count_credit(event);
         Ok(())

@@ -4,6 +4,7 @@ use super::{
     goals::{Cheapest, Goal, buying},
     improving::repack::without_the_queue,
     placing::new_items::first_stuck,
+    proofs::no_room::certainty,
     search::Search,
     state::{Solution, Workspace},
 };
@@ -121,17 +122,30 @@ fn misplacement(solution: &Solution, item: usize, packing: &Packing) -> Option<S
     Some(rule.map_or(format!("needs {subject}"), |rule| format!("breaks the rule of {rule}")))
 }
 
-/// The refusal for an item that is on no host, and finds none.
-pub fn no_room(
-    solution: &Solution,
-    item: usize,
-    name: String,
-    remedy: &'static str,
-    packing: &Packing,
-) -> Refusal {
-    let needs = wanted_by(solution, item, packing);
-    Reason::NoRoom { item: name, needs, blockers: blockers_of(solution, item, None, true, packing), remedy }
-        .into()
+/// An item that is on no host, and finds none.
+pub struct Stuck<'a> {
+    pub item: usize,
+    pub name: String,
+    /// The other new items that must have a host for the request to succeed.
+    pub also_due: &'a [usize],
+}
+
+impl<'a> Stuck<'a> {
+    /// One that `packing` has.
+    pub fn stored(solution: &Solution, item: usize, also_due: &'a [usize], packing: &Packing) -> Self {
+        let id = solution.items[item].id;
+        Self { item, name: name_of(id, packing.key_of(id)), also_due }
+    }
+
+    pub fn refusal(self, solution: &Solution, remedy: &'static str, packing: &Packing) -> Refusal {
+        Refusal::from(Reason::NoRoom {
+            item: self.name,
+            needs: wanted_by(solution, self.item, packing),
+            blockers: blockers_of(solution, self.item, None, true, packing),
+            certainty: certainty(solution, self.item, self.also_due),
+            remedy,
+        })
+    }
 }
 
 /// Why no search may move an item, if so.

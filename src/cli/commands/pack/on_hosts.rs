@@ -45,7 +45,7 @@ pub(crate) fn unit_fields(settings: &Settings) -> Vec<(&'static str, Value)> {
 pub(crate) fn proof_fields(packing: &Packing) -> Vec<(&'static str, Value)> {
     let (figures, costs) = (packing.figures, packing.figures.costs_or_bins());
     let prices = packing.fleet().and_then(|fleet| fleet.prices.as_ref());
-    vec![
+    let mut fields = vec![
         ("items", json!(packing.item_count())),
         ("bins", json!(figures.bins)),
         ("lower_bound", json!(figures.lower_bound)),
@@ -57,7 +57,10 @@ pub(crate) fn proof_fields(packing: &Packing) -> Vec<(&'static str, Value)> {
             "prices",
             prices.map_or(Value::Null, |prices| json!({ "lists": prices.lists, "list_of": prices.list_of })),
         ),
-    ]
+    ];
+    let exclusive = packing.fleet().map(|fleet| &fleet.exclusive).filter(|items| !items.is_empty());
+    fields.extend(exclusive.map(|items| ("exclusive", items.iter().map(|item| item.0).collect())));
+    fields
 }
 
 /// One JSON object: `fields`, and then a list that may be too long to be built in memory first.

@@ -6,7 +6,7 @@ use hashbrown::HashSet;
 
 use super::construction::{Shortfall, by_the_solver, construct, left_out, merit, sort_by_difficulty};
 use crate::{
-    packing::{Demand, Packing},
+    packing::{Demand, ItemId, Packing},
     policy::engine::{
         cooldown::Movable,
         goals::{Cheapest, even},
@@ -31,9 +31,11 @@ use crate::{
 };
 
 #[derive(Clone, Copy)]
-pub struct Aim {
+pub struct Aim<'a> {
     pub may_leave_out: bool,
     pub effort: Effort,
+    /// Items that need a host each.
+    pub exclusive: &'a [ItemId],
 }
 
 /// Places as many of `items` as it can, and gives `packing` a proof for those.
@@ -55,7 +57,9 @@ pub fn pack(
     if relaxation.is_none() {
         certify(packing, &demands, &mut budget.beside(proof_steps / 4));
     }
-    let bounds = packing.lower_bounds(&demands);
+    let mut bounds = packing.lower_bounds(&demands);
+    bounds.hosts = bounds.hosts.max(aim.exclusive.len() as u64);
+    bounds.cost = bounds.cost.max(packing.least_cost_of(bounds.hosts));
     let (model, hosts_used) =
         relaxation.unwrap_or_else(|| (Model::new(solution, &[], 1, 1), vec![bounds.hosts as f64]));
 
@@ -88,7 +92,7 @@ pub fn pack(
 
 struct Improver<'a> {
     items: &'a [usize],
-    aim: Aim,
+    aim: Aim<'a>,
     /// Of the cost, if all items are placed.
     lower_bound: u128,
 }

@@ -4,6 +4,7 @@
 //! | --- | --- |
 //! | the solver for equal bins, or for stock | one kind, or one resource, with nothing else in the way |
 //! | each item on the host that it fits best | anything |
+//! | the same, those with the most conflicts first | rules between tags |
 //! | as many hosts as the bound, each item on the emptiest | many small items |
 //! | the LP's patterns | several kinds, and items that come in few shapes |
 
@@ -108,8 +109,9 @@ pub fn merit(search: &Search, item: usize) -> f32 {
 /// Leaves the best of the other ways on the solution. The LP has `hosts_used` of each kind of `model`.
 pub fn construct(search: &mut Search, items: &[usize], model: &Model, hosts_used: &[f64], lower_bound: u128) {
     // Each makes a start, unless it does not suit. The rest is placed greedily.
-    let starts: [&dyn Fn(&mut Search) -> bool; 3] = [
+    let starts: [&dyn Fn(&mut Search) -> bool; 4] = [
         &|_| true,
+        &|search| most_conflicts_first(search, items),
         &|search| {
             spread_over(search, items, model, hosts_used);
             true
@@ -164,6 +166,19 @@ fn fit_greedily(search: &mut Search, items: &[usize]) {
         }
         place(search, item);
     }
+}
+
+/// Places the items that rules keep from other tags, as Welsh and Powell colour a graph. Tells whether there are any.
+fn most_conflicts_first(search: &mut Search, items: &[usize]) -> bool {
+    let solution = &*search.solution;
+    let conflicts = |item: usize| solution.rules.partners_of(solution.items[item].demand.traits.tag_words());
+    let mut items = Vec::from_iter(items.iter().copied().filter(|&item| conflicts(item) > 0));
+    search.sort_largest_first(&mut items);
+    items.sort_by_cached_key(|&item| Reverse(conflicts(item)));
+    for &item in &items {
+        place(search, item);
+    }
+    !items.is_empty()
 }
 
 /// The emptiest host comes first: the one with room for the most of the usual mix of items.

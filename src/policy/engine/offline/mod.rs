@@ -10,10 +10,11 @@ pub use self::plan::{Kept, Plan};
 use super::{
     SOUND,
     improving::levelling,
+    proofs::exclusive::{exclusive_items, offer_exclusive},
     search::Search,
     state::Solution,
     tuning::steps_for,
-    why::{name_of, no_room},
+    why::{Stuck, name_of},
 };
 use crate::{
     packing::{BinId, Event, Host, ItemId, Packing, Placement, Refusal, Rule, Settings},
@@ -119,17 +120,12 @@ impl Fleet {
         let (placed, unplaced): (Vec<usize>, Vec<usize>) =
             solution.all_items().into_iter().partition(|&item| solution.items[item].host.is_some());
         placed.into_iter().for_each(|item| solution.set_fixed(item, true));
+        let exclusive = exclusive_items(&mut packing, (1..=items.len() as u64).map(ItemId));
+        let aim = cheapest::Aim { may_leave_out: goal == FleetGoal::Partial, effort, exclusive: &exclusive };
         let budget = Budget::until(steps_for(effort, packing.item_count()), halt);
         match goal {
             FleetGoal::Even => levelling::level(&mut Search::new(&mut solution, 0, budget), &unplaced)?,
-            _ => cheapest::pack(
-                &mut solution,
-                &mut packing,
-                &unplaced,
-                cheapest::Aim { may_leave_out: goal == FleetGoal::Partial, effort },
-                budget,
-                halt,
-            ),
+            _ => cheapest::pack(&mut solution, &mut packing, &unplaced, aim, budget, halt),
         }
         for &item in &unplaced {
             let (id, host) = (solution.items[item].id, solution.items[item].host);
@@ -140,10 +136,12 @@ impl Fleet {
                 None if effort.level() == 0 => return self.pack(items, goal, Effort::default(), halt),
                 None => {
                     let remedy = "add a host, or place as much as fits with --partial";
-                    return Err(no_room(&solution, item, name_of(id, packing.key_of(id)), remedy, &packing));
+                    return Err(Stuck::stored(&solution, item, &unplaced, &packing)
+                        .refusal(&solution, remedy, &packing));
                 }
             }
         }
+        offer_exclusive(&mut packing, exclusive);
         let figures = packing.fleet_figures();
         packing.settle(figures).expect(SOUND);
         Ok(Packer::resume(packing))

@@ -8,7 +8,13 @@ use crate::{
     policy::{
         Item, Packer, RepackOptions,
         engine::{
-            SOUND, improving::repack::Reach, proposal::Proposal, search::Search, state::Solution, why::keeps,
+            SOUND,
+            improving::repack::Reach,
+            proofs::exclusive::{exclusive_items, offer_exclusive},
+            proposal::Proposal,
+            search::Search,
+            state::Solution,
+            why::keeps,
         },
     },
     solver::{Budget, Halt},
@@ -93,6 +99,8 @@ impl Fleet {
     ) -> Result<Plan, Refusal> {
         let settings = Settings { confirms: false, ..self.settings };
         let mut packing = Self { settings, ..self.clone() }.load(items)?;
+        let exclusive = exclusive_items(&mut packing, (1..=items.len() as u64).map(ItemId));
+        offer_exclusive(&mut packing, exclusive);
         let figures = packing.fleet_figures();
         packing.settle(figures).expect(SOUND);
         let (before, mut after) = (packing.clone(), Packer::resume(packing));

@@ -83,16 +83,16 @@ impl Placer {
         let (patient, urgent): (Vec<NewItem>, Vec<NewItem>) = items.into_iter().partition(|new| new.may_wait);
         let mut urgent = Vec::from_iter(urgent.into_iter().map(|new| new.item));
         search.sort_largest_first(&mut urgent);
-        let mut items = Vec::from_iter(urgent.into_iter().map(|item| NewItem { item, may_wait: false }));
+        let mut items = Vec::from_iter(urgent.iter().map(|&item| NewItem { item, may_wait: false }));
         items.extend(patient);
 
         let start = search.checkpoint();
         let result = self.place_in_turn(search, &items);
-        if result.is_ok() || !even::can_spread(search.solution, items.len()) {
+        if result.is_ok() || !even::can_spread(search.solution, urgent.len()) {
             return result;
         }
         search.go_back(start);
-        even::spread(search, &Vec::from_iter(items.iter().map(|new| new.item)));
+        even::spread(search, &urgent);
         items.retain(|new| search.solution.items[new.item].host.is_none());
         self.place_in_turn(search, &items)
     }

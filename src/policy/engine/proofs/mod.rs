@@ -1,9 +1,13 @@
-//! The search for lower bounds. The packing checks each, so none of this need be trusted.
+//! The search for proofs. The packing checks each lower bound, so none need be trusted.
 //!
 //! | file | proves |
 //! | --- | --- |
 //! | `prices` | The cost of unlike hosts, by the duals of an LP. |
 //! | `steps` | The number of hosts that are alike, by a weight for each size. |
+//! | `exclusive` | The number of hosts, by items that can share none. |
+//! | `no_room` | That no moves could make room for an item. |
 
+pub mod exclusive;
+pub mod no_room;
 pub mod prices;
 pub mod steps;

@@ -95,6 +95,10 @@ impl Solution {
         self.strained.iter().chain(self.unsound.iter()).copied().collect()
     }
 
+    pub fn is_a_suspect(&self, host: usize) -> bool {
+        self.hosts[host].is_strained || self.unsound.binary_search(&self.hosts[host].bin).is_ok()
+    }
+
     #[inline]
     pub fn view(&self, host: usize) -> HostView<'_> {
         let HostState { offering, ref load, is_closed, .. } = self.hosts[host];

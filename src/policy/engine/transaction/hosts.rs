@@ -13,7 +13,7 @@ use crate::{
             placing::{ejection, new_items::first_stuck, waiting::FreedRoom},
             search::Search,
             tuning,
-            why::{name_of, no_room},
+            why::Stuck,
         },
         targets,
     },
@@ -319,7 +319,6 @@ fn evacuate(search: &mut Search, hosts: &[usize], packing: &Packing) -> Result<(
     let pool = lift(search, stuck_host);
     let stuck = first_stuck(search, pool.clone(), true).unwrap_or(pool[0]);
     search.solution.shift(stuck, None);
-    let id = search.solution.items[stuck].id;
     let remedy = "nothing was drained, so add a host or drain fewer";
-    Err(no_room(search.solution, stuck, name_of(id, packing.key_of(id)), remedy, packing))
+    Err(Stuck::stored(search.solution, stuck, &[], packing).refusal(search.solution, remedy, packing))
 }

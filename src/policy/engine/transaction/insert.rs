@@ -18,7 +18,7 @@ use crate::{
             search::Search,
             state::Solution,
             tuning,
-            why::{name_of, no_room},
+            why::{Stuck, name_of},
         },
     },
 };
@@ -84,7 +84,9 @@ fn place_new(
         Failure::Halted => Reason::Withdrawn.into(),
         Failure::NoRoomFor(stuck) => {
             let (item, _) = new.iter().find(|&&(_, at)| at == stuck).expect(SOUND);
-            no_room(search.solution, stuck, name(search.solution, item, stuck), REMEDY, packing)
+            let also_due = Vec::from_iter(new.iter().filter(|(item, _)| !item.may_wait).map(|&(_, at)| at));
+            let stuck = Stuck { item: stuck, name: name(search.solution, item, stuck), also_due: &also_due };
+            stuck.refusal(search.solution, REMEDY, packing)
         }
     })
 }

@@ -12,7 +12,7 @@ use crate::{
             placing::{ejection, new_items::first_stuck, waiting::FreedRoom},
             state::Solution,
             tuning,
-            why::{name_of, no_room},
+            why::{Stuck, name_of},
         },
         targets::{self, Resize},
     },
@@ -147,9 +147,8 @@ impl Transaction<'_> {
             }
             let stuck = first_stuck(search, pool, true).unwrap_or(item);
             search.solution.shift(stuck, None);
-            let id = search.solution.items[stuck].id;
             let remedy = "add a host, or give a smaller size";
-            Err(no_room(search.solution, stuck, name_of(id, packing.key_of(id)), remedy, packing))
+            Err(Stuck::stored(search.solution, stuck, &[], packing).refusal(search.solution, remedy, packing))
         });
         found.map(|()| self.write(&moves, Vec::new()))
     }
