@@ -43,9 +43,14 @@ fn every_step_of_a_random_history_fits_and_a_restart_changes_no_decision() {
         ));
         for step in 0..150 {
             let change = world.random_change(&mut rng);
-            let restarted = world.packer.preview(&change).map(|preview| preview.0);
+            let restarted = Packer::resume(world.packer.packing().clone()).decide(&change, &Halt::default());
+            // A dry run takes up what the last one has left, which may be several commits behind.
+            let dry_run = (step % 3 == 0).then(|| world.packer.preview(&change).map(|preview| preview.0));
             let result = world.try_change(&change);
-            assert!(restarted == result, "seed {seed}, step {step}: {change:?}");
+            assert!(
+                restarted == result && dry_run.is_none_or(|dry_run| dry_run == result),
+                "seed {seed}, step {step}: {change:?}"
+            );
             refused += u32::from(result.is_err());
             placed += result.map_or(0, |outcome| outcome.placed.len());
         }

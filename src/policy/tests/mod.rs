@@ -4,8 +4,10 @@ mod losses;
 mod model;
 mod moving;
 mod placing;
+mod proofs;
 mod rearranging;
 mod rules;
+mod shapes;
 pub(crate) mod world;
 
 use fastrand::Rng;

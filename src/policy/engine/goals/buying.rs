@@ -76,7 +76,8 @@ pub fn best_vacancy(search: &mut Search, item: usize, cost_max: u128, other_than
     let sizes = solution.float_sizes(item);
     let mut fitting = solution.vacancies.fitting(&sizes);
     search.budget.spend(solution.vacancies.steps() + 40 * fitting.len());
-    fitting.retain(|&at| u128::from(solution.offerings[at].cost) <= cost_max && !solution.is_beaten(at, item));
+    fitting
+        .retain(|&at| u128::from(solution.offerings[at].cost) <= cost_max && !solution.is_beaten(at, item));
     // Thousands of hosts may each differ a little. An even sample of those that admit the item then has a good one.
     if fitting.len() > 2 * tuning::SAMPLE {
         fitting.retain(|&at| solution.admit_to_vacant(at, item).is_ok());
