@@ -43,7 +43,7 @@ pub fn steps_for(effort: Effort, items: u64) -> u64 {
 /// A dimension counts by this power of how full it is beside the fullest: at 90% of it, about half.
 pub const SCARCITY_POWER: usize = 6;
 /// What counts for next to nothing still counts this much, so that it breaks ties.
-pub const SHARE_MIN: f32 = 0.01;
+pub const SHARE_MIN: f32 = 0.02;
 /// How much a tight fit counts beside an even one. With more, hosts end full in one resource only.
 pub const CRUMB_WEIGHT: f32 = 0.25;
 /// Less waste than this, in usual items, is not worth a move.

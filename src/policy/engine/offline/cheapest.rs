@@ -73,7 +73,7 @@ pub fn pack(
     let mut shortfall = improver.improve(&mut search, Ranking::Load, &tuning::PACK_ROUNDS);
 
     if let Some(mut other) = second_start.filter(|_| !shortfall.is_none(bounds.cost) && !halt.is_raised()) {
-        let mut search = Search::new(&mut other, 0, second_budget);
+        let mut search = Search::new(&mut other, 0, second_budget).minding_every_resource();
         let mut hardest_first = items.to_vec();
         sort_by_difficulty(&search, &mut hardest_first);
         even::spread(&mut search, &hardest_first);

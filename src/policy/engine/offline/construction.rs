@@ -103,7 +103,7 @@ pub fn left_out(solution: &Solution, items: &[usize]) -> Vec<usize> {
 
 /// What it is worth to place an item where not all fit: its weighted size in usual items, and a little for itself.
 pub fn merit(search: &Search, item: usize) -> f32 {
-    2.0 * tuning::SHARE_MIN + search.weighted_size(item) / search.scarcity.mean_size
+    tuning::SHARE_MIN + search.weighted_size(item) / search.scarcity.mean_size
 }
 
 /// Leaves the best of the other ways on the solution. The LP has `hosts_used` of each kind of `model`.
