@@ -66,7 +66,7 @@ impl Repair<'_> {
         let placed = self.newly_placed(search.solution);
         let now = standing(search.solution, packing, &placed);
         let level_before = if is_thorough { 0 } else { Standing::of(packing.settings(), self.before).level };
-        let rise = now.level.saturating_sub(level_before).min(if saves_up { 1 } else { u128::MAX });
+        let rise = now.level.saturating_sub(level_before);
         let goes_on = self.resumes && search.solution.totals.cost > now.target;
         if rise == 0 && !goes_on && !(has_earned && now.level > 0) {
             return;
@@ -79,7 +79,23 @@ impl Repair<'_> {
             }
         }
         let first = search.steps.len();
-        search.within_moves(credit, |search| lower_the_cost(search, now, rise, clock));
+        let limits = limits_for(search, now, clock);
+        search.within_moves(credit, |search| {
+            if saves_up {
+                // The swaps have gathered what room they could, so long chains of ejections seldom find more.
+                let limits = Limits { ejections: tuning::EJECTIONS / 4, ..limits };
+                return search.within_moves(tuning::PACE, |search| consolidate(search, limits));
+            }
+            // After a jump of several hosts, it first gets back to the start with as many moves as that takes.
+            if rise > 1 {
+                let patience = (limits.patience * rise as usize).min(tuning::SAMPLE);
+                consolidate(
+                    search,
+                    Limits { target: limits.target + now.start - now.target, patience, ..limits },
+                );
+            }
+            search.within_moves(tuning::PACE, |search| consolidate(search, limits));
+        });
         mending::use_freed_room(search, freed.and_since(search, first));
     }
 
@@ -110,8 +126,8 @@ fn standing(solution: &Solution, packing: &mut Packing, newly_placed: &[usize]) 
     Standing::new(packing.settings(), solution.totals.cost, solution.totals.hosts, lower_bound)
 }
 
-/// The cost stands at `now`, which is `rise` levels worse than before this commit.
-fn lower_the_cost(search: &mut Search, now: Standing, rise: u128, clock: u64) {
+/// The cost stands at `now`.
+fn limits_for(search: &mut Search, now: Standing, clock: u64) -> Limits {
     search.reweigh();
     let solution = &*search.solution;
     let being_emptied = solution.hosts_in_use().filter(|(_, host)| host.is_being_emptied());
@@ -119,7 +135,7 @@ fn lower_the_cost(search: &mut Search, now: Standing, rise: u128, clock: u64) {
     // Far above the start, items that have moved of late may move again. With mixed hosts that happens sooner, since
     // replacing a host moves all of its items.
     let levels_of_cooldown = if solution.is_mixed() { 1 } else { tuning::THOROUGHNESS as u128 };
-    let limits = Limits {
+    Limits {
         target: now.target + as_good_as_saved,
         patience: tuning::TRIES.min(2 * solution.totals.hosts as usize),
         // Under a rule across hosts, more turns take up to twice the time and save little.
@@ -127,12 +143,5 @@ fn lower_the_cost(search: &mut Search, now: Standing, rise: u128, clock: u64) {
         gain_per_move: tuning::LIVE_GAIN_PER_MOVE,
         ranking: Ranking::Load,
         movable: if now.level <= levels_of_cooldown { Movable::Rested { now: clock } } else { Movable::All },
-    };
-    // After a jump of several hosts, it first gets back to the start with as many moves as that takes.
-    if rise > 1 {
-        let patience =
-            (tuning::TRIES * rise as usize).min(tuning::SAMPLE).min(2 * solution.totals.hosts as usize);
-        consolidate(search, Limits { target: now.start + as_good_as_saved, patience, ..limits });
     }
-    search.within_moves(tuning::PACE, |search| consolidate(search, limits));
 }

@@ -214,7 +214,10 @@ impl Transaction<'_> {
         placed.map(|()| moves)
     }
 
-    fn placer(&self) -> Placer {
+    fn placer(&mut self) -> Placer {
+        let standing = Standing::of(self.packing.settings(), self.before);
+        // Among unlike hosts a bad purchase is dear to put right, so the care begins sooner.
+        let good_enough = if self.solution().is_mixed() { standing.target } else { standing.start };
         let settings = self.packing.settings();
         // The fewer moves there are to put a bad fit right, the more a choice of hosts is worth.
         let idle_share_max = match self.moves_left {
@@ -225,7 +228,7 @@ impl Transaction<'_> {
         Placer {
             affordable_moves: self.affordable_moves().unwrap_or(usize::MAX),
             movable: Movable::Rested { now: self.packing.clock() },
-            good_enough: Standing::of(settings, self.before).target,
+            good_enough,
             idle_share_max,
         }
     }
