@@ -163,6 +163,7 @@ pub fn adversarial(items: usize) -> Vec<Input> {
         drifting(items),
         near(3, items),
         near(5, items),
+        near(6, items),
         near(8, items),
         tiny_among_large(items),
     ]

@@ -14,7 +14,7 @@
 //!
 //! All of this follows from the figures of the last commit and whether it moved an item.
 
-use super::tuning;
+use super::limits;
 use crate::{
     packing::{Figures, Packing},
     policy::engine::state::Shape,
@@ -38,16 +38,16 @@ pub fn record_figures_unless_due(shape: &Shape, packing: &mut Packing) -> Option
     let settings = packing.settings();
     let before = packing.figures;
     let lacks_margin =
-        || bins + tuning::margin(settings, lower_bound) > settings.promise(lower_bound, settings.slack);
+        || bins + limits::margin(settings, lower_bound) > settings.promise(lower_bound, settings.slack);
     let slack = if before.slack > settings.slack && lacks_margin() { before.slack } else { settings.slack };
     let bound = settings.promise(lower_bound, slack);
     let Some(gap) = bound.checked_sub(bins) else { return Some(Urgency::Forced) };
     let goes_on = packing.just_moved && settings.max_moves != Some(0) && lacks_margin();
     // Only when the gap has shrunk, so that a repair that has failed is not tried again at once.
-    let begins = gap < tuning::LEAD_MAX
+    let begins = gap < limits::LEAD_MAX
         && gap < before.bound - before.bins
         && slack == settings.slack
-        && gap < tuning::lead(settings, lower_bound);
+        && gap < limits::lead(settings, lower_bound);
     if goes_on || begins {
         return Some(Urgency::Early);
     }
@@ -80,14 +80,14 @@ pub fn would_follow_a_new_bin(packing: &Packing) -> bool {
     // Amid a batch that has passed the bound, one is due anyway.
     let gap = packing.figures.bound.checked_sub(packing.bin_count());
     gap.is_some_and(|gap| {
-        gap <= tuning::LEAD_MAX && gap <= tuning::lead(packing.settings(), packing.figures.lower_bound)
+        gap <= limits::LEAD_MAX && gap <= limits::lead(packing.settings(), packing.figures.lower_bound)
     })
 }
 
 /// Whether this many items can come or go without one.
 pub fn needs_no_repair_after(packing: &Packing, items: u64) -> bool {
     let (settings, Figures { bins, lower_bound, .. }) = (packing.settings(), packing.figures);
-    let margin = if packing.just_moved { tuning::margin(settings, lower_bound + items) } else { 0 };
+    let margin = if packing.just_moved { limits::margin(settings, lower_bound + items) } else { 0 };
     // An insert adds at most one bin, and a removal takes at most 1 + ε off the bound.
-    bins + 2 * items + margin.max(tuning::LEAD_MAX) <= settings.promise(lower_bound, settings.slack)
+    bins + 2 * items + margin.max(limits::LEAD_MAX) <= settings.promise(lower_bound, settings.slack)
 }

@@ -8,9 +8,9 @@ use std::cmp::Reverse;
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use crate::policy::engine::state::PlannedRooms;
 use crate::{
     packing::{Amount, BinId, Kinds},
+    policy::engine::state::PlannedRooms,
     solver::{Bin, Piece},
 };
 

@@ -12,14 +12,14 @@
 //! | `proposal` | A repack on request. |
 
 pub mod due;
+mod limits;
 mod matching;
 mod mover;
 mod proposal;
 mod repair;
 #[cfg(test)]
 pub mod scripts;
-mod tuning;
 mod window;
 
-pub use self::{proposal::Proposal, repair::Repair, tuning::proof_search};
+pub use self::{limits::proof_search, proposal::Proposal, repair::Repair};
 use crate::policy::SOUND;

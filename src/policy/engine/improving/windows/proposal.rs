@@ -6,14 +6,19 @@ use std::cmp::Reverse;
 use hashbrown::HashMap;
 
 use super::{
+    limits::{self, Care},
     mover::{Mover, Part},
-    tuning::{self, Care},
     window::Plan,
 };
-use crate::policy::engine::state::{Index, PlannedRooms, Shape};
 use crate::{
     packing::{Amount, BinId, Certificate, ItemId, Move, Packing},
-    policy::RepackOptions,
+    policy::{
+        RepackOptions,
+        engine::{
+            state::{Index, PlannedRooms, Shape},
+            tuning,
+        },
+    },
     solver::{Budget, Donors, Halt, Search},
 };
 
@@ -46,7 +51,7 @@ impl Proposal {
             fewest -= plan.bins_saved;
             mover.carry_out(plan, Part::Bins);
         });
-        let mut budget = Budget::until(effort.level() * tuning::STEPS, halt);
+        let mut budget = Budget::until(effort.level() * tuning::STAGE_STEPS, halt);
         let stepwise =
             rearranged(&frozen, &shape, max_moves, |mover| step_towards(mover, fewest, &mut budget));
         let cost = |packing: &Packing| {
@@ -128,19 +133,19 @@ fn rearranged(
 
 /// Saves a few bins at a time, in the narrowest window that gives any, until there are only `fewest`.
 fn step_towards(mover: &mut Mover, fewest: u64, budget: &mut Budget) {
-    let usual = tuning::search(mover.packing.settings(), 0, Care::Usual);
-    let mut len = (tuning::STRIDE * tuning::WINDOW_PER_BIN_SAVED) as usize;
+    let usual = limits::search(mover.packing.settings(), 0, Care::Usual);
+    let mut len = (limits::STRIDE * limits::WINDOW_PER_BIN_SAVED) as usize;
     while mover.packing.bin_count() > fewest && mover.moves_made() < mover.moves_max && !budget.is_spent() {
-        let affordable = ((mover.moves_max - mover.moves_made()) / tuning::MOVES_PER_BIN).max(1) as u64;
-        let stride = (len as u64 / tuning::WINDOW_PER_BIN_SAVED).min(affordable);
+        let affordable = ((mover.moves_max - mover.moves_made()) / limits::MOVES_PER_BIN).max(1) as u64;
+        let stride = (len as u64 / limits::WINDOW_PER_BIN_SAVED).min(affordable);
         let (window, goal) = (mover.window(len), stride.min(mover.packing.bin_count() - fewest));
-        budget.spend(len * tuning::STEPS_PER_WINDOW_BIN);
+        budget.spend(len * limits::STEPS_PER_WINDOW_BIN);
         let is_whole = len as u64 >= mover.packing.bin_count();
         let mut helps = |plan: Plan| mover.carry_out(plan, Part::Bins);
         let exchanged =
             [Donors::Emptiest, Donors::Finest].into_iter().any(|donors| helps(window.exchange(goal, donors)));
         if !exchanged && !is_whole {
-            len *= tuning::WINDOW_GROWTH;
+            len *= limits::WINDOW_GROWTH;
         } else if !exchanged
             && !window.solve(goal, 1, &Search { tolerance: 0, ..usual }, budget).is_some_and(helps)
         {

@@ -19,13 +19,13 @@
 use super::{
     SOUND,
     due::Urgency,
+    limits::{self, Care},
     mover::{Mover, Part},
-    tuning::{self, Care},
     window::Plan,
 };
-use crate::policy::engine::state::Index;
 use crate::{
     packing::{Certificate, Event, ItemId, Packing, Settings},
+    policy::engine::{state::Index, tuning},
     solver::{self, Budget, Donors, Effort, Halt, Listing, Proof, Search},
 };
 
@@ -65,7 +65,7 @@ impl<'a> Repair<'a> {
         // Under a limit, one commit after another may be forced. The first of them has asked for a proof.
         let may_prove = !(packing.just_moved && settings.max_moves.is_some_and(|limit| limit > 0));
         let is_bulk_load =
-            packing.next_item().0 - first_new.0 >= tuning::BULK_ITEMS && settings.max_moves.is_none();
+            packing.next_item().0 - first_new.0 >= limits::BULK_ITEMS && settings.max_moves.is_none();
         let credit = packing.affordable_moves();
         let mut mover = Mover::new(index, packing, first_new, settings.max_moves);
         mover.moves_max = mover.moves_max.min(credit.unwrap_or(usize::MAX));
@@ -89,7 +89,7 @@ impl<'a> Repair<'a> {
 
     fn is_out_of_reach(&mut self) -> bool {
         let (lower_bound, above) = (self.mover.lower_bound(), self.excess(0));
-        tuning::is_out_of_reach(&self.settings, self.mover.kinds(), lower_bound, above)
+        limits::is_out_of_reach(&self.settings, self.mover.kinds(), lower_bound, above)
     }
 
     fn has_narrow_sizes(&self) -> bool {
@@ -99,21 +99,21 @@ impl<'a> Repair<'a> {
 
     fn suits_the_lp(&mut self) -> bool {
         let is_first_try = self.window_growths == 0 && self.mover.kinds().has_one_resource();
-        self.has_narrow_sizes() || (is_first_try && self.goal() > tuning::BULK_EXCHANGE_GOAL_MAX)
+        self.has_narrow_sizes() || (is_first_try && self.goal() > limits::BULK_EXCHANGE_GOAL_MAX)
     }
 
     fn margin(&mut self) -> u64 {
-        tuning::margin(&self.settings, self.mover.lower_bound())
+        limits::margin(&self.settings, self.mover.lower_bound())
     }
 
     /// How many bins the next plan tries to save.
     fn goal(&mut self) -> u64 {
         let (margin, stride) =
-            (self.margin(), tuning::STRIDE * tuning::STRIDE_GROWTH.pow(self.window_growths));
+            (self.margin(), limits::STRIDE * limits::STRIDE_GROWTH.pow(self.window_growths));
         let affordable = if self.is_bulk_load {
             u64::MAX
         } else {
-            (self.mover.moves_max / tuning::MOVES_PER_BIN).max(1) as u64
+            (self.mover.moves_max / limits::MOVES_PER_BIN).max(1) as u64
         };
         let must = if self.is_out_of_reach() { 0 } else { self.excess(0) };
         self.excess(margin).min(must + stride).min(affordable).max(1)
@@ -122,12 +122,12 @@ impl<'a> Repair<'a> {
     fn window_len(&mut self) -> usize {
         let stride = self
             .goal()
-            .div_ceil(tuning::STRIDE_GROWTH.pow(self.window_growths))
-            .max(self.goal().min(tuning::STRIDE));
-        let usual = stride * tuning::WINDOW_PER_BIN_SAVED;
-        let in_bulk = usual.min((stride * tuning::BULK_WINDOW_PER_BIN_SAVED).max(tuning::BULK_ITEMS));
-        let first = if self.is_bulk_load { in_bulk } else { usual }.max(tuning::WINDOW_MIN) as usize;
-        first.saturating_mul(tuning::WINDOW_GROWTH.saturating_pow(self.window_growths))
+            .div_ceil(limits::STRIDE_GROWTH.pow(self.window_growths))
+            .max(self.goal().min(limits::STRIDE));
+        let usual = stride * limits::WINDOW_PER_BIN_SAVED;
+        let in_bulk = usual.min((stride * limits::BULK_WINDOW_PER_BIN_SAVED).max(limits::BULK_ITEMS));
+        let first = if self.is_bulk_load { in_bulk } else { usual }.max(limits::WINDOW_MIN) as usize;
+        first.saturating_mul(limits::WINDOW_GROWTH.saturating_pow(self.window_growths))
     }
 
     fn window_is_whole(&mut self) -> bool {
@@ -141,9 +141,9 @@ impl<'a> Repair<'a> {
             self.should_prove_first() && self.attempt(Stage::Prove) && self.excess(margin / 2) == 0;
         // The items of a bulk load move for nothing.
         if !is_proof_enough && (self.mover.moves_max > 0 || self.is_bulk_load) {
-            self.mover.cuts_left = if self.is_bulk_load { 0 } else { tuning::CUTS_MAX };
+            self.mover.cuts_left = if self.is_bulk_load { 0 } else { limits::CUTS_MAX };
             if self.is_bulk_load && self.mover.kinds().has_one_resource() && !self.has_narrow_sizes() {
-                self.mover.emptiest_per_newest = tuning::BULK_EMPTIEST_PER_NEWEST;
+                self.mover.emptiest_per_newest = limits::BULK_EMPTIEST_PER_NEWEST;
             }
             match urgency {
                 Urgency::Forced if self.excess(0) > 0 => self.restore_bound(),
@@ -157,10 +157,10 @@ impl<'a> Repair<'a> {
     /// Never straight after a commit that moved items. Otherwise by a draw, and more rarely if the proof is costly.
     fn should_prove_first(&self) -> bool {
         let Mover { index, packing, moves_max, .. } = &self.mover;
-        let is_cheap = *moves_max == 0 || index.histogram.distinct() <= tuning::CHEAP_PROOF_SIZES_MAX;
+        let is_cheap = *moves_max == 0 || index.histogram.distinct() <= limits::CHEAP_PROOF_SIZES_MAX;
         !packing.just_moved
             && self.has_turn(
-                if is_cheap { 1 } else { tuning::PROOF_INTERVAL * self.lp_cost() },
+                if is_cheap { 1 } else { limits::PROOF_INTERVAL * self.lp_cost() },
                 Draw::FirstProof,
             )
     }
@@ -172,15 +172,15 @@ impl<'a> Repair<'a> {
         let packing = &self.mover.packing;
         let seed = [packing.totals.inserts, packing.item_count(), packing.totals.moves]
             .into_iter()
-            .fold(draw as u64, |seed, total| (seed ^ total).wrapping_mul(tuning::GOLDEN_STEP));
+            .fold(draw as u64, |seed, total| (seed ^ total).wrapping_mul(limits::GOLDEN_STEP));
         (seed >> 32)
-            .is_multiple_of(interval.max(tuning::patience(&self.settings, packing.figures.lower_bound)))
+            .is_multiple_of(interval.max(limits::patience(&self.settings, packing.figures.lower_bound)))
     }
 
     /// How many times as much the LP costs at this ε as at the default.
     fn lp_cost(&self) -> u64 {
         let cost = |settings: &Settings| {
-            let search = tuning::search(settings, 0, Care::Usual);
+            let search = limits::search(settings, 0, Care::Usual);
             (search.classes_max as u64).pow(2) * search.resolution
         };
         (cost(&self.settings) / cost(&Settings::new(1))).max(1)
@@ -188,7 +188,7 @@ impl<'a> Repair<'a> {
 
     /// A proof that is dear, or unlikely to help, mostly waits until the first window has failed.
     fn can_do_without_proof(&mut self) -> bool {
-        let interval = if self.is_out_of_reach() { tuning::PROOF_INTERVAL } else { self.lp_cost() };
+        let interval = if self.is_out_of_reach() { limits::PROOF_INTERVAL } else { self.lp_cost() };
         interval > 1
             && self.window_growths == 0
             && !self.window_is_whole()
@@ -196,10 +196,11 @@ impl<'a> Repair<'a> {
     }
 
     fn gain_margin(&mut self) {
-        self.mover.moves_max = self.mover.moves_max.min(tuning::PACE);
+        let pace = if self.has_narrow_sizes() { limits::NARROW_PACE } else { tuning::PACE };
+        self.mover.moves_max = self.mover.moves_max.min(pace);
         self.mover.is_limited = true;
-        let is_close = self.excess(tuning::CLOSE_GAP_MAX + 1) > 0
-            && self.excess(tuning::lead(&self.settings, self.mover.packing.figures.lower_bound)) > 0;
+        let is_close = self.excess(limits::CLOSE_GAP_MAX + 1) > 0
+            && self.excess(limits::lead(&self.settings, self.mover.packing.figures.lower_bound)) > 0;
         let mut helped = self.attempt(Stage::Exchange)
             || (is_close
                 // At a tight ε the first window seldom has a bin to give, so this is rarer still.
@@ -208,7 +209,7 @@ impl<'a> Repair<'a> {
         // Where the slack is widened, it makes what use it can of its moves.
         while helped
             && self.excess(0) > 0
-            && self.mover.moves_made() + tuning::MOVES_PER_BIN / 2 <= self.mover.moves_max
+            && self.mover.moves_made() + limits::MOVES_PER_BIN / 2 <= self.mover.moves_max
             && !self.mover.has_run_out
         {
             helped = self.attempt(Stage::Exchange);
@@ -250,7 +251,7 @@ impl<'a> Repair<'a> {
             Stage::Solve => self.solve().is_some_and(|plan| self.mover.carry_out(plan, Part::Progress)),
             Stage::Widen
                 if self.window_is_whole()
-                    || (is_limited && self.window_growths == tuning::WIDENINGS_LIMITED) =>
+                    || (is_limited && self.window_growths == limits::WIDENINGS_LIMITED) =>
             {
                 return false;
             }
@@ -273,14 +274,14 @@ impl<'a> Repair<'a> {
         let is_eager = (self.excess(0) > 0 || self.mover.packing.just_moved || self.has_turn(1, Draw::Wider))
             && !self.is_out_of_reach()
             && !self.is_bulk_load;
-        let wider = (is_eager && !self.window_is_whole()).then_some(len * tuning::WINDOW_GROWTH);
+        let wider = (is_eager && !self.window_is_whole()).then_some(len * limits::WINDOW_GROWTH);
         std::iter::once(len).chain(wider).any(|len| {
             let window = self.mover.sparing_window(len);
-            self.budget.spend(window.len() * tuning::STEPS_PER_WINDOW_BIN);
+            self.budget.spend(window.len() * limits::STEPS_PER_WINDOW_BIN);
             let plans =
                 [Donors::Emptiest, Donors::Finest].into_iter().map(|donors| window.exchange(goal, donors));
             plans
-                .filter(|plan| plan.bins_saved * tuning::STRIDE >= goal)
+                .filter(|plan| plan.bins_saved * limits::STRIDE >= goal)
                 .any(|plan| self.mover.carry_out(plan, Part::Progress))
         })
     }
@@ -288,12 +289,12 @@ impl<'a> Repair<'a> {
     /// The LP on the least part of the window that saves enough.
     fn solve(&mut self) -> Option<Plan> {
         let (len, goal) = (self.window_len(), self.goal());
-        let usual = tuning::search(&self.settings, self.mover.lower_bound(), Care::Usual);
-        let search = Search { tolerance: goal / tuning::GOAL_PARTS, ..usual };
+        let usual = limits::search(&self.settings, self.mover.lower_bound(), Care::Usual);
+        let search = Search { tolerance: goal / limits::GOAL_PARTS, ..usual };
         let enough =
             if self.window_is_whole() { self.excess(0).clamp(1, goal.div_ceil(2)) } else { goal.div_ceil(2) };
         let window = self.mover.sparing_window(len);
-        self.budget.lend(tuning::STEPS, |budget| window.solve(goal, enough, &search, budget))
+        self.budget.lend(tuning::STAGE_STEPS, |budget| window.solve(goal, enough, &search, budget))
     }
 
     fn last_resort(&mut self) -> bool {
@@ -317,7 +318,7 @@ impl<'a> Repair<'a> {
         let kinds = &index.shape.kinds;
         let certified = packing.certified_kinds();
         let wants_exact_sizes =
-            care == Care::Thorough || packing.item_count() <= tuning::EXACT_PROOF_ITEMS_MAX;
+            care == Care::Thorough || packing.item_count() <= limits::EXACT_PROOF_ITEMS_MAX;
         let uses_histogram = !wants_exact_sizes || (kinds.has_one_resource() && index.histogram.is_exact());
         let problem = if uses_histogram {
             let Some(capacity) = kinds.mixed_capacity(certified.largest().sizes()) else { return false };
@@ -329,10 +330,10 @@ impl<'a> Repair<'a> {
             }
             Listing::new(&sizes, certified).problem
         };
-        let search = tuning::search(&self.settings, known, care);
-        let search = if care == Care::Usual { tuning::suited(&search, &problem) } else { search };
+        let search = limits::search(&self.settings, known, care);
+        let search = if care == Care::Usual { limits::suited(&search, &problem) } else { search };
         let mut proof =
-            self.budget.lend(tuning::STEPS, |budget| solver::prove(&problem, known, &search, budget));
+            self.budget.lend(tuning::STAGE_STEPS, |budget| solver::prove(&problem, known, &search, budget));
         if let Some(proof) = proof.as_mut().filter(|_| uses_histogram) {
             // The histogram counts sizes as the index mixes them.
             proof.certificate.mix = kinds.mix.to_vec();
@@ -370,7 +371,7 @@ impl<'a> Repair<'a> {
             Urgency::Forced => {
                 self.settings.slack
                     + above
-                    + tuning::room_to_grow(&self.settings, self.mover.kinds(), lower_bound, above)
+                    + limits::room_to_grow(&self.settings, self.mover.kinds(), lower_bound, above)
             }
         }
     }

@@ -2,10 +2,10 @@
 
 use std::cmp::Reverse;
 
-use super::{SOUND, matching, tuning};
-use crate::policy::engine::state::{Index, weights};
+use super::{SOUND, limits, matching};
 use crate::{
     packing::{BinId, Certificate, ItemId, Packing, Settings},
+    policy::engine::state::{Index, weights},
     solver::{
         self, Bin, Budget, Consolidation, Donors, Effort, Halt, Layout, Listing, PackOptions, Piece, Search,
         Shapes, Space,
@@ -58,7 +58,7 @@ impl Window {
         } else {
             let per_bin = packing.item_count().div_ceil(packing.bin_count()).min(ITEMS_PER_BIN_MAX) as usize;
             let newest = packing.newest().take(newest * per_bin).map(|(_, bin)| bin);
-            let others = sample(packing, len.saturating_sub(tuning::UNSAMPLED_WINDOW_MAX));
+            let others = sample(packing, len.saturating_sub(limits::UNSAMPLED_WINDOW_MAX));
             let mut ids: Vec<BinId> = index.emptiest(packing).take(len).chain(newest).chain(others).collect();
             ids.sort_unstable();
             ids.dedup();
@@ -112,7 +112,7 @@ impl Window {
     /// no more than local search does.
     pub fn is_too_varied(&self) -> bool {
         let items: usize = self.bins.iter().map(Bin::len).sum();
-        !self.shapes.kinds.has_one_resource() && self.shapes.len() > tuning::VARIED_SHAPES_MIN.max(items / 2)
+        !self.shapes.kinds.has_one_resource() && self.shapes.len() > limits::VARIED_SHAPES_MIN.max(items / 2)
     }
 
     /// How many of its bins have no pinned item, and so can be packed afresh.
@@ -123,7 +123,7 @@ impl Window {
     /// Local search: quick, and thrifty with moves, but it can get stuck.
     pub fn exchange(&self, goal: u64, donors: Donors) -> Plan {
         let (mut bins, (tight_room, gain_min)) =
-            (self.bins.clone(), tuning::trade_limits(&self.settings, self.capacity));
+            (self.bins.clone(), limits::trade_limits(&self.settings, self.capacity));
         let search = Consolidation {
             capacity: self.capacity,
             shapes: &self.shapes,
@@ -139,7 +139,7 @@ impl Window {
     /// Packs afresh, by the LP, the least part of the window that saves about `goal` bins. Of the
     /// whole window it asks only `enough`.
     pub fn solve(&self, goal: u64, enough: u64, search: &Search, budget: &mut Budget) -> Option<Plan> {
-        tuning::WINDOW_PARTS.into_iter().filter(|_| !self.is_too_varied()).find_map(|parts| {
+        limits::WINDOW_PARTS.into_iter().filter(|_| !self.is_too_varied()).find_map(|parts| {
             let (len, wanted) = (self.unpinned() / parts, if parts == 1 { enough } else { goal });
             let plan = self.rearrange(len, |sizes| {
                 let listing = Listing::new(sizes, self.shapes.kinds.clone());
@@ -148,7 +148,7 @@ impl Window {
                 Some(listing.layout(&solver::pack_by_lp(
                     &listing.problem,
                     least,
-                    &tuning::suited(search, &listing.problem),
+                    &limits::suited(search, &listing.problem),
                     budget,
                 )))
             });
@@ -207,9 +207,9 @@ impl Window {
 /// A bin with far more items than most costs too many moves to change, and too much time to look at.
 fn leave_out_crowded(ids: &mut Vec<BinId>, index: &Index) {
     let mut counts: Vec<usize> = ids.iter().map(|&bin| index.members.count(bin)).collect();
-    if counts.iter().any(|&count| count > tuning::CROWD_MIN) {
+    if counts.iter().any(|&count| count > limits::CROWD_MIN) {
         let usual = *counts.select_nth_unstable(ids.len() / 4).1;
-        ids.retain(|&bin| index.members.count(bin) <= (usual * tuning::CROWD_FACTOR).max(tuning::CROWD_MIN));
+        ids.retain(|&bin| index.members.count(bin) <= (usual * limits::CROWD_FACTOR).max(limits::CROWD_MIN));
     }
 }
 
@@ -217,6 +217,6 @@ fn leave_out_crowded(ids: &mut Vec<BinId>, index: &Index) {
 /// totals, so that it differs from commit to commit and not after a restart.
 fn sample(packing: &Packing, count: usize) -> Vec<BinId> {
     let (start, bins) = (packing.totals.inserts + packing.totals.moves, u128::from(packing.bin_count()));
-    let rank = |step: u64| ((u128::from(step.wrapping_mul(tuning::GOLDEN_STEP)) * bins) >> 64) as u64;
+    let rank = |step: u64| ((u128::from(step.wrapping_mul(limits::GOLDEN_STEP)) * bins) >> 64) as u64;
     packing.bins_ranked((start..start + count as u64).map(rank).collect())
 }

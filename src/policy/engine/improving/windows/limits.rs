@@ -1,4 +1,4 @@
-//! When to repair, how widely, and at what cost. None of these numbers bears on whether the promises
+//! When windows are repaired, how widely, and at what cost. None of these numbers bears on whether the promises
 //! hold: they trade moves against time. `cargo bench -- moves epsilons` shows what a change does.
 
 use crate::{
@@ -39,8 +39,9 @@ pub fn lead(settings: &Settings, lower_bound: u64) -> u64 {
 
 /// The LP costs a hundred times local search. So within the bound it waits until this few bins are left.
 pub const CLOSE_GAP_MAX: u64 = 1;
-/// The most moves of a commit that is within its bound anyway.
-pub const PACE: usize = 100;
+/// Where all sizes are close together, a bin is saved only by many small exchanges. A plan that is cut off at the usual
+/// pace then gains nothing, and is searched for again and again.
+pub const NARROW_PACE: usize = 400;
 /// A plan tries to save this many bins beyond those that it must. Fewer give local search too few
 /// items to choose from, and more take more moves than the pace allows.
 pub const STRIDE: u64 = 8;
@@ -138,11 +139,6 @@ pub fn patience(settings: &Settings, lower_bound: u64) -> u64 {
 
 /// Up to this many items, sorting them costs less than the LP, so a proof uses their exact sizes.
 pub const EXACT_PROOF_ITEMS_MAX: u64 = 1 << 15;
-/// Solver steps for one stage: about a quarter of a second.
-pub const STEPS: u64 = 1_000_000_000;
-
-/// And for all stages of one commit together. The last resort has one unit of effort beside that.
-pub const COMMIT_STEPS: u64 = 16 * STEPS;
 
 /// What local search costs for each bin of its window, in the same steps.
 pub const STEPS_PER_WINDOW_BIN: usize = 4000;
