@@ -65,6 +65,28 @@ pub struct Vacancy {
     pub premium: f32,
 }
 
+/// The offerings worth a look for `item`: they have an empty host with room for it that costs at most `cost_max`, and
+/// no kind beats them. Thousands of hosts may each differ a little, and an even sample of those then has a good one.
+pub fn offerings_for(search: &mut Search, item: usize, cost_max: u128) -> Vec<usize> {
+    const MOST: usize = 2 * tuning::SAMPLE;
+    let solution = &*search.solution;
+    let mut offerings = solution.vacancies.fitting(&solution.float_sizes(item));
+    search.budget.spend(solution.vacancies.steps() + 40 * offerings.len());
+    offerings
+        .retain(|&at| u128::from(solution.offerings[at].cost) <= cost_max && !solution.is_beaten(at, item));
+    if offerings.len() > MOST {
+        // The sample must not miss the few that admit it.
+        if !solution.items[item].demand.traits.is_empty() {
+            search.budget.spend(200 * offerings.len());
+            offerings.retain(|&at| solution.admit_to_vacant(at, item).is_ok());
+        }
+        let stride = offerings.len().div_ceil(MOST).max(1);
+        offerings = offerings.into_iter().step_by(stride).collect();
+    }
+    search.budget.spend(200 * offerings.len());
+    offerings
+}
+
 /// The empty host that is best to open for `item`, of those that cost at most `cost_max`.
 pub fn best_vacant(search: &mut Search, item: usize, cost_max: u128) -> Option<usize> {
     best_vacancy(search, item, cost_max, &[]).map(|vacancy| vacancy.host)
@@ -72,18 +94,9 @@ pub fn best_vacant(search: &mut Search, item: usize, cost_max: u128) -> Option<u
 
 /// The same among those that have none of `other_than` for their shape.
 pub fn best_vacancy(search: &mut Search, item: usize, cost_max: u128, other_than: &[u64]) -> Option<Vacancy> {
+    let fitting = offerings_for(search, item, cost_max);
     let solution = &*search.solution;
     let sizes = solution.float_sizes(item);
-    let mut fitting = solution.vacancies.fitting(&sizes);
-    search.budget.spend(solution.vacancies.steps() + 40 * fitting.len());
-    fitting
-        .retain(|&at| u128::from(solution.offerings[at].cost) <= cost_max && !solution.is_beaten(at, item));
-    // Thousands of hosts may each differ a little. An even sample of those that admit the item then has a good one.
-    if fitting.len() > 2 * tuning::SAMPLE {
-        fitting.retain(|&at| solution.admit_to_vacant(at, item).is_ok());
-        let stride = fitting.len().div_ceil(2 * tuning::SAMPLE).max(1);
-        fitting = fitting.into_iter().step_by(stride).collect();
-    }
     let shortage = Shortage::of(search);
     let mut least_of_all = f32::MAX;
     let mut best: Option<(f32, usize)> = None;

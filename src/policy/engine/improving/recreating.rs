@@ -11,7 +11,7 @@ use super::limits::Limits;
 use crate::{
     packing::{Parts, each_fits},
     policy::engine::{
-        goals::{Cheapest, Goal, cheapest},
+        goals::{Cheapest, Goal, buying, cheapest},
         placing::ejection::Ejection,
         search::Search,
         sequence, tuning,
@@ -115,7 +115,7 @@ fn buy_for(search: &mut Search, pool: &mut Vec<usize>, allowance: u128, rate: f3
     valued.sort_by(|a, b| b.rank.total_cmp(&a.rank));
     let lead = valued[0].item;
     let rate = rate * (1.0 + tuning::NOISE * search.rng.f32());
-    let offerings = offerings_for(search, lead, allowance);
+    let offerings = unlike_offerings(search, lead, allowance);
     search.budget.spend(offerings.len() * (35 * valued.len() + 200));
     let loss = |offering: usize| {
         search.solution.offerings[offering].cost as f32 - rate * worth_held(search, offering, &valued)
@@ -155,21 +155,14 @@ fn worth_held(search: &Search, offering: usize, items: &[Valued]) -> f32 {
     held
 }
 
-/// One of each shape that has an empty host for `item`, or a sample of them if they are many.
-fn offerings_for(search: &mut Search, item: usize, cost_max: u128) -> Vec<usize> {
+/// One of each shape that has an empty host for `item`.
+fn unlike_offerings(search: &mut Search, item: usize, cost_max: u128) -> Vec<usize> {
+    let mut offerings = buying::offerings_for(search, item, cost_max);
     let solution = &*search.solution;
-    let mut offerings = solution.vacancies.fitting(&solution.float_sizes(item));
-    search.budget.spend(solution.vacancies.steps() + 30 * offerings.len());
-    let mut shapes = HashSet::new();
+    let mut shapes = HashSet::with_capacity(offerings.len());
     offerings.retain(|&at| {
-        let offering = &solution.offerings[at];
-        let is_worth_a_look = u128::from(offering.cost) <= cost_max && !solution.is_beaten(at, item);
-        let is_new = is_worth_a_look && !shapes.contains(&offering.shape);
-        is_new && solution.admit_to_vacant(at, item).is_ok() && shapes.insert(offering.shape)
+        let shape = solution.offerings[at].shape;
+        !shapes.contains(&shape) && solution.admit_to_vacant(at, item).is_ok() && shapes.insert(shape)
     });
-    if offerings.len() > tuning::SAMPLE {
-        search.rng.shuffle(&mut offerings);
-        offerings.truncate(tuning::SAMPLE);
-    }
     offerings
 }

@@ -64,7 +64,8 @@ impl Vacancies {
         self.rooms.fitting(sizes, &[], &mut places);
         let mut offerings =
             Vec::from_iter(places.into_iter().map(|place| self.firsts[place as usize] as usize));
-        offerings.sort_unstable();
+        // They are mostly in order, which this sort is quick at.
+        offerings.sort();
         offerings
     }
 
