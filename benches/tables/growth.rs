@@ -11,8 +11,8 @@ use crate::{
 fn loaded(hosts: usize) -> (Case, Packer) {
     let case = Case::drawn(3, hosts, 10 * hosts, 4, 30);
     let mut packer = case.fleet().packer().unwrap();
-    for batch in case.items.chunks(hosts) {
-        packer.insert(batch).unwrap();
+    for item in case.items.chunks(1) {
+        packer.insert(item).unwrap();
     }
     (case, packer)
 }

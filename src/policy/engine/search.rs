@@ -7,10 +7,7 @@
 use fastrand::Rng;
 use hashbrown::HashMap;
 
-use super::{
-    state::{Floats, Mark, Scarcity, Solution},
-    tuning,
-};
+use super::state::{Floats, Mark, Scarcity, Solution};
 use crate::{
     packing::{Move, Obstacle, Traits},
     solver::Budget,
@@ -58,7 +55,6 @@ pub struct Search<'a> {
     pub moved: u128,
     pub moved_max: u128,
     pub scarcity: Scarcity,
-    share_min: f32,
     pub rng: Rng,
     /// The hosts in use that had room for the item that `best_host` was last asked about.
     pub fitting: Vec<u32>,
@@ -69,8 +65,7 @@ impl<'a> Search<'a> {
     /// Equal solutions and seeds give equal results.
     pub fn new(solution: &'a mut Solution, seed: u64, budget: Budget) -> Self {
         Self {
-            scarcity: Scarcity::of(solution, tuning::SHARE_MIN),
-            share_min: tuning::SHARE_MIN,
+            scarcity: Scarcity::of(solution),
             solution,
             budget,
             steps: Vec::new(),
@@ -86,14 +81,6 @@ impl<'a> Search<'a> {
 
     pub fn with_max_moves(self, max_moves: Option<u32>) -> Self {
         Self { moves_max: max_moves.map_or(usize::MAX, |moves| moves as usize), ..self }
-    }
-
-    /// In a fleet that is nearly full, an item may be hard to house for any of its resources. So then even a plentiful
-    /// one counts a third as much as the scarcest.
-    pub fn minding_every_resource(mut self) -> Self {
-        self.share_min = 0.5;
-        self.reweigh();
-        self
     }
 
     pub fn moves_left(&self) -> usize {
@@ -146,7 +133,7 @@ impl<'a> Search<'a> {
 
     /// Takes note of the hosts that are in use by now.
     pub fn reweigh(&mut self) {
-        self.scarcity = Scarcity::of(self.solution, self.share_min);
+        self.scarcity = Scarcity::of(self.solution);
     }
 
     /// A usual host has a weighted size of 1.

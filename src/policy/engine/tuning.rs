@@ -47,7 +47,7 @@ pub const SHARE_MIN: f32 = 0.02;
 /// How much a tight fit counts beside an even one. With more, hosts end full in one resource only.
 pub const CRUMB_WEIGHT: f32 = 0.25;
 /// Less waste than this, in usual items, is not worth a move.
-pub const WASTE_MIN: f32 = 0.1;
+pub const WASTE_MIN: f32 = 0.2;
 /// How far an item's share of a new host goes by the prices, and not by its largest resource.
 pub const PRICE_TRUST: f32 = 0.8;
 /// A resource counts far less in choosing a new host once the fleet has this many hosts' worth more of it than of another.
@@ -61,6 +61,9 @@ pub const IDLE_SHARE_WITH_MOVES: f32 = 0.06;
 pub const IDLE_SHARE_WITHOUT_MOVES: f32 = 0.16;
 /// The turns of pushing items aside in a first try to make room.
 pub const EJECTIONS: usize = 8;
+/// Each item that is pushed out has a penalty of up to this many usual items, beside that for its size. With much less, a
+/// large item pushes out dozens of small ones, and the turns run out.
+pub const EJECTION_PENALTY: f32 = 4.0;
 /// What a move counts for beside waste or size, in usual items.
 pub const MOVE_PENALTY: f32 = 0.3;
 

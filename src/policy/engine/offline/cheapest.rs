@@ -4,7 +4,9 @@
 
 use hashbrown::HashSet;
 
-use super::construction::{Shortfall, by_the_solver, construct, left_out, merit, sort_by_difficulty};
+use super::construction::{
+    Relaxation, Shortfall, by_the_solver, construct, left_out, merit, sort_by_difficulty,
+};
 use crate::{
     packing::{Demand, ItemId, Packing},
     policy::engine::{
@@ -49,19 +51,20 @@ pub fn pack(
 ) {
     let proof_steps = if aim.effort.level() > 0 { tuning::PROOF_STEPS } else { tuning::HASTY_STEPS };
     let all = solution.all_items();
-    let relaxation = prove(packing, solution, &all, tuning::PROOF_ROWS, &mut budget.beside(2 * proof_steps));
+    let priced = prove(packing, solution, &all, tuning::PROOF_ROWS, &mut budget.beside(2 * proof_steps));
     if by_the_solver(solution, packing, items, aim.effort, halt).is_some() {
         return;
     }
     let demands: Vec<&Demand> = items.iter().map(|&item| &solution.items[item].demand).collect();
-    if relaxation.is_none() {
+    if priced.is_none() {
         certify(packing, &demands, &mut budget.beside(proof_steps / 4));
     }
     let mut bounds = packing.lower_bounds(&demands);
+    let is_of_conflicts = aim.exclusive.len() as u64 >= bounds.hosts;
     bounds.hosts = bounds.hosts.max(aim.exclusive.len() as u64);
     bounds.cost = bounds.cost.max(packing.least_cost_of(bounds.hosts));
     let (model, hosts_used) =
-        relaxation.unwrap_or_else(|| (Model::new(solution, &[], 1, 1), vec![bounds.hosts as f64]));
+        priced.unwrap_or_else(|| (Model::new(solution, &[], 1, 1), vec![bounds.hosts as f64]));
 
     let second_start = even::can_spread(solution, items.len()).then(|| solution.clone());
     // A stated effort is for both starts together.
@@ -69,11 +72,11 @@ pub fn pack(
     let second_budget = if shares_the_effort { budget.share(2) } else { budget.beside(budget.left()) };
     let improver = Improver { items, aim, lower_bound: bounds.cost };
     let mut search = Search::new(solution, 0, budget.share(1));
-    construct(&mut search, items, &model, &hosts_used, bounds.cost);
+    construct(&mut search, items, &Relaxation { model, hosts_used, cost: bounds.cost, is_of_conflicts });
     let mut shortfall = improver.improve(&mut search, Ranking::Load, &tuning::PACK_ROUNDS);
 
     if let Some(mut other) = second_start.filter(|_| !shortfall.is_none(bounds.cost) && !halt.is_raised()) {
-        let mut search = Search::new(&mut other, 0, second_budget).minding_every_resource();
+        let mut search = Search::new(&mut other, 0, second_budget);
         let mut hardest_first = items.to_vec();
         sort_by_difficulty(&search, &mut hardest_first);
         even::spread(&mut search, &hardest_first);

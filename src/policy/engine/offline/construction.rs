@@ -106,14 +106,24 @@ pub fn merit(search: &Search, item: usize) -> f32 {
     tuning::SHARE_MIN + search.weighted_size(item) / search.scarcity.mean_size
 }
 
-/// Leaves the best of the other ways on the solution. The LP has `hosts_used` of each kind of `model`.
-pub fn construct(search: &mut Search, items: &[usize], model: &Model, hosts_used: &[f64], lower_bound: u128) {
+/// What the lower bound tells of a good packing.
+pub struct Relaxation {
+    pub model: Model,
+    /// Of each kind of the model.
+    pub hosts_used: Vec<f64>,
+    pub cost: u128,
+    /// Whether items that exclude each other make the bound.
+    pub is_of_conflicts: bool,
+}
+
+/// Leaves the best of the other ways on the solution.
+pub fn construct(search: &mut Search, items: &[usize], bound: &Relaxation) {
     // Each makes a start, unless it does not suit. The rest is placed greedily.
     let starts: [&dyn Fn(&mut Search) -> bool; 4] = [
         &|_| true,
-        &|search| most_conflicts_first(search, items),
+        &|search| bound.is_of_conflicts && most_conflicts_first(search, items),
         &|search| {
-            spread_over(search, items, model, hosts_used);
+            spread_over(search, items, &bound.model, &bound.hosts_used);
             true
         },
         &|search| follow_patterns(search, items),
@@ -131,7 +141,7 @@ pub fn construct(search: &mut Search, items: &[usize], model: &Model, hosts_used
         }
         search.solution.rewind(Solution::START);
         search.reweigh();
-        if search.budget.is_halted() || least.is_none(lower_bound) {
+        if search.budget.is_halted() || least.is_none(bound.cost) {
             break;
         }
     }
@@ -228,7 +238,8 @@ fn follow_patterns(search: &mut Search, items: &[usize]) -> bool {
         return false;
     }
     let merits: Vec<f32> = model.items.iter().map(|items| merit(search, items[0])).collect();
-    let least = merits.iter().copied().fold(f32::MAX, f32::min).max(tuning::WASTE_MIN);
+    // One speck must not make all others infinitely dear to leave out.
+    let least = merits.iter().copied().fold(f32::MAX, f32::min).max(0.1);
     for (class, merit) in model.classes.iter_mut().zip(merits) {
         class.penalty *= f64::from(merit / least);
     }

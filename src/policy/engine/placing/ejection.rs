@@ -41,7 +41,9 @@ impl Ejection {
     pub fn rehouse<G: Goal>(self, search: &mut Search, mut pool: Vec<usize>) -> bool {
         search.sort_largest_first(&mut pool);
         pool.reverse();
-        let mut ejector = Ejector { search, movable: self.movable, failures: HashMap::new() };
+        // Few large items and many small ones each make room best somewhere, so each search draws its own taste.
+        let penalty_of_any = tuning::EJECTION_PENALTY * search.rng.f32();
+        let mut ejector = Ejector { search, movable: self.movable, penalty_of_any, failures: HashMap::new() };
         let mut turns_left = self.turns;
         while let Some(item) = pool.pop() {
             let search = &mut *ejector.search;
@@ -111,6 +113,8 @@ struct Choice {
 struct Ejector<'s, 'a> {
     search: &'s mut Search<'a>,
     movable: Movable,
+    /// In usual items.
+    penalty_of_any: f32,
     /// How often an item of each class has found no room.
     failures: HashMap<u64, u32>,
 }
@@ -183,10 +187,12 @@ impl Ejector<'_, '_> {
     fn penalty(&self, other: usize, weighted_size: f32) -> f32 {
         let state = &self.search.solution.items[other];
         let own = self.search.weighted_size(other);
-        let of_the_move = if state.is_at_home() { tuning::MOVE_PENALTY } else { tuning::SHARE_MIN };
+        let of_the_move =
+            if state.is_at_home() { self.penalty_of_any + tuning::MOVE_PENALTY } else { tuning::SHARE_MIN };
         let failures = self.failures.get(&state.class).map_or(0.0, |&count| count as f32);
         let of_its_size = own * (1.0 + own / weighted_size.max(NEGLIGIBLE));
-        (of_its_size + of_the_move * self.search.scarcity.mean_size) * (1.0 + failures)
+        (of_its_size + (self.penalty_of_any + of_the_move) * self.search.scarcity.mean_size)
+            * (1.0 + failures)
     }
 
     /// The items that had best leave `host` so that it has room for `item`.

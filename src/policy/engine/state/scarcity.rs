@@ -31,8 +31,7 @@ fn usual_capacity(solution: &Solution, dimension: usize) -> f32 {
 }
 
 impl Scarcity {
-    /// Each dimension counts for `share_min`, and up to 1 more by how full it is.
-    pub fn of(solution: &Solution, share_min: f32) -> Self {
+    pub fn of(solution: &Solution) -> Self {
         let totals = &solution.totals;
         let dimensions = || 0..totals.demand.len();
         let demand: Floats = totals.demand.iter().map(|&demand| demand as f32).collect();
@@ -43,7 +42,7 @@ impl Scarcity {
                 [demand[at] / usual[at] / hosts_filled; tuning::SCARCITY_POWER].iter().product::<f32>();
             // The room under a cap that some hosts lack would drown all else.
             let is_uncapped = usual[at] > (NO_CAP >> 24) as f32 && pressure < f32::EPSILON;
-            if is_uncapped { 0.0 } else { share_min + pressure }
+            if is_uncapped { 0.0 } else { tuning::SHARE_MIN + pressure }
         };
         let mut shares: Floats = dimensions().map(share).collect();
         let sum = shares.iter().sum::<f32>().max(NEGLIGIBLE);
