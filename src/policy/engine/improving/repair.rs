@@ -60,7 +60,9 @@ impl Repair<'_> {
         // The credit must then pay for two such intervals, so that some is left for the next purchase.
         let has_a_surplus = credit as u64 >= 2 * interval;
         let saves_up = self.saves_up(search, packing);
-        if saves_up && !(has_a_surplus && (has_earned || self.resumes)) {
+        // The last moves may have been those of an insert, so only a commit without new items takes them up.
+        let takes_up = self.resumes && self.arriving.is_empty();
+        if saves_up && !(has_a_surplus && (has_earned || takes_up)) {
             return;
         }
         let placed = self.newly_placed(search.solution);
