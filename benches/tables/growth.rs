@@ -7,9 +7,9 @@ use crate::{
     report::{header, row, timed},
 };
 
-/// Hosts that all differ a little, with ten items for each.
-fn loaded(hosts: usize) -> (Case, Packer) {
-    let case = Case::drawn(3, hosts, 10 * hosts, 4, 30);
+/// Hosts that differ by up to `spread` thousandths, with ten items for each.
+fn loaded(hosts: usize, spread: u64) -> (Case, Packer) {
+    let case = Case::drawn(3, hosts, 10 * hosts, 4, spread);
     let mut packer = case.fleet().packer().unwrap();
     for item in case.items.chunks(1) {
         packer.insert(item).unwrap();
@@ -28,7 +28,7 @@ fn replicas_in_one_batch(scale: usize) -> f64 {
 }
 
 fn sync(hosts: usize) -> f64 {
-    let (case, mut packer) = loaded(hosts);
+    let (case, mut packer) = loaded(hosts, 30);
     let mut items = Vec::from_iter(
         case.items
             .iter()
@@ -40,22 +40,25 @@ fn sync(hosts: usize) -> f64 {
 }
 
 fn lose(hosts: usize) -> f64 {
-    let mut packer = loaded(hosts).1;
+    let mut packer = loaded(hosts, 30).1;
     let host = packer.placements().next().unwrap().host.unwrap();
     seconds_of(&mut packer, Change::LoseHosts(vec![host.to_string()]))
 }
 
 fn label(hosts: usize) -> f64 {
-    seconds_of(&mut loaded(hosts).1, Change::SetHosts(vec![HostUpdate::new("m0").with_label("owner", "a")]))
+    seconds_of(
+        &mut loaded(hosts, 30).1,
+        Change::SetHosts(vec![HostUpdate::new("m0").with_label("owner", "a")]),
+    )
 }
 
 fn idle_rule(hosts: usize) -> f64 {
-    seconds_of(&mut loaded(hosts).1, Change::AddRules(vec![Rule::new("unused", 1)]))
+    seconds_of(&mut loaded(hosts, 30).1, Change::AddRules(vec![Rule::new("unused", 1)]))
 }
 
 /// The mean of ten questions, each after a write. An earlier one has been asked before.
 fn asked(hosts: usize, ask: impl Fn(&Packer)) -> f64 {
-    let mut packer = loaded(hosts).1;
+    let mut packer = loaded(hosts, 0).1;
     ask(&packer);
     let after_a_write = |_| {
         packer.insert(&[Item::sized([50, 50])]).unwrap();

@@ -218,15 +218,18 @@ impl Transaction<'_> {
         let standing = Standing::of(self.packing.settings(), self.before);
         // Among unlike hosts a bad purchase is dear to put right, so the care begins sooner.
         let good_enough = if self.solution().is_mixed() { standing.target } else { standing.start };
-        let settings = self.packing.settings();
+        let affordable_moves = self.affordable_moves().unwrap_or(usize::MAX);
+        let lacks_credit = (affordable_moves as u64) < self.solution().totals.items_per_host();
         // The fewer moves there are to put a bad fit right, the more a choice of hosts is worth.
-        let idle_share_max = match self.moves_left {
-            Some(0) => tuning::IDLE_SHARE_WITHOUT_MOVES,
-            _ if settings.has_a_small_move_budget() => tuning::IDLE_SHARE_WITH_MOVES,
-            _ => 0.0,
+        let idle_share_max = if self.moves_left == Some(0) || lacks_credit {
+            tuning::IDLE_SHARE_WITHOUT_MOVES
+        } else if self.packing.settings().has_a_small_move_budget() {
+            tuning::IDLE_SHARE_WITH_MOVES
+        } else {
+            0.0
         };
         Placer {
-            affordable_moves: self.affordable_moves().unwrap_or(usize::MAX),
+            affordable_moves,
             movable: Movable::Rested { now: self.packing.clock() },
             good_enough,
             idle_share_max,
