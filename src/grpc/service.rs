@@ -22,7 +22,6 @@ use crate::{
     messages::{fleet, writes::flight_message},
     net::{Caller, Role, Stopping},
     packing::{Packing, Revision, Settings},
-    policy::Packer,
     solver::Halt,
     store::{self, Error, Stores, blocking},
 };

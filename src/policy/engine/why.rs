@@ -70,8 +70,8 @@ fn blockers_of(
     with_vacant: bool,
     packing: &Packing,
 ) -> Vec<Blocker> {
-    let (mut counts, mut in_use) =
-        (hashbrown::HashMap::<Obstacle, u64>::new(), vec![0; solution.offerings.len()]);
+    let mut counts = hashbrown::HashMap::<Obstacle, u64>::new();
+    let mut in_use = vec![0; solution.offerings.len()];
     for (at, host) in solution
         .hosts
         .iter()
@@ -191,10 +191,12 @@ fn about_item(search: &mut Search, id: ItemId, packing: &Packing) -> Account {
 fn about_lifted_item(search: &mut Search, id: ItemId, packing: &Packing) -> Account {
     let item = search.solution.place_of(id).expect(SOUND);
     let own = search.solution.items[item].host;
-    let (name, fault) = (name_of(id, packing.key_of(id)), misplacement(search.solution, item, packing));
+    let name = name_of(id, packing.key_of(id));
+    let fault = misplacement(search.solution, item, packing);
     search.solution.shift(item, None);
     let blockers = blockers_of(search.solution, item, own, true, packing);
-    let (wants, reasons) = (wanted_by(search.solution, item, packing), Blocker::listed(&blockers));
+    let wants = wanted_by(search.solution, item, packing);
+    let reasons = Blocker::listed(&blockers);
     let Some(own) = own else {
         let room =
             Cheapest::best_in_use(search, item).or_else(|| buying::best_vacant(search, item, u128::MAX));
@@ -211,8 +213,8 @@ fn about_lifted_item(search: &mut Search, id: ItemId, packing: &Packing) -> Acco
     };
     let bin = search.solution.hosts[own].bin;
     search.solution.set_closed(bin, true);
-    let (in_use, vacant) =
-        (Cheapest::best_in_use(search, item), buying::best_vacant(search, item, u128::MAX));
+    let in_use = Cheapest::best_in_use(search, item);
+    let vacant = buying::best_vacant(search, item, u128::MAX);
     search.solution.set_closed(bin, packing.is_closed(bin));
     let describe = |host: usize| packing.describe_bin(search.solution.hosts[host].bin);
     let prospect = match (in_use, vacant) {
@@ -229,8 +231,10 @@ fn about_lifted_item(search: &mut Search, id: ItemId, packing: &Packing) -> Acco
 }
 
 fn about_host(search: &mut Search, bin: BinId, packing: &Packing) -> Account {
-    let (host, name) = (search.solution.host_of(bin), packing.describe_bin(bin));
-    let (state, view) = (&search.solution.hosts[host], search.solution.view(host));
+    let host = search.solution.host_of(bin);
+    let name = packing.describe_bin(bin);
+    let state = &search.solution.hosts[host];
+    let view = search.solution.view(host);
     if state.items.is_empty() {
         return (
             format!("{name} is empty{}", if state.is_closed { " and closed" } else { "" }),
@@ -241,8 +245,8 @@ fn about_host(search: &mut Search, bin: BinId, packing: &Packing) -> Account {
     let overfull = view.load.iter().zip(&view.row.limits).position(|(load, limit)| load > limit);
     let overfull = overfull.map(|at| format!("it is overfull in {}", packing.settings().dimension_name(at)));
     let misplaced = state.items.iter().find_map(|&item| {
-        let (id, fault) =
-            (search.solution.items[item].own_id(), misplacement(search.solution, item, packing)?);
+        let id = search.solution.items[item].own_id();
+        let fault = misplacement(search.solution, item, packing)?;
         Some(format!("{} {fault}", name_of(id, packing.key_of(id))))
     });
     let fault = overfull.or(misplaced).map_or(String::new(), |fault| format!(" is unsound, as {fault}. It"));
@@ -276,7 +280,8 @@ pub fn keeps(search: &mut Search, host: usize, packing: &Packing) -> Account {
     }
     let mark = search.solution.mark();
     let pool = search.lift_all(host);
-    let (moves, stuck) = (pool.len(), first_stuck(search, pool, false));
+    let moves = pool.len();
+    let stuck = first_stuck(search, pool, false);
     let blockers =
         stuck.map_or(Vec::new(), |item| blockers_of(search.solution, item, Some(host), false, packing));
     search.solution.rewind(mark);

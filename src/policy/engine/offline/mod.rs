@@ -119,7 +119,9 @@ impl Fleet {
         let mut solution = Solution::new(&packing);
         let (placed, unplaced): (Vec<usize>, Vec<usize>) =
             solution.all_items().into_iter().partition(|&item| solution.items[item].host.is_some());
-        placed.into_iter().for_each(|item| solution.set_fixed(item, true));
+        for item in placed {
+            solution.set_fixed(item, true);
+        }
         let exclusive = exclusive_items(&mut packing, (1..=items.len() as u64).map(ItemId));
         let aim = cheapest::Aim { may_leave_out: goal == FleetGoal::Partial, effort, exclusive: &exclusive };
         let budget = Budget::until(steps_for(effort, packing.item_count()), halt);
@@ -128,7 +130,8 @@ impl Fleet {
             _ => cheapest::pack(&mut solution, &mut packing, &unplaced, aim, budget, halt),
         }
         for &item in &unplaced {
-            let (id, host) = (solution.items[item].id, solution.items[item].host);
+            let id = solution.items[item].id;
+            let host = solution.items[item].host;
             match host {
                 Some(host) => packing.apply(&Event::Placed(id, solution.hosts[host].bin)).expect(SOUND),
                 None if goal == FleetGoal::Partial => {}

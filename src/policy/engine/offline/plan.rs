@@ -103,7 +103,8 @@ impl Fleet {
         offer_exclusive(&mut packing, exclusive);
         let figures = packing.fleet_figures();
         packing.settle(figures).expect(SOUND);
-        let (before, mut after) = (packing.clone(), Packer::resume(packing));
+        let before = packing.clone();
+        let mut after = Packer::resume(packing);
         let outcome = after.adopt(&Proposal::of_moves(after.freeze_for_repack()?, options, reach, halt))?;
         let packing = after.packing();
         let moves = outcome.events.iter().flat_map(|event| event.moves());
@@ -115,8 +116,9 @@ impl Fleet {
             .map(|bin| name(packing, bin))
             .collect();
         freed.reverse();
-        let (cost_before, costs, kept) =
-            (before.figures.costs_or_bins().cost, packing.figures.costs_or_bins(), kept(packing));
+        let cost_before = before.figures.costs_or_bins().cost;
+        let costs = packing.figures.costs_or_bins();
+        let kept = kept(packing);
         Ok(Plan { cost_before, before, costs, transfers, placed: outcome.placed, freed, kept, after })
     }
 }

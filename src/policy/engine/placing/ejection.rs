@@ -134,7 +134,10 @@ impl Ejector<'_, '_> {
         let mut best: Option<Choice> = None;
         for mut choice in choices {
             let least = best.as_ref().map_or(f32::INFINITY, |best| best.penalty);
-            if choice.penalty < least && self.add_rivals(&mut choice, item) && choice.penalty < least {
+            if choice.penalty >= least {
+                break;
+            }
+            if self.add_rivals(&mut choice, item) && choice.penalty < least {
                 best = Some(choice);
             }
         }

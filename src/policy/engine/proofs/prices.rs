@@ -3,7 +3,7 @@
 //! Items and hosts that are nearly alike are taken together until the LP is small enough. That can only
 //! weaken a proof, since the packing checks the prices against the true hosts and weighs the true items.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use crate::{
     packing::{NO_CAP, Packing, Parts, Prices, Traits, each_fits, fingerprint},
@@ -103,85 +103,84 @@ fn grouped(
 
 /// For each dimension, the mean of rows that each count so often.
 fn mean<'a>(rows: impl Iterator<Item = (&'a [u64], u64)> + Clone) -> Parts {
-    let (dimensions, count) = (
-        rows.clone().next().map_or(0, |row| row.0.len()),
-        rows.clone().map(|row| u128::from(row.1)).sum::<u128>(),
-    );
+    let dimensions = rows.clone().next().map_or(0, |(row, _)| row.len());
+    let count: u128 = rows.clone().map(|(_, times)| u128::from(times)).sum();
     let total =
         |at: usize| rows.clone().map(|(row, times)| u128::from(row[at]) * u128::from(times)).sum::<u128>();
     (0..dimensions).map(|at| total(at).div_ceil(count) as u64).collect()
 }
 
+/// The offerings that have a host which is open, and that no other beats, in at most `kinds_max` groups.
+fn grouped_offerings(solution: &Solution, items: &[usize], kinds_max: usize) -> (Vec<Vec<usize>>, bool) {
+    let mut seen = HashSet::new();
+    let traits = items.iter().map(|&item| &solution.items[item].demand.traits);
+    let distinct = traits.filter(|traits| !traits.needs().is_empty() && seen.insert(traits.needs()));
+    let needy: Vec<&Traits> = distinct.take(tuning::PROOF_ROWS).collect();
+    let meets = |at: usize, traits: &Traits| traits.unmet_need(&solution.offerings[at].row).is_none();
+    let is_useful = |&at: &usize| {
+        let is_as_good = |other: usize| needy.iter().all(|traits| meets(other, traits) || !meets(at, traits));
+        solution.offerings[at].count > 0 && !solution.offerings[at].beaten_by.is_some_and(is_as_good)
+    };
+    let useful = Vec::from_iter((0..solution.offerings.len()).filter(is_useful));
+    let needs_met = |at: usize| fingerprint(&Vec::from_iter(needy.iter().map(|traits| meets(at, traits))));
+    let marks: HashMap<usize, u64> = useful.iter().map(|&at| (at, needs_met(at))).collect();
+    let figures = |at: usize| {
+        solution.offerings[at].usable.iter().copied().chain([solution.offerings[at].cost]).collect()
+    };
+    let each_rounded =
+        |figures: &[u64], dropped| figures.iter().map(|&figure| rounded(figure as f64, dropped)).collect();
+    grouped(&useful, kinds_max, figures, each_rounded, |at| marks[&at])
+}
+
+/// The `group` of offerings as one kind, for the `classes` of items. The `dearest` host costs 1 there.
+fn kind_of(solution: &Solution, group: &[usize], classes: &[Vec<usize>], dearest: f64) -> HostKind {
+    let each = || group.iter().map(|&at| &solution.offerings[at]);
+    let count: u64 = each().map(|offering| offering.count).sum();
+    let most_of = |at: usize| each().map(|offering| offering.usable[at]).fold(0, u64::max);
+    let largest: Parts = (0..solution.totals.load.len()).map(most_of).collect();
+    let takes = |&item: &usize| {
+        let demand = &solution.items[item].demand;
+        each_fits(&demand.amounts, &largest)
+            && each().any(|offering| demand.traits.unmet_need(&offering.row).is_none())
+    };
+    // The items of a class may differ, and the first few stand for all.
+    let admits = |&class: &usize| classes[class].iter().take(tuning::THOROUGHNESS).any(takes);
+    let means = mean(each().map(|offering| (&offering.usable[..], offering.count)));
+    let total_cost: f64 = each().map(|offering| offering.cost as f64 * offering.count as f64).sum();
+    HostKind {
+        limits: means
+            .into_iter()
+            .zip(&largest)
+            .map(|(mean, &most)| if most == NO_CAP { most } else { mean })
+            .collect(),
+        cost: total_cost / count as f64 / dearest,
+        count: each().all(|offering| offering.row.host.count.is_some()).then_some(count),
+        admitted: (0..classes.len()).filter(admits).collect(),
+    }
+}
+
 impl Model {
     /// Of `items`, which come by rising id.
     pub fn new(solution: &Solution, items: &[usize], classes_max: usize, kinds_max: usize) -> Self {
-        let amounts = |item: usize| &solution.items[item].demand.amounts;
-        let traits = |item: usize| &solution.items[item].demand.traits;
-        let (mut seen, meets) = (hashbrown::HashSet::new(), |at: usize, traits: &Traits| {
-            traits.unmet_need(&solution.offerings[at].row).is_none()
-        });
-        let with_needs = items.iter().map(|&item| traits(item)).filter(|traits| !traits.needs().is_empty());
-        let needs: Vec<&Traits> =
-            with_needs.filter(|traits| seen.insert(traits.needs())).take(tuning::PROOF_ROWS).collect();
-        let (items, are_items_exact) = grouped(
-            items,
-            classes_max,
-            |item| amounts(item).clone(),
-            rounded_item,
-            |item| fingerprint(&traits(item).needs()),
-        );
-        let is_useful = |&at: &usize| {
-            let is_as_good =
-                |other: usize| needs.iter().all(|needs| meets(other, needs) || !meets(at, needs));
-            !solution.offerings[at].beaten_by.is_some_and(is_as_good) && solution.offerings[at].count > 0
-        };
-        let useful: Vec<usize> = (0..solution.offerings.len()).filter(is_useful).collect();
-        let mark =
-            |&at: &usize| (at, fingerprint(&Vec::from_iter(needs.iter().map(|needs| meets(at, needs)))));
-        let marks: HashMap<usize, u64> = useful.iter().map(mark).collect();
-        let figures = |at: usize| {
-            solution.offerings[at].usable.iter().copied().chain([solution.offerings[at].cost]).collect()
-        };
-        let (offerings, are_hosts_exact) = grouped(
-            &useful,
-            kinds_max,
-            figures,
-            |figures, dropped| figures.iter().map(|&figure| rounded(figure as f64, dropped)).collect(),
-            |at| marks[&at],
-        );
-
-        let dearest = useful.iter().map(|&at| solution.offerings[at].cost).fold(1, u64::max) as f64;
+        let (offerings, are_hosts_exact) = grouped_offerings(solution, items, kinds_max);
+        let demand = |item: usize| &solution.items[item].demand;
+        let needs = |item: usize| fingerprint(&demand(item).traits.needs());
+        let (items, are_items_exact) =
+            grouped(items, classes_max, |item| demand(item).amounts.clone(), rounded_item, needs);
         let class = |group: &Vec<usize>| Class {
-            amounts: mean(group.iter().map(|&item| (&amounts(item)[..], 1))),
+            amounts: mean(group.iter().map(|&item| (&demand(item).amounts[..], 1))),
             count: group.len() as u64,
             penalty: LEFT_OUT_COST,
         };
-        let kind = |group: &Vec<usize>| {
-            let each = || group.iter().map(|&at| &solution.offerings[at]);
-            let count: u64 = each().map(|offering| offering.count).sum();
-            let roomiest = |at: usize| each().map(|offering| offering.usable[at]).fold(0, u64::max);
-            let largest: Parts = (0..solution.totals.load.len()).map(roomiest).collect();
-            let admits = |class: &usize| {
-                items[*class].iter().take(tuning::THOROUGHNESS).any(|&item| {
-                    each_fits(amounts(item), &largest) && group.iter().any(|&at| meets(at, traits(item)))
-                })
-            };
-            let limits = mean(each().map(|offering| (&offering.usable[..], offering.count)));
-            HostKind {
-                limits: limits
-                    .into_iter()
-                    .zip(&largest)
-                    .map(|(mean, &most)| if most == NO_CAP { most } else { mean })
-                    .collect(),
-                cost: each().map(|offering| offering.cost as f64 * offering.count as f64).sum::<f64>()
-                    / count as f64
-                    / dearest,
-                count: each().all(|offering| offering.row.host.count.is_some()).then_some(count),
-                admitted: (0..items.len()).filter(admits).collect(),
-            }
-        };
-        let (classes, kinds) = (items.iter().map(class).collect(), offerings.iter().map(kind).collect());
-        Self { items, offerings, classes, kinds, is_exact: are_items_exact && are_hosts_exact }
+        let dearest =
+            offerings.iter().flatten().map(|&at| solution.offerings[at].cost).fold(1, u64::max) as f64;
+        Self {
+            classes: items.iter().map(class).collect(),
+            kinds: offerings.iter().map(|group| kind_of(solution, group, &items, dearest)).collect(),
+            items,
+            offerings,
+            is_exact: are_items_exact && are_hosts_exact,
+        }
     }
 
     pub fn lp(&self) -> FleetLp {
@@ -189,18 +188,22 @@ impl Model {
     }
 
     /// With how many hosts of each kind the LP uses.
-    pub fn prices(&self, solution: &Solution, budget: &mut Budget) -> (Prices, Vec<f64>) {
+    fn prices(&self, solution: &Solution, budget: &mut Budget) -> (Prices, Vec<f64>) {
         let mut lp = self.lp();
         let mut lists = lp.prices(budget);
-        // An offering of no kind has no host to give, and gets a last list whose prices are 0.
-        let mut list_of = vec![lists.len() as u32; solution.offerings.len()];
+        // An offering of no kind gets the list of the one that beats it. If none does it has no host to give, and gets
+        // a last list whose prices are 0.
+        let last = lists.len() as u32;
         lists.push(vec![0.0; solution.totals.load.len()]);
+        let mut list_of = vec![last; solution.offerings.len()];
         for (offerings, list) in self.offerings.iter().zip(0..) {
-            offerings.iter().for_each(|&at| list_of[at] = list);
+            for &at in offerings {
+                list_of[at] = list;
+            }
         }
         for (at, offering) in solution.offerings.iter().enumerate() {
-            if list_of[at] as usize == self.offerings.len() {
-                list_of[at] = list_of[offering.beaten_by.unwrap_or(at)];
+            if let Some(better) = offering.beaten_by.filter(|_| list_of[at] == last) {
+                list_of[at] = list_of[better];
             }
         }
         let holds = |(offering, &list): (&Offering, &u32)| {

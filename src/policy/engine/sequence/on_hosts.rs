@@ -92,7 +92,8 @@ impl Bins for Hosts<'_, '_> {
         let item = self.items[pending];
         let search = &mut *self.search;
         let own = &search.solution.hosts[self.hosts[queue.moves[pending].at]];
-        let (own_bin, was_closed) = (own.bin, own.is_closed);
+        let own_bin = own.bin;
+        let was_closed = own.is_closed;
         let mark = search.solution.mark();
         search.solution.set_closed(own_bin, true);
         search.solution.shift(item, None);

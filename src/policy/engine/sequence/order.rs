@@ -130,10 +130,8 @@ impl<B: Bins> Sequencer<'_, B> {
         let newest = self.newest_parked();
         let is_crowded = self.parked.len() > 2 * tuning::SHORTLIST || self.bins.uses_spares();
         if is_crowded && newest < self.parked.len() {
-            return self.parked[newest..]
-                .to_vec()
-                .into_iter()
-                .min_by_key(|&pending| self.growth_of_parked(pending));
+            let best = (newest..self.parked.len()).min_by_key(|&at| self.growth_of_parked(self.parked[at]));
+            return best.map(|at| self.parked[at]);
         }
         self.in_circle(self.parked.last().copied().unwrap_or(waiting))
     }

@@ -44,10 +44,9 @@ fn find_fitting(blocks: &[[f32; LANES]], sizes: &[f32], skipped: &[u64], found: 
         // The least room that each host would have left in any dimension.
         let mut least = [0.0f32; LANES];
         for (block, size) in run.iter().zip(sizes) {
-            least
-                .iter_mut()
-                .zip(block)
-                .for_each(|(least, room)| *least = if room - size < *least { room - size } else { *least });
+            for (least, room) in least.iter_mut().zip(block) {
+                *least = if room - size < *least { room - size } else { *least };
+            }
         }
         let fitting = wanted & mask_of(|lane| least[lane] >= 0.0);
         found.extend(lanes_of(fitting).map(|lane| (number * LANES + lane) as u32));
@@ -65,13 +64,13 @@ fn add_shortfalls(
     most: f32,
 ) -> ([f32; LANES], u64) {
     let mut sums = [0.0; LANES];
-    sums.iter_mut()
-        .zip(salts)
-        .for_each(|(sum, salt)| *sum = (salt.wrapping_mul(noise.0) >> 8) as i32 as f32 * noise.1);
+    for (sum, salt) in sums.iter_mut().zip(salts) {
+        *sum = (salt.wrapping_mul(noise.0) >> 8) as i32 as f32 * noise.1;
+    }
     for ((block, size), weight) in run.iter().zip(sizes).zip(weights) {
-        sums.iter_mut()
-            .zip(block)
-            .for_each(|(sum, room)| *sum += if size > room { (size - room) * weight } else { 0.0 });
+        for (sum, room) in sums.iter_mut().zip(block) {
+            *sum += if size > room { (size - room) * weight } else { 0.0 };
+        }
     }
     let open = &run[0];
     (sums, mask_of(|lane| (sums[lane] <= most) & (open[lane] != SHUT)))
@@ -97,7 +96,9 @@ impl Columns {
     #[inline]
     pub fn set(&mut self, at: usize, room: impl Iterator<Item = f32>) {
         let run = &mut self.blocks[at / LANES * self.dimensions..][..self.dimensions];
-        run.iter_mut().zip(room).for_each(|(block, room)| block[at % LANES] = room);
+        for (block, room) in run.iter_mut().zip(room) {
+            block[at % LANES] = room;
+        }
     }
 
     pub fn shut(&mut self, at: usize) {
@@ -126,7 +127,8 @@ impl Columns {
         (seed, noise): (u32, f32),
         mut visit: impl FnMut(usize, f32) -> f32,
     ) {
-        let (noise, mut most) = ((seed | 1, noise / (1 << 24) as f32), f32::MAX);
+        let noise = (seed | 1, noise / (1 << 24) as f32);
+        let mut most = f32::MAX;
         let runs = self.blocks.chunks_exact(self.dimensions).zip(&self.salts);
         for ((run, salts), first) in runs.zip((0..).step_by(LANES)) {
             let (sums, within) = add_shortfalls(run, sizes, weights, salts, noise, most);

@@ -68,8 +68,11 @@ impl Offering {
 
     /// Gives each its shares under the packing's prices, and gives the scales for those.
     pub fn reprice(all: &mut [Self], packing: &Packing) -> Option<Scales> {
-        all.iter_mut().for_each(|offering| offering.shares.clear());
-        let (prices, inventory) = (packing.fleet()?.prices.as_ref()?, packing.inventory());
+        for offering in all.iter_mut() {
+            offering.shares.clear();
+        }
+        let prices = packing.fleet()?.prices.as_ref()?;
+        let inventory = packing.inventory();
         for (offering, &list) in all.iter_mut().zip(&prices.list_of) {
             let list = &prices.lists[list as usize];
             let holds: f32 =

@@ -24,7 +24,8 @@ pub struct Vacancies {
 impl Vacancies {
     /// None of `offerings` has a host left until `set` says so.
     pub fn new(offerings: &[Offering], dimensions: usize) -> Self {
-        let (mut known, mut rooms) = (HashMap::new(), Columns::new(dimensions));
+        let mut known = HashMap::new();
+        let mut rooms = Columns::new(dimensions);
         let mut places = Vec::with_capacity(offerings.len());
         for each in offerings {
             let next = known.len();

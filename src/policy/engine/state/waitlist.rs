@@ -47,7 +47,9 @@ impl Waitlist {
         if self.queues[place].is_empty() {
             self.places.remove(&class);
             self.sizes.shut(place);
-            demand.traits.tag_words().iter().for_each(|&tag| _ = self.tagged.remove(&(tag, place)));
+            for &tag in demand.traits.tag_words().iter() {
+                self.tagged.remove(&(tag, place));
+            }
             self.free_places.push(place);
         }
     }

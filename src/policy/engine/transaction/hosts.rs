@@ -90,14 +90,14 @@ impl Transaction<'_> {
         let names: hashbrown::HashSet<&str> = report.hosts.iter().map(|host| &*host.name).collect();
         let is_gone = |row: &&Row| !row.host.is_kind() && !names.contains(&*row.host.name);
         let gone: Vec<Row> = self.packing.inventory().rows().filter(is_gone).cloned().collect();
-        gone.iter().for_each(|row| {
+        for row in gone.iter() {
             differences
                 .note(|all| &mut all.changed, || format!("the host {} is gone", quoted(&row.host.name)))
-        });
+        }
         for host in &report.hosts {
             host.check(self.packing.settings())?;
-            let (stored, name) =
-                (self.packing.inventory().row_named(&host.name).cloned(), quoted(&host.name));
+            let stored = self.packing.inventory().row_named(&host.name).cloned();
+            let name = quoted(&host.name);
             if host.is_kind() || stored.as_ref().is_some_and(|row| row.host.is_kind()) {
                 return Err(Refusal::invalid(format!(
                     "{name} is a kind, and a report has named hosts; give it another name"
@@ -155,7 +155,8 @@ impl Transaction<'_> {
     fn check_loads(&self, before: &Row, after: &Row) -> Result<(), Refusal> {
         let settings = self.packing.settings();
         for bin in self.packing.bins_in_use_of(before) {
-            let (host, load) = (self.packing.describe_bin(bin), self.packing.load_of(bin));
+            let host = self.packing.describe_bin(bin);
+            let load = self.packing.load_of(bin);
             if !after.bins().contains(&bin.0) {
                 return Err(Reason::HostInUse(host).into());
             }
@@ -166,8 +167,9 @@ impl Transaction<'_> {
                         .get(at)
                         .map_or(units.to_string(), |resource| resource.show(units))
                 };
-                let (resource, load, capacity) =
-                    (settings.dimension_name(at), show(load[at]), show(after.limits[at]));
+                let resource = settings.dimension_name(at);
+                let load = show(load[at]);
+                let capacity = show(after.limits[at]);
                 return Err(Reason::BelowLoad { host, resource, load, capacity }.into());
             }
         }
@@ -190,7 +192,8 @@ impl Transaction<'_> {
     /// A lost host of a kind is closed, so that its name is not used again until it is reopened.
     pub fn lose_hosts(&mut self, names: &[String]) -> Result<(), Refusal> {
         self.require_hosts(names.iter().map(String::as_str))?;
-        let (mut bins, mut removals) = (Vec::new(), Vec::new());
+        let mut bins = Vec::new();
+        let mut removals = Vec::new();
         for name in names {
             match self.packing.inventory().row_named(name) {
                 Some(row) => {

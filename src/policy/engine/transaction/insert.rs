@@ -239,7 +239,9 @@ impl Transaction<'_> {
     fn take_back(&mut self, new: &[(&Item, &Placement)]) {
         let solution = self.solution();
         solution.rewind(Solution::START);
-        new.iter().for_each(|(_, placement)| solution.forget(placement.item));
+        for (_, placement) in new.iter() {
+            solution.forget(placement.item);
+        }
     }
 
     /// Whether a new item has found no host, though one has room now that a planned move was to take.

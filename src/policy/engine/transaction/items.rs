@@ -113,14 +113,16 @@ impl Transaction<'_> {
         else {
             return Ok(());
         };
-        let (name, host) = (name_of(item, self.packing.key_of(item)), self.packing.describe_bin(bin));
+        let name = name_of(item, self.packing.key_of(item));
+        let host = self.packing.describe_bin(bin);
         let resource = self.packing.settings().dimension_name(at);
         Err(Reason::NotNow(format!("{host} has too little {resource} left for {name} to grow; `move` it first, or if it has grown already, use `sync`")).into())
     }
 
     /// Moves an item to where it would fit with `sizes`. If it is pinned, its neighbours leave instead.
     fn make_room_for(&mut self, id: ItemId, sizes: &[u64]) -> Result<(), Refusal> {
-        let (bin, key) = (self.packing.bin_of(id).expect(SOUND), self.packing.key_of(id).cloned());
+        let bin = self.packing.bin_of(id).expect(SOUND);
+        let key = self.packing.key_of(id).cloned();
         let solution = self.solution();
         let item = solution.place_of(id).expect(SOUND);
         let (Some(host), before) = (solution.items[item].host, solution.items[item].demand.clone()) else {

@@ -175,7 +175,9 @@ impl<'a> Transaction<'a> {
                 if ending == Ending::Done {
                     self.count_against_repack(item);
                 }
-                [from, to].into_iter().for_each(|bin| self.freed.add(bin, self.packing.traits_of(item)));
+                for bin in [from, to] {
+                    self.freed.add(bin, self.packing.traits_of(item));
+                }
             }
             Event::Repacked(ref moves) => {
                 for step in moves {
@@ -184,17 +186,17 @@ impl<'a> Transaction<'a> {
             }
             Event::Dropped(item) => {
                 let stops = self.packing.planned_for(item).flat_map(|step| [step.from, step.to]);
-                stops.for_each(|bin| self.freed.add(bin, self.packing.traits_of(item)));
+                for bin in stops {
+                    self.freed.add(bin, self.packing.traits_of(item));
+                }
             }
             Event::Resized { item, .. } if self.packing.bin_of(item) == Some(BinId::NONE) => {
                 self.freed = FreedRoom::Anywhere
             }
             Event::Removed(item) | Event::Resized { item, .. } => {
-                self.packing
-                    .bin_of(item)
-                    .filter(|&bin| bin != BinId::NONE)
-                    .into_iter()
-                    .for_each(|bin| self.freed.add(bin, self.packing.traits_of(item)));
+                if let Some(bin) = self.packing.bin_of(item).filter(|&bin| bin != BinId::NONE) {
+                    self.freed.add(bin, self.packing.traits_of(item));
+                }
             }
             Event::Reopened(bin) => self.freed.add(bin, Traits::default()),
             Event::HostSet(..)

@@ -117,7 +117,8 @@ impl Transaction<'_> {
             self.drop_queue();
             self.drop_unfit_restarts();
         }
-        let (freed, own_moves) = (self.freed.clone(), self.moves_left.replace(0));
+        let freed = self.freed.clone();
+        let own_moves = self.moves_left.replace(0);
         self.search(|search, _| place_waiting(search, &freed));
         self.write(&[], Vec::new());
         self.moves_left = own_moves;
@@ -156,7 +157,8 @@ impl Transaction<'_> {
         let mut window: Vec<Move> = self.packing.planned().take(most as usize + QUEUE_WINDOW).collect();
         window.sort_by_key(|step| !step.is_restart());
         let mut lanes = Lanes::of(self.packing);
-        let (mut seen, mut blocked) = (HashSet::new(), HashSet::new());
+        let mut seen = HashSet::new();
+        let mut blocked = HashSet::new();
         for step in window {
             let is_first = seen.insert(step.item);
             if self.packing.flight_count() == most {
@@ -262,8 +264,8 @@ impl Transaction<'_> {
                 return Err(Refusal::invalid(format!("{to} is no place; give a bin or a host")));
             }
         };
-        let (name, from) =
-            (name_of(item, self.packing.key_of(item)), self.packing.bin_of(item).expect(SOUND));
+        let name = name_of(item, self.packing.key_of(item));
+        let from = self.packing.bin_of(item).expect(SOUND);
         match self.packing.flight_of(item) {
             Some(flight) if flight.step.to == to => return Ok(()),
             Some(flight) => {

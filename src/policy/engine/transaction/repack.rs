@@ -30,7 +30,8 @@ impl Transaction<'_> {
     fn adopt_moves(&mut self, proposal: &repack::Proposal) {
         if let Some(prices) = &proposal.prices {
             // They may be weaker than the old ones, or for hosts that have changed meanwhile.
-            let (mut trial, known) = (self.packing.clone(), self.packing.lower_bounds(&[]).cost);
+            let mut trial = self.packing.clone();
+            let known = self.packing.lower_bounds(&[]).cost;
             let lacks_prices = self.packing.fleet().is_some_and(|fleet| fleet.prices.is_none());
             if trial.set_prices(prices).is_ok() && (lacks_prices || trial.lower_bounds(&[]).cost > known) {
                 self.emit(Event::Priced(prices.clone()));

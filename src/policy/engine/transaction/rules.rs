@@ -24,8 +24,8 @@ impl Transaction<'_> {
 
     /// Makes `rules` the only ones.
     pub fn replace_rules(&mut self, rules: &[Rule], differences: &mut Differences) -> Result<(), Refusal> {
-        let (kept, first) =
-            (HashSet::<_>::from_iter(rules.iter().map(|rule| rule.normal().key())), self.events.len());
+        let kept = HashSet::<_>::from_iter(rules.iter().map(|rule| rule.normal().key()));
+        let first = self.events.len();
         let ended =
             Vec::from_iter(self.packing.rules().iter().filter(|rule| !kept.contains(&rule.key())).cloned());
         self.emit_all(ended.into_iter().map(Event::RuleRemoved).collect());
@@ -53,7 +53,8 @@ impl Transaction<'_> {
                 .and_modify(|first: &mut Rule| first.max = first.max.min(rule.max))
                 .or_insert(rule);
         }
-        let (stored, inventory) = (self.packing.rules(), self.packing.inventory());
+        let stored = self.packing.rules();
+        let inventory = self.packing.inventory();
         let mut scopes: HashSet<String> = stored.scope_names().map(Into::into).collect();
         for rule in new.values() {
             let Some(label) = rule.per.as_deref().filter(|&label| scopes.insert(label.into())) else {
@@ -84,7 +85,8 @@ impl Transaction<'_> {
 
     pub fn remove_rules(&mut self, patterns: &[Rule]) -> Result<(), Refusal> {
         require_any(patterns)?;
-        let (stored, mut ended) = (self.packing.rules(), BTreeMap::new());
+        let stored = self.packing.rules();
+        let mut ended = BTreeMap::new();
         for pattern in patterns {
             let per = pattern.normal().per;
             let is_meant = |rule: &&Arc<Rule>| {

@@ -86,7 +86,8 @@ pub fn would_follow_a_new_bin(packing: &Packing) -> bool {
 
 /// Whether this many items can come or go without one.
 pub fn needs_no_repair_after(packing: &Packing, items: u64) -> bool {
-    let (settings, Figures { bins, lower_bound, .. }) = (packing.settings(), packing.figures);
+    let settings = packing.settings();
+    let Figures { bins, lower_bound, .. } = packing.figures;
     let margin = if packing.just_moved { limits::margin(settings, lower_bound + items) } else { 0 };
     // An insert adds at most one bin, and a removal takes at most 1 + ε off the bound.
     bins + 2 * items + margin.max(limits::LEAD_MAX) <= settings.promise(lower_bound, settings.slack)

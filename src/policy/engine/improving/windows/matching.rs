@@ -57,7 +57,9 @@ pub fn assign(old: &[Bin], new: &mut [Bin], mut contents: Vec<Bin>, first_new: u
         kinds(contents.iter().map(|bin| bin.iter().map(|piece| piece.size).collect()).enumerate());
     let mut by_size: HashMap<u64, SmallVec<[usize; 2]>> = HashMap::new();
     for (kind, (sizes, _)) in unassigned.iter().enumerate() {
-        sizes.chunk_by(|a, b| a == b).for_each(|run| by_size.entry(run[0]).or_default().push(kind));
+        for run in sizes.chunk_by(|a, b| a == b) {
+            by_size.entry(run[0]).or_default().push(kind);
+        }
     }
     let mut pairs = Vec::new();
     for (vacancy, (sizes, _)) in vacancies.iter().enumerate() {
@@ -72,7 +74,8 @@ pub fn assign(old: &[Bin], new: &mut [Bin], mut contents: Vec<Bin>, first_new: u
     }
     pairs.sort_unstable();
     for (_, vacancy, kind) in pairs {
-        let (vacant, waiting) = (&mut vacancies[vacancy].1, &mut unassigned[kind].1);
+        let vacant = &mut vacancies[vacancy].1;
+        let waiting = &mut unassigned[kind].1;
         while let (Some(&bin), Some(&content)) = (vacant.last(), waiting.last()) {
             new[bin] = std::mem::take(&mut contents[content]);
             vacant.pop();
@@ -80,9 +83,9 @@ pub fn assign(old: &[Bin], new: &mut [Bin], mut contents: Vec<Bin>, first_new: u
         }
     }
     let vacant = new.iter_mut().filter(|bin| bin.is_empty());
-    vacant
-        .zip(contents.into_iter().filter(|content| !content.is_empty()))
-        .for_each(|(bin, content)| *bin = content);
+    for (bin, content) in vacant.zip(contents.into_iter().filter(|content| !content.is_empty())) {
+        *bin = content;
+    }
 }
 
 /// Leaves the small items of `old` where they are, as far as they fit beside the large ones that
@@ -92,11 +95,13 @@ pub fn keep_small_items(old: &[Bin], new: &mut [Bin], kinds: &Kinds) {
     if !new.iter().flatten().any(is_small) {
         return;
     }
-    let (mut kept, mut rooms, mut displaced) = (Vec::new(), HashMap::new(), Vec::new());
+    let mut kept = Vec::new();
+    let mut rooms = HashMap::new();
+    let mut displaced = Vec::new();
     for ((old, new), place) in old.iter().zip(&*new).zip(0..) {
         // A bin that is to be emptied has no room for anything.
-        let (mut bin, mut room) =
-            (Bin::new(), if new.is_empty() { Amount::default() } else { kinds.largest().clone() });
+        let mut bin = Bin::new();
+        let mut room = if new.is_empty() { Amount::default() } else { kinds.largest().clone() };
         for &piece in
             new.iter().filter(|piece| !is_small(piece)).chain(old.iter().filter(|piece| is_small(piece)))
         {

@@ -97,7 +97,8 @@ impl<'a> Mover<'a> {
             return self.window(len);
         }
         let moved: HashSet<ItemId> = self.made.iter().map(|step| step.item).collect();
-        let (now, items) = (self.packing.clock(), self.packing.item_count());
+        let now = self.packing.clock();
+        let items = self.packing.item_count();
         let is_spared = |packing: &Packing, item| {
             moved.contains(&item) || cooldown::is_cooling(packing.travels_of(item), now, items)
         };
@@ -193,18 +194,22 @@ impl<'a> Mover<'a> {
             }
         }
         let repacks: Vec<Event> = Event::repacks(&self.made).collect();
-        repacks.iter().for_each(|repack| self.packing.count_repack(repack.moves(), now));
+        for repack in repacks.iter() {
+            self.packing.count_repack(repack.moves(), now);
+        }
         events.splice(at..at, repacks);
     }
 }
 
 /// How many of `steps` to make so as to have come furthest. 0 if none of them leads anywhere.
 fn best_part(steps: &[Progress], part: Part) -> usize {
-    let (mut best, mut furthest) = (0, (0, GATHERED_MIN));
+    let mut best = 0;
+    let mut furthest = (0, GATHERED_MIN);
     for (step, len) in steps.iter().zip(1..) {
         let reached = (step.bins_saved, if part == Part::Progress { step.gathered } else { 0.0 });
         if reached > furthest {
-            (best, furthest) = (len, reached);
+            best = len;
+            furthest = reached;
         }
     }
     best

@@ -44,7 +44,8 @@ impl Proposal {
         if halt.is_raised() {
             return Self { shape, packing: None, certificate: None, max_moves };
         }
-        let (mut certificate, mut fewest) = (None, frozen.bin_count());
+        let mut certificate = None;
+        let mut fewest = frozen.bin_count();
         let afresh = rearranged(&frozen, &shape, max_moves, |mover| {
             let plan;
             (plan, certificate) = mover.window(usize::MAX).tightest(effort, halt);
@@ -88,7 +89,9 @@ impl Proposal {
     /// and has room, and otherwise goes by Best Fit.
     pub fn plan_for(&self, packing: &Packing) -> Plan {
         let Some(proposed) = &self.packing else { return Plan::default() };
-        let (mut rooms, mut destinations, mut latecomers) = (HashMap::new(), Vec::new(), Vec::new());
+        let mut rooms = HashMap::new();
+        let mut destinations = Vec::new();
+        let mut latecomers = Vec::new();
         let shape = &self.shape;
         let empty = || shape.capacity().clone();
         for (amount, bin) in packing.pins().filter_map(|item| packing.item(item)) {
@@ -138,7 +141,8 @@ fn step_towards(mover: &mut Mover, fewest: u64, budget: &mut Budget) {
     while mover.packing.bin_count() > fewest && mover.moves_made() < mover.moves_max && !budget.is_spent() {
         let affordable = ((mover.moves_max - mover.moves_made()) / limits::MOVES_PER_BIN).max(1) as u64;
         let stride = (len as u64 / limits::WINDOW_PER_BIN_SAVED).min(affordable);
-        let (window, goal) = (mover.window(len), stride.min(mover.packing.bin_count() - fewest));
+        let window = mover.window(len);
+        let goal = stride.min(mover.packing.bin_count() - fewest);
         budget.spend(len * limits::STEPS_PER_WINDOW_BIN);
         let is_whole = len as u64 >= mover.packing.bin_count();
         let mut helps = |plan: Plan| mover.carry_out(plan, Part::Bins);
@@ -167,8 +171,8 @@ fn best_fit(
             while rooms.contains(unused) || packing.is_closed(unused) {
                 unused.0 += 1;
             }
-            let (opened, mut room) =
-                (if rooms.contains(home) { unused } else { home }, shape.capacity().clone());
+            let opened = if rooms.contains(home) { unused } else { home };
+            let mut room = shape.capacity().clone();
             room -= amount;
             rooms.set(opened, room);
             opened

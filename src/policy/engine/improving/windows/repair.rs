@@ -88,7 +88,8 @@ impl<'a> Repair<'a> {
     }
 
     fn is_out_of_reach(&mut self) -> bool {
-        let (lower_bound, above) = (self.mover.lower_bound(), self.excess(0));
+        let lower_bound = self.mover.lower_bound();
+        let above = self.excess(0);
         limits::is_out_of_reach(&self.settings, self.mover.kinds(), lower_bound, above)
     }
 
@@ -108,8 +109,8 @@ impl<'a> Repair<'a> {
 
     /// How many bins the next plan tries to save.
     fn goal(&mut self) -> u64 {
-        let (margin, stride) =
-            (self.margin(), limits::STRIDE * limits::STRIDE_GROWTH.pow(self.window_growths));
+        let margin = self.margin();
+        let stride = limits::STRIDE * limits::STRIDE_GROWTH.pow(self.window_growths);
         let affordable = if self.is_bulk_load {
             u64::MAX
         } else {
@@ -270,7 +271,8 @@ impl<'a> Repair<'a> {
     /// Local search in the window, and if that fails perhaps in the next larger one. Even there it moves far
     /// fewer items than the LP would here.
     fn exchange(&mut self) -> bool {
-        let (goal, len) = (self.goal(), self.window_len());
+        let goal = self.goal();
+        let len = self.window_len();
         let is_eager = (self.excess(0) > 0 || self.mover.packing.just_moved || self.has_turn(1, Draw::Wider))
             && !self.is_out_of_reach()
             && !self.is_bulk_load;
@@ -288,7 +290,8 @@ impl<'a> Repair<'a> {
 
     /// The LP on the least part of the window that saves enough.
     fn solve(&mut self) -> Option<Plan> {
-        let (len, goal) = (self.window_len(), self.goal());
+        let len = self.window_len();
+        let goal = self.goal();
         let usual = limits::search(&self.settings, self.mover.lower_bound(), Care::Usual);
         let search = Search { tolerance: goal / limits::GOAL_PARTS, ..usual };
         let enough =
@@ -363,7 +366,8 @@ impl<'a> Repair<'a> {
     /// The slack to log. It is the configured one if that is enough, and just enough if a repair under a
     /// limit on moves will resume. An early repair leaves it as it is, and a forced one adds room to grow.
     fn slack_after(&mut self, urgency: Urgency) -> u64 {
-        let (above, lower_bound) = (self.excess(0), self.mover.lower_bound());
+        let above = self.excess(0);
+        let lower_bound = self.mover.lower_bound();
         let will_resume = self.settings.max_moves.is_some() && self.mover.moves_made() > 0;
         match urgency {
             _ if above == 0 || will_resume => self.settings.slack + above,

@@ -33,7 +33,8 @@ pub fn stages_of<T>(work: impl FnOnce() -> T) -> (T, Vec<String>) {
 fn parse(command: &str) -> Change {
     let (verb, rest) = command.split_once(' ').unwrap_or((command, ""));
     let item = |word: &str| Item::keyed(&word[..1], word[1..].parse().unwrap());
-    let (words, settings) = (rest.split_whitespace(), Reconfiguration::default());
+    let words = rest.split_whitespace();
+    let settings = Reconfiguration::default();
     match verb {
         "load" => {
             let bins = rest.split('|').zip(1..);
@@ -68,7 +69,8 @@ fn draw(packer: &Packer) -> String {
 }
 
 fn play(script: &str) -> Result<String, std::fmt::Error> {
-    let (mut packer, mut out) = (Packer::new(Settings::new(CAPACITY).with_slack(9)).unwrap(), String::new());
+    let mut packer = Packer::new(Settings::new(CAPACITY).with_slack(9)).unwrap();
+    let mut out = String::new();
     for line in script.lines().filter(|line| !line.starts_with(' ')) {
         writeln!(out, "{line}")?;
         let Some(command) = line.strip_prefix("> ") else { continue };

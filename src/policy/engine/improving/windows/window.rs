@@ -74,7 +74,9 @@ impl Window {
         let mut shapes = Shapes::new(kinds.clone(), weights(packing, kinds));
         let capacity = shapes.capacity();
         let ranked = |id: BinId| {
-            let (mut bin, mut room, mut weight) = (Bin::new(), kinds.largest().clone(), 0);
+            let mut bin = Bin::new();
+            let mut room = kinds.largest().clone();
+            let mut weight = 0;
             for (amount, item) in index.contents(packing, id) {
                 if packing.is_pinned(item) || is_spared(packing, item) {
                     room -= &amount;
@@ -122,8 +124,8 @@ impl Window {
 
     /// Local search: quick, and thrifty with moves, but it can get stuck.
     pub fn exchange(&self, goal: u64, donors: Donors) -> Plan {
-        let (mut bins, (tight_room, gain_min)) =
-            (self.bins.clone(), limits::trade_limits(&self.settings, self.capacity));
+        let mut bins = self.bins.clone();
+        let (tight_room, gain_min) = limits::trade_limits(&self.settings, self.capacity);
         let search = Consolidation {
             capacity: self.capacity,
             shapes: &self.shapes,
@@ -140,7 +142,8 @@ impl Window {
     /// whole window it asks only `enough`.
     pub fn solve(&self, goal: u64, enough: u64, search: &Search, budget: &mut Budget) -> Option<Plan> {
         limits::WINDOW_PARTS.into_iter().filter(|_| !self.is_too_varied()).find_map(|parts| {
-            let (len, wanted) = (self.unpinned() / parts, if parts == 1 { enough } else { goal });
+            let len = self.unpinned() / parts;
+            let wanted = if parts == 1 { enough } else { goal };
             let plan = self.rearrange(len, |sizes| {
                 let listing = Listing::new(sizes, self.shapes.kinds.clone());
                 let least =
@@ -216,7 +219,8 @@ fn leave_out_crowded(ids: &mut Vec<BinId>, index: &Index) {
 /// `count` bins, spread evenly over all by steps of the golden ratio. The start follows from the
 /// totals, so that it differs from commit to commit and not after a restart.
 fn sample(packing: &Packing, count: usize) -> Vec<BinId> {
-    let (start, bins) = (packing.totals.inserts + packing.totals.moves, u128::from(packing.bin_count()));
+    let start = packing.totals.inserts + packing.totals.moves;
+    let bins = u128::from(packing.bin_count());
     let rank = |step: u64| ((u128::from(step.wrapping_mul(limits::GOLDEN_STEP)) * bins) >> 64) as u64;
     packing.bins_ranked((start..start + count as u64).map(rank).collect())
 }

@@ -24,7 +24,9 @@ impl BinsByRoom {
     pub fn new(capacity: u64, bins: impl Iterator<Item = Entry>) -> Self {
         let shift = (capacity / LEVELS_MAX).checked_ilog2().map_or(0, |bits| bits + 1);
         let mut lists = vec![Vec::new(); (capacity >> shift) as usize + 1];
-        bins.filter(|&(room, _)| room > 0).for_each(|entry| lists[(entry.0 >> shift) as usize].push(entry));
+        for entry in bins.filter(|&(room, _)| room > 0) {
+            lists[(entry.0 >> shift) as usize].push(entry);
+        }
         Self { levels: lists.into_iter().map(Level::new).collect(), worths: Worths::default(), shift }
     }
 

@@ -79,8 +79,9 @@ mod tests {
 
     #[test]
     fn it_answers_as_one_ordered_set_does() {
-        let (mut rng, mut level, mut model) =
-            (fastrand::Rng::with_seed(1), Level::new(Vec::new()), BTreeSet::new());
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut level = Level::new(Vec::new());
+        let mut model = BTreeSet::new();
         for step in 1..4000 {
             let room = step / 100 + rng.u64(..3);
             match rng.u8(..8) {

@@ -84,8 +84,10 @@ mod tests {
 
     #[test]
     fn it_answers_as_one_ordered_set_does_and_shifts_no_long_list() {
-        let (mut rng, mut members, mut model, bin) =
-            (fastrand::Rng::with_seed(1), Members::default(), BTreeSet::new(), BinId(7));
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut members = Members::default();
+        let mut model = BTreeSet::new();
+        let bin = BinId(7);
         for round in 0..60 {
             let next = model.last().map_or(0, |last: &ItemId| last.0 + 1);
             for item in (next..next + rng.u64(..2000)).map(ItemId) {

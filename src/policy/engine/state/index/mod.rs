@@ -193,11 +193,13 @@ impl Index {
             items.iter().filter_map(|&item| passage(packing, item, false)).collect();
         change(packing)?;
         passages.extend(items.iter().filter_map(|&item| passage(packing, item, true)));
-        passages
-            .iter()
-            .for_each(|passage| self.histogram.add(passage.amount.size, if passage.enters { 1 } else { -1 }));
+        for passage in passages.iter() {
+            self.histogram.add(passage.amount.size, if passage.enters { 1 } else { -1 });
+        }
         passages.sort_unstable();
-        passages.chunk_by(|a, b| a.bin == b.bin).for_each(|of_bin| self.update_bin(packing, of_bin));
+        for of_bin in passages.chunk_by(|a, b| a.bin == b.bin) {
+            self.update_bin(packing, of_bin);
+        }
         Ok(())
     }
 
@@ -239,9 +241,9 @@ impl Index {
             self.withheld.entry(bin.0, ());
         }
         work(self, packing);
-        std::mem::take(&mut self.withheld)
-            .into_entries()
-            .for_each(|(bin, ())| self.list(BinId(bin), &self.shape.room(packing, BinId(bin))));
+        for (bin, ()) in std::mem::take(&mut self.withheld).into_entries() {
+            self.list(BinId(bin), &self.shape.room(packing, BinId(bin)));
+        }
     }
 
     /// Offers a bin that has `room` for items.
@@ -264,11 +266,16 @@ impl Index {
 
     fn update_bin(&mut self, packing: &Packing, passages: &[Passage]) {
         let (left, entered) = passages.split_at(passages.partition_point(|passage| !passage.enters));
-        let (bin, room) = (passages[0].bin, self.shape.room(packing, passages[0].bin));
+        let bin = passages[0].bin;
+        let room = self.shape.room(packing, passages[0].bin);
         if !self.withheld.contains(bin.0) {
             let mut before = room.clone();
-            entered.iter().for_each(|passage| before += &passage.amount);
-            left.iter().for_each(|passage| before -= &passage.amount);
+            for passage in entered.iter() {
+                before += &passage.amount;
+            }
+            for passage in left.iter() {
+                before -= &passage.amount;
+            }
             self.unlist(bin, &before);
             self.list(bin, &room);
         }

@@ -70,7 +70,8 @@ impl RoomTree {
             Bins(std::collections::btree_set::Iter<'a, u32>),
         }
         // The heap has the room, the bin, and the place in `pending`. A node counts as a bin above all.
-        let (mut heap, mut pending) = (BinaryHeap::from([(0, u64::MAX, 0)]), vec![Next::Node(&self.root)]);
+        let mut heap = BinaryHeap::from([(0, u64::MAX, 0)]);
+        let mut pending = vec![Next::Node(&self.root)];
         std::iter::from_fn(move || {
             loop {
                 let (room, bin, place) = heap.pop()?;
@@ -103,22 +104,29 @@ impl RoomTree {
 impl Node {
     fn cover(&mut self, least: &[u64], most: &[u64]) {
         if self.least.is_empty() {
-            (self.least, self.most) = (least.into(), most.into());
+            self.least = least.into();
+            self.most = most.into();
         }
-        self.least.iter_mut().zip(least).for_each(|(own, &other)| *own = other.min(*own));
-        self.most.iter_mut().zip(most).for_each(|(own, &other)| *own = other.max(*own));
+        for (own, &other) in self.least.iter_mut().zip(least) {
+            *own = other.min(*own);
+        }
+        for (own, &other) in self.most.iter_mut().zip(most) {
+            *own = other.max(*own);
+        }
     }
 
     /// Fits the box to what is below, and tells whether that changed it.
     fn measure(&mut self) -> bool {
         let mut measured = Self::default();
-        self.split
-            .iter()
-            .flat_map(|split| &split.halves)
-            .for_each(|half| measured.cover(&half.least, &half.most));
-        self.entries.iter().for_each(|(room, _)| measured.cover(room, room));
+        for half in self.split.iter().flat_map(|split| &split.halves) {
+            measured.cover(&half.least, &half.most);
+        }
+        for (room, _) in self.entries.iter() {
+            measured.cover(room, room);
+        }
         let is_same = self.least == measured.least && self.most == measured.most;
-        (self.least, self.most) = (measured.least, measured.most);
+        self.least = measured.least;
+        self.most = measured.most;
         !is_same
     }
 
@@ -135,7 +143,8 @@ impl Node {
         }
         let width = |part: usize| (node.most[part] - node.least[part]) as f64 / limits[part] as f64;
         let part = (0..limits.len()).max_by(|&a, &b| width(a).total_cmp(&width(b))).expect("there is a part");
-        let (rooms, mut first) = (node.rooms(), std::mem::take(&mut node.entries));
+        let rooms = node.rooms();
+        let mut first = std::mem::take(&mut node.entries);
         first.sort_unstable_by_key(|entry| entry.0[part]);
         let [low, high] = [1, 3].map(|quarters| first[first.len() * quarters / 4].0[part]);
         let at = node.least[part].midpoint(node.most[part]).clamp(low, high).min(node.most[part] - 1);
@@ -147,7 +156,9 @@ impl Node {
 
     fn into_entries(mut self, entries: &mut Vec<Entry>) {
         entries.append(&mut self.entries);
-        self.split.into_iter().flat_map(|split| split.halves).for_each(|half| half.into_entries(entries));
+        for half in self.split.into_iter().flat_map(|split| split.halves) {
+            half.into_entries(entries);
+        }
     }
 
     /// Tells whether the room is new.
@@ -157,7 +168,8 @@ impl Node {
             if !split.halves[usize::from(room[split.part] > split.at)].insert(room, bin, limits) {
                 return false;
             }
-            (split.rooms, split.grace) = (split.rooms + 1, split.grace.saturating_sub(1));
+            split.rooms += 1;
+            split.grace = split.grace.saturating_sub(1);
             split.grace == 0 && split.halves.iter().any(|half| half.rooms() < split.rooms / LOPSIDED)
         } else if let Some((_, bins)) = self.entries.iter_mut().find(|entry| entry.0 == *room) {
             bins.insert(bin);
@@ -204,7 +216,9 @@ impl Node {
         if !each_fits(item, &self.most) || best.is_some_and(|(room, _)| floor() > room) {
             return;
         }
-        self.split.iter().flat_map(|split| &split.halves).for_each(|half| half.tightest(item, weights, best));
+        for half in self.split.iter().flat_map(|split| &split.halves) {
+            half.tightest(item, weights, best);
+        }
         for (room, bins) in self.entries.iter().filter(|entry| each_fits(item, &entry.0)) {
             let room = mixed(weights, room);
             if best.is_none_or(|best| room <= best.0) {
@@ -226,7 +240,9 @@ mod tests {
         let orders: [fn(u64) -> [u64; 2]; 3] = [|n| [3, n], |n| [n % 3, 20_000 - n], |n| [n, n * n / 20_000]];
         for order in orders {
             let mut tree = RoomTree::new([20_000, 20_000][..].into());
-            (1..20_000).for_each(|number| tree.insert(&order(number)[..].into(), BinId(number)));
+            for number in 1..20_000 {
+                tree.insert(&order(number)[..].into(), BinId(number));
+            }
             assert!(depth(&tree.root) <= 50, "{}", depth(&tree.root));
         }
     }
@@ -234,11 +250,13 @@ mod tests {
     #[test]
     fn it_answers_as_a_scan_of_all_bins_does() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let (mut tree, mut bins, weights) =
-            (RoomTree::new([9, 9, 9][..].into()), Vec::<(Parts, BinId)>::new(), [3, 1, 2]);
+        let mut tree = RoomTree::new([9, 9, 9][..].into());
+        let mut bins = Vec::<(Parts, BinId)>::new();
+        let weights = [3, 1, 2];
         for step in 1..3000 {
             let mut parts = || (0..3).map(|_| rng.u64(..10)).collect::<Parts>();
-            let (room, item) = (parts(), parts());
+            let room = parts();
+            let item = parts();
             if bins.is_empty() || rng.u64(..3000) > step {
                 tree.insert(&room, BinId(step));
                 bins.push((room, BinId(step)));

@@ -39,7 +39,9 @@ impl Rooms {
             (!kinds.is_one_dimensional()).then(|| RoomTree::new(kinds.dimensions(kinds.largest())));
         let mut open = Vec::new();
         for (room, bin) in rooms {
-            tree.iter_mut().for_each(|tree| tree.insert(&kinds.dimensions(&room), bin));
+            for tree in tree.iter_mut() {
+                tree.insert(&kinds.dimensions(&room), bin);
+            }
             open.extend((kinds.has_one_resource() && room.items > 0).then_some((room.size, bin)));
         }
         let by_size =
@@ -48,13 +50,21 @@ impl Rooms {
     }
 
     pub fn insert(&mut self, room: &Amount, bin: BinId) {
-        self.by_size.iter_mut().filter(|_| room.items > 0).for_each(|bins| bins.insert(room.size, bin));
-        self.by_dimensions.iter_mut().for_each(|tree| tree.insert(&self.kinds.dimensions(room), bin));
+        for bins in self.by_size.iter_mut().filter(|_| room.items > 0) {
+            bins.insert(room.size, bin);
+        }
+        for tree in self.by_dimensions.iter_mut() {
+            tree.insert(&self.kinds.dimensions(room), bin);
+        }
     }
 
     pub fn remove(&mut self, room: &Amount, bin: BinId) {
-        self.by_size.iter_mut().for_each(|bins| bins.remove(room.size, bin));
-        self.by_dimensions.iter_mut().for_each(|tree| tree.remove(&self.kinds.dimensions(room), bin));
+        for bins in self.by_size.iter_mut() {
+            bins.remove(room.size, bin);
+        }
+        for tree in self.by_dimensions.iter_mut() {
+            tree.remove(&self.kinds.dimensions(room), bin);
+        }
     }
 
     /// Of the bins that `item` fits, the one with the least room, and then the least id. Several

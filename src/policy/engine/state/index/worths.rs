@@ -45,7 +45,8 @@ impl Worths {
     #[inline]
     pub fn tune(&mut self, bins: u64, counts: impl ExactSizeIterator<Item = usize>) {
         if !self.valid.contains(&bins) {
-            let (root, levels) = (bins.isqrt(), counts.len());
+            let root = bins.isqrt();
+            let levels = counts.len();
             let share = (levels as i64 * UNIT / root as i64).max(1);
             *self = Self {
                 lost: vec![0; levels],
@@ -53,7 +54,9 @@ impl Worths {
                 share,
                 valid: root.pow(2)..(root + 1).pow(2),
             };
-            counts.enumerate().for_each(|(level, count)| self.set(level, count));
+            for (level, count) in counts.enumerate() {
+                self.set(level, count);
+            }
         }
     }
 
