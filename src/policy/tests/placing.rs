@@ -98,3 +98,15 @@ fn a_plan_moves_the_item_with_less_memory() {
     let plan = fleet.plan(&items, RepackOptions::default(), &Halt::default()).unwrap();
     assert_eq!(plan.freed, ["y".into()]);
 }
+
+#[test]
+fn the_first_half_of_a_plan_frees_about_half_of_its_hosts() {
+    let mut rng = Rng::with_seed(1);
+    let hosts = (0..40).map(|number| Host::new(format!("h{number}"), [100 + number]));
+    let items =
+        Vec::from_iter((0..320).map(|at| Item::from(rng.u64(5..12)).on_host(format!("h{}", at % 40))));
+    let fleet = Fleet::new(settings(&["cpu"])).with_hosts(hosts.collect());
+    let plan = fleet.plan(&items, RepackOptions::default(), &Halt::default()).unwrap();
+    let saved_by_half = plan.cost_before - plan.cost_within(plan.transfers.len() / 2);
+    assert!(3 * saved_by_half >= plan.cost_before - plan.costs.cost, "{saved_by_half} of {:?}", plan.costs);
+}

@@ -132,6 +132,8 @@ impl<'a> EqualBins<'a> {
 }
 
 impl Bins for EqualBins<'_> {
+    const KEEPS_THE_LISTED_ORDER: bool = false;
+
     fn room(&self, bin: usize) -> u64 {
         self.rooms[bin].size
     }

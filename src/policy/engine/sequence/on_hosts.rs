@@ -56,6 +56,8 @@ impl Hosts<'_, '_> {
 }
 
 impl Bins for Hosts<'_, '_> {
+    const KEEPS_THE_LISTED_ORDER: bool = true;
+
     fn room(&self, stop: usize) -> u64 {
         let room = self.search.solution.room_of(self.hosts[stop]);
         let weighted: f32 =

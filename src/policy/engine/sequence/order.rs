@@ -56,6 +56,9 @@ pub struct Queue {
 
 /// The bins among which the moves are made. It keeps the record of those.
 pub trait Bins {
+    /// Whether the moves are listed as they gain, so that a user can stop early. Otherwise one bin is filled after another.
+    const KEEPS_THE_LISTED_ORDER: bool;
+
     /// No item of a larger size fits `bin`.
     fn room(&self, bin: usize) -> u64;
 
@@ -99,8 +102,14 @@ struct Sequencer<'a, B> {
 
 impl<B: Bins> Sequencer<'_, B> {
     fn run(&mut self) -> Option<()> {
+        for pending in (0..self.queue.moves.len()).filter(|_| B::KEEPS_THE_LISTED_ORDER) {
+            if !self.queue.moves[pending].has_arrived() && self.bins.admits(&self.queue, pending) {
+                let left = self.shift(pending, self.queue.moves[pending].to);
+                self.admit(vec![left], pending);
+            }
+        }
         for stop in 0..self.queue.stops.len() {
-            self.admit(vec![stop]);
+            self.admit(vec![stop], usize::MAX);
         }
         for waiting in 0..self.queue.moves.len() {
             while !self.queue.moves[waiting].has_arrived() {
@@ -111,14 +120,18 @@ impl<B: Bins> Sequencer<'_, B> {
         Some(())
     }
 
-    /// Lets all that fits arrive at `stops`, and at those that gain room by it.
-    fn admit(&mut self, mut stops: Vec<usize>) {
+    /// Lets all that fits arrive at `stops`, and at those that gain room by it. It looks only at the moves that are
+    /// listed before `end`.
+    fn admit(&mut self, mut stops: Vec<usize>, end: usize) {
         while let Some(&stop) = stops.last() {
             let Queue { moves, stops: all } = &self.queue;
             let room = self.bins.room(stop);
             let arrivals = &all[stop].arrivals;
             let small_enough = &arrivals[..arrivals.partition_point(|&pending| moves[pending].size <= room)];
-            match small_enough.iter().rfind(|&&pending| self.bins.admits(&self.queue, pending)) {
+            match small_enough
+                .iter()
+                .rfind(|&&pending| pending < end && self.bins.admits(&self.queue, pending))
+            {
                 Some(&pending) => stops.push(self.shift(pending, stop)),
                 None => _ = stops.pop(),
             }
@@ -191,7 +204,7 @@ impl<B: Bins> Sequencer<'_, B> {
             }
         }
         let left = self.shift(pending, target);
-        self.admit(vec![target, left]);
+        self.admit(vec![target, left], usize::MAX);
         Some(())
     }
 
