@@ -9,7 +9,7 @@ use super::{
     state::{Solution, Workspace},
 };
 use crate::{
-    packing::{BinId, Blocker, ItemId, Obstacle, Packing, Placement, Reason, Refusal, quoted},
+    packing::{BinId, Blocker, Certainty, ItemId, Obstacle, Packing, Placement, Reason, Refusal, quoted},
     policy::{SOUND, Target},
     solver::Budget,
 };
@@ -128,13 +128,15 @@ pub struct Stuck<'a> {
     pub name: String,
     /// The other new items that must have a host for the request to succeed.
     pub also_due: &'a [usize],
+    /// False if the request would go on to free some room, so that no count proves anything.
+    pub counts_are_final: bool,
 }
 
 impl<'a> Stuck<'a> {
     /// One that `packing` has.
     pub fn stored(solution: &Solution, item: usize, also_due: &'a [usize], packing: &Packing) -> Self {
         let id = solution.items[item].id;
-        Self { item, name: name_of(id, packing.key_of(id)), also_due }
+        Self { item, name: name_of(id, packing.key_of(id)), also_due, counts_are_final: true }
     }
 
     pub fn refusal(self, solution: &Solution, remedy: &'static str, packing: &Packing) -> Refusal {
@@ -142,7 +144,10 @@ impl<'a> Stuck<'a> {
             item: self.name,
             needs: wanted_by(solution, self.item, packing),
             blockers: blockers_of(solution, self.item, None, true, packing),
-            certainty: certainty(solution, self.item, self.also_due),
+            certainty: match self.counts_are_final {
+                true => certainty(solution, self.item, self.also_due),
+                false => Certainty::Unproven,
+            },
             remedy,
         })
     }

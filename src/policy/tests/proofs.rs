@@ -81,3 +81,15 @@ fn items_that_exclude_each_other_prove_a_host_each_until_one_leaves() {
     let plan = fleet.plan(&apart, RepackOptions::default(), &Halt::default()).unwrap();
     assert_eq!((plan.costs.cost, plan.costs.lower_bound), (5, 5));
 }
+
+#[test]
+fn a_resize_takes_the_room_that_another_of_its_request_frees() {
+    let mut world = world_of(vec![Host::new("x", [10, 10])]);
+    world.change(Change::Insert(["a", "b"].map(|key| Item::sized([1, 5]).with_key(key)).into()));
+    let resize =
+        |a: [u64; 2], b: [u64; 2]| Change::Resize(vec![("a".into(), a.into()), ("b".into(), b.into())]);
+    world.change(resize([1, 8], [8, 2]));
+    // Each waits for the other, though both would fit in the end.
+    let refusal = world.try_change(&resize([8, 2], [1, 8])).unwrap_err().to_string();
+    assert!(refusal.contains("that is not proven"), "{refusal}");
+}

@@ -85,7 +85,12 @@ fn place_new(
         Failure::NoRoomFor(stuck) => {
             let (item, _) = new.iter().find(|&&(_, at)| at == stuck).expect(SOUND);
             let also_due = Vec::from_iter(new.iter().filter(|(item, _)| !item.may_wait).map(|&(_, at)| at));
-            let stuck = Stuck { item: stuck, name: name(search.solution, item, stuck), also_due: &also_due };
+            let stuck = Stuck {
+                item: stuck,
+                name: name(search.solution, item, stuck),
+                also_due: &also_due,
+                counts_are_final: true,
+            };
             stuck.refusal(search.solution, REMEDY, packing)
         }
     })

@@ -93,18 +93,42 @@ impl Transaction<'_> {
         Ok(())
     }
 
-    fn resize_by_search(&mut self, resizes: Vec<Resize>) -> Result<(), Refusal> {
+    fn resize_by_search(&mut self, mut resizes: Vec<Resize>) -> Result<(), Refusal> {
         self.keep_rollback_copy();
+        // One that fits as it is may shrink in some resource, and so make room for another.
+        resizes.retain(|resize| {
+            let fits = self.fits_in_place(resize);
+            if fits {
+                self.emit(Event::resize(resize.item, resize.sizes));
+            }
+            !fits
+        });
+        let last_to_shrink =
+            resizes.iter().rposition(|resize| !each_fits(resize.former.sizes(), resize.sizes));
         let own_moves = self.moves_left.take();
-        for resize in resizes {
-            match self.packing.settings().confirms {
-                true => self.require_room_for(resize.item, resize.sizes)?,
-                false => self.make_room_for(resize.item, resize.amount.covering(&resize.former).sizes())?,
+        for (at, resize) in resizes.iter().enumerate() {
+            if self.packing.settings().confirms {
+                self.require_room_for(resize.item, resize.sizes)?;
+            } else if !self.fits_in_place(resize) {
+                self.make_room_for(resize, last_to_shrink.is_some_and(|last| last > at))?;
             }
             self.emit(Event::resize(resize.item, resize.sizes));
         }
         self.moves_left = own_moves;
         Ok(())
+    }
+
+    /// Whether the item's host, if it has one, has what it takes more of.
+    fn fits_in_place(&mut self, resize: &Resize) -> bool {
+        if self.packing.settings().confirms {
+            return self.packing.check_growth(resize.item, resize.sizes).is_ok();
+        }
+        let solution = self.solution();
+        let item = solution.place_of(resize.item).expect(SOUND);
+        let Some(view) = solution.items[item].host.map(|host| solution.view(host)) else { return true };
+        let mut dimensions =
+            resize.sizes.iter().zip(resize.former.sizes()).zip(view.load.iter().zip(view.limits));
+        dimensions.all(|((new, old), (load, limit))| new <= old || load + new - old <= *limit)
     }
 
     /// A resize cannot wait for a move that takes time.
@@ -119,21 +143,16 @@ impl Transaction<'_> {
         Err(Reason::NotNow(format!("{host} has too little {resource} left for {name} to grow; `move` it first, or if it has grown already, use `sync`")).into())
     }
 
-    /// Moves an item to where it would fit with `sizes`. If it is pinned, its neighbours leave instead.
-    fn make_room_for(&mut self, id: ItemId, sizes: &[u64]) -> Result<(), Refusal> {
+    /// Moves an item to where it fits as it is and as it will be. If it is pinned, its neighbours leave instead.
+    fn make_room_for(&mut self, resize: &Resize, others_will_shrink: bool) -> Result<(), Refusal> {
+        let id = resize.item;
         let bin = self.packing.bin_of(id).expect(SOUND);
         let key = self.packing.key_of(id).cloned();
         let solution = self.solution();
         let item = solution.place_of(id).expect(SOUND);
-        let (Some(host), before) = (solution.items[item].host, solution.items[item].demand.clone()) else {
-            return Ok(());
-        };
-        let view = solution.view(host);
-        let mut dimensions = sizes.iter().zip(&before.amounts).zip(view.load.iter().zip(view.limits));
-        if dimensions.all(|((new, old), (load, limit))| new == old || load + new - old <= *limit) {
-            return Ok(());
-        }
-        solution.set_demand(item, Demand::new(sizes, before.traits));
+        let host = solution.host_of(bin);
+        let traits = solution.items[item].demand.traits.clone();
+        solution.set_demand(item, Demand::new(resize.amount.covering(&resize.former).sizes(), traits));
         let (found, moves) = self.search(|search, packing| {
             let is_housed = ejection::house::<Cheapest>(search, 2 * tuning::TRIES, |search| {
                 lift_excess(search, host, item)
@@ -150,7 +169,11 @@ impl Transaction<'_> {
             let stuck = first_stuck(search, pool, true).unwrap_or(item);
             search.solution.shift(stuck, None);
             let remedy = "add a host, or give a smaller size";
-            Err(Stuck::stored(search.solution, stuck, &[], packing).refusal(search.solution, remedy, packing))
+            let stuck = Stuck {
+                counts_are_final: !others_will_shrink,
+                ..Stuck::stored(search.solution, stuck, &[], packing)
+            };
+            Err(stuck.refusal(search.solution, remedy, packing))
         });
         found.map(|()| self.write(&moves, Vec::new()))
     }
