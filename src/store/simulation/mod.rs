@@ -311,12 +311,20 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
 fn the_promises_hold_through_simulated_faults() {
     let seeds = std::env::var("PACKLOG_SEEDS").unwrap_or("0..300".into());
     let (first, end) = seeds.split_once("..").expect("PACKLOG_SEEDS is FIRST..END");
-    let mut total = 0;
-    for seed in first.parse().unwrap()..end.parse().unwrap() {
-        let (broken, crashes) = simulate(seed, None);
-        assert!(broken.is_empty(), "seed {seed} breaks {broken:?}");
-        total += crashes;
-    }
+    let crashes_of_every_other = |skipped: usize| {
+        let mut total = 0;
+        for seed in (first.parse().unwrap()..end.parse().unwrap()).skip(skipped).step_by(2) {
+            let (broken, crashes) = simulate(seed, None);
+            assert!(broken.is_empty(), "seed {seed} breaks {broken:?}");
+            total += crashes;
+        }
+        total
+    };
+    // It is the longest test and among the last to start, so it would otherwise leave a core idle.
+    let total = std::thread::scope(|scope| {
+        let odd = scope.spawn(|| crashes_of_every_other(1));
+        crashes_of_every_other(0) + odd.join().unwrap()
+    });
     println!("seeds {seeds}: {total} crashes");
     assert!(total > 0);
 }
