@@ -16,8 +16,8 @@ const SWEPT_ITEMS_MAX: u64 = 200_000;
 /// What a repack's search has found on a frozen copy.
 #[derive(Debug)]
 pub enum Proposal {
-    /// A bin for each item, among equal ones.
-    Packing(Box<windows::Proposal>),
+    /// A bin for each item, among equal ones. Should they no longer be equal by then, the moves to there serve.
+    Packing(Box<windows::Proposal>, repack::Proposal),
     Moves(repack::Proposal),
 }
 
@@ -33,14 +33,14 @@ impl Proposal {
         let by_windows = Box::new(windows::Proposal::search(frozen.clone(), shape, options, halt));
         let is_limited = options.max_moves.is_some() || options.max_moved.is_some();
         if halt.is_raised() || (!is_limited && frozen.item_count() > SWEPT_ITEMS_MAX) {
-            return Self::Packing(by_windows);
+            return Self::Packing(by_windows, repack::Proposal::default());
         }
         let (cost, moves) = by_windows.tried_on(&frozen);
         let merit = Merit::of(cost.into(), &moves, &frozen);
         let is_within_its_limit = options.max_moved.is_none_or(|most| merit.moved <= most.into());
         let mut by_sweeps = repack::Proposal::sweep(frozen, options, halt);
         if is_within_its_limit && merit <= by_sweeps.merit {
-            return Self::Packing(by_windows);
+            return Self::Packing(by_windows, repack::Proposal { moves, options, ..Default::default() });
         }
         by_sweeps.certificate = by_windows.certificate;
         Self::Moves(by_sweeps)

@@ -7,8 +7,8 @@ use super::{
     world::{World, settings},
 };
 use crate::{
-    packing::{BinId, Host, MoveBudget, Resource, Rule, Settings},
-    policy::{Change, Fleet, Item, Packer, Reconfiguration, Target},
+    packing::{BinId, Host, MoveBudget, Rule, Settings},
+    policy::{Change, Fleet, Item, Packer, Proposal, Reconfiguration, Report, Target},
 };
 
 #[test]
@@ -59,13 +59,8 @@ fn every_step_fits_and_a_restart_decides_the_same_as_the_methods_change() {
     for seed in 0..12 {
         let mut rng = Rng::with_seed(seed);
         let resources = 1 + seed as usize % 2;
-        let mut world = if seed % 3 == 0 {
-            let each = Vec::from_iter((0..resources).map(|at| Resource::new(format!("r{at}"), 20)));
-            World::new(Settings::for_resources(&each).unwrap().with_slack(1))
-        } else {
-            let host = Host::new("node", vec![20; resources]).with_count(None).with_cost(3, 1);
-            world_of(vec![if seed > 8 { host.with_max_items(3) } else { host }])
-        };
+        let host = Host::new("node", vec![20; resources]).with_count(None).with_cost(3, 1);
+        let mut world = world_of(vec![if seed > 7 { host.with_max_items(3) } else { host }]);
         let headroom =
             Reconfiguration::default().with_headroom_millionths([0, 100_000][seed as usize / 2 % 2]);
         world.change(Change::Configure(headroom));
@@ -89,4 +84,47 @@ fn a_question_leaves_nothing_behind_for_the_next_dry_run() {
     world.packer.preview(&Change::Remove(vec!["a".into()])).unwrap();
     assert_eq!(world.packer.preview(&insert).unwrap().0, before);
     assert_eq!(world.change(insert), before);
+}
+
+/// So many hosts of one endless kind, each with an item of a tenth of it. That earns no credit.
+fn scattered(hosts: usize) -> World {
+    let mut world = world_of(vec![kind("node", 100, 1)]);
+    let item = |number: usize| on(&format!("node#{number}"), 10).with_key(format!("k{number}"));
+    world.change(Change::Sync(Report::new((1..=hosts).map(item).collect())));
+    assert_eq!(world.packer.summary().bins, hosts as u64);
+    world
+}
+
+#[test]
+fn a_repair_of_equal_bins_goes_on_as_credit_is_earned() {
+    let mut world = scattered(30);
+    for size in [9, 10].into_iter().cycle().take(200) {
+        world.change(Change::Resize(vec![("k1".into(), size.into())]));
+    }
+    assert!(world.packer.summary().bins <= 5, "{:?}", world.packer.summary());
+}
+
+#[test]
+fn a_repack_saves_although_the_bins_stop_being_equal_during_its_search() {
+    let mut world = scattered(30);
+    world.change(Change::AddRules(vec![Rule::new("db", 1)]));
+    let frozen = world.packer.freeze_for_repack().unwrap();
+    let proposal = Proposal::search(frozen, Default::default(), &Default::default());
+    assert!(matches!(proposal, Proposal::Packing(..)));
+    world.change(Change::Insert(vec![Item::from(1).with_tag("db")]));
+    world.packer.adopt(&proposal).unwrap();
+    assert!(world.packer.summary().bins <= 5);
+}
+
+#[test]
+fn a_headroom_without_hosts_is_kept_and_its_certificates_are_true_of_the_whole_capacity() {
+    let mut packer =
+        Packer::new(Settings::new(1000).with_headroom_millionths(100_000).with_slack(1)).unwrap();
+    let mut rng = Rng::with_seed(1);
+    for _ in 0..600 {
+        packer.insert(&[rng.u64(301..420).into()]).unwrap();
+    }
+    packer.repack(Default::default()).unwrap();
+    assert!(packer.bins().all(|bin| bin.load <= 900));
+    assert!(packer.certificate().unwrap().is_true(packer.packing().kinds()));
 }

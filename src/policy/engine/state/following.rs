@@ -144,6 +144,8 @@ impl Solution {
         self.waiting.add(id, class, demand);
         if packing.is_stranded(id) {
             self.stranded.insert(id);
+        } else {
+            self.stranded.remove(&id);
         }
     }
 

@@ -240,7 +240,8 @@ impl Transaction<'_> {
                 return Err(Reason::HoldsPinned { bin, host: self.packing.describe_bin(bin), item }.into());
             }
         }
-        if self.has_equal_bins() {
+        // The bins that it closes are no longer to spare.
+        if self.workspace.index(self.packing, bins.len()).is_some() {
             self.drain_by_index(&bins);
             self.finish();
             return Ok(());

@@ -22,8 +22,11 @@ impl Transaction<'_> {
     pub fn adopt(&mut self, proposal: &Proposal) {
         match proposal {
             Proposal::Moves(proposal) => self.adopt_moves(proposal),
-            // If the bins are no longer equal, nothing of it applies.
-            Proposal::Packing(proposal) => _ = self.adopt_by_index(proposal),
+            Proposal::Packing(proposal, moves) => {
+                if !self.adopt_by_index(proposal) {
+                    self.adopt_moves(moves);
+                }
+            }
         }
     }
 

@@ -17,7 +17,7 @@
 use super::limits;
 use crate::{
     packing::{Figures, Packing},
-    policy::engine::state::Shape,
+    policy::engine::{state::Shape, tuning},
 };
 
 /// How much a repair may cost.
@@ -48,11 +48,18 @@ pub fn record_figures_unless_due(shape: &Shape, packing: &mut Packing) -> Option
         && gap < before.bound - before.bins
         && slack == settings.slack
         && gap < limits::lead(settings, lower_bound);
-    if goes_on || begins {
+    if goes_on || begins || (slack > settings.slack && has_earned(packing)) {
         return Some(Urgency::Early);
     }
     packing.figures = shape.figures(packing, lower_bound, slack);
     None
+}
+
+/// Under a budget, a repair that has run out of credit goes on each time that some has been earned.
+fn has_earned(packing: &Packing) -> bool {
+    let earned_by =
+        packing.settings().credit_per_item().and_then(|each| packing.credit.checked_div(each.into()));
+    earned_by.is_some_and(|changes| changes > 0 && changes.is_multiple_of(tuning::THOROUGHNESS as u64))
 }
 
 /// The same after a change that may have cleared the way for a repair that had failed. It has brought new settings or

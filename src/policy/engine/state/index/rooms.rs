@@ -26,8 +26,9 @@ pub fn weights(packing: &Packing, kinds: &Kinds) -> Parts {
     let most = packing.demands(kinds).fold(f64::MIN_POSITIVE, f64::max);
     // A product is the same on every machine, which a power need not be.
     let pressure = |demand: f64| [demand / most; tuning::SCARCITY_POWER].iter().product::<f64>();
+    // Best Fit moves fewer items later if a plentiful dimension counts even less than it does in a search.
     let shares: SmallVec<[f64; 8]> =
-        packing.demands(kinds).map(|demand| f64::from(tuning::SHARE_MIN) + pressure(demand)).collect();
+        packing.demands(kinds).map(|demand| f64::from(tuning::SHARE_MIN) / 2.0 + pressure(demand)).collect();
     let scale = BIN_WEIGHT as f64 / shares.iter().sum::<f64>();
     let limits = kinds.dimensions(kinds.largest());
     shares.iter().zip(limits).map(|(share, limit)| (share * scale / limit as f64) as u64).collect()
