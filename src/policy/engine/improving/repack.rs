@@ -169,14 +169,19 @@ impl Proposal {
         let mut best: Option<(Merit, Vec<Move>)> = None;
         for (&ranking, searches_left) in rankings.iter().zip((1..=rankings.len() as u64).rev()) {
             let mut solution = start.clone();
-            let mut search =
-                Search::new(&mut solution, 0, budget.share(searches_left)).with_max_moves(options.max_moves);
+            let mut search = Search::new(
+                &mut solution,
+                rankings.len() as u64 - searches_left,
+                budget.share(searches_left),
+            )
+            .with_max_moves(options.max_moves);
             search.move_cost = frozen.settings().move_cost as usize;
             search.moved_max = options.max_moved.map_or(u128::MAX, u128::from);
             mending::go_on_draining(&mut search, frozen.draining_bins());
             let is_thorough = options.effort.level() > 0 && options.effort.is_stated();
             tighten(&mut search, Attempt { reach, ranking, target, is_thorough });
-            if reach == Reach::All {
+            let may_win = best.as_ref().is_none_or(|(least, _)| search.solution.totals.cost <= least.cost);
+            if reach == Reach::All && may_win {
                 // The searches together may spend half as much again on fewer moves.
                 let for_homing = budget.beside(steps / 2 / rankings.len() as u64);
                 let left = std::mem::replace(&mut search.budget, for_homing);
