@@ -4,7 +4,7 @@ use packlog::{Change, Fleet, Host, HostUpdate, Item, Packer, Report, Rule, Setti
 
 use crate::{
     fleet_inputs::Case,
-    report::{header, row, timed},
+    report::{header, quantile, row, timed},
 };
 
 /// Hosts that differ by up to `spread` thousandths, with ten items for each.
@@ -56,7 +56,7 @@ fn idle_rule(hosts: usize) -> f64 {
     seconds_of(&mut loaded(hosts, 30).1, Change::AddRules(vec![Rule::new("unused", 1)]))
 }
 
-/// The mean of ten questions, each after a write. An earlier one has been asked before.
+/// The median of eleven questions, each after a write. An earlier one has been asked before.
 fn asked(hosts: usize, ask: impl Fn(&Packer)) -> f64 {
     let mut packer = loaded(hosts, 0).1;
     ask(&packer);
@@ -64,7 +64,7 @@ fn asked(hosts: usize, ask: impl Fn(&Packer)) -> f64 {
         packer.insert(&[Item::sized([50, 50])]).unwrap();
         timed(|| ask(&packer)).1
     };
-    (0..10).map(after_a_write).sum::<f64>() / 10.0
+    quantile(&mut Vec::from_iter((0..11).map(after_a_write)), 0.5)
 }
 
 fn dry_run(hosts: usize) -> f64 {

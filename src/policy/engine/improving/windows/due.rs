@@ -55,11 +55,13 @@ pub fn record_figures_unless_due(shape: &Shape, packing: &mut Packing) -> Option
     None
 }
 
-/// Under a budget, a repair that has run out of credit goes on each time that some has been earned.
+/// Under a budget, a repair that has run out of credit goes on now and then, once much has been saved up.
 fn has_earned(packing: &Packing) -> bool {
     let earned_by =
         packing.settings().credit_per_item().and_then(|each| packing.credit.checked_div(each.into()));
-    earned_by.is_some_and(|changes| changes > 0 && changes.is_multiple_of(tuning::THOROUGHNESS as u64))
+    let is_its_turn = earned_by.is_some_and(|changes| changes.is_multiple_of(tuning::THOROUGHNESS as u64));
+    let worth_resuming = (packing.item_count() as usize / tuning::TRIES).min(limits::SAVED_UP_MOVES);
+    is_its_turn && packing.affordable_moves() >= Some(worth_resuming)
 }
 
 /// The same after a change that may have cleared the way for a repair that had failed. It has brought new settings or

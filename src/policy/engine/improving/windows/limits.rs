@@ -42,6 +42,9 @@ pub const CLOSE_GAP_MAX: u64 = 1;
 /// Where all sizes are close together, a bin is saved only by many small exchanges. A plan that is cut off at the usual
 /// pace then gains nothing, and is searched for again and again.
 pub const NARROW_PACE: usize = 400;
+/// A repair that has run out of credit waits for this much, unless the store is small. In smaller steps it takes twice
+/// the moves and ten times the time for the same bins.
+pub const SAVED_UP_MOVES: usize = 1000;
 /// A plan tries to save this many bins beyond those that it must. Fewer give local search too few
 /// items to choose from, and more take more moves than the pace allows.
 pub const STRIDE: u64 = 8;

@@ -54,8 +54,6 @@ pub struct Repair<'a> {
     may_prove: bool,
     window_growths: u32,
     is_bulk_load: bool,
-    /// A small credit is not spent on gathering room, since none might be left to free a bin with it.
-    part: Part,
     /// The solver steps that the commit has left.
     budget: Budget,
 }
@@ -78,7 +76,6 @@ impl<'a> Repair<'a> {
             may_prove,
             window_growths: 0,
             is_bulk_load,
-            part: if credit.is_some_and(|moves| moves < tuning::PACE) { Part::Bins } else { Part::Progress },
             budget: Budget::until(tuning::COMMIT_STEPS, halt),
         }
     }
@@ -252,7 +249,7 @@ impl<'a> Repair<'a> {
             Stage::Exchange => self.exchange(),
             Stage::Prove if !std::mem::take(&mut self.may_prove) => return false,
             Stage::Prove => self.prove(Care::Usual),
-            Stage::Solve => self.solve().is_some_and(|plan| self.mover.carry_out(plan, self.part)),
+            Stage::Solve => self.solve().is_some_and(|plan| self.mover.carry_out(plan, Part::Progress)),
             Stage::Widen
                 if self.window_is_whole()
                     || (is_limited && self.window_growths == limits::WIDENINGS_LIMITED) =>
@@ -287,7 +284,7 @@ impl<'a> Repair<'a> {
                 [Donors::Emptiest, Donors::Finest].into_iter().map(|donors| window.exchange(goal, donors));
             plans
                 .filter(|plan| plan.bins_saved * limits::STRIDE >= goal)
-                .any(|plan| self.mover.carry_out(plan, self.part))
+                .any(|plan| self.mover.carry_out(plan, Part::Progress))
         })
     }
 
