@@ -1,7 +1,7 @@
 """Compare `packlog pack --hosts` with OR-Tools' CP-SAT at finding the cheapest hosts.
 
 Needs `pip install ortools`. Each FOLDER holds hosts.csv (name, resources, cost, zone), items.csv
-(name, resources, tags, needs) and rules.csv, with named hosts and whole numbers.
+(name, resources, tags, needs) and perhaps rules.csv, with named hosts and whole numbers.
 """
 
 import argparse
@@ -59,14 +59,15 @@ def add_rule(
 
 def by_cp_sat(folder: Path) -> tuple[int | None, bool]:
     """The least cost that it finds in time, and whether that is proven."""
-    hosts, items, rules = (read(folder / f"{name}.csv") for name in ("hosts", "items", "rules"))
+    hosts, items = read(folder / "hosts.csv"), read(folder / "items.csv")
+    rules = read(folder / "rules.csv") if (folder / "rules.csv").exists() else []
     model = cp_model.CpModel()
     used = [model.new_bool_var("") for _ in hosts]
     on = [[model.new_bool_var("") for _ in hosts] for _ in items]
     for item, row in zip(items, on):
         model.add_exactly_one(row)
         for host, is_on in zip(hosts, row):
-            if not meets(host, item["needs"]):
+            if not meets(host, item.get("needs", "")):
                 model.add(is_on == 0)
     for at, host in enumerate(hosts):
         for resource in sorted(host.keys() & items[0].keys() - {"name"}):
@@ -92,7 +93,9 @@ def by_packlog(packlog: str, folder: Path) -> int:
         writer.writeheader()
         writer.writerows(items)
         file.flush()
-        fleet = ["--hosts", str(folder / "hosts.csv"), "--rules", str(folder / "rules.csv")]
+        fleet = ["--hosts", str(folder / "hosts.csv")]
+        if (folder / "rules.csv").exists():
+            fleet += ["--rules", str(folder / "rules.csv")]
         output = subprocess.check_output([packlog, "pack", file.name, *fleet, "--json"])
     return int(json.loads(output)["cost"])
 
