@@ -40,6 +40,11 @@ impl HostView<'_> {
         HostView { limits: &self.row.limits, ..*self }.admit(item)
     }
 
+    /// Whether `item` would fit there by its size alone.
+    pub fn has_room_with_headroom_for(&self, item: &Demand) -> bool {
+        capacity::Capacity::admit(&HostView { limits: &self.row.limits, ..*self }, item).is_ok()
+    }
+
     /// What `admit` says, but it tells where nothing but the headroom is in the way.
     pub fn explain(&self, item: &Demand) -> Result<(), Obstacle> {
         match self.admit(item) {

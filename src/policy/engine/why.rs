@@ -155,8 +155,7 @@ impl<'a> Stuck<'a> {
 
 /// Why no search may move an item, if so.
 fn hold_on(item: ItemId, packing: &Packing) -> Option<String> {
-    let target = packing.planned_for(item).next().map(|step| packing.describe_bin(step.to));
-    match (packing.flight_of(item), target) {
+    match (packing.flight_of(item), next_target(item, packing)) {
         (Some(flight), Some(target)) => Some(format!("is on its way to {target}, as move {}", flight.id)),
         _ if packing.is_pinned(item) => Some("is pinned".into()),
         _ if packing.is_given_up(item) => {
@@ -167,10 +166,14 @@ fn hold_on(item: ItemId, packing: &Packing) -> Option<String> {
     }
 }
 
+/// Where the next planned move of `item` leads, in words.
+fn next_target(item: ItemId, packing: &Packing) -> Option<String> {
+    packing.planned_for(item).next().map(|step| packing.describe_bin(step.to))
+}
+
 /// What has become of the restart of an item that has no host, if one was planned.
 fn restart_of(item: ItemId, packing: &Packing) -> Option<String> {
-    let target = packing.planned_for(item).next().map(|step| packing.describe_bin(step.to));
-    match (packing.flight_of(item), target) {
+    match (packing.flight_of(item), next_target(item, packing)) {
         (Some(flight), Some(target)) => Some(format!("is being started on {target}, as move {}", flight.id)),
         (None, Some(target)) => Some(format!("is planned to start on {target}")),
         _ if packing.is_given_up(item) => {

@@ -95,6 +95,9 @@ pub fn best_vacant(search: &mut Search, item: usize, cost_max: u128) -> Option<u
 /// The same among those that have none of `other_than` for their shape.
 pub fn best_vacancy(search: &mut Search, item: usize, cost_max: u128, other_than: &[u64]) -> Option<Vacancy> {
     let fitting = offerings_for(search, item, cost_max);
+    if fitting.is_empty() {
+        return None;
+    }
     let solution = &*search.solution;
     let sizes = solution.float_sizes(item);
     let shortage = Shortage::of(search);

@@ -5,7 +5,7 @@ use crate::policy::engine::{
     goals::{Cheapest, cheapest},
     placing::ejection::Ejection,
     search::Search,
-    sequence, tuning,
+    tuning,
 };
 
 /// Tells whether it gave the host up.
@@ -24,9 +24,9 @@ pub fn empty(search: &mut Search, host: usize, limits: Limits) -> bool {
     };
     // Hosts that cost nothing may be opened.
     let may_fit = search.solution.hosts_in_use_have_room_for(&pool) || search.solution.cheapest == 0;
-    if may_fit && ejection.rehouse::<Cheapest>(search, pool) {
-        return sequence::adopt(search, mark, moves_max);
+    if !may_fit {
+        search.solution.rewind(mark);
+        return false;
     }
-    search.solution.rewind(mark);
-    false
+    ejection.end_trial::<Cheapest>(search, mark, pool, moves_max)
 }

@@ -13,7 +13,6 @@ use crate::policy::engine::{
     goals::Cheapest,
     placing::ejection::Ejection,
     search::Search,
-    sequence,
     state::{Offering, Solution},
     tuning,
 };
@@ -86,9 +85,6 @@ fn try_exchange(search: &mut Search, exchange: &Exchange, limits: Limits) -> boo
             pool.remove(first);
         }
     }
-    if Ejection::new(limits.ejections, search.solution.totals.cost).rehouse::<Cheapest>(search, pool) {
-        return sequence::adopt(search, mark, usize::MAX);
-    }
-    search.solution.rewind(mark);
-    false
+    let ejection = Ejection::new(limits.ejections, search.solution.totals.cost);
+    ejection.end_trial::<Cheapest>(search, mark, pool, usize::MAX)
 }

@@ -4,11 +4,14 @@ use std::sync::Arc;
 
 use super::Fleet;
 use crate::{
-    packing::{BinId, Blocker, Costs, Event, ItemId, Move, Packing, Placement, Refusal, Settings, Transfer},
+    packing::{
+        BinId, Blocker, Costs, Event, HostView, ItemId, Move, Packing, Placement, Refusal, Settings, Transfer,
+    },
     policy::{
         Item, Packer, RepackOptions,
         engine::{
             SOUND,
+            goals::even,
             improving::repack::Reach,
             proofs::exclusive::{exclusive_items, offer_exclusive},
             proposal::Proposal,
@@ -130,12 +133,9 @@ fn kept(packing: &Packing) -> Vec<Kept> {
         let host = search.solution.host_of(bin);
         let (because, item, blockers) = keeps(&mut search, host, packing);
         let view = search.solution.view(host);
-        let shares = view
-            .load
-            .iter()
-            .zip(&view.row.host.capacity)
-            .map(|(&load, &limit)| load as f64 / limit.max(1) as f64);
-        Kept { host: name(packing, bin), share: shares.fold(0.0, f64::max), because, item, blockers }
+        let whole_host = HostView { limits: &view.row.host.capacity, ..view };
+        let share = even::share(&whole_host, std::iter::empty());
+        Kept { host: name(packing, bin), share, because, item, blockers }
     };
     packing.bins_in_use().map(kept).collect()
 }

@@ -13,12 +13,13 @@
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
+use super::shortlist::Shortlist;
 use crate::policy::engine::{
     cooldown::Movable,
     goals::{Cheapest, Goal, buying},
     search::{Candidate, Search},
     sequence,
-    state::{Floats, NEGLIGIBLE},
+    state::{Floats, Mark, NEGLIGIBLE},
     tuning,
 };
 
@@ -69,6 +70,22 @@ impl Ejection {
         }
         true
     }
+
+    /// Ends the trial that began at `mark` and has left `pool` without hosts. It is adopted if they can be rehoused
+    /// and all of it takes at most `moves_max` moves, and otherwise taken back. Tells which.
+    pub fn end_trial<G: Goal>(
+        self,
+        search: &mut Search,
+        mark: Mark,
+        pool: Vec<usize>,
+        moves_max: usize,
+    ) -> bool {
+        if self.rehouse::<G>(search, pool) {
+            return sequence::adopt(search, mark, moves_max);
+        }
+        search.solution.rewind(mark);
+        false
+    }
 }
 
 /// Houses the items that `lift` leaves without a host, at any cost, and adopts the moves. Tells whether it could.
@@ -78,11 +95,7 @@ pub fn house<G: Goal>(search: &mut Search, tries: usize, lift: impl Fn(&mut Sear
         let mark = search.solution.mark();
         let pool = lift(search);
         let turns = (tuning::EJECTIONS + pool.len()) << (2 * attempt.min(2));
-        if Ejection::new(turns, u128::MAX).rehouse::<G>(search, pool) {
-            return sequence::adopt(search, mark, usize::MAX);
-        }
-        search.solution.rewind(mark);
-        false
+        Ejection::new(turns, u128::MAX).end_trial::<G>(search, mark, pool, usize::MAX)
     })
 }
 
@@ -150,23 +163,19 @@ impl Ejector<'_, '_> {
         let noise = (search.rng.u32(..), candidate.weighted_size * search.rng.f32());
         search.budget.spend(8 * search.steps_of_a_pass() + 12_000);
         let solution = &*search.solution;
-        let mut best = Vec::<(f32, usize)>::new();
+        let mut best = Shortlist::new(tuning::SHORTLIST);
         solution.rooms.visit_shortfalls(
             &candidate.sizes,
             &search.scarcity.weights,
             noise,
             |host, shortfall| {
                 if solution.suits(solution.hosts[host].offering, item) {
-                    let own = (shortfall, solution.hosts[host].bin);
-                    let place =
-                        best.partition_point(|&(lack, other)| (lack, solution.hosts[other].bin) < own);
-                    best.insert(place, (shortfall, host));
-                    best.truncate(tuning::SHORTLIST);
+                    best.offer(shortfall, solution.hosts[host].bin, host);
                 }
-                best.get(tuning::SHORTLIST - 1).map_or(f32::MAX, |&(shortfall, _)| shortfall)
+                best.score_to_beat()
             },
         );
-        best.into_iter().map(|(_, host)| host).collect()
+        best.hosts().collect()
     }
 
     /// Empty hosts that only an item elsewhere in their domain keeps from `item`: the cheapest in each of a few.

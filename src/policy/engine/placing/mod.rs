@@ -9,5 +9,6 @@
 
 pub mod ejection;
 pub mod new_items;
-pub mod swapping;
+pub mod shortlist;
+mod swapping;
 pub mod waiting;

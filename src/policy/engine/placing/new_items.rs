@@ -14,7 +14,7 @@ use crate::policy::engine::{
     cooldown::Movable,
     goals::{Cheapest, Goal, buying, cheapest, even},
     search::Search,
-    sequence, tuning,
+    tuning,
 };
 
 /// Puts an item that is on no host where it adds the least cost, with no move. Tells whether it found a host.
@@ -168,10 +168,6 @@ impl Placer {
         let mark = search.solution.mark();
         let cost_max = search.solution.totals.cost;
         let ejection = Ejection { turns: tuning::TRIES, cost_max, movable: self.movable };
-        if ejection.rehouse::<Cheapest>(search, vec![item]) {
-            return sequence::adopt(search, mark, tuning::SHORTLIST);
-        }
-        search.solution.rewind(mark);
-        false
+        ejection.end_trial::<Cheapest>(search, mark, vec![item], tuning::SHORTLIST)
     }
 }

@@ -9,6 +9,7 @@
 //! swap a and c    1: c(1,4) b(4,3)     2: a(4,1) d(3,4)     room: 3,1 and 1,3
 //! ```
 
+use super::shortlist::Shortlist;
 use crate::policy::engine::{
     cooldown::Movable,
     search::Search,
@@ -59,19 +60,14 @@ fn most_wasteful(
     let solution = &*search.solution;
     let open = solution.hosts_in_use().filter(|(_, host)| host.takes_items());
     let waste_of = |host: usize| search.scarcity.waste(solution.rooms.room(host));
-    let mut best = Vec::<(f32, usize)>::new();
-    let wanted = 2 * tuning::SHORTLIST;
+    let mut best = Shortlist::new(2 * tuning::SHORTLIST);
     for (host, state) in open {
-        let waste = waste_of(host);
-        if best.get(wanted - 1).is_some_and(|&(least, _)| waste < least) || !is_wanted(search, host) {
-            continue;
+        let score = -waste_of(host);
+        if score <= best.score_to_beat() && is_wanted(search, host) {
+            best.offer(score, state.bin, host);
         }
-        let place =
-            best.partition_point(|&(more, other)| (-more, solution.hosts[other].bin) < (-waste, state.bin));
-        best.insert(place, (waste, host));
-        best.truncate(wanted);
     }
-    let side = |(waste, host): (f32, usize)| {
+    let side = |host: usize| {
         let mut items = search.movable_on(host);
         items.retain(|&item| movable.includes(solution, item));
         items.truncate(LANES - 1);
@@ -80,9 +76,9 @@ fn most_wasteful(
             items.get(lane).map_or(0.0, |&item| solution.items[item].demand.amounts[at] as f32)
         };
         let sizes = (0..room.len()).map(|at| std::array::from_fn(|lane| size(lane, at))).collect();
-        Side { host, room, waste, items, sizes }
+        Side { host, room, waste: waste_of(host), items, sizes }
     };
-    best.into_iter().map(side).collect()
+    best.hosts().map(side).collect()
 }
 
 fn best_between(search: &Search, first: &Side, second: &Side) -> Option<Swap> {

@@ -54,10 +54,7 @@ impl FreedRoom {
         }
         left.iter().any(|&(bin, _)| {
             let Some(host) = solution.existing_host(bin) else { return false };
-            let view = solution.view(host);
-            let mut dimensions =
-                view.load.iter().zip(&solution.items[item].demand.amounts).zip(&view.row.limits);
-            dimensions.all(|((load, amount), limit)| load + amount <= *limit)
+            solution.view(host).has_room_with_headroom_for(&solution.items[item].demand)
         })
     }
 }

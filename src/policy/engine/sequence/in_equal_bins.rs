@@ -14,10 +14,6 @@ use crate::{
     },
 };
 
-/// A sequence that needs more spare bins than this is tried again from another start, since which circle is broken
-/// first makes much of the difference.
-pub const SPARES_MAX: i64 = tuning::SPARE_BINS;
-
 /// A move, and how far the plan has come after it.
 pub struct Progress {
     pub step: Move,
@@ -37,8 +33,9 @@ pub fn in_equal_bins(
     first_new: ItemId,
 ) -> Vec<Progress> {
     let spares = |steps: &Vec<Progress>| steps.iter().map(|step| -step.bins_saved).max().unwrap_or(0);
-    // Beyond so many, another start hardly helps, and the plan is too long to be put in order again and again.
-    let worth_another_start = SPARES_MAX + 1..=(tuning::SAMPLE / 4) as i64;
+    // Which circle is broken first makes much of the difference in spare bins. But with very many, another start
+    // hardly helps, and the plan is too long to be put in order again and again.
+    let worth_another_start = tuning::SPARE_BINS + 1..=(tuning::SAMPLE / 4) as i64;
     let mut best = EqualBins::order(&moves, index, packing, first_new);
     for _ in 1..tuning::SHORTLIST {
         if !worth_another_start.contains(&spares(&best)) {

@@ -14,7 +14,7 @@ mod trades;
 mod trial;
 
 pub use self::{
-    in_equal_bins::{Progress, SPARES_MAX, in_equal_bins},
+    in_equal_bins::{Progress, in_equal_bins},
     trades::{Trade, undo_equal_swaps},
     trial::{adopt, adopt_as_it_is, replace_steps, shorten},
 };

@@ -159,7 +159,7 @@ impl Transaction<'_> {
         let index = &*self.workspace.index_at_hand();
         let items = bins.iter().flat_map(|&bin| movable(index, self.packing, bin)).collect();
         self.evacuate_by_index(bins, items);
-        self.emit_each(bins.iter().copied().map(Event::Closed));
+        self.emit_all(bins.iter().copied().map(Event::Closed));
     }
 
     /// Whether the bins are equal, and stay so under `resizes`.

@@ -219,7 +219,9 @@ impl Transaction<'_> {
         let items = items.filter_map(|(item, ..)| self.packing.placement(item));
         let reports =
             items.map(|placement| Event::Reported(Placement { bin: BinId::NONE, ..placement.as_logged() }));
-        self.emit_all(bins.iter().copied().map(Event::Lost).chain(reports).chain(removals).collect());
+        self.emit_all(
+            bins.iter().copied().map(Event::Lost).chain(reports).chain(removals).collect::<Vec<_>>(),
+        );
         // An item that was on its way from a lost host has its room where it was going.
         for Move { item, to, .. } in leaving {
             if self.packing.admit_move(item, to).is_ok() {
@@ -291,7 +293,10 @@ impl Transaction<'_> {
             self.drop_queue();
         }
         self.emit_all(
-            bins.into_iter().filter(|&bin| self.packing.is_closed(bin)).map(Event::Reopened).collect(),
+            bins.into_iter()
+                .filter(|&bin| self.packing.is_closed(bin))
+                .map(Event::Reopened)
+                .collect::<Vec<_>>(),
         );
         self.finish();
         Ok(())

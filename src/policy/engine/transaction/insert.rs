@@ -122,7 +122,7 @@ impl Transaction<'_> {
         // A stored item is pinned where it is, before a repair could move it.
         if !stored_pins.is_empty() {
             self.keep_rollback_copy();
-            self.emit_each(stored_pins.into_iter().map(Event::Pinned));
+            self.emit_all(stored_pins.into_iter().map(Event::Pinned));
         }
         if !by_index {
             return self.insert_by_search(items, placements, new_pins);
@@ -131,10 +131,10 @@ impl Transaction<'_> {
         let rooms = self.rooms_of_named_bins(new.map(|(item, _)| item))?;
         if rooms.is_empty() {
             self.insert_by_index(placements);
-            self.emit_each(new_pins);
+            self.emit_all(new_pins);
         } else {
             self.insert_into_named_bins(items, placements, rooms);
-            self.emit_each(new_pins);
+            self.emit_all(new_pins);
             // These items are in their bins already, and can leave them only by a move. So the repair comes last.
             self.finish();
         }

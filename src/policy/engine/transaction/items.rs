@@ -40,7 +40,7 @@ impl Transaction<'_> {
 
     pub fn remove(&mut self, targets: &[Target]) -> Result<(), Refusal> {
         let items = self.items_of(targets.iter())?;
-        self.emit_each(items.into_iter().map(Event::Removed));
+        self.emit_all(items.into_iter().map(Event::Removed));
         self.finish();
         Ok(())
     }
@@ -48,7 +48,11 @@ impl Transaction<'_> {
     pub fn pin(&mut self, targets: &[Target]) -> Result<(), Refusal> {
         let items = self.items_of(targets.iter())?;
         self.emit_all(
-            items.into_iter().filter(|&item| !self.packing.is_pinned(item)).map(Event::Pinned).collect(),
+            items
+                .into_iter()
+                .filter(|&item| !self.packing.is_pinned(item))
+                .map(Event::Pinned)
+                .collect::<Vec<_>>(),
         );
         self.finish();
         Ok(())
@@ -57,7 +61,11 @@ impl Transaction<'_> {
     pub fn unpin(&mut self, targets: &[Target]) -> Result<(), Refusal> {
         let items = self.items_of(targets.iter())?;
         self.emit_all(
-            items.into_iter().filter(|&item| self.packing.is_pinned(item)).map(Event::Unpinned).collect(),
+            items
+                .into_iter()
+                .filter(|&item| self.packing.is_pinned(item))
+                .map(Event::Unpinned)
+                .collect::<Vec<_>>(),
         );
         self.freed = FreedRoom::Anywhere;
         self.finish();

@@ -133,15 +133,11 @@ impl<'a> Transaction<'a> {
     }
 
     fn emit(&mut self, event: Event) {
-        self.emit_each([event]);
+        self.emit_all([event]);
     }
 
-    fn emit_all(&mut self, events: Vec<Event>) {
-        self.emit_each(events);
-    }
-
-    /// For events that are not worked out from the packing as they come.
-    fn emit_each(&mut self, events: impl IntoIterator<Item = Event>) {
+    /// The events must not be worked out from the packing as they come, since each changes it.
+    fn emit_all(&mut self, events: impl IntoIterator<Item = Event>) {
         let first = self.events.len();
         for event in events {
             for clearing in self.clearing_the_way(&event) {
@@ -247,7 +243,7 @@ impl<'a> Transaction<'a> {
         let solution = self.workspace.solution(self.packing);
         if self.packing.settings().confirms && !moves.is_empty() {
             solution.rewind(Solution::START);
-            return self.emit_all(moves.iter().copied().map(Event::Planned).chain(rest).collect());
+            return self.emit_all(moves.iter().copied().map(Event::Planned).chain(rest));
         }
         let placed =
             solution.shifted_since(Solution::START).into_iter().map(|(item, _)| &solution.items[item]);
@@ -257,7 +253,7 @@ impl<'a> Transaction<'a> {
         placed.sort_unstable();
         solution.forget_journal();
         let placed = Vec::from_iter(placed.into_iter().map(|(item, bin)| self.entering(item, bin)));
-        self.emit_all(Event::repacks(moves).chain(placed).chain(rest).collect());
+        self.emit_all(Event::repacks(moves).chain(placed).chain(rest));
     }
 
     /// The event that gives a host to an item that waits. One that has lost its own must be started there, and where

@@ -76,7 +76,11 @@ impl Transaction<'_> {
     /// Gives up the moves to hosts that are lost.
     pub fn cancel_flights_to(&mut self, is_lost: impl Fn(BinId) -> bool) {
         self.emit_all(
-            self.packing.in_flight().filter(|flight| is_lost(flight.step.to)).map(cancelled).collect(),
+            self.packing
+                .in_flight()
+                .filter(|flight| is_lost(flight.step.to))
+                .map(cancelled)
+                .collect::<Vec<_>>(),
         );
     }
 
@@ -94,7 +98,7 @@ impl Transaction<'_> {
             |step: &Move| step.is_restart() && self.packing.flight_of(step.item).is_none();
         let mut restarts = Vec::from_iter(self.packing.planned().filter(is_queued_restart));
         restarts.retain(|step| self.packing.admit_move(step.item, step.to).is_err());
-        self.emit_all(restarts.into_iter().map(|step| Event::Dropped(step.item)).collect());
+        self.emit_all(restarts.into_iter().map(|step| Event::Dropped(step.item)));
     }
 
     /// Ends a change in a store whose moves are confirmed.
@@ -205,7 +209,7 @@ impl Transaction<'_> {
         if ended.is_empty() {
             return Ok(());
         }
-        self.emit_all(ended.iter().map(|&(id, step)| Event::Ended(id, step, ending)).collect());
+        self.emit_all(ended.iter().map(|&(id, step)| Event::Ended(id, step, ending)));
         for (_, step) in ended {
             if step.is_restart() {
                 if self.packing.is_given_up(step.item) {
@@ -284,7 +288,9 @@ impl Transaction<'_> {
         self.packing
             .admit_move(item, to)
             .map_err(|obstacle| not_taken(to, obstacle, (name, &traits), self.packing))?;
-        self.emit_all(self.packing.planned_for(item).take(1).map(|_| Event::Dropped(item)).collect());
+        self.emit_all(
+            self.packing.planned_for(item).take(1).map(|_| Event::Dropped(item)).collect::<Vec<_>>(),
+        );
         let step = Move { item, from, to };
         if from == BinId::NONE && !(self.packing.settings().confirms && self.packing.is_stranded(item)) {
             self.emit(Event::Placed(item, to));

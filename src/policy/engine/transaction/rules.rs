@@ -28,7 +28,7 @@ impl Transaction<'_> {
         let first = self.events.len();
         let ended =
             Vec::from_iter(self.packing.rules().iter().filter(|rule| !kept.contains(&rule.key())).cloned());
-        self.emit_all(ended.into_iter().map(Event::RuleRemoved).collect());
+        self.emit_all(ended.into_iter().map(Event::RuleRemoved));
         self.set_rules(rules)?;
         for event in &self.events[first..] {
             match event {
@@ -79,7 +79,7 @@ impl Transaction<'_> {
         }
         new.retain(|key, rule| stored.get(key).is_none_or(|stored| stored.max != rule.max));
         drop(stored);
-        self.emit_all(new.into_values().map(|rule| Event::RuleSet(rule.into())).collect());
+        self.emit_all(new.into_values().map(|rule| Event::RuleSet(rule.into())));
         Ok(())
     }
 
@@ -98,7 +98,7 @@ impl Transaction<'_> {
             ended.extend(meant.map(|rule| (rule.key(), rule.clone())));
         }
         drop(stored);
-        self.emit_all(ended.into_values().map(Event::RuleRemoved).collect());
+        self.emit_all(ended.into_values().map(Event::RuleRemoved));
         self.finish();
         Ok(())
     }

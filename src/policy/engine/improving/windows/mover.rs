@@ -10,8 +10,9 @@ use crate::{
     packing::{BinId, Event, ItemId, Kinds, Move, Packing},
     policy::engine::{
         cooldown,
-        sequence::{Progress, SPARES_MAX, Trade, in_equal_bins, undo_equal_swaps},
+        sequence::{Progress, Trade, in_equal_bins, undo_equal_swaps},
         state::Index,
+        tuning,
     },
 };
 
@@ -133,7 +134,8 @@ impl<'a> Mover<'a> {
     /// A plan is cut short before it needs too many spare bins or too many moves.
     fn steps_to_make(&mut self, steps: &[Progress], within_limit: usize, part: Part) -> usize {
         // The bin that a new item has opened is a spare one too, since the log has the moves first.
-        let spares_max = SPARES_MAX - i64::from(self.packing.bin_count() == self.packing.figures.bins + 1);
+        let spares_max =
+            tuning::SPARE_BINS - i64::from(self.packing.bin_count() == self.packing.figures.bins + 1);
         if self.cuts_left > 0
             && let Some(end) = steps[..within_limit].iter().position(|step| step.bins_saved < -spares_max)
         {
