@@ -47,7 +47,7 @@ use crate::{
 /// A host that is less full than this in every resource is told of, with the reason why it stays.
 const MOSTLY_EMPTY: f64 = 0.5;
 
-/// Some seconds. At the usual effort a cluster of 40 nodes is done in a tenth of one, and keeps a node or two too many.
+/// Some seconds. At the usual effort the search loses its patience early, and keeps a node or two of 40 too many.
 const CLUSTER_EFFORT: u64 = 10;
 /// The endings of files that are no snapshot, but items whose hosts were forgotten.
 const TABLES: [&str; 4] = ["csv", "tsv", "xlsx", "ods"];

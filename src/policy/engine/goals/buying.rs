@@ -17,7 +17,7 @@ struct Shortage {
     weights: Floats,
     /// For each dimension, how many usual items one unit is room for.
     items_per_unit: Floats,
-    /// The spare room, in usual items, by which a dimension's weight falls to 1/e.
+    /// The usual items that a host holds. With each such of spare room, a dimension's weight falls to 1/e.
     scale: f32,
 }
 
@@ -25,7 +25,7 @@ impl Shortage {
     fn of(search: &Search) -> Self {
         let totals = &search.solution.totals;
         let scarcity = &search.scarcity;
-        let scale = tuning::SHORTAGE_HOSTS / scarcity.mean_size;
+        let scale = 1.0 / scarcity.mean_size;
         let items_per_unit: Floats =
             scarcity.reach.iter().map(|reach| reach / scarcity.hosts_per_item).collect();
         // A resource that no item takes is never short, and neither is a cap that hardly counts.
@@ -123,8 +123,8 @@ fn expense(search: &Search, offering: &Offering, sizes: &[f32], shortage: &Short
     let largest =
         sizes.iter().zip(offering.room()).map(|(size, room)| size / room.max(1.0)).fold(0.0, f32::max);
     let priced: f32 = sizes.iter().zip(&offering.shares).map(|(size, share)| size * share).sum();
-    let trust = if offering.shares.is_empty() { 0.0 } else { tuning::PRICE_TRUST };
-    let by_prices = trust * priced + (1.0 - trust) * largest;
+    // Dual values may overlook a resource altogether.
+    let by_prices = if offering.shares.is_empty() { largest } else { priced.midpoint(largest) };
     let share = (by_prices * shortage.share(sizes, offering)).sqrt().clamp(1e-9, 1.0);
 
     // The larger the fleet is beside the host, the sooner other items will fill it.

@@ -68,7 +68,7 @@ pub fn host_of_a_better_shape(
     let candidate = search.candidate(item);
     let waste_in_use = added_waste(search, in_use, &candidate);
     let solution = &*search.solution;
-    if !solution.is_mixed() || waste_in_use <= tuning::WASTE_MIN {
+    if !solution.is_mixed() || waste_in_use <= tuning::MOVE_PENALTY {
         return None;
     }
     let affordable = (idle_share_max - solution.totals.idle_share()) * solution.totals.cost as f32;
@@ -86,7 +86,7 @@ pub fn host_of_a_better_shape(
 
     let offering = search.solution.offering_of(vacancy.host);
     let usual_items = candidate.weighted_size / search.scarcity.mean_size;
-    let premium = tuning::PREMIUM_WEIGHT * vacancy.premium * usual_items;
+    let premium = vacancy.premium * usual_items;
     let waste_there = search.scarcity.added_waste(offering.room(), &candidate.sizes);
     let is_worth_it = waste_there + premium + tuning::MOVE_PENALTY < waste_in_use;
     (is_worth_it && offering.cost as f32 <= affordable).then_some(vacancy.host)

@@ -40,7 +40,8 @@ impl Exchange {
 }
 
 pub fn exchange_hosts(search: &mut Search, limits: Limits) {
-    let limits = Limits { patience: limits.patience.min(tuning::SAMPLE), ..limits };
+    // There are far more exchanges to draw from than there are hosts to empty.
+    let limits = Limits { patience: (tuning::DEEPENING * limits.patience).min(tuning::SAMPLE / 2), ..limits };
     let mut failures = 0;
     while search.solution.is_mixed() && limits.go_on(search, failures) {
         let Some(exchange) = draw_exchange(search) else { return };

@@ -148,21 +148,16 @@ impl Proposal {
     ) -> Self {
         let mut frozen = without_the_queue(frozen);
         // Sweeps alone only rival another search, so they need not get through a large store.
-        let first_round = frozen.item_count() * tuning::STEPS_PER_ITEM / tuning::SHORTLIST as u64;
+        let first_round = frozen.item_count() * tuning::SWEEP_STEPS_PER_ITEM;
         let first_round =
-            if reach == Reach::Sweeps { first_round.min(tuning::STAGE_STEPS) } else { first_round };
-        let steps = tuning::steps_for(options.effort, frozen.item_count()).max(first_round);
+            if reach == Reach::Sweeps { first_round.min(tuning::STAGE_STEPS / 2) } else { first_round };
+        let steps = tuning::steps_for(options.effort).max(first_round);
         let mut budget = most.set_aside(steps);
 
         let mut start = Solution::new(&frozen);
         let placed = start.placed_items();
-        let proof = prove(
-            &mut frozen,
-            &mut start,
-            &placed,
-            tuning::PROOF_ROWS,
-            &mut budget.beside(tuning::PROOF_STEPS),
-        );
+        let proof =
+            prove(&mut frozen, &mut start, &placed, tuning::LP_ROWS, &mut budget.beside(tuning::STAGE_STEPS));
         let prices = proof.and_then(|_| frozen.fleet()?.prices.clone());
         let target = frozen.lower_bounds(&[]).cost;
 
@@ -250,7 +245,7 @@ fn tighten(search: &mut Search, Attempt { reach, ranking, target, is_thorough }:
         target,
         patience: usize::MAX,
         ejections: 0,
-        gain_per_move: tuning::REPACK_GAIN_PER_MOVE,
+        gain_per_move: tuning::SHARE_MIN,
         ranking,
         movable: if reach == Reach::Drains { Movable::Away } else { Movable::All },
     };
@@ -261,19 +256,20 @@ fn tighten(search: &mut Search, Attempt { reach, ranking, target, is_thorough }:
     if reach == Reach::Sweeps {
         return;
     }
-    let [quick, deep] = tuning::REPACK_ROUNDS;
-    for round in [quick, deep] {
-        let patience = if is_thorough { tuning::SHORTLIST * round.patience } else { round.patience };
-        consolidate(search, Limits { patience, ejections: round.ejections, ..limits });
+    let patience = tuning::THOROUGHNESS * if is_thorough { tuning::SHORTLIST } else { 1 };
+    let rounds = Vec::from_iter(Limits { patience, ..limits }.deepening(search.solution.totals.items()));
+    for (number, &round) in rounds.iter().enumerate() {
+        consolidate(search, round);
+        // An exchange takes many moves, so the hosts that a second round can empty go first.
+        if reach == Reach::All && (number > 0 || rounds.len() == 1) {
+            exchange_hosts(search, round);
+        }
         shorten(search);
     }
-    if reach == Reach::All {
-        exchange_hosts(search, Limits { ejections: deep.ejections, ..limits });
-        shorten(search);
-        return;
+    if reach == Reach::Drains {
+        if search.moves_max == usize::MAX && search.moved_max == u128::MAX {
+            trade_drains(search, rounds[0]);
+        }
+        order_as_drains(search);
     }
-    if search.moves_max == usize::MAX && search.moved_max == u128::MAX {
-        trade_drains(search, Limits { ejections: quick.ejections, ..limits });
-    }
-    order_as_drains(search);
 }

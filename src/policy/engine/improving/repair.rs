@@ -107,7 +107,7 @@ impl Repair<'_> {
     fn saves_up(&self, search: &Search, packing: &Packing) -> bool {
         search.solution.is_mixed()
             && packing.settings().has_a_small_move_budget()
-            && search.solution.totals.idle_share() <= tuning::IDLE_SHARE_OF_A_SHRINKING_FLEET
+            && search.solution.totals.idle_share() <= tuning::IDLE_SHARE_MAX
             && (self.arriving.len() as u64) < packing.item_count()
     }
 
@@ -142,7 +142,7 @@ fn limits_for(search: &mut Search, now: Standing, clock: u64) -> Limits {
         patience: tuning::TRIES.min(2 * solution.totals.hosts as usize),
         // Under a rule across hosts, more turns take up to twice the time and save little.
         ejections: if solution.has_domains() { tuning::EJECTIONS } else { 3 * tuning::EJECTIONS },
-        gain_per_move: tuning::LIVE_GAIN_PER_MOVE,
+        gain_per_move: tuning::MOVE_PENALTY,
         ranking: Ranking::Load,
         movable: if now.level <= levels_of_cooldown { Movable::Rested { now: clock } } else { Movable::All },
     }

@@ -27,7 +27,7 @@ use crate::{
         },
         search::Search,
         state::Solution,
-        tuning::{self, Round},
+        tuning,
     },
     solver::{Budget, Effort, Halt},
 };
@@ -49,9 +49,9 @@ pub fn pack(
     mut budget: Budget,
     halt: &Halt,
 ) {
-    let proof_steps = if aim.effort.level() > 0 { tuning::PROOF_STEPS } else { tuning::HASTY_STEPS };
+    let proof_steps = if aim.effort.level() > 0 { tuning::STAGE_STEPS } else { tuning::HASTY_STEPS };
     let all = solution.all_items();
-    let priced = prove(packing, solution, &all, tuning::PROOF_ROWS, &mut budget.beside(2 * proof_steps));
+    let priced = prove(packing, solution, &all, tuning::LP_ROWS, &mut budget.beside(2 * proof_steps));
     if by_the_solver(solution, packing, items, aim.effort, halt).is_some() {
         return;
     }
@@ -73,7 +73,8 @@ pub fn pack(
     let improver = Improver { items, aim, lower_bound: bounds.cost };
     let mut search = Search::new(solution, 0, budget.share(1));
     construct(&mut search, items, &Relaxation { model, hosts_used, cost: bounds.cost, is_of_conflicts });
-    let mut shortfall = improver.improve(&mut search, Ranking::Load, &tuning::PACK_ROUNDS);
+    // Moves cost nothing here, so trials that save nothing lead on, and are worth more patience.
+    let mut shortfall = improver.improve(&mut search, Ranking::Load, tuning::SAMPLE);
 
     if let Some(mut other) = second_start.filter(|_| !shortfall.is_none(bounds.cost) && !halt.is_raised()) {
         let mut search = Search::new(&mut other, 0, second_budget);
@@ -81,7 +82,7 @@ pub fn pack(
         sort_by_difficulty(&search, &mut hardest_first);
         even::spread(&mut search, &hardest_first);
         search.solution.forget_journal();
-        let other_shortfall = improver.improve(&mut search, Ranking::Capacity, &tuning::REPACK_ROUNDS);
+        let other_shortfall = improver.improve(&mut search, Ranking::Capacity, tuning::THOROUGHNESS);
         if other_shortfall < shortfall {
             *solution = other;
             shortfall = other_shortfall;
@@ -89,7 +90,7 @@ pub fn pack(
     }
     if shortfall.left_out > 0.0 && aim.may_leave_out {
         let placed = solution.placed_items();
-        prove(packing, solution, &placed, tuning::PROOF_ROWS, &mut budget.beside(proof_steps));
+        prove(packing, solution, &placed, tuning::LP_ROWS, &mut budget.beside(proof_steps));
     }
 }
 
@@ -102,7 +103,7 @@ struct Improver<'a> {
 
 impl Improver<'_> {
     /// Makes room for what is left out, and then lowers the cost.
-    fn improve(&self, search: &mut Search, ranking: Ranking, rounds: &[Round]) -> Shortfall {
+    fn improve(&self, search: &mut Search, ranking: Ranking, patience: usize) -> Shortfall {
         if !self.squeeze_in(search) && !self.aim.may_leave_out {
             return Shortfall::WORST;
         }
@@ -110,18 +111,18 @@ impl Improver<'_> {
         search.reweigh();
         let target = if left_out(search.solution, self.items).is_empty() { self.lower_bound } else { 0 };
         let effort = self.aim.effort;
-        for round in rounds.iter().filter(|_| effort.level() > 0) {
-            let patience = round.patience.min(tuning::SHORTLIST * self.items.len());
-            let limits = Limits {
-                target,
-                patience: if effort.is_stated() { tuning::THOROUGHNESS * patience } else { patience },
-                ejections: round.ejections,
-                gain_per_move: 0.0,
-                ranking,
-                movable: Movable::All,
-            };
-            consolidate(search, limits);
-            exchange_hosts(search, limits);
+        let patience = patience.min(tuning::SHORTLIST * self.items.len());
+        let limits = Limits {
+            target,
+            patience: if effort.is_stated() { tuning::THOROUGHNESS * patience } else { patience },
+            ejections: 0,
+            gain_per_move: 0.0,
+            ranking,
+            movable: Movable::All,
+        };
+        for round in limits.deepening(self.items.len() as u64).filter(|_| effort.level() > 0) {
+            consolidate(search, round);
+            exchange_hosts(search, round);
             search.solution.forget_journal();
         }
         Shortfall::of(search, self.items)

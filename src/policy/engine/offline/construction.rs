@@ -233,7 +233,7 @@ fn follow_patterns(search: &mut Search, items: &[usize]) -> bool {
     if !search.solution.is_mixed() {
         return false;
     }
-    let mut model = Model::new(search.solution, items, tuning::PATTERN_ROWS, tuning::PATTERN_ROWS);
+    let mut model = Model::new(search.solution, items, 2 * tuning::LP_ROWS, 2 * tuning::LP_ROWS);
     if !model.is_exact {
         return false;
     }

@@ -124,7 +124,7 @@ impl Fleet {
         }
         let exclusive = exclusive_items(&mut packing, (1..=items.len() as u64).map(ItemId));
         let aim = cheapest::Aim { may_leave_out: goal == FleetGoal::Partial, effort, exclusive: &exclusive };
-        let budget = Budget::until(steps_for(effort, packing.item_count()), halt);
+        let budget = Budget::until(steps_for(effort), halt);
         match goal {
             FleetGoal::Even => levelling::level(&mut Search::new(&mut solution, 0, budget), &unplaced)?,
             _ => cheapest::pack(&mut solution, &mut packing, &unplaced, aim, budget, halt),

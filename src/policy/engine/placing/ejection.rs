@@ -44,7 +44,13 @@ impl Ejection {
         pool.reverse();
         // Few large items and many small ones each make room best somewhere, so each search draws its own taste.
         let penalty_of_any = tuning::EJECTION_PENALTY * search.rng.f32();
-        let mut ejector = Ejector { search, movable: self.movable, penalty_of_any, failures: HashMap::new() };
+        let mut ejector = Ejector {
+            search,
+            movable: self.movable,
+            penalty_of_any,
+            spares_moves: true,
+            failures: HashMap::new(),
+        };
         let mut turns_left = self.turns;
         while let Some(item) = pool.pop() {
             let search = &mut *ejector.search;
@@ -59,6 +65,7 @@ impl Ejection {
                 return false;
             }
             turns_left -= 1;
+            ejector.spares_moves = self.turns - turns_left < tuning::SAMPLE;
             let Some(best) = ejector.best_option(item, allowance) else { return false };
             let search = &mut *ejector.search;
             for other in best.ejected {
@@ -128,6 +135,8 @@ struct Ejector<'s, 'a> {
     movable: Movable,
     /// In usual items.
     penalty_of_any: f32,
+    /// A long search has stirred the hosts so much that favouring the items at home would only keep it in a rut.
+    spares_moves: bool,
     /// How often an item of each class has found no room.
     failures: HashMap<u64, u32>,
 }
@@ -199,8 +208,11 @@ impl Ejector<'_, '_> {
     fn penalty(&self, other: usize, weighted_size: f32) -> f32 {
         let state = &self.search.solution.items[other];
         let own = self.search.weighted_size(other);
-        let of_the_move =
-            if state.is_at_home() { self.penalty_of_any + tuning::MOVE_PENALTY } else { tuning::SHARE_MIN };
+        let of_the_move = if self.spares_moves && state.is_at_home() {
+            self.penalty_of_any + tuning::MOVE_PENALTY
+        } else {
+            tuning::SHARE_MIN
+        };
         let failures = self.failures.get(&state.class).map_or(0.0, |&count| count as f32);
         let of_its_size = own * (1.0 + own / weighted_size.max(NEGLIGIBLE));
         (of_its_size + (self.penalty_of_any + of_the_move) * self.search.scarcity.mean_size)

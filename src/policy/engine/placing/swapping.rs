@@ -86,11 +86,14 @@ fn best_between(search: &Search, first: &Side, second: &Side) -> Option<Swap> {
     // No swap does better than putting all the room of both on one.
     let pooled =
         search.scarcity.waste(first.room.iter().zip(&second.room).map(|(first, second)| first + second));
-    if waste_before - pooled <= tuning::WASTE_MIN {
+    if waste_before - pooled <= tuning::MOVE_PENALTY {
         return None;
     }
-    let mut best =
-        Swap { waste_saved_per_move: tuning::WASTE_MIN, hosts: [first.host, second.host], items: [None; 2] };
+    let mut best = Swap {
+        waste_saved_per_move: tuning::MOVE_PENALTY,
+        hosts: [first.host, second.host],
+        items: [None; 2],
+    };
     for given in 0..=first.items.len() {
         let wastes = wastes_after(search, first, given, second);
         for (taken, waste_after) in wastes.into_iter().enumerate().take(second.items.len() + 1) {

@@ -31,7 +31,7 @@ pub fn prove(
     if !solution.is_mixed() || items.is_empty() {
         return None;
     }
-    let model = Model::new(solution, items, classes, classes.max(tuning::PROOF_ROWS));
+    let model = Model::new(solution, items, classes, classes.max(tuning::LP_ROWS));
     let (prices, hosts_used) = model.prices(solution, budget);
     packing.set_prices(&prices.into()).ok()?;
     solution.reprice(packing);
@@ -115,7 +115,7 @@ fn grouped_offerings(solution: &Solution, items: &[usize], kinds_max: usize) -> 
     let mut seen = HashSet::new();
     let traits = items.iter().map(|&item| &solution.items[item].demand.traits);
     let distinct = traits.filter(|traits| !traits.needs().is_empty() && seen.insert(traits.needs()));
-    let needy: Vec<&Traits> = distinct.take(tuning::PROOF_ROWS).collect();
+    let needy: Vec<&Traits> = distinct.take(tuning::LP_ROWS).collect();
     let meets = |at: usize, traits: &Traits| traits.unmet_need(&solution.offerings[at].row).is_none();
     let is_useful = |&at: &usize| {
         let is_as_good = |other: usize| needy.iter().all(|traits| meets(other, traits) || !meets(at, traits));

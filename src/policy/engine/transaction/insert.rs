@@ -227,7 +227,7 @@ impl Transaction<'_> {
         let lacks_credit = (affordable_moves as u64) < self.solution().totals.items_per_host();
         // The fewer moves there are to put a bad fit right, the more a choice of hosts is worth.
         let idle_share_max = if self.moves_left == Some(0) || lacks_credit {
-            tuning::IDLE_SHARE_WITHOUT_MOVES
+            tuning::IDLE_SHARE_MAX
         } else if self.packing.settings().has_a_small_move_budget() {
             tuning::IDLE_SHARE_WITH_MOVES
         } else {

@@ -69,7 +69,7 @@ impl Transaction<'_> {
         let solution = self.workspace.solution(self.packing);
         let mut items = solution.placed_items();
         items.extend(arriving);
-        let budget = &mut Budget::until(tuning::PROOF_STEPS, self.halt);
+        let budget = &mut Budget::until(tuning::STAGE_STEPS, self.halt);
         if !is_mixed {
             let demands: Vec<&Demand> = items.iter().map(|&item| &solution.items[item].demand).collect();
             self.events.extend(certify(self.packing, &demands, budget));

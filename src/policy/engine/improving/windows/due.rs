@@ -44,7 +44,7 @@ pub fn record_figures_unless_due(shape: &Shape, packing: &mut Packing) -> Option
     let Some(gap) = bound.checked_sub(bins) else { return Some(Urgency::Forced) };
     let goes_on = packing.just_moved && settings.max_moves != Some(0) && lacks_margin();
     // Only when the gap has shrunk, so that a repair that has failed is not tried again at once.
-    let begins = gap < limits::LEAD_MAX
+    let begins = gap < tuning::LEAD
         && gap < before.bound - before.bins
         && slack == settings.slack
         && gap < limits::lead(settings, lower_bound);
@@ -60,7 +60,7 @@ fn has_earned(packing: &Packing) -> bool {
     let earned_by =
         packing.settings().credit_per_item().and_then(|each| packing.credit.checked_div(each.into()));
     let is_its_turn = earned_by.is_some_and(|changes| changes.is_multiple_of(tuning::THOROUGHNESS as u64));
-    let worth_resuming = (packing.item_count() as usize / tuning::TRIES).min(limits::SAVED_UP_MOVES);
+    let worth_resuming = (packing.item_count() as usize / tuning::TRIES).min(tuning::BULK);
     is_its_turn && packing.affordable_moves() >= Some(worth_resuming)
 }
 
@@ -89,7 +89,7 @@ pub fn would_follow_a_new_bin(packing: &Packing) -> bool {
     // Amid a batch that has passed the bound, one is due anyway.
     let gap = packing.figures.bound.checked_sub(packing.bin_count());
     gap.is_some_and(|gap| {
-        gap <= limits::LEAD_MAX && gap <= limits::lead(packing.settings(), packing.figures.lower_bound)
+        gap <= tuning::LEAD && gap <= limits::lead(packing.settings(), packing.figures.lower_bound)
     })
 }
 
@@ -99,5 +99,5 @@ pub fn needs_no_repair_after(packing: &Packing, items: u64) -> bool {
     let Figures { bins, lower_bound, .. } = packing.figures;
     let margin = if packing.just_moved { limits::margin(settings, lower_bound + items) } else { 0 };
     // An insert adds at most one bin, and a removal takes at most 1 + ε off the bound.
-    bins + 2 * items + margin.max(limits::LEAD_MAX) <= settings.promise(lower_bound, settings.slack)
+    bins + 2 * items + margin.max(tuning::LEAD) <= settings.promise(lower_bound, settings.slack)
 }

@@ -11,13 +11,10 @@ use smallvec::SmallVec;
 use crate::{
     packing::{Amount, BinId, Kinds},
     policy::engine::state::PlannedRooms,
+    policy::engine::tuning,
     solver::{Bin, Piece},
 };
 
-/// How many kinds of new bin are weighed for each size of an old bin.
-const CANDIDATES_MAX: usize = 24;
-/// And for how many of its sizes, largest first. Both keep the work linear in the bins.
-const SIZES_MAX: usize = 8;
 /// Items up to this part of a bin fill the gaps that any packing of the others leaves.
 const SMALL_PARTS: u64 = 64;
 
@@ -63,11 +60,12 @@ pub fn assign(old: &[Bin], new: &mut [Bin], mut contents: Vec<Bin>, first_new: u
     }
     let mut pairs = Vec::new();
     for (vacancy, (sizes, _)) in vacancies.iter().enumerate() {
-        for run in sizes.chunk_by(|a, b| a == b).rev().take(SIZES_MAX) {
+        // Only its largest sizes count, and for each only some kinds of new bin. That keeps the work linear in the bins.
+        for run in sizes.chunk_by(|a, b| a == b).rev().take(tuning::SHORTLIST) {
             let sharing = by_size.get(&run[0]).map_or(&[][..], |list| list);
             // Vacancies start at different points of a long list, so that all of it gets weighed.
-            let start = vacancy * CANDIDATES_MAX % sharing.len().max(1);
-            for &kind in sharing[start..].iter().chain(&sharing[..start]).take(CANDIDATES_MAX) {
+            let start = vacancy * tuning::THOROUGHNESS % sharing.len().max(1);
+            for &kind in sharing[start..].iter().chain(&sharing[..start]).take(tuning::THOROUGHNESS) {
                 pairs.push((Reverse(overlap(sizes, &unassigned[kind].0)), vacancy, kind));
             }
         }

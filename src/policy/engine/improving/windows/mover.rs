@@ -4,7 +4,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::{
     SOUND,
-    window::{Plan, Window},
+    window::{Mix, Plan, Window},
 };
 use crate::{
     packing::{BinId, Event, ItemId, Kinds, Move, Packing},
@@ -43,9 +43,8 @@ pub struct Mover<'a> {
     pub has_run_out: bool,
     /// How many more plans may be cut short because they need too many spare bins. After that, a plan may
     /// use any number, as it may in the last resort and in a repack on request.
-    pub cuts_left: u32,
-    /// A window has one of the newest bins for this many of the emptiest.
-    pub emptiest_per_newest: usize,
+    pub cuts_left: usize,
+    pub mix: Mix,
 }
 
 impl<'a> Mover<'a> {
@@ -65,7 +64,7 @@ impl<'a> Mover<'a> {
             is_limited: max_moves.is_some(),
             has_run_out: false,
             cuts_left: 0,
-            emptiest_per_newest: 1,
+            mix: Mix::USUAL,
         }
     }
 
@@ -107,8 +106,7 @@ impl<'a> Mover<'a> {
     }
 
     fn window_without(&mut self, len: usize, is_spared: impl Fn(&Packing, ItemId) -> bool) -> Window {
-        let newest = len / self.emptiest_per_newest;
-        Window::choose(self.index, self.packing, len, newest, self.first_new.0, is_spared)
+        Window::choose(self.index, self.packing, len, self.mix, self.first_new.0, is_spared)
     }
 
     /// Makes a plan's moves, or the best first part of them that is allowed. Tells whether it made any.

@@ -52,7 +52,7 @@ impl Proposal {
             fewest -= plan.bins_saved;
             mover.carry_out(plan, Part::Bins);
         });
-        let mut budget = Budget::until(effort.level() * tuning::STAGE_STEPS, halt);
+        let mut budget = Budget::until(effort.level() * tuning::STAGE_STEPS / 2, halt);
         let stepwise =
             rearranged(&frozen, &shape, max_moves, |mover| step_towards(mover, fewest, &mut budget));
         let cost = |packing: &Packing| {
@@ -137,19 +137,19 @@ fn rearranged(
 /// Saves a few bins at a time, in the narrowest window that gives any, until there are only `fewest`.
 fn step_towards(mover: &mut Mover, fewest: u64, budget: &mut Budget) {
     let usual = limits::search(mover.packing.settings(), 0, Care::Usual);
-    let mut len = (limits::STRIDE * limits::WINDOW_PER_BIN_SAVED) as usize;
+    let mut len = (tuning::STRIDE * tuning::WINDOW_PER_BIN_SAVED) as usize;
     while mover.packing.bin_count() > fewest && mover.moves_made() < mover.moves_max && !budget.is_spent() {
-        let affordable = ((mover.moves_max - mover.moves_made()) / limits::MOVES_PER_BIN).max(1) as u64;
-        let stride = (len as u64 / limits::WINDOW_PER_BIN_SAVED).min(affordable);
+        let affordable = ((mover.moves_max - mover.moves_made()) / tuning::MOVES_PER_BIN).max(1) as u64;
+        let stride = (len as u64 / tuning::WINDOW_PER_BIN_SAVED).min(affordable);
         let window = mover.window(len);
         let goal = stride.min(mover.packing.bin_count() - fewest);
-        budget.spend(len * limits::STEPS_PER_WINDOW_BIN);
+        budget.spend(window.steps_of_an_exchange());
         let is_whole = len as u64 >= mover.packing.bin_count();
         let mut helps = |plan: Plan| mover.carry_out(plan, Part::Bins);
         let exchanged =
             [Donors::Emptiest, Donors::Finest].into_iter().any(|donors| helps(window.exchange(goal, donors)));
         if !exchanged && !is_whole {
-            len *= limits::WINDOW_GROWTH;
+            len *= tuning::WINDOW_GROWTH;
         } else if !exchanged
             && !window.solve(goal, 1, &Search { tolerance: 0, ..usual }, budget).is_some_and(helps)
         {

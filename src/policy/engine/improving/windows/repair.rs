@@ -21,7 +21,7 @@ use super::{
     due::Urgency,
     limits::{self, Care},
     mover::{Mover, Part},
-    window::Plan,
+    window::{GOLDEN_STEP, Mix, Plan},
 };
 use crate::{
     packing::{Certificate, Event, ItemId, Packing, Settings},
@@ -65,7 +65,7 @@ impl<'a> Repair<'a> {
         // Under a limit, one commit after another may be forced. The first of them has asked for a proof.
         let may_prove = !(packing.just_moved && settings.max_moves.is_some_and(|limit| limit > 0));
         let is_bulk_load =
-            packing.next_item().0 - first_new.0 >= limits::BULK_ITEMS && settings.max_moves.is_none();
+            packing.next_item().0 - first_new.0 >= tuning::BULK as u64 && settings.max_moves.is_none();
         let credit = packing.affordable_moves();
         let mut mover = Mover::new(index, packing, first_new, settings.max_moves);
         mover.moves_max = mover.moves_max.min(credit.unwrap_or(usize::MAX));
@@ -100,7 +100,7 @@ impl<'a> Repair<'a> {
 
     fn suits_the_lp(&mut self) -> bool {
         let is_first_try = self.window_growths == 0 && self.mover.kinds().has_one_resource();
-        self.has_narrow_sizes() || (is_first_try && self.goal() > limits::BULK_EXCHANGE_GOAL_MAX)
+        self.has_narrow_sizes() || (is_first_try && self.goal() > tuning::BULK as u64)
     }
 
     fn margin(&mut self) -> u64 {
@@ -110,25 +110,21 @@ impl<'a> Repair<'a> {
     /// How many bins the next plan tries to save.
     fn goal(&mut self) -> u64 {
         let margin = self.margin();
-        let stride = limits::STRIDE * limits::STRIDE_GROWTH.pow(self.window_growths);
         let affordable = if self.is_bulk_load {
             u64::MAX
         } else {
-            (self.mover.moves_max / limits::MOVES_PER_BIN).max(1) as u64
+            (self.mover.moves_max / tuning::MOVES_PER_BIN).max(1) as u64
         };
         let must = if self.is_out_of_reach() { 0 } else { self.excess(0) };
-        self.excess(margin).min(must + stride).min(affordable).max(1)
+        self.excess(margin).min(must + tuning::STRIDE).min(affordable).max(1)
     }
 
     fn window_len(&mut self) -> usize {
-        let stride = self
-            .goal()
-            .div_ceil(limits::STRIDE_GROWTH.pow(self.window_growths))
-            .max(self.goal().min(limits::STRIDE));
-        let usual = stride * limits::WINDOW_PER_BIN_SAVED;
-        let in_bulk = usual.min((stride * limits::BULK_WINDOW_PER_BIN_SAVED).max(limits::BULK_ITEMS));
-        let first = if self.is_bulk_load { in_bulk } else { usual }.max(limits::WINDOW_MIN) as usize;
-        first.saturating_mul(limits::WINDOW_GROWTH.saturating_pow(self.window_growths))
+        let usual = (self.goal() * tuning::WINDOW_PER_BIN_SAVED) as usize;
+        // The bins that a bulk load has just filled waste far more than others.
+        let in_bulk = usual.min(tuning::BULK).max(usual / tuning::WINDOW_GROWTH);
+        let first = if self.is_bulk_load { in_bulk } else { usual };
+        first.saturating_mul(tuning::WINDOW_GROWTH.saturating_pow(self.window_growths))
     }
 
     fn window_is_whole(&mut self) -> bool {
@@ -142,9 +138,10 @@ impl<'a> Repair<'a> {
             self.should_prove_first() && self.attempt(Stage::Prove) && self.excess(margin / 2) == 0;
         // The items of a bulk load move for nothing.
         if !is_proof_enough && (self.mover.moves_max > 0 || self.is_bulk_load) {
-            self.mover.cuts_left = if self.is_bulk_load { 0 } else { limits::CUTS_MAX };
-            if self.is_bulk_load && self.mover.kinds().has_one_resource() && !self.has_narrow_sizes() {
-                self.mover.emptiest_per_newest = limits::BULK_EMPTIEST_PER_NEWEST;
+            self.mover.cuts_left = if self.is_bulk_load { 0 } else { tuning::THOROUGHNESS };
+            if self.is_bulk_load {
+                let is_varied = self.mover.kinds().has_one_resource() && !self.has_narrow_sizes();
+                self.mover.mix = if is_varied { Mix::VARIED_BULK } else { Mix::BULK };
             }
             match urgency {
                 Urgency::Forced if self.excess(0) > 0 => self.restore_bound(),
@@ -158,10 +155,11 @@ impl<'a> Repair<'a> {
     /// Never straight after a commit that moved items. Otherwise by a draw, and more rarely if the proof is costly.
     fn should_prove_first(&self) -> bool {
         let Mover { index, packing, moves_max, .. } = &self.mover;
-        let is_cheap = *moves_max == 0 || index.histogram.distinct() <= limits::CHEAP_PROOF_SIZES_MAX;
+        // With more sizes a certificate is costly, and mostly no better than the last.
+        let is_cheap = *moves_max == 0 || index.histogram.distinct() <= tuning::SAMPLE;
         !packing.just_moved
             && self.has_turn(
-                if is_cheap { 1 } else { limits::PROOF_INTERVAL * self.lp_cost() },
+                if is_cheap { 1 } else { tuning::PROOF_INTERVAL * self.lp_cost() },
                 Draw::FirstProof,
             )
     }
@@ -173,7 +171,7 @@ impl<'a> Repair<'a> {
         let packing = &self.mover.packing;
         let seed = [packing.totals.inserts, packing.item_count(), packing.totals.moves]
             .into_iter()
-            .fold(draw as u64, |seed, total| (seed ^ total).wrapping_mul(limits::GOLDEN_STEP));
+            .fold(draw as u64, |seed, total| (seed ^ total).wrapping_mul(GOLDEN_STEP));
         (seed >> 32)
             .is_multiple_of(interval.max(limits::patience(&self.settings, packing.figures.lower_bound)))
     }
@@ -189,7 +187,7 @@ impl<'a> Repair<'a> {
 
     /// A proof that is dear, or unlikely to help, mostly waits until the first window has failed.
     fn can_do_without_proof(&mut self) -> bool {
-        let interval = if self.is_out_of_reach() { limits::PROOF_INTERVAL } else { self.lp_cost() };
+        let interval = if self.is_out_of_reach() { tuning::PROOF_INTERVAL } else { self.lp_cost() };
         interval > 1
             && self.window_growths == 0
             && !self.window_is_whole()
@@ -197,11 +195,11 @@ impl<'a> Repair<'a> {
     }
 
     fn gain_margin(&mut self) {
-        let pace = if self.has_narrow_sizes() { limits::NARROW_PACE } else { tuning::PACE };
+        let pace = if self.has_narrow_sizes() { tuning::BULK } else { tuning::PACE };
         self.mover.moves_max = self.mover.moves_max.min(pace);
         self.mover.is_limited = true;
-        let is_close = self.excess(limits::CLOSE_GAP_MAX + 1) > 0
-            && self.excess(limits::lead(&self.settings, self.mover.packing.figures.lower_bound)) > 0;
+        // The LP costs a hundred times local search, so it waits until the lead is used up.
+        let is_close = self.excess(limits::lead(&self.settings, self.mover.packing.figures.lower_bound)) > 0;
         let mut helped = self.attempt(Stage::Exchange)
             || (is_close
                 // At a tight ε the first window seldom has a bin to give, so this is rarer still.
@@ -210,7 +208,7 @@ impl<'a> Repair<'a> {
         // Where the slack is widened, it makes what use it can of its moves.
         while helped
             && self.excess(0) > 0
-            && self.mover.moves_made() + limits::MOVES_PER_BIN / 2 <= self.mover.moves_max
+            && self.mover.moves_made() + tuning::MOVES_PER_BIN / 2 <= self.mover.moves_max
             && !self.mover.has_run_out
         {
             helped = self.attempt(Stage::Exchange);
@@ -250,12 +248,9 @@ impl<'a> Repair<'a> {
             Stage::Prove if !std::mem::take(&mut self.may_prove) => return false,
             Stage::Prove => self.prove(Care::Usual),
             Stage::Solve => self.solve().is_some_and(|plan| self.mover.carry_out(plan, Part::Progress)),
-            Stage::Widen
-                if self.window_is_whole()
-                    || (is_limited && self.window_growths == limits::WIDENINGS_LIMITED) =>
-            {
-                return false;
-            }
+            Stage::Widen if self.window_is_whole() => return false,
+            // Once is too little where sizes have jumped, and most of a still wider plan could not be carried out.
+            Stage::Widen if is_limited && self.window_growths == 2 => return false,
             Stage::Widen => {
                 self.window_growths += 1;
                 true
@@ -276,14 +271,14 @@ impl<'a> Repair<'a> {
         let is_eager = (self.excess(0) > 0 || self.mover.packing.just_moved || self.has_turn(1, Draw::Wider))
             && !self.is_out_of_reach()
             && !self.is_bulk_load;
-        let wider = (is_eager && !self.window_is_whole()).then_some(len * limits::WINDOW_GROWTH);
+        let wider = (is_eager && !self.window_is_whole()).then_some(len * tuning::WINDOW_GROWTH);
         std::iter::once(len).chain(wider).any(|len| {
             let window = self.mover.sparing_window(len);
-            self.budget.spend(window.len() * limits::STEPS_PER_WINDOW_BIN);
+            self.budget.spend(window.steps_of_an_exchange());
             let plans =
                 [Donors::Emptiest, Donors::Finest].into_iter().map(|donors| window.exchange(goal, donors));
             plans
-                .filter(|plan| plan.bins_saved * limits::STRIDE >= goal)
+                .filter(|plan| plan.bins_saved * tuning::STRIDE >= goal)
                 .any(|plan| self.mover.carry_out(plan, Part::Progress))
         })
     }
@@ -293,7 +288,7 @@ impl<'a> Repair<'a> {
         let len = self.window_len();
         let goal = self.goal();
         let usual = limits::search(&self.settings, self.mover.lower_bound(), Care::Usual);
-        let search = Search { tolerance: goal / limits::GOAL_PARTS, ..usual };
+        let search = Search { tolerance: goal / tuning::SMALL_PART, ..usual };
         let enough =
             if self.window_is_whole() { self.excess(0).clamp(1, goal.div_ceil(2)) } else { goal.div_ceil(2) };
         let window = self.mover.sparing_window(len);
@@ -321,7 +316,7 @@ impl<'a> Repair<'a> {
         let kinds = &index.shape.kinds;
         let certified = packing.certified_kinds();
         let wants_exact_sizes =
-            care == Care::Thorough || packing.item_count() <= limits::EXACT_PROOF_ITEMS_MAX;
+            care == Care::Thorough || packing.item_count() <= tuning::EXACT_PROOF_ITEMS_MAX;
         let uses_histogram = !wants_exact_sizes || (kinds.has_one_resource() && index.histogram.is_exact());
         let problem = if uses_histogram {
             let Some(capacity) = kinds.mixed_capacity(certified.largest().sizes()) else { return false };

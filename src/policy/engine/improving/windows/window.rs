@@ -5,15 +5,18 @@ use std::cmp::Reverse;
 use super::{SOUND, limits, matching};
 use crate::{
     packing::{BinId, Certificate, ItemId, Packing, Settings},
-    policy::engine::state::{Index, weights},
+    policy::engine::{
+        state::{Index, weights},
+        tuning,
+    },
     solver::{
         self, Bin, Budget, Consolidation, Donors, Effort, Halt, Layout, Listing, PackOptions, Piece, Search,
         Shapes, Space,
     },
 };
 
-/// The newest bins are found through their items, but of tiny ones no more than this many a bin.
-const ITEMS_PER_BIN_MAX: u64 = 16;
+/// 2^64 over the golden ratio. Its multiples spread evenly.
+pub const GOLDEN_STEP: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Bins with their items: most wasteful first, but those with a pinned item last.
 pub struct Window {
@@ -30,6 +33,22 @@ pub struct Window {
     first_new: u64,
 }
 
+/// Which bins a window has beside the emptiest: those of the newest items, and a sample of all.
+#[derive(Clone, Copy)]
+pub struct Mix {
+    emptiest_per_newest: usize,
+    sampled_per_emptiest: usize,
+}
+
+impl Mix {
+    /// With a smaller sample, sorted lists take a fifth more moves.
+    pub const USUAL: Self = Self { emptiest_per_newest: 1, sampled_per_emptiest: 2 };
+    /// The items of a bulk load move for nothing, and those of old bins do not.
+    pub const BULK: Self = Self { sampled_per_emptiest: 1, ..Self::USUAL };
+    /// Where sizes differ widely, those of its bins that waste room are among the emptiest anyway.
+    pub const VARIED_BULK: Self = Self { emptiest_per_newest: tuning::WINDOW_GROWTH, ..Self::BULK };
+}
+
 /// A way to repack a window.
 #[derive(Debug, Default)]
 pub struct Plan {
@@ -39,7 +58,7 @@ pub struct Plan {
 }
 
 impl Window {
-    /// The `len` emptiest bins, about `newest` bins of the newest items, and in a wide window some others.
+    /// The `len` emptiest bins, and as many others as `mix` says.
     ///
     /// The emptiest alone can be a poor choice. They may be as full as they can be, or lack the
     /// small items that would complete them. The newest have seen no repair. Where sizes drift, what
@@ -49,16 +68,18 @@ impl Window {
         index: &Index,
         packing: &mut Packing,
         len: usize,
-        newest: usize,
+        mix: Mix,
         first_new: u64,
         is_spared: impl Fn(&Packing, ItemId) -> bool,
     ) -> Self {
         let mut ids: Vec<BinId> = if len as u64 >= packing.bin_count() {
             packing.bins_in_use().collect()
         } else {
-            let per_bin = packing.item_count().div_ceil(packing.bin_count()).min(ITEMS_PER_BIN_MAX) as usize;
-            let newest = packing.newest().take(newest * per_bin).map(|(_, bin)| bin);
-            let others = sample(packing, len.saturating_sub(limits::UNSAMPLED_WINDOW_MAX));
+            // The newest bins are found through their items, but of tiny ones some are enough.
+            let per_bin =
+                (packing.item_count().div_ceil(packing.bin_count()) as usize).min(tuning::THOROUGHNESS);
+            let newest = packing.newest().take(len / mix.emptiest_per_newest * per_bin).map(|(_, bin)| bin);
+            let others = sample(packing, len * mix.sampled_per_emptiest);
             let mut ids: Vec<BinId> = index.emptiest(packing).take(len).chain(newest).chain(others).collect();
             ids.sort_unstable();
             ids.dedup();
@@ -106,15 +127,16 @@ impl Window {
         }
     }
 
-    pub fn len(&self) -> usize {
-        self.ids.len()
+    /// What local search costs here, in the solver's steps.
+    pub fn steps_of_an_exchange(&self) -> usize {
+        4000 * self.ids.len()
     }
 
     /// Whether it has several resources, and hardly two items alike. The LP then costs much, and saves
     /// no more than local search does.
     pub fn is_too_varied(&self) -> bool {
         let items: usize = self.bins.iter().map(Bin::len).sum();
-        !self.shapes.kinds.has_one_resource() && self.shapes.len() > limits::VARIED_SHAPES_MIN.max(items / 2)
+        !self.shapes.kinds.has_one_resource() && self.shapes.len() > tuning::FEW_CLASSES.max(items / 2)
     }
 
     /// How many of its bins have no pinned item, and so can be packed afresh.
@@ -139,9 +161,10 @@ impl Window {
     }
 
     /// Packs afresh, by the LP, the least part of the window that saves about `goal` bins. Of the
-    /// whole window it asks only `enough`.
+    /// whole window it asks only `enough`. It tries the most wasteful eighth, then a quarter, a half and the whole, since it
+    /// moves nearly every item that it is given.
     pub fn solve(&self, goal: u64, enough: u64, search: &Search, budget: &mut Budget) -> Option<Plan> {
-        limits::WINDOW_PARTS.into_iter().filter(|_| !self.is_too_varied()).find_map(|parts| {
+        [8, 4, 2, 1].into_iter().filter(|_| !self.is_too_varied()).find_map(|parts| {
             let len = self.unpinned() / parts;
             let wanted = if parts == 1 { enough } else { goal };
             let plan = self.rearrange(len, |sizes| {
@@ -207,12 +230,13 @@ impl Window {
     }
 }
 
-/// A bin with far more items than most costs too many moves to change, and too much time to look at.
+/// A bin with far more items than most, and more than a commit moves, costs too many moves to change and too much time
+/// to look at.
 fn leave_out_crowded(ids: &mut Vec<BinId>, index: &Index) {
     let mut counts: Vec<usize> = ids.iter().map(|&bin| index.members.count(bin)).collect();
-    if counts.iter().any(|&count| count > limits::CROWD_MIN) {
-        let usual = *counts.select_nth_unstable(ids.len() / 4).1;
-        ids.retain(|&bin| index.members.count(bin) <= (usual * limits::CROWD_FACTOR).max(limits::CROWD_MIN));
+    if counts.iter().any(|&count| count > tuning::PACE) {
+        let lower_quartile = *counts.select_nth_unstable(ids.len() / 4).1;
+        ids.retain(|&bin| index.members.count(bin) <= (4 * lower_quartile).max(tuning::PACE));
     }
 }
 
@@ -221,6 +245,6 @@ fn leave_out_crowded(ids: &mut Vec<BinId>, index: &Index) {
 fn sample(packing: &Packing, count: usize) -> Vec<BinId> {
     let start = packing.totals.inserts + packing.totals.moves;
     let bins = u128::from(packing.bin_count());
-    let rank = |step: u64| ((u128::from(step.wrapping_mul(limits::GOLDEN_STEP)) * bins) >> 64) as u64;
+    let rank = |step: u64| ((u128::from(step.wrapping_mul(GOLDEN_STEP)) * bins) >> 64) as u64;
     packing.bins_ranked((start..start + count as u64).map(rank).collect())
 }

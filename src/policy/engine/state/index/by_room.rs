@@ -7,10 +7,7 @@ use super::{
     level::{Entry, Level},
     worths::{LEVELS_MAX, Worths},
 };
-use crate::packing::BinId;
-
-/// With fewer bins than this there is too little to go by, and items are placed by Best Fit.
-const PRICED_BINS_MIN: u64 = 128;
+use crate::{packing::BinId, policy::engine::tuning};
 
 #[derive(Debug)]
 pub struct BinsByRoom {
@@ -57,7 +54,8 @@ impl BinsByRoom {
     /// With `best_fit`, it opens one only if it fits nowhere.
     #[inline]
     pub fn take(&mut self, size: u64, bin_count: u64, best_fit: bool) -> Option<Entry> {
-        let priced = bin_count >= PRICED_BINS_MIN && !best_fit;
+        // With fewer bins there is too little to go by, and items are placed by Best Fit.
+        let priced = bin_count >= tuning::SAMPLE as u64 && !best_fit;
         self.take_filled(size, priced).or_else(|| self.take_roomier(size, bin_count, priced))
     }
 
