@@ -13,19 +13,33 @@ use crate::{
 const DRAWN: [(u64, usize, usize); 6] =
     [(2, 300, 2000), (7, 100, 3000), (3, 300, 10_000), (4, 2000, 6000), (5, 2000, 20_000), (8, 1000, 12_000)];
 
+/// What became of a fleet.
+struct Run {
+    packer: Packer,
+    seconds: f64,
+    /// The mean of its cost over its lower bound, during the last quarter of the inserts.
+    late_ratio: f64,
+}
+
 /// Inserts all items. After each, one is removed at random with the chance of `removes`.
-fn churn(case: &Case, settings: Settings, removes: f64) -> (Packer, f64) {
+fn churn(case: &Case, settings: Settings, removes: f64) -> Run {
     let fleet = Fleet::new(settings).with_hosts(case.hosts.clone()).with_rules(case.rules.clone());
-    let (mut packer, mut rng, mut ids) = (fleet.packer().unwrap(), fastrand::Rng::with_seed(1), Vec::new());
+    let mut packer = fleet.packer().unwrap();
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut ids = Vec::new();
+    let mut ratios = Vec::new();
     let ((), seconds) = timed(|| {
         for item in case.items.chunks(1) {
             ids.push(packer.insert(item).unwrap().placements[0].item);
             if rng.f64() < removes {
                 packer.remove(&[ids.swap_remove(rng.usize(..ids.len())).into()]).unwrap();
             }
+            let costs = packer.summary().costs.unwrap();
+            ratios.push(costs.cost as f64 / costs.lower_bound as f64);
         }
     });
-    (packer, seconds)
+    let late = &ratios[ratios.len() * 3 / 4..];
+    Run { packer, seconds, late_ratio: late.iter().sum::<f64>() / late.len() as f64 }
 }
 
 fn above_its_bound(packer: &Packer) -> String {
@@ -55,8 +69,8 @@ pub fn mixed() {
         let drawn = || Case::drawn(seed, hosts, items, 4, 0);
         let plain_seconds = live(&Fleet::new(with_a_capacity(&drawn())), &drawn().items).1;
         for (name, case, removes) in [("", drawn(), 0.0), ("rules, removes", drawn().replicated(true), 0.3)] {
-            let (packer, seconds) = churn(&case, case.settings(), removes);
-            let unmoved = churn(&case, case.settings().with_max_moves(0), removes).0;
+            let Run { packer, seconds, .. } = churn(&case, case.settings(), removes);
+            let unmoved = churn(&case, case.settings().with_max_moves(0), removes).packer;
             let lower_bound = packer.summary().costs.unwrap().lower_bound;
             row!(
                 format!("{hosts}, {items}"),
@@ -78,11 +92,15 @@ pub fn mixed() {
 
 /// What a larger budget buys, in the fleet that needs it most.
 pub fn budgets() {
-    header(&["`--move-budget`", "above the bound", "moves"]);
+    header(&["`--move-budget`", "above the bound, in the mean of the last quarter", "moves"]);
     let case = Case::drawn(7, 100, 3000, 4, 0).replicated(true);
     for budget in ["0.3", "1", "2", "none"] {
-        let packer = churn(&case, case.settings().with_move_budget(budget.parse().unwrap()), 0.3).0;
-        row!(budget, above_its_bound(&packer), moves_each(&packer, case.items.len()));
+        let run = churn(&case, case.settings().with_move_budget(budget.parse().unwrap()), 0.3);
+        row!(
+            budget,
+            format!("{:.1}%", (run.late_ratio - 1.0) * 100.0),
+            moves_each(&run.packer, case.items.len())
+        );
     }
 }
 
