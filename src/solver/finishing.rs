@@ -24,7 +24,9 @@ const CLOSE_PARTS: u64 = 1000;
 /// there is no place for one.
 pub(super) fn add_empty_items(packed: &mut Packed, is_empty: &[bool], max_items: u64) -> bool {
     let mut counts = vec![0; packed.bins as usize];
-    packed.bin_of.iter().for_each(|bin| counts[bin.0 as usize - 1] += 1);
+    for bin in packed.bin_of.iter() {
+        counts[bin.0 as usize - 1] += 1;
+    }
     let mut fewest: BinaryHeap<Reverse<(u64, BinId)>> =
         counts.into_iter().zip((1..).map(BinId)).map(Reverse).collect();
     let mut others = std::mem::take(&mut packed.bin_of).into_iter();
@@ -42,10 +44,14 @@ pub(super) fn add_empty_items(packed: &mut Packed, is_empty: &[bool], max_items:
 pub(super) fn renumber(packed: &mut Packed, rng: &mut Rng) {
     let mut numbers: Vec<u32> = (1..=packed.bins as u32).collect();
     rng.shuffle(&mut numbers);
-    packed.bin_of.iter_mut().for_each(|bin| *bin = BinId(numbers[bin.0 as usize - 1].into()));
+    for bin in packed.bin_of.iter_mut() {
+        *bin = BinId(numbers[bin.0 as usize - 1].into());
+    }
     if let Some(purchase) = &mut packed.purchase {
         let before = purchase.bin_stock.clone();
-        numbers.iter().zip(before).for_each(|(&number, kind)| purchase.bin_stock[number as usize - 1] = kind);
+        for (&number, kind) in numbers.iter().zip(before) {
+            purchase.bin_stock[number as usize - 1] = kind;
+        }
     }
 }
 
@@ -59,7 +65,9 @@ pub(super) struct Arrangement {
 impl Arrangement {
     pub fn new(packed: &Packed, sizes: &[u64], figures: &[u64], limits: Limits) -> Self {
         let mut counts = vec![0; packed.bins as usize];
-        packed.bin_of.iter().for_each(|bin| counts[bin.0 as usize - 1] += 1);
+        for bin in packed.bin_of.iter() {
+            counts[bin.0 as usize - 1] += 1;
+        }
         let mut bins: Vec<Bin> = counts
             .into_iter()
             .map(|count| Bin { entries: Vec::with_capacity(count), ..Bin::default() })
@@ -81,7 +89,8 @@ impl Arrangement {
 
     /// Evens out the figures. The result is no worse than that of the greedy rule, if that fits the bins.
     pub fn balance(&mut self, has_effort: bool, budget: &Budget) {
-        let (bins, growth) = (self.bins.len() as u64, if has_effort { BALANCING_GROWTH } else { 1 });
+        let bins = self.bins.len() as u64;
+        let growth = if has_effort { BALANCING_GROWTH } else { 1 };
         let steps = (BALANCING_STEPS.0 * bins + BALANCING_STEPS.1).min(BALANCING_STEPS_MAX) * growth;
         let mean = self.bins.iter().map(|bin| bin.figure).sum::<u64>() / bins.max(1);
         let levelling = Levelling {
@@ -104,7 +113,9 @@ impl Arrangement {
 
     pub fn write_to(self, packed: &mut Packed) {
         for (bin, number) in self.bins.iter().zip(1..) {
-            bin.entries.iter().for_each(|entry| packed.bin_of[entry.id as usize] = BinId(number));
+            for entry in bin.entries.iter() {
+                packed.bin_of[entry.id as usize] = BinId(number);
+            }
         }
         if let Some(balance) = &mut packed.balance {
             balance.capacity = self.bins.iter().map(|bin| bin.load).fold(0, u64::max);

@@ -57,7 +57,8 @@ impl<'a> Grouping<'a> {
             return self.cut(0.0, groups_max);
         }
         // A geometric bisection for the least loss that needs no more groups than allowed.
-        let (mut low, mut high) = (0.5, self.capacity as f64 * f64::from(self.before[self.sizes.len()]));
+        let mut low = 0.5;
+        let mut high = self.capacity as f64 * f64::from(self.before[self.sizes.len()]);
         while high > low * 1.02 {
             let middle = (low * high).sqrt();
             *(if self.cut(middle, groups_max).len() <= groups_max { &mut high } else { &mut low }) = middle;
@@ -67,7 +68,8 @@ impl<'a> Grouping<'a> {
 
     /// Gives up once it has more than `groups_max`.
     fn cut(&self, loss_max: f64, groups_max: usize) -> Vec<Range<usize>> {
-        let (mut groups, mut start) = (Vec::new(), 0);
+        let mut groups = Vec::new();
+        let mut start = 0;
         while start < self.sizes.len() && groups.len() <= groups_max {
             let end = self.group_end(start, loss_max);
             groups.push(start..end);
@@ -80,14 +82,16 @@ impl<'a> Grouping<'a> {
         let per_bin = self.capacity / self.sizes[start];
         let floor = if per_bin < FRACTIONS { self.capacity / (per_bin + 1) } else { 0 };
         // Under a cap, what counts is how many small items there are, and how many fit beside a large one.
-        let (size, room) = (self.sizes[start], self.capacity - self.sizes[start]);
+        let size = self.sizes[start];
+        let room = self.capacity - self.sizes[start];
         let floor =
             if self.is_capped { floor.max(size / 2).max(size.saturating_sub(room / 2 + 1)) } else { floor };
         let joins = |last: usize| {
             let items = f64::from(self.before[last + 1] - self.before[start]);
             self.sizes[last] > floor && (self.sizes[start] - self.sizes[last]) as f64 * items <= loss_max
         };
-        let (mut low, mut high) = (start + 1, self.sizes.len());
+        let mut low = start + 1;
+        let mut high = self.sizes.len();
         while low < high {
             let middle = low.midpoint(high);
             if joins(middle) { low = middle + 1 } else { high = middle }

@@ -26,12 +26,15 @@ impl Sorted {
     fn by_digit(sizes: &[u64], origins: impl Iterator<Item = u32>, shift: u32, bits: u32) -> Self {
         let digit = |size: u64| (!size).unbounded_shr(shift) as usize & ((1 << bits) - 1);
         let mut next = vec![0; 1 << bits];
-        sizes.iter().for_each(|&size| next[digit(size)] += 1);
+        for &size in sizes.iter() {
+            next[digit(size)] += 1;
+        }
         next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
         let mut sorted = Self { sizes: vec![0; sizes.len()], origins: vec![0; sizes.len()] };
         for (&size, origin) in sizes.iter().zip(origins) {
             let at = &mut next[digit(size)];
-            (sorted.sizes[*at], sorted.origins[*at]) = (size, origin);
+            sorted.sizes[*at] = size;
+            sorted.origins[*at] = origin;
             *at += 1;
         }
         sorted
@@ -40,7 +43,9 @@ impl Sorted {
     /// The bins of `layout`, in the order of the input.
     pub fn bins_by_origin(&self, layout: &Layout) -> Vec<u32> {
         let mut bins = vec![0; self.sizes.len()];
-        self.origins.iter().zip(&layout.bin_of).for_each(|(&origin, &bin)| bins[origin as usize] = bin);
+        for (&origin, &bin) in self.origins.iter().zip(&layout.bin_of) {
+            bins[origin as usize] = bin;
+        }
         bins
     }
 }
@@ -74,7 +79,9 @@ impl Layout {
     /// What each bin holds, given the items as pieces.
     pub fn bins_of(&self, pieces: impl IntoIterator<Item = Piece>) -> Vec<Bin> {
         let mut bins = vec![Bin::new(); self.bins as usize];
-        pieces.into_iter().zip(&self.bin_of).for_each(|(piece, &bin)| bins[bin as usize].push(piece));
+        for (piece, &bin) in pieces.into_iter().zip(&self.bin_of) {
+            bins[bin as usize].push(piece);
+        }
         bins
     }
 

@@ -31,7 +31,9 @@ impl<'a> Listing<'a> {
             Self::of_rows(sizes, kinds)
         } else if capacity <= sizes.len() as u64 * CELLS_PER_ITEM {
             let mut counts = vec![0u32; capacity as usize + 1];
-            sizes.iter().for_each(|&size| counts[size as usize] += 1);
+            for &size in sizes.iter() {
+                counts[size as usize] += 1;
+            }
             let counts =
                 counts.into_iter().enumerate().rev().map(|(size, count)| (size as u64, count.into()));
             Self { problem: Problem::from_counts(counts, kinds), order: Order::Counted(sizes) }
@@ -60,7 +62,8 @@ impl<'a> Listing<'a> {
     /// same keep the order of the list.
     pub(super) fn runs_by(&self, measure: Measure) -> Vec<(usize, u64)> {
         let (problem, Order::Sorted(origins)) = (&self.problem, &self.order) else { return Vec::new() };
-        let (mut origins, mut items) = (origins.iter(), Vec::with_capacity(origins.len()));
+        let mut items = Vec::with_capacity(origins.len());
+        let mut origins = origins.iter();
         for class in 0..problem.len() {
             // Floats that are not negative are ordered as their bits are.
             let size = Reverse(measure.of(problem.parts(class), problem.limits()).to_bits());
@@ -94,13 +97,16 @@ impl<'a> Listing<'a> {
         let mut by_rank = self.bins_by_rank(plan, &starts, items as usize);
         if let Some(rng) = rng {
             let classes = starts.iter().zip(&self.problem.counts);
-            classes
-                .for_each(|(&start, &count)| rng.shuffle(&mut by_rank[start as usize..][..count as usize]));
+            for (&start, &count) in classes {
+                rng.shuffle(&mut by_rank[start as usize..][..count as usize]);
+            }
         }
         match &self.order {
             Order::Counted(sizes) => {
                 let mut next = vec![0; self.problem.sizes.first().map_or(0, |&largest| largest as usize + 1)];
-                self.problem.sizes.iter().zip(starts).for_each(|(&size, start)| next[size as usize] = start);
+                for (&size, start) in self.problem.sizes.iter().zip(starts) {
+                    next[size as usize] = start;
+                }
                 let bin = |&size: &u64| {
                     next[size as usize] += 1;
                     name(by_rank[next[size as usize] as usize - 1])
@@ -109,7 +115,9 @@ impl<'a> Listing<'a> {
             }
             Order::Sorted(origins) => {
                 let mut bin_of = vec![name(0); origins.len()];
-                origins.iter().zip(by_rank).for_each(|(&origin, bin)| bin_of[origin as usize] = name(bin));
+                for (&origin, bin) in origins.iter().zip(by_rank) {
+                    bin_of[origin as usize] = name(bin);
+                }
                 bin_of
             }
         }
@@ -117,7 +125,9 @@ impl<'a> Listing<'a> {
 
     /// The bin of each item, class after class. It checks that the plan is a packing of them.
     fn bins_by_rank(&self, plan: &Plan, starts: &[u32], items: usize) -> Vec<u32> {
-        let (mut by_rank, mut next, mut first_bin) = (vec![0; items], starts.to_vec(), 0);
+        let mut by_rank = vec![0; items];
+        let mut next = starts.to_vec();
+        let mut first_bin = 0;
         for bin_group in plan.bin_groups() {
             bin_group.room(&self.problem);
             let bins = first_bin..first_bin + bin_group.bins as u32;
@@ -125,7 +135,9 @@ impl<'a> Listing<'a> {
                 let next = &mut next[slot.class as usize];
                 for _ in 0..slot.copies {
                     let ranks = &mut by_rank[*next as usize..][..bins.len()];
-                    ranks.iter_mut().zip(bins.clone()).for_each(|(cell, bin)| *cell = bin);
+                    for (cell, bin) in ranks.iter_mut().zip(bins.clone()) {
+                        *cell = bin;
+                    }
                     *next += bins.len() as u32;
                 }
             }

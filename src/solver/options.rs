@@ -178,10 +178,12 @@ impl PackOptions {
             Supply::Alike(capacities) => (check_capacities(capacities).map(|()| capacities[0])?, false),
             Supply::Stock(stock) => (check_stock(stock)?, true),
         };
-        let (several, stock) = ((self.sizes_per_item() > 1, "several resources"), (is_stock, "stock"));
+        let several = (self.sizes_per_item() > 1, "several resources");
+        let stock = (is_stock, "stock");
         let fixed = (self.bins.is_some(), "a fixed number of bins");
         let multiple = (self.bins_multiple.is_some(), "a multiple of bins");
-        let (kerf, balance) = ((self.kerf > 0, "a kerf"), (self.balance.is_some(), "a balance"));
+        let kerf = (self.kerf > 0, "a kerf");
+        let balance = (self.balance.is_some(), "a balance");
         let clashes = [
             (multiple, several),
             (multiple, stock),
@@ -212,10 +214,13 @@ impl PackOptions {
 /// Gives the longest length.
 fn check_stock(stock: &[Stock]) -> Result<u64, Refusal> {
     if !(1..=Stock::KINDS_MAX).contains(&stock.len()) {
-        let (kinds, most) = (stock.len(), Stock::KINDS_MAX);
+        let kinds = stock.len();
+        let most = Stock::KINDS_MAX;
         return Err(Refusal::invalid(format!("there are {kinds} kinds of stock; give from 1 to {most}")));
     }
-    stock.iter().try_for_each(|kind| check_capacity(kind.capacity))?;
+    for kind in stock.iter() {
+        check_capacity(kind.capacity)?;
+    }
     if stock.iter().any(|kind| kind.cost > CAPACITY_MAX) {
         return Err(Refusal::invalid("a cost of stock is past 2^62 units; use a larger unit"));
     }

@@ -50,11 +50,14 @@ pub fn pack(sizes: &[u64], capacity: u64, effort: Effort) -> Result<Packed, Refu
 /// ```
 pub fn pack_with(sizes: &[u64], options: &PackOptions) -> Result<Packed, Refusal> {
     options.check()?;
-    let (resources, items) = (options.sizes_per_item(), sizes.len() / options.sizes_per_item());
+    let resources = options.sizes_per_item();
+    let items = sizes.len() / options.sizes_per_item();
     if items > ITEMS_MAX {
         return Err(Refusal::invalid("there are more than 2^31 items; pack them in parts"));
     }
-    options.balance.iter().try_for_each(|figures| check_figures(figures, items))?;
+    for figures in options.balance.iter() {
+        check_figures(figures, items)?;
+    }
     let has_empty_items = check_sizes(sizes, options)? && options.kerf == 0;
     // With one more kerf in each bin, the last item then needs none.
     let sizes: Cow<[u64]> =
@@ -88,7 +91,8 @@ fn check_sizes(sizes: &[u64], options: &PackOptions) -> Result<bool, Refusal> {
     }
     for (row, number) in sizes.chunks(capacities.len()).zip(1..) {
         if let Some(at) = row.iter().zip(capacities).position(|(size, capacity)| size > capacity) {
-            let (size, capacity) = (row[at], capacities[at]);
+            let size = row[at];
+            let capacity = capacities[at];
             return refuse(format!(
                 "item {number} takes {size} of resource {}; use up to {capacity}",
                 at + 1
@@ -152,8 +156,8 @@ impl Job<'_> {
     fn pack_around_empty(&mut self, sizes: &[u64], resources: usize) -> Result<Packed, Refusal> {
         let others: Vec<u64> =
             sizes.chunks(resources).filter(|row| !is_empty(row)).flatten().copied().collect();
-        let (mut packed, are_empty) =
-            (self.pack(&others)?, Vec::from_iter(sizes.chunks(resources).map(is_empty)));
+        let mut packed = self.pack(&others)?;
+        let are_empty = Vec::from_iter(sizes.chunks(resources).map(is_empty));
         match finishing::add_empty_items(&mut packed, &are_empty, self.max_items()) {
             true => Ok(packed),
             false => Err(Refusal::invalid(
@@ -181,7 +185,9 @@ impl Job<'_> {
             }
             bins.write_to(packed);
         }
-        self.rng.iter_mut().for_each(|rng| finishing::renumber(packed, rng));
+        for rng in self.rng.iter_mut() {
+            finishing::renumber(packed, rng);
+        }
     }
 
     fn placed(&mut self, listing: &Listing, plan: &Plan) -> Packed {
@@ -193,13 +199,14 @@ impl Job<'_> {
     fn use_fewest(&mut self, sizes: &[u64], capacities: &[u64]) -> Result<Packed, Refusal> {
         let with_kerf: Parts = capacities.iter().map(|capacity| capacity + self.options.kerf).collect();
         let listing = Listing::new(sizes, Kinds::alike(&with_kerf, self.options.max_items));
-        let (problem, multiple, items) =
-            (&listing.problem, self.options.bins_multiple.unwrap_or(1), self.items);
+        let problem = &listing.problem;
+        let multiple = self.options.bins_multiple.unwrap_or(1);
+        let items = self.items;
         let first = fewest::first_plan(&listing, &self.budget);
         let mut found = fewest::solve(problem, first, self.aim(), multiple, &mut self.budget);
         let by_count = items.div_ceil(self.max_items());
-        let (bins, lower_bound) =
-            (found.plan.bins().max(by_count).next_multiple_of(multiple), found.lower_bound.max(by_count));
+        let bins = found.plan.bins().max(by_count).next_multiple_of(multiple);
+        let lower_bound = found.lower_bound.max(by_count);
         if bins > items {
             return Err(Refusal::invalid(format!(
                 "the next multiple of {multiple} is {bins} bins, and {items} items would leave some empty; use a smaller multiple"
@@ -235,7 +242,8 @@ impl Job<'_> {
     }
 
     fn even_out(&mut self, sizes: &[u64], bins: u64, capacity: u64) -> Result<Packed, Refusal> {
-        let (items, cap) = (self.items, self.max_items());
+        let items = self.items;
+        let cap = self.max_items();
         let Some(total) = u64::try_from(volume(sizes)).ok().filter(|&total| total <= CAPACITY_MAX) else {
             return Err(Refusal::invalid("the total size is past 2^62 units; use a larger unit"));
         };
@@ -244,7 +252,8 @@ impl Job<'_> {
                 "{bins} bins of {cap} items cannot hold {items}; allow more bins or more items in each"
             )));
         } else if total == 0 {
-            let (bins, lower_bound) = (bins.min(items), items.div_ceil(cap));
+            let bins = bins.min(items);
+            let lower_bound = items.div_ceil(cap);
             return Ok(Packed {
                 bins,
                 lower_bound,

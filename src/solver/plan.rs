@@ -108,14 +108,18 @@ impl Plan {
     }
 
     pub(super) fn append(&mut self, other: &Self) {
-        other.bin_groups().for_each(|bin_group| self.push(bin_group));
+        for bin_group in other.bin_groups() {
+            self.push(bin_group);
+        }
     }
 
     /// Adds `other`, whose classes have the numbers `classes` here.
     pub(super) fn append_renumbered(&mut self, other: &Self, classes: impl Fn(usize) -> usize) {
         let start = self.slots.len();
         self.append(other);
-        self.slots[start..].iter_mut().for_each(|slot| slot.class = classes(slot.class as usize) as u32);
+        for slot in self.slots[start..].iter_mut() {
+            slot.class = classes(slot.class as usize) as u32;
+        }
     }
 
     pub(super) fn bin_groups(&self) -> impl Iterator<Item = BinGroup<'_>> {

@@ -149,7 +149,9 @@ impl Problem {
         room.size -= self.sizes[class] * copies;
         room.items -= copies;
         if !self.has_one_resource() {
-            room.parts.iter_mut().zip(self.parts(class)).for_each(|(room, part)| *room -= part * copies);
+            for (room, part) in room.parts.iter_mut().zip(self.parts(class)) {
+                *room -= part * copies;
+            }
         }
     }
 
@@ -158,7 +160,9 @@ impl Problem {
         room.size += self.sizes[class] * copies;
         room.items += copies;
         if !self.has_one_resource() {
-            room.parts.iter_mut().zip(self.parts(class)).for_each(|(room, part)| *room += part * copies);
+            for (room, part) in room.parts.iter_mut().zip(self.parts(class)) {
+                *room += part * copies;
+            }
         }
     }
 

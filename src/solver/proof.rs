@@ -45,11 +45,13 @@ const CHECKING_MAX: u64 = 1 << 30;
 /// Pick a size k up to half a bin, and leave out the smaller items. Then an item that leaves less than k has a bin
 /// to itself, and weighs as much. The others weigh their sizes.
 pub(super) fn prove_by_large_items(problem: &Problem, known: u64) -> Option<Proof> {
-    let (capacity, sizes) = (problem.capacity(), &problem.sizes);
+    let capacity = problem.capacity();
+    let sizes = &problem.sizes;
     let volume = |class: usize| u128::from(sizes[class]) * u128::from(problem.counts[class]);
     // As k falls, the classes from `alone` to `end` weigh their sizes.
     let halves = problem.first_within(capacity / 2);
-    let (mut alone, mut total) = (halves, u128::from(problem.count(0..halves)) * u128::from(capacity));
+    let mut alone = halves;
+    let mut total = u128::from(problem.count(0..halves)) * u128::from(capacity);
     let mut best = (total, alone, halves);
     for end in halves + 1..=problem.len() {
         total += volume(end - 1);
@@ -59,7 +61,8 @@ pub(super) fn prove_by_large_items(problem: &Problem, known: u64) -> Option<Proo
         }
         best = best.max((total, alone, end));
     }
-    let ((_, alone, end), bin_weight) = (best, capacity.min(Certificate::BIN_WEIGHT_MAX));
+    let (_, alone, end) = best;
+    let bin_weight = capacity.min(Certificate::BIN_WEIGHT_MAX);
     let weight_of = |class: usize| match class < alone {
         true => bin_weight,
         false => (u128::from(sizes[class]) * u128::from(bin_weight) / u128::from(capacity)) as u64,
@@ -151,7 +154,9 @@ pub(super) fn provable(problem: &Problem, classes_max: usize) -> Problem {
     let mut coarse = problem
         .rounded_down(if counts_items { 1 } else { problem.capacity().div_ceil(TINY_PARTS) }, classes_max);
     if !counts_items {
-        coarse.kinds.list.iter_mut().for_each(|kind| kind.capacity.items = NO_CAP);
+        for kind in coarse.kinds.list.iter_mut() {
+            kind.capacity.items = NO_CAP;
+        }
     }
     coarse
 }
@@ -165,7 +170,9 @@ pub(super) struct Weighing {
 
 /// Turns prices under which a bin is worth about 1 at the most into weights up to about `scale`.
 pub(super) fn weigh(problem: &Problem, prices: &[f64], scale: u64, budget: &mut Budget) -> Option<Weighing> {
-    let (mut steps, mut total, mut level) = (Vec::new(), 0, 0);
+    let mut steps = Vec::new();
+    let mut total = 0;
+    let mut level = 0;
     for class in problem.present().rev() {
         let own = (prices[class].min(1.0) * scale as f64 + 1e-3) as u64;
         if own > level {
@@ -186,7 +193,9 @@ pub(super) fn weigh(problem: &Problem, prices: &[f64], scale: u64, budget: &mut 
 /// `row[i] = max(row[i], taken[i] + gain)`.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn raise(row: &mut [i64], taken: &[i64], gain: i64) {
-    row.iter_mut().zip(taken).for_each(|(cell, &take)| *cell = (*cell).max(take + gain));
+    for (cell, &take) in row.iter_mut().zip(taken) {
+        *cell = (*cell).max(take + gain);
+    }
 }
 
 /// The most that a bin of each kind can weigh, exactly, with steps repeated freely.
@@ -207,7 +216,9 @@ fn heaviest_bins(
     let mut add = |row: &mut [i64], before: &[i64], size: u64, weight: u64| {
         let (shift, gain) = if by_size { (size, weight as i64) } else { (weight, -(size as i64)) };
         let (head, tail) = row.split_at_mut(before.len().min(shift as usize));
-        head.iter_mut().filter(|_| !by_size).for_each(|cell| *cell = (*cell).max(before[0] + gain));
+        for cell in head.iter_mut().filter(|_| !by_size) {
+            *cell = (*cell).max(before[0] + gain);
+        }
         raise(tail, before, gain);
         budget.spend(before.len() * 2);
         (!budget.is_halted()).then_some(())
@@ -215,7 +226,9 @@ fn heaviest_bins(
     if problem.is_capped() {
         for _ in 0..problem.max_items() {
             before.copy_from_slice(&row);
-            steps.iter().try_for_each(|step| add(&mut row, &before, step.min_size, step.weight))?;
+            for step in steps.iter() {
+                add(&mut row, &before, step.min_size, step.weight)?;
+            }
         }
     } else {
         for step in steps {

@@ -56,7 +56,8 @@ impl Shapes {
         if self.kinds.is_one_dimensional() {
             return Space { size: room.size, dimensions: Parts::new() };
         }
-        let (empty, dimensions) = (self.kinds.largest(), self.kinds.dimensions(room));
+        let empty = self.kinds.largest();
+        let dimensions = self.kinds.dimensions(room);
         let whole = mixed(&self.weights, &self.kinds.dimensions(empty));
         // What stays must count for something, however little it weighs.
         let kept = (whole - mixed(&self.weights, &dimensions)).max((room.size < empty.size).into());

@@ -35,10 +35,14 @@ pub(crate) fn solve(problem: &Problem, bins: u64, wanted: u64, aim: Aim, budget:
     let close = if aim.is_in_proportion() { lower_bound / CLOSE_PARTS } else { 0 };
     let mut loads = dealt_longest_first(problem, bins, budget).expect("one bin could take all");
     level(problem, &mut loads, close, budget);
-    let (mut lower_bound, mut certificate, mut low) = (lower_bound, None, lower_bound);
-    let (mut sized, mut search) = (problem.clone(), None::<Budget>);
+    let mut lower_bound = lower_bound;
+    let mut certificate = None;
+    let mut low = lower_bound;
+    let mut sized = problem.clone();
+    let mut search = None::<Budget>;
     while heaviest(&loads) > (low + close).min(wanted) && low <= wanted {
-        let (fullest, is_needed) = (heaviest(&loads), heaviest(&loads) > wanted);
+        let fullest = heaviest(&loads);
+        let is_needed = heaviest(&loads) > wanted;
         let (capacity, mut share) = if is_needed {
             (wanted, budget.share(1))
         } else {
@@ -61,7 +65,8 @@ pub(crate) fn solve(problem: &Problem, bins: u64, wanted: u64, aim: Aim, budget:
         } else {
             low = capacity + 1;
             if found.lower_bound > bins {
-                (lower_bound, certificate) = (low, found.certificate);
+                lower_bound = low;
+                certificate = found.certificate;
             }
         }
     }

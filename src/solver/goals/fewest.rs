@@ -179,7 +179,9 @@ impl Solving<'_> {
         if !self.is_done() && !self.is_long() && problem.has_one_resource() {
             let steps = (budget.left() / 2).min(LEVELLING_STEPS);
             let plan = budget.lend(steps, |budget| spreading::fit(problem, self.target(), budget));
-            plan.into_iter().for_each(|plan| self.found.plan.improve(plan));
+            if let Some(plan) = plan {
+                self.found.plan.improve(plan);
+            }
         }
         self.swap((problem.len() as u64 * SWAP_STEPS_PER_CLASS).min(SWAP_STEPS_MAX), budget);
         if problem.len() <= EXACT_CLASSES_MAX {
@@ -214,7 +216,9 @@ impl Solving<'_> {
         };
         // With one resource a tie goes to Best Fit, which leaves the waste in few long offcuts.
         let to_beat = self.found.plan.bins() + u64::from(!problem.has_one_resource());
-        plan.into_iter().filter(|plan| plan.bins() < to_beat).for_each(|plan| self.found.plan = plan);
+        for plan in plan.into_iter().filter(|plan| plan.bins() < to_beat) {
+            self.found.plan = plan;
+        }
     }
 
     fn swap(&mut self, steps: u64, budget: &mut Budget) {
@@ -233,7 +237,9 @@ impl Solving<'_> {
         if self.is_done() {
             return Vec::new();
         }
-        let (problem, known, search) = (self.problem, self.found.lower_bound, self.search(classes_max));
+        let problem = self.problem;
+        let known = self.found.lower_bound;
+        let search = self.search(classes_max);
         let (proof, patterns) = budget.lend(budget.left() / 2, |budget| match problem.has_one_resource() {
             true => prove_ordered(problem, known, &search, budget),
             false => (prove(problem, known, &search, budget), Vec::new()),
@@ -244,7 +250,8 @@ impl Solving<'_> {
 
     fn take(&mut self, proof: Option<Proof>) {
         if let Some(proof) = proof {
-            (self.found.lower_bound, self.found.certificate) = (proof.bins(), Some(proof.certificate));
+            self.found.lower_bound = proof.bins();
+            self.found.certificate = Some(proof.certificate);
         }
     }
 
@@ -255,13 +262,15 @@ impl Solving<'_> {
         }
         // With several resources the LP may never settle, and the swaps are as likely to win.
         let (dive_parts, swap_parts) = if self.problem.has_one_resource() { (2, 10) } else { (8, 1) };
-        let (target, search) = (self.target().into(), self.search(EXACT_CLASSES_MAX));
+        let target = self.target().into();
+        let search = self.search(EXACT_CLASSES_MAX);
         let mut dive = budget.lend(budget.left() / dive_parts, |budget| {
             Dive::new(self.problem, &known, target, &search, budget)
         });
         self.floor = dive.floor as u64;
         self.found.plan.improve(dive.best.clone());
-        let (mut steps, mut budget) = (TURN_STEPS, budget.set_aside(self.worth(budget)));
+        let mut steps = TURN_STEPS;
+        let mut budget = budget.set_aside(self.worth(budget));
         while !self.is_done() && !budget.is_spent() {
             let mut turn = budget.set_aside(steps + steps / swap_parts);
             self.swap(steps / swap_parts, &mut turn);
@@ -286,7 +295,9 @@ impl Solving<'_> {
             {
                 continue;
             }
-            let (target, search, mut share) = (self.target(), self.search(classes_max), budget.share(3));
+            let target = self.target();
+            let search = self.search(classes_max);
+            let mut share = budget.share(3);
             let plan = std::thread::scope(|scope| {
                 let pack = || pack_by_lp(problem, target, &search, &mut share);
                 let packing = std::thread::Builder::new().name("solver".into()).spawn_scoped(scope, pack);

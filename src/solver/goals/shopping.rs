@@ -86,16 +86,20 @@ impl Search<'_> {
     fn least_cost(&self, needs: &[u128]) -> Option<u128> {
         let mut least = 0;
         for ((requirement, order), &need) in self.shop.requirements.iter().zip(&self.orders).zip(needs) {
-            let (mut need, mut cost) = (need, 0);
+            let mut need = need;
+            let mut cost = 0;
             for &at in order.iter().filter(|&&at| at >= self.list.len()) {
-                let (offer, kind) = (u128::from(requirement.offers[at]), &self.shop.kinds[at]);
-                let (count, each_cost) = (u128::from(kind.count.unwrap_or(0)), u128::from(kind.cost));
+                let offer = u128::from(requirement.offers[at]);
+                let kind = &self.shop.kinds[at];
+                let count = u128::from(kind.count.unwrap_or(0));
+                let each_cost = u128::from(kind.cost);
                 if need <= offer * count {
                     cost += need / offer * each_cost + (need % offer * each_cost).div_ceil(offer);
                     need = 0;
                     break;
                 }
-                (need, cost) = (need - offer * count, cost + count * each_cost);
+                need -= offer * count;
+                cost += count * each_cost;
             }
             least = (need == 0).then_some(least.max(cost))?;
         }
@@ -110,11 +114,13 @@ impl Search<'_> {
         let Some(least) = least.filter(|&least| least < self.below) else { return };
         let Some(kind) = self.shop.kinds.get(at) else {
             if !self.shop.barred.contains(&self.list) {
-                (self.best, self.below) = (Some(self.list.clone()), cost);
+                self.best = Some(self.list.clone());
+                self.below = cost;
             }
             return;
         };
-        let (count, each_cost) = (kind.count.unwrap_or(0), u128::from(kind.cost));
+        let count = kind.count.unwrap_or(0);
+        let each_cost = u128::from(kind.cost);
         let offers =
             || self.shop.requirements.iter().map(move |requirement| u128::from(requirement.offers[at]));
         let mut most = (self.below - cost)
@@ -141,7 +147,9 @@ impl Search<'_> {
             }
             let served =
                 needs.iter().zip(offers()).map(|(need, offer)| need.saturating_sub(offer * u128::from(bins)));
-            left.iter_mut().zip(served).for_each(|(left, served)| *left = served);
+            for (left, served) in left.iter_mut().zip(served) {
+                *left = served;
+            }
             self.list.push(bins);
             self.choose(cost + each_cost * u128::from(bins), &left, budget);
             self.list.pop();

@@ -113,7 +113,8 @@ pub(crate) struct Shortage {
 }
 
 pub(crate) fn solve(problem: &Problem, budget: &mut Budget) -> Result<Bought, Shortage> {
-    let (mut buyer, has_effort) = (Buyer::new(problem), !budget.is_spent());
+    let mut buyer = Buyer::new(problem);
+    let has_effort = !budget.is_spent();
     if has_effort {
         buyer.search(budget);
     } else if buyer.cost == u128::MAX {
@@ -158,7 +159,8 @@ struct Buyer<'a> {
 impl<'a> Buyer<'a> {
     /// It starts from the better of two greedy packings.
     fn new(problem: &'a Problem) -> Self {
-        let (items, real) = (problem.items(), &problem.kinds.list[..problem.last_kind()]);
+        let items = problem.items();
+        let real = &problem.kinds.list[..problem.last_kind()];
         let by_size = Requirement {
             offers: real.iter().map(|kind| kind.capacity.size).collect(),
             need: problem.volume(),
@@ -189,7 +191,9 @@ impl<'a> Buyer<'a> {
         let problem = self.problem;
         let solution = budget.lend(budget.left() / 4, |budget| self.relax(&problem.kinds, budget));
         let mut amounts = vec![0.5; problem.kinds.list.len()];
-        solution.patterns.iter().for_each(|(pattern, bins)| amounts[pattern.kind] += bins);
+        for (pattern, bins) in solution.patterns.iter() {
+            amounts[pattern.kind] += bins;
+        }
         self.guess = amounts.into_iter().map(|amount| amount as u64).collect();
         self.require(&solution, None, budget);
         // At an equal cost the dive's packing is preferred, since it uses up what is free.
@@ -197,7 +201,9 @@ impl<'a> Buyer<'a> {
             cheapest_kinds(problem, &budget.lend(budget.left() / 4, |budget| dive(problem, 0, budget)));
         let greedy = std::mem::replace(&mut self.best, dived.clone());
         self.cost = u128::MAX;
-        [dived, greedy].iter().for_each(|plan| self.offer(plan));
+        for plan in [dived, greedy].iter() {
+            self.offer(plan);
+        }
         self.try_lists(budget);
     }
 
@@ -208,7 +214,8 @@ impl<'a> Buyer<'a> {
     /// Solves the LP for the costs and counts of these `kinds`.
     fn relax(&mut self, kinds: &Kinds, budget: &mut Budget) -> Solution {
         for (coarse, kind) in self.coarse.kinds.list.iter_mut().zip(&kinds.list) {
-            (coarse.cost, coarse.count) = (kind.cost, kind.count);
+            coarse.cost = kind.cost;
+            coarse.count = kind.count;
         }
         let mut lp = Lp::new(&self.coarse, Repeats::Free, &self.known);
         let solution =
@@ -252,7 +259,8 @@ impl<'a> Buyer<'a> {
         let plan = cheapest_kinds(self.problem, plan);
         let missing = |plan: &Plan| counts(self.problem, plan)[self.problem.last_kind()];
         if missing(&plan) == 0 && plan.cost(self.problem) < self.cost {
-            (self.cost, self.best) = (plan.cost(self.problem), plan);
+            self.cost = plan.cost(self.problem);
+            self.best = plan;
         } else if missing(&plan) < missing(&self.best) {
             self.best = plan;
         }
@@ -317,7 +325,8 @@ fn dive(problem: &Problem, target: u128, budget: &mut Budget) -> Plan {
 
 /// Tries to do without missing bars.
 fn pack_into(listed: &Problem, budget: &mut Budget) -> Plan {
-    let (kinds, missing) = (&listed.kinds.list, listed.last_kind());
+    let kinds = &listed.kinds.list;
+    let missing = listed.last_kind();
     let plan = dive(
         listed,
         kinds.iter().map(|kind| u128::from(kind.cost) * u128::from(kind.count.unwrap_or(0))).sum(),
@@ -332,7 +341,9 @@ fn pack_into(listed: &Problem, budget: &mut Budget) -> Plan {
         if kind == missing { swaps.add_to_pool(items) } else { swaps.add_bin(kind, items) }
     }
     for (kind, used) in used.into_iter().enumerate() {
-        (used..kinds[kind].count.unwrap_or(0)).for_each(|_| swaps.add_bin(kind, Vec::new()));
+        for _ in used..kinds[kind].count.unwrap_or(0) {
+            swaps.add_bin(kind, Vec::new());
+        }
     }
     if swaps.settle(budget) { swaps.plan() } else { plan }
 }
@@ -340,7 +351,9 @@ fn pack_into(listed: &Problem, budget: &mut Budget) -> Plan {
 /// How many bins of each kind `plan` has.
 fn counts(problem: &Problem, plan: &Plan) -> Vec<u64> {
     let mut counts = vec![0; problem.kinds.list.len()];
-    plan.bin_groups().for_each(|bin_group| counts[bin_group.kind] += bin_group.bins);
+    for bin_group in plan.bin_groups() {
+        counts[bin_group.kind] += bin_group.bins;
+    }
     counts
 }
 
@@ -349,7 +362,8 @@ fn cheapest_kinds(problem: &Problem, plan: &Plan) -> Plan {
     let mut bin_groups: Vec<(u64, BinGroup)> =
         plan.bin_groups().map(|bin_group| (bin_group.load(problem), bin_group)).collect();
     bin_groups.sort_by_key(|&(load, _)| std::cmp::Reverse(load));
-    let (mut kinds, mut cheapest) = (problem.kinds.list.clone(), Plan::default());
+    let mut kinds = problem.kinds.list.clone();
+    let mut cheapest = Plan::default();
     for (load, mut bin_group) in bin_groups {
         while bin_group.bins > 0 {
             let fitting = (0..kinds.len())
@@ -381,10 +395,11 @@ fn gather_waste(problem: &Problem, mut plan: Plan, budget: &mut Budget) -> Plan 
     else {
         return plan;
     };
-    let (kind, shortened) = (emptiest.kind, problem.last_kind());
+    let kind = emptiest.kind;
+    let shortened = problem.last_kind();
     let capacity = problem.kinds.list[kind].capacity.size;
-    let (mut low, mut high) =
-        (capacity.saturating_sub(waste.min(u64::MAX.into()) as u64), emptiest.load(problem));
+    let mut low = capacity.saturating_sub(waste.min(u64::MAX.into()) as u64);
+    let mut high = emptiest.load(problem);
     // The last kind is not in use, and stands in for the bin that is to be lighter.
     let mut tighter = problem.clone();
     tighter.kinds.list.insert(shortened, problem.kinds.list[kind].clone());
@@ -399,15 +414,18 @@ fn gather_waste(problem: &Problem, mut plan: Plan, budget: &mut Budget) -> Plan 
         };
         lightest.0 = shortened;
         let mut swaps = Swaps::new(&tighter, &Plan::default());
-        bins.into_iter().for_each(|(kind, items)| swaps.add_bin(kind, items));
+        for (kind, items) in bins {
+            swaps.add_bin(kind, items);
+        }
         if swaps.settle(&mut budget.beside(OFFCUT_STEPS)) {
-            (plan, high) = (Plan::default(), middle);
-            swaps.plan().bin_groups().for_each(|bin_group| {
+            plan = Plan::default();
+            high = middle;
+            for bin_group in swaps.plan().bin_groups() {
                 plan.push(BinGroup {
                     kind: if bin_group.kind == shortened { kind } else { bin_group.kind },
                     ..bin_group
                 })
-            });
+            }
         } else {
             low = middle + 1;
         }

@@ -85,7 +85,8 @@ impl FleetLp {
             };
             kind.admitted.iter().map(column).filter(|column| !column.entries.is_empty()).collect()
         };
-        let (shares, master) = (kinds.iter().map(shares_of).collect(), Simplex::new(Vec::new(), Vec::new()));
+        let shares = kinds.iter().map(shares_of).collect();
+        let master = Simplex::new(Vec::new(), Vec::new());
         let mut lp = Self { classes, kinds, count_rows, shares, master, pool: Vec::new() };
         lp.restart();
         lp
@@ -109,7 +110,8 @@ impl FleetLp {
         let (basis, demand) =
             rows.map(|(row, (cost, count))| (unit_column(row, 1.0, cost), count as f64)).unzip();
         pool.extend((0..self.classes.len()).map(|row| unit_column(row, -1.0, 0.0)));
-        (self.master, self.pool) = (Simplex::new(basis, demand), pool);
+        self.master = Simplex::new(basis, demand);
+        self.pool = pool;
     }
 
     /// Pivots while a known column gains.
@@ -172,13 +174,15 @@ impl FleetLp {
     /// these prices, unless its kind is used up.
     pub fn prices(&mut self, budget: &mut Budget) -> Vec<Vec<f64>> {
         loop {
-            let (mut lists, mut has_gained) = (Vec::new(), false);
+            let mut lists = Vec::new();
+            let mut has_gained = false;
             for kind in 0..self.kinds.len() {
                 let host = self.relax(kind, budget);
                 let items = host.used().filter_map(|(column, amount)| Some((column.kind?, amount as f32)));
                 has_gained |= self.offer(kind, items.filter(|item| item.1 > 1e-5));
                 // A kind that is not worth its cost may charge more, which only makes items heavier.
-                let (held, HostKind { cost, limits, .. }) = (-host.cost(), &self.kinds[kind]);
+                let held = -host.cost();
+                let HostKind { cost, limits, .. } = &self.kinds[kind];
                 let raise = if held > 1e-9 { (cost / held).max(1.0) } else { 1.0 };
                 let per_unit =
                     |(price, &limit): (&f64, &u64)| (-price * raise).max(0.0) / limit.max(1) as f64;
@@ -194,10 +198,9 @@ impl FleetLp {
     /// How many hosts of each kind the last solution uses, with fractions.
     pub fn hosts_used(&self) -> Vec<f64> {
         let mut used = vec![0.0; self.kinds.len()];
-        self.master
-            .used()
-            .filter_map(|(column, amount)| Some((column.kind?, amount)))
-            .for_each(|(kind, amount)| used[kind as usize] += amount);
+        for (kind, amount) in self.master.used().filter_map(|(column, amount)| Some((column.kind?, amount))) {
+            used[kind as usize] += amount;
+        }
         used
     }
 
@@ -212,7 +215,9 @@ impl FleetLp {
         budget: &mut Budget,
     ) -> Vec<(u32, f32)> {
         let HostKind { limits, admitted, .. } = &self.kinds[kind];
-        let (mut room, mut items, trust) = (limits.clone(), Vec::<(u32, f32)>::new(), rng.f64());
+        let mut room = limits.clone();
+        let mut items = Vec::<(u32, f32)>::new();
+        let trust = rng.f64();
         let worth = |class: usize| self.master.prices[class] * (1.0 + noise * rng.f64());
         let mut left: Vec<(usize, u64, f64)> = admitted
             .iter()
@@ -251,7 +256,9 @@ impl FleetLp {
                 .filter_map(|(room, &amount)| room.checked_div(amount))
                 .fold(*count, u64::min);
             let copies = rng.u64(1..=most.div_ceil(2));
-            room.iter_mut().zip(amounts).for_each(|(room, amount)| *room -= amount * copies);
+            for (room, amount) in room.iter_mut().zip(amounts) {
+                *room -= amount * copies;
+            }
             *count -= copies;
             match items.iter_mut().find(|item| item.0 as usize == *class) {
                 Some(item) => item.1 += copies as f32,
@@ -296,15 +303,20 @@ impl FleetLp {
             .chain(self.kinds[kind].count)
             .fold(hosts, u64::min);
         if hosts > 0 && !items.is_empty() {
-            items.iter().for_each(|&(class, copies)| self.classes[class].count -= copies * hosts);
-            self.kinds[kind].count.iter_mut().for_each(|count| *count -= hosts);
+            for &(class, copies) in items.iter() {
+                self.classes[class].count -= copies * hosts;
+            }
+            for count in self.kinds[kind].count.iter_mut() {
+                *count -= hosts;
+            }
             fillings.push(Filling { kind, hosts, items });
         }
     }
 
     /// Takes the whole hosts of a solution, or else its surest one, and solves again for what is left.
     pub fn pack(mut self, budget: &mut Budget) -> Vec<Filling> {
-        let (mut fillings, mut rng) = (Vec::new(), Rng::with_seed(0));
+        let mut fillings = Vec::new();
+        let mut rng = Rng::with_seed(0);
         for parts in std::iter::once(2).chain(std::iter::repeat(16)) {
             let steps = budget.left() / parts;
             budget.lend(steps, |budget| self.solve_in_whole_items(&mut rng, budget));

@@ -88,7 +88,8 @@ pub(super) struct Lp {
 impl Lp {
     /// `known` are patterns that are likely to be useful.
     pub fn new(problem: &Problem, repeats: Repeats, known: &[Pattern]) -> Self {
-        let (classes, kinds): (Vec<usize>, _) = (problem.present().collect(), &problem.kinds.list);
+        let classes: Vec<usize> = problem.present().collect();
+        let kinds = &problem.kinds.list;
         let mut rows = classes.len()..;
         let real_kinds = &kinds[..(kinds.len() - 1).max(1)];
         let mut lp = Self {
@@ -196,7 +197,8 @@ impl Lp {
         let values: Vec<f64> =
             self.problem.kinds.list.iter().map(|kind| kind.capacity.size as f64 / capacity).collect();
         let (mut bound, mut best_prices) = self.bound_from(&sizes, &values);
-        let (mut gain_min, mut is_thorough) = (GAIN_MIN, false);
+        let mut gain_min = GAIN_MIN;
+        let mut is_thorough = false;
         loop {
             self.drain(gain_min, budget);
             if budget.is_spent() || enough(self.simplex.cost() * self.unit, bound * self.unit) {
@@ -211,7 +213,8 @@ impl Lp {
                 columns.extend(found.into_iter().filter(|column| self.simplex.gain(column) > GAIN_MIN));
                 let (new_bound, prices) = self.bound_from(&self.simplex.prices, &values);
                 if new_bound > bound {
-                    (bound, best_prices) = (new_bound, prices);
+                    bound = new_bound;
+                    best_prices = prices;
                 }
             }
             if columns.is_empty() && gain_min == GAIN_MIN {
@@ -230,7 +233,9 @@ impl Lp {
             self.pool.extend(columns);
         }
         let mut prices = vec![0.0; self.problem.len()];
-        self.classes.iter().zip(best_prices).for_each(|(&class, price)| prices[class] = price * self.unit);
+        for (&class, price) in self.classes.iter().zip(best_prices) {
+            prices[class] = price * self.unit;
+        }
         let patterns = self.simplex.used().filter_map(|(column, bins)| Some((self.pattern(column)?, bins)));
         Solution {
             patterns: patterns.collect(),
@@ -247,9 +252,11 @@ impl Lp {
         space: &mut Workspace,
         budget: &mut Budget,
     ) -> (Vec<Column>, Vec<f64>, bool) {
-        let (mut candidates, mut outbid) = (Vec::new(), 1e-9);
+        let mut candidates = Vec::new();
+        let mut outbid = 1e-9;
         for (&class, &price) in self.classes.iter().zip(&self.simplex.prices).rev() {
-            let (size, limit) = (self.problem.sizes[class], self.limit(class));
+            let size = self.problem.sizes[class];
+            let limit = self.limit(class);
             if price > outbid && limit > 0 {
                 candidates.push(Candidate { class, size, limit, price: price as f32 });
                 // No larger class is of use at this price, if this one can take any place of it.
@@ -264,7 +271,8 @@ impl Lp {
         let nodes = candidates.len() as u64 * self.cells / if is_thorough { 1 } else { HASTY_PARTS };
         let can_refine =
             space.pricer.prepare(&self.problem, candidates, self.cells.min(space.cells_max), budget);
-        let (mut columns, mut values) = (Vec::new(), Vec::new());
+        let mut columns = Vec::new();
+        let mut values = Vec::new();
         for (kind, row) in self.kind_rows.iter().enumerate() {
             let scarcity = row.map_or(0.0, |row| self.simplex.prices[row].max(0.0));
             let nodes =

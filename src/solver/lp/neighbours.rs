@@ -20,8 +20,8 @@ impl Lp {
         let without = |pattern: &Pattern, out: usize| {
             let mut slots = pattern.slots.clone();
             slots[out].copies -= 1;
-            let (mut room, left_out) =
-                (BinGroup { slots: &slots, ..pattern.bin_group(1) }.room(&self.problem), slots[out].get().0);
+            let mut room = BinGroup { slots: &slots, ..pattern.bin_group(1) }.room(&self.problem);
+            let left_out = slots[out].get().0;
             for &(class, _) in dearest.iter().filter(|each| each.0 != left_out) {
                 if self.problem.fits(class, &room) {
                     let at = slots.iter().position(|slot| slot.get().0 == class).unwrap_or_else(|| {

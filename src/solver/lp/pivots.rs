@@ -15,7 +15,8 @@ impl Lp {
     pub(super) fn drain(&mut self, gain_min: f64, budget: &mut Budget) {
         let tried_max = self.simplex.rows() / ROWS_PER_EDGE + 1;
         // A look at the whole pool lists the columns that the next few pivots choose from.
-        let (mut listed, mut pivots_left): (Vec<(f64, usize)>, usize) = (Vec::new(), 0);
+        let mut listed: Vec<(f64, usize)> = Vec::new();
+        let mut pivots_left: usize = 0;
         let by_gain = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
         while !budget.is_spent() {
             let is_fresh = pivots_left == 0;

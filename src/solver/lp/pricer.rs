@@ -91,7 +91,8 @@ impl Pricer {
         self.shift = ((capacity - 1) / cells.min(cells_max) + 1).next_power_of_two().ilog2();
         self.width = (capacity >> self.shift) as usize + 1;
         self.fee = if problem.is_capped() { fee(&candidates, capacity, problem.max_items()) } else { 0.0 };
-        let (width, shift) = (self.width, self.shift);
+        let width = self.width;
+        let shift = self.shift;
         self.table.resize(self.table.len().max((candidates.len() + 1) * width), 0.0);
         self.table[candidates.len() * width..][..width].fill(0.0);
         for (at, candidate) in candidates.iter().enumerate().rev() {
@@ -175,7 +176,8 @@ impl Pricer {
             nodes: 0,
             nodes_max: 0,
         };
-        let (mut patterns, mut value_max) = (Vec::new(), floor);
+        let mut patterns = Vec::new();
+        let mut value_max = floor;
         let patterns_max = (self.candidates.len() / 4).max(16);
         for (turn, &(hope, first)) in firsts.iter().enumerate() {
             if patterns.len() == patterns_max {
@@ -219,9 +221,13 @@ fn remix(problem: &Problem, candidates: &mut [Candidate], budget: &mut Budget) -
             best = (size, weights.clone());
         }
         let pace = 4.0 / (round + 4) as f32 / densest.iter().copied().fold(0.0, f32::max);
-        weights.iter_mut().zip(densest).for_each(|(weight, share)| *weight *= 1.0 + pace * share);
+        for (weight, share) in weights.iter_mut().zip(densest) {
+            *weight *= 1.0 + pace * share;
+        }
         let total: f32 = weights.iter().sum();
-        weights.iter_mut().for_each(|weight| *weight /= total);
+        for weight in weights.iter_mut() {
+            *weight /= total;
+        }
     }
     budget.spend(ROUNDS * (shares.len() * 4 + candidates.len() * 8));
     let mix: Vec<u64> = problem
@@ -231,7 +237,9 @@ fn remix(problem: &Problem, candidates: &mut [Candidate], budget: &mut Budget) -
         .zip(best.1)
         .map(|(&factor, weight)| (factor as f64 * f64::from(weight)) as u64 + 1)
         .collect();
-    candidates.iter_mut().for_each(|candidate| candidate.size = mixed(&mix, problem.parts(candidate.class)));
+    for candidate in candidates.iter_mut() {
+        candidate.size = mixed(&mix, problem.parts(candidate.class));
+    }
     candidates.sort_by_key(|candidate| std::cmp::Reverse(candidate.size));
     mixed(&mix, limits)
 }
@@ -246,7 +254,8 @@ fn fee(candidates: &[Candidate], capacity: u64, max_items: u64) -> f32 {
             .fold(0.0, f32::max);
         fee * max_items as f32 + density * capacity as f32
     };
-    let (mut low, mut high) = (0.0, candidates.iter().map(|candidate| candidate.price).fold(0.0, f32::max));
+    let mut low = 0.0;
+    let mut high = candidates.iter().map(|candidate| candidate.price).fold(0.0, f32::max);
     for _ in 0..40 {
         let third = (high - low) / 3.0;
         if value(low + third) <= value(high - third) { high -= third } else { low += third }
@@ -277,7 +286,8 @@ impl Search<'_> {
             if self.nodes >= self.nodes_max {
                 // What time is left goes to any pattern that gains.
                 if self.best.is_empty() && shortfall < 1.0 {
-                    (self.to_beat, self.nodes_max) = (floor, self.nodes + 4 * NODES_MIN);
+                    self.to_beat = floor;
+                    self.nodes_max = self.nodes + 4 * NODES_MIN;
                     self.take(first, 0.0);
                 }
                 break;
@@ -325,7 +335,9 @@ impl Search<'_> {
             self.to_beat = value * (1.0 + BLUR as f32 / 4.0);
             self.best.clone_from(&self.slots);
         }
-        let (pricer, size, items) = (self.pricer, self.size, self.room.items);
+        let pricer = self.pricer;
+        let size = self.size;
+        let items = self.room.items;
         let first = first.max(pricer.first_within[(size >> pricer.shift) as usize] as usize);
         self.nodes += 2;
         for at in (first..pricer.candidates.len()).take_while(|_| items > 0) {

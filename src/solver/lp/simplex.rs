@@ -30,7 +30,9 @@ impl Column {
 /// `target += factor * source`.
 #[inline(always)]
 fn add_scaled(target: &mut [f64], source: &[f64], factor: f64) {
-    target.iter_mut().zip(source).for_each(|(cell, value)| *cell += factor * value);
+    for (cell, value) in target.iter_mut().zip(source) {
+        *cell += factor * value;
+    }
 }
 
 /// Updates the inverse and the prices for a pivot on `row`, and counts the columns it changed.
@@ -61,8 +63,13 @@ fn transform(direction: &mut [f64], inverse: &[f64], entries: &[(u32, f32)]) -> 
         add_scaled(direction, &inverse[row as usize * rows..][..rows], coefficient.into());
     }
     // A sum for each lane, in the same order on every machine.
-    let (mut sums, (chunks, rest)) = ([0.0; 16], direction.as_chunks::<16>());
-    chunks.iter().for_each(|chunk| sums.iter_mut().zip(chunk).for_each(|(sum, value)| *sum += value * value));
+    let mut sums = [0.0; 16];
+    let (chunks, rest) = direction.as_chunks::<16>();
+    for chunk in chunks.iter() {
+        for (sum, value) in sums.iter_mut().zip(chunk) {
+            *sum += value * value;
+        }
+    }
     sums.iter().sum::<f64>() + rest.iter().map(|value| value * value).sum::<f64>()
 }
 
@@ -100,7 +107,9 @@ impl Simplex {
         let rows = basis.len();
         let scale = |row: usize| 1.0 / f64::from(basis[row].entries[0].1);
         let mut inverse = vec![0.0; rows * rows];
-        (0..rows).for_each(|row| inverse[row * rows + row] = scale(row));
+        for row in 0..rows {
+            inverse[row * rows + row] = scale(row);
+        }
         // An uneven trace more of each amount breaks the ties on which a simplex can stall.
         let nudge = |row: usize| 1e-7 * scale(row).abs() * (1.0 + (row * 7919 % 1009) as f64 / 1009.0);
         Self {
@@ -146,7 +155,8 @@ impl Simplex {
     }
 
     fn pivot(&mut self, column: &mut Column, row: usize, leaving: f64, budget: &mut Budget) {
-        let (gain, amount) = (self.gain(column), leaving / self.direction[row]);
+        let gain = self.gain(column);
+        let amount = leaving / self.direction[row];
         add_scaled(&mut self.amounts, &self.direction, -amount);
         self.amounts[row] = amount;
         let changed = eliminate(&mut self.inverse, &mut self.prices, &self.direction, row, gain);

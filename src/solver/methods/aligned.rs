@@ -30,8 +30,11 @@ const ARREARS: f64 = 0.05;
 
 /// None if the budget is not enough. Where items each use few of many resources, the tree rules out next to nothing.
 pub(crate) fn pack(problem: &Problem, budget: &mut Budget) -> Option<Plan> {
-    let (steps, classes) = (budget.left() as f64, problem.len() as f64);
-    let (mut tree, mut largest, mut classes_done) = (Tree::new(problem), 0, 0);
+    let steps = budget.left() as f64;
+    let classes = problem.len() as f64;
+    let mut tree = Tree::new(problem);
+    let mut largest = 0;
+    let mut classes_done = 0;
     while let Some(first) = tree.builder.next(largest) {
         if budget.is_spent() || 1.0 - budget.left() as f64 / steps > ARREARS + classes_done as f64 / classes {
             return None;
@@ -39,7 +42,9 @@ pub(crate) fn pack(problem: &Problem, budget: &mut Budget) -> Option<Plan> {
         largest = first;
         let mut tries: Vec<(Amount, Vec<usize>)> = Vec::new();
         for multiple in SECOND_ITEMS {
-            let (mut room, mut taken, mut multiple) = (problem.room(0), Vec::new(), multiple);
+            let mut room = problem.room(0);
+            let mut taken = Vec::new();
+            let mut multiple = multiple;
             let mut next = Some(first);
             while let Some(class) = next {
                 problem.put_in(class, 1, &mut room);
@@ -53,7 +58,9 @@ pub(crate) fn pack(problem: &Problem, budget: &mut Budget) -> Option<Plan> {
                     tree.nearest(&room, std::mem::replace(&mut multiple, LATER_ITEMS))
                 };
             }
-            taken.iter().for_each(|&class| tree.on_trial[class] = 0);
+            for &class in taken.iter() {
+                tree.on_trial[class] = 0;
+            }
             let is_crowded = taken.len() > CROWD;
             tries.push((room, taken));
             if is_crowded {
@@ -64,10 +71,14 @@ pub(crate) fn pack(problem: &Problem, budget: &mut Budget) -> Option<Plan> {
         taken.sort_unstable();
         tree.builder.open(0);
         let runs = || taken.chunk_by(usize::eq).map(|run| (run[0], run.len() as u64));
-        runs().for_each(|(class, copies)| _ = tree.builder.put(class, copies));
+        for (class, copies) in runs() {
+            _ = tree.builder.put(class, copies);
+        }
         let possible = runs().map(|(class, copies)| tree.builder.left(class) / copies).min();
         tree.builder.close(1 + possible.unwrap_or(0) / REPEAT_PARTS);
-        runs().for_each(|(class, _)| tree.refresh(class));
+        for (class, _) in runs() {
+            tree.refresh(class);
+        }
         classes_done += runs().filter(|&(class, _)| tree.builder.left(class) == 0).count();
     }
     Some(tree.builder.plan)
@@ -105,7 +116,8 @@ struct Choice<'a> {
 
 impl<'a> Tree<'a> {
     fn new(problem: &'a Problem) -> Self {
-        let (resources, leaves) = (problem.limits().len(), problem.len().div_ceil(LEAF).next_power_of_two());
+        let resources = problem.limits().len();
+        let leaves = problem.len().div_ceil(LEAF).next_power_of_two();
         let mut tree = Self {
             problem,
             builder: Builder::new(problem),
@@ -119,14 +131,19 @@ impl<'a> Tree<'a> {
             boxes: vec![0.0; 4 * leaves * resources],
         };
         for node in 1..leaves {
-            let (places, half) = (tree.places(node), tree.places(2 * node).len());
+            let places = tree.places(node);
+            let half = tree.places(2 * node).len();
             let resource = node.ilog2() as usize % resources;
             tree.classes[places]
                 .select_nth_unstable_by_key(half, |&class| (problem.parts(class)[resource], class));
         }
         tree.shares = tree.classes.iter().flat_map(|&class| shares(problem, problem.parts(class))).collect();
-        tree.classes.iter().enumerate().for_each(|(place, &class)| tree.place_of[class] = place);
-        (1..2 * leaves).rev().for_each(|node| tree.measure(node));
+        for (place, &class) in tree.classes.iter().enumerate() {
+            tree.place_of[class] = place;
+        }
+        for node in (1..2 * leaves).rev() {
+            tree.measure(node);
+        }
         tree
     }
 
@@ -137,21 +154,30 @@ impl<'a> Tree<'a> {
     }
 
     fn measure(&mut self, node: usize) {
-        let (resources, places) = (self.resources, self.places(node));
+        let resources = self.resources;
+        let places = self.places(node);
         let (own, below) = self.boxes.split_at_mut(2 * (node + 1) * resources);
         let (least, most) = own[2 * node * resources..].split_at_mut(resources);
         least.fill(f32::INFINITY);
         most.fill(0.0);
         let mut cover = |low: &[f32], high: &[f32]| {
-            least.iter_mut().zip(low).for_each(|(least, low)| *least = least.min(*low));
-            most.iter_mut().zip(high).for_each(|(most, high)| *most = most.max(*high));
+            for (least, low) in least.iter_mut().zip(low) {
+                *least = least.min(*low);
+            }
+            for (most, high) in most.iter_mut().zip(high) {
+                *most = most.max(*high);
+            }
         };
         if node < self.leaves {
             let children = below[2 * (node - 1) * resources..].chunks_exact(2 * resources).take(2);
-            children.for_each(|child| cover(&child[..resources], &child[resources..]));
+            for child in children {
+                cover(&child[..resources], &child[resources..]);
+            }
         } else {
             let left = places.filter(|&place| self.builder.left(self.classes[place]) > 0);
-            left.map(|place| &self.shares[place * resources..][..resources]).for_each(|row| cover(row, row));
+            for row in left.map(|place| &self.shares[place * resources..][..resources]) {
+                cover(row, row);
+            }
         }
     }
 
@@ -160,7 +186,9 @@ impl<'a> Tree<'a> {
         if self.builder.left(class) == 0 {
             let leaf = ((self.place_of[class] + 1) * self.leaves - 1) / self.classes.len();
             let path = std::iter::successors(Some(self.leaves + leaf), |node| Some(node / 2));
-            path.take_while(|&node| node > 0).for_each(|node| self.measure(node));
+            for node in path.take_while(|&node| node > 0) {
+                self.measure(node);
+            }
         }
     }
 
@@ -203,8 +231,8 @@ impl<'a> Tree<'a> {
         }
         choice.leaves += 1;
         for place in self.places(node) {
-            let (class, shares) =
-                (self.classes[place], &self.shares[place * self.resources..][..self.resources]);
+            let class = self.classes[place];
+            let shares = &self.shares[place * self.resources..][..self.resources];
             let sum = |(distance, fits): (f32, bool), ((share, room), ideal): ((&f32, &f32), &f32)| {
                 (distance + (share - ideal).powi(2), fits & (share <= room))
             };
@@ -215,7 +243,8 @@ impl<'a> Tree<'a> {
                 && self.builder.left(class) > self.on_trial[class]
                 && self.problem.fits(class, choice.room)
             {
-                (choice.distance, choice.class) = (distance, Some(class));
+                choice.distance = distance;
+                choice.class = Some(class);
             }
         }
     }

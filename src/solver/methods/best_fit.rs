@@ -61,15 +61,17 @@ pub(crate) fn pack(problem: &Problem) -> Plan {
 
 impl<'a> BestFit<'a> {
     fn new(problem: &'a Problem) -> Self {
-        let (sizes, largest) = (&problem.sizes[..], problem.sizes.first().copied().unwrap_or(0));
+        let sizes = &problem.sizes[..];
+        let largest = problem.sizes.first().copied().unwrap_or(0);
         // About two cells for each class.
         let shift = (largest / (2 * sizes.len() as u64 + 1)).checked_ilog2().unwrap_or(0);
         let mut first_classes = vec![sizes.len() as u32; (largest >> shift) as usize + 1];
-        (0..sizes.len())
-            .rev()
-            .for_each(|class| first_classes[(sizes[class] >> shift) as usize] = class as u32);
-        (1..first_classes.len())
-            .for_each(|cell| first_classes[cell] = first_classes[cell].min(first_classes[cell - 1]));
+        for class in (0..sizes.len()).rev() {
+            first_classes[(sizes[class] >> shift) as usize] = class as u32;
+        }
+        for cell in 1..first_classes.len() {
+            first_classes[cell] = first_classes[cell].min(first_classes[cell - 1]);
+        }
         Self {
             sizes,
             first_classes,
@@ -92,7 +94,8 @@ impl<'a> BestFit<'a> {
 
     #[inline]
     fn wake(&mut self, class: usize) {
-        let (known, mut sleeper) = (self.awake.len(), self.sleepers[class]);
+        let known = self.awake.len();
+        let mut sleeper = self.sleepers[class];
         while sleeper != END {
             self.awake.push(sleeper);
             sleeper = self.groups[sleeper as usize].next_sleeper;
@@ -106,7 +109,8 @@ impl<'a> BestFit<'a> {
     #[inline]
     fn fill_fullest(&mut self, class: usize, left: u64, empty: Group) -> u64 {
         let top = self.awake.last().map(|&group| group as usize);
-        let (size, before) = (self.sizes[class], top.map_or(empty, |group| self.groups[group]));
+        let size = self.sizes[class];
+        let before = top.map_or(empty, |group| self.groups[group]);
         // Most classes are small, and a division costs more than all the rest.
         let (copies, bins) = if left == 1 {
             (1, 1)
@@ -128,7 +132,9 @@ impl<'a> BestFit<'a> {
                 group
             }
             _ => {
-                top.into_iter().for_each(|group| self.groups[group].bins -= after.bins);
+                if let Some(group) = top {
+                    self.groups[group].bins -= after.bins;
+                }
                 self.groups.push(after);
                 self.groups.len() - 1
             }
@@ -144,7 +150,8 @@ impl<'a> BestFit<'a> {
     }
 
     fn plan(self, kind: usize) -> Plan {
-        let (mut plan, mut slots) = (Plan::with_capacity(self.groups.len(), self.slots.len()), Vec::new());
+        let mut plan = Plan::with_capacity(self.groups.len(), self.slots.len());
+        let mut slots = Vec::new();
         for group in &self.groups {
             slots.clear();
             let mut at = group.last_slot;

@@ -58,7 +58,8 @@ impl<'a> Builder<'a> {
     #[inline]
     pub fn open(&mut self, kind: usize) -> bool {
         self.slots.clear();
-        (self.kind, self.room) = (kind, self.problem.room(kind));
+        self.kind = kind;
+        self.room = self.problem.room(kind);
         self.kinds_left[kind] != Some(0)
     }
 
@@ -118,7 +119,9 @@ impl<'a> Builder<'a> {
             return 0;
         }
         if more > 0 {
-            self.slots.iter().for_each(|slot| self.left[slot.class as usize] -= slot.copies * more as u32);
+            for slot in self.slots.iter() {
+                self.left[slot.class as usize] -= slot.copies * more as u32;
+            }
         }
         self.kinds_left[self.kind] = self.kinds_left[self.kind].map(|count| count - more - 1);
         self.plan.push(BinGroup { slots: &self.slots, kind: self.kind, bins: more + 1 });
@@ -130,10 +133,9 @@ impl<'a> Builder<'a> {
     pub fn follow(&mut self, bin_group: BinGroup, first_class: impl Fn(usize) -> usize, fillers: usize) {
         let mut bins = bin_group.bins;
         while bins > 0 && self.open(bin_group.kind) {
-            bin_group
-                .slots
-                .iter()
-                .for_each(|slot| self.serve(first_class(slot.class as usize), slot.copies.into()));
+            for slot in bin_group.slots.iter() {
+                self.serve(first_class(slot.class as usize), slot.copies.into());
+            }
             if self.slots.is_empty() {
                 return;
             }
@@ -145,7 +147,9 @@ impl<'a> Builder<'a> {
     /// Follows a plan for `coarse`, whose sizes are those of the classes before `fillers`, rounded up.
     pub fn follow_coarse(&mut self, plan: &Plan, coarse: &[u64], fillers: usize) {
         let first: Vec<usize> = coarse.iter().map(|&size| self.problem.first_within(size)).collect();
-        plan.bin_groups().for_each(|bin_group| self.follow(bin_group, |class| first[class], fillers));
+        for bin_group in plan.bin_groups() {
+            self.follow(bin_group, |class| first[class], fillers);
+        }
     }
 
     /// Packs what is left by First Fit Decreasing (Johnson, 1973). Where there are several kinds,
@@ -171,7 +175,9 @@ impl<'a> Builder<'a> {
     pub fn into_rest(self) -> (Plan, Problem) {
         let mut rest = self.problem.clone();
         rest.counts = self.left.into_iter().map(u64::from).collect();
-        rest.kinds.list.iter_mut().zip(self.kinds_left).for_each(|(kind, left)| kind.count = left);
+        for (kind, left) in rest.kinds.list.iter_mut().zip(self.kinds_left) {
+            kind.count = left;
+        }
         (self.plan, rest)
     }
 }

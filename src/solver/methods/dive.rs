@@ -63,7 +63,9 @@ fn pack_grouped(problem: &Problem, target: u64, search: &Search, budget: &mut Bu
     let solution =
         lp.solve(&mut Workspace::new(search.resolution), budget, |cost, bound| cost - bound < lp_gap);
     let mut rounded = Plan::default();
-    bold_choice(&solution).into_iter().for_each(|(pattern, bins)| rounded.push(pattern.bin_group(bins)));
+    for (pattern, bins) in bold_choice(&solution) {
+        rounded.push(pattern.bin_group(bins));
+    }
     builder.follow_coarse(&rounded, &coarse.sizes, problem.first_within(least - 1));
     let (mut plan, rest) = builder.into_rest();
     let rest_target = target.max(whole(solution.cost)).saturating_sub(plan.bins());
@@ -128,7 +130,9 @@ impl Dive {
             random: fastrand::Rng::with_seed(1),
         };
         if dive.best_cost > dive.target {
-            let (lp_gap, is_loose, target) = (dive.lp_gap, search.tolerance > 0, target as f64);
+            let lp_gap = dive.lp_gap;
+            let is_loose = search.tolerance > 0;
+            let target = target as f64;
             let is_close =
                 |cost: f64, bound: f64| cost - bound < lp_gap && (is_loose || whole(cost) <= whole(bound));
             // Half a bin below the target leaves the dive room enough.
@@ -148,7 +152,8 @@ impl Dive {
     /// Tries other paths, until the target is met or the budget is spent.
     pub fn search_on(&mut self, budget: &mut Budget) {
         while !self.is_over(budget) {
-            let (share, mut builder) = (self.random.f64() * KEPT_MAX, Builder::new(self.root.problem()));
+            let share = self.random.f64() * KEPT_MAX;
+            let mut builder = Builder::new(self.root.problem());
             for bin_group in std::mem::take(&mut self.farthest).bin_groups() {
                 let bins = (bin_group.bins as f64 * share + self.random.f64()) as u64;
                 builder.follow(BinGroup { bins, ..bin_group }, |class| class, usize::MAX);
@@ -156,7 +161,8 @@ impl Dive {
             let (kept, rest) = builder.into_rest();
             let fixed = kept.cost(&rest);
             budget.spend(rest.len().pow(2) + 10_000);
-            (self.path, self.retreats) = (vec![kept], Some(RETREATS));
+            self.path = vec![kept];
+            self.retreats = Some(RETREATS);
             self.descend(self.root.clone().into_rest(rest, budget), fixed, 0.0, budget);
         }
     }
@@ -167,8 +173,10 @@ impl Dive {
 
     /// Packs what bins of the cost `fixed` have left over. The LP above, with those, cost `before`.
     fn descend(&mut self, mut lp: Lp, fixed: u128, before: f64, budget: &mut Budget) {
-        let (allowed, before) = (self.target as f64 - fixed as f64, before - fixed as f64);
-        let (lp_gap, may_retreat) = (self.lp_gap, self.retreats.is_some());
+        let allowed = self.target as f64 - fixed as f64;
+        let before = before - fixed as f64;
+        let lp_gap = self.lp_gap;
+        let may_retreat = self.retreats.is_some();
         let fair = before + (allowed - before).max(0.0) * UNEXAMINED_SHARE + 1e-6;
         let enough = |cost: f64, bound: f64| {
             let is_lost = bound > allowed + COST_BLUR;
@@ -180,7 +188,9 @@ impl Dive {
         let is_in_reach = solution.cost <= allowed + COST_BLUR;
         if is_in_reach && self.path.iter().map(Plan::bins).sum::<u64>() > self.farthest.bins() {
             self.farthest = Plan::default();
-            self.path.iter().for_each(|bins| self.farthest.append(bins));
+            for bins in self.path.iter() {
+                self.farthest.append(bins);
+            }
         }
         if is_in_reach || !may_retreat {
             self.branch(lp, &solution, fixed, budget);
@@ -190,15 +200,18 @@ impl Dive {
     fn branch(&mut self, lp: Lp, solution: &Solution, fixed: u128, budget: &mut Budget) {
         let choices =
             if self.retreats.is_some() { self.choices(solution) } else { vec![bold_choice(solution)] };
-        let (barred_before, last, mut lp) = (self.barred.len(), choices.len(), Some(lp));
+        let barred_before = self.barred.len();
+        let last = choices.len();
+        let mut lp = Some(lp);
         for (choice, turn) in choices.into_iter().zip(1..) {
             let lp = if turn == last { lp.take() } else { lp.clone() }.expect("the last choice takes it");
             let mut builder = Builder::new(lp.problem());
-            choice.iter().for_each(|&(pattern, bins)| {
+            for &(pattern, bins) in choice.iter() {
                 builder.follow(pattern.bin_group(bins), |class| class, usize::MAX)
-            });
+            }
             let (bins, rest) = builder.into_rest();
-            let (is_stuck, total) = (bins.bins() == 0, fixed + bins.cost(&rest));
+            let is_stuck = bins.bins() == 0;
+            let total = fixed + bins.cost(&rest);
             self.path.push(bins);
             self.finish_greedily(&rest, total, budget);
             if !is_stuck && rest.items() > 0 && self.path.len() < DEPTH_MAX && !self.is_over(budget) {
@@ -225,7 +238,9 @@ impl Dive {
         singles.sort_by(|a, b| b.1.total_cmp(&a.1));
         // A bin that is whole in the LP may be in no best packing, so none is certain to be fixed.
         let mut wholes = whole_bins(solution);
-        wholes.iter_mut().for_each(|(_, bins)| *bins -= u64::from(self.random.bool()));
+        for (_, bins) in wholes.iter_mut() {
+            *bins -= u64::from(self.random.bool());
+        }
         wholes.retain(|&(_, bins)| bins > 0);
         let wholes = Some(wholes).filter(|wholes| !wholes.is_empty());
         wholes
@@ -241,7 +256,9 @@ impl Dive {
         budget.spend(rest.len() * (40 + 10 * scans) + 4000);
         if fixed + plan.cost(rest) <= self.best_cost {
             self.best_cost = fixed + plan.cost(rest);
-            self.path.iter().for_each(|bins| plan.append(bins));
+            for bins in self.path.iter() {
+                plan.append(bins);
+            }
             self.best = plan;
         }
     }

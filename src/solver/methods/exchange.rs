@@ -86,7 +86,8 @@ impl Pool {
         }
         let smallest = self.open.first()?.size;
         for (give, opening) in offers().filter(|&(_, opening)| opening >= 2 * smallest) {
-            let (mut low, mut end) = (0, self.open.partition_point(|piece| piece.size <= opening - smallest));
+            let mut low = 0;
+            let mut end = self.open.partition_point(|piece| piece.size <= opening - smallest);
             while low + 1 < end && best.room > 0 {
                 let pair = self.open[low].size + self.open[end - 1].size;
                 // A pair too large wraps around, and so is no gain.
@@ -104,17 +105,22 @@ impl Pool {
     fn best_trade_by_shape(&self, bin: &Bin, room: u64, shapes: &Shapes, space: &Space) -> Option<Trade> {
         let mut left = Parts::from_slice(&space.dimensions);
         for piece in bin {
-            left.iter_mut().zip(shapes.dimensions(piece)).for_each(|(left, taken)| *left -= taken);
+            for (left, taken) in left.iter_mut().zip(shapes.dimensions(piece)) {
+                *left -= taken;
+            }
         }
         let mut best = Trade { room, give: None, take: (0, None) };
-        let (mut fitting, mut last_opening) = (SmallVec::<[usize; 64]>::new(), 0);
+        let mut fitting = SmallVec::<[usize; 64]>::new();
+        let mut last_opening = 0;
         for (give, opening) in offers(bin, room) {
             if std::mem::replace(&mut last_opening, opening) == opening {
                 continue;
             }
             let mut free = Parts::from_slice(&left);
             if let Some(at) = give {
-                free.iter_mut().zip(shapes.dimensions(&bin[at])).for_each(|(free, given)| *free += given);
+                for (free, given) in free.iter_mut().zip(shapes.dimensions(&bin[at])) {
+                    *free += given;
+                }
             }
             // Of equal pieces, the last two say all.
             let is_telling =
@@ -127,7 +133,8 @@ impl Pool {
                     .filter(|&at| each_fits(shapes.dimensions(&self.open[at]), &free)),
             );
             for (turn, &high) in fitting.iter().enumerate().rev() {
-                let (large, opening) = (&self.open[high], opening - self.open[high].size);
+                let large = &self.open[high];
+                let opening = opening - self.open[high].size;
                 if opening.saturating_sub(large.size) >= best.room {
                     break;
                 } else if opening < best.room {
@@ -159,7 +166,9 @@ impl Pool {
             let piece = self.open.remove(at);
             bin.insert(bin.partition_point(|other| other.size < piece.size), piece);
         }
-        given.into_iter().for_each(|piece| self.add(piece));
+        if let Some(piece) = given {
+            self.add(piece);
+        }
     }
 }
 
@@ -233,12 +242,16 @@ impl Consolidation<'_> {
     /// What no other bin took comes back as new bins, which count against those emptied.
     pub fn run(&self, bins: &mut [Bin], spaces: &[Space]) -> Vec<Bin> {
         let fixed = |at: usize| self.capacity - spaces[at].size;
-        bins.iter_mut().for_each(|bin| bin.sort_unstable());
+        for bin in bins.iter_mut() {
+            bin.sort_unstable();
+        }
         let mut order: Vec<(u64, usize)> =
             bins.iter().enumerate().map(|(at, bin)| (load(bin) + fixed(at), at)).collect();
         let donors = self.choose_donors(bins, &order, fixed);
         let mut is_donor = vec![false; bins.len()];
-        donors.iter().for_each(|&at| is_donor[at] = true);
+        for &at in donors.iter() {
+            is_donor[at] = true;
+        }
         order.retain(|&(load, at)| !is_donor[at] && load < self.capacity);
 
         let mut donors = donors.into_iter();
@@ -247,7 +260,8 @@ impl Consolidation<'_> {
         let mut sweep = 0;
         while sweep < TIGHT_SWEEPS + SWEEPS_MAX {
             order.sort_unstable();
-            let (trades_before, mut neighbour) = (pool.trades, None::<usize>);
+            let trades_before = pool.trades;
+            let mut neighbour = None::<usize>;
             for (load, at) in &mut order {
                 loop {
                     if !pool.refill(|| Some(std::mem::take(&mut bins[donors.next()?]))) {

@@ -59,7 +59,8 @@ pub(crate) fn pack(problem: &Problem, budget: &mut Budget) -> Plan {
 /// The same for only those bins of `plan` that have room left. The time grows with the number of different sizes, and
 /// Best Fit has often used up most of them in bins that are full. None if it has not.
 pub(crate) fn refill(problem: &Problem, plan: &Plan, budget: &mut Budget) -> Option<Plan> {
-    let (mut full, mut others) = (Plan::default(), Plan::default());
+    let mut full = Plan::default();
+    let mut others = Plan::default();
     let room_max = problem.capacity() / CELLS;
     for group in plan.bin_groups() {
         let part = if problem.capacity() - group.load(problem) <= room_max { &mut full } else { &mut others };
@@ -75,7 +76,8 @@ pub(crate) fn refill(problem: &Problem, plan: &Plan, budget: &mut Budget) -> Opt
 
 /// The best of exact filling and First Fit Decreasing, which wins where items are large.
 fn fill(problem: &Problem, budget: &mut Budget) -> Plan {
-    let (mut plan, bound) = (Builder::new(problem).finish(), problem.plain_bound());
+    let mut plan = Builder::new(problem).finish();
+    let bound = problem.plain_bound();
     if plan.bins() > bound {
         plan.improve(Filler::new(problem, Smalls::First).run(budget));
     }
@@ -131,8 +133,12 @@ impl<'a> Filler<'a> {
     fn new(problem: &'a Problem, smalls: Smalls) -> Self {
         let cells = problem.capacity() as usize + 1;
         let mut class_of = vec![problem.len() as u32; cells];
-        (0..problem.len()).for_each(|class| class_of[problem.sizes[class] as usize] = class as u32);
-        (1..cells).for_each(|size| class_of[size] = class_of[size].min(class_of[size - 1]));
+        for class in 0..problem.len() {
+            class_of[problem.sizes[class] as usize] = class as u32;
+        }
+        for size in 1..cells {
+            class_of[size] = class_of[size].min(class_of[size - 1]);
+        }
         let mut filler = Self {
             problem,
             builder: Builder::new(problem),
@@ -146,7 +152,9 @@ impl<'a> Filler<'a> {
             smalls,
             cells_seen: 8 * cells,
         };
-        problem.sizes.iter().for_each(|&size| filler.rate(size as usize));
+        for &size in problem.sizes.iter() {
+            filler.rate(size as usize);
+        }
         filler
     }
 
@@ -194,13 +202,15 @@ impl<'a> Filler<'a> {
 
     /// The next item of the open bin, unless it is time for its last two.
     fn next_item(&mut self) -> Option<usize> {
-        let (room, places) = (self.room(), self.builder.room.items);
+        let room = self.room();
+        let places = self.builder.room.items;
         let mean = |tenths: u64| (self.volume * tenths / (self.items * 10)) as usize;
         if places <= 2 {
             return None;
         }
-        let (roomy, pair, kept) =
-            (mean(ROOMY_TENTHS), mean(PAIR_TENTHS), mean(KEPT_TENTHS).max(2 * self.smallest));
+        let roomy = mean(ROOMY_TENTHS);
+        let pair = mean(PAIR_TENTHS);
+        let kept = mean(KEPT_TENTHS).max(2 * self.smallest);
         let share = self.items.div_ceil(self.volume.div_ceil(self.problem.capacity()));
         let is_behind = room < mean(10 * share.saturating_sub(self.taken.len() as u64))
             && self.taken.len() as u64 + 2 < share;

@@ -48,11 +48,14 @@ pub(crate) fn pack(problem: &Problem, runs: &[(usize, u64)], measure: Measure, b
 
 fn pack_in_order(list: &Problem, measure: Measure, budget: &mut Budget) -> Plan {
     let measures: Vec<f64> = (0..list.len()).map(|run| measure.of(list.parts(run), list.limits())).collect();
-    let (mut ranks, mut builder, mut first) = (Ranks::new(list), Builder::new(list), 0);
+    let mut ranks = Ranks::new(list);
+    let mut builder = Builder::new(list);
+    let mut first = 0;
     while let Some(largest) = builder.next(first) {
         first = largest;
         let end = if budget.is_halted() { list.len().min(first + LANES) } else { list.len() };
-        let (mut next, mut taken) = (Some(first), Vec::new());
+        let mut next = Some(first);
+        let mut taken = Vec::new();
         builder.open(0);
         while let Some(run) = next.filter(|_| builder.room.items > 0) {
             let mut from = run + 1;
@@ -67,7 +70,9 @@ fn pack_in_order(list: &Problem, measure: Measure, budget: &mut Budget) -> Plan 
             budget.spend(200 + next.unwrap_or(end).saturating_sub(from) * list.limits().len() / 16);
         }
         builder.close(u64::MAX);
-        taken.into_iter().filter(|&run| builder.left(run) == 0).for_each(|run| ranks.remove(run));
+        for run in taken.into_iter().filter(|&run| builder.left(run) == 0) {
+            ranks.remove(run);
+        }
     }
     builder.plan
 }
@@ -90,7 +95,9 @@ fn find_passing(blocks: &[[u8; LANES]], room: &[u8], from: usize) -> Option<usiz
     for (run, block) in blocks.chunks_exact(room.len()).enumerate().skip(from / LANES) {
         let mut excess = [0u8; LANES];
         for (ranks, &room) in block.iter().zip(room) {
-            excess.iter_mut().zip(ranks).for_each(|(excess, rank)| *excess |= rank.saturating_sub(room));
+            for (excess, rank) in excess.iter_mut().zip(ranks) {
+                *excess |= rank.saturating_sub(room);
+            }
         }
         if excess.iter().fold(false, |passes, &excess| passes | (excess == 0))
             && let Some(at) = (from.max(run * LANES)..(run + 1) * LANES).find(|at| excess[at % LANES] == 0)
@@ -122,11 +129,9 @@ impl Ranks {
     }
 
     fn set_room(&mut self, parts: &[u64]) {
-        self.room
-            .iter_mut()
-            .zip(&self.marks)
-            .zip(parts)
-            .for_each(|((room, marks), &part)| *room = rank(marks, part));
+        for ((room, marks), &part) in self.room.iter_mut().zip(&self.marks).zip(parts) {
+            *room = rank(marks, part);
+        }
     }
 
     fn first_passing(&self, from: usize, end: usize) -> Option<usize> {

@@ -27,13 +27,15 @@ const FITTING_PATIENCE: u32 = 30;
 pub(crate) fn spread(problem: &Problem, plan: &Plan, bins: u64, budget: &mut Budget) -> Plan {
     let mean = (problem.volume() / u128::from(bins)) as u64;
     let is_light = |group: &BinGroup| group.load(problem) < mean - mean / LIGHT_PARTS;
-    let (added, light) =
-        (bins - plan.bins(), plan.bin_groups().filter(is_light).map(|group| group.bins).sum::<u64>());
+    let added = bins - plan.bins();
+    let light = plan.bin_groups().filter(is_light).map(|group| group.bins).sum::<u64>();
     // A bin with one item has nothing to give.
     let can_give = |group: &BinGroup| group.slots.len() > 1 || group.slots[0].copies > 1;
     let givers: u64 = plan.bin_groups().filter(can_give).map(|group| group.bins).sum();
     let stride = (givers / ((added + light + 1) * GIVERS_PER_BIN)).max(1);
-    let (mut kept, mut window, mut passed) = (Plan::default(), Plan::default(), 0);
+    let mut kept = Plan::default();
+    let mut window = Plan::default();
+    let mut passed = 0;
     for group in plan.bin_groups() {
         let before = passed / stride;
         passed += if can_give(&group) { group.bins } else { 0 };
@@ -41,7 +43,8 @@ pub(crate) fn spread(problem: &Problem, plan: &Plan, bins: u64, budget: &mut Bud
         window.push(BinGroup { bins: taken, ..group });
         kept.push(BinGroup { bins: group.bins - taken, ..group });
     }
-    let (classes, bins) = (window.counts(), window.bins() + added);
+    let classes = window.counts();
+    let bins = window.bins() + added;
     let entries =
         classes.iter().flat_map(|&(class, count)| std::iter::repeat_n(entry(problem, class), count as usize));
     let dealt = longest_first(entries, bins as usize, limits(problem), &mut budget.beside(0));
@@ -53,7 +56,8 @@ pub(crate) fn spread(problem: &Problem, plan: &Plan, bins: u64, budget: &mut Bud
 
 /// A packing into `bins` bins, if evening out their loads brings all within the capacity.
 pub(crate) fn fit(problem: &Problem, bins: u64, budget: &mut Budget) -> Option<Plan> {
-    let (capacity, mut unbounded) = (problem.capacity(), problem.clone());
+    let capacity = problem.capacity();
+    let mut unbounded = problem.clone();
     unbounded.kinds.list[0].capacity.size =
         u64::try_from(problem.volume()).ok().filter(|&total| total <= CAPACITY_MAX)?;
     budget.spend(problem.items() as usize * 200);
@@ -103,7 +107,9 @@ pub(in crate::solver) fn parted(problem: &Problem, plan: &Plan, bins: u64) -> Ve
 
 pub(in crate::solver) fn plan_of(bins: &[Bin]) -> Plan {
     let mut plan = Plan::default();
-    bins.iter().for_each(|bin| plan.push_items(bin.entries.iter().map(|entry| entry.id as usize), 0));
+    for bin in bins.iter() {
+        plan.push_items(bin.entries.iter().map(|entry| entry.id as usize), 0);
+    }
     plan
 }
 

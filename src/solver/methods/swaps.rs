@@ -57,7 +57,8 @@ fn offers_of(items: &[usize], problem: &Problem, weights: &[u64], offers: &mut V
         let one = Offer { weight: weights[class], size: problem.sizes[class], len: 1, places: [at, 0] };
         offers.push(one);
         for (before, &other) in items[..if at < PAIRED_MAX { at } else { 0 }].iter().enumerate() {
-            let (weight, size) = (one.weight + weights[other], one.size + problem.sizes[other]);
+            let weight = one.weight + weights[other];
+            let size = one.size + problem.sizes[other];
             offers.push(Offer { weight, size, len: 2, places: [at, before] });
         }
     }
@@ -76,7 +77,9 @@ impl<'a> Swaps<'a> {
             returns: Vec::new(),
             random: fastrand::Rng::with_seed(plan.bins()),
         };
-        plan.each_bin().for_each(|(kind, items)| swaps.add_bin(kind, items));
+        for (kind, items) in plan.each_bin() {
+            swaps.add_bin(kind, items);
+        }
         swaps
     }
 
@@ -104,7 +107,9 @@ impl<'a> Swaps<'a> {
 
     pub fn plan(&self) -> Plan {
         let mut plan = Plan::default();
-        self.bins.iter().for_each(|bin| plan.push_items(bin.items.iter().copied(), bin.kind));
+        for bin in self.bins.iter() {
+            plan.push_items(bin.items.iter().copied(), bin.kind);
+        }
         plan
     }
 
@@ -112,7 +117,8 @@ impl<'a> Swaps<'a> {
     pub fn settle(&mut self, budget: &mut Budget) -> bool {
         self.list_offers(budget);
         while !self.pool.is_empty() && !self.bins.is_empty() && !budget.is_spent() {
-            let (start, mut swapped) = (self.random.usize(..self.bins.len()), false);
+            let start = self.random.usize(..self.bins.len());
+            let mut swapped = false;
             for at in (start..self.bins.len()).chain(0..start) {
                 if let Some((taken, given)) = self.best_swap(at, budget) {
                     self.swap(at, taken, given);
@@ -154,15 +160,19 @@ impl<'a> Swaps<'a> {
 
     /// What the bin at `at` should take from the pool and give for it, if any swap gains.
     fn best_swap(&mut self, at: usize, budget: &mut Budget) -> Option<(Offer, Offer)> {
-        let (problem, bin) = (self.problem, &self.bins[at]);
+        let problem = self.problem;
+        let bin = &self.bins[at];
         self.returns.clear();
         self.returns.push(Offer { weight: 0, size: 0, len: 0, places: [0, 0] });
         offers_of(&bin.items, problem, &self.weights, &mut self.returns);
         let resources = problem.limits().len();
-        let (mut best, mut gain, mut tried) = (None, 0, 0);
+        let mut best = None;
+        let mut gain = 0;
+        let mut tried = 0;
         let mut freed = [0; crate::packing::RESOURCES_MAX];
         for given in &self.returns {
-            let (size, items) = (bin.room.size + given.size, bin.room.items + given.len);
+            let size = bin.room.size + given.size;
+            let items = bin.room.items + given.len;
             let mut is_freed = resources == 0;
             for (place, taken) in self.offers.iter().enumerate() {
                 if taken.weight <= given.weight + gain {
@@ -175,10 +185,9 @@ impl<'a> Swaps<'a> {
                 if !std::mem::replace(&mut is_freed, true) {
                     freed[..resources].copy_from_slice(&bin.room.parts);
                     for &at in &given.places[..given.len as usize] {
-                        freed
-                            .iter_mut()
-                            .zip(problem.parts(bin.items[at]))
-                            .for_each(|(room, part)| *room += part);
+                        for (room, part) in freed.iter_mut().zip(problem.parts(bin.items[at])) {
+                            *room += part;
+                        }
                     }
                     tried += 8;
                 }
@@ -188,7 +197,8 @@ impl<'a> Swaps<'a> {
                     .zip(&freed)
                     .all(|(part, room)| part <= room)
                 {
-                    (best, gain) = (Some((*taken, *given)), taken.weight - given.weight);
+                    best = Some((*taken, *given));
+                    gain = taken.weight - given.weight;
                 }
             }
         }
@@ -225,10 +235,12 @@ pub(crate) fn improve(problem: &Problem, plan: &mut Plan, target: u64, budget: &
         let (mut kept, window) = split(problem, plan, &mut random);
         budget.spend(plan.bin_groups().count() * 400);
         let classes = window.counts();
-        let (part, mut start) = (problem.select(&classes), Plan::default());
+        let part = problem.select(&classes);
+        let mut start = Plan::default();
         start.append_renumbered(&window, |class| classes.partition_point(|each| each.0 < class));
         let floor = part.plain_bound().max(target.saturating_sub(kept.bins()));
-        let (mut swaps, mut best) = (Swaps::new(&part, &start), None);
+        let mut swaps = Swaps::new(&part, &start);
+        let mut best = None;
         while swaps.bins.len() as u64 > floor {
             swaps.dissolve_emptiest();
             if !budget.lend(steps, |budget| swaps.settle(budget)) {
@@ -263,7 +275,8 @@ fn split(problem: &Problem, plan: &Plan, random: &mut fastrand::Rng) -> (Plan, P
         emptiest.truncate(WINDOW);
     }
     emptiest.sort_unstable();
-    let (mut chosen, mut wanted) = (vec![0; bin_groups.len()], WINDOW as u64 / 2);
+    let mut chosen = vec![0; bin_groups.len()];
+    let mut wanted = WINDOW as u64 / 2;
     for (.., at) in emptiest {
         chosen[at] = bin_groups[at].bins.min(wanted);
         wanted -= chosen[at];
@@ -272,7 +285,8 @@ fn split(problem: &Problem, plan: &Plan, random: &mut fastrand::Rng) -> (Plan, P
         let at = random.usize(..bin_groups.len());
         chosen[at] = bin_groups[at].bins.min(chosen[at] + 1);
     }
-    let (mut kept, mut window) = (Plan::default(), Plan::default());
+    let mut kept = Plan::default();
+    let mut window = Plan::default();
     for (bin_group, bins) in bin_groups.into_iter().zip(chosen) {
         window.push(BinGroup { bins, ..bin_group });
         kept.push(BinGroup { bins: bin_group.bins - bins, ..bin_group });

@@ -33,14 +33,18 @@ impl Filling<'_> {
 
 pub(crate) fn pack(sizes: &[u64], capacity: u64) -> Layout {
     let above = |part: u64| sizes.partition_point(|&size| size > capacity / part) as u32;
-    let (large, all) = (above(2), sizes.len() as u32);
-    let (medium, small) = (large..above(3), above(3)..above(6));
+    let large = above(2);
+    let all = sizes.len() as u32;
+    let medium = large..above(3);
+    let small = above(3)..above(6);
     let layout = Layout { bins: large, ..Layout::empty(sizes.len()) };
     let mut filling =
         Filling { sizes, unplaced: (0..all).collect(), rooms: vec![capacity; large as usize], layout };
     let bins = 0..large as usize;
 
-    bins.clone().for_each(|bin| filling.put(bin, bin as u32));
+    for bin in bins.clone() {
+        filling.put(bin, bin as u32);
+    }
     let without_medium: Vec<usize> =
         bins.clone().filter(|&bin| !filling.put_largest(bin, medium.clone())).collect();
     for &bin in without_medium.iter().rev() {

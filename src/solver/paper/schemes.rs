@@ -35,9 +35,9 @@ pub(crate) fn de_la_vega_lueker(sizes: &[u64], capacity: u64, scheme: Scheme) ->
             fill(&mut rounded_up, group_len, &classes, &ceilings);
             // Rounding down and packing the remainder greedily is often better, but has no proof.
             fill(&mut layout, group_len, &classes, &whole_bins(&solution));
-            [&mut layout, &mut rounded_up]
-                .into_iter()
-                .for_each(|each| first_fit::complete(each, large, capacity));
+            for each in [&mut layout, &mut rounded_up] {
+                first_fit::complete(each, large, capacity);
+            }
             layout = if rounded_up.bins < layout.bins { rounded_up } else { layout };
         }
         (layout, group_len > wanted)
@@ -73,8 +73,11 @@ pub(crate) fn karmarkar_karp(sizes: &[u64], capacity: u64, scheme: Scheme) -> La
 /// the group before it has. What is kept, rounded up, is then no larger than what was given.
 fn geometric_groups(items: &[usize], sizes: &[u64], group_bins: u64, capacity: u64) -> (Vec<usize>, Problem) {
     let group_volume = u128::from(group_bins) * u128::from(capacity);
-    let (mut kept, mut groups) = (Vec::new(), Vec::new());
-    let (mut start, mut len_before, mut filled) = (0, 0, 0);
+    let mut kept = Vec::new();
+    let mut groups = Vec::new();
+    let mut start = 0;
+    let mut len_before = 0;
+    let mut filled = 0;
     for (at, &item) in items.iter().enumerate() {
         filled += u128::from(sizes[item]);
         if filled >= group_volume {
@@ -84,7 +87,9 @@ fn geometric_groups(items: &[usize], sizes: &[u64], group_bins: u64, capacity: u
                 groups.push((sizes[keep[0]], keep.len()));
                 kept.extend_from_slice(keep);
             }
-            (start, len_before, filled) = (at + 1, at + 1 - start, 0);
+            len_before = at + 1 - start;
+            start = at + 1;
+            filled = 0;
         }
     }
     (kept, merged(groups.into_iter(), capacity))
@@ -135,9 +140,9 @@ fn solve(classes: &Problem, scheme: Scheme) -> Solution {
 /// The classes cover `layout`'s items from `first` on, and none of those is placed yet.
 fn fill(layout: &mut Layout, first: usize, classes: &Problem, patterns: &[(&Pattern, u64)]) {
     let mut builder = Builder::new(classes);
-    patterns
-        .iter()
-        .for_each(|&(pattern, bins)| builder.follow(pattern.bin_group(bins), |class| class, usize::MAX));
+    for &(pattern, bins) in patterns.iter() {
+        builder.follow(pattern.bin_group(bins), |class| class, usize::MAX);
+    }
     let mut next: Vec<usize> =
         (0..classes.len()).map(|class| first + classes.count(0..class) as usize).collect();
     for (_, items) in builder.plan.each_bin() {

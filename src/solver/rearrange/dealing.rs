@@ -98,7 +98,8 @@ impl Deck {
         rng: &mut Rng,
         budget: &mut Budget,
     ) -> Vec<Entry> {
-        let (bins, mut items) = ((bins - dealt.len()) as u64, self.entries.len() as u64);
+        let bins = (bins - dealt.len()) as u64;
+        let mut items = self.entries.len() as u64;
         let volume: u128 = self.entries.iter().map(|entry| u128::from(entry.size)).sum();
         // The room that the bins from here on will leave empty.
         let mut slack = u128::from(bins) * u128::from(limits.capacity) - volume;
@@ -112,9 +113,12 @@ impl Deck {
             let Some((load, hand)) = hand.filter(|hand| u128::from(limits.capacity - hand.0) <= slack) else {
                 break;
             };
-            hand.iter().for_each(|&at| self.is_out[at] = true);
+            for &at in hand.iter() {
+                self.is_out[at] = true;
+            }
             dealt.push(hand.iter().map(|&at| self.entries[at]).collect());
-            (slack, items) = (slack - u128::from(limits.capacity - load), items - hand.len() as u64);
+            slack -= u128::from(limits.capacity - load);
+            items -= hand.len() as u64;
             if 2 * items < self.entries.len() as u64 {
                 self.drop_dealt();
             }
@@ -177,23 +181,23 @@ impl Deck {
         }
         if (self.hand.len() as u64) < items_max && capacity - self.load > fair {
             let fitting = self.entries.partition_point(|entry| self.load + entry.size <= capacity);
-            self.is_out[..fitting]
-                .iter()
-                .rposition(|is_out| !is_out)
-                .into_iter()
-                .for_each(|at| self.take(at));
+            if let Some(at) = self.is_out[..fitting].iter().rposition(|is_out| !is_out) {
+                self.take(at);
+            }
         }
     }
 
     fn take(&mut self, at: usize) {
-        (self.is_out[at], self.load) = (true, self.load + self.entries[at].size);
+        self.is_out[at] = true;
+        self.load += self.entries[at].size;
         self.hand.push(at);
     }
 
     /// All but the first `kept` of the hand.
     fn put_back(&mut self, kept: usize) {
         for at in self.hand.drain(kept..) {
-            (self.is_out[at], self.load) = (false, self.load - self.entries[at].size);
+            self.is_out[at] = false;
+            self.load -= self.entries[at].size;
         }
     }
 }

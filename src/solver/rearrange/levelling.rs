@@ -62,7 +62,9 @@ impl Side {
         let len = bin.entries.len();
         self.unit_len = if rng.bool() { 1 } else { rng.usize(1..=len.div_ceil(units).clamp(1, 32)) };
         let drawn = (units * self.unit_len).min(len);
-        (0..drawn).for_each(|at| bin.entries.swap(at, rng.usize(at..len)));
+        for at in 0..drawn {
+            bin.entries.swap(at, rng.usize(at..len));
+        }
         self.offers.clear();
         self.offers.push(Offer::default());
         for (number, unit) in bin.entries[..drawn].chunks(self.unit_len).enumerate() {
@@ -88,7 +90,8 @@ impl Side {
 
     /// Takes the entries of `offer` out of `bin`.
     fn take(&self, offer: Offer, bin: &mut Bin) -> Vec<Entry> {
-        (bin.load, bin.figure) = (bin.load - offer.size, bin.figure - offer.figure);
+        bin.load -= offer.size;
+        bin.figure -= offer.figure;
         let offered = (UNITS.1 * self.unit_len).min(bin.entries.len());
         let places = (0..offered).rev().filter(|at| offer.units >> (at / self.unit_len) & 1 == 1);
         places.map(|at| bin.entries.swap_remove(at)).collect()
@@ -98,8 +101,11 @@ impl Side {
 impl Levelling {
     /// No bin becomes empty, and the heaviest none the heavier.
     pub fn run(&self, bins: &mut [Bin], budget: &mut Budget) {
-        let (mut rng, mut sides) = (Rng::with_seed(bins.len() as u64), <[Side; 2]>::default());
-        let (mut least_spread, mut idle, last) = (u64::MAX, 0, bins.len().saturating_sub(1));
+        let mut rng = Rng::with_seed(bins.len() as u64);
+        let mut sides = <[Side; 2]>::default();
+        let mut least_spread = u64::MAX;
+        let mut idle = 0;
+        let last = bins.len().saturating_sub(1);
         for units in (UNITS.0..UNITS.1).chain(std::iter::repeat(UNITS.1)).take_while(|_| last > 0) {
             bins.sort_by_key(|bin| std::cmp::Reverse(bin.figure));
             budget.spend(bins.len() * 200);
@@ -110,7 +116,8 @@ impl Levelling {
                 return;
             }
             // The heavier half meets the lighter, in another way each time that it does not help.
-            let (half, turn) = (bins.len() / 2, if idle == 0 { 0 } else { rng.usize(..bins.len()) });
+            let half = bins.len() / 2;
+            let turn = if idle == 0 { 0 } else { rng.usize(..bins.len()) };
             let mut pairs: Vec<[usize; 2]> =
                 (0..half).map(|at| [at, last - (at + turn) % (bins.len() - half)]).collect();
             pairs.extend(
@@ -140,15 +147,19 @@ impl Levelling {
             (1..=self.limits.max_items)
                 .contains(&(bin.entries.len() as u64 + u64::from(coming.items) - u64::from(leaving.items)))
         };
-        let (mut best, mut closest) = (None, apart);
+        let mut best = None;
+        let mut closest = apart;
         let mut weigh = |given: Offer, taken: Offer| {
             let after = apart.abs_diff(2 * given.figure.saturating_sub(taken.figure));
             if after < closest && may_hold(heavy, given, taken) && may_hold(light, taken, given) {
-                (best, closest) = (Some((given, taken)), after);
+                best = Some((given, taken));
+                closest = after;
             }
         };
         // What is taken back for each offer lies between these two places, which only move on.
-        let (returns, mut start, mut end) = (&taker.offers[..], 0, 0);
+        let returns = &taker.offers[..];
+        let mut start = 0;
+        let mut end = 0;
         let advance = |at: &mut usize, below: u64| {
             *at += returns[*at..].iter().take_while(|offer| offer.size < below).count()
         };
@@ -157,20 +168,29 @@ impl Levelling {
                 // The nearest on either side of half the difference. Neither bin then ends above the heavier.
                 Figure::Load => {
                     advance(&mut end, given.size.saturating_sub(apart / 2));
-                    returns[end.saturating_sub(1)..].iter().take(2).for_each(|&taken| weigh(given, taken));
+                    for &taken in returns[end.saturating_sub(1)..].iter().take(2) {
+                        weigh(given, taken);
+                    }
                 }
                 Figure::Second => {
                     advance(&mut start, given.size.saturating_sub(self.limits.capacity - light.load));
                     advance(&mut end, given.size + (self.limits.capacity - heavy.load) + 1);
                     let stride = (end - start).div_ceil(WEIGHED_MAX).max(1);
-                    returns[start..end].iter().step_by(stride).for_each(|&taken| weigh(given, taken));
+                    for &taken in returns[start..end].iter().step_by(stride) {
+                        weigh(given, taken);
+                    }
                 }
             }
         }
         if let Some((given, taken)) = best {
-            let (given, taken) = (giver.take(given, heavy), taker.take(taken, light));
-            given.into_iter().for_each(|entry| light.push(entry));
-            taken.into_iter().for_each(|entry| heavy.push(entry));
+            let given = giver.take(given, heavy);
+            let taken = taker.take(taken, light);
+            for entry in given {
+                light.push(entry);
+            }
+            for entry in taken {
+                heavy.push(entry);
+            }
         }
     }
 }

@@ -39,7 +39,8 @@ pub(super) struct Bin {
 
 impl Bin {
     pub fn push(&mut self, entry: Entry) {
-        (self.load, self.figure) = (self.load + entry.size, self.figure + entry.figure);
+        self.load += entry.size;
+        self.figure += entry.figure;
         self.entries.push(entry);
     }
 }
@@ -47,7 +48,9 @@ impl Bin {
 impl FromIterator<Entry> for Bin {
     fn from_iter<T: IntoIterator<Item = Entry>>(entries: T) -> Self {
         let mut bin = Self::default();
-        entries.into_iter().for_each(|entry| bin.push(entry));
+        for entry in entries {
+            bin.push(entry);
+        }
         bin
     }
 }
@@ -73,7 +76,8 @@ pub(super) fn longest_first(
 ) -> Option<Vec<Bin>> {
     // Among equal bins an empty one comes first, so that none stays empty for items that weigh nothing.
     let mut lightest: BinaryHeap<_> = (0..bins as u32).map(|bin| Reverse((0, 0, bin))).collect();
-    let (mut bins, mut passed) = (vec![Bin::default(); bins], Vec::new());
+    let mut bins = vec![Bin::default(); bins];
+    let mut passed = Vec::new();
     for entry in entries {
         while bins[lightest.peek()?.0.2 as usize].load + entry.size > limits.capacity {
             passed.extend(lightest.pop());
@@ -88,7 +92,8 @@ pub(super) fn longest_first(
         if bin.entries.len() as u64 == limits.max_items {
             PeekMut::pop(top);
         } else {
-            (top.0.0, top.0.1) = (bin.figure, bin.entries.len() as u32);
+            top.0.0 = bin.figure;
+            top.0.1 = bin.entries.len() as u32;
             drop(top);
         }
         lightest.extend(passed.drain(..));

@@ -8,7 +8,8 @@ use super::{assert_fits, log_normal, planted};
 use crate::solver::{Effort, Halt, PackOptions, Stock, pack_with};
 
 fn best_fit_decreasing(sizes: &[u64], capacity: u64) -> u64 {
-    let (mut sizes, mut rooms) = (sizes.to_vec(), BTreeSet::new());
+    let mut sizes = sizes.to_vec();
+    let mut rooms = BTreeSet::new();
     sizes.sort_by_key(|&size| Reverse(size));
     for size in sizes {
         let (room, bin) = rooms.range((size, 0)..).next().copied().unwrap_or((capacity, rooms.len()));
@@ -22,13 +23,15 @@ fn first_fit_decreasing(sizes: &[u64], capacities: &[u64], measure: fn(f64, f64)
     let share = |row: &[u64]| {
         row.iter().zip(capacities).map(|(&size, &all)| size as f64 / all as f64).fold(0.0, measure)
     };
-    let (mut rows, mut rooms): (Vec<&[u64]>, Vec<Vec<u64>>) =
-        (sizes.chunks(capacities.len()).collect(), Vec::new());
+    let mut rows: Vec<&[u64]> = sizes.chunks(capacities.len()).collect();
+    let mut rooms: Vec<Vec<u64>> = Vec::new();
     rows.sort_by(|a, b| share(b).total_cmp(&share(a)));
     for row in rows {
         let bin = rooms.iter().position(|room| room.iter().zip(row).all(|(room, size)| size <= room));
         let bin = bin.unwrap_or_else(|| (rooms.len(), rooms.push(capacities.to_vec())).0);
-        rooms[bin].iter_mut().zip(row).for_each(|(room, size)| *room -= size);
+        for (room, size) in rooms[bin].iter_mut().zip(row) {
+            *room -= size;
+        }
     }
     rooms.len() as u64
 }
@@ -89,9 +92,11 @@ fn with_several_resources_no_effort_takes_more_bins_than_first_fit_decreasing() 
         for kind in (0..5).flat_map(|kind| std::iter::repeat_n(kind, lists)) {
             let capacities =
                 [vec![2000; 2], vec![100; 3], vec![1 << 40; 16], vec![64, 1 << 38, 8], vec![1000; 4]];
-            let (capacities, mut sizes) = (&capacities[kind], Vec::new());
+            let capacities = &capacities[kind];
+            let mut sizes = Vec::new();
             for _ in 0..items {
-                let (x, shape) = (rng.u64(..=1000), rng.u64(1..5));
+                let x = rng.u64(..=1000);
+                let shape = rng.u64(1..5);
                 sizes.extend(capacities.iter().zip(0..).map(|(&capacity, resource)| match kind {
                     0 => [x, 1000 - x][resource],
                     2 if rng.u8(..16) >= 3 => 0,

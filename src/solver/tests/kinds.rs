@@ -16,7 +16,9 @@ fn packed(sizes: &[u64], options: PackOptions, cap: Option<u64>) -> Result<Packe
 /// The places of each bin's items.
 fn contents(packed: &Packed) -> Vec<Vec<usize>> {
     let mut bins = vec![Vec::new(); packed.bins as usize];
-    packed.bin_of.iter().enumerate().for_each(|(item, bin)| bins[bin.0 as usize - 1].push(item));
+    for (item, bin) in packed.bin_of.iter().enumerate() {
+        bins[bin.0 as usize - 1].push(item);
+    }
     assert!(bins.iter().all(|bin| !bin.is_empty()));
     bins
 }
@@ -59,11 +61,14 @@ fn heaviest(steps: &[Step], room: u64, places: u64) -> u64 {
 
 #[test]
 fn resources_and_caps_reach_the_optimum_with_a_true_bound() {
-    let (mut rng, mut certified) = (Rng::with_seed(1), [0, 0]);
+    let mut rng = Rng::with_seed(1);
+    let mut certified = [0, 0];
     for _ in 0..400 {
         let capacities: Vec<u64> =
             (0..rng.usize(1..4)).map(|_| [10, 1000, 1 << 58][rng.usize(..3)]).collect();
-        let (items, cap, resources) = (rng.usize(..9), draw_cap(&mut rng), capacities.len());
+        let items = rng.usize(..9);
+        let cap = draw_cap(&mut rng);
+        let resources = capacities.len();
         let part = |at: usize| {
             rng.u64(u64::from(at.is_multiple_of(resources))..=capacities[at % resources] / 10 * 7)
         };
@@ -111,7 +116,8 @@ fn a_certificate_that_counts_items_is_false_without_the_cap() {
 
 /// The bound that the manual's proof for stock gives: the cheapest list that meets every requirement.
 fn proven_cost(sizes: &[u64], stock: &[Stock], kerf: u64, cap: Option<u64>, purchase: &Purchase) -> u128 {
-    let (items, places) = (sizes.len() as u64, cap.unwrap_or(u64::MAX));
+    let items = sizes.len() as u64;
+    let places = cap.unwrap_or(u64::MAX);
     let mut requirements = vec![
         (
             stock.iter().map(|kind| kind.capacity + kerf).collect::<Vec<_>>(),
@@ -156,7 +162,8 @@ fn cheapest(lengths: &[u64], stock: &mut [Stock]) -> Option<u64> {
 
 #[test]
 fn stock_is_cheapest_and_its_bound_follows_from_its_proof() {
-    let (mut rng, mut counts) = (Rng::with_seed(2), [0; 3]);
+    let mut rng = Rng::with_seed(2);
+    let mut counts = [0; 3];
     for _ in 0..300 {
         let mut kind = |least| {
             let kind = Stock::new(rng.u64(least..=100)).with_cost(rng.u64(..120).saturating_sub(20));
@@ -164,7 +171,8 @@ fn stock_is_cheapest_and_its_bound_follows_from_its_proof() {
         };
         let mut stock = [kind(70), kind(30), kind(30)];
         let sizes: Vec<u64> = (0..rng.usize(..8)).map(|_| rng.u64(10..=70)).collect();
-        let (cap, kerf) = (draw_cap(&mut rng), rng.u64(..3));
+        let cap = draw_cap(&mut rng);
+        let kerf = rng.u64(..3);
         let length = |bin: &Vec<usize>| load(&sizes, bin) + kerf * (bin.len() as u64 - 1);
         let is_allowed = |bin: &Vec<usize>| bin.len() as u64 <= cap.unwrap_or(99);
         let ways = partitions(sizes.len()).into_iter().filter(|way| way.iter().all(is_allowed));
@@ -213,10 +221,12 @@ fn of_equally_cheap_packings_the_waste_is_in_one_offcut() {
 
 #[test]
 fn even_bins_are_optimal_and_their_bound_follows_from_its_proof() {
-    let (mut rng, mut certified) = (Rng::with_seed(3), 0);
+    let mut rng = Rng::with_seed(3);
+    let mut certified = 0;
     for _ in 0..400 {
         let sizes: Vec<u64> = (0..rng.usize(1..9)).map(|_| rng.u64(10..=60)).collect();
-        let (wanted, cap) = (rng.u64(1..6), draw_cap(&mut rng));
+        let wanted = rng.u64(1..6);
+        let cap = draw_cap(&mut rng);
         let bins = wanted.min(sizes.len() as u64);
         let is_allowed = |way: &Vec<Vec<usize>>| {
             way.len() as u64 == bins && way.iter().all(|bin| bin.len() as u64 <= cap.unwrap_or(99))
@@ -227,7 +237,8 @@ fn even_bins_are_optimal_and_their_bound_follows_from_its_proof() {
             assert_eq!(least, None);
             continue;
         };
-        let (way, balance) = (contents(&packed), packed.balance.unwrap());
+        let way = contents(&packed);
+        let balance = packed.balance.unwrap();
         assert!(
             is_allowed(&way) && balance.capacity == fullest(&way) && Some(balance.capacity) == least,
             "{sizes:?} {bins} {cap:?}"

@@ -44,7 +44,9 @@ fn log_normal(rng: &mut Rng, median: u64, sigma: f64) -> u64 {
 /// Each bin's total of a figure that each item has.
 fn totals(packed: &Packed, figures: &[u64]) -> Vec<u64> {
     let mut totals = vec![0; packed.bins as usize];
-    packed.bin_of.iter().zip(figures).for_each(|(bin, figure)| totals[bin.0 as usize - 1] += figure);
+    for (bin, figure) in packed.bin_of.iter().zip(figures) {
+        totals[bin.0 as usize - 1] += figure;
+    }
     totals
 }
 
@@ -79,7 +81,9 @@ fn bins_of(repacker: Repacker, sizes: &[u64], capacity: u64, epsilon_millionths:
 fn checked_pack(sizes: &[u64], capacity: u64) -> Packed {
     let packed = pack(sizes, capacity, Effort::new(1).unwrap()).unwrap();
     let mut loads = vec![0u128; packed.bins as usize];
-    sizes.iter().zip(&packed.bin_of).for_each(|(&size, bin)| loads[bin.0 as usize - 1] += u128::from(size));
+    for (&size, bin) in sizes.iter().zip(&packed.bin_of) {
+        loads[bin.0 as usize - 1] += u128::from(size);
+    }
     assert!(
         packed.bin_of.len() == sizes.len() && loads.iter().all(|load| (1..=capacity.into()).contains(load))
     );
@@ -194,7 +198,8 @@ fn the_schemes_hold_where_ffd_breaks_their_bound() {
 fn the_schemes_take_any_small_list() {
     let mut rng = Rng::with_seed(5);
     for _ in 0..300 {
-        let ((sizes, capacity), epsilon) = (small_case(&mut rng), [1_000, 20_000, 1_000_000][rng.usize(..3)]);
+        let (sizes, capacity) = small_case(&mut rng);
+        let epsilon = [1_000, 20_000, 1_000_000][rng.usize(..3)];
         for repacker in [Repacker::Vl, Repacker::Kk] {
             assert!(bins_of(repacker, &sizes, capacity, epsilon) >= optimum(&sizes, capacity));
         }
@@ -203,10 +208,13 @@ fn the_schemes_take_any_small_list() {
 
 #[test]
 fn every_lower_bound_is_at_most_the_brute_force_optimum() {
-    let (mut rng, mut certified, mut missed) = (Rng::with_seed(6), 0, 0);
+    let mut rng = Rng::with_seed(6);
+    let mut certified = 0;
+    let mut missed = 0;
     for _ in 0..1500 {
         let (sizes, capacity) = small_case(&mut rng);
-        let (packed, fewest) = (checked_pack(&sizes, capacity), optimum(&sizes, capacity));
+        let packed = checked_pack(&sizes, capacity);
+        let fewest = optimum(&sizes, capacity);
         assert!((packed.lower_bound..=packed.bins).contains(&fewest), "{sizes:?} in {capacity}");
         certified += u32::from(packed.certificate.is_some());
         missed += u32::from(packed.bins > fewest);
@@ -283,7 +291,8 @@ fn a_long_list_of_many_sizes_is_filled_to_within_a_bin_in_ten_thousand() {
 
 #[test]
 fn a_halted_search_gives_a_packing_and_a_true_bound() {
-    let (sizes, halt) = (planted(&mut Rng::with_seed(11), 300, 1 << 40, 4), Halt::default());
+    let sizes = planted(&mut Rng::with_seed(11), 300, 1 << 40, 4);
+    let halt = Halt::default();
     halt.raise();
     let packed =
         pack_with(&sizes, &PackOptions::new(1 << 40).with_effort(Effort::new(100).unwrap()).until(&halt))

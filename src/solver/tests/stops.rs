@@ -15,13 +15,11 @@ fn each_goal_ends_soon_after_a_stop_whenever_that_comes() {
         |count: usize, size: fn(&mut Rng) -> u64| Vec::from_iter((0..count).map(|_| size(&mut rng)));
     let (narrow, long) = [500, 20_000].map(|count| draw(count, |rng| rng.u64(200_000..350_000))).into();
     let sparse = draw(16 * 20_000, |rng| if rng.u8(..16) < 3 { rng.u64(..500_000) } else { 0 });
-    let (dense, tokens) = (
-        draw(3 * 300, |rng| rng.u64(1..500_000)),
-        draw(200_000, |rng| log_normal(rng, 9000, 1.0).min(250_000)),
-    );
+    let dense = draw(3 * 300, |rng| rng.u64(1..500_000));
+    let tokens = draw(200_000, |rng| log_normal(rng, 9000, 1.0).min(250_000));
     let squares: Vec<u64> = tokens.iter().map(|size| size * size).collect();
-    let (one, stock) =
-        (PackOptions::new(1_000_000), [Stock::new(1_000_000), Stock::new(730_000).with_count(90)]);
+    let one = PackOptions::new(1_000_000);
+    let stock = [Stock::new(1_000_000), Stock::new(730_000).with_count(90)];
     let goals = [
         ("fewest", &narrow, one.clone()),
         ("fewest of many", &long, one.clone()),

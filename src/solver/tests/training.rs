@@ -25,10 +25,12 @@ fn companions(packed: &Packed) -> BTreeSet<[usize; 2]> {
 
 #[test]
 fn a_one_off_list_with_a_long_tail_is_searched_further_than_one_of_many() {
-    let (mut routine, mut one_off) = (0, 0);
+    let mut routine = 0;
+    let mut one_off = 0;
     for seed in 0..4 {
         // Fifteen bins, each filled exactly by three small items and a large one.
-        let (mut rng, mut sizes) = (Rng::with_seed(seed), Vec::new());
+        let mut rng = Rng::with_seed(seed);
+        let mut sizes = Vec::new();
         for _ in 0..15 {
             let small = [(); 3].map(|()| rng.u64(100..4000));
             sizes.extend(small);
@@ -43,7 +45,8 @@ fn a_one_off_list_with_a_long_tail_is_searched_further_than_one_of_many() {
 #[test]
 fn a_seed_gives_other_companions_in_as_many_bins_and_spreads_the_short() {
     for (items, capacity, most) in [(256, 8192, 30), (40_000, 8192, 32), (40_000, 2048, 14)] {
-        let (sizes, options) = (tokens(1, items, capacity), PackOptions::new(capacity));
+        let sizes = tokens(1, items, capacity);
+        let options = PackOptions::new(capacity);
         let plain = pack_with(&sizes, &options).unwrap();
         let [first, again, second] =
             [1, 1, 2].map(|seed| pack_with(&sizes, &options.clone().with_seed(seed)).unwrap());
@@ -75,7 +78,8 @@ fn a_seed_keeps_what_each_goal_has_reached() {
         let [plain, seeded] =
             [options.clone(), options.with_seed(5)].map(|options| pack_with(&sizes, &options).unwrap());
         assert!(plain.bins == seeded.bins && plain.bin_of != seeded.bin_of);
-        let (loads, counts) = (totals(&seeded, &sizes), totals(&seeded, &vec![1; sizes.len()]));
+        let loads = totals(&seeded, &sizes);
+        let counts = totals(&seeded, &vec![1; sizes.len()]);
         let fits = |bin: usize| match goal {
             0 => counts[bin] <= 4 && loads[bin] <= 2048,
             1 | 2 => loads[bin] + (2 - goal as u64) * 3 * (counts[bin] - 1) <= 2048,
