@@ -165,15 +165,21 @@ impl Clone for Amount {
 impl AddAssign<&Self> for Amount {
     #[inline]
     fn add_assign(&mut self, other: &Self) {
-        (self.size, self.items) = (self.size + other.size, self.items + other.items);
-        self.parts.iter_mut().zip(&other.parts).for_each(|(part, other)| *part += other);
+        self.size = self.size + other.size;
+        self.items = self.items + other.items;
+        for (part, other) in self.parts.iter_mut().zip(&other.parts) {
+            *part += other;
+        }
     }
 }
 
 impl SubAssign<&Self> for Amount {
     #[inline]
     fn sub_assign(&mut self, other: &Self) {
-        (self.size, self.items) = (self.size - other.size, self.items - other.items);
-        self.parts.iter_mut().zip(&other.parts).for_each(|(part, other)| *part -= other);
+        self.size = self.size - other.size;
+        self.items = self.items - other.items;
+        for (part, other) in self.parts.iter_mut().zip(&other.parts) {
+            *part -= other;
+        }
     }
 }

@@ -47,7 +47,8 @@ pub struct HostSummary {
 impl Packing {
     /// By rising id. It looks at every item.
     pub fn hosts(&self) -> Vec<HostSummary> {
-        let (inventory, mut bins) = (self.inventory(), self.bins().peekable());
+        let inventory = self.inventory();
+        let mut bins = self.bins().peekable();
         let summary = |row: &super::Row| {
             let own = std::iter::from_fn(|| bins.next_if(|bin| row.bins().contains(&bin.bin.0)));
             HostSummary { id: row.id, host: row.host.clone(), bins: own.collect() }
@@ -105,7 +106,9 @@ impl Packing {
             summary.items += 1;
             summary.pinned += u64::from(self.is_pinned(item));
         }
-        self.in_flight().for_each(|flight| bins.entry(flight.step.to.0, BinSummary::default()).arriving += 1);
+        for flight in self.in_flight() {
+            bins.entry(flight.step.to.0, BinSummary::default()).arriving += 1;
+        }
         bins.into_entries().map(|(_, summary)| summary)
     }
 

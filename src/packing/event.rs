@@ -60,7 +60,9 @@ impl Placement {
     #[inline(always)]
     pub(crate) fn inserted(&self) -> Event {
         let &Self { item, ref key, size, ref sizes, bin, ref traits, .. } = self;
-        let (key, sizes, traits) = (key.clone(), sizes.clone(), traits.clone());
+        let key = key.clone();
+        let sizes = sizes.clone();
+        let traits = traits.clone();
         Event::Inserted(Self {
             item,
             key,

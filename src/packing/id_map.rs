@@ -37,7 +37,8 @@ impl<T> Page<T> {
         if self.values.len() == PAGE_IDS {
             return Ok(offset);
         }
-        let (word, bit) = (self.present[offset / 64], 1 << (offset % 64));
+        let word = self.present[offset / 64];
+        let bit = 1 << (offset % 64);
         let rank = usize::from(self.before[offset / 64]) + (word & (bit - 1)).count_ones() as usize;
         if word & bit != 0 { Ok(rank) } else { Err(rank) }
     }
@@ -55,7 +56,8 @@ impl<T> Page<T> {
     }
 
     fn entries(&self, number: u64) -> impl Iterator<Item = (u64, &T)> {
-        let (mut word, mut bits) = (0, self.present[0]);
+        let mut word = 0;
+        let mut bits = self.present[0];
         self.values.iter().map(move |value| {
             while bits == 0 {
                 word += 1;
@@ -157,12 +159,14 @@ impl<T: Clone> IdMap<T> {
             return ranks;
         }
         ranks.sort_unstable();
-        let (mut pages, mut passed) = (self.sorted_pages().into_iter().peekable(), 0);
+        let mut pages = self.sorted_pages().into_iter().peekable();
+        let mut passed = 0;
         let id = |rank: u64| {
             while let Some((_, page)) = pages.next_if(|(_, page)| passed + page.values.len() as u64 <= rank) {
                 passed += page.values.len() as u64;
             }
-            let (&(number, page), within) = (pages.peek()?, (rank - passed) as u16);
+            let &(number, page) = pages.peek()?;
+            let within = (rank - passed) as u16;
             let word = page.before.partition_point(|&before| before <= within) - 1;
             let bits = (page.before[word]..within).fold(page.present[word], |bits, _| bits & (bits - 1));
             Some(number * PAGE_IDS as u64 + word as u64 * 64 + u64::from(bits.trailing_zeros()))
@@ -218,7 +222,8 @@ mod tests {
     #[test]
     fn it_acts_as_a_sorted_map_and_clones_stay_frozen() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let (mut map, mut model) = (IdMap::default(), BTreeMap::new());
+        let mut map = IdMap::default();
+        let mut model = BTreeMap::new();
         let mut frozen = (map.clone(), model.clone());
         for step in 0..60_000u64 {
             let id = if step < 2048 { step } else { rng.u64(..3000) + (rng.u64(..2) << 40) };

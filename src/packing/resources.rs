@@ -115,7 +115,9 @@ pub(crate) fn check_capacities(capacities: &[u64]) -> Result<(), Refusal> {
             capacities.len()
         )));
     }
-    capacities.iter().try_for_each(|&capacity| check_capacity(capacity))?;
+    for &capacity in capacities.iter() {
+        check_capacity(capacity)?;
+    }
     if capacities.len() > 1 && capacities.iter().any(|&capacity| capacity > PART_MAX) {
         return Err(Refusal::invalid(
             "a capacity of one of several resources is past 2^58 units; use a larger unit",

@@ -39,7 +39,8 @@ impl Transfer {
     }
 
     fn name_hosts(&mut self, packing: &Packing) {
-        (self.from_host, self.to_host) = (packing.host_name(self.from), packing.host_name(self.to));
+        self.from_host = packing.host_name(self.from);
+        self.to_host = packing.host_name(self.to);
     }
 
     /// See [`Move::is_restart`].
@@ -101,7 +102,8 @@ impl Transfers {
         let former: HashMap<ItemId, &[u64]> = undo.iter().filter_map(Event::resized).collect();
         let is_listed = events.iter().map(|event| event.moves().len()).sum::<usize>() <= TRANSFERS_MAX;
         let mut past = Past { after, loads: HashMap::new(), items: HashMap::new(), bins: after.bin_count() };
-        let (mut list, mut peak_bins) = (Vec::new(), bins_before.max(past.bins));
+        let mut list = Vec::new();
+        let mut peak_bins = bins_before.max(past.bins);
         // What comes before the first move only adds bins, or only frees them.
         let first = events.iter().position(|event| !event.moves().is_empty()).unwrap_or(0);
         for event in events[first..].iter().rev() {
@@ -112,7 +114,8 @@ impl Transfers {
                 past.change_load(bin, 0, past.item(item).0.size);
             }
             if let Some((item, _)) = event.resized() {
-                let ((later, bin), earlier) = (past.item(item), after.kinds().measure(former[&item]));
+                let (later, bin) = past.item(item);
+                let earlier = after.kinds().measure(former[&item]);
                 past.change_load(bin, earlier.size, later.size);
                 past.items.insert(item, (earlier, bin));
             }
@@ -134,7 +137,9 @@ impl Transfers {
             }
         }
         list.reverse();
-        list.iter_mut().for_each(|transfer| transfer.name_hosts(after));
+        for transfer in list.iter_mut() {
+            transfer.name_hosts(after);
+        }
         Self { list, peak_bins }
     }
 }

@@ -45,21 +45,19 @@ pub struct Answer {
 
 impl Answer {
     pub(crate) fn new(outcome: Outcome, revision: Revision, figures: Figures) -> Self {
-        let (
-            Outcome {
-                placements,
-                events,
-                transfers,
-                peak_bins,
-                placed,
-                stranded,
-                warnings,
-                progress,
-                differences,
-                ..
-            },
-            Figures { bins, lower_bound, costs, .. },
-        ) = (outcome, figures);
+        let Outcome {
+            placements,
+            events,
+            transfers,
+            peak_bins,
+            placed,
+            stranded,
+            warnings,
+            progress,
+            differences,
+            ..
+        } = outcome;
+        let Figures { bins, lower_bound, costs, .. } = figures;
         let moves = events.iter().map(|event| event.moves().len() as u64).sum();
         let already_stored = (placements.len() - events.iter().filter_map(Event::inserted).count()) as u64;
         Self {
@@ -125,14 +123,16 @@ impl Answer {
 
     /// Puts right a retry's answer that was unfinished. The particulars are None if a trim has saved none.
     pub(crate) fn finished(mut self, transfers: Transfers, particulars: Option<Particulars>) -> Self {
-        (self.transfers, self.peak_bins) = (transfers.list, transfers.peak_bins);
+        self.transfers = transfers.list;
+        self.peak_bins = transfers.peak_bins;
         let particulars = particulars.or(self.unfinished.take().map(|guessed| *guessed)).unwrap_or_default();
         let name = |bin: BinId| particulars.host_names.get(&bin).cloned();
         for placement in &mut self.placements {
             placement.host = name(placement.bin);
         }
         for transfer in &mut self.transfers {
-            (transfer.from_host, transfer.to_host) = (name(transfer.from), name(transfer.to));
+            transfer.from_host = name(transfer.from);
+            transfer.to_host = name(transfer.to);
         }
         self.warnings.splice(0..0, warnings::of_stranded(&particulars.stranded));
         Self {

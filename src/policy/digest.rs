@@ -11,37 +11,79 @@ impl Change {
     pub(crate) fn digest(&self) -> [u8; 16] {
         let mut entries = Entries(Sha256::new());
         match self {
-            Change::Insert(items) => items.iter().for_each(|item| entries.item(item)),
+            Change::Insert(items) => {
+                for item in items.iter() {
+                    entries.item(item);
+                }
+            }
             Change::Sync(report) => {
                 let flags = u64::from(report.states_traits)
                     + 2 * u64::from(report.states_pins)
                     + 4 * u64::from(report.states_costs);
                 entries.add(Entry::Sync, flags, "");
-                report.items.iter().for_each(|item| entries.item(item));
-                report.hosts.iter().for_each(|host| entries.host(Entry::AddHost, &stated_in_full(host)));
-                report.rules.iter().for_each(|rule| entries.rule(Entry::AddRule, rule));
+                for item in report.items.iter() {
+                    entries.item(item);
+                }
+                for host in report.hosts.iter() {
+                    entries.host(Entry::AddHost, &stated_in_full(host));
+                }
+                for rule in report.rules.iter() {
+                    entries.rule(Entry::AddRule, rule);
+                }
             }
-            Change::Done(moves) => moves.iter().for_each(|id| entries.add(Entry::Done, id.0, "")),
-            Change::Failed(moves) => moves.iter().for_each(|id| entries.add(Entry::Failed, id.0, "")),
+            Change::Done(moves) => {
+                for id in moves.iter() {
+                    entries.add(Entry::Done, id.0, "");
+                }
+            }
+            Change::Failed(moves) => {
+                for id in moves.iter() {
+                    entries.add(Entry::Failed, id.0, "");
+                }
+            }
             Change::Move(item, to) => {
-                [item, to].into_iter().for_each(|target| entries.target(Entry::Move, target))
+                for target in [item, to] {
+                    entries.target(Entry::Move, target);
+                }
             }
             Change::Remove(targets) => {
-                targets.iter().for_each(|target| entries.target(Entry::Remove, target))
+                for target in targets.iter() {
+                    entries.target(Entry::Remove, target);
+                }
             }
             Change::Repack(options) => {
                 entries.add(Entry::Repack, options.effort.level(), "");
                 entries.add_if(Entry::MaxMoves, options.max_moves.map(u64::from));
                 entries.add_if(Entry::MaxMoved, options.max_moved);
             }
-            Change::Resize(sizes) => sizes.iter().for_each(|(target, sizes)| {
-                entries.target(Entry::Resize, target);
-                sizes.iter().for_each(|&size| entries.add(Entry::Size, size, ""));
-            }),
-            Change::Pin(targets) => targets.iter().for_each(|target| entries.target(Entry::Pin, target)),
-            Change::Unpin(targets) => targets.iter().for_each(|target| entries.target(Entry::Unpin, target)),
-            Change::Drain(bins) => bins.iter().for_each(|bin| entries.add(Entry::Drain, bin.0, "")),
-            Change::Reopen(bins) => bins.iter().for_each(|bin| entries.add(Entry::Reopen, bin.0, "")),
+            Change::Resize(sizes) => {
+                for (target, sizes) in sizes.iter() {
+                    entries.target(Entry::Resize, target);
+                    for &size in sizes.iter() {
+                        entries.add(Entry::Size, size, "");
+                    }
+                }
+            }
+            Change::Pin(targets) => {
+                for target in targets.iter() {
+                    entries.target(Entry::Pin, target);
+                }
+            }
+            Change::Unpin(targets) => {
+                for target in targets.iter() {
+                    entries.target(Entry::Unpin, target);
+                }
+            }
+            Change::Drain(bins) => {
+                for bin in bins.iter() {
+                    entries.add(Entry::Drain, bin.0, "");
+                }
+            }
+            Change::Reopen(bins) => {
+                for bin in bins.iter() {
+                    entries.add(Entry::Reopen, bin.0, "");
+                }
+            }
             &Change::Configure(Reconfiguration {
                 epsilon_millionths,
                 slack,
@@ -67,13 +109,25 @@ impl Change {
                 );
             }
             Change::AddHosts(hosts) => {
-                hosts.iter().for_each(|host| entries.host(Entry::AddHost, &stated_in_full(host)))
+                for host in hosts.iter() {
+                    entries.host(Entry::AddHost, &stated_in_full(host));
+                }
             }
             Change::SetHosts(updates) => {
-                updates.iter().for_each(|update| entries.host(Entry::SetHost, update))
+                for update in updates.iter() {
+                    entries.host(Entry::SetHost, update);
+                }
             }
-            Change::AddRules(rules) => rules.iter().for_each(|rule| entries.rule(Entry::AddRule, rule)),
-            Change::RemoveRules(rules) => rules.iter().for_each(|rule| entries.rule(Entry::RemoveRule, rule)),
+            Change::AddRules(rules) => {
+                for rule in rules.iter() {
+                    entries.rule(Entry::AddRule, rule);
+                }
+            }
+            Change::RemoveRules(rules) => {
+                for rule in rules.iter() {
+                    entries.rule(Entry::RemoveRule, rule);
+                }
+            }
             Change::RemoveHosts(names) => entries.texts(Entry::RemoveHost, names),
             Change::LoseHosts(names) => entries.texts(Entry::LoseHost, names),
             Change::DrainHosts(names) => entries.texts(Entry::Drain, names),
@@ -153,25 +207,30 @@ impl Entries {
     }
 
     fn texts(&mut self, kind: Entry, texts: impl IntoIterator<Item = impl AsRef<str>>) {
-        texts.into_iter().for_each(|text| self.add(kind, 0, text.as_ref()));
+        for text in texts {
+            self.add(kind, 0, text.as_ref());
+        }
     }
 
     fn host(&mut self, kind: Entry, host: &HostUpdate) {
         let limit = |limit: Option<u32>| limit.map_or(u64::MAX, u64::from);
         self.add(kind, 0, &host.name);
-        host.capacity.iter().flatten().for_each(|&size| self.add(Entry::Size, size, ""));
+        for &size in host.capacity.iter().flatten() {
+            self.add(Entry::Size, size, "");
+        }
         self.add_if(Entry::Count, host.count.map(limit));
-        host.cost
-            .into_iter()
-            .flat_map(|(cost, decimals)| [cost, decimals.into()])
-            .for_each(|number| self.add(Entry::Cost, number, ""));
+        for number in host.cost.into_iter().flat_map(|(cost, decimals)| [cost, decimals.into()]) {
+            self.add(Entry::Cost, number, "");
+        }
         self.add_if(Entry::MaxItems, host.max_items.map(limit));
         self.texts(Entry::Label, host.labels.iter().flat_map(|(label, value)| [label, value]));
     }
 
     fn item(&mut self, item: &Item) {
         self.add(Entry::Insert, item.size, item.key.as_deref().unwrap_or(""));
-        item.sizes.iter().for_each(|&size| self.add(Entry::Size, size, ""));
+        for &size in item.sizes.iter() {
+            self.add(Entry::Size, size, "");
+        }
         self.add_if(Entry::Bin, item.bin.map(|bin| bin.0));
         self.add_if(Entry::Pin, item.pinned.then_some(0));
         self.texts(Entry::Host, item.host.as_deref());

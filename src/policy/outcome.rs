@@ -128,13 +128,15 @@ impl Outcome {
         self.placed.clear();
         self.stranded.clear();
         self.warnings.clear();
-        (self.progress, self.differences) = (None, None);
+        self.progress = None;
+        self.differences = None;
     }
 }
 
 impl Summary {
     pub(super) fn of(packing: &Packing) -> Self {
-        let (Packing { figures, totals, .. }, settings) = (packing, packing.settings());
+        let Packing { figures, totals, .. } = packing;
+        let settings = packing.settings();
         let lacks_credit = || {
             let items_per_bin = packing.item_count().div_ceil(figures.bins.max(1));
             settings.credit_per_item().is_some() && packing.credit / CREDIT_PER_MOVE < items_per_bin

@@ -55,7 +55,8 @@ impl Packer {
 
     /// The same after `setup`, with the events of a store's first commit.
     pub(crate) fn set_up(settings: Settings, setup: &[Change]) -> Result<(Self, Vec<Event>), Refusal> {
-        let (mut packer, mut events) = (Self::new(settings)?, vec![Event::Created(settings)]);
+        let mut packer = Self::new(settings)?;
+        let mut events = vec![Event::Created(settings)];
         for change in setup {
             events.extend(packer.decide(change, &Halt::default())?.events);
         }
@@ -171,7 +172,8 @@ impl Packer {
     pub fn insert(&mut self, items: &[Item]) -> Result<&Outcome, Refusal> {
         check_items(items, self.packing.settings())?;
         self.name_items(items)?;
-        let (was_moving, first_new) = (self.packing.just_moved, self.packing.next_item());
+        let was_moving = self.packing.just_moved;
+        let first_new = self.packing.next_item();
         let before = (self.packing.bin_count(), self.packing.totals.moves);
         let Outcome { placements, events, found, .. } = &mut self.outcome;
         match self.packing.settings().policy {
@@ -184,15 +186,21 @@ impl Packer {
             }
             Policy::Paper(repacker) => {
                 let new = placements.iter_mut().filter(|placement| placement.item >= first_new);
-                new.for_each(|placement| paper::insert(&mut self.packing, repacker, placement, events));
+                for placement in new {
+                    paper::insert(&mut self.packing, repacker, placement, events);
+                }
             }
         }
         // A repair may have given the items other bins.
         if let ([placement], [Event::Inserted(logged)]) = (&mut placements[..], &events[..]) {
             placement.bin = logged.bin;
         } else {
-            placements.iter_mut().for_each(|each| each.bin = self.packing.bin_of(each.item).expect(SOUND));
-            found.iter_mut().for_each(|found| found.bin = placements[found.index as usize].bin);
+            for each in placements.iter_mut() {
+                each.bin = self.packing.bin_of(each.item).expect(SOUND);
+            }
+            for found in found.iter_mut() {
+                found.bin = placements[found.index as usize].bin;
+            }
         }
         if self.packing.settings().has_hosts {
             for placement in placements {
@@ -220,7 +228,8 @@ impl Packer {
             let stored = key.as_deref().and_then(|key| self.packing.placement(self.packing.item_of(key)?));
             self.outcome.placements.push(match stored {
                 Some(stored) if stored.all_sizes() != item.all_sizes() => {
-                    let (key, given) = (key.as_deref().unwrap_or_default().into(), item.all_sizes().into());
+                    let key = key.as_deref().unwrap_or_default().into();
+                    let given = item.all_sizes().into();
                     return Err(Reason::OtherSize { key, stored: stored.all_sizes().into(), given }.into());
                 }
                 Some(stored) => {
@@ -250,7 +259,8 @@ impl Packer {
         if self.packing.just_moved {
             let Transfers { list, peak_bins } =
                 Transfers::of(&self.outcome.events, &self.packing, bins_before, undo);
-            (self.outcome.transfers, self.outcome.peak_bins) = (list, peak_bins);
+            self.outcome.transfers = list;
+            self.outcome.peak_bins = peak_bins;
         }
         &self.outcome
     }

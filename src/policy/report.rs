@@ -75,8 +75,11 @@ impl Report {
         differences: &mut Differences,
     ) -> Result<Vec<Event>, Refusal> {
         self.check(packing)?;
-        let (mut arrivals, mut facts, mut pins) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut seen, mut next) = (HashSet::new(), packing.next_item().0..);
+        let mut arrivals = Vec::new();
+        let mut facts = Vec::new();
+        let mut pins = Vec::new();
+        let mut seen = HashSet::new();
+        let mut next = packing.next_item().0..;
         let place =
             |bin: BinId| if bin == BinId::NONE { "no host".into() } else { packing.describe_bin(bin) };
         let lost = LostHosts::of(packing);

@@ -13,7 +13,8 @@ pub(super) fn items_and_bins<'t>(
     targets: impl Iterator<Item = &'t Target>,
     packing: &Packing,
 ) -> Result<(Vec<ItemId>, Vec<BinId>), Refusal> {
-    let (mut items, mut bins) = (Vec::new(), Vec::new());
+    let mut items = Vec::new();
+    let mut bins = Vec::new();
     for target in targets {
         match target {
             Target::Bin(bin) => bins.push(*bin),
@@ -42,7 +43,9 @@ pub(super) fn each_once(mut items: Vec<ItemId>, packing: &Packing) -> Result<Vec
 
 /// `bins` by rising id, if each is there.
 pub(super) fn known_bins(bins: &[BinId], packing: &Packing) -> Result<Vec<BinId>, Refusal> {
-    bins.iter().try_for_each(|&bin| packing.require_bin(bin))?;
+    for &bin in bins.iter() {
+        packing.require_bin(bin)?;
+    }
     let mut bins = bins.to_vec();
     bins.sort_unstable();
     match bins.windows(2).find(|pair| pair[0] == pair[1]) {
@@ -70,7 +73,8 @@ pub(super) fn resizes<'a>(
 ) -> Result<Vec<Resize<'a>>, Refusal> {
     let mut resizes = Vec::new();
     for (target, sizes) in sizes {
-        let (item, sizes) = (target.item_in(packing)?, sizes.or(&0));
+        let item = target.item_in(packing)?;
+        let sizes = sizes.or(&0);
         if !packing.settings().allows(sizes) {
             return Err(Refusal::invalid(format!(
                 "resized, {} {}",
@@ -78,7 +82,8 @@ pub(super) fn resizes<'a>(
                 packing.settings().objection(sizes)
             )));
         }
-        let (amount, former) = (packing.kinds().measure(sizes), packing.item(item).expect(SOUND).0);
+        let amount = packing.kinds().measure(sizes);
+        let former = packing.item(item).expect(SOUND).0;
         resizes.extend((amount != former).then_some(Resize { item, sizes, amount, former }));
     }
     Ok(resizes)

@@ -56,7 +56,8 @@ pub(super) fn of_insert(items: &[Item], first_new: ItemId, packing: &Packing) ->
         ))
     });
     let elsewhere = items.iter().filter_map(|item| {
-        let (named, key) = (item.named_bin(packing).ok()??, item.key.as_deref()?);
+        let named = item.named_bin(packing).ok()??;
+        let key = item.key.as_deref()?;
         let stored = packing
             .item_of(key)
             .filter(|&id| id < first_new)
@@ -87,7 +88,8 @@ pub(super) fn of_all(packing: &Packing) -> Vec<String> {
 }
 
 fn of_traits<'a>(all: impl Iterator<Item = &'a Traits>, packing: &Packing) -> impl Iterator<Item = String> {
-    let (mut seen_needs, mut seen_tags) = (HashSet::new(), HashSet::new());
+    let mut seen_needs = HashSet::new();
+    let mut seen_tags = HashSet::new();
     all.flat_map(move |traits| {
         let needs = traits
             .needs()
@@ -117,8 +119,10 @@ fn letter_cases(word: &str) -> [String; 4] {
 }
 
 fn of_need(need: &str, packing: &Packing) -> Option<String> {
-    let ((label, is_negated, values), inventory) = (parts_of_need(need)?, packing.inventory());
-    let (word, values) = (Word::of(label), Vec::from_iter(values.split('|').map(Word::of)));
+    let (label, is_negated, values) = parts_of_need(need)?;
+    let inventory = packing.inventory();
+    let word = Word::of(label);
+    let values = Vec::from_iter(values.split('|').map(Word::of));
     let mut present =
         inventory.rows().map(|row| row.value_of(word)).filter(|&value| value != Word::NONE).peekable();
     let fault = match present.peek().is_some() {
@@ -132,9 +136,11 @@ fn of_need(need: &str, packing: &Packing) -> Option<String> {
 fn of_scopes(packing: &Packing) -> impl Iterator<Item = String> {
     let labels = packing.fleet().into_iter().flat_map(|fleet| fleet.rules.scope_names());
     labels.filter_map(|label| {
-        let (word, inventory) = (Word::of(label), packing.inventory());
+        let word = Word::of(label);
+        let inventory = packing.inventory();
         let without = inventory.rows().find(|row| row.value_of(word) == Word::NONE)?;
-        let (label, host) = (quoted(label), quoted(&without.host.name));
+        let label = quoted(label);
+        let host = quoted(&without.host.name);
         Some(format!(
             "a rule counts per {label}, which {host} lacks; all hosts without that label count as one"
         ))

@@ -72,7 +72,9 @@ impl Census {
         change: i32,
     ) {
         for label in labels {
-            tags.iter().for_each(|&tag| _ = self.domains.add(domain_key(label, row, tag), change));
+            for &tag in tags.iter() {
+                _ = self.domains.add(domain_key(label, row, tag), change);
+            }
         }
     }
 

@@ -44,7 +44,9 @@ impl Host {
 
     /// One host that costs 1.
     pub fn new(name: impl Into<Arc<str>>, capacity: impl Into<Vec<u64>>) -> Self {
-        let (name, capacity, labels) = (name.into(), capacity.into(), BTreeMap::new());
+        let name = name.into();
+        let capacity = capacity.into();
+        let labels = BTreeMap::new();
         Self { name, capacity, count: Some(1), cost: 1, cost_decimals: 0, max_items: None, labels }
     }
 

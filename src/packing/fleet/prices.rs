@@ -63,7 +63,8 @@ impl Supply {
         });
         let mut total = (0, 0);
         let tier = |(offer, holds): (&Offer, u64)| {
-            let (before, count) = (total, u128::from(offer.count));
+            let before = total;
+            let count = u128::from(offer.count);
             total = (before.0 + count * u128::from(holds), before.1 + count * u128::from(offer.cost));
             Tier { holds, cost: offer.cost, before }
         };
@@ -77,7 +78,9 @@ impl Supply {
     pub fn cost_of(&self, total: u128) -> u128 {
         let Tier { holds, cost, before } =
             self.0[self.0.partition_point(|tier| tier.before.0 < total).saturating_sub(1)];
-        let (rest, holds, cost) = (total - before.0, u128::from(holds), u128::from(cost));
+        let rest = total - before.0;
+        let holds = u128::from(holds);
+        let cost = u128::from(cost);
         before.1 + rest / holds * cost + (rest % holds * cost).div_ceil(holds)
     }
 }
@@ -108,7 +111,8 @@ impl Scales {
             largest: Parts::from_elem(0, prices.len()),
             rows: Vec::new(),
         };
-        let (mut lists, mut holds): (Vec<List>, _) = (prices.lists.iter().map(list).collect(), Vec::new());
+        let mut lists: Vec<List> = prices.lists.iter().map(list).collect();
+        let mut holds = Vec::new();
         let mut seen = hashbrown::HashSet::new();
         for (offer, &place) in offers.iter().zip(&prices.list_of) {
             let list = lists.get_mut(place as usize).filter(|list| list.prices.len() == offer.usable.len());
@@ -117,7 +121,9 @@ impl Scales {
                 priced(&list.prices, &offer.usable).filter(|&all| all <= NO_CAP).ok_or(Violation::Prices)?,
             );
             if offer.count > 0 {
-                list.largest.iter_mut().zip(&offer.usable).for_each(|(most, &own)| *most = own.max(*most));
+                for (most, &own) in list.largest.iter_mut().zip(&offer.usable) {
+                    *most = own.max(*most);
+                }
                 list.rows.extend(seen.insert((place, &offer.row.labels)).then(|| offer.row.clone()));
             }
         }

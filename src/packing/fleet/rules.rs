@@ -94,7 +94,8 @@ impl Rules {
     /// The rule under each tag that it names.
     fn limits(rule: &Arc<Rule>) -> impl Iterator<Item = (Word, Limit)> {
         let word = |text: Option<&str>| text.filter(|&text| text != "*").map_or(Word::NONE, Word::of);
-        let (tag, beside) = (word(Some(&rule.tag)), word(rule.beside.as_deref()));
+        let tag = word(Some(&rule.tag));
+        let beside = word(rule.beside.as_deref());
         let per = rule.per.as_deref().map_or(Word::NONE, Word::of);
         let is_pair = beside != Word::NONE && beside != tag;
         let under = move |(own, other): (Word, Word)| {

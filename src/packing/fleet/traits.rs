@@ -130,7 +130,8 @@ impl Traits {
                 })
         };
         if tags.len().max(needs.len()) > TRAITS_MAX {
-            let (tags, needs) = (tags.len(), needs.len());
+            let tags = tags.len();
+            let needs = needs.len();
             Some(format!("has {tags} tags and {needs} needs; use at most {TRAITS_MAX} of each"))
         } else if let Some(tag) = tags.iter().find(|tag| !is_tag(tag)) {
             Some(format!(
@@ -156,7 +157,9 @@ impl Eq for Traits {}
 
 impl Hash for Traits {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.iter().for_each(|stated| state.write_u64(stated.fingerprint));
+        for stated in self.0.iter() {
+            state.write_u64(stated.fingerprint);
+        }
     }
 }
 

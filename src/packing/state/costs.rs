@@ -86,14 +86,17 @@ impl Packing {
         let prices = self.fleet().and_then(|fleet| fleet.prices.as_deref());
         let proof = Arc::new(self.derive_proof(prices).expect("the prices were checked against these hosts"));
         let fleet = self.fleet_mut();
-        (fleet.proof, fleet.weight) = (Some(proof.clone()), None);
+        fleet.proof = Some(proof.clone());
+        fleet.weight = None;
         proof
     }
 
     pub fn set_prices(&mut self, prices: &Arc<Prices>) -> Result<(), Violation> {
         let proof = self.derive_proof(Some(prices))?;
         let fleet = self.fleet_mut();
-        (fleet.prices, fleet.proof, fleet.weight) = (Some(prices.clone()), Some(proof.into()), None);
+        fleet.prices = Some(prices.clone());
+        fleet.proof = Some(proof.into());
+        fleet.weight = None;
         Ok(())
     }
 
@@ -185,17 +188,21 @@ impl Packing {
         if !self.settings.has_hosts {
             return (self.bin_count(), 1, 0);
         }
-        let (decimals, fleet) = (self.proof().decimals, self.fleet_mut());
+        let decimals = self.proof().decimals;
+        let fleet = self.fleet_mut();
         let dearest = fleet.costs_in_use.last_key_value().map_or(0, |(&cost, _)| cost);
         (in_units(fleet.cost, decimals), in_units(dearest.into(), decimals), decimals)
     }
 
     /// The figures of a fleet, with the least slack from its setting on under which the promise holds.
     pub fn fleet_figures(&mut self) -> Figures {
-        let (settings, bins, proven) = (self.settings, self.bin_count(), self.lower_bounds(&[]));
+        let settings = self.settings;
+        let bins = self.bin_count();
+        let proven = self.lower_bounds(&[]);
         let (cost, dearest, decimals) = self.cost();
         // A host that is overfull, or that uses its headroom, holds more than the proof allows for.
-        let (lower_bound, least) = (proven.hosts.min(bins), proven.cost.min(cost.into()) as u64);
+        let lower_bound = proven.hosts.min(bins);
+        let least = proven.cost.min(cost.into()) as u64;
         let slack =
             cost.saturating_sub(settings.promise(least, 0)).div_ceil(dearest.max(1)).max(settings.slack);
         let bound = settings.promise(least, slack.saturating_mul(dearest));

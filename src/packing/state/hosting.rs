@@ -207,12 +207,14 @@ impl Packing {
 
     /// An item may change size wherever it is, as long as its host has what it takes more of. In flight, both must.
     pub fn check_growth(&self, item: ItemId, new: &[u64]) -> Result<(), Violation> {
-        let ((former, own), inventory) = (self.item(item).ok_or(Violation::Absent(item))?, self.inventory());
+        let (former, own) = self.item(item).ok_or(Violation::Absent(item))?;
+        let inventory = self.inventory();
         let bins = [own].into_iter().chain(self.flight_of(item).map(|flight| flight.step.to));
         for bin in bins.filter(|&bin| bin != BinId::NONE) {
             let limits =
                 &inventory.row_of(bin).ok_or(Violation::NotAdmitted(bin, Obstacle::NoSuchBin))?.limits;
-            let (former, load) = (former.sizes(), self.load_of(bin));
+            let former = former.sizes();
+            let load = self.load_of(bin);
             if let Some(short) = (0..new.len())
                 .find(|&at| new[at] > former[at] && load[at] + new[at] - former[at] > limits[at])
             {
@@ -225,10 +227,12 @@ impl Packing {
     /// Proofs speak of the hosts as they were, and so end when those change.
     pub(super) fn forget_proofs(&mut self) {
         if self.settings.has_hosts {
-            (self.certificate, self.weight) = (None, None);
+            self.certificate = None;
+            self.weight = None;
         }
         let fleet = self.fleet_mut();
-        (fleet.prices, fleet.proof) = (None, None);
+        fleet.prices = None;
+        fleet.proof = None;
     }
 
     pub(super) fn set_host(&mut self, id: BinId, host: &Arc<Host>) -> Result<(), Violation> {
@@ -236,11 +240,15 @@ impl Packing {
         let before = self.inventory().row(id).cloned();
         let in_use = before.as_ref().map_or(Vec::new(), |row| self.bins_in_use_of(row));
         let fleet = self.fleet_mut();
-        in_use.iter().for_each(|&bin| fleet.count_cost(bin, -1));
+        for &bin in in_use.iter() {
+            fleet.count_cost(bin, -1);
+        }
         if !Arc::make_mut(&mut fleet.inventory).set(id, host) {
             return Err(Violation::WrongHost(id));
         }
-        in_use.iter().for_each(|&bin| fleet.count_cost(bin, 1));
+        for &bin in in_use.iter() {
+            fleet.count_cost(bin, 1);
+        }
         if in_use.iter().any(|&bin| fleet.inventory.row_of(bin).is_none()) {
             return Err(Violation::HostInUse(id));
         }
@@ -266,13 +274,14 @@ impl Packing {
             Some(row) if row.host.is_kind() => self.closed_bins().collect(),
             _ => before.map(|row| row.id).into_iter().collect(),
         };
-        closed.into_iter().filter(|&bin| inventory.row_of(bin).is_none()).for_each(|bin| {
+        for bin in closed.into_iter().filter(|&bin| inventory.row_of(bin).is_none()) {
             self.closed.remove(bin.0);
             self.stop_draining(bin);
-        });
+        }
         self.forget_proofs();
         let fleet = self.fleet_mut();
-        (fleet.tally, fleet.has_news) = (None, true);
+        fleet.tally = None;
+        fleet.has_news = true;
     }
 
     /// Gives a waiting item a host.
@@ -297,7 +306,8 @@ impl Packing {
             self.require_unplanned(item)?;
         }
         self.hold_room(item, -1);
-        let (amount, from) = (self.checked_amount(item, placement.size, &placement.sizes)?, self.lift(item)?);
+        let amount = self.checked_amount(item, placement.size, &placement.sizes)?;
+        let from = self.lift(item)?;
         self.release(from);
         if bin == BinId::NONE {
             self.strand_if_lost(item, from);

@@ -170,7 +170,8 @@ impl Packing {
     /// `weight` is the items' total under it, if the caller knows that.
     pub fn certify(&mut self, certificate: Certificate, weight: Option<u64>) -> Result<(), Violation> {
         certificate.check_form(self.certified_kinds().largest().sizes())?;
-        (self.certificate, self.weight) = (Some(certificate), weight);
+        self.certificate = Some(certificate);
+        self.weight = weight;
         Ok(())
     }
 
@@ -290,7 +291,8 @@ impl Packing {
 
     pub fn placement(&self, item: ItemId) -> Option<Placement> {
         let slot = *self.items.slots.get(item.0)?;
-        let ((size, sizes), key) = (self.items.public_sizes(item, slot), self.key_of(item).cloned());
+        let (size, sizes) = self.items.public_sizes(item, slot);
+        let key = self.key_of(item).cloned();
         Some(Placement {
             item,
             key,
@@ -313,7 +315,9 @@ impl Packing {
     pub fn into_placements(self) -> impl Iterator<Item = Placement> + Send + use<> {
         let moving = self.in_flight().map(|flight| (flight.step.item, self.destination_of(flight.step.item)));
         let mut moving = Vec::from_iter(moving).into_iter().peekable();
-        let (keys, pins, fleet) = (self.keys.into_by_item(), self.pins, self.fleet);
+        let keys = self.keys.into_by_item();
+        let pins = self.pins;
+        let fleet = self.fleet;
         self.items.into_entries().map(move |(item, bin, (size, sizes))| Placement {
             item,
             key: keys.get(item.0).cloned(),

@@ -68,7 +68,9 @@ impl Traffic {
     /// Takes the moves of `item` out of the plan, but for the first `kept`.
     fn drop_steps(&mut self, item: ItemId, kept: usize) {
         let mut tickets = self.tickets.remove(item.0).unwrap_or_default();
-        tickets.drain(kept..).for_each(|ticket| _ = self.steps.remove(ticket));
+        for ticket in tickets.drain(kept..) {
+            self.steps.remove(ticket);
+        }
         if kept > 0 {
             self.tickets.entry(item.0, tickets);
         }
@@ -195,7 +197,9 @@ impl Packing {
     pub fn note_time(&mut self, time_ms: u64) {
         if self.in_flight().any(|flight| flight.since_ms.is_none()) {
             let flights = Arc::make_mut(&mut self.fleet_mut().traffic.flights);
-            flights.values_mut().for_each(|flight| _ = flight.since_ms.get_or_insert(time_ms));
+            for flight in flights.values_mut() {
+                _ = flight.since_ms.get_or_insert(time_ms);
+            }
         }
     }
 
@@ -241,7 +245,9 @@ impl Packing {
         traffic.last_ticket += 1;
         traffic.steps.entry(traffic.last_ticket, step);
         traffic.tickets.entry(item.0, SmallVec::new()).push(traffic.last_ticket);
-        traffic.rests.get_mut(item.0).into_iter().for_each(|rest| rest.until = 0);
+        if let Some(rest) = traffic.rests.get_mut(item.0) {
+            rest.until = 0;
+        }
         Ok(())
     }
 
@@ -287,7 +293,8 @@ impl Packing {
             .ok_or(Violation::NotPlanned(item))?;
         self.hold_room(item, -1);
         Arc::make_mut(&mut self.fleet_mut().traffic.flights).remove(&item);
-        let (now, amount) = (self.clock(), self.item(item).ok_or(Violation::Absent(item))?.0);
+        let now = self.clock();
+        let amount = self.item(item).ok_or(Violation::Absent(item))?.0;
         let traffic = &mut self.fleet_mut().traffic;
         match ending {
             Ending::Cancelled => traffic.drop_steps(item, 0),

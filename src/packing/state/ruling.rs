@@ -118,19 +118,25 @@ impl Packing {
         fleet.tally = Some(Tally::default());
         for (item, _) in fleet.traits.clone().iter() {
             let item = ItemId(item);
-            self.bin_of(item)
-                .filter(|&bin| bin != BinId::NONE)
-                .into_iter()
-                .for_each(|bin| self.count_traits(item, bin, 1));
-            self.flight_of(item).into_iter().for_each(|flight| self.count_arrival(flight.step, 1));
+            if let Some(bin) = self.bin_of(item).filter(|&bin| bin != BinId::NONE) {
+                self.count_traits(item, bin, 1);
+            }
+            if let Some(flight) = self.flight_of(item) {
+                self.count_arrival(flight.step, 1);
+            }
         }
     }
 
     /// The view is of the whole host, since an item that names it may use the headroom.
     fn look_at<T>(&self, bin: BinId, look: impl FnOnce(&HostView, &Tally) -> T) -> Option<T> {
-        let (fleet, load, is_closed) = (self.fleet()?, &self.load_of(bin), self.is_closed(bin));
-        let (row, tally, rules) = (fleet.inventory.row_of(bin)?, fleet.tally.as_ref()?, &*fleet.rules);
-        let (census, number) = (&tally.census, Some(bin.0));
+        let fleet = self.fleet()?;
+        let load = &self.load_of(bin);
+        let is_closed = self.is_closed(bin);
+        let row = fleet.inventory.row_of(bin)?;
+        let tally = fleet.tally.as_ref()?;
+        let rules = &*fleet.rules;
+        let census = &tally.census;
+        let number = Some(bin.0);
         Some(look(&HostView { row, limits: &row.limits, load, is_closed, rules, census, number }, tally))
     }
 
@@ -150,7 +156,8 @@ impl Packing {
     pub(super) fn change_rule(&mut self, rule: &Arc<Rule>, is_set: bool) -> Result<(), Violation> {
         rule.check()?;
         let fleet = self.fleet_mut();
-        (fleet.tally, fleet.has_news) = (None, true);
+        fleet.tally = None;
+        fleet.has_news = true;
         let rules = Arc::make_mut(&mut fleet.rules);
         let is_done = if is_set {
             rules.set(rule);
@@ -166,8 +173,8 @@ impl Packing {
         self.refresh_tally();
         let fleet = self.fleet_mut();
         let Some(tally) = fleet.tally.as_ref().filter(|_| !fleet.rules.is_empty()) else { return 0 };
-        let (mut totals, mut most) =
-            (HashMap::new(), tally.forced.last_key_value().map_or(0, |(&hosts, _)| hosts));
+        let mut totals = HashMap::new();
+        let mut most = tally.forced.last_key_value().map_or(0, |(&hosts, _)| hosts);
         for (tag, cap) in arriving.iter().flat_map(|item| capped(&fleet.rules, item.traits.tag_words())) {
             let total = totals.entry(tag).or_insert_with(|| tally.totals.get(tag.0));
             *total += 1;
@@ -225,6 +232,7 @@ impl Packing {
         };
         bins.retain(|&bin| self.look_at(bin, |view, tally| is_unsound(bin, view, tally)).unwrap_or(false));
         let fleet = self.fleet_mut();
-        (fleet.unsound, fleet.has_news) = (bins.into(), false);
+        fleet.unsound = bins.into();
+        fleet.has_news = false;
     }
 }

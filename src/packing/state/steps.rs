@@ -64,7 +64,9 @@ impl Packing {
 
     #[inline(always)]
     fn add_to_totals(&mut self, amount: &Amount) {
-        self.volumes.iter_mut().zip(amount.sizes()).for_each(|(volume, &size)| *volume += u128::from(size));
+        for (volume, &size) in self.volumes.iter_mut().zip(amount.sizes()) {
+            *volume += u128::from(size);
+        }
         if let (Some(total), Some(certificate)) = (&mut self.weight, &self.certificate) {
             *total += certificate.weight_of(amount);
         }
@@ -78,7 +80,9 @@ impl Packing {
             return Ok(bin);
         }
         self.loads.subtract(bin, &amount);
-        self.volumes.iter_mut().zip(amount.sizes()).for_each(|(volume, &size)| *volume -= u128::from(size));
+        for (volume, &size) in self.volumes.iter_mut().zip(amount.sizes()) {
+            *volume -= u128::from(size);
+        }
         if let (Some(total), Some(certificate)) = (&mut self.weight, &self.certificate) {
             *total -= certificate.weight_of(&amount);
         }
@@ -128,7 +132,9 @@ impl Packing {
         if self.fleet.is_some() || placement.key.is_some() || !placement.traits.is_empty() {
             return self.insert(placement);
         }
-        let (item, bin, amount) = (placement.item, placement.bin, self.kinds.measure(&[placement.size]));
+        let item = placement.item;
+        let bin = placement.bin;
+        let amount = self.kinds.measure(&[placement.size]);
         self.totals.inserts = item.0;
         self.items.set(item, &amount, bin);
         self.add_to_totals(&amount);
@@ -177,13 +183,16 @@ impl Packing {
             self.count_traits(step.item, step.to, 1);
             self.fill(step.to, amount);
         }
-        moves.iter().for_each(|step| self.release(step.from));
+        for step in moves.iter() {
+            self.release(step.from);
+        }
         Ok(())
     }
 
     /// Whether each of `moves` would fit at its turn, were they made one by one.
     pub fn fit_in_order(&self, moves: &[Move]) -> bool {
-        let (mut rooms, mut moved) = (HashMap::new(), HashSet::new());
+        let mut rooms = HashMap::new();
+        let mut moved = HashSet::new();
         // A fleet makes them one by one, and so finds that out when they are applied.
         self.is_a_fleet()
             || moves.iter().all(|&Move { item, from, to }| {
@@ -214,11 +223,9 @@ impl Packing {
             }
             if let Some(fleet) = self.fleet.as_mut().filter(|_| self.settings.has_hosts) {
                 fleet.moved.resize(amount.sizes().len(), 0);
-                fleet
-                    .moved
-                    .iter_mut()
-                    .zip(amount.sizes())
-                    .for_each(|(total, &size)| *total = total.saturating_add(size));
+                for (total, &size) in fleet.moved.iter_mut().zip(amount.sizes()) {
+                    *total = total.saturating_add(size);
+                }
             }
         }
     }
@@ -237,7 +244,9 @@ impl Packing {
             Event::Removed(item) => self.remove(*item)?,
             Event::Repacked(moves) => {
                 let at_once = if self.is_a_fleet() { 1 } else { usize::MAX };
-                moves.chunks(at_once).try_for_each(|moves| self.relocate(moves))?;
+                for moves in moves.chunks(at_once) {
+                    self.relocate(moves)?;
+                }
                 self.count_repack(moves, self.clock());
             }
             Event::Certified(certificate) => self.certify(certificate.clone(), None)?,

@@ -51,7 +51,8 @@ fn an_overfull_host_is_mended_with_no_credit_and_onto_the_emptiest_host() {
 fn savings_never_move_more_than_was_earned_and_a_larger_budget_saves_more() {
     let bins_after_removals = |thousandths: u32| {
         let settings = Settings::new(100).with_move_budget(MoveBudget::Thousandths(thousandths));
-        let (mut packer, mut rng) = (Packer::new(settings).unwrap(), Rng::with_seed(1));
+        let mut packer = Packer::new(settings).unwrap();
+        let mut rng = Rng::with_seed(1);
         let items = Vec::from_iter((0..600).map(|_| Item::from(rng.u64(5..30))));
         let mut ids = Vec::from_iter(packer.insert(&items).unwrap().placements.iter().map(|each| each.item));
         rng.shuffle(&mut ids);

@@ -29,10 +29,12 @@ pub fn hosts_in_use(packer: &Packer) -> Vec<String> {
 
 #[test]
 fn every_step_of_a_random_history_fits_and_a_restart_changes_no_decision() {
-    let (mut moves, mut placed, mut refused) = (0, 0, 0);
+    let mut moves = 0;
+    let mut placed = 0;
+    let mut refused = 0;
     for seed in 0..std::env::var("PACKLOG_HISTORIES").map_or(80, |count| count.parse().unwrap()) {
-        let (mut rng, mut world) =
-            (Rng::with_seed(seed), World::new(settings(1 + seed as usize % 3).with_slack(1)));
+        let mut rng = Rng::with_seed(seed);
+        let mut world = World::new(settings(1 + seed as usize % 3).with_slack(1));
         world.draws_rules = seed % 2 == 1;
         world.change(Change::Configure(
             Reconfiguration::default()
@@ -77,9 +79,11 @@ pub fn cheapest(world: &mut World, items: &[Placement], bins: &[BinId]) -> Optio
 
 #[test]
 fn small_fleets_are_packed_as_cheaply_as_brute_force_does_and_no_bound_is_above_that() {
-    let (mut solvable, mut optimal) = (0, 0);
+    let mut solvable = 0;
+    let mut optimal = 0;
     for seed in 0..300 {
-        let (mut rng, mut world) = (Rng::with_seed(seed), World::new(settings(1 + seed as usize % 3)));
+        let mut rng = Rng::with_seed(seed);
+        let mut world = World::new(settings(1 + seed as usize % 3));
         world.draws_rules = seed >= 150;
         let hosts: Vec<Host> = (0..3).map(|_| world.random_host(&mut rng)).collect();
         world.change(Change::AddHosts(hosts.clone()));
@@ -100,7 +104,8 @@ fn small_fleets_are_packed_as_cheaply_as_brute_force_does_and_no_bound_is_above_
         if let Some((costs, best)) = packed.ok().and_then(|packer| packer.summary().costs).zip(best) {
             let unit = 10u64.pow(9 - costs.decimals);
             assert!(costs.lower_bound * unit <= best && best <= costs.cost * unit, "seed {seed}");
-            (solvable, optimal) = (solvable + 1, optimal + u32::from(costs.cost * unit == best));
+            solvable += 1;
+            optimal += u32::from(costs.cost * unit == best);
         }
     }
     assert!(solvable > 140 && optimal * 100 >= solvable * 95, "{optimal} of {solvable}");
@@ -174,7 +179,8 @@ fn a_drain_that_cannot_finish_is_refused_whole_and_a_lost_host_gives_up_even_its
 fn a_bad_change_of_hosts_names_its_fault_and_changes_nothing() {
     let mut world = world_of(vec![Host::new("a", [10]), kind("k", 5, 1)]);
     world.change(Change::Insert(vec![on("a", 6), on("k#3", 1).pinned()]));
-    let (fine, before) = (Host::new("fine", [1]), world.packer.hosts());
+    let fine = Host::new("fine", [1]);
+    let before = world.packer.hosts();
     for (change, words) in [
         (Change::AddHosts(vec![fine.clone(), fine.clone()]), "\"fine\" is named twice"),
         (Change::AddHosts(vec![fine.clone(), Host::new("a", [1])]), "\"a\" exists"),
@@ -224,8 +230,8 @@ fn a_plan_keeps_the_large_hosts_and_says_why_the_rest_stay() {
 
 #[test]
 fn disks_are_filled_to_the_same_share_with_about_as_many_files() {
-    let (mut rng, disks) =
-        (Rng::with_seed(1), [4, 8, 18].map(|size| Host::new(format!("d{size}"), [size * 20_000_000])));
+    let mut rng = Rng::with_seed(1);
+    let disks = [4, 8, 18].map(|size| Host::new(format!("d{size}"), [size * 20_000_000]));
     let files: Vec<Item> = (0..3000).map(|_| (1 << rng.u32(4..20)) + rng.u64(..16)).map(Item::from).collect();
     let fleet = Fleet::new(settings(1)).with_hosts(disks.into());
     let hosts = fleet.pack(&files, FleetGoal::Even, Effort::default(), &Halt::default()).unwrap().hosts();
@@ -249,8 +255,8 @@ fn a_store_says_nothing_of_hosts_until_it_uses_them() {
 
 #[test]
 fn a_rehearsal_whose_caller_has_gone_places_nothing() {
-    let (mut copy, halt) =
-        (world_of(vec![kind("small", 10, 2), kind("large", 20, 3)]).packer, Halt::default());
+    let mut copy = world_of(vec![kind("small", 10, 2), kind("large", 20, 3)]).packer;
+    let halt = Halt::default();
     halt.raise();
     assert!(copy.rehearse(&Change::Insert(vec![3.into(); 100]), &halt).is_err());
     assert_eq!(copy.summary().items, 0);

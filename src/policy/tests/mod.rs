@@ -57,7 +57,8 @@ fn the_promise_holds_after_every_change_and_a_restart_decides_the_same() {
 fn a_resource_or_a_cap_that_never_binds_costs_next_to_nothing() {
     let twice = Settings::for_resources(&[Resource::new("a", 150), Resource::new("b", 150)]).unwrap();
     let bins = [Settings::new(150), Settings::new(150).with_max_items(8), twice].map(|settings| {
-        let (mut rng, mut followed) = (Rng::with_seed(7), Followed::new(settings));
+        let mut rng = Rng::with_seed(7);
+        let mut followed = Followed::new(settings);
         for _ in 0..3000 {
             let sizes = vec![rng.u64(20..=100); settings.capacities().len()];
             followed.change(&Change::Insert(vec![Item::sized(sizes)]));
@@ -71,7 +72,8 @@ fn a_resource_or_a_cap_that_never_binds_costs_next_to_nothing() {
 
 #[test]
 fn the_lower_bound_never_passes_the_brute_force_optimum() {
-    let (mut rng, mut certified) = (Rng::with_seed(1), 0);
+    let mut rng = Rng::with_seed(1);
+    let mut certified = 0;
     for capacity in [20, 1000, 1 << 50] {
         let mut followed = Followed::new(Settings::new(capacity).with_slack(1).with_epsilon_millionths(1000));
         for _ in 0..500 {
@@ -116,14 +118,18 @@ fn a_sorted_list_in_batches_keeps_the_slack_and_moves_few_items() {
 #[test]
 fn a_proof_spares_the_moves_where_the_room_is_unavoidable() {
     let mut followed = Followed::new(Settings::new(100));
-    (0..3000).for_each(|_| _ = followed.insert(34));
+    for _ in 0..3000 {
+        followed.insert(34);
+    }
     let Summary { lower_bound, moves, .. } = followed.packer.summary();
     assert_eq!((lower_bound, moves), (1500, 0));
 }
 
 #[test]
 fn coming_and_going_at_the_edge_of_the_bound_repacks_at_most_once() {
-    let (mut rng, mut followed, mut edges) = (Rng::with_seed(3), Followed::new(Settings::new(150)), 0);
+    let mut rng = Rng::with_seed(3);
+    let mut followed = Followed::new(Settings::new(150));
+    let mut edges = 0;
     while edges < 20 {
         followed.insert(rng.u64(20..=100));
         let before = followed.packer.summary();
@@ -142,9 +148,13 @@ fn coming_and_going_at_the_edge_of_the_bound_repacks_at_most_once() {
 fn removing_every_small_item_keeps_the_promise() {
     let mut followed = Followed::new(Settings::new(100));
     let items: Vec<ItemId> = (0..4000).map(|at| followed.insert(if at % 2 == 0 { 70 } else { 30 })).collect();
-    items.iter().step_by(2).for_each(|&large| followed.remove(large));
+    for &large in items.iter().step_by(2) {
+        followed.remove(large);
+    }
     assert!(followed.packer.summary().bins <= 667 * 102 / 100 + 4);
-    items.iter().skip(1).step_by(2).for_each(|&small| followed.remove(small));
+    for &small in items.iter().skip(1).step_by(2) {
+        followed.remove(small);
+    }
     assert_eq!(followed.packer.summary().bins, 0);
 }
 
@@ -185,7 +195,8 @@ fn the_paper_policy_is_next_fit_until_it_passes_its_bound() {
 fn a_refused_request_changes_nothing() {
     let mut packer = Packer::new(Settings::new(100)).unwrap();
     packer.insert(&[Item::keyed("a", 40)]).unwrap();
-    let (before, good) = (packer.summary(), || Item::keyed("b", 10));
+    let before = packer.summary();
+    let good = || Item::keyed("b", 10);
     let refused = [
         (Change::Insert(vec![]), RefusalKind::Invalid),
         (Change::Insert(vec![good(), 0.into()]), RefusalKind::Invalid),
@@ -216,8 +227,12 @@ fn an_exact_fit_is_found_at_any_capacity() {
     for capacity in [100, 1_000_000, 1 << 62] {
         let mut followed = Followed::new(Settings::new(capacity).with_slack(1000));
         let rooms: Vec<u64> = (0..40).map(|_| (rng.u64(1..capacity / 2) >> rng.u32(..20)).max(1)).collect();
-        rooms.iter().for_each(|room| _ = followed.insert(capacity - room));
-        rooms.iter().for_each(|&room| _ = followed.insert(room));
+        for room in rooms.iter() {
+            followed.insert(capacity - room);
+        }
+        for &room in rooms.iter() {
+            followed.insert(room);
+        }
         assert!(followed.loads.values().all(|loads| loads[0] == capacity), "{capacity}");
     }
 }
@@ -225,7 +240,9 @@ fn an_exact_fit_is_found_at_any_capacity() {
 #[test]
 fn an_item_that_fills_a_bin_goes_there_past_a_slightly_roomier_one() {
     let mut followed = Followed::new(Settings::new(1_000_000));
-    [995_905, 995_910, 4090, 4095].into_iter().for_each(|size| _ = followed.insert(size));
+    for size in [995_905, 995_910, 4090, 4095] {
+        followed.insert(size);
+    }
     assert_eq!(followed.packer.summary().bins, 2);
 }
 
@@ -236,7 +253,9 @@ fn items_of_which_equally_many_fit_a_bin_waste_none() {
         [(100, 34..=34, 2), (1000, 334..=500, 2), (1 << 40, 21 << 32..=21 << 32, 12)]
     {
         let mut followed = Followed::new(Settings::new(capacity));
-        (0..12_000).for_each(|_| _ = followed.insert(rng.u64(sizes.clone())));
+        for _ in 0..12_000 {
+            followed.insert(rng.u64(sizes.clone()));
+        }
         assert_eq!(followed.packer.summary().bins, 12_000 / per_bin);
     }
 }
@@ -244,9 +263,11 @@ fn items_of_which_equally_many_fit_a_bin_waste_none() {
 #[test]
 fn a_repack_that_was_searched_for_earlier_saves_bins_amid_later_changes() {
     for seed in 0..20 {
-        let (mut rng, mut followed) =
-            (Rng::with_seed(seed), Followed::new(Settings::new(150).with_slack(500)));
-        (0..600).for_each(|at| _ = followed.insert(20 + at * 80 / 600));
+        let mut rng = Rng::with_seed(seed);
+        let mut followed = Followed::new(Settings::new(150).with_slack(500));
+        for at in 0..600 {
+            followed.insert(20 + at * 80 / 600);
+        }
         let frozen = followed.packer.freeze_for_repack().unwrap();
         let proposal = Proposal::search(frozen, RepackOptions::default(), &Default::default());
         for _ in 0..seed * 3 {

@@ -56,7 +56,9 @@ impl Followed {
     fn take(&mut self, item: ItemId) -> Placement {
         let placement = self.items.remove(&item).unwrap();
         let loads = self.loads.get_mut(&placement.bin).unwrap();
-        loads.iter_mut().zip(placement.all_sizes().iter().chain(&[1])).for_each(|(load, size)| *load -= size);
+        for (load, size) in loads.iter_mut().zip(placement.all_sizes().iter().chain(&[1])) {
+            *load -= size;
+        }
         if loads.last() == Some(&0) {
             self.loads.remove(&placement.bin);
         }
@@ -65,7 +67,8 @@ impl Followed {
 
     /// Carries out a commit, and checks what its outcome tells of the moves.
     pub fn follow(&mut self, outcome: &Outcome) {
-        let (mut transfers, mut peak) = (Vec::new(), self.loads.len());
+        let mut transfers = Vec::new();
+        let mut peak = self.loads.len();
         let is_paper = self.settings.policy != Policy::Certified;
         for event in &outcome.events {
             let moves = event.moves();
@@ -208,8 +211,8 @@ impl Followed {
     /// It may well be refused.
     pub fn random_rearrangement(&self, rng: &mut Rng, sizes: RangeInclusive<u64>) -> Change {
         let count = rng.usize(1..5);
-        let (items, bins) =
-            (self.some_items(rng, count), rng.choose_multiple(self.loads.keys().copied(), count));
+        let items = self.some_items(rng, count);
+        let bins = rng.choose_multiple(self.loads.keys().copied(), count);
         let item = |rng: &mut Rng| {
             let bin = rng.bool().then(|| BinId(rng.u64(1..=2 * self.loads.len() as u64 + 1)));
             Item { bin, pinned: rng.u8(..4) == 0, ..Item::sized(self.some_sizes(rng, &sizes)) }

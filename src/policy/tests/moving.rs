@@ -75,7 +75,8 @@ fn each_change_to_an_item_in_flight_has_its_result() {
 
 #[test]
 fn an_item_that_will_not_move_is_left_alone_for_longer_each_time() {
-    let (mut world, mut tries) = (draining(), Vec::new());
+    let mut world = draining();
+    let mut tries = Vec::new();
     world.change(Change::Done(ids(&[2])));
     for step in 0..800 {
         let Some(&id) = world.flights.keys().next() else {
@@ -125,14 +126,16 @@ fn a_report_is_taken_as_it_is_and_then_mended() {
 /// Real hosts, which the store learns of late, twice, or not at all. `World` checks the store's own account.
 #[test]
 fn a_simulated_fleet_is_never_overfull_and_ends_equal_to_the_store() {
-    let (mut moves, mut failures) = (0, 0);
+    let mut moves = 0;
+    let mut failures = 0;
     for seed in 0..12 {
-        let (mut rng, mut world) =
-            (Rng::with_seed(seed), World::new(settings(1).with_slack(1).with_confirmed_moves(4)));
+        let mut rng = Rng::with_seed(seed);
+        let mut world = World::new(settings(1).with_slack(1).with_confirmed_moves(4));
         world
             .change(Change::AddHosts((0..30).map(|number| Host::new(format!("h{number}"), [100])).collect()));
         // Each job's size and its copies, and the moves that the controller is at, with when they end.
-        let (mut jobs, mut running) = (BTreeMap::<ItemId, (u64, Vec<BinId>)>::new(), BTreeMap::new());
+        let mut jobs = BTreeMap::<ItemId, (u64, Vec<BinId>)>::new();
+        let mut running = BTreeMap::new();
         for now in 0..900 {
             let running_jobs = jobs.keys().copied().filter(|job| !world.items[job].is_waiting());
             let job = rng.choice(Vec::from_iter(running_jobs));
@@ -160,7 +163,8 @@ fn a_simulated_fleet_is_never_overfull_and_ends_equal_to_the_store() {
                     let copies = &mut jobs.get_mut(&step.item).unwrap().1;
                     let fails = copies.contains(&step.from) && (rng.u8(..10) == 0 || step.item.0 % 13 == 0);
                     *copies = vec![if fails { step.from } else { step.to }];
-                    (moves, failures) = (moves + 1, failures + u32::from(fails));
+                    moves += 1;
+                    failures += u32::from(fails);
                     // The controller may die before it has reported.
                     if rng.u8(..10) > 0 {
                         let report = if fails { Change::Failed(vec![id]) } else { Change::Done(vec![id]) };
@@ -190,9 +194,11 @@ fn a_simulated_fleet_is_never_overfull_and_ends_equal_to_the_store() {
                 copies.extend((!copies.contains(&flight.transfer.to)).then_some(flight.transfer.to));
             }
             let mut loads = BTreeMap::<BinId, u64>::new();
-            jobs.values().for_each(|(size, copies)| {
-                copies.iter().for_each(|&bin| *loads.entry(bin).or_default() += size)
-            });
+            for (size, copies) in jobs.values() {
+                for &bin in copies.iter() {
+                    *loads.entry(bin).or_default() += size;
+                }
+            }
             loads.remove(&BinId::NONE);
             assert!(loads.values().all(|&load| load <= 100), "seed {seed} at {now}");
         }
@@ -220,7 +226,9 @@ fn loaded(bins: &[Vec<u64>]) -> Packer {
 
 /// The moves and the size moved after each bin that Best Fit empties, taken by the least `measure`.
 fn emptied_in_turn(bins: &[Vec<u64>], measure: fn(&Vec<u64>) -> (u64, u64)) -> Vec<(u32, u64)> {
-    let (mut bins, mut tried, mut totals) = (bins.to_vec(), vec![false; bins.len()], vec![(0, 0)]);
+    let mut bins = bins.to_vec();
+    let mut tried = vec![false; bins.len()];
+    let mut totals = vec![(0, 0)];
     while let Some(at) = (0..bins.len()).filter(|&at| !tried[at]).min_by_key(|&at| measure(&bins[at])) {
         tried[at] = true;
         let mut trial = bins.clone();
@@ -361,7 +369,8 @@ fn repacked_around_a_stuck_item(options: RepackOptions) -> (World, usize) {
     world.change(Change::Configure(Reconfiguration::default().with_confirms(true).with_max_moves(Some(0))));
     world.change(Change::Insert(names.map(|name| on(name, 5)).into()));
     world.change(Change::Repack(options));
-    let (stuck, mut done) = (world.flights[&MoveId(1)].item, 0);
+    let stuck = world.flights[&MoveId(1)].item;
+    let mut done = 0;
     while let Some((&id, step)) = world.flights.iter().next() {
         done += usize::from(step.item != stuck);
         world.change(if step.item == stuck { Change::Failed(vec![id]) } else { Change::Done(vec![id]) });

@@ -21,7 +21,8 @@ fn a_mixed_fleet_ends_near_its_bound_with_no_move() {
     };
     let fleet =
         Fleet::new(settings(&["cpu", "memory"]).with_max_moves(0)).with_hosts((0..300).map(host).collect());
-    let (mut packer, mut rng) = (fleet.packer().unwrap(), Rng::with_seed(1));
+    let mut packer = fleet.packer().unwrap();
+    let mut rng = Rng::with_seed(1);
     for _ in 0..3000 {
         let cpu = rng.u64(4..40);
         packer.insert(&[Item::sized([cpu, cpu * [1, 2, 4, 4, 8][rng.usize(..5)]])]).unwrap();
@@ -33,7 +34,8 @@ fn a_mixed_fleet_ends_near_its_bound_with_no_move() {
 /// Twelve hosts with four resources, and small items of all shapes that fill 88% of each.
 fn tight() -> (Fleet, Vec<Item>) {
     let mut rng = Rng::with_seed(1);
-    let (mut hosts, mut items) = (Vec::new(), Vec::new());
+    let mut hosts = Vec::new();
+    let mut items = Vec::new();
     for number in 0..12 {
         let mut size = || 10f64.powf(1.0 + 2.5 * rng.f64()) as u64;
         let sizes = Vec::from_iter((0..80).map(|_| [size(), size(), size(), size()]));

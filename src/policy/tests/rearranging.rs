@@ -75,7 +75,9 @@ fn bad_input_is_refused_by_name_with_nothing_applied() {
 #[test]
 fn every_step_fits_where_sizes_ascend() {
     let mut followed = Followed::new(Settings::new(150));
-    (0..4000).for_each(|at| _ = followed.insert(20 + at / 50));
+    for at in 0..4000 {
+        followed.insert(20 + at / 50);
+    }
     assert!(followed.moves > 1000 && followed.packer.summary().slack == 4);
 }
 
@@ -86,7 +88,9 @@ fn a_limit_widens_the_slack_and_later_commits_repair() {
     assert_eq!((followed.moves, followed.packer.summary().widened_by), (0, Some(Hindrance::MaxMoves)));
     followed.change(&Change::Configure(Reconfiguration::default().with_max_moves(Some(8))));
     assert!(followed.moves > 0 && followed.packer.summary().slack > 100);
-    (0..60).for_each(|_| _ = followed.insert(1));
+    for _ in 0..60 {
+        followed.insert(1);
+    }
     assert_eq!(followed.packer.summary().slack, 4);
 }
 
@@ -124,7 +128,8 @@ fn no_job_moves_more_than_five_times_or_straight_back() {
     let resources = [Resource::new("cpu", 64), Resource::new("memory", 256)];
     let shapes = [[2, 8], [4, 40], [8, 16], [12, 100], [24, 48], [6, 140], [36, 90]];
     for seed in 0..3 {
-        let (mut rng, mut keys) = (Rng::with_seed(seed), Vec::new());
+        let mut rng = Rng::with_seed(seed);
+        let mut keys = Vec::new();
         let mut packer = Packer::new(Settings::for_resources(&resources).unwrap()).unwrap();
         let mut history: HashMap<ItemId, Vec<(u32, BinId)>> = HashMap::new();
         for at in 0..5000 {

@@ -85,9 +85,9 @@ fn a_bound_that_rules_put_out_of_reach_is_not_pursued() {
         (0..tag).map(move |other| Rule::new(format!("t{tag}"), 0).beside(format!("t{other}")))
     });
     world.change(Change::AddRules(conflicts.collect()));
-    (0..60).for_each(|number| {
+    for number in 0..60 {
         drop(world.change(Change::Insert(vec![Item::from(1).with_tag(format!("t{}", number % 12))])))
-    });
+    }
     let summary = world.packer.summary();
     assert_eq!((summary.bins, summary.moves, summary.widened_by), (12, 0, Some(Hindrance::Rules)));
 }

@@ -89,10 +89,8 @@ impl World {
     }
 
     fn has_room(&self, bin: BinId, item: &Placement, headroom_millionths: u64) -> bool {
-        let (host, all) = (
-            self.host(bin),
-            Vec::from_iter(self.on(bin).filter(|other| other.item != item.item).chain([item])),
-        );
+        let host = self.host(bin);
+        let all = Vec::from_iter(self.on(bin).filter(|other| other.item != item.item).chain([item]));
         let fits = |(at, capacity): (usize, &u64)| {
             all.iter().map(|each| each.all_sizes()[at]).sum::<u64>() * 1_000_000
                 <= capacity * (1_000_000 - headroom_millionths)
@@ -173,7 +171,8 @@ impl World {
                 *failures =
                     if ending == Ending::Done { 0 } else { *failures + u32::from(ending == Ending::Failed) };
                 let item = self.items.get_mut(&step.item).unwrap();
-                (item.bin, item.moving_to) = (if ending == Ending::Done { step.to } else { step.from }, None);
+                item.bin = if ending == Ending::Done { step.to } else { step.from };
+                item.moving_to = None;
             }
             Event::Draining(bin) => assert!(self.closed.insert(bin)),
             Event::Lost(bin) => {
@@ -200,10 +199,8 @@ impl World {
                 );
             }
             Event::Resized { item, size, ref sizes } => {
-                let (old, new) = (
-                    self.items[&item].clone(),
-                    Placement { size, sizes: sizes.clone(), ..self.items[&item].clone() },
-                );
+                let old = self.items[&item].clone();
+                let new = Placement { size, sizes: sizes.clone(), ..self.items[&item].clone() };
                 self.items.insert(item, new.clone());
                 for at in (0..new.all_sizes().len()).filter(|&at| new.all_sizes()[at] > old.all_sizes()[at]) {
                     assert!(
@@ -273,7 +270,9 @@ impl World {
         let result = self.packer.apply(change).cloned();
         let uses_headroom = matches!(change, Change::Move(..));
         let headroom = if uses_headroom { 0 } else { self.packer.settings().headroom_millionths.into() };
-        result.iter().flat_map(|outcome| &outcome.events).for_each(|event| self.apply(event, headroom));
+        for event in result.iter().flat_map(|outcome| &outcome.events) {
+            self.apply(event, headroom);
+        }
         self.lost.clear();
         self.stranded.retain(|item| self.items.get(item).is_some_and(Placement::is_waiting));
         let stored = self.packer.placements().map(|each| Placement {
@@ -282,10 +281,12 @@ impl World {
             ..each
         });
         assert!(stored.eq(self.items.values().cloned()), "{change:?} gave {result:?}");
-        let (summary, settings, in_use) = (self.packer.summary(), self.packer.settings(), self.bins_in_use());
+        let summary = self.packer.summary();
+        let settings = self.packer.settings();
+        let in_use = self.bins_in_use();
         let costs = summary.costs.unwrap();
-        let (unit, dearest) =
-            (10u64.pow(9 - costs.decimals), in_use.iter().map(|&bin| self.cost([bin])).fold(0, u64::max));
+        let unit = 10u64.pow(9 - costs.decimals);
+        let dearest = in_use.iter().map(|&bin| self.cost([bin])).fold(0, u64::max);
         assert_eq!((costs.cost * unit, summary.bins), (self.cost(in_use.clone()), in_use.len() as u64));
         assert_eq!(
             costs.bound,
@@ -395,7 +396,8 @@ impl World {
 
     /// What a look at the hosts may find: a few items gone, new, grown or elsewhere.
     fn random_report(&mut self, rng: &mut Rng) -> Report {
-        let (mut items, bins) = (Vec::new(), self.bins());
+        let mut items = Vec::new();
+        let bins = self.bins();
         for each in self.items.values().filter(|each| each.key.is_some()) {
             let item = Item {
                 key: each.key.clone(),

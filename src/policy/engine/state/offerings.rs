@@ -31,7 +31,8 @@ impl Offering {
     pub fn all(packing: &Packing) -> Vec<Self> {
         let inventory = packing.inventory();
         let offering = |Offer { row, usable, cost, count }| {
-            let (row, shape): (&Row, _) = (row, fingerprint(&(&usable, cost)));
+            let row: &Row = row;
+            let shape = fingerprint(&(&usable, cost));
             Self { row: row.clone(), usable, cost, count, shape, beaten_by: None, shares: Floats::new() }
         };
         let mut all: Vec<Self> = packing.offers(&inventory).0.into_iter().map(offering).collect();

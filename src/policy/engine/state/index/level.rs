@@ -87,10 +87,12 @@ mod tests {
             match rng.u8(..8) {
                 0 => assert_eq!(level.pop_first(), model.pop_first()),
                 1 => assert_eq!(level.pop_last(), model.pop_last()),
-                2 => model.iter().copied().nth_back(rng.usize(..60)).into_iter().for_each(|entry| {
-                    level.remove(entry);
-                    model.remove(&entry);
-                }),
+                2 => {
+                    if let Some(entry) = model.iter().copied().nth_back(rng.usize(..60)) {
+                        level.remove(entry);
+                        model.remove(&entry);
+                    }
+                }
                 _ => {
                     level.insert((room, BinId(step)));
                     model.insert((room, BinId(step)));
