@@ -89,9 +89,10 @@ impl Figures<'_> {
 
 impl Judge<'_> {
     fn of(&self, row: usize) -> Option<Aside> {
-        let (table, Figures { sizes, quantity, may_be_empty }) = (self.table, self.figures);
-        let (has_size, count) =
-            (self.figures.has_size(table, row), quantity.map(|column| table.cell(row, column)));
+        let table = self.table;
+        let Figures { sizes, quantity, may_be_empty } = self.figures;
+        let has_size = self.figures.has_size(table, row);
+        let count = quantity.map(|column| table.cell(row, column));
         if has_size && count != Some("") {
             return None;
         }

@@ -70,8 +70,9 @@ impl HostSheet {
         let name = name.ok_or_else(|| {
             on_header("no column is called name; give the hosts a header, such as name,cpu,memory".into())
         })?;
-        let (count, cost, cap) =
-            (find(&["count", "quantity", "qty"]), find(&["cost", "price"]), find(&["max_items"]));
+        let count = find(&["count", "quantity", "qty"]);
+        let cost = find(&["cost", "price"]);
+        let cap = find(&["max_items"]);
         // Such as `price_per_hour`.
         let is_priced = |&at: &usize| is_cost(&table.names[at]) && is_numeric(table, at);
         let as_label = |wanted: &String| {
@@ -156,10 +157,8 @@ impl HostSheet {
         if let Some(&unknown) =
             columns.iter().find(|&&column| wanted.iter().all(|wanted| wanted.1 != Some(column)))
         {
-            let (name, resources) = (
-                quoted(&table.names[unknown]),
-                Vec::from_iter(known.iter().flat_map(|measure| measure.name.clone())),
-            );
+            let name = quoted(&table.names[unknown]);
+            let resources = Vec::from_iter(known.iter().flat_map(|measure| measure.name.clone()));
             let problem = format!(
                 "{name} is no resource of the store, which has {}; delete that column, or use --label-column {name}",
                 resources.join(", ")
@@ -168,20 +167,21 @@ impl HostSheet {
         }
         let mut mark = options.decimal_mark.unwrap_or(table.usual_mark());
         for (mut measure, column) in wanted {
-            let (mut capacities, rows) =
-                (vec![Decimal::ZERO; table.len()], Vec::from_iter(0..table.len() as u32));
+            let mut capacities = vec![Decimal::ZERO; table.len()];
+            let rows = Vec::from_iter(0..table.len() as u32);
             if let Some(column) = column {
                 let stated =
                     Column { table, rows: &rows, places: &[column], units: None, may_be_empty: true };
-                let (name, found) =
-                    (quoted(&table.names[column]), Options { is_stock: known.is_empty(), ..options.clone() });
+                let name = quoted(&table.names[column]);
+                let found = Options { is_stock: known.is_empty(), ..options.clone() };
                 let as_label = |fault: Misread| Misread {
                     problem: format!("{}, or use --label-column {name}", fault.problem),
                     ..fault
                 };
                 let (amounts, found) =
                     read_column(&stated, &mut measure, &found, remarks).map_err(as_label)?;
-                (capacities, mark) = (amounts, if found == DecimalMark::Comma { found } else { mark });
+                capacities = amounts;
+                mark = if found == DecimalMark::Comma { found } else { mark };
             }
             measure.capacity =
                 capacities.iter().copied().max_by_key(|each| each.digits / 10u128.pow(each.decimals));

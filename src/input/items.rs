@@ -69,11 +69,10 @@ fn add_units(sizes: &[Decimal], resources: &[Resource], units: &mut Vec<u64>) ->
 }
 
 fn objection(sizes: &[Decimal], resources: &[Resource], (unfit, at): (Unfit, usize)) -> String {
-    let (size, resource) = (sizes[at], &resources[at]);
-    let (what, capacity) = (
-        if resources.len() > 1 { &resource.name } else { "size" },
-        decimal::show_trimmed(resource.capacity.into(), resource.decimals),
-    );
+    let size = sizes[at];
+    let resource = &resources[at];
+    let what = if resources.len() > 1 { &resource.name } else { "size" };
+    let capacity = decimal::show_trimmed(resource.capacity.into(), resource.decimals);
     let unit = resource.unit.map_or(String::new(), |unit| format!(" {unit}"));
     match unfit {
         Unfit::Zero if resources.len() > 1 => "each of its sizes is zero".into(),
@@ -128,7 +127,8 @@ impl Sheet {
             sizes: Vec::with_capacity(self.sizes.len()),
             bins: std::mem::take(&mut self.bins),
         };
-        let (mut skipped, mut none_wanted) = ([(0, Vec::new()), (0, Vec::new())], Vec::new());
+        let mut skipped = [(0, Vec::new()), (0, Vec::new())];
+        let mut none_wanted = Vec::new();
         // The rows that are kept move to the front, so that a long file is not held twice.
         let mut kept = 0;
         for (at, sizes) in std::mem::take(&mut self.sizes).chunks(resources.len()).enumerate() {

@@ -126,7 +126,9 @@ pub(crate) struct Options {
 impl Options {
     /// For another file of the same command: only the flags that are about no one table.
     pub fn shared(&self) -> Self {
-        let (strict, decimal_mark, unit_letters) = (self.strict, self.decimal_mark, self.unit_letters);
+        let strict = self.strict;
+        let decimal_mark = self.decimal_mark;
+        let unit_letters = self.unit_letters;
         Self { strict, decimal_mark, unit_letters, encoding: self.encoding.clone(), ..Self::default() }
     }
 

@@ -16,7 +16,8 @@ pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<BTreeMap<
     Figures { sizes: &[cost], quantity: None, may_be_empty: false }.set_aside(table, remarks);
     let mut prices = BTreeMap::new();
     for (row, &line) in table.lines.iter().enumerate() {
-        let (name, text) = (table.cell(row, name), table.cell(row, cost));
+        let name = table.cell(row, name);
+        let text = table.cell(row, cost);
         let wrong =
             || Misread::at(line, format!("the cost {} is no number; write one, such as 0.384", quoted(text)));
         let cost = rows::cost(text, table.usual_mark()).ok().flatten().ok_or_else(wrong)?.trimmed();

@@ -99,13 +99,15 @@ impl Sheet {
         measures: &[Measure],
         remarks: &mut Remarks,
     ) -> Result<Self, Misread> {
-        let (roles, table) = (find_roles(table, options, measures, remarks)?, &*table);
+        let roles = find_roles(table, options, measures, remarks)?;
+        let table = &*table;
         if table.header != Header::Fixed {
             remarks.notes.insert(0, roles.describe(&table.names));
         }
         let mut sheet =
             Self { measures: measures.to_vec(), capacities: table.capacities.clone(), ..Self::default() };
-        (sheet.has_traits, sheet.has_pins) = (roles.tags.or(roles.needs).is_some(), roles.pinned.is_some());
+        sheet.has_traits = roles.tags.or(roles.needs).is_some();
+        sheet.has_pins = roles.pinned.is_some();
         let stated = |at: usize| Measure {
             name: (roles.sizes.len() > 1).then(|| table.names[at].clone()),
             capacity: table.capacities.get(at).copied(),
@@ -114,7 +116,8 @@ impl Sheet {
         sheet.measures.extend((measures.len()..roles.sizes.len()).map(stated));
 
         let mut rows = chosen_rows(table, &roles, options, remarks);
-        let (mut columns, mut mark) = (Vec::new(), DecimalMark::Point);
+        let mut columns = Vec::new();
+        let mut mark = DecimalMark::Point;
         for (places, measure) in roles.sizes.iter().zip(&mut sheet.measures) {
             if places.is_empty() {
                 let name = quoted(measure.name.as_deref().unwrap_or_default());
@@ -142,10 +145,8 @@ impl Sheet {
             _ => (0..rows.len()).flat_map(|at| columns.iter().map(move |sizes| sizes[at])).collect(),
         };
         if let Some(column) = roles.balance {
-            let (column, unrounded) = (
-                Column { table, rows: &rows, places: &[column], units: None, may_be_empty: false },
-                options.unrounded(),
-            );
+            let column = Column { table, rows: &rows, places: &[column], units: None, may_be_empty: false };
+            let unrounded = options.unrounded();
             sheet.figures =
                 read_column(&column, &mut Measure::default(), &unrounded, &mut Remarks::default())?.0;
         }
@@ -156,7 +157,9 @@ impl Sheet {
             if !table.has_known_columns {
                 roles.doubt(table, &rows, sheet.measures[0].capacity, options, remarks);
             }
-            options.sum_by.iter().try_for_each(|column| sheet.sum_by_name(column))?;
+            for column in options.sum_by.iter() {
+                sheet.sum_by_name(column)?;
+            }
         } else {
             roles.doubt_stock(table, remarks);
         }
@@ -177,8 +180,8 @@ impl Sheet {
         let mut known_traits: HashMap<[&str; 2], Traits> = HashMap::new();
         self.rows.reserve_exact(rows.len());
         for row in rows.iter().map(|&row| row as usize) {
-            let (line, cell) =
-                (table.lines[row], |column: Option<usize>| column.map(|column| table.cell(row, column)));
+            let line = table.lines[row];
+            let cell = |column: Option<usize>| column.map(|column| table.cell(row, column));
             let may_lack_count = || {
                 table.is_sparse
                     || options.is_stock
@@ -234,8 +237,11 @@ impl Sheet {
 
     /// Makes one item of all rows with the same name and group.
     fn sum_by_name(&mut self, column: &str) -> Result<(), Misread> {
-        let (resources, mut places) = (self.measures.len(), HashMap::new());
-        let (rows, sizes, figures) = (take(&mut self.rows), take(&mut self.sizes), take(&mut self.figures));
+        let resources = self.measures.len();
+        let mut places = HashMap::new();
+        let rows = take(&mut self.rows);
+        let sizes = take(&mut self.sizes);
+        let figures = take(&mut self.figures);
         for (row, sizes) in rows.into_iter().zip(sizes.chunks(resources)).filter(|each| each.0.quantity > 0) {
             let nameless = || {
                 Misread::at(

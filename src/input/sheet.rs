@@ -25,7 +25,8 @@ pub(crate) struct Row {
 impl Row {
     /// One for each of its items. A row with a quantity has `name#1`, `name#2`…
     pub fn keys(&self) -> impl Iterator<Item = Option<Arc<str>>> + use<> {
-        let (name, is_counted) = (self.name.clone(), self.is_counted);
+        let name = self.name.clone();
+        let is_counted = self.is_counted;
         (1..=self.quantity).map(move |number| {
             name.clone().map(|name| if is_counted { format!("{name}#{number}").into() } else { name })
         })

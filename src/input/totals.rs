@@ -91,7 +91,8 @@ fn find_folders(sheet: &Sheet, size: impl Fn(usize) -> u128, doubts: &mut Vec<St
             .as_deref()
             .map(|name| name.strip_prefix("./").unwrap_or(name).trim_end_matches('/'))
     };
-    let (rows, mut are_folders) = (0..sheet.rows.len(), vec![false; sheet.rows.len()]);
+    let rows = 0..sheet.rows.len();
+    let mut are_folders = vec![false; sheet.rows.len()];
     if !sheet.rows.iter().flat_map(|row| &row.name).any(|name| name.contains('/') || &**name == ".") {
         return are_folders;
     }
@@ -99,14 +100,14 @@ fn find_folders(sheet: &Sheet, size: impl Fn(usize) -> u128, doubts: &mut Vec<St
     let mut contents: BTreeMap<usize, u128> = BTreeMap::new();
     for (at, own) in rows.filter_map(|at| Some((at, path(at)?))).filter(|row| !["", "."].contains(&row.1)) {
         let mut above = own.rmatch_indices('/').map(|(end, _)| &own[..end]).chain([".", ""]);
-        above
-            .find_map(|folder| places.get(folder))
-            .into_iter()
-            .for_each(|&folder| *contents.entry(folder).or_default() += size(at));
+        if let Some(&folder) = above.find_map(|folder| places.get(folder)) {
+            *contents.entry(folder).or_default() += size(at);
+        }
     }
     for (folder, within) in contents.into_iter().filter(|&(folder, _)| size(folder) > 0) {
         let Row { name, line, .. } = &sheet.rows[folder];
-        let (name, adds_up) = (quoted(name.as_deref().unwrap_or_default()), is_about(within, size(folder)));
+        let name = quoted(name.as_deref().unwrap_or_default());
+        let adds_up = is_about(within, size(folder));
         are_folders[folder] = adds_up || path(folder) == Some(".");
         if !adds_up {
             let fate = if are_folders[folder] {
@@ -125,22 +126,32 @@ fn find_folders(sheet: &Sheet, size: impl Fn(usize) -> u128, doubts: &mut Vec<St
 /// Tells for each of the sheet's rows, which are `rows` of the table, whether it is a total. One is
 /// known by its arithmetic together with its label, or with its lack of a name.
 pub(super) fn find(table: &Table, rows: &[u32], sheet: &Sheet, remarks: &mut Remarks) -> Vec<bool> {
-    let (resources, has_text) =
-        (sheet.measures.len(), table.header != Header::Fixed && table.names.len() > 1);
+    let resources = sheet.measures.len();
+    let has_text = table.header != Header::Fixed && table.names.len() > 1;
     let size = |at: usize| u128::from(sheet.sizes[at * resources].units(6).unwrap_or(0));
-    let (mut folder_doubts, mut doubts) = (Vec::new(), Vec::new());
-    let (mut are_totals, mut whole) = (find_folders(sheet, size, &mut folder_doubts), Sums::default());
-    folder_doubts.into_iter().take(3).for_each(|doubt| remarks.warn(doubt));
-    (0..rows.len()).filter(|&at| !are_totals[at]).for_each(|at| whole.add(size(at), sheet.rows[at].quantity));
-    let (mut section, mut all) = (Sums::default(), Sums::default());
+    let mut folder_doubts = Vec::new();
+    let mut doubts = Vec::new();
+    let mut are_totals = find_folders(sheet, size, &mut folder_doubts);
+    let mut whole = Sums::default();
+    for doubt in folder_doubts.into_iter().take(3) {
+        remarks.warn(doubt);
+    }
+    for at in (0..rows.len()).filter(|&at| !are_totals[at]) {
+        whole.add(size(at), sheet.rows[at].quantity);
+    }
+    let mut section = Sums::default();
+    let mut all = Sums::default();
     for (at, (&row, item)) in rows.iter().zip(&sheet.rows).enumerate() {
         if are_totals[at] {
             continue;
         }
-        let (row, size, is_last) = (row as usize, size(at), at + 1 == rows.len());
+        let row = row as usize;
+        let size = size(at);
+        let is_last = at + 1 == rows.len();
         let is_sum_of_rest = at == 0 && rows.len() > 2 && size > 0 && 2 * size == whole.sizes;
         let adds_up = section.is(size) || all.is(size) || is_sum_of_rest;
-        let (line, shown) = (item.line, sheet.sizes[at * resources]);
+        let line = item.line;
+        let shown = sheet.sizes[at * resources];
         match has_text.then(|| label(table, row)).flatten() {
             Some(_) if adds_up => are_totals[at] = true,
             Some(label) if is_last && label.is_sure && all.is_about(size) => {
@@ -171,17 +182,20 @@ pub(super) fn find(table: &Table, rows: &[u32], sheet: &Sheet, remarks: &mut Rem
         if are_totals[at] {
             section = Sums::default();
         } else {
-            [&mut section, &mut all].into_iter().for_each(|sums| sums.add(size, item.quantity));
+            for sums in [&mut section, &mut all] {
+                sums.add(size, item.quantity);
+            }
         }
     }
     if has_text {
         doubts.extend(odd_rows::stock_among_parts(table, rows, sheet));
         doubts.extend(odd_rows::no_item_by_name(sheet));
-        odd_rows::repeated_by_name(sheet)
-            .into_iter()
-            .chain(odd_rows::groups_alike(sheet))
-            .for_each(|doubt| remarks.warn(doubt));
+        for doubt in odd_rows::repeated_by_name(sheet).into_iter().chain(odd_rows::groups_alike(sheet)) {
+            remarks.warn(doubt);
+        }
     }
-    doubts.iter().take(3).for_each(|doubt| remarks.warn(format!("{doubt}; delete the row if it is none")));
+    for doubt in doubts.iter().take(3) {
+        remarks.warn(format!("{doubt}; delete the row if it is none"));
+    }
     are_totals
 }

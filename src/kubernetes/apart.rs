@@ -82,7 +82,9 @@ impl<'a> Draft<'a> {
     fn port_conflicts(&self) -> Vec<Conflict<'a>> {
         let mut users: BTreeMap<(String, &str), Vec<usize>> = BTreeMap::new();
         for (at, pod) in self.pods.iter().enumerate() {
-            host_ports(pod.object).for_each(|port| users.entry(port).or_default().push(at));
+            for port in host_ports(pod.object) {
+                users.entry(port).or_default().push(at);
+            }
         }
         let conflict = |((port, address), owners): (&(String, &str), &Vec<usize>)| {
             let on_all_addresses = users.get(&(port.clone(), "")).into_iter().flatten();
@@ -107,7 +109,10 @@ impl<'a> Draft<'a> {
             _ => None,
         };
         if let Some(pin) = pin {
-            return parties.into_iter().for_each(|at| self.pods[at].pin(pin.clone()));
+            for at in parties {
+                self.pods[at].pin(pin.clone());
+            }
+            return;
         }
         self.bar_from_residents(&format!("distance from a daemon of {tag}"), scope, owners, targets);
         self.bar_from_residents(&format!("distance from a daemon with {tag}"), scope, targets, owners);
@@ -140,7 +145,9 @@ impl<'a> Draft<'a> {
             let is_free =
                 |_, node: &Object| scope.domain_of(node).is_none_or(|domain| !taken.contains(domain));
             let question = self.questions.ask(text, is_free);
-            movers.iter().for_each(|&at| self.pods[at].asks.push(question));
+            for &at in movers.iter() {
+                self.pods[at].asks.push(question);
+            }
         }
     }
 }

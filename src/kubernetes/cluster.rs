@@ -104,19 +104,19 @@ impl Draft<'_> {
         let (mut hosts, mut nodes): (Vec<Host>, Vec<Node>) = self.nodes.iter().map(measure).unzip();
         for pod in &self.pods {
             let Some(at) = pod.node else { continue };
-            let (host, node, sizes) = (&mut hosts[at], &mut nodes[at], pod.sizes(resources));
+            let host = &mut hosts[at];
+            let node = &mut nodes[at];
+            let sizes = pod.sizes(resources);
             if !pod.object.spec.node_name.is_empty() {
                 node.pods += 1;
-                node.requested
-                    .iter_mut()
-                    .zip(&sizes)
-                    .for_each(|(sum, &size)| *sum = sum.saturating_add(size));
+                for (sum, &size) in node.requested.iter_mut().zip(&sizes) {
+                    *sum = sum.saturating_add(size);
+                }
             }
             if pod.is_resident {
-                host.capacity
-                    .iter_mut()
-                    .zip(&sizes)
-                    .for_each(|(room, &size)| *room = room.saturating_sub(size));
+                for (room, &size) in host.capacity.iter_mut().zip(&sizes) {
+                    *room = room.saturating_sub(size);
+                }
                 host.max_items = host.max_items.map(|slots| slots.saturating_sub(1));
             }
             if pod.is_resident && forbids_eviction(pod.object) {
@@ -168,8 +168,8 @@ fn key_of(pod: &Object) -> Arc<str> {
 impl Snapshot {
     /// A store has its `resources` already. Without those, they are the ones that the pods ask for.
     pub fn cluster(&self, resources: Option<Vec<Resource>>) -> Cluster {
-        let (objects, mut census) =
-            (Vec::from_iter(self.nodes.values().map(|node| &**node)), Census::default());
+        let objects = Vec::from_iter(self.nodes.values().map(|node| &**node));
+        let mut census = Census::default();
         let mut draft = Draft::new(self, &objects, &mut census);
         let resources = resources.unwrap_or_else(|| draft.resources());
         let (mut hosts, nodes) = draft.measure_nodes(&resources);
@@ -177,25 +177,28 @@ impl Snapshot {
         for pod in &mut draft.pods {
             let unknown =
                 pod.requests.0.keys().find(|name| resources.iter().all(|known| known.name != **name));
-            unknown
-                .copied()
-                .into_iter()
-                .for_each(|name| pod.pin(Pin::Unmodelled(format!("a request for {name}"))));
+            if let Some(name) = unknown.copied() {
+                pod.pin(Pin::Unmodelled(format!("a request for {name}")));
+            }
         }
         draft.ask_of_nodes(&Vec::from_iter(hosts.iter().map(|host| host.max_items != Some(0))));
         draft.keep_apart();
         draft.keep_spread();
         for (host, labels) in hosts.iter_mut().zip(draft.labels()) {
             // A host's cap cannot be 0, so a need keeps pods from such a node.
-            (host.labels, host.max_items) = (labels, host.max_items.max(Some(1)));
+            host.labels = labels;
+            host.max_items = host.max_items.max(Some(1));
         }
-        let (mut items, mut pins, mut known) = (Vec::new(), Vec::new(), HashSet::new());
+        let mut items = Vec::new();
+        let mut pins = Vec::new();
+        let mut known = HashSet::new();
         for mut pod in draft.pods.into_iter().filter(Pod::is_item) {
             if pod.needs.len() > TRAITS_MAX {
                 pod.pin(Pin::Unmodelled(format!("more than {TRAITS_MAX} constraints")));
             }
             census.without_requests += u64::from(pod.requests.0.is_empty());
-            let (sizes, host) = (pod.sizes(&resources), pod.node.map(|at| hosts[at].name.clone()));
+            let sizes = pod.sizes(&resources);
+            let host = pod.node.map(|at| hosts[at].name.clone());
             let needs = if pod.pinned.is_some() { Vec::new() } else { pod.needs };
             let traits = known.get_or_insert(Traits::new(pod.tags, needs)).clone();
             let pinned = pod.pinned.is_some();

@@ -121,8 +121,10 @@ impl<'a> Draft<'a> {
             }
             census.on_missing_nodes += u64::from(node.is_none());
             census.with_their_node += u64::from(is_resident && !is_pending && node.is_some());
-            let (requests, asks, needs, tags) =
-                (Requests::of_pod(object), Vec::new(), Vec::new(), Vec::new());
+            let requests = Requests::of_pod(object);
+            let asks = Vec::new();
+            let needs = Vec::new();
+            let tags = Vec::new();
             pods.push(Pod { object, node, is_resident, requests, pinned: None, asks, needs, tags });
         }
         let index = PodIndex::new(pods.iter().map(|pod| pod.object).collect());

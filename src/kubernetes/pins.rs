@@ -58,7 +58,9 @@ fn claims(pod: &Object) -> impl Iterator<Item = String> {
 impl<'a> Draft<'a> {
     pub(super) fn find_pins(&mut self, snapshot: &'a Snapshot) {
         for pod in self.pods.iter_mut().filter(|pod| pod.is_item()) {
-            own_pin(pod.object).into_iter().for_each(|pin| pod.pin(pin));
+            if let Some(pin) = own_pin(pod.object) {
+                pod.pin(pin);
+            }
         }
         self.follow_claims(snapshot);
         let mut budgets_of = vec![0; self.pods.len()];
@@ -79,7 +81,9 @@ impl<'a> Draft<'a> {
     fn follow_claims(&mut self, snapshot: &Snapshot) {
         let mut users: HashMap<String, Vec<usize>> = HashMap::new();
         for (at, pod) in self.pods.iter().enumerate() {
-            claims(pod.object).for_each(|claim| users.entry(claim).or_default().push(at));
+            for claim in claims(pod.object) {
+                users.entry(claim).or_default().push(at);
+            }
         }
         for (at, pod) in self.pods.iter_mut().enumerate().filter(|(_, pod)| pod.is_item()) {
             for name in claims(pod.object) {

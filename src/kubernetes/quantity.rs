@@ -39,7 +39,8 @@ impl Quantity {
             return None;
         }
         // Long multiplication by the power of 2 is exact for any number of digits. The lowest comes first.
-        let (mut digits, mut carry) = (Vec::new(), 0u128);
+        let mut digits = Vec::new();
+        let mut carry = 0u128;
         let mut stated = whole.bytes().chain(fraction.bytes()).rev().peekable();
         while stated.peek().is_some() || carry > 0 {
             carry += stated.next().map_or(0, |digit| u128::from(digit - b'0') << twos);
@@ -123,7 +124,9 @@ mod tests {
             ("-0", 0),
             ("1.0000000000000000000000000000000000000000001", 1_001),
         ];
-        read.into_iter().for_each(|(text, value)| assert_eq!(thousandths(text), Some(value), "{text}"));
+        for (text, value) in read {
+            assert_eq!(thousandths(text), Some(value), "{text}");
+        }
         for text in
             ["", "Mi", "1K", "1ki", "1 Gi", "1GB", "1e", "1e1.5", "1.2.3", "-1", "0x10", "1,5", "1e3m"]
         {

@@ -36,7 +36,8 @@ impl<'a> Requests<'a> {
 
     pub fn of_pod(Object { spec, status, .. }: &'a Object) -> Self {
         // Init containers run one at a time, each beside the sidecars that came before it.
-        let (mut running, mut peak) = (Self::default(), Self::default());
+        let mut running = Self::default();
+        let mut peak = Self::default();
         for container in spec.init_containers.iter() {
             let mut with_it = running.clone();
             with_it.merge(&Self::of_container(container, &status.init_container_statuses), Quantity::plus);

@@ -108,13 +108,13 @@ pub(super) struct PodIndex<'a> {
 
 impl<'a> PodIndex<'a> {
     pub fn new(pods: Vec<&'a Object>) -> Self {
-        let (mut by_label, mut by_namespace) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
+        let mut by_label = HashMap::<_, Vec<_>>::new();
+        let mut by_namespace = HashMap::<_, Vec<_>>::new();
         for (at, &pod) in pods.iter().enumerate() {
             by_namespace.entry(&*pod.metadata.namespace).or_default().push(at);
-            pod.metadata
-                .labels
-                .iter()
-                .for_each(|(key, value)| by_label.entry((key, &**value)).or_default().push(at));
+            for (key, value) in pod.metadata.labels.iter() {
+                by_label.entry((key, &**value)).or_default().push(at);
+            }
         }
         Self { pods, by_label, by_namespace }
     }

@@ -87,7 +87,8 @@ impl Snapshot {
         let mut start = Vec::new();
         (&mut text).take(BUFFER_BYTES as u64).read_to_end(&mut start)?;
         let first = start.trim_ascii_start().first().copied();
-        let (is_known, text) = (is_snapshot(&start), io::Cursor::new(start).chain(text));
+        let is_known = is_snapshot(&start);
+        let text = io::Cursor::new(start).chain(text);
         match first {
             None => Err(SnapshotError::Foreign("it is empty".into())),
             Some(b'{') => self.read_json(BufReader::with_capacity(BUFFER_BYTES, text)),

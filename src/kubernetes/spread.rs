@@ -80,8 +80,9 @@ impl<'a> Draft<'a> {
                     spread.match_label_keys.iter().filter_map(|key| Some((key, pod.label(key)?))),
                 );
                 let more: String = own_labels.iter().map(|(key, value)| format!(",{key}={value}")).collect();
-                let (namespace, key, skew) =
-                    (&*pod.metadata.namespace, &spread.topology_key, spread.max_skew);
+                let namespace = &*pod.metadata.namespace;
+                let key = &spread.topology_key;
+                let skew = spread.max_skew;
                 let tag = tag_for(&format!("spread[{namespace}/{selector}{more}@{key}±{skew}]"));
                 let new = || {
                     let mut counted = self.index.matching(selector, &[namespace]);
@@ -103,13 +104,19 @@ impl<'a> Draft<'a> {
     }
 
     fn add_spread(&mut self, tag: String, group: &Group<'a>, eligible: &Eligible) {
-        let (Group { spread, owners, counted, .. }, nodes) = (group, self.nodes);
-        let (key, scope) = (&*spread.topology_key, self.scope(&spread.topology_key));
-        let (mut all, mut counts) = (HashMap::<_, u32>::new(), HashMap::<_, u32>::new());
+        let Group { spread, owners, counted, .. } = group;
+        let nodes = self.nodes;
+        let key = &*spread.topology_key;
+        let scope = self.scope(&spread.topology_key);
+        let mut all = HashMap::<_, u32>::new();
+        let mut counts = HashMap::<_, u32>::new();
         for &at in counted {
             let Some(node) = self.pods[at].node else {
                 let pin = Pin::Missing(format!("the node {}", self.pods[at].object.spec.node_name));
-                return owners.iter().for_each(|&owner| self.pods[owner].pin(pin.clone()));
+                for &owner in owners.iter() {
+                    self.pods[owner].pin(pin.clone());
+                }
+                return;
             };
             *all.entry(nodes[node].label(key)).or_default() += 1;
             if eligible.is_node[node] {
@@ -119,7 +126,9 @@ impl<'a> Draft<'a> {
         let has_rules = matches!(scope, Scope::Node | Scope::Label(_))
             && counted.iter().all(|&at| self.pods[at].is_item());
         if has_rules && all.values().all(|&count| count <= spread.max_skew) {
-            counted.iter().for_each(|&at| self.pods[at].tags.push(tag.clone()));
+            for &at in counted.iter() {
+                self.pods[at].tags.push(tag.clone());
+            }
             return self.rules.push(scope.applied_to(Rule::new(tag, spread.max_skew)));
         }
         let has_an_empty_domain = counts.len() < eligible.domains.max(spread.min_domains.unwrap_or(1));
@@ -139,7 +148,9 @@ impl<'a> Draft<'a> {
             }
         }
         if owners.iter().any(|&at| self.pods[at].is_movable()) {
-            counted.iter().for_each(|&at| self.keep_in_domain(at, group, eligible));
+            for &at in counted.iter() {
+                self.keep_in_domain(at, group, eligible);
+            }
         }
     }
 
@@ -152,7 +163,8 @@ impl<'a> Draft<'a> {
     fn keep_in_domain(&mut self, at: usize, group: &Group, eligible: &Eligible) {
         let Some(own) = self.pods[at].node.filter(|_| self.pods[at].is_movable()) else { return };
         let key = &*group.spread.topology_key;
-        let (domain, is_counted) = (self.nodes[own].label(key), eligible.is_node[own]);
+        let domain = self.nodes[own].label(key);
+        let is_counted = eligible.is_node[own];
         let conditions = self.conditions(group);
         let text = match domain.filter(|_| is_counted) {
             Some(domain) if group.eligibility.len() == 1 => format!("{key} In ({domain}) for a spread"),

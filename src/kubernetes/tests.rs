@@ -200,9 +200,10 @@ fn yaml_and_utf_16_read_as_json_does() {
 
 #[test]
 fn a_bad_file_is_refused_with_its_cause_and_the_command() {
-    let (a, web) = (node("a", "1"), pod("web", "a", json!({})));
-    let (whole, yaml) =
-        (list(&[a.clone(), web.clone()]), format!("apiVersion: v1\nitems:\n- {a}\n- {web}\n"));
+    let a = node("a", "1");
+    let web = pod("web", "a", json!({}));
+    let whole = list(&[a.clone(), web.clone()]);
+    let yaml = format!("apiVersion: v1\nitems:\n- {a}\n- {web}\n");
     let mut cases = vec![
         (String::new(), "it is empty"),
         ("name,cpu\nweb,1\n".into(), "no apiVersion"),

@@ -98,12 +98,14 @@ pub(crate) async fn audit_parts(
         .map(|part| Some(part.0))
         .chain([next.as_ref().map(|first| first.revision)])
         .collect();
-    let (mut chain, mut sound) = (Parts::default(), Ok(()));
+    let mut chain = Parts::default();
+    let mut sound = Ok(());
     for ((_, lines), next_part) in parts.into_iter().zip(starts) {
         sound = if sound.is_ok() { chain.check_part(lines, next_part)? } else { sound };
     }
     while let (Ok(()), Some(commit), Some(store)) = (&sound, next, &mut store) {
-        (sound, next) = (chain.check(Ok(commit)), store.next().await?);
+        sound = chain.check(Ok(commit));
+        next = store.next().await?;
     }
     print_verdict(out, sound.err().unwrap_or_else(|| chain.verdict()).into())
 }

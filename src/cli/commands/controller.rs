@@ -235,7 +235,8 @@ impl Controller<'_> {
             .stdout(io::stderr())
             // So that Ctrl-C cuts no move short.
             .process_group(0);
-        let (id, exits) = (flight.r#move, self.exits.clone());
+        let id = flight.r#move;
+        let exits = self.exits.clone();
         std::thread::Builder::new()
             .name("move".into())
             .spawn(move || exits.send((id, shell.status())))

@@ -113,7 +113,8 @@ pub(crate) fn print_verdict(out: &mut Output, verdict: proto::AuditResponse) -> 
             counted(revision + 1 - oldest_revision, "commit")
         );
         if widened_commits > 0 {
-            let (commits, seconds) = (counted(widened_commits, "commit"), widened_ms as f64 / 1e3);
+            let commits = counted(widened_commits, "commit");
+            let seconds = widened_ms as f64 / 1e3;
             sentence += &format!("\nthe slack was widened, up to {slack_max}, for {commits} and {seconds} s");
         }
         if oldest_revision > 0 {
@@ -148,7 +149,8 @@ pub(crate) fn read_export(
     path: &Path,
     what: &'static str,
 ) -> Result<impl Iterator<Item = Result<Result<Commit, Flaw>, Failure>> + use<>, Failure> {
-    let ((reader, length), unreadable) = (files::open(path)?, Failure::unreadable(path));
+    let (reader, length) = files::open(path)?;
+    let unreadable = Failure::unreadable(path);
     let mut reader = BufReader::with_capacity(64 << 10, progress(what, length).wrap_read(reader));
     if !export::may_begin(reader.fill_buf().map_err(&unreadable)?) {
         return Err(Failure::NoExport(path.into()));
@@ -172,15 +174,17 @@ fn send_export(
     store: String,
     sender: &mpsc::Sender<proto::RestoreRequest>,
 ) -> Result<(), (u64, Failure)> {
-    let (mut request, mut bytes, mut last_hash) =
-        (proto::RestoreRequest { store, ..Default::default() }, 0, String::new());
+    let mut request = proto::RestoreRequest { store, ..Default::default() };
+    let mut bytes = 0;
+    let mut last_hash = String::new();
     let mut result = Ok(());
     let mut revision = 0;
     for line in lines {
         let not_restored = |source| Failure::NotRestored { revision: Revision(revision), source };
         let line = line.and_then(|commit| commit.map_err(not_restored));
         let Ok(commit) = line.map_err(|fault| result = Err((revision, fault))) else { break };
-        (last_hash, revision) = (hex::encode(commit.hash), commit.revision.0 + 1);
+        last_hash = hex::encode(commit.hash);
+        revision = commit.revision.0 + 1;
         for part in commits::split(&commit) {
             bytes += part.encoded_len();
             request.commits.push(part);
@@ -260,7 +264,8 @@ impl Session {
         to: Option<u64>,
         follow: bool,
     ) -> Result<(), Failure> {
-        let (mut commits, last) = (self.commits(from, follow).await?, Revision(to.unwrap_or(u64::MAX)));
+        let mut commits = self.commits(from, follow).await?;
+        let last = Revision(to.unwrap_or(u64::MAX));
         let counts = ["inserted", "removed", "moved", "bins", "lower_bound", "bound"].map(|title| (title, 7));
         self.out.header(&[&[("revision", 8), ("time", 24)], &counts[..], &[("request_id", 0)]].concat())?;
         let mut reader_gone = std::pin::pin!(closed_pipe());
@@ -311,9 +316,10 @@ impl Session {
     }
 
     pub(crate) async fn restore(&mut self, path: &Path) -> Result<(), Failure> {
-        let (lines, store) = (read_export(path, "restoring")?, self.store.clone());
-        let ((sender, receiver), (report, mut reported)) =
-            (mpsc::channel(2), tokio::sync::oneshot::channel());
+        let lines = read_export(path, "restoring")?;
+        let store = self.store.clone();
+        let (sender, receiver) = mpsc::channel(2);
+        let (report, mut reported) = tokio::sync::oneshot::channel();
         tokio::task::spawn_blocking(move || drop(report.send(send_export(lines, store, &sender))));
         let restored = self.client.restore(ReceiverStream::new(receiver)).await;
         let proto::RestoreResponse { revision, hash } = match (restored, reported.try_recv()) {

@@ -108,8 +108,10 @@ pub(crate) struct Names {
 
 impl Details {
     fn message(self, name: String, capacity: Vec<u64>) -> proto::Host {
-        let (count, any) = (self.count.and_then(|count| count.0), matches!(self.count, Some(Limit(None))));
-        let (cost, cost_decimals) = (self.cost.map(|cost| cost.0), self.cost.map_or(0, |cost| cost.1));
+        let count = self.count.and_then(|count| count.0);
+        let any = matches!(self.count, Some(Limit(None)));
+        let cost = self.cost.map(|(cost, _)| cost);
+        let cost_decimals = self.cost.map_or(0, |(_, decimals)| decimals);
         let max_items = self.max_items.map(|cap| cap.0.unwrap_or(0));
         proto::Host { name, capacity, count, any, cost, cost_decimals, max_items, labels: self.labels, id: 0 }
     }
@@ -187,7 +189,8 @@ impl Session {
 
     pub(crate) async fn meters(&mut self, revision: Option<u64>) -> Result<Vec<Meter>, Failure> {
         let meter = |proto::HostState { host, bin, .. }| {
-            let (capacity, bin): (_, proto::Bin) = (host.map(|host: proto::Host| host.capacity)?, bin?);
+            let capacity = host.map(|host: proto::Host| host.capacity)?;
+            let bin: proto::Bin = bin?;
             Some(Meter { load: load_of(Some(&bin), 0), name: bin.host, capacity, items: bin.items })
         };
         Ok(self.host_states(revision).await?.into_iter().filter_map(meter).collect())
@@ -217,10 +220,8 @@ impl Session {
                     &Measure::of(&resources),
                 )?;
                 let hosts = file.hosts(&resources, details.max_items.and_then(|cap| cap.0))?;
-                let (deed, hosts) = (
-                    Deed("added", "add", count(hosts.len())),
-                    hosts.iter().map(|host| host_message(BinId::NONE, host)).collect(),
-                );
+                let deed = Deed("added", "add", count(hosts.len()));
+                let hosts = hosts.iter().map(|host| host_message(BinId::NONE, host)).collect();
                 (asked!(self, how, AddHosts(AddHostsRequest { hosts })), how, deed)
             }
             Some(HostsCommand::Add(With { what: Add { name, capacity: text, details, .. }, how })) => {
@@ -241,10 +242,8 @@ impl Session {
                 let capacity = text
                     .map(|text| capacity(&text, &settings, &before.capacity, how.unit_letters))
                     .transpose()?;
-                let (deed, host) = (
-                    Deed("changed", "change", quoted(&name)),
-                    details.message(name, capacity.unwrap_or_default()),
-                );
+                let deed = Deed("changed", "change", quoted(&name));
+                let host = details.message(name, capacity.unwrap_or_default());
                 (asked!(self, how, SetHosts(SetHostsRequest { hosts: vec![host] })), how, deed)
             }
             Some(HostsCommand::Remove(With { what: Names { names }, how })) => {
@@ -262,12 +261,12 @@ impl Session {
     async fn list_hosts(&mut self, at: Option<u64>, settings: &Settings) -> Result<(), Failure> {
         let mut rows = Vec::new();
         for state in self.host_states(at).await? {
-            let ((name, word), bin) = (name_and_state(&state), state.bin.as_ref());
-            let (id, host) = (
-                state.host.as_ref().map_or(0, |host| host.id),
-                host(state.host.clone().unwrap_or_default())?,
-            );
-            let (load, items) = (load_of(bin, host.capacity.len()), bin.map_or(0, |bin| bin.items));
+            let (name, word) = name_and_state(&state);
+            let bin = state.bin.as_ref();
+            let id = state.host.as_ref().map_or(0, |host| host.id);
+            let host = host(state.host.clone().unwrap_or_default())?;
+            let load = load_of(bin, host.capacity.len());
+            let items = bin.map_or(0, |bin| bin.items);
             let is_kind = host.is_kind() && bin.is_none();
             let is_stalled = bin.is_some_and(|bin| bin.stalled);
             if self.out.style == Style::Json {
@@ -284,7 +283,9 @@ impl Session {
                         "items": items, "pinned": bin.map_or(0, |bin| bin.pinned), "state": word,
                     }),
                 };
-                rest.as_object().into_iter().flatten().for_each(|(field, value)| line[field] = value.clone());
+                for (field, value) in rest.as_object().into_iter().flatten() {
+                    line[field] = value.clone();
+                }
                 if is_stalled {
                     line["stalled"] = json!(true);
                 }
@@ -327,24 +328,17 @@ impl Session {
             fields["prices"] = prices.map_or(Value::Null, |_| json!({ "lists": lists, "list_of": list_of }));
             return Ok(self.out.json(&fields)?);
         } else if self.out.style == Style::Table {
-            let (least, or) = (
-                decimal::show(costs.lower_bound.into(), costs.decimals),
-                if lists.is_empty() { "" } else { ", or by these prices" },
-            );
+            let least = decimal::show(costs.lower_bound.into(), costs.decimals);
+            let or = if lists.is_empty() { "" } else { ", or by these prices" };
             writeln!(
                 self.out,
                 "no packing costs less than {least} at revision {}, by the totals{or}",
                 fields["revision"]
             )?;
         }
-        let (settings, mut hosts) = (
-            self.settings().await?,
-            Vec::from_iter(
-                self.host_states(fields["revision"].as_u64())
-                    .await?
-                    .into_iter()
-                    .filter_map(|state| state.host),
-            ),
+        let settings = self.settings().await?;
+        let mut hosts = Vec::from_iter(
+            self.host_states(fields["revision"].as_u64()).await?.into_iter().filter_map(|state| state.host),
         );
         hosts.dedup_by_key(|host| host.id);
         let row = |(host, list): (proto::Host, u32)| {

@@ -131,7 +131,8 @@ impl Load {
     }
 
     fn items_of(&self, at: usize) -> impl Iterator<Item = proto::Item> + use<> {
-        let ((row, sizes), mut item) = (self.entries.get(at), self.template.clone());
+        let (row, sizes) = self.entries.get(at);
+        let mut item = self.template.clone();
         (item.size, item.sizes) = convert::sizes_to_send(sizes);
         item.pinned |= row.is_pinned;
         item.tags.extend_from_slice(row.traits.tags());
@@ -146,8 +147,9 @@ impl Load {
     }
 
     fn requests(self) -> impl Iterator<Item = proto::InsertRequest> {
-        let (batch, first, name_bytes) =
-            (self.batch, self.first.clone(), if self.has_hosts { HOST_NAME_BYTES } else { 0 });
+        let batch = self.batch;
+        let first = self.first.clone();
+        let name_bytes = if self.has_hosts { HOST_NAME_BYTES } else { 0 };
         let usual_len = batch.min(self.len() as usize);
         let mut items = (0..self.entries.rows.len()).flat_map(move |at| self.items_of(at)).peekable();
         let bytes_of = move |item: &proto::Item| {
@@ -155,7 +157,8 @@ impl Load {
         };
         (1u64..).map_while(move |number| {
             items.peek()?;
-            let (mut request, mut bytes) = (first.clone(), 1024);
+            let mut request = first.clone();
+            let mut bytes = 1024;
             request.items.reserve_exact(usual_len);
             while let Some(item) = items
                 .next_if(|item| request.items.len() < batch && bytes + bytes_of(item) <= MESSAGE_BYTES_MAX)
@@ -205,8 +208,9 @@ impl Session {
         &mut self,
         Insert { items, file, batch, pin, wait, tags, needs, bin, bin_column, how, reading }: Insert,
     ) -> Result<(), Failure> {
-        let (settings, dry_run, has_bins) =
-            (self.settings().await?, how.rehearsal.dry_run, bin.is_some() || bin_column.is_some());
+        let settings = self.settings().await?;
+        let dry_run = how.rehearsal.dry_run;
+        let has_bins = bin.is_some() || bin_column.is_some();
         if pin || has_bins || dry_run {
             self.require(FLEET).await?;
         }
@@ -214,7 +218,8 @@ impl Session {
         if tags.len() + needs.len() > 0 {
             self.require(RULES).await?;
         }
-        let (request_id, resources) = (how.request_id.unwrap_or_default(), settings.each_resource());
+        let request_id = how.request_id.unwrap_or_default();
+        let resources = settings.each_resource();
         let add = |mut entries: Entries, argument: &String| {
             let (key, sizes) = item_of_argument(argument, &resources, Unnamed::Zero, how.unit_letters)?;
             entries.push(Row { quantity: 1, name: key.map(Into::into), ..Row::default() }, &sizes);
@@ -247,7 +252,8 @@ impl Session {
         };
         let Some(entries) = entries else { return Ok(()) };
         let (mut ids, mut names) = ids_and_names(Vec::from_iter(bin), &settings)?;
-        let (bin, host) = (ids.pop().unwrap_or(0), names.pop().unwrap_or_default());
+        let bin = ids.pop().unwrap_or(0);
+        let host = names.pop().unwrap_or_default();
         let template = proto::Item { bin, host, pinned: pin, wait, tags, needs, ..Default::default() };
         let batch = batch.map_or(
             if file.is_none() || has_bins { REQUEST_ITEMS_MAX } else { BATCH_DEFAULT as usize },
@@ -273,7 +279,8 @@ impl Session {
 
     /// Only the store can tell whether its bins have room, so the whole file is tried on a copy first.
     async fn rehearse(&mut self, load: Load) -> Result<(), Failure> {
-        let (mut answers, mut passed) = (self.answers(load, true).await?, 0);
+        let mut answers = self.answers(load, true).await?;
+        let mut passed = 0;
         while let Some(answer) = answers.next().await {
             passed += answer
                 .map_err(|status| Failure::NotLoaded { source: Box::new(status.into()), passed })?
@@ -306,7 +313,8 @@ impl Session {
         options: &Options,
         settings: &Settings,
     ) -> Result<Option<Entries>, Failure> {
-        let (mut reading, resources) = (Reading::new(path, options), settings.each_resource());
+        let mut reading = Reading::new(path, options);
+        let resources = settings.each_resource();
         let measures = Measure::of(&resources);
         let mut sheet = reading.sheet(&measures)?;
         let Some(entries) = reading.entries(&mut sheet, &resources, &mut self.out)? else { return Ok(None) };
@@ -347,10 +355,14 @@ impl Session {
         dry_run: bool,
         is_short: bool,
     ) -> Result<(), Failure> {
-        let (total, listed) = (load.len(), is_short || self.out.style != Style::Table);
-        let (mut answers, bar) = (self.answers(load, dry_run).await?, progress("inserting", Some(total)));
-        let (mut report, mut stored, mut already_stored, mut waiting) =
-            (Report::new(settings, dry_run), 0, 0, 0);
+        let total = load.len();
+        let listed = is_short || self.out.style != Style::Table;
+        let mut answers = self.answers(load, dry_run).await?;
+        let bar = progress("inserting", Some(total));
+        let mut report = Report::new(settings, dry_run);
+        let mut stored = 0;
+        let mut already_stored = 0;
+        let mut waiting = 0;
         // A reader that leaves early must not cut the insert short.
         let mut printed = Ok(());
         while let Some(answer) = answers.next().await {

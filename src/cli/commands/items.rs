@@ -141,10 +141,8 @@ impl Session {
 
     pub(crate) async fn waiting(&mut self) -> Result<(), Failure> {
         self.require(HOSTS).await?;
-        let (stream, settings) = (
-            self.placements(proto::PackingRequest { waiting: true, ..Default::default() }).await?,
-            self.settings().await?,
-        );
+        let stream = self.placements(proto::PackingRequest { waiting: true, ..Default::default() }).await?;
+        let settings = self.settings().await?;
         self.list_placements(stream, &settings).await
     }
 
@@ -168,7 +166,8 @@ impl Session {
             );
         }
         let (mut ids, mut names) = ids_and_names(Vec::from_iter(bin), &settings)?;
-        let (bin, host) = (ids.pop(), names.pop().unwrap_or_default());
+        let bin = ids.pop();
+        let host = names.pop().unwrap_or_default();
         let mut stream =
             self.placements(proto::PackingRequest { revision, bin, host, ..Default::default() }).await?;
         if let Some(path) = svg {

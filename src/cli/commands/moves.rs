@@ -126,8 +126,10 @@ fn cluster_report(sync: &Sync, settings: &Settings) -> Result<proto::SyncRequest
     )?;
     let item = |item: &Item| {
         let (size, sizes) = convert::sizes_to_send(item.all_sizes());
-        let (key, host) = (convert::text(&item.key), convert::text(&item.host));
-        let (tags, needs) = (item.traits.tags().into(), item.traits.needs().into());
+        let key = convert::text(&item.key);
+        let host = convert::text(&item.host);
+        let tags = item.traits.tags().into();
+        let needs = item.traits.needs().into();
         proto::Item { key, size, sizes, host, tags, needs, pinned: item.pinned, ..Default::default() }
     };
     Ok(proto::SyncRequest {
@@ -165,8 +167,9 @@ impl Session {
             }
             MoveCommand::Move(With { what: MoveItem { key, item, to }, how }) => {
                 let (mut ids, mut names) = ids_and_names(vec![to], &settings)?;
-                let (bin, host, item) =
-                    (ids.pop().unwrap_or(0), names.pop().unwrap_or_default(), item.unwrap_or(0));
+                let bin = ids.pop().unwrap_or(0);
+                let host = names.pop().unwrap_or_default();
+                let item = item.unwrap_or(0);
                 let done = if settings.confirms { "asked to move" } else { "moved" };
                 let deed = Deed(done, "move", key.as_deref().map_or(format!("item {item}"), quoted));
                 (
@@ -218,7 +221,8 @@ impl Session {
     pub(super) async fn flights(&mut self) -> Result<(u64, Vec<proto::Flight>), Failure> {
         let request = proto::BinsRequest { store: self.store.clone(), revision: None };
         let mut stream = self.client.moves(request).await?.into_inner();
-        let (mut revision, mut flights) = (0, Vec::new());
+        let mut revision = 0;
+        let mut flights = Vec::new();
         while let Some(message) = stream.message().await? {
             revision = message.revision;
             flights.extend(message.moves);
@@ -243,7 +247,8 @@ impl Session {
         if sync.prices.is_some() || is_snapshot(&sync.file) {
             return cluster_report(sync, settings).map(Some);
         }
-        let (bin_column, is_for_hosts) = (sync.bin_column.clone(), settings.has_hosts);
+        let bin_column = sync.bin_column.clone();
+        let is_for_hosts = settings.has_hosts;
         let options = Options {
             bin_column,
             is_for_hosts,
@@ -252,15 +257,17 @@ impl Session {
             finds_hosts: true,
             ..sync.reading.clone()
         };
-        let (mut reading, resources) = (Reading::new(&sync.file, &options), settings.each_resource());
+        let mut reading = Reading::new(&sync.file, &options);
+        let resources = settings.each_resource();
         let mut sheet = reading.sheet(&Measure::of(&resources))?;
         let Some(entries) = reading.entries(&mut sheet, &resources, &mut self.out)? else { return Ok(None) };
         keys(&entries, sheet.guessed_encoding).map_err(Failure::misread(&sync.file))?;
         let mut items = Vec::new();
         for (row, sizes) in entries.iter() {
-            let ((size, sizes), host) =
-                (convert::sizes_to_send(sizes), convert::text(&entries.bin_of(row).cloned()));
-            let (tags, needs) = (row.traits.tags().into(), row.traits.needs().into());
+            let (size, sizes) = convert::sizes_to_send(sizes);
+            let host = convert::text(&entries.bin_of(row).cloned());
+            let tags = row.traits.tags().into();
+            let needs = row.traits.needs().into();
             let item =
                 proto::Item { size, sizes, host, tags, needs, pinned: row.is_pinned, ..Default::default() };
             items.extend(row.keys().map(|key| proto::Item { key: convert::text(&key), ..item.clone() }));
@@ -283,10 +290,12 @@ impl Session {
             *last = flight.r#move;
             if self.out.style == Style::Json {
                 let mut fields = flight_json(&flight);
-                (fields["since_ms"], fields["age_ms"]) = (json!(flight.since_ms), json!(flight.age_ms));
+                fields["since_ms"] = json!(flight.since_ms);
+                fields["age_ms"] = json!(flight.age_ms);
                 self.out.json(&fields)?;
             } else if let Some(step) = flight.transfer {
-                let (from, to) = (place_of(step.from, &step.from_host), place_of(step.to, &step.to_host));
+                let from = place_of(step.from, &step.from_host);
+                let to = place_of(step.to, &step.to_host);
                 let cells = [flight.r#move, flight.age_ms / 1000, step.item].map(|number| number.to_string());
                 self.out.row(&[&cells[..], &[size_of(&step, settings), from, to, step.key]].concat())?;
             }
@@ -300,7 +309,8 @@ impl Session {
                 "this store does not wait for moves, so none is ever in flight; see `configure --confirm on`",
             );
         }
-        let (places, mut last) = (if settings.has_hosts { HOST_WIDTH } else { 4 }, 0);
+        let places = if settings.has_hosts { HOST_WIDTH } else { 4 };
+        let mut last = 0;
         let sizes = settings.short_width();
         self.out.header(&[
             ("move", 4),
@@ -321,8 +331,8 @@ impl Session {
             follow,
             from_oldest: false,
         };
-        let (mut commits, mut reader_gone) =
-            (self.client.log(request).await?.into_inner(), std::pin::pin!(closed_pipe()));
+        let mut commits = self.client.log(request).await?.into_inner();
+        let mut reader_gone = std::pin::pin!(closed_pipe());
         loop {
             self.out.flush()?;
             let commit = tokio::select! {

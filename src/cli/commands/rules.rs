@@ -87,7 +87,9 @@ fn rule_json(rule: proto::Rule) -> Value {
     let Rule { tag, max, per, beside } = rule.into();
     let mut fields = json!({ "tag": tag, "max": max });
     for (name, text) in [("per", per), ("beside", beside)] {
-        text.into_iter().for_each(|text| fields[name] = text.into());
+        if let Some(text) = text {
+            fields[name] = text.into();
+        }
     }
     fields
 }
@@ -95,7 +97,9 @@ fn rule_json(rule: proto::Rule) -> Value {
 pub(crate) fn blockers_json(blockers: impl Iterator<Item = proto::Blocker>) -> Value {
     let one = |proto::Blocker { cause, subject, hosts, text, rule }| {
         let mut fields = json!({ "cause": cause, "subject": subject, "hosts": hosts, "text": text });
-        rule.into_iter().for_each(|rule| fields["rule"] = rule_json(rule));
+        if let Some(rule) = rule {
+            fields["rule"] = rule_json(rule);
+        }
         fields
     };
     blockers.map(one).collect()

@@ -112,7 +112,8 @@ impl Serve {
         stores.set_limits(self.store_limit, self.item_limit, MemoryLimit::new(self.memory_limit));
 
         let mut signals = Signals::listen().map_err(Failure::Start)?;
-        let ((running, stopping), metrics) = (Stopping::new(), Metrics::default());
+        let (running, stopping) = Stopping::new();
+        let metrics = Metrics::default();
         let scheme = if tls.is_some() { "https" } else { "http" };
         let page_line =
             page.as_ref().map_or(String::new(), |page| format!("page at {scheme}://{}/\n", page.address));

@@ -45,7 +45,9 @@ impl Session {
         }
         if !fleet.rules.is_empty() {
             self.require(RULES).await?;
-            fleet.packer()?.warnings().iter().for_each(|text| warning(text));
+            for text in fleet.packer()?.warnings().iter() {
+                warning(text);
+            }
         }
         if wanted.configuration().has_moving_settings() {
             self.require(MOVES).await?;
@@ -56,7 +58,8 @@ impl Session {
         if wanted.max_items.is_some() || wanted.unit.is_some() || !wanted.resources.is_empty() {
             self.require(RESOURCES).await?;
         }
-        let (store, settings) = (self.store.clone(), Some((&wanted).into()));
+        let store = self.store.clone();
+        let settings = Some((&wanted).into());
         if dry_run {
             self.require_free_name().await?;
             fleet.packer()?;
@@ -115,8 +118,8 @@ impl Session {
                         if settings.resources.is_empty() { String::new() } else { format!("{}=", each.name) };
                     name + &each.show(each.capacity) + each.unit.map_or("", |unit| unit.symbol())
                 });
-                let (capacity, policy) =
-                    (capacity.collect::<Vec<_>>().join(","), settings.policy.name().into());
+                let capacity = capacity.collect::<Vec<_>>().join(",");
+                let policy = settings.policy.name().into();
                 let capacity = if settings.has_hosts { format!("hosts ({capacity})") } else { capacity };
                 let headroom = Some(settings.headroom_millionths).filter(|&share| share > 0);
                 [
@@ -163,7 +166,9 @@ impl Session {
         for column in (FIRST_COLUMNS..titles.len()).rev() {
             if rows.iter().all(|row| row[column].is_empty()) {
                 titles.remove(column);
-                rows.iter_mut().for_each(|row| drop(row.remove(column)));
+                for row in rows.iter_mut() {
+                    drop(row.remove(column));
+                }
             }
         }
         let width = |column: usize| rows.iter().map(|row| row[column].len()).fold(1, usize::max);
@@ -176,7 +181,8 @@ impl Session {
     pub(crate) async fn drop_store(&mut self, dry_run: bool) -> Result<(), Failure> {
         if dry_run {
             let proto::SizeResponse { store, items, revision, .. } = self.figures().await?;
-            let (items, commits) = (counted(items, "item"), counted(revision + 1, "commit"));
+            let items = counted(items, "item");
+            let commits = counted(revision + 1, "commit");
             let sentence =
                 format!("would drop the store {store:?}, with {items} and {commits}; nothing was dropped");
             return Ok(self.out.record(&sentence, &[("dropped", json!(store)), ("dry_run", json!(true))])?);
@@ -307,7 +313,8 @@ impl Session {
             .certificate(proto::CertificateRequest { store: self.store.clone() })
             .await?
             .into_inner();
-        let (certificate, settings) = (certificate.map(convert::certificate), self.settings().await?);
+        let certificate = certificate.map(convert::certificate);
+        let settings = self.settings().await?;
         if let Some(costs) = costs {
             let certificate = certificate.as_ref().map(JsonCertificate::from);
             return self

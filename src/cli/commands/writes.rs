@@ -207,7 +207,8 @@ impl Session {
         let noun = if settings.has_hosts { "host" } else { "bin" };
         macro_rules! on_items {
             ($kind:ident($message:ident), $with:ident, $done:expr, $to_do:expr) => {{
-                let (With { what, how }, deed) = (&$with, Deed($done, $to_do, $with.what.described(noun)));
+                let With { what, how } = &$with;
+                let deed = Deed($done, $to_do, $with.what.described(noun));
                 let (bins, hosts) = ids_and_names(what.bins.clone(), &settings)?;
                 (
                     asked!(
@@ -247,7 +248,8 @@ impl Session {
                 let max_moved =
                     max_moved.map(|text| moved_amount(&text, &settings, how.unit_letters)).transpose()?;
                 let level = effort.effort.map(|effort| effort.level());
-                let (effort, no_search) = (level.unwrap_or(0), level == Some(0));
+                let effort = level.unwrap_or(0);
+                let no_search = level == Some(0);
                 (
                     asked!(self, how, Repack(RepackRequest { max_moves, max_moved, effort, no_search })),
                     how,
@@ -290,7 +292,8 @@ impl Session {
         if moves_of(whole) < SAVINGS_MOVES_MIN {
             return Ok(Vec::new());
         }
-        let (now, mut savings) = (self.figures().await?, Vec::new());
+        let now = self.figures().await?;
+        let mut savings = Vec::new();
         let saving = |answer: &proto::WriteResponse| {
             let [before, after] = [(now.costs, now.bins), (answer.costs, answer.bins)]
                 .map(|(costs, bins)| costs.map_or(bins, |costs| costs.cost));
@@ -318,7 +321,8 @@ impl Session {
         if let Some(feature) = feature_for(&write, dry_run) {
             self.require(feature).await?;
         }
-        let (is_repack, spinner) = (matches!(write, Write::Repack(_)), progress("working", None));
+        let is_repack = matches!(write, Write::Repack(_));
+        let spinner = progress("working", None);
         let rehearsed =
             if let (Write::Repack(request), true) = (&write, dry_run) { Some(request.clone()) } else { None };
         let mut report = Report::new(settings, dry_run);

@@ -60,10 +60,14 @@ pub(crate) fn read_cluster(
     options: &Options,
 ) -> Result<Cluster, Failure> {
     let mut snapshot = Snapshot::default();
-    paths.iter().try_for_each(|path| read_into(&mut snapshot, path))?;
+    for path in paths.iter() {
+        read_into(&mut snapshot, path)?;
+    }
     snapshot.check().map_err(unusable(&paths[0]))?;
     let mut cluster = snapshot.cluster(resources);
-    cluster.warnings.iter().for_each(|text| warning(text));
+    for text in cluster.warnings.iter() {
+        warning(text);
+    }
     if options.strict && !cluster.warnings.is_empty() {
         return Err(Refusal::invalid(
             "there are warnings, and --strict refuses those; settle each as it says",
@@ -93,7 +97,8 @@ fn set_prices(cluster: &mut Cluster, path: &Path) -> Result<(), Failure> {
     for (host, cost) in cluster.hosts.iter_mut().zip(costs) {
         let too_long =
             |_| refused(format!("the cost of {} has too many digits; round it", quoted(&host.name)));
-        (host.cost, host.cost_decimals) = (cost.units(decimals).map_err(too_long)?, decimals);
+        host.cost = cost.units(decimals).map_err(too_long)?;
+        host.cost_decimals = decimals;
     }
     Ok(())
 }

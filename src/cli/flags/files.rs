@@ -29,7 +29,9 @@ pub(crate) fn open(path: &Path) -> Result<(Box<dyn Read + Send>, Option<u64>), F
 
 /// Tells warnings that are about no one file.
 pub(crate) fn warn(warnings: &[String], options: &Options) -> Result<(), Refusal> {
-    warnings.iter().for_each(|text| warning(text));
+    for text in warnings.iter() {
+        warning(text);
+    }
     if options.strict && !warnings.is_empty() {
         return Err(Refusal::invalid(
             "there are warnings, and --strict refuses those; settle each as it says",
@@ -65,10 +67,14 @@ impl<'a> Reading<'a> {
 
     /// Tells the remarks so far.
     pub fn finish(&mut self) -> Result<(), Failure> {
-        let (notes, warnings) =
-            (std::mem::take(&mut self.remarks.notes), std::mem::take(&mut self.remarks.warnings));
-        notes.iter().for_each(|text| note(text));
-        warnings.iter().for_each(|text| warning(text));
+        let notes = std::mem::take(&mut self.remarks.notes);
+        let warnings = std::mem::take(&mut self.remarks.warnings);
+        for text in notes.iter() {
+            note(text);
+        }
+        for text in warnings.iter() {
+            warning(text);
+        }
         let refusal = Misread::new("it has warnings, and --strict refuses those; settle each as it says");
         if self.options.strict && !warnings.is_empty() {
             Err(Failure::misread(self.path)(refusal))
@@ -81,7 +87,9 @@ impl<'a> Reading<'a> {
         &mut self,
         read: impl FnOnce(&[u8], &Options, &mut Remarks) -> Result<T, Misread>,
     ) -> Result<T, Failure> {
-        let ((reader, length), mut bytes, options) = (open(self.path)?, Vec::new(), self.options.clone());
+        let (reader, length) = open(self.path)?;
+        let mut bytes = Vec::new();
+        let options = self.options.clone();
         if length <= Some(FILE_BYTES_MAX) {
             bytes.reserve(length.unwrap_or(0) as usize + 1);
             reader

@@ -144,9 +144,9 @@ impl SettingFlags {
             return Ok(Fleet::new(self.completing(settings)?).with_rules(rules));
         };
         let mut resources = file.sheet.resources();
-        resources
-            .iter_mut()
-            .for_each(|resource| resource.decimals = self.decimals.unwrap_or(resource.decimals));
+        for resource in resources.iter_mut() {
+            resource.decimals = self.decimals.unwrap_or(resource.decimals);
+        }
         let settings = self.completing(Settings::for_hosts(&resources)?)?;
         Ok(Fleet::new(settings).with_hosts(file.hosts(&resources, self.max_items)?).with_rules(rules))
     }
@@ -182,8 +182,8 @@ impl SettingFlags {
 
     /// `stored`, with the flags' values for what can change.
     pub fn configuring(&self, stored: Settings) -> Settings {
-        let (epsilon_millionths, slack) =
-            (self.epsilon.unwrap_or(stored.epsilon_millionths), self.slack.unwrap_or(stored.slack));
+        let epsilon_millionths = self.epsilon.unwrap_or(stored.epsilon_millionths);
+        let slack = self.slack.unwrap_or(stored.slack);
         Settings {
             epsilon_millionths,
             slack,

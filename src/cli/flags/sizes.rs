@@ -66,7 +66,8 @@ fn split<'a>(
             names[0]
         ))
     };
-    let (mut texts, mut key) = (vec![None; names.len()], None);
+    let mut texts = vec![None; names.len()];
+    let mut key = None;
     for (turn, part) in argument.split(',').enumerate() {
         let (name, size) = after_key(part);
         let (before, name) = after_key(name.ok_or_else(wrong)?);
@@ -74,7 +75,8 @@ fn split<'a>(
             .iter()
             .position(|known| known.eq_ignore_ascii_case(name))
             .filter(|&at| texts[at].is_none() && (turn == 0 || before.is_none()));
-        (texts[at.ok_or_else(wrong)?], key) = (Some(size), key.or(before));
+        texts[at.ok_or_else(wrong)?] = Some(size);
+        key = key.or(before);
     }
     if let Some(at) = texts.iter().position(Option::is_none).filter(|_| unnamed == Unnamed::Refused) {
         return Err(Misread::new(format!("a new size needs every resource; add {}=SIZE", names[at])));

@@ -69,7 +69,9 @@ impl CutList {
         let bins: Vec<(BinId, usize)> =
             placed.chunk_by(|a, b| a.0 == b.0).map(|bin| (bin[0].0, bin.len())).collect();
         let pieces: Vec<Piece> = placed.into_iter().map(|(_, piece)| piece).collect();
-        let (mut groups, mut known, mut start) = (Vec::new(), HashMap::new(), 0);
+        let mut groups = Vec::new();
+        let mut known = HashMap::new();
+        let mut start = 0;
         for (first, len) in bins {
             let at = *known.entry((capacity(first), &pieces[start..start + len])).or_insert_with(|| {
                 groups.push(Group { count: 0, first, capacity: capacity(first), pieces: start..start + len });
@@ -117,9 +119,9 @@ impl CutList {
     /// Each length that is left over once it is cut off, longest first, with how many there are.
     pub fn offcuts(&self) -> Vec<(u64, u64)> {
         let mut offcuts = BTreeMap::new();
-        self.groups.iter().for_each(|group| {
+        for group in self.groups.iter() {
             *offcuts.entry(self.left(group)[0].saturating_sub(self.kerf)).or_default() += group.count
-        });
+        }
         offcuts.into_iter().rev().filter(|offcut| offcut.0 > 0).collect()
     }
 
@@ -144,13 +146,15 @@ impl CutList {
             return Ok(());
         }
         let listed = &self.groups[..self.groups.len().min(GROUPS_LISTED_MAX)];
-        let (mut cut_short, is_single) = (self.groups.len() > listed.len(), self.resources.len() == 1);
+        let mut cut_short = self.groups.len() > listed.len();
+        let is_single = self.resources.len() == 1;
         let row = |group: &Group| {
             let run = |run: &[Piece]| if run.len() > 1 { format!("{} × ", run.len()) } else { String::new() } + &self.label(&run[0]);
             let mut runs: Vec<String> =
                 self.pieces(group).chunk_by(|a, b| a == b).take(RUNS_LISTED_MAX + 1).map(run).collect();
             if let Some(last) = runs.get_mut(RUNS_LISTED_MAX) {
-                (*last, cut_short) = (format!("… ({} in all)", group.pieces.len()), true);
+                *last = format!("… ({} in all)", group.pieces.len());
+                cut_short = true;
             }
             let mut cells = vec![group.count.to_string()];
             cells.extend(self.has_lengths().then(|| self.show([group.capacity])));

@@ -19,7 +19,8 @@ pub(super) const COLOURS: [&str; 8] =
     ["#f3d98b", "#c9e09a", "#9fd8b4", "#8fd0d8", "#9dbdee", "#b9aeea", "#dba9dc", "#f0aaa8"];
 
 pub(crate) fn draw(lists: &[CutList], path: &Path) -> Result<(), Failure> {
-    let (mut body, mut height) = (String::new(), 0.0);
+    let mut body = String::new();
+    let mut height = 0.0;
     for list in lists {
         let (section, section_height) = Drawing::new(list).section();
         body += &format!("<g transform=\"translate(0 {height})\">\n{section}</g>\n");
@@ -101,7 +102,8 @@ impl<'a> Drawing<'a> {
 
     /// The remark under the title, the rows, and their height.
     fn groups(&self) -> (String, String, f64) {
-        let (list, resources) = (self.list, self.list.resources.len());
+        let list = self.list;
+        let resources = self.list.resources.len();
         let bar_height = if resources == 1 { 24.0 } else { 14.0 };
         let step = bar_height * resources as f64 + if resources == 1 { 4.0 } else { 10.0 };
         let row = |(at, group): (usize, &Group)| {
@@ -114,10 +116,8 @@ impl<'a> Drawing<'a> {
                 String::new()
             };
             let bar = |(resource, left): (usize, u64)| {
-                let (y, shown) = (
-                    top + bar_height * resource as f64,
-                    show_trimmed(left.into(), list.resources[resource].decimals),
-                );
+                let y = top + bar_height * resource as f64;
+                let shown = show_trimmed(left.into(), list.resources[resource].decimals);
                 let what = if resources == 1 {
                     format!("{shown}{stock} left")
                 } else {
@@ -137,7 +137,9 @@ impl<'a> Drawing<'a> {
     }
 
     fn sample(&self) -> (String, String, f64) {
-        let (list, bins, resources) = (self.list, self.bins, self.list.resources.len());
+        let list = self.list;
+        let bins = self.bins;
+        let resources = self.list.resources.len();
         let mut order: Vec<&Group> = list.groups.iter().collect();
         order.sort_by(|a, b| {
             list.pieces(b)
@@ -145,11 +147,11 @@ impl<'a> Drawing<'a> {
                 .map(|piece| piece.sizes())
                 .cmp(list.pieces(a).iter().map(|piece| piece.sizes()))
         });
-        let (rows, step) = (
-            bins.min(SAMPLE_ROWS / resources as u64),
-            if resources == 1 { 5.0 } else { 4.5 * resources as f64 + 4.0 },
-        );
-        let (mut body, mut passed, mut row) = (String::new(), 0, 0);
+        let rows = bins.min(SAMPLE_ROWS / resources as u64);
+        let step = if resources == 1 { 5.0 } else { 4.5 * resources as f64 + 4.0 };
+        let mut body = String::new();
+        let mut passed = 0;
+        let mut row = 0;
         for group in order {
             passed += group.count;
             while row < rows && row * bins / rows < passed {
@@ -171,7 +173,8 @@ impl<'a> Drawing<'a> {
 
     /// Pieces too narrow to see are drawn as one, at the end.
     fn bar(&self, group: &Group, resource: usize, y: f64, height: f64) -> String {
-        let (list, capacity) = (self.list, self.list.capacity(group, resource));
+        let list = self.list;
+        let capacity = self.list.capacity(group, resource);
         let scale = BAR / if resource == 0 { self.longest } else { capacity }.max(1) as f64;
         let rect = |x: f64, width: f64, colour: &str, tip: &str| {
             let tip = if tip.is_empty() { String::new() } else { format!("<title>{}</title>", escaped(tip)) };
@@ -179,8 +182,9 @@ impl<'a> Drawing<'a> {
                 "<rect x=\"{x:.1}\" y=\"{y}\" width=\"{width:.1}\" height=\"{height}\" fill=\"{colour}\" stroke=\"#fff\" stroke-width=\"0.7\">{tip}</rect>\n"
             )
         };
-        let (mut drawing, mut x, mut narrow) =
-            (rect(LEFT, capacity as f64 * scale, "#6b7480", ""), LEFT + list.trim as f64 * scale, 0);
+        let mut drawing = rect(LEFT, capacity as f64 * scale, "#6b7480", "");
+        let mut x = LEFT + list.trim as f64 * scale;
+        let mut narrow = 0;
         for (at, piece) in list.pieces(group).iter().enumerate() {
             let width = piece.sizes()[resource] as f64 * scale;
             if width < 3.0 {
@@ -193,10 +197,8 @@ impl<'a> Drawing<'a> {
             } else {
                 ((width / BAR).sqrt() * COLOURS.len() as f64) as usize
             };
-            let (label, size) = (
-                list.label(piece),
-                show_trimmed(piece.sizes()[resource].into(), list.resources[resource].decimals),
-            );
+            let label = list.label(piece);
+            let size = show_trimmed(piece.sizes()[resource].into(), list.resources[resource].decimals);
             drawing += &rect(x, width, COLOURS[shade.min(COLOURS.len() - 1)], &label);
             let fits = |label: &String| height > 12.0 && label.chars().count() as f64 * 7.2 < width;
             if let Some(label) = [label, size].into_iter().skip(resource.min(1)).find(fits) {

@@ -31,16 +31,18 @@ impl Meter {
         let skipped = self.name.chars().count().saturating_sub(NAME_CHARS_MAX);
         let short: String =
             (skipped > 0).then_some('…').into_iter().chain(self.name.chars().skip(skipped)).collect();
-        let (name, short, opacity) =
-            (escaped(&self.name), escaped(&short), if self.items == 0 { 0.35 } else { 1.0 });
+        let name = escaped(&self.name);
+        let short = escaped(&short);
+        let opacity = if self.items == 0 { 0.35 } else { 1.0 };
         write!(
             svg,
             r#"<g transform="translate({x} {y})" opacity="{opacity}"><title>{name}: {} items</title><text y="10" font-size="10">{short}</text>"#,
             self.items
         )?;
         for (at, share) in self.shares().enumerate() {
-            let (top, whole, colour) =
-                (14 + at * METER_HEIGHT, (TILE_WIDTH - 10) as f64, COLOURS[at * 3 % COLOURS.len()]);
+            let top = 14 + at * METER_HEIGHT;
+            let whole = (TILE_WIDTH - 10) as f64;
+            let colour = COLOURS[at * 3 % COLOURS.len()];
             for (width, fill) in [(whole, "#eceff3"), (whole * share.min(1.0), colour)] {
                 write!(
                     svg,
@@ -59,10 +61,13 @@ pub(crate) fn draw(
     resources: &[Resource],
     path: &Path,
 ) -> Result<(), Failure> {
-    let (mut body, mut top, tile_height) = (String::new(), 44, 22 + resources.len() * METER_HEIGHT);
+    let mut body = String::new();
+    let mut top = 44;
+    let tile_height = 22 + resources.len() * METER_HEIGHT;
     for (at, resource) in resources.iter().enumerate() {
-        let (x, colour, name) =
-            (12 + at % COLUMNS * TILE_WIDTH, COLOURS[at * 3 % COLOURS.len()], escaped(&resource.name));
+        let x = 12 + at % COLUMNS * TILE_WIDTH;
+        let colour = COLOURS[at * 3 % COLOURS.len()];
+        let name = escaped(&resource.name);
         let y = 8 + at / COLUMNS * 16;
         _ = writeln!(
             body,

@@ -94,7 +94,9 @@ fn csv_cell(text: &str) -> Cow<'_, str> {
     let is_unsafe =
         |&start: &usize| begins_a_formula(&text[start..]) || (start == 0 && text.starts_with(['\t', '\n']));
     let unsafe_starts: Vec<usize> = starts.filter(is_unsafe).collect();
-    unsafe_starts.into_iter().rev().for_each(|start| text.to_mut().insert(start, '\''));
+    for start in unsafe_starts.into_iter().rev() {
+        text.to_mut().insert(start, '\'');
+    }
     if text.contains([',', ';', '"', '\t', '\n']) {
         format!("\"{}\"", text.replace('"', "\"\"")).into()
     } else {
@@ -189,10 +191,12 @@ impl Output {
 
     /// Starts a list of placements whose ids go up to about `id_max`.
     pub fn placements_header(&mut self, id_max: u64, settings: &Settings) -> io::Result<()> {
-        let (ids, resources) = (id_max.to_string().len(), settings.each_resource());
+        let ids = id_max.to_string().len();
+        let resources = settings.each_resource();
         let sizes: Vec<_> =
             resources.iter().map(|resource| (&*resource.name, settings.width(resource))).collect();
-        let (bin, host) = (("bin", ids), ("host", HOST_WIDTH));
+        let bin = ("bin", ids);
+        let host = ("host", HOST_WIDTH);
         match self.style {
             Style::Csv => self.header(
                 &[&[("item", 0), ("key", 0)], &sizes[..], &[bin, host][..=settings.has_hosts.into()]]
@@ -209,8 +213,9 @@ impl Output {
         if self.style == Style::Json {
             return self.json(&JsonPlacement::from(placement));
         }
-        let (item, key, host) =
-            (placement.item.to_string(), placement.key.as_deref().unwrap_or(""), placement.host.as_deref());
+        let item = placement.item.to_string();
+        let key = placement.key.as_deref().unwrap_or("");
+        let host = placement.host.as_deref();
         let bin = if placement.is_waiting() { String::new() } else { placement.bin.to_string() };
         let place = if placement.is_waiting() { "(waits)" } else { host.unwrap_or(&bin) };
         let moving = placement

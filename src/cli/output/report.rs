@@ -168,7 +168,8 @@ pub(crate) fn print_transfers(
         ("key", 0),
     ])?;
     transfers.iter().try_for_each(|step| {
-        let (from, to) = (place_of(step.from, &step.from_host), place_of(step.to, &step.to_host));
+        let from = place_of(step.from, &step.from_host);
+        let to = place_of(step.to, &step.to_host);
         out.row(&[&step.item.to_string(), &size_of(step, settings), &from, &to, &step.key])
     })
 }
@@ -333,7 +334,9 @@ impl Report {
         else {
             return Ok(());
         };
-        first.iter().try_for_each(|text| writeln!(out, "{}", printable(text)))?;
+        for text in first.iter() {
+            writeln!(out, "{}", printable(text))?;
+        }
         match first.is_empty() {
             true => writeln!(out, "nothing differs"),
             false => writeln!(out, "{added} new, {removed} gone, {moved} elsewhere, {changed} changed"),
@@ -364,10 +367,9 @@ impl Report {
         let Some(last) = items.last() else { return Ok(()) };
         writeln!(out, "{heading}")?;
         out.placements_header(last.item, &self.settings)?;
-        items
-            .iter()
-            .take(ROWS_SHOWN_MAX)
-            .try_for_each(|each| out.placement(&convert::placement(each.clone()), &self.settings))?;
+        for each in items.iter().take(ROWS_SHOWN_MAX) {
+            out.placement(&convert::placement(each.clone()), &self.settings)?;
+        }
         match items.len().saturating_sub(ROWS_SHOWN_MAX) {
             0 => Ok(()),
             rest => writeln!(out, "… and {rest} more, which --json lists"),

@@ -48,7 +48,10 @@ impl Column<'_> {
 
     /// The mark that the sizes show, or that is safe to assume.
     fn mark(&self, capacity: Option<Decimal>, remarks: &mut Remarks) -> Result<DecimalMark, Misread> {
-        let (mut doubtful, mut is_zero_ended, mut plain_max, mut thousands_max) = (None, false, 0, 0);
+        let mut doubtful = None;
+        let mut is_zero_ended = false;
+        let mut plain_max = 0;
+        let mut thousands_max = 0;
         for (line, text) in self.cells() {
             match [DecimalMark::Point, DecimalMark::Comma]
                 .map(|mark| Written::read(text, mark).map(|written| written.value))
@@ -57,8 +60,8 @@ impl Column<'_> {
                 [None, Some(_)] => return Ok(DecimalMark::Comma),
                 [Some(point), Some(comma)] if point != comma => {
                     doubtful = doubtful.or(Some((line, text, point.trimmed(), comma.trimmed())));
-                    (is_zero_ended, thousands_max) =
-                        (is_zero_ended || point.digits.is_multiple_of(10), thousands_max.max(comma.digits));
+                    is_zero_ended = is_zero_ended || point.digits.is_multiple_of(10);
+                    thousands_max = thousands_max.max(comma.digits);
                 }
                 [plain, _] => plain_max = plain_max.max(plain.map_or(0, |plain| plain.digits)),
             }
@@ -155,7 +158,9 @@ impl Column<'_> {
                 }
             }
         }
-        doubt.into_iter().for_each(|doubt| remarks.warn(doubt));
+        if let Some(doubt) = doubt {
+            remarks.warn(doubt);
+        }
     }
 }
 
@@ -223,10 +228,9 @@ impl Units {
         // Nothing is the same in any unit.
         let is_stated = |size: &&Written| size.spelt.is_some() || size.value.digits > 0;
         let stated = || sizes.iter().zip(column.cells()).filter(|(size, _)| is_stated(size));
-        sizes
-            .iter()
-            .filter(is_stated)
-            .for_each(|size| spellings.extend((!spellings.contains(&size.spelt)).then_some(size.spelt)));
+        for size in sizes.iter().filter(is_stated) {
+            spellings.extend((!spellings.contains(&size.spelt)).then_some(size.spelt));
+        }
         let header = unit_of(column.header()).or(column.table.unit);
         let sure = |spelt: &Spelt| if let Spelt::Unit(unit) = spelt { Some(*unit) } else { None };
         let by_name =
@@ -388,7 +392,8 @@ pub(in crate::input) fn read_column(
         return Err(Misread::new("the step to round to is 0; give a larger one"));
     }
     let rounding: Rounding = step.map(|step| (step, options.round_up.is_some()));
-    let (mut converted, line_of) = (Vec::new(), |row: u32| column.table.lines[row as usize]);
+    let mut converted = Vec::new();
+    let line_of = |row: u32| column.table.lines[row as usize];
     let exact = |(size, &row): (Written, &u32)| match (units.of(&size).zip(units.to), rounding) {
         _ if size.value.digits == 0 => Ok(size.value),
         (Some((from, to)), _) => {

@@ -22,7 +22,8 @@ pub(super) fn fraction(text: &str) -> Option<Decimal> {
     let (rest, denominator) = text.split_once('/')?;
     let (whole, numerator) = rest.rsplit_once([' ', '-', '\u{a0}']).unwrap_or(("", rest));
     let integer = |text: &str| text.parse::<u32>().ok().map(u128::from);
-    let (numerator, denominator) = (integer(numerator)?, integer(denominator)?);
+    let numerator = integer(numerator)?;
+    let denominator = integer(denominator)?;
     let whole = if whole.trim().is_empty() && !rest.starts_with('-') { 0 } else { integer(whole.trim())? };
     let decimals = (0..=12).find(|&decimals| {
         numerator < denominator && (numerator * 10u128.pow(decimals)).is_multiple_of(denominator)

@@ -116,8 +116,8 @@ impl Ratio {
     /// `value` in the unit `from`, counted in the unit `to`. None if it is beyond all use.
     pub fn new(value: Decimal, from: u128, to: u128) -> Option<Self> {
         let common = gcd(from, to);
-        let (above, below) =
-            (value.digits.checked_mul(from / common)?, 10u128.pow(value.decimals).checked_mul(to / common)?);
+        let above = value.digits.checked_mul(from / common)?;
+        let below = 10u128.pow(value.decimals).checked_mul(to / common)?;
         let common = gcd(above, below);
         Some(Self(above / common, below / common))
     }
@@ -130,10 +130,8 @@ impl Ratio {
     /// To a multiple of `step`: upward, or else to the nearest, with halves upward.
     pub fn rounded(self, step: Decimal, is_upward: bool) -> Option<Decimal> {
         let common = gcd(10u128.pow(step.decimals), self.1);
-        let (above, below) = (
-            self.0.checked_mul(10u128.pow(step.decimals) / common)?,
-            (self.1 / common).checked_mul(step.digits)?,
-        );
+        let above = self.0.checked_mul(10u128.pow(step.decimals) / common)?;
+        let below = (self.1 / common).checked_mul(step.digits)?;
         let steps = if is_upward { above.div_ceil(below) } else { above.checked_add(below / 2)? / below };
         Some(Decimal { digits: steps.checked_mul(step.digits)?, ..step })
     }

@@ -19,16 +19,19 @@ fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Result<Record<'_>,
         !line.contains('"')
             || line.split(split).all(|cell| cell.trim() == "\"" || !cell.trim().starts_with('"'))
     };
-    let (mut offset, mut lines) = (0, LineCounter::new(text));
+    let mut offset = 0;
+    let mut lines = LineCounter::new(text);
     let mut reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)
         .delimiter(delimiter)
         .buffer_capacity(256)
         .from_reader(std::io::Cursor::new(text));
-    let (mut record, mut quoted_at) = (csv::StringRecord::new(), csv::Position::new());
+    let mut record = csv::StringRecord::new();
+    let mut quoted_at = csv::Position::new();
     let next = move || {
-        let (start, number) = (offset, lines.line_at(offset.min(text.len())));
+        let start = offset;
+        let number = lines.line_at(offset.min(text.len()));
         let line = text.get(start..)?.split('\n').next()?;
         offset += line.len() + 1;
         if is_plain(line) {
@@ -74,7 +77,8 @@ pub(super) struct Layout {
 pub(super) fn layout(text: &str, wanted: &Wanted) -> Layout {
     let delimiters =
         if wanted.options.format == Some(Format::Tsv) { &DELIMITERS[1..2] } else { &DELIMITERS[..] };
-    let (mut best, mut widest) = (None::<(Merit, u8, usize)>, (0, delimiters[0]));
+    let mut best = None::<(Merit, u8, usize)>;
+    let mut widest = (0, delimiters[0]);
     for &delimiter in delimiters {
         let top: Vec<Record> = records(text, delimiter).take(TOP_ROWS).map_while(Result::ok).collect();
         if let Some((merit, at)) =

@@ -59,7 +59,8 @@ pub(super) struct Merit {
 }
 
 fn merit(top: &[Record], at: usize, wanted: &Wanted) -> Option<Merit> {
-    let (header, below) = (&top[at].cells, top.get(at + 1).map(|record| &record.cells));
+    let header = &top[at].cells;
+    let below = top.get(at + 1).map(|record| &record.cells);
     let names: Vec<String> = header.iter().map(ToString::to_string).collect();
     // `Length, mm` is one header, and `name, minutes` is two.
     let has_role_but_size = |name: &str| {
@@ -119,14 +120,17 @@ pub(super) fn table<'a>(
 ) -> Result<Table<'a>, Misread> {
     let mut top = records.by_ref().take(above).collect::<Result<Vec<_>, _>>()?;
     let mut records = records.peekable();
-    let (mut header, mut other_header) = (top.pop(), None);
+    let mut header = top.pop();
+    let mut other_header = None;
     if let Some(header) = &mut header {
         if let Some(Ok(lower)) =
             records.next_if(|next| next.as_ref().is_ok_and(|next| continues(header, next)))
         {
-            (header.cells, other_header) = (stacked(header, &lower), Some(lower.line));
+            header.cells = stacked(header, &lower);
+            other_header = Some(lower.line);
         } else if let Some(upper) = top.pop_if(|upper| begins(upper, header)) {
-            (header.cells, other_header) = (stacked(&upper, header), Some(upper.line));
+            header.cells = stacked(&upper, header);
+            other_header = Some(upper.line);
         }
     }
     remarks.skip(other_header.as_slice(), "a part of the header");
@@ -138,11 +142,14 @@ pub(super) fn table<'a>(
     };
     check_top(&top, &table, remarks)?;
     table.unit = top.iter().flat_map(|record| &record.cells).find_map(|title| unit_in_title(title));
-    let (mut dittos, mut comments, mut headers) = (Vec::new(), Vec::new(), Vec::new());
+    let mut dittos = Vec::new();
+    let mut comments = Vec::new();
+    let mut headers = Vec::new();
     let mut strays = Vec::new();
     for record in records {
         let mut record = record?;
-        let (line, width) = (record.line, table.names.len());
+        let line = record.line;
+        let width = table.names.len();
         // A cell beyond the header is stray, unless a delimiter within a value may have pushed it there.
         if record.cells.get(width).is_some_and(|next| next.is_empty() || record.cells.len() <= header_width) {
             strays.push(line);

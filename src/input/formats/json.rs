@@ -98,8 +98,10 @@ pub(super) fn is_json(text: &str) -> bool {
 
 /// The values of the text, one after another, with comments between them passed over.
 fn documents<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Vec<&'a RawValue>, Misread> {
-    let (mut values, mut comments, mut lines, mut rest) =
-        (Vec::new(), Vec::new(), LineCounter::new(text), text.trim_start());
+    let mut values = Vec::new();
+    let mut comments = Vec::new();
+    let mut lines = LineCounter::new(text);
+    let mut rest = text.trim_start();
     while !rest.is_empty() {
         let mut line = || lines.line_at(text.len() - rest.len());
         let length = if is_comment(rest) {
@@ -146,9 +148,11 @@ impl<'a> Rows<'a> {
 
     fn add(&mut self, name: &str, value: &'a RawValue, depth: usize) {
         match (fields(value), elements(value)) {
-            (Some(inner), _) => inner.into_iter().filter(|_| depth < DEPTH_MAX).for_each(|(field, value)| {
-                self.add(&if depth == 0 { field } else { format!("{name}.{field}") }, value, depth + 1);
-            }),
+            (Some(inner), _) => {
+                for (field, value) in inner.into_iter().filter(|_| depth < DEPTH_MAX) {
+                    self.add(&if depth == 0 { field } else { format!("{name}.{field}") }, value, depth + 1);
+                }
+            }
             // A tokenizer gives a batch, also of one. Several have no one length.
             (_, Some(list)) if list.first().is_some_and(|first| first.get().starts_with('[')) => {
                 match list[..] {
@@ -182,14 +186,16 @@ impl<'a> Rows<'a> {
             self.columns.values().enumerate().filter(|(_, column)| column.1).map(|(at, _)| at).collect();
         table.is_sparse = true;
         let mut place = vec![0; self.columns.len()];
-        self.columns.values().enumerate().for_each(|(at, column)| place[column.0] = at);
-        let (mut cells, mut start, mut row) =
-            (self.cells.into_iter(), 0, vec![Cow::Borrowed(""); place.len()]);
+        for (at, column) in self.columns.values().enumerate() {
+            place[column.0] = at;
+        }
+        let mut cells = self.cells.into_iter();
+        let mut start = 0;
+        let mut row = vec![Cow::Borrowed(""); place.len()];
         for (line, end) in self.ends {
-            cells
-                .by_ref()
-                .take(end - std::mem::replace(&mut start, end))
-                .for_each(|(column, cell)| row[place[column]] = cell);
+            for (column, cell) in cells.by_ref().take(end - std::mem::replace(&mut start, end)) {
+                row[place[column]] = cell;
+            }
             table.push(line, row.iter_mut().map(std::mem::take))?;
         }
         Ok(table)
@@ -254,7 +260,9 @@ impl<'a> Rows<'a> {
             }
         }
         for (row, size) in sizes.iter().enumerate() {
-            whole.iter().for_each(|(name, cells)| self.add(name, cells[row], 1));
+            for (name, cells) in whole.iter() {
+                self.add(name, cells[row], 1);
+            }
             self.end(size);
         }
         self.into_table()
@@ -305,7 +313,8 @@ impl<'a> Rows<'a> {
                 rows.iter().all(|&row| elements(row).is_some_and(|row| row.len() == names.len()))
             })
         {
-            let (mut table, mut this) = (Table::new(Header::Named(1), names.into_iter().map(scalar)), self);
+            let mut table = Table::new(Header::Named(1), names.into_iter().map(scalar));
+            let mut this = self;
             return rows
                 .iter()
                 .try_for_each(|&row| {

@@ -15,7 +15,8 @@ pub(super) fn is_xml(text: &str) -> bool {
 
 pub(super) fn read(text: &str) -> Result<Table<'static>, Misread> {
     let mut table = Table::new(Header::Named(1), ["name", "time", "class", "file", "suite"]);
-    let (mut lines, mut is_junit) = (LineCounter::new(text), false);
+    let mut lines = LineCounter::new(text);
+    let mut is_junit = false;
     // The name and the file of each suite that is open.
     let mut suites: Vec<[Option<String>; 2]> = Vec::new();
     let damaged = |cause: &dyn std::fmt::Display| {
@@ -36,7 +37,8 @@ pub(super) fn read(text: &str) -> Result<Table<'static>, Misread> {
             Node::Open("testcase", case) => {
                 let own = |name: &str| case.get(name).filter(|value| !value.is_empty()).map(Cow::into_owned);
                 let [suite, file] = suites.last().cloned().unwrap_or_default();
-                let (class, name) = (own("classname"), own("name").unwrap_or_default());
+                let class = own("classname");
+                let name = own("name").unwrap_or_default();
                 let name = class
                     .as_ref()
                     .filter(|class| **class != name)
@@ -49,7 +51,9 @@ pub(super) fn read(text: &str) -> Result<Table<'static>, Misread> {
         }
         Ok(())
     })?;
-    (table.mark, table.unit, table.has_known_columns) = (Some(DecimalMark::Point), Spelt::of("s"), true);
+    table.mark = Some(DecimalMark::Point);
+    table.unit = Spelt::of("s");
+    table.has_known_columns = true;
     is_junit
         .then_some(table)
         .ok_or(Misread::new("this is XML, and no JUnit report of tests; save the items as CSV or JSON"))

@@ -94,7 +94,8 @@ fn guess(lines: &[Line], options: &Options) -> Option<Format> {
 }
 
 fn list<'a>(lines: &[Line<'a>], options: &Options, remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
-    let (mut table, mut is_settled) = (sizes(), options.decimal_mark.is_some());
+    let mut table = sizes();
+    let mut is_settled = options.decimal_mark.is_some();
     let may_be_several = options.format.is_some() || lines.len() == 1;
     for &(number, line) in lines {
         if line.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') {
@@ -117,10 +118,12 @@ fn list<'a>(lines: &[Line<'a>], options: &Options, remarks: &mut Remarks) -> Res
         } else if may_be_several {
             let parts =
                 line.split(|c: char| c.is_whitespace() || c == ';').map(|part| part.trim_end_matches(','));
-            let mut parts = parts.flat_map(|part| {
+            let parts = parts.flat_map(|part| {
                 if is_amount(part) && part.matches(',').count() < 2 { vec![part] } else { words(part) }
             });
-            parts.try_for_each(|part| table.push(number, [part]))?;
+            for part in parts {
+                table.push(number, [part])?;
+            }
         } else {
             let remedy = "use --format list if all are sizes, or a CSV header such as `size,qty`";
             return Err(Misread::at(number, format!("{} is not one size; {remedy}", quoted(line))));
@@ -147,7 +150,8 @@ fn bpplib_or_list<'a>(
     remarks: &mut Remarks,
 ) -> Result<Table<'a>, Misread> {
     let table = headed(lines, Format::Bpplib, remarks)?;
-    let (count, stated) = (table.len(), table.capacities[0].trimmed());
+    let count = table.len();
+    let stated = table.capacities[0].trimmed();
     if let Some(given) = capacity.map(Decimal::trimmed).filter(|&given| given != stated) {
         let problem = format!(
             "the file starts like a BPPLIB header for {count} items and a capacity of {stated}, but the capacity here is \
@@ -216,13 +220,15 @@ fn vbp<'a>(lines: &[Line<'a>], remarks: &mut Remarks) -> Result<Table<'a>, Misre
         Header::Fixed,
         (1..=capacities.len()).map(|number| format!("r{number}")).chain(["quantity".into()]),
     );
-    (table.capacities, table.mark) = (capacities, Some(DecimalMark::Point));
+    table.capacities = capacities;
+    table.mark = Some(DecimalMark::Point);
     remarks.pass_over(lines[..3].iter().map(|line| line.0), "the header");
     counted(&mut table, count, &lines[3..]).map(|()| table)
 }
 
 fn or_library<'a>(lines: &[Line<'a>], wanted: Option<&str>) -> Result<Table<'a>, Misread> {
-    let (mut rest, mut instances) = (lines.get(1..).unwrap_or_default(), Vec::new());
+    let mut rest = lines.get(1..).unwrap_or_default();
+    let mut instances = Vec::new();
     while let [(number, name), after @ ..] = rest {
         let facts = after.first().map(|&(_, line)| words(line)).unwrap_or_default();
         let facts = facts
@@ -256,6 +262,7 @@ fn or_library<'a>(lines: &[Line<'a>], wanted: Option<&str>) -> Result<Table<'a>,
         )));
     };
     let mut table = self::sizes();
-    (table.capacities, table.mark) = (vec![capacity], Some(DecimalMark::Point));
+    table.capacities = vec![capacity];
+    table.mark = Some(DecimalMark::Point);
     sizes.iter().try_for_each(|&(number, line)| table.push(number, [line])).map(|()| table)
 }

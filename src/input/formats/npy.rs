@@ -72,6 +72,8 @@ pub(super) fn read(bytes: &[u8]) -> Result<Table<'static>, Misread> {
     let mut table =
         if columns == 1 { Table::new(Header::Fixed, ["size"]) } else { Table::without_header(columns) };
     table.mark = Some(DecimalMark::Point);
-    (0..rows).try_for_each(|row| table.push(row as u32 + 1, (0..columns).map(|column| text(row, column))))?;
+    for row in 0..rows {
+        table.push(row as u32 + 1, (0..columns).map(|column| text(row, column)))?;
+    }
     Ok(table)
 }

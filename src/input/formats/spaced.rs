@@ -26,7 +26,8 @@ fn lines(text: &str) -> impl Iterator<Item = (u32, &str)> + Clone {
 /// With a `gap` of two spaces, single ones part nothing.
 fn cells<'a>(line: &'a str, gap: &str, most: usize) -> Vec<Cow<'a, str>> {
     let word_end = |text: &str| text.find(gap).into_iter().chain(text.find('\t')).min().unwrap_or(text.len());
-    let (mut cells, mut rest) = (Vec::new(), line);
+    let mut cells = Vec::new();
+    let mut rest = line;
     while !rest.is_empty() {
         let mut end = if cells.len() + 1 == most { rest.len() } else { word_end(rest) };
         let after = rest[end..].trim_start();
@@ -183,8 +184,9 @@ fn columns<'a>(
 
 /// What `ls -l` prints.
 fn listing<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
-    let (mut table, mut totals, mut folders) =
-        (Table::new(Header::Named(1), LS_COLUMNS), Vec::new(), Vec::new());
+    let mut table = Table::new(Header::Named(1), LS_COLUMNS);
+    let mut totals = Vec::new();
+    let mut folders = Vec::new();
     for (number, line) in lines(text) {
         let mut words: Vec<&str> = line.split_whitespace().take(LS_COLUMNS.len()).collect();
         // A date in ISO form is one word. With the seconds there is a zone, which makes up for that.
@@ -218,8 +220,9 @@ fn listing<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, Misrea
 
 /// What `aws s3 ls` prints.
 fn objects<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
-    let (mut table, mut totals, mut folders) =
-        (Table::new(Header::Named(1), ["date", "time", "size", "name"]), Vec::new(), Vec::new());
+    let mut table = Table::new(Header::Named(1), ["date", "time", "size", "name"]);
+    let mut totals = Vec::new();
+    let mut folders = Vec::new();
     for (number, line) in lines(text) {
         match object(line) {
             Some(cells) => table.push(number, cells)?,
@@ -228,7 +231,8 @@ fn objects<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, Misrea
             None => return Err(Misread::at(number, "this is not a line of `aws s3 ls`; delete it")),
         }
     }
-    (table.unit, table.has_known_columns) = (Spelt::of("B"), true);
+    table.unit = Spelt::of("B");
+    table.has_known_columns = true;
     remarks.skip(&totals, "the total");
     skip_folders(folders, "--recursive", remarks);
     Ok(table)

@@ -56,7 +56,8 @@ pub(super) fn decode<'a>(
     if let Some(at) =
         text.find('\0').or_else(|| malformed.then(|| text.find(char::REPLACEMENT_CHARACTER)).flatten())
     {
-        let (line, name) = (text[..at].matches('\n').count() + 1, encoding.name());
+        let line = text[..at].matches('\n').count() + 1;
+        let name = encoding.name();
         return Err(Misread::new(format!(
             "line {line} is not {name} text; save the file as UTF-8, or name its --encoding"
         )));
@@ -72,7 +73,9 @@ pub(super) fn unfenced<'a>(text: Cow<'a, str>, remarks: &mut Remarks) -> Cow<'a,
     if !text.contains("```") || !text.lines().any(is_fence) {
         return text;
     }
-    let (mut kept, mut outside, mut is_within) = (String::new(), Vec::new(), false);
+    let mut kept = String::new();
+    let mut outside = Vec::new();
+    let mut is_within = false;
     for (line, number) in text.lines().zip(1..) {
         is_within ^= is_fence(line);
         if is_within && !is_fence(line) {

@@ -48,12 +48,15 @@ pub(super) fn walk(
     damaged: impl Fn(&dyn std::fmt::Display) -> Misread,
     mut visit: impl FnMut(Node) -> Result<(), Misread>,
 ) -> Result<(), Misread> {
-    let (mut reader, mut depth, mut has_root) = (Reader::from_str(text), 0usize, false);
+    let mut reader = Reader::from_str(text);
+    let mut depth = 0usize;
+    let mut has_root = false;
     reader.config_mut().expand_empty_elements = true;
     loop {
         match reader.read_event().map_err(|error| damaged(&error))? {
             Event::Start(element) => {
-                (depth, has_root) = (depth + 1, true);
+                depth += 1;
+                has_root = true;
                 let attributes = Attributes { element, offset: reader.buffer_position() as usize };
                 visit(Node::Open(attributes.element.local_name().as_ref(), &attributes))?;
             }

@@ -33,11 +33,11 @@ impl Unused<'_> {
     /// The first cell of each different value, up to one more than a few.
     fn kinds(&self) -> Vec<(u32, &str)> {
         let mut kinds: Vec<(u32, &str)> = Vec::new();
-        self.cells.iter().for_each(|&cell| {
+        for &cell in self.cells.iter() {
             kinds.extend(
                 (kinds.len() <= KINDS_MAX && kinds.iter().all(|kind| kind.1 != cell.1)).then_some(cell),
             )
-        });
+        }
         kinds
     }
 
@@ -249,12 +249,12 @@ impl Roles {
                         })
                     })
             });
-            doubt.into_iter().for_each(|doubt| {
+            if let Some(doubt) = doubt {
                 remarks.warn(format!(
                     "the column {} {doubt} (--ignore-column settles it too)",
                     quoted(unused.header)
                 ))
-            });
+            }
         }
         self.doubt_units(table, remarks);
         self.doubt_count(table, options, remarks);
@@ -313,7 +313,8 @@ impl Roles {
             ));
         }
         let is_material = |&column: &usize| {
-            let (header, first) = (&table.names[column], table.filled(column).next());
+            let header = &table.names[column];
+            let first = table.filled(column).next();
             has_word(header, KIND_WORDS)
                 && !has_word(header, &["stock"])
                 && table.filled(column).any(|cell| Some(cell) != first)

@@ -66,7 +66,8 @@ pub(super) fn named(headers: &[String], wanted: &str) -> Vec<usize> {
 
 /// The same for a resource, which may go by another usual name, or have a column of requests beside one of limits.
 pub(super) fn named_resource(headers: &[String], wanted: &str) -> Vec<usize> {
-    let (mut found, name) = (named(headers, wanted), bare(wanted));
+    let mut found = named(headers, wanted);
+    let name = bare(wanted);
     let usual = RESOURCE_NAMES.into_iter().find(|names| names.contains(&&*name));
     if let Some(names) = usual.filter(|_| found.is_empty()) {
         found = matching(headers, |header| has_word(header, names) && !header.contains('%'));
@@ -162,7 +163,8 @@ fn narrow(columns: &mut Vec<usize>, test: impl Fn(usize) -> bool) {
 
 impl Roles {
     pub fn find(table: &Table, options: &Options, measures: &[Measure]) -> Result<Self, Misread> {
-        let (headers, mut roles) = (&table.names[..], Self::default());
+        let headers = &table.names[..];
+        let mut roles = Self::default();
         let flag = |wanted: &Option<String>, what: &str, flag: &str| match wanted {
             Some(name) if table.header == Header::Fixed && name != "none" && table.len() > 0 => {
                 Err(Misread::new(format!("it has no columns, so no {what}s either; leave {flag} out")))
@@ -182,8 +184,8 @@ impl Roles {
         for condition in &options.conditions {
             let (name, value) =
                 condition.split_once('=').ok_or(Misread::new("--where takes NAME=VALUE; give both"))?;
-            let (column, value) =
-                (flag(&Some(name.into()), "column", "--where"), value.trim().to_lowercase());
+            let column = flag(&Some(name.into()), "column", "--where");
+            let value = value.trim().to_lowercase();
             // The conditions are about the items. They bind the stock too where they name its material.
             let binds_stock = |&column: &usize| {
                 has_word(&headers[column], KIND_WORDS)
@@ -261,10 +263,10 @@ impl Roles {
                 !is_key(column) && (options.is_for_a_fleet || table.filled(column).all(is_sound))
             })
         };
-        (self.tags, self.needs) = (
-            find("tags", |cell| read_traits(cell, "").is_ok()),
-            find("needs", |cell| read_traits("", cell).is_ok()),
-        );
+        let tags = find("tags", |cell| read_traits(cell, "").is_ok());
+        let needs = find("needs", |cell| read_traits("", cell).is_ok());
+        self.tags = tags;
+        self.needs = needs;
     }
 
     /// The columns of the first resource that has any.

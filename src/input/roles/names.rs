@@ -22,7 +22,8 @@ enum Sound {
 
 /// None for a column that is about something else.
 fn sound(table: &Table, column: usize) -> Option<Sound> {
-    let (header, name) = (&table.names[column], bare(&table.names[column]));
+    let header = &table.names[column];
+    let name = bare(&table.names[column]);
     let place = |words: &[&str]| words.iter().position(|word| *word == name);
     let is_nested = table.is_sparse && header.contains('.');
     let has_key = KEY_WORDS.iter().position(|word| has_word(header, &[word])).filter(|_| !is_nested);
@@ -48,7 +49,8 @@ pub(super) fn guess(table: &Table, free: &[usize], are_keys: bool) -> Option<usi
     let mut candidates: Vec<(Sound, usize)> =
         free.iter().filter_map(|&column| Some((sound(table, column)?, column))).collect();
     candidates.sort_unstable();
-    let (&(best, first), is_alone) = (candidates.first()?, candidates.len() == 1);
+    let &(best, first) = candidates.first()?;
+    let is_alone = candidates.len() == 1;
     let may_repeat = match best {
         Sound::Key(_) | Sound::HasKey(_) => true,
         Sound::Lesser(_) => !are_keys,

@@ -104,7 +104,8 @@ pub(in crate::input) fn split(header: &str) -> (&str, Option<Spelt>) {
 
 /// A header's words in lower case: `ContextTokens` and `context_tokens` have the same.
 pub(super) fn words(header: &str) -> Vec<String> {
-    let (mut spaced, mut after_lower) = (String::new(), false);
+    let mut spaced = String::new();
+    let mut after_lower = false;
     for letter in header.chars() {
         spaced.extend((after_lower && letter.is_uppercase()).then_some(' '));
         spaced.extend(letter.to_lowercase());

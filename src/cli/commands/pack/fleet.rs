@@ -52,12 +52,9 @@ fn refine(resources: &mut [Resource], sheet: &mut Sheet, warnings: &mut Vec<Stri
                 resource.name,
                 resource.show(1)
             ));
-            sheet
-                .sizes
-                .iter_mut()
-                .skip(at)
-                .step_by(count)
-                .for_each(|size| *size = size.rounded_up(resource.decimals));
+            for size in sheet.sizes.iter_mut().skip(at).step_by(count) {
+                *size = size.rounded_up(resource.decimals);
+            }
         }
     }
 }
@@ -118,7 +115,8 @@ impl Workload {
     }
 
     fn of(fleet: Fleet, entries: &Entries) -> Self {
-        let (mut items, mut names) = (Vec::new(), Vec::new());
+        let mut items = Vec::new();
+        let mut names = Vec::new();
         for (row, sizes) in entries.iter() {
             let item = Item {
                 host: entries.bin_of(row).cloned(),
@@ -131,7 +129,9 @@ impl Workload {
         }
         let mut seen = hashbrown::HashSet::with_capacity(names.len());
         if names.iter().flatten().all(|name| name.len() <= KEY_BYTES_MAX && seen.insert(name)) {
-            items.iter_mut().zip(&names).for_each(|(item, name)| item.key.clone_from(name));
+            for (item, name) in items.iter_mut().zip(&names) {
+                item.key.clone_from(name);
+            }
         }
         drop(seen);
         Self { fleet, items, names }

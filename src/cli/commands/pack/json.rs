@@ -14,8 +14,8 @@ use crate::{
 impl Job<'_> {
     /// All but the placements, each as its JSON.
     fn fields(&self) -> io::Result<Vec<(&'static str, String)>> {
-        let (packed, Setup { resources, kerf, trim, max_items, bins_multiple, seed, balance, .. }) =
-            (&self.packed, self.setup);
+        let packed = &self.packed;
+        let Setup { resources, kerf, trim, max_items, bins_multiple, seed, balance, .. } = self.setup;
         let mut fields = Vec::new();
         let mut add =
             |name: &'static str, value: Option<String>| fields.extend(value.map(|value| (name, value)));
@@ -109,10 +109,9 @@ impl Job<'_> {
             }
             let (opening, closing) =
                 if sizes.len() > 1 { (",\"sizes\":[", "],\"bin\":") } else { (",\"size\":", ",\"bin\":") };
-            sizes
-                .iter()
-                .enumerate()
-                .for_each(|(at, &size)| number(&mut text, if at == 0 { opening } else { "," }, size));
+            for (at, &size) in sizes.iter().enumerate() {
+                number(&mut text, if at == 0 { opening } else { "," }, size);
+            }
             number(&mut text, closing, bin.0);
             text.push(b'}');
             if text.len() >= 1 << 16 {

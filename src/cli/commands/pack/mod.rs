@@ -101,7 +101,8 @@ pub(crate) struct Pack {
 
 /// The first Ctrl-C raises the halt. One that comes when it is raised ends the process.
 pub(super) fn halt_on_interrupt() -> std::io::Result<Halt> {
-    let (halt, mut interrupts) = (Halt::default(), signal(SignalKind::interrupt())?);
+    let halt = Halt::default();
+    let mut interrupts = signal(SignalKind::interrupt())?;
     let raised = halt.clone();
     tokio::spawn(async move {
         while interrupts.recv().await.is_some() && !raised.is_raised() {
@@ -131,7 +132,9 @@ fn grouped(entries: Entries, values: &[Vec<String>]) -> Vec<(&[String], Entries)
         return vec![(&[], entries)];
     }
     let mut groups: Vec<_> = values.iter().map(|values| (&values[..], Entries::default())).collect();
-    entries.iter().for_each(|(row, sizes)| groups[row.group as usize].1.push(row.clone(), sizes));
+    for (row, sizes) in entries.iter() {
+        groups[row.group as usize].1.push(row.clone(), sizes);
+    }
     groups.retain(|group| !group.1.rows.is_empty());
     groups
 }
@@ -184,7 +187,8 @@ impl Pack {
             (_, true) => FleetGoal::Even,
             _ => FleetGoal::Cheapest,
         };
-        let (halt, spinner) = (halt_on_interrupt()?, progress("packing", None));
+        let halt = halt_on_interrupt()?;
+        let spinner = progress("packing", None);
         let packer =
             workload.fleet.pack(&workload.items, goal, self.effort.effort.unwrap_or_default(), &halt)?;
         drop(spinner);
@@ -206,9 +210,11 @@ impl Pack {
         if self.files.paths().next().is_some() {
             return self.pack_fleet(out);
         }
-        (self.reading.group_by, self.reading.has_kerf) = (self.group_by.clone(), self.kerf.is_some());
+        self.reading.group_by = self.group_by.clone();
+        self.reading.has_kerf = self.kerf.is_some();
         let letters = self.reading.unit_letters;
-        (self.reading.balance, self.reading.takes_zero) = (self.balance.clone(), true);
+        self.reading.balance = self.balance.clone();
+        self.reading.takes_zero = true;
         let is_unbounded = self.bins.is_some() && self.capacity.is_none();
         let supply =
             Supply::read(&self.stock, self.stock_file.as_deref(), self.stock_sheet.clone(), &self.reading)?;
@@ -262,9 +268,12 @@ impl Pack {
         usable[0].capacity = trimmed(resources[0].capacity, trim).ok_or_else(nothing_left)?;
         let Some(entries) = reading.entries(&mut sheet, &usable, out)? else { return Ok(()) };
 
-        let (halt, spinner) = (halt_on_interrupt()?, progress("packing", None));
+        let halt = halt_on_interrupt()?;
+        let spinner = progress("packing", None);
         let balance = self.balance.clone().map(|column| Figures::new(column, &sheet.figures)).transpose()?;
-        let (max_items, bins_multiple, seed) = (self.max_items, self.bins_multiple, self.seed);
+        let max_items = self.max_items;
+        let bins_multiple = self.bins_multiple;
+        let seed = self.seed;
         let setup = Setup { resources, kerf, trim, max_items, bins_multiple, seed, balance, is_unbounded };
         let groups = grouped(entries, &sheet.groups);
         let values = Vec::from_iter(groups.iter().map(|group| group.0));

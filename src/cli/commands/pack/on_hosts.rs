@@ -43,7 +43,8 @@ pub(crate) fn unit_fields(settings: &Settings) -> Vec<(&'static str, Value)> {
 
 /// The figures of a packing, with their proof.
 pub(crate) fn proof_fields(packing: &Packing) -> Vec<(&'static str, Value)> {
-    let (figures, costs) = (packing.figures, packing.figures.costs_or_bins());
+    let figures = packing.figures;
+    let costs = packing.figures.costs_or_bins();
     let prices = packing.fleet().and_then(|fleet| fleet.prices.as_ref());
     let mut fields = vec![
         ("items", json!(packing.item_count())),
@@ -87,7 +88,8 @@ pub(super) fn print(
     out: &mut Output,
 ) -> io::Result<()> {
     // As in any packing of a list, the bins are numbered from 1 without gaps.
-    let (settings, bins) = (packing.settings(), Vec::from_iter(packing.bins_in_use()));
+    let settings = packing.settings();
+    let bins = Vec::from_iter(packing.bins_in_use());
     let numbered = |(placement, key): (Placement, &Option<Arc<str>>)| {
         let bin = bins.binary_search(&placement.bin).map_or(BinId::NONE, |at| BinId(at as u64 + 1));
         Placement { bin, key: key.clone(), ..placement }
@@ -145,7 +147,8 @@ pub(crate) fn use_of(meters: &[Meter], settings: &Settings) -> String {
 }
 
 fn print_summary(packing: &Packing, goal: FleetGoal, out: &mut Output) -> io::Result<()> {
-    let (figures, meters) = (packing.figures, meters(packing));
+    let figures = packing.figures;
+    let meters = meters(packing);
     let unplaced = if packing.waiting_count() > 0 {
         format!(", of which {} found no room", packing.waiting_count())
     } else {
@@ -155,7 +158,8 @@ fn print_summary(packing: &Packing, goal: FleetGoal, out: &mut Output) -> io::Re
     match figures.costs {
         _ if goal == FleetGoal::Even => {
             let shares = || meters.iter().map(|meter| 100.0 * meter.shares().fold(0.0, f64::max));
-            let (least, most) = (shares().fold(100.0, f64::min), shares().fold(0.0, f64::max));
+            let least = shares().fold(100.0, f64::min);
+            let most = shares().fold(0.0, f64::max);
             writeln!(
                 out,
                 "hosts        {}\nfilled       from {:.3}% to {most:.3}%",
@@ -184,7 +188,8 @@ fn print_summary(packing: &Packing, goal: FleetGoal, out: &mut Output) -> io::Re
     writeln!(out, "in use       {}", use_of(&meters, packing.settings()))?;
     let bought =
         packing.hosts().into_iter().filter(|each| each.host.is_kind() && !each.bins.is_empty()).map(|each| {
-            let (count, host) = (each.bins.len() as u128, each.host);
+            let count = each.bins.len() as u128;
+            let host = each.host;
             vec![
                 count.to_string(),
                 host.cost_text(),
@@ -205,12 +210,9 @@ fn print_hosts(packing: &Packing, names: &[Option<Arc<str>>], out: &mut Output) 
     let shown: Vec<BinId> = packing.bins_in_use().take(ROWS_SHOWN_MAX).collect();
     let mut contents = vec![Vec::new(); shown.len()];
     for ((.., bin), name) in packing.items().zip(names) {
-        shown
-            .binary_search(&bin)
-            .ok()
-            .zip(name.as_deref())
-            .into_iter()
-            .for_each(|(at, name)| contents[at].push(name));
+        if let Some((at, name)) = shown.binary_search(&bin).ok().zip(name.as_deref()) {
+            contents[at].push(name);
+        }
     }
     let row = |(meter, names): (Meter, Vec<&str>)| {
         let bars = meter.shares().map(|share| {
@@ -220,10 +222,8 @@ fn print_hosts(packing: &Packing, names: &[Option<Arc<str>>], out: &mut Output) 
         let items = [meter.items.to_string(), names[..names.len().min(NAMES_SHOWN)].join(", ") + more];
         [meter.name.clone()].into_iter().chain(bars).chain(items).collect()
     };
-    let (rows, resources) = (
-        Vec::from_iter(meters(packing).into_iter().zip(contents).map(row)),
-        packing.settings().each_resource(),
-    );
+    let rows = Vec::from_iter(meters(packing).into_iter().zip(contents).map(row));
+    let resources = packing.settings().each_resource();
     let noun = if packing.settings().has_hosts { "host" } else { "bin" };
     let titles: Vec<&str> =
         [noun].into_iter().chain(resources.iter().map(|each| &*each.name)).chain(["items", ""]).collect();

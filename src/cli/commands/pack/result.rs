@@ -166,11 +166,9 @@ impl Job<'_> {
     /// Each kind of stock that is used, with how many.
     fn bought(&self) -> Vec<(Stock, u64)> {
         let mut bought: Vec<_> = self.stock.iter().map(|&kind| (kind, 0)).collect();
-        self.packed
-            .purchase
-            .iter()
-            .flat_map(|purchase| &purchase.bin_stock)
-            .for_each(|&kind| bought[kind].1 += 1);
+        for &kind in self.packed.purchase.iter().flat_map(|purchase| &purchase.bin_stock) {
+            bought[kind].1 += 1;
+        }
         bought.retain(|kind| kind.1 > 0);
         bought
     }
@@ -186,8 +184,8 @@ impl Job<'_> {
     }
 
     fn print_summary(&self, out: &mut Output) -> io::Result<()> {
-        let (Packed { bins, lower_bound, bin_of, purchase, balance, is_optimal, .. }, setup) =
-            (&self.packed, self.setup);
+        let Packed { bins, lower_bound, bin_of, purchase, balance, is_optimal, .. } = &self.packed;
+        let setup = self.setup;
         let verdict = |above: String| {
             if *is_optimal { "optimal".into() } else { format!("at most {above} above the optimum") }
         };
@@ -201,7 +199,8 @@ impl Job<'_> {
                 verdict(above)
             )?;
         } else if let Some(balance) = balance {
-            let (fullest, bound) = (balance.capacity, balance.capacity_lower_bound);
+            let fullest = balance.capacity;
+            let bound = balance.capacity_lower_bound;
             let [above, fullest, bound] =
                 [fullest - bound, fullest, bound].map(|load| self.show(load.into()));
             return writeln!(
@@ -251,10 +250,9 @@ impl Job<'_> {
     /// Each bin's total of the figures that are evened out.
     pub fn totals(&self, figures: &Figures) -> Vec<u64> {
         let mut totals = vec![0; self.packed.bins as usize];
-        figures
-            .of(&self.entries)
-            .zip(&self.packed.bin_of)
-            .for_each(|(figure, bin)| totals[bin.0 as usize - 1] += figure);
+        for (figure, bin) in figures.of(&self.entries).zip(&self.packed.bin_of) {
+            totals[bin.0 as usize - 1] += figure;
+        }
         totals
     }
 

@@ -21,7 +21,8 @@ pub(super) fn choose(
     needs_capacity: bool,
     remarks: &mut Remarks,
 ) -> Result<(Vec<Resource>, [u64; 2]), Misread> {
-    let (count, mut resources) = (sheet.measures.len(), Vec::new());
+    let count = sheet.measures.len();
+    let mut resources = Vec::new();
     let units_max = if count > 1 { CAPACITY_MAX >> 4 } else { CAPACITY_MAX };
     for (at, measure) in sheet.measures.iter().enumerate() {
         let sizes = || sheet.sizes.iter().copied().skip(at).step_by(count);
@@ -67,17 +68,14 @@ pub(super) fn choose(
                 ))?;
                 let step = Decimal { digits: 1, decimals };
                 remarks.warnings.push(format!("the sizes have more decimals than can be used, and are rounded up to {step}; choose a step with --round-up"));
-                sheet
-                    .sizes
-                    .iter_mut()
-                    .skip(at)
-                    .step_by(count)
-                    .for_each(|size| *size = size.rounded_up(decimals));
+                for size in sheet.sizes.iter_mut().skip(at).step_by(count) {
+                    *size = size.rounded_up(decimals);
+                }
                 decimals
             }
         };
-        let (name, capacity) =
-            (measure.name.clone().unwrap_or_default(), capacity.units(decimals).expect("it fits"));
+        let name = measure.name.clone().unwrap_or_default();
+        let capacity = capacity.units(decimals).expect("it fits");
         resources.push(Resource { name, capacity, decimals, unit: measure.unit });
     }
     // A trim that is past all units is longer than any bar too.

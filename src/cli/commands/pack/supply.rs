@@ -94,17 +94,16 @@ impl Supply {
             supply.kinds.push(Kind { length, count, cost, group: Vec::new() });
         }
         if let Some(path) = file {
-            let (group_by, conditions) = (items.group_by.clone(), items.conditions.clone());
+            let group_by = items.group_by.clone();
+            let conditions = items.conditions.clone();
             let options = Options { is_stock: true, group_by, conditions, sheet, ..items.shared() };
             let mut reading = Reading::new(path, &options);
             let sheet = reading.sheet(std::slice::from_ref(&measure))?;
             reading.finish()?;
             measure.unit = sheet.measures[0].unit;
             for (at, (row, &length)) in sheet.rows.iter().zip(&sheet.sizes).enumerate() {
-                let (cost, group) = (
-                    sheet.costs.get(at).copied().flatten(),
-                    sheet.groups.get(row.group as usize).cloned().unwrap_or_default(),
-                );
+                let cost = sheet.costs.get(at).copied().flatten();
+                let group = sheet.groups.get(row.group as usize).cloned().unwrap_or_default();
                 supply.kinds.push(Kind {
                     length,
                     count: row.is_counted.then_some(row.quantity),
@@ -151,7 +150,9 @@ impl Supply {
         let mut taken = vec![0; self.kinds.len()];
         for (group, bin_stock) in groups {
             let serving = Vec::from_iter((0..self.kinds.len()).filter(|&at| self.kinds[at].serves(group)));
-            bin_stock.iter().for_each(|&place| taken[serving[place]] += 1);
+            for &place in bin_stock.iter() {
+                taken[serving[place]] += 1;
+            }
         }
         let warning = |(kind, taken): (&Kind, u64)| {
             let count = kind.count.filter(|&count| count < taken)?;

@@ -76,7 +76,9 @@ impl ClusterPlan {
     pub fn new(cluster: Cluster, fleet: Fleet, options: RepackOptions, halt: &Halt) -> Result<Self, Refusal> {
         let places: HashMap<&str, usize> = cluster.hosts.iter().map(|host| &*host.name).zip(0..).collect();
         let node_of = |pod: usize| places[cluster.items[pod].host.as_deref().unwrap_or_default()];
-        cluster.hosts.iter().try_for_each(|host| host.check(&fleet.settings))?;
+        for host in cluster.hosts.iter() {
+            host.check(&fleet.settings)?;
+        }
         let mut reasons =
             Vec::from_iter(cluster.nodes.iter().map(|node| Some((node.kept_because.clone()?, None))));
         for (pod, pin) in &cluster.pins {
@@ -84,26 +86,30 @@ impl ClusterPlan {
             reasons[node_of(*pod)].get_or_insert_with(|| (format!("{key} {pin}"), Some(*pod)));
         }
         // A node that cannot go is paid for in any case. To the search it is free, which also raises the bound.
-        let (mut hosts, mut fixed_cost) = (cluster.hosts.clone(), 0);
+        let mut hosts = cluster.hosts.clone();
+        let mut fixed_cost = 0;
         for (host, _) in hosts.iter_mut().zip(&reasons).filter(|(_, reason)| reason.is_some()) {
             fixed_cost += std::mem::take(&mut host.cost);
         }
         let fleet = fleet.with_hosts(hosts).with_rules(cluster.rules.clone());
         let plan = fleet.plan_drains(&cluster.items, options, halt)?;
 
-        let (mut after, mut leaving) = (meters(&cluster), vec![0; cluster.hosts.len()]);
+        let mut after = meters(&cluster);
+        let mut leaving = vec![0; cluster.hosts.len()];
         for step in &plan.transfers {
             let [from, to] =
                 [&step.from_host, &step.to_host].map(|name| places[name.as_deref().unwrap_or_default()]);
             leaving[from] += 1;
-            (after[from].items, after[to].items) = (after[from].items - 1, after[to].items + 1);
+            after[from].items -= 1;
+            after[to].items += 1;
             for (at, &size) in cluster.items[place_of(step.item)].all_sizes().iter().enumerate() {
                 after[from].load[at] -= size;
                 after[to].load[at] += size;
             }
         }
         let in_use: HashMap<usize, _> = plan.kept.iter().map(|kept| (places[&*kept.host], kept)).collect();
-        let (mut kept, mut freed) = (Vec::new(), Vec::new());
+        let mut kept = Vec::new();
+        let mut freed = Vec::new();
         for (node, reason) in reasons.into_iter().enumerate() {
             let (because, pod, blockers) = match (reason, in_use.get(&node)) {
                 (Some((because, pod)), _) => (because, pod, Vec::new()),
@@ -117,7 +123,8 @@ impl ClusterPlan {
                 }
                 (None, None) => {
                     freed.extend((leaving[node] == 0).then_some((node, 0)));
-                    (after[node].items, after[node].load) = (0, vec![0; cluster.resources.len()]);
+                    after[node].items = 0;
+                    after[node].load = vec![0; cluster.resources.len()];
                     continue;
                 }
             };
@@ -173,7 +180,9 @@ impl ClusterPlan {
 
     fn pins_by_cause(&self) -> BTreeMap<&'static str, u64> {
         let mut counts = BTreeMap::new();
-        self.cluster.pins.iter().for_each(|(_, pin)| *counts.entry(pin.cause()).or_default() += 1);
+        for (_, pin) in self.cluster.pins.iter() {
+            *counts.entry(pin.cause()).or_default() += 1;
+        }
         counts
     }
 
@@ -193,9 +202,11 @@ impl ClusterPlan {
     }
 
     fn print_json(&self, out: &mut Output) -> io::Result<()> {
-        let (Cluster { items, nodes, hosts, .. }, transfers) = (&self.cluster, transfers(&self.plan));
+        let Cluster { items, nodes, hosts, .. } = &self.cluster;
+        let transfers = transfers(&self.plan);
         let kept = |KeptNode { node, because, pod, blockers, .. }: &KeptNode| {
-            let (item, key) = (pod.map(|pod| pod + 1), pod.and_then(|pod| items[pod].key.as_ref()));
+            let item = pod.map(|pod| pod + 1);
+            let key = pod.and_then(|pod| items[pod].key.as_ref());
             let blockers = blockers_json(blockers.iter().map(Into::into));
             json!({ "host": self.name(*node), "because": because, "item": item, "key": key, "blockers": blockers })
         };
@@ -234,7 +245,8 @@ impl ClusterPlan {
     }
 
     fn print_summary(&self, out: &mut Output) -> io::Result<()> {
-        let (Cluster { items, pins, census, .. }, costs) = (&self.cluster, self.costs);
+        let Cluster { items, pins, census, .. } = &self.cluster;
+        let costs = self.costs;
         writeln!(out, "cost now     {}", self.cost_text(self.cost_before, self.after.len()))?;
         writeln!(
             out,
@@ -254,7 +266,8 @@ impl ClusterPlan {
             census.with_their_node
         )?;
         let caveat = |count: u64, text: &'static str| if count > 0 { text } else { "" };
-        let (bare, pending) = (census.without_requests, census.pending);
+        let bare = census.without_requests;
+        let pending = census.pending;
         writeln!(out, "no requests  {bare}{}", caveat(bare, ", for which no CPU or memory is kept"))?;
         writeln!(out, "pending      {pending}{}", caveat(pending, ", for which no room is kept"))?;
         let causes =
@@ -296,8 +309,8 @@ fn stuck(cluster: &Cluster, pod: usize, blockers: &[Blocker]) -> String {
         Cause::Need => Blocker { subject: without_answer(&blocker.subject).into(), ..blocker.clone() },
         _ => blocker.clone(),
     };
-    let (key, blockers) =
-        (cluster.items[pod].key.as_deref().unwrap_or_default(), blockers.iter().map(in_words));
+    let key = cluster.items[pod].key.as_deref().unwrap_or_default();
+    let blockers = blockers.iter().map(in_words);
     format!("{key} fits no other node that stays: {}", Blocker::listed(&Vec::from_iter(blockers)))
 }
 

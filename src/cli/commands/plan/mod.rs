@@ -137,7 +137,8 @@ impl PlanCommand {
         let cluster = read_cluster(&self.paths, None, self.prices.as_deref(), &self.reading)?;
         let mut settings =
             Settings::for_hosts(&cluster.resources)?.with_headroom_millionths(self.headroom.unwrap_or(0));
-        let (options, halt) = (self.options(&mut settings)?, halt_on_interrupt()?);
+        let options = self.options(&mut settings)?;
+        let halt = halt_on_interrupt()?;
         let options =
             RepackOptions { effort: self.effort.effort.map_or(Effort::new(CLUSTER_EFFORT), Ok)?, ..options };
         let plan = ClusterPlan::new(cluster, Fleet::new(settings), options, &halt)?;
@@ -163,7 +164,8 @@ impl PlanCommand {
             return Ok(());
         };
         let options = self.options(&mut fleet.settings)?;
-        let (halt, spinner) = (halt_on_interrupt()?, progress("planning", None));
+        let halt = halt_on_interrupt()?;
+        let spinner = progress("planning", None);
         let plan = fleet.plan(&items, options, &halt)?;
         drop(spinner);
         end_search(&halt);
@@ -198,7 +200,8 @@ fn cost_text(plan: &Plan, cost: u64, hosts: u64) -> String {
 
 /// A host that is freed keeps its place in the second picture, and is pale there.
 fn draw(plan: &Plan, path: &std::path::Path) -> Result<(), Failure> {
-    let (before, after) = (meters(&plan.before), meters(plan.after.packing()));
+    let before = meters(&plan.before);
+    let after = meters(plan.after.packing());
     let headings = [("Before", plan.cost_before, before.len()), ("After", plan.costs.cost, after.len())];
     let [first, second] =
         headings.map(|(when, cost, hosts)| format!("{when}: {}", cost_text(plan, cost, hosts as u64)));
@@ -243,7 +246,8 @@ fn print_json(plan: &Plan, out: &mut Output) -> io::Result<()> {
 }
 
 fn print_table(plan: &Plan, out: &mut Output) -> io::Result<()> {
-    let (packing, transfers) = (plan.after.packing(), transfers(plan));
+    let packing = plan.after.packing();
+    let transfers = transfers(plan);
     writeln!(out, "items        {}", packing.item_count())?;
     writeln!(out, "cost now     {}", cost_text(plan, plan.cost_before, plan.before.bin_count()))?;
     writeln!(
@@ -263,7 +267,8 @@ fn print_table(plan: &Plan, out: &mut Output) -> io::Result<()> {
         writeln!(out, "saved        {}", Saving::listed(&savings(plan), plan.costs.decimals))?;
     }
     if plan.before.unsound_count() > 0 {
-        let (before, after) = (counted(plan.before.unsound_count(), "host"), packing.unsound_count());
+        let before = counted(plan.before.unsound_count(), "host");
+        let after = packing.unsound_count();
         writeln!(out, "unsound      {before} now, and {after} after the moves")?;
     }
     let without_host = plan.placed.len() as u64 + packing.waiting_count();

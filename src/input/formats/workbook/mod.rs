@@ -48,7 +48,8 @@ impl Archive<'_> {
 
     fn walk(&mut self, part: &str, visit: impl FnMut(Node) -> Result<(), Misread>) -> Result<(), Misread> {
         let damaged = |cause: &dyn std::fmt::Display| unreadable(&format!("{part}: {cause}"));
-        let (file, mut bytes) = (self.zip.by_name(part).map_err(|error| damaged(&error))?, Vec::new());
+        let file = self.zip.by_name(part).map_err(|error| damaged(&error))?;
+        let mut bytes = Vec::new();
         file.take(self.bytes_left + 1).read_to_end(&mut bytes).map_err(|error| damaged(&error))?;
         let too_large = Misread::new("the workbook unpacks to more than 256 MiB; save its sheet as CSV");
         self.bytes_left = self.bytes_left.checked_sub(bytes.len() as u64).ok_or(too_large)?;
@@ -59,10 +60,8 @@ impl Archive<'_> {
 
 pub(super) fn read(bytes: &[u8], wanted: &Wanted, remarks: &mut Remarks) -> Result<Table<'static>, Misread> {
     let zip = ZipArchive::new(Cursor::new(bytes)).map_err(|error| unreadable(&error))?;
-    let (mut archive, asked) = (
-        Archive { zip, bytes_left: UNPACKED_BYTES_MAX, allowance: Allowance::default() },
-        wanted.options.sheet.as_deref(),
-    );
+    let mut archive = Archive { zip, bytes_left: UNPACKED_BYTES_MAX, allowance: Allowance::default() };
+    let asked = wanted.options.sheet.as_deref();
     let flag = wanted.options.sheet_flag();
     let is_wanted =
         |page: &Page| asked.map_or(!page.is_hidden, |asked| asked.to_lowercase() == page.name.to_lowercase());
@@ -83,10 +82,8 @@ pub(super) fn read(bytes: &[u8], wanted: &Wanted, remarks: &mut Remarks) -> Resu
         .map(|mut page| {
             let records = page.take_records(by_number);
             let header = grid::best_header(&records[..records.len().min(TOP_ROWS)], wanted);
-            let (has_sizes, has_figures) = (
-                header.is_some_and(|header| header.0.has_sizes_below),
-                records.iter().any(grid::Record::has_amount),
-            );
+            let has_sizes = header.is_some_and(|header| header.0.has_sizes_below);
+            let has_figures = records.iter().any(grid::Record::has_amount);
             ((has_sizes, has_figures, !records.is_empty(), page.is_active), page, records, header)
         })
         .collect();

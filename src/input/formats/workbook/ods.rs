@@ -77,11 +77,13 @@ impl Reader {
                     .get("style-name")
                     .is_some_and(|style| self.hidden_styles.iter().any(|hidden| *hidden == style));
                 self.pages.push(page);
-                (self.row, self.row_repeats) = (0, 1);
+                self.row = 0;
+                self.row_repeats = 1;
             }
             Node::Open("table-row", row) => {
                 self.row = self.row.saturating_add(self.row_repeats);
-                (self.row_repeats, self.column) = (row.number("number-rows-repeated").unwrap_or(1), 0);
+                self.row_repeats = row.number("number-rows-repeated").unwrap_or(1);
+                self.column = 0;
                 self.is_row_hidden = row.get("visibility").is_some_and(|value| value != "visible");
             }
             Node::Open("table-cell" | "covered-table-cell", cell) => self.cell = Cell::new(cell),
@@ -98,9 +100,9 @@ impl Reader {
             Node::Close("table-cell") => self.end_cell()?,
             Node::Close("table") => {
                 if let Some(page) = self.pages.last_mut() {
-                    self.merges
-                        .drain(..)
-                        .try_for_each(|[row, column, last]| page.fill_down(row, column, last))?;
+                    for [row, column, last] in self.merges.drain(..) {
+                        page.fill_down(row, column, last)?;
+                    }
                 }
             }
             _ => {}
@@ -120,7 +122,9 @@ impl Reader {
         let text = cell.into_text(page);
         let rows = if text.trim().is_empty() || columns.is_empty() { 0 } else { self.row_repeats };
         for row in self.row..self.row.saturating_add(rows) {
-            columns.clone().try_for_each(|column| page.set(row, column, &text))?;
+            for column in columns.clone() {
+                page.set(row, column, &text)?;
+            }
             page.hidden_rows.extend(self.is_row_hidden.then_some(row));
         }
         Ok(())
@@ -145,6 +149,8 @@ pub(super) fn read(archive: &mut Archive) -> Result<Vec<Page>, Misread> {
             Ok(())
         })?;
     }
-    reader.pages.iter_mut().for_each(|page| page.is_active = page.name == active);
+    for page in reader.pages.iter_mut() {
+        page.is_active = page.name == active;
+    }
     Ok(reader.pages)
 }

@@ -35,7 +35,9 @@ impl Format {
 
     /// From a code such as `0.0" cm"` or `[h]:mm`. Only its part for positive numbers counts.
     fn of(code: &str) -> Self {
-        let (mut literal, mut symbols, mut letters) = (String::new(), String::new(), code.chars());
+        let mut literal = String::new();
+        let mut symbols = String::new();
+        let mut letters = code.chars();
         while let Some(letter) = letters.next().filter(|&letter| letter != ';') {
             match letter {
                 '"' => literal.extend(letters.by_ref().take_while(|&letter| letter != '"')),
@@ -131,7 +133,8 @@ impl Book {
     }
 
     fn read_formats(&mut self, archive: &mut Archive, part: &str) -> Result<(), Misread> {
-        let (mut own, mut are_of_cells) = (HashMap::new(), false);
+        let mut own = HashMap::new();
+        let mut are_of_cells = false;
         archive.walk(part, |node| {
             match node {
                 Node::Open("numFmt", format) => {
@@ -167,8 +170,13 @@ impl Book {
     }
 
     fn read_page(&self, archive: &mut Archive, part: &str, page: &mut Page) -> Result<(), Misread> {
-        let (mut row, mut column, mut text) = (0u32, 0u32, Text::default());
-        let (mut kind, mut style, mut has_formula, mut has_cells) = (String::new(), 0, false, false);
+        let mut row = 0u32;
+        let mut column = 0u32;
+        let mut text = Text::default();
+        let mut kind = String::new();
+        let mut style = 0;
+        let mut has_formula = false;
+        let mut has_cells = false;
         // Some writers save 0 for every formula. These are the cells that have that, while no formula has another value.
         let mut zeros = self.is_uncalculated.then(Vec::new);
         archive.walk(part, |node| {
@@ -176,14 +184,16 @@ impl Book {
             match node {
                 Node::Open("sheetData", _) => has_cells = true,
                 Node::Open("row", attributes) => {
-                    (row, column) = (attributes.number("r").unwrap_or(row.saturating_add(1)), 0);
+                    row = attributes.number("r").unwrap_or(row.saturating_add(1));
+                    column = 0;
                     page.hidden_rows.extend(attributes.is_true("hidden").then_some(row));
                 }
                 Node::Open("c", cell) => {
                     (row, column) = cell.get("r").and_then(|name| place(&name)).unwrap_or((row, column));
-                    (kind, style) =
-                        (cell.get("t").unwrap_or("n".into()).into(), cell.number("s").unwrap_or(0));
-                    (has_formula, text) = (false, Text::default());
+                    kind = cell.get("t").unwrap_or("n".into()).into();
+                    style = cell.number("s").unwrap_or(0);
+                    has_formula = false;
+                    text = Text::default();
                 }
                 Node::Open("f", _) => has_formula = true,
                 Node::Close("c") => {
@@ -191,7 +201,9 @@ impl Book {
                     let is_unsaved = has_formula && value.is_empty() && kind != "str";
                     if has_formula && !is_unsaved {
                         zeros.take_if(|_| value != "0");
-                        zeros.iter_mut().for_each(|zeros| zeros.push((row, column)));
+                        for zeros in zeros.iter_mut() {
+                            zeros.push((row, column));
+                        }
                     }
                     let shown = if is_unsaved {
                         UNSAVED.into()
@@ -206,7 +218,9 @@ impl Book {
             }
             Ok(())
         })?;
-        zeros.into_iter().flatten().try_for_each(|(row, column)| page.set(row, column, UNSAVED))?;
+        for (row, column) in zeros.into_iter().flatten() {
+            page.set(row, column, UNSAVED)?;
+        }
         has_cells.then_some(()).ok_or_else(|| unreadable(&format!("{part} is no sheet")))
     }
 }
@@ -230,7 +244,9 @@ pub(super) fn read(archive: &mut Archive, is_wanted: impl Fn(&Page) -> bool) -> 
         }
         Ok(())
     })?;
-    let (mut book, mut sheets, mut active) = (Book::default(), Vec::new(), None);
+    let mut book = Book::default();
+    let mut sheets = Vec::new();
+    let mut active = None;
     let allowance = archive.allowance.clone();
     archive.walk("xl/workbook.xml", |node| {
         match node {
