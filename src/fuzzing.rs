@@ -54,7 +54,8 @@ pub fn sizes(bytes: &[u8]) {
     let length = Resource::new("size", 500_000).with_decimals(2);
     let nodes = vec![Resource::new("cpu", 64_000).with_decimals(3), Resource::new("memory", 1 << 20)];
     for resources in [vec![length.clone()], vec![length.with_unit("mm".parse().expect("a unit"))], nodes] {
-        let (options, remarks) = (Options::default(), &mut Remarks::default());
+        let options = Options::default();
+        let remarks = &mut Remarks::default();
         let sheet = input::read(bytes, &options, &Measure::of(&resources), remarks);
         for (row, sizes) in
             sheet.and_then(|mut sheet| sheet.fit(&resources, &options, remarks)).unwrap_or_default().iter()
@@ -67,7 +68,8 @@ pub fn sizes(bytes: &[u8]) {
 
 /// A file of hosts, of rules or of prices.
 pub fn fleet(bytes: &[u8]) {
-    let (options, remarks) = (Options::default(), &mut Remarks::default());
+    let options = Options::default();
+    let remarks = &mut Remarks::default();
     let known =
         Measure::of(&[Resource::new("cpu", 64_000).with_decimals(3), Resource::new("memory", 1 << 20)]);
     for measures in [&known[..], &[]] {

@@ -156,7 +156,8 @@ impl MemoryStore {
     }
 
     pub fn read(&self, read: Read) -> Result<Reply, Refusal> {
-        let (packer, Revision(revision)) = (&self.packer, self.revision);
+        let packer = &self.packer;
+        let Revision(revision) = self.revision;
         Ok(match read {
             Read::Size {} => Reply::Size(convert::size_response(packer.summary(), self.revision)),
             Read::Bins {} => {
@@ -197,7 +198,8 @@ impl MemoryStore {
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let (packing, mut chain) = (self.packer.packing(), Chain::default());
+        let packing = self.packer.packing();
+        let mut chain = Chain::default();
         chain.tip.revision = self.revision;
         let answered = self.request_ids.iter().map(|id| self.answered[id].clone()).collect();
         Saved {
@@ -215,7 +217,9 @@ impl MemoryStore {
         packing.just_moved = saved.just_moved;
         travels::decode_into(&mut packing, &saved.travels);
         let mut store = Self::of(Packer::resume(packing), chain.tip.revision);
-        saved.answered.into_iter().for_each(|answered| store.remember(answered));
+        for answered in saved.answered {
+            store.remember(answered);
+        }
         Ok(store)
     }
 }

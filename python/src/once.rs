@@ -115,7 +115,9 @@ pub(crate) fn pack<'py>(
     goal: Goal,
     balance: Option<PyReadonlyArray1<'py, u64>>,
 ) -> PyResult<Packed<'py>> {
-    let (halt, sizes, has_no_effort) = (Halt::default(), sizes.as_slice()?, goal.effort == Some(0));
+    let halt = Halt::default();
+    let sizes = sizes.as_slice()?;
+    let has_no_effort = goal.effort == Some(0);
     // A search for the fewest bins ends at once if the greedy packing is optimal.
     let may_end_at_once =
         goal.stock.is_none() && goal.bins.or(goal.bins_multiple).or(goal.seed).is_none() && balance.is_none();
@@ -177,7 +179,9 @@ pub(crate) fn by_bin<'py>(
     }
     let mut end = 0;
     for count in &mut next {
-        (*count, end) = (end, end + *count);
+        let start = end;
+        end += *count;
+        *count = start;
     }
     let offsets: Vec<i64> = next.iter().chain([&end]).map(|&start| start.into()).collect();
     // numpy asks for large pages, which spares most page faults.
@@ -196,7 +200,8 @@ pub(crate) fn by_bin<'py>(
 /// The `.proto`'s `PackFleet`, with its messages as dicts.
 #[pyfunction]
 pub(crate) fn pack_fleet<'py>(py: Python<'py>, request: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-    let (halt, request) = (Halt::default(), pythonize::depythonize(request)?);
+    let halt = Halt::default();
+    let request = pythonize::depythonize(request)?;
     let answer = interruptible(py, &halt, || packlog::memory_store::pack_fleet(request, &halt))?;
     Ok(pythonize::pythonize(py, &answer.map_err(refused)?)?)
 }

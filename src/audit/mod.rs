@@ -113,7 +113,8 @@ impl Auditor {
     /// Takes the state of a trimmed history's first commit on trust, until a later commit vouches for it.
     fn begin(&mut self, commit: &Commit, state: &[u8]) -> Result<Record, Flaw> {
         let (mut packing, chain) = snapshot::decode(state)?;
-        let (record, settings) = (Record::as_stated(commit), *packing.settings());
+        let record = Record::as_stated(commit);
+        let settings = *packing.settings();
         if chain.tip != (Tip { revision: commit.revision, hash: commit.hash })
             || packing.figures != commit.figures
         {
@@ -131,9 +132,11 @@ impl Auditor {
             commit.figures,
         )?;
         self.widening.note(commit, settings.slack);
-        (self.packing, self.chain, self.unvouched) =
-            (Some(packing), chain, Some(record.checkpoint(commit.revision, state)));
-        (self.first, self.in_order_since) = (commit.revision, commit.revision);
+        self.packing = Some(packing);
+        self.chain = chain;
+        self.unvouched = Some(record.checkpoint(commit.revision, state));
+        self.first = commit.revision;
+        self.in_order_since = commit.revision;
         Ok(record)
     }
 
@@ -194,7 +197,8 @@ struct Replayed {
 
 /// Applies the events, which checks each.
 fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation> {
-    let (settings, mut is_in_order) = (*packing.settings(), true);
+    let settings = *packing.settings();
+    let mut is_in_order = true;
     let paper =
         settings.policy.repacker().map(|repacker| Guarantee::of(repacker, settings.epsilon_millionths));
     let mut bound = paper
@@ -218,7 +222,8 @@ fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation
 }
 
 fn check_figures(packing: &mut Packing, paper_bound: Option<u64>, figures: Figures) -> Result<(), Violation> {
-    let (settings, Figures { lower_bound, bound, slack, .. }) = (*packing.settings(), figures);
+    let settings = *packing.settings();
+    let Figures { lower_bound, bound, slack, .. } = figures;
     let fleet = packing.is_a_fleet().then(|| packing.lower_bounds(&[]));
     let proven = fleet.map_or_else(|| packing.lower_bound(), |proven| proven.hosts);
     if lower_bound > proven {

@@ -145,7 +145,9 @@ fn the_paper_policy_is_held_to_figure_1() {
 #[test]
 fn any_edit_to_an_export_fails_at_its_line() {
     let mut text = Vec::new();
-    history().iter().for_each(|commit| export::write(&mut text, commit).unwrap());
+    for commit in history().iter() {
+        export::write(&mut text, commit).unwrap();
+    }
     let fault_of = |text: &[u8]| first_fault(export::read(text).map(Result::unwrap)).map(|fault| fault.0);
     assert_eq!(fault_of(&text), None);
     for at in 0..text.len() {
@@ -187,11 +189,17 @@ fn the_certificate_check_agrees_with_trying_every_bin() {
 
 #[test]
 fn the_verdict_tells_how_far_and_how_long_the_slack_was_widened_and_since_when_moves_are_in_order() {
-    let (mut commits, mut auditor) = (history(), Auditor::default());
-    (commits[1].figures.slack, commits[2].figures.slack) = (9, 6);
+    let mut commits = history();
+    let mut auditor = Auditor::default();
+    commits[1].figures.slack = 9;
+    commits[2].figures.slack = 6;
     commits.truncate(5);
-    commits[3..].iter_mut().for_each(|commit| commit.time_ms += 500);
-    rehashed(commits).iter().for_each(|commit| drop(auditor.check(commit).unwrap()));
+    for commit in commits[3..].iter_mut() {
+        commit.time_ms += 500;
+    }
+    for commit in rehashed(commits).iter() {
+        drop(auditor.check(commit).unwrap());
+    }
     assert!(matches!(
         auditor.verdict(),
         Verdict::Sound { slack_max: 9, widened_commits: 2, widened_ms: 502, in_order_since: Revision(4), .. }
@@ -210,10 +218,11 @@ fn commit_of(packer: &Packer, revision: usize, events: Vec<Event>) -> Commit {
 #[test]
 fn a_fleets_history_is_sound_in_every_form() {
     for seed in 0..12 {
-        let (mut rng, settings) =
-            (fastrand::Rng::with_seed(seed), world::settings(1 + seed as usize % 3).with_slack(1));
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let settings = world::settings(1 + seed as usize % 3).with_slack(1);
         let settings = if seed % 4 >= 2 { settings.with_confirmed_moves(3) } else { settings };
-        let (mut world, mut auditor) = (World::new(settings), Auditor::default());
+        let mut world = World::new(settings);
+        let mut auditor = Auditor::default();
         let mut commits = vec![commit_of(&world.packer, 0, vec![Event::Created(settings)])];
         world.draws_rules = seed % 2 == 1;
         while commits.len() < 100 {
@@ -225,7 +234,8 @@ fn a_fleets_history_is_sound_in_every_form() {
             );
         }
         for commit in rehashed(commits) {
-            let (record, mut line) = (auditor.check(&commit).unwrap(), Vec::new());
+            let record = auditor.check(&commit).unwrap();
+            let mut line = Vec::new();
             export::write(&mut line, &commit).unwrap();
             let mut joiner = commits::Joiner::default();
             let sent = commits::split(&commit).into_iter().find_map(|part| joiner.push(part).unwrap());

@@ -56,7 +56,9 @@ pub(crate) async fn connect(
         endpoint.connect_timeout(Duration::from_secs(10)).http2_keep_alive_interval(Duration::from_secs(20));
     let channel = endpoint.connect().await.map_err(&unreachable)?;
     let authorized = channel.map_request(move |mut request: http::Request<Body>| {
-        token.iter().for_each(|token| token.show_in(request.headers_mut()));
+        for token in token.iter() {
+            token.show_in(request.headers_mut());
+        }
         request
     });
     Ok(Client::new(BoxCloneSyncService::new(

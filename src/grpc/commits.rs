@@ -33,7 +33,9 @@ impl Splitter {
     /// The part to which `bytes` more can be added.
     fn part(&mut self, bytes: usize) -> &mut proto::Commit {
         if self.parts.is_empty() || bytes > self.room {
-            self.parts.last_mut().into_iter().for_each(|last| last.more = true);
+            if let Some(last) = self.parts.last_mut() {
+                last.more = true;
+            }
             self.parts.push(self.blank.clone());
             self.room = PART_BYTES;
         }
@@ -68,14 +70,14 @@ fn numbered(MoveId(id): MoveId, Move { item, from, to }: Move) -> proto::Numbere
 }
 
 fn flight_event(sent: proto::NumberedMove, ending: Option<Ending>) -> Event {
-    let (id, step) =
-        (MoveId(sent.r#move), Move { item: ItemId(sent.item), from: BinId(sent.from), to: BinId(sent.to) });
+    let id = MoveId(sent.r#move);
+    let step = Move { item: ItemId(sent.item), from: BinId(sent.from), to: BinId(sent.to) };
     ending.map_or(Event::Began(id, step), |ending| Event::Ended(id, step, ending))
 }
 
 pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
-    let (Figures { bins, lower_bound, bound, slack, costs, repack, credit }, receipt) =
-        (commit.figures, commit.receipt.as_ref());
+    let Figures { bins, lower_bound, bound, slack, costs, repack, credit } = commit.figures;
+    let receipt = commit.receipt.as_ref();
     let blank = proto::Commit {
         revision: commit.revision.0,
         time: export::show_time(commit.time_ms),

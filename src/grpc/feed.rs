@@ -142,7 +142,10 @@ impl Feed {
 
     /// Some messages from this feed's place on. A damaged commit fails the read that starts at it.
     async fn read(&self) -> Result<VecDeque<proto::Commit>, Error> {
-        let (log, next, end, parts_sent) = (self.store.log(), self.next, self.end, self.parts_sent);
+        let log = self.store.log();
+        let next = self.next;
+        let end = self.end;
+        let parts_sent = self.parts_sent;
         let has_state = self.with_state == Some(next);
         blocking(move || {
             let records = log.read(next)?;
@@ -157,7 +160,8 @@ impl Feed {
     }
 
     fn take_batch(&mut self, parts: &mut VecDeque<proto::Commit>) -> Batch {
-        let (mut batch, mut bytes) = (Vec::new(), 0);
+        let mut batch = Vec::new();
+        let mut bytes = 0;
         while let Some(part) = parts.pop_front_if(|_| bytes < PART_BYTES / 4) {
             (self.next, self.parts_sent) =
                 if part.more { (self.next, self.parts_sent + 1) } else { (self.next.next(), 0) };
@@ -200,8 +204,10 @@ mod tests {
 
     #[tokio::test]
     async fn a_follower_needs_nothing_that_readers_of_history_can_hold() {
-        let (folder, readers) = (tempfile::tempdir().unwrap(), Arc::<Readers>::default());
-        let ((_running, stopping), stores) = (Stopping::new(), Stores::open(&folder).await.unwrap());
+        let folder = tempfile::tempdir().unwrap();
+        let readers = Arc::<Readers>::default();
+        let (_running, stopping) = Stopping::new();
+        let stores = Stores::open(&folder).await.unwrap();
         let store = stores.create("s", Settings::new(9)).await.unwrap();
         store.insert(vec![Item::from(1); 50_000], WriteOptions::default()).await.unwrap();
         let start = |next| {

@@ -78,8 +78,8 @@ impl Guard {
             *response.status_mut() = status;
             return Ok(response);
         }
-        let (start, name) =
-            (Instant::now(), request.uri().path().strip_prefix("/packlog.v1.PackingService/"));
+        let start = Instant::now();
+        let name = request.uri().path().strip_prefix("/packlog.v1.PackingService/");
         // Only the names of the service's own calls become labels of metrics.
         let call = CALLS.iter().find(|(method, _)| Some(&**method) == name);
         let (method, shape) = call.map(|(method, shape)| (&**method, shape)).unzip();

@@ -48,7 +48,8 @@ pub(super) fn answer(
     halt: &Halt,
 ) -> Result<proto::PackResponse, Refusal> {
     let packed = pack_with(sizes, &options.until(halt))?;
-    let (purchase, balance) = (packed.purchase.unwrap_or_default(), packed.balance.unwrap_or_default());
+    let purchase = packed.purchase.unwrap_or_default();
+    let balance = packed.balance.unwrap_or_default();
     let proof = |StockCertificate { steps, bin_weights }| proto::StockCertificate {
         steps: steps.iter().map(Into::into).collect(),
         bin_weights,

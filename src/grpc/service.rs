@@ -70,7 +70,8 @@ impl Service {
     async fn write<T: From<proto::WriteResponse>>(&self, write: Request<Write>) -> Reply<T> {
         let (name, request) = writes::request(to_write(write)?)?;
         // This future is dropped when the caller goes, or its deadline passes.
-        let (_caller, request) = (request.halt.on_drop(), &Arc::new(request));
+        let _caller = request.halt.on_drop();
+        let request = &Arc::new(request);
         let answer =
             self.stores.call(&name, |store| async move { store.write(request.clone()).await }).await?;
         reply(writes::sendable(answer).into())
@@ -92,7 +93,8 @@ impl Service {
         at: Option<u64>,
     ) -> Result<(Slot, (Revision, Packing)), Status> {
         let slot = if at.is_some() { &self.replays } else { &self.packings }.take(caller)?;
-        let (stores, halt) = (self.stores.clone(), Halt::default());
+        let stores = self.stores.clone();
+        let halt = Halt::default();
         let _presence = halt.on_drop();
         let load = async move {
             let halt = &halt;
@@ -237,7 +239,8 @@ impl PackingService for Service {
 
     async fn why(&self, request: Request<proto::WhyRequest>) -> Reply<proto::WhyResponse> {
         let caller = caller_of(&request);
-        let (asked, slot) = (to_read(request)?, self.replays.take(&caller)?);
+        let asked = to_read(request)?;
+        let slot = self.replays.take(&caller)?;
         let (revision, packer) =
             self.stores.call(store_name(&asked.store), |store| async move { store.fork().await }).await?;
         reply(to_the_end(slot, blocking(move || Ok(fleet::why(&packer, revision, asked)?))).await?.1)
@@ -268,8 +271,10 @@ impl PackingService for Service {
 
     async fn pack_fleet(&self, request: Request<proto::PackFleetRequest>) -> Reply<Self::PackFleetStream> {
         let caller = caller_of(&request);
-        let (asked, halt) = (request.into_inner(), Halt::default());
-        let (slot, _caller) = (self.packs.take(&caller)?, halt.on_drop());
+        let asked = request.into_inner();
+        let halt = Halt::default();
+        let slot = self.packs.take(&caller)?;
+        let _caller = halt.on_drop();
         let packing = blocking(move || Ok(fleet::pack_fleet(asked, &halt)?));
         self.unless_stopping(async {
             reply(streams::fleet_in_parts(to_the_end(slot, packing).await?.1, self.packings.take(&caller)?))
@@ -280,7 +285,8 @@ impl PackingService for Service {
     async fn large(&self, pieces: Request<Streaming<proto::Piece>>) -> Reply<proto::WriteResponse> {
         use proto::large_request::Request as Large;
         let caller = caller_of(&pieces);
-        let (slot, (metadata, extensions, pieces)) = (self.larges.take(&caller)?, pieces.into_parts());
+        let slot = self.larges.take(&caller)?;
+        let (metadata, extensions, pieces) = pieces.into_parts();
         let call = Request::from_parts(metadata, extensions, ());
         let bytes = streams::large(pieces, &slot).await?;
         to_ask_large(&bytes, &caller)?;
@@ -302,8 +308,8 @@ impl PackingService for Service {
 
     async fn preview(&self, request: Request<proto::PreviewRequest>) -> Reply<proto::WriteResponse> {
         let caller = caller_of(&request);
-        let ((name, request), slot) =
-            (writes::previewed(request.into_inner(), &caller)?, self.replays.take(&caller)?);
+        let (name, request) = writes::previewed(request.into_inner(), &caller)?;
+        let slot = self.replays.take(&caller)?;
         let preview_copy = self.stores.call(&name, |store| async move { store.preview_copy().await }).await?;
         let _caller = request.halt.on_drop();
         self.unless_stopping(async {
@@ -402,7 +408,9 @@ impl PackingService for Service {
 
     async fn audit(&self, request: Request<proto::AuditRequest>) -> Reply<proto::AuditResponse> {
         let caller = caller_of(&request);
-        let (name, stores, halt) = (to_read(request)?.store, self.stores.clone(), Halt::default());
+        let name = to_read(request)?.store;
+        let stores = self.stores.clone();
+        let halt = Halt::default();
         let _presence = halt.on_drop();
         let audit = async move {
             let halt = &halt;
@@ -413,8 +421,8 @@ impl PackingService for Service {
 
     async fn trim(&self, request: Request<proto::TrimRequest>) -> Reply<proto::TrimResponse> {
         let caller = caller_of(&request);
-        let (proto::TrimRequest { store, before }, stores) =
-            (to_administer("trim", request)?, self.stores.clone());
+        let proto::TrimRequest { store, before } = to_administer("trim", request)?;
+        let stores = self.stores.clone();
         let trim = async move {
             stores.call(store_name(&store), |store| async move { store.trim(Revision(before)).await }).await
         };
@@ -429,17 +437,21 @@ impl PackingService for Service {
 
     async fn pack(&self, request: Request<proto::PackRequest>) -> Reply<proto::PackResponse> {
         let caller = caller_of(&request);
-        let (asked, halt) = (request.into_inner(), Halt::default());
-        let (options, slot, _caller) = (pack::options(&asked)?, self.packs.take(&caller)?, halt.on_drop());
+        let asked = request.into_inner();
+        let halt = Halt::default();
+        let options = pack::options(&asked)?;
+        let slot = self.packs.take(&caller)?;
+        let _caller = halt.on_drop();
         let packing = blocking(move || Ok(pack::answer(&asked.sizes, options, &halt)?));
         self.unless_stopping(async { reply(to_the_end(slot, packing).await?.1) }).await
     }
 
     async fn create_store(&self, request: Request<proto::CreateStoreRequest>) -> Reply<proto::StoreInfo> {
         let mut asked = to_administer("create", request)?;
-        let (setup, proto::CreateStoreRequest { store, settings, .. }) = (fleet::setup(&mut asked)?, asked);
-        let (name, settings) =
-            (store_name(&store), convert::settings_or_defaults(&settings.unwrap_or_default())?);
+        let setup = fleet::setup(&mut asked)?;
+        let proto::CreateStoreRequest { store, settings, .. } = asked;
+        let name = store_name(&store);
+        let settings = convert::settings_or_defaults(&settings.unwrap_or_default())?;
         let settings = self.stores.create_stated(name, settings, setup).await?;
         self.stores.get(name).await?;
         reply(info(name, &settings))
@@ -453,7 +465,8 @@ impl PackingService for Service {
         &self,
         request: Request<proto::ListStoresRequest>,
     ) -> Reply<proto::ListStoresResponse> {
-        let (caller, after) = (caller_of(&request), &request.get_ref().after);
+        let caller = caller_of(&request);
+        let after = &request.get_ref().after;
         let mut names =
             self.stores.names().await?.into_iter().filter(|name| name > after && caller.sees(name));
         let mut stores = Vec::new();

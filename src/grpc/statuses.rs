@@ -76,7 +76,9 @@ impl From<Verdict> for proto::AuditResponse {
                 in_order_since,
                 oldest_revision,
             } => {
-                let (revision, fault, in_order_since) = (revision.0, String::new(), Some(in_order_since.0));
+                let revision = revision.0;
+                let fault = String::new();
+                let in_order_since = Some(in_order_since.0);
                 Self {
                     ok: true,
                     revision,

@@ -100,7 +100,8 @@ pub(super) fn listing<Entry: Message, T: Send + 'static>(
     tokio::spawn(async move {
         let mut entries = entries.peekable();
         let result = loop {
-            let (mut part, mut bytes) = (Vec::new(), 0);
+            let mut part = Vec::new();
+            let mut bytes = 0;
             while let Some(entry) = entries.next_if(|_| bytes < PART_BYTES) {
                 bytes += entry.encoded_len();
                 part.push(entry);
@@ -207,7 +208,8 @@ pub(super) fn insert(
     slot: Slot,
 ) -> BoxStream<proto::InsertResponse> {
     let slots = slot.semaphore().clone();
-    let ((outlet, stream), (queued, mut waiting)) = (Outlet::new(64, slot), mpsc::unbounded_channel());
+    let (outlet, stream) = Outlet::new(64, slot);
+    let (queued, mut waiting) = mpsc::unbounded_channel();
     // Bounds `waiting`, and the answers that are not yet read.
     let window = Arc::new(Semaphore::new(REQUEST_ITEMS_MAX));
     let halt = Halt::default();
@@ -235,7 +237,8 @@ pub(super) fn insert(
                 return Err(two_stores());
             }
             let share = request.change.len().clamp(ITEMS_MIN, REQUEST_ITEMS_MAX) as u32;
-            (request.halt, request.in_stream) = (halt.clone(), true);
+            request.halt = halt.clone();
+            request.in_stream = true;
             let share = window.clone().acquire_many_owned(share).await;
             drop(queued.send((store.enqueue(request).await, share)));
         }
@@ -282,8 +285,10 @@ pub(super) async fn restore(
         }
         Ok::<_, Status>(())
     };
-    let (mut joiner, mut parts) = (Joiner::default(), VecDeque::new());
-    let (mut last_hash, mut seen_hash) = (String::new(), String::new());
+    let mut joiner = Joiner::default();
+    let mut parts = VecDeque::new();
+    let mut last_hash = String::new();
+    let mut seen_hash = String::new();
     let commits = std::iter::from_fn(move || {
         loop {
             if let Some(part) = parts.pop_front() {
@@ -300,7 +305,8 @@ pub(super) async fn restore(
             let Some(request) = receiver.blocking_recv() else {
                 return Some(Err(Flaw::CutOff));
             };
-            (parts, last_hash) = (request.commits.into(), request.last_hash);
+            parts = request.commits.into();
+            last_hash = request.last_hash;
         }
     });
     let mut restore = std::pin::pin!(stores.restore(&name, commits));

@@ -91,7 +91,9 @@ impl Batch {
         let figures = Figures { bins, lower_bound, ..Figures::default() };
         let mut commit =
             Commit { revision, receipt: Some(answer.receipt.into()), figures, ..Commit::default() };
-        answer.runs.into_iter().try_for_each(|run| run.unfold(&mut commit))?;
+        for run in answer.runs {
+            run.unfold(&mut commit)?;
+        }
         let transfer = |(&step, sizes): (&Move, Vec<Leb>)| {
             Transfer::new(step, self.keys.get(&step.item.0).cloned(), &codec::unlebs(sizes))
         };
@@ -155,8 +157,10 @@ impl<'a> Appender<'a> {
         let batch = newest.map(|newest| Batch::load(log, newest)).transpose()?.flatten();
         let batch = batch.filter(|batch| batch.stored_bytes() < BATCH_BYTES);
         let continued = newest.filter(|_| batch.is_some());
-        let (batch, covered) = (batch.unwrap_or_default(), newest.unwrap_or_default());
-        let (batch_bytes, appended) = (batch.stored_bytes(), Appended::default());
+        let batch = batch.unwrap_or_default();
+        let covered = newest.unwrap_or_default();
+        let batch_bytes = batch.stored_bytes();
+        let appended = Appended::default();
         Ok(Self {
             log,
             batch,

@@ -184,9 +184,11 @@ pub(super) fn settings_in(checkpoint: &[u8], revision: Revision) -> Result<Setti
 
 /// The settings after `revision`, from every record since the newest checkpoint.
 pub(super) fn settings_up_to(log: &(impl Log + ?Sized), revision: Revision) -> Result<Settings, Fault> {
-    let (mut settings, mut next) = (None, Revision(0));
+    let mut settings = None;
+    let mut next = Revision(0);
     if let Some(start) = log.list(Saved::Checkpoint)?.pop() {
-        (settings, next) = (Some(settings_in(&checkpoint(log, start)?, start)?), start.next());
+        settings = Some(settings_in(&checkpoint(log, start)?, start)?);
+        next = start.next();
     }
     while next <= revision {
         for record in

@@ -153,7 +153,9 @@ impl Chain {
         if self.trend.len() >= TREND_POINTS_MAX && revision.is_power_of_two() {
             self.trend.retain(|point| point.revision.is_multiple_of(stride));
         }
-        let (bins, lower_bound, bound) = (figures.bins, figures.lower_bound, figures.bound);
+        let bins = figures.bins;
+        let lower_bound = figures.lower_bound;
+        let bound = figures.bound;
         self.trend.push(Point { revision, time_ms, bins, lower_bound, bound, repacks });
     }
 }

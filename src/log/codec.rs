@@ -84,7 +84,8 @@ impl Serialize for Leb {
     #[inline]
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         // bincode writes a tuple as its elements alone.
-        let (mut bytes, mut rest) = (serializer.serialize_tuple(0)?, self.0);
+        let mut bytes = serializer.serialize_tuple(0)?;
+        let mut rest = self.0;
         while rest >= 0x80 {
             bytes.serialize_element(&(rest as u8 | 0x80))?;
             rest >>= 7;

@@ -161,7 +161,8 @@ impl JsonFlight {
     }
 
     fn event(self, ending: Option<Ending>) -> Event {
-        let (id, step) = (MoveId(self.id), JsonMove { item: self.item, from: self.from, to: self.to }.into());
+        let id = MoveId(self.id);
+        let step = JsonMove { item: self.item, from: self.from, to: self.to }.into();
         ending.map_or(Event::Began(id, step), |ending| Event::Ended(id, step, ending))
     }
 }
@@ -526,8 +527,8 @@ pub(crate) fn checkpoint(revision: u64, digest: &str) -> Result<Checkpoint, Flaw
 
 /// Writes the commit's line, with its end.
 pub(crate) fn write(out: &mut impl Write, commit: &Commit) -> io::Result<()> {
-    let (Figures { bins, lower_bound, bound, slack, costs, repack, credit }, receipt) =
-        (commit.figures, commit.receipt.as_ref());
+    let Figures { bins, lower_bound, bound, slack, costs, repack, credit } = commit.figures;
+    let receipt = commit.receipt.as_ref();
     let found = receipt.iter().flat_map(|receipt| &receipt.found);
     let line = Line {
         format: Some(

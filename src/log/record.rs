@@ -153,10 +153,13 @@ impl Record {
             return Err(Flaw::Misplaced(Revision(body.revision)));
         }
         let receipt = body.receipt.map(Into::into);
-        let (time_ms, figures) = (body.time_ms, body.figures.into());
+        let time_ms = body.time_ms;
+        let figures = body.figures.into();
         let mut commit =
             Commit { revision, time_ms, receipt, figures, hash: self.hash(), ..Commit::default() };
-        body.runs.into_iter().try_for_each(|run| run.unfold(&mut commit))?;
+        for run in body.runs {
+            run.unfold(&mut commit)?;
+        }
         codec::check_format(format, Format::of(&commit)).map(|()| commit)
     }
 }

@@ -111,7 +111,8 @@ impl StoredItem {
 
     pub fn placement(self, last: &mut [u64; 3]) -> Placement {
         let Self([item, bin], sizes, key, traits) = self;
-        let (item, bin) = (ItemId(item.follow(&mut last[0])), BinId(bin.follow(&mut last[1])));
+        let item = ItemId(item.follow(&mut last[0]));
+        let bin = BinId(bin.follow(&mut last[1]));
         Placement { traits: traits.into(), ..Placement::new(item, key, &unlebs(sizes), bin) }
     }
 }
@@ -182,9 +183,11 @@ fn inserted<S: AsRef<[u64]>>(
     items: impl Iterator<Item = (S, Leb)>,
     keys: Vec<Option<Arc<str>>>,
 ) -> impl Iterator<Item = Event> {
-    let (mut keys, mut last) = (keys.into_iter(), 0);
+    let mut keys = keys.into_iter();
+    let mut last = 0;
     items.enumerate().map(move |(at, (sizes, bin))| {
-        let (item, bin) = (ItemId(first.wrapping_add(at as u64)), BinId(bin.follow(&mut last)));
+        let item = ItemId(first.wrapping_add(at as u64));
+        let bin = BinId(bin.follow(&mut last));
         Event::Inserted(Placement::new(item, keys.next().flatten(), sizes.as_ref(), bin))
     })
 }

@@ -78,7 +78,9 @@ struct Pending {
 }
 
 fn traits_section(all: &IdMap<Traits>) -> Section {
-    let (mut places, mut different, mut last) = (hashbrown::HashMap::new(), Vec::new(), 0);
+    let mut places = hashbrown::HashMap::new();
+    let mut different = Vec::new();
+    let mut last = 0;
     let entry = |(item, traits)| {
         let place = *places.entry(traits).or_insert_with_key(|&traits: &&Traits| {
             different.push(traits.into());
@@ -121,14 +123,19 @@ impl Section {
     ) -> Result<(), Flaw> {
         match self {
             Self::Hosts(hosts, last_ids) => {
-                hosts.into_iter().try_for_each(|host| packing.apply(&host.into()))?;
+                for host in hosts {
+                    packing.apply(&host.into())?;
+                }
                 Arc::make_mut(&mut packing.fleet_mut().inventory).last_ids = last_ids;
             }
             Self::Rules(rules) => {
-                rules.into_iter().try_for_each(|rule| packing.apply(&Event::RuleSet(rule.into())))?
+                for rule in rules {
+                    packing.apply(&Event::RuleSet(rule.into()))?;
+                }
             }
             Self::Traits(different, items) => {
-                let (different, mut last) = (Vec::from_iter(different.into_iter().map(Traits::from)), 0);
+                let different = Vec::from_iter(different.into_iter().map(Traits::from));
+                let mut last = 0;
                 for [item, Leb(place)] in items {
                     traits.entry(
                         item.follow(&mut last),
@@ -216,7 +223,8 @@ fn write_body(out: impl Write, packing: Packing, chain: &Chain) -> bincode::Resu
         items: packing.item_count(),
     };
     let mut out = bincode::Serializer::new(out, codec::options());
-    let (mut next_item, mut last_bin) = (1, 0);
+    let mut next_item = 1;
+    let mut last_bin = 0;
     header.serialize(&mut out)?;
     if format_of(&packing, chain.oldest) > Format::FIRST {
         let pins = codec::steps(packing.pins().map(|item| item.0));
@@ -232,7 +240,9 @@ fn write_body(out: impl Write, packing: Packing, chain: &Chain) -> bincode::Resu
     packing.into_placements().try_for_each(|placement| {
         let skipped = placement.item.0 - std::mem::replace(&mut next_item, placement.item.0 + 1);
         Leb(skipped * 2 + u64::from(placement.key.is_some())).serialize(&mut out)?;
-        placement.all_sizes().iter().try_for_each(|&size| Leb(size).serialize(&mut out))?;
+        for &size in placement.all_sizes().iter() {
+            Leb(size).serialize(&mut out)?;
+        }
         Leb::step(&mut last_bin, placement.bin.0).serialize(&mut out)?;
         placement.key.map_or(Ok(()), |key| key.serialize(&mut out))
     })
@@ -245,15 +255,17 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
     let additions =
         if format > Format::FIRST { Additions::deserialize(&mut input)? } else { Additions::default() };
     let settings = settings::join(header.settings, additions.settings)?;
-    let (mut packing, mut figures, mut pending) =
-        (Packing::new(settings), header.figures.into(), Pending::default());
+    let mut packing = Packing::new(settings);
+    let mut figures = header.figures.into();
+    let mut pending = Pending::default();
     if format > Format::SECOND {
         let sections = Vec::<Section>::deserialize(&mut input)?;
-        sections
-            .into_iter()
-            .try_for_each(|section| section.restore(&mut packing, &mut figures, &mut pending))?;
+        for section in sections {
+            section.restore(&mut packing, &mut figures, &mut pending)?;
+        }
     }
-    let (mut last_bin, mut sizes): (_, Parts) = (0, settings.capacities());
+    let mut last_bin = 0;
+    let mut sizes: Parts = settings.capacities();
     for _ in 0..header.items {
         let Leb(mark) = Leb::deserialize(&mut input)?;
         for size in &mut sizes {
@@ -261,8 +273,8 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
         }
         let bin = Leb::deserialize(&mut input)?;
         let key = if mark % 2 == 1 { Some(Arc::from(<&str>::deserialize(&mut input)?)) } else { None };
-        let (item, bin) =
-            (ItemId(packing.next_item().0.saturating_add(mark / 2)), BinId(bin.follow(&mut last_bin)));
+        let item = ItemId(packing.next_item().0.saturating_add(mark / 2));
+        let bin = BinId(bin.follow(&mut last_bin));
         let placement = Placement {
             traits: pending.traits.get(item.0).cloned().unwrap_or_default(),
             ..Placement::new(item, key, &sizes, bin)
@@ -270,8 +282,12 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
         // A fleet may have been told of hosts that are overfull.
         if format > Format::SECOND { packing.report(&placement) } else { packing.insert(&placement) }?;
     }
-    codec::ids(additions.pins).try_for_each(|item| packing.apply(&Event::Pinned(ItemId(item))))?;
-    codec::ids(additions.closed_bins).try_for_each(|bin| packing.apply(&Event::Closed(BinId(bin))))?;
+    for item in codec::ids(additions.pins) {
+        packing.apply(&Event::Pinned(ItemId(item)))?;
+    }
+    for bin in codec::ids(additions.closed_bins) {
+        packing.apply(&Event::Closed(BinId(bin)))?;
+    }
     pending.traffic.map_or(Ok(()), |traffic| traffic.restore(&mut packing))?;
     let [inserts, moves, moved_size, repacks] = header.totals;
     if inserts < packing.totals.inserts {

@@ -12,7 +12,8 @@ fn records(mut after: Option<Tip>, count: usize, bytes: usize) -> (Vec<Record>, 
     let mut rng = fastrand::Rng::with_seed(Tip::next(after).0 + bytes as u64);
     let next = |_| {
         let event = |id| Event::Inserted(Placement::new(ItemId(id), None, &[rng.u64(..1 << 49)], BinId(1)));
-        let (revision, events) = (Tip::next(after), (0..bytes as u64 / 8).map(event).collect());
+        let revision = Tip::next(after);
+        let events = (0..bytes as u64 / 8).map(event).collect();
         let commit = Commit { revision, events, ..Commit::default() };
         let record = Record::encode(&commit, &after.unwrap_or_default().hash);
         after = Some(Tip { revision, hash: record.hash() });
@@ -23,7 +24,8 @@ fn records(mut after: Option<Tip>, count: usize, bytes: usize) -> (Vec<Record>, 
 
 fn create(backend: &dyn Backend, name: &str) -> (Arc<dyn Log>, Vec<Record>, Option<Tip>) {
     backend.delete(name).unwrap();
-    let (draft, (first, tip)) = (backend.draft().unwrap(), records(None, 1, 0));
+    let draft = backend.draft().unwrap();
+    let (first, tip) = records(None, 1, 0);
     draft.log().append(None, &first).unwrap();
     assert!(backend.open(name).unwrap().is_none() && draft.publish(name).unwrap());
     (backend.open(name).unwrap().unwrap(), first, tip)
@@ -40,7 +42,8 @@ fn keeps_records_of_any_size_in_order(data: &Path) {
     assert_eq!(log.tip().unwrap(), tip);
     drop((log, backend));
     let backend = connect(data).unwrap();
-    let (log, end) = (backend.open("order").unwrap().unwrap(), tip.unwrap().revision);
+    let log = backend.open("order").unwrap().unwrap();
+    let end = tip.unwrap().revision;
     assert_eq!(log.tip().unwrap(), tip);
     for from in [0, 1, 1500, end.0 - 7, end.0] {
         let read = commits(&*log, Revision(from), end).map(|read| read.unwrap().0);
@@ -95,9 +98,9 @@ fn a_view_keeps_what_a_trim_drops(data: &Path) {
         let read = |view: &dyn Log| {
             let trim = scope.spawn(|| log.drop_before(Revision(3), Revision(3)).unwrap());
             // A folder lets the trim wait, and a database lets it pass.
-            (0..100)
-                .take_while(|_| !trim.is_finished())
-                .for_each(|_| std::thread::sleep(Duration::from_millis(5)));
+            for _ in (0..100).take_while(|_| !trim.is_finished()) {
+                std::thread::sleep(Duration::from_millis(5));
+            }
             commits(view, Revision(0), Revision(3)).map(|read| Ok(read?.0)).collect::<Result<Vec<_>, _>>()
         };
         assert!(in_one_view(&*log, read).unwrap() == all);
@@ -108,7 +111,8 @@ fn a_view_keeps_what_a_trim_drops(data: &Path) {
 fn names_appear_and_vanish_whole(data: &Path) {
     let backend = connect(data).unwrap();
     let (log, _, tip) = create(&*backend, "..");
-    let (names, second) = (backend.names().unwrap(), backend.draft().unwrap());
+    let names = backend.names().unwrap();
+    let second = backend.draft().unwrap();
     second.log().append(None, &records(None, 3, 8).0).unwrap();
     assert!(!second.publish("..").unwrap());
     drop(backend.draft().unwrap());
@@ -122,9 +126,12 @@ fn names_appear_and_vanish_whole(data: &Path) {
 }
 
 fn knows_the_settings_as_they_are_now(data: &Path) {
-    let (backend, mut settings, mut tip) = (connect(data).unwrap(), Settings::new(9), None::<Tip>);
+    let backend = connect(data).unwrap();
+    let mut settings = Settings::new(9);
+    let mut tip = None::<Tip>;
     let mut append = |log: &dyn Log, event: Event| {
-        let (revision, events) = (Tip::next(tip), vec![event]);
+        let revision = Tip::next(tip);
+        let events = vec![event];
         let commit = Commit { revision, events, ..Commit::default() };
         let record = Record::encode(&commit, &tip.unwrap_or_default().hash);
         log.append(tip.replace(Tip { revision, hash: record.hash() }), &[record]).unwrap();
@@ -164,14 +171,18 @@ const SUITE: [fn(&Path); 6] = [
 
 #[test]
 fn sled_passes_the_suite() {
-    SUITE.iter().for_each(|test| test(tempfile::tempdir().unwrap().path()));
+    for test in SUITE.iter() {
+        test(tempfile::tempdir().unwrap().path());
+    }
 }
 
 #[test]
 #[ignore = "needs PACKLOG_TEST_POSTGRES"]
 fn postgres_passes_the_suite() {
     let url = std::env::var("PACKLOG_TEST_POSTGRES").expect("the URL of a scratch database");
-    SUITE.iter().for_each(|test| test(Path::new(&url)));
+    for test in SUITE.iter() {
+        test(Path::new(&url));
+    }
 }
 
 #[test]
@@ -181,7 +192,8 @@ fn a_record_with_any_byte_changed_is_damaged() {
     assert_eq!(Record::encode(&record.decode(Revision(0)).unwrap(), &[0; 32]), record);
     assert!(record.decode(Revision(1)).unwrap_err().is_damage());
     for at in 0..record.0.len() {
-        let (mut flipped, cut) = (record.clone(), Record(record.0[..at].to_vec()));
+        let mut flipped = record.clone();
+        let cut = Record(record.0[..at].to_vec());
         flipped.0[at] ^= 0x10;
         assert!([flipped, cut].iter().all(|record| record.decode(Revision(0)).unwrap_err().is_damage()));
     }

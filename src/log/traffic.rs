@@ -23,7 +23,8 @@ pub(super) struct StoredTraffic {
 impl StoredTraffic {
     /// None if it would say nothing.
     pub fn of(packing: &Packing) -> Option<Self> {
-        let (traffic, mut last) = (&packing.fleet()?.traffic, [0; 3]);
+        let traffic = &packing.fleet()?.traffic;
+        let mut last = [0; 3];
         (traffic.begun > 0 || !traffic.is_idle()).then(|| Self {
             begun: traffic.begun,
             failed: traffic.failed,
@@ -40,8 +41,12 @@ impl StoredTraffic {
     /// It comes after the items.
     pub fn restore(self, packing: &mut Packing) -> Result<(), Violation> {
         let mut last = [0; 3];
-        self.plan.into_iter().try_for_each(|each| packing.apply(&Event::Planned(each.step(&mut last))))?;
-        codec::ids(self.draining).try_for_each(|bin| packing.apply(&Event::Draining(BinId(bin))))?;
+        for each in self.plan {
+            packing.apply(&Event::Planned(each.step(&mut last)))?;
+        }
+        for bin in codec::ids(self.draining) {
+            packing.apply(&Event::Draining(BinId(bin)))?;
+        }
         for (item, id, since_ms) in self.flights {
             let step = packing.planned_for(ItemId(item)).next().filter(|_| id <= self.begun);
             packing.resume_move(InFlight {
@@ -51,10 +56,11 @@ impl StoredTraffic {
             })?;
         }
         let traffic = &mut packing.fleet_mut().traffic;
-        (traffic.begun, traffic.failed) = (self.begun, self.failed);
-        self.rests
-            .into_iter()
-            .for_each(|(item, failures, until)| _ = traffic.rests.entry(item, Rest { failures, until }));
+        traffic.begun = self.begun;
+        traffic.failed = self.failed;
+        for (item, failures, until) in self.rests {
+            _ = traffic.rests.entry(item, Rest { failures, until });
+        }
         Ok(())
     }
 }

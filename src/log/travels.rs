@@ -18,7 +18,8 @@ const CREDIT_ID: u64 = 0;
 
 /// None if no item has moved, and there is no credit.
 pub(crate) fn encode(packing: &Packing) -> Option<Vec<u8>> {
-    let (mut bytes, mut last_item) = (vec![Format::THIRD.0], 0);
+    let mut bytes = vec![Format::THIRD.0];
+    let mut last_item = 0;
     let entry = |(item, each): (u64, &Travels)| {
         [Leb::step(&mut last_item, item), Leb(each.moves.into()), Leb(each.last)]
     };
@@ -32,7 +33,8 @@ pub(crate) fn encode(packing: &Packing) -> Option<Vec<u8>> {
 /// Bytes that are damaged count as none.
 pub(crate) fn decode_into(packing: &mut Packing, bytes: &[u8]) {
     let entries = codec::body(bytes).ok().and_then(|(_, body)| codec::options().deserialize(body).ok());
-    let (entries, mut last_item): (Vec<[Leb; 3]>, _) = (entries.unwrap_or_default(), 0);
+    let entries: Vec<[Leb; 3]> = entries.unwrap_or_default();
+    let mut last_item = 0;
     for [item, Leb(moves), Leb(last)] in entries {
         match item.follow(&mut last_item) {
             CREDIT_ID => packing.credit = last,

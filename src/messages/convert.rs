@@ -223,7 +223,8 @@ pub(crate) fn settings_or_defaults(stated: &proto::Settings) -> Result<StatedSet
         .with_epsilon_millionths(or(stated.epsilon_millionths, settings.epsilon_millionths))
         .with_policy(stated.policy);
     let Settings { capacity, decimals, epsilon_millionths, .. } = settings;
-    let (slack, unit) = (or(stated.slack, settings.slack), stated.unit.or(settings.unit));
+    let slack = or(stated.slack, settings.slack);
+    let unit = stated.unit.or(settings.unit);
     Ok(StatedSettings {
         settings: Settings { capacity, decimals, epsilon_millionths, slack, unit, ..stated },
         resources,
@@ -295,7 +296,8 @@ pub(crate) fn certificate_response(
     packer: &Packer,
     Revision(revision): Revision,
 ) -> proto::CertificateResponse {
-    let (lower_bound, certificate) = (packer.summary().lower_bound, packer.certificate().map(Into::into));
+    let lower_bound = packer.summary().lower_bound;
+    let certificate = packer.certificate().map(Into::into);
     let prices = packer.packing().fleet().and_then(|fleet| fleet.prices.as_deref()).map(Into::into);
     proto::CertificateResponse {
         revision,

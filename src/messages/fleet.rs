@@ -27,8 +27,8 @@ pub(crate) fn host_message(BinId(id): BinId, host: &Host) -> proto::Host {
 
 pub(crate) fn host_update(host: proto::Host) -> Result<HostUpdate, Refusal> {
     let proto::Host { name, capacity, count, any, cost, cost_decimals, max_items, labels, .. } = host;
-    let (label_count, labels) =
-        (labels.len(), Vec::from_iter(labels.into_iter().map(|label| (label.name, label.value))));
+    let label_count = labels.len();
+    let labels = Vec::from_iter(labels.into_iter().map(|label| (label.name, label.value)));
     let update = HostUpdate {
         capacity: Some(capacity).filter(|capacity| !capacity.is_empty()),
         count: if any { Some(None) } else { count.map(Some) },
@@ -93,15 +93,16 @@ pub(crate) fn why(
         }
     };
     let why = packer.why(&target)?;
-    let (item, blockers) = (why.item.as_ref().map(Into::into), why.blockers.iter().map(Into::into).collect());
+    let item = why.item.as_ref().map(Into::into);
+    let blockers = why.blockers.iter().map(Into::into).collect();
     Ok(proto::WhyResponse { revision, text: why.text, item, blockers })
 }
 
 pub(crate) fn host_states(
     HostSummary { id, host, bins }: HostSummary,
 ) -> impl Iterator<Item = proto::HostState> {
-    let (message, in_use) =
-        (host_message(id, &host), bins.iter().filter(|bin| bin.items + bin.arriving > 0).count() as u64);
+    let message = host_message(id, &host);
+    let in_use = bins.iter().filter(|bin| bin.items + bin.arriving > 0).count() as u64;
     let alone = (host.is_kind() || bins.is_empty()).then(|| proto::HostState {
         host: Some(message.clone()),
         bin: None,
@@ -178,7 +179,8 @@ impl From<Kept> for proto::Kept {
 }
 
 fn packed(packer: &Packer) -> proto::PackFleetResponse {
-    let (summary, placements) = (packer.summary(), packer.placements().map(|each| (&each).into()).collect());
+    let summary = packer.summary();
+    let placements = packer.placements().map(|each| (&each).into()).collect();
     let costs = Some(packer.packing().figures.costs_or_bins().into());
     proto::PackFleetResponse {
         bins: summary.bins,
@@ -193,10 +195,8 @@ fn packed(packer: &Packer) -> proto::PackFleetResponse {
 /// The whole answer of `PackFleet`, however long.
 pub fn pack_fleet(asked: proto::PackFleetRequest, halt: &Halt) -> Result<proto::PackFleetResponse, Refusal> {
     let settings = convert::settings_or_defaults(&asked.settings.unwrap_or_default())?.accept()?;
-    let (fleet, effort) = (
-        Fleet::new(settings).with_hosts(hosts(asked.hosts)?).with_rules(rules(asked.rules)),
-        convert::effort(asked.effort, asked.no_search)?,
-    );
+    let fleet = Fleet::new(settings).with_hosts(hosts(asked.hosts)?).with_rules(rules(asked.rules));
+    let effort = convert::effort(asked.effort, asked.no_search)?;
     let items: Vec<Item> = asked.items.into_iter().map(convert::item).collect();
     let goal = match (asked.partial, asked.even, asked.plan) {
         (false, false, true) => {

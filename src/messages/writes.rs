@@ -70,7 +70,8 @@ pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
         }
         Write::Sync(asked) => {
             let proto::SyncRequest { states_traits, states_pins, may_be_empty, states_costs, .. } = asked;
-            let (hosts, rules) = (fleet::hosts(asked.hosts)?, fleet::rules(asked.rules));
+            let hosts = fleet::hosts(asked.hosts)?;
+            let rules = fleet::rules(asked.rules);
             let items = asked.items.into_iter().map(item).collect();
             with!(
                 asked,
@@ -109,8 +110,8 @@ pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
 }
 
 fn targets(keys: Vec<String>, items: Vec<u64>, bins: Vec<u64>, hosts: Vec<String>) -> Vec<Target> {
-    let (items, bins) =
-        (items.into_iter().map(|id| ItemId(id).into()), bins.into_iter().map(|id| BinId(id).into()));
+    let items = items.into_iter().map(|id| ItemId(id).into());
+    let bins = bins.into_iter().map(|id| BinId(id).into());
     keys.into_iter()
         .map(Target::Key)
         .chain(items)
@@ -224,7 +225,9 @@ pub(crate) fn sendable(answer: Answer) -> proto::WriteResponse {
     let is_too_long =
         |message: &proto::WriteResponse| message.encoded_len() + FRAME_BYTES > MESSAGE_BYTES_MAX;
     if message.placements.iter().any(|each| each.tags.len() + each.needs.len() > 0) && is_too_long(&message) {
-        message.placements.iter_mut().for_each(|each| (each.tags, each.needs) = Default::default());
+        for each in message.placements.iter_mut() {
+            (each.tags, each.needs) = Default::default();
+        }
     }
     if message.progress.is_some() && is_too_long(&message) {
         message.progress = message.progress.map(|all| proto::Progress {
@@ -235,14 +238,18 @@ pub(crate) fn sendable(answer: Answer) -> proto::WriteResponse {
     }
     if (message.moves > 0 || !message.placed.is_empty()) && is_too_long(&message) {
         let transfers = message.transfers.get_or_insert_default();
-        (transfers.moves, transfers.too_many, message.placed) = (Vec::new(), true, Vec::new());
+        transfers.moves = Vec::new();
+        transfers.too_many = true;
+        message.placed = Vec::new();
     }
     while !message.stranded.is_empty() && is_too_long(&message) {
         message.stranded.truncate(message.stranded.len() / 2);
     }
     if (message.costs.is_some() || !message.warnings.is_empty()) && is_too_long(&message) {
         message.warnings.clear();
-        message.placements.iter_mut().for_each(|placement| placement.host.clear());
+        for placement in message.placements.iter_mut() {
+            placement.host.clear();
+        }
     }
     message
 }

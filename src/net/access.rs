@@ -228,11 +228,13 @@ impl Access {
 
     /// Tells whether any caller has changed.
     fn replace(&self, mut callers: Callers) -> bool {
-        let (mut listed, mut kept) = (self.0.listed.write(), 0);
+        let mut listed = self.0.listed.write();
+        let mut kept = 0;
         for (digest, old) in listed.iter() {
             match callers.get_mut(digest) {
                 Some(new) if (&new.name, new.role, &new.patterns) == (&old.name, old.role, &old.patterns) => {
-                    (*new, kept) = (old.clone(), kept + 1);
+                    *new = old.clone();
+                    kept += 1;
                 }
                 _ => old.is_revoked.store(true, Ordering::Relaxed),
             }

@@ -102,7 +102,8 @@ impl Listener {
         S: Clone + Send + 'static,
         B: http_body::Body<Data = Bytes, Error: std::error::Error + Send + Sync> + Send + 'static,
     {
-        let (mut places, builder) = (Places::new(CONNECTIONS_MAX), Arc::new(builder(self.protocol)));
+        let mut places = Places::new(CONNECTIONS_MAX);
+        let builder = Arc::new(builder(self.protocol));
         loop {
             let stream = tokio::select! {
                 () = stopping.wait() => break,
@@ -115,8 +116,11 @@ impl Listener {
                 continue;
             };
             let Some(place) = places.take().await else { continue };
-            let (tls, builder, stopping) = (self.tls.clone(), builder.clone(), stopping.clone());
-            let (visitor, access) = (place.visitor.clone(), access.clone());
+            let tls = self.tls.clone();
+            let builder = builder.clone();
+            let stopping = stopping.clone();
+            let visitor = place.visitor.clone();
+            let access = access.clone();
             let service = service.clone().map_request(move |request: http::Request<Incoming>| {
                 visitor.recognise_if(|| access.caller(request.headers()).is_some());
                 request

@@ -105,19 +105,24 @@ impl Metrics {
         };
         for (name, help, figure) in GAUGES {
             let family = Family::<_, Gauge>::default();
-            statuses()
-                .for_each(|(labels, status)| _ = family.get_or_create(&labels).set(figure(&status) as i64));
+            for (labels, status) in statuses() {
+                family.get_or_create(&labels).set(figure(&status) as i64);
+            }
             registry.register(name, help, family);
         }
         for (name, help, figure) in COUNTERS {
             let family = Family::<_, Counter>::default();
-            statuses().for_each(|(labels, status)| _ = family.get_or_create(&labels).inc_by(figure(&status)));
+            for (labels, status) in statuses() {
+                family.get_or_create(&labels).inc_by(figure(&status));
+            }
             registry.register(name, help, family);
         }
         for (name, help, figure) in FRACTIONS {
             let family = Family::<_, Gauge<f64, AtomicU64>>::default();
             for (labels, status) in statuses() {
-                figure(&status).into_iter().for_each(|value| _ = family.get_or_create(&labels).set(value));
+                if let Some(value) = figure(&status) {
+                    family.get_or_create(&labels).set(value);
+                }
             }
             registry.register(name, help, family);
         }
@@ -125,10 +130,9 @@ impl Metrics {
         for ([store], status) in statuses() {
             for (resource, usage) in status.usage() {
                 let labels = [store.clone(), ("resource", safe(&resource.name))];
-                families
-                    .iter()
-                    .zip(usage)
-                    .for_each(|(family, value)| _ = family.get_or_create(&labels).set(value));
+                for (family, value) in families.iter().zip(usage) {
+                    family.get_or_create(&labels).set(value);
+                }
             }
         }
         let [used, capacity] = families;
@@ -140,11 +144,9 @@ impl Metrics {
         );
         let demand = Family::<_, Gauge>::default();
         for ([store], status) in statuses() {
-            status
-                .summary
-                .scarce
-                .into_iter()
-                .for_each(|name| _ = demand.get_or_create(&[store.clone(), ("resource", safe(name))]).set(1));
+            if let Some(name) = status.summary.scarce {
+                demand.get_or_create(&[store.clone(), ("resource", safe(name))]).set(1);
+            }
         }
         registry.register("scarce", "1 for the resource that alone calls for the most bins", demand);
         let failing = Family::<_, Gauge>::default();

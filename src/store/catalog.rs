@@ -67,7 +67,9 @@ impl Catalog {
     fn close(&self) {
         self.closed.store(true, Ordering::Relaxed);
         let threads: Vec<_> = self.loaded.lock().values().filter_map(Store::stop).collect();
-        threads.into_iter().for_each(|thread| drop(thread.join()));
+        for thread in threads {
+            drop(thread.join());
+        }
     }
 
     fn loaded(&self, name: &str) -> Option<Store> {
@@ -115,7 +117,8 @@ impl Catalog {
         {
             return Ok(());
         }
-        let (limit, count) = (self.store_limit.load(Ordering::Relaxed), self.backend.names()?.len() as u64);
+        let limit = self.store_limit.load(Ordering::Relaxed);
+        let count = self.backend.names()?.len() as u64;
         self.uncounted.store(limit.saturating_sub(count) / SERVERS_MAX, Ordering::Relaxed);
         if count < limit { Ok(()) } else { Err(Reason::StoreLimit { count, limit }.into()) }
     }
@@ -204,7 +207,8 @@ impl Stores {
         work: impl FnOnce(&Catalog, &str) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
         check_name(name)?;
-        let (catalog, name) = (self.0.clone(), name.to_owned());
+        let catalog = self.0.clone();
+        let name = name.to_owned();
         blocking(move || work(&catalog, &name)).await
     }
 

@@ -63,7 +63,8 @@ impl Store {
     pub(super) fn new(name: &str, log: Arc<dyn Log>, lives: Arc<Lives>) -> Self {
         let (show, shown) = watch::channel(Shown::default());
         let (thread, queue) = Thread::new(log.clone(), show, lives.shared.clone());
-        let (room, life) = (Arc::new(Semaphore::new(QUEUE_BYTES)), Life::new(name, thread, lives));
+        let room = Arc::new(Semaphore::new(QUEUE_BYTES));
+        let life = Life::new(name, thread, lives);
         Self(Arc::new(Shared { log, queue, room, shown, life, trimming: Default::default() }))
     }
 
@@ -130,7 +131,8 @@ impl Store {
 
     /// Another server may have written. A writer that is busy shows that much before it goes on.
     async fn shared_status(&self) -> Result<Status, Error> {
-        let (tip, mut shown) = (self.tip().await?, self.0.shown.clone());
+        let tip = self.tip().await?;
+        let mut shown = self.0.shown.clone();
         let current = |shown: &Shown| shown.status.filter(|status| status.hash == tip.hash);
         let caught_up = async { current(&*shown.wait_for(|shown| current(shown).is_some()).await.ok()?) };
         tokio::select! {
@@ -188,7 +190,8 @@ impl Store {
         request: Arc<Request>,
         permit: Option<OwnedSemaphorePermit>,
     ) -> impl Future<Output = Result<Answer, Error>> + use<> {
-        let ((reply, answer), store) = (oneshot::channel(), self.clone());
+        let (reply, answer) = oneshot::channel();
+        let store = self.clone();
         self.send(Job::Write(Box::new(Write {
             task: Task { request, proposal: None, limits: self.limits() },
             reply,
@@ -199,7 +202,8 @@ impl Store {
             if answer.unfinished.is_none() {
                 return Ok(answer);
             }
-            let (log, turn) = (store.log(), RETRIES_FROM_THE_PAST.acquire().await);
+            let log = store.log();
+            let turn = RETRIES_FROM_THE_PAST.acquire().await;
             let revision = answer.revision;
             let find = move || {
                 let _turn = turn;
@@ -249,7 +253,8 @@ impl Store {
         work: impl Fn(&dyn Log, Revision) -> Result<T, Fault> + Send + 'static,
         tells_of_damage: fn(&T) -> bool,
     ) -> Result<T, Error> {
-        let (log, oldest) = (self.log(), self.oldest().await?);
+        let log = self.log();
+        let oldest = self.oldest().await?;
         let work_from = move |log: &dyn Log, oldest| match needed < oldest {
             true => Err(Reason::Trimmed { revision: needed, oldest }.into()),
             false => Ok(work(log, oldest)?),
@@ -324,7 +329,8 @@ impl Store {
         &self,
         look: impl FnOnce(&Ledger) -> T + Send + 'static,
     ) -> Result<T, Error> {
-        let ((reply, seen), permit) = (oneshot::channel(), self.admit(0)?);
+        let (reply, seen) = oneshot::channel();
+        let permit = self.admit(0)?;
         self.send(Job::Read(Box::new(move |ledger: Result<&Ledger, &Fault>| {
             drop(permit);
             drop(reply.send(ledger.map(look).map_err(|fault| fault.clone().into())));

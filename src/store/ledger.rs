@@ -142,7 +142,8 @@ impl Ledger {
     }
 
     fn first(commit: &Commit) -> Result<Self, Flaw> {
-        let (mut packing, mut chain) = (Packing::created_by(commit)?, Chain::default());
+        let mut packing = Packing::created_by(commit)?;
+        let mut chain = Chain::default();
         packing.settle(commit.figures)?;
         chain.extend(commit, &packing)?;
         Ok(Self::new(Packer::resume(packing), chain))
@@ -213,7 +214,8 @@ impl Ledger {
 
     /// The work of replaying everything so far, in items, and the repacks among it.
     pub(super) fn progress(&self) -> (u64, u64) {
-        let (packing, revision) = (self.packer.packing(), self.chain.tip.revision);
+        let packing = self.packer.packing();
+        let revision = self.chain.tip.revision;
         let totals = packing.totals;
         let removals = totals.inserts - packing.item_count();
         // A removal or a move lands anywhere in memory, and so costs more than an insert.
@@ -226,7 +228,8 @@ impl Ledger {
     }
 
     pub fn status(&self) -> Status {
-        let (log::Tip { revision, hash }, packing) = (self.chain.tip, self.packer.packing());
+        let log::Tip { revision, hash } = self.chain.tip;
+        let packing = self.packer.packing();
         let usage = packing.usage().zip(packing.capacity_in_service());
         let mut usage =
             usage.map(|([used, _], capacity)| [used, capacity].map(|units| (units as f64).to_bits()));

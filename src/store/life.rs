@@ -68,7 +68,8 @@ impl Lives {
     fn unload_idle(&self) {
         let due = {
             let mut resting = self.resting.lock();
-            let (mut excess, mut due) = (resting.len().saturating_sub(RESTING_MAX), Vec::new());
+            let mut excess = resting.len().saturating_sub(RESTING_MAX);
+            let mut due = Vec::new();
             resting.retain(|rest| {
                 let is_due = rest.since.elapsed()
                     > if excess > 0 { UNLOAD_AFTER.min(REST_PER_ITEM * rest.items) } else { UNLOAD_AFTER };
@@ -78,7 +79,9 @@ impl Lives {
             });
             due
         };
-        due.iter().for_each(|life| life.unload());
+        for life in due.iter() {
+            life.unload();
+        }
     }
 }
 
@@ -92,7 +95,8 @@ impl Life {
         let mut phase = self.phase.lock();
         *phase = match std::mem::replace(&mut *phase, Phase::Ended) {
             Phase::Resting(thread) => {
-                let (life, span) = (self.clone(), tracing::error_span!("store", name = self.name));
+                let life = self.clone();
+                let span = tracing::error_span!("store", name = self.name);
                 let started = std::thread::Builder::new()
                     .name("store".into())
                     .spawn(move || span.in_scope(|| life.run(thread)));
@@ -130,7 +134,9 @@ impl Life {
     fn unload(&self) {
         let unloaded =
             if let Phase::Resting(thread) = &mut *self.phase.lock() { Some(thread.unload()) } else { None };
-        unloaded.into_iter().for_each(|(_ledger, log)| log.rest());
+        if let Some((_ledger, log)) = unloaded {
+            log.rest();
+        }
     }
 
     /// Gives the thread to be waited for, if there is one. None is started again.

@@ -104,7 +104,8 @@ fn growth_bytes(change: &Change, packing: &Packing) -> usize {
 
 /// What it adds, less the items that it removes.
 fn report_growth_bytes(report: &Report, packing: &Packing) -> usize {
-    let (mut added_bytes, mut kept) = (0, 0);
+    let mut added_bytes = 0;
+    let mut kept = 0;
     for item in &report.items {
         match item.key.as_deref().and_then(|key| packing.item_of(key)) {
             Some(stored) => {
@@ -114,7 +115,8 @@ fn report_growth_bytes(report: &Report, packing: &Packing) -> usize {
             None => added_bytes += item_bytes(item),
         }
     }
-    let (inventory, rules) = (packing.inventory(), packing.rules());
+    let inventory = packing.inventory();
+    let rules = packing.rules();
     for host in &report.hosts {
         let stored_bytes = inventory.row_named(&host.name).map_or(0, |row| host_bytes(&row.host));
         added_bytes += host_bytes(host).saturating_sub(stored_bytes);

@@ -17,7 +17,8 @@ const ASK_AFTER_BYTES: u64 = 1 << 20;
 const UNTOUCHED_BYTES: u64 = 512 << 20;
 
 fn of_this_process<T>(look: impl FnOnce(&Process) -> Option<T>) -> Option<T> {
-    let (mut system, id) = (System::new().ok()?, sysinfo::get_current_pid().ok()?);
+    let mut system = System::new().ok()?;
+    let id = sysinfo::get_current_pid().ok()?;
     let wanted = ProcessRefreshKind::nothing().without_tasks().with_memory();
     system.refresh_processes_specifics(ProcessesToUpdate::Some(&[id]), false, wanted);
     look(system.process(id)?)

@@ -43,7 +43,8 @@ impl Repacks {
             self.waiting.push_back(write);
             return;
         }
-        let (queue, halt) = (self.queue.clone(), write.task.request.halt.clone());
+        let queue = self.queue.clone();
+        let halt = write.task.request.halt.clone();
         self.halt = halt.clone();
         let search = move || {
             write.task.proposal =

@@ -57,8 +57,8 @@ impl Request {
         let item_bytes =
             |item: &Item| answer_bytes(item.key.as_ref().map_or(0, |key| key.len()), item.sizes.len());
         let items = if let Change::Insert(items) = &change { &items[..] } else { &[] };
-        let (count, bytes): (_, usize) =
-            (change.len(), items.iter().map(item_bytes).chain(change.targets().map(key_bytes)).sum());
+        let count = change.len();
+        let bytes: usize = items.iter().map(item_bytes).chain(change.targets().map(key_bytes)).sum();
         if count > REQUEST_ITEMS_MAX
             && !matches!(change, Change::AddHosts(_) | Change::AddRules(_) | Change::Sync(_))
         {
@@ -85,7 +85,9 @@ impl Request {
     }
 
     pub(super) fn vouching_for(checkpoint: Checkpoint) -> Self {
-        let (change, options, halt) = (Change::Insert(Vec::new()), WriteOptions::default(), Halt::default());
+        let change = Change::Insert(Vec::new());
+        let options = WriteOptions::default();
+        let halt = Halt::default();
         Self { change, options, checkpoint: Some(checkpoint), halt, in_stream: false, bytes: 0 }
     }
 

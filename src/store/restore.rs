@@ -18,9 +18,13 @@ impl Stores {
         commits: impl Iterator<Item = Result<Commit, Flaw>> + Send + 'static,
     ) -> Result<Tip, Error> {
         self.with_name(name, |catalog, name| {
-            let (draft, mut auditor) = (catalog.draft(name)?, Auditor::default());
-            let (mut after, mut records, mut bytes) = (None, Vec::<Record>::new(), 0);
-            let (mut commits, limits) = (commits.peekable(), catalog.limits());
+            let draft = catalog.draft(name)?;
+            let mut auditor = Auditor::default();
+            let mut after = None;
+            let mut records = Vec::<Record>::new();
+            let mut bytes = 0;
+            let mut commits = commits.peekable();
+            let limits = catalog.limits();
             while let Some(commit) = commits.next() {
                 let is_first = auditor.tip().is_none();
                 limits.charge(|| commit.as_ref().map_or(0, |commit| commit.events.len() * ITEM_BYTES))?;
@@ -38,7 +42,8 @@ impl Stores {
                 bytes += records.last().map_or(0, |record| record.0.len());
                 if bytes >= RESTORE_BYTES || commits.peek().is_none() {
                     draft.log().append(after, &std::mem::take(&mut records))?;
-                    (after, bytes) = (auditor.tip(), 0);
+                    after = auditor.tip();
+                    bytes = 0;
                 }
             }
             let tip = auditor.end().map_err(|fault| rejected(&auditor, &fault))?;

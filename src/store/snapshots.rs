@@ -35,7 +35,8 @@ impl Snapshot {
     }
 
     pub fn write(self, log: &dyn Log) -> Result<(), Fault> {
-        let (revision, counts) = (self.chain.tip.revision, travels::encode(&self.packing));
+        let revision = self.chain.tip.revision;
+        let counts = travels::encode(&self.packing);
         // A store that started from a snapshot without its counts would decide otherwise, so they go first.
         counts.map_or(Ok(()), |counts| log.save(Saved::Travels, revision, &counts))?;
         log.save(Saved::Snapshot, revision, &snapshot::encode(self.packing, &self.chain))?;

@@ -51,11 +51,14 @@ async fn inserts_removals_retries_and_restarts_match_a_model() {
     let paper =
         Settings::new(100).with_policy(Policy::Paper(Repacker::Mffd)).with_epsilon_millionths(900_000);
     for (settings, seed) in [Settings::new(100).with_slack(2), paper].into_iter().zip(0..) {
-        let (folder, mut rng) = (tempfile::tempdir().unwrap(), Rng::with_seed(seed));
+        let folder = tempfile::tempdir().unwrap();
+        let mut rng = Rng::with_seed(seed);
         let mut stores = Stores::open(&folder).await.unwrap();
         let mut store = stores.create("s", settings).await.unwrap();
-        let (mut model, mut packer) = (BTreeMap::<String, u64>::new(), Packer::new(settings).unwrap());
-        let (mut past, mut asked): (Vec<Vec<Placement>>, Vec<_>) = (vec![Vec::new()], Vec::new());
+        let mut model = BTreeMap::<String, u64>::new();
+        let mut packer = Packer::new(settings).unwrap();
+        let mut past: Vec<Vec<Placement>> = vec![Vec::new()];
+        let mut asked: Vec<_> = Vec::new();
         while past.len() < 300 {
             let options = WriteOptions::default().request_id(format!("r{}", past.len()));
             match (rng.u8(..20), rng.choice(model.keys().cloned())) {
@@ -82,7 +85,8 @@ async fn inserts_removals_retries_and_restarts_match_a_model() {
                     model.remove(&key);
                 }
                 (9..13, Some(key)) if settings.policy == Policy::Certified => {
-                    let (target, size) = (Target::from(key.as_str()), rng.u64(10..70));
+                    let target = Target::from(key.as_str());
+                    let size = rng.u64(10..70);
                     let change = match rng.u8(..3) {
                         0 => Change::Drain(vec![packer.locate(&target).unwrap().bin]),
                         _ => Change::Resize(vec![(
@@ -124,7 +128,8 @@ async fn inserts_removals_retries_and_restarts_match_a_model() {
 #[tokio::test]
 async fn snapshot_plus_tail_equals_full_replay() {
     for seed in 0..10 {
-        let (mut rng, (store, disk)) = (Rng::with_seed(seed), on_simulated_disk(Settings::new(1 << 40)));
+        let mut rng = Rng::with_seed(seed);
+        let (store, disk) = on_simulated_disk(Settings::new(1 << 40));
         for id in 0..600 {
             let options = WriteOptions::default().request_id(id.to_string());
             let item = Item::keyed(format!("k{id}"), rng.u64(1 << 37..3 << 38));
@@ -136,7 +141,8 @@ async fn snapshot_plus_tail_equals_full_replay() {
             );
         }
         store.stop().unwrap().join().unwrap();
-        let (end, saved) = (disk.tip().unwrap().unwrap().revision, disk.list(Saved::Snapshot).unwrap());
+        let end = disk.tip().unwrap().unwrap().revision;
+        let saved = disk.list(Saved::Snapshot).unwrap();
         let states = || {
             [end, saved[1], saved[1].next(), Revision(end.0 / 2)].map(|revision| {
                 let ledger = Ledger::load(&*disk, revision).unwrap();
@@ -171,8 +177,8 @@ async fn nothing_unwritten_is_shown_and_service_resumes() {
 
 #[tokio::test]
 async fn a_busy_writer_holds_up_no_size_and_no_other_store_and_its_queue_is_bounded() {
-    let ((store, disk), (other, _)) =
-        (on_simulated_disk(Settings::new(100)), on_simulated_disk(Settings::new(9)));
+    let (store, disk) = on_simulated_disk(Settings::new(100));
+    let (other, _) = on_simulated_disk(Settings::new(9));
     insert(&store, 10).await.unwrap();
     let (resume, has_entered) = pause(&disk);
     let mut writes = tokio::task::JoinSet::new();
@@ -223,7 +229,8 @@ async fn a_deletion_whose_caller_has_gone_is_seen_all_the_same() {
 
 /// Stops the writer at its next append until the sender is dropped. The future ends when it is there.
 fn pause(disk: &Disk) -> (mpsc::Sender<()>, impl Future + use<>) {
-    let ((resume, paused), (entered, has_entered)) = (mpsc::channel::<()>(), tokio::sync::oneshot::channel());
+    let (resume, paused) = mpsc::channel::<()>();
+    let (entered, has_entered) = tokio::sync::oneshot::channel();
     *disk.before_append.lock() =
         Some(Box::new(move || _ = (entered.send(()), paused.recv_timeout(PATIENCE))));
     (resume, in_time(has_entered))
@@ -234,7 +241,8 @@ async fn no_read_waits_for_a_write_that_may_need_the_solver() {
     for policy in [Policy::Certified, Policy::Paper(Repacker::Ffd)] {
         let (store, disk) = on_simulated_disk(Settings::new(100).with_policy(policy));
         let first = insert(&store, 10).await.unwrap().placements;
-        let ((resume, has_entered), writer) = (pause(&disk), store.clone());
+        let (resume, has_entered) = pause(&disk);
+        let writer = store.clone();
         let ascending = (0..3000).map(|at| Item::from(20 + at / 50)).collect();
         let write = tokio::spawn(async move { writer.insert(ascending, WriteOptions::default()).await });
         has_entered.await;
@@ -307,9 +315,10 @@ async fn trims_change_no_decision_and_refuse_no_expected_revision() {
     // With several resources, the counts of each item's moves have a say too.
     let two = Settings::for_resources(&[Resource::new("a", 150), Resource::new("b", 150)]).unwrap();
     for (seed, settings) in (0..).zip([Settings::new(150), two, Settings::new(150), two]) {
-        let (mut rng, settings) = (Rng::with_seed(seed), settings.with_slack(2).with_max_moves(4));
-        let ((mut store, disk), mut untrimmed) =
-            (on_simulated_disk(settings), Packer::new(settings).unwrap());
+        let mut rng = Rng::with_seed(seed);
+        let settings = settings.with_slack(2).with_max_moves(4);
+        let (mut store, disk) = on_simulated_disk(settings);
+        let mut untrimmed = Packer::new(settings).unwrap();
         for at in 0..400 {
             let change = Change::Insert(vec![Item::sized(&[20 + at / 5, 30][..settings.capacities().len()])]);
             let preview = store.preview(change.clone()).await.unwrap();
@@ -317,7 +326,9 @@ async fn trims_change_no_decision_and_refuse_no_expected_revision() {
                 store.trim(store.status().await.unwrap().revision).await.unwrap();
             }
             if rng.bool() {
-                store.stop().into_iter().for_each(|thread| thread.join().unwrap());
+                if let Some(thread) = store.stop() {
+                    thread.join().unwrap();
+                }
                 store = Store::new("test", disk.clone(), life::Lives::start());
             }
             let expecting = || WriteOptions::default().expected_revision(preview.revision);
@@ -334,8 +345,10 @@ async fn trims_change_no_decision_and_refuse_no_expected_revision() {
 async fn a_retry_gets_its_first_answer_when_its_commit_and_all_states_before_it_are_gone() {
     let resources = [Resource::new("a", 100), Resource::new("b", 100)];
     for settings in [Settings::new(100), Settings::for_resources(&resources).unwrap()] {
-        let (mut rng, (store, disk)) = (Rng::with_seed(1), on_simulated_disk(settings.with_slack(1)));
-        let (mut answered, mut keys) = (Vec::new(), Vec::<String>::new());
+        let mut rng = Rng::with_seed(1);
+        let (store, disk) = on_simulated_disk(settings.with_slack(1));
+        let mut answered = Vec::new();
+        let mut keys = Vec::<String>::new();
         for number in 0..300 {
             let sizes: Vec<u64> = settings.capacities().iter().map(|_| rng.u64(10..70)).collect();
             let change = match (rng.u8(..6), rng.choice(0..keys.len())) {
@@ -386,12 +399,13 @@ async fn a_late_retry_gets_its_first_answer_whatever_has_changed_since_and_after
     let mut kinds_seen = [0; 4];
     for seed in 0..4 {
         let settings = if seed % 2 == 0 { settings(2).with_confirmed_moves(3) } else { settings(2) };
-        let (mut rng, mut world) = (fastrand::Rng::with_seed(seed), World::new(settings));
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut world = World::new(settings);
         let store = stores.create(&format!("s{seed}"), settings).await.unwrap();
         let mut answered = Vec::new();
         for id in 0..150 {
-            let (change, once) =
-                (world.random_change(&mut rng), WriteOptions::default().request_id(id.to_string()));
+            let change = world.random_change(&mut rng);
+            let once = WriteOptions::default().request_id(id.to_string());
             if world.try_change(&change).is_ok_and(|outcome| !outcome.events.is_empty()) {
                 answered.push((store.apply(change.clone(), once.clone()).await.unwrap(), change, once));
             }
@@ -401,7 +415,8 @@ async fn a_late_retry_gets_its_first_answer_whatever_has_changed_since_and_after
             for (first, change, once) in &answered {
                 let again = store.apply(change.clone(), once.clone()).await.unwrap();
                 // A retry is known to lack the first, and to have today's of the second.
-                let (differences, warnings) = (first.differences.clone(), first.warnings.clone());
+                let differences = first.differences.clone();
+                let warnings = first.warnings.clone();
                 let events = if trimmed_before > 0 { first.events.clone() } else { again.events.clone() };
                 assert_eq!(
                     Answer { differences, warnings, events, ..again },

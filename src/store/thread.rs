@@ -68,9 +68,10 @@ impl Thread {
         shared: Arc<SharedState>,
     ) -> (Self, Sender<Job>) {
         let (sender, queue) = std::sync::mpsc::channel();
-        let (writer, repacks) =
-            (Writer::new(log.clone()), Repacks::new(sender.clone(), shared.searches.clone()));
-        let (failed, snapshot) = (None, None);
+        let writer = Writer::new(log.clone());
+        let repacks = Repacks::new(sender.clone(), shared.searches.clone());
+        let failed = None;
+        let snapshot = None;
         (
             Self {
                 log,
@@ -108,7 +109,8 @@ impl Thread {
 
     /// Works until it is idle or is to end, and tells whether it may go on later.
     pub fn run(&mut self) -> bool {
-        let (mut crowded, mut is_idle) = (false, false);
+        let mut crowded = false;
+        let mut is_idle = false;
         while !is_idle
             && !self.has_failed(FaultKind::Deleted)
             && (!self.stopping || self.repacks.is_searching())
@@ -155,7 +157,9 @@ impl Thread {
 
     /// The jobs that are waiting, up to a group's limit.
     fn gather(&mut self, first: Job, mut may_pause: bool) -> (Vec<Write>, Vec<Reader>) {
-        let (mut writes, mut readers, mut bytes) = (Vec::new(), Vec::new(), 0);
+        let mut writes = Vec::new();
+        let mut readers = Vec::new();
+        let mut bytes = 0;
         let mut next = Some(first);
         while let Some(job) = next {
             match job {
@@ -188,7 +192,8 @@ impl Thread {
             // Or a stream of reads would keep the turn for ever.
             self.writer.end_turn();
         }
-        let (tasks, shown) = (writes.iter().map(|write| &write.task).collect::<Vec<_>>(), self.shown.clone());
+        let tasks = writes.iter().map(|write| &write.task).collect::<Vec<_>>();
+        let shown = self.shown.clone();
         let show = |Durable { status, frozen }| {
             shown.send_modify(|shown| (shown.status, shown.frozen) = (Some(status), frozen));
         };
@@ -204,14 +209,24 @@ impl Thread {
         };
         let ledger =
             readable.as_ref().map(|()| self.writer.ledger().expect("a writer that succeeded has a state"));
-        readers.into_iter().for_each(|reader| reader(ledger));
+        for reader in readers {
+            reader(ledger);
+        }
         match decisions {
-            Ok(decisions) => writes.into_iter().zip(decisions).for_each(|(write, decision)| match decision {
-                Decision::Answered(answer) => write.answer(Ok(answer)),
-                Decision::Refused(refusal) => write.answer(Err(refusal.into())),
-                Decision::Search(frozen, options) => self.repacks.start(write, *frozen, options),
-            }),
-            Err(fault) => writes.into_iter().for_each(|write| write.answer(Err(fault.clone().into()))),
+            Ok(decisions) => {
+                for (write, decision) in writes.into_iter().zip(decisions) {
+                    match decision {
+                        Decision::Answered(answer) => write.answer(Ok(answer)),
+                        Decision::Refused(refusal) => write.answer(Err(refusal.into())),
+                        Decision::Search(frozen, options) => self.repacks.start(write, *frozen, options),
+                    }
+                }
+            }
+            Err(fault) => {
+                for write in writes {
+                    write.answer(Err(fault.clone().into()));
+                }
+            }
         }
         self.start_snapshot();
     }
@@ -259,7 +274,8 @@ impl Thread {
             return;
         }
         let Some(snapshot) = self.writer.snapshot_if_due() else { return };
-        let (log, span) = (self.log.clone(), tracing::Span::current());
+        let log = self.log.clone();
+        let span = tracing::Span::current();
         let write = move || {
             if let Some(fault) =
                 snapshot.write(&*log).err().filter(|fault| fault.kind() != FaultKind::Deleted)

@@ -40,12 +40,16 @@ pub(super) struct Prepared {
 /// Saves the state of `ledger` as a checkpoint, and gives that with its size in bytes.
 pub(super) fn save_checkpoint(log: &dyn Log, ledger: Ledger) -> Result<(Checkpoint, u64), Fault> {
     let Ledger { packer, chain, .. } = ledger;
-    let (revision, packing) = (chain.tip.revision, packer.packing().clone());
+    let revision = chain.tip.revision;
+    let packing = packer.packing().clone();
     drop(packer);
     let record = log.read(revision)?.into_iter().next().ok_or_else(|| Flaw::Missing.at(revision))?;
-    let (counts, state) = (travels::encode(&packing), snapshot::encode(packing, &chain));
+    let counts = travels::encode(&packing);
+    let state = snapshot::encode(packing, &chain);
     log.save(Saved::Checkpoint, revision, &state)?;
-    counts.iter().try_for_each(|counts| log.save(Saved::Travels, revision, counts))?;
+    for counts in counts.iter() {
+        log.save(Saved::Travels, revision, counts)?;
+    }
     Ok((record.checkpoint(revision, &state), (state.len() + counts.map_or(0, |counts| counts.len())) as u64))
 }
 
@@ -54,7 +58,9 @@ impl Trim {
         let chain = &ledger.chain;
         let before = before.max(chain.oldest);
         let requests = chain.requests().take_while(|&revision| revision <= before).collect();
-        let (newest, oldest, window_start) = (chain.tip.revision, chain.oldest, chain.window_start());
+        let newest = chain.tip.revision;
+        let oldest = chain.oldest;
+        let window_start = chain.window_start();
         Self { newest, oldest, before, requests, window_start }
     }
 
@@ -116,7 +122,9 @@ impl Trim {
 
     /// Only a folder tells of a want of room, and no other process can be vouching for a checkpoint there.
     fn discard(&self, log: &dyn Log, answers: &Appended) -> Result<(), Fault> {
-        answers.batches.iter().rev().try_for_each(|&batch| log.delete(Saved::Answers, batch))?;
+        for &batch in answers.batches.iter().rev() {
+            log.delete(Saved::Answers, batch)?;
+        }
         if self.before > self.oldest {
             log.delete(Saved::Checkpoint, self.before)?;
             if !log.list(Saved::Snapshot)?.contains(&self.before) {

@@ -39,13 +39,15 @@ impl Store {
     /// room there, it fails and changes nothing.
     pub async fn trim(&self, before: Revision) -> Result<Trimmed, Error> {
         let _alone = self.trimming().lock().await;
-        let (mut goal, mut has_made_room) = (before, false);
+        let mut goal = before;
+        let mut has_made_room = false;
         loop {
             let trim = self.read_in_turn(move |ledger| Trim::new(ledger, goal)).await?;
             if before > trim.newest {
                 return Err(Reason::Future { revision: before, newest: trim.newest }.into());
             }
-            let (oldest, trim) = (trim.oldest, Arc::new(trim));
+            let oldest = trim.oldest;
+            let trim = Arc::new(trim);
             match self.run_trim(trim).await {
                 Ok(()) if goal == before => break,
                 Ok(()) => (goal, has_made_room) = (before, true),
@@ -62,12 +64,14 @@ impl Store {
             }
         }
         let status = self.read_in_turn(|ledger| ledger.status()).await?;
-        let (revision, oldest_revision) = (status.revision, status.oldest_revision);
+        let revision = status.revision;
+        let oldest_revision = status.oldest_revision;
         Ok(Trimmed { revision, oldest_revision, kept_since: oldest_revision })
     }
 
     async fn run_trim(&self, trim: Arc<Trim>) -> Result<(), Error> {
-        let (log, first_step) = (self.log(), trim.clone());
+        let log = self.log();
+        let first_step = trim.clone();
         let prepared = blocking(move || Ok(first_step.prepare(&*log)?)).await?;
         let log = self.log();
         if let Some(checkpoint) = prepared.checkpoint

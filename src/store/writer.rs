@@ -137,7 +137,9 @@ impl Writer {
             // Loading is slow, so it is not done in a turn.
             if conflicts > 0 || self.ledger.is_none() {
                 self.refresh()?;
-                self.ledger().into_iter().for_each(|ledger| show(Durable::of(ledger, conflicts > 0)));
+                if let Some(ledger) = self.ledger() {
+                    show(Durable::of(ledger, conflicts > 0));
+                }
             }
             if tasks.iter().all(|task| task.request.halt.is_raised()) && conflicts > 0 {
                 return Ok(tasks.iter().map(|_| Decision::Refused(Reason::Withdrawn.into())).collect());
@@ -172,7 +174,8 @@ impl Writer {
         if self.log.is_shared() || !quick {
             show(Durable::of(&ledger, !quick));
         }
-        let (log, after) = (&*self.log, ledger.chain.tip);
+        let log = &*self.log;
+        let after = ledger.chain.tip;
         let mut group = Group { log, ledger, after, records: Vec::new(), broken: Vec::new(), time_ms };
         let decisions = match tasks.iter().map(|task| group.take(task)).collect::<Result<_, Fault>>() {
             // Another server has written meanwhile, perhaps a trim.
@@ -226,7 +229,8 @@ impl<'a> Group<'a> {
             }
             _ => packer.decide(change, &request.halt)?,
         };
-        let (figures, found) = (packer.packing().figures, std::mem::take(&mut outcome.found));
+        let figures = packer.packing().figures;
+        let found = std::mem::take(&mut outcome.found);
         let receipt = options.request_id.clone().map(|request_id| Receipt {
             request_id,
             digest: request.change.digest(),
@@ -260,7 +264,8 @@ impl<'a> Group<'a> {
             {
                 return Err(Fault::unavailable("the history changed during the trim; try again"));
             }
-            let (revision, time_ms) = (self.ledger.chain.tip.revision.next(), self.time_ms);
+            let revision = self.ledger.chain.tip.revision.next();
+            let time_ms = self.time_ms;
             self.records.push(
                 self.ledger
                     .seal(Commit { revision, time_ms, checkpoint: Some(checkpoint), ..Commit::default() })

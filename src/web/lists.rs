@@ -117,7 +117,8 @@ impl<'a> Lists<'a> {
 
     /// The rows that are asked for, and how many there are in all.
     pub fn page(&self) -> Value {
-        let (packing, query) = (self.packing, self.query);
+        let packing = self.packing;
+        let query = self.query;
         let (name, mut page) = match (&*query.list, query.bin) {
             (_, Some(bin)) => ("items", self.items(|_, its_bin| its_bin == bin)),
             (name @ "items", _) => (name, self.items(|_, _| true)),
@@ -189,7 +190,8 @@ impl<'a> Lists<'a> {
 
     /// Those in use or closed, and the named hosts that are empty.
     fn all_bins(&self) -> Vec<BinSummary> {
-        let (packing, inventory) = (self.packing, self.packing.inventory());
+        let packing = self.packing;
+        let inventory = self.packing.inventory();
         let named = inventory.rows().filter(|row| packing.settings().has_hosts && !row.host.is_kind());
         let empty = named.map(|row| row.id).filter(|&bin| !packing.is_in_use(bin) && !packing.is_closed(bin));
         let mut bins = Vec::from_iter(packing.bins().chain(empty.map(|bin| self.empty_bin(bin))));

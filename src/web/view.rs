@@ -73,7 +73,8 @@ fn figures(Status { revision, settings, summary, .. }: &Status, chain: &Chain) -
 
 /// How many bins are filled to each step in their fullest resource, rounded down. The last entry counts the full ones.
 fn fill(packing: &Packing) -> Vec<u64> {
-    let (mut counts, inventory) = (vec![0; FILL_STEPS + 1], packing.inventory());
+    let mut counts = vec![0; FILL_STEPS + 1];
+    let inventory = packing.inventory();
     for (bin, row) in packing.bins_in_use().filter_map(|bin| Some((bin, inventory.row_of(bin)?))) {
         let steps = |(load, &capacity): (u64, &u64)| {
             u128::from(load) * FILL_STEPS as u128 / u128::from(capacity.max(1))

@@ -143,8 +143,8 @@ impl Conninfo {
         if info.get("requiressl").is_some_and(|value| value.starts_with('1')) {
             info.require_tls();
         }
-        let (names_host, names_mode) =
-            (info.get("host").or(info.get("hostaddr")).is_some(), info.get("sslmode").is_some());
+        let names_host = info.get("host").or(info.get("hostaddr")).is_some();
+        let names_mode = info.get("sslmode").is_some();
         if !names_mode && info.get("sslrootcert").is_some() {
             // Stricter than libpq, whose `prefer` would go on in plain text if the check failed.
             info.0.insert("sslmode", "verify-full".into());
@@ -202,7 +202,8 @@ impl Conninfo {
         let mut info = Self::default();
         while !text.trim().is_empty() {
             let (name, rest) = text.split_once('=')?;
-            let (mut value, mut characters) = (String::new(), rest.trim_start().chars());
+            let mut value = String::new();
+            let mut characters = rest.trim_start().chars();
             let quoted = characters.as_str().starts_with('\'') && characters.next().is_some();
             loop {
                 match characters.next() {
@@ -231,11 +232,13 @@ impl Conninfo {
         let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
         let (places, dbname) = rest.split_once('/').unwrap_or((rest, ""));
         let (hosts, ports): (Vec<_>, Vec<_>) = places.split(',').map(host_and_port).unzip();
-        let (hosts, ports) = (hosts.join(","), ports.join(","));
+        let hosts = hosts.join(",");
+        let ports = ports.join(",");
         let mut info = Self::default();
         for pair in query.split('&').filter(|pair| !pair.is_empty()) {
             let (name, value) = pair.split_once('=')?;
-            let (name, value) = (keyword(&decoded(name)?)?, decoded(value)?);
+            let name = keyword(&decoded(name)?)?;
+            let value = decoded(value)?;
             match info.0.get_mut(name).filter(|_| matches!(name, "host" | "hostaddr" | "port")) {
                 Some(list) => *list += &format!(",{value}"),
                 None => drop(info.0.insert(name, value)),

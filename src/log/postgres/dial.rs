@@ -94,7 +94,8 @@ impl Dialer {
 
     /// A connection to the first host that takes writes.
     pub async fn dial(&self) -> Result<Session, Failure> {
-        let (first, count) = (self.latest.load(Ordering::Relaxed), self.hosts.len());
+        let first = self.latest.load(Ordering::Relaxed);
+        let count = self.hosts.len();
         let mut result = Err(Failure::Silent(Duration::ZERO));
         for at in self.in_order((first..first + count).map(|at| at % count).collect()) {
             result = self.dial_host(&self.hosts[at]).await;
@@ -167,8 +168,10 @@ impl Dialer {
     }
 
     async fn log_in_with(&self, mode: SslMode, peer: &Peer) -> Result<Session, Failure> {
-        let (wire, mut config) = (self.open(peer).await?, self.config.clone());
-        let (user, port) = (self.config.get_user().unwrap_or_default(), peer.port.to_string());
+        let wire = self.open(peer).await?;
+        let mut config = self.config.clone();
+        let user = self.config.get_user().unwrap_or_default();
+        let port = peer.port.to_string();
         let host = if peer.host == DEFAULT_HOST { "localhost" } else { &peer.host };
         if let Some(password) =
             self.passfile.password([host, &port, self.config.get_dbname().unwrap_or(user), user])

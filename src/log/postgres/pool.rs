@@ -39,8 +39,9 @@ impl Pool {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
         let runtime = runtime
             .map_err(|error| Fault::unavailable(format!("cannot start a thread: {error}")).because(error))?;
-        let (handle, dialer, permits) =
-            (runtime.handle().clone(), dialer.into(), Semaphore::new(CONNECTIONS_MAX));
+        let handle = runtime.handle().clone();
+        let dialer = dialer.into();
+        let permits = Semaphore::new(CONNECTIONS_MAX);
         let pool = Self { runtime: Some(runtime), handle, dialer, idle: Mutex::default(), permits };
         let sessions = [pool.run(pool.dialer.dial())?, pool.run(pool.dialer.dial())?];
         // Such a pooler serves both by one backend, unless it is busy.
@@ -94,8 +95,9 @@ impl Pool {
         let rows = session.query(patience, sql, parameters).await;
         if let Err(Failure::Silent(_)) = rows {
             // A backend that waits for a standby does not notice that its client has gone.
-            let (dialer, token, peer) =
-                (self.dialer.clone(), session.client.cancel_token(), session.peer.clone());
+            let dialer = self.dialer.clone();
+            let token = session.client.cancel_token();
+            let peer = session.peer.clone();
             self.handle.spawn(async move { dialer.cancel(token, peer).await });
         } else {
             self.idle.lock().push(session);
@@ -127,6 +129,8 @@ impl Pool {
 
 impl Drop for Pool {
     fn drop(&mut self) {
-        self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }

@@ -54,7 +54,9 @@ impl SocketOptions {
         let stream = TcpStream::connect(SocketAddr::new(*address, *port)).await?;
         stream.set_nodelay(true)?;
         let socket = SockRef::from(&stream);
-        self.keepalive.iter().try_for_each(|keepalive| socket.set_tcp_keepalive(keepalive))?;
+        for keepalive in self.keepalive.iter() {
+            socket.set_tcp_keepalive(keepalive)?;
+        }
         #[cfg(target_os = "linux")]
         {
             /// The system would take megabytes at once, and a slow link would then look silent.

@@ -159,8 +159,11 @@ impl Log for StoreLog {
     }
 
     fn append(&self, after: Option<Tip>, records: &[Record]) -> Result<(), Fault> {
-        records.iter().try_for_each(|record| self.database.raise_marker(record.format()))?;
-        let (first, parent) = (Tip::next(after).0, after.unwrap_or_default().hash);
+        for record in records.iter() {
+            self.database.raise_marker(record.format())?;
+        }
+        let first = Tip::next(after).0;
+        let parent = after.unwrap_or_default().hash;
         for (_, revision) in records.iter().zip(first as i64..).filter(|(record, _)| record.configures()) {
             self.database.pool.query(NOTE_CONFIGURED, &[&self.id, &revision])?;
         }
@@ -215,7 +218,9 @@ impl Log for StoreLog {
 
     fn save(&self, kind: Saved, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
         self.database.make_table_for(kind)?;
-        let (pool, sql, at) = (&self.database.pool, table(kind).save, revision.0 as i64);
+        let pool = &self.database.pool;
+        let sql = table(kind).save;
+        let at = revision.0 as i64;
         if kind == Saved::Checkpoint {
             let settings = settings::encode(&settings_in(bytes, revision)?);
             return pool.query(sql, &[&self.id, &at, &bytes, &settings]).map(drop);
@@ -231,7 +236,8 @@ impl Log for StoreLog {
     }
 
     fn drop_before(&self, checkpoint: Revision, first_kept: Revision) -> Result<(), Fault> {
-        let (pool, before) = (&self.database.pool, first_kept.0 as i64);
+        let pool = &self.database.pool;
+        let before = first_kept.0 as i64;
         pool.run(pool.ask(LONG_PATIENCE, DROP_STATES, &[&self.id, &(checkpoint.0 as i64)]))?;
         while !pool
             .run(pool.ask(LONG_PATIENCE, DROP_COMMITS, &[&self.id, &before, &DROPPED_ROWS]))?
@@ -254,7 +260,8 @@ impl Log for StoreLog {
     }
 
     fn begin_at(&self, revision: Revision, record: &Record) -> Result<(), Fault> {
-        let (sql, hash) = ("INSERT INTO packlog.commits VALUES ($1, $2, $3, $4)", record.hash());
+        let sql = "INSERT INTO packlog.commits VALUES ($1, $2, $3, $4)";
+        let hash = record.hash();
         self.database.pool.query(sql, &[&self.id, &(revision.0 as i64), &&hash[..], &record.0]).map(drop)
     }
 
@@ -288,7 +295,8 @@ impl Log for StoreLog {
     /// A trim deletes the rows of older settings only once a checkpoint has them, and the first record after
     /// that. So they are looked for in this order.
     fn settings(&self) -> Result<Settings, Fault> {
-        let (may_have_changed, mut revision) = (self.database.has_second_schema()?, i64::MAX);
+        let may_have_changed = self.database.has_second_schema()?;
+        let mut revision = i64::MAX;
         let mut configured = None;
         while may_have_changed
             && configured.is_none()

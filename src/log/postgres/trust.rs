@@ -120,14 +120,16 @@ fn may_sign(issuer: &Certificate, below: usize) -> bool {
     let within = |limits: BasicConstraints| {
         limits.ca && limits.path_len_constraint.is_none_or(|most| below <= most.into())
     };
-    let (limits, usage) = (issuer.tbs_certificate.get(), issuer.tbs_certificate.get::<KeyUsage>());
+    let limits = issuer.tbs_certificate.get();
+    let usage = issuer.tbs_certificate.get::<KeyUsage>();
     limits.is_ok_and(|stated| stated.is_some_and(|(_, limits)| within(limits)))
         && usage.is_ok_and(|stated| stated.is_none_or(|(_, usage)| usage.key_cert_sign()))
 }
 
 /// libpq's rule: the common name counts only if no alternative name is of the host's kind.
 fn is_named(certificate: &Certificate, host: &ServerName<'_>, common_name_counts: bool) -> bool {
-    let (host, subject) = (host.to_str(), &certificate.tbs_certificate);
+    let host = host.to_str();
+    let subject = &certificate.tbs_certificate;
     let matches = |name: &[u8]| match (name.strip_prefix(b"*."), host.split_once('.')) {
         (Some(domain), Some((_, rest))) => domain.eq_ignore_ascii_case(rest.as_bytes()),
         _ => name.eq_ignore_ascii_case(host.as_bytes()),

@@ -66,7 +66,8 @@ impl Holder {
     async fn connect(pool: &Pool) -> Result<Arc<Self>, Failure> {
         let session = pool.connect().await?;
         session.script(PATIENCE, END_WHEN_SILENT).await?;
-        let (try_lock, unlock) = (session.prepare(TRY).await?, session.prepare(UNLOCK).await?);
+        let try_lock = session.prepare(TRY).await?;
+        let unlock = session.prepare(UNLOCK).await?;
         let holder = Arc::new(Self { session, try_lock, unlock, handle: pool.handle().clone() });
         let beating = Arc::downgrade(&holder);
         pool.handle().spawn(async move {
@@ -98,14 +99,16 @@ impl Turn {
         let parameters: Parameters = &[&self.store, &self.lock.is_some(), &TURN, &NEXT_IN_LINE];
         let row =
             session.traffic.unless_silent(PATIENCE, session.client.query_one(try_lock, parameters)).await?;
-        (self.lock, self.trying) = (row.get(0), false);
+        self.lock = row.get(0);
+        self.trying = false;
         Ok(())
     }
 }
 
 impl Drop for Turn {
     fn drop(&mut self) {
-        let (holder, store) = (self.holder.clone(), self.store);
+        let holder = self.holder.clone();
+        let store = self.store;
         if self.trying {
             holder.session.end();
         } else if let Some(lock) = self.lock {

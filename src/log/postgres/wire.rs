@@ -41,7 +41,8 @@ impl Traffic {
         patience: Duration,
         call: impl Future<Output = Result<T, tokio_postgres::Error>>,
     ) -> Result<T, Failure> {
-        let (mut deadline, mut call) = (Instant::now() + patience, pin!(call));
+        let mut deadline = Instant::now() + patience;
+        let mut call = pin!(call);
         loop {
             if let Ok(result) = timeout_at(deadline, &mut call).await {
                 return Ok(result?);

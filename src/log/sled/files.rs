@@ -116,7 +116,8 @@ impl Image {
 /// Writes a file's bytes again, and syncs them. After a failed sync Linux goes on showing pages
 /// that never reached the device, and no later sync writes them.
 pub(super) fn rewrite(path: &Path) -> io::Result<()> {
-    let (bytes, mut file) = (fs::read(path)?, File::options().write(true).open(path)?);
+    let bytes = fs::read(path)?;
+    let mut file = File::options().write(true).open(path)?;
     file.write_all(&bytes).and_then(|()| file.sync_data())
 }
 

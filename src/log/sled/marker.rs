@@ -24,8 +24,8 @@ pub(super) struct Marker {
 
 /// The process that has the lock, as Linux lists it: `1: FLOCK ADVISORY WRITE pid device:inode …`.
 fn holder(file: &File) -> Option<String> {
-    let (locks, inode) =
-        (std::fs::read_to_string("/proc/locks").ok()?, format!(":{}", file.metadata().ok()?.ino()));
+    let locks = std::fs::read_to_string("/proc/locks").ok()?;
+    let inode = format!(":{}", file.metadata().ok()?.ino());
     let mut locks = locks.lines().map(|line| line.split_whitespace().skip(4).collect::<Vec<_>>());
     let id = locks.find(|words| words.get(1).is_some_and(|place| place.ends_with(&inode)))?[0];
     let name = std::fs::read_to_string(format!("/proc/{id}/comm")).ok()?;

@@ -57,12 +57,15 @@ impl Folder {
         let path = std::path::absolute(path).at(path)?;
         let shared = Shared { path, state: Mutex::default() };
         shared.claim_if_used(&mut shared.state.lock())?;
-        let (shared, (open, closed)) = (Arc::new(shared), mpsc::channel());
+        let shared = Arc::new(shared);
+        let (open, closed) = mpsc::channel();
         let swept = shared.clone();
         let sweep = move || {
             while closed.recv_timeout(SWEEP_INTERVAL) == Err(mpsc::RecvTimeoutError::Timeout) {
                 let logs: Vec<_> = swept.state.lock().logs.values().cloned().collect();
-                logs.iter().for_each(|log| log.sweep(IDLE_SWEEPS));
+                for log in logs.iter() {
+                    log.sweep(IDLE_SWEEPS);
+                }
             }
         };
         std::thread::Builder::new().name("sweep".into()).spawn(sweep).at(&shared.path)?;
@@ -73,7 +76,9 @@ impl Folder {
 impl Drop for Folder {
     fn drop(&mut self) {
         let mut state = self.0.state.lock();
-        state.logs.drain().for_each(|(_, log)| log.close(Fault::unavailable("the data folder is closed")));
+        for (_, log) in state.logs.drain() {
+            log.close(Fault::unavailable("the data folder is closed"));
+        }
         state.marker.take().inspect(|marker| marker.release());
     }
 }
@@ -130,7 +135,8 @@ impl Backend for Folder {
     }
 
     fn open(&self, name: &str) -> Result<Option<Arc<dyn Log>>, Fault> {
-        let (mut state, path) = (self.0.state.lock(), self.0.store_path(name));
+        let mut state = self.0.state.lock();
+        let path = self.0.store_path(name);
         let Some(marker) = self.0.claim_if_used(&mut state)? else { return Ok(None) };
         if !path.try_exists().at(&path)? {
             return Ok(None);
@@ -181,7 +187,8 @@ impl Draft for FolderDraft {
 
     fn publish(self: Box<Self>, name: &str) -> Result<bool, Fault> {
         self.log.close(Fault::deleted());
-        let (_state, path) = (self.folder.state.lock(), self.folder.store_path(name));
+        let _state = self.folder.state.lock();
+        let path = self.folder.store_path(name);
         if path.try_exists().at(&path)? {
             return Ok(false);
         }

@@ -72,7 +72,8 @@ impl Reserve {
         if state.is_full {
             self.grow(BYTES + MARGIN_BYTES).at(&self.path)?;
         }
-        (state.is_checked, state.is_full) = (true, false);
+        state.is_checked = true;
+        state.is_full = false;
         Ok(())
     }
 

@@ -116,8 +116,8 @@ impl StoreLog {
 
     pub fn create(&self) -> Result<(), Fault> {
         fs::create_dir(&self.path).at(&self.path)?;
-        let (answered, volume) =
-            (self.answered_file()?, Volume::create(self.file(Revision(0), VOLUME), Revision(0))?);
+        let answered = self.answered_file()?;
+        let volume = Volume::create(self.file(Revision(0), VOLUME), Revision(0))?;
         *self.end.lock() = Some(End { volume: Arc::new(volume), tip: None, answered });
         Ok(())
     }
@@ -148,7 +148,8 @@ impl StoreLog {
 
     /// As `write`, but the copy is gone until `records` are durable, so that no crash leaves a stale one.
     fn write_settings(&self, end: End, records: &[Record]) -> Result<End, Fault> {
-        let (before, first) = (self.copied_settings(), Tip::next(end.tip));
+        let before = self.copied_settings();
+        let first = Tip::next(end.tip);
         if before.is_some() {
             fs::remove_file(self.path.join(SETTINGS))
                 .and_then(|()| files::sync_folder(&self.path))
@@ -233,7 +234,8 @@ impl StoreLog {
     /// None unless the log ends where it was last answered. Anything after that must be settled in place.
     fn copy_of_end(&self) -> Option<End> {
         let answered = self.answered_file().ok()?;
-        let (revision, first) = (noted_in(&answered)?, self.revisions(VOLUME).ok()?.pop()?);
+        let revision = noted_in(&answered)?;
+        let first = self.revisions(VOLUME).ok()?.pop()?;
         let volume = Volume::open_copy(&self.file(first, VOLUME), first).filter(|_| first <= revision)?;
         let tip = Some(Tip { revision, hash: volume.last_if_at(revision)?.hash() });
         Some(End { volume: Arc::new(volume), tip, answered })
@@ -297,7 +299,9 @@ impl StoreLog {
         if end.tip != after {
             return Err(Fault::conflict());
         }
-        records.iter().try_for_each(|record| self.marker.raise(record.format()))?;
+        for record in records.iter() {
+            self.marker.raise(record.format())?;
+        }
         let copying =
             (after.is_none() || records.iter().any(Record::configures)).then(|| self.copying.lock());
         let written =
@@ -348,7 +352,8 @@ impl StoreLog {
         };
         let long = self.file(first, VOLUME);
         let taken_bytes = files::bytes_taken(&long);
-        let (mut kept, mut short_bytes) = (Vec::new(), SEGMENT_BYTES);
+        let mut kept = Vec::new();
+        let mut short_bytes = SEGMENT_BYTES;
         loop {
             let gain = taken_bytes.saturating_sub(short_bytes);
             if gain < SEGMENT_BYTES.max(short_bytes / 2) {
@@ -443,7 +448,8 @@ impl Log for StoreLog {
     }
 
     fn load(&self, kind: Saved, revision: Revision) -> Result<Option<Vec<u8>>, Fault> {
-        let (_open, path) = (self.enter()?, self.file(revision, suffix(kind)));
+        let _open = self.enter()?;
+        let path = self.file(revision, suffix(kind));
         match fs::read(&path) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
             bytes => bytes.map(Some).at(&path),
@@ -451,7 +457,8 @@ impl Log for StoreLog {
     }
 
     fn save(&self, kind: Saved, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
-        let (_open, reserve) = (self.enter()?, &self.marker.reserve);
+        let _open = self.enter()?;
+        let reserve = &self.marker.reserve;
         if kind == Saved::Snapshot {
             reserve.require()?;
             return self.write_file(kind, revision, bytes);
@@ -481,7 +488,9 @@ impl Log for StoreLog {
         let _no_views = self.dropping.write();
         {
             let _open = self.enter()?;
-            self.needless(checkpoint, first_kept)?.iter().for_each(|path| files::discard(path));
+            for path in self.needless(checkpoint, first_kept)?.iter() {
+                files::discard(path);
+            }
             self.earlier.lock().retain(|open| self.file(open.0, VOLUME).exists());
             files::sync_folder(&self.path).at(&self.path)?;
         }
@@ -500,7 +509,8 @@ impl Log for StoreLog {
 
     fn begin_at(&self, revision: Revision, record: &Record) -> Result<(), Fault> {
         let settings = settings_in(&crate::log::checkpoint(self, revision)?, revision)?;
-        let (_open, answered) = (self.enter()?, self.answered_file()?);
+        let _open = self.enter()?;
+        let answered = self.answered_file()?;
         self.marker.raise(Format::SECOND)?;
         *self.end.lock() = None;
         files::discard(&self.file(Revision(0), VOLUME));
@@ -528,7 +538,8 @@ impl Log for StoreLog {
             if self.marker.format() > Format::FIRST { tip.revision } else { Revision(0) },
         )?;
         {
-            let (_open, _copying) = (self.enter()?, self.copying.lock());
+            let _open = self.enter()?;
+            let _copying = self.copying.lock();
             if self.end()?.tip == Some(tip) {
                 self.copy_settings(&settings);
             }
@@ -540,7 +551,8 @@ impl Log for StoreLog {
     }
 
     fn probe(&self) -> Result<(), Fault> {
-        let (_open, path) = (self.enter()?, self.path.join("probe.tmp"));
+        let _open = self.enter()?;
+        let path = self.path.join("probe.tmp");
         self.marker.reserve.require()?;
         files::write_synced(&path, &files::noise(MARGIN_BYTES))
             .and_then(|()| fs::remove_file(&path))

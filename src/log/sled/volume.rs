@@ -114,10 +114,9 @@ impl Volume {
         if opened.as_ref().is_err_and(Fault::is_damage) {
             // Without its own index sled scans its log, which finds where the damage begins, if anywhere.
             let names = files::names(&path, "").at(&path)?;
-            names
-                .iter()
-                .filter(|name| name.starts_with("snap."))
-                .for_each(|name| files::discard(&path.join(name)));
+            for name in names.iter().filter(|name| name.starts_with("snap.")) {
+                files::discard(&path.join(name));
+            }
             opened = attempt();
         }
         opened
@@ -134,7 +133,8 @@ impl Volume {
                 .ok()?;
             found.copy_to(copy.path()).ok()?;
             let mut volume = Self::create(copy.path().into(), first).ok()?;
-            (volume.path, volume.is_copy) = (path.into(), true);
+            volume.path = path.into();
+            volume.is_copy = true;
             Some(volume)
         })
     }
@@ -183,9 +183,11 @@ impl Volume {
     /// Returns once the records are on the device.
     pub fn append(&self, first: Revision, mut records: &[Record]) -> Result<(), Fault> {
         guarded(&self.path, first, || {
-            let (mut revision, mut unsynced) = (first.0, 0);
+            let mut revision = first.0;
+            let mut unsynced = 0;
             while !records.is_empty() {
-                let (group, mut bytes) = (revision, Vec::new());
+                let group = revision;
+                let mut bytes = Vec::new();
                 while let Some(Record(record)) = records.split_off_first() {
                     bytes.extend(u32::try_from(record.len()).map_err(io::Error::other)?.to_be_bytes());
                     bytes.extend(record);
@@ -213,8 +215,11 @@ impl Volume {
         let Some((start, _)) = self.db.range(..=key(from.0, 0)).next_back().transpose()? else {
             return Ok((from.0, Vec::new()));
         };
-        let (first, mut records, mut total) = (group_of(&start), Vec::new(), 0);
-        let (mut bytes, mut number) = (Vec::new(), 0);
+        let first = group_of(&start);
+        let mut records = Vec::new();
+        let mut total = 0;
+        let mut bytes = Vec::new();
+        let mut number = 0;
         for entry in self.db.range(key(first, 0)..) {
             let (found, value) = entry?;
             let expected = key(first + records.len() as u64, number);

@@ -112,7 +112,9 @@ impl Log for Disk {
 
     fn append(&self, after: Option<Tip>, records: &[Record]) -> Result<(), Fault> {
         let before = self.before_append.lock().take();
-        before.into_iter().for_each(|before| before());
+        if let Some(before) = before {
+            before();
+        }
         let mut state = self.state.lock();
         if state.tip() != after {
             return Err(Fault::conflict());

@@ -77,7 +77,8 @@ impl Server {
 
     /// The items of a call are out of `owned` until it is answered, so no other call names them.
     fn new_call(&mut self) -> Call {
-        let (count, kind) = (self.rng.usize(1..5), self.rng.u8(..60));
+        let count = self.rng.usize(1..5);
+        let kind = self.rng.u8(..60);
         self.rng.shuffle(&mut self.owned);
         let items = if kind < 28 && self.owned.len() > count {
             self.owned.split_off(self.owned.len() - count)
@@ -165,11 +166,11 @@ impl Server {
                         if let Target::Item(item) = target { Some(item) } else { None }
                     }));
                     if self.bug == Some(Bug::ReverseMoves) {
-                        answer.events.iter_mut().for_each(|event| {
+                        for event in answer.events.iter_mut() {
                             if let Event::Repacked(moves) = event {
                                 moves.reverse()
                             }
-                        });
+                        }
                     }
                     self.owned.extend(answer.placements.iter().map(|placement| placement.item));
                     witness.answers.push((answer, call.1));
@@ -215,7 +216,9 @@ impl Server {
     }
 
     fn tend_snapshot(&mut self, disk: &Disk) {
-        self.snapshot.take().into_iter().for_each(|snapshot| drop(snapshot.write(disk)));
+        if let Some(snapshot) = self.snapshot.take() {
+            drop(snapshot.write(disk));
+        }
         self.snapshot = self.writer.snapshot_if_due();
     }
 }
@@ -242,8 +245,11 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
     let disk = Arc::new(Disk::new(Ledger::first_record(actual, &[], 0).unwrap(), rng.u64(..), bug));
     let witness = Arc::new(Mutex::new(Witness::default()));
     let servers = [(); 2].map(|()| {
-        let (rng, writer, witness) = (rng.fork(), Writer::new(disk.clone()), witness.clone());
-        let ((snapshot, unanswered, owned), resources) = (Default::default(), settings.capacities().len());
+        let rng = rng.fork();
+        let writer = Writer::new(disk.clone());
+        let witness = witness.clone();
+        let (snapshot, unanswered, owned) = Default::default();
+        let resources = settings.capacities().len();
         let server = Server {
             rng,
             bug,
@@ -264,7 +270,8 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
             crashes += 1;
             state.recover();
             for mut server in servers.iter().map(|server| server.lock()) {
-                (server.writer, server.snapshot) = (Writer::new(disk.clone()), None);
+                server.writer = Writer::new(disk.clone());
+                server.snapshot = None;
             }
         }
     };
@@ -292,12 +299,15 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
     }
     {
         let mut state = disk.state.lock();
-        (state.odds, state.full) = (0, false);
+        state.odds = 0;
+        state.full = false;
         state.saved.retain(|key, bytes| key.0 != Saved::Snapshot || snapshot::decode(bytes).is_ok());
         witness.lock().followed.append(&mut state.leaked);
     }
     // A repack takes two rounds.
-    servers.iter().chain(&servers).for_each(|server| server.lock().write(0));
+    for server in servers.iter().chain(&servers) {
+        server.lock().write(0);
+    }
     let end = disk.tip().unwrap().unwrap().revision;
     let reopened = Ledger::load(&*disk, end).ok().map(|ledger| ledger.status());
     let audited = reopened.and_then(|status| audit::audit(&*disk, status.oldest_revision).ok());
