@@ -34,7 +34,9 @@ impl Mirror {
                 events.push(event.kind.ok_or_else(|| Status::unimplemented(unknown()))?);
             }
             if !part.more {
-                events.drain(..).for_each(|event| self.apply(event));
+                for event in events.drain(..) {
+                    self.apply(event);
+                }
                 self.next_revision = part.revision + 1;
                 println!("revision {}: {} items in {} bins", part.revision, self.items.len(), part.bins);
             }
@@ -98,7 +100,8 @@ impl Mirror {
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut arguments = std::env::args().skip(1);
     let channel = Channel::from_shared(arguments.next().ok_or("give the server's URL")?)?.connect_lazy();
-    let (store, mut mirror) = (arguments.next().unwrap_or_default(), Mirror::default());
+    let store = arguments.next().unwrap_or_default();
+    let mut mirror = Mirror::default();
     while let Err(status) = mirror.follow(channel.clone(), store.clone()).await {
         // A connection that breaks in mid-stream shows as Unknown.
         if !matches!(status.code(), Code::Unavailable | Code::Unknown | Code::ResourceExhausted) {

@@ -28,7 +28,11 @@ pub fn pack(case: &Case, goal: FleetGoal) -> (Packer, f64) {
 /// Inserts the items one to a commit.
 pub fn live(fleet: &Fleet, items: &[Item]) -> (Packer, f64) {
     let mut packer = fleet.packer().unwrap();
-    let ((), seconds) = timed(|| items.chunks(1).for_each(|item| _ = packer.insert(item).unwrap()));
+    let ((), seconds) = timed(|| {
+        for item in items.chunks(1) {
+            packer.insert(item).unwrap();
+        }
+    });
     (packer, seconds)
 }
 

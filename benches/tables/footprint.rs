@@ -29,7 +29,8 @@ fn peak_bytes(server: &Server) -> f64 {
 }
 
 async fn size_micros(server: &Server) -> f64 {
-    let (mut client, mut times) = (server.client(), Vec::new());
+    let mut client = server.client();
+    let mut times = Vec::new();
     for _ in 0..20_000 {
         times.push(micros(client.size(proto::SizeRequest::default())).await);
     }
@@ -68,7 +69,8 @@ pub fn memory() {
             load(&server, &input.sizes[..MILLION]).await;
             let early = size_micros(&server).await;
             load(&server, &input.sizes[MILLION..]).await;
-            let (loading, late) = (peak_bytes(&server), size_micros(&server).await);
+            let loading = peak_bytes(&server);
+            let late = size_micros(&server).await;
             let mut stream =
                 server.client().packing(proto::PackingRequest::default()).await.unwrap().into_inner();
             while stream.message().await.unwrap().is_some() {}
@@ -89,7 +91,8 @@ pub fn memory() {
 /// The memory of a server that holds a million items with four resources.
 pub fn nodes_memory(data: &Path) {
     header(&["items of the 2025 trace's shapes", "bytes an item", "at the peak"]);
-    let (jobs, folder) = (crate::nodes::drawn_from_trace(data, MILLION), Data::folder());
+    let jobs = crate::nodes::drawn_from_trace(data, MILLION);
+    let folder = Data::folder();
     let capacities: Vec<_> =
         jobs.capacities.iter().zip(1..).map(|(capacity, at)| format!("r{at}={capacity}")).collect();
     let server = Server::start(&folder.place, &format!("--capacity {}", capacities.join(",")));
@@ -141,7 +144,8 @@ pub fn restarts() {
     for input in [inputs::uniform(ITEMS), inputs::volumes(ITEMS)] {
         let data = Data::folder();
         let loading = block_on(load(&serve(&data.place, input.capacity), &input.sizes));
-        let (short, copy) = (restart(&data, || ()), Data::folder());
+        let short = restart(&data, || ());
+        let copy = Data::folder();
         crate::harness::copy_folder(data.place.as_ref(), copy.place.as_ref());
         let replay = restart(&copy, || {
             drop(run(Command::new("find").args([&copy.place, "-name", "*.snapshot", "-delete"])))
@@ -190,9 +194,11 @@ pub fn stores() {
         row!(when, (status(&server, "VmRSS") / 1024.0).round(), threads, files, disk, micros);
     };
     block_on(async {
-        let (mut client, sizes) = (server.client(), inputs::uniform(99).sizes);
+        let mut client = server.client();
+        let sizes = inputs::uniform(99).sizes;
         for (when, sizes) in [("created and filled", &sizes[..]), ("used in turn", &[20])] {
-            let (mut times, mut threads) = (Vec::new(), 0f64);
+            let mut times = Vec::new();
+            let mut threads = 0f64;
             for store in (0..STORES).map(|number| format!("s{number}")) {
                 if sizes.len() > 1 {
                     let settings = Some(proto::Settings { capacity: 150, ..Default::default() });
@@ -218,9 +224,12 @@ pub fn stores() {
 
 /// Each of the callers keeps its share of 10,000 items, and replaces one after another.
 async fn churn(server: &Server, held: &mut Vec<VecDeque<u64>>, changes: usize) {
-    let (mut callers, channel, count) = (JoinSet::new(), server.channel(), held.len());
+    let mut callers = JoinSet::new();
+    let channel = server.channel();
+    let count = held.len();
     for (mut items, seed) in held.drain(..).zip(changes as u64..) {
-        let (mut client, mut rng) = (Client::new(channel.clone()), fastrand::Rng::with_seed(seed));
+        let mut client = Client::new(channel.clone());
+        let mut rng = fastrand::Rng::with_seed(seed);
         callers.spawn(async move {
             for _ in 0..changes / count {
                 if items.len() * count < 10_000 {
@@ -250,10 +259,13 @@ pub fn steady() {
         "restart ms",
     ]);
     let total = std::env::var("PACKLOG_CHANGES").map_or(20 * MILLION, |count| count.parse().unwrap());
-    let (data, mut held, mut done) = (Data::folder(), vec![VecDeque::new(); 100], 0);
+    let data = Data::folder();
+    let mut held = vec![VecDeque::new(); 100];
+    let mut done = 0;
     let server = Server::start(&data.place, "--capacity 150 --keep-revisions 100000");
     for goal in [2 * MILLION, total] {
-        let (mut sums, apart) = ([0.0; 3], 17_000);
+        let mut sums = [0.0; 3];
+        let apart = 17_000;
         block_on(churn(&server, &mut held, goal - done - SAMPLES * apart));
         for _ in 0..SAMPLES {
             block_on(churn(&server, &mut held, apart));
@@ -266,7 +278,9 @@ pub fn steady() {
                 status(&server, "VmRSS") / 1e3,
                 restart(&copy, || ()) * 1e3,
             ];
-            sums.iter_mut().zip(figures).for_each(|(sum, figure)| *sum += figure);
+            for (sum, figure) in sums.iter_mut().zip(figures) {
+                *sum += figure;
+            }
         }
         let [disk, memory, restart] = sums.map(|sum| format!("{:.1}", sum / SAMPLES as f64));
         row!(goal, disk, memory, restart);

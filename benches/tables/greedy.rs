@@ -13,7 +13,8 @@ impl Greedy {
     /// cheapest empty one that takes it. All hosts must be named ones.
     pub fn of(case: &Case) -> Self {
         let mut rooms: Vec<Vec<u64>> = case.hosts.iter().map(|host| host.capacity.to_vec()).collect();
-        let (mut is_in_use, mut result) = (vec![false; rooms.len()], Self::default());
+        let mut is_in_use = vec![false; rooms.len()];
+        let mut result = Self::default();
         for sizes in case.items.iter().map(|item| item.all_sizes()) {
             let fitting =
                 (0..rooms.len()).filter(|&at| rooms[at].iter().zip(sizes).all(|(room, size)| room >= size));

@@ -85,7 +85,8 @@ pub fn middling(items: usize) -> Input {
 
 /// Up to 20 each of some `sizes`, from one of so many `parts` of a bin to two thirds, as Gschwind and Irnich draw them.
 pub fn orders(sizes: usize, parts: u64, seed: u64) -> Input {
-    let (mut rng, capacity) = (Rng::with_seed(seed), 500_000);
+    let mut rng = Rng::with_seed(seed);
+    let capacity = 500_000;
     let lot = |_| vec![rng.u64(capacity / parts..=capacity * 2 / 3); rng.usize(1..=20)];
     Input {
         name: format!("{sizes} sizes from 1/{parts} to 2/3"),
@@ -136,7 +137,8 @@ pub fn drifting(items: usize) -> Input {
 
 /// Sizes from a little below one of so many `parts` of a bin to a little more above it.
 pub fn near(parts: u64, items: usize) -> Input {
-    let (name, middle) = (format!("just around 1/{parts}"), 1_000_000 / parts);
+    let name = format!("just around 1/{parts}");
+    let middle = 1_000_000 / parts;
     Input::drawn(&name, 1_000_000, items, |rng, _| rng.u64(middle - 300..=middle + 900))
 }
 
@@ -206,8 +208,11 @@ impl Jobs {
     /// Up to half a bin of each resource, drawn apart.
     /// Each item takes about three of 16 resources.
     pub fn sparse(items: usize) -> Self {
-        let (mut rng, mut jobs) = (Rng::with_seed(2), Self::random(items, 16));
-        jobs.sizes.iter_mut().for_each(|size| *size *= u64::from(rng.u8(..16) < 3));
+        let mut rng = Rng::with_seed(2);
+        let mut jobs = Self::random(items, 16);
+        for size in jobs.sizes.iter_mut() {
+            *size *= u64::from(rng.u8(..16) < 3);
+        }
         Self { name: format!("{items} that each take about 3 of 16 resources"), ..jobs }
     }
 

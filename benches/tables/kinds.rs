@@ -36,7 +36,9 @@ pub fn vector(data: &Path) {
             (seconds * 1e6) as u64,
         ];
         for set in [fields[0], "~all"] {
-            sets.entry(set.into()).or_default().iter_mut().zip(facts).for_each(|(sum, fact)| *sum += fact);
+            for (sum, fact) in sets.entry(set.into()).or_default().iter_mut().zip(facts) {
+                *sum += fact;
+            }
         }
     }
     header(&[
@@ -55,10 +57,15 @@ pub fn vector(data: &Path) {
 }
 
 pub fn stock(data: &Path) {
-    let (mut count, mut least, mut proven, mut worst, mut seconds) = (0, 0, 0, 0.0f64, 0.0);
+    let mut count = 0;
+    let mut least = 0;
+    let mut proven = 0;
+    let mut worst = 0.0f64;
+    let mut seconds = 0.0;
     for line in inputs::read(&data.join("stock/optima.tsv")).lines().skip(1) {
         let (name, cost) = line.split_once('\t').unwrap();
-        let (rows, cost) = (inputs::rows(&data.join("stock").join(name)), cost.parse::<u128>().unwrap());
+        let rows = inputs::rows(&data.join("stock").join(name));
+        let cost = cost.parse::<u128>().unwrap();
         let (kinds, lots) = rows[1..].split_at(rows[0][0] as usize);
         let stock: Vec<Stock> =
             kinds.iter().map(|kind| Stock::new(kind[0]).with_count(kind[1]).with_cost(kind[2])).collect();
@@ -66,8 +73,10 @@ pub fn stock(data: &Path) {
         let (packed, time) = timed(|| pack_with(&sizes, &PackOptions::stock(&stock)).unwrap());
         let purchase = packed.purchase.unwrap();
         assert!(purchase.cost_lower_bound <= cost, "{name} contradicts its least cost");
-        (count, seconds) = (count + 1, seconds + time);
-        (least, proven) = (least + u32::from(purchase.cost <= cost), proven + u32::from(packed.is_optimal));
+        count += 1;
+        seconds += time;
+        least += u32::from(purchase.cost <= cost);
+        proven += u32::from(packed.is_optimal);
         worst = worst.max(purchase.cost as f64 / cost as f64 - 1.0);
     }
     header(&["instances", "at the least cost", "proven so", "most above it", "seconds each"]);
@@ -94,7 +103,9 @@ fn first_fit_decreasing(jobs: &Jobs) -> u64 {
             rooms.extend(&jobs.capacities);
             rooms.len() / row.len() - 1
         });
-        rooms[bin * row.len()..].iter_mut().zip(row).for_each(|(room, size)| *room -= size);
+        for (room, size) in rooms[bin * row.len()..].iter_mut().zip(row) {
+            *room -= size;
+        }
     }
     (rooms.len() / jobs.capacities.len()) as u64
 }
@@ -137,8 +148,8 @@ pub fn capped(data: &Path) {
     header(&["input", "cap", "bins", "above the bound", "times the time without a cap"]);
     for (capacity, cap) in [(2048, 8), (2048, 4), (8192, 8), (8192, 16)] {
         let input = inputs::tokens(MILLION, capacity);
-        let ((with, seconds), (_, plain)) =
-            (median_run(|| capped(&input, cap)), median_run(|| packed(&input)));
+        let (with, seconds) = median_run(|| capped(&input, cap));
+        let (_, plain) = median_run(|| packed(&input));
         row!(
             input.name,
             cap,
@@ -162,7 +173,9 @@ pub fn even() {
     for (input, bins) in lists {
         let (packed, seconds) = timed(|| pack_with(&input.sizes, &PackOptions::bins(bins)).unwrap());
         let mut loads: BinaryHeap<_> = (0..bins).map(|_| Reverse(0)).collect();
-        input.clone().descending().sizes.iter().for_each(|size| loads.peek_mut().unwrap().0 += size);
+        for size in input.clone().descending().sizes.iter() {
+            loads.peek_mut().unwrap().0 += size;
+        }
         let balance = packed.balance.unwrap();
         let [ours, theirs] = [balance.capacity, loads.iter().map(|load| load.0).max().unwrap()]
             .map(|load| percent_above(load, balance.capacity_lower_bound));

@@ -59,7 +59,8 @@ pub fn pauses() {
     header(&["input", "items", "p50 µs", "p99.9 µs", "longest ms", "growth of the longest"]);
     for kind in [inputs::uniform, inputs::volumes, inputs::narrow, inputs::triplets] {
         let input = kind(10 * MILLION + 2);
-        let (mut micros, mut first_longest) = (latencies(&input), None);
+        let mut micros = latencies(&input);
+        let mut first_longest = None;
         for items in [MILLION, 10 * MILLION] {
             let [median, tail, longest] =
                 [0.5, 0.999, 1.0].map(|share| quantile(&mut micros[..items], share));

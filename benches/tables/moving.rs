@@ -24,8 +24,12 @@ pub fn in_flight(data: &Path) {
             Fleet::new(settings.with_max_moves(0)).with_hosts(case.hosts.clone()).packer().unwrap();
         packer.insert(&case.items).unwrap();
         packer.apply(&Change::Repack(RepackOptions::default())).unwrap();
-        let (mut rng, mut running, mut stuck) = (fastrand::Rng::with_seed(1), HashMap::new(), HashSet::new());
-        let (mut now, mut in_turn, mut moves) = (0.0, 0.0, 0);
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut running = HashMap::new();
+        let mut stuck = HashSet::new();
+        let mut now = 0.0;
+        let mut in_turn = 0.0;
+        let mut moves = 0;
         loop {
             for flight in packer.moves() {
                 if stuck.len() < stuck_max {
@@ -76,7 +80,9 @@ pub fn churn(data: &Path) {
         ("hosts", case.fleet().packer()),
     ];
     for (name, packer) in stores {
-        let (mut packer, mut history, mut back) = (packer.unwrap(), HashMap::new(), 0);
+        let mut packer = packer.unwrap();
+        let mut history = HashMap::new();
+        let mut back = 0;
         for (row, at) in rows.iter().zip(0u32..) {
             let change = match &*row["op"] {
                 "insert" => Change::Insert(vec![Item::sized(case.sizes(row)).with_key(&*row["key"])]),
@@ -85,12 +91,15 @@ pub fn churn(data: &Path) {
             for step in &packer.apply(&change).unwrap().transfers {
                 let (count, from, when) = history.entry(step.item).or_insert((0u32, BinId::NONE, 0));
                 back += u32::from(*from == step.to && at - *when <= 1);
-                (*count, *from, *when) = (*count + 1, step.from, at);
+                *count += 1;
+                *from = step.from;
+                *when = at;
             }
         }
         let counts = || history.values().map(|each| each.0);
-        let (summary, most, often) =
-            (packer.summary(), counts().max().unwrap_or(0), counts().filter(|&count| count >= 3).count());
+        let summary = packer.summary();
+        let most = counts().max().unwrap_or(0);
+        let often = counts().filter(|&count| count >= 3).count();
         row!(name, summary.bins, summary.moves, most, often, back);
     }
 }
@@ -98,7 +107,8 @@ pub fn churn(data: &Path) {
 /// The bins that are freed by emptying one after another by Best Fit, in the order of `measure`, with the total
 /// of that measure after each.
 fn emptied_in_turn(mut bins: Vec<Vec<Vec<u64>>>, capacity: &[u64], measure: fn(&[u64]) -> u64) -> Vec<u64> {
-    let (mut tried, mut totals) = (vec![false; bins.len()], vec![0]);
+    let mut tried = vec![false; bins.len()];
+    let mut totals = vec![0];
     let total = |bin: &[Vec<u64>]| bin.iter().map(|item| measure(item)).sum::<u64>();
     while let Some(at) =
         (0..bins.len()).filter(|&at| !tried[at] && !bins[at].is_empty()).min_by_key(|&at| total(&bins[at]))
@@ -125,18 +135,16 @@ fn emptied_in_turn(mut bins: Vec<Vec<Vec<u64>>>, capacity: &[u64], measure: fn(&
 /// 699 of Alibaba's pods, dealt in turn to 120 bins.
 pub fn limits(data: &Path) {
     header(&["limit", "bins freed", "by emptying in turn"]);
-    let (case, capacity) =
-        (Case::read(data, "gpu", Some("real/alibaba_2023_pods.csv")), [96_000, 393_216, 8000]);
+    let case = Case::read(data, "gpu", Some("real/alibaba_2023_pods.csv"));
+    let capacity = [96_000, 393_216, 8000];
     let mut packer = Packer::new(settings_of(&case, &capacity).with_max_moves(0)).unwrap();
-    let (mut bins, mut turns) = (vec![Vec::new(); 120], (0..120).cycle());
+    let mut bins = vec![Vec::new(); 120];
+    let mut turns = (0..120).cycle();
     for item in case.items.iter().take(699) {
         let takes = |&at: &usize| packer.insert(&[item.clone().in_bin(BinId(at as u64 + 1))]).is_ok();
-        turns
-            .by_ref()
-            .take(120)
-            .find(takes)
-            .into_iter()
-            .for_each(|at| bins[at].push(item.all_sizes().to_vec()));
+        if let Some(at) = turns.by_ref().take(120).find(takes) {
+            bins[at].push(item.all_sizes().to_vec());
+        }
     }
     let freed = |options| packer.summary().bins - packer.preview(&Change::Repack(options)).unwrap().1.bins;
     let within = |totals: &[u64], limit: u64| totals.partition_point(|&total| total <= limit) - 1;

@@ -31,7 +31,9 @@ impl From<Jobs> for Trace {
 impl Trace {
     fn alibaba(data: &Path) -> Self {
         let text = inputs::read(&data.join("real/alibaba_2025_dlrm.events.csv"));
-        let (mut ids, mut sizes, mut removals) = (HashMap::new(), Vec::new(), Vec::new());
+        let mut ids = HashMap::new();
+        let mut sizes = Vec::new();
+        let mut removals = Vec::new();
         for fields in text.lines().skip(1).map(|line| line.split(',').collect::<Vec<_>>()) {
             if fields[0] == "insert" {
                 sizes.extend(fields[2..].iter().map(|size| size.parse::<u64>().unwrap()));
@@ -48,7 +50,8 @@ impl Trace {
     }
 
     fn changes(&self) -> Vec<Change<'_>> {
-        let (mut changes, mut removals) = (Vec::new(), self.removals.iter().peekable());
+        let mut changes = Vec::new();
+        let mut removals = self.removals.iter().peekable();
         for (row, inserts) in self.jobs.rows().zip(1..) {
             changes.push(Change::Insert(row));
             changes.extend(
@@ -70,7 +73,8 @@ impl Trace {
             .collect();
         let settings =
             self.cap.into_iter().fold(Settings::for_resources(&resources).unwrap(), Settings::with_max_items);
-        let (mut packer, changes) = (Packer::new(settings).unwrap(), self.changes());
+        let mut packer = Packer::new(settings).unwrap();
+        let changes = self.changes();
         let is_at_setting = |change: &&Change| {
             match **change {
                 Change::Insert(row) => packer.insert(&[Item::sized(row)]).unwrap(),
@@ -86,7 +90,8 @@ impl Trace {
     fn best_fit_bins(&self) -> usize {
         let whole: Vec<u64> =
             self.jobs.capacities.iter().copied().chain([self.cap.unwrap_or(u32::MAX).into()]).collect();
-        let (mut rooms, mut items): (Vec<u64>, _) = (Vec::new(), Vec::new());
+        let mut rooms: Vec<u64> = Vec::new();
+        let mut items = Vec::new();
         let share = |room: &[u64]| {
             room.iter()
                 .zip(&self.jobs.capacities)
@@ -112,10 +117,9 @@ impl Trace {
                 }
                 Change::Remove(id) => (items[id as usize - 1].0, items[id as usize - 1].1, 1),
             };
-            rooms[bin * whole.len()..]
-                .iter_mut()
-                .zip(row.iter().chain(&[1]))
-                .for_each(|(room, &size)| *room = room.strict_add_signed(sign * size as i64));
+            for (room, &size) in rooms[bin * whole.len()..].iter_mut().zip(row.iter().chain(&[1])) {
+                *room = room.strict_add_signed(sign * size as i64);
+            }
         }
         rooms.chunks(whole.len()).filter(|room| *room != whole).count()
     }
@@ -163,7 +167,8 @@ pub fn nodes(data: &Path) {
 
 /// So many items, drawn from the shapes of the 2025 trace.
 pub fn drawn_from_trace(data: &Path, items: usize) -> Jobs {
-    let (jobs, mut rng) = (Trace::alibaba(data).jobs, Rng::with_seed(1));
+    let jobs = Trace::alibaba(data).jobs;
+    let mut rng = Rng::with_seed(1);
     let rows: Vec<&[u64]> = jobs.rows().collect();
     Jobs {
         sizes: (0..items).flat_map(|_| rows[rng.usize(..rows.len())]).copied().collect(),

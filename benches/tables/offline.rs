@@ -30,7 +30,9 @@ pub fn classic(data: &Path) {
         let facts = [true, packed.bins == optimum, packed.bins > optimum + 1, packed.lower_bound == optimum];
         for set in [fields[0], "~all"] {
             let sums = sets.entry(set.into()).or_default();
-            sums.iter_mut().zip(facts).for_each(|(sum, fact)| *sum += u64::from(fact));
+            for (sum, fact) in sums.iter_mut().zip(facts) {
+                *sum += u64::from(fact);
+            }
             sums[4] += (seconds * 1e6) as u64;
         }
     }

@@ -56,7 +56,8 @@ impl Run {
 
     /// The share of those commits with at most two, and the most.
     fn spare_bins(&self) -> String {
-        let (few, all) = (self.spares.iter().filter(|&&spare| spare <= 2).count(), self.spares.len());
+        let few = self.spares.iter().filter(|&&spare| spare <= 2).count();
+        let all = self.spares.len();
         self.spares
             .iter()
             .max()
@@ -75,8 +76,10 @@ impl Workload {
 
     /// `None` if the policy refuses. Every `pin_every`-th item is pinned, unless that is 0.
     fn run_pinning(&self, settings: Settings, pin_every: usize) -> Option<Run> {
-        let (mut packer, mut slack_max, mut largest, mut spares) =
-            (Packer::new(settings).unwrap(), 0, 0, Vec::new());
+        let mut packer = Packer::new(settings).unwrap();
+        let mut slack_max = 0;
+        let mut largest = 0;
+        let mut spares = Vec::new();
         let (done, seconds) = processor_time(|| {
             let mut bins_before = 0;
             for (&change, number) in self.changes.iter().zip(1usize..) {
@@ -92,7 +95,9 @@ impl Workload {
                 let Summary { bins, bound, slack, .. } = packer.summary();
                 assert!(bins <= bound);
                 spares.extend((moves > 0).then(|| peak - bins.max(bins_before)));
-                (slack_max, largest, bins_before) = (slack_max.max(slack), largest.max(moves), bins);
+                slack_max = slack_max.max(slack);
+                largest = largest.max(moves);
+                bins_before = bins;
             }
             Some(())
         });
@@ -104,7 +109,9 @@ impl Workload {
     }
 
     fn best_fit_bins(&self) -> u64 {
-        let (mut by_room, mut rooms, mut items) = (BTreeSet::new(), Vec::new(), Vec::new());
+        let mut by_room = BTreeSet::new();
+        let mut rooms = Vec::new();
+        let mut items = Vec::new();
         for &change in &self.changes {
             let (bin, room) = match change {
                 Change::Insert(size) => {
@@ -147,7 +154,9 @@ fn real(data: &Path) -> Vec<Workload> {
 /// The trace, and the trace followed by the removal of every item below the median size.
 fn alibaba(data: &Path) -> [Workload; 2] {
     let text = inputs::read(&data.join("real/alibaba_2025_dlrm_memory.events.csv"));
-    let (mut present, mut changes, mut inserts) = (HashMap::new(), Vec::new(), 0);
+    let mut present = HashMap::new();
+    let mut changes = Vec::new();
+    let mut inserts = 0;
     for line in text.lines().skip(1) {
         changes.push(match line.split(',').collect::<Vec<_>>()[..] {
             ["insert", key, size] => {
@@ -168,7 +177,9 @@ fn alibaba(data: &Path) -> [Workload; 2] {
 
 /// 20,000 items stay, while each new one replaces one at random.
 fn churn(input: Input) -> Workload {
-    let (mut rng, mut present, mut changes) = (Rng::with_seed(3), Vec::new(), Vec::new());
+    let mut rng = Rng::with_seed(3);
+    let mut present = Vec::new();
+    let mut changes = Vec::new();
     for (&size, id) in input.sizes.iter().zip(1..) {
         changes.push(Change::Insert(size));
         present.push(id);
@@ -318,7 +329,10 @@ pub fn epsilons(data: &Path) {
 
 /// Every classic instance, shuffled.
 pub fn classic(data: &Path) {
-    let (mut count, mut widened, mut moves, mut items) = (0, 0, 0, 0);
+    let mut count = 0;
+    let mut widened = 0;
+    let mut moves = 0;
+    let mut items = 0;
     for line in inputs::read(&data.join("classic/optima.tsv")).lines().skip(1) {
         let path = line.split('\t').take(2).fold(data.join("classic"), |path, part| path.join(part));
         let workload = Workload::from(Input::read(&path).shuffled());
@@ -327,7 +341,8 @@ pub fn classic(data: &Path) {
         let summary = packer.summary();
         count += 1;
         widened += u64::from(slack_max > settings.slack);
-        (moves, items) = (moves + summary.moves, items + summary.items);
+        moves += summary.moves;
+        items += summary.items;
     }
     header(&["classic instances, shuffled", "slack widened on", "moves an insert"]);
     row!(count, widened, format!("{:.2}", moves as f64 / items as f64));

@@ -39,7 +39,11 @@ pub fn replicas(data: &Path) {
     let changes: Vec<Change> = table(&data.join("fleet/replicas/events.csv")).1.iter().map(change).collect();
     for name in ["`replicas`, live", "the same without its rules"] {
         let mut packer = case.fleet().packer().unwrap();
-        let ((), seconds) = timed(|| changes.iter().for_each(|change| _ = packer.apply(change).unwrap()));
+        let ((), seconds) = timed(|| {
+            for change in changes.iter() {
+                _ = packer.apply(change).unwrap();
+            }
+        });
         row!(name, costs(&packer), moves_each(&packer, changes.len()), format!("{seconds:.2}"));
         case.rules.clear();
     }
@@ -69,8 +73,8 @@ pub fn zones() {
             let case = Case::drawn(seed, hosts, items, 4, 0).replicated(rules);
             live(&case.fleet(), &case.items)
         });
-        let (above, slower) =
-            (percent_above(cost(&ruled), cost(&plain)), format!("{:.2}", seconds / plain_seconds));
+        let above = percent_above(cost(&ruled), cost(&plain));
+        let slower = format!("{:.2}", seconds / plain_seconds);
         row!(
             format!("{hosts}, {items}"),
             costs(&plain),
@@ -95,7 +99,8 @@ pub fn waiting() {
         for number in 0..count {
             packer.insert(&[stuck(number).or_waiting()]).unwrap();
         }
-        let (before, mut rng) = (packer.summary().moves, fastrand::Rng::with_seed(1));
+        let before = packer.summary().moves;
+        let mut rng = fastrand::Rng::with_seed(1);
         let mut ids: Vec<_> = packer.placements().take(case.items.len()).map(|each| each.item).collect();
         let ((), seconds) = timed(|| {
             for at in std::iter::repeat_with(|| rng.usize(..case.items.len())).take(20_000) {

@@ -13,7 +13,8 @@ pub fn after_a_halt() {
     header(&["goal", "the longest wait after a stop, in ms"]);
     let (narrow, short, tokens) =
         (inputs::narrow(MILLION), inputs::narrow(500), inputs::long_tokens(MILLION));
-    let (sparse, dense) = (Jobs::sparse(500_000), Jobs::random(500_000, 10));
+    let sparse = Jobs::sparse(500_000);
+    let dense = Jobs::random(500_000, 10);
     let squares: Vec<u64> = tokens.sizes.iter().map(|size| size * size).collect();
     let one = PackOptions::new(narrow.capacity);
     let stock =

@@ -19,7 +19,8 @@ pub fn nearly_full(data: &Path) {
     header(&["fleet", "`pack`", "seconds", "left out by `--partial`", "by the greedy", "`plan`", "moves"]);
     let google = ["a1_2", "a1_4", "a1_5", "a2_2", "a2_4", "b_01"].map(|name| format!("google/{name}"));
     for name in google.into_iter().chain(["skewed".into()]) {
-        let (case, planned) = (Case::of_folder_unplaced(data, &name), plan(&Case::of_folder(data, &name)));
+        let case = Case::of_folder_unplaced(data, &name);
+        let planned = plan(&Case::of_folder(data, &name));
         let (packed, seconds) = timed(|| {
             case.fleet().pack(&case.items, FleetGoal::Cheapest, Effort::default(), &Halt::default())
         });

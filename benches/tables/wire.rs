@@ -40,7 +40,8 @@ pub fn serve(place: &str, capacity: u64) -> Server {
 
 /// Sends the sizes in batches, and gives the seconds that it took.
 pub async fn load(server: &Server, sizes: &[u64]) -> f64 {
-    let (mut client, start) = (server.client(), Instant::now());
+    let mut client = server.client();
+    let start = Instant::now();
     for batch in sizes.chunks(BATCH) {
         client.insert(insert(batch.iter().copied())).await.unwrap();
     }
@@ -49,7 +50,9 @@ pub async fn load(server: &Server, sizes: &[u64]) -> f64 {
 
 /// The same on one stream, which does not wait for each answer.
 async fn stream(server: &Server, sizes: &[u64]) -> f64 {
-    let (items, sizes, start) = (sizes.len(), sizes.to_vec(), Instant::now());
+    let items = sizes.len();
+    let sizes = sizes.to_vec();
+    let start = Instant::now();
     let batch = move |at: usize| insert(sizes[at..].iter().copied().take(BATCH));
     let requests = tokio_stream::iter((0..items).step_by(BATCH).map(batch));
     let mut answers = server.client().insert_stream(requests).await.unwrap().into_inner();
@@ -83,7 +86,8 @@ pub fn one_caller() {
         "sled alone µs",
         "the floor that it sets",
     ]);
-    let (cluster, count) = (Cluster::new(), 10_000);
+    let cluster = Cluster::new();
+    let count = 10_000;
     for (input, url) in [
         (inputs::uniform(count), None),
         (inputs::volumes(count), None),
@@ -142,7 +146,8 @@ pub fn one_caller() {
 
 /// Calls a second from 64 callers, spread over `channels`.
 async fn rate(channels: &[Channel], input: Option<&Input>) -> f64 {
-    let (mut callers, start) = (JoinSet::new(), Instant::now());
+    let mut callers = JoinSet::new();
+    let start = Instant::now();
     for caller in 0..CALLERS {
         let channel = channels[caller % channels.len()].clone();
         let sizes: Vec<u64> = input
@@ -151,7 +156,8 @@ async fn rate(channels: &[Channel], input: Option<&Input>) -> f64 {
             .copied()
             .collect();
         callers.spawn(async move {
-            let (mut calls, mut sizes) = (0, sizes.into_iter().cycle());
+            let mut calls = 0;
+            let mut sizes = sizes.into_iter().cycle();
             while start.elapsed() < ROUND {
                 call(&channel, sizes.next()).await;
                 calls += 1;
@@ -181,7 +187,8 @@ pub fn many_callers() {
         "pgbench",
         "times pgbench",
     ]);
-    let (uniform, volumes) = (inputs::uniform(MILLION), inputs::volumes(MILLION));
+    let uniform = inputs::uniform(MILLION);
+    let volumes = inputs::volumes(MILLION);
     let cases = [
         ("sled", &uniform, 1, 1),
         ("sled", &uniform, 1, CALLERS),
@@ -190,7 +197,8 @@ pub fn many_callers() {
         ("PostgreSQL, two servers", &uniform, 2, CALLERS),
     ];
     for (log, input, servers, connections) in cases {
-        let (cluster, data) = (Cluster::new(), Data::folder());
+        let cluster = Cluster::new();
+        let data = Data::folder();
         let place = if log == "sled" { data.place.clone() } else { cluster.url() };
         let servers: Vec<Server> = (0..servers).map(|_| serve(&place, input.capacity)).collect();
         let rounds = block_on(async {

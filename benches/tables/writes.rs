@@ -40,7 +40,8 @@ impl Store {
 
     fn item(self, item: u64, bin: Option<u64>, pinned: bool) -> Item {
         let mut item = Item::sized(self.sizes(item, 60));
-        (item.bin, item.pinned) = (bin.map(BinId), pinned);
+        item.bin = bin.map(BinId);
+        item.pinned = pinned;
         item
     }
 

@@ -11,7 +11,8 @@ const SECRET: &str = "correct-horse-battery";
 
 #[test]
 fn a_server_that_shows_an_authoritys_certificate_gets_the_command_that_makes_a_right_one() {
-    let (data, key) = (Data::folder(), rcgen::KeyPair::generate().unwrap());
+    let data = Data::folder();
+    let key = rcgen::KeyPair::generate().unwrap();
     let mut authority = rcgen::CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
     authority.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
     let cert = data.file("cert", authority.self_signed(&key).unwrap().pem());
@@ -26,8 +27,10 @@ fn a_server_that_shows_an_authoritys_certificate_gets_the_command_that_makes_a_r
 fn tls_and_the_token_guard_grpc_and_no_secret_is_logged() {
     let data = Data::folder();
     let [own, other] = [(); 2].map(|()| rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap());
-    let (cert, key) = (data.file("cert", own.cert.pem()), data.file("key", own.signing_key.serialize_pem()));
-    let (token, stranger) = (data.file("token", format!("{SECRET}\n")), data.file("other", other.cert.pem()));
+    let cert = data.file("cert", own.cert.pem());
+    let key = data.file("key", own.signing_key.serialize_pem());
+    let token = data.file("token", format!("{SECRET}\n"));
+    let stranger = data.file("other", other.cert.pem());
     let server = Server::start(
         &data.place,
         &format!("--tls-cert {cert} --tls-key {key} --token-file {token} --log-level trace"),

@@ -107,7 +107,8 @@ async fn what_is_absent_or_in_the_future_is_said_to_be() {
 async fn stores_are_created_listed_and_deleted() {
     let data = Data::any_backend();
     let server = Server::start(&data.place, "");
-    let (mut client, store) = (server.client(), || "figure.1".to_owned());
+    let mut client = server.client();
+    let store = || "figure.1".to_owned();
     let settings = proto::Settings { capacity: 100, policy: "paper".into(), ..Default::default() };
     let create = proto::CreateStoreRequest {
         hosts: Vec::new(),
@@ -144,7 +145,8 @@ async fn stores_are_created_listed_and_deleted() {
 async fn the_largest_requests_and_commits_fit_a_default_client_and_restore() {
     let data = Data::any_backend();
     let server = Server::start(&data.place, "--capacity 4611686018427387904 --policy paper --epsilon 0.5");
-    let (mut client, mut rng) = (server.client(), fastrand::Rng::with_seed(1));
+    let mut client = server.client();
+    let mut rng = fastrand::Rng::with_seed(1);
     let answer =
         client.insert(insert((0..100_000).map(|_| rng.u64(1 << 57..1 << 62)))).await.unwrap().into_inner();
     assert!(answer.moves > 100_000 && packing(&mut client, None).await.unwrap() == answer.placements);

@@ -37,7 +37,9 @@ pub fn play(script: &str, folder: &Path, (variable, place): (&str, &str)) -> Str
 #[test]
 fn each_script_gives_its_output_on_a_folder_and_on_a_server() {
     for entry in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden")).unwrap() {
-        let (path, local, remote) = (entry.unwrap().path(), Data::folder(), Data::any_backend());
+        let path = entry.unwrap().path();
+        let local = Data::folder();
+        let remote = Data::any_backend();
         let played =
             play(&fs::read_to_string(&path).unwrap(), local.folder.path(), ("PACKLOG_DATA", &local.place));
         if std::env::var("PACKLOG_BLESS").is_ok() {

@@ -43,7 +43,8 @@ fn the_metrics_count_empty_hosts_and_health_takes_no_token() {
 #[test]
 fn a_shell_command_carries_out_moves_side_by_side_and_keys_stay_text() {
     let data = Data::any_backend();
-    let (server, folder) = (server(&data), data.folder.path());
+    let server = server(&data);
+    let folder = data.folder.path();
     let odd = "$(touch${IFS}run);'\"`touch${IFS}run`";
     server.run(&format!("insert web=1 stuck=1 {odd}=1 --bin x"));
     server.run("drain x");

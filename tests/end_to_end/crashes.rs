@@ -19,7 +19,8 @@ type Told = HashMap<String, Option<bool>>;
 async fn churn(mut client: Client, told: &mut Told, restore: &proto::RestoreRequest) -> Result<(), Status> {
     loop {
         for name in ["made", "restored"] {
-            let (store, exists) = (name.to_owned(), told.insert(name.into(), None) == Some(Some(true)));
+            let store = name.to_owned();
+            let exists = told.insert(name.into(), None) == Some(Some(true));
             match name {
                 _ if exists => drop(client.delete_store(proto::DeleteStoreRequest { store }).await?),
                 "made" => drop(
@@ -59,7 +60,9 @@ async fn check_side_stores(mut client: Client, told: &mut Told, restored_hash: &
 #[tokio::test(flavor = "multi_thread")]
 async fn an_answered_request_survives_sigkill() {
     let kills: u64 = std::env::var("PACKLOG_KILLS").map_or(10, |kills| kills.parse().unwrap());
-    let (mut rng, mut answers, mut repacks) = (fastrand::Rng::with_seed(1), 0, 0);
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut answers = 0;
+    let mut repacks = 0;
     for first in (0..kills).step_by(KILLS_PER_FOLDER as usize) {
         let data = Data::folder();
         let mut server = Server::start(&data.place, "--capacity 150");
@@ -67,10 +70,11 @@ async fn an_answered_request_survives_sigkill() {
         load.progress(50).await;
         let commits = messages(server.client().log(proto::LogRequest::default()).await).await.unwrap();
         let last_hash = commits[commits.len() - 1].hash.clone();
-        let (restore, mut told) =
-            (proto::RestoreRequest { store: String::new(), commits, last_hash }, Told::new());
+        let restore = proto::RestoreRequest { store: String::new(), commits, last_hash };
+        let mut told = Told::new();
         for _ in first..kills.min(first + KILLS_PER_FOLDER) {
-            let (client, delay) = (server.client(), Duration::from_micros(rng.u64(..250_000)));
+            let client = server.client();
+            let delay = Duration::from_micros(rng.u64(..250_000));
             let kill = async move {
                 tokio::time::sleep(delay).await;
                 drop(server);

@@ -20,7 +20,8 @@ fn named(data: &Data, ending: &str) -> PathBuf {
 
 /// A store with large and small commits, snapshots, and a tail after them.
 fn filled() -> Data {
-    let (data, mut rng) = (Data::folder(), fastrand::Rng::with_seed(1));
+    let data = Data::folder();
+    let mut rng = fastrand::Rng::with_seed(1);
     data.run("create --capacity 150");
     for (items, batch) in [(20_000, 5000), (15_000, 100), (40, 1)] {
         let sizes: String = (0..items).map(|_| format!("{}\n", rng.u64(20..=100))).collect();
@@ -38,7 +39,8 @@ fn copy(data: &Data) -> Data {
 
 fn run_to_its_end(data: &Data, arguments: &str) -> Output {
     let child = data.command(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    let ((sender, ended), id) = (std::sync::mpsc::channel(), child.id());
+    let (sender, ended) = std::sync::mpsc::channel();
+    let id = child.id();
     std::thread::spawn(move || sender.send(child.wait_with_output().unwrap()));
     ended.recv_timeout(PATIENCE).inspect_err(|_| signal(id, "KILL")).expect("no hang")
 }
@@ -51,7 +53,11 @@ fn damage(path: &Path, rng: &mut fastrand::Rng) -> String {
     let what = ["flip", "flip", "scramble", "cut", "delete"][rng.usize(..5)];
     match what {
         "flip" => bytes[at] ^= 1 << rng.u8(..8),
-        "scramble" => bytes[at..].iter_mut().take(512).for_each(|byte| *byte = rng.u8(..)),
+        "scramble" => {
+            for byte in bytes[at..].iter_mut().take(512) {
+                *byte = rng.u8(..);
+            }
+        }
         _ => bytes.truncate(at),
     }
     if what == "delete" { fs::remove_file(path) } else { fs::write(path, bytes) }.unwrap();
@@ -65,7 +71,8 @@ fn damage_gives_the_right_state_or_a_clear_refusal() {
     let expected = ["packing --json", "audit --json"].map(|arguments| (arguments, sound.run(arguments)));
     let mut refused = 0;
     for seed in 0..count {
-        let (data, mut rng) = (copy(&sound), fastrand::Rng::with_seed(seed));
+        let data = copy(&sound);
+        let mut rng = fastrand::Rng::with_seed(seed);
         let path =
             if rng.bool() { named(&data, "db") } else { rng.choice(files(data.place.as_ref())).unwrap() };
         let what = damage(&path, &mut rng);
@@ -94,14 +101,14 @@ fn damage_gives_the_right_state_or_a_clear_refusal() {
 #[test]
 fn a_lost_tail_is_noticed_and_holds_up_no_other_store() {
     let data = filled();
-    let (db, size) = (named(&data, "db"), data.run("size --json"));
+    let db = named(&data, "db");
+    let size = data.run("size --json");
     let older = fs::read(&db).unwrap();
     data.run("insert 1");
     fs::write(&db, older).unwrap();
-    files(db.parent().unwrap())
-        .iter()
-        .filter(|path| path.to_string_lossy().contains("snap."))
-        .for_each(|path| fs::remove_file(path).unwrap());
+    for path in files(db.parent().unwrap()).iter().filter(|path| path.to_string_lossy().contains("snap.")) {
+        fs::remove_file(path).unwrap();
+    }
     assert!(refusal(&mut data.command("size")).contains("damaged at revision 196"));
 
     data.run("create --store other");
@@ -131,13 +138,16 @@ fn a_damaged_snapshot_is_skipped_with_a_warning() {
 #[test]
 fn a_refused_folder_is_left_as_it_was_found_and_its_older_history_can_be_saved() {
     let data = filled();
-    let (db, expected) = (named(&data, "db"), data.run("audit"));
+    let db = named(&data, "db");
+    let expected = data.run("audit");
     // The last item's key, wherever sled has written it.
     let bytes = fs::read(&db).unwrap();
     let places: Vec<usize> = (0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"\x04last")).collect();
     let flip = || {
         let mut bytes = fs::read(&db).unwrap();
-        places.iter().for_each(|&at| bytes[at] ^= 1);
+        for &at in places.iter() {
+            bytes[at] ^= 1;
+        }
         fs::write(&db, bytes).unwrap();
     };
     flip();
@@ -150,7 +160,9 @@ fn a_refused_folder_is_left_as_it_was_found_and_its_older_history_can_be_saved()
     // The manual's steps.
     let notes =
         |path: &&PathBuf| path.ends_with("answered") || path.extension().is_some_and(|end| end == "snapshot");
-    files(saved.place.as_ref()).iter().filter(notes).for_each(|path| fs::remove_file(path).unwrap());
+    for path in files(saved.place.as_ref()).iter().filter(notes) {
+        fs::remove_file(path).unwrap();
+    }
     let older = saved.run("log --json");
     assert!(older.lines().count() > 1 && data.run("log --json").starts_with(&older));
 }

@@ -13,7 +13,8 @@ fn follow(from_revision: u64) -> proto::LogRequest {
 
 #[tokio::test]
 async fn a_followers_mirror_equals_packing_at_every_revision() {
-    let (data, mut rng) = (Data::any_backend(), fastrand::Rng::with_seed(1));
+    let data = Data::any_backend();
+    let mut rng = fastrand::Rng::with_seed(1);
     let mut mirror = BTreeMap::<u64, proto::Placement>::new();
     let mut next = 0;
     for _ in 0..3 {
@@ -37,10 +38,9 @@ async fn a_followers_mirror_equals_packing_at_every_revision() {
                         Kind::Inserted(placement) => drop(mirror.insert(placement.item, placement)),
                         Kind::Removed(removed) => drop(mirror.remove(&removed.item)),
                         Kind::Repacked(repack) => {
-                            repack
-                                .moves
-                                .iter()
-                                .for_each(|step| mirror.get_mut(&step.item).unwrap().bin = step.to);
+                            for step in repack.moves.iter() {
+                                mirror.get_mut(&step.item).unwrap().bin = step.to;
+                            }
                         }
                         Kind::Created(_) | Kind::Certified(_) => {}
                         other => panic!("nothing asked for {other:?}"),

@@ -63,7 +63,8 @@ fn no_troublesome_file_is_misread_in_silence() {
                 .output()
                 .unwrap()
         };
-        let (output, strict) = (pack(""), pack("--strict"));
+        let output = pack("");
+        let strict = pack("--strict");
         let remarks = String::from_utf8_lossy(&output.stderr);
         let warnings = || remarks.lines().filter(|line| line.starts_with("warning:"));
         let told = || warnings().chain(remarks.lines().filter(|line| line.starts_with("error:")));

@@ -126,9 +126,10 @@ async fn a_paper_store_refuses_what_figure_1_has_no_place_for() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_command_sends_no_write_that_an_older_server_would_misread() {
-    let (incoming, calls) =
-        (TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap(), Arc::new(Mutex::new(Vec::new())));
-    let (address, seen) = (incoming.local_addr().unwrap(), calls.clone());
+    let incoming = TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let calls = Arc::new(Mutex::new(Vec::new()));
+    let address = incoming.local_addr().unwrap();
+    let seen = calls.clone();
     // It answers every call with a store whose capacity is 9, and no features.
     let old = tower::service_fn(move |request: http::Request<Body>| {
         seen.lock().unwrap().push(request.uri().path().to_owned());

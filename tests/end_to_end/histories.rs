@@ -28,7 +28,9 @@ struct Call {
 }
 
 async fn call(mut client: Client, key: u8, ask: Ask) -> Call {
-    let (sent, name, request_id) = (Instant::now(), key.to_string(), fastrand::u128(..).to_string());
+    let sent = Instant::now();
+    let name = key.to_string();
+    let request_id = fastrand::u128(..).to_string();
     let result = match ask {
         Ask::Insert(size) => {
             let request = proto::InsertRequest { request_id, ..insert_keyed([(name, size)]) };
@@ -101,8 +103,8 @@ async fn concurrent_calls_are_linearizable() {
     let servers: Vec<Server> = (0..count).map(|_| Server::start(&data.place, "--capacity 100")).collect();
     let mut callers = JoinSet::new();
     for seed in 0..8 {
-        let (clients, mut rng) =
-            (servers.iter().map(Server::client).collect::<Vec<_>>(), fastrand::Rng::with_seed(seed));
+        let clients = servers.iter().map(Server::client).collect::<Vec<_>>();
+        let mut rng = fastrand::Rng::with_seed(seed);
         callers.spawn(async move {
             let mut calls = Vec::new();
             for _ in 0..250 {

@@ -25,7 +25,9 @@ fn paths(file: &Path, prefix: &str) -> Vec<(String, bool)> {
     let code: String = lines.filter(|line| !line.trim_start().starts_with("//")).collect();
     let mut names = Vec::new();
     for after in code.split(prefix).skip(1) {
-        let (mut depth, mut name, mut is_head) = (0, String::new(), true);
+        let mut depth = 0;
+        let mut name = String::new();
+        let mut is_head = true;
         for character in after.chars() {
             if character.is_alphanumeric() || character == '_' {
                 name.push(character);
@@ -55,7 +57,8 @@ fn each_folder_imports_just_those_that_the_table_names() {
     let quoted = |cell: &str| cell.split('`').skip(1).step_by(2).map(String::from).collect::<BTreeSet<_>>();
     let mut earlier = BTreeSet::new();
     for cells in rows.map(|row| row.split('|').collect::<Vec<_>>()) {
-        let (folder, stated) = (quoted(cells[1]).pop_first().unwrap(), quoted(cells[2]));
+        let folder = quoted(cells[1]).pop_first().unwrap();
+        let stated = quoted(cells[2]);
         let mut actual: BTreeSet<_> = sources(&root().join("src").join(&folder))
             .iter()
             .flat_map(|file| paths(file, "crate::"))
@@ -93,7 +96,9 @@ fn the_files_of_a_folder_import_in_no_circle() {
         });
         let mut homes = BTreeMap::<String, Vec<&PathBuf>>::new();
         for file in &files {
-            names_defined_in(file).into_iter().for_each(|name| homes.entry(name).or_default().push(file));
+            for name in names_defined_in(file) {
+                homes.entry(name).or_default().push(file);
+            }
         }
         let own_prefix = format!("{}::", folder.file_name().display());
         let imported = |file: &PathBuf| -> BTreeSet<&PathBuf> {

@@ -31,7 +31,8 @@ async fn stores_and_items_past_their_limits_are_refused_until_there_is_room() {
 async fn idle_stores_keep_no_thread_and_come_back_as_they_were() {
     let data = Data::any_backend();
     let server = Server::start(&data.place, "");
-    let (mut client, names) = (server.client(), (0..70).map(|number| format!("s{number}")));
+    let mut client = server.client();
+    let names = (0..70).map(|number| format!("s{number}"));
     for round in 1..=2 {
         for store in names.clone() {
             if round == 1 {

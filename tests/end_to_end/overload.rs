@@ -171,7 +171,8 @@ async fn connections_without_the_token_make_way_for_those_with_it() {
 async fn streams_whose_answers_are_not_read_hold_up_no_other_call_on_their_channel() {
     let data = Data::folder();
     let server = Server::start(&data.place, "--capacity 1000000");
-    let (mut client, mut unread) = (narrow_client(&server), Vec::new());
+    let mut client = narrow_client(&server);
+    let mut unread = Vec::new();
     for _ in 0..3 {
         let requests = (0..2000).map(|_| insert(vec![1; 1000]));
         unread.push(client.insert_stream(tokio_stream::iter(requests)).await.unwrap());
@@ -190,7 +191,8 @@ async fn followers_that_never_read_make_way() {
     let data = Data::folder();
     let server = Server::start(&data.place, "--capacity 1000");
     server.client().insert(insert_keyed((0..5000).map(|at| (format!("{at:0200}"), 1)))).await.unwrap();
-    let (request, mut unread) = (proto::LogRequest { follow: true, ..Default::default() }, Vec::new());
+    let request = proto::LogRequest { follow: true, ..Default::default() };
+    let mut unread = Vec::new();
     for _ in 0..8 {
         let mut client = narrow_client(&server);
         for _ in 0..128 {
@@ -206,7 +208,8 @@ async fn followers_that_never_read_make_way() {
 async fn no_more_repacks_run_at_once_than_there_are_cores() {
     let data = Data::folder();
     let server = Server::start(&data.place, "");
-    let (cores, mut repacks) = (std::thread::available_parallelism().unwrap().get(), JoinSet::new());
+    let cores = std::thread::available_parallelism().unwrap().get();
+    let mut repacks = JoinSet::new();
     for store in (0..cores + 2).map(|number| format!("s{number}")) {
         server.run(&format!("create --store {store} --capacity {} --slack 9999", 1u64 << 40));
         let mut client = server.client();

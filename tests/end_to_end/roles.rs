@@ -123,7 +123,8 @@ async fn every_call_takes_its_role_on_the_callers_own_stores() {
 #[test]
 fn a_trim_that_is_denied_leaves_no_archive() {
     let data = Data::any_backend();
-    let (server, archive) = (start(&data), data.folder.path().join("old.jsonl"));
+    let server = start(&data);
+    let archive = data.folder.path().join("old.jsonl");
     server.run("insert 1 --store team-a --token secret-write");
     let trim =
         |token| format!("trim --before 1 --archive {} --store team-a --token {token}", archive.display());

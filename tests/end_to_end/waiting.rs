@@ -36,7 +36,8 @@ async fn begin_repack(
 async fn reads_and_writes_go_on_during_a_repack_which_stops_when_its_caller_goes() {
     let data = Data::any_backend();
     let server = hard_store(&data).await;
-    let (repack, mut client) = (begin_repack(&server, longest_repack()).await, server.client());
+    let repack = begin_repack(&server, longest_repack()).await;
+    let mut client = server.client();
     let target = Some(proto::locate_request::Target::Item(1));
     client.locate(proto::LocateRequest { store: String::new(), target }).await.unwrap();
     client.certificate(proto::CertificateRequest::default()).await.unwrap();
@@ -154,12 +155,15 @@ async fn an_idle_follower_ends_when_its_pipe_is_closed() {
 #[tokio::test]
 async fn listing_opens_no_store_and_a_store_that_was_only_exported_closes_its_files() {
     let data = Data::folder();
-    ["a", "b"].iter().for_each(|store| drop(data.run(&format!("create --store {store} --capacity 7"))));
+    for store in ["a", "b"].iter() {
+        drop(data.run(&format!("create --store {store} --capacity 7")));
+    }
     let file = |path: &str| std::path::Path::new(&data.place).join(path);
     let opened_at = || file("a.store/answered").metadata().unwrap().modified().unwrap();
     // The first release made no such copy.
     fs::remove_file(file("b.store/settings")).unwrap();
-    let (server, before) = (Server::start(&data.place, ""), opened_at());
+    let server = Server::start(&data.place, "");
+    let before = opened_at();
     assert_eq!(server.run("stores --json").matches("\"capacity\":7,").count(), 2);
     assert!(opened_at() == before && file("b.store/settings").exists());
 

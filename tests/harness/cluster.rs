@@ -80,7 +80,8 @@ impl Cluster {
     }
 
     fn pg_ctl(&self, action: &str) -> Command {
-        let (port, sockets) = (self.port, self.sockets().display());
+        let port = self.port;
+        let sockets = self.sockets().display();
         let options = format!("-p {port} -c listen_addresses=127.0.0.1 -c unix_socket_directories={sockets}");
         let mut command = self.as_owner(&program("pg_ctl"));
         command.args([action, "--wait", "--mode=immediate", "-D", "data", "--log=log", "-o", &options]);

@@ -55,10 +55,9 @@ pub fn assert_whole(data: &Data, fixture: &Path) {
     if has("trimmed") {
         assert_answers_outlast_a_trim(data);
     }
-    ["hosts", "hosts-trimmed"]
-        .into_iter()
-        .filter(|store| has(store))
-        .for_each(|store| assert_a_move_is_in_flight(data, store));
+    for store in ["hosts", "hosts-trimmed"].into_iter().filter(|store| has(store)) {
+        assert_a_move_is_in_flight(data, store);
+    }
     for store in ["fleet", "fleet-trimmed"].into_iter().filter(|store| has(store)) {
         assert_a_drain_goes_on(data, store);
     }

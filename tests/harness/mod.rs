@@ -156,12 +156,14 @@ impl Server {
         let mut server =
             Self { child: child.unwrap(), log: None, address: String::new(), page: String::new() };
         SERVERS.lock().insert(server.id());
-        let (mut errors, mut log) = (BufReader::new(server.child.stderr.take().unwrap()), String::new());
+        let mut errors = BufReader::new(server.child.stderr.take().unwrap());
+        let mut log = String::new();
         while server.address.is_empty() {
             assert!(errors.read_line(&mut log).unwrap() > 0, "the server ended: {log}");
             let after =
                 |start| log.lines().find_map(|line| line.strip_prefix(start)).unwrap_or_default().into();
-            (server.address, server.page) = (after("listening on "), after("page at "));
+            server.address = after("listening on ");
+            server.page = after("page at ");
         }
         server.log = Some(std::thread::spawn(move || errors.read_to_string(&mut log).map(|_| log).unwrap()));
         server

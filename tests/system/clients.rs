@@ -36,13 +36,15 @@ fn example(data: &Data, language: &str) -> PathBuf {
 fn lossy_relay(server: &Server) -> (String, Arc<AtomicU8>) {
     let relayed = Arc::new(AtomicU8::new(0));
     let count = relayed.clone();
-    let (listener, target) = (TcpListener::bind("127.0.0.1:0").unwrap(), server.address.clone());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let target = server.address.clone();
     let address = listener.local_addr().unwrap().to_string();
     std::thread::spawn(move || {
         for (near, lossy) in listener.incoming().flatten().zip([true, false]) {
             count.fetch_add(1, Ordering::Relaxed);
             let far = TcpStream::connect(&target).unwrap();
-            let (mut from, mut to) = (near.try_clone().unwrap(), far.try_clone().unwrap());
+            let mut from = near.try_clone().unwrap();
+            let mut to = far.try_clone().unwrap();
             std::thread::spawn(move || io::copy(&mut from, &mut to));
             let mut answers = BufReader::new(far);
             while let Ok(bytes @ [_, ..]) = answers.fill_buf() {
@@ -84,7 +86,8 @@ fn the_python_client_retries_safely() {
 #[test]
 fn the_controller_carries_out_every_step_through_its_own_restarts() {
     let data = Data::folder();
-    let (python, server) = (python(&data), Server::start(&data.place, "--capacity 150"));
+    let python = python(&data);
+    let server = Server::start(&data.place, "--capacity 150");
     let sizes: String = (0..3000).map(|at| format!("{}\n", 20 + at * 80 / 3000)).collect();
     server.run(&format!("insert --batch 5 --file {}", data.file("sizes", sizes)));
     for command in
@@ -133,7 +136,8 @@ fn the_node_client_retries_safely() {
 fn the_mirror_follows_across_a_restart() {
     let data = Data::folder();
     let server = Server::start(&data.place, "--capacity 10");
-    let (address, mirror) = (server.address.clone(), Path::new(BINARY).with_file_name("examples/mirror"));
+    let address = server.address.clone();
+    let mirror = Path::new(BINARY).with_file_name("examples/mirror");
     let mut mirror =
         Command::new(mirror).arg(format!("http://{address}")).stdout(Stdio::piped()).spawn().unwrap();
     let mut lines = BufReader::new(mirror.stdout.take().unwrap()).lines().map(Result::unwrap);
@@ -151,8 +155,10 @@ fn the_mirror_follows_across_a_restart() {
 
 #[test]
 fn the_controller_confirms_the_moves_of_the_readmes_fleet() {
-    let (data, hosts) = (Data::folder(), concat!(env!("CARGO_MANIFEST_DIR"), "/examples/hosts.csv"));
-    let (python, server) = (python(&data), Server::start(&data.place, &format!("--hosts {hosts}")));
+    let data = Data::folder();
+    let hosts = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/hosts.csv");
+    let python = python(&data);
+    let server = Server::start(&data.place, &format!("--hosts {hosts}"));
     for command in
         ["insert web=3,8Gi db=6,20Gi cache=3,10Gi", "remove db", "repack", "configure --confirm on"]
     {

@@ -80,7 +80,8 @@ async fn mounted_a_full_disk_gives_a_clear_error_and_service_resumes() {
     let data = Data::folder();
     let disk = Mount::format(&data, "100M");
     let server = Server::start(&disk.place(), "--capacity 150");
-    let (load, ballast) = (Load::start(&[&server], &[1, 1, 50, 2000]), disk.path.join("ballast"));
+    let load = Load::start(&[&server], &[1, 1, 50, 2000]);
+    let ballast = disk.path.join("ballast");
     for _ in 0..3 {
         load.progress(100).await;
         fs::write(&ballast, vec![1; 100 << 20]).unwrap_err();
@@ -162,7 +163,8 @@ async fn a_device_sync_precedes_each_answer() {
     // With -D the server itself is the child, and with -z a call is listed once it has succeeded.
     let strace = ["strace", "-D", "-f", "-y", "-z", "-s", "9000", "-e", calls, "-o", &trace];
     let server = Server::start_under(&strace, &data.place, "");
-    let (mut client, key) = (server.client(), |number| format!("key-{number}-end"));
+    let mut client = server.client();
+    let key = |number| format!("key-{number}-end");
     for number in 0..200 {
         client.insert(insert_keyed([(key(number), 1000)])).await.unwrap();
     }
@@ -186,8 +188,11 @@ async fn a_device_sync_precedes_each_answer() {
 fn a_passing_read_error_destroys_nothing() {
     let data = Data::folder();
     data.run("create");
-    (0..10).for_each(|_| drop(data.run("insert 0.5")));
-    let (expected, db) = (data.run("audit"), format!("{}/default.store/{:020}.sled/db", data.place, 0));
+    for _ in 0..10 {
+        drop(data.run("insert 0.5"));
+    }
+    let expected = data.run("audit");
+    let db = format!("{}/default.store/{:020}.sled/db", data.place, 0);
     let trace = data.file("trace", "");
     // packlog's own reading of the file comes first, and then sled's.
     for (call, count) in [("read", 1), ("pread64", 5)] {
@@ -206,10 +211,12 @@ fn a_passing_read_error_destroys_nothing() {
 fn a_failed_sync_at_any_point_ends_in_an_answer_or_an_error_and_loses_nothing() {
     let data = Data::folder();
     data.run("create");
-    let (db, trace) = (format!("{}/default.store/{:020}.sled/db", data.place, 0), data.file("trace", ""));
+    let db = format!("{}/default.store/{:020}.sled/db", data.place, 0);
+    let trace = data.file("trace", "");
     for call in ["fsync", "fdatasync", "sync_file_range"] {
         for nth in 1.. {
-            let (inject, key) = (format!("inject={call}:error=EIO:when={nth}+"), format!("{call}-{nth}"));
+            let inject = format!("inject={call}:error=EIO:when={nth}+");
+            let key = format!("{call}-{nth}");
             let strace =
                 ["-f", "-P", &db, "-e", &inject, "-o", &trace, BINARY, "insert", "--data", &data.place];
             let output = command("strace").args(strace).arg(format!("{key}=0.5")).output().unwrap();

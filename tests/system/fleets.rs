@@ -11,9 +11,11 @@ use crate::{
 
 /// What `command` prints for a folder of `data/fleet`, and the figures of `check_fleet.py`, which must accept that.
 fn checked(command: &str, name: &str, items: &str) -> (Value, Value) {
-    let (folder, scratch) = (shared("data/fleet").join(name), Data::folder());
-    let (items, hosts, result) =
-        (folder.join(items), folder.join("hosts.csv"), scratch.folder.path().join("result"));
+    let folder = shared("data/fleet").join(name);
+    let scratch = Data::folder();
+    let items = folder.join(items);
+    let hosts = folder.join("hosts.csv");
+    let result = scratch.folder.path().join("result");
     let mut packlog = Command::new(BINARY);
     packlog.args(command.split(' ')).arg(&items).arg("--hosts").arg(&hosts).arg("--json");
     let mut checker = Command::new("python3");

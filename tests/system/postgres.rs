@@ -128,7 +128,8 @@ async fn no_answered_insert_is_lost_when_a_synchronous_standby_is_promoted() {
 
 #[test]
 fn a_store_moves_between_sled_and_postgres_with_its_hashes() {
-    let (cluster, folder) = (Cluster::new(), Data::folder());
+    let cluster = Cluster::new();
+    let folder = Data::folder();
     let database = Data::at(cluster.url());
     folder.run("create --capacity 100");
     folder.run("insert a=60 b=50 --request-id first");
@@ -205,14 +206,17 @@ async fn a_repack_ends_while_another_server_is_busy_with_many_slow_stores() {
         [(); 2].map(|()| Server::start(&cluster.url(), &format!("--capacity {} --slack 9999", 1u64 << 40)));
     a.client().insert(insert(hard_sizes())).await.unwrap();
     let stores: Vec<String> = (0..40).map(|number| format!("s{number}")).collect();
-    stores.iter().for_each(|store| drop(b.run(&format!("create --store {store}"))));
+    for store in stores.iter() {
+        drop(b.run(&format!("create --store {store}")));
+    }
     cluster.sql(
         "CREATE FUNCTION linger() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(0.1); RETURN NULL; END $$;
          CREATE TRIGGER linger AFTER INSERT ON packlog.commits EXECUTE FUNCTION linger()",
     );
     let mut callers = tokio::task::JoinSet::new();
     for store in stores.into_iter().chain(["default".into()]) {
-        let (mut client, request) = (b.client(), proto::InsertRequest { store, ..insert([1]) });
+        let mut client = b.client();
+        let request = proto::InsertRequest { store, ..insert([1]) };
         callers.spawn(async move {
             for _ in 0..2000 {
                 client.insert(request.clone()).await.unwrap();
@@ -295,7 +299,9 @@ async fn servers_that_trim_one_store_at_once_see_no_damage() {
         let revision = far.size().await.revision;
         let (first, second) = tokio::join!(trim(&far, revision.saturating_sub(1)), trim(&near, revision));
         first.and(second).unwrap();
-        ["audit", "stores", "insert 20"].iter().for_each(|command| drop(far.run(command)));
+        for command in ["audit", "stores", "insert 20"].iter() {
+            drop(far.run(command));
+        }
     }
     assert!(!writes.is_finished());
     writes.abort();
@@ -322,7 +328,8 @@ async fn idle_followers_share_one_query_and_keep_no_threads() {
     cluster.set("log_statement = 'all'");
     tokio::time::sleep(Duration::from_secs(2)).await;
     let log = std::fs::read_to_string(cluster.sockets().join("log")).unwrap();
-    let (for_all, for_one) = (log.matches("= ANY ($1)").count(), log.matches("LEFT JOIN LATERAL").count());
+    let for_all = log.matches("= ANY ($1)").count();
+    let for_one = log.matches("LEFT JOIN LATERAL").count();
     assert!(for_all > 0 && for_one == 0 && b.threads("store") <= 1, "{for_all} {for_one}");
 
     a.run("insert 1 --store s3");
@@ -333,7 +340,8 @@ async fn idle_followers_share_one_query_and_keep_no_threads() {
 
 #[test]
 fn a_silent_first_host_is_passed_over_and_a_ready_made_schema_is_enough() {
-    let (cluster, silent) = (Cluster::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let cluster = Cluster::new();
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
     cluster.sql("CREATE ROLE modest LOGIN; CREATE SCHEMA packlog AUTHORIZATION modest");
     let ports = format!("{},{}", silent.local_addr().unwrap().port(), cluster.port);
     run(packlog("create --data")
@@ -343,7 +351,8 @@ fn a_silent_first_host_is_passed_over_and_a_ready_made_schema_is_enough() {
 
 #[test]
 fn hosts_are_tried_in_any_order_only_on_request() {
-    let (cluster, second) = (Cluster::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let cluster = Cluster::new();
+    let second = TcpListener::bind("127.0.0.1:0").unwrap();
     second.set_nonblocking(true).unwrap();
     let hosts = format!("127.0.0.1:{},127.0.0.1:{}", cluster.port, second.local_addr().unwrap().port());
     let reaches_second = |order: &str| {
@@ -357,7 +366,8 @@ fn hosts_are_tried_in_any_order_only_on_request() {
 #[tokio::test(flavor = "multi_thread")]
 async fn pgbouncer_works_in_session_mode_and_the_others_are_refused() {
     let cluster = Cluster::new();
-    let (port, folder) = (free_port(), cluster.sockets());
+    let port = free_port();
+    let folder = cluster.sockets();
     let database = |mode| {
         format!("{mode} = host=127.0.0.1 port={} dbname=postgres user=test pool_mode={mode}\n", cluster.port)
     };

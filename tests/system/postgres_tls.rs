@@ -140,11 +140,13 @@ fn set_up(cluster: &Cluster, files: &Path, line: &str) {
 
 #[test]
 fn packlog_logs_in_where_psql_does_and_nowhere_else() {
-    let (cluster, files) = (Cluster::new(), tempfile::tempdir().unwrap());
+    let cluster = Cluster::new();
+    let files = tempfile::tempdir().unwrap();
     run(Command::new("sh").args(["-ec", CERTIFICATES]).current_dir(&files));
     cluster.sql("ALTER ROLE test PASSWORD 'se:cret'");
     let socket = cluster.sockets().display().to_string().replace('/', "%2F");
-    let (mut server, mut wrong) = ("", Vec::new());
+    let mut server = "";
+    let mut wrong = Vec::new();
     for line in CASES.trim().lines().map(str::trim) {
         let [place, variables, expected] = line.split('|').map(str::trim).collect::<Vec<_>>()[..] else {
             server = line;
@@ -162,8 +164,8 @@ fn packlog_logs_in_where_psql_does_and_nowhere_else() {
                 .envs(variables.split(' ').filter_map(|pair| pair.split_once('=')));
             client.args(arguments).arg(&url).current_dir(&files).output().unwrap()
         };
-        let (psql, packlog) =
-            (log_in(&program("psql"), &["-Xwc", "SELECT"]), log_in(BINARY.as_ref(), &["stores", "--data"]));
+        let psql = log_in(&program("psql"), &["-Xwc", "SELECT"]);
+        let packlog = log_in(BINARY.as_ref(), &["stores", "--data"]);
         if (psql.status.success(), packlog.status.code())
             != (expected != "no", Some((expected != "yes").into()))
         {

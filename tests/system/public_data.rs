@@ -28,7 +28,8 @@ fn shuffled(name: &str) -> (u64, Vec<u64>) {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn figure_1_packs_squad_through_a_sigkill() {
-    let (data, (capacity, sizes)) = (Data::folder(), shuffled("squad_384.csp.txt"));
+    let data = Data::folder();
+    let (capacity, sizes) = shuffled("squad_384.csp.txt");
     let requests: Vec<_> = sizes.iter().zip(0..).map(|(&size, at)| insert_keyed([(at, size)])).collect();
     let server = Server::start(&data.place, &format!("--capacity {capacity} --policy paper"));
     let answers =
@@ -73,7 +74,8 @@ fn the_default_policy_never_widens_its_slack_on_real_sizes() {
     for (capacity, sizes) in
         files.map(shuffled).into_iter().chain([(16_384, azure.collect()), (1000, triplets)])
     {
-        let (data, list) = (Data::folder(), sizes.iter().take(1_000_000).map(|size| format!("{size}\n")));
+        let data = Data::folder();
+        let list = sizes.iter().take(1_000_000).map(|size| format!("{size}\n"));
         data.run(&format!("create --capacity {capacity}"));
         data.run(&format!(
             "insert --batch 1 --format list --file {}",
@@ -89,7 +91,8 @@ fn the_default_policy_never_widens_its_slack_on_real_sizes() {
 async fn the_promise_holds_through_a_real_trace_removals_and_churn() {
     let data = Data::folder();
     let server = Server::start(&data.place, "--capacity 1048576");
-    let (mut client, mut present) = (server.client(), HashMap::new());
+    let mut client = server.client();
+    let mut present = HashMap::new();
     let remove = |item| proto::RemoveRequest { items: vec![item], ..Default::default() };
     for line in read("alibaba_2025_dlrm_memory.events.csv").lines().skip(1) {
         match line.split(',').collect::<Vec<_>>()[..] {
@@ -103,14 +106,16 @@ async fn the_promise_holds_through_a_real_trace_removals_and_churn() {
     let figures = check_log(&server.run("log --json"));
     assert!(figures["slack_max"] == 4 && figures["moves"].as_u64() < Some(38_864), "{figures}");
 
-    let (mut present, mut rng): (Vec<_>, _) = (present.into_values().collect(), fastrand::Rng::with_seed(1));
+    let mut present: Vec<_> = present.into_values().collect();
+    let mut rng = fastrand::Rng::with_seed(1);
     present.sort_unstable();
     let mut large = present.split_off(present.len() / 2);
     for (_, item) in present {
         client.remove(remove(item)).await.unwrap();
     }
     for _ in 0..5000 {
-        let (size, at) = (rng.u64(100_000..700_000), rng.usize(..large.len()));
+        let size = rng.u64(100_000..700_000);
+        let at = rng.usize(..large.len());
         client.remove(remove(large[at].1)).await.unwrap();
         large[at] = (size, client.insert(insert([size])).await.unwrap().get_ref().placements[0].item);
     }

@@ -30,7 +30,8 @@ fn each_dump_of_postgres_opens_audits_and_takes_writes() {
 fn each_released_client_runs() {
     for release in releases().filter(|release| release.join("client.py").exists()) {
         let data = Data::folder();
-        let (server, folder) = (Server::start(&data.place, ""), data.folder.path().join("client"));
+        let server = Server::start(&data.place, "");
+        let folder = data.folder.path().join("client");
         copy_folder(&release, &folder);
         let generate =
             "-m grpc_tools.protoc -I . --python_out=. --grpc_python_out=. packlog/v1/packlog.proto";
@@ -66,8 +67,8 @@ fn the_python_package_keeps_all_that_was_released() {
 /// Each public item with its signature and its traits, without the paths of private modules and the
 /// names of parameters, which no program can depend on.
 fn rust_api(checkout: &Path) -> BTreeSet<String> {
-    let (root, target) =
-        (Path::new(env!("CARGO_MANIFEST_DIR")), Path::new(BINARY).ancestors().nth(2).unwrap());
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let target = Path::new(BINARY).ancestors().nth(2).unwrap();
     let mut cargo = Command::new(env!("CARGO"));
     cargo.args(["rustdoc", "--lib", "--quiet", "--target-dir"]).arg(target).current_dir(checkout);
     run(cargo.env("RUSTDOC", root.join(".ci/rustdoc-json")));
@@ -80,7 +81,9 @@ fn rust_api(checkout: &Path) -> BTreeSet<String> {
 #[test]
 fn the_rust_api_keeps_all_that_was_released() {
     if let Ok(checkout) = std::env::var("PACKLOG_RECORD") {
-        rust_api(checkout.as_ref()).iter().for_each(|item| println!("API {item}"));
+        for item in rust_api(checkout.as_ref()).iter() {
+            println!("API {item}");
+        }
     }
     let today = rust_api(env!("CARGO_MANIFEST_DIR").as_ref());
     for release in releases().filter(|release| release.join("api.txt").exists()) {
