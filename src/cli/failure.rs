@@ -11,7 +11,7 @@ use tonic::{Code, Status};
 use super::output::printable_lines;
 use crate::{
     grpc::{proto::refused, refusal_in},
-    input::Misread,
+    input::ParseError,
     log::{Fault, Flaw},
     net::SetupError,
     packing::{Refusal, Revision},
@@ -32,7 +32,7 @@ pub(super) enum Failure {
     #[error(transparent)]
     Commit(#[from] Flaw),
     #[error("{}: {source}", name_of(path))]
-    Misread { path: PathBuf, source: Misread },
+    ParseError { path: PathBuf, source: ParseError },
     #[error("{}: cannot read it: {source}", name_of(path))]
     Unreadable { path: PathBuf, source: io::Error },
     #[error(
@@ -86,8 +86,8 @@ fn said_by(status: &Status) -> String {
 }
 
 impl Failure {
-    pub fn misread(path: &Path) -> impl Fn(Misread) -> Self {
-        |source| Self::Misread { path: path.into(), source }
+    pub fn parse_error(path: &Path) -> impl Fn(ParseError) -> Self {
+        |source| Self::ParseError { path: path.into(), source }
     }
 
     /// A client that finds its folder held can ask the holder, if that is a server.

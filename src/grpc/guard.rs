@@ -109,7 +109,7 @@ impl Guard {
         if let Some(caller) = self.access.caller(request.headers()) {
             request.extensions_mut().insert(caller);
         } else if !open {
-            self.access.log_a_stranger();
+            self.access.log_unauthenticated();
             return Err(Status::unauthenticated(
                 "the token is missing or wrong; set PACKLOG_TOKEN, or send \"authorization: Bearer TOKEN\"",
             ));

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::{
-    DecimalMark, Measure, Misread, Options, Remarks, Table,
+    DecimalMark, Measure, Options, ParseError, Remarks, Table,
     amounts::{Column, read_column, whole},
     asides::Figures,
     roles::{is_cost, is_numeric, named, named_resource, split},
@@ -29,14 +29,15 @@ pub(crate) struct HostSheet {
 }
 
 /// `3`, or `any`.
-pub(crate) fn host_count(text: &str) -> Result<Option<u32>, Misread> {
+pub(crate) fn host_count(text: &str) -> Result<Option<u32>, ParseError> {
     let whole = whole(text, DecimalMark::Point).and_then(|count| count.try_into().ok());
-    let wrong = || Misread::new(format!("the count {} is no whole number; write one, or any", quoted(text)));
+    let wrong =
+        || ParseError::new(format!("the count {} is no whole number; write one, or any", quoted(text)));
     if text.eq_ignore_ascii_case("any") { Ok(None) } else { whole.map(Some).ok_or_else(wrong) }
 }
 
 /// A cost as its digits and its decimals.
-pub(crate) fn host_cost(text: &str, mark: DecimalMark) -> Result<Option<(u64, u32)>, Misread> {
+pub(crate) fn host_cost(text: &str, mark: DecimalMark) -> Result<Option<(u64, u32)>, ParseError> {
     // Zeros at the end are kept, so that 12.50 is shown as it is written, but must not pass the limit on decimals.
     let exact = |cost: Decimal| if cost.decimals > 6 { cost.trimmed() } else { cost };
     Ok(cost(text, mark)?.map(exact).map(|cost| (cost.digits.try_into().unwrap_or(u64::MAX), cost.decimals)))
@@ -49,7 +50,7 @@ impl HostSheet {
         options: &Options,
         known: &[Measure],
         remarks: &mut Remarks,
-    ) -> Result<Self, Misread> {
+    ) -> Result<Self, ParseError> {
         let is_figure = |&column: &usize| is_numeric(table, column);
         let figures: Vec<usize> = (0..table.names.len()).filter(is_figure).collect();
         Figures { sizes: &figures, quantity: None, may_be_empty: false }.set_aside(table, remarks);
@@ -63,7 +64,7 @@ impl HostSheet {
             table.remove(&[last]);
         }
         let table = &*table;
-        let on_header = |problem: String| Misread::at(table.header_line(), problem);
+        let on_header = |problem: String| ParseError::at(table.header_line(), problem);
         let find = |names: &[&str]| names.iter().find_map(|name| named(&table.names, name).first().copied());
         let name = find(&["name", "host", "node"])
             .filter(|_| matches!(table.header, Header::Named(_)) || table.is_sparse);
@@ -107,16 +108,16 @@ impl HostSheet {
                 column.map(|column| table.cell(row, column)).filter(|cell| !cell.is_empty())
             };
             let mut host = Host::new(
-                cell(Some(name)).ok_or(Misread::at(line, "the host has no name; give it one"))?,
+                cell(Some(name)).ok_or(ParseError::at(line, "the host has no name; give it one"))?,
                 [],
             );
             if let Some(first) = lines.insert(Arc::clone(&host.name), line) {
-                return Err(Misread::at(
+                return Err(ParseError::at(
                     line,
                     format!("the host {} is on line {first} too; rename one", quoted(&host.name)),
                 ));
             }
-            let located = |fault: Misread| fault.on(line);
+            let located = |fault: ParseError| fault.on(line);
             host.count = cell(count).map_or(Ok(Some(1)), host_count).map_err(located)?;
             host.max_items = cell(cap).map_or(Ok(None), host_count).map_err(located)?;
             (host.cost, host.cost_decimals) =
@@ -143,7 +144,7 @@ impl HostSheet {
         known: &[Measure],
         options: &Options,
         remarks: &mut Remarks,
-    ) -> Result<DecimalMark, Misread> {
+    ) -> Result<DecimalMark, ParseError> {
         let column_of = |measure: &Measure| {
             named_resource(&table.names, measure.name.as_deref()?).into_iter().find(|at| columns.contains(at))
         };
@@ -163,7 +164,7 @@ impl HostSheet {
                 "{name} is no resource of the store, which has {}; delete that column, or use --label-column {name}",
                 resources.join(", ")
             );
-            return Err(Misread::at(table.header_line(), problem));
+            return Err(ParseError::at(table.header_line(), problem));
         }
         let mut mark = options.decimal_mark.unwrap_or(table.usual_mark());
         for (mut measure, column) in wanted {
@@ -174,7 +175,7 @@ impl HostSheet {
                     Column { table, rows: &rows, places: &[column], units: None, may_be_empty: true };
                 let name = quoted(&table.names[column]);
                 let found = Options { is_stock: known.is_empty(), ..options.clone() };
-                let as_label = |fault: Misread| Misread {
+                let as_label = |fault: ParseError| ParseError {
                     problem: format!("{}, or use --label-column {name}", fault.problem),
                     ..fault
                 };
@@ -206,7 +207,7 @@ impl HostSheet {
     }
 
     /// The hosts, with their capacities in the units of `resources`.
-    pub fn hosts(&self, resources: &[Resource]) -> Result<Vec<Host>, Misread> {
+    pub fn hosts(&self, resources: &[Resource]) -> Result<Vec<Host>, ParseError> {
         let host = |(at, (line, host)): (usize, &(u32, Host))| {
             let units = |(capacities, resource): (&Vec<Decimal>, &Resource)| {
                 capacities[at].units(resource.decimals).map_err(|misfit| {
@@ -216,7 +217,7 @@ impl HostSheet {
                         }
                         Misfit::TooLarge => "is past 2^58 units; use a larger unit".into(),
                     };
-                    Misread::at(*line, format!("the {} {} {fault}", resource.name, capacities[at]))
+                    ParseError::at(*line, format!("the {} {} {fault}", resource.name, capacities[at]))
                 })
             };
             Ok(Host {

@@ -1,6 +1,6 @@
 //! From a sheet's exact sizes to whole units of given resources.
 
-use super::{Misread, Options, Remarks, Row, Sheet, remarks::name_lines};
+use super::{Options, ParseError, Remarks, Row, Sheet, remarks::name_lines};
 use crate::packing::{
     PART_MAX, Resource,
     decimal::{self, Decimal, Misfit},
@@ -95,11 +95,11 @@ fn objection(sizes: &[Decimal], resources: &[Resource], (unfit, at): (Unfit, usi
 }
 
 /// One item's sizes in units. The error says why they cannot be an item.
-pub(crate) fn units(sizes: &[Decimal], resources: &[Resource]) -> Result<Vec<u64>, Misread> {
+pub(crate) fn units(sizes: &[Decimal], resources: &[Resource]) -> Result<Vec<u64>, ParseError> {
     let mut units = Vec::new();
     match add_units(sizes, resources, &mut units) {
         Err(unfit) if unfit.0 != Unfit::Zero || !are_of_hosts(resources) => {
-            Err(Misread::new(objection(sizes, resources, unfit)))
+            Err(ParseError::new(objection(sizes, resources, unfit)))
         }
         _ => Ok(units),
     }
@@ -117,7 +117,7 @@ impl Sheet {
         resources: &[Resource],
         options: &Options,
         remarks: &mut Remarks,
-    ) -> Result<Entries, Misread> {
+    ) -> Result<Entries, ParseError> {
         let kinds = [
             ("--skip-zero", options.skip_zero, "of size zero"),
             ("--skip-oversized", options.skip_oversized, "above the capacity"),
@@ -151,12 +151,12 @@ impl Sheet {
                         skipped[unfit.0 as usize].1.push(row.line);
                     }
                     Some((flag, ..)) => {
-                        return Err(Misread::at(
+                        return Err(ParseError::at(
                             row.line,
                             format!("{}; mend it, or use {flag}", objection(sizes, resources, unfit)),
                         ));
                     }
-                    None => return Err(Misread::at(row.line, objection(sizes, resources, unfit))),
+                    None => return Err(ParseError::at(row.line, objection(sizes, resources, unfit))),
                 },
             }
             entries.sizes.truncate(kept * resources.len());

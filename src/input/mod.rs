@@ -28,7 +28,7 @@ mod tests;
 mod totals;
 
 pub(crate) use amounts::{Capacity, DecimalMark, Letters, Measure, Written};
-pub(crate) use error::Misread;
+pub(crate) use error::ParseError;
 pub(crate) use hosts::{HostSheet, host_cost, host_count};
 pub(crate) use items::{Entries, units};
 pub(crate) use options::{Format, Options};
@@ -46,7 +46,7 @@ pub(crate) fn read(
     options: &Options,
     measures: &[Measure],
     remarks: &mut Remarks,
-) -> Result<Sheet, Misread> {
+) -> Result<Sheet, ParseError> {
     let mut text = None;
     let mut table = formats::read(bytes, &mut text, options, measures, remarks)?;
     let mut sheet = Sheet::of(&mut table, options, measures, remarks)?;
@@ -61,7 +61,7 @@ pub(crate) fn read_hosts(
     options: &Options,
     known: &[Measure],
     remarks: &mut Remarks,
-) -> Result<HostSheet, Misread> {
+) -> Result<HostSheet, ParseError> {
     let mut text = None;
     HostSheet::of(&mut formats::read(bytes, &mut text, options, &[], remarks)?, options, known, remarks)
 }
@@ -70,7 +70,7 @@ pub(crate) fn read_rules(
     bytes: &[u8],
     options: &Options,
     remarks: &mut Remarks,
-) -> Result<Vec<crate::packing::Rule>, Misread> {
+) -> Result<Vec<crate::packing::Rule>, ParseError> {
     let mut text = None;
     rules::read(&mut formats::read(bytes, &mut text, options, &[], remarks)?, remarks)
 }
@@ -79,7 +79,7 @@ pub(crate) fn read_prices(
     bytes: &[u8],
     options: &Options,
     remarks: &mut Remarks,
-) -> Result<std::collections::BTreeMap<String, crate::packing::decimal::Decimal>, Misread> {
+) -> Result<std::collections::BTreeMap<String, crate::packing::decimal::Decimal>, ParseError> {
     let mut text = None;
     prices::read(&mut formats::read(bytes, &mut text, options, &[], remarks)?, remarks)
 }

@@ -2,13 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use super::{Misread, Remarks, Table, asides::Figures, roles::named, rows};
+use super::{ParseError, Remarks, Table, asides::Figures, roles::named, rows};
 use crate::packing::{decimal::Decimal, quoted};
 
-pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<BTreeMap<String, Decimal>, Misread> {
+pub(super) fn read(
+    table: &mut Table,
+    remarks: &mut Remarks,
+) -> Result<BTreeMap<String, Decimal>, ParseError> {
     let [Some(name), Some(cost)] = ["name", "cost"].map(|name| named(&table.names, name).first().copied())
     else {
-        return Err(Misread::at(
+        return Err(ParseError::at(
             table.header_line(),
             "it lacks the columns name and cost; give the prices that header",
         ));
@@ -18,11 +21,12 @@ pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<BTreeMap<
     for (row, &line) in table.lines.iter().enumerate() {
         let name = table.cell(row, name);
         let text = table.cell(row, cost);
-        let wrong =
-            || Misread::at(line, format!("the cost {} is no number; write one, such as 0.384", quoted(text)));
+        let wrong = || {
+            ParseError::at(line, format!("the cost {} is no number; write one, such as 0.384", quoted(text)))
+        };
         let cost = rows::cost(text, table.usual_mark()).ok().flatten().ok_or_else(wrong)?.trimmed();
         if prices.insert(name.to_owned(), cost).is_some_and(|earlier| earlier != cost) {
-            return Err(Misread::at(line, format!("{} has two different costs; keep one", quoted(name))));
+            return Err(ParseError::at(line, format!("{} has two different costs; keep one", quoted(name))));
         }
     }
     Ok(prices)

@@ -5,7 +5,7 @@ use std::{mem::take, num::NonZeroU32};
 use hashbrown::HashMap;
 
 use super::{
-    DecimalMark, FILE_ITEMS_MAX, Measure, Misread, Options, Remarks, Row, Sheet, Table, Written,
+    DecimalMark, FILE_ITEMS_MAX, Measure, Options, ParseError, Remarks, Row, Sheet, Table, Written,
     amounts::{Column, read_column, whole},
     asides::Figures,
     roles::{Roles, truth_of},
@@ -15,28 +15,29 @@ use super::{
 };
 use crate::packing::{Traits, decimal::Decimal, quoted};
 
-fn quantity(text: &str, mark: DecimalMark) -> Result<u64, Misread> {
+fn quantity(text: &str, mark: DecimalMark) -> Result<u64, ParseError> {
     let fault = || match text.starts_with('=') {
         true => "is a formula that has no saved value; open the file in a spreadsheet and save it",
         false => "is not a whole number; write one, such as 1",
     };
     let whole = whole(text, mark)
-        .ok_or_else(|| Misread::new(format!("the quantity {} {}", quoted(text), fault())))?;
+        .ok_or_else(|| ParseError::new(format!("the quantity {} {}", quoted(text), fault())))?;
     Ok(whole.try_into().unwrap_or(u64::MAX))
 }
 
-fn check_bin_id(text: &str) -> Result<(), Misread> {
+fn check_bin_id(text: &str) -> Result<(), ParseError> {
     let wrong =
-        |_| Misread::new(format!("{} is not a bin; number the bins from 1 to 2^32 - 1", quoted(text)));
+        |_| ParseError::new(format!("{} is not a bin; number the bins from 1 to 2^32 - 1", quoted(text)));
     text.parse::<NonZeroU32>().map(drop).map_err(wrong)
 }
 
-fn switch(text: &str) -> Result<bool, Misread> {
-    let unclear = || Misread::new(format!("{} is neither true nor false; write one of those", quoted(text)));
+fn switch(text: &str) -> Result<bool, ParseError> {
+    let unclear =
+        || ParseError::new(format!("{} is neither true nor false; write one of those", quoted(text)));
     truth_of(text).or(text.is_empty().then_some(false)).ok_or_else(unclear)
 }
 
-pub(super) fn cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>, Misread> {
+pub(super) fn cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>, ParseError> {
     let number = text.trim_matches(|c: char| "$€£¥₽".contains(c) || c.is_whitespace());
     let marks = [mark, DecimalMark::Point, DecimalMark::Comma];
     let cost = || {
@@ -46,7 +47,7 @@ pub(super) fn cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>, Mis
             .filter(|written| written.spelt.is_none())
     };
     let unreadable =
-        || Misread::new(format!("the cost {} is not a number; write one, such as 12.50", quoted(text)));
+        || ParseError::new(format!("the cost {} is not a number; write one, such as 12.50", quoted(text)));
     (!text.is_empty()).then(|| cost().map(|written| written.value).ok_or_else(unreadable)).transpose()
 }
 
@@ -79,9 +80,9 @@ fn find_roles(
     options: &Options,
     measures: &[Measure],
     remarks: &mut Remarks,
-) -> Result<Roles, Misread> {
+) -> Result<Roles, ParseError> {
     let find = |table: &Table| {
-        let located = |fault: Misread| {
+        let located = |fault: ParseError| {
             if table.header == Header::Fixed { fault } else { fault.on(table.header_line()) }
         };
         Roles::find(table, options, measures).map_err(located)
@@ -98,7 +99,7 @@ impl Sheet {
         options: &Options,
         measures: &[Measure],
         remarks: &mut Remarks,
-    ) -> Result<Self, Misread> {
+    ) -> Result<Self, ParseError> {
         let roles = find_roles(table, options, measures, remarks)?;
         let table = &*table;
         if table.header != Header::Fixed {
@@ -174,7 +175,7 @@ impl Sheet {
         roles: &Roles,
         options: &Options,
         mark: DecimalMark,
-    ) -> Result<(), Misread> {
+    ) -> Result<(), ParseError> {
         let mut groups: HashMap<Vec<&str>, u32> = HashMap::new();
         let mut bins: HashMap<&str, Option<NonZeroU32>> = HashMap::from([("", None)]);
         let mut known_traits: HashMap<[&str; 2], Traits> = HashMap::new();
@@ -198,7 +199,7 @@ impl Sheet {
             } else {
                 0
             };
-            let located = |fault: Misread| fault.on(line);
+            let located = |fault: ParseError| fault.on(line);
             self.costs.extend(cell(roles.cost).map(|text| cost(text, mark)).transpose().map_err(located)?);
             let bin = cell(roles.bin);
             bin.filter(|bin| !bin.is_empty() && !options.is_for_hosts)
@@ -236,7 +237,7 @@ impl Sheet {
     }
 
     /// Makes one item of all rows with the same name and group.
-    fn sum_by_name(&mut self, column: &str) -> Result<(), Misread> {
+    fn sum_by_name(&mut self, column: &str) -> Result<(), ParseError> {
         let resources = self.measures.len();
         let mut places = HashMap::new();
         let rows = take(&mut self.rows);
@@ -244,7 +245,7 @@ impl Sheet {
         let figures = take(&mut self.figures);
         for (row, sizes) in rows.into_iter().zip(sizes.chunks(resources)).filter(|each| each.0.quantity > 0) {
             let nameless = || {
-                Misread::at(
+                ParseError::at(
                     row.line,
                     format!(
                         "it has no {} to be summed by; choose another column for --sum-by",
@@ -267,7 +268,10 @@ impl Sheet {
             let sums = self.sizes[place * resources..].iter_mut().zip(sizes);
             for (sum, &size) in sums.chain(self.figures.get_mut(place).zip(figures.get(row.place as usize))) {
                 let too_large = || {
-                    Misread::at(row.line, "the sum has too many digits; use --round STEP, or a larger unit")
+                    ParseError::at(
+                        row.line,
+                        "the sum has too many digits; use --round STEP, or a larger unit",
+                    )
                 };
                 *sum = added(*sum, size, row.quantity).ok_or_else(too_large)?;
             }
@@ -291,7 +295,7 @@ impl Sheet {
     }
 
     /// Only a total may lack its quantity, and the file has a limit.
-    fn check_count(&self, table: &Table, rows: &[u32], roles: &Roles) -> Result<(), Misread> {
+    fn check_count(&self, table: &Table, rows: &[u32], roles: &Roles) -> Result<(), ParseError> {
         let mut total = 0u64;
         for (item, &row) in self.rows.iter().zip(rows) {
             let text = roles.quantity.map_or("1", |column| table.cell(row as usize, column));
@@ -299,7 +303,7 @@ impl Sheet {
             if text.is_empty() && !table.is_sparse {
                 quantity(text, DecimalMark::Point).map_err(|fault| fault.on(item.line))?;
             } else if total > FILE_ITEMS_MAX {
-                return Err(Misread::at(
+                return Err(ParseError::at(
                     item.line,
                     format!(
                         "the quantity {text:.40} takes the file past the limit of {FILE_ITEMS_MAX} items; split it"

@@ -1,18 +1,18 @@
 //! A file of rules.
 
-use super::{DecimalMark, Misread, Remarks, Table, amounts::whole, asides::Figures, roles::named};
+use super::{DecimalMark, ParseError, Remarks, Table, amounts::whole, asides::Figures, roles::named};
 use crate::packing::{Rule, quoted};
 
 const COLUMNS: [&str; 4] = ["tag", "max", "per", "beside"];
 
-pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<Vec<Rule>, Misread> {
+pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<Vec<Rule>, ParseError> {
     let columns = COLUMNS.map(|name| named(&table.names, name).first().copied());
     let [Some(tag), Some(max), per, beside] = columns else {
         let problem = "it lacks the columns tag and max; give the rules a header, such as tag,max,per,beside";
         return if table.names.len() + table.len() == 0 {
             Ok(Vec::new())
         } else {
-            Err(Misread::at(table.header_line(), problem))
+            Err(ParseError::at(table.header_line(), problem))
         };
     };
     // A tag alone is a rule that lacks its max, and must not pass for a heading.
@@ -32,7 +32,7 @@ pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<Vec<Rule>
             |column: Option<usize>| Some(table.cell(row, column?).to_owned()).filter(|text| !text.is_empty());
         let most = whole(table.cell(row, max), DecimalMark::Point).and_then(|most| most.try_into().ok());
         let wrong = || {
-            Misread::at(
+            ParseError::at(
                 line,
                 format!("the max {} is no whole number; write one, such as 1", quoted(table.cell(row, max))),
             )
@@ -42,7 +42,7 @@ pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<Vec<Rule>
             beside: text(beside),
             ..Rule::new(table.cell(row, tag), most.ok_or_else(wrong)?)
         };
-        rule.normal().check().map(|()| rule).map_err(|refusal| Misread::at(line, refusal.to_string()))
+        rule.normal().check().map(|()| rule).map_err(|refusal| ParseError::at(line, refusal.to_string()))
     };
     table.lines.iter().enumerate().map(rule).collect()
 }

@@ -2,7 +2,7 @@
 
 use std::{num::NonZeroU32, sync::Arc};
 
-use super::{Measure, Misread};
+use super::{Measure, ParseError};
 use crate::packing::{Traits, decimal::Decimal};
 
 #[derive(Clone, Debug, Default)]
@@ -60,8 +60,8 @@ pub(crate) struct Sheet {
 }
 
 /// Each cell has spaces between its entries.
-pub(super) fn read_traits(tags: &str, needs: &str) -> Result<Traits, Misread> {
+pub(super) fn read_traits(tags: &str, needs: &str) -> Result<Traits, ParseError> {
     let [tags, needs] = [tags, needs].map(|cell| cell.split_whitespace().map(String::from).collect());
     let traits = Traits::new(tags, needs);
-    traits.objection().map_or(Ok(traits), |objection| Err(Misread::new(format!("the item {objection}"))))
+    traits.objection().map_or(Ok(traits), |objection| Err(ParseError::new(format!("the item {objection}"))))
 }

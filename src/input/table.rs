@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{DecimalMark, Misread, amounts::Spelt};
+use super::{DecimalMark, ParseError, amounts::Spelt};
 use crate::packing::decimal::Decimal;
 
 /// Bounds the memory of a wide table that is mostly empty.
@@ -59,9 +59,9 @@ impl<'a> Table<'a> {
         &mut self,
         line: u32,
         cells: impl IntoIterator<Item = impl Into<Cow<'a, str>>>,
-    ) -> Result<(), Misread> {
+    ) -> Result<(), ParseError> {
         if self.cells.len() > CELLS_MAX {
-            return Err(Misread::at(
+            return Err(ParseError::at(
                 line,
                 "the table is past the limit of 2^28 cells; keep only the columns needed",
             ));

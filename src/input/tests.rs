@@ -28,7 +28,7 @@ fn remarked(bytes: impl AsRef<[u8]>, flags: &str, remarks: &mut Remarks) -> Resu
     let resources: Vec<Resource> = measures.iter().map(resource).collect();
     let entries = read(bytes.as_ref(), &options, &measures, remarks)
         .and_then(|mut sheet| sheet.fit(&resources, &options, remarks))
-        .map_err(|misread| misread.to_string())?;
+        .map_err(|error| error.to_string())?;
     let show = |(Row { quantity, name, .. }, sizes): (&Row, &[u64])| {
         let name = name.as_ref().map_or(String::new(), |name| format!("{name}:"));
         let quantity = if *quantity == 1 { String::new() } else { format!("×{quantity}") };

@@ -165,7 +165,7 @@ struct Known {
     file: Option<PathBuf>,
     listed: RwLock<Callers>,
     /// When a call without a valid token was last logged, in seconds.
-    last_stranger: AtomicU64,
+    last_denial_logged: AtomicU64,
 }
 
 fn read(path: &Path) -> Result<Callers, SetupError> {
@@ -181,7 +181,7 @@ impl Access {
             single: token.map(|token| (token.digest(), Caller::owner("the token's holder"))),
             listed: file.as_deref().map_or(Ok(Callers::new()), read)?.into(),
             file,
-            last_stranger: 0.into(),
+            last_denial_logged: 0.into(),
         })))
     }
 
@@ -199,9 +199,9 @@ impl Access {
     }
 
     /// At most once a second, so that a stranger cannot fill the disk.
-    pub fn log_a_stranger(&self) {
+    pub fn log_unauthenticated(&self) {
         let second = now_ms() / 1000;
-        if self.0.last_stranger.swap(second, Ordering::Relaxed) != second {
+        if self.0.last_denial_logged.swap(second, Ordering::Relaxed) != second {
             tracing::warn!("denied: a token is missing or wrong");
         }
     }

@@ -138,7 +138,7 @@ async fn guard(State(door): State<Door>, mut request: Request, next: Next) -> Re
         None => {
             // A browser always asks without a password first.
             if request.headers().contains_key(header::AUTHORIZATION) {
-                door.access.log_a_stranger();
+                door.access.log_unauthenticated();
             }
             let ask = [(header::WWW_AUTHENTICATE, "Basic realm=\"packlog\"")];
             (

@@ -17,7 +17,7 @@ use crate::{
         session::Session,
     },
     grpc::{HOSTS, proto},
-    input::{DecimalMark, Letters, Measure, Misread, Options, host_cost, host_count},
+    input::{DecimalMark, Letters, Measure, Options, ParseError, host_cost, host_count},
     messages::fleet::{host, host_message},
     packing::{BinId, Refusal, Settings, decimal, quoted},
 };
@@ -90,12 +90,12 @@ struct Details {
 #[derive(Clone, Copy)]
 struct Limit(Option<u32>);
 
-fn cost(text: &str) -> Result<(u64, u32), Misread> {
-    host_cost(text, DecimalMark::Point)?.ok_or(Misread::new("write a number, such as 12.50"))
+fn cost(text: &str) -> Result<(u64, u32), ParseError> {
+    host_cost(text, DecimalMark::Point)?.ok_or(ParseError::new("write a number, such as 12.50"))
 }
 
-fn label(text: &str) -> Result<proto::Label, Misread> {
-    let (name, value) = text.split_once('=').ok_or(Misread::new("write NAME=VALUE, such as zone=a"))?;
+fn label(text: &str) -> Result<proto::Label, ParseError> {
+    let (name, value) = text.split_once('=').ok_or(ParseError::new("write NAME=VALUE, such as zone=a"))?;
     Ok(proto::Label { name: name.into(), value: value.into() })
 }
 

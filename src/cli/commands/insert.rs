@@ -31,7 +31,7 @@ use crate::{
         FLEET, RULES, convert,
         proto::{self, preview_request::Write},
     },
-    input::{Entries, Measure, Misread, Options, Row},
+    input::{Entries, Measure, Options, ParseError, Row},
     log::export::JsonPlacement,
     packing::{KEY_BYTES_MAX, Policy, Refusal, Settings, decimal::Decimal, quoted},
     policy::{MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes},
@@ -90,7 +90,7 @@ fn bin_name(text: &str) -> Result<String, Refusal> {
 type Keys<'a> = HashMap<Arc<str>, (u32, &'a [u64])>;
 
 /// All keys, if all are fit to be stored.
-pub(super) fn keys<'a>(entries: &'a Entries, guessed_encoding: Option<&str>) -> Result<Keys<'a>, Misread> {
+pub(super) fn keys<'a>(entries: &'a Entries, guessed_encoding: Option<&str>) -> Result<Keys<'a>, ParseError> {
     let mut keys = HashMap::new();
     for entry in entries.iter().filter(|entry| entry.0.name.is_some()) {
         for key in entry.0.keys().flatten() {
@@ -107,7 +107,7 @@ pub(super) fn keys<'a>(entries: &'a Entries, guessed_encoding: Option<&str>) -> 
                     continue;
                 }
             };
-            return Err(Misread::at(entry.0.line, format!("the key {} {fault}", quoted(&key))));
+            return Err(ParseError::at(entry.0.line, format!("the key {} {fault}", quoted(&key))));
         }
     }
     Ok(keys)
@@ -318,7 +318,7 @@ impl Session {
         let measures = Measure::of(&resources);
         let mut sheet = reading.sheet(&measures)?;
         let Some(entries) = reading.entries(&mut sheet, &resources, &mut self.out)? else { return Ok(None) };
-        let keys = keys(&entries, sheet.guessed_encoding).map_err(Failure::misread(path))?;
+        let keys = keys(&entries, sheet.guessed_encoding).map_err(Failure::parse_error(path))?;
         let own = measures.iter().filter_map(|measure| measure.capacity).filter(|_| !settings.has_hosts);
         if let Some((stated, own)) =
             sheet.capacities.iter().zip(own).find(|(stated, own)| stated.trimmed() != Decimal::trimmed(*own))
@@ -339,7 +339,7 @@ impl Session {
                             "the key {} is stored with the size {stored}, not {size}; resize, remove or rename it",
                             quoted(key)
                         );
-                        return Err(Failure::misread(path)(Misread::at(line, fault)));
+                        return Err(Failure::parse_error(path)(ParseError::at(line, fault)));
                     }
                 }
             }

@@ -9,7 +9,7 @@ use std::{
 use super::files::{Reading, open};
 use crate::{
     cli::{failure::Failure, output::warning},
-    input::{Misread, Options},
+    input::{Options, ParseError},
     kubernetes::{self, Cluster, Snapshot, SnapshotError},
     packing::{Refusal, Resource, quoted},
 };
@@ -49,7 +49,7 @@ fn read_into(snapshot: &mut Snapshot, path: &Path) -> Result<(), Failure> {
 }
 
 fn unusable(path: &Path) -> impl Fn(SnapshotError) -> Failure {
-    move |error| Failure::misread(path)(Misread::new(error.to_string()))
+    move |error| Failure::parse_error(path)(ParseError::new(error.to_string()))
 }
 
 /// Reads one snapshot from `paths`, of which there is at least one. A store gives its `resources`.
@@ -81,7 +81,7 @@ pub(crate) fn read_cluster(
 /// The price of a node itself comes before that of its instance type. All get the same decimals.
 fn set_prices(cluster: &mut Cluster, path: &Path) -> Result<(), Failure> {
     let prices = Reading::new(path, &Options::default()).prices()?;
-    let refused = |problem: String| Failure::misread(path)(Misread::new(problem));
+    let refused = |problem: String| Failure::parse_error(path)(ParseError::new(problem));
     let mut costs = Vec::new();
     for (host, node) in cluster.hosts.iter().zip(&cluster.nodes) {
         let cost = prices.get(&*host.name).or_else(|| prices.get(node.instance_type.as_ref()?));

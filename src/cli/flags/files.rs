@@ -13,7 +13,7 @@ use crate::{
         failure::Failure,
         output::{Output, Style, note, warning},
     },
-    input::{self, Entries, FILE_BYTES_MAX, Format, HostSheet, Measure, Misread, Options, Remarks, Sheet},
+    input::{self, Entries, FILE_BYTES_MAX, Format, HostSheet, Measure, Options, ParseError, Remarks, Sheet},
     packing::{Refusal, Resource, Rule, decimal},
 };
 
@@ -60,9 +60,9 @@ impl<'a> Reading<'a> {
 
     pub fn attempt<T>(
         &mut self,
-        step: impl FnOnce(&mut Remarks) -> Result<T, Misread>,
+        step: impl FnOnce(&mut Remarks) -> Result<T, ParseError>,
     ) -> Result<T, Failure> {
-        step(&mut self.remarks).inspect_err(|_| drop(self.finish())).map_err(Failure::misread(self.path))
+        step(&mut self.remarks).inspect_err(|_| drop(self.finish())).map_err(Failure::parse_error(self.path))
     }
 
     /// Tells the remarks so far.
@@ -75,9 +75,9 @@ impl<'a> Reading<'a> {
         for text in warnings.iter() {
             warning(text);
         }
-        let refusal = Misread::new("it has warnings, and --strict refuses those; settle each as it says");
+        let refusal = ParseError::new("it has warnings, and --strict refuses those; settle each as it says");
         if self.options.strict && !warnings.is_empty() {
-            Err(Failure::misread(self.path)(refusal))
+            Err(Failure::parse_error(self.path)(refusal))
         } else {
             Ok(())
         }
@@ -85,7 +85,7 @@ impl<'a> Reading<'a> {
 
     fn read<T>(
         &mut self,
-        read: impl FnOnce(&[u8], &Options, &mut Remarks) -> Result<T, Misread>,
+        read: impl FnOnce(&[u8], &Options, &mut Remarks) -> Result<T, ParseError>,
     ) -> Result<T, Failure> {
         let (reader, length) = open(self.path)?;
         let mut bytes = Vec::new();
@@ -99,7 +99,7 @@ impl<'a> Reading<'a> {
         }
         self.attempt(|remarks| match length.unwrap_or(0).max(bytes.len() as u64) {
             ..=FILE_BYTES_MAX => read(&bytes, &options, remarks),
-            _ => Err(Misread::new(
+            _ => Err(ParseError::new(
                 "it is past the limit of 512 MiB; split it, or keep only the columns needed",
             )),
         })

@@ -47,7 +47,7 @@ impl<'a> HostFile<'a> {
 
     /// A host without a cap of its own gets `max_items`.
     pub fn hosts(&self, resources: &[Resource], max_items: Option<u32>) -> Result<Vec<Host>, Failure> {
-        let hosts = self.sheet.hosts(resources).map_err(Failure::misread(self.path))?;
+        let hosts = self.sheet.hosts(resources).map_err(Failure::parse_error(self.path))?;
         Ok(hosts.into_iter().map(|host| Host { max_items: host.max_items.or(max_items), ..host }).collect())
     }
 }

@@ -1,7 +1,7 @@
 //! An item as an argument: `24`, `web=24`, `web=2,512Mi` or `web=cpu=2,memory=512Mi`.
 
 use crate::{
-    input::{self, Letters, Measure, Misread, Written},
+    input::{self, Letters, Measure, ParseError, Written},
     packing::{Refusal, Resource, decimal::Decimal, quoted},
 };
 
@@ -24,10 +24,10 @@ pub(crate) fn item_of_argument<'a>(
     let read = || {
         let (key, texts) = split(argument, resources, unnamed)?;
         if key == Some("") {
-            return Err(Misread::new("the key is empty; write KEY=SIZE or SIZE"));
+            return Err(ParseError::new("the key is empty; write KEY=SIZE or SIZE"));
         }
         let size = |(text, measure): (&str, &Measure)| {
-            let remedy = |remedy: Misread| {
+            let remedy = |remedy: ParseError| {
                 if text.contains(':') {
                     "write an item with a key as KEY=SIZE".into()
                 } else {
@@ -35,7 +35,9 @@ pub(crate) fn item_of_argument<'a>(
                 }
             };
             text.parse::<Written>()
-                .map_err(|fault| Misread::new(format!("{} is not a size; {}", quoted(text), remedy(fault))))?
+                .map_err(|fault| {
+                    ParseError::new(format!("{} is not a size; {}", quoted(text), remedy(fault)))
+                })?
                 .in_unit_of(measure, letters)
         };
         let sizes: Vec<Decimal> = texts.into_iter().zip(&measures).map(size).collect::<Result<_, _>>()?;
@@ -49,7 +51,7 @@ fn split<'a>(
     argument: &'a str,
     resources: &[Resource],
     unnamed: Unnamed,
-) -> Result<(Option<&'a str>, Vec<&'a str>), Misread> {
+) -> Result<(Option<&'a str>, Vec<&'a str>), ParseError> {
     let after_key =
         |text: &'a str| text.rsplit_once('=').map_or((None, text), |(key, rest)| (Some(key), rest));
     let (key, sizes) = after_key(argument);
@@ -60,7 +62,7 @@ fn split<'a>(
     }
     let names: Vec<&str> = resources.iter().map(|resource| &*resource.name).collect();
     let wrong = || {
-        Misread::new(format!(
+        ParseError::new(format!(
             "the store's resources are {}; give a size for each with commas between, or some by name, as in KEY={}=2",
             names.join(","),
             names[0]
@@ -79,7 +81,7 @@ fn split<'a>(
         key = key.or(before);
     }
     if let Some(at) = texts.iter().position(Option::is_none).filter(|_| unnamed == Unnamed::Refused) {
-        return Err(Misread::new(format!("a new size needs every resource; add {}=SIZE", names[at])));
+        return Err(ParseError::new(format!("a new size needs every resource; add {}=SIZE", names[at])));
     }
     Ok((key, texts.into_iter().map(|text| text.unwrap_or("0")).collect()))
 }

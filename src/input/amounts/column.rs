@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     input::{
-        Misread, Options, Remarks, Table,
+        Options, ParseError, Remarks, Table,
         remarks::name_lines,
         roles::{bracketed, dimension_of, unit_of},
         table::Header,
@@ -47,7 +47,7 @@ impl Column<'_> {
     }
 
     /// The mark that the sizes show, or that is safe to assume.
-    fn mark(&self, capacity: Option<Decimal>, remarks: &mut Remarks) -> Result<DecimalMark, Misread> {
+    fn mark(&self, capacity: Option<Decimal>, remarks: &mut Remarks) -> Result<DecimalMark, ParseError> {
         let mut doubtful = None;
         let mut is_zero_ended = false;
         let mut plain_max = 0;
@@ -71,7 +71,7 @@ impl Column<'_> {
         // Who writes 800 and not 800,000 means thousands by 1,200. Who writes 1.250 among small numbers may mean decimals.
         let is_likely = if text.contains(',') { is_zero_ended && plain_max > 0 } else { plain_max < 100 };
         if !is_likely || self.table.has_semicolons {
-            return Err(Misread::at(line, format!("{} is ambiguous; {remedy}", quoted(text))));
+            return Err(ParseError::at(line, format!("{} is ambiguous; {remedy}", quoted(text))));
         }
         let would_fit =
             capacity.is_none_or(|capacity| thousands_max <= capacity.digits / 10u128.pow(capacity.decimals));
@@ -81,7 +81,7 @@ impl Column<'_> {
         Ok(DecimalMark::Point)
     }
 
-    fn written(&self, mark: DecimalMark, remarks: &mut Remarks) -> Result<Vec<Written>, Misread> {
+    fn written(&self, mark: DecimalMark, remarks: &mut Remarks) -> Result<Vec<Written>, ParseError> {
         let mut empty = Vec::new();
         let read = |((line, text), &row): ((u32, &str), &u32)| {
             let Some(written) = Written::read(text, mark) else {
@@ -90,7 +90,7 @@ impl Column<'_> {
                 empty.push(line);
                 return is_nothing
                     .then_some(Written { value: Decimal::ZERO, spelt: None })
-                    .ok_or_else(|| Misread::at(line, size_fault(text, mark)));
+                    .ok_or_else(|| ParseError::at(line, size_fault(text, mark)));
             };
             let beside = || Spelt::of(self.table.cell(row as usize, self.units?));
             Ok(Written {
@@ -223,7 +223,7 @@ impl Units {
         measure: &mut Measure,
         letters: Option<Letters>,
         remarks: &mut Remarks,
-    ) -> Result<Self, Misread> {
+    ) -> Result<Self, ParseError> {
         let mut spellings: Vec<Option<Spelt>> = Vec::new();
         // Nothing is the same in any unit.
         let is_stated = |size: &&Written| size.spelt.is_some() || size.value.digits > 0;
@@ -297,7 +297,7 @@ impl Units {
                     "{} has another unit than line {other}; write a unit on every size, or on none",
                     quoted(text)
                 );
-                return Err(Misread::at(line, problem));
+                return Err(ParseError::at(line, problem));
             }
             (Some(to), _) => Some(to),
             (None, _)
@@ -320,7 +320,7 @@ impl Units {
             (None, Some((line, text))) => {
                 let capacity =
                     measure.capacity.map_or(String::new(), |capacity| capacity.trimmed().to_string());
-                return Err(Misread::at(
+                return Err(ParseError::at(
                     line,
                     format!(
                         "{} has another unit than line {other}; give the capacity a unit, such as {capacity}{first}",
@@ -370,7 +370,7 @@ pub(in crate::input) fn read_column(
     measure: &mut Measure,
     options: &Options,
     remarks: &mut Remarks,
-) -> Result<(Vec<Decimal>, DecimalMark), Misread> {
+) -> Result<(Vec<Decimal>, DecimalMark), ParseError> {
     let has_marks = || column.cells().any(|cell| !cell.1.bytes().all(|byte| byte.is_ascii_digit()));
     let mark = match column.table.mark.or(options.decimal_mark) {
         None if has_marks() => column.mark(measure.capacity.filter(|_| measure.unit.is_none()), remarks)?,
@@ -389,7 +389,7 @@ pub(in crate::input) fn read_column(
         .map(|step| step.in_unit_of(&in_result, options.unit_letters))
         .transpose()?;
     if step.is_some_and(|step| step.digits == 0) {
-        return Err(Misread::new("the step to round to is 0; give a larger one"));
+        return Err(ParseError::new("the step to round to is 0; give a larger one"));
     }
     let rounding: Rounding = step.map(|step| (step, options.round_up.is_some()));
     let mut converted = Vec::new();
@@ -404,7 +404,7 @@ pub(in crate::input) fn read_column(
         (None, Some((step, is_upward))) => {
             let rounded = Ratio::new(size.value, 1, 1).and_then(|ratio| ratio.rounded(step, is_upward));
             rounded.ok_or_else(|| {
-                Misread::at(
+                ParseError::at(
                     line_of(row),
                     format!("{} has too many digits to be rounded; shorten it", size.value),
                 )

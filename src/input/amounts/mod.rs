@@ -12,7 +12,7 @@ pub(crate) use units::Letters;
 use units::Ratio;
 pub(super) use units::{Spelt, is_unit, unit};
 
-use super::{Misread, roles::dimension_of};
+use super::{ParseError, roles::dimension_of};
 use crate::packing::{Dimension, PART_MAX, RESOURCES_MAX, Resource, Unit, decimal::Decimal, quoted};
 
 /// The full-width forms of ASCII, and how far above it they are.
@@ -107,14 +107,18 @@ impl Written {
     }
 
     /// In the unit of `measure`. Without a unit of its own it is taken to be in that one.
-    pub(crate) fn in_unit_of(self, measure: &Measure, letters: Option<Letters>) -> Result<Decimal, Misread> {
+    pub(crate) fn in_unit_of(
+        self,
+        measure: &Measure,
+        letters: Option<Letters>,
+    ) -> Result<Decimal, ParseError> {
         let is_cpu = measure.name.as_deref().and_then(dimension_of) == Some(Dimension::Count);
         let to = measure.unit.or(is_cpu.then(|| unit("cores")));
         let Some(from) = self.spelt.and_then(|spelt| spelt.resolved(to.map(Unit::dimension), letters)) else {
             return Ok(self.value);
         };
         let to = to.ok_or_else(|| {
-            Misread::new(format!(
+            ParseError::new(format!(
                 "{} {from} has a unit, and the capacity has none; give both one, or neither",
                 self.value
             ))
@@ -124,15 +128,15 @@ impl Written {
             && measure.is_unsure_of_letters("")
             && matches!(self.spelt, Some(Spelt::Prefix(_)))
         {
-            return Err(Misread::new(format!(
+            return Err(ParseError::new(format!(
                 "the memory's unit is unclear; write {value}{from}, or {LETTERS_REMEDY}"
             )));
         }
-        convert(value, from, to, None).map_err(|misread| match from.dimension() == to.dimension() {
-            true => Misread::new(format!(
+        convert(value, from, to, None).map_err(|error| match from.dimension() == to.dimension() {
+            true => ParseError::new(format!(
                 "{value} {from} is no exact decimal in {to}; write the capacity or the stock with the unit `{from}`"
             )),
-            false => misread,
+            false => error,
         })
     }
 
@@ -169,9 +173,9 @@ fn plus(whole: u128, rest: Decimal) -> Option<Decimal> {
 /// A step to round to, and whether always upward.
 type Rounding = Option<(Decimal, bool)>;
 
-fn convert(value: Decimal, from: Unit, to: Unit, rounding: Rounding) -> Result<Decimal, Misread> {
+fn convert(value: Decimal, from: Unit, to: Unit, rounding: Rounding) -> Result<Decimal, ParseError> {
     if from.dimension() != to.dimension() {
-        return Err(Misread::new(format!(
+        return Err(ParseError::new(format!(
             "{value} {from} cannot be converted to {to}; use units of one kind"
         )));
     }
@@ -182,7 +186,7 @@ fn convert(value: Decimal, from: Unit, to: Unit, rounding: Rounding) -> Result<D
         None => ratio.and_then(Ratio::exact),
     };
     converted.ok_or_else(|| {
-        Misread::new(format!(
+        ParseError::new(format!(
             "{value} {from} is no exact decimal in {to}; give the capacity in {from}, or use --round-up STEP"
         ))
     })
@@ -194,9 +198,9 @@ pub(super) fn is_amount(text: &str) -> bool {
 
 /// On the command line the decimal mark is the point, and nothing parts thousands.
 impl FromStr for Written {
-    type Err = Misread;
+    type Err = ParseError;
 
-    fn from_str(text: &str) -> Result<Self, Misread> {
+    fn from_str(text: &str) -> Result<Self, ParseError> {
         let is_grouped = |written: &Self| {
             text.contains([',', '_'])
                 || written.spelt == Some(Spelt::Clock)
@@ -204,7 +208,7 @@ impl FromStr for Written {
                     && Decimal::parse(text).or_else(|| number::fraction(text)).is_none())
         };
         let written = Self::read(text, DecimalMark::Point).filter(|written| !is_grouped(written));
-        written.ok_or_else(|| Misread::new("write a number such as 2400, 2.4, '47 1/2' or 16ft"))
+        written.ok_or_else(|| ParseError::new("write a number such as 2400, 2.4, '47 1/2' or 16ft"))
     }
 }
 
@@ -260,9 +264,9 @@ impl Capacity {
 }
 
 impl FromStr for Capacity {
-    type Err = Misread;
+    type Err = ParseError;
 
-    fn from_str(text: &str) -> Result<Self, Misread> {
+    fn from_str(text: &str) -> Result<Self, ParseError> {
         if !text.contains('=') {
             return Ok(Self(vec![(None, text.parse()?)]));
         }
@@ -273,7 +277,7 @@ impl FromStr for Capacity {
                 .map(|(name, size)| (name.trim(), size.trim()))
                 .filter(|named| !named.0.is_empty());
             let (name, size) = named.ok_or_else(|| {
-                Misread::new(format!(
+                ParseError::new(format!(
                     "{} names no resource; write NAME=SIZE for each, with commas between",
                     quoted(part)
                 ))
@@ -283,12 +287,12 @@ impl FromStr for Capacity {
                 .flat_map(|measure| &measure.0)
                 .any(|other| other.to_lowercase() == name.to_lowercase())
             {
-                return Err(Misread::new(format!(
+                return Err(ParseError::new(format!(
                     "the resource {} is named twice; name each once",
                     quoted(name)
                 )));
             } else if measures.len() == RESOURCES_MAX {
-                return Err(Misread::new(format!(
+                return Err(ParseError::new(format!(
                     "there are more than {RESOURCES_MAX} resources; leave some out"
                 )));
             }

@@ -6,13 +6,13 @@ use super::{
     grid::{self, Merit, Record, TOP_ROWS, Wanted},
     text::{LineCounter, is_rule},
 };
-use crate::input::{Format, Misread, Remarks, Table};
+use crate::input::{Format, ParseError, Remarks, Table};
 
 /// The first stands for none, since text has no NUL: each line is one cell. Ties go to the earlier.
 const DELIMITERS: [u8; 5] = [0, b'\t', b';', b',', b'|'];
 
 /// The rows that are not empty, with their cells trimmed.
-fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Result<Record<'_>, Misread>> {
+fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Result<Record<'_>, ParseError>> {
     let split = char::from(delimiter);
     // Most lines have no quote, and need no copy. In the others one may be a ditto mark, which opens nothing.
     let is_plain = move |line: &str| {
@@ -51,7 +51,7 @@ fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Result<Record<'_>,
         if record.as_slice().contains('\n')
             && (text[start..offset].matches('"').count() % 2 == 1 || record.iter().any(merges_rows))
         {
-            return Some(Err(Misread::at(
+            return Some(Err(ParseError::at(
                 number,
                 "a quote opens here and does not close on its line; close it, or write it twice",
             )));
@@ -102,7 +102,11 @@ pub(super) fn layout(text: &str, wanted: &Wanted) -> Layout {
     }
 }
 
-pub(super) fn read<'a>(text: &'a str, wanted: &Wanted, remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
+pub(super) fn read<'a>(
+    text: &'a str,
+    wanted: &Wanted,
+    remarks: &mut Remarks,
+) -> Result<Table<'a>, ParseError> {
     if text.lines().take(TOP_ROWS).any(is_rule) {
         return markdown(text, remarks);
     }
@@ -113,7 +117,7 @@ pub(super) fn read<'a>(text: &'a str, wanted: &Wanted, remarks: &mut Remarks) ->
 }
 
 /// The lines with bars from the first table's header on. Text around them is passed over.
-fn markdown<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
+fn markdown<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, ParseError> {
     let header = text.lines().position(is_rule).unwrap_or(0) as u32;
     let lines = (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty() && !is_rule(line));
     let (rows, prose): (Vec<_>, Vec<_>) =

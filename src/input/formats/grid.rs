@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::{
     input::{
-        Measure, Misread, Options, Remarks, Table,
+        Measure, Options, ParseError, Remarks, Table,
         amounts::{Spelt, is_amount, is_unit},
         remarks::name_lines,
         roles::{has_role, is_size_name, named_sizes, split},
@@ -114,10 +114,10 @@ pub(super) fn best_header(top: &[Record], wanted: &Wanted) -> Option<(Merit, usi
 
 /// The first `above` records precede the data, and the last of those is the header.
 pub(super) fn table<'a>(
-    mut records: impl Iterator<Item = Result<Record<'a>, Misread>>,
+    mut records: impl Iterator<Item = Result<Record<'a>, ParseError>>,
     above: usize,
     remarks: &mut Remarks,
-) -> Result<Table<'a>, Misread> {
+) -> Result<Table<'a>, ParseError> {
     let mut top = records.by_ref().take(above).collect::<Result<Vec<_>, _>>()?;
     let mut records = records.peekable();
     let mut header = top.pop();
@@ -166,7 +166,7 @@ pub(super) fn table<'a>(
                 "{} is past the header's {width} columns; put quotes around a value that holds the delimiter",
                 quoted(extra)
             );
-            return Err(Misread::at(line, problem));
+            return Err(ParseError::at(line, problem));
         } else {
             for (column, cell) in record
                 .cells
@@ -252,19 +252,19 @@ fn unit_in_title(title: &str) -> Option<Spelt> {
 }
 
 /// Accounts for the header and what stands above it.
-fn check_top(top: &[Record], table: &Table, remarks: &mut Remarks) -> Result<(), Misread> {
+fn check_top(top: &[Record], table: &Table, remarks: &mut Remarks) -> Result<(), ParseError> {
     let Header::Named(line) = table.header else { return Ok(()) };
     if let [only] = &table.names[..]
         && only.starts_with(|c: char| c.is_numeric() || c == '-')
     {
-        return Err(Misread::at(
+        return Err(ParseError::at(
             line,
             format!("{} is not a size; write one number on each line", quoted(only)),
         ));
     }
     let wide = || top.iter().filter(|record| record.cells.len() >= table.names.len() && record.has_amount());
     if let Some(data) = wide().find(|record| record.cells.iter().all(|cell| is_amount(cell))) {
-        return Err(Misread::at(
+        return Err(ParseError::at(
             data.line,
             format!("there are numbers above the header on line {line}; move or delete them"),
         ));

@@ -16,7 +16,7 @@ use serde_json::value::RawValue;
 use super::text::LineCounter;
 use crate::{
     input::{
-        DecimalMark, Misread, Options, Remarks, Table,
+        DecimalMark, Options, ParseError, Remarks, Table,
         amounts::{Spelt, is_amount},
         roles::{has_role, is_mask, is_size_name, named_sizes},
         table::Header,
@@ -97,7 +97,7 @@ pub(super) fn is_json(text: &str) -> bool {
 }
 
 /// The values of the text, one after another, with comments between them passed over.
-fn documents<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Vec<&'a RawValue>, Misread> {
+fn documents<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Vec<&'a RawValue>, ParseError> {
     let mut values = Vec::new();
     let mut comments = Vec::new();
     let mut lines = LineCounter::new(text);
@@ -113,7 +113,7 @@ fn documents<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Vec<&'a RawValu
                 let cause = cause.split(" at line ").next().unwrap_or_default();
                 let problem =
                     format!("the JSON is malformed ({cause}); mend it, or use --format if it is not JSON");
-                Misread::at(line() + (error.line() as u32).saturating_sub(1), problem)
+                ParseError::at(line() + (error.line() as u32).saturating_sub(1), problem)
             };
             let value =
                 <&RawValue>::deserialize(&mut serde_json::Deserializer::from_str(rest)).map_err(malformed)?;
@@ -179,7 +179,7 @@ impl<'a> Rows<'a> {
         self.ends.push((line, self.cells.len()));
     }
 
-    fn into_table(self) -> Result<Table<'a>, Misread> {
+    fn into_table(self) -> Result<Table<'a>, ParseError> {
         let mut table =
             Table::new(Header::Named(self.ends.first().map_or(1, |row| row.0)), self.columns.keys());
         table.lists =
@@ -201,7 +201,7 @@ impl<'a> Rows<'a> {
         Ok(table)
     }
 
-    fn of_list(mut self, values: Vec<&'a RawValue>) -> Result<Table<'a>, Misread> {
+    fn of_list(mut self, values: Vec<&'a RawValue>) -> Result<Table<'a>, ParseError> {
         let widths: Option<Vec<usize>> = values.iter().map(|&value| Some(elements(value)?.len())).collect();
         // Lists of numbers that differ in length are sequences. Others are rows.
         let has_text = || {
@@ -240,7 +240,7 @@ impl<'a> Rows<'a> {
         columns: &[(String, Vec<&'a RawValue>)],
         options: &Options,
         remarks: &mut Remarks,
-    ) -> Result<Table<'a>, Misread> {
+    ) -> Result<Table<'a>, ParseError> {
         let names: Vec<String> = columns.iter().map(|column| column.0.clone()).collect();
         let by_number = options
             .column
@@ -254,7 +254,7 @@ impl<'a> Rows<'a> {
         for (name, cells) in uneven {
             let problem = format!("{} has {} values for {} sizes", quoted(name), cells.len(), sizes.len());
             if has_role(name) && !is_size_name(name) {
-                return Err(Misread::new(problem + "; give it one for each"));
+                return Err(ParseError::new(problem + "; give it one for each"));
             } else if options.column.is_none() {
                 remarks.warn(problem + ", and is not used; name the sizes with --column");
             }
@@ -273,7 +273,7 @@ impl<'a> Rows<'a> {
         mut self,
         named: Vec<(String, &'a RawValue)>,
         options: &Options,
-    ) -> Result<Table<'a>, Misread> {
+    ) -> Result<Table<'a>, ParseError> {
         let mut pending: Vec<_> = named.into_iter().rev().map(|(name, value)| (name, value, 0)).collect();
         let is_row = |inner: &[(String, &RawValue)]| {
             options.column.is_some()
@@ -304,7 +304,7 @@ impl<'a> Rows<'a> {
         only: &'a RawValue,
         options: &Options,
         remarks: &mut Remarks,
-    ) -> Result<Table<'a>, Misread> {
+    ) -> Result<Table<'a>, ParseError> {
         let mut own = fields(only).unwrap_or_default();
         own.retain(|(name, _)| !["capacity", "kerf"].contains(&&*name.to_lowercase()));
         let known = own.iter().find(|(name, _)| LISTS.contains(&&*name.to_lowercase())).map(|field| field.1);
@@ -416,7 +416,7 @@ pub(super) fn read<'a>(
     text: &'a str,
     options: &Options,
     remarks: &mut Remarks,
-) -> Result<Table<'a>, Misread> {
+) -> Result<Table<'a>, ParseError> {
     let values = documents(text, remarks)?;
     let rows = Rows {
         text,
@@ -435,7 +435,7 @@ pub(super) fn read<'a>(
         if name.eq_ignore_ascii_case("capacity") {
             table.capacities = vec![
                 Decimal::parse(&scalar(value))
-                    .ok_or(Misread::new("the file's \"capacity\" is not a number; mend it"))?,
+                    .ok_or(ParseError::new("the file's \"capacity\" is not a number; mend it"))?,
             ];
         } else if ["unit", "units"].contains(&&*name.to_lowercase()) {
             table.unit = Spelt::of(&scalar(value));

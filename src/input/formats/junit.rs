@@ -6,21 +6,21 @@ use super::{
     text::LineCounter,
     xml::{self, Node},
 };
-use crate::input::{DecimalMark, Misread, Table, amounts::Spelt, table::Header};
+use crate::input::{DecimalMark, ParseError, Table, amounts::Spelt, table::Header};
 
 pub(super) fn is_xml(text: &str) -> bool {
     let start = text.trim_start();
     start.starts_with("<?xml") || start.starts_with("<!--") || start.starts_with("<testsuite")
 }
 
-pub(super) fn read(text: &str) -> Result<Table<'static>, Misread> {
+pub(super) fn read(text: &str) -> Result<Table<'static>, ParseError> {
     let mut table = Table::new(Header::Named(1), ["name", "time", "class", "file", "suite"]);
     let mut lines = LineCounter::new(text);
     let mut is_junit = false;
     // The name and the file of each suite that is open.
     let mut suites: Vec<[Option<String>; 2]> = Vec::new();
     let damaged = |cause: &dyn std::fmt::Display| {
-        Misread::new(format!("the XML is malformed ({cause}); write the report again"))
+        ParseError::new(format!("the XML is malformed ({cause}); write the report again"))
     };
     xml::walk(text, damaged, |node| {
         match node {
@@ -56,5 +56,5 @@ pub(super) fn read(text: &str) -> Result<Table<'static>, Misread> {
     table.has_known_columns = true;
     is_junit
         .then_some(table)
-        .ok_or(Misread::new("this is XML, and no JUnit report of tests; save the items as CSV or JSON"))
+        .ok_or(ParseError::new("this is XML, and no JUnit report of tests; save the items as CSV or JSON"))
 }

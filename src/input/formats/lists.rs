@@ -2,7 +2,7 @@
 
 use crate::{
     input::{
-        DecimalMark, Format, Measure, Misread, Options, Remarks, Table, amounts::is_amount, table::Header,
+        DecimalMark, Format, Measure, Options, ParseError, Remarks, Table, amounts::is_amount, table::Header,
     },
     packing::{RESOURCES_MAX, decimal::Decimal, quoted},
 };
@@ -15,7 +15,7 @@ pub(super) fn read<'a>(
     options: &Options,
     measures: &[Measure],
     remarks: &mut Remarks,
-) -> Option<Result<Table<'a>, Misread>> {
+) -> Option<Result<Table<'a>, ParseError>> {
     // A spreadsheet pads every row to the width of the widest.
     let trimmed = |line: &'a str| line.trim().trim_end_matches([',', ';', '\t']).trim_end();
     let mut comments = Vec::new();
@@ -26,7 +26,9 @@ pub(super) fn read<'a>(
     let lines: Vec<Line> = (1..).zip(text.lines().map(trimmed)).filter(is_data).collect();
     let format = options.format.or_else(|| guess(&lines, options))?;
     if options.instance.is_some() && format != Format::OrLibrary {
-        return Some(Err(Misread::new("--instance is for OR-Library files, and this is none; leave it out")));
+        return Some(Err(ParseError::new(
+            "--instance is for OR-Library files, and this is none; leave it out",
+        )));
     }
     remarks.pass_over(comments, "a comment");
     let capacity = measures.first().and_then(|measure| measure.capacity);
@@ -93,7 +95,7 @@ fn guess(lines: &[Line], options: &Options) -> Option<Format> {
     }
 }
 
-fn list<'a>(lines: &[Line<'a>], options: &Options, remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
+fn list<'a>(lines: &[Line<'a>], options: &Options, remarks: &mut Remarks) -> Result<Table<'a>, ParseError> {
     let mut table = sizes();
     let mut is_settled = options.decimal_mark.is_some();
     let may_be_several = options.format.is_some() || lines.len() == 1;
@@ -126,7 +128,7 @@ fn list<'a>(lines: &[Line<'a>], options: &Options, remarks: &mut Remarks) -> Res
             }
         } else {
             let remedy = "use --format list if all are sizes, or a CSV header such as `size,qty`";
-            return Err(Misread::at(number, format!("{} is not one size; {remedy}", quoted(line))));
+            return Err(ParseError::at(number, format!("{} is not one size; {remedy}", quoted(line))));
         }
     }
     Ok(table)
@@ -148,7 +150,7 @@ fn bpplib_or_list<'a>(
     lines: &[Line<'a>],
     capacity: Option<Decimal>,
     remarks: &mut Remarks,
-) -> Result<Table<'a>, Misread> {
+) -> Result<Table<'a>, ParseError> {
     let table = headed(lines, Format::Bpplib, remarks)?;
     let count = table.len();
     let stated = table.capacities[0].trimmed();
@@ -157,16 +159,20 @@ fn bpplib_or_list<'a>(
             "the file starts like a BPPLIB header for {count} items and a capacity of {stated}, but the capacity here is \
              {given}; use --format bpplib to skip that header, or --format list to take every line as a size",
         );
-        return Err(Misread::at(lines[0].0, problem));
+        return Err(ParseError::at(lines[0].0, problem));
     }
     remarks.note("read the first two lines as a BPPLIB header (--format list takes them as sizes)");
     Ok(table)
 }
 
 /// Adds `rows`, which the line before them counts, and each of which has a word for every column.
-fn counted<'a>(table: &mut Table<'a>, (line, count): (u32, usize), rows: &[Line<'a>]) -> Result<(), Misread> {
+fn counted<'a>(
+    table: &mut Table<'a>,
+    (line, count): (u32, usize),
+    rows: &[Line<'a>],
+) -> Result<(), ParseError> {
     if count != rows.len() {
-        return Err(Misread::at(
+        return Err(ParseError::at(
             line,
             format!("it announces {count} rows, but {} follow; mend the count or the rows", rows.len()),
         ));
@@ -174,11 +180,11 @@ fn counted<'a>(table: &mut Table<'a>, (line, count): (u32, usize), rows: &[Line<
     rows.iter().try_for_each(|&(number, line)| match table.names.len() {
         1 => table.push(number, [line]),
         width if words(line).len() == width => table.push(number, words(line)),
-        2 => Err(Misread::at(
+        2 => Err(ParseError::at(
             number,
             format!("{} is not a size and a count; write both, with a space between", quoted(line)),
         )),
-        width => Err(Misread::at(
+        width => Err(ParseError::at(
             number,
             format!(
                 "{} is not {} sizes and a count; write each, with spaces between",
@@ -189,8 +195,8 @@ fn counted<'a>(table: &mut Table<'a>, (line, count): (u32, usize), rows: &[Line<
     })
 }
 
-fn headed<'a>(lines: &[Line<'a>], format: Format, remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
-    let (count, capacity) = header(lines).ok_or(Misread::at(
+fn headed<'a>(lines: &[Line<'a>], format: Format, remarks: &mut Remarks) -> Result<Table<'a>, ParseError> {
+    let (count, capacity) = header(lines).ok_or(ParseError::at(
         1,
         "the file must start with a count and the capacity, a line each; check --format",
     ))?;
@@ -202,16 +208,16 @@ fn headed<'a>(lines: &[Line<'a>], format: Format, remarks: &mut Remarks) -> Resu
 }
 
 /// The number of resources, their capacities, the number of rows, and then a size in each and a count.
-fn vbp<'a>(lines: &[Line<'a>], remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
+fn vbp<'a>(lines: &[Line<'a>], remarks: &mut Remarks) -> Result<Table<'a>, ParseError> {
     let head = || {
         let [(_, resources), (_, capacities), (line, count), ..] = *lines else { return None };
         let capacities = words(capacities).into_iter().map(Decimal::parse).collect::<Option<Vec<_>>>()?;
         (resources.parse() == Ok(capacities.len())).then_some((capacities, (line, count.parse().ok()?)))
     };
     let problem = "the file must start with the number of resources, their capacities and the number of rows, a line each; check --format";
-    let (capacities, count) = head().filter(|head| !head.0.is_empty()).ok_or(Misread::at(1, problem))?;
+    let (capacities, count) = head().filter(|head| !head.0.is_empty()).ok_or(ParseError::at(1, problem))?;
     if capacities.len() > RESOURCES_MAX {
-        return Err(Misread::at(
+        return Err(ParseError::at(
             lines[0].0,
             format!("there are {} resources; give from 1 to {RESOURCES_MAX}", capacities.len()),
         ));
@@ -226,7 +232,7 @@ fn vbp<'a>(lines: &[Line<'a>], remarks: &mut Remarks) -> Result<Table<'a>, Misre
     counted(&mut table, count, &lines[3..]).map(|()| table)
 }
 
-fn or_library<'a>(lines: &[Line<'a>], wanted: Option<&str>) -> Result<Table<'a>, Misread> {
+fn or_library<'a>(lines: &[Line<'a>], wanted: Option<&str>) -> Result<Table<'a>, ParseError> {
     let mut rest = lines.get(1..).unwrap_or_default();
     let mut instances = Vec::new();
     while let [(number, name), after @ ..] = rest {
@@ -238,7 +244,7 @@ fn or_library<'a>(lines: &[Line<'a>], wanted: Option<&str>) -> Result<Table<'a>,
         let Some((capacity, (sizes, after))) =
             facts.and_then(|(capacity, count)| Some((capacity, after[1..].split_at_checked(count)?)))
         else {
-            return Err(Misread::at(
+            return Err(ParseError::at(
                 *number,
                 format!(
                     "{} is not followed by `capacity items best` and that many sizes; mend the file",
@@ -255,7 +261,7 @@ fn or_library<'a>(lines: &[Line<'a>], wanted: Option<&str>) -> Result<Table<'a>,
     let Some(&(_, capacity, sizes)) = instances.iter().find(chosen) else {
         let names: Vec<String> =
             instances.iter().take(100).map(|instance| instance.0.escape_debug().to_string()).collect();
-        return Err(Misread::new(format!(
+        return Err(ParseError::new(format!(
             "choose one of the file's {} instances with --instance: {}",
             instances.len(),
             names.join(", ")

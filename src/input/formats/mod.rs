@@ -13,7 +13,7 @@ mod xml;
 
 use std::borrow::Cow;
 
-use super::{Format, Measure, Misread, Options, Remarks, Table};
+use super::{Format, Measure, Options, ParseError, Remarks, Table};
 
 /// `decoded` is a place for the text, which the table borrows.
 pub(super) fn read<'a, 'b: 'a>(
@@ -22,12 +22,12 @@ pub(super) fn read<'a, 'b: 'a>(
     options: &Options,
     measures: &[Measure],
     remarks: &mut Remarks,
-) -> Result<Table<'a>, Misread> {
+) -> Result<Table<'a>, ParseError> {
     let wanted = &grid::Wanted { options, measures };
     if workbook::is_workbook(bytes) {
         return workbook::read(bytes, wanted, remarks);
     } else if options.sheet.is_some() {
-        return Err(Misread::new(format!(
+        return Err(ParseError::new(format!(
             "{} is for workbooks, and this is none; leave it out",
             options.sheet_flag()
         )));

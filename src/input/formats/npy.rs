@@ -1,6 +1,6 @@
 //! NumPy's `.npy`: an array of numbers, with a size in each cell or a row for each item.
 
-use crate::input::{DecimalMark, FILE_ITEMS_MAX, Misread, Table, table::Header};
+use crate::input::{DecimalMark, FILE_ITEMS_MAX, ParseError, Table, table::Header};
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -17,8 +17,8 @@ fn parts(bytes: &[u8]) -> Option<(&str, &[u8])> {
     Some((str::from_utf8(header).ok()?, values))
 }
 
-pub(super) fn read(bytes: &[u8]) -> Result<Table<'static>, Misread> {
-    let damaged = || Misread::new("the .npy file is damaged or cut short; save it again");
+pub(super) fn read(bytes: &[u8]) -> Result<Table<'static>, ParseError> {
+    let damaged = || ParseError::new("the .npy file is damaged or cut short; save it again");
     let (header, values) = parts(bytes).ok_or_else(damaged)?;
     let kind =
         field(header, "descr").and_then(|text| text.strip_prefix('\'')?.split('\'').next()).unwrap_or("");
@@ -26,7 +26,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Table<'static>, Misread> {
         [order, letter @ (b'i' | b'u'), width @ (b'1' | b'2' | b'4' | b'8')]
         | [order, letter @ b'f', width @ (b'4' | b'8')] => (order == b'>', letter, usize::from(width - b'0')),
         _ => {
-            return Err(Misread::new(
+            return Err(ParseError::new(
                 "the array holds no plain numbers; save it with a type such as int64 or float64",
             ));
         }
@@ -40,13 +40,15 @@ pub(super) fn read(bytes: &[u8]) -> Result<Table<'static>, Misread> {
         [rows] => (rows, 1),
         [rows, columns @ 1..=256] => (rows, columns),
         _ => {
-            return Err(Misread::new(format!(
+            return Err(ParseError::new(format!(
                 "the array has the shape ({shape:.40}); save a size or a short row for each item"
             )));
         }
     };
     if rows as u64 > FILE_ITEMS_MAX {
-        return Err(Misread::new(format!("the array is past the limit of {FILE_ITEMS_MAX} items; split it")));
+        return Err(ParseError::new(format!(
+            "the array is past the limit of {FILE_ITEMS_MAX} items; split it"
+        )));
     } else if values.len() != rows * columns * width {
         return Err(damaged());
     }

@@ -8,7 +8,7 @@ use super::{
     text::is_rule,
 };
 use crate::input::{
-    Misread, Remarks, Table,
+    ParseError, Remarks, Table,
     amounts::{Spelt, is_amount, is_unit},
     remarks::name_lines,
     table::Header,
@@ -103,7 +103,11 @@ pub(super) fn is_spaced(text: &str, wanted: &Wanted) -> bool {
         && top().take(3).any(|line| has_columns(line) || named_amount(line).is_some())
 }
 
-pub(super) fn read<'a>(text: &'a str, wanted: &Wanted, remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
+pub(super) fn read<'a>(
+    text: &'a str,
+    wanted: &Wanted,
+    remarks: &mut Remarks,
+) -> Result<Table<'a>, ParseError> {
     let top = || lines(text).take(TOP_ROWS).map(|line| line.1);
     if top().take(2).any(is_listing) {
         listing(text, remarks)
@@ -165,7 +169,7 @@ fn columns<'a>(
     lines: impl Iterator<Item = (u32, &'a str)> + Clone,
     wanted: &Wanted,
     remarks: &mut Remarks,
-) -> Result<Table<'a>, Misread> {
+) -> Result<Table<'a>, ParseError> {
     let top = || lines.clone().take(TOP_ROWS);
     // Aligned columns may hold single spaces.
     let widths = |gap| top().map(move |line| cells(line.1, gap, usize::MAX).len());
@@ -183,7 +187,7 @@ fn columns<'a>(
 }
 
 /// What `ls -l` prints.
-fn listing<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
+fn listing<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, ParseError> {
     let mut table = Table::new(Header::Named(1), LS_COLUMNS);
     let mut totals = Vec::new();
     let mut folders = Vec::new();
@@ -200,7 +204,7 @@ fn listing<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, Misrea
         match words.get(8).filter(|_| is_listing(line)) {
             None if words.len() == 2 && is_amount(words[1]) => totals.push(number),
             None => {
-                return Err(Misread::at(
+                return Err(ParseError::at(
                     number,
                     "this is not a line of `ls -l` for one folder; delete it, or use `du`",
                 ));
@@ -219,7 +223,7 @@ fn listing<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, Misrea
 }
 
 /// What `aws s3 ls` prints.
-fn objects<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
+fn objects<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, ParseError> {
     let mut table = Table::new(Header::Named(1), ["date", "time", "size", "name"]);
     let mut totals = Vec::new();
     let mut folders = Vec::new();
@@ -228,7 +232,7 @@ fn objects<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, Misrea
             Some(cells) => table.push(number, cells)?,
             None if line.starts_with("PRE ") => folders.push(number),
             None if line.starts_with("Total ") => totals.push(number),
-            None => return Err(Misread::at(number, "this is not a line of `aws s3 ls`; delete it")),
+            None => return Err(ParseError::at(number, "this is not a line of `aws s3 ls`; delete it")),
         }
     }
     table.unit = Spelt::of("B");
@@ -249,7 +253,7 @@ fn skip_folders(lines: Vec<u32>, remedy: &str, remarks: &mut Remarks) {
 }
 
 /// A quantity times a size on each line. The side with the small whole numbers is the quantity.
-fn products<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, Misread> {
+fn products<'a>(text: &'a str, remarks: &mut Remarks) -> Result<Table<'a>, ParseError> {
     let pairs = || lines(text).filter_map(|line| product(line.1));
     let total = |side: usize| {
         pairs()

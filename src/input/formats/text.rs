@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::input::{Misread, Remarks};
+use crate::input::{ParseError, Remarks};
 
 /// How each format begins, its name, and how pyarrow reads it.
 const COLUMNAR: [(&[u8], &str, &str); 3] = [
@@ -17,21 +17,21 @@ const COLUMNAR: [(&[u8], &str, &str); 3] = [
 pub(super) fn decode<'a>(
     bytes: &'a [u8],
     label: Option<&str>,
-) -> Result<(Cow<'a, str>, Option<&'static str>), Misread> {
+) -> Result<(Cow<'a, str>, Option<&'static str>), ParseError> {
     if let Some((_, format, reader)) = COLUMNAR.iter().find(|format| bytes.starts_with(format.0)) {
-        return Err(Misread::new(format!(
+        return Err(ParseError::new(format!(
             "this is {format}, which only the Python package reads; there, use \
              packlog.pack(pyarrow.{reader}[\"COLUMN\"], CAPACITY)"
         )));
     } else if [&b"\x1f\x8b"[..], b"\x28\xb5\x2f\xfd"].iter().any(|magic| bytes.starts_with(magic)) {
-        return Err(Misread::new("this is compressed or binary; unpack it, or save it as text"));
+        return Err(ParseError::new("this is compressed or binary; unpack it, or save it as text"));
     } else if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Err(Misread::new(
+        return Err(ParseError::new(
             "this is an old or a locked workbook; save it as xlsx, or its sheet as CSV",
         ));
     }
     let unknown = |label| {
-        Misread::new(format!(
+        ParseError::new(format!(
             "unknown encoding {label:?}; use a name such as utf-8, utf-16le or windows-1252"
         ))
     };
@@ -58,7 +58,7 @@ pub(super) fn decode<'a>(
     {
         let line = text[..at].matches('\n').count() + 1;
         let name = encoding.name();
-        return Err(Misread::new(format!(
+        return Err(ParseError::new(format!(
             "line {line} is not {name} text; save the file as UTF-8, or name its --encoding"
         )));
     }

@@ -8,7 +8,7 @@ use quick_xml::{
     events::{BytesStart, Event},
 };
 
-use crate::input::Misread;
+use crate::input::ParseError;
 
 /// Names are without their namespace.
 pub(super) enum Node<'a> {
@@ -45,9 +45,9 @@ impl Attributes<'_> {
 /// Shows each node to `visit`. Text that is malformed or cut short is an error, which `damaged` words.
 pub(super) fn walk(
     text: &str,
-    damaged: impl Fn(&dyn std::fmt::Display) -> Misread,
-    mut visit: impl FnMut(Node) -> Result<(), Misread>,
-) -> Result<(), Misread> {
+    damaged: impl Fn(&dyn std::fmt::Display) -> ParseError,
+    mut visit: impl FnMut(Node) -> Result<(), ParseError>,
+) -> Result<(), ParseError> {
     let mut reader = Reader::from_str(text);
     let mut depth = 0usize;
     let mut has_root = false;

@@ -13,7 +13,7 @@ pub(super) use words::{
 };
 
 use super::{
-    Measure, Misread, Options, Table,
+    Measure, Options, ParseError, Table,
     amounts::{Spelt, is_amount},
     sheet::read_traits,
     table::Header,
@@ -116,18 +116,18 @@ fn at_most_one(
     found: &[usize],
     what: &str,
     flag: &str,
-) -> Result<Option<usize>, Misread> {
+) -> Result<Option<usize>, ParseError> {
     match found {
         [] | [_] => Ok(found.first().copied()),
-        _ => Err(Misread::new(format!(
+        _ => Err(ParseError::new(format!(
             "several columns could be the {what}: {}; choose one with {flag}, by name or number",
             list(headers, found.iter().copied())
         ))),
     }
 }
 
-fn missing(headers: &[String], what: &str, flag: &str) -> Misread {
-    Misread::new(format!(
+fn missing(headers: &[String], what: &str, flag: &str) -> ParseError {
+    ParseError::new(format!(
         "no column is {what}; choose one of {} with {flag}",
         list(headers, 0..headers.len())
     ))
@@ -140,7 +140,7 @@ fn chosen(
     guesses: &[usize],
     what: &str,
     flag: &str,
-) -> Result<Option<usize>, Misread> {
+) -> Result<Option<usize>, ParseError> {
     let Some(wanted) = wanted else { return at_most_one(headers, guesses, what, flag) };
     match at_most_one(headers, &named(headers, wanted), what, flag)? {
         None if wanted != "none" => Err(missing(headers, &format!("named {}", quoted(wanted)), flag)),
@@ -162,12 +162,12 @@ fn narrow(columns: &mut Vec<usize>, test: impl Fn(usize) -> bool) {
 }
 
 impl Roles {
-    pub fn find(table: &Table, options: &Options, measures: &[Measure]) -> Result<Self, Misread> {
+    pub fn find(table: &Table, options: &Options, measures: &[Measure]) -> Result<Self, ParseError> {
         let headers = &table.names[..];
         let mut roles = Self::default();
         let flag = |wanted: &Option<String>, what: &str, flag: &str| match wanted {
             Some(name) if table.header == Header::Fixed && name != "none" && table.len() > 0 => {
-                Err(Misread::new(format!("it has no columns, so no {what}s either; leave {flag} out")))
+                Err(ParseError::new(format!("it has no columns, so no {what}s either; leave {flag} out")))
             }
             _ => chosen(headers, wanted.as_ref().filter(|_| table.header != Header::Fixed), &[], what, flag),
         };
@@ -183,7 +183,7 @@ impl Roles {
         }
         for condition in &options.conditions {
             let (name, value) =
-                condition.split_once('=').ok_or(Misread::new("--where takes NAME=VALUE; give both"))?;
+                condition.split_once('=').ok_or(ParseError::new("--where takes NAME=VALUE; give both"))?;
             let column = flag(&Some(name.into()), "column", "--where");
             let value = value.trim().to_lowercase();
             // The conditions are about the items. They bind the stock too where they name its material.
@@ -195,7 +195,7 @@ impl Roles {
             roles.conditions.extend(column.map(|column| (column, value)));
         }
         if table.header == Header::Fixed && options.finds_hosts && table.len() > 0 {
-            return Err(Misread::new(
+            return Err(ParseError::new(
                 "it has no columns, so it does not say where its items are; use a table with a column host",
             ));
         } else if table.header == Header::Fixed {
@@ -240,7 +240,7 @@ impl Roles {
         Ok(roles)
     }
 
-    fn find_fleet_columns(&mut self, table: &Table, options: &Options) -> Result<(), Misread> {
+    fn find_fleet_columns(&mut self, table: &Table, options: &Options) -> Result<(), ParseError> {
         let find = |names: &[&str]| names.iter().find_map(|name| named(&table.names, name).first().copied());
         let host = find(&["host", "node", "bin"]);
         if options.finds_hosts && self.bin.is_none() {
@@ -275,14 +275,14 @@ impl Roles {
     }
 
     /// A size for each resource, and then perhaps the quantity.
-    fn fixed(self, table: &Table, measures: &[Measure]) -> Result<Self, Misread> {
+    fn fixed(self, table: &Table, measures: &[Measure]) -> Result<Self, ParseError> {
         let resources = table.capacities.len().max(1);
         if measures.len().max(resources) > measures.len().max(1).min(resources)
             && !measures.is_empty()
             && table.len() > 0
         {
             let remedy = "give the capacity as many, or use a table with a column for each";
-            return Err(Misread::new(format!(
+            return Err(ParseError::new(format!(
                 "each item has {resources} of the {} sizes that it needs; {remedy}",
                 measures.len()
             )));
@@ -292,10 +292,15 @@ impl Roles {
         Ok(Self { sizes, quantity: (table.names.len() > resources).then_some(resources), ..self })
     }
 
-    fn find_sizes(&mut self, table: &Table, options: &Options, measures: &[Measure]) -> Result<(), Misread> {
+    fn find_sizes(
+        &mut self,
+        table: &Table,
+        options: &Options,
+        measures: &[Measure],
+    ) -> Result<(), ParseError> {
         let headers = &table.names[..];
         if measures.len() > 1 && options.column.is_some() {
-            return Err(Misread::new(
+            return Err(ParseError::new(
                 "--column does not combine with several resources, whose columns are found by their names; leave it out",
             ));
         } else if measures.len() > 1 && table.header == Header::Missing && headers.len() == measures.len() {
@@ -322,7 +327,7 @@ impl Roles {
         }
         if !self.sizes.is_empty() && self.first_size().is_empty() {
             let resources: Vec<_> = measures.iter().flat_map(|measure| measure.name.clone()).collect();
-            return Err(Misread::new(format!(
+            return Err(ParseError::new(format!(
                 "no column is a resource of the hosts; call them {}",
                 resources.join(", ")
             )));
@@ -367,7 +372,7 @@ impl Roles {
                 .all(|row| sizes.iter().filter(|&&column| !table.cell(row, column).is_empty()).count() <= 1)
         };
         match at_most_one(headers, &sizes, "size", "--column") {
-            Ok(None) if table.header == Header::Missing => Err(Misread::new(
+            Ok(None) if table.header == Header::Missing => Err(ParseError::new(
                 "the table has no header; add one such as `name,size`, or give --column a number from 1",
             )),
             Ok(None) => Err(missing(headers, "named like a size", "--column")),

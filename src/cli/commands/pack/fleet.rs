@@ -8,7 +8,7 @@ use crate::{
         flags::{files::Reading, fleet::FleetFiles},
         output::Output,
     },
-    input::{Entries, Measure, Misread, Options, Sheet},
+    input::{Entries, Measure, Options, ParseError, Sheet},
     packing::{KEY_BYTES_MAX, PART_MAX, Refusal, Resource, Settings, decimal::DECIMALS_MAX},
     policy::{Fleet, Item},
 };
@@ -90,7 +90,7 @@ impl Workload {
             .map_or_else(|| sheet.measures.iter().map(plain).collect(), |file| file.sheet.resources());
         reading.attempt(|remarks| {
             refine(&mut resources, &mut sheet, &mut remarks.warnings);
-            Ok::<_, Misread>(())
+            Ok::<_, ParseError>(())
         })?;
         let mut bounded = resources.clone();
         for (resource, measure) in bounded

@@ -2,7 +2,7 @@
 
 use super::supply::Supply;
 use crate::{
-    input::{Misread, Remarks, Sheet},
+    input::{ParseError, Remarks, Sheet},
     packing::{
         CAPACITY_MAX, Resource,
         decimal::{DECIMALS_MAX, Decimal},
@@ -20,7 +20,7 @@ pub(super) fn choose(
     is_unbounded: bool,
     needs_capacity: bool,
     remarks: &mut Remarks,
-) -> Result<(Vec<Resource>, [u64; 2]), Misread> {
+) -> Result<(Vec<Resource>, [u64; 2]), ParseError> {
     let count = sheet.measures.len();
     let mut resources = Vec::new();
     let units_max = if count > 1 { CAPACITY_MAX >> 4 } else { CAPACITY_MAX };
@@ -39,11 +39,11 @@ pub(super) fn choose(
         let capacity = match measure.capacity.or(sheet.capacities.get(at).copied()).filter(|_| !is_unbounded)
         {
             Some(Decimal { digits: 0, .. }) => {
-                return Err(Misread::new("the capacity is 0; give a larger one with --capacity"));
+                return Err(ParseError::new("the capacity is 0; give a larger one with --capacity"));
             }
             Some(capacity) => capacity,
             None if needs_capacity && !sheet.rows.is_empty() => {
-                return Err(Misread::new("it states no capacity; give a bin's with --capacity"));
+                return Err(ParseError::new("it states no capacity; give a bin's with --capacity"));
             }
             None => Decimal { digits: total(), decimals: 0 },
         };
@@ -63,7 +63,7 @@ pub(super) fn choose(
             Some(decimals) => decimals,
             None => {
                 let least = fixed().map(|number| number.trimmed().decimals).fold(0, u32::max);
-                let decimals = (least..=ROUNDED_DECIMALS.max(least)).rfind(fits).ok_or(Misread::new(
+                let decimals = (least..=ROUNDED_DECIMALS.max(least)).rfind(fits).ok_or(ParseError::new(
                     "the capacity with the kerf is past 2^62 units; use a larger unit",
                 ))?;
                 let step = Decimal { digits: 1, decimals };

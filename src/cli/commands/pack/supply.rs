@@ -4,7 +4,7 @@ use std::{path::Path, str::FromStr};
 
 use crate::{
     cli::{failure::Failure, flags::files::Reading, output::note},
-    input::{Measure, Misread, Options, Written},
+    input::{Measure, Options, ParseError, Written},
     packing::{Refusal, Resource, Unit, decimal::Decimal, quoted},
     solver::Stock,
 };
@@ -18,9 +18,9 @@ pub(super) struct StockFlag {
 }
 
 impl FromStr for StockFlag {
-    type Err = Misread;
+    type Err = ParseError;
 
-    fn from_str(text: &str) -> Result<Self, Misread> {
+    fn from_str(text: &str) -> Result<Self, ParseError> {
         let mut parts = text.split(',').map(str::trim);
         let mut flag = Self { length: parts.next().unwrap_or_default().parse()?, count: None, cost: None };
         for part in parts {
@@ -34,7 +34,7 @@ impl FromStr for StockFlag {
                 _ => false,
             };
             if !is_new {
-                return Err(Misread::new(format!(
+                return Err(ParseError::new(format!(
                     "{} is unknown, or given twice; write LENGTH[,count=N][,cost=C]",
                     quoted(part)
                 )));
@@ -112,7 +112,7 @@ impl Supply {
                 });
             }
             if supply.kinds.is_empty() {
-                return Err(Failure::misread(path)(Misread::new(
+                return Err(Failure::parse_error(path)(ParseError::new(
                     "it lists no stock for these items; add a row for each length",
                 )));
             }

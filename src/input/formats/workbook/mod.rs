@@ -16,7 +16,7 @@ use super::{
     xml::{self, Node},
 };
 use crate::{
-    input::{DecimalMark, Misread, Remarks, Table},
+    input::{DecimalMark, ParseError, Remarks, Table},
     packing::quoted,
 };
 
@@ -27,8 +27,8 @@ pub(super) fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04")
 }
 
-fn unreadable(cause: &dyn std::fmt::Display) -> Misread {
-    Misread::new(format!(
+fn unreadable(cause: &dyn std::fmt::Display) -> ParseError {
+    ParseError::new(format!(
         "this is no xlsx or ods workbook that can be read ({:.200}); if it opens, save its sheet as CSV",
         cause.to_string()
     ))
@@ -46,19 +46,27 @@ impl Archive<'_> {
         self.zip.index_for_name(part).is_some()
     }
 
-    fn walk(&mut self, part: &str, visit: impl FnMut(Node) -> Result<(), Misread>) -> Result<(), Misread> {
+    fn walk(
+        &mut self,
+        part: &str,
+        visit: impl FnMut(Node) -> Result<(), ParseError>,
+    ) -> Result<(), ParseError> {
         let damaged = |cause: &dyn std::fmt::Display| unreadable(&format!("{part}: {cause}"));
         let file = self.zip.by_name(part).map_err(|error| damaged(&error))?;
         let mut bytes = Vec::new();
         file.take(self.bytes_left + 1).read_to_end(&mut bytes).map_err(|error| damaged(&error))?;
-        let too_large = Misread::new("the workbook unpacks to more than 256 MiB; save its sheet as CSV");
+        let too_large = ParseError::new("the workbook unpacks to more than 256 MiB; save its sheet as CSV");
         self.bytes_left = self.bytes_left.checked_sub(bytes.len() as u64).ok_or(too_large)?;
         self.allowance.earn(bytes.len() as u64);
         xml::walk(str::from_utf8(&bytes).map_err(|error| damaged(&error))?, damaged, visit)
     }
 }
 
-pub(super) fn read(bytes: &[u8], wanted: &Wanted, remarks: &mut Remarks) -> Result<Table<'static>, Misread> {
+pub(super) fn read(
+    bytes: &[u8],
+    wanted: &Wanted,
+    remarks: &mut Remarks,
+) -> Result<Table<'static>, ParseError> {
     let zip = ZipArchive::new(Cursor::new(bytes)).map_err(|error| unreadable(&error))?;
     let mut archive = Archive { zip, bytes_left: UNPACKED_BYTES_MAX, allowance: Allowance::default() };
     let asked = wanted.options.sheet.as_deref();
@@ -73,7 +81,7 @@ pub(super) fn read(bytes: &[u8], wanted: &Wanted, remarks: &mut Remarks) -> Resu
     let names = pages.iter().take(40).map(|page| quoted(&page.name)).collect::<Vec<_>>().join(", ");
     pages.retain(is_wanted);
     if pages.is_empty() {
-        return Err(Misread::new(format!("there is no such sheet; choose one of {names} with {flag}")));
+        return Err(ParseError::new(format!("there is no such sheet; choose one of {names} with {flag}")));
     }
     // The active sheet wins, unless it is a cover without a table.
     let by_number = wanted.options.column.as_ref().is_some_and(|column| column.parse::<usize>().is_ok());

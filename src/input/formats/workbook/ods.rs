@@ -5,7 +5,7 @@ use super::{
     page::{Allowance, COLUMNS_MAX, Page, UNSAVED, shown},
 };
 use crate::input::{
-    Misread,
+    ParseError,
     amounts::is_unit,
     formats::xml::{Attributes, Node},
 };
@@ -63,7 +63,7 @@ struct Reader {
 }
 
 impl Reader {
-    fn visit(&mut self, node: Node) -> Result<(), Misread> {
+    fn visit(&mut self, node: Node) -> Result<(), ParseError> {
         match node {
             Node::Open("style", style) => self.style = style.get("name").unwrap_or_default().into(),
             Node::Open("table-properties", table)
@@ -110,7 +110,7 @@ impl Reader {
         Ok(())
     }
 
-    fn end_cell(&mut self) -> Result<(), Misread> {
+    fn end_cell(&mut self) -> Result<(), ParseError> {
         let (Some(page), cell) = (self.pages.last_mut(), std::mem::take(&mut self.cell)) else {
             return Ok(());
         };
@@ -131,7 +131,7 @@ impl Reader {
     }
 }
 
-pub(super) fn read(archive: &mut Archive) -> Result<Vec<Page>, Misread> {
+pub(super) fn read(archive: &mut Archive) -> Result<Vec<Page>, ParseError> {
     let mut reader = Reader { allowance: archive.allowance.clone(), ..Reader::default() };
     let mut is_active_name = false;
     archive.walk("content.xml", |node| reader.visit(node))?;

@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, cell::Cell, collections::BTreeMap, rc::Rc};
 
-use crate::input::{Misread, formats::grid::Record};
+use crate::input::{ParseError, formats::grid::Record};
 
 /// Cells further right are not looked at.
 pub(super) const COLUMNS_MAX: u32 = 256;
@@ -33,9 +33,9 @@ impl Allowance {
         self.0.update(|left| left + ALLOWED_PER_BYTE * xml_bytes);
     }
 
-    fn spend(&self, bytes: usize) -> Result<(), Misread> {
+    fn spend(&self, bytes: usize) -> Result<(), ParseError> {
         let left = self.0.get().checked_sub(bytes as u64).ok_or_else(|| {
-            Misread::new(
+            ParseError::new(
                 "the workbook repeats or skips millions of cells; save the columns that are needed as CSV",
             )
         })?;
@@ -68,7 +68,7 @@ impl Page {
         Self { name: name.into(), allowance: allowance.clone(), ..Self::default() }
     }
 
-    pub fn set(&mut self, row: u32, column: u32, text: &str) -> Result<(), Misread> {
+    pub fn set(&mut self, row: u32, column: u32, text: &str) -> Result<(), ParseError> {
         if text.trim().is_empty() || column >= COLUMNS_MAX {
             return Ok(());
         }
@@ -87,7 +87,7 @@ impl Page {
     }
 
     /// A cell that is merged down to the row `last` stands beside each of those rows.
-    pub fn fill_down(&mut self, row: u32, column: u32, last: u32) -> Result<(), Misread> {
+    pub fn fill_down(&mut self, row: u32, column: u32, last: u32) -> Result<(), ParseError> {
         let Some(text) = self.rows.get(&row).and_then(|cells| cells.get(column as usize)).cloned() else {
             return Ok(());
         };

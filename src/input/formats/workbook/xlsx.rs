@@ -8,7 +8,7 @@ use super::{
     unreadable,
 };
 use crate::input::{
-    Misread,
+    ParseError,
     amounts::is_unit,
     formats::xml::{Attributes, Node},
 };
@@ -123,7 +123,7 @@ fn place(name: &str) -> Option<(u32, u32)> {
 }
 
 impl Book {
-    fn read_strings(&mut self, archive: &mut Archive, part: &str) -> Result<(), Misread> {
+    fn read_strings(&mut self, archive: &mut Archive, part: &str) -> Result<(), ParseError> {
         let mut text = Text::default();
         archive.walk(part, |node| {
             text.visit(&node);
@@ -132,7 +132,7 @@ impl Book {
         })
     }
 
-    fn read_formats(&mut self, archive: &mut Archive, part: &str) -> Result<(), Misread> {
+    fn read_formats(&mut self, archive: &mut Archive, part: &str) -> Result<(), ParseError> {
         let mut own = HashMap::new();
         let mut are_of_cells = false;
         archive.walk(part, |node| {
@@ -156,7 +156,7 @@ impl Book {
     }
 
     /// What a cell of this `kind` and `style` shows for its `value`.
-    fn show(&self, kind: &str, style: usize, value: String, page: &mut Page) -> Result<String, Misread> {
+    fn show(&self, kind: &str, style: usize, value: String, page: &mut Page) -> Result<String, ParseError> {
         let text = match (kind, value.parse::<f64>()) {
             ("n", Ok(number)) => return Ok(self.formats.get(style).unwrap_or(&Format::Plain).show(number)),
             ("b", _) => return Ok((value == "1").to_string()),
@@ -169,7 +169,7 @@ impl Book {
         Ok(text)
     }
 
-    fn read_page(&self, archive: &mut Archive, part: &str, page: &mut Page) -> Result<(), Misread> {
+    fn read_page(&self, archive: &mut Archive, part: &str, page: &mut Page) -> Result<(), ParseError> {
         let mut row = 0u32;
         let mut column = 0u32;
         let mut text = Text::default();
@@ -225,7 +225,7 @@ impl Book {
     }
 }
 
-fn merge_down(merge: &Attributes, page: &mut Page) -> Result<(), Misread> {
+fn merge_down(merge: &Attributes, page: &mut Page) -> Result<(), ParseError> {
     let corners = merge
         .get("ref")
         .and_then(|range| range.split_once(':').and_then(|(first, last)| place(first).zip(place(last))));
@@ -233,7 +233,10 @@ fn merge_down(merge: &Attributes, page: &mut Page) -> Result<(), Misread> {
 }
 
 /// All sheets, with the cells of those that are `wanted`.
-pub(super) fn read(archive: &mut Archive, is_wanted: impl Fn(&Page) -> bool) -> Result<Vec<Page>, Misread> {
+pub(super) fn read(
+    archive: &mut Archive,
+    is_wanted: impl Fn(&Page) -> bool,
+) -> Result<Vec<Page>, ParseError> {
     // Each part of the workbook by its id, with its type and its path.
     let mut parts: Vec<[String; 3]> = Vec::new();
     archive.walk("xl/_rels/workbook.xml.rels", |node| {
