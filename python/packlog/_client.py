@@ -56,7 +56,7 @@ class Client(Packing):
             raise ImportError('Client needs its extra: pip install "packlog[client]"') from error
         token = self._token or os.environ.get("PACKLOG_TOKEN")
         self._wire, self._patience = _wire.Wire(self._address, token, self._tls_ca), _wire.Patience
-        self._known: tuple[Scale, list[str]] | None = None
+        self._known: Scale | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_wire": None, "_patience": None, "_known": None}
@@ -83,44 +83,19 @@ class Client(Packing):
             except Error as error:
                 patience.wait_or_raise(error)
 
-    def _info(self) -> tuple[Scale, list[str]]:
-        if self._known is None:
-            (info,) = self._read("GetStore", {})
-            self._known = Scale(info["settings"]), info["features"]
-        return self._known
-
     def _scale(self) -> Scale:
-        return self._info()[0]
+        if self._known is None:
+            self._known = Scale(self._settings())
+        return self._known
 
     def _settings(self) -> Message:
         settings: Message = self._read("GetStore", {})[0]["settings"]
         return settings
 
-    def _require(self, feature: str, features: list[str]) -> None:
-        """An older server would ignore the fields that it does not know."""
-        if feature not in features:
-            raise Unsupported(f"the server lacks the feature {feature!r}; upgrade it")
-
     def _read(self, call: str, request: Message) -> list[Message]:
-        if "bin" in request:
-            self._require("fleet", self._info()[1])
-        if request.keys() & {"host", "waiting"}:
-            self._require("hosts", self._info()[1])
         return self._call(call, request | {"store": self._store})
 
     def _write(self, call: str, request: Message, dry_run: bool) -> Message:
-        entries = request["items"] if call == "Insert" else []
-        is_placed = any("bin" in entry or "pinned" in entry for entry in entries)
-        if is_placed or request.get("bins") or "max_moves" in request:
-            self._require("fleet", self._info()[1])
-        if request.keys() & {"hosts", "headroom_millionths"} or any(
-            "host" in entry for entry in entries
-        ):
-            self._require("hosts", self._info()[1])
-        if any(entry.keys() & {"tags", "needs"} for entry in entries):
-            self._require("rules", self._info()[1])
-        if request.keys() & {"confirm", "max_in_flight", "move_cost", "max_moved"}:
-            self._require("moves", self._info()[1])
         if dry_run:
             return self._call("Preview", {snake_case(call): request | {"store": self._store}})[0]
         return self._read(call, {"request_id": os.urandom(16).hex()} | request)[0]
@@ -162,14 +137,6 @@ class Client(Packing):
             "move_budget": move_budget,
         }
         request = _messages.creation(capacity, hosts, decimals, options)
-        settings = request["settings"]
-        needs = {"max_moves": "fleet", "max_items": "resources", "resources": "resources"}
-        needs |= dict.fromkeys(["hosts", "headroom_millionths"], "hosts")
-        needs |= dict.fromkeys(["confirm", "max_in_flight", "move_cost"], "moves") | {
-            "rules": "rules"
-        }
-        for field in needs.keys() & (settings | request).keys():
-            self._require(needs[field], self._call("ListStores", {"after": "~"})[0]["features"])
         with suppress(*[AlreadyExists] * exist_ok):
             self._read("CreateStore", request)
         self._known = None
