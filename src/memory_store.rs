@@ -95,7 +95,7 @@ fn unreadable(cause: impl std::fmt::Display) -> Refusal {
 impl MemoryStore {
     pub fn new(mut request: proto::CreateStoreRequest) -> Result<Self, Refusal> {
         let setup = fleet::setup(&mut request)?;
-        let settings = convert::settings_or_defaults(&request.settings.unwrap_or_default())?.accept()?;
+        let settings = convert::settings_or_defaults(&request.settings.unwrap_or_default())?;
         Ok(Self::of(Packer::set_up(settings, &setup)?.0, Revision(0)))
     }
 
@@ -159,7 +159,11 @@ impl MemoryStore {
         let packer = &self.packer;
         let Revision(revision) = self.revision;
         Ok(match read {
-            Read::Size {} => Reply::Size(convert::size_response(packer.summary(), self.revision)),
+            Read::Size {} => Reply::Size(convert::size_response(
+                packer.summary(),
+                packer.packing().settings(),
+                self.revision,
+            )),
             Read::Bins {} => {
                 Reply::Bins(proto::BinsResponse { revision, bins: packer.bins().map(Into::into).collect() })
             }

@@ -129,9 +129,9 @@ pub fn equal_hosts() {
         let plain = with_a_capacity(&case);
         let mut plain_seconds = None;
         for (name, fleet) in [
-            ("a `--capacity`", Fleet::new(plain)),
+            ("a `--capacity`", Fleet::new(plain.clone())),
             ("one endless kind", Fleet::new(case.settings()).with_hosts(vec![kind])),
-            ("a rule that binds nothing", Fleet::new(plain).with_rules(vec![Rule::new("unused", 1)])),
+            ("a rule that binds nothing", Fleet::new(plain.clone()).with_rules(vec![Rule::new("unused", 1)])),
             ("a headroom of a millionth", Fleet::new(plain.with_headroom_millionths(1))),
         ] {
             let (packer, seconds) = live(&fleet, &case.items);

@@ -73,7 +73,7 @@ impl Trace {
             .collect();
         let settings =
             self.cap.into_iter().fold(Settings::for_resources(&resources).unwrap(), Settings::with_max_items);
-        let mut packer = Packer::new(settings).unwrap();
+        let mut packer = Packer::new(settings.clone()).unwrap();
         let changes = self.changes();
         let is_at_setting = |change: &&Change| {
             match **change {

@@ -337,7 +337,7 @@ pub fn classic(data: &Path) {
         let path = line.split('\t').take(2).fold(data.join("classic"), |path, part| path.join(part));
         let workload = Workload::from(Input::read(&path).shuffled());
         let settings = Settings::new(workload.capacity);
-        let Run { packer, slack_max, .. } = workload.run(settings);
+        let Run { packer, slack_max, .. } = workload.run(settings.clone());
         let summary = packer.summary();
         count += 1;
         widened += u64::from(slack_max > settings.slack);

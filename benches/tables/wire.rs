@@ -247,9 +247,9 @@ pub fn batches() {
             block_on(stream(&serve(&data.place, input.capacity), &input.sizes))
         };
         let streamed = quantile(&mut (0..ROUNDS).map(streamed).collect::<Vec<_>>(), 0.5);
-        let singly = median_run(|| item_by_item(&input, settings)).1;
+        let singly = median_run(|| item_by_item(&input, settings.clone())).1;
         let (_, batched) = median_run(|| {
-            let mut packer = Packer::new(settings).unwrap();
+            let mut packer = Packer::new(settings.clone()).unwrap();
             for batch in input.sizes.chunks(BATCH) {
                 packer.insert(&batch.iter().copied().map(Item::from).collect::<Vec<_>>()).unwrap();
             }

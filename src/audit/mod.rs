@@ -114,7 +114,7 @@ impl Auditor {
     fn begin(&mut self, commit: &Commit, state: &[u8]) -> Result<Record, Flaw> {
         let (mut packing, chain) = snapshot::decode(state)?;
         let record = Record::as_stated(commit);
-        let settings = *packing.settings();
+        let settings = packing.settings().clone();
         if chain.tip != (Tip { revision: commit.revision, hash: commit.hash })
             || packing.figures != commit.figures
         {
@@ -197,7 +197,7 @@ struct Replayed {
 
 /// Applies the events, which checks each.
 fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation> {
-    let settings = *packing.settings();
+    let settings = packing.settings().clone();
     let mut is_in_order = true;
     let paper =
         settings.policy.repacker().map(|repacker| Guarantee::of(repacker, settings.epsilon_millionths));
@@ -222,7 +222,7 @@ fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation
 }
 
 fn check_figures(packing: &mut Packing, paper_bound: Option<u64>, figures: Figures) -> Result<(), Violation> {
-    let settings = *packing.settings();
+    let settings = packing.settings().clone();
     let Figures { lower_bound, bound, slack, .. } = figures;
     let fleet = packing.is_a_fleet().then(|| packing.lower_bounds(&[]));
     let proven = fleet.map_or_else(|| packing.lower_bound(), |proven| proven.hosts);

@@ -134,7 +134,7 @@ fn the_paper_policy_is_held_to_figure_1() {
     let settings = Settings::new(100).with_policy(Policy::Paper(Repacker::Ffd));
     let fault_with = |bound| {
         let mut commits = history()[..1].to_vec();
-        commits[0].events = vec![Event::Created(settings)];
+        commits[0].events = vec![Event::Created(settings.clone())];
         commits[0].figures =
             Figures { bins: 0, lower_bound: 0, bound, slack: 494, costs: None, repack: None, credit: None };
         first_fault(rehashed(commits).into_iter().map(Ok))
@@ -221,7 +221,7 @@ fn a_fleets_history_is_sound_in_every_form() {
         let mut rng = fastrand::Rng::with_seed(seed);
         let settings = world::settings(1 + seed as usize % 3).with_slack(1);
         let settings = if seed % 4 >= 2 { settings.with_confirmed_moves(3) } else { settings };
-        let mut world = World::new(settings);
+        let mut world = World::new(settings.clone());
         let mut auditor = Auditor::default();
         let mut commits = vec![commit_of(&world.packer, 0, vec![Event::Created(settings)])];
         world.draws_rules = seed % 2 == 1;

@@ -339,13 +339,13 @@ impl PackingService for Service {
     async fn size(&self, request: Request<proto::SizeRequest>) -> Reply<proto::SizeResponse> {
         let asked = to_read(request)?;
         let name = asked.store();
-        let store::Status { revision, hash, oldest_revision, summary, .. } =
+        let store::Status { revision, hash, oldest_revision, summary, settings, .. } =
             self.stores.call(name, |store| async move { store.status().await }).await?;
         reply(proto::SizeResponse {
             store: name.into(),
             hash: hex::encode(hash),
             oldest_revision: oldest_revision.0,
-            ..convert::size_response(summary, revision)
+            ..convert::size_response(summary, &settings, revision)
         })
     }
 
@@ -452,7 +452,7 @@ impl PackingService for Service {
         let proto::CreateStoreRequest { store, settings, .. } = asked;
         let name = store_name(&store);
         let settings = convert::settings_or_defaults(&settings.unwrap_or_default())?;
-        let settings = self.stores.create_stated(name, settings, setup).await?;
+        self.stores.create_with_setup(name, settings.clone(), setup).await?;
         self.stores.get(name).await?;
         reply(info(name, &settings))
     }

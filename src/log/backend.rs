@@ -179,7 +179,7 @@ pub(crate) fn checkpoint(log: &(impl Log + ?Sized), revision: Revision) -> Resul
 }
 
 pub(super) fn settings_in(checkpoint: &[u8], revision: Revision) -> Result<Settings, Fault> {
-    Ok(*snapshot::decode(checkpoint).map_err(|flaw| flaw.at(revision))?.0.settings())
+    Ok(snapshot::decode(checkpoint).map_err(|flaw| flaw.at(revision))?.0.settings().clone())
 }
 
 /// The settings after `revision`, from every record since the newest checkpoint.

@@ -15,8 +15,7 @@ use super::{
 };
 use crate::packing::{
     BinId, Certificate, Checkpoint, Commit, Configuration, Ending, Event, Figures, Found, ItemId, Move,
-    MoveBudget, MoveId, Placement, Policy, Receipt, Resource, Revision, Settings, Sizes, StatedSettings,
-    Step, Traits,
+    MoveBudget, MoveId, Placement, Policy, Receipt, Resource, Revision, Settings, Sizes, Step, Traits,
     decimal::{self, Decimal},
 };
 
@@ -344,7 +343,7 @@ impl From<&Settings> for JsonSettings {
             slack: settings.slack,
             max_moves: settings.max_moves,
             hosts: settings.has_hosts,
-            resource_name: settings.resource_name.map(Into::into),
+            resource_name: settings.resource_name.as_deref().map(Into::into),
             headroom_millionths: settings.headroom_millionths,
             moving: JsonMoving::of(settings.configuration()),
         }
@@ -459,7 +458,8 @@ impl TryFrom<JsonEvent> for Event {
                 };
                 let resources = stated.resources.into_iter().map(resource).collect::<Result<_, _>>()?;
                 Self::Created(
-                    StatedSettings { settings, resources, resource_name: stated.resource_name }.accept()?,
+                    Settings { resources, resource_name: stated.resource_name.map(Into::into), ..settings }
+                        .checked()?,
                 )
             }
             JsonEvent::Inserted(placement) => Self::Inserted(placement.into()),

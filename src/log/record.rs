@@ -135,7 +135,7 @@ impl Record {
             Some(before) => Ok(before),
             None => {
                 let packing = Packing::created_by(&self.decode(revision)?);
-                Ok(*packing.map_err(|cause| Flaw::from(cause).at(revision))?.settings())
+                Ok(packing.map_err(|cause| Flaw::from(cause).at(revision))?.settings().clone())
             }
         }
     }

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::packing::{
     BinId, Certificate, Checkpoint, Commit, Configuration, Ending, Event, Hash, ItemId, Move, MoveId,
-    Placement, Revision, Settings,
+    Placement, Revision,
 };
 
 /// Neighbouring events of one kind. Ids are steps from the one before, starting at 0 in each run.
@@ -325,7 +325,7 @@ impl Run {
                     epsilon_millionths,
                     slack,
                     max_moves,
-                    ..Settings::default().configuration()
+                    ..Configuration::default()
                 }));
             }
             Self::ConfiguredFleet(
@@ -343,7 +343,7 @@ impl Run {
                     confirms,
                     max_in_flight,
                     move_cost,
-                    ..Settings::default().configuration()
+                    ..Configuration::default()
                 }));
             }
             Self::ConfiguredWith(stored) => events.push(Event::Configured(stored.try_into()?)),

@@ -4,9 +4,7 @@ use bincode::Options;
 use serde::{Deserialize, Serialize};
 
 use super::{Flaw, Format, codec};
-use crate::packing::{
-    Configuration, MoveBudget, Policy, Refusal, Repacker, Resource, Settings, StatedSettings,
-};
+use crate::packing::{Configuration, MoveBudget, Policy, Refusal, Repacker, Resource, Settings};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredSettings {
@@ -63,7 +61,7 @@ impl Format {
 }
 
 pub(super) fn split(settings: &Settings) -> (StoredSettings, Vec<Extra>) {
-    let Settings { capacity, decimals, epsilon_millionths, policy, slack, resources, .. } = *settings;
+    let Settings { capacity, decimals, epsilon_millionths, policy, slack, ref resources, .. } = *settings;
     let policy = match policy {
         Policy::Certified => StoredPolicy::Certified,
         Policy::Paper(Repacker::Ffd) => StoredPolicy::PaperFfd,
@@ -79,7 +77,7 @@ pub(super) fn split(settings: &Settings) -> (StoredSettings, Vec<Extra>) {
         settings.max_items.map(Extra::MaxItems),
         settings.unit.map(|unit| Extra::Unit(unit.to_string())),
         (!resources.is_empty()).then(|| Extra::Resources(resources.iter().map(resource).collect())),
-        settings.has_hosts.then(|| Extra::Hosts(settings.resource_name.map(Into::into))),
+        settings.has_hosts.then(|| Extra::Hosts(settings.resource_name.as_deref().map(Into::into))),
         (settings.headroom_millionths > 0).then_some(Extra::Headroom(settings.headroom_millionths)),
         settings.configuration().has_moving_settings().then_some(Extra::Moving(
             settings.confirms,
@@ -105,18 +103,21 @@ pub(super) fn join(stored: StoredSettings, extras: Vec<Extra>) -> Result<Setting
         StoredPolicy::PaperKk => Policy::Paper(Repacker::Kk),
     };
     let plain = Settings { decimals, epsilon_millionths, policy, slack, ..Settings::new(capacity) };
-    with_extras(plain, extras)?.accept()
+    with_extras(plain, extras)?.checked()
 }
 
-fn with_extras(mut settings: Settings, extras: Vec<Extra>) -> Result<StatedSettings, Refusal> {
-    let mut resources = Vec::new();
-    let mut resource_name = None;
+fn with_extras(mut settings: Settings, extras: Vec<Extra>) -> Result<Settings, Refusal> {
     for extra in extras {
         match extra {
-            Extra::Hosts(name) => (settings.has_hosts, resource_name) = (true, name),
+            Extra::Hosts(name) => {
+                settings.has_hosts = true;
+                settings.resource_name = name.map(Into::into);
+            }
             Extra::Headroom(millionths) => settings.headroom_millionths = millionths,
             Extra::Moving(confirms, most, cost) => {
-                (settings.confirms, settings.max_in_flight, settings.move_cost) = (confirms, most, cost)
+                settings.confirms = confirms;
+                settings.max_in_flight = most;
+                settings.move_cost = cost;
             }
             Extra::InFlightPerHost(most) => settings.max_in_flight_per_host = most,
             Extra::MoveBudget(stated) => settings.move_budget = MoveBudget::from_stated(Some(stated)),
@@ -124,13 +125,15 @@ fn with_extras(mut settings: Settings, extras: Vec<Extra>) -> Result<StatedSetti
             Extra::MaxItems(items) => settings.max_items = Some(items),
             Extra::Unit(symbol) => settings.unit = Some(symbol.parse()?),
             Extra::Resources(stored) => {
+                let mut resources = Vec::new();
                 for (name, capacity, decimals, unit) in stored {
                     resources.push(Resource::stated(name, capacity, decimals, unit.as_deref())?);
                 }
+                settings.resources = resources.into();
             }
         }
     }
-    Ok(StatedSettings { settings, resources, resource_name })
+    Ok(settings)
 }
 
 /// ε, the slack, and those of the other settings that can change and are set.
@@ -151,7 +154,7 @@ impl TryFrom<StoredConfiguration> for Configuration {
         StoredConfiguration(epsilon_millionths, slack, extras): StoredConfiguration,
     ) -> Result<Self, Refusal> {
         let plain = Settings { epsilon_millionths, slack, ..Settings::new(1) };
-        Ok(with_extras(plain, extras)?.settings.configuration())
+        Ok(with_extras(plain, extras)?.configuration())
     }
 }
 

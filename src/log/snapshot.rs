@@ -265,7 +265,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
         }
     }
     let mut last_bin = 0;
-    let mut sizes: Parts = settings.capacities();
+    let mut sizes: Parts = packing.settings().capacities();
     for _ in 0..header.items {
         let Leb(mark) = Leb::deserialize(&mut input)?;
         for size in &mut sizes {

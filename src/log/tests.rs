@@ -138,11 +138,11 @@ fn knows_the_settings_as_they_are_now(data: &Path) {
     };
     backend.delete("settings").unwrap();
     let draft = backend.draft().unwrap();
-    append(draft.log(), Event::Created(settings));
+    append(draft.log(), Event::Created(settings.clone()));
     assert!(draft.publish("settings").unwrap());
     let log = backend.open("settings").unwrap().unwrap();
     for (slack, max_moves) in [(5, Some(0)), (6, None), (7, Some(3))] {
-        assert_eq!(log.settings(), Ok(settings));
+        assert_eq!(log.settings(), Ok(settings.clone()));
         let event = Event::Configured(Configuration {
             epsilon_millionths: 1000,
             slack,

@@ -6,7 +6,7 @@ use super::proto::{self, locate_request};
 use crate::{
     packing::{
         BinId, BinSummary, Certificate, Destination, ItemId, MoveBudget, Packing, Placement, Policy, Reason,
-        Refusal, Resource, Revision, Settings, Sizes, StatedSettings, Step, Traits, Unit,
+        Refusal, Resource, Revision, Settings, Sizes, Step, Traits, Unit, check_resources,
     },
     policy::{Item, Packer, Summary, Target},
     solver::Effort,
@@ -149,7 +149,7 @@ impl From<&Settings> for proto::Settings {
             resources: settings.resources.iter().map(resource).collect(),
             unit: symbol(settings.unit),
             hosts: settings.has_hosts,
-            resource_name: settings.resource_name.unwrap_or_default().into(),
+            resource_name: text(&settings.resource_name),
             headroom_millionths: settings.headroom_millionths,
             confirm: settings.confirms,
             max_in_flight: sent_max_in_flight(settings.max_in_flight),
@@ -169,14 +169,19 @@ pub(crate) fn max_in_flight(sent: Option<u32>) -> u32 {
     sent.unwrap_or(Settings::default().max_in_flight)
 }
 
-fn stated_settings(stated: &proto::Settings) -> Result<StatedSettings, Refusal> {
+/// As stated, and not yet checked.
+fn stated_settings(stated: &proto::Settings) -> Result<Settings, Refusal> {
     let proto::Settings { capacity, epsilon_millionths, slack, max_moves, max_items, .. } = *stated;
     let resource = |name: &str, capacity, decimals: u64, unit: &str| {
         Resource::stated(name.into(), capacity, decimals.try_into().unwrap_or(u32::MAX), Some(unit))
     };
     let Resource { decimals, unit, .. } = resource("", capacity, stated.decimals, &stated.unit)?;
     let policy = Policy::from_names(&stated.policy, &stated.repacker)?;
-    let settings = Settings {
+    let resources =
+        stated.resources.iter().map(|each| resource(&each.name, each.capacity, each.decimals, &each.unit));
+    Ok(Settings {
+        resources: resources.collect::<Result<_, _>>()?,
+        resource_name: text_if_any(stated.resource_name.clone()),
         decimals,
         epsilon_millionths,
         policy,
@@ -191,45 +196,50 @@ fn stated_settings(stated: &proto::Settings) -> Result<StatedSettings, Refusal> 
         move_cost: stated.move_cost,
         move_budget: MoveBudget::from_stated(stated.move_budget_thousandths),
         ..Settings::new(capacity).with_stated_in_flight_per_host(stated.max_in_flight_per_host)
-    };
-    let resources =
-        stated.resources.iter().map(|each| resource(&each.name, each.capacity, each.decimals, &each.unit));
-    let resource_name = Some(stated.resource_name.clone()).filter(|name| !name.is_empty());
-    Ok(StatedSettings { settings, resources: resources.collect::<Result<_, _>>()?, resource_name })
+    })
 }
 
 /// Exactly as stated.
 pub(crate) fn settings(stated: &proto::Settings) -> Result<Settings, Refusal> {
-    stated_settings(stated)?.accept()
+    stated_settings(stated)?.checked()
 }
 
 /// With a default for each zero.
-pub(crate) fn settings_or_defaults(stated: &proto::Settings) -> Result<StatedSettings, Refusal> {
-    let StatedSettings { settings: stated, mut resources, mut resource_name } = stated_settings(stated)?;
-    let settings = match (stated.capacity, stated.decimals, resources.len()) {
-        (0, 0, 1) if stated.has_hosts => {
-            let Resource { name, capacity, decimals, unit } = resources.remove(0);
-            resource_name = Some(name);
-            Settings { decimals, unit, ..Settings::new(capacity) }
+pub(crate) fn settings_or_defaults(stated: &proto::Settings) -> Result<Settings, Refusal> {
+    let mut settings = stated_settings(stated)?;
+    let defaults = Settings::default();
+    let leaves_the_capacity_out = settings.capacity == 0 && !settings.has_hosts;
+    match &*settings.resources.clone() {
+        // A list of one is the plain capacity.
+        [only] if settings.capacity == 0 && settings.decimals == 0 => {
+            check_resources(&[Resource {
+                capacity: only.capacity.max(settings.has_hosts.into()),
+                ..only.clone()
+            }])?;
+            settings.capacity = only.capacity;
+            settings.decimals = only.decimals;
+            settings.unit = settings.unit.or(only.unit);
+            settings.resources = Arc::default();
+            if settings.has_hosts {
+                settings.resource_name = Some(only.name.as_str().into());
+            }
         }
-        (capacity, decimals, _) if stated.has_hosts => Settings::new(capacity).with_decimals(decimals),
-        (0, 0, 0) => Settings::default(),
-        (0, 0, 1) => Settings::for_resources(&std::mem::take(&mut resources))?,
-        (0, decimals @ 1.., _) => Settings::new(10u64.saturating_pow(decimals)).with_decimals(decimals),
-        (capacity, decimals, _) => Settings::new(capacity).with_decimals(decimals),
-    };
-    let or = |stated: u64, default: u64| if stated == 0 { default } else { stated };
-    let settings = settings
-        .with_epsilon_millionths(or(stated.epsilon_millionths, settings.epsilon_millionths))
-        .with_policy(stated.policy);
-    let Settings { capacity, decimals, epsilon_millionths, .. } = settings;
-    let slack = or(stated.slack, settings.slack);
-    let unit = stated.unit.or(settings.unit);
-    Ok(StatedSettings {
-        settings: Settings { capacity, decimals, epsilon_millionths, slack, unit, ..stated },
-        resources,
-        resource_name,
-    })
+        [] if leaves_the_capacity_out => {
+            if settings.decimals == 0 {
+                settings.decimals = defaults.decimals;
+            }
+            settings.capacity = 10u64.saturating_pow(settings.decimals);
+        }
+        _ => {}
+    }
+    if settings.epsilon_millionths == 0 {
+        settings.epsilon_millionths = defaults.epsilon_millionths;
+    }
+    if settings.slack == 0 {
+        settings.slack =
+            defaults.with_epsilon_millionths(settings.epsilon_millionths).with_policy(settings.policy).slack;
+    }
+    settings.checked()
 }
 
 pub(crate) fn effort(level: u64, no_search: bool) -> Result<Effort, Refusal> {
@@ -262,7 +272,11 @@ pub(crate) fn located(target: Option<locate_request::Target>) -> Result<Target, 
 }
 
 /// Without the fields that only a stored history has.
-pub(crate) fn size_response(summary: Summary, Revision(revision): Revision) -> proto::SizeResponse {
+pub(crate) fn size_response(
+    summary: Summary,
+    settings: &Settings,
+    Revision(revision): Revision,
+) -> proto::SizeResponse {
     proto::SizeResponse {
         revision,
         items: summary.items,
@@ -276,7 +290,7 @@ pub(crate) fn size_response(summary: Summary, Revision(revision): Revision) -> p
         pinned: summary.pinned,
         closed_bins: summary.closed_bins,
         widened_by: summary.widened_by.map(|hindrance| hindrance.to_string()).unwrap_or_default(),
-        scarce: summary.scarce.unwrap_or_default().into(),
+        scarce: summary.scarce.map_or("", |dimension| settings.dimension_name(dimension)).into(),
         costs: summary.costs.map(Into::into),
         waiting: summary.waiting,
         unsound: summary.unsound,

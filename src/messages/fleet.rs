@@ -194,7 +194,7 @@ fn packed(packer: &Packer) -> proto::PackFleetResponse {
 
 /// The whole answer of `PackFleet`, however long.
 pub fn pack_fleet(asked: proto::PackFleetRequest, halt: &Halt) -> Result<proto::PackFleetResponse, Refusal> {
-    let settings = convert::settings_or_defaults(&asked.settings.unwrap_or_default())?.accept()?;
+    let settings = convert::settings_or_defaults(&asked.settings.unwrap_or_default())?;
     let fleet = Fleet::new(settings).with_hosts(hosts(asked.hosts)?).with_rules(rules(asked.rules));
     let effort = convert::effort(asked.effort, asked.no_search)?;
     let items: Vec<Item> = asked.items.into_iter().map(convert::item).collect();

@@ -144,7 +144,8 @@ impl Metrics {
         );
         let demand = Family::<_, Gauge>::default();
         for ([store], status) in statuses() {
-            if let Some(name) = status.summary.scarce {
+            if let Some(dimension) = status.summary.scarce {
+                let name = status.settings.dimension_name(dimension);
                 demand.get_or_create(&[store.clone(), ("resource", safe(name))]).set(1);
             }
         }

@@ -56,7 +56,6 @@ pub(crate) use resources::{
     CAPACITY_MAX, PART_MAX, RESOURCES_MAX, check_capacities, check_capacity, check_max_items,
     check_resources, mixed, normal_mix,
 };
-pub(crate) use settings::StatedSettings;
 pub use settings::{Configuration, Settings};
 pub(crate) use state::{InFlight, Packing, Rest, Totals, Travels};
 pub(crate) use transfers::Transfers;

@@ -42,7 +42,7 @@ pub(crate) enum Reason {
     #[error("{0} holds an item; drain it first, or if it is gone use `hosts lose`")]
     HostInUse(String),
     #[error("{host} holds {load} of {resource}, which is more than {capacity}; move some of that away first")]
-    BelowLoad { host: String, resource: &'static str, load: String, capacity: String },
+    BelowLoad { host: String, resource: String, load: String, capacity: String },
     #[error("{item} needs {needs}: {}; {certainty}; {remedy}", Blocker::listed(.blockers))]
     NoRoom { item: String, needs: String, blockers: Vec<Blocker>, certainty: Certainty, remedy: &'static str },
     #[error("{host} does not take {item}, as it {}; name another", .blocker.predicate())]

@@ -1,9 +1,5 @@
 //! Bins with several resources, or a cap on items.
 
-use std::sync::{LazyLock, Mutex, PoisonError};
-
-use hashbrown::HashSet;
-
 use super::{Parts, Refusal, Unit, decimal, quoted};
 
 pub(crate) const CAPACITY_MAX: u64 = 1 << 62;
@@ -83,16 +79,6 @@ pub(crate) fn check_resources(resources: &[Resource]) -> Result<(), Refusal> {
         return Err(Refusal::invalid(format!("the resource {} {fault}", quoted(name))));
     }
     Ok(())
-}
-
-/// The one lasting copy of a list. `Settings` is `Copy`, so its resources must live as long as the process.
-pub(super) fn lasting(resources: &[Resource]) -> &'static [Resource] {
-    static LISTS: LazyLock<Mutex<HashSet<&'static [Resource]>>> = LazyLock::new(Mutex::default);
-    let mut lists = LISTS.lock().unwrap_or_else(PoisonError::into_inner);
-    if !lists.contains(resources) {
-        lists.insert(resources.to_vec().leak());
-    }
-    lists.get(resources).expect("it is there now")
 }
 
 /// One size for several: each times its factor, added up. What fits a bin also fits it mixed.

@@ -1,8 +1,10 @@
 //! The settings of a store. Those in [`Configuration`] can change, and the rest are fixed at its creation.
 
+use std::sync::Arc;
+
 use super::{
     CREDIT_PER_MOVE, Guarantee, MILLION, MoveBudget, PART_MAX, Parts, Policy, Refusal, Resource, Unit,
-    check_capacity, check_max_items, check_resources, decimal, resources,
+    check_capacity, check_max_items, check_resources, decimal,
 };
 
 const SLACK_DEFAULT: u64 = 4;
@@ -25,7 +27,7 @@ const HOST_SIZE_WIDTH: usize = 6;
 /// let figure_1 = Settings::new(100).with_policy(Policy::Paper(Repacker::Ffd));
 /// assert_eq!((rolls.slack, figure_1.slack), (4, 494));
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Settings {
     /// A bin's room in units, up to 2^62. It is 0 with several resources, and with hosts.
@@ -45,11 +47,11 @@ pub struct Settings {
     /// What 1 is. Only for reading and showing sizes.
     pub unit: Option<Unit>,
     /// What a bin has, if that is more than one thing. Otherwise it is empty.
-    pub resources: &'static [Resource],
+    pub resources: Arc<[Resource]>,
     /// Whether its bins are [hosts](crate::Host), each with a capacity of its own.
     pub has_hosts: bool,
     /// With hosts and a single resource, what that is called.
-    pub resource_name: Option<&'static str>,
+    pub resource_name: Option<Arc<str>>,
     /// The share of every bin that is kept free, up to 900,000.
     pub headroom_millionths: u32,
     /// Whether each move is begun by the store and ended by its controller.
@@ -62,45 +64,6 @@ pub struct Settings {
     pub move_cost: u32,
     /// The moves that savings may make for each item that comes, goes or is resized.
     pub move_budget: MoveBudget,
-}
-
-/// Settings as they were sent or stored. Their resources stand apart, so that those of a request that
-/// is refused take no lasting memory.
-pub(crate) struct StatedSettings {
-    pub settings: Settings,
-    pub resources: Vec<Resource>,
-    pub resource_name: Option<String>,
-}
-
-impl From<Settings> for StatedSettings {
-    fn from(settings: Settings) -> Self {
-        Self {
-            settings,
-            resources: settings.resources.to_vec(),
-            resource_name: settings.resource_name.map(Into::into),
-        }
-    }
-}
-
-impl StatedSettings {
-    pub fn check(&self) -> Result<(), Refusal> {
-        if let Some(name) = &self.resource_name {
-            if !self.settings.has_hosts || !self.resources.is_empty() {
-                return Err(Refusal::invalid(
-                    "only a store with hosts and one resource names it; leave the name out",
-                ));
-            }
-            check_resources(&[Resource::new(name, 1)])?;
-        }
-        self.settings.check_with(&self.resources)
-    }
-
-    pub fn accept(self) -> Result<Settings, Refusal> {
-        self.check()?;
-        let resource_name =
-            self.resource_name.map(|name| &*resources::lasting(&[Resource::new(name, 0)])[0].name);
-        Ok(Settings { resources: resources::lasting(&self.resources), resource_name, ..self.settings })
-    }
 }
 
 /// The [`Settings`] that a living store can change.
@@ -148,6 +111,13 @@ impl Configuration {
     }
 }
 
+impl Default for Configuration {
+    /// That of new [`Settings`].
+    fn default() -> Self {
+        Settings::default().configuration()
+    }
+}
+
 impl Default for Settings {
     /// A capacity of 1, with six decimals.
     fn default() -> Self {
@@ -167,7 +137,7 @@ impl Settings {
             max_moves: None,
             max_items: None,
             unit: None,
-            resources: &[],
+            resources: Arc::default(),
             has_hosts: false,
             resource_name: None,
             headroom_millionths: 0,
@@ -194,7 +164,7 @@ impl Settings {
         check_resources(resources)?;
         Ok(match *resources {
             [Resource { capacity, decimals, unit, .. }] => Self { decimals, unit, ..Self::new(capacity) },
-            _ => Self { resources: resources::lasting(resources), ..Self::new(0) },
+            _ => Self { resources: resources.into(), ..Self::new(0) },
         })
     }
 
@@ -223,8 +193,10 @@ impl Settings {
         // A migration takes as long as copying the memory does.
         let memory = resources.iter().position(|each| each.name.eq_ignore_ascii_case("memory"));
         let move_cost = memory.unwrap_or(0) as u32;
-        let settings = Self { decimals, unit, has_hosts: true, move_cost, ..Self::new(0) };
-        StatedSettings { settings, resources, resource_name: only.map(|only| only.name) }.accept()
+        let resource_name = only.map(|only| only.name.into());
+        let resources = resources.into();
+        Self { decimals, unit, resources, has_hosts: true, resource_name, move_cost, ..Self::new(0) }
+            .checked()
     }
 
     /// Keeps this share of every bin free.
@@ -354,7 +326,8 @@ impl Settings {
     fn with_derived_slack(self) -> Self {
         match self.policy {
             Policy::Paper(repacker) if self.epsilon_in_range() => {
-                self.with_slack(Guarantee::of(repacker, self.epsilon_millionths).gamma())
+                let slack = Guarantee::of(repacker, self.epsilon_millionths).gamma();
+                self.with_slack(slack)
             }
             _ => self,
         }
@@ -364,41 +337,83 @@ impl Settings {
         (1_000..=MILLION).contains(&self.epsilon_millionths)
     }
 
-    pub(crate) fn check(&self) -> Result<(), Refusal> {
-        self.check_with(self.resources)
+    /// Themselves, if a store can have them.
+    pub(crate) fn checked(self) -> Result<Self, Refusal> {
+        self.check()?;
+        Ok(self)
     }
 
-    fn check_with(&self, resources: &[Resource]) -> Result<(), Refusal> {
+    pub(crate) fn check(&self) -> Result<(), Refusal> {
+        self.check_bins()?;
+        let objection = self.objection_to_its_bins().or_else(|| self.objection_of_the_paper_policy());
+        match objection.map(String::from).or_else(|| self.objection_to_a_range()) {
+            Some(objection) => Err(Refusal::invalid(objection)),
+            None => Ok(()),
+        }
+    }
+
+    /// Checks each resource by itself, and the cap on items.
+    fn check_bins(&self) -> Result<(), Refusal> {
+        if let Some(name) = &self.resource_name {
+            if !self.has_hosts || !self.resources.is_empty() {
+                return Err(Refusal::invalid(
+                    "only a store with hosts and one resource names it; leave the name out",
+                ));
+            }
+            check_resources(&[Resource::new(&**name, 1)])?;
+        }
         let most = |capacity| if self.has_hosts && capacity == 0 { PART_MAX } else { capacity };
-        let bounded = resources.iter().map(|each| Resource { capacity: most(each.capacity), ..each.clone() });
-        if resources.is_empty() {
-            check_capacity(most(self.capacity))
+        if self.resources.is_empty() {
+            check_capacity(most(self.capacity))?;
         } else {
-            check_resources(&Vec::from_iter(bounded))
-        }?;
-        let has_capacity = self.capacity > 0 || resources.iter().any(|resource| resource.capacity > 0);
-        self.max_items.map(u64::from).map(check_max_items).transpose()?;
-        let fault = if !resources.is_empty()
-            && (resources.len() < 2 || (self.capacity, self.decimals, self.unit) != (0, 0, None))
-        {
-            "several resources each have their own capacity, decimals and unit; leave the single ones out"
-                .into()
-        } else if (self.max_items.is_some() || !resources.is_empty()) && self.policy != Policy::Certified {
-            "the paper policy has one resource and no cap on items; use the certified policy".into()
-        } else if self.has_hosts && (has_capacity || self.max_items.is_some()) {
-            "each host has its own capacity and cap on items; leave those of the store out".into()
-        } else if (self.has_hosts || self.configuration().needs_a_fleet()) && self.policy != Policy::Certified
-        {
-            "the paper policy has no hosts, no headroom and no settings for moves; use the certified policy"
-                .into()
-        } else if !(1..=IN_FLIGHT_MAX).contains(&self.max_in_flight) {
+            let bounded = |each: &Resource| Resource { capacity: most(each.capacity), ..each.clone() };
+            check_resources(&Vec::from_iter(self.resources.iter().map(bounded)))?;
+        }
+        self.max_items.map_or(Ok(()), |cap| check_max_items(cap.into()))
+    }
+
+    fn objection_to_its_bins(&self) -> Option<&'static str> {
+        let describes_a_single_resource = self.capacity > 0 || self.decimals > 0 || self.unit.is_some();
+        let has_a_capacity = self.capacity > 0 || self.resources.iter().any(|resource| resource.capacity > 0);
+        let limits_each_bin = has_a_capacity || self.max_items.is_some();
+        if self.resources.len() == 1 || (!self.resources.is_empty() && describes_a_single_resource) {
+            Some(
+                "several resources each have their own capacity, decimals and unit; leave the single ones out",
+            )
+        } else if self.has_hosts && limits_each_bin {
+            Some("each host has its own capacity and cap on items; leave those of the store out")
+        } else {
+            None
+        }
+    }
+
+    fn objection_of_the_paper_policy(&self) -> Option<&'static str> {
+        if self.policy == Policy::Certified {
+            None
+        } else if self.max_items.is_some() || !self.resources.is_empty() {
+            Some("the paper policy has one resource and no cap on items; use the certified policy")
+        } else if self.has_hosts || self.configuration().needs_a_fleet() {
+            Some(
+                "the paper policy has no hosts, no headroom and no settings for moves; use the certified policy",
+            )
+        } else if self.clone().with_derived_slack().slack != self.slack {
+            Some("the paper policy derives its slack from epsilon; leave slack out")
+        } else if self.max_moves.is_some() {
+            Some("the paper policy repacks everything at once; leave max_moves out")
+        } else {
+            None
+        }
+    }
+
+    fn objection_to_a_range(&self) -> Option<String> {
+        let objection = if !(1..=IN_FLIGHT_MAX).contains(&self.max_in_flight) {
             format!("max_in_flight is {}; use from 1 to {IN_FLIGHT_MAX}", self.max_in_flight)
         } else if !(1..=IN_FLIGHT_MAX).contains(&self.max_in_flight_per_host) {
             format!(
                 "max_in_flight_per_host is {}; use from 1 to {IN_FLIGHT_MAX}",
                 self.max_in_flight_per_host
             )
-        } else if self.move_cost as usize >= resources.len().max(1) {
+        } else if self.move_cost as usize >= self.resources.len().max(1) {
             "move_cost is no resource of the store; give the place of one, from 0".into()
         } else if self.headroom_millionths > HEADROOM_MAX {
             "the headroom is above 90%; use less".into()
@@ -406,18 +421,12 @@ impl Settings {
             format!("decimals is {}; use at most {}", self.decimals, decimal::DECIMALS_MAX)
         } else if !self.epsilon_in_range() {
             format!("epsilon is {}; use a value from 0.001 to 1", self.epsilon_text())
-        } else if self.with_derived_slack() != *self {
-            "the paper policy derives its slack from epsilon; leave slack out".into()
-        } else if self.max_moves.is_some() && self.policy != Policy::Certified {
-            "the paper policy repacks everything at once; leave max_moves out".into()
-        } else if self.move_budget != MoveBudget::Usual && self.policy != Policy::Certified {
-            "the paper policy repacks everything at once; leave move_budget out".into()
         } else if !(1..=SLACK_MAX).contains(&self.slack) {
             format!("slack is {}; use a value from 1 to 2^32", self.slack)
         } else {
-            return Ok(());
+            return None;
         };
-        Err(Refusal::invalid(fault))
+        Some(objection)
     }
 
     pub(crate) fn epsilon_text(&self) -> String {
@@ -452,9 +461,10 @@ impl Settings {
         all.map(|each| Resource { capacity: self.or_most(each.capacity), ..each }).collect()
     }
 
-    /// The name of the resource with this index. The index after the last stands for the cap on items.
-    pub(crate) fn dimension_name(&self, index: usize) -> &'static str {
-        let single = if index == 0 { self.resource_name.unwrap_or("size") } else { "max_items" };
+    /// The name of the resource at this place, which is `size` for one that has none. The place after the last stands for
+    /// the cap on items, `max_items`.
+    pub fn dimension_name(&self, index: usize) -> &str {
+        let single = if index == 0 { self.resource_name.as_deref().unwrap_or("size") } else { "max_items" };
         self.resources.get(index).map_or(single, |resource| &resource.name)
     }
 
@@ -503,7 +513,7 @@ impl Settings {
     /// Whether an item can have these sizes.
     #[inline]
     pub(crate) fn allows(&self, sizes: &[u64]) -> bool {
-        match (self.resources, sizes) {
+        match (&*self.resources, sizes) {
             // On a host, an item that takes nothing still takes a place.
             (resources, _) if self.has_hosts => {
                 resources.len().max(1) == sizes.len() && sizes.iter().all(|&size| size <= PART_MAX)

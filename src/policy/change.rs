@@ -340,7 +340,7 @@ impl Reconfiguration {
             move_cost: self.move_cost.unwrap_or(settings.move_cost),
             move_budget: self.move_budget.unwrap_or(settings.move_budget),
         };
-        settings.configured(configuration).check().map(|()| configuration)
+        settings.clone().configured(configuration).check().map(|()| configuration)
     }
 }
 

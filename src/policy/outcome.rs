@@ -57,9 +57,9 @@ pub struct Summary {
     pub closed_bins: u64,
     /// Why the slack is above its setting, while it is.
     pub widened_by: Option<Hindrance>,
-    /// With several resources or a cap on items: which of them alone calls for the most bins. It is a
-    /// resource's name, `size` for the only one, or `max_items`.
-    pub scarce: Option<&'static str>,
+    /// With several resources or a cap on items: which of them alone calls for the most bins.
+    /// [`Settings::dimension_name`](crate::Settings::dimension_name) has its name.
+    pub scarce: Option<usize>,
     /// With hosts: what they cost, how little they could, and what is promised.
     pub costs: Option<Costs>,
     /// The items that wait for a host. They are among `items`, and in no bound.
@@ -173,7 +173,7 @@ impl Summary {
             pinned: packing.pin_count(),
             closed_bins: packing.closed_count(),
             widened_by: (figures.slack > settings.slack).then(hindrance),
-            scarce: scarcest.map(|dimension| settings.dimension_name(dimension)),
+            scarce: scarcest,
             costs: figures.costs,
             waiting: packing.waiting_count(),
             unsound: packing.unsound_count(),

@@ -41,7 +41,7 @@ impl Packer {
     /// An empty packing.
     pub fn new(settings: Settings) -> Result<Self, Refusal> {
         settings.check()?;
-        let mut packing = Packing::new(settings);
+        let mut packing = Packing::new(settings.clone());
         packing.figures.slack = settings.slack;
         packing.figures.bound = match settings.policy {
             Policy::Certified => settings.slack,
@@ -55,7 +55,7 @@ impl Packer {
 
     /// The same after `setup`, with the events of a store's first commit.
     pub(crate) fn set_up(settings: Settings, setup: &[Change]) -> Result<(Self, Vec<Event>), Refusal> {
-        let mut packer = Self::new(settings)?;
+        let mut packer = Self::new(settings.clone())?;
         let mut events = vec![Event::Created(settings)];
         for change in setup {
             events.extend(packer.decide(change, &Halt::default())?.events);
@@ -411,7 +411,7 @@ impl Packer {
 
     /// The settings as they are now.
     pub fn settings(&self) -> Settings {
-        *self.packing.settings()
+        self.packing.settings().clone()
     }
 
     /// The proof of the lower bound, unless the total size is the only one so far.

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     log::{self, Backend, Draft, FaultKind},
-    packing::{Reason, Refusal, Settings, StatedSettings, quoted},
+    packing::{Reason, Refusal, Settings, quoted},
     policy::{Change, Fleet},
 };
 
@@ -163,7 +163,7 @@ impl Stores {
 
     /// Creates a store that has the hosts and rules of `fleet` from its first commit on.
     pub async fn create_fleet(&self, name: &str, fleet: Fleet) -> Result<Store, Error> {
-        self.create_stated(name, fleet.settings.into(), Fleet::setup(fleet.hosts, fleet.rules)).await?;
+        self.create_with_setup(name, fleet.settings, Fleet::setup(fleet.hosts, fleet.rules)).await?;
         self.get(name).await
     }
 
@@ -212,19 +212,19 @@ impl Stores {
         blocking(move || work(&catalog, &name)).await
     }
 
-    pub(crate) async fn create_stated(
+    /// Creates a store whose first commit holds the changes of `setup`. It is not loaded yet.
+    pub(crate) async fn create_with_setup(
         &self,
         name: &str,
-        stated: StatedSettings,
+        settings: Settings,
         setup: Vec<Change>,
-    ) -> Result<Settings, Error> {
-        stated.check()?;
+    ) -> Result<(), Error> {
+        settings.check()?;
         self.with_name(name, move |catalog, name| {
             let draft = catalog.draft(name)?;
             catalog.limits().check_new_store(&setup)?;
-            let settings = stated.accept()?;
             draft.log().append(None, &[Ledger::first_record(settings, &setup, now_ms())?])?;
-            catalog.publish(draft, name).map(|()| settings)
+            catalog.publish(draft, name)
         })
         .await
     }

@@ -111,7 +111,7 @@ impl Store {
     }
 
     pub(crate) fn last_status(&self) -> Option<Status> {
-        self.0.shown.borrow().status
+        self.0.shown.borrow().status.clone()
     }
 
     pub(crate) fn fault(&self) -> Option<Fault> {
@@ -133,7 +133,7 @@ impl Store {
     async fn shared_status(&self) -> Result<Status, Error> {
         let tip = self.tip().await?;
         let mut shown = self.0.shown.clone();
-        let current = |shown: &Shown| shown.status.filter(|status| status.hash == tip.hash);
+        let current = |shown: &Shown| shown.status.clone().filter(|status| status.hash == tip.hash);
         let caught_up = async { current(&*shown.wait_for(|shown| current(shown).is_some()).await.ok()?) };
         tokio::select! {
             biased;
@@ -358,8 +358,9 @@ impl Store {
     /// Waits until `revision` is durable, and gives the newest that is. None means that only the
     /// log can tell: another server has written or deleted it, or something has failed.
     pub(crate) async fn reach(&self, revision: Revision) -> Result<Option<Revision>, Error> {
-        let reached =
-            |shown: &Shown| shown.status.map(|status| status.revision).filter(|&newest| newest >= revision);
+        let reached = |shown: &Shown| {
+            shown.status.as_ref().map(|status| status.revision).filter(|&newest| newest >= revision)
+        };
         let elsewhere = async {
             let mut next = self.0.log.watch()?;
             while next.changed().await.is_ok() && *next.borrow_and_update() == Some(revision) {}

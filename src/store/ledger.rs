@@ -13,7 +13,7 @@ use crate::{
 const COMMIT_WORK: u64 = 8;
 
 /// A store's figures after its newest commit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Status {
     /// The newest commit.
@@ -240,7 +240,7 @@ impl Ledger {
             revision,
             hash,
             oldest_revision: self.chain.oldest,
-            settings: *self.packer.packing().settings(),
+            settings: self.packer.packing().settings().clone(),
             summary: self.packer.summary(),
             request_ids: self.chain.request_count(),
         }

@@ -54,9 +54,9 @@ async fn inserts_removals_retries_and_restarts_match_a_model() {
         let folder = tempfile::tempdir().unwrap();
         let mut rng = Rng::with_seed(seed);
         let mut stores = Stores::open(&folder).await.unwrap();
-        let mut store = stores.create("s", settings).await.unwrap();
+        let mut store = stores.create("s", settings.clone()).await.unwrap();
         let mut model = BTreeMap::<String, u64>::new();
-        let mut packer = Packer::new(settings).unwrap();
+        let mut packer = Packer::new(settings.clone()).unwrap();
         let mut past: Vec<Vec<Placement>> = vec![Vec::new()];
         let mut asked: Vec<_> = Vec::new();
         while past.len() < 300 {
@@ -314,11 +314,11 @@ async fn a_trim_amid_an_audit_is_no_damage() {
 async fn trims_change_no_decision_and_refuse_no_expected_revision() {
     // With several resources, the counts of each item's moves have a say too.
     let two = Settings::for_resources(&[Resource::new("a", 150), Resource::new("b", 150)]).unwrap();
-    for (seed, settings) in (0..).zip([Settings::new(150), two, Settings::new(150), two]) {
+    for (seed, settings) in (0..).zip([Settings::new(150), two.clone(), Settings::new(150), two]) {
         let mut rng = Rng::with_seed(seed);
         let settings = settings.with_slack(2).with_max_moves(4);
-        let (mut store, disk) = on_simulated_disk(settings);
-        let mut untrimmed = Packer::new(settings).unwrap();
+        let (mut store, disk) = on_simulated_disk(settings.clone());
+        let mut untrimmed = Packer::new(settings.clone()).unwrap();
         for at in 0..400 {
             let change = Change::Insert(vec![Item::sized(&[20 + at / 5, 30][..settings.capacities().len()])]);
             let preview = store.preview(change.clone()).await.unwrap();
@@ -346,7 +346,7 @@ async fn a_retry_gets_its_first_answer_when_its_commit_and_all_states_before_it_
     let resources = [Resource::new("a", 100), Resource::new("b", 100)];
     for settings in [Settings::new(100), Settings::for_resources(&resources).unwrap()] {
         let mut rng = Rng::with_seed(1);
-        let (store, disk) = on_simulated_disk(settings.with_slack(1));
+        let (store, disk) = on_simulated_disk(settings.clone().with_slack(1));
         let mut answered = Vec::new();
         let mut keys = Vec::<String>::new();
         for number in 0..300 {
@@ -400,7 +400,7 @@ async fn a_late_retry_gets_its_first_answer_whatever_has_changed_since_and_after
     for seed in 0..4 {
         let settings = if seed % 2 == 0 { settings(2).with_confirmed_moves(3) } else { settings(2) };
         let mut rng = fastrand::Rng::with_seed(seed);
-        let mut world = World::new(settings);
+        let mut world = World::new(settings.clone());
         let store = stores.create(&format!("s{seed}"), settings).await.unwrap();
         let mut answered = Vec::new();
         for id in 0..150 {

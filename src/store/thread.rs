@@ -261,8 +261,9 @@ impl Thread {
             _ => {}
         }
         let status = self.writer.ledger().map(Ledger::status);
-        self.shown
-            .send_modify(|shown| *shown = Shown { status: status.or(shown.status), frozen: None, fault });
+        self.shown.send_modify(|shown| {
+            *shown = Shown { status: status.or(shown.status.take()), frozen: None, fault }
+        });
         if changed {
             self.shared.health.notify_one();
         }

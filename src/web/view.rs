@@ -20,7 +20,7 @@ pub(super) async fn list(stores: &Stores, caller: &Caller) -> Result<Value, Erro
         let store = loaded.get(&name);
         let failing = store.is_some_and(|store| store.fault().is_some());
         let status = store.and_then(Store::last_status);
-        let has_hosts = status.is_some_and(|status| status.settings.has_hosts);
+        let has_hosts = status.as_ref().is_some_and(|status| status.settings.has_hosts);
         json!({ "name": name, "failing": failing, "bins": status.map(|status| status.summary.bins), "has_hosts": has_hosts })
     };
     Ok(stores.names().await?.into_iter().filter(|name| caller.sees(name)).map(entry).collect())
@@ -65,7 +65,7 @@ fn figures(Status { revision, settings, summary, .. }: &Status, chain: &Chain) -
         "lower_bound": summary.lower_bound, "bound": summary.bound, "slack": summary.slack, "costs": costs,
         "moves": summary.moves, "moving_commits": chain.moving_commits, "counted_after": chain.counted_after.0,
         "pinned": summary.pinned, "closed": summary.closed_bins, "waiting": summary.waiting, "unsound": summary.unsound,
-        "flights": summary.in_flight, "planned": summary.planned, "scarce": summary.scarce,
+        "flights": summary.in_flight, "planned": summary.planned, "scarce": summary.scarce.map(|at| settings.dimension_name(at)),
         "widened_by": summary.widened_by.map(|hindrance| hindrance.to_string()), "max_moves": settings.max_moves,
         "max_items": settings.max_items, "epsilon": settings.epsilon_text(), "policy": settings.policy.name(),
     })

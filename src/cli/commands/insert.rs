@@ -359,7 +359,7 @@ impl Session {
         let listed = is_short || self.out.style != Style::Table;
         let mut answers = self.answers(load, dry_run).await?;
         let bar = progress("inserting", Some(total));
-        let mut report = Report::new(settings, dry_run);
+        let mut report = Report::new(settings.clone(), dry_run);
         let mut stored = 0;
         let mut already_stored = 0;
         let mut waiting = 0;

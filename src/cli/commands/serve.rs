@@ -173,7 +173,7 @@ impl Serve {
                 // The flags that made the store must still start it after a `configure`.
                 // Where that revision is trimmed, only what cannot change is compared.
                 let created = match status.oldest_revision {
-                    Revision(0) => *store.state(Some(Revision(0))).await?.1.settings(),
+                    Revision(0) => store.state(Some(Revision(0))).await?.1.settings().clone(),
                     _ => self.settings.configuring(status.settings),
                 };
                 self.settings.check_against(name, &created).map_err(|_| differs)?;

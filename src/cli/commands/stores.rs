@@ -39,8 +39,8 @@ struct JsonProof {
 impl Session {
     pub(crate) async fn create(&mut self, flags: &SettingFlags, dry_run: bool) -> Result<(), Failure> {
         let fleet = flags.fleet()?;
-        let wanted = fleet.settings;
-        if crate::packing::Event::Created(wanted).needs_a_fleet() {
+        let wanted = fleet.settings.clone();
+        if crate::packing::Event::Created(wanted.clone()).needs_a_fleet() {
             self.require(HOSTS).await?;
         }
         if !fleet.rules.is_empty() {
@@ -351,7 +351,7 @@ impl Session {
         if self.out.style == Style::Table && !mix.is_empty() {
             let terms: Vec<String> = mix
                 .iter()
-                .zip(settings.resources)
+                .zip(settings.resources.iter())
                 .map(|(factor, resource)| format!("{factor} × {}", resource.name))
                 .collect();
             writeln!(self.out, "a size here is {}, in units", printable(&terms.join(" + ")))?;

@@ -325,7 +325,7 @@ impl Session {
         let spinner = progress("working", None);
         let rehearsed =
             if let (Write::Repack(request), true) = (&write, dry_run) { Some(request.clone()) } else { None };
-        let mut report = Report::new(settings, dry_run);
+        let mut report = Report::new(settings.clone(), dry_run);
         report.is_of_a_loss = matches!(write, Write::LoseHosts(_));
         let answer = self.call(write, dry_run).await?;
         if let Some(request) = rehearsed {

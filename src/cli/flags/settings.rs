@@ -156,16 +156,19 @@ impl SettingFlags {
             [&self.policy, &self.repacker].map(|name| name.as_deref().unwrap_or_default());
         let policy = Policy::from_names(policy, repacker)?;
         let settings = settings.with_policy(policy).with_headroom_millionths(self.headroom.unwrap_or(0));
-        let settings = settings.with_epsilon_millionths(self.epsilon.unwrap_or(settings.epsilon_millionths));
-        let max_moves = self.max_moves.and_then(|limit| limit.0);
-        let settings = Settings { max_moves, ..settings.with_slack(self.slack.unwrap_or(settings.slack)) };
-        let move_cost =
-            self.move_cost.as_deref().map_or(Ok(settings.move_cost), |name| settings.resource_named(name))?;
-        let max_in_flight = self.max_in_flight.unwrap_or(settings.max_in_flight);
-        let settings = Settings { confirms: self.confirm, max_in_flight, move_cost, ..settings };
-        let settings = settings.with_stated_in_flight_per_host(self.max_in_flight_per_host);
-        let settings = settings.with_move_budget(self.move_budget.unwrap_or_default());
-        settings.check().map(|()| settings)
+        let epsilon_millionths = self.epsilon.unwrap_or(settings.epsilon_millionths);
+        let mut settings = settings
+            .with_epsilon_millionths(epsilon_millionths)
+            .with_stated_in_flight_per_host(self.max_in_flight_per_host)
+            .with_move_budget(self.move_budget.unwrap_or_default());
+        settings.slack = self.slack.unwrap_or(settings.slack);
+        settings.max_moves = self.max_moves.and_then(|limit| limit.0);
+        settings.confirms = self.confirm;
+        settings.max_in_flight = self.max_in_flight.unwrap_or(settings.max_in_flight);
+        if let Some(name) = &self.move_cost {
+            settings.move_cost = settings.resource_named(name)?;
+        }
+        settings.checked()
     }
 
     /// A store that exists keeps its own hosts and rules, which may have changed since the files made it.
@@ -228,7 +231,7 @@ impl SettingFlags {
         }
         let percent = |millionths: u32| decimal::show_trimmed(millionths.into(), 4) + "%";
         let cap = |items: Option<u32>| items.map_or("none".into(), |items| items.to_string());
-        let epsilon = |millionths| stored.with_epsilon_millionths(millionths).epsilon_text();
+        let epsilon = |millionths| stored.clone().with_epsilon_millionths(millionths).epsilon_text();
         let repacker = stored.policy.repacker().map_or("none".into(), |repacker| repacker.to_string());
         let pairs = [
             (

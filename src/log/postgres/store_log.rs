@@ -314,7 +314,8 @@ impl Log for StoreLog {
                 None => return self.tip().and(Err(Fault::damaged(Revision(0), "its row is missing"))),
             },
         };
-        configured
-            .map_or(Ok(earlier), |record| record.settings_after(Revision(revision as u64), Some(earlier)))
+        configured.map_or(Ok(earlier.clone()), |record| {
+            record.settings_after(Revision(revision as u64), Some(earlier))
+        })
     }
 }

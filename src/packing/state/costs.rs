@@ -196,10 +196,10 @@ impl Packing {
 
     /// The figures of a fleet, with the least slack from its setting on under which the promise holds.
     pub fn fleet_figures(&mut self) -> Figures {
-        let settings = self.settings;
         let bins = self.bin_count();
         let proven = self.lower_bounds(&[]);
         let (cost, dearest, decimals) = self.cost();
+        let settings = &self.settings;
         // A host that is overfull, or that uses its headroom, holds more than the proof allows for.
         let lower_bound = proven.hosts.min(bins);
         let least = proven.cost.min(cost.into()) as u64;

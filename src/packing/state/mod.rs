@@ -60,12 +60,12 @@ impl Packing {
     pub fn new(settings: Settings) -> Self {
         let kinds = Kinds::alike(&settings.capacities(), settings.max_items.map(u64::from));
         Self {
-            settings,
             items: Items::default(),
             keys: Keys::default(),
             loads: Loads::new(settings.has_hosts || !kinds.is_one_dimensional()),
             fleet: (settings.has_hosts || settings.configuration().needs_a_fleet())
                 .then(|| FleetState::new(&settings)),
+            settings,
             pins: IdMap::default(),
             closed: IdMap::default(),
             volumes: vec![0; kinds.largest().sizes().len()],
@@ -86,7 +86,7 @@ impl Packing {
             return Err(Violation::NotCreated);
         };
         settings.check()?;
-        let mut packing = Self::new(*settings);
+        let mut packing = Self::new(settings.clone());
         let set_up = |event: &Event| match event {
             Event::HostSet(..) | Event::RuleSet(_) => packing.apply(event),
             _ => Err(Violation::NotCreated),

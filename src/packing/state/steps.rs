@@ -290,15 +290,15 @@ impl Packing {
             Event::Began(id, step) => self.begin_move(*id, *step)?,
             Event::Ended(id, step, ending) => self.end_move(*id, *step, *ending)?,
             Event::Configured(configuration) => {
-                let before = self.settings;
-                self.settings = before.configured(*configuration);
+                let headroom_before = self.settings.headroom_millionths;
+                self.settings = self.settings.clone().configured(*configuration);
                 self.settings.check()?;
                 if !self.settings.confirms && self.planned().next().is_some() {
                     return Err(Violation::NotConfirmed);
                 } else if configuration.needs_a_fleet() {
                     self.fleet_mut();
                 }
-                if self.settings.headroom_millionths != before.headroom_millionths {
+                if self.settings.headroom_millionths != headroom_before {
                     self.forget_proofs();
                 }
             }

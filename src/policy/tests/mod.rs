@@ -37,7 +37,7 @@ fn the_promise_holds_after_every_change_and_a_restart_decides_the_same() {
             _ => Settings::for_resources(&resources(2)).unwrap().with_max_items(3),
         };
         let mut followed = Followed::new(Settings { max_moves, ..bins.with_slack(2 + seed % 3) });
-        let mut restarted = Packer::new(followed.settings).unwrap();
+        let mut restarted = Packer::new(followed.settings.clone()).unwrap();
         for step in 0..1000 {
             if step % 37 == 0 {
                 restarted = Packer::resume(followed.packer.packing().clone());
@@ -58,7 +58,7 @@ fn a_resource_or_a_cap_that_never_binds_costs_next_to_nothing() {
     let twice = Settings::for_resources(&[Resource::new("a", 150), Resource::new("b", 150)]).unwrap();
     let bins = [Settings::new(150), Settings::new(150).with_max_items(8), twice].map(|settings| {
         let mut rng = Rng::with_seed(7);
-        let mut followed = Followed::new(settings);
+        let mut followed = Followed::new(settings.clone());
         for _ in 0..3000 {
             let sizes = vec![rng.u64(20..=100); settings.capacities().len()];
             followed.change(&Change::Insert(vec![Item::sized(sizes)]));
@@ -175,7 +175,7 @@ fn the_paper_policy_is_next_fit_until_it_passes_its_bound() {
     for repacker in [Repacker::Ffd, Repacker::Mffd, Repacker::Vl, Repacker::Kk] {
         let settings =
             Settings::new(100).with_policy(Policy::Paper(repacker)).with_epsilon_millionths(500_000);
-        let mut followed = Followed::new(settings);
+        let mut followed = Followed::new(settings.clone());
         for bin in 1..=2 * settings.slack {
             let item = followed.insert([60, 45, 60, 41][bin as usize % 4]);
             assert_eq!((followed.items[&item].bin, followed.moves), (BinId(bin), 0));

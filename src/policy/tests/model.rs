@@ -29,7 +29,7 @@ impl Followed {
     pub fn new(settings: Settings) -> Self {
         let (items, loads, moves, closed) = Default::default();
         Self {
-            packer: Packer::new(settings).unwrap(),
+            packer: Packer::new(settings.clone()).unwrap(),
             settings,
             items,
             loads,
@@ -134,7 +134,7 @@ impl Followed {
             Event::Unpinned(item) => self.items.get_mut(&item).unwrap().pinned = false,
             Event::Closed(bin) => assert!(!self.loads.contains_key(&bin) && self.closed.insert(bin)),
             Event::Reopened(bin) => assert!(self.closed.remove(&bin)),
-            Event::Configured(_) => self.settings = self.settings.after(event),
+            Event::Configured(_) => self.settings = self.settings.clone().after(event),
         }
     }
 

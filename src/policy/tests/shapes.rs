@@ -17,7 +17,7 @@ fn an_endless_kind_and_an_idle_rule_decide_as_a_capacity_does() {
     let fleets = [
         Fleet::new(Settings::new(1000)),
         Fleet::new(Settings::new(1000)).with_rules(vec![Rule::new("unused", 1)]),
-        Fleet::new(endless).with_hosts(vec![kind("node", 1000, 7)]),
+        Fleet::new(endless.clone()).with_hosts(vec![kind("node", 1000, 7)]),
         Fleet::new(endless.with_headroom_millionths(200_000)).with_hosts(vec![kind("node", 1250, 7)]),
     ];
     let ends = fleets.map(|fleet| {

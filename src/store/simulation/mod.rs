@@ -240,8 +240,11 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
         settings
     }
     .with_slack(2);
-    let actual =
-        if bug == Some(Bug::RepackTooLate) { settings.with_epsilon_millionths(500_000) } else { settings };
+    let actual = if bug == Some(Bug::RepackTooLate) {
+        settings.clone().with_epsilon_millionths(500_000)
+    } else {
+        settings.clone()
+    };
     let disk = Arc::new(Disk::new(Ledger::first_record(actual, &[], 0).unwrap(), rng.u64(..), bug));
     let witness = Arc::new(Mutex::new(Witness::default()));
     let servers = [(); 2].map(|()| {

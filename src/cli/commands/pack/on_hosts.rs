@@ -32,7 +32,7 @@ pub(crate) fn meters(packing: &Packing) -> Vec<Meter> {
 
 /// What tells a program the units of the sizes.
 pub(crate) fn unit_fields(settings: &Settings) -> Vec<(&'static str, Value)> {
-    let mut fields = match settings.resources {
+    let mut fields = match &*settings.resources {
         [] => vec![("decimals", json!(settings.decimals))],
         several => vec![("resources", json!(Vec::from_iter(several.iter().map(JsonResource::from))))],
     };

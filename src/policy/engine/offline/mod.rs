@@ -83,7 +83,7 @@ impl Fleet {
 
     /// A packing with no items.
     pub fn packer(&self) -> Result<Packer, Refusal> {
-        Packer::set_up(self.settings, &Self::setup(self.hosts.clone(), self.rules.clone()))
+        Packer::set_up(self.settings.clone(), &Self::setup(self.hosts.clone(), self.rules.clone()))
             .map(|(packer, _)| packer)
     }
 

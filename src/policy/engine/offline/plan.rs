@@ -100,7 +100,7 @@ impl Fleet {
         options: RepackOptions,
         halt: &Halt,
     ) -> Result<Plan, Refusal> {
-        let settings = Settings { confirms: false, ..self.settings };
+        let settings = Settings { confirms: false, ..self.settings.clone() };
         let mut packing = Self { settings, ..self.clone() }.load(items)?;
         let exclusive = exclusive_items(&mut packing, (1..=items.len() as u64).map(ItemId));
         offer_exclusive(&mut packing, exclusive);

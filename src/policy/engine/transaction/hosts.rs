@@ -167,7 +167,7 @@ impl Transaction<'_> {
                         .get(at)
                         .map_or(units.to_string(), |resource| resource.show(units))
                 };
-                let resource = settings.dimension_name(at);
+                let resource = settings.dimension_name(at).into();
                 let load = show(load[at]);
                 let capacity = show(after.limits[at]);
                 return Err(Reason::BelowLoad { host, resource, load, capacity }.into());

@@ -61,7 +61,7 @@ pub struct Repair<'a> {
 impl<'a> Repair<'a> {
     /// Items from `first_new` on arrived with the request.
     pub fn new(index: &'a mut Index, packing: &'a mut Packing, first_new: ItemId, halt: &Halt) -> Self {
-        let settings = *packing.settings();
+        let settings = packing.settings().clone();
         // Under a limit, one commit after another may be forced. The first of them has asked for a proof.
         let may_prove = !(packing.just_moved && settings.max_moves.is_some_and(|limit| limit > 0));
         let is_bulk_load =

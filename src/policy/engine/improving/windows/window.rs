@@ -121,7 +121,7 @@ impl Window {
             spaces,
             shapes,
             capacity,
-            settings: *packing.settings(),
+            settings: packing.settings().clone(),
             can_be_certified: index.shape.can_be_certified(),
             first_new,
         }

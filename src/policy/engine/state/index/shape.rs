@@ -29,7 +29,7 @@ impl Shape {
         let row = rows.next().filter(|row| row.host.count.is_none())?;
         // Hosts that cost nothing are not worth saving, and ε of the cost of a million must be countable.
         let is_priced = (1..u64::MAX / MILLION / u64::from(Host::COUNT_MAX)).contains(&row.host.cost);
-        let settings = *packing.settings();
+        let settings = packing.settings().clone();
         let usable = row.usable(settings.headroom_millionths);
         if rows.next().is_some() || !is_priced || usable.contains(&0) || !packing.has_only_sizes() {
             return None;
