@@ -53,8 +53,7 @@ pub(super) enum Failure {
         "{source}\nthe first {stored} of {total} items are stored, and some more may be; with keys or the same --request-id, running this again adds none twice"
     )]
     PartlyStored { source: Box<Self>, stored: u64, total: u64 },
-    #[error("the server is too old for this, as it lacks the feature {0:?}; upgrade it. Nothing was done")]
-    OldServer(&'static str),
+
     #[error("{source}\nnothing was stored. This is about item {} or a later one. If it names its bin, a repair between two commits may have filled that; `configure --max-moves 0` prevents it", passed + 1)]
     NotLoaded { source: Box<Self>, passed: u64 },
     #[error("{source}\n{hint}")]
@@ -77,7 +76,10 @@ fn name_of(path: &Path) -> String {
 
 fn said_by(status: &Status) -> String {
     match status.code() {
-        Code::Unknown | Code::Internal | Code::Cancelled | Code::Unimplemented => format!(
+        Code::Unimplemented => {
+            "the server does not know this call; upgrade it, or check that --server names a packlog's gRPC address".into()
+        }
+        Code::Unknown | Code::Internal | Code::Cancelled => format!(
             "the call broke off ({}); check that --server names a running packlog's gRPC address",
             status.message()
         ),

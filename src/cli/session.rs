@@ -26,22 +26,6 @@ impl Session {
         Ok(convert::settings(&self.info().await?.settings.unwrap_or_default())?)
     }
 
-    /// An older server would ignore what it does not know, and do the rest.
-    pub async fn require(&mut self, feature: &'static str) -> Result<(), Failure> {
-        let features = match self.info().await {
-            Ok(info) => info.features,
-            // No name sorts after this one.
-            Err(_) => {
-                self.client
-                    .list_stores(proto::ListStoresRequest { after: "~".into() })
-                    .await?
-                    .into_inner()
-                    .features
-            }
-        };
-        if features.iter().any(|has| has == feature) { Ok(()) } else { Err(Failure::OldServer(feature)) }
-    }
-
     /// Sends a request that is too long for one message.
     pub async fn send_in_pieces(
         &mut self,

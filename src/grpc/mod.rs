@@ -29,15 +29,6 @@ use crate::{
     store::Stores,
 };
 
-/// What the first release lacks. The .proto marks what belongs to each.
-pub(crate) const FLEET: &str = "fleet";
-pub(crate) const RESOURCES: &str = "resources";
-pub(crate) const TRIM: &str = "trim";
-pub(crate) const HOSTS: &str = "hosts";
-pub(crate) const RULES: &str = "rules";
-pub(crate) const MOVES: &str = "moves";
-const FEATURES: [&str; 7] = [FLEET, RESOURCES, TRIM, "pack", HOSTS, RULES, MOVES];
-
 const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 /// The whole server, and its one service.
 const HEALTH_NAMES: [&str; 2] = ["", SERVICE_NAME];

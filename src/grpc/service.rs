@@ -8,7 +8,6 @@ use tokio_stream::StreamExt;
 use tonic::{Request, Response, Status, Streaming, codegen::BoxStream};
 
 use super::{
-    FEATURES,
     convert::{self, store_name},
     decoding::{LARGE_REQUEST, allowed_bytes_max},
     feed::{Feed, Readers},
@@ -27,6 +26,8 @@ use crate::{
 };
 
 const STORES_PER_PAGE: usize = 2000;
+/// What the first release lacks. The .proto marks what belongs to each.
+const FEATURES: [&str; 7] = ["fleet", "resources", "trim", "pack", "hosts", "rules", "moves"];
 
 pub(super) struct Service {
     stores: Stores,

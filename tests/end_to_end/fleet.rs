@@ -1,15 +1,10 @@
 //! Running a fleet over gRPC. `tests/golden/fleet.txt` has the command line.
 //! With `PACKLOG_TEST_POSTGRES` these run on that backend.
 
-use std::{
-    convert::Infallible,
-    sync::{Arc, Mutex},
-};
-
-use tonic::{Code, body::Body, server::Grpc, transport::server::TcpIncoming};
+use tonic::Code;
 
 use crate::harness::{
-    Data, Server, assert_fails, insert, insert_keyed, messages, packlog,
+    Data, Server, assert_fails, insert, insert_keyed, messages,
     proto::{self, preview_request::Write},
     refusal,
 };
@@ -122,46 +117,4 @@ async fn a_paper_store_refuses_what_figure_1_has_no_place_for() {
         assert!(refusal(&mut server.command(command)).contains("the paper policy takes no"), "{command}");
     }
     assert_eq!(server.size().await.revision, 1);
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn the_command_sends_no_write_that_an_older_server_would_misread() {
-    let incoming = TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap();
-    let calls = Arc::new(Mutex::new(Vec::new()));
-    let address = incoming.local_addr().unwrap();
-    let seen = calls.clone();
-    // It answers every call with a store whose capacity is 9, and no features.
-    let old = tower::service_fn(move |request: http::Request<Body>| {
-        seen.lock().unwrap().push(request.uri().path().to_owned());
-        let settings =
-            Some(proto::Settings { capacity: 9, epsilon_millionths: 20_000, slack: 4, ..Default::default() });
-        let info = tower::service_fn(move |_: tonic::Request<proto::GetStoreRequest>| {
-            std::future::ready(Ok(
-                proto::StoreInfo { settings: settings.clone(), ..Default::default() }.into()
-            ))
-        });
-        async {
-            Ok::<_, Infallible>(
-                Grpc::new(tonic_prost::ProstCodec::<proto::StoreInfo, _>::default())
-                    .unary(info, request)
-                    .await,
-            )
-        }
-    });
-    tokio::spawn(tonic::transport::Server::builder().serve_with_incoming(old, incoming));
-    for command in [
-        "insert 1 --pin",
-        "insert 1 --bin 2",
-        "insert 1 --dry-run",
-        "remove a --dry-run",
-        "remove --bin 1",
-        "repack --max-moves 3",
-        "packing --bin 1",
-        "create --max-moves 3",
-        "drain 1",
-    ] {
-        let error = refusal(&mut packlog(&format!("{command} --server {address}")));
-        assert!(error.contains("too old"), "{command}: {error}");
-    }
-    assert!(calls.lock().unwrap().iter().all(|path| path.ends_with("/GetStore")));
 }

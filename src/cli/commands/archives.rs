@@ -17,7 +17,7 @@ use crate::{
         output::{Output, counted, note, progress},
         session::Session,
     },
-    grpc::{TRIM, proto},
+    grpc::proto,
     log::{Flaw, Tip, export},
     packing::{Commit, Reason, Revision},
 };
@@ -122,7 +122,6 @@ impl Session {
         archive: Option<&Path>,
         dry_run: bool,
     ) -> Result<(), Failure> {
-        self.require(TRIM).await?;
         let proto::SizeResponse { revision, oldest_revision: oldest, .. } = self.figures().await?;
         if before > revision {
             return Err(Failure::Refused(

@@ -16,7 +16,7 @@ use crate::{
         output::{Style, counted, fleet_drawing::Meter},
         session::Session,
     },
-    grpc::{HOSTS, proto},
+    grpc::proto,
     input::{DecimalMark, Letters, Measure, Options, ParseError, host_cost, host_count},
     messages::fleet::{host, host_message},
     packing::{BinId, Refusal, Settings, decimal, quoted},
@@ -177,7 +177,6 @@ impl Session {
         &mut self,
         revision: Option<u64>,
     ) -> Result<Vec<proto::HostState>, Failure> {
-        self.require(HOSTS).await?;
         let mut stream =
             self.client.hosts(proto::BinsRequest { store: self.store.clone(), revision }).await?.into_inner();
         let mut states = Vec::new();

@@ -28,7 +28,7 @@ use crate::{
         session::Session,
     },
     grpc::{
-        FLEET, RULES, convert,
+        convert,
         proto::{self, preview_request::Write},
     },
     input::{Entries, Measure, Options, ParseError, Row},
@@ -211,13 +211,9 @@ impl Session {
         let settings = self.settings().await?;
         let dry_run = how.rehearsal.dry_run;
         let has_bins = bin.is_some() || bin_column.is_some();
-        if pin || has_bins || dry_run {
-            self.require(FLEET).await?;
-        }
+
         let is_fleet = settings.has_hosts || (file.is_some() && self.figures().await?.is_fleet);
-        if tags.len() + needs.len() > 0 {
-            self.require(RULES).await?;
-        }
+
         let request_id = how.request_id.unwrap_or_default();
         let resources = settings.each_resource();
         let add = |mut entries: Entries, argument: &String| {

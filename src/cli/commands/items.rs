@@ -13,7 +13,7 @@ use crate::{
         session::Session,
     },
     grpc::{
-        FLEET, HOSTS, convert,
+        convert,
         proto::{self, locate_request::Target},
     },
     log::export::JsonPlacement,
@@ -30,7 +30,6 @@ struct PlacementAt {
 
 impl Session {
     pub(crate) async fn bins(&mut self, revision: Option<u64>) -> Result<(), Failure> {
-        self.require(FLEET).await?;
         let mut stream =
             self.client.bins(proto::BinsRequest { store: self.store.clone(), revision }).await?.into_inner();
         let settings = self.settings().await?;
@@ -140,7 +139,6 @@ impl Session {
     }
 
     pub(crate) async fn waiting(&mut self) -> Result<(), Failure> {
-        self.require(HOSTS).await?;
         let stream = self.placements(proto::PackingRequest { waiting: true, ..Default::default() }).await?;
         let settings = self.settings().await?;
         self.list_placements(stream, &settings).await
@@ -152,9 +150,6 @@ impl Session {
         bin: Option<String>,
         svg: Option<&Path>,
     ) -> Result<(), Failure> {
-        if bin.is_some() {
-            self.require(FLEET).await?;
-        }
         let settings = self.settings().await?;
         if let Some(path) = svg.filter(|_| settings.has_hosts) {
             let mut meters = self.meters(revision).await?;

@@ -23,7 +23,7 @@ use crate::{
         },
         session::Session,
     },
-    grpc::{MOVES, convert, proto},
+    grpc::{convert, proto},
     input::{Measure, Options},
     messages::fleet::host_message,
     packing::{BinId, Refusal, Settings, quoted},
@@ -145,7 +145,6 @@ fn cluster_report(sync: &Sync, settings: &Settings) -> Result<proto::SyncRequest
 
 impl Session {
     pub(crate) async fn moving(&mut self, command: MoveCommand) -> Result<(), Failure> {
-        self.require(MOVES).await?;
         let settings = self.settings().await?;
         let mut ended = BTreeSet::new();
         let (write, how, deed) = match command {

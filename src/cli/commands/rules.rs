@@ -14,7 +14,7 @@ use crate::{
         output::{Style, counted, report::placements_json, warning},
         session::Session,
     },
-    grpc::{RULES, proto},
+    grpc::proto,
     input::Options,
     packing::{Rule, quoted},
 };
@@ -152,7 +152,6 @@ impl Session {
     }
 
     async fn list_rules(&mut self, revision: Option<u64>) -> Result<(), Failure> {
-        self.require(RULES).await?;
         let mut stream =
             self.client.rules(proto::BinsRequest { store: self.store.clone(), revision }).await?.into_inner();
         let mut rows = Vec::new();
@@ -170,7 +169,6 @@ impl Session {
     }
 
     pub(crate) async fn why(&mut self, WhyCommand { key, item, bin }: WhyCommand) -> Result<(), Failure> {
-        self.require(RULES).await?;
         let (mut ids, mut names) = ids_and_names(Vec::from_iter(bin), &self.settings().await?)?;
         let is_about_a_key = key.is_some();
         let with_hint = |status: Status| match status.code() {

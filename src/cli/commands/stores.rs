@@ -13,7 +13,7 @@ use crate::{
         output::{Style, closeness, cost_closeness, counted, note, printable, warning},
         session::Session,
     },
-    grpc::{FLEET, HOSTS, MOVES, RESOURCES, RULES, convert, proto},
+    grpc::{convert, proto},
     log::export::{JsonCertificate, JsonSettings},
     messages::fleet::host_message,
     packing::{BinId, Settings, decimal},
@@ -39,27 +39,13 @@ struct JsonProof {
 impl Session {
     pub(crate) async fn create(&mut self, flags: &SettingFlags, dry_run: bool) -> Result<(), Failure> {
         let fleet = flags.fleet()?;
-        let wanted = fleet.settings.clone();
-        if crate::packing::Event::Created(wanted.clone()).needs_a_fleet() {
-            self.require(HOSTS).await?;
-        }
         if !fleet.rules.is_empty() {
-            self.require(RULES).await?;
             for text in fleet.packer()?.warnings().iter() {
                 warning(text);
             }
         }
-        if wanted.configuration().has_moving_settings() {
-            self.require(MOVES).await?;
-        }
-        if wanted.max_moves.is_some() {
-            self.require(FLEET).await?;
-        }
-        if wanted.max_items.is_some() || wanted.unit.is_some() || !wanted.resources.is_empty() {
-            self.require(RESOURCES).await?;
-        }
         let store = self.store.clone();
-        let settings = Some((&wanted).into());
+        let settings = Some((&fleet.settings).into());
         if dry_run {
             self.require_free_name().await?;
             fleet.packer()?;

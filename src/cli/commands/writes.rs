@@ -19,7 +19,7 @@ use crate::{
         session::Session,
     },
     grpc::{
-        FLEET, HOSTS, MOVES, RULES, convert,
+        convert,
         proto::{self, preview_request::Write},
     },
     input::Letters,
@@ -168,23 +168,6 @@ impl Targets {
     }
 }
 
-/// What a server must have, so that it knows the write and ignores no part of it.
-fn feature_for(write: &Write, dry_run: bool) -> Option<&'static str> {
-    match write {
-        Write::Configure(request)
-            if request.confirm.is_some() || request.max_in_flight.or(request.move_cost).is_some() =>
-        {
-            Some(MOVES)
-        }
-        Write::Repack(request) if request.max_moved.is_some() => Some(MOVES),
-        Write::Configure(request) if request.headroom_millionths.is_some() => Some(HOSTS),
-        Write::AddRules(_) | Write::RemoveRules(_) => Some(RULES),
-        Write::Remove(request) if request.bins.is_empty() && !dry_run => None,
-        Write::Repack(request) if request.max_moves.is_none() && !dry_run => None,
-        _ => Some(FLEET),
-    }
-}
-
 /// A write with the three fields that each has.
 macro_rules! asked {
     ($session:ident, $how:expr, $kind:ident($message:ident { $($field:ident $(: $value:expr)?),+ })) => {
@@ -318,9 +301,7 @@ impl Session {
         settings: Settings,
     ) -> Result<(), Failure> {
         let dry_run = how.rehearsal.dry_run;
-        if let Some(feature) = feature_for(&write, dry_run) {
-            self.require(feature).await?;
-        }
+
         let is_repack = matches!(write, Write::Repack(_));
         let spinner = progress("working", None);
         let rehearsed =
@@ -343,7 +324,6 @@ impl Session {
 
     async fn call(&mut self, write: Write, dry_run: bool) -> Result<proto::WriteResponse, Failure> {
         if write.encoded_len() > MESSAGE_BYTES_MAX {
-            self.require(HOSTS).await?;
             let kind = if dry_run {
                 proto::large_request::Request::Preview
             } else {
