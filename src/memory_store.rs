@@ -11,7 +11,7 @@ use prost::Message;
 pub use crate::messages::{fleet::pack_fleet, proto};
 use crate::{
     log::{Chain, REQUEST_WINDOW, snapshot, travels},
-    messages::{convert, fleet, writes},
+    messages::{convert, envelope::Envelope, fleet, writes},
     packing::{Reason, Refusal, Revision, quoted},
     policy::{Answer, Packer},
     solver::Halt,
@@ -104,7 +104,8 @@ impl MemoryStore {
     }
 
     pub fn write(&mut self, write: proto::preview_request::Write) -> Result<proto::WriteResponse, Refusal> {
-        let writes::Asked { change, request_id, expected_revision, .. } = writes::asked(write)?;
+        let Envelope { request_id, expected_revision, .. } = write.envelope();
+        let change = writes::change(write)?;
         if let Some(first) = request_id.as_ref().and_then(|id| self.answered.get(id)) {
             if first.digest != change.digest() {
                 let id = quoted(&first.request_id);
@@ -133,10 +134,11 @@ impl MemoryStore {
     }
 
     pub fn preview(&self, write: proto::preview_request::Write) -> Result<proto::WriteResponse, Refusal> {
-        let asked = writes::asked(write)?;
-        self.check_revision(asked.expected_revision)?;
+        let expected_revision = write.envelope().expected_revision;
+        let change = writes::change(write)?;
+        self.check_revision(expected_revision)?;
         let mut copy = self.packer.fork();
-        let outcome = copy.rehearse(&asked.change, &Halt::default())?;
+        let outcome = copy.rehearse(&change, &Halt::default())?;
         Ok(Answer::new(outcome, self.revision, copy.packing().figures).into())
     }
 

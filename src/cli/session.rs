@@ -5,7 +5,11 @@ use tonic::Code;
 
 use super::{failure::Failure, output::Output};
 use crate::{
-    grpc::{client::Client, convert, proto},
+    grpc::{
+        client::Client,
+        convert,
+        proto::{self, preview_request::Write},
+    },
     packing::{Reason, Refusal, Settings},
     policy::{LARGE_BYTES_MAX, MESSAGE_BYTES_MAX},
 };
@@ -24,6 +28,19 @@ impl Session {
 
     pub async fn settings(&mut self) -> Result<Settings, Failure> {
         Ok(convert::settings(&self.info().await?.settings.unwrap_or_default())?)
+    }
+
+    /// Sends any write, or with `dry_run` asks what it would answer.
+    pub async fn apply(&mut self, write: Write, dry_run: bool) -> Result<proto::WriteResponse, Failure> {
+        use proto::large_request::Request as Large;
+        let message = proto::PreviewRequest { write: Some(write) };
+        let is_large = message.encoded_len() > MESSAGE_BYTES_MAX;
+        match (is_large, dry_run) {
+            (true, true) => self.send_in_pieces(Large::Preview(message)).await,
+            (true, false) => self.send_in_pieces(Large::Write(message)).await,
+            (false, true) => Ok(self.client.preview(message).await?.into_inner()),
+            (false, false) => Ok(self.client.apply(message).await?.into_inner()),
+        }
     }
 
     /// Sends a request that is too long for one message.

@@ -36,26 +36,24 @@ pub(super) trait OfStore {
 }
 
 macro_rules! of_store {
-    (messages: $($message:ident),*; writes: $($write:ident),*) => {
+    ($($message:ident),*) => {
         $(impl OfStore for proto::$message {
             fn stated_store(&self) -> &str {
                 &self.store
             }
         })*
-
-        impl OfStore for Write {
-            fn stated_store(&self) -> &str {
-                match self { $(Self::$write(message) => &message.store,)* }
-            }
-        }
     };
 }
 
 of_store! {
-    messages: AuditRequest, BinsRequest, CertificateRequest, CreateStoreRequest, DeleteStoreRequest, GetStoreRequest,
-        LocateRequest, LogRequest, PackingRequest, SizeRequest, TrimRequest, WhyRequest;
-    writes: Insert, Remove, Repack, Resize, Pin, Unpin, Drain, Reopen, Configure, AddHosts, SetHosts, RemoveHosts,
-        LoseHosts, AddRules, RemoveRules, Done, Failed, MoveItem, Sync
+    AuditRequest, BinsRequest, CertificateRequest, CreateStoreRequest, DeleteStoreRequest, GetStoreRequest,
+    LocateRequest, LogRequest, PackingRequest, SizeRequest, TrimRequest, WhyRequest
+}
+
+impl OfStore for Write {
+    fn stated_store(&self) -> &str {
+        Self::stated_store(self)
+    }
 }
 
 /// The message, if its caller may read its store.

@@ -1,6 +1,6 @@
 //! The calls of `PackingService`.
 
-use std::sync::Arc;
+use std::{pin::Pin, sync::Arc};
 
 use bytes::Bytes;
 use prost::Message;
@@ -27,7 +27,7 @@ use crate::{
 
 const STORES_PER_PAGE: usize = 2000;
 /// What the first release lacks. The .proto marks what belongs to each.
-const FEATURES: [&str; 7] = ["fleet", "resources", "trim", "pack", "hosts", "rules", "moves"];
+const FEATURES: [&str; 8] = ["fleet", "resources", "trim", "pack", "hosts", "rules", "moves", "apply"];
 
 pub(super) struct Service {
     stores: Stores,
@@ -69,13 +69,16 @@ impl Service {
     }
 
     async fn write<T: From<proto::WriteResponse>>(&self, write: Request<Write>) -> Reply<T> {
+        let is_a_repack = matches!(write.get_ref(), Write::Repack(_));
         let (name, request) = writes::request(to_write(write)?)?;
         // This future is dropped when the caller goes, or its deadline passes.
         let _caller = request.halt.on_drop();
         let request = &Arc::new(request);
-        let answer =
-            self.stores.call(&name, |store| async move { store.write(request.clone()).await }).await?;
-        reply(writes::sendable(answer).into())
+        let written = async {
+            let answer = self.stores.call(&name, |store| async move { store.write(request.clone()).await });
+            reply(writes::sendable(answer.await?).into())
+        };
+        if is_a_repack { self.unless_stopping(written).await } else { written.await }
     }
 
     /// For a search that may take long, and that nobody is to wait for once the server stops.
@@ -137,6 +140,19 @@ fn features() -> Vec<String> {
     FEATURES.map(Into::into).into()
 }
 
+/// The calls that are short for `Apply` with one kind of write. They are spelled as `async_trait` spells an `async fn`,
+/// since that does not look into macros.
+macro_rules! short_for_apply {
+    ($($call:ident($message:ident) as $kind:ident -> $answer:ident;)+) => {$(
+        fn $call<'service: 'call, 'call>(
+            &'service self,
+            request: Request<proto::$message>,
+        ) -> Pin<Box<dyn Future<Output = Reply<proto::$answer>> + Send + 'call>> {
+            Box::pin(self.write(request.map(Write::$kind)))
+        }
+    )+};
+}
+
 #[tonic::async_trait]
 impl PackingService for Service {
     type InsertStreamStream = BoxStream<proto::InsertResponse>;
@@ -149,8 +165,31 @@ impl PackingService for Service {
     type PackFleetStream = BoxStream<proto::PackFleetResponse>;
     type LogStream = BoxStream<proto::Commit>;
 
-    async fn insert(&self, request: Request<proto::InsertRequest>) -> Reply<proto::InsertResponse> {
-        self.write(request.map(Write::Insert)).await
+    async fn apply(&self, request: Request<proto::PreviewRequest>) -> Reply<proto::WriteResponse> {
+        let (metadata, extensions, message) = request.into_parts();
+        self.write(Request::from_parts(metadata, extensions, writes::named(message)?)).await
+    }
+
+    short_for_apply! {
+        insert(InsertRequest) as Insert -> InsertResponse;
+        remove(RemoveRequest) as Remove -> RemoveResponse;
+        repack(RepackRequest) as Repack -> RepackResponse;
+        resize(ResizeRequest) as Resize -> WriteResponse;
+        pin(PinRequest) as Pin -> WriteResponse;
+        unpin(PinRequest) as Unpin -> WriteResponse;
+        drain(DrainRequest) as Drain -> WriteResponse;
+        reopen(DrainRequest) as Reopen -> WriteResponse;
+        configure(ConfigureRequest) as Configure -> WriteResponse;
+        add_hosts(AddHostsRequest) as AddHosts -> WriteResponse;
+        set_hosts(SetHostsRequest) as SetHosts -> WriteResponse;
+        remove_hosts(HostNamesRequest) as RemoveHosts -> WriteResponse;
+        lose_hosts(HostNamesRequest) as LoseHosts -> WriteResponse;
+        add_rules(RulesRequest) as AddRules -> WriteResponse;
+        remove_rules(RulesRequest) as RemoveRules -> WriteResponse;
+        done(MoveIdsRequest) as Done -> WriteResponse;
+        failed(MoveIdsRequest) as Failed -> WriteResponse;
+        move_item(MoveRequest) as MoveItem -> WriteResponse;
+        sync(SyncRequest) as Sync -> WriteResponse;
     }
 
     async fn insert_stream(
@@ -168,67 +207,11 @@ impl PackingService for Service {
         ))
     }
 
-    async fn remove(&self, request: Request<proto::RemoveRequest>) -> Reply<proto::RemoveResponse> {
-        self.write(request.map(Write::Remove)).await
-    }
-
-    async fn repack(&self, request: Request<proto::RepackRequest>) -> Reply<proto::RepackResponse> {
-        self.unless_stopping(self.write(request.map(Write::Repack))).await
-    }
-
-    async fn resize(&self, request: Request<proto::ResizeRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::Resize)).await
-    }
-
-    async fn pin(&self, request: Request<proto::PinRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::Pin)).await
-    }
-
-    async fn unpin(&self, request: Request<proto::PinRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::Unpin)).await
-    }
-
-    async fn drain(&self, request: Request<proto::DrainRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::Drain)).await
-    }
-
-    async fn reopen(&self, request: Request<proto::DrainRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::Reopen)).await
-    }
-
-    async fn configure(&self, request: Request<proto::ConfigureRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::Configure)).await
-    }
-
-    async fn add_hosts(&self, request: Request<proto::AddHostsRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::AddHosts)).await
-    }
-
-    async fn set_hosts(&self, request: Request<proto::SetHostsRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::SetHosts)).await
-    }
-
-    async fn remove_hosts(&self, request: Request<proto::HostNamesRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::RemoveHosts)).await
-    }
-
-    async fn lose_hosts(&self, request: Request<proto::HostNamesRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::LoseHosts)).await
-    }
-
     async fn hosts(&self, request: Request<proto::BinsRequest>) -> Reply<Self::HostsStream> {
         let (slot, (Revision(revision), packing)) = self.state_to_list(request).await?;
         let (slot, hosts) = to_the_end(slot, blocking(move || Ok(packing.hosts()))).await?;
         let states = hosts.into_iter().flat_map(fleet::host_states);
         reply(streams::listing(states, slot, move |hosts| proto::HostsResponse { revision, hosts }))
-    }
-
-    async fn add_rules(&self, request: Request<proto::RulesRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::AddRules)).await
-    }
-
-    async fn remove_rules(&self, request: Request<proto::RulesRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::RemoveRules)).await
     }
 
     async fn rules(&self, request: Request<proto::BinsRequest>) -> Reply<Self::RulesStream> {
@@ -245,22 +228,6 @@ impl PackingService for Service {
         let (revision, packer) =
             self.stores.call(store_name(&asked.store), |store| async move { store.fork().await }).await?;
         reply(to_the_end(slot, blocking(move || Ok(fleet::why(&packer, revision, asked)?))).await?.1)
-    }
-
-    async fn done(&self, request: Request<proto::MoveIdsRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::Done)).await
-    }
-
-    async fn failed(&self, request: Request<proto::MoveIdsRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::Failed)).await
-    }
-
-    async fn move_item(&self, request: Request<proto::MoveRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::MoveItem)).await
-    }
-
-    async fn sync(&self, request: Request<proto::SyncRequest>) -> Reply<proto::WriteResponse> {
-        self.write(request.map(Write::Sync)).await
     }
 
     async fn moves(&self, request: Request<proto::BinsRequest>) -> Reply<Self::MovesStream> {
@@ -296,9 +263,7 @@ impl PackingService for Service {
             Status::invalid_argument(format!("the pieces are no LargeRequest ({error}); send all, in order"))
         })?;
         match large.request {
-            Some(Large::Write(proto::PreviewRequest { write: Some(write) })) => {
-                self.write(call.map(|()| write)).await
-            }
+            Some(Large::Write(write)) => self.apply(call.map(|()| write)).await,
             Some(Large::Preview(preview)) => self.preview(call.map(|()| preview)).await,
             Some(Large::Create(create)) => {
                 self.create_store(call.map(|()| create)).await.and(reply(Default::default()))

@@ -8,7 +8,7 @@ use super::{
 };
 pub(super) use crate::messages::writes::sendable;
 use crate::{
-    messages::writes::{Asked, asked},
+    messages::{envelope::Envelope, writes::change},
     net::{Caller, Role},
     packing::Refusal,
     store::{Request, WriteOptions},
@@ -16,8 +16,13 @@ use crate::{
 
 /// The store's name, and what is asked of it.
 pub(super) fn request(write: Write) -> Result<(String, Request), Refusal> {
-    let Asked { store, change, request_id, expected_revision } = asked(write)?;
-    Ok((store, Request::new(change, WriteOptions { request_id, expected_revision })?))
+    let Envelope { store, request_id, expected_revision } = write.envelope();
+    Ok((store, Request::new(change(write)?, WriteOptions { request_id, expected_revision })?))
+}
+
+/// The write that a message of `Apply` or `Preview` holds.
+pub(super) fn named(message: proto::PreviewRequest) -> Result<Write, Refusal> {
+    message.write.ok_or_else(|| Refusal::invalid("no write is given that this server knows; set one"))
 }
 
 /// A preview changes nothing, so a reader may ask for one.
@@ -25,8 +30,7 @@ pub(super) fn previewed(
     preview: proto::PreviewRequest,
     caller: &Caller,
 ) -> Result<(String, Request), Status> {
-    let write =
-        preview.write.ok_or_else(|| Refusal::invalid("no write is given that this server knows; set one"))?;
+    let write = named(preview)?;
     caller.require(Role::Read, write.store())?;
     Ok(request(write)?)
 }

@@ -45,6 +45,25 @@ impl From<&Placement> for proto::Placement {
     }
 }
 
+/// Gives messages a method that reads their two fields for sizes as one list. The first is for a single resource.
+macro_rules! read_as_one_list {
+    ($($message:ident::$method:ident($one:ident, $several:ident)),+) => {$(
+        impl proto::$message {
+            pub(crate) fn $method(&self) -> &[u64] {
+                if self.$several.is_empty() { std::slice::from_ref(&self.$one) } else { &self.$several }
+            }
+        }
+    )+};
+}
+
+read_as_one_list!(
+    Placement::all_sizes(size, sizes),
+    Transfer::all_sizes(size, sizes),
+    NewSize::all_sizes(size, sizes),
+    Resized::all_sizes(size, sizes),
+    Bin::all_loads(load, loads)
+);
+
 /// The fields `size` and `sizes` of a message, from a size for each resource.
 pub(crate) fn sizes_to_send(all_sizes: &[u64]) -> (u64, Vec<u64>) {
     let (size, sizes) = Sizes::split(all_sizes);

@@ -4,6 +4,7 @@
 //! cannot be dropped by the other.
 
 pub(crate) mod convert;
+pub(crate) mod envelope;
 pub(crate) mod fleet;
 pub(crate) mod writes;
 

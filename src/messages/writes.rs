@@ -3,7 +3,7 @@
 use prost::Message;
 
 use super::{
-    convert::{effort, item, store_name, text},
+    convert::{effort, item, text},
     fleet,
     proto::{self, preview_request::Write},
 };
@@ -18,95 +18,61 @@ use crate::{
 /// What an answer takes beside its placements and moves, at most.
 const FRAME_BYTES: usize = 128;
 
-/// What the message of any write says.
-pub(crate) struct Asked {
-    pub store: String,
-    pub change: Change,
-    pub request_id: Option<String>,
-    pub expected_revision: Option<Revision>,
+/// What a write asks for. The rest of its message is its [envelope](Write::envelope).
+pub(crate) fn change(write: Write) -> Result<Change, Refusal> {
+    Ok(match write {
+        Write::Insert(asked) => Change::Insert(asked.items.into_iter().map(item).collect()),
+        Write::Remove(asked) => Change::Remove(targets(asked.keys, asked.items, asked.bins, asked.hosts)),
+        Write::Repack(asked) => Change::Repack(RepackOptions {
+            effort: effort(asked.effort, asked.no_search)?,
+            max_moves: asked.max_moves,
+            max_moved: asked.max_moved,
+        }),
+        Write::Resize(asked) => Change::Resize(asked.items.into_iter().map(new_size).collect()),
+        Write::Pin(asked) => Change::Pin(targets(asked.keys, asked.items, asked.bins, asked.hosts)),
+        Write::Unpin(asked) => Change::Unpin(targets(asked.keys, asked.items, asked.bins, asked.hosts)),
+        Write::Drain(asked) if asked.hosts.is_empty() => Change::Drain(bin_ids(asked.bins)),
+        Write::Drain(asked) => Change::DrainHosts(host_names(asked)),
+        Write::Reopen(asked) if asked.hosts.is_empty() => Change::Reopen(bin_ids(asked.bins)),
+        Write::Reopen(asked) => Change::ReopenHosts(host_names(asked)),
+        Write::Configure(asked) => Change::Configure(reconfiguration(&asked)?),
+        Write::AddHosts(asked) => Change::AddHosts(fleet::hosts(asked.hosts)?),
+        Write::SetHosts(asked) => {
+            Change::SetHosts(asked.hosts.into_iter().map(fleet::host_update).collect::<Result<_, _>>()?)
+        }
+        Write::RemoveHosts(asked) => Change::RemoveHosts(asked.hosts),
+        Write::LoseHosts(asked) => Change::LoseHosts(asked.hosts),
+        Write::AddRules(asked) => Change::AddRules(fleet::rules(asked.rules)),
+        Write::RemoveRules(asked) => Change::RemoveRules(fleet::rules(asked.rules)),
+        Write::Done(asked) => Change::Done(asked.moves.into_iter().map(MoveId).collect()),
+        Write::Failed(asked) => Change::Failed(asked.moves.into_iter().map(MoveId).collect()),
+        Write::MoveItem(asked) => {
+            let to = if asked.host.is_empty() { BinId(asked.bin).into() } else { Target::Host(asked.host) };
+            Change::Move(key_or_id(asked.key, asked.item), to)
+        }
+        Write::Sync(asked) => Change::Sync(Report {
+            items: asked.items.into_iter().map(item).collect(),
+            states_traits: asked.states_traits,
+            states_pins: asked.states_pins,
+            may_be_empty: asked.may_be_empty,
+            hosts: fleet::hosts(asked.hosts)?,
+            rules: fleet::rules(asked.rules),
+            states_costs: asked.states_costs,
+        }),
+    })
 }
 
-pub(crate) fn asked(write: Write) -> Result<Asked, Refusal> {
-    // Each of these messages has the same three fields.
-    macro_rules! with {
-        ($message:ident, $change:expr) => {
-            ($change, $message.store, $message.request_id, $message.expected_revision)
-        };
-    }
-    let bins = |ids: Vec<u64>| ids.into_iter().map(BinId).collect();
-    let names =
-        |hosts: Vec<String>, ids: Vec<u64>| hosts.into_iter().chain(ids.iter().map(u64::to_string)).collect();
-    let (change, store, request_id, expected_revision) = match write {
-        Write::Insert(asked) => with!(asked, Change::Insert(asked.items.into_iter().map(item).collect())),
-        Write::Remove(asked) => {
-            with!(asked, Change::Remove(targets(asked.keys, asked.items, asked.bins, asked.hosts)))
-        }
-        Write::Repack(asked) => with!(
-            asked,
-            Change::Repack(RepackOptions {
-                effort: effort(asked.effort, asked.no_search)?,
-                max_moves: asked.max_moves,
-                max_moved: asked.max_moved
-            })
-        ),
-        Write::Resize(asked) => with!(asked, Change::Resize(asked.items.into_iter().map(new_size).collect())),
-        Write::Pin(asked) => {
-            with!(asked, Change::Pin(targets(asked.keys, asked.items, asked.bins, asked.hosts)))
-        }
-        Write::Unpin(asked) => {
-            with!(asked, Change::Unpin(targets(asked.keys, asked.items, asked.bins, asked.hosts)))
-        }
-        Write::AddHosts(asked) => with!(asked, Change::AddHosts(fleet::hosts(asked.hosts)?)),
-        Write::SetHosts(asked) => with!(
-            asked,
-            Change::SetHosts(asked.hosts.into_iter().map(fleet::host_update).collect::<Result<_, _>>()?)
-        ),
-        Write::Done(asked) => with!(asked, Change::Done(asked.moves.into_iter().map(MoveId).collect())),
-        Write::Failed(asked) => with!(asked, Change::Failed(asked.moves.into_iter().map(MoveId).collect())),
-        Write::MoveItem(asked) => {
-            let item = if asked.key.is_empty() { ItemId(asked.item).into() } else { Target::Key(asked.key) };
-            let to = if asked.host.is_empty() { BinId(asked.bin).into() } else { Target::Host(asked.host) };
-            with!(asked, Change::Move(item, to))
-        }
-        Write::Sync(asked) => {
-            let proto::SyncRequest { states_traits, states_pins, may_be_empty, states_costs, .. } = asked;
-            let hosts = fleet::hosts(asked.hosts)?;
-            let rules = fleet::rules(asked.rules);
-            let items = asked.items.into_iter().map(item).collect();
-            with!(
-                asked,
-                Change::Sync(Report {
-                    items,
-                    states_traits,
-                    states_pins,
-                    may_be_empty,
-                    hosts,
-                    rules,
-                    states_costs
-                })
-            )
-        }
-        Write::AddRules(asked) => with!(asked, Change::AddRules(fleet::rules(asked.rules))),
-        Write::RemoveRules(asked) => with!(asked, Change::RemoveRules(fleet::rules(asked.rules))),
-        Write::RemoveHosts(asked) => with!(asked, Change::RemoveHosts(asked.hosts)),
-        Write::LoseHosts(asked) => with!(asked, Change::LoseHosts(asked.hosts)),
-        Write::Drain(asked) if !asked.hosts.is_empty() => {
-            with!(asked, Change::DrainHosts(names(asked.hosts, asked.bins)))
-        }
-        Write::Reopen(asked) if !asked.hosts.is_empty() => {
-            with!(asked, Change::ReopenHosts(names(asked.hosts, asked.bins)))
-        }
-        Write::Drain(asked) => with!(asked, Change::Drain(bins(asked.bins))),
-        Write::Reopen(asked) => with!(asked, Change::Reopen(bins(asked.bins))),
-        Write::Configure(asked) => with!(asked, Change::Configure(reconfiguration(&asked)?)),
-    };
-    let request_id = Some(request_id).filter(|id| !id.is_empty());
-    Ok(Asked {
-        store: store_name(&store).into(),
-        change,
-        request_id,
-        expected_revision: expected_revision.map(Revision),
-    })
+fn bin_ids(ids: Vec<u64>) -> Vec<BinId> {
+    ids.into_iter().map(BinId).collect()
+}
+
+/// The digits of a bin's id serve as its host's name.
+fn host_names(asked: proto::DrainRequest) -> Vec<String> {
+    asked.hosts.into_iter().chain(asked.bins.iter().map(u64::to_string)).collect()
+}
+
+fn key_or_id(key: String, id: u64) -> Target {
+    if key.is_empty() { ItemId(id).into() } else { Target::Key(key) }
 }
 
 fn targets(keys: Vec<String>, items: Vec<u64>, bins: Vec<u64>, hosts: Vec<String>) -> Vec<Target> {
@@ -120,11 +86,9 @@ fn targets(keys: Vec<String>, items: Vec<u64>, bins: Vec<u64>, hosts: Vec<String
         .collect()
 }
 
-fn new_size(proto::NewSize { key, item, size, sizes }: proto::NewSize) -> (Target, Sizes) {
-    (
-        if key.is_empty() { ItemId(item).into() } else { Target::Key(key) },
-        if sizes.is_empty() { size.into() } else { sizes[..].into() },
-    )
+fn new_size(asked: proto::NewSize) -> (Target, Sizes) {
+    let sizes = asked.all_sizes().into();
+    (key_or_id(asked.key, asked.item), sizes)
 }
 
 fn reconfiguration(asked: &proto::ConfigureRequest) -> Result<Reconfiguration, Refusal> {
@@ -226,7 +190,8 @@ pub(crate) fn sendable(answer: Answer) -> proto::WriteResponse {
         |message: &proto::WriteResponse| message.encoded_len() + FRAME_BYTES > MESSAGE_BYTES_MAX;
     if message.placements.iter().any(|each| each.tags.len() + each.needs.len() > 0) && is_too_long(&message) {
         for each in message.placements.iter_mut() {
-            (each.tags, each.needs) = Default::default();
+            each.tags.clear();
+            each.needs.clear();
         }
     }
     if message.progress.is_some() && is_too_long(&message) {
@@ -254,6 +219,24 @@ pub(crate) fn sendable(answer: Answer) -> proto::WriteResponse {
     message
 }
 
+impl From<proto::InsertResponse> for proto::WriteResponse {
+    fn from(answer: proto::InsertResponse) -> Self {
+        Self {
+            placements: answer.placements,
+            revision: answer.revision,
+            bins: answer.bins,
+            moves: answer.moves,
+            already_stored: answer.already_stored,
+            transfers: answer.transfers,
+            placed: answer.placed,
+            costs: answer.costs,
+            warnings: answer.warnings,
+            progress: answer.progress,
+            ..Self::default()
+        }
+    }
+}
+
 /// The calls of the first release have answers of their own, each with some of the same fields.
 macro_rules! part_of_write_response {
     ($message:ident: $($field:ident),+) => {
@@ -263,12 +246,7 @@ macro_rules! part_of_write_response {
             }
         }
 
-        impl From<proto::$message> for proto::WriteResponse {
-            fn from(proto::$message { $($field),+ }: proto::$message) -> Self {
-                Self { $($field,)+ ..Self::default() }
-            }
-        }
-    };
+        };
 }
 
 part_of_write_response!(InsertResponse: placements, revision, bins, moves, already_stored, transfers, placed, costs, warnings, progress);

@@ -19,8 +19,8 @@ const ROLES: [&str; 3] = ["read", "write", "admin"];
 const CALLS: [&str; 3] = [
     "Hosts Rules Why Moves Preview PreviewStream Bins Size Packing Locate Certificate Log Audit GetStore Large/preview",
     "Insert InsertStream Remove Repack Resize Pin Unpin Drain Reopen AddHosts SetHosts RemoveHosts LoseHosts AddRules \
-     RemoveRules Done Failed MoveItem Sync Large/write",
-    "Configure Trim CreateStore DeleteStore Restore Large/configure Large/create",
+     RemoveRules Done Failed MoveItem Sync Apply Large/write",
+    "Configure Trim CreateStore DeleteStore Restore Apply/configure Large/configure Large/create",
 ];
 const WITHOUT_A_STORE: [&str; 3] = ["Pack", "PackFleet", "ListStores"];
 
@@ -47,7 +47,8 @@ fn request(call: &str, store: &str) -> Vec<u8> {
     let named = field(1, store.as_bytes());
     let large = |bytes| proto::Piece { bytes, last: true }.encode_to_vec();
     match call {
-        "Preview" | "PreviewStream" => field(1, &named),
+        "Apply" | "Preview" | "PreviewStream" => field(1, &named),
+        "Apply/configure" => field(9, &named),
         "Large/write" => large(field(1, &field(1, &named))),
         "Large/configure" => large(field(1, &field(9, &named))),
         "Large/preview" => large(field(2, &field(1, &named))),

@@ -26,7 +26,7 @@ use crate::{
         session::Session,
         signals::Signals,
     },
-    grpc::proto,
+    grpc::proto::{self, preview_request::Write},
     packing::{Refusal, Settings},
 };
 
@@ -164,14 +164,10 @@ impl Controller<'_> {
             if moves.is_empty() {
                 continue;
             }
-            let request = proto::MoveIdsRequest {
-                store: self.session.store.clone(),
-                moves: moves.clone(),
-                ..Default::default()
-            };
-            let client = &mut self.session.client;
-            let answer = if has_arrived { client.done(request).await } else { client.failed(request).await }?
-                .into_inner();
+            let store = self.session.store.clone();
+            let request = proto::MoveIdsRequest { store, moves: moves.clone(), ..Default::default() };
+            let write = if has_arrived { Write::Done(request) } else { Write::Failed(request) };
+            let answer = self.session.apply(write, false).await?;
             *(if has_arrived { &mut self.done } else { &mut self.failed }) += moves.len() as u64;
             self.ended.retain(|_, result| *result != has_arrived);
             let flights = Vec::from_iter(moves.iter().filter_map(|id| self.taken.remove(id)));

@@ -5,7 +5,7 @@ use std::{io::Write as _, path::PathBuf};
 use clap::{ArgGroup, Args, Subcommand};
 use serde_json::{Value, json};
 
-use super::writes::{Deed, With, asked};
+use super::writes::{Deed, With};
 use crate::{
     cli::{
         failure::Failure,
@@ -16,7 +16,7 @@ use crate::{
         output::{Style, counted, fleet_drawing::Meter},
         session::Session,
     },
-    grpc::proto,
+    grpc::proto::{self, preview_request::Write},
     input::{DecimalMark, Letters, Measure, Options, ParseError, host_cost, host_count},
     messages::fleet::{host, host_message},
     packing::{BinId, Refusal, Settings, decimal, quoted},
@@ -205,7 +205,9 @@ impl Session {
             return Err(Refusal::invalid("the store has one capacity and no hosts; `bins` lists its bins, and `create --hosts` makes a store with hosts").into());
         }
         let count = |hosts: usize| counted(hosts as u64, "host");
-        let (write, how, deed) = match command {
+        let adding = |hosts| Write::AddHosts(proto::AddHostsRequest { hosts, ..Default::default() });
+        let naming = |hosts| proto::HostNamesRequest { hosts, ..Default::default() };
+        let (deed, how) = match command {
             None => return self.list_hosts(at, &settings).await,
             Some(HostsCommand::Add(With {
                 what: Add { file: Some(path), label_column, decimal_mark, details, .. },
@@ -219,17 +221,16 @@ impl Session {
                     &Measure::of(&resources),
                 )?;
                 let hosts = file.hosts(&resources, details.max_items.and_then(|cap| cap.0))?;
-                let deed = Deed("added", "add", count(hosts.len()));
-                let hosts = hosts.iter().map(|host| host_message(BinId::NONE, host)).collect();
-                (asked!(self, how, AddHosts(AddHostsRequest { hosts })), how, deed)
+                let messages = hosts.iter().map(|host| host_message(BinId::NONE, host)).collect();
+                (Deed::new(adding(messages), ["add", "added"], count(hosts.len())), how)
             }
             Some(HostsCommand::Add(With { what: Add { name, capacity: text, details, .. }, how })) => {
                 let host = details.message(
                     name.unwrap_or_default(),
                     capacity(&text.unwrap_or_default(), &settings, &[], how.unit_letters)?,
                 );
-                let deed = Deed("added", "add", quoted(&host.name));
-                (asked!(self, how, AddHosts(AddHostsRequest { hosts: vec![host] })), how, deed)
+                let name = quoted(&host.name);
+                (Deed::new(adding(vec![host]), ["add", "added"], name), how)
             }
             Some(HostsCommand::Set(With { what: Set { name, capacity: text, details }, how })) => {
                 let states = if text.is_some() { self.host_states(None).await? } else { Vec::new() };
@@ -241,20 +242,20 @@ impl Session {
                 let capacity = text
                     .map(|text| capacity(&text, &settings, &before.capacity, how.unit_letters))
                     .transpose()?;
-                let deed = Deed("changed", "change", quoted(&name));
-                let host = details.message(name, capacity.unwrap_or_default());
-                (asked!(self, how, SetHosts(SetHostsRequest { hosts: vec![host] })), how, deed)
+                let hosts = vec![details.message(name.clone(), capacity.unwrap_or_default())];
+                let write = Write::SetHosts(proto::SetHostsRequest { hosts, ..Default::default() });
+                (Deed::new(write, ["change", "changed"], quoted(&name)), how)
             }
             Some(HostsCommand::Remove(With { what: Names { names }, how })) => {
-                let deed = Deed("removed", "remove", count(names.len()));
-                (asked!(self, how, RemoveHosts(HostNamesRequest { hosts: names })), how, deed)
+                let hosts = count(names.len());
+                (Deed::new(Write::RemoveHosts(naming(names)), ["remove", "removed"], hosts), how)
             }
             Some(HostsCommand::Lose(With { what: Names { names }, how })) => {
-                let deed = Deed("lost", "lose", count(names.len()));
-                (asked!(self, how, LoseHosts(HostNamesRequest { hosts: names })), how, deed)
+                let hosts = count(names.len());
+                (Deed::new(Write::LoseHosts(naming(names)), ["lose", "lost"], hosts), how)
             }
         };
-        self.commit(write, &how, deed, settings).await
+        self.commit(deed, &how, &settings).await
     }
 
     async fn list_hosts(&mut self, at: Option<u64>, settings: &Settings) -> Result<(), Failure> {

@@ -401,7 +401,7 @@ impl Session {
                 if dry_run { "store" } else { "stored" },
                 counted(stored - already_stored, "item")
             );
-            report.print(&mut self.out, &deed, "", false)?;
+            report.print(&mut self.out, &deed)?;
         } else if dry_run {
             note("this is a dry run; nothing was stored");
         }

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::{
     insert::keys,
-    writes::{Deed, With, asked},
+    writes::{Deed, With},
 };
 use crate::{
     cli::{
@@ -23,7 +23,10 @@ use crate::{
         },
         session::Session,
     },
-    grpc::{convert, proto},
+    grpc::{
+        convert,
+        proto::{self, preview_request::Write},
+    },
     input::{Measure, Options},
     messages::fleet::host_message,
     packing::{BinId, Refusal, Settings, quoted},
@@ -108,6 +111,11 @@ pub(crate) struct Sync {
     reading: Options,
 }
 
+fn report_of(moves: Vec<u64>, kind: fn(proto::MoveIdsRequest) -> Write, result: &str) -> Deed {
+    let object = format!("{} as {result}", counted(moves.len() as u64, "move"));
+    Deed::new(kind(proto::MoveIdsRequest { moves, ..Default::default() }), ["report", "reported"], object)
+}
+
 /// A snapshot tells of everything: items with their traits and pins, hosts and rules.
 fn cluster_report(sync: &Sync, settings: &Settings) -> Result<proto::SyncRequest, Failure> {
     let resources = settings.each_resource();
@@ -147,22 +155,18 @@ impl Session {
     pub(crate) async fn moving(&mut self, command: MoveCommand) -> Result<(), Failure> {
         let settings = self.settings().await?;
         let mut ended = BTreeSet::new();
-        let (write, how, deed) = match command {
+        let (deed, how) = match command {
             MoveCommand::Moves { follow, exec: Some(command) } => {
                 return self.control(&command, follow, &settings).await;
             }
             MoveCommand::Moves { follow, exec: None } => return self.list_moves(follow, &settings).await,
             MoveCommand::Done(With { what: Ids { moves }, how }) => {
                 ended = self.not_in_flight(&moves).await?;
-                let deed =
-                    Deed("reported", "report", format!("{} as done", counted(moves.len() as u64, "move")));
-                (asked!(self, how, Done(MoveIdsRequest { moves })), how, deed)
+                (report_of(moves, Write::Done, "done"), how)
             }
             MoveCommand::Failed(With { what: Ids { moves }, how }) => {
                 ended = self.not_in_flight(&moves).await?;
-                let deed =
-                    Deed("reported", "report", format!("{} as failed", counted(moves.len() as u64, "move")));
-                (asked!(self, how, Failed(MoveIdsRequest { moves })), how, deed)
+                (report_of(moves, Write::Failed, "failed"), how)
             }
             MoveCommand::Move(With { what: MoveItem { key, item, to }, how }) => {
                 let (mut ids, mut names) = ids_and_names(vec![to], &settings)?;
@@ -170,44 +174,25 @@ impl Session {
                 let host = names.pop().unwrap_or_default();
                 let item = item.unwrap_or(0);
                 let done = if settings.confirms { "asked to move" } else { "moved" };
-                let deed = Deed(done, "move", key.as_deref().map_or(format!("item {item}"), quoted));
-                (
-                    asked!(
-                        self,
-                        how,
-                        MoveItem(MoveRequest { key: key.unwrap_or_default(), item, bin, host })
-                    ),
-                    how,
-                    deed,
-                )
+                let name = key.as_deref().map_or(format!("item {item}"), quoted);
+                let request = proto::MoveRequest {
+                    key: key.unwrap_or_default(),
+                    item,
+                    bin,
+                    host,
+                    ..Default::default()
+                };
+                (Deed::new(Write::MoveItem(request), ["move", done], name), how)
             }
             MoveCommand::Sync(with) => {
                 let With { what, how } = *with;
                 let Some(report) = self.read_report(&what, &settings)? else { return Ok(()) };
-                let proto::SyncRequest {
-                    items, states_traits, states_pins, hosts, rules, states_costs, ..
-                } = report;
-                let deed = Deed("synced", "sync", counted(items.len() as u64, "item"));
-                (
-                    asked!(
-                        self,
-                        how,
-                        Sync(SyncRequest {
-                            items,
-                            states_traits,
-                            states_pins,
-                            hosts,
-                            rules,
-                            states_costs,
-                            may_be_empty: what.yes
-                        })
-                    ),
-                    how,
-                    deed,
-                )
+                let items = counted(report.items.len() as u64, "item");
+                let write = Write::Sync(proto::SyncRequest { may_be_empty: what.yes, ..report });
+                (Deed::new(write, ["sync", "synced"], items), how)
             }
         };
-        self.commit(write, &how, deed, settings).await?;
+        self.commit(deed, &how, &settings).await?;
         for id in ended {
             note(&format!(
                 "move {id} had ended already, and its first result stands; if its item is not where `locate` says, use `sync`"

@@ -6,7 +6,7 @@ use clap::{ArgGroup, Args, Subcommand};
 use serde_json::{Value, json};
 use tonic::{Code, Status};
 
-use super::writes::{Deed, With, asked};
+use super::writes::{Deed, With};
 use crate::{
     cli::{
         failure::Failure,
@@ -14,7 +14,7 @@ use crate::{
         output::{Style, counted, report::placements_json, warning},
         session::Session,
     },
-    grpc::proto,
+    grpc::proto::{self, preview_request::Write},
     input::Options,
     packing::{Rule, quoted},
 };
@@ -83,6 +83,10 @@ impl Scope {
     }
 }
 
+fn request_of(rules: &[Rule]) -> proto::RulesRequest {
+    proto::RulesRequest { rules: rules.iter().map(Into::into).collect(), ..Default::default() }
+}
+
 fn rule_json(rule: proto::Rule) -> Value {
     let Rule { tag, max, per, beside } = rule.into();
     let mut fields = json!({ "tag": tag, "max": max });
@@ -112,7 +116,7 @@ impl Session {
         at: Option<u64>,
     ) -> Result<(), Failure> {
         let settings = self.settings().await?;
-        let (write, how, deed) = match command {
+        let (deed, how) = match command {
             None => return self.list_rules(at).await,
             Some(RulesCommand::Add(With { what: Add { tag, max, scope, file }, how })) => {
                 let rules = match file {
@@ -124,23 +128,15 @@ impl Session {
                 } else {
                     counted(rules.len() as u64, "rule")
                 };
-                let rules = rules.iter().map(Into::into).collect();
-                (asked!(self, how, AddRules(RulesRequest { rules })), how, Deed("added", "add", what))
+                (Deed::new(Write::AddRules(request_of(&rules)), ["add", "added"], what), how)
             }
             Some(RulesCommand::Remove(With { what: Remove { tag, scope }, how })) => {
-                let deed = Deed("removed", "remove", format!("the rules for {}", quoted(&tag)));
-                (
-                    asked!(
-                        self,
-                        how,
-                        RemoveRules(RulesRequest { rules: vec![(&scope.rule(tag, 0)).into()] })
-                    ),
-                    how,
-                    deed,
-                )
+                let what = format!("the rules for {}", quoted(&tag));
+                let write = Write::RemoveRules(request_of(&[scope.rule(tag, 0)]));
+                (Deed::new(write, ["remove", "removed"], what), how)
             }
         };
-        self.commit(write, &how, deed, settings).await?;
+        self.commit(deed, &how, &settings).await?;
         let unsound = self.figures().await?.unsound;
         if unsound > 0 && !how.rehearsal.dry_run {
             warning(&format!(

@@ -13,7 +13,7 @@ use crate::{
             sizes::{Unnamed, item_of_argument},
         },
         output::{
-            closeness, cost_closeness, counted, progress,
+            counted, progress,
             report::{Report, SAVINGS_MOVES_MIN, Saving, moves_of},
         },
         session::Session,
@@ -23,8 +23,8 @@ use crate::{
         proto::{self, preview_request::Write},
     },
     input::Letters,
-    packing::{MoveBudget, Refusal, Resource, Settings, quoted},
-    policy::MESSAGE_BYTES_MAX,
+    messages::envelope::Envelope,
+    packing::{MoveBudget, Refusal, Resource, Revision, Settings, quoted},
 };
 
 #[derive(Subcommand)]
@@ -157,109 +157,138 @@ impl Sizes {
     }
 }
 
-impl Targets {
-    /// `2 items and all of 1 bin`.
-    fn described(&self, noun: &str) -> String {
-        match ((self.keys.len() + self.items.len()) as u64, self.bins.len() as u64) {
-            (items, 0) => counted(items, "item"),
-            (0, bins) => format!("all of {}", counted(bins, noun)),
-            (items, bins) => format!("{} and all of {}", counted(items, "item"), counted(bins, noun)),
-        }
+/// A write, and the words for it.
+pub(super) struct Deed {
+    write: Write,
+    /// As it is to do, and as it is done: `remove`, `removed`.
+    verbs: [&'static str; 2],
+    /// What it is done to: `2 items`.
+    object: String,
+}
+
+impl Deed {
+    /// The envelope of `write` is filled in when it is sent.
+    pub fn new(write: Write, verbs: [&'static str; 2], object: impl Into<String>) -> Self {
+        Self { write, verbs, object: object.into() }
     }
 }
 
-/// A write with the three fields that each has.
-macro_rules! asked {
-    ($session:ident, $how:expr, $kind:ident($message:ident { $($field:ident $(: $value:expr)?),+ })) => {
-        proto::preview_request::Write::$kind(proto::$message {
-            $($field $(: $value)?,)+
-            store: $session.store.clone(),
-            request_id: $how.request_id.clone().unwrap_or_default(),
-            expected_revision: $how.expected_revision,
-        })
-    };
+fn noun_for_a_bin(settings: &Settings) -> &'static str {
+    if settings.has_hosts { "host" } else { "bin" }
 }
-pub(super) use asked;
 
-/// The words for a write: as it is done, as it is to do, and to what.
-pub(super) struct Deed(pub &'static str, pub &'static str, pub String);
+impl Targets {
+    /// Their message, and `2 items and all of 1 bin`.
+    fn read(self, settings: &Settings) -> Result<(proto::PinRequest, String), Refusal> {
+        let items = counted((self.keys.len() + self.items.len()) as u64, "item");
+        let whole_bins = format!("all of {}", counted(self.bins.len() as u64, noun_for_a_bin(settings)));
+        let object = if self.bins.is_empty() {
+            items
+        } else if self.keys.is_empty() && self.items.is_empty() {
+            whole_bins
+        } else {
+            format!("{items} and {whole_bins}")
+        };
+        let (bins, hosts) = ids_and_names(self.bins, settings)?;
+        Ok((
+            proto::PinRequest { keys: self.keys, items: self.items, bins, hosts, ..Default::default() },
+            object,
+        ))
+    }
+}
+
+impl Bins {
+    /// Their message, and `2 hosts`.
+    fn read(self, settings: &Settings) -> Result<(proto::DrainRequest, String), Refusal> {
+        let object = counted(self.bins.len() as u64, noun_for_a_bin(settings));
+        let (bins, hosts) = ids_and_names(self.bins, settings)?;
+        Ok((proto::DrainRequest { bins, hosts, ..Default::default() }, object))
+    }
+}
+
+impl Repack {
+    fn read(self, settings: &Settings, letters: Option<Letters>) -> Result<proto::RepackRequest, Refusal> {
+        let level = self.effort.effort.map(|effort| effort.level());
+        Ok(proto::RepackRequest {
+            max_moves: self.max_moves,
+            max_moved: self.max_moved.map(|text| moved_amount(&text, settings, letters)).transpose()?,
+            effort: level.unwrap_or(0),
+            no_search: level == Some(0),
+            ..Default::default()
+        })
+    }
+}
+
+impl Configure {
+    fn read(self, settings: &Settings) -> Result<proto::ConfigureRequest, Refusal> {
+        Ok(proto::ConfigureRequest {
+            epsilon_millionths: self.epsilon,
+            slack: self.slack,
+            max_moves: self.max_moves.and_then(|limit| limit.0),
+            no_max_moves: self.max_moves == Some(MoveLimit(None)),
+            headroom_millionths: self.headroom,
+            confirm: self.confirm.map(|switch| switch == "on"),
+            max_in_flight: self.max_in_flight,
+            max_in_flight_per_host: self.max_in_flight_per_host,
+            move_budget_thousandths: self.move_budget.and_then(MoveBudget::stated),
+            move_cost: self.move_cost.map(|name| settings.resource_named(&name)).transpose()?,
+            ..Default::default()
+        })
+    }
+}
+
+impl WriteCommand {
+    fn read(self, settings: &Settings) -> Result<(Deed, WriteFlags), Refusal> {
+        Ok(match self {
+            Self::Remove(With { what, how }) => {
+                let (proto::PinRequest { keys, items, bins, hosts, .. }, object) = what.read(settings)?;
+                let request = proto::RemoveRequest { keys, items, bins, hosts, ..Default::default() };
+                (Deed::new(Write::Remove(request), ["remove", "removed"], object), how)
+            }
+            Self::Pin(With { what, how }) => {
+                let (request, object) = what.read(settings)?;
+                (Deed::new(Write::Pin(request), ["pin", "pinned"], object), how)
+            }
+            Self::Unpin(With { what, how }) => {
+                let (request, object) = what.read(settings)?;
+                (Deed::new(Write::Unpin(request), ["unpin", "unpinned"], object), how)
+            }
+            Self::Drain(With { what, how }) => {
+                let (request, object) = what.named.read(settings)?;
+                let done = if settings.confirms { "draining" } else { "drained" };
+                (Deed::new(Write::Drain(request), ["drain", done], object), how)
+            }
+            Self::Reopen(With { what, how }) => {
+                let (request, object) = what.read(settings)?;
+                (Deed::new(Write::Reopen(request), ["reopen", "reopened"], object), how)
+            }
+            Self::Resize(With { what, how }) => {
+                let items = what.read(&settings.each_resource(), how.unit_letters)?;
+                let object = counted(items.len() as u64, "item");
+                let request = proto::ResizeRequest { items, ..Default::default() };
+                (Deed::new(Write::Resize(request), ["resize", "resized"], object), how)
+            }
+            Self::Repack(With { what, how }) => {
+                let request = what.read(settings, how.unit_letters)?;
+                (Deed::new(Write::Repack(request), ["repack", ""], ""), how)
+            }
+            Self::Configure(With { what, how }) => {
+                let request = what.read(settings)?;
+                (Deed::new(Write::Configure(request), ["change", "changed"], "the settings"), how)
+            }
+        })
+    }
+}
 
 impl Session {
     pub(crate) async fn write(&mut self, command: WriteCommand) -> Result<(), Failure> {
         let settings = self.settings().await?;
-        let noun = if settings.has_hosts { "host" } else { "bin" };
-        macro_rules! on_items {
-            ($kind:ident($message:ident), $with:ident, $done:expr, $to_do:expr) => {{
-                let With { what, how } = &$with;
-                let deed = Deed($done, $to_do, $with.what.described(noun));
-                let (bins, hosts) = ids_and_names(what.bins.clone(), &settings)?;
-                (
-                    asked!(
-                        self,
-                        how,
-                        $kind($message { keys: what.keys.clone(), items: what.items.clone(), bins, hosts })
-                    ),
-                    $with.how,
-                    deed,
-                )
-            }};
-        }
-        macro_rules! on_bins {
-            ($kind:ident, $with:ident, $done:expr, $to_do:expr) => {{
-                let deed = Deed($done, $to_do, counted($with.what.bins.len() as u64, noun));
-                let (bins, hosts) = ids_and_names($with.what.bins, &settings)?;
-                (asked!(self, $with.how, $kind(DrainRequest { bins, hosts })), $with.how, deed)
-            }};
-        }
-        let mut awaited = None;
-        let (write, how, deed) = match command {
-            WriteCommand::Remove(with) => on_items!(Remove(RemoveRequest), with, "removed", "remove"),
-            WriteCommand::Pin(with) => on_items!(Pin(PinRequest), with, "pinned", "pin"),
-            WriteCommand::Unpin(with) => on_items!(Unpin(PinRequest), with, "unpinned", "unpin"),
-            WriteCommand::Drain(With { what: Drain { named, wait }, how }) => {
-                awaited = wait.then(|| named.bins.clone());
-                let with = With { what: named, how };
-                on_bins!(Drain, with, if settings.confirms { "draining" } else { "drained" }, "drain")
-            }
-            WriteCommand::Reopen(with) => on_bins!(Reopen, with, "reopened", "reopen"),
-            WriteCommand::Resize(With { what, how }) => {
-                let items = what.read(&settings.each_resource(), how.unit_letters)?;
-                let deed = Deed("resized", "resize", counted(items.len() as u64, "item"));
-                (asked!(self, how, Resize(ResizeRequest { items })), how, deed)
-            }
-            WriteCommand::Repack(With { what: Repack { max_moves, max_moved, effort }, how }) => {
-                let max_moved =
-                    max_moved.map(|text| moved_amount(&text, &settings, how.unit_letters)).transpose()?;
-                let level = effort.effort.map(|effort| effort.level());
-                let effort = level.unwrap_or(0);
-                let no_search = level == Some(0);
-                (
-                    asked!(self, how, Repack(RepackRequest { max_moves, max_moved, effort, no_search })),
-                    how,
-                    Deed("", "repack", String::new()),
-                )
-            }
-            WriteCommand::Configure(With { what, how }) => {
-                let write = asked!(
-                    self,
-                    how,
-                    Configure(ConfigureRequest {
-                        epsilon_millionths: what.epsilon,
-                        slack: what.slack,
-                        max_moves: what.max_moves.and_then(|limit| limit.0),
-                        no_max_moves: what.max_moves == Some(MoveLimit(None)),
-                        headroom_millionths: what.headroom,
-                        confirm: what.confirm.map(|switch| switch == "on"),
-                        max_in_flight: what.max_in_flight,
-                        max_in_flight_per_host: what.max_in_flight_per_host,
-                        move_budget_thousandths: what.move_budget.and_then(MoveBudget::stated),
-                        move_cost: what.move_cost.map(|name| settings.resource_named(&name)).transpose()?
-                    })
-                );
-                (write, how, Deed("changed", "change", "the settings".into()))
-            }
+        let awaited = match &command {
+            WriteCommand::Drain(With { what, .. }) if what.wait => Some(what.named.bins.clone()),
+            _ => None,
         };
-        self.commit(write, &how, deed, settings).await?;
+        let (deed, how) = command.read(&settings)?;
+        self.commit(deed, &how, &settings).await?;
         match awaited {
             Some(names) => self.await_drain(&names).await,
             None => Ok(()),
@@ -286,74 +315,39 @@ impl Session {
         for parts in [4, 2] {
             let limited =
                 proto::RepackRequest { max_moves: Some((moves_of(whole) / parts) as u32), ..request.clone() };
-            savings.push(saving(&self.call(Write::Repack(limited), true).await?));
+            savings.push(saving(&self.apply(Write::Repack(limited), true).await?));
         }
         savings.push(saving(whole));
         Ok(savings)
     }
 
-    /// Sends a write, and tells what it did.
+    /// Sends a write, and tells what it did. Each command that writes goes through here, but for `insert`.
     pub(super) async fn commit(
         &mut self,
-        write: Write,
+        deed: Deed,
         how: &WriteFlags,
-        Deed(done, to_do, what): Deed,
-        settings: Settings,
+        settings: &Settings,
     ) -> Result<(), Failure> {
+        let Deed { mut write, verbs: [to_do, done], object } = deed;
+        write.set_envelope(Envelope {
+            store: self.store.clone(),
+            request_id: how.request_id.clone(),
+            expected_revision: how.expected_revision.map(Revision),
+        });
         let dry_run = how.rehearsal.dry_run;
-
-        let is_repack = matches!(write, Write::Repack(_));
-        let spinner = progress("working", None);
-        let rehearsed =
-            if let (Write::Repack(request), true) = (&write, dry_run) { Some(request.clone()) } else { None };
+        let repack = if let Write::Repack(request) = &write { Some(request.clone()) } else { None };
         let mut report = Report::new(settings.clone(), dry_run);
         report.is_of_a_loss = matches!(write, Write::LoseHosts(_));
-        let answer = self.call(write, dry_run).await?;
-        if let Some(request) = rehearsed {
+        report.is_of_a_repack = repack.is_some();
+
+        let spinner = progress("working", None);
+        let answer = self.apply(write, dry_run).await?;
+        if let Some(request) = repack.filter(|_| dry_run) {
             report.savings = self.savings(request, &answer).await?;
         }
         drop(spinner);
-        let closeness = answer
-            .costs
-            .map_or(closeness(answer.bins, answer.lower_bound), |costs| cost_closeness(costs.into()));
-        let remark = if is_repack && !settings.confirms { format!("; {closeness}") } else { String::new() };
         report.add(&answer);
-        let deed = format!("{} {what}", if dry_run { to_do } else { done });
-        Ok(report.print(&mut self.out, deed.trim(), &remark, is_repack)?)
-    }
-
-    async fn call(&mut self, write: Write, dry_run: bool) -> Result<proto::WriteResponse, Failure> {
-        if write.encoded_len() > MESSAGE_BYTES_MAX {
-            let kind = if dry_run {
-                proto::large_request::Request::Preview
-            } else {
-                proto::large_request::Request::Write
-            };
-            return self.send_in_pieces(kind(proto::PreviewRequest { write: Some(write) })).await;
-        }
-        let client = &mut self.client;
-        let answer = match write {
-            _ if dry_run => client.preview(proto::PreviewRequest { write: Some(write) }).await,
-            Write::Insert(request) => client.insert(request).await.map(|answer| answer.map(Into::into)),
-            Write::Remove(request) => client.remove(request).await.map(|answer| answer.map(Into::into)),
-            Write::Repack(request) => client.repack(request).await.map(|answer| answer.map(Into::into)),
-            Write::Resize(request) => client.resize(request).await,
-            Write::Pin(request) => client.pin(request).await,
-            Write::Unpin(request) => client.unpin(request).await,
-            Write::Drain(request) => client.drain(request).await,
-            Write::Reopen(request) => client.reopen(request).await,
-            Write::Configure(request) => client.configure(request).await,
-            Write::AddHosts(request) => client.add_hosts(request).await,
-            Write::SetHosts(request) => client.set_hosts(request).await,
-            Write::RemoveHosts(request) => client.remove_hosts(request).await,
-            Write::LoseHosts(request) => client.lose_hosts(request).await,
-            Write::Done(request) => client.done(request).await,
-            Write::Failed(request) => client.failed(request).await,
-            Write::MoveItem(request) => client.move_item(request).await,
-            Write::Sync(request) => client.sync(request).await,
-            Write::AddRules(request) => client.add_rules(request).await,
-            Write::RemoveRules(request) => client.remove_rules(request).await,
-        };
-        Ok(answer?.into_inner())
+        let deed = format!("{} {object}", if dry_run { to_do } else { done });
+        Ok(report.print(&mut self.out, deed.trim())?)
     }
 }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::{Output, Style, counted, printable, warning};
+use super::{Output, Style, closeness, cost_closeness, counted, printable, warning};
 use crate::{
     grpc::{convert, proto},
     log::export::JsonPlacement,
@@ -28,6 +28,8 @@ pub(crate) struct Report {
     pub savings: Vec<Saving>,
     /// Whether hosts were lost. A program is then told of the stranded items even if there is none.
     pub is_of_a_loss: bool,
+    /// The lower bound is then told too.
+    pub is_of_a_repack: bool,
 }
 
 /// With fewer moves than this, all of them are plain to see.
@@ -184,6 +186,7 @@ impl Report {
             peak_bins: 0,
             savings: Vec::new(),
             is_of_a_loss: false,
+            is_of_a_repack: false,
         }
     }
 
@@ -221,14 +224,9 @@ impl Report {
         };
     }
 
-    /// `deed` is what was done, or is to do. `remark` ends the sentence.
-    pub fn print(
-        &self,
-        out: &mut Output,
-        deed: &str,
-        remark: &str,
-        with_lower_bound: bool,
-    ) -> io::Result<()> {
+    /// `deed` is what was done, or is to do.
+    pub fn print(&self, out: &mut Output, deed: &str) -> io::Result<()> {
+        let with_lower_bound = self.is_of_a_repack;
         let proto::WriteResponse {
             revision,
             bins,
@@ -318,7 +316,11 @@ impl Report {
             }
             None => counted(moves, "move"),
         };
-        let figures = format!("{in_use}, {moves}{remark}");
+        let mut figures = format!("{in_use}, {moves}");
+        if self.is_of_a_repack && !self.settings.confirms {
+            figures += "; ";
+            figures += &costs.map_or(closeness(bins, lower_bound), |costs| cost_closeness(costs.into()));
+        }
         let sentence = match deed {
             _ if self.dry_run => {
                 format!("would {deed} at revision {revision}: {figures}; nothing was stored")
