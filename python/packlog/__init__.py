@@ -7,7 +7,15 @@ has the same methods for a store on a server.
 2
 """
 
-import pkgutil
+# For a reader of the source, the three ways through the package:
+#
+#   pack               _pack → _goal, _table, _columns, _pieces → _core → _packed
+#   pack_hosts, plan   _fleet → _settings, _requests → _core → _answers
+#   Packer, Client     _live → _requests → _packer → _core, or _client → _wire → _answers
+#
+# `_core` is compiled from ../src, and takes only whole numbers.
+
+import pkgutil as _pkgutil
 
 from ._client import Client
 from ._core import __version__
@@ -28,8 +36,8 @@ from ._errors import (
     Unsupported,
 )
 from ._fleet import FleetPacking, Kept, Plan, pack_hosts, plan
-from ._live import Packing
-from ._pack import Stock, pack
+from ._goal import Stock
+from ._pack import pack
 from ._packed import Packed
 from ._packer import Packer
 from ._records import (
@@ -53,7 +61,7 @@ from ._records import (
 )
 
 # A program's own stubs, generated as `packlog/v1`, stay importable beside this package.
-__path__ = pkgutil.extend_path(__path__, __name__)
+__path__ = _pkgutil.extend_path(__path__, __name__)
 
 __all__ = [
     "AlreadyExists",
@@ -81,7 +89,6 @@ __all__ = [
     "OutOfRange",
     "Packed",
     "Packer",
-    "Packing",
     "PermissionDenied",
     "Placement",
     "Placements",

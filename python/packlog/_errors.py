@@ -1,9 +1,12 @@
-"""What can go wrong, whether in memory or on a server."""
+"""What can go wrong, whether in memory or on a server.
+
+There is one exception for each thing that a program would do about it. Only an argument of the wrong
+type raises something else, which is Python's own `TypeError`.
+"""
 
 from collections.abc import Sequence
 
-from ._core import Refused
-from ._records import Blocker, blockers_of
+from ._records import Blocker
 
 
 class Error(Exception):
@@ -67,11 +70,3 @@ class Unavailable(Error):
 
 class ServerFault(Unavailable):
     """The server has answered that it failed, which trying again would not mend."""
-
-
-def from_core(refused: Refused) -> Error:
-    kind, message, blockers = refused.args
-    kinds = {error.__name__: error for error in (NotFound, AlreadyExists, Blocked, Stale)}
-    error = kinds.get(kind, Invalid)(message)
-    error.blockers = blockers_of(blockers)
-    return error

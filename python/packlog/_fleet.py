@@ -1,15 +1,17 @@
-"""A fleet with no store: the cheapest packing of a list, or a plan from where its items are."""
+"""A fleet with no store: the cheapest packing of a list, or a plan from where its items are.
+
+Both are the `.proto`'s call `PackFleet`, which the compiled core answers. Its request describes the
+hosts as that of a new store would, and adds the items.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
-from . import _core, _messages
-from ._errors import from_core
-from ._numbers import Number, effort_fields, whole
-from ._records import Blocker, Host, Item, Move, Placement, Rule, Sizes, blockers_of
-from ._scale import COUNT_MAX, Message, Scale, number_of
+from . import _answers, _core, _requests, _settings
+from ._numbers import as_decimal
+from ._records import Blocker, Host, Item, Message, Move, Number, Placement, Rule, Sizes
+from ._scale import Scale
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class FleetPacking:
 
     @property
     def unplaced(self) -> list[Placement]:
+        """The items that `partial` has left without a host."""
         return [placement for placement in self.placements if placement.waiting]
 
 
@@ -46,52 +49,16 @@ class Plan(FleetPacking):
     kept: list[Kept]
 
 
-def _solve(
-    items: Any, hosts: Any, goal: Message, options: Message
-) -> tuple[Message, Scale, Message]:
-    """The answer, its units, and the fields of a `FleetPacking`."""
-    listed, round_up = _messages.listed_items(items), options["round_up"]
-    sizes = [item.size for item in listed] if round_up is None else [round_up]
-    defaults = {"epsilon": "0.02", "slack": 4, "max_moves": None, "max_items": None}
-    request = _messages.creation(None, hosts, None, defaults | options, sizes) | goal
-    scale = Scale(request["settings"])
-    request["items"] = [_messages.item(item, at, scale, round_up) for at, item in enumerate(listed)]
-    if options.get("max_moved") is not None:
-        place = request["settings"].get("move_cost", 0)
-        request["max_moved"] = scale.units_of(options["max_moved"], place, "max_moved")
-    request |= effort_fields(options["effort"])
-    try:
-        answer = _core.pack_fleet(request)
-    except _core.Refused as refused:
-        raise from_core(refused) from None
-    _messages.warn(answer)
-    cost, least = (
-        number_of(answer["costs"][name], answer["costs"]["decimals"])
-        for name in ("cost", "lower_bound")
-    )
-    placements = [scale.placement(each) for each in answer["placements"]]
-    return (
-        answer,
-        scale,
-        {
-            "placements": placements,
-            "hosts": answer["bins"],
-            "cost": cost,
-            "cost_lower_bound": least,
-        },
-    )
-
-
 def pack_hosts(
-    items: "Mapping[str, Sizes] | Iterable[Sizes | Item]",
-    hosts: "Iterable[Host] | Mapping[str, Sizes]",
+    items: Mapping[str, Sizes] | Iterable[Sizes | Item],
+    hosts: Iterable[Host] | Mapping[str, Sizes],
     *,
     partial: bool = False,
     even: bool = False,
     rules: Iterable[Rule] = (),
     headroom: Number = 0,
     effort: int | None = None,
-    round_up: "Number | None" = None,
+    round_up: Number | None = None,
 ) -> FleetPacking:
     """Packs `items` onto `hosts` as cheaply as it can, and proves how cheap that is.
 
@@ -105,42 +72,82 @@ def pack_hosts(
     Raises:
         Blocked: An item finds no room. Its `blockers` say why.
     """
-    options = {"rules": rules, "headroom": headroom, "effort": effort, "round_up": round_up}
-    return FleetPacking(**_solve(items, hosts, {"partial": partial, "even": even}, options)[2])
+    request = _request(items, hosts, rules, headroom, round_up)
+    request |= {"partial": partial, "even": even} | _requests.search_limits(effort)
+    return _packing(_solve(request), Scale(request["settings"]))
 
 
 def plan(
     items: Iterable[Item],
-    hosts: "Iterable[Host] | Mapping[str, Sizes]",
+    hosts: Iterable[Host] | Mapping[str, Sizes],
     *,
     max_moves: int | None = None,
-    max_moved: "Number | None" = None,
+    max_moved: Number | None = None,
     move_cost: str | None = None,
     rules: Iterable[Rule] = (),
     headroom: Number = 0,
     effort: int | None = None,
-    round_up: "Number | None" = None,
+    round_up: Number | None = None,
 ) -> Plan:
     """Plans the moves to a cheaper fleet. Each item's `bin` is the name of the host that it is on."""
-    goal: Message = {"plan": True}
-    if max_moves is not None:
-        goal["max_moves"] = whole(max_moves, "max_moves", 0, COUNT_MAX)
-    options = {"rules": rules, "headroom": headroom, "effort": effort, "round_up": round_up}
-    costs = {"max_moved": max_moved, "move_cost": move_cost}
-    answer, scale, fields = _solve(items, hosts, goal, options | costs)
-    kept = [
-        Kept(
-            each["host"],
-            each["because"],
-            each["item"] or None,
-            blockers_of(each["blockers"]),
-        )
-        for each in answer["kept"]
-    ]
+    request = _request(items, hosts, rules, headroom, round_up, move_cost)
+    request |= {"plan": True} | _requests.search_limits(effort, max_moves)
+    scale = Scale(request["settings"])
+    if max_moved is not None:
+        request["max_moved"] = scale.max_moved(max_moved, request["settings"].get("move_cost", 0))
+    answer = _solve(request)
     return Plan(
-        **fields,
-        cost_before=number_of(answer["cost_before"], answer["costs"]["decimals"]),
-        moves=[scale.move(each) for each in answer["transfers"]],
+        **vars(_packing(answer, scale)),
+        cost_before=as_decimal(answer["cost_before"], answer["costs"]["decimals"]),
+        moves=[_answers.move(each, scale) for each in answer["transfers"]],
         freed=answer["freed"],
-        kept=kept,
+        kept=[_kept(each) for each in answer["kept"]],
+    )
+
+
+def _request(
+    items: object,
+    hosts: object,
+    rules: object,
+    headroom: object,
+    round_up: object,
+    move_cost: str | None = None,
+) -> Message:
+    """The settings, the hosts, the rules and the items."""
+    listed = _requests.listed_items(items)
+    # Sizes that are rounded need no finer unit than their step does.
+    sizes = [item.size for item in listed] if round_up is None else [round_up]
+    adjustable = _settings.adjustable(headroom=headroom)
+    request = _settings.new_store(
+        adjustable, hosts=hosts, rules=rules, move_cost=move_cost, sizes=sizes
+    )
+    request["items"] = _requests.items(listed, Scale(request["settings"]), round_up)
+    return request
+
+
+def _solve(request: Message) -> Message:
+    try:
+        answer = _core.pack_fleet(request)
+    except _core.Refused as refused:
+        raise _answers.refusal(refused) from None
+    _answers.warn(answer)
+    return answer
+
+
+def _packing(answer: Message, scale: Scale) -> FleetPacking:
+    costs = answer["costs"]
+    return FleetPacking(
+        placements=[_answers.placement(each, scale) for each in answer["placements"]],
+        hosts=answer["bins"],
+        cost=as_decimal(costs["cost"], costs["decimals"]),
+        cost_lower_bound=as_decimal(costs["lower_bound"], costs["decimals"]),
+    )
+
+
+def _kept(message: Message) -> Kept:
+    return Kept(
+        host=message["host"],
+        because=message["because"],
+        item=message["item"] or None,
+        blockers=_answers.blockers(message["blockers"]),
     )

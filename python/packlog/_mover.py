@@ -1,18 +1,53 @@
-"""The loop that carries out a store's moves."""
+"""The loop behind `run_moves`: it carries out the moves that a store has begun.
+
+Each round starts a thread for every move in flight that has none, waits for one to end, and reports
+those that have. A report lets the store begin further moves, which the next round finds.
+"""
 
 import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from ._records import Flight
 
-if TYPE_CHECKING:
-    from ._live import Packing
-
 # As many as a store can have in flight. A thread is started only when none is idle.
 WORKERS_MAX = 10_000
+
+
+class Store(Protocol):
+    """What the loop needs of a `Packer` or a `Client`."""
+
+    def moves(self) -> list[Flight]: ...
+
+    def done(self, moves: list[int]) -> object: ...
+
+    def failed(self, moves: list[int]) -> object: ...
+
+
+def run(
+    store: Store,
+    carry_out: Callable[[Flight], object],
+    until_idle: bool,
+    stop: threading.Event,
+    poll: float,
+) -> None:
+    # By the move's id. Each tells in the end whether its item has arrived.
+    running: dict[int, Future[bool]] = {}
+    with ThreadPoolExecutor(WORKERS_MAX) as workers:
+        while running or not stop.is_set():
+            if not stop.is_set():
+                for flight in store.moves():
+                    if flight.id not in running:
+                        running[flight.id] = workers.submit(_has_arrived, carry_out, flight)
+            if running:
+                wait(running.values(), poll, FIRST_COMPLETED)
+                _report_ended(store, running)
+            elif until_idle:
+                return
+            else:
+                stop.wait(poll)
 
 
 def _has_arrived(carry_out: Callable[[Flight], object], flight: Flight) -> bool:
@@ -23,27 +58,17 @@ def _has_arrived(carry_out: Callable[[Flight], object], flight: Flight) -> bool:
         return False
 
 
-def run(
-    packing: "Packing",
-    carry_out: Callable[[Flight], object],
-    until_idle: bool,
-    stop: threading.Event,
-    poll: float,
-) -> None:
-    running: dict[int, Future[bool]] = {}
-    with ThreadPoolExecutor(WORKERS_MAX) as workers:
-        while running or not stop.is_set():
-            for flight in [] if stop.is_set() else packing.moves():
-                if flight.id not in running:
-                    running[flight.id] = workers.submit(_has_arrived, carry_out, flight)
-            if not running:
-                if until_idle:
-                    return
-                stop.wait(poll)
-                continue
-            ended, _ = wait(running.values(), poll, FIRST_COMPLETED)
-            results = {move: future.result() for move, future in running.items() if future in ended}
-            for report, arrived in ((packing.done, True), (packing.failed, False)):
-                if moves := [move for move, result in results.items() if result is arrived]:
-                    report(moves)
-            running = {move: future for move, future in running.items() if move not in results}
+def _report_ended(store: Store, running: dict[int, Future[bool]]) -> None:
+    """Takes the moves that have ended out of `running`, and tells the store how they did."""
+    ended = [move for move, future in running.items() if future.done()]
+    arrived = []
+    stayed = []
+    for move in ended:
+        if running.pop(move).result():
+            arrived.append(move)
+        else:
+            stayed.append(move)
+    if arrived:
+        store.done(arrived)
+    if stayed:
+        store.failed(stayed)

@@ -1,36 +1,29 @@
-"""Exact numbers. No float ever decides whether an item fits."""
+"""Exact numbers. No float ever decides whether an item fits.
 
-import operator
-import reprlib
+Whatever a caller gives becomes an int or a `Fraction`, and then a whole number of *units*, which is
+all that the core takes. The *scale* is how many units make 1: at a scale of 100, "1.25" is 125 units.
+"""
+
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
+from ._arguments import UNITS_MAX, shown
 from ._errors import Invalid
 
-Number: TypeAlias = "int | float | str | Decimal | Fraction | np.integer[Any] | np.floating[Any]"
+Exact: TypeAlias = int | Fraction
 
-UNITS_MAX = 1 << 62
-EFFORT_MAX = 100
 # Far past what fits 2^62 units, and short of what takes long to expand.
 EXPONENT_MAX = 400
-
-
-def shown(value: object) -> str:
-    if isinstance(value, int) and abs(value) > 10**40:
-        return "a number of over 40 digits"
-    if isinstance(value, Fraction | Decimal | np.number):
-        return f"{value!s:.60}"
-    return reprlib.repr(value)
 
 
 def is_float(value: object) -> bool:
     return isinstance(value, float | np.floating)
 
 
-def exact(value: object, what: str) -> int | Fraction:
+def exact(value: object, what: str) -> Exact:
     """A float counts as the shortest decimal that prints as it, so that 0.1 is a tenth."""
     if isinstance(value, int | np.integer) and not isinstance(value, bool | np.timedelta64):
         return int(value)
@@ -47,34 +40,32 @@ def exact(value: object, what: str) -> int | Fraction:
     return Fraction(decimal)
 
 
-def positive(value: object, what: str, *, or_zero: bool = False) -> int | Fraction:
+def positive(value: object, what: str) -> Exact:
     number = exact(value, what)
-    if number < 0 or (number == 0 and not or_zero):
-        raise Invalid(f"{what} is {shown(value)}; give {'0 or more' if or_zero else 'more than 0'}")
+    if number <= 0:
+        raise Invalid(f"{what} is {shown(value)}; give more than 0")
     return number
 
 
-def whole(value: Any, what: str, least: int, most: int = UNITS_MAX) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
-        raise TypeError(f"{what} is {shown(value)}; give a whole number")
-    if not least <= operator.index(value) <= most:
-        raise Invalid(f"{what} is {shown(value)}; give from {least} to {most}")
-    return operator.index(value)
+def non_negative(value: object, what: str) -> Exact:
+    number = exact(value, what)
+    if number < 0:
+        raise Invalid(f"{what} is {shown(value)}; give 0 or more")
+    return number
 
 
-def effort_fields(effort: object) -> dict[str, Any]:
-    """As a request has it, where an effort of 0 stands for the default."""
-    if effort is None:
-        return {}
-    level = whole(effort, "effort", 0, EFFORT_MAX)
-    return {"effort": level, "no_search": level == 0}
+def rounding_step(round_up: object) -> Exact | None:
+    """The argument `round_up`, if it is given."""
+    return None if round_up is None else positive(round_up, "round_up")
 
 
-def size(value: object, what: str, step: int | Fraction | None) -> int | Fraction:
+def size(value: object, what: str, step: Exact | None) -> Exact:
     """An item's size, rounded up to a multiple of `step`."""
-    number = positive(value, what, or_zero=True)
+    number = non_negative(value, what)
     if step is not None:
-        return -(-number // step) * step
+        # Rounding the negative down is rounding up, and takes no float on the way.
+        steps = -(-number // step)
+        return steps * step
     if is_float(value):
         raise TypeError(
             f"{what} is the float {value}; give round_up a step, such as 1 or 0.001,"
@@ -83,7 +74,7 @@ def size(value: object, what: str, step: int | Fraction | None) -> int | Fractio
     return number
 
 
-def units(number: int | Fraction, scale: int, what: str) -> int:
+def units(number: Exact, scale: int, what: str) -> int:
     """`number` in whole units, of which `scale` make 1."""
     scaled = number * scale
     if scaled.denominator != 1:
@@ -93,6 +84,11 @@ def units(number: int | Fraction, scale: int, what: str) -> int:
     return int(scaled)
 
 
-def plain(amount: int, scale: int) -> int | Fraction:
-    """Undoes `units`."""
-    return amount // scale if amount % scale == 0 else Fraction(amount, scale)
+def as_fraction(units: int, scale: int) -> Exact:
+    """Undoes `units` for `pack`, whose scale may be any number."""
+    return units // scale if units % scale == 0 else Fraction(units, scale)
+
+
+def as_decimal(units: int, decimals: int) -> int | Decimal:
+    """Undoes `units` for a store, whose scale is 10 to the power of `decimals`."""
+    return Decimal(f"{units}e-{decimals}") if decimals else units

@@ -1,25 +1,20 @@
-"""The result of `pack`."""
+"""The result of `pack`.
+
+The core tells only the bin of each piece. The other views are worked out from that when they are
+first asked for, so that a caller who wants one array does not pay for a million Python objects.
+"""
 
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core
-from ._drawing import BINS_DRAWN, draw
-from ._numbers import plain
-
-
-class Pieces(NamedTuple):
-    """What the solver is given: the items, less those skipped, and with those split in parts."""
-
-    units: NDArray[np.int64]  # A row for each piece.
-    items: int
-    places: NDArray[np.int64] | None = None  # Each piece's item, unless they are the same.
-    starts: NDArray[np.int64] | None = None  # Where in its item each piece begins, if any is split.
+from . import _core, _drawing
+from ._numbers import as_fraction
+from ._pieces import Pieces
 
 
 class Packed:
@@ -63,26 +58,31 @@ class Packed:
         self.optimal: bool = result["optimal"]
         self.certificate: dict[str, Any] | None = result["certificate"]
         self.keys = keys
-        self._result, self._pieces, self._goal, self._scales = result, pieces, goal, scales
+        self._result = result
+        self._pieces = pieces
+        self._goal = goal
+        self._scales = scales
         if purchase := result["purchase"]:
             self.bin_stock = purchase["bin_stock"]
-            self.cost = plain(purchase["cost"], cost_scale)
-            self.cost_lower_bound = plain(purchase["cost_lower_bound"], cost_scale)
+            self.cost = as_fraction(purchase["cost"], cost_scale)
+            self.cost_lower_bound = as_fraction(purchase["cost_lower_bound"], cost_scale)
             self.stock_certificates = purchase["certificates"]
         if balance := result["balance"]:
-            self.capacity = plain(balance["capacity"], scales[0])
-            self.capacity_lower_bound = plain(balance["capacity_lower_bound"], scales[0])
+            self.capacity = as_fraction(balance["capacity"], scales[0])
+            self.capacity_lower_bound = as_fraction(balance["capacity_lower_bound"], scales[0])
             self.capacity_certificate = balance["certificate"]
 
     @cached_property
     def bin_of(self) -> NDArray[np.int64]:
         """Each item's bin: -1 if it was skipped, and that of its last piece if it was split."""
-        bins: NDArray[np.int64] = self._result["bin_of"]
-        if (places := self._pieces.places) is not None:
-            is_last = np.diff(places, append=self._pieces.items) > 0
-            last, bins = bins[is_last], np.full(self._pieces.items, -1, dtype=np.int64)
-            bins[places[is_last]] = last
-        return bins
+        bin_of_piece: NDArray[np.int64] = self._result["bin_of"]
+        places = self._pieces.places
+        if places is None:
+            return bin_of_piece
+        is_last_piece = np.diff(places, append=self._pieces.items) > 0
+        bin_of_item = np.full(self._pieces.items, -1, dtype=np.int64)
+        bin_of_item[places[is_last_piece]] = bin_of_piece[is_last_piece]
+        return bin_of_item
 
     @property
     def skipped(self) -> list[int]:
@@ -92,8 +92,9 @@ class Packed:
     @cached_property
     def bins(self) -> list[list[int]]:
         """For each bin, its items' places in `sizes`."""
-        places, offsets = (array.tolist() for array in self.flat())
-        return [places[start:end] for start, end in pairwise(offsets)]
+        places, offsets = self.flat()
+        listed = places.tolist()
+        return [listed[start:end] for start, end in pairwise(offsets.tolist())]
 
     @property
     def named_bins(self) -> list[list[Any]]:
@@ -104,7 +105,8 @@ class Packed:
     def flat(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """`(places, offsets)`: bin `b` holds the items `places[offsets[b]:offsets[b + 1]]`."""
         order, offsets = self._by_bin()
-        return order if self._pieces.places is None else self._pieces.places[order], offsets
+        places = order if self._pieces.places is None else self._pieces.places[order]
+        return places, offsets
 
     @cached_property
     def loads(self) -> NDArray[Any]:
@@ -113,48 +115,60 @@ class Packed:
         loads = np.zeros((self.num_bins, units.shape[1]), dtype=np.int64)
         np.add.at(loads, self._result["bin_of"], units)
         if any(scale != 1 for scale in self._scales):
-            loads = loads * np.array([plain(1, scale) for scale in self._scales])
+            loads = loads * np.array([as_fraction(1, scale) for scale in self._scales])
         return loads[:, 0] if units.shape[1] == 1 else loads
 
     def spans(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """`(starts, sizes)`, beside the places of `flat`: the part of each item that is packed."""
-        order, starts = self._by_bin()[0], self._pieces.starts
-        starts = np.zeros_like(order) if starts is None else starts[order]
-        sizes, unit = self._pieces.units[order, 0], plain(1, self._scales[0])
-        return (starts, sizes) if unit == 1 else (starts * np.array(unit), sizes * np.array(unit))
+        order, _ = self._by_bin()
+        sizes = self._pieces.units[order, 0]
+        starts = np.zeros_like(order) if self._pieces.starts is None else self._pieces.starts[order]
+        if self._scales[0] == 1:
+            return starts, sizes
+        unit = np.array(Fraction(1, self._scales[0]))
+        return starts * unit, sizes * unit
 
     def svg(self) -> str:
         """A picture of the first bins. With several resources, it shows the first."""
         order, offsets = self._by_bin()
-        places, units = self._pieces.places, self._pieces.units
+        bars = []
+        for bin in range(min(self.num_bins, _drawing.BINS_DRAWN)):
+            pieces = order[offsets[bin] : offsets[bin + 1]].tolist()
+            segments = [self._segment(piece) for piece in pieces]
+            bars.append(_drawing.Bar(self._capacity_units(bin), segments))
+        return _drawing.draw(repr(self), bars, self._goal["kerf"], self.num_bins - len(bars))
 
-        def piece(at: int) -> tuple[str, int]:
-            place, size = at if places is None else int(places[at]), int(units[at, 0])
-            text = f"{size / self._scales[0]:.12g}"
-            return f"{self.keys[place]} {text}" if self.keys else text, size
-
-        bins = [
-            (self._room(bin), [piece(at) for at in order[start:end].tolist()])
-            for bin, (start, end) in enumerate(pairwise(offsets[: BINS_DRAWN + 1].tolist()))
-        ]
-        return draw(repr(self), bins, self._goal["kerf"], self.num_bins - len(bins))
-
+    # A notebook looks for this name.
     _repr_svg_ = svg
 
     def _by_bin(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The pieces, bin after bin, and where each bin begins among them."""
         return _core.by_bin(self._result["bin_of"], self.num_bins)
 
-    def _room(self, bin: int) -> int:
+    def _segment(self, piece: int) -> _drawing.Segment:
+        units = int(self._pieces.units[piece, 0])
+        label = f"{units / self._scales[0]:.12g}"
+        if self.keys:
+            place = piece if self._pieces.places is None else int(self._pieces.places[piece])
+            label = f"{self.keys[place]} {label}"
+        return _drawing.Segment(label, units)
+
+    def _capacity_units(self, bin: int) -> int:
         if self.bin_stock is not None:
-            return int(self._goal["stock"][self.bin_stock[bin]][0])
-        balance = self._result["balance"]
-        return int(balance["capacity"] if balance else self._goal["capacities"][0])
+            length, _count, _cost = self._goal["stock"][self.bin_stock[bin]]
+            return int(length)
+        if balance := self._result["balance"]:
+            return int(balance["capacity"])
+        return int(self._goal["capacities"][0])
 
     def __repr__(self) -> str:
-        figure, bound = "", f"lower bound {self.lower_bound}"
+        summary = f"{self._pieces.items} items in {self.num_bins} bins"
+        bound = f"lower bound {self.lower_bound}"
         if self.cost is not None:
-            figure, bound = f" for {self.cost}", f"cost at least {self.cost_lower_bound}"
+            summary += f" for {self.cost}"
+            bound = f"cost at least {self.cost_lower_bound}"
         elif self.capacity is not None:
-            figure, bound = f" of {self.capacity}", f"fullest at least {self.capacity_lower_bound}"
+            summary += f" of {self.capacity}"
+            bound = f"fullest at least {self.capacity_lower_bound}"
         verdict = "optimal" if self.optimal else bound
-        return f"<Packed: {self._pieces.items} items in {self.num_bins} bins{figure}, {verdict}>"
+        return f"<Packed: {summary}, {verdict}>"

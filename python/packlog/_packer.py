@@ -1,21 +1,29 @@
-"""A live packing in memory."""
+"""A live packing in memory.
+
+The compiled core holds the store, and takes the same messages as a server. It lets other threads run
+while it works, so a lock admits one of them at a time.
+"""
 
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-from . import _core, _messages
-from ._errors import from_core
-from ._live import Packing, snake_case
-from ._numbers import Number
-from ._records import Host, Rule, Sizes
-from ._scale import Message, Scale
+from . import _answers, _core, _settings
+from ._live import Packing
+from ._records import Host, Message, Number, Rule, Sizes
 
 Result = TypeVar("Result")
 
 
 class Packer(Packing):
-    """A `Packing` in memory. Threads may share it, and it can be pickled.
+    """A packing in memory that stays tight while items come and go.
+
+    Threads may share it, and it can be pickled. Each write is one commit: all of it, or nothing. Each
+    takes these options:
+
+    - `dry_run=True` tells what would happen, and changes nothing.
+    - `expected_revision=N` raises `Stale` unless the packing is at that revision.
+    - `request_id=TEXT` gives the first answer again if that write is among the last 100,000.
 
     Args:
         capacity: What a bin holds: a number, or a dict with one for each resource.
@@ -35,9 +43,9 @@ class Packer(Packing):
 
     def __init__(
         self,
-        capacity: "Number | Mapping[str, Number] | None" = None,
+        capacity: Number | Mapping[str, Number] | None = None,
         *,
-        hosts: "Iterable[Host] | Mapping[str, Sizes] | None" = None,
+        hosts: Iterable[Host] | Mapping[str, Sizes] | None = None,
         rules: Iterable[Rule] = (),
         headroom: Number = 0,
         decimals: int | None = None,
@@ -49,31 +57,37 @@ class Packer(Packing):
         max_in_flight: int | None = None,
         max_in_flight_per_host: int | None = None,
         move_cost: str | None = None,
-        move_budget: "Number | None" = None,
+        move_budget: Number | None = None,
     ) -> None:
-        options = {
-            "epsilon": epsilon,
-            "slack": slack,
-            "max_moves": max_moves,
-            "max_items": max_items,
-            "headroom": headroom,
-            "rules": rules,
-            "confirm": confirm,
-            "max_in_flight": max_in_flight,
-            "max_in_flight_per_host": max_in_flight_per_host,
-            "move_cost": move_cost,
-            "move_budget": move_budget,
-        }
-        request = _messages.creation(capacity, hosts, decimals, options)
+        adjustable = _settings.adjustable(
+            epsilon=epsilon,
+            slack=slack,
+            max_moves=max_moves,
+            headroom=headroom,
+            confirm=confirm,
+            max_in_flight=max_in_flight,
+            max_in_flight_per_host=max_in_flight_per_host,
+            move_budget=move_budget,
+        )
+        request = _settings.new_store(
+            adjustable,
+            capacity=capacity,
+            hosts=hosts,
+            rules=rules,
+            decimals=decimals,
+            max_items=max_items,
+            move_cost=move_cost,
+        )
         self._lock = threading.Lock()
         self._live = self._call(_core.Live, request)
-        self._units = Scale(request["settings"])
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_lock": None, "_live": self._call(self._live.to_bytes)}
+        saved = self._call(self._live.to_bytes)
+        return vars(self) | {"_live": saved, "_lock": None, "_known_scale": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+        vars(self).update(state)
+        self._lock = threading.Lock()
         self._live = self._call(_core.Live.from_bytes, state["_live"])
 
     def _call(self, function: Callable[..., Result], *arguments: object) -> Result:
@@ -81,18 +95,15 @@ class Packer(Packing):
             try:
                 return function(*arguments)
             except _core.Refused as refused:
-                raise from_core(refused) from None
+                raise _answers.refusal(refused) from None
 
-    def _scale(self) -> Scale:
-        return self._units
-
-    def _settings(self) -> Message:
-        return self._read("Settings", {})[0]
-
-    def _write(self, call: str, request: Message, dry_run: bool) -> Message:
-        return self._call(
-            self._live.preview if dry_run else self._live.write, {snake_case(call): request}
-        )
+    def _send(self, write: str, request: Message, dry_run: bool) -> Message:
+        function = self._live.preview if dry_run else self._live.write
+        return self._call(function, {write: request})
 
     def _read(self, call: str, request: Message) -> list[Message]:
-        return [self._call(self._live.read, {snake_case(call): request})]
+        return [self._call(self._live.read, {call: request})]
+
+    def _read_settings(self) -> Message:
+        (settings,) = self._read("settings", {})
+        return settings

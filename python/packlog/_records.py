@@ -1,24 +1,30 @@
 """What a live packing takes and gives. Item and bin ids count from 1.
 
-The first records are tuples, which programs may unpack. So what a later release adds to one is an
-attribute beside its tuple.
+Most records are tuples, which programs may unpack, so their length never changes. What else a record
+tells is an attribute beside its tuple. Such a record is two classes: `_Move` is the tuple, and `Move`
+adds the attributes with their defaults.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from decimal import Decimal
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-    from ._numbers import Number
-
-# A number, or one for each resource.
-Sizes: TypeAlias = "Number | Sequence[Number] | Mapping[str, Number]"
-# An int, or a Decimal where the store has decimals. With several resources, one for each name.
+# A number as a caller may give it. A text is a decimal, such as "0.5".
+Number: TypeAlias = int | float | str | Decimal | Fraction | np.integer[Any] | np.floating[Any]
+# A size as a caller gives it: a number, or one for each resource.
+Sizes: TypeAlias = Number | Sequence[Number] | Mapping[str, Number]
+# A size as a caller gets it: an int, or a Decimal where the store has decimals. With several
+# resources, one for each name.
 Amount: TypeAlias = int | Decimal | dict[str, int | Decimal]
-
+# A message of the `.proto`, by field.
+Message: TypeAlias = dict[str, Any]
 
 Record = TypeVar("Record")
 
@@ -31,9 +37,10 @@ def extended(record: Record, **attributes: object) -> Record:
     return record
 
 
-def with_attributes(shown: str, record: object) -> str:
+def _with_attributes(tuple_repr: str, record: object) -> str:
     """Adds to a tuple's repr what `extended` has put beside it."""
-    return shown[:-1] + "".join(f", {name}={value!r}" for name, value in vars(record).items()) + ")"
+    attributes = "".join(f", {name}={value!r}" for name, value in vars(record).items())
+    return f"{tuple_repr.removesuffix(')')}{attributes})"
 
 
 class Host(NamedTuple):
@@ -45,7 +52,7 @@ class Host(NamedTuple):
     name: str
     capacity: Sizes
     count: int | Literal["any"] = 1  # type: ignore[assignment]
-    cost: "Number" = 1
+    cost: Number = 1
     max_items: int | None = None
     labels: Mapping[str, str] | None = None
 
@@ -132,7 +139,7 @@ class Placement(_Placement):
         return self.bin == 0
 
     def __repr__(self) -> str:
-        return with_attributes(super().__repr__(), self)
+        return _with_attributes(super().__repr__(), self)
 
 
 class Placements(list[Placement]):
@@ -161,7 +168,7 @@ class Move(_Move):
         return self.source == 0
 
     def __repr__(self) -> str:
-        return with_attributes(super().__repr__(), self)
+        return _with_attributes(super().__repr__(), self)
 
 
 class Flight(NamedTuple):
@@ -222,16 +229,6 @@ class Why(NamedTuple):
     blockers: list[Blocker]
 
 
-def rule_of(message: Mapping[str, Any]) -> Rule:
-    return Rule(message["tag"], message["max"], message["per"] or None, message["beside"] or None)
-
-
-def blockers_of(messages: Iterable[Mapping[str, Any]]) -> list[Blocker]:
-    return [
-        Blocker(**{**each, "rule": each["rule"] and rule_of(each["rule"])}) for each in messages
-    ]
-
-
 class HostState(NamedTuple):
     """A host or a kind, with those of its bins that hold an item or are closed."""
 
@@ -281,6 +278,9 @@ class Event(NamedTuple):
       "draining" tells that the host is gone
     - "created", "configured", "certified", "priced", "host_set", "rule_set", "rule_removed":
       details, as in the `.proto`
+
+    Any other kind of the `.proto` has those of item, key, size, bin and pinned that its message has.
+    If the message has further fields, all of it is in details.
     """
 
     kind: str

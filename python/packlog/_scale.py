@@ -1,185 +1,126 @@
-"""A store's units: from the caller's numbers to the `.proto`'s, and back."""
+"""A store's units: from the caller's sizes to the `.proto`'s whole numbers, and back.
 
-from collections.abc import Mapping
+A store with a capacity of `{"cpu": "8.000", "memory": 32}` counts cpu in thousandths. There the
+size `{"cpu": "0.5", "memory": 2}` is the units `[500, 2]`.
+
+Within the package, units are always such a list. A message has the field `size` if the store has one
+resource, and `sizes` if it has several. Only `Scale.size_fields` and `Scale.size_in` know that.
+"""
+
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import _numbers
+from ._arguments import shown, whole
 from ._errors import Invalid
-from ._numbers import positive, shown, whole
-from ._records import Amount, Bin, Costs, Flight, Move, Placement, extended
+from ._records import Amount, Message
 
-# A message of the `.proto`, by field.
-Message: TypeAlias = dict[str, Any]
-
+# 10^18 is the last power of ten below 2^62.
 DECIMALS_MAX = 18
-COUNT_MAX = (1 << 32) - 1
+# What a store's only resource is called, unless its hosts name it.
+DEFAULT_RESOURCE = "size"
 
 
-def millionths(epsilon: object) -> int:
-    scaled = positive(epsilon, "epsilon") * 10**6
-    if scaled.denominator != 1 or not 1000 <= scaled <= 10**6:
-        raise Invalid(f"epsilon is {shown(epsilon)}; give from 0.001 to 1, with up to six decimals")
-    return int(scaled)
+class Resource(NamedTuple):
+    name: str
+    decimals: int
+    capacity_units: int
+
+    def units(self, number: _numbers.Exact, what: str) -> int:
+        return _numbers.units(number, 10**self.decimals, what)
 
 
-def share(headroom: object) -> int:
-    """`0.1` or `"10%"`, in millionths."""
-    is_percent = isinstance(headroom, str) and headroom.endswith("%")
-    number = positive(str(headroom)[:-1] if is_percent else headroom, "headroom", or_zero=True)
-    scaled = number * (10**4 if is_percent else 10**6)
-    if scaled.denominator != 1 or scaled > 900_000:
-        raise Invalid(f"headroom is {shown(headroom)}; give from 0 to 0.9, or a text such as '10%'")
-    return int(scaled)
-
-
-def thousandths(move_budget: object) -> int:
-    """`0.4` or `"none"`, as a message has it."""
-    unlimited = 2**32 - 1
-    if isinstance(move_budget, str) and move_budget == "none":
-        return unlimited
-    scaled = positive(move_budget, "move_budget", or_zero=True) * 1000
-    if scaled.denominator != 1 or scaled >= unlimited:
-        raise Invalid(f"move_budget is {shown(move_budget)}; give up to three decimals, or 'none'")
-    return int(scaled)
-
-
-def number_of(units: int, decimals: int) -> int | Decimal:
-    return Decimal(f"{units}e-{decimals}") if decimals else units
-
-
-def costs_of(message: Message | None) -> Costs | None:
-    if message is None:
-        return None
-    return Costs(*(number_of(message[name], message["decimals"]) for name in Costs._fields))
-
-
-def resource(
-    capacity: object, decimals: int | None, what: str, *, or_zero: bool = False
-) -> Message:
-    """Without `decimals` it has those of the capacity, as that is written."""
-    number = positive(capacity, what, or_zero=or_zero)
+def decimals_for(value: object, what: str, decimals: int | None = None) -> int:
+    """`decimals` if that is given. Otherwise as many as `value` is written with: 2 for "2.40"."""
+    number = _numbers.non_negative(value, what)
     if decimals is None:
-        is_written = isinstance(capacity, str | Decimal)
-        written = -int(Decimal(str(capacity)).as_tuple().exponent) if is_written else 0
-        decimals = max(written, 0)
+        decimals = 0
+        if isinstance(value, str | Decimal):
+            exponent = int(Decimal(str(value)).as_tuple().exponent)
+            decimals = max(-exponent, 0)
         while decimals < DECIMALS_MAX and (number * 10**decimals).denominator != 1:
             decimals += 1
-    decimals = whole(decimals, "decimals", 0, DECIMALS_MAX)
-    return {"capacity": _numbers.units(number, 10**decimals, what), "decimals": decimals}
+    return whole(decimals, "decimals", 0, DECIMALS_MAX)
 
 
-def settings(
-    capacity: object,
-    decimals: int | None,
-    epsilon: object,
-    slack: int,
-    max_moves: int | None,
-    max_items: int | None,
-) -> Message:
-    message: Message = {
-        "epsilon_millionths": millionths(epsilon),
-        "slack": whole(slack, "slack", 1),
-    }
-    if capacity is None:
-        message["hosts"] = True
-    elif not isinstance(capacity, Mapping):
-        message |= resource(capacity, decimals, "capacity")
-    elif len(capacity) < 2 or not all(isinstance(name, str) for name in capacity):
-        raise Invalid("give capacity as a number, or as a dict with two or more names")
-    else:
-        message["resources"] = [
-            {"name": name} | resource(size, decimals, f"capacity[{name!r}]")
-            for name, size in capacity.items()
-        ]
-    if max_moves is not None:
-        message["max_moves"] = whole(max_moves, "max_moves", 0, COUNT_MAX)
-    if max_items is not None:
-        message["max_items"] = whole(max_items, "max_items", 1, COUNT_MAX)
-    return message
+def is_row(size: object) -> bool:
+    """Whether a size lists its resources by their places, and not by their names."""
+    return isinstance(size, list | tuple) or (isinstance(size, np.ndarray) and size.ndim > 0)
 
 
 class Scale:
+    """The resources of one store, as its `Settings` message has them."""
+
     def __init__(self, settings: Message) -> None:
-        self._resources: list[Message] = settings.get("resources") or [settings]
-        self._names = [resource["name"] for resource in settings.get("resources", [])]
-        self._only_name, self.has_hosts = (
-            settings.get("resource_name"),
-            settings.get("hosts", False),
-        )
-        self.capacity = self.amount(
-            {"size": settings.get("capacity"), "sizes": [r["capacity"] for r in self._resources]}
-        )
+        self._resources = [
+            Resource(each["name"], each["decimals"], each["capacity"])
+            for each in settings.get("resources", [])
+        ]
+        if not self._resources:
+            name = settings.get("resource_name") or DEFAULT_RESOURCE
+            self._resources = [Resource(name, settings["decimals"], settings["capacity"])]
+        self._names = [resource.name for resource in self._resources]
+        self._has_one_resource = len(self._resources) == 1
 
-    def fields(self, given: Any, what: str, round_up: object, unnamed: int | None = 0) -> Message:
-        """`size`, or `sizes`. What a dict leaves out is `unnamed`, and refused if that is None."""
-        step = None if round_up is None else positive(round_up, "round_up")
+    @property
+    def capacity(self) -> Amount:
+        return self.amount([resource.capacity_units for resource in self._resources])
 
-        def units(value: object, place: str, resource: Message) -> int:
-            size = _numbers.size(value, place, step)
-            return _numbers.units(size, 10 ** resource["decimals"], place)
+    def units(
+        self, size: Any, what: str, round_up: object = None, *, may_omit: bool = True
+    ) -> list[int]:
+        """A caller's size in units. With `may_omit`, a resource that a dict leaves out is 0."""
+        step = _numbers.rounding_step(round_up)
+        units = []
+        parts = self._parts(size, what, may_omit)
+        for resource, (value, place) in zip(self._resources, parts, strict=True):
+            number = _numbers.size(value, place, step)
+            units.append(resource.units(number, place))
+        return units
 
-        if isinstance(given, Mapping) and not self._names and list(given) == [self._only_name]:
-            (given,) = given.values()
-        if not self._names:
-            return {"size": units(given, what, self._resources[0])}
-        is_named = isinstance(given, Mapping) and given.keys() <= set(self._names)
-        if is_named and (unnamed is not None or len(given) == len(self._names)):
-            given = [given.get(name, unnamed) for name in self._names]
-        if not isinstance(given, list | tuple | np.ndarray) or len(given) != len(self._names):
-            raise Invalid(f"{what} is {shown(given)}; give a size for each of {self._names}")
-        pairs = zip(given, self._resources, strict=True)
-        return {"sizes": [units(value, f"{what}[{r['name']!r}]", r) for value, r in pairs]}
+    def _parts(self, size: Any, what: str, may_omit: bool) -> list[tuple[object, str]]:
+        """The value that `size` has for each resource, and what an error would call that value."""
+        names = self._names
+        if self._has_one_resource:
+            if isinstance(size, Mapping) and list(size) == names:
+                size = size[names[0]]
+            return [(size, what)]
+        if isinstance(size, Mapping):
+            names_no_other = size.keys() <= set(names)
+            names_enough = may_omit or len(size) == len(names)
+            if names_no_other and names_enough:
+                size = [size.get(name, 0) for name in names]
+        if not is_row(size) or len(size) != len(names):
+            raise Invalid(f"{what} is {shown(size)}; give a size for each of {names}")
+        return [(value, f"{what}[{name!r}]") for name, value in zip(names, size, strict=True)]
 
-    def amount(self, message: Message, field: str = "size") -> Amount:
-        if not self._names:
-            return number_of(message[field], self._resources[0]["decimals"])
-        pairs = zip(message[f"{field}s"], self._resources, strict=True)
-        return {each["name"]: number_of(units, each["decimals"]) for units, each in pairs}
+    def amount(self, units: Sequence[int]) -> Amount:
+        """Undoes `units`."""
+        if self._has_one_resource:
+            return _numbers.as_decimal(units[0], self._resources[0].decimals)
+        return {
+            resource.name: _numbers.as_decimal(part, resource.decimals)
+            for resource, part in zip(self._resources, units, strict=True)
+        }
 
-    def placement(self, message: Message) -> Placement:
-        item, key, bin, pinned = (message[name] for name in ("item", "key", "bin", "pinned"))
-        placement = Placement(item, key or None, self.amount(message), bin, pinned)
-        return extended(
-            placement,
-            **{
-                name: message[name]
-                for name in ("host", "tags", "needs", "moving_to", "moving_to_host")
-            },
-        )
+    def size_fields(self, units: list[int]) -> Message:
+        """The fields with which a request states a size."""
+        return {"size": units[0]} if self._has_one_resource else {"sizes": units}
 
-    def move(self, message: Message) -> Move:
-        move = Move(
-            message["item"],
-            message["from"],
-            message["to"],
-            message["key"] or None,
-            self.amount(message),
-        )
-        return extended(move, source_host=message["from_host"], target_host=message["to_host"])
+    def size_in(self, message: Message, field: str = "size") -> Amount:
+        """The size that an answer states. A bin's `load` and `loads` are such a pair of fields too."""
+        return self.amount([message[field]] if self._has_one_resource else message[f"{field}s"])
 
-    def flight(self, message: Message) -> Flight:
-        return Flight(message["move"], self.move(message["transfer"]), message["age_ms"] / 1000)
+    def move_cost(self, name: object) -> int:
+        """The setting `move_cost`, which is the place of a resource in the list."""
+        if name not in self._names:
+            raise Invalid(f"move_cost is {shown(name)}; give one of {self._names}")
+        return self._names.index(name)
 
-    def place_of(self, resource: object) -> int:
-        names = self._names or [self._only_name or "size"]
-        if resource not in names:
-            raise Invalid(f"move_cost is {shown(resource)}; give one of {names}")
-        return names.index(resource)
-
-    def units_of(self, amount: object, place: int, what: str) -> int:
-        """An amount of one resource."""
-        number = positive(amount, what, or_zero=True)
-        return _numbers.units(number, 10 ** self._resources[place]["decimals"], what)
-
-    def bin(self, message: Message) -> Bin:
-        counts = message["items"], message["pinned"], message["closed"]
-        return extended(
-            Bin(message["bin"], self.amount(message, "load"), *counts),
-            **{
-                name: message[name]
-                for name in ("host", "unsound", "draining", "stalled", "arriving")
-            },
-        )
+    def max_moved(self, amount: object, move_cost: int) -> int:
+        """The limit `max_moved`, in the units of the resource at the place `move_cost`."""
+        number = _numbers.non_negative(amount, "max_moved")
+        return self._resources[move_cost].units(number, "max_moved")

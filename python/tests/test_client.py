@@ -30,7 +30,9 @@ def test_stores_and_their_history(serve):
     client.create(10)
     client.create(10, exist_ok=True)
     client.insert({"a": 4})
-    client.resize({"a": 5}), client.pin("a"), client.remove("a")
+    client.resize({"a": 5})
+    client.pin("a")
+    client.remove("a")
     kinds = [event.kind for commit in client.log() for event in commit.events]
     assert kinds == ["created", "inserted", "resized", "pinned", "removed"]
     with pytest.raises(packlog.Exhausted, match="--item-limit"):
@@ -91,7 +93,8 @@ def test_a_commit_of_many_messages_is_joined(serve):
 
 
 def test_tls_and_the_token(serve, tmp_path):
-    key, cert = tmp_path / "key.pem", tmp_path / "cert.pem"
+    key = tmp_path / "key.pem"
+    cert = tmp_path / "cert.pem"
     request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
     subprocess.run(["openssl", *request.split(), "-keyout", key, "-out", cert], check=True)
     token = "correct-horse-battery"

@@ -1,5 +1,8 @@
+"""Hosts, with a store and without."""
+
 from decimal import Decimal
 
+import numpy as np
 import pytest
 
 import packlog
@@ -19,9 +22,15 @@ def test_a_list_is_packed_onto_the_cheapest_hosts():
     with pytest.raises(packlog.Blocked) as refusal:
         packlog.pack_hosts([(17, 1)], HOSTS)
     assert refusal.value.blockers[0][:3] == ("resource", "cpu", 4)
-    assert [each.item for each in packlog.pack_hosts([9, 4], {"a": 5}, partial=True).unplaced] == [
-        1
-    ]
+    partly = packlog.pack_hosts([9, 4], {"a": 5}, partial=True)
+    assert [each.item for each in partly.unplaced] == [1]
+
+
+def test_the_rows_of_an_array_are_sizes_for_hosts_too():
+    packed = packlog.pack_hosts(np.array([[6, 24], [3, 2]]), HOSTS)
+    assert packed == packlog.pack_hosts([(6, 24), (3, 2)], HOSTS)
+    with pytest.raises(packlog.Invalid, match="a size for each"):
+        packlog.pack_hosts([(6,)], HOSTS)
 
 
 def test_a_plan_lists_its_moves_by_host():
@@ -29,11 +38,9 @@ def test_a_plan_lists_its_moves_by_host():
     assert [(move.key, move.source_host, move.target_host) for move in plan.moves] == [
         ("db", "large#2", "own")
     ]
-    assert (plan.cost_before, plan.cost, plan.freed) == (
-        Decimal("0.87"),
-        Decimal("0.19"),
-        ["large#2"],
-    )
+    assert plan.cost_before == Decimal("0.87")
+    assert plan.cost == Decimal("0.19")
+    assert plan.freed == ["large#2"]
     assert plan.kept[1].because == '"x" is pinned'
 
 
@@ -45,25 +52,18 @@ def test_hosts_come_change_and_go(make):
     assert refusal.value.blockers[0].text == "1 host has enough cpu only in the headroom"
     assert fleet.insert({"web": (2, 2)}, wait=True).placements[0].waiting
     assert [each.key for each in fleet.waiting()] == ["web"]
-    assert [(each.key, each.host) for each in fleet.add_hosts(HOSTS[1:]).placed] == [
-        ("web", "small#1")
-    ]
+    (placed,) = fleet.add_hosts(HOSTS[1:]).placed
+    assert (placed.key, placed.host) == ("web", "small#1")
     assert fleet.set_host("small", cost="0.2", labels={"zone": "b"}).costs.cost == Decimal("0.2")
     assert fleet.lose_hosts("own").placed[0].host == "large#1"
     move = fleet.drain("small#1").moves[0]
     assert move.target_host == "large#1" and "target_host='large#1'" in repr(move)
     fleet.remove_hosts(["small"])
     ((host, bins),) = fleet.hosts()
-    assert (host, bins[0].host, bins[0].items) == (
-        HOSTS[2]._replace(cost=Decimal("0.68"), labels={}),
-        "large#1",
-        2,
-    )
-    assert (fleet.size().cost, fleet.size().cost_decimals, len(fleet.packing(bin="large#1"))) == (
-        68,
-        2,
-        2,
-    )
+    assert host == HOSTS[2]._replace(cost=Decimal("0.68"), labels={})
+    assert (bins[0].host, bins[0].items) == ("large#1", 2)
+    assert (fleet.size().cost, fleet.size().cost_decimals) == (68, 2)
+    assert len(fleet.packing(bin="large#1")) == 2
 
 
 def test_more_hosts_than_one_message_holds_are_added_at_once(make):

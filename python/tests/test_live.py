@@ -1,5 +1,6 @@
 """Each test runs on a `Packer` and on a `Client`."""
 
+import gc
 import os
 import pickle
 import random
@@ -51,7 +52,9 @@ def test_a_fleet(make):
 
 
 def test_the_moves_can_be_carried_out_and_a_repack_is_tight(make):
-    live, rng, bins = make(150, slack=2), random.Random(1), {}
+    live = make(150, slack=2)
+    rng = random.Random(1)
+    bins = {}
     for size in sorted(rng.randint(20, 100) for _ in range(400)):
         answer = live.insert([size])
         for move in answer.moves:
@@ -91,9 +94,8 @@ def test_retries_and_conditions(make):
     with pytest.raises(packlog.Stale):
         live.remove(1, expected_revision=0)
     with ThreadPoolExecutor(4) as threads:
-        assert sorted(threads.map(lambda _: live.insert([3]).revision, range(40))) == [
-            *range(2, 42)
-        ]
+        revisions = sorted(threads.map(lambda _: live.insert([3]).revision, range(40)))
+    assert revisions == list(range(2, 42))
 
 
 def test_a_refusal_names_its_cause_and_changes_nothing(make):
@@ -138,6 +140,8 @@ def test_a_write_that_ctrl_c_interrupts_is_not_doubled_by_its_retry():
     rng = random.Random(1)
     live = packlog.Packer(2**40, slack=9999)
     live.insert([rng.randint(2**40 // 5, 2**40 // 20 * 7) for _ in range(6000)])
+    # Python drops a Ctrl-C that meets a finalizer, such as that of an earlier test's connection.
+    gc.collect()
     threading.Timer(0.02, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         live.repack(effort=2, request_id="once")
@@ -159,7 +163,7 @@ def test_a_pickled_packer_goes_on_as_the_first_does():
 
 def test_a_field_that_the_proto_lacks_is_an_error(make):
     with pytest.raises(Exception, match="colour"):
-        make(10)._write("Insert", {"items": [{"size": 1, "colour": "red"}]}, False)
+        make(10)._write("insert", {"items": [{"size": 1, "colour": "red"}]}, {})
 
 
 @pytest.mark.parametrize("dtype", [object, "string[pyarrow]", pd.ArrowDtype(pa.string())])
@@ -174,5 +178,14 @@ def test_an_index_of_text_names_the_items(make, dtype):
 def test_a_packing_tells_its_revision(make):
     live = make(capacity=64)
     assert (live.packing(), live.packing().revision) == ([], 0)
-    live.insert([1]), live.insert([2])
+    live.insert([1])
+    live.insert([2])
     assert live.packing().revision == live.packing(bin=1).revision == 2
+
+
+def test_an_insert_gives_all_its_items_a_bin_a_pin_and_tags(make):
+    live = make(capacity=64)
+    live.insert([Item(1, "a", tags="own"), Item(2, "b", bin=5)], bin=3, pin=True, tags="all")
+    first, second = live.packing()
+    assert (first.bin, first.pinned, sorted(first.tags)) == (3, True, ["all", "own"])
+    assert (second.bin, second.pinned, second.tags) == (5, True, ["all"])

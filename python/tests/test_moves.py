@@ -1,3 +1,5 @@
+"""Moves that take time, and reports of where the items are."""
+
 import threading
 
 import pytest
@@ -12,7 +14,8 @@ def test_moves_run_at_once_and_each_is_reported(make):
     fleet = make(hosts=HOSTS, confirm=True, max_in_flight=3, max_moves=0)
     fleet.insert({key: (1, 1) for key in "abcdef"}, bin="x")
     assert len(fleet.drain("x").begun) == 3 and fleet.locate("a").moving_to_host
-    together, tried = threading.Barrier(3, timeout=30), []
+    together = threading.Barrier(3, timeout=30)
+    tried = []
 
     def carry_out(flight):
         tried.append(flight.move.key)
@@ -35,8 +38,9 @@ def test_a_report_is_taken_and_a_repack_is_limited_by_what_it_moves(make):
     assert fleet.sync(report).revision == 1
     assert [move.key for move in fleet.repack(max_moved=5).moves] == ["b"]
     assert fleet.size().moved_sizes == (4, 2)
-    with pytest.warns(UserWarning, match="use `move`"):
+    with pytest.warns(UserWarning, match="use `move`") as warned:
         fleet.insert({"a": (1, 20)}, bin="w")
+    assert warned[0].filename == __file__
     with pytest.raises(packlog.Invalid):
         fleet.sync([])
     assert fleet.sync([], yes=True).differences.removed == 3
@@ -45,6 +49,7 @@ def test_a_report_is_taken_and_a_repack_is_limited_by_what_it_moves(make):
 def test_a_report_may_be_longer_than_one_message(make):
     fleet = make(capacity=100, max_moves=0)
     report = [Item(1, f"namespace/a-long-name-{n}", n // 100 + 1) for n in range(150_000)]
+    assert fleet.sync(report, dry_run=True).differences.added == 150_000
     assert fleet.sync(report).differences.added == fleet.size().items == 150_000
 
 

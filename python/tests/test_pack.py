@@ -1,3 +1,5 @@
+"""Packing a list once."""
+
 import math
 import os
 import pickle
@@ -162,7 +164,8 @@ def test_each_option_of_the_command():
 
 
 def test_several_resources_come_as_rows_or_columns():
-    rows, capacity = [(8, 16), (2, 48), (6, 48)], {"cpu": 10, "memory": 64}
+    rows = [(8, 16), (2, 48), (6, 48)]
+    capacity = {"cpu": 10, "memory": 64}
     table = pd.DataFrame(rows, columns=list(capacity))[["memory", "cpu"]]
     for sizes in (rows, np.array(rows), table, pa.table(table), table.to_dict("records")):
         assert sorted(pack(sizes, capacity).bins) == [[0, 1], [2]]
@@ -226,7 +229,9 @@ def test_a_bad_effort_is_told_the_true_range():
 
 def test_a_seed_and_a_balance_keep_the_number_of_bins():
     lengths = np.random.default_rng(1).lognormal(6, 0.9, 400).astype(int).clip(1, 2048)
-    plain, first, second = (pack(lengths, 8192, seed=seed) for seed in (None, 1, 2))
+    plain = pack(lengths, 8192)
+    first = pack(lengths, 8192, seed=1)
+    second = pack(lengths, 8192, seed=2)
     assert plain.num_bins == first.num_bins == second.num_bins
     assert sorted(first.bins) != sorted(second.bins)
     for bins in (None, 32):

@@ -1,3 +1,5 @@
+"""Tags, needs and rules."""
+
 import pickle
 
 import pytest
@@ -16,8 +18,9 @@ def test_an_item_with_tags_is_still_a_tuple_of_four():
 def test_a_list_is_packed_under_rules_and_a_misspelt_label_warns():
     packed = packlog.pack_hosts([Item(1, tags="db")] * 2, HOSTS, rules=[Rule("db", 1, per="zone")])
     assert sorted(each.host[0] for each in packed.placements) == ["a", "b"]
-    with pytest.warns(UserWarning, match="no host has the label"):
+    with pytest.warns(UserWarning, match="no host has the label") as warned:
         packlog.pack_hosts([Item(1, needs="zome!=a")], HOSTS)
+    assert warned[0].filename == __file__
 
 
 def test_rules_come_and_go_and_tell_why(make):
