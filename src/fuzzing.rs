@@ -8,7 +8,8 @@ use crate::{
     audit::Auditor,
     input::{self, Measure, Options, Remarks},
     kubernetes::Snapshot,
-    log::{self, Record, export, snapshot},
+    log::{self, Record, snapshot},
+    messages::export,
     packing::{Commit, Packing, Resource, Revision},
     policy::Packer,
 };

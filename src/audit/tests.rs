@@ -1,7 +1,7 @@
 use super::*;
 use crate::{
     grpc::commits,
-    log::export,
+    messages::export,
     packing::{
         BinId, Certificate, Configuration, Ending, Host, ItemId, Move, MoveId, Placement, Prices, Receipt,
         Repacker, Rule, Settings, Step, Traits,

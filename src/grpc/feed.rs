@@ -15,7 +15,7 @@ use tokio_stream::Stream;
 use tonic::{Status, codegen::BoxStream};
 
 use super::{
-    commits::{self, PART_BYTES},
+    parts::{self, PART_BYTES},
     proto,
     slots::Slot,
     streams::unless_in_the_way,
@@ -154,7 +154,7 @@ impl Feed {
             let mut first = commits.next().unwrap_or_else(|| Err(Flaw::Missing.at(next)))?;
             first.state = has_state.then(|| log::checkpoint(&*log, next)).transpose()?.map(Into::into);
             let commits = std::iter::once(first).chain(commits.map_while(Result::ok));
-            Ok(commits.flat_map(|commit| commits::split(&commit)).skip(parts_sent).collect())
+            Ok(commits.flat_map(|commit| parts::split(&commit)).skip(parts_sent).collect())
         })
         .await
     }

@@ -3,12 +3,13 @@
 //! The command line is a client of this service even on a folder, where it calls it in process.
 
 pub(crate) mod client;
-pub(crate) mod commits;
+
 mod decoding;
 mod feed;
 mod guard;
 mod hold;
 mod pack;
+pub(crate) mod parts;
 mod permits;
 mod service;
 mod slots;

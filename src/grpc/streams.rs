@@ -11,8 +11,8 @@ use tokio_stream::{StreamExt, wrappers::ReceiverStream};
 use tonic::{Status, Streaming, codegen::BoxStream};
 
 use super::{
-    commits::{Joiner, PART_BYTES},
     convert::store_name,
+    parts::{Joiner, PART_BYTES},
     proto::{self, preview_request::Write},
     slots::Slot,
     writes,

@@ -1,5 +1,4 @@
-//! The stored forms of what format 3 adds. Each serves for the bytes and for the JSON of an export.
-
+//! The stored forms of what format 3 adds.
 use std::{collections::BTreeMap, sync::Arc};
 
 use serde::{Deserialize, Serialize};

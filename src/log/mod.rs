@@ -10,8 +10,6 @@ pub(crate) mod answers;
 mod backend;
 mod chain;
 mod codec;
-#[cfg(feature = "service")]
-pub(crate) mod export;
 mod fault;
 mod flaw;
 mod fleet;

@@ -209,7 +209,15 @@ fn a_newer_format_is_refused_by_name() {
         assert!(fault.kind() == FaultKind::NewerFormat && fault.to_string().contains(&named), "{fault}");
     }
     let line = format!(r#"{{"format":{LATER},"revision":0}}"#);
-    assert!(export::read(line.as_bytes()).next().unwrap().unwrap().unwrap_err().to_string().contains(&named));
+    assert!(
+        crate::messages::export::read(line.as_bytes())
+            .next()
+            .unwrap()
+            .unwrap()
+            .unwrap_err()
+            .to_string()
+            .contains(&named)
+    );
 }
 
 #[test]

@@ -57,10 +57,8 @@ macro_rules! read_as_one_list {
 }
 
 read_as_one_list!(
-    Placement::all_sizes(size, sizes),
     Transfer::all_sizes(size, sizes),
     NewSize::all_sizes(size, sizes),
-    Resized::all_sizes(size, sizes),
     Bin::all_loads(load, loads)
 );
 
@@ -145,17 +143,25 @@ pub(crate) fn certificate(proto::Certified { bin_weight, steps, mix }: proto::Ce
     Certificate { bin_weight, steps: steps.collect(), mix }
 }
 
+fn symbol(unit: Option<Unit>) -> String {
+    unit.map_or("", Unit::symbol).into()
+}
+
+impl From<&Resource> for proto::Resource {
+    fn from(resource: &Resource) -> Self {
+        Self {
+            name: resource.name.clone(),
+            capacity: resource.capacity,
+            decimals: resource.decimals.into(),
+            unit: symbol(resource.unit),
+        }
+    }
+}
+
 impl From<&Settings> for proto::Settings {
     fn from(settings: &Settings) -> Self {
         let Settings { capacity, decimals, epsilon_millionths, policy, slack, max_moves, max_items, .. } =
             *settings;
-        let symbol = |unit: Option<Unit>| unit.map_or("", Unit::symbol).into();
-        let resource = |each: &Resource| proto::Resource {
-            name: each.name.clone(),
-            capacity: each.capacity,
-            decimals: each.decimals.into(),
-            unit: symbol(each.unit),
-        };
         Self {
             capacity,
             decimals: decimals.into(),
@@ -165,7 +171,7 @@ impl From<&Settings> for proto::Settings {
             slack,
             max_moves,
             max_items,
-            resources: settings.resources.iter().map(resource).collect(),
+            resources: settings.resources.iter().map(Into::into).collect(),
             unit: symbol(settings.unit),
             hosts: settings.has_hosts,
             resource_name: text(&settings.resource_name),

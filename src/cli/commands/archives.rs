@@ -18,7 +18,8 @@ use crate::{
         session::Session,
     },
     grpc::proto,
-    log::{Flaw, Tip, export},
+    log::{Flaw, Tip},
+    messages::export,
     packing::{Commit, Reason, Revision},
 };
 

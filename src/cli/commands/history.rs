@@ -21,10 +21,11 @@ use crate::{
         session::Session,
     },
     grpc::{
-        commits::{self, Joiner},
+        parts::{self, Joiner},
         proto, refusal_in,
     },
-    log::{Flaw, export},
+    log::Flaw,
+    messages::{commits::show_time, export},
     packing::{BinId, Commit, Event, Figures, ItemId, Revision},
 };
 
@@ -86,7 +87,7 @@ fn print_commit(
         return export::write(out, commit);
     }
     let Figures { bins, lower_bound, bound, .. } = commit.figures;
-    let mut cells = vec![commit.revision.to_string(), export::show_time(commit.time_ms)];
+    let mut cells = vec![commit.revision.to_string(), show_time(commit.time_ms)];
     let Changes { inserted, removed, moved } = Changes::of(commit, whereabouts);
     cells.extend([inserted, removed, moved].map(|count| count.to_string()));
     cells.extend([bins, lower_bound, bound].map(|figure| figure.to_string()));
@@ -185,7 +186,7 @@ fn send_export(
         let Ok(commit) = line.map_err(|fault| result = Err((revision, fault))) else { break };
         last_hash = hex::encode(commit.hash);
         revision = commit.revision.0 + 1;
-        for part in commits::split(&commit) {
+        for part in parts::split(&commit) {
             bytes += part.encoded_len();
             request.commits.push(part);
             if bytes >= MESSAGE_BYTES {

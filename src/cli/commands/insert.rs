@@ -32,7 +32,6 @@ use crate::{
         proto::{self, preview_request::Write},
     },
     input::{Entries, Measure, Options, ParseError, Row},
-    log::export::JsonPlacement,
     packing::{KEY_BYTES_MAX, Policy, Refusal, Settings, decimal::Decimal, quoted},
     policy::{MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes},
 };
@@ -184,7 +183,7 @@ fn print_placements(
     #[derive(Serialize)]
     struct Line {
         #[serde(flatten)]
-        placement: JsonPlacement,
+        placement: proto::Placement,
         #[serde(flatten)]
         moves: serde_json::Value,
     }

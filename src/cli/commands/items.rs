@@ -16,7 +16,6 @@ use crate::{
         convert,
         proto::{self, locate_request::Target},
     },
-    log::export::JsonPlacement,
     packing::Settings,
 };
 
@@ -24,7 +23,7 @@ use crate::{
 #[derive(serde::Serialize)]
 struct PlacementAt {
     #[serde(flatten)]
-    placement: JsonPlacement,
+    placement: proto::Placement,
     revision: u64,
 }
 

@@ -14,7 +14,6 @@ use crate::{
         session::Session,
     },
     grpc::{convert, proto},
-    log::export::{JsonCertificate, JsonSettings},
     messages::fleet::host_message,
     packing::{BinId, Settings, decimal},
     policy::MESSAGE_BYTES_MAX,
@@ -24,7 +23,7 @@ use crate::{
 struct JsonStore<'a> {
     store: &'a str,
     #[serde(flatten)]
-    settings: Option<JsonSettings>,
+    settings: Option<proto::Settings>,
     #[serde(skip_serializing_if = "str::is_empty")]
     fault: &'a str,
 }
@@ -33,7 +32,7 @@ struct JsonStore<'a> {
 struct JsonProof {
     revision: u64,
     lower_bound: u64,
-    certificate: Option<JsonCertificate>,
+    certificate: Option<proto::Certified>,
 }
 
 impl Session {
@@ -302,7 +301,7 @@ impl Session {
         let certificate = certificate.map(convert::certificate);
         let settings = self.settings().await?;
         if let Some(costs) = costs {
-            let certificate = certificate.as_ref().map(JsonCertificate::from);
+            let certificate = certificate.as_ref().map(proto::Certified::from);
             return self
                 .print_cost_proof(
                     json!({ "revision": revision, "lower_bound": lower_bound, "certificate": certificate }),

@@ -18,7 +18,7 @@ use tokio::{io::Interest, net::unix::pipe};
 use tracing_subscriber::{filter::Targets, prelude::*};
 
 use crate::{
-    log::export::JsonPlacement,
+    grpc::proto,
     packing::{Costs, Placement, Settings, decimal},
 };
 
@@ -211,7 +211,7 @@ impl Output {
 
     pub fn placement(&mut self, placement: &Placement, settings: &Settings) -> io::Result<()> {
         if self.style == Style::Json {
-            return self.json(&JsonPlacement::from(placement));
+            return self.json(&proto::Placement::from(placement));
         }
         let item = placement.item.to_string();
         let key = placement.key.as_deref().unwrap_or("");

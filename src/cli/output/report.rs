@@ -7,7 +7,6 @@ use serde_json::{Value, json};
 use super::{Output, Style, closeness, cost_closeness, counted, printable, warning};
 use crate::{
     grpc::{convert, proto},
-    log::export::JsonPlacement,
     packing::{Settings, decimal},
 };
 
@@ -62,14 +61,12 @@ pub(crate) fn moves_of(answer: &proto::WriteResponse) -> u64 {
 
 /// The total of `transfers` in each resource.
 pub(crate) fn moved_sizes(transfers: &[proto::Transfer], settings: &Settings) -> Vec<u64> {
-    let total = |at: usize| {
-        transfers.iter().map(|step| *step.sizes.get(at).unwrap_or(&step.size)).fold(0, u64::saturating_add)
-    };
+    let total = |at: usize| transfers.iter().map(|step| step.all_sizes()[at]).fold(0, u64::saturating_add);
     (0..settings.capacities().len()).map(total).collect()
 }
 
 pub(crate) fn size_of(step: &proto::Transfer, settings: &Settings) -> String {
-    settings.show_short(if step.sizes.is_empty() { std::slice::from_ref(&step.size) } else { &step.sizes })
+    settings.show_short(step.all_sizes())
 }
 
 pub(crate) fn place_of(bin: u64, host: &str) -> String {
@@ -134,9 +131,7 @@ pub(crate) fn transfer_fields(transfers: &proto::Transfers) -> [(&'static str, V
 }
 
 pub(crate) fn placements_json(placements: &[proto::Placement]) -> Value {
-    json!(Vec::from_iter(
-        placements.iter().map(|each| JsonPlacement::from(&convert::placement(each.clone())))
-    ))
+    json!(placements)
 }
 
 pub(crate) fn cost_fields(costs: proto::Costs) -> [(&'static str, Value); 3] {

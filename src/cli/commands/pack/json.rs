@@ -5,11 +5,7 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 
 use super::result::{Figures, Job, Setup};
-use crate::{
-    cli::output::Output,
-    log::export::{JsonCertificate, JsonResource},
-    solver::Stock,
-};
+use crate::{cli::output::Output, grpc::proto, solver::Stock};
 
 impl Job<'_> {
     /// All but the placements, each as its JSON.
@@ -20,7 +16,7 @@ impl Job<'_> {
         let mut add =
             |name: &'static str, value: Option<String>| fields.extend(value.map(|value| (name, value)));
         let certificate =
-            |proof: &Option<_>| serde_json::to_string(&proof.as_ref().map(JsonCertificate::from));
+            |proof: &Option<_>| serde_json::to_string(&proof.as_ref().map(proto::Certified::from));
         let text = |value: &dyn std::fmt::Display| Some(value.to_string());
         add("group", self.group.as_ref().map(|group| json!(group).to_string()));
         if let [only] = &resources[..] {
@@ -41,7 +37,9 @@ impl Job<'_> {
         } else {
             add(
                 "resources",
-                Some(serde_json::to_string(&resources.iter().map(JsonResource::from).collect::<Vec<_>>())?),
+                Some(serde_json::to_string(
+                    &resources.iter().map(proto::Resource::from).collect::<Vec<_>>(),
+                )?),
             );
         }
         for (name, value) in [

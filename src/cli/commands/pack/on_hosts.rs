@@ -13,7 +13,7 @@ use crate::{
         Output, Style, closeness, cost_closeness, counted, fleet_drawing::Meter, printable,
         report::ROWS_SHOWN_MAX,
     },
-    log::export::{JsonCertificate, JsonPlacement, JsonResource},
+    grpc::proto,
     packing::{BinId, Packing, Placement, Settings, decimal},
     policy::FleetGoal,
 };
@@ -34,7 +34,7 @@ pub(crate) fn meters(packing: &Packing) -> Vec<Meter> {
 pub(crate) fn unit_fields(settings: &Settings) -> Vec<(&'static str, Value)> {
     let mut fields = match &*settings.resources {
         [] => vec![("decimals", json!(settings.decimals))],
-        several => vec![("resources", json!(Vec::from_iter(several.iter().map(JsonResource::from))))],
+        several => vec![("resources", json!(Vec::from_iter(several.iter().map(proto::Resource::from))))],
     };
     fields.extend((settings.capacity > 0).then_some(("capacity", json!(settings.capacity))));
     fields.extend(settings.unit.map(|unit| ("unit", json!(unit.symbol()))));
@@ -53,7 +53,7 @@ pub(crate) fn proof_fields(packing: &Packing) -> Vec<(&'static str, Value)> {
         ("cost", json!(costs.cost)),
         ("cost_lower_bound", json!(costs.lower_bound)),
         ("cost_decimals", json!(costs.decimals)),
-        ("certificate", json!(packing.certificate().map(JsonCertificate::from))),
+        ("certificate", json!(packing.certificate().map(proto::Certified::from))),
         (
             "prices",
             prices.map_or(Value::Null, |prices| json!({ "lists": prices.lists, "list_of": prices.list_of })),
@@ -109,7 +109,7 @@ pub(super) fn print(
                 out,
                 &fields,
                 "placements",
-                placements.filter(|each| !each.is_waiting()).map(|each| JsonPlacement::from(&each)),
+                placements.filter(|each| !each.is_waiting()).map(|each| proto::Placement::from(&each)),
             )
         }
         Style::Csv => out

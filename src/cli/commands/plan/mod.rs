@@ -38,7 +38,6 @@ use crate::{
     },
     grpc::proto,
     input::{Capacity, Options},
-    log::export::JsonPlacement,
     packing::{Refusal, Settings, decimal},
     policy::{Fleet, Kept, Plan, RepackOptions},
     solver::Effort,
@@ -235,7 +234,7 @@ fn print_json(plan: &Plan, out: &mut Output) -> io::Result<()> {
         ("unsound", json!(packing.unsound_count())),
         ("freed", json!(plan.freed)),
         ("kept", plan.kept.iter().map(kept).collect()),
-        ("placed", json!(Vec::from_iter(plan.placed.iter().map(JsonPlacement::from)))),
+        ("placed", json!(Vec::from_iter(plan.placed.iter().map(proto::Placement::from)))),
         (
             "unplaced",
             packing.waiting().iter().map(|each| json!({ "item": each.item.0, "key": each.key })).collect(),
