@@ -15,27 +15,28 @@ from ._records import Message
 PACKAGE = "packlog.v1"
 
 
-def _load() -> Any:
-    """A pool of our own, since the default one may hold a program's stubs for the same names."""
-    compiled = (Path(__file__).parent / "packlog.binpb").read_bytes()
-    (file,) = descriptor_pb2.FileDescriptorSet.FromString(compiled).file
+def load(file: descriptor_pb2.FileDescriptorProto) -> tuple[Any, dict[str, Any]]:
+    """The service of a `.proto`, and a class for each of its messages by its full name."""
+    # A pool of our own, since the default one may hold a program's stubs for the same names.
     pool = descriptor_pool.DescriptorPool()
     pool.AddSerializedFile(file.SerializeToString())
-    return pool
+    service = pool.FindServiceByName(f"{PACKAGE}.PackingService")
+    return service, message_factory.GetMessageClassesForFiles([file.name], pool)
 
 
-POOL = _load()
-SERVICE = POOL.FindServiceByName(f"{PACKAGE}.PackingService")
+COMPILED = (Path(__file__).parent / "packlog.binpb").read_bytes()
+# All classes are held, since protobuf 4.23 crashes on a message whose field's class has been collected.
+SERVICE, CLASSES = load(descriptor_pb2.FileDescriptorSet.FromString(COMPILED).file[0])
+
+
+def message_class(name: str) -> Any:
+    return CLASSES[f"{PACKAGE}.{name}"]
 
 
 def method(call: str) -> MethodDescriptor:
     """The call "add_hosts" is the method `AddHosts`."""
     found: MethodDescriptor = SERVICE.methods_by_name[call.title().replace("_", "")]
     return found
-
-
-def message_class(name: str) -> Any:
-    return message_factory.GetMessageClass(POOL.FindMessageTypeByName(f"{PACKAGE}.{name}"))
 
 
 def encoded(name: str, fields: Message) -> bytes:
@@ -45,7 +46,7 @@ def encoded(name: str, fields: Message) -> bytes:
 
 def reason_name(number: int) -> str:
     """The name of a `Refused.Reason`. One that is newer than this package is "OTHER"."""
-    reasons = POOL.FindEnumTypeByName(f"{PACKAGE}.Refused.Reason").values_by_number
+    reasons = message_class("Refused").DESCRIPTOR.enum_types_by_name["Reason"].values_by_number
     return str(reasons[number].name) if number in reasons else "OTHER"
 
 

@@ -1,18 +1,20 @@
 """What only a server has."""
 
+import gc
 import json
 import pickle
 import socket
 import subprocess
 import sys
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import grpc
 import packlog
-from packlog import Client
+from packlog import Client, _proto
 
 
 def test_size_has_the_fields_of_the_command(serve):
@@ -153,3 +155,10 @@ def test_a_server_that_answers_with_a_fault_is_not_asked_again(code):
         next(Client(f"127.0.0.1:{port}").follow(retry_for=5))
     server.stop(None)
     assert len(calls) == 1
+
+
+def test_the_class_of_a_message_is_never_collected():
+    """With protobuf 4.23, reading the next such message would end the process."""
+    placement = weakref.ref(_proto.message_class("Placement"))
+    gc.collect()
+    assert placement() is not None

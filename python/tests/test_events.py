@@ -2,10 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
-from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from google.protobuf import descriptor_pb2
 
 import grpc
 import packlog
@@ -52,10 +51,9 @@ def test_the_events_of_hosts(serve):
     assert lost["draining"] == Event("draining", bin=2, details={"lost": True})
 
 
-def later_proto():
-    """The `.proto` with three more kinds of event, and another flag beside them."""
-    compiled = Path(packlog.__file__).with_name("packlog.binpb").read_bytes()
-    (file,) = descriptor_pb2.FileDescriptorSet.FromString(compiled).file
+def later_classes():
+    """The messages of a `.proto` with three more kinds of event, and another flag beside them."""
+    (file,) = descriptor_pb2.FileDescriptorSet.FromString(_proto.COMPILED).file
     (event,) = (message for message in file.message_type if message.name == "Event")
     as_a_kind = {"oneof_index": 0, "type": Field.TYPE_MESSAGE}
     event.field.add(name="shrunk", number=900, type_name=".packlog.v1.Resized", **as_a_kind)
@@ -64,22 +62,19 @@ def later_proto():
     # The fields of a oneof must stand together.
     event.field.sort(key=lambda field: not field.HasField("oneof_index"))
     event.field.add(name="urgent", number=903, type=Field.TYPE_BOOL)
-    pool = descriptor_pool.DescriptorPool()
-    pool.Add(file)
-    return pool
+    _service, classes = _proto.load(file)
+    return classes
 
 
 @pytest.fixture
 def later_server():
-    """The address of a server whose log is one commit, with the events of `later_proto`."""
+    """The address of a server whose log is one commit, with the events of `later_classes`."""
     events = [
         {"shrunk": {"item": 7, "size": 25}},
         {"sought": {"index": 1, "item": 7, "bin": 2}},
         {"noted": "hello", "urgent": True},
     ]
-    commit = message_factory.GetMessageClass(
-        later_proto().FindMessageTypeByName("packlog.v1.Commit")
-    )
+    commit = later_classes()["packlog.v1.Commit"]
     log = [commit(events=events).SerializeToString()]
     store = _proto.encoded("StoreInfo", {"settings": {"capacity": 100, "decimals": 1}})
     handlers = {
@@ -95,7 +90,7 @@ def later_server():
 
 
 def test_a_new_kind_of_event_needs_only_the_compiled_proto(later_server, monkeypatch):
-    monkeypatch.setattr(_proto, "POOL", later_proto())
+    monkeypatch.setattr(_proto, "CLASSES", later_classes())
     (commit,) = packlog.Client(later_server).log()
     assert commit.events == [
         Event("shrunk", item=7, size=Decimal("2.5")),
