@@ -1,4 +1,4 @@
-"""`pack` beside other packages, from an array to index arrays.
+"""`pack` beside other packages, from an array to index arrays. It prints four tables in Markdown.
 
 pip install seqpacker binpacking && python -I benchmark.py
 """
@@ -22,6 +22,15 @@ T = TypeVar("T")
 ITEMS = 1_000_000
 # binpacking takes quadratic time, so it gets only this many.
 FEW = 5_000
+# The lengths of texts are about log-normal. Each of these is the longest, the median and sigma.
+TEXTS = [
+    (2048, 400, 0.9),
+    (8192, 400, 0.9),
+    (8192, 1300, 0.9),
+    (32768, 1800, 1.2),
+    (32768, 6000, 0.8),
+    (131072, 8103, 1.3),
+]
 
 
 def timed(work: Callable[[], T], runs: int = 7) -> tuple[float, T]:
@@ -49,6 +58,7 @@ def header(*names: str) -> None:
 
 
 def compare(name: str, lengths: NDArray[np.int64], capacity: int) -> None:
+    """One long list, beside the fastest of seqpacker's methods and beside binpacking."""
     solver_ms = []
 
     def pack() -> packlog.Packed:
@@ -94,6 +104,7 @@ def steps(rng: np.random.Generator, items: int, capacity: int, median: int) -> N
 
 
 def training(name: str, lengths: NDArray[np.int64], capacity: int) -> None:
+    """What `bins_multiple` and `seed` cost."""
     plain_ms, plain = timed(lambda: packlog.pack(lengths, capacity))
     multiple_ms, multiple = timed(lambda: packlog.pack(lengths, capacity, bins_multiple=8))
     seed_ms, seeded = timed(lambda: packlog.pack(lengths, capacity, seed=1), 1)
@@ -106,13 +117,19 @@ def training(name: str, lengths: NDArray[np.int64], capacity: int) -> None:
 
 def greedy_costs(lengths: NDArray[np.int64], capacity: int, bins: int) -> list[int]:
     """Each length, longest first, goes to the cheapest bin with room, or else to a new one."""
-    totals = [[0, 0] for _ in range(bins)]
+    costs = [0] * bins
+    loads = [0] * bins
     for length in sorted(lengths.tolist(), reverse=True):
-        chosen = min((each for each in totals if each[1] + length <= capacity), default=None)
-        if chosen is None:
-            totals.append(chosen := [0, 0])
-        chosen[:] = chosen[0] + length**2, chosen[1] + length
-    return [cost for cost, _ in totals]
+        with_room = [bin for bin, load in enumerate(loads) if load + length <= capacity]
+        if with_room:
+            chosen = min(with_room, key=lambda bin: (costs[bin], loads[bin]))
+        else:
+            chosen = len(loads)
+            costs.append(0)
+            loads.append(0)
+        costs[chosen] += length**2
+        loads[chosen] += length
+    return costs
 
 
 def balance(rng: np.random.Generator, items: int, longest: int, bins: int | None) -> None:
@@ -123,9 +140,11 @@ def balance(rng: np.random.Generator, items: int, longest: int, bins: int | None
         plain = packlog.pack(lengths, 8192, bins=bins)
         ms, even = timed(partial(packlog.pack, lengths, 8192, bins=bins, balance=lengths**2), 1)
         greedy = greedy_costs(lengths, 8192, plain.num_bins)
-        costs = [np.bincount(each.bin_of, lengths**2).max() for each in (plain, even)]
+        heaviest = [np.bincount(each.bin_of, lengths**2).max() for each in (plain, even)]
+        heaviest.append(max(greedy))
         mean = sum(greedy) / plain.num_bins
-        rows.append([*np.array([*costs, max(greedy)]) / mean, len(greedy) - even.num_bins, ms])
+        extra_bins = len(greedy) - even.num_bins
+        rows.append([*(cost / mean for cost in heaviest), extra_bins, ms])
     figures = " | ".join(f"{figure:.3f}" for figure in np.mean(rows, axis=0))
     print(f"| {items} up to {longest}, bins={bins} | {figures} |")
 
@@ -141,28 +160,42 @@ def import_ms() -> float:
 
 def main() -> None:
     rng = np.random.default_rng(1)
-    shapes = [(2048, 400, 0.9), (8192, 400, 0.9), (8192, 1300, 0.9), (32768, 1800, 1.2)]
-    shapes += [(32768, 6000, 0.8), (131072, 8103, 1.3)]
     tokens = [
-        (f"around {each[1]} in {each[0]}", draw(rng, ITEMS, *each), each[0]) for each in shapes
+        (f"around {median} in {longest}", draw(rng, ITEMS, longest, median, sigma), longest)
+        for longest, median, sigma in TEXTS
     ]
     header(
-        *("a million items", "bins", "seqpacker's", "ms to `flat()`", "times as fast"),
-        *("`bin_of` / Rust", "`flat()` / Rust", "times binpacking, at 5,000"),
+        "a million items",
+        "bins",
+        "seqpacker's",
+        "ms to `flat()`",
+        "times as fast",
+        "`bin_of` / Rust",
+        "`flat()` / Rust",
+        "times binpacking, at 5,000",
     )
     compare("20 to 100 in 150", rng.integers(20, 101, ITEMS), 150)
     compare("300 to 1,000 in 2,048", rng.integers(300, 1001, ITEMS), 2048)
     for case in tokens:
         compare(*case)
     header(
-        *("a million lengths", "time with a multiple of 8", "its lightest bin", "most in a bin"),
-        *("with a seed", "its extra bins", "its ms"),
+        "a million lengths",
+        "time with a multiple of 8",
+        "its lightest bin",
+        "most in a bin",
+        "with a seed",
+        "its extra bins",
+        "its ms",
     )
     for case in tokens:
         training(*case)
     header(
-        *("lengths", "µs at effort 0", "times as fast as OBFD", "as FFD"),
-        *("the default, times OBFD's time", "at worst"),
+        "lengths",
+        "µs at effort 0",
+        "times as fast as OBFD",
+        "as FFD",
+        "the default, times OBFD's time",
+        "at worst",
     )
     for items in (64, 256, 2000):
         for capacity, median in [(2048, 400), (8192, 400), (8192, 1300), (32768, 6000)]:

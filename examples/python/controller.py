@@ -18,6 +18,9 @@ from functools import partial
 
 import packlog
 
+# The bin of an item that waits for a host.
+NO_HOST = 0
+
 
 class Hosts:
     """Stands in for real machines. A job runs on one host, or on two while it moves."""
@@ -33,17 +36,18 @@ class Hosts:
         self.file.execute("REPLACE INTO kinds VALUES (?, ?)", (kind, json.dumps(capacity)))
 
     def run(self, item: int, host: int, size: list[int]) -> None:
-        """Host 0 has the jobs that wait."""
-        others = self.file.execute(
-            "SELECT size FROM jobs WHERE host = ? AND item <> ?", (host, item)
-        )
-        loads = map(sum, zip(size, *(json.loads(other) for (other,) in others), strict=True))
-        kind = self.file.execute(
-            "SELECT capacity FROM kinds WHERE id <= ? ORDER BY id DESC", (host,)
-        )
-        if host and any(map(int.__gt__, loads, json.loads(kind.fetchone()[0]))):
+        if host != NO_HOST and not self.has_room(host, item, size):
             raise SystemExit(f"host {host} has no room for item {item}")
         self.note(item, host, size)
+
+    def has_room(self, host: int, item: int, size: list[int]) -> bool:
+        """Whether the item would fit at this size, beside the host's other jobs."""
+        query = "SELECT size FROM jobs WHERE host = ? AND item <> ?"
+        others = [json.loads(other) for (other,) in self.file.execute(query, (host, item))]
+        loads = [sum(parts) for parts in zip(size, *others, strict=True)]
+        query = "SELECT capacity FROM kinds WHERE id <= ? ORDER BY id DESC"
+        (capacity,) = self.file.execute(query, (host,)).fetchone()
+        return all(load <= most for load, most in zip(loads, json.loads(capacity), strict=True))
 
     def note(self, item: int, host: int, size: list[int]) -> None:
         self.file.execute("REPLACE INTO jobs VALUES (?, ?, ?)", (host, item, json.dumps(size)))
@@ -63,27 +67,34 @@ class Hosts:
         self.keep_only(item, host)
 
     def resize(self, item: int, size: list[int]) -> None:
-        for (host,) in self.file.execute(
-            "SELECT host FROM jobs WHERE item = ?", (item,)
-        ).fetchall():
+        hosts = self.file.execute("SELECT host FROM jobs WHERE item = ?", (item,)).fetchall()
+        for (host,) in hosts:
             self.run(item, host, size)
 
 
 class Controller:
+    """One thread follows the log, and others carry out confirmed moves. They take turns."""
+
     def __init__(self, address: str, path: str) -> None:
-        self.client, self.turn = packlog.Client(address), threading.Condition()
+        self.client = packlog.Client(address)
+        self.turn = threading.Condition()
         self.file = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
         self.file.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
             "CREATE TABLE IF NOT EXISTS progress AS SELECT 0 AS revision, 0 AS steps"
         )
-        self.hosts, self.revision = Hosts(self.file), 0
+        self.hosts = Hosts(self.file)
+        # The next commit to carry out.
+        self.revision = 0
+        # The ids of the moves whose end the log has told.
         self.ended: set[int] = set()
-        settings = next(self.client.log()).events[0].details or {}
+        created = next(self.client.log()).events[0]
+        settings = created.details or {}
         self.resources = settings["resources"] or [settings]
         self.hosts.add(0, [resource["capacity"] for resource in self.resources])
 
     def units(self, amount: object) -> list[int]:
+        """An event's size in the whole units in which the log states capacities."""
         sizes = list(amount.values()) if isinstance(amount, dict) else [amount]
         return [
             int(size * 10 ** each["decimals"])
@@ -92,7 +103,8 @@ class Controller:
 
     def steps(self, event: packlog.Event) -> Iterator[Callable[[], None]]:
         """Pins, proofs, plans and settings ask nothing of a host. A closed one may be switched off."""
-        hosts, details = self.hosts, event.details or {}
+        hosts = self.hosts
+        details = event.details or {}
         match event.kind:
             case "host_set":
                 yield partial(hosts.add, details["id"], details["capacity"])
@@ -103,16 +115,16 @@ class Controller:
             case "placed":
                 yield partial(hosts.move, event.item, event.bin)
             case "repacked":
-                yield from (partial(hosts.move, move.item, move.target) for move in event.moves)
+                for move in event.moves:
+                    yield partial(hosts.move, move.item, move.target)
             case "resized":
                 yield partial(hosts.resize, event.item, self.units(event.size))
             case "removed":
                 yield partial(hosts.keep_only, event.item, None)
             case "done" | "failed" | "cancelled":
                 self.ended.add(details["move"])
-                yield partial(
-                    hosts.move, event.item, details["to" if event.kind == "done" else "from"]
-                )
+                ends_on = details["to"] if event.kind == "done" else details["from"]
+                yield partial(hosts.move, event.item, ends_on)
 
     def carry_out(self, flight: packlog.Flight) -> None:
         """A move may need room that an earlier commit has freed, so the log comes first."""
@@ -122,17 +134,22 @@ class Controller:
             if flight.id not in self.ended:
                 self.hosts.move(flight.move.item, flight.move.target)
 
+    def apply(self, commit: packlog.Commit) -> None:
+        """Takes those of a commit's steps that are not noted as done."""
+        steps = [step for event in commit.events for step in self.steps(event)]
+        (done,) = self.file.execute("SELECT steps FROM progress").fetchone()
+        for step in steps[done:]:
+            step()
+            self.file.execute("UPDATE progress SET steps = steps + 1")
+        self.revision = commit.revision + 1
+        self.file.execute("UPDATE progress SET revision = ?, steps = 0", (self.revision,))
+
     def run(self) -> None:
-        self.revision, done = self.file.execute("SELECT revision, steps FROM progress").fetchone()
+        (self.revision,) = self.file.execute("SELECT revision FROM progress").fetchone()
         threading.Thread(target=self.client.run_moves, args=[self.carry_out], daemon=True).start()
         for commit in self.client.follow(self.revision):
             with self.turn:
-                to_do = [step for event in commit.events for step in self.steps(event)]
-                for number, step in enumerate(to_do[done:], start=done + 1):
-                    step()
-                    self.file.execute("UPDATE progress SET steps = ?", (number,))
-                self.revision, done = commit.revision + 1, 0
-                self.file.execute("UPDATE progress SET revision = ?, steps = 0", (self.revision,))
+                self.apply(commit)
                 self.turn.notify_all()
             print(f"revision {commit.revision}: {commit.bins} hosts in use", flush=True)
 

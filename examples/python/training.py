@@ -20,33 +20,42 @@ import packlog
 
 def pack_dataset(dataset: Dataset, row_length: int) -> Dataset:
     tokens = dataset.with_format("arrow")[:]["input_ids"]
+    # A plain Arrow list holds only 2^31 tokens in all.
     tokens = tokens.cast(pa.large_list(tokens.type.value_type)).combine_chunks()
-    tokens = pc.list_slice(
-        tokens.filter(pc.greater(pc.list_value_length(tokens), 0)), 0, row_length
-    )
+    has_tokens = pc.greater(pc.list_value_length(tokens), 0)
+    tokens = pc.list_slice(tokens.filter(has_tokens), 0, row_length)
     lengths = pc.list_value_length(tokens).to_numpy()
 
+    # Row r gets the sequences places[offsets[r]:offsets[r + 1]].
     places, offsets = packlog.pack(lengths, capacity=row_length).flat()
 
-    ends = np.concatenate([[0], np.cumsum(lengths[places])])
-    positions = np.arange(ends[-1]) - np.repeat(ends[:-1], lengths[places])
+    # With all tokens laid end to end in that order: where each sequence and each row begins.
+    lengths = lengths[places]
+    starts = np.concatenate([[0], np.cumsum(lengths)])
+    row_starts = starts[offsets]
+    positions = np.arange(starts[-1]) - np.repeat(starts[:-1], lengths)
     columns = {
-        "input_ids": pa.LargeListArray.from_arrays(ends[offsets], tokens.take(places).flatten()),
-        "position_ids": pa.LargeListArray.from_arrays(ends[offsets], positions.astype(np.int32)),
-        "seq_lengths": pa.LargeListArray.from_arrays(offsets, lengths[places].astype(np.int32)),
+        "input_ids": pa.LargeListArray.from_arrays(row_starts, tokens.take(places).flatten()),
+        "position_ids": pa.LargeListArray.from_arrays(row_starts, positions.astype(np.int32)),
+        "seq_lengths": pa.LargeListArray.from_arrays(offsets, lengths.astype(np.int32)),
     }
     return Dataset(pa.table(columns))
 
 
 def best_fit_decreasing(lengths: list[int], row_length: int) -> int:
     """How many rows the usual method takes."""
+    # What is free in each row that is not full, in rising order.
     rooms: list[int] = []
     rows = 0
     for length in sorted(lengths, reverse=True):
-        at = bisect.bisect_left(rooms, length)
-        rows += at == len(rooms)
-        if room := (rooms.pop(at) if at < len(rooms) else row_length) - length:
-            bisect.insort(rooms, room)
+        tightest = bisect.bisect_left(rooms, length)
+        if tightest < len(rooms):
+            room = rooms.pop(tightest)
+        else:
+            room = row_length
+            rows += 1
+        if room > length:
+            bisect.insort(rooms, room - length)
     return rows
 
 
