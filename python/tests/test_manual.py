@@ -10,6 +10,8 @@ import sys
 import datasets
 import pytest
 
+import packlog
+
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_manual_shows_what_python_prints(page, root, serve):
@@ -19,6 +21,13 @@ def test_the_manual_shows_what_python_prints(page, root, serve):
         doctest.DocTestParser().get_doctest(text, {}, page, "", 0)
     )
     assert results.attempted > 0 and results.failed == 0
+
+
+def test_nothing_is_public_that_the_manual_does_not_name(root):
+    named = set(re.findall(r"(?:`?packlog\.|`)(\w+)", (root / "docs/python.md").read_text()))
+    public = {name for name in vars(packlog) if not name.startswith("_")}
+    assert public - named == set()
+    assert public == set(packlog.__all__) - {"__version__"}
 
 
 def test_training_rows_hold_each_sequence_once_with_its_positions(tmp_path, root):
