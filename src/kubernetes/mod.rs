@@ -20,6 +20,7 @@ mod tests;
 
 pub(crate) use self::{
     cluster::{Cluster, Node},
+    draft::Census,
     questions::without_answer,
     snapshot::{Snapshot, SnapshotError, is_snapshot},
 };

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use serde_json::json;
+use serde::Serialize;
 use tonic::{Code, Status};
 
 use super::history::{Commits, print_verdict, read_export};
@@ -111,6 +111,12 @@ pub(crate) async fn audit_parts(
     print_verdict(out, sound.err().unwrap_or_else(|| chain.verdict()).into())
 }
 
+#[derive(Serialize)]
+struct WouldTrim {
+    oldest_revision: u64,
+    dry_run: bool,
+}
+
 impl Session {
     /// Audits `archives` and the store that goes on from them as one history.
     pub async fn audit_after(&mut self, archives: &[PathBuf]) -> Result<(), Failure> {
@@ -133,10 +139,9 @@ impl Session {
                 "would drop {}; nothing was dropped",
                 counted(before.saturating_sub(oldest), "commit")
             );
-            return Ok(self.out.record(
-                &sentence,
-                &[("oldest_revision", json!(before.max(oldest))), ("dry_run", json!(true))],
-            )?);
+            return Ok(self
+                .out
+                .record(&sentence, &WouldTrim { oldest_revision: before.max(oldest), dry_run: true })?);
         }
         let spinner = progress("trimming", None);
         if archive.is_some() && before <= oldest {
@@ -151,21 +156,15 @@ impl Session {
         if let (Some(path), Err(Code::PermissionDenied)) = (archive, answer.as_ref().map_err(Status::code)) {
             drop(std::fs::remove_file(path));
         }
-        let proto::TrimResponse { revision, oldest_revision, kept_since } = answer?.into_inner();
+        let trimmed = answer?.into_inner();
+        let proto::TrimResponse { revision, oldest_revision, .. } = trimmed;
         drop(spinner);
         let mut sentence =
             format!("revision {revision}: the history now begins at revision {oldest_revision}");
         if oldest_revision < before {
             sentence += "\nthe disk is too full to trim the rest; free some space, and trim again";
         }
-        Ok(self.out.record(
-            &sentence,
-            &[
-                ("revision", json!(revision)),
-                ("oldest_revision", json!(oldest_revision)),
-                ("kept_since", json!(kept_since)),
-            ],
-        )?)
+        Ok(self.out.record(&sentence, &trimmed)?)
     }
 
     /// Writes the commits before `before` to a new file, durably. A file that is not whole is removed.

@@ -11,7 +11,7 @@ use std::{
     time::Duration,
 };
 
-use serde_json::json;
+use serde::Serialize;
 use tokio::sync::mpsc;
 use tonic::Code;
 
@@ -19,8 +19,8 @@ use crate::{
     cli::{
         failure::Failure,
         output::{
-            Style, counted, note, printable,
-            report::{described, flight_json, place_of, size_of},
+            Style, counted, json, note, printable,
+            report::{described, place_of, size_of},
             warning,
         },
         session::Session,
@@ -187,9 +187,7 @@ impl Controller<'_> {
     fn print_result(&mut self, flight: &proto::Flight, has_arrived: bool) -> io::Result<()> {
         let out = &mut self.session.out;
         if out.style == Style::Json {
-            let mut fields = flight_json(flight);
-            fields["result"] = json!(result_word(has_arrived));
-            return out.json(&fields);
+            return out.json(&Ended { flight: json::Flight::of(flight), result: result_word(has_arrived) });
         }
         let what = flight.transfer.as_ref().map(described).unwrap_or_default();
         writeln!(
@@ -293,6 +291,14 @@ impl Controller<'_> {
 }
 
 /// The command that reports it.
+/// A line of `moves --exec --json`.
+#[derive(Serialize)]
+struct Ended<'a> {
+    #[serde(flatten)]
+    flight: json::Flight<'a>,
+    result: &'static str,
+}
+
 fn result_word(has_arrived: bool) -> &'static str {
     if has_arrived { "done" } else { "failed" }
 }

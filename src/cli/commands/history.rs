@@ -7,7 +7,7 @@ use std::{
 };
 
 use prost::Message;
-use serde_json::json;
+use serde::Serialize;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Code;
@@ -17,7 +17,7 @@ use crate::{
     cli::{
         failure::Failure,
         flags::files,
-        output::{Output, Style, closed_pipe, counted, progress},
+        output::{Output, Style, closed_pipe, counted, json::is_default, progress},
         session::Session,
     },
     grpc::{
@@ -95,6 +95,36 @@ fn print_commit(
     out.row(&cells)
 }
 
+/// The two verdicts of an audit.
+#[derive(Serialize)]
+struct Faulty<'a> {
+    ok: bool,
+    revision: u64,
+    fault: &'a str,
+}
+
+#[derive(Serialize)]
+struct Sound {
+    ok: bool,
+    revision: u64,
+    hash: String,
+    slack_max: u64,
+    widened_commits: u64,
+    widened_ms: u64,
+    in_order_since: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    oldest_revision: u64,
+}
+
+#[derive(Serialize)]
+struct Restored<'a> {
+    store: &'a str,
+    revision: u64,
+    hash: &'a str,
+    #[serde(skip_serializing_if = "is_default")]
+    dry_run: bool,
+}
+
 pub(crate) fn print_verdict(out: &mut Output, verdict: proto::AuditResponse) -> Result<(), Failure> {
     let proto::AuditResponse {
         ok,
@@ -107,42 +137,30 @@ pub(crate) fn print_verdict(out: &mut Output, verdict: proto::AuditResponse) -> 
         in_order_since,
         oldest_revision,
     } = verdict;
-    let head = [("ok", json!(ok)), ("revision", json!(revision))];
-    if ok {
-        let mut sentence = format!(
-            "ok: {} checked, up to revision {revision} with the hash {hash}",
-            counted(revision + 1 - oldest_revision, "commit")
-        );
-        if widened_commits > 0 {
-            let commits = counted(widened_commits, "commit");
-            let seconds = widened_ms as f64 / 1e3;
-            sentence += &format!("\nthe slack was widened, up to {slack_max}, for {commits} and {seconds} s");
-        }
-        if oldest_revision > 0 {
-            sentence += &format!("\nthe history begins with the checkpoint of revision {oldest_revision}");
-        }
-        if let Some(since) = in_order_since.filter(|&since| since > oldest_revision) {
-            sentence += &format!("\nmoves fit one by one only from revision {since} on");
-        }
-        let rest = [
-            ("hash", json!(hash)),
-            ("slack_max", json!(slack_max)),
-            ("widened_commits", json!(widened_commits)),
-            ("widened_ms", json!(widened_ms)),
-            ("in_order_since", json!(in_order_since)),
-        ];
-        let trimmed = [("oldest_revision", json!(oldest_revision))];
-        return Ok(out.record(
-            &sentence,
-            &[&head[..], &rest, &trimmed[..usize::from(oldest_revision > 0)]].concat(),
-        )?);
+    if !ok {
+        // The status must tell of the fault even if nobody reads the output.
+        drop(out.record(
+            &format!("fault at revision {revision}: {fault}"),
+            &Faulty { ok, revision, fault: &fault },
+        ));
+        return Err(Failure::Reported);
     }
-    // The status must tell of the fault even if nobody reads the output.
-    drop(out.record(
-        &format!("fault at revision {revision}: {fault}"),
-        &[&head[..], &[("fault", json!(fault))]].concat(),
-    ));
-    Err(Failure::Reported)
+    let checked = counted(revision + 1 - oldest_revision, "commit");
+    let mut sentence = format!("ok: {checked} checked, up to revision {revision} with the hash {hash}");
+    if widened_commits > 0 {
+        let commits = counted(widened_commits, "commit");
+        let seconds = widened_ms as f64 / 1e3;
+        sentence += &format!("\nthe slack was widened, up to {slack_max}, for {commits} and {seconds} s");
+    }
+    if oldest_revision > 0 {
+        sentence += &format!("\nthe history begins with the checkpoint of revision {oldest_revision}");
+    }
+    if let Some(since) = in_order_since.filter(|&since| since > oldest_revision) {
+        sentence += &format!("\nmoves fit one by one only from revision {since} on");
+    }
+    let sound =
+        Sound { ok, revision, hash, slack_max, widened_commits, widened_ms, in_order_since, oldest_revision };
+    Ok(out.record(&sentence, &sound)?)
 }
 
 /// Each line of an export, with a progress bar while it is read.
@@ -307,13 +325,10 @@ impl Session {
         }
         let sentence =
             format!("would restore the store {:?} up to revision {revision}; nothing was stored", self.store);
-        let fields = [
-            ("store", json!(self.store)),
-            ("revision", json!(revision)),
-            ("hash", json!(verdict.hash)),
-            ("dry_run", json!(true)),
-        ];
-        Ok(self.out.record(&sentence, &fields)?)
+        Ok(self.out.record(
+            &sentence,
+            &Restored { store: &self.store, revision, hash: &verdict.hash, dry_run: true },
+        )?)
     }
 
     pub(crate) async fn restore(&mut self, path: &Path) -> Result<(), Failure> {
@@ -332,9 +347,8 @@ impl Session {
         };
         let sentence =
             format!("restored the store {:?} up to revision {revision} with the hash {hash}", self.store);
-        Ok(self.out.record(
-            &sentence,
-            &[("store", json!(self.store)), ("revision", json!(revision)), ("hash", json!(hash))],
-        )?)
+        Ok(self
+            .out
+            .record(&sentence, &Restored { store: &self.store, revision, hash: &hash, dry_run: false })?)
     }
 }

@@ -1,9 +1,8 @@
-//! `hosts`, and the proof of their cost.
+//! `hosts`: the list, and the writes that change it.
 
-use std::{io::Write as _, path::PathBuf};
+use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Subcommand};
-use serde_json::{Value, json};
 
 use super::writes::{Deed, With};
 use crate::{
@@ -13,13 +12,13 @@ use crate::{
             fleet::HostFile,
             sizes::{Unnamed, item_of_argument},
         },
-        output::{Style, counted, fleet_drawing::Meter},
+        output::{Style, counted, fleet_drawing::Meter, listed_host::ListedHost},
         session::Session,
     },
     grpc::proto::{self, preview_request::Write},
     input::{DecimalMark, Letters, Measure, Options, ParseError, host_cost, host_count},
-    messages::fleet::{host, host_message},
-    packing::{BinId, Refusal, Settings, decimal, quoted},
+    messages::fleet::host_message,
+    packing::{BinId, Refusal, Settings, quoted},
 };
 
 #[derive(Subcommand)]
@@ -144,34 +143,6 @@ fn capacity(
     Ok(sizes)
 }
 
-/// What a line of `hosts` is about.
-fn name_and_state(proto::HostState { host, bin, in_use }: &proto::HostState) -> (String, String) {
-    let is_kind = host.as_ref().is_some_and(|host| host.count != Some(1));
-    let state = match bin {
-        None if is_kind => format!("{in_use} in use"),
-        Some(bin) if bin.closed => "closed".into(),
-        Some(bin) if bin.draining => "draining".into(),
-        Some(bin) if bin.unsound => "unsound".into(),
-        Some(_) => "in use".into(),
-        None => "empty".into(),
-    };
-    (
-        bin.as_ref()
-            .map(|bin| &bin.host)
-            .or(host.as_ref().map(|host| &host.name))
-            .cloned()
-            .unwrap_or_default(),
-        state,
-    )
-}
-
-fn load_of(bin: Option<&proto::Bin>, resources: usize) -> Vec<u64> {
-    bin.map_or(
-        vec![0; resources],
-        |bin| if bin.loads.is_empty() { vec![bin.load] } else { bin.loads.clone() },
-    )
-}
-
 impl Session {
     pub(crate) async fn host_states(
         &mut self,
@@ -190,7 +161,7 @@ impl Session {
         let meter = |proto::HostState { host, bin, .. }| {
             let capacity = host.map(|host: proto::Host| host.capacity)?;
             let bin: proto::Bin = bin?;
-            Some(Meter { load: load_of(Some(&bin), 0), name: bin.host, capacity, items: bin.items })
+            Some(Meter { load: bin.all_loads().into(), name: bin.host, capacity, items: bin.items })
         };
         Ok(self.host_states(revision).await?.into_iter().filter_map(meter).collect())
     }
@@ -261,92 +232,12 @@ impl Session {
     async fn list_hosts(&mut self, at: Option<u64>, settings: &Settings) -> Result<(), Failure> {
         let mut rows = Vec::new();
         for state in self.host_states(at).await? {
-            let (name, word) = name_and_state(&state);
-            let bin = state.bin.as_ref();
-            let id = state.host.as_ref().map_or(0, |host| host.id);
-            let host = host(state.host.clone().unwrap_or_default())?;
-            let load = load_of(bin, host.capacity.len());
-            let items = bin.map_or(0, |bin| bin.items);
-            let is_kind = host.is_kind() && bin.is_none();
-            let is_stalled = bin.is_some_and(|bin| bin.stalled);
-            if self.out.style == Style::Json {
-                let mut line = json!({
-                    "name": name, "capacity": host.capacity, "cost": host.cost, "cost_decimals": host.cost_decimals,
-                    "max_items": host.max_items, "labels": host.labels,
-                });
-                let rest = match is_kind {
-                    true => {
-                        json!({ "count": host.count.map_or(json!("any"), Value::from), "in_use": state.in_use, "state": "kind" })
-                    }
-                    false => json!({
-                        "bin": bin.map_or(id, |bin| bin.bin), "kind": host.is_kind().then_some(&host.name), "loads": load,
-                        "items": items, "pinned": bin.map_or(0, |bin| bin.pinned), "state": word,
-                    }),
-                };
-                for (field, value) in rest.as_object().into_iter().flatten() {
-                    line[field] = value.clone();
-                }
-                if is_stalled {
-                    line["stalled"] = json!(true);
-                }
-                self.out.json(&line)?;
-                continue;
+            let listed = ListedHost::of(state)?;
+            match self.out.style {
+                Style::Json => self.out.json(&listed)?,
+                style => rows.push(listed.cells(settings, style)),
             }
-            let word = if is_stalled && self.out.style == Style::Table { "stalled".into() } else { word };
-            let count = host.count.map_or("any number".into(), |count| count.to_string());
-            let [load, items, word] = match is_kind {
-                true => [String::new(), String::new(), format!("{word} of {count}")],
-                false => [settings.show_short(&load), items.to_string(), word],
-            };
-            let labels: Vec<String> =
-                host.labels.iter().map(|(label, value)| format!("{label}={value}")).collect();
-            rows.push(vec![
-                name,
-                settings.show_short(&host.capacity),
-                load,
-                items,
-                host.cost_text(),
-                word,
-                labels.join(" "),
-            ]);
         }
         Ok(self.out.table(&["name", "capacity", "load", "items", "cost", "state", "labels"], &rows)?)
-    }
-
-    /// `certificate` in a store with hosts. `fields` has what any store prints in JSON.
-    pub(super) async fn print_cost_proof(
-        &mut self,
-        mut fields: Value,
-        costs: proto::Costs,
-        prices: Option<proto::Priced>,
-    ) -> Result<(), Failure> {
-        let proto::Priced { lists, list_of } = prices.clone().unwrap_or_default();
-        let lists: Vec<Vec<u64>> = lists.into_iter().map(|list| list.prices).collect();
-        if self.out.style == Style::Json {
-            (fields["cost_lower_bound"], fields["cost_decimals"]) =
-                (json!(costs.lower_bound), json!(costs.decimals));
-            fields["prices"] = prices.map_or(Value::Null, |_| json!({ "lists": lists, "list_of": list_of }));
-            return Ok(self.out.json(&fields)?);
-        } else if self.out.style == Style::Table {
-            let least = decimal::show(costs.lower_bound.into(), costs.decimals);
-            let or = if lists.is_empty() { "" } else { ", or by these prices" };
-            writeln!(
-                self.out,
-                "no packing costs less than {least} at revision {}, by the totals{or}",
-                fields["revision"]
-            )?;
-        }
-        let settings = self.settings().await?;
-        let mut hosts = Vec::from_iter(
-            self.host_states(fields["revision"].as_u64()).await?.into_iter().filter_map(|state| state.host),
-        );
-        hosts.dedup_by_key(|host| host.id);
-        let row = |(host, list): (proto::Host, u32)| {
-            lists[list as usize].iter().map(u64::to_string).chain([host.name]).collect()
-        };
-        let rows: Vec<Vec<String>> = hosts.into_iter().zip(list_of).map(row).collect();
-        let titles: Vec<&str> =
-            (0..=settings.capacities().len()).map(|at| settings.dimension_name(at)).chain(["host"]).collect();
-        Ok(if rows.is_empty() { Ok(()) } else { self.out.table(&titles, &rows) }?)
     }
 }

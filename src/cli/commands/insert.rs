@@ -22,8 +22,10 @@ use crate::{
             sizes::{Unnamed, item_of_argument},
         },
         output::{
-            Output, Style, counted, note, progress,
-            report::{ROWS_SHOWN_MAX, Report, placements_json, progress_fields, transfer_fields},
+            Output, Style, counted,
+            json::{self, is_default},
+            note, progress,
+            report::{ROWS_SHOWN_MAX, Report},
         },
         session::Session,
     },
@@ -174,32 +176,45 @@ impl Load {
     }
 }
 
-/// Lists the items of one commit. In JSON the first of them also tells the commit's moves.
+/// In JSON, the first item of a commit also tells of the commit's moves.
+#[derive(Serialize)]
+struct FirstLine<'a> {
+    #[serde(flatten)]
+    placement: proto::Placement,
+    #[serde(flatten)]
+    made: Option<json::Moves<'a>>,
+    #[serde(skip_serializing_if = "is_default")]
+    placed: &'a [proto::Placement],
+    #[serde(flatten)]
+    progress: Option<json::Progress<'a>>,
+}
+
+/// Lists the items of one commit.
 fn print_placements(
     out: &mut Output,
     answer: proto::WriteResponse,
     settings: &Settings,
 ) -> std::io::Result<()> {
-    #[derive(Serialize)]
-    struct Line {
-        #[serde(flatten)]
-        placement: proto::Placement,
-        #[serde(flatten)]
-        moves: serde_json::Value,
+    let progress = answer.progress.as_ref().filter(|progress| !is_default(*progress));
+    let mut placements = answer.placements.into_iter();
+    if out.style != Style::Json {
+        for placement in placements {
+            out.placement(&convert::placement(placement), settings)?;
+        }
+        return Ok(());
     }
-    let mut placements = answer.placements.into_iter().map(convert::placement);
-    let mut fields: Vec<_> = answer.transfers.iter().flat_map(transfer_fields).collect();
-    fields.extend((!answer.placed.is_empty()).then(|| ("placed", placements_json(&answer.placed))));
-    fields.extend(
-        answer.progress.iter().filter(|progress| **progress != Default::default()).flat_map(progress_fields),
-    );
-    if out.style == Style::Json
-        && !fields.is_empty()
-        && let Some(first) = placements.next()
-    {
-        out.json(&Line { placement: (&first).into(), moves: fields.into_iter().collect() })?;
+    if let Some(placement) = placements.next() {
+        out.json(&FirstLine {
+            placement,
+            made: answer.transfers.as_ref().map(json::Moves::of),
+            placed: &answer.placed,
+            progress: progress.map(json::Progress::of),
+        })?;
     }
-    placements.try_for_each(|placement| out.placement(&placement, settings))
+    for placement in placements {
+        out.json(&placement)?;
+    }
+    Ok(())
 }
 
 impl Session {

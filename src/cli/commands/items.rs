@@ -2,29 +2,85 @@
 
 use std::path::Path;
 
-use serde_json::json;
+use serde::Serialize;
 use tonic::Streaming;
 
 use crate::{
     cli::{
         failure::Failure,
         flags::ids_and_names,
-        output::{HOST_WIDTH, Style, counted, cut_list::CutList, drawing, fleet_drawing},
+        output::{HOST_WIDTH, Style, counted, cut_list::CutList, drawing, fleet_drawing, json::is_default},
         session::Session,
     },
     grpc::{
         convert,
         proto::{self, locate_request::Target},
     },
+    messages::views::single_size,
     packing::Settings,
 };
 
 /// A line of `packing --json`. A follower goes on from the revision after this one.
-#[derive(serde::Serialize)]
+#[derive(Serialize)]
 struct PlacementAt {
     #[serde(flatten)]
     placement: proto::Placement,
     revision: u64,
+}
+
+/// A line of `bins --json`.
+#[derive(Serialize)]
+struct ListedBin<'a> {
+    bin: u64,
+    #[serde(skip_serializing_if = "is_default")]
+    load: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    loads: &'a [u64],
+    items: u64,
+    pinned: u64,
+    closed: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    host: &'a str,
+    #[serde(skip_serializing_if = "is_default")]
+    unsound: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    draining: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    stalled: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    arriving: u64,
+}
+
+impl<'a> ListedBin<'a> {
+    fn of(bin: &'a proto::Bin) -> Self {
+        Self {
+            bin: bin.bin,
+            load: single_size(bin.load, &bin.loads),
+            loads: &bin.loads,
+            items: bin.items,
+            pinned: bin.pinned,
+            closed: bin.closed,
+            host: &bin.host,
+            unsound: bin.unsound,
+            draining: bin.draining,
+            stalled: bin.stalled,
+            arriving: bin.arriving,
+        }
+    }
+}
+
+fn state_of(bin: &proto::Bin, style: Style) -> &'static str {
+    if bin.closed {
+        "closed"
+    } else if bin.stalled && style == Style::Table {
+        "stalled"
+    } else if bin.draining {
+        "draining"
+    } else if bin.unsound {
+        "unsound"
+    } else {
+        "open"
+    }
 }
 
 impl Session {
@@ -33,6 +89,7 @@ impl Session {
             self.client.bins(proto::BinsRequest { store: self.store.clone(), revision }).await?.into_inner();
         let settings = self.settings().await?;
         let sizes = settings.short_width();
+        let own_capacity = settings.capacities();
         let meters = if settings.has_hosts { self.meters(revision).await? } else { Vec::new() };
         let capacities: hashbrown::HashMap<String, Vec<u64>> =
             meters.into_iter().map(|meter| (meter.name, meter.capacity)).collect();
@@ -45,66 +102,23 @@ impl Session {
             ("state", 0),
         ])?;
         while let Some(message) = stream.message().await? {
-            for proto::Bin {
-                bin,
-                load,
-                loads,
-                items,
-                pinned,
-                closed,
-                draining,
-                stalled,
-                arriving,
-                unsound,
-                host,
-            } in message.bins
-            {
+            for bin in message.bins {
                 if self.out.style == Style::Json {
-                    let mut fields = vec![
-                        ("bin", json!(bin)),
-                        if loads.is_empty() { ("load", json!(load)) } else { ("loads", json!(loads)) },
-                        ("items", json!(items)),
-                        ("pinned", json!(pinned)),
-                        ("closed", json!(closed)),
-                    ];
-                    fields.extend(settings.has_hosts.then_some(("host", json!(host))));
-                    fields.extend(
-                        [("unsound", unsound), ("draining", draining), ("stalled", stalled)]
-                            .into_iter()
-                            .filter(|flag| flag.1)
-                            .map(|(name, _)| (name, json!(true))),
-                    );
-                    fields.extend((arriving > 0).then_some(("arriving", json!(arriving))));
-                    self.out.record("", &fields)?;
+                    self.out.json(&ListedBin::of(&bin))?;
                     continue;
                 }
-                let loads = if loads.is_empty() { vec![load] } else { loads };
-                let capacity =
-                    capacities.get(&host).cloned().unwrap_or_else(|| settings.capacities().to_vec());
+                let capacity = capacities.get(&bin.host).map_or(&*own_capacity, |capacity| capacity);
                 let rooms = capacity
                     .iter()
-                    .zip(&loads)
-                    .map(|(capacity, load)| capacity.saturating_sub(*load))
-                    .collect();
-                let [load, room] = [loads, rooms].map(|units| settings.show_short(&units));
-                let state = if closed {
-                    "closed"
-                } else if stalled && self.out.style == Style::Table {
-                    "stalled"
-                } else if draining {
-                    "draining"
-                } else if unsound {
-                    "unsound"
-                } else {
-                    "open"
-                };
+                    .zip(bin.all_loads())
+                    .map(|(capacity, &load)| capacity.saturating_sub(load));
                 self.out.row(&[
-                    if settings.has_hosts { host } else { bin.to_string() },
-                    load,
-                    room,
-                    items.to_string(),
-                    pinned.to_string(),
-                    state.into(),
+                    if settings.has_hosts { bin.host.clone() } else { bin.bin.to_string() },
+                    settings.show_short(bin.all_loads()),
+                    settings.show_short(&Vec::from_iter(rooms)),
+                    bin.items.to_string(),
+                    bin.pinned.to_string(),
+                    state_of(&bin, self.out.style).into(),
                 ])?;
             }
         }
@@ -188,12 +202,12 @@ impl Session {
         let size = self.figures().await?;
         self.out.placements_header(size.items.max(size.revision), settings)?;
         while let Some(proto::PackingResponse { revision, placements, .. }) = stream.message().await? {
-            for placement in placements.into_iter().map(convert::placement) {
+            for placement in placements {
                 match self.out.style {
-                    Style::Json => {
-                        self.out.json(&PlacementAt { placement: (&placement).into(), revision })?
+                    Style::Json => self.out.json(&PlacementAt { placement, revision })?,
+                    Style::Table | Style::Csv => {
+                        self.out.placement(&convert::placement(placement), settings)?
                     }
-                    Style::Table | Style::Csv => self.out.placement(&placement, settings)?,
                 }
             }
         }

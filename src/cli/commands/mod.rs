@@ -1,6 +1,7 @@
 //! What each command does, with the flags that it alone has.
 
 pub(super) mod archives;
+mod certificate;
 mod controller;
 mod drain;
 pub(super) mod history;
@@ -12,5 +13,6 @@ pub(super) mod pack;
 pub(super) mod plan;
 pub(super) mod rules;
 pub(super) mod serve;
+mod size;
 pub(super) mod stores;
 pub(super) mod writes;

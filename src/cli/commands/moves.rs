@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, io::Write as _, path::PathBuf};
 
 use clap::{Args, Subcommand};
-use serde_json::json;
+use serde::Serialize;
 
 use super::{
     insert::keys,
@@ -18,8 +18,8 @@ use crate::{
             ids_and_names,
         },
         output::{
-            HOST_WIDTH, Style, closed_pipe, counted, note,
-            report::{flight_json, place_of, size_of},
+            HOST_WIDTH, Style, closed_pipe, counted, json, note,
+            report::{place_of, size_of},
         },
         session::Session,
     },
@@ -109,6 +109,15 @@ pub(crate) struct Sync {
     yes: bool,
     #[command(flatten)]
     reading: Options,
+}
+
+/// A line of `moves --json`.
+#[derive(Serialize)]
+struct ListedFlight<'a> {
+    #[serde(flatten)]
+    flight: json::Flight<'a>,
+    since_ms: u64,
+    age_ms: u64,
 }
 
 fn report_of(moves: Vec<u64>, kind: fn(proto::MoveIdsRequest) -> Write, result: &str) -> Deed {
@@ -273,10 +282,8 @@ impl Session {
             }
             *last = flight.r#move;
             if self.out.style == Style::Json {
-                let mut fields = flight_json(&flight);
-                fields["since_ms"] = json!(flight.since_ms);
-                fields["age_ms"] = json!(flight.age_ms);
-                self.out.json(&fields)?;
+                let proto::Flight { since_ms, age_ms, .. } = flight;
+                self.out.json(&ListedFlight { flight: json::Flight::of(&flight), since_ms, age_ms })?;
             } else if let Some(step) = flight.transfer {
                 let from = place_of(step.from, &step.from_host);
                 let to = place_of(step.to, &step.to_host);

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Subcommand};
-use serde_json::{Value, json};
+use serde::Serialize;
 use tonic::{Code, Status};
 
 use super::writes::{Deed, With};
@@ -11,7 +11,7 @@ use crate::{
     cli::{
         failure::Failure,
         flags::{files::Reading, ids_and_names},
-        output::{Style, counted, report::placements_json, warning},
+        output::{Style, counted, json, warning},
         session::Session,
     },
     grpc::proto::{self, preview_request::Write},
@@ -87,26 +87,20 @@ fn request_of(rules: &[Rule]) -> proto::RulesRequest {
     proto::RulesRequest { rules: rules.iter().map(Into::into).collect(), ..Default::default() }
 }
 
-fn rule_json(rule: proto::Rule) -> Value {
-    let Rule { tag, max, per, beside } = rule.into();
-    let mut fields = json!({ "tag": tag, "max": max });
-    for (name, text) in [("per", per), ("beside", beside)] {
-        if let Some(text) = text {
-            fields[name] = text.into();
-        }
-    }
-    fields
+/// What CSV tells of an answer of `why`.
+#[derive(Serialize)]
+struct Because<'a> {
+    revision: u64,
+    because: &'a str,
 }
 
-pub(crate) fn blockers_json(blockers: impl Iterator<Item = proto::Blocker>) -> Value {
-    let one = |proto::Blocker { cause, subject, hosts, text, rule }| {
-        let mut fields = json!({ "cause": cause, "subject": subject, "hosts": hosts, "text": text });
-        if let Some(rule) = rule {
-            fields["rule"] = rule_json(rule);
-        }
-        fields
-    };
-    blockers.map(one).collect()
+/// And what JSON does.
+#[derive(Serialize)]
+struct Explanation<'a> {
+    #[serde(flatten)]
+    because: Because<'a>,
+    item: Option<proto::Placement>,
+    blockers: Vec<json::Blocker>,
 }
 
 impl Session {
@@ -154,7 +148,7 @@ impl Session {
         while let Some(message) = stream.message().await? {
             for rule in message.rules {
                 match self.out.style {
-                    Style::Json => self.out.json(&rule_json(rule))?,
+                    Style::Json => self.out.json(&json::Rule::of(rule))?,
                     Style::Table | Style::Csv => {
                         rows.push(vec![rule.tag, rule.max.to_string(), rule.per, rule.beside])
                     }
@@ -183,12 +177,13 @@ impl Session {
         };
         let proto::WhyResponse { revision, text, item, blockers } =
             self.client.why(request).await.map_err(with_hint)?.into_inner();
-        let fields = [
-            ("revision", json!(revision)),
-            ("because", json!(text)),
-            ("item", placements_json(item.as_slice())[0].clone()),
-            ("blockers", blockers_json(blockers.into_iter())),
-        ];
-        Ok(self.out.record(&text, &fields[..if self.out.style == Style::Csv { 2 } else { 4 }])?)
+        let because = Because { revision, because: &text };
+        match self.out.style {
+            Style::Json => {
+                self.out.json(&Explanation { because, item, blockers: json::Blocker::list(blockers) })?
+            }
+            Style::Table | Style::Csv => self.out.record(&text, &because)?,
+        }
+        Ok(())
     }
 }

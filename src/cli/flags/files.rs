@@ -6,7 +6,7 @@ use std::{
     path::Path,
 };
 
-use serde_json::json;
+use serde::Serialize;
 
 use crate::{
     cli::{
@@ -158,7 +158,7 @@ fn explain(
         let (row, sizes) = match read {
             Ok(entry) => entry,
             Err(reason) if out.style == Style::Json => {
-                out.json(&json!({ "line": line, "skipped": reason }))?;
+                out.json(&Explained::Skipped { line, skipped: reason })?;
                 continue;
             }
             Err(reason) => {
@@ -173,7 +173,13 @@ fn explain(
             .collect();
         let group = sheet.groups.get(row.group as usize).map(|values| values.join(" / "));
         if out.style == Style::Json {
-            out.json(&json!({ "line": line, "sizes": shown, "quantity": row.quantity, "key": row.name, "group": group }))?;
+            out.json(&Explained::Read {
+                line,
+                sizes: shown,
+                quantity: row.quantity,
+                key: row.name.as_deref(),
+                group,
+            })?;
         } else {
             let name = row.name.as_deref().unwrap_or_default().to_owned()
                 + &group.map_or(String::new(), |group| format!(" [{group}]"));
@@ -181,4 +187,12 @@ fn explain(
         }
     }
     out.table(&["line", "size", "quantity", "name"], &rows)
+}
+
+/// A line of `--explain --json`.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Explained<'a> {
+    Read { line: u32, sizes: Vec<String>, quantity: u64, key: Option<&'a str>, group: Option<String> },
+    Skipped { line: u32, skipped: &'a str },
 }

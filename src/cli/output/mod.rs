@@ -3,6 +3,8 @@
 pub(super) mod cut_list;
 pub(super) mod drawing;
 pub(super) mod fleet_drawing;
+pub(super) mod json;
+pub(super) mod listed_host;
 pub(super) mod report;
 
 use std::{
@@ -14,6 +16,7 @@ use std::{
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
+use serde_json::{Map, Value};
 use tokio::{io::Interest, net::unix::pipe};
 use tracing_subscriber::{filter::Targets, prelude::*};
 
@@ -172,19 +175,15 @@ impl Output {
     }
 
     /// One set of named values: a sentence for people, a row in CSV, an object in JSON.
-    pub fn record(&mut self, sentence: &str, fields: &[(&str, serde_json::Value)]) -> io::Result<()> {
+    pub fn record(&mut self, sentence: &str, fields: &impl Serialize) -> io::Result<()> {
         match self.style {
             Style::Table => writeln!(self, "{}", printable_lines(sentence)),
-            Style::Json => {
-                let fields: Vec<String> =
-                    fields.iter().map(|(name, value)| format!("\"{name}\":{value}")).collect();
-                writeln!(self, "{{{}}}", fields.join(","))
-            }
+            Style::Json => self.json(fields),
             Style::Csv => {
-                self.row(&fields.iter().map(|field| field.0).collect::<Vec<_>>())?;
-                let text =
-                    |value: &serde_json::Value| value.as_str().map_or_else(|| value.to_string(), Into::into);
-                self.row(&fields.iter().map(|field| text(&field.1)).collect::<Vec<_>>())
+                let fields: Map<String, Value> = serde_json::from_value(serde_json::to_value(fields)?)?;
+                let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), Into::into);
+                self.row(&Vec::from_iter(fields.keys()))?;
+                self.row(&Vec::from_iter(fields.values().map(text)))
             }
         }
     }
@@ -193,20 +192,21 @@ impl Output {
     pub fn placements_header(&mut self, id_max: u64, settings: &Settings) -> io::Result<()> {
         let ids = id_max.to_string().len();
         let resources = settings.each_resource();
-        let sizes: Vec<_> =
-            resources.iter().map(|resource| (&*resource.name, settings.width(resource))).collect();
-        let bin = ("bin", ids);
-        let host = ("host", HOST_WIDTH);
-        match self.style {
-            Style::Csv => self.header(
-                &[&[("item", 0), ("key", 0)], &sizes[..], &[bin, host][..=settings.has_hosts.into()]]
-                    .concat(),
-            ),
-            _ => self.header(
-                &[&[("item", ids)], &sizes[..], &[if settings.has_hosts { host } else { bin }, ("key", 0)]]
-                    .concat(),
-            ),
+        let sizes = resources.iter().map(|resource| (&*resource.name, settings.width(resource)));
+        let mut columns = vec![("item", ids)];
+        if self.style == Style::Csv {
+            columns.push(("key", 0));
+            columns.extend(sizes);
+            columns.push(("bin", ids));
+            if settings.has_hosts {
+                columns.push(("host", HOST_WIDTH));
+            }
+        } else {
+            columns.extend(sizes);
+            columns.push(if settings.has_hosts { ("host", HOST_WIDTH) } else { ("bin", ids) });
+            columns.push(("key", 0));
         }
+        self.header(&columns)
     }
 
     pub fn placement(&mut self, placement: &Placement, settings: &Settings) -> io::Result<()> {
@@ -217,26 +217,40 @@ impl Output {
         let key = placement.key.as_deref().unwrap_or("");
         let host = placement.host.as_deref();
         let bin = if placement.is_waiting() { String::new() } else { placement.bin.to_string() };
-        let place = if placement.is_waiting() { "(waits)" } else { host.unwrap_or(&bin) };
-        let moving = placement
-            .moving_to
-            .as_ref()
-            .map(|to| format!("(moving to {})", to.host.as_deref().map_or(to.bin.to_string(), Into::into)));
-        let [tags, needs] = [("tags", placement.traits.tags()), ("needs", placement.traits.needs())]
-            .map(|(title, words)| (!words.is_empty()).then(|| format!("({title} {})", words.join(" "))));
-        let pinned = placement.pinned.then_some("(pinned)");
-        let remarks = [Some(key), tags.as_deref(), needs.as_deref(), pinned, moving.as_deref()];
-        let remarks = Vec::from_iter(remarks.into_iter().flatten().filter(|text| !text.is_empty())).join(" ");
         let sizes = settings.show_short(placement.all_sizes());
-        let sizes: Vec<&str> = sizes.split(',').collect();
-        match self.style {
-            Style::Csv => self.row(
-                &[&[&*item, key], &sizes[..], &[&bin, host.unwrap_or("")][..=settings.has_hosts.into()]]
-                    .concat(),
-            ),
-            _ => self.row(&[&[&*item], &sizes[..], &[place, &remarks]].concat()),
+        let mut cells = vec![&*item];
+        if self.style == Style::Csv {
+            cells.push(key);
+            cells.extend(sizes.split(','));
+            cells.push(&bin);
+            if settings.has_hosts {
+                cells.push(host.unwrap_or(""));
+            }
+            return self.row(&cells);
+        }
+        let remarks = key_with_remarks(placement);
+        cells.extend(sizes.split(','));
+        cells.push(if placement.is_waiting() { "(waits)" } else { host.unwrap_or(&bin) });
+        cells.push(&remarks);
+        self.row(&cells)
+    }
+}
+
+/// `db (tags eu) (pinned)`.
+fn key_with_remarks(placement: &Placement) -> String {
+    let mut parts = Vec::from_iter(placement.key.as_deref().map(String::from));
+    for (title, words) in [("tags", placement.traits.tags()), ("needs", placement.traits.needs())] {
+        if !words.is_empty() {
+            parts.push(format!("({title} {})", words.join(" ")));
         }
     }
+    if placement.pinned {
+        parts.push("(pinned)".into());
+    }
+    if let Some(to) = &placement.moving_to {
+        parts.push(format!("(moving to {})", to.host.as_deref().map_or(to.bin.to_string(), Into::into)));
+    }
+    parts.join(" ")
 }
 
 /// Waits until standard output is a pipe whose reader has gone. For a file, that is for ever.

@@ -2,9 +2,13 @@
 
 use std::io::{self, Write};
 
-use serde_json::{Value, json};
+use serde::Serialize;
 
-use super::{Output, Style, closeness, cost_closeness, counted, printable, warning};
+use super::{
+    Output, Style, closeness, cost_closeness, counted,
+    json::{self, is_default},
+    printable, printable_lines, warning,
+};
 use crate::{
     grpc::{convert, proto},
     packing::{Settings, decimal},
@@ -31,20 +35,65 @@ pub(crate) struct Report {
     pub is_of_a_repack: bool,
 }
 
+/// What CSV tells of a write.
+#[derive(Serialize)]
+struct Figures {
+    revision: u64,
+    bins: u64,
+    #[serde(skip_serializing_if = "is_default")]
+    lower_bound: Option<u64>,
+    moves: u64,
+    #[serde(skip_serializing_if = "is_default")]
+    dry_run: bool,
+}
+
+/// And what JSON does.
+#[derive(Serialize)]
+struct Details<'a> {
+    #[serde(flatten)]
+    figures: Figures,
+    #[serde(flatten)]
+    made: json::Moves<'a>,
+    #[serde(flatten)]
+    cost: Option<json::Cost>,
+    #[serde(flatten)]
+    progress: Option<json::Progress<'a>>,
+    #[serde(skip_serializing_if = "is_default")]
+    moved_sizes: Option<Vec<u64>>,
+    #[serde(skip_serializing_if = "is_default")]
+    savings: &'a [Saving],
+    #[serde(flatten)]
+    differences: Option<Differences<'a>>,
+    #[serde(skip_serializing_if = "is_default")]
+    placed: &'a [proto::Placement],
+    #[serde(skip_serializing_if = "is_default")]
+    stranded: Option<&'a [proto::Placement]>,
+    /// Only if `stranded` does not list all.
+    #[serde(skip_serializing_if = "is_default")]
+    stranded_count: Option<u64>,
+}
+
+/// What a `sync` has found.
+#[derive(Serialize)]
+struct Differences<'a> {
+    added: u64,
+    removed: u64,
+    moved: u64,
+    changed: u64,
+    differences: &'a [String],
+}
+
 /// With fewer moves than this, all of them are plain to see.
 pub(crate) const SAVINGS_MOVES_MIN: u64 = 4;
 
 /// What so many moves save, in units of cost or in bins.
+#[derive(PartialEq, Serialize)]
 pub(crate) struct Saving {
     pub moves: u64,
     pub saved: u64,
 }
 
 impl Saving {
-    pub fn json(savings: &[Self]) -> Value {
-        savings.iter().map(|each| json!({ "moves": each.moves, "saved": each.saved })).collect()
-    }
-
     /// `7 with 86 moves, 12 with 172 moves, 21 with 344 moves`.
     pub fn listed(savings: &[Self], decimals: u32) -> String {
         let one = |each: &Self| {
@@ -86,60 +135,6 @@ pub(crate) fn described(step: &proto::Transfer) -> String {
     } else {
         format!("{name} from {} to {to}", place_of(step.from, &step.from_host))
     }
-}
-
-pub(crate) fn flight_json(flight: &proto::Flight) -> Value {
-    let mut fields = flight.transfer.as_ref().map_or(json!({}), transfer_json);
-    fields["move"] = json!(flight.r#move);
-    fields
-}
-
-pub(crate) fn progress_fields(progress: &proto::Progress) -> [(&'static str, Value); 4] {
-    [
-        ("planned_moves", json!(progress.planned_moves)),
-        ("planned", progress.planned.iter().map(transfer_json).collect()),
-        ("begun", progress.begun.iter().map(flight_json).collect()),
-        ("drained", json!(progress.drained)),
-    ]
-}
-
-pub(crate) fn transfer_json(
-    proto::Transfer { item, key, size, sizes, from, to, from_host, to_host, restart }: &proto::Transfer,
-) -> Value {
-    let mut fields = json!({ "item": item, "from": from, "to": to });
-    if sizes.is_empty() {
-        fields["size"] = json!(size)
-    } else {
-        fields["sizes"] = json!(sizes)
-    }
-    for (name, text) in [("key", key), ("from_host", from_host), ("to_host", to_host)] {
-        if !text.is_empty() {
-            fields[name] = json!(text);
-        }
-    }
-    if *restart {
-        fields["restart"] = json!(true);
-    }
-    fields
-}
-
-/// The fields that tell a program of a commit's moves.
-pub(crate) fn transfer_fields(transfers: &proto::Transfers) -> [(&'static str, Value); 2] {
-    let list =
-        if transfers.too_many { Value::Null } else { transfers.moves.iter().map(transfer_json).collect() };
-    [("peak_bins", json!(transfers.peak_bins)), ("transfers", list)]
-}
-
-pub(crate) fn placements_json(placements: &[proto::Placement]) -> Value {
-    json!(placements)
-}
-
-pub(crate) fn cost_fields(costs: proto::Costs) -> [(&'static str, Value); 3] {
-    [
-        ("cost", json!(costs.cost)),
-        ("cost_lower_bound", json!(costs.lower_bound)),
-        ("cost_decimals", json!(costs.decimals)),
-    ]
 }
 
 /// A table of moves, with the names of their hosts if they have any.
@@ -221,82 +216,54 @@ impl Report {
 
     /// `deed` is what was done, or is to do.
     pub fn print(&self, out: &mut Output, deed: &str) -> io::Result<()> {
-        let with_lower_bound = self.is_of_a_repack;
-        let proto::WriteResponse {
-            revision,
-            bins,
-            moves,
-            lower_bound,
-            ref transfers,
-            ref placed,
-            ref stranded,
-            stranded_count,
-            costs,
-            ..
-        } = self.total;
-        let mut fields = vec![("revision", json!(revision)), ("bins", json!(bins))];
-        fields.extend(with_lower_bound.then(|| ("lower_bound", json!(lower_bound))));
-        fields.push(("moves", json!(moves)));
-        fields.extend(self.dry_run.then_some(("dry_run", json!(true))));
         match out.style {
+            Style::Json => out.json(&self.details()),
+            Style::Csv => out.record("", &self.figures()),
             Style::Table => {
-                self.print_differences(out)?;
-                self.print_moves(out)?;
-                self.print_progress(out)?;
-                self.print_items(
-                    out,
-                    placed,
-                    &format!("placed {} that had no host", counted(placed.len() as u64, "item")),
-                )?;
-                self.print_items(
-                    out,
-                    stranded,
-                    &format!("stranded {}, with no host", counted(stranded_count, "item")),
-                )?;
-                if !self.savings.is_empty() {
-                    let unit = if costs.is_some() { "cost" } else { "bins" };
-                    writeln!(
-                        out,
-                        "{unit} saved: {}",
-                        Saving::listed(&self.savings, costs.map_or(0, |costs| costs.decimals))
-                    )?;
-                }
+                self.print_lists(out)?;
+                writeln!(out, "{}", printable_lines(&self.sentence(deed)))
             }
-            Style::Json => {
-                let none = proto::Transfers { peak_bins: bins, ..Default::default() };
-                fields.extend(transfer_fields(transfers.as_ref().unwrap_or(&none)));
-                fields.extend(costs.into_iter().flat_map(cost_fields));
-                fields.extend(self.total.progress.iter().flat_map(progress_fields));
-                let listed = transfers
-                    .as_ref()
-                    .filter(|all| !all.too_many && !self.settings.resources.is_empty() && with_lower_bound);
-                fields.extend(
-                    listed.map(|all| ("moved_sizes", json!(moved_sizes(&all.moves, &self.settings)))),
-                );
-                fields.extend((!self.savings.is_empty()).then(|| ("savings", Saving::json(&self.savings))));
-                if let Some(proto::Differences { added, removed, moved, changed, first }) =
-                    &self.total.differences
-                {
-                    let counts =
-                        [("added", added), ("removed", removed), ("moved", moved), ("changed", changed)];
-                    fields.extend(
-                        counts
-                            .map(|(name, count)| (name, json!(count)))
-                            .into_iter()
-                            .chain([("differences", json!(first))]),
-                    );
-                }
-                fields.extend((!placed.is_empty()).then(|| ("placed", placements_json(placed))));
-                if self.is_of_a_loss || stranded_count > 0 {
-                    fields.push(("stranded", placements_json(stranded)));
-                    fields.extend(
-                        (stranded_count > stranded.len() as u64)
-                            .then(|| ("stranded_count", json!(stranded_count))),
-                    );
-                }
-            }
-            Style::Csv => {}
         }
+    }
+
+    fn figures(&self) -> Figures {
+        Figures {
+            revision: self.total.revision,
+            bins: self.total.bins,
+            lower_bound: self.is_of_a_repack.then_some(self.total.lower_bound),
+            moves: self.total.moves,
+            dry_run: self.dry_run,
+        }
+    }
+
+    fn details(&self) -> Details<'_> {
+        let total = &self.total;
+        let tells_sizes = self.is_of_a_repack && !self.settings.resources.is_empty();
+        let listed = total.transfers.as_ref().filter(|made| tells_sizes && !made.too_many);
+        let has_more_stranded = total.stranded_count > total.stranded.len() as u64;
+        Details {
+            figures: self.figures(),
+            made: total.transfers.as_ref().map_or(json::Moves::none(total.bins), json::Moves::of),
+            cost: total.costs.map(|costs| json::Cost::of(costs.into())),
+            progress: total.progress.as_ref().map(json::Progress::of),
+            moved_sizes: listed.map(|made| moved_sizes(&made.moves, &self.settings)),
+            savings: &self.savings,
+            differences: total.differences.as_ref().map(|found| Differences {
+                added: found.added,
+                removed: found.removed,
+                moved: found.moved,
+                changed: found.changed,
+                differences: &found.first,
+            }),
+            placed: &total.placed,
+            stranded: (self.is_of_a_loss || total.stranded_count > 0).then_some(&total.stranded),
+            stranded_count: has_more_stranded.then_some(total.stranded_count),
+        }
+    }
+
+    /// `removed 1 item; revision 2: 2 hosts at a cost of 0.19, 0 moves`.
+    fn sentence(&self, deed: &str) -> String {
+        let proto::WriteResponse { revision, bins, moves, lower_bound, costs, .. } = self.total;
         let in_use = match costs {
             Some(costs) => format!(
                 "{} at a cost of {}",
@@ -316,14 +283,36 @@ impl Report {
             figures += "; ";
             figures += &costs.map_or(closeness(bins, lower_bound), |costs| cost_closeness(costs.into()));
         }
-        let sentence = match deed {
-            _ if self.dry_run => {
-                format!("would {deed} at revision {revision}: {figures}; nothing was stored")
-            }
-            "" => format!("revision {revision}: {figures}"),
-            _ => format!("{deed}; revision {revision}: {figures}"),
-        };
-        out.record(&sentence, &fields)
+        if self.dry_run {
+            format!("would {deed} at revision {revision}: {figures}; nothing was stored")
+        } else if deed.is_empty() {
+            format!("revision {revision}: {figures}")
+        } else {
+            format!("{deed}; revision {revision}: {figures}")
+        }
+    }
+
+    fn print_lists(&self, out: &mut Output) -> io::Result<()> {
+        let proto::WriteResponse { placed, stranded, stranded_count, costs, .. } = &self.total;
+        self.print_differences(out)?;
+        self.print_moves(out)?;
+        self.print_progress(out)?;
+        self.print_items(
+            out,
+            placed,
+            &format!("placed {} that had no host", counted(placed.len() as u64, "item")),
+        )?;
+        self.print_items(
+            out,
+            stranded,
+            &format!("stranded {}, with no host", counted(*stranded_count, "item")),
+        )?;
+        if !self.savings.is_empty() {
+            let unit = if costs.is_some() { "cost" } else { "bins" };
+            let decimals = costs.map_or(0, |costs| costs.decimals);
+            writeln!(out, "{unit} saved: {}", Saving::listed(&self.savings, decimals))?;
+        }
+        Ok(())
     }
 
     fn print_differences(&self, out: &mut Output) -> io::Result<()> {

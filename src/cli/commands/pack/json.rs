@@ -2,98 +2,164 @@
 
 use std::io::{self, Write};
 
-use serde_json::{Value, json};
+use serde::Serialize;
 
-use super::result::{Figures, Job, Setup};
-use crate::{cli::output::Output, grpc::proto, solver::Stock};
+use super::result::Job;
+use crate::{
+    cli::output::{Output, json::is_default},
+    grpc::proto,
+    solver::Purchase,
+};
+
+/// All but the placements.
+#[derive(Serialize)]
+struct Head<'a> {
+    #[serde(skip_serializing_if = "is_default")]
+    group: Option<&'a str>,
+    #[serde(flatten)]
+    bin: Bin,
+    #[serde(skip_serializing_if = "is_default")]
+    kerf: u64,
+    #[serde(skip_serializing_if = "is_default")]
+    trim: u64,
+    #[serde(skip_serializing_if = "is_default")]
+    max_items: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    bins_multiple: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    seed: Option<u64>,
+    items: usize,
+    bins: u64,
+    lower_bound: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    balance: Option<Balanced<'a>>,
+    certificate: Option<proto::Certified>,
+    #[serde(flatten)]
+    bought: Option<Bought<'a>>,
+    #[serde(flatten)]
+    evened: Option<Evened>,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Bin {
+    OfOneResource {
+        capacity: u64,
+        decimals: u32,
+        #[serde(skip_serializing_if = "is_default")]
+        unit: Option<&'static str>,
+    },
+    OfSeveral {
+        resources: Vec<proto::Resource>,
+    },
+}
+
+/// With `--balance`.
+#[derive(Serialize)]
+struct Balanced<'a> {
+    column: &'a str,
+    decimals: u32,
+    totals: Vec<u64>,
+}
+
+/// With `--stock`.
+#[derive(Serialize)]
+struct Bought<'a> {
+    stock: Vec<Stock>,
+    bin_stock: &'a [usize],
+    cost: u128,
+    cost_lower_bound: u128,
+    cost_decimals: u32,
+    stock_certificates: Vec<StockCertificate<'a>>,
+}
+
+#[derive(Serialize)]
+struct Stock {
+    capacity: u64,
+    #[serde(skip_serializing_if = "is_default")]
+    count: Option<u64>,
+    cost: u64,
+}
+
+#[derive(Serialize)]
+struct StockCertificate<'a> {
+    steps: Vec<proto::Step>,
+    bin_weights: &'a [u64],
+}
+
+/// With `--bins`.
+#[derive(Serialize)]
+struct Evened {
+    capacity_lower_bound: u64,
+    capacity_certificate: Option<proto::Certified>,
+}
 
 impl Job<'_> {
-    /// All but the placements, each as its JSON.
-    fn fields(&self) -> io::Result<Vec<(&'static str, String)>> {
-        let packed = &self.packed;
-        let Setup { resources, kerf, trim, max_items, bins_multiple, seed, balance, .. } = self.setup;
-        let mut fields = Vec::new();
-        let mut add =
-            |name: &'static str, value: Option<String>| fields.extend(value.map(|value| (name, value)));
-        let certificate =
-            |proof: &Option<_>| serde_json::to_string(&proof.as_ref().map(proto::Certified::from));
-        let text = |value: &dyn std::fmt::Display| Some(value.to_string());
-        add("group", self.group.as_ref().map(|group| json!(group).to_string()));
-        if let [only] = &resources[..] {
-            let longest = self.stock.iter().map(|kind| kind.capacity).max();
-            add(
-                "capacity",
-                text(
-                    &packed
-                        .balance
-                        .as_ref()
-                        .map(|balance| balance.capacity)
-                        .or(longest)
-                        .unwrap_or(only.capacity),
-                ),
-            );
-            add("decimals", text(&only.decimals));
-            add("unit", only.unit.map(|unit| format!("\"{unit}\"")));
-        } else {
-            add(
-                "resources",
-                Some(serde_json::to_string(
-                    &resources.iter().map(proto::Resource::from).collect::<Vec<_>>(),
-                )?),
-            );
+    fn bin(&self) -> Bin {
+        let [only] = &self.setup.resources[..] else {
+            return Bin::OfSeveral { resources: self.setup.resources.iter().map(Into::into).collect() };
+        };
+        let fullest = self.packed.balance.as_ref().map(|balance| balance.capacity);
+        let longest = self.stock.iter().map(|kind| kind.capacity).max();
+        Bin::OfOneResource {
+            capacity: fullest.or(longest).unwrap_or(only.capacity),
+            decimals: only.decimals,
+            unit: only.unit.map(|unit| unit.symbol()),
         }
-        for (name, value) in [
-            ("kerf", Some(*kerf).filter(|&kerf| kerf > 0)),
-            ("trim", Some(*trim).filter(|&trim| trim > 0)),
-            ("max_items", *max_items),
-            ("bins_multiple", *bins_multiple),
-            ("seed", *seed),
-        ] {
-            add(name, value.and_then(|value| text(&value)));
-        }
-        add("items", text(&packed.bin_of.len()));
-        add("bins", text(&packed.bins));
-        add("lower_bound", text(&packed.lower_bound));
-        let totals = |figures: &Figures| json!({ "column": figures.column, "decimals": figures.decimals, "totals": self.totals(figures) });
-        add("balance", balance.as_ref().and_then(|figures| text(&totals(figures))));
-        add("certificate", Some(certificate(&packed.certificate)?));
-        if let Some(purchase) = &packed.purchase {
-            let kind = |&Stock { capacity, count, cost }: &Stock| {
-                count.map_or(
-                    json!({ "capacity": capacity, "cost": cost }),
-                    |count| json!({ "capacity": capacity, "count": count, "cost": cost }),
-                )
-            };
-            let proofs = purchase.certificates.iter().map(|proof| {
-                let steps: Value = proof
-                    .steps
-                    .iter()
-                    .map(|step| json!({ "min_size": step.min_size, "weight": step.weight }))
-                    .collect();
-                json!({ "steps": steps, "bin_weights": proof.bin_weights })
-            });
-            add("stock", text(&self.stock.iter().map(kind).collect::<Value>()));
-            add("bin_stock", text(&json!(purchase.bin_stock)));
-            add("cost", text(&purchase.cost));
-            add("cost_lower_bound", text(&purchase.cost_lower_bound));
-            add("cost_decimals", text(&self.cost_decimals));
-            add("stock_certificates", text(&proofs.collect::<Value>()));
-        }
-        if let Some(balance) = &packed.balance {
-            add("capacity_lower_bound", text(&balance.capacity_lower_bound));
-            add("capacity_certificate", Some(certificate(&balance.certificate)?));
-        }
-        Ok(fields)
     }
 
-    /// Written piece by piece and by hand, since the placements may be many millions.
+    fn purchase_view<'a>(&self, purchase: &'a Purchase) -> Bought<'a> {
+        let stock = self.stock.iter().map(|kind| Stock {
+            capacity: kind.capacity,
+            count: kind.count,
+            cost: kind.cost,
+        });
+        let certificates = purchase.certificates.iter().map(|proof| StockCertificate {
+            steps: proof.steps.iter().map(Into::into).collect(),
+            bin_weights: &proof.bin_weights,
+        });
+        Bought {
+            stock: stock.collect(),
+            bin_stock: &purchase.bin_stock,
+            cost: purchase.cost,
+            cost_lower_bound: purchase.cost_lower_bound,
+            cost_decimals: self.cost_decimals,
+            stock_certificates: certificates.collect(),
+        }
+    }
+
+    fn head(&self) -> Head<'_> {
+        let Self { setup, packed, .. } = self;
+        Head {
+            group: self.group.as_deref(),
+            bin: self.bin(),
+            kerf: setup.kerf,
+            trim: setup.trim,
+            max_items: setup.max_items,
+            bins_multiple: setup.bins_multiple,
+            seed: setup.seed,
+            items: packed.bin_of.len(),
+            bins: packed.bins,
+            lower_bound: packed.lower_bound,
+            balance: setup.balance.as_ref().map(|figures| Balanced {
+                column: &figures.column,
+                decimals: figures.decimals,
+                totals: self.totals(figures),
+            }),
+            certificate: packed.certificate.as_ref().map(Into::into),
+            bought: packed.purchase.as_ref().map(|purchase| self.purchase_view(purchase)),
+            evened: packed.balance.as_ref().map(|balance| Evened {
+                capacity_lower_bound: balance.capacity_lower_bound,
+                capacity_certificate: balance.certificate.as_ref().map(Into::into),
+            }),
+        }
+    }
+
+    /// The placements are written by hand, piece by piece, since there may be many millions.
     pub fn print_json(&self, out: &mut Output) -> io::Result<()> {
-        let mut text: Vec<u8> = self
-            .fields()?
-            .iter()
-            .flat_map(|(name, value)| format!(",\"{name}\":{value}").into_bytes())
-            .collect();
-        text[0] = b'{';
+        let mut text = serde_json::to_vec(&self.head())?;
+        // The object goes on.
+        text.pop();
         text.extend(b",\"placements\":[");
         let mut digits = itoa::Buffer::new();
         let mut number = |text: &mut Vec<u8>, before: &str, number: u64| {

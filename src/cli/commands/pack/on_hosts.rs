@@ -6,11 +6,10 @@ use std::{
 };
 
 use serde::Serialize;
-use serde_json::{Value, json};
 
 use crate::{
     cli::output::{
-        Output, Style, closeness, cost_closeness, counted, fleet_drawing::Meter, printable,
+        Output, Style, closeness, cost_closeness, counted, fleet_drawing::Meter, json, printable,
         report::ROWS_SHOWN_MAX,
     },
     grpc::proto,
@@ -30,54 +29,13 @@ pub(crate) fn meters(packing: &Packing) -> Vec<Meter> {
     packing.bins().filter(|bin| bin.items > 0).map(meter).collect()
 }
 
-/// What tells a program the units of the sizes.
-pub(crate) fn unit_fields(settings: &Settings) -> Vec<(&'static str, Value)> {
-    let mut fields = match &*settings.resources {
-        [] => vec![("decimals", json!(settings.decimals))],
-        several => vec![("resources", json!(Vec::from_iter(several.iter().map(proto::Resource::from))))],
-    };
-    fields.extend((settings.capacity > 0).then_some(("capacity", json!(settings.capacity))));
-    fields.extend(settings.unit.map(|unit| ("unit", json!(unit.symbol()))));
-    fields
-}
-
-/// The figures of a packing, with their proof.
-pub(crate) fn proof_fields(packing: &Packing) -> Vec<(&'static str, Value)> {
-    let figures = packing.figures;
-    let costs = packing.figures.costs_or_bins();
-    let prices = packing.fleet().and_then(|fleet| fleet.prices.as_ref());
-    let mut fields = vec![
-        ("items", json!(packing.item_count())),
-        ("bins", json!(figures.bins)),
-        ("lower_bound", json!(figures.lower_bound)),
-        ("cost", json!(costs.cost)),
-        ("cost_lower_bound", json!(costs.lower_bound)),
-        ("cost_decimals", json!(costs.decimals)),
-        ("certificate", json!(packing.certificate().map(proto::Certified::from))),
-        (
-            "prices",
-            prices.map_or(Value::Null, |prices| json!({ "lists": prices.lists, "list_of": prices.list_of })),
-        ),
-    ];
-    let exclusive = packing.fleet().map(|fleet| &fleet.exclusive).filter(|items| !items.is_empty());
-    fields.extend(exclusive.map(|items| ("exclusive", items.iter().map(|item| item.0).collect())));
-    fields
-}
-
-/// One JSON object: `fields`, and then a list that may be too long to be built in memory first.
-pub(crate) fn print_object(
-    out: &mut Output,
-    fields: &[(&str, Value)],
-    name: &str,
-    list: impl Iterator<Item = impl Serialize>,
-) -> io::Result<()> {
-    let fields: String = fields.iter().map(|(name, value)| format!("\"{name}\":{value},")).collect();
-    write!(out, "{{{fields}\"{name}\":[")?;
-    for (entry, at) in list.zip(0..) {
-        out.write_all(if at == 0 { b"" } else { b"," })?;
-        serde_json::to_writer(&mut *out, &entry)?;
-    }
-    out.write_all(b"]}\n")
+#[derive(Serialize)]
+struct Packed<Placements> {
+    #[serde(flatten)]
+    figures: json::Proven,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    unplaced: Option<Vec<json::Unplaced>>,
+    placements: Placements,
 }
 
 /// `names` has one for each item.
@@ -94,7 +52,7 @@ pub(super) fn print(
         let bin = bins.binary_search(&placement.bin).map_or(BinId::NONE, |at| BinId(at as u64 + 1));
         Placement { bin, key: key.clone(), ..placement }
     };
-    let mut placements = packing.clone().into_placements().zip(names).map(numbered);
+    let placements = packing.clone().into_placements().zip(names).map(numbered);
     let unplaced: Vec<Placement> = packing
         .waiting()
         .into_iter()
@@ -102,19 +60,21 @@ pub(super) fn print(
         .collect();
     match out.style {
         Style::Json => {
-            let mut fields = [unit_fields(settings), proof_fields(packing)].concat();
-            let listed = unplaced.iter().map(|each| json!({ "item": each.item.0, "key": each.key }));
-            fields.extend((goal == FleetGoal::Partial).then(|| ("unplaced", listed.collect())));
-            print_object(
-                out,
-                &fields,
-                "placements",
-                placements.filter(|each| !each.is_waiting()).map(|each| proto::Placement::from(&each)),
-            )
+            let listed = unplaced.into_iter().map(|each| json::Unplaced { item: each.item.0, key: each.key });
+            let placed = placements.filter(|each| !each.is_waiting());
+            out.json(&Packed {
+                figures: json::Proven::of(packing),
+                unplaced: (goal == FleetGoal::Partial).then(|| listed.collect()),
+                placements: json::Streamed::new(placed.map(|each| proto::Placement::from(&each))),
+            })
         }
-        Style::Csv => out
-            .placements_header(0, settings)
-            .and_then(|()| placements.try_for_each(|each| out.placement(&each, settings))),
+        Style::Csv => {
+            out.placements_header(0, settings)?;
+            for placement in placements {
+                out.placement(&placement, settings)?;
+            }
+            Ok(())
+        }
         Style::Table => {
             print_summary(packing, goal, out)?;
             print_hosts(packing, names, out)?;

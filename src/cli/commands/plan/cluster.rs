@@ -7,24 +7,20 @@ use std::{
 };
 
 use hashbrown::HashMap;
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::{MOSTLY_EMPTY, more, savings, transfers};
 use crate::{
     cli::{
-        commands::{
-            pack::on_hosts::{print_object, unit_fields},
-            rules::blockers_json,
-        },
         failure::Failure,
         output::{
             Output, Style, cost_closeness, counted,
             fleet_drawing::{self, Meter},
-            printable,
-            report::{ROWS_SHOWN_MAX, Saving, moved_sizes, print_transfers, transfer_json},
+            json, printable,
+            report::{ROWS_SHOWN_MAX, Saving, moved_sizes, print_transfers},
         },
     },
-    kubernetes::{Cluster, Node, without_answer},
+    kubernetes::{Census, Cluster, Node, without_answer},
     packing::{Blocker, Cause, Costs, ItemId, Refusal, decimal},
     policy::{Fleet, Plan, RepackOptions},
     solver::Halt,
@@ -50,6 +46,47 @@ struct KeptNode {
     because: String,
     pod: Option<usize>,
     blockers: Vec<Blocker>,
+}
+
+/// What `--json` prints.
+#[derive(Serialize)]
+struct Planned<'a> {
+    #[serde(flatten)]
+    units: json::Units,
+    items: usize,
+    bins_before: usize,
+    bins: usize,
+    cost_before: u64,
+    #[serde(flatten)]
+    cost: json::Cost,
+    moves: usize,
+    moved_sizes: Vec<u64>,
+    savings: Vec<Saving>,
+    freed: Vec<&'a str>,
+    commands: Vec<String>,
+    kept: Vec<json::Kept<'a>>,
+    pods: &'a Census,
+    pinned_by_cause: BTreeMap<&'static str, u64>,
+    pinned: Vec<PinnedPod<'a>>,
+    nodes: Vec<ListedNode<'a>>,
+    transfers: Vec<json::Transfer<'a>>,
+}
+
+#[derive(Serialize)]
+struct PinnedPod<'a> {
+    key: Option<&'a str>,
+    host: Option<&'a str>,
+    cause: &'static str,
+    because: String,
+}
+
+#[derive(Serialize)]
+struct ListedNode<'a> {
+    name: &'a str,
+    cost: u64,
+    allocatable: &'a [u64],
+    requested: &'a [u64],
+    pods: u64,
 }
 
 fn place_of(ItemId(id): ItemId) -> usize {
@@ -204,44 +241,46 @@ impl ClusterPlan {
     fn print_json(&self, out: &mut Output) -> io::Result<()> {
         let Cluster { items, nodes, hosts, .. } = &self.cluster;
         let transfers = transfers(&self.plan);
-        let kept = |KeptNode { node, because, pod, blockers, .. }: &KeptNode| {
-            let item = pod.map(|pod| pod + 1);
-            let key = pod.and_then(|pod| items[pod].key.as_ref());
-            let blockers = blockers_json(blockers.iter().map(Into::into));
-            json!({ "host": self.name(*node), "because": because, "item": item, "key": key, "blockers": blockers })
-        };
-        let pinned = self.cluster.pins.iter().map(|(pod, pin)| {
-            json!({ "key": items[*pod].key, "host": items[*pod].host, "cause": pin.cause(), "because": pin.to_string() })
-        });
-        let nodes = nodes.iter().zip(hosts).map(|(Node { allocatable, requested, pods, .. }, host)| {
-            json!({ "name": host.name, "cost": host.cost, "allocatable": allocatable, "requested": requested, "pods": pods })
-        });
         let settings = self.plan.after.settings();
-        let own: Vec<(&str, Value)> = vec![
-            ("items", json!(items.len())),
-            ("bins_before", json!(hosts.len())),
-            ("bins", json!(self.kept.len())),
-            ("cost_before", json!(self.cost_before)),
-            ("cost", json!(self.costs.cost)),
-            ("cost_lower_bound", json!(self.costs.lower_bound)),
-            ("cost_decimals", json!(self.costs.decimals)),
-            ("moves", json!(transfers.len())),
-            ("moved_sizes", json!(moved_sizes(&transfers, &settings))),
-            ("savings", Saving::json(&self.savings())),
-            ("freed", self.freed.iter().map(|&(node, _)| self.name(node)).collect()),
-            ("commands", json!(self.commands())),
-            ("kept", self.kept.iter().map(kept).collect()),
-            ("pods", json!(self.cluster.census)),
-            ("pinned_by_cause", json!(self.pins_by_cause())),
-            ("pinned", pinned.collect()),
-            ("nodes", nodes.collect()),
-        ];
-        print_object(
-            out,
-            &[unit_fields(&settings), own].concat(),
-            "transfers",
-            transfers.iter().map(transfer_json),
-        )
+        let kept = self.kept.iter().map(|kept| json::Kept {
+            host: self.name(kept.node),
+            because: &kept.because,
+            item: kept.pod.map(|pod| pod as u64 + 1),
+            key: kept.pod.and_then(|pod| items[pod].key.as_ref()),
+            blockers: json::Blocker::list(&kept.blockers),
+        });
+        let pinned = self.cluster.pins.iter().map(|(pod, pin)| PinnedPod {
+            key: items[*pod].key.as_deref(),
+            host: items[*pod].host.as_deref(),
+            cause: pin.cause(),
+            because: pin.to_string(),
+        });
+        let nodes = nodes.iter().zip(hosts).map(|(node, host)| ListedNode {
+            name: &host.name,
+            cost: host.cost,
+            allocatable: &node.allocatable,
+            requested: &node.requested,
+            pods: node.pods,
+        });
+        out.json(&Planned {
+            units: json::Units::of(&settings),
+            items: items.len(),
+            bins_before: hosts.len(),
+            bins: self.kept.len(),
+            cost_before: self.cost_before,
+            cost: json::Cost::of(self.costs),
+            moves: transfers.len(),
+            moved_sizes: moved_sizes(&transfers, &settings),
+            savings: self.savings(),
+            freed: self.freed.iter().map(|&(node, _)| self.name(node)).collect(),
+            commands: self.commands(),
+            kept: kept.collect(),
+            pods: &self.cluster.census,
+            pinned_by_cause: self.pins_by_cause(),
+            pinned: pinned.collect(),
+            nodes: nodes.collect(),
+            transfers: json::Transfer::list(&transfers),
+        })
     }
 
     fn print_summary(&self, out: &mut Output) -> io::Result<()> {

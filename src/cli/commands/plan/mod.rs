@@ -5,19 +5,19 @@ mod cluster;
 use std::{
     io::{self, Write},
     path::PathBuf,
+    sync::Arc,
 };
 
 use clap::Args;
-use serde_json::json;
+use serde::Serialize;
 
 use self::cluster::ClusterPlan;
 use super::pack::{
     check_picture, end_search,
     fleet::{Bins, Workload},
     halt_on_interrupt,
-    on_hosts::{meters, print_object, proof_fields, unit_fields},
+    on_hosts::meters,
 };
-use super::rules::blockers_json;
 use crate::{
     cli::{
         failure::Failure,
@@ -30,10 +30,8 @@ use crate::{
         output::{
             Output, Style, cost_closeness, counted,
             fleet_drawing::{self, Meter},
-            printable, progress,
-            report::{
-                ROWS_SHOWN_MAX, SAVINGS_MOVES_MIN, Saving, moved_sizes, print_transfers, transfer_json,
-            },
+            json, printable, progress,
+            report::{ROWS_SHOWN_MAX, SAVINGS_MOVES_MIN, Saving, moved_sizes, print_transfers},
         },
     },
     grpc::proto,
@@ -218,30 +216,51 @@ fn draw(plan: &Plan, path: &std::path::Path) -> Result<(), Failure> {
     fleet_drawing::draw(&[(first, before), (second, after)], &plan.after.settings().each_resource(), path)
 }
 
+#[derive(Serialize)]
+struct Planned<'a> {
+    #[serde(flatten)]
+    after: json::Proven,
+    bins_before: u64,
+    cost_before: u64,
+    moves: usize,
+    moved_sizes: Vec<u64>,
+    savings: Vec<Saving>,
+    unsound_before: u64,
+    unsound: u64,
+    freed: &'a [Arc<str>],
+    kept: Vec<json::Kept<'a>>,
+    placed: Vec<proto::Placement>,
+    unplaced: Vec<json::Unplaced>,
+    transfers: Vec<json::Transfer<'a>>,
+}
+
 fn print_json(plan: &Plan, out: &mut Output) -> io::Result<()> {
     let packing = plan.after.packing();
-    let kept = |Kept { host, because, item, blockers, .. }: &Kept| {
-        let key = item.and_then(|item| packing.key_of(item));
-        json!({ "host": host, "because": because, "item": item.map(|item| item.0), "key": key, "blockers": blockers_json(blockers.iter().map(Into::into)) })
-    };
-    let own = vec![
-        ("bins_before", json!(plan.before.bin_count())),
-        ("cost_before", json!(plan.cost_before)),
-        ("moves", json!(plan.transfers.len())),
-        ("moved_sizes", json!(moved_sizes(&transfers(plan), packing.settings()))),
-        ("savings", Saving::json(&savings(plan))),
-        ("unsound_before", json!(plan.before.unsound_count())),
-        ("unsound", json!(packing.unsound_count())),
-        ("freed", json!(plan.freed)),
-        ("kept", plan.kept.iter().map(kept).collect()),
-        ("placed", json!(Vec::from_iter(plan.placed.iter().map(proto::Placement::from)))),
-        (
-            "unplaced",
-            packing.waiting().iter().map(|each| json!({ "item": each.item.0, "key": each.key })).collect(),
-        ),
-    ];
-    let fields = [unit_fields(packing.settings()), proof_fields(packing), own].concat();
-    print_object(out, &fields, "transfers", transfers(plan).iter().map(transfer_json))
+    let transfers = transfers(plan);
+    let kept = plan.kept.iter().map(|kept| json::Kept {
+        host: &kept.host,
+        because: &kept.because,
+        item: kept.item.map(|item| item.0),
+        key: kept.item.and_then(|item| packing.key_of(item)),
+        blockers: json::Blocker::list(&kept.blockers),
+    });
+    let unplaced =
+        packing.waiting().into_iter().map(|each| json::Unplaced { item: each.item.0, key: each.key });
+    out.json(&Planned {
+        after: json::Proven::of(packing),
+        bins_before: plan.before.bin_count(),
+        cost_before: plan.cost_before,
+        moves: transfers.len(),
+        moved_sizes: moved_sizes(&transfers, packing.settings()),
+        savings: savings(plan),
+        unsound_before: plan.before.unsound_count(),
+        unsound: packing.unsound_count(),
+        freed: &plan.freed,
+        kept: kept.collect(),
+        placed: plan.placed.iter().map(Into::into).collect(),
+        unplaced: unplaced.collect(),
+        transfers: json::Transfer::list(&transfers),
+    })
 }
 
 fn print_table(plan: &Plan, out: &mut Output) -> io::Result<()> {
