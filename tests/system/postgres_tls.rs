@@ -8,23 +8,29 @@ use crate::harness::{
     command, run,
 };
 
-/// Both recipes of PostgreSQL's manual, and certificates that must not pass.
+/// `own` and `old` follow the two recipes of PostgreSQL's manual. `unnamed` has its host only as its common name.
 const CERTIFICATES: &str = r#"
     key='-nodes -text -newkey rsa:2048'
     printf '[ca]\nbasicConstraints = critical,CA:true\n[web]\nsubjectAltName = IP:127.0.0.1,DNS:other.test\n' > extensions
+    printf '[named]\nsubjectAltName = DNS:localhost\n[leaf]\nbasicConstraints = CA:false\n' >> extensions
+    with='-extfile extensions -extensions'
     request() { openssl req -new $key -out $1.csr -keyout $1.key -subj /CN=$2; chmod 600 $1.key; }
     sign() { request $1 $2; openssl x509 -req -in $1.csr -text -days ${DAYS:-9} -CA $3.crt -CAkey $3.key -CAcreateserial -out $1.crt $4; }
-    authority() { request $1 $2; openssl x509 -req -in $1.csr -text -days 9 -extfile extensions -extensions ca -signkey $1.key -out $1.crt; }
+    authority() { request $1 $2; openssl x509 -req -in $1.csr -text -days ${DAYS:-9} $with ca -signkey $1.key -out $1.crt; }
     openssl req -new -x509 -days 9 $key -out own.crt -keyout own.key -subj /CN=localhost
     authority root root.test
     authority wrong root.test
-    sign signed localhost root
-    sign middle middle.test root '-extfile extensions -extensions ca'
-    sign chained localhost middle && cat middle.crt >> chained.crt
-    sign web localhost root '-extfile extensions -extensions web'
-    DAYS=-1 sign expired localhost root
-    sign client test root
-    sign forged localhost client && cat client.crt >> forged.crt
+    (DAYS=-1 authority lapsed lapsed.test)
+    sign old localhost root
+    sign unnamed localhost root "$with leaf"
+    sign signed localhost root "$with named"
+    sign middle middle.test root "$with ca"
+    sign chained localhost middle "$with named" && cat middle.crt >> chained.crt
+    sign web localhost root "$with web"
+    (DAYS=-1 sign expired localhost root "$with named")
+    sign orphan localhost lapsed "$with named"
+    sign client test root "$with leaf"
+    sign forged localhost client "$with named" && cat client.crt >> forged.crt
     sign pss localhost root '-sha384 -sigopt rsa_padding_mode:pss'
     key='-nodes -newkey ec -pkeyopt ec_paramgen_curve:P-521' && sign p521 localhost root
     mkdir -p pass open && printf '# x\nlocalhost:1:*:*:wrong\nlocalhost:*:postgres:test:se\\:cret\n' | tee open/.pgpass > pass/.pgpass
@@ -37,7 +43,7 @@ const CERTIFICATES: &str = r#"
 
 /// A line without a bar sets the server up: its certificate or `none`, its rule in pg_hba.conf, and
 /// its newest TLS. Each other line has the host with its options, the variables, and whether a login
-/// succeeds: `yes`, `no`, or `psql` where packlog is stricter.
+/// succeeds: `yes`, `no`, or the name of the only program with which it does.
 const CASES: &str = "
     none host trust 1.3
     localhost                                                 |                                  | yes
@@ -67,9 +73,9 @@ const CASES: &str = "
     localhost?sslmode=allow                                   |                                  | yes
     localhost?sslmode=require                                 |                                  | yes
     localhost?sslmode=require                                 | HOME=wrong                       | no
-    localhost?sslmode=verify-full&sslrootcert=own.crt         |                                  | yes
+    localhost?sslmode=verify-full&sslrootcert=own.crt         |                                  | psql
     127.0.0.1?sslmode=verify-full&sslrootcert=own.crt         |                                  | no
-    127.0.0.1?sslmode=verify-ca&sslrootcert=own.crt           |                                  | yes
+    127.0.0.1?sslmode=verify-ca&sslrootcert=own.crt           |                                  | psql
     localhost?sslmode=verify-ca&sslrootcert=root.crt          |                                  | no
     localhost?sslmode=verify-ca                               |                                  | no
     localhost?sslmode=verify-full                             |                                  | no
@@ -81,7 +87,21 @@ const CASES: &str = "
     localhost?sslmode=verify-full&sslrootcert=the%20root.crt  | HOME=wrong                       | yes
     localhost                                                 | PGSSLMODE=verify-full PGSSLROOTCERT=root.crt | yes
     localhost?sslmode=verify-full&sslcrl=absent.crl           | HOME=root                        | psql
+    127.0.0.1?sslmode=verify-ca                               | HOME=root                        | yes
+    127.0.0.1?sslmode=verify-full                             | HOME=root                        | no
+    localhost?sslmode=verify-full&sslrootcert=signed.crt      |                                  | no
+    old hostssl trust 1.3
+    localhost                                                 |                                  | yes
+    localhost?sslmode=verify-full                             | HOME=wrong                       | no
+    old hostssl trust 1.2
+    localhost?sslmode=require                                 |                                  | yes
+    unnamed hostssl trust 1.3
+    localhost?sslmode=verify-ca                               | HOME=root                        | yes
+    localhost?sslmode=verify-full                             | HOME=root                        | psql
+    orphan hostssl trust 1.3
+    localhost?sslmode=verify-full&sslrootcert=lapsed.crt      |                                  | no
     chained hostssl trust 1.2
+    localhost?sslmode=verify-full&sslrootcert=middle.crt      |                                  | packlog
     localhost?sslmode=verify-full                             | HOME=root                        | yes
     localhost?sslmode=verify-full                             | HOME=wrong                       | no
     localhost?sslmode=require&ssl_min_protocol_version=TLSv1.3 |                                 | no
@@ -166,11 +186,45 @@ fn packlog_logs_in_where_psql_does_and_nowhere_else() {
         };
         let psql = log_in(&program("psql"), &["-Xwc", "SELECT"]);
         let packlog = log_in(BINARY.as_ref(), &["stores", "--data"]);
-        if (psql.status.success(), packlog.status.code())
-            != (expected != "no", Some((expected != "yes").into()))
-        {
+        let psql_logs_in = ["yes", "psql"].contains(&expected);
+        let packlog_code = if ["yes", "packlog"].contains(&expected) { 0 } else { 1 };
+        if psql.status.success() != psql_logs_in || packlog.status.code() != Some(packlog_code) {
             wrong.push(format!("{server}: {line}\n{psql:?}\n{packlog:?}"));
         }
     }
     assert!(wrong.is_empty(), "{}", wrong.join("\n\n"));
+}
+
+#[test]
+fn a_refused_certificate_gets_a_command_that_makes_one_that_is_taken() {
+    let cluster = Cluster::new();
+    let files = tempfile::tempdir().unwrap();
+    let shell = |script: &str| run(Command::new("sh").args(["-ec", script]).current_dir(&files));
+    shell(CERTIFICATES);
+    let log_in = |host: &str, root: &str| {
+        let url = format!(
+            "postgres://test@{host}:{}/postgres?sslmode=verify-full&sslrootcert={root}",
+            cluster.port
+        );
+        let mut packlog = command(BINARY);
+        packlog.env_clear().env("HOME", "absent").args(["stores", "--data", &url]);
+        packlog.current_dir(&files).output().unwrap()
+    };
+    for (certificate, host, root, cause) in [
+        ("own", "localhost", "own.crt", "it is an authority's"),
+        ("unnamed", "127.0.0.1", "root.crt", "not valid for name"),
+        ("signed", "localhost", "wrong.crt", "check sslrootcert"),
+        ("p521", "localhost", "root.crt", "not P-521"),
+    ] {
+        set_up(&cluster, files.path(), &format!("{certificate} hostssl trust 1.3"));
+        let error = String::from_utf8(log_in(host, root).stderr).unwrap();
+        assert!(error.contains(cause), "{error}");
+
+        let (_, remedy) = error.split_once("run `").expect(&error);
+        let (advised_command, _) = remedy.split_once('`').unwrap();
+        shell(advised_command);
+        set_up(&cluster, files.path(), "server hostssl trust 1.3");
+        let second_try = log_in(host, "server.crt");
+        assert!(second_try.status.success(), "{second_try:?}");
+    }
 }

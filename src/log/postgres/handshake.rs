@@ -1,8 +1,14 @@
 //! The TLS handshake with the database, and the hash that binds a login to it (RFC 5929).
+//!
+//! A handshake that fails is never followed by a login in plain text. Its error gives the command
+//! that makes a certificate which would have passed.
 
-use std::{io, pin::Pin};
+use std::{io, net::IpAddr, pin::Pin};
 
-use rustls::pki_types::ServerName;
+use rustls::{
+    CertificateError,
+    pki_types::{InvalidDnsNameError, ServerName},
+};
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
 use tokio_postgres::tls::TlsConnect;
 use tokio_rustls::TlsConnector;
@@ -15,12 +21,61 @@ use x509_cert::{
 use super::wire::Wire;
 
 #[derive(Debug, thiserror::Error)]
-#[error(
-    "{0}. packlog does not go on unencrypted after that. It takes certificates with RSA, P-256, P-384 and \
-     Ed25519 keys, but not P-521; set sslmode=disable to do without TLS"
-)]
-pub(super) struct HandshakeFailed(io::Error);
+pub(super) enum HandshakeFailed {
+    #[error("the host's name is none that a certificate can have")]
+    Name(#[from] InvalidDnsNameError),
+    #[error("its certificate is refused: {}. {}", why_refused(reason), how_to_make_a_certificate(host))]
+    Certificate { host: String, reason: CertificateError },
+    #[error(
+        "{source}. packlog does not go on unencrypted after that, unless sslmode=disable. It takes \
+         certificates with RSA, P-256, P-384 and Ed25519 keys, but not P-521. {}",
+        how_to_make_a_certificate(host)
+    )]
+    Other { host: String, source: io::Error },
+}
 
+impl HandshakeFailed {
+    fn new(host: String, source: io::Error) -> Self {
+        match source.get_ref().and_then(|inner| inner.downcast_ref()) {
+            Some(rustls::Error::InvalidCertificate(reason)) => {
+                Self::Certificate { host, reason: reason.clone() }
+            }
+            _ => Self::Other { host, source },
+        }
+    }
+}
+
+/// Words for the commonest reasons, which rustls gives only by their names in its code.
+fn why_refused(reason: &CertificateError) -> String {
+    let of_webpki = match reason {
+        CertificateError::Other(other) => other.0.downcast_ref::<webpki::Error>(),
+        _ => None,
+    };
+    match (reason, of_webpki) {
+        (CertificateError::UnknownIssuer | CertificateError::BadSignature, _) => {
+            "no current root that packlog trusts has signed it, so check sslrootcert".into()
+        }
+        (_, Some(webpki::Error::CaUsedAsEndEntity)) => {
+            "it is an authority's, as `openssl req -x509` makes by default".into()
+        }
+        (_, Some(webpki::Error::UnsupportedCertVersion)) => {
+            "it is of X.509 version 1, which has no subjectAltName".into()
+        }
+        _ => reason.to_string(),
+    }
+}
+
+/// `host` has passed as a [`ServerName`], so it holds nothing that a shell would interpret.
+fn how_to_make_a_certificate(host: &str) -> String {
+    let kind = if host.parse::<IpAddr>().is_ok() { "IP" } else { "DNS" };
+    format!(
+        "To make one that is taken, run `openssl req -x509 -newkey rsa:2048 -nodes -days 365 \
+         -keyout server.key -out server.crt -subj /CN=postgres -addext basicConstraints=critical,CA:FALSE \
+         -addext subjectAltName={kind}:{host}`, give both files to PostgreSQL, and set sslrootcert=server.crt"
+    )
+}
+
+/// What tokio-postgres calls once the database has agreed to TLS.
 pub(super) struct Handshake {
     pub connector: TlsConnector,
     pub host: String,
@@ -33,11 +88,12 @@ impl TlsConnect<Wire> for Handshake {
 
     fn connect(self, wire: Wire) -> Self::Future {
         Box::pin(async move {
-            let host =
-                ServerName::try_from(self.host).map_err(|error| HandshakeFailed(io::Error::other(error)))?;
-            let stream = self.connector.connect(host, wire.stream).await.map_err(HandshakeFailed)?;
-            let certificate = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
-            let certificate_hash = certificate.and_then(|certificate| hash_of(certificate));
+            let name = ServerName::try_from(self.host.clone())?;
+            let connected = self.connector.connect(name, wire.stream).await;
+            let stream = connected.map_err(|source| HandshakeFailed::new(self.host, source))?;
+            let (_, session) = stream.get_ref();
+            let certificate = session.peer_certificates().and_then(|chain| chain.first());
+            let certificate_hash = certificate.and_then(|certificate| binding_hash(certificate));
             Ok(Wire { stream: Box::new(stream), traffic: wire.traffic, certificate_hash })
         })
     }
@@ -45,7 +101,7 @@ impl TlsConnect<Wire> for Handshake {
 
 /// The hash function is that of the certificate's signature, with SHA-256 in place of weaker ones. An
 /// Ed25519 signature has none, so PostgreSQL cannot bind a login to it either.
-fn hash_of(certificate: &[u8]) -> Option<Vec<u8>> {
+fn binding_hash(certificate: &[u8]) -> Option<Vec<u8>> {
     let signature = Certificate::from_der(certificate).ok()?.signature_algorithm;
     let mut algorithm = signature.oid;
     if algorithm == oid::ID_RSASSA_PSS {

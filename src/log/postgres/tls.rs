@@ -24,7 +24,12 @@ use super::{
 };
 use crate::log::Fault;
 
-/// By rising demand.
+/// The permissions that a private key must not have, as in libpq: any for its group or for others.
+const KEY_FORBIDDEN_BITS: u32 = 0o077;
+/// A key that the superuser owns may be read by its group, so that a service can be let in.
+const SUPERUSER_KEY_FORBIDDEN_BITS: u32 = 0o037;
+
+/// The values of `sslmode`, from the laxest to the strictest.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Mode {
     Disable,
@@ -35,6 +40,24 @@ enum Mode {
     VerifyFull,
 }
 
+impl Mode {
+    fn of(info: &Conninfo) -> Result<Self, Fault> {
+        match info.get("sslmode") {
+            Some("disable") => Ok(Self::Disable),
+            _ if info.get("sslrootcert") == Some("system") => Ok(Self::VerifyFull),
+            Some("allow") => Ok(Self::Allow),
+            Some("prefer") | None => Ok(Self::Prefer),
+            Some("require") => Ok(Self::Require),
+            Some("verify-ca") => Ok(Self::VerifyCa),
+            Some("verify-full") => Ok(Self::VerifyFull),
+            Some(_) => Err(Fault::unavailable(
+                "sslmode is unknown; use disable, allow, prefer, require, verify-ca or verify-full",
+            )),
+        }
+    }
+}
+
+/// All that a connection string says of TLS, with its files read.
 pub(super) struct Tls {
     mode: Mode,
     connector: TlsConnector,
@@ -42,20 +65,7 @@ pub(super) struct Tls {
 
 impl Tls {
     pub fn new(info: &Conninfo) -> Result<Self, Fault> {
-        let mode = match info.get("sslmode") {
-            Some("disable") => Mode::Disable,
-            _ if info.get("sslrootcert") == Some("system") => Mode::VerifyFull,
-            Some("allow") => Mode::Allow,
-            Some("prefer") | None => Mode::Prefer,
-            Some("require") => Mode::Require,
-            Some("verify-ca") => Mode::VerifyCa,
-            Some("verify-full") => Mode::VerifyFull,
-            Some(_) => {
-                return Err(Fault::unavailable(
-                    "sslmode is unknown; use disable, allow, prefer, require, verify-ca or verify-full",
-                ));
-            }
-        };
+        let mode = Mode::of(info)?;
         if info.get("sslnegotiation") == Some("direct") && mode < Mode::Require {
             return Err(Fault::unavailable(
                 "sslnegotiation=direct needs TLS; set sslmode to require or stricter",
@@ -68,9 +78,11 @@ impl Tls {
             _ => (trust(info, mode)?, identity(info, &provider)?),
         };
         let verifier = Verifier { trust, algorithms: provider.signature_verification_algorithms };
-        let builder = ClientConfig::builder_with_provider(provider).with_protocol_versions(&versions(info)?);
-        let builder = builder.expect("ring has both versions").dangerous();
-        let builder = builder.with_custom_certificate_verifier(Arc::new(verifier));
+        let builder = ClientConfig::builder_with_provider(provider)
+            .with_protocol_versions(&versions(info)?)
+            .expect("ring has both versions")
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(verifier));
         let mut config = match identity {
             Some(identity) => builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity))),
             None => builder.with_no_client_auth(),
@@ -122,8 +134,14 @@ fn trust(info: &Conninfo, mode: Mode) -> Result<Trust, Fault> {
         Some(_) if default_file("root.crl").is_some() => Err(Fault::unavailable(
             "packlog cannot check the revocation list ~/.postgresql/root.crl; run it with another HOME to do without",
         )),
-        Some(file) => Ok(Trust::own(certificates(&file, "sslrootcert")?, mode == Mode::VerifyFull)),
-        None if mode >= Mode::VerifyCa => Ok(Trust::public(rustls_native_certs::load_native_certs().certs)),
+        Some(file) if mode == Mode::VerifyFull => {
+            Ok(Trust::SignedForHostBy(certificates(&file, "sslrootcert")?))
+        }
+        Some(file) => Ok(Trust::SignedBy(certificates(&file, "sslrootcert")?)),
+        // The system's authorities sign for anyone, so with them the name is always checked.
+        None if mode >= Mode::VerifyCa => {
+            Ok(Trust::SignedForHostBy(rustls_native_certs::load_native_certs().certs))
+        }
         None => Ok(Trust::Anyone),
     }
 }
@@ -137,8 +155,8 @@ fn identity(info: &Conninfo, provider: &CryptoProvider) -> Result<Option<Certifi
         |cause: &str| Fault::unavailable(format!("cannot use sslkey for the client's certificate: {cause}"));
     let found = file("sslkey", "postgresql.key").and_then(|path| Some((path.metadata().ok()?, path)));
     let (metadata, path) = found.ok_or_else(|| unusable("it is missing; give its path"))?;
-    // Root's key may be read by its group, so that a service can be let in.
-    if metadata.mode() & if metadata.uid() == 0 { 0o037 } else { 0o077 } != 0 {
+    let forbidden = if metadata.uid() == 0 { SUPERUSER_KEY_FORBIDDEN_BITS } else { KEY_FORBIDDEN_BITS };
+    if metadata.mode() & forbidden != 0 {
         return Err(unusable("others can read it; run chmod 600 on it"));
     }
     // The parser's error could quote the key.
@@ -149,16 +167,23 @@ fn identity(info: &Conninfo, provider: &CryptoProvider) -> Result<Option<Certifi
     Ok(Some(CertifiedKey::new(certificates(&chain, "sslcert")?, key)))
 }
 
+/// The versions of TLS that both the connection string and rustls allow, the newest first.
 fn versions(info: &Conninfo) -> Result<Vec<&'static SupportedProtocolVersion>, Fault> {
-    let minor = |keyword, default| match info.get(keyword).map(str::to_ascii_lowercase).as_deref() {
-        None => Some(default),
-        Some(name) => ["tlsv1", "tlsv1.1", "tlsv1.2", "tlsv1.3"].iter().position(|known| *known == name),
+    // The x of TLS 1.x. None for a name that libpq does not know.
+    let minor_version = |keyword, default: &str| {
+        let name = info.get(keyword).unwrap_or(default);
+        ["TLSv1", "TLSv1.1", "TLSv1.2", "TLSv1.3"].iter().position(|known| known.eq_ignore_ascii_case(name))
     };
-    let range = minor("ssl_min_protocol_version", 2).zip(minor("ssl_max_protocol_version", 3));
-    let allowed =
-        |&(minor, _): &(usize, _)| range.is_some_and(|(least, most)| (least..=most).contains(&minor));
-    let versions: Vec<_> =
-        [(3, &TLS13), (2, &TLS12)].into_iter().filter(allowed).map(|pair| pair.1).collect();
+    let oldest = minor_version("ssl_min_protocol_version", "TLSv1.2");
+    let newest = minor_version("ssl_max_protocol_version", "TLSv1.3");
+    let mut versions = Vec::new();
+    if let (Some(oldest), Some(newest)) = (oldest, newest) {
+        for (minor, version) in [(3, &TLS13), (2, &TLS12)] {
+            if (oldest..=newest).contains(&minor) {
+                versions.push(version);
+            }
+        }
+    }
     if versions.is_empty() {
         return Err(Fault::unavailable("the ssl_…_protocol_version settings must allow TLSv1.2 or TLSv1.3"));
     }
