@@ -51,7 +51,6 @@ pub(crate) fn read(
     let mut table = formats::read(bytes, &mut text, options, measures, remarks)?;
     let mut sheet = Sheet::of(&mut table, options, measures, remarks)?;
     sheet.has_content = bytes.iter().any(u8::is_ascii_alphanumeric);
-    sheet.guessed_encoding = table.guessed_encoding;
     Ok(sheet)
 }
 

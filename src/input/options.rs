@@ -107,7 +107,7 @@ pub(crate) struct Options {
     /// Which instance of an OR-Library file to read
     #[arg(long, value_name = "NAME")]
     pub instance: Option<String>,
-    /// The file's encoding, such as windows-1251 [default: Unicode, else guessed]
+    /// The file's encoding, such as windows-1252 [default: UTF-8, or what its byte order mark says]
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
     /// The decimal mark, where 1,200 or 1.200 could mean two things: point or comma

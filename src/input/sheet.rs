@@ -55,8 +55,6 @@ pub(crate) struct Sheet {
     pub has_pins: bool,
     /// Whether the file holds anything but spaces and brackets.
     pub has_content: bool,
-    /// The encoding, if it had to be guessed.
-    pub guessed_encoding: Option<&'static str>,
 }
 
 /// Each cell has spaces between its entries.

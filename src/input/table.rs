@@ -41,7 +41,6 @@ pub(super) struct Table<'a> {
     pub lists: Vec<usize>,
     /// Whether the format says what each column is, so that none is to be doubted.
     pub has_known_columns: bool,
-    pub guessed_encoding: Option<&'static str>,
 }
 
 impl<'a> Table<'a> {

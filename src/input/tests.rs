@@ -75,7 +75,7 @@ fn a_table_reads_the_same_however_it_is_saved() {
     ];
     let faults = spellings.into_iter().filter_map(|text| {
         let units = || text.trim_start_matches('\u{feff}').encode_utf16();
-        let little: Vec<u8> = units().flat_map(u16::to_le_bytes).collect();
+        let little: Vec<u8> = [0xfeff].into_iter().chain(units()).flat_map(u16::to_le_bytes).collect();
         let big: Vec<u8> = [0xfeff].into_iter().chain(units()).flat_map(u16::to_be_bytes).collect();
         let mut readings = [text.as_bytes(), &little, &big].into_iter().map(|bytes| items(bytes, ""));
         readings
@@ -127,14 +127,30 @@ fn lists_and_benchmark_formats() {
 }
 
 #[test]
-fn windows_code_pages_are_read() {
+fn an_encoding_without_a_mark_is_refused_until_it_is_named() {
     let tables = [
         (encoding_rs::WINDOWS_1252, "Bezeichnung;Länge;Anzahl\nRückwand;600;2\n", "Rückwand:600×2"),
         (encoding_rs::WINDOWS_1251, "Деталь;Длина, мм;Кол-во\nСтолешница;600;2\n", "Столешница:600×2"),
     ];
     for (encoding, text, expected) in tables {
-        assert_eq!(items(encoding.encode(text).0, "").as_deref(), Ok(expected));
+        let (bytes, ..) = encoding.encode(text);
+        let error = items(&bytes, "").unwrap_err();
+        assert!(error.starts_with("line 1 is not UTF-8 text") && error.contains("--encoding"), "{error}");
+        assert_eq!(items(&bytes, &format!("--encoding {}", encoding.name())).as_deref(), Ok(expected));
     }
+    let utf_16: Vec<u8> = "name,size\r\nleg,5\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    assert!(items(&utf_16, "").unwrap_err().contains("utf-16le"));
+    assert_eq!(items(&utf_16, "--encoding utf-16le").as_deref(), Ok("leg:5"));
+}
+
+#[test]
+fn one_key_in_a_code_page_is_found_by_its_line_and_a_mark_outranks_the_flag() {
+    let error = items(b"name,size\r\nleg,5\r\nR\xfcckwand,6\r\n", "").unwrap_err();
+    assert!(error.starts_with("line 3 is not UTF-8 text"), "{error}");
+    assert_eq!(
+        items("\u{feff}name,size\nRückwand,6\n", "--encoding windows-1252").as_deref(),
+        Ok("Rückwand:6")
+    );
 }
 
 #[test]

@@ -91,15 +91,12 @@ fn bin_name(text: &str) -> Result<String, Refusal> {
 type Keys<'a> = HashMap<Arc<str>, (u32, &'a [u64])>;
 
 /// All keys, if all are fit to be stored.
-pub(super) fn keys<'a>(entries: &'a Entries, guessed_encoding: Option<&str>) -> Result<Keys<'a>, ParseError> {
+pub(super) fn keys(entries: &Entries) -> Result<Keys<'_>, ParseError> {
     let mut keys = HashMap::new();
     for entry in entries.iter().filter(|entry| entry.0.name.is_some()) {
         for key in entry.0.keys().flatten() {
-            let fault = match (guessed_encoding.filter(|_| !key.is_ascii()), keys.get(&key)) {
-                (Some(guess), _) => {
-                    format!("rests on a guess at the encoding; if it is right, use --encoding {guess}")
-                }
-                (_, Some((first, _))) => format!(
+            let fault = match keys.get(&key) {
+                Some((first, _)) => format!(
                     "is on line {first} too; rename one, or use --key-column with another column or none"
                 ),
                 _ if key.len() > KEY_BYTES_MAX => format!("is longer than {KEY_BYTES_MAX} bytes; shorten it"),
@@ -328,7 +325,7 @@ impl Session {
         let measures = Measure::of(&resources);
         let mut sheet = reading.sheet(&measures)?;
         let Some(entries) = reading.entries(&mut sheet, &resources, &mut self.out)? else { return Ok(None) };
-        let keys = keys(&entries, sheet.guessed_encoding).map_err(Failure::parse_error(path))?;
+        let keys = keys(&entries).map_err(Failure::parse_error(path))?;
         let own = measures.iter().filter_map(|measure| measure.capacity).filter(|_| !settings.has_hosts);
         if let Some((stated, own)) =
             sheet.capacities.iter().zip(own).find(|(stated, own)| stated.trimmed() != Decimal::trimmed(*own))

@@ -254,7 +254,7 @@ impl Session {
         let resources = settings.each_resource();
         let mut sheet = reading.sheet(&Measure::of(&resources))?;
         let Some(entries) = reading.entries(&mut sheet, &resources, &mut self.out)? else { return Ok(None) };
-        keys(&entries, sheet.guessed_encoding).map_err(Failure::parse_error(&sync.file))?;
+        keys(&entries).map_err(Failure::parse_error(&sync.file))?;
         let mut items = Vec::new();
         for (row, sizes) in entries.iter() {
             let (size, sizes) = convert::sizes_to_send(sizes);

@@ -4,7 +4,8 @@ use std::borrow::Cow;
 
 use super::{
     grid::{self, Merit, Record, TOP_ROWS, Wanted},
-    text::{LineCounter, is_rule},
+    markdown::is_rule,
+    text::LineCounter,
 };
 use crate::input::{Format, ParseError, Remarks, Table};
 

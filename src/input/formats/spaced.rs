@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::{
     delimited,
     grid::{self, Record, TOP_ROWS, Wanted},
-    text::is_rule,
+    markdown::is_rule,
 };
 use crate::input::{
     ParseError, Remarks, Table,

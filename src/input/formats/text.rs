@@ -1,115 +1,55 @@
 //! From bytes to text whose lines end in `\n`.
+//!
+//! `encoding_rs` does the decoding. A byte order mark names the encoding, or else `--encoding` does, or
+//! else it is UTF-8. Nothing is guessed: the same bytes are other letters in each code page, and a wrong
+//! guess would become a wrong key.
 
 use std::borrow::Cow;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8};
 
-use crate::input::{ParseError, Remarks};
+use crate::input::ParseError;
 
-/// How each format begins, its name, and how pyarrow reads it.
-const COLUMNAR: [(&[u8], &str, &str); 3] = [
-    (b"PAR1", "Parquet", "parquet.read_table(FILE)"),
-    (b"ARROW1", "an Arrow file", "feather.read_table(FILE)"),
-    (b"\xff\xff\xff\xff", "an Arrow stream", "ipc.open_stream(FILE).read_all()"),
-];
+/// These show as nothing, and would make two equal keys differ: the byte order mark of a file that was
+/// appended to another, a space without width, and the mark that ends a file in DOS.
+const INVISIBLE: [char; 3] = ['\u{feff}', '\u{200b}', '\u{1a}'];
 
-/// The text, and the name of its encoding if that was a guess.
-pub(super) fn decode<'a>(
-    bytes: &'a [u8],
-    label: Option<&str>,
-) -> Result<(Cow<'a, str>, Option<&'static str>), ParseError> {
-    if let Some((_, format, reader)) = COLUMNAR.iter().find(|format| bytes.starts_with(format.0)) {
-        return Err(ParseError::new(format!(
-            "this is {format}, which only the Python package reads; there, use \
-             packlog.pack(pyarrow.{reader}[\"COLUMN\"], CAPACITY)"
-        )));
-    } else if [&b"\x1f\x8b"[..], b"\x28\xb5\x2f\xfd"].iter().any(|magic| bytes.starts_with(magic)) {
-        return Err(ParseError::new("this is compressed or binary; unpack it, or save it as text"));
-    } else if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Err(ParseError::new(
-            "this is an old or a locked workbook; save it as xlsx, or its sheet as CSV",
-        ));
-    }
-    let unknown = |label| {
+/// `label` is the value of `--encoding`.
+pub(super) fn decode<'a>(bytes: &'a [u8], label: Option<&str>) -> Result<Cow<'a, str>, ParseError> {
+    let stated = label.map_or(Ok(UTF_8), encoding_named)?;
+    let (text, encoding, is_malformed) = stated.decode(bytes);
+    let text = normalised(text);
+    // UTF-16 without its mark is valid UTF-8, but is full of zeros.
+    let first_malformed = if is_malformed { text.find(char::REPLACEMENT_CHARACTER) } else { None };
+    let Some(offset) = text.find('\0').or(first_malformed) else { return Ok(text) };
+    Err(ParseError::new(format!(
+        "line {} is not {} text; save the file as UTF-8, or name its encoding, such as \
+         --encoding windows-1252 for Excel's CSV in Western Europe and the Americas, or utf-16le",
+        LineCounter::new(&text).line_at(offset),
+        encoding.name()
+    )))
+}
+
+fn encoding_named(label: &str) -> Result<&'static Encoding, ParseError> {
+    Encoding::for_label(label.as_bytes()).ok_or_else(|| {
         ParseError::new(format!(
             "unknown encoding {label:?}; use a name such as utf-8, utf-16le or windows-1252"
         ))
-    };
-    let stated =
-        label.map(|label| Encoding::for_label(label.as_bytes()).ok_or_else(|| unknown(label))).transpose()?;
-    let (marked, mark_len) = Encoding::for_bom(bytes).unzip();
-    let bytes = &bytes[mark_len.unwrap_or(0)..];
-    let sure = marked
-        .or(stated)
-        .or_else(|| unmarked_utf_16(bytes))
-        .or(str::from_utf8(bytes).is_ok().then_some(UTF_8));
-    let encoding = sure.unwrap_or_else(|| {
-        let mut detector = chardetng::EncodingDetector::new();
-        detector.feed(bytes, true);
-        detector.guess(None, false)
-    });
-    let (mut text, malformed) = encoding.decode_without_bom_handling(bytes);
-    if ['\r', '\u{feff}', '\u{200b}', '\u{1a}'].into_iter().any(|stray| text.contains(stray)) {
-        let ends = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
-        text = ends.replace(['\u{feff}', '\u{200b}', '\u{1a}'], "").into();
-    }
-    if let Some(at) =
-        text.find('\0').or_else(|| malformed.then(|| text.find(char::REPLACEMENT_CHARACTER)).flatten())
-    {
-        let line = text[..at].matches('\n').count() + 1;
-        let name = encoding.name();
-        return Err(ParseError::new(format!(
-            "line {line} is not {name} text; save the file as UTF-8, or name its --encoding"
-        )));
-    }
-    Ok((text, sure.is_none().then(|| encoding.name())))
+    })
 }
 
-/// Only what stands between Markdown's fences, if there are any. The other lines become empty, and so keep their numbers.
-pub(super) fn unfenced<'a>(text: Cow<'a, str>, remarks: &mut Remarks) -> Cow<'a, str> {
-    let is_fence = |line: &str| {
-        line.trim_start().strip_prefix("```").is_some_and(|rest| !rest.contains([',', ';', '\t']))
-    };
-    if !text.contains("```") || !text.lines().any(is_fence) {
+/// With `\n` for each kind of line end, and without what is [`INVISIBLE`].
+fn normalised(text: Cow<'_, str>) -> Cow<'_, str> {
+    // Looking for one character at a time is much faster than looking for any of several.
+    let is_clean = !text.contains('\r') && INVISIBLE.into_iter().all(|character| !text.contains(character));
+    if is_clean {
         return text;
     }
-    let mut kept = String::new();
-    let mut outside = Vec::new();
-    let mut is_within = false;
-    for (line, number) in text.lines().zip(1..) {
-        is_within ^= is_fence(line);
-        if is_within && !is_fence(line) {
-            kept += line;
-        } else if !line.trim().is_empty() {
-            outside.push(number);
-        }
-        kept.push('\n');
-    }
-    // A table of Markdown's own stands outside the fences.
-    if outside.len() > 2 && text.lines().any(is_rule) && !kept.lines().any(is_rule) {
-        return text;
-    }
-    remarks.skip(&outside, "outside the fenced block");
-    kept.into()
+    // Python's csv module writes `\r\r\n` on Windows, unless it is told otherwise.
+    text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").replace(INVISIBLE, "").into()
 }
 
-/// The line under a Markdown table's header.
-pub(super) fn is_rule(line: &str) -> bool {
-    line.contains('|') && line.contains("--") && line.chars().all(|c| "|-:+ ".contains(c))
-}
-
-/// Digits and line ends leave a zero in every other byte.
-fn unmarked_utf_16(bytes: &[u8]) -> Option<&'static Encoding> {
-    let start = &bytes[..bytes.len().min(4096)];
-    let zeros = |offset| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
-    match (zeros(0), zeros(1)) {
-        (even, odd) if odd > start.len() / 16 && odd > 4 * even => Some(UTF_16LE),
-        (even, odd) if even > start.len() / 16 && even > 4 * odd => Some(UTF_16BE),
-        _ => None,
-    }
-}
-
-/// Counts lines while offsets only grow.
+/// Tells the line of an offset in one pass over the text, as long as the offsets only grow.
 pub(super) struct LineCounter<'a> {
     text: &'a str,
     offset: usize,
