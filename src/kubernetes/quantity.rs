@@ -1,10 +1,13 @@
-//! Kubernetes' quantities, such as `100m`, `1.5Gi` and `12e6`.
+//! Kubernetes' quantities, such as `100m`, `1.5Gi` and `12e6`: a number, and a suffix that scales it.
+//!
+//! The number is read by [`Decimal::parse`], as every size is. The suffixes are Kubernetes' own, and are
+//! not those of a file of sizes: there `m` may be metres, `1K` and `1 GB` are allowed, and nothing is rounded.
 
 use std::fmt;
 
 use serde::{Deserialize, Deserializer, de};
 
-use crate::packing::quoted;
+use crate::packing::{decimal::Decimal, quoted};
 
 /// Kubernetes rounds a quantity up to this many decimals.
 const DECIMALS: u32 = 9;
@@ -15,44 +18,55 @@ const NANOS_MAX: u128 = i64::MAX as u128 * 10u128.pow(DECIMALS);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Quantity(u128);
 
-/// The powers of 2 and of 10 that a suffix stands for.
-fn powers(suffix: &str) -> Option<(u32, i64)> {
-    let place = |suffixes: &[&str]| suffixes.iter().position(|&each| each == suffix);
-    if let Some(at) = place(&["Ki", "Mi", "Gi", "Ti", "Pi", "Ei"]) {
-        Some((10 * (at as u32 + 1), 0))
-    } else if let Some(at) = place(&["n", "u", "m", "", "k", "M", "G", "T", "P", "E"]) {
-        Some((0, 3 * (at as i64 - 3)))
-    } else {
-        Some((0, suffix.strip_prefix(['e', 'E'])?.parse::<i32>().ok()?.into()))
+/// What a suffix multiplies its number by.
+enum Scale {
+    PowerOfTwo(u32),
+    PowerOfTen(i32),
+}
+
+impl Scale {
+    fn of(suffix: &str) -> Option<Self> {
+        Some(match suffix {
+            "Ki" => Self::PowerOfTwo(10),
+            "Mi" => Self::PowerOfTwo(20),
+            "Gi" => Self::PowerOfTwo(30),
+            "Ti" => Self::PowerOfTwo(40),
+            "Pi" => Self::PowerOfTwo(50),
+            "Ei" => Self::PowerOfTwo(60),
+            "n" => Self::PowerOfTen(-9),
+            "u" => Self::PowerOfTen(-6),
+            "m" => Self::PowerOfTen(-3),
+            "" => Self::PowerOfTen(0),
+            "k" => Self::PowerOfTen(3),
+            "M" => Self::PowerOfTen(6),
+            "G" => Self::PowerOfTen(9),
+            "T" => Self::PowerOfTen(12),
+            "P" => Self::PowerOfTen(15),
+            "E" => Self::PowerOfTen(18),
+            _ => Self::PowerOfTen(suffix.strip_prefix(['e', 'E'])?.parse().ok()?),
+        })
     }
 }
 
 impl Quantity {
-    /// None if it is no quantity, or a negative one, which no node and no pod may have.
+    /// None if it is no quantity, or a negative one, which no node and no pod may have. Also if its digits
+    /// do not fit 128 bits, which 20 of them always do. The API server writes no more than that.
     pub fn parse(text: &str) -> Option<Self> {
         let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
-        let end = unsigned.find(|letter: char| !letter.is_ascii_digit() && letter != '.');
-        let (number, suffix) = unsigned.split_at(end.unwrap_or(unsigned.len()));
-        let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
-        let (twos, tens) = powers(suffix)?;
-        if whole.len() + fraction.len() == 0 || fraction.contains('.') {
+        let suffix = unsigned.trim_start_matches(|letter: char| letter.is_ascii_digit() || letter == '.');
+        let number = Decimal::parse(unsigned.strip_suffix(suffix)?)?;
+        let (digits, exponent) = match Scale::of(suffix)? {
+            Scale::PowerOfTwo(power) => (number.digits.checked_mul(1 << power)?, 0),
+            Scale::PowerOfTen(power) => (number.digits, i64::from(power)),
+        };
+        if digits > 0 && text.starts_with('-') {
             return None;
         }
-        // Long multiplication by the power of 2 is exact for any number of digits. The lowest comes first.
-        let mut digits = Vec::new();
-        let mut carry = 0u128;
-        let mut stated = whole.bytes().chain(fraction.bytes()).rev().peekable();
-        while stated.peek().is_some() || carry > 0 {
-            carry += stated.next().map_or(0, |digit| u128::from(digit - b'0') << twos);
-            digits.push(carry % 10);
-            carry /= 10;
-        }
-        let shift = tens + i64::from(DECIMALS) - fraction.len() as i64;
-        let (dropped, kept) = digits.split_at((-shift).clamp(0, digits.len() as i64) as usize);
-        let nanos = kept.iter().rev().fold(0, |nanos, digit| (10 * nanos + digit).min(NANOS_MAX));
-        let nanos = nanos.saturating_mul(10u128.saturating_pow(shift.clamp(0, 99) as u32)).min(NANOS_MAX);
-        let nanos = (nanos + u128::from(dropped.iter().any(|&digit| digit > 0))).min(NANOS_MAX);
-        (nanos == 0 || !text.starts_with('-')).then_some(Self(nanos))
+        // The quantity is `digits * 10^shift` billionths.
+        let shift = exponent + i64::from(DECIMALS) - i64::from(number.decimals);
+        let factor = 10u128.saturating_pow(shift.unsigned_abs().try_into().unwrap_or(u32::MAX));
+        let nanos = if shift < 0 { digits.div_ceil(factor) } else { digits.saturating_mul(factor) };
+        Some(Self(nanos.min(NANOS_MAX)))
     }
 
     pub fn plus(self, other: Self) -> Self {
@@ -122,7 +136,7 @@ mod tests {
             ("1e-999", 1),
             ("0e999", 0),
             ("-0", 0),
-            ("1.0000000000000000000000000000000000000000001", 1_001),
+            ("1.0000000000000000000000000000000000001", 1_001),
         ];
         for (text, value) in read {
             assert_eq!(thousandths(text), Some(value), "{text}");
@@ -132,6 +146,8 @@ mod tests {
         {
             assert_eq!(thousandths(text), None, "{text}");
         }
+        // Too many digits are refused, and never cut.
+        assert_eq!(thousandths("1.0000000000000000000000000000000000000000001"), None);
         let whole = |text: &str| Quantity::parse(text).unwrap().units(0);
         assert_eq!(
             ["1E", "1Ei", "9Ei", "1e99"].map(whole),
