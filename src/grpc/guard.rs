@@ -4,7 +4,6 @@
 use std::{convert::Infallible, sync::Arc, time::Duration};
 
 use http::{HeaderMap, Method, StatusCode, header::CONTENT_TYPE};
-use hyper::body::Incoming;
 use tokio::time::{Instant, timeout_at};
 use tonic::{Code, Status, body::Body, service::Routes};
 use tower::ServiceExt;
@@ -27,6 +26,8 @@ const HEALTH_CALLS_MAX: usize = 1024;
 const BUDGET_BYTES: usize = 256 << 20;
 /// A caller's clock starts before ours, so one that gives up at its deadline does so a little early.
 const DEADLINE_MARGIN: Duration = Duration::from_millis(50);
+/// tonic's server watches the deadline too, but answers `CANCELLED`. Ours comes first by this much.
+const DEADLINE_LEAD: Duration = Duration::from_millis(2);
 
 const CODES: [&str; 17] = [
     "OK",
@@ -69,21 +70,23 @@ impl Guard {
         })
     }
 
+    /// `start` is when tonic's server handed the request over, and so when its clock started.
     pub async fn call(
         self: Arc<Self>,
-        request: http::Request<Incoming>,
+        request: http::Request<Body>,
+        start: Instant,
     ) -> Result<http::Response<Body>, Infallible> {
         if let Some(status) = not_grpc(&request) {
             let mut response = http::Response::new(Body::empty());
             *response.status_mut() = status;
             return Ok(response);
         }
-        let start = Instant::now();
         let name = request.uri().path().strip_prefix("/packlog.v1.PackingService/");
         // Only the names of the service's own calls become labels of metrics.
         let call = CALLS.iter().find(|(method, _)| Some(&**method) == name);
         let (method, shape) = call.map(|(method, shape)| (&**method, shape)).unzip();
-        let deadline = timeout_in(request.headers()).and_then(|timeout| start.checked_add(timeout));
+        let deadline = timeout_in(request.headers())
+            .and_then(|timeout| start.checked_add(timeout.saturating_sub(DEADLINE_LEAD)));
         let mut counted = Counted { metrics: &self.metrics, method, start, deadline, code: None };
         let answer = match deadline {
             Some(deadline) => timeout_at(deadline, self.admit(request, shape)).await.unwrap_or_else(|_| {
@@ -101,7 +104,7 @@ impl Guard {
 
     async fn admit(
         &self,
-        mut request: http::Request<Incoming>,
+        mut request: http::Request<Body>,
         shape: Option<&'static Shape>,
     ) -> Result<http::Response<Body>, Status> {
         // Load balancers ask for health without credentials.

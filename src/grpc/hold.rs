@@ -9,9 +9,8 @@ use std::{
 
 use bytes::Bytes;
 use http_body::Frame;
-use hyper::body::Incoming;
 use parking_lot::Mutex;
-use tokio::time::Sleep;
+use tokio::{sync::oneshot, time::Sleep};
 use tonic::{Status, body::Body};
 
 use super::{
@@ -28,6 +27,9 @@ const EXPANSION: usize = 32;
 const EXPANDED_BYTES_MAX: usize = 16 << 20;
 /// A message that has begun must be whole within this time.
 const MESSAGE_PATIENCE: Duration = Duration::from_secs(30);
+/// After so much of an answer, the rest waits until that is sent. tonic's server would buffer 400 KiB for each
+/// stream whose reader has stopped, and has no setting for it.
+const UNSENT_BYTES_MAX: usize = 32 << 10;
 
 /// What a call holds until its request and its answer are both done with.
 pub(super) struct Hold {
@@ -40,12 +42,12 @@ impl Hold {
         Arc::new(Self { _call: call, bytes: Mutex::default() })
     }
 
-    pub fn meter(self: &Arc<Self>, body: Incoming, terms: Terms) -> Metered {
+    pub fn meter(self: &Arc<Self>, body: Body, terms: Terms) -> Metered {
         Metered { body, hold: self.clone(), terms, prefix: Vec::new(), left: 0, copy: None, deadline: None }
     }
 
     pub fn until_sent(self: Arc<Self>, body: Body) -> Body {
-        Body::new(Holding { body, hold: self })
+        Body::new(Holding { body, hold: self, unsent_bytes: 0, all_sent: None })
     }
 }
 
@@ -63,7 +65,7 @@ pub(super) struct Terms {
 /// A request's body. It reads the length that precedes each message, before the message is buffered, and counts what
 /// the message decodes to, before its last bytes are passed on.
 pub(super) struct Metered {
-    body: Incoming,
+    body: Body,
     hold: Arc<Hold>,
     terms: Terms,
     prefix: Vec<u8>,
@@ -143,7 +145,7 @@ impl http_body::Body for Metered {
     ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
         match Pin::new(&mut self.body).poll_frame(context) {
             Poll::Ready(frame) => Poll::Ready(frame.map(|frame| {
-                let frame = frame.map_err(|error| Status::from_error(error.into()))?;
+                let frame = frame?;
                 frame.data_ref().map_or(Ok(()), |data| self.scan(data)).map(|()| frame)
             })),
             Poll::Pending if self.left == 0 => Poll::Pending,
@@ -163,11 +165,30 @@ impl http_body::Body for Metered {
 struct Holding {
     body: Body,
     hold: Arc<Hold>,
+    /// What has been passed on since all was last known to be sent.
+    unsent_bytes: usize,
+    /// Ends when the latest chunk has been sent, if that is waited for.
+    all_sent: Option<oneshot::Receiver<()>>,
 }
 
+impl Holding {
+    fn chunk(&mut self, bytes: Bytes) -> Chunk {
+        self.unsent_bytes += bytes.len();
+        let mut sent = None;
+        if self.unsent_bytes >= UNSENT_BYTES_MAX {
+            let (sender, receiver) = oneshot::channel();
+            sent = Some(sender);
+            self.all_sent = Some(receiver);
+        }
+        Chunk { bytes, _hold: self.hold.clone(), _sent: sent }
+    }
+}
+
+/// The server drops it once it has been sent.
 struct Chunk {
     bytes: Bytes,
     _hold: Arc<Hold>,
+    _sent: Option<oneshot::Sender<()>>,
 }
 
 impl AsRef<[u8]> for Chunk {
@@ -184,10 +205,13 @@ impl http_body::Body for Holding {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
+        if let Some(all_sent) = &mut self.all_sent {
+            let _ = ready!(Pin::new(all_sent).poll(context));
+            self.all_sent = None;
+            self.unsent_bytes = 0;
+        }
         let frame = Pin::new(&mut self.body).poll_frame(context);
-        frame.map_ok(|frame| {
-            frame.map_data(|bytes| Bytes::from_owner(Chunk { bytes, _hold: self.hold.clone() }))
-        })
+        frame.map_ok(|frame| frame.map_data(|bytes| Bytes::from_owner(self.chunk(bytes))))
     }
 
     fn is_end_stream(&self) -> bool {

@@ -59,7 +59,7 @@ pub(crate) async fn serve(
                 reflection().build_v1alpha().expect("the descriptors were compiled with this crate"),
             );
     let guard = guard::Guard::new(routes.prepare(), access.clone(), metrics);
-    let service = tower::service_fn(move |request| guard.clone().call(request));
+    let service = tower::service_fn(move |request| guard.clone().call(request, tokio::time::Instant::now()));
     let report = async {
         tokio::select! {
             () = stopping.wait() => {}

@@ -1,92 +1,97 @@
-//! The places for connections. When all are taken, a stranger makes way: a connection on which no
-//! call has shown the token yet. So those who lack the token cannot lock out those who have it.
+//! A connection that can be cut off after tonic has taken it over.
+//!
+//! tonic has no way to close one connection, but it drops any whose stream fails. So this stream
+//! fails once its time is up.
 
 use std::{
-    collections::BTreeMap,
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-    },
+    io::{self, IoSlice},
+    pin::Pin,
+    sync::Arc,
+    task::{Context, Poll},
 };
 
-use parking_lot::Mutex;
-use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tonic::transport::server::Connected;
 
-/// Each one's signal to leave, by order of arrival.
-type Strangers = Arc<Mutex<BTreeMap<u64, Arc<Notify>>>>;
+use super::places::{Peer, Place};
 
-pub(super) struct Places {
-    count: u32,
-    free: Arc<Semaphore>,
-    strangers: Strangers,
-    arrivals: u64,
+/// A TCP stream, with or without TLS.
+pub(super) trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
+
+pub(super) struct Connection {
+    stream: Box<dyn Stream>,
+    place: Place,
+    /// Ends when the connection is to be cut off. None once it has.
+    cut_off: Option<Pin<Box<dyn Future<Output = ()> + Send>>>,
 }
 
-pub(super) struct Place {
-    _permit: OwnedSemaphorePermit,
-    pub visitor: Arc<Visitor>,
-}
+impl Connection {
+    pub fn new(
+        stream: Box<dyn Stream>,
+        place: Place,
+        cut_off: impl Future<Output = ()> + Send + 'static,
+    ) -> Self {
+        Self { stream, place, cut_off: Some(Box::pin(cut_off)) }
+    }
 
-/// Who is at the other end of a connection.
-pub(super) struct Visitor {
-    arrival: u64,
-    is_known: AtomicBool,
-    leave: Arc<Notify>,
-    strangers: Strangers,
-}
-
-impl Places {
-    pub fn new(count: u32) -> Self {
-        Self {
-            count,
-            free: Arc::new(Semaphore::new(count as usize)),
-            strangers: Strangers::default(),
-            arrivals: 0,
+    /// The stream, unless it is cut off. The calling task is woken when that happens.
+    fn stream(&mut self, context: &mut Context<'_>) -> io::Result<Pin<&mut dyn Stream>> {
+        let is_open =
+            self.cut_off.as_mut().is_some_and(|cut_off| cut_off.as_mut().poll(context).is_pending());
+        if !is_open {
+            self.cut_off = None;
+            return Err(io::ErrorKind::ConnectionAborted.into());
         }
-    }
-
-    /// None if all places are taken, and none by a stranger.
-    pub async fn take(&mut self) -> Option<Place> {
-        if self.free.available_permits() == 0 {
-            let (_, oldest) = self.strangers.lock().pop_first()?;
-            oldest.notify_one();
-        }
-        let permit = self.free.clone().acquire_owned().await.ok()?;
-        self.arrivals += 1;
-        let leave = Arc::new(Notify::new());
-        self.strangers.lock().insert(self.arrivals, leave.clone());
-        let visitor = Visitor {
-            arrival: self.arrivals,
-            is_known: false.into(),
-            leave,
-            strangers: self.strangers.clone(),
-        };
-        Some(Place { _permit: permit, visitor: visitor.into() })
-    }
-
-    pub async fn all_free(&self) {
-        drop(self.free.acquire_many(self.count).await);
+        Ok(Pin::new(&mut *self.stream))
     }
 }
 
-impl Place {
-    /// Ends when this connection is to make way.
-    pub async fn is_wanted(&self) {
-        self.visitor.leave.notified().await;
+/// tonic puts this into the extensions of each request.
+impl Connected for Connection {
+    type ConnectInfo = Arc<Peer>;
+
+    fn connect_info(&self) -> Arc<Peer> {
+        self.place.peer.clone()
     }
 }
 
-impl Drop for Place {
-    fn drop(&mut self) {
-        self.visitor.strangers.lock().remove(&self.visitor.arrival);
+impl AsyncRead for Connection {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        self.stream(context)?.poll_read(context, buffer)
     }
 }
 
-impl Visitor {
-    pub fn recognise_if(&self, shows_token: impl FnOnce() -> bool) {
-        if !self.is_known.load(Ordering::Relaxed) && shows_token() {
-            self.is_known.store(true, Ordering::Relaxed);
-            self.strangers.lock().remove(&self.arrival);
-        }
+impl AsyncWrite for Connection {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.stream(context)?.poll_write(context, bytes)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        self.stream(context)?.poll_write_vectored(context, slices)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.stream.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.stream(context)?.poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.stream(context)?.poll_shutdown(context)
     }
 }

@@ -1,50 +1,51 @@
-//! Accepting a bounded number of connections, and ending them gently.
+//! A port that tonic's server serves.
 //!
-//! This stands in for tonic's server, which has no limit on connections and no end to its wait for
-//! them. What else that server does is done here or in `grpc::guard`: HTTP/2 alone, `h2` by ALPN,
-//! no Nagle delay, `grpc-timeout`, and closing the port at the stop. Its layers for connection
-//! info and for transport errors have nothing to do here: no call asks for the one, and the service
-//! cannot fail but by a status.
+//! That server speaks HTTP and stops gently. What it lacks is a way to be rid of a connection, so it
+//! gets its connections from the loop in this file, which closes:
+//!
+//! - one that stays silent instead of finishing its handshake;
+//! - an unauthenticated one whose place another needs;
+//! - one that is still open a moment after the server began to stop.
 
-use std::{convert::Infallible, net::SocketAddr, path::Path, pin::pin, sync::Arc, time::Duration};
+use std::{convert::Infallible, io, net::SocketAddr, sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use hyper::body::Incoming;
-use hyper_util::{
-    rt::{TokioExecutor, TokioIo, TokioTimer},
-    server::conn::auto::Builder,
-    service::TowerToHyperService,
-};
-use rustls::{
-    ServerConfig,
-    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
-};
+use rustls::ServerConfig;
 use tokio::{
-    io::{AsyncRead, AsyncReadExt, AsyncWrite},
     net::{TcpListener, TcpSocket, TcpStream},
-    time::timeout,
+    sync::mpsc,
+    time::{sleep, timeout},
 };
 use tokio_rustls::TlsAcceptor;
+use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
+use tonic::{body::Body, transport::Server};
 use tower::ServiceExt;
 
-use super::{Access, SetupError, Stopping, places::Places};
+use super::{
+    Access, Stopping,
+    connection::Connection,
+    handshake,
+    places::{Peer, Place, Places},
+};
 
+/// Each connection takes a file descriptor and some buffers.
 const CONNECTIONS_MAX: u32 = 4096;
+/// Calls under way on one connection. A client queues any others.
 const STREAMS_PER_CONNECTION_MAX: u32 = 256;
-/// What a caller may send on one stream, and on one connection, before the server has read it. The server
-/// leaves up to 40 streams unread while their callers do not read the answers, and others must get past them.
+/// A client may cancel all its calls twice over before the server has seen them. More is taken for a flood.
+const CANCELLED_STREAMS_MAX: usize = 2 * STREAMS_PER_CONNECTION_MAX as usize;
+/// What a caller may send on one stream before the server has read it.
 const STREAM_WINDOW_BYTES: u32 = 1 << 20;
+/// The same for a connection. The server leaves up to 40 streams unread while their callers do not read
+/// the answers, and other calls must get past them.
 const CONNECTION_WINDOW_BYTES: u32 = 48 * STREAM_WINDOW_BYTES;
-/// For all that a client must send before its first request: the TLS handshake and HTTP/2's preface.
-const PREFACE_PATIENCE: Duration = Duration::from_secs(10);
-/// That preface is these bytes, and then a frame of settings.
-const PREFACE_START: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
-/// A frame's header begins with the length of the rest, in three bytes.
-const FRAME_HEADER_BYTES: usize = 9;
-/// HTTP/2 allows no longer frame until the server has said so.
-const FRAME_BYTES_MAX: usize = 16 << 10;
-/// For a request's headers, and for the answer to a ping.
-const PATIENCE: Duration = Duration::from_secs(20);
+/// Ample for a slow link, and short enough that silent connections do not pile up.
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+/// Pings find the clients that have vanished without closing their connections.
+const PING_INTERVAL: Duration = Duration::from_secs(60);
+const PING_TIMEOUT: Duration = Duration::from_secs(20);
+/// Accepting fails when file descriptors run out. Trying again at once would spin.
+const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(100);
 /// How long calls under way may take to finish once the server is stopping.
 const GRACE: Duration = Duration::from_secs(2);
 
@@ -57,15 +58,6 @@ pub(crate) enum Protocol {
     Web,
 }
 
-pub(crate) fn tls_config(certificate: &Path, key: &Path) -> Result<ServerConfig, SetupError> {
-    let chain = CertificateDer::pem_file_iter(certificate).and_then(Iterator::collect);
-    let chain = chain.map_err(|source| SetupError::Certificate { path: certificate.into(), source })?;
-    let key = PrivateKeyDer::from_pem_file(key).map_err(|_| SetupError::Key(key.into()))?;
-    #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds with any C compiler")]
-    let builder = ServerConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
-    Ok(builder.with_safe_default_protocol_versions()?.with_no_client_auth().with_single_cert(chain, key)?)
-}
-
 pub(crate) struct Listener {
     socket: TcpListener,
     pub address: SocketAddr,
@@ -73,14 +65,13 @@ pub(crate) struct Listener {
     tls: Option<TlsAcceptor>,
 }
 
-trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
-impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
-
 impl Listener {
-    pub fn bind(address: SocketAddr, protocol: Protocol, tls: Option<ServerConfig>) -> std::io::Result<Self> {
+    pub fn bind(address: SocketAddr, protocol: Protocol, tls: Option<ServerConfig>) -> io::Result<Self> {
         let tls = tls.map(|mut config| {
-            config.alpn_protocols = vec![b"h2".into()];
-            config.alpn_protocols.extend((protocol == Protocol::Web).then(|| b"http/1.1".into()));
+            config.alpn_protocols = match protocol {
+                Protocol::Grpc => vec![b"h2".into()],
+                Protocol::Web => vec![b"h2".into(), b"http/1.1".into()],
+            };
             Arc::new(config).into()
         });
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
@@ -94,7 +85,7 @@ impl Listener {
     pub async fn serve<S, B>(self, service: S, access: Access, stopping: Stopping)
     where
         S: tower::Service<
-                http::Request<Incoming>,
+                http::Request<Body>,
                 Response = http::Response<B>,
                 Error = Infallible,
                 Future: Send,
@@ -102,95 +93,78 @@ impl Listener {
         S: Clone + Send + 'static,
         B: http_body::Body<Data = Bytes, Error: std::error::Error + Send + Sync> + Send + 'static,
     {
+        let service = service.map_request(move |request: http::Request<Body>| {
+            if let Some(peer) = request.extensions().get::<Arc<Peer>>()
+                && !peer.is_authenticated()
+                && access.caller(request.headers()).is_some()
+            {
+                peer.set_authenticated();
+            }
+            request
+        });
+        // Each connection in this queue holds a place, so the queue is bounded.
+        let (ready, connections) = mpsc::unbounded_channel();
+        let connections = UnboundedReceiverStream::new(connections).map(Ok::<_, Infallible>);
+        let server = Server::builder()
+            .accept_http1(self.protocol == Protocol::Web)
+            .max_concurrent_streams(STREAMS_PER_CONNECTION_MAX)
+            .http2_max_pending_accept_reset_streams(Some(CANCELLED_STREAMS_MAX))
+            .initial_stream_window_size(STREAM_WINDOW_BYTES)
+            .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
+            .http2_keepalive_interval(Some(PING_INTERVAL))
+            .http2_keepalive_timeout(Some(PING_TIMEOUT))
+            .serve_with_incoming_shutdown(service, connections, stopping.wait());
+        let accept_until_stop = async {
+            tokio::select! {
+                () = self.accept(ready, stopping.clone()) => {}
+                () = stopping.wait() => {}
+            }
+        };
+        let (served, ()) = tokio::join!(server, accept_until_stop);
+        if let Err(error) = served {
+            tracing::error!("the server has failed: {error}");
+        }
+    }
+
+    /// Sends each connection to `ready` once its handshake is done. It never ends, and dropping it closes the port.
+    async fn accept(self, ready: mpsc::UnboundedSender<Connection>, stopping: Stopping) {
         let mut places = Places::new(CONNECTIONS_MAX);
-        let builder = Arc::new(builder(self.protocol));
         loop {
-            let stream = tokio::select! {
-                () = stopping.wait() => break,
-                accepted = self.socket.accept() => accepted,
-            };
-            let Ok((stream, _)) =
-                stream.inspect_err(|error| tracing::warn!("cannot accept a connection: {error}"))
-            else {
-                tokio::time::sleep(Duration::from_millis(100)).await;
-                continue;
-            };
-            let Some(place) = places.take().await else { continue };
-            let tls = self.tls.clone();
-            let builder = builder.clone();
-            let stopping = stopping.clone();
-            let visitor = place.visitor.clone();
-            let access = access.clone();
-            let service = service.clone().map_request(move |request: http::Request<Incoming>| {
-                visitor.recognise_if(|| access.caller(request.headers()).is_some());
-                request
-            });
-            let converse = async move {
-                let stream = tokio::select! {
-                    () = stopping.wait() => return,
-                    stream = timeout(PREFACE_PATIENCE, greet(stream, tls)) => stream,
-                };
-                let Ok(Ok(stream)) = stream else { return };
-                let mut connection =
-                    pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(service)));
-                tokio::select! {
-                    _ = connection.as_mut() => return,
-                    () = stopping.wait() => connection.as_mut().graceful_shutdown(),
+            match self.socket.accept().await {
+                Ok((stream, _)) => {
+                    let Some(place) = places.take().await else { continue };
+                    tokio::spawn(hand_over(stream, self.tls.clone(), place, ready.clone(), stopping.clone()));
                 }
-                drop(timeout(GRACE, connection).await);
-            };
-            tokio::spawn(async move {
-                tokio::select! {
-                    () = converse => {}
-                    () = place.is_wanted() => {}
+                Err(error) => {
+                    tracing::warn!("cannot accept a connection: {error}");
+                    sleep(ACCEPT_RETRY_DELAY).await;
                 }
-            });
-        }
-        drop(self.socket);
-        places.all_free().await;
-    }
-}
-
-/// Waits for the handshake and the preface, for which hyper has no deadline. The stream that it gives
-/// begins with the preface again.
-async fn greet(stream: TcpStream, tls: Option<TlsAcceptor>) -> std::io::Result<impl Stream> {
-    stream.set_nodelay(true)?;
-    let mut stream: Box<dyn Stream> = match tls {
-        Some(tls) => Box::new(tls.accept(stream).await?),
-        None => Box::new(stream),
-    };
-    let mut received = Vec::new();
-    while is_unfinished_preface(&received) {
-        if stream.read_buf(&mut received).await? == 0 {
-            return Err(std::io::ErrorKind::UnexpectedEof.into());
+            }
         }
     }
-    let (reader, writer) = tokio::io::split(stream);
-    Ok(tokio::io::join(std::io::Cursor::new(received).chain(reader), writer))
 }
 
-/// Whatever is no preface at all is for hyper to serve as HTTP/1, or to refuse.
-fn is_unfinished_preface(received: &[u8]) -> bool {
-    let Some(frame) = received.strip_prefix(PREFACE_START) else {
-        return PREFACE_START.starts_with(received);
+/// Waits for the handshake, and passes the connection on to tonic. Returning early closes it.
+async fn hand_over(
+    stream: TcpStream,
+    tls: Option<TlsAcceptor>,
+    place: Place,
+    ready: mpsc::UnboundedSender<Connection>,
+    stopping: Stopping,
+) {
+    let peer = place.peer.clone();
+    let handshake = tokio::select! {
+        handshake = timeout(HANDSHAKE_TIMEOUT, handshake::complete(stream, tls)) => handshake,
+        () = peer.evicted() => return,
+        () = stopping.wait() => return,
     };
-    let Some(&[high, middle, low]) = frame.first_chunk() else { return true };
-    let length = u32::from_be_bytes([0, high, middle, low]) as usize;
-    frame.len() < FRAME_HEADER_BYTES + length.min(FRAME_BYTES_MAX)
-}
-
-fn builder(protocol: Protocol) -> Builder<TokioExecutor> {
-    let mut builder = Builder::new(TokioExecutor::new());
-    builder.http1().timer(TokioTimer::new()).header_read_timeout(PATIENCE);
-    builder
-        .http2()
-        .timer(TokioTimer::new())
-        .max_concurrent_streams(STREAMS_PER_CONNECTION_MAX)
-        .max_pending_accept_reset_streams(2 * STREAMS_PER_CONNECTION_MAX as usize)
-        .initial_stream_window_size(STREAM_WINDOW_BYTES)
-        .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
-        .max_send_buf_size(32 << 10)
-        .keep_alive_interval(3 * PATIENCE)
-        .keep_alive_timeout(PATIENCE);
-    if protocol == Protocol::Grpc { builder.http2_only() } else { builder }
+    let Ok(Ok(stream)) = handshake else { return };
+    let cut_off = async move {
+        tokio::select! {
+            () = peer.evicted() => {}
+            () = stopping.wait() => sleep(GRACE).await,
+        }
+    };
+    // This fails only if the server has stopped.
+    drop(ready.send(Connection::new(stream, place, cut_off)));
 }

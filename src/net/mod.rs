@@ -1,33 +1,26 @@
 //! What the gRPC service and the page share: listening, TLS, access, and the metrics.
+//!
+//! A connection takes this way:
+//!
+//! 1. `listener` accepts it, and `places` finds it a place, if need be by evicting another.
+//! 2. `handshake` waits for the client's first bytes, for ten seconds at most.
+//! 3. tonic's server takes it over, as a `connection` that can still be cut off.
+//! 4. For each request, `access` tells from the `token` who is calling, and what that caller may do.
 
 mod access;
+mod connection;
 mod error;
+mod handshake;
 mod listener;
 mod metrics;
 mod places;
+mod stopping;
 mod token;
 
 pub(crate) use access::{Access, Caller, Denial, Role};
 pub(crate) use error::SetupError;
-pub(crate) use listener::{Listener, Protocol, tls_config};
+pub(crate) use handshake::tls_config;
+pub(crate) use listener::{Listener, Protocol};
 pub(crate) use metrics::Metrics;
+pub(crate) use stopping::Stopping;
 pub(crate) use token::Token;
-
-use tokio::sync::watch;
-
-/// Tells that the server is stopping.
-#[derive(Clone)]
-pub(crate) struct Stopping(watch::Receiver<()>);
-
-impl Stopping {
-    /// Dropping the first is the signal.
-    pub fn new() -> (watch::Sender<()>, Self) {
-        let (signal, stopping) = watch::channel(());
-        (signal, Self(stopping))
-    }
-
-    pub async fn wait(&self) {
-        // Nothing is ever sent, so this ends only with the sender.
-        let _ = self.0.clone().changed().await;
-    }
-}
