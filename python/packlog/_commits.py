@@ -7,6 +7,7 @@ all of it becomes the `details`:
     placed {item: 7, bin: 2}                    Event("placed", item=7, bin=2)
     began {move: 1, item: 7, from: 2, to: 3}    Event("began", item=7, details={"move": 1, …})
 
+Where those others are only flags, such as `lost`, the `details` are the flags that are set.
 The kinds that tell of a whole item, and "repacked", have a form of their own.
 """
 
@@ -63,22 +64,17 @@ def _event(message: Message, scale: Scale) -> Event:
     body = message[kind]
     if kind in ("inserted", "reported"):
         placement = _answers.placement(body, scale)
-        event = Event(kind, *placement, details=vars(placement) or None)
-    elif kind == "repacked":
+        return Event(kind, *placement, details=vars(placement) or None)
+    if kind == "repacked":
         moves = [Move(each["item"], each["from"], each["to"]) for each in body["moves"]]
-        event = Event(kind, moves=moves)
-    else:
-        event = _by_its_fields(kind, body, scale)
-    if flags := _flags(message):
-        return event._replace(details={**(event.details or {}), **flags})
-    return event
+        return Event(kind, moves=moves)
+    return _by_its_fields(kind, body, scale)
 
 
 def _by_its_fields(kind: str, body: object, scale: Scale) -> Event:
     if not isinstance(body, dict):
         return Event(kind, details={kind: body})
     has_a_size = "size" in body and "sizes" in body
-    has_other_fields = not body.keys() <= OWN_FIELDS
     return Event(
         kind,
         item=body.get("item", 0),
@@ -86,11 +82,12 @@ def _by_its_fields(kind: str, body: object, scale: Scale) -> Event:
         size=scale.size_in(body) if has_a_size else 0,
         bin=body.get("bin", 0),
         pinned=body.get("pinned", False),
-        details=body if has_other_fields else None,
+        details=_details(body),
     )
 
 
-def _flags(message: Message) -> Message:
-    """The fields that are set beside an event's kind, such as `lost`."""
-    of_the_kind = ("kind", message["kind"])
-    return {name: value for name, value in message.items() if value and name not in of_the_kind}
+def _details(body: Message) -> Message | None:
+    others = {name: value for name, value in body.items() if name not in OWN_FIELDS}
+    if all(isinstance(value, bool) for value in others.values()):
+        return {name: True for name, is_set in others.items() if is_set} or None
+    return body

@@ -52,16 +52,13 @@ def test_the_events_of_hosts(serve):
 
 
 def later_classes():
-    """The messages of a `.proto` with three more kinds of event, and another flag beside them."""
+    """The messages of a `.proto` with three more kinds of event."""
     (file,) = descriptor_pb2.FileDescriptorSet.FromString(_proto.COMPILED).file
     (event,) = (message for message in file.message_type if message.name == "Event")
     as_a_kind = {"oneof_index": 0, "type": Field.TYPE_MESSAGE}
     event.field.add(name="shrunk", number=900, type_name=".packlog.v1.Resized", **as_a_kind)
     event.field.add(name="sought", number=901, type_name=".packlog.v1.Found", **as_a_kind)
     event.field.add(name="noted", number=902, type=Field.TYPE_STRING, oneof_index=0)
-    # The fields of a oneof must stand together.
-    event.field.sort(key=lambda field: not field.HasField("oneof_index"))
-    event.field.add(name="urgent", number=903, type=Field.TYPE_BOOL)
     _service, classes = _proto.load(file)
     return classes
 
@@ -72,7 +69,7 @@ def later_server():
     events = [
         {"shrunk": {"item": 7, "size": 25}},
         {"sought": {"index": 1, "item": 7, "bin": 2}},
-        {"noted": "hello", "urgent": True},
+        {"noted": "hello"},
     ]
     commit = later_classes()["packlog.v1.Commit"]
     log = [commit(events=events).SerializeToString()]
@@ -95,7 +92,7 @@ def test_a_new_kind_of_event_needs_only_the_compiled_proto(later_server, monkeyp
     assert commit.events == [
         Event("shrunk", item=7, size=Decimal("2.5")),
         Event("sought", item=7, bin=2, details={"index": 1, "item": 7, "bin": 2}),
-        Event("noted", details={"noted": "hello", "urgent": True}),
+        Event("noted", details={"noted": "hello"}),
     ]
 
 
