@@ -5,6 +5,7 @@ mod arguments;
 mod commands;
 mod failure;
 mod flags;
+mod interrupt;
 mod output;
 mod session;
 mod signals;
@@ -53,13 +54,14 @@ pub fn run_command_line() -> ExitCode {
 }
 
 async fn run(Arguments { command, place, json, csv, .. }: Arguments) -> Result<(), Failure> {
-    let mut out = Output::new(if json {
+    let style = if json {
         Style::Json
     } else if csv {
         Style::Csv
     } else {
         Style::Table
-    });
+    };
+    let mut out = Output::new(style);
     let result = match command {
         Command::Serve(serve) => serve.run(&place).await,
         Command::Pack(pack) => pack.run(&mut out),
@@ -88,20 +90,17 @@ async fn run_as_client(command: Command, place: &Place, out: Output) -> Result<(
         }
     };
     let mut session = Session { client, store: place.store.clone(), out };
+    let is_alone = place.server.is_none() && place.data.is_dir();
     let result = match command {
         Command::Create { settings, rehearsal, .. } => session.create(&settings, rehearsal.dry_run).await,
         Command::Stores => session.stores().await,
         Command::Drop { rehearsal, .. } => session.drop_store(rehearsal.dry_run).await,
         Command::Insert(insert) => session.insert(insert).await,
-        Command::Write(WriteCommand::Drain(with))
-            if with.what.wait && place.server.is_none() && place.data.is_dir() =>
-        {
+        Command::Write(WriteCommand::Drain(with)) if with.what.wait && is_alone => {
             Err(crate::packing::Refusal::invalid(ALONE_IN_A_FOLDER).into())
         }
         Command::Write(command) => session.write(command).await,
-        Command::Moving(MoveCommand::Moves { follow: true, exec })
-            if place.server.is_none() && place.data.is_dir() =>
-        {
+        Command::Moving(MoveCommand::Moves { follow: true, exec }) if is_alone => {
             output::note(ALONE_IN_A_FOLDER);
             session.moving(MoveCommand::Moves { follow: false, exec }).await
         }
@@ -115,7 +114,7 @@ async fn run_as_client(command: Command, place: &Place, out: Output) -> Result<(
         Command::Packing { at, svg, bin } => session.packing(at, bin, svg.as_deref()).await,
         Command::Bins { at } => session.bins(at).await,
         Command::Certificate => session.certificate().await,
-        Command::Log { from, to, follow: true } if place.server.is_none() && place.data.is_dir() => {
+        Command::Log { from, to, follow: true } if is_alone => {
             output::note(ALONE_IN_A_FOLDER);
             session.log(from, to, false).await
         }

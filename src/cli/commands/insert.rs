@@ -93,19 +93,19 @@ type Keys<'a> = HashMap<Arc<str>, (u32, &'a [u64])>;
 /// All keys, if all are fit to be stored.
 pub(super) fn keys(entries: &Entries) -> Result<Keys<'_>, ParseError> {
     let mut keys = HashMap::new();
-    for entry in entries.iter().filter(|entry| entry.0.name.is_some()) {
-        for key in entry.0.keys().flatten() {
+    for (row, sizes) in entries.iter().filter(|(row, _)| row.name.is_some()) {
+        for key in row.keys().flatten() {
             let fault = match keys.get(&key) {
                 Some((first, _)) => format!(
                     "is on line {first} too; rename one, or use --key-column with another column or none"
                 ),
                 _ if key.len() > KEY_BYTES_MAX => format!("is longer than {KEY_BYTES_MAX} bytes; shorten it"),
                 _ => {
-                    keys.insert(key, (entry.0.line, entry.1));
+                    keys.insert(key, (row.line, sizes));
                     continue;
                 }
             };
-            return Err(ParseError::at(entry.0.line, format!("the key {} {fault}", quoted(&key))));
+            return Err(ParseError::at(row.line, format!("the key {} {fault}", quoted(&key))));
         }
     }
     Ok(keys)
@@ -167,7 +167,9 @@ impl Load {
             if number > 1 && !first.request_id.is_empty() {
                 request.request_id += &format!("/{number}");
             }
-            request.expected_revision.take_if(|_| number > 1);
+            if number > 1 {
+                request.expected_revision = None;
+            }
             Some(request)
         })
     }
@@ -277,7 +279,9 @@ impl Session {
         if is_split && file.is_none() {
             return Err(Refusal::invalid("there are too many items for one commit; use --file").into());
         }
-        if is_split && (has_bins || (is_fleet && !wait)) && !dry_run {
+        let may_lack_room = has_bins || (is_fleet && !wait);
+        let may_fail_halfway = is_split && may_lack_room;
+        if may_fail_halfway && !dry_run {
             self.rehearse(load.clone()).await?;
         }
         let is_short = file.is_none() || load.len() <= ROWS_SHOWN_MAX as u64;

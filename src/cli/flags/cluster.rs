@@ -39,9 +39,9 @@ fn read_into(snapshot: &mut Snapshot, path: &Path) -> Result<(), Failure> {
     entries.sort_by_key(fs::DirEntry::file_name);
     for entry in entries {
         let is_folder = entry.file_type().is_ok_and(|kind| kind.is_dir());
-        if is_folder
-            || entry.path().extension().is_some_and(|ending| ENDINGS.iter().any(|&known| ending == known))
-        {
+        let has_a_known_ending =
+            entry.path().extension().is_some_and(|ending| ENDINGS.iter().any(|&known| ending == known));
+        if is_folder || has_a_known_ending {
             read_into(snapshot, &entry.path())?;
         }
     }
@@ -74,7 +74,9 @@ pub(crate) fn read_cluster(
         )
         .into());
     }
-    prices.map_or(Ok(()), |path| set_prices(&mut cluster, path))?;
+    if let Some(path) = prices {
+        set_prices(&mut cluster, path)?;
+    }
     Ok(cluster)
 }
 

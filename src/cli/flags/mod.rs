@@ -110,7 +110,7 @@ pub(super) fn ids_and_names(
 
 #[derive(Args)]
 pub(super) struct EffortFlag {
-    /// Search for about N seconds, up to 100; 0 gives a greedy result at once [default: as long as there is much to gain, up to 5]
+    /// Search for about N seconds, up to 100; 0 gives a greedy result at once [default: as long as there is much to gain, up to 5; 10 for a cluster]
     #[arg(long, env = "PACKLOG_EFFORT", hide_env = true, value_name = "N", value_parser = effort)]
     pub effort: Option<Effort>,
 }

@@ -173,13 +173,12 @@ impl SettingFlags {
 
     /// A store that exists keeps its own hosts and rules, which may have changed since the files made it.
     pub fn tell_of_unread_files(&self, store: &str) {
-        for (_, what) in [(&self.files.hosts, "hosts"), (&self.files.rules, "rules")]
-            .into_iter()
-            .filter(|file| file.0.is_some())
-        {
-            tracing::warn!(
-                "the store {store:?} exists, so --{what} is not read; `packlog {what}` shows and changes those"
-            );
+        for (file, what) in [(&self.files.hosts, "hosts"), (&self.files.rules, "rules")] {
+            if file.is_some() {
+                tracing::warn!(
+                    "the store {store:?} exists, so --{what} is not read; `packlog {what}` shows and changes those"
+                );
+            }
         }
     }
 

@@ -63,11 +63,12 @@ impl CutList {
         let mut placed: Vec<_> = placements
             .map(|Placement { bin, size, sizes, key, .. }| (bin, Piece { size, sizes, name: key }))
             .collect();
-        placed.sort_unstable_by(|a, b| {
-            (a.0, Reverse(a.1.sizes()), &a.1.name).cmp(&(b.0, Reverse(b.1.sizes()), &b.1.name))
+        placed.sort_unstable_by(|(bin, piece), (other_bin, other)| {
+            let largest_first = || other.sizes().cmp(piece.sizes());
+            bin.cmp(other_bin).then_with(largest_first).then_with(|| piece.name.cmp(&other.name))
         });
-        let bins: Vec<(BinId, usize)> =
-            placed.chunk_by(|a, b| a.0 == b.0).map(|bin| (bin[0].0, bin.len())).collect();
+        let by_bin = placed.chunk_by(|(bin, _), (other_bin, _)| bin == other_bin);
+        let bins: Vec<(BinId, usize)> = by_bin.map(|pieces| (pieces[0].0, pieces.len())).collect();
         let pieces: Vec<Piece> = placed.into_iter().map(|(_, piece)| piece).collect();
         let mut groups = Vec::new();
         let mut known = HashMap::new();
@@ -122,7 +123,7 @@ impl CutList {
         for group in self.groups.iter() {
             *offcuts.entry(self.left(group)[0].saturating_sub(self.kerf)).or_default() += group.count
         }
-        offcuts.into_iter().rev().filter(|offcut| offcut.0 > 0).collect()
+        offcuts.into_iter().rev().filter(|&(length, _)| length > 0).collect()
     }
 
     pub fn label(&self, piece: &Piece) -> String {
@@ -146,41 +147,52 @@ impl CutList {
             return Ok(());
         }
         let listed = &self.groups[..self.groups.len().min(GROUPS_LISTED_MAX)];
-        let mut cut_short = self.groups.len() > listed.len();
         let is_single = self.resources.len() == 1;
-        let row = |group: &Group| {
-            let run = |run: &[Piece]| if run.len() > 1 { format!("{} × ", run.len()) } else { String::new() } + &self.label(&run[0]);
-            let mut runs: Vec<String> =
-                self.pieces(group).chunk_by(|a, b| a == b).take(RUNS_LISTED_MAX + 1).map(run).collect();
-            if let Some(last) = runs.get_mut(RUNS_LISTED_MAX) {
-                *last = format!("… ({} in all)", group.pieces.len());
-                cut_short = true;
-            }
-            let mut cells = vec![group.count.to_string()];
-            cells.extend(self.has_lengths().then(|| self.show([group.capacity])));
-            if is_single {
-                cells.push(self.show(self.left(group)))
-            } else {
-                cells.extend(self.bars(group))
-            }
-            cells.push(runs.join(" + "));
-            cells
-        };
-        let rows: Vec<_> = listed.iter().map(row).collect();
-        let middle = self.resources.iter().map(|resource| if is_single { "left" } else { &resource.name });
+        let mut titles = vec!["bins"];
+        if self.has_lengths() {
+            titles.push("stock");
+        }
+        titles.extend(self.resources.iter().map(|resource| if is_single { "left" } else { &resource.name }));
+        titles.push("pieces");
         writeln!(out)?;
-        out.table(
-            &["bins"]
-                .into_iter()
-                .chain(self.has_lengths().then_some("stock"))
-                .chain(middle)
-                .chain(["pieces"])
-                .collect::<Vec<_>>(),
-            &rows,
-        )?;
+        out.table(&titles, &Vec::from_iter(listed.iter().map(|group| self.row(group))))?;
+
         let unlisted: u64 = self.groups[listed.len()..].iter().map(|group| group.count).sum();
-        let more =
-            if unlisted > 0 { format!("… and {} more. ", counted(unlisted, "bin")) } else { String::new() };
-        if cut_short { writeln!(out, "{more}--csv and --json list every item.") } else { Ok(()) }
+        if unlisted > 0 {
+            write!(out, "… and {} more. ", counted(unlisted, "bin"))?;
+        }
+        if unlisted > 0 || listed.iter().any(|group| self.runs(group).nth(RUNS_LISTED_MAX).is_some()) {
+            writeln!(out, "--csv and --json list every item.")?;
+        }
+        Ok(())
     }
+
+    /// The pieces of a group's bins, with the equal ones together.
+    fn runs(&self, group: &Group) -> impl Iterator<Item = &[Piece]> {
+        self.pieces(group).chunk_by(|a, b| a == b)
+    }
+
+    fn row(&self, group: &Group) -> Vec<String> {
+        let mut cells = vec![group.count.to_string()];
+        if self.has_lengths() {
+            cells.push(self.show([group.capacity]));
+        }
+        if self.resources.len() == 1 {
+            cells.push(self.show(self.left(group)));
+        } else {
+            cells.extend(self.bars(group));
+        }
+        let mut runs = self.runs(group).map(|run| times(run.len() as u64, self.label(&run[0])));
+        let mut listed = Vec::from_iter(runs.by_ref().take(RUNS_LISTED_MAX));
+        if runs.next().is_some() {
+            listed.push(format!("… ({} in all)", group.pieces.len()));
+        }
+        cells.push(listed.join(" + "));
+        cells
+    }
+}
+
+/// `720`, or `2 × 720`.
+pub(crate) fn times(count: u64, text: String) -> String {
+    if count > 1 { format!("{count} × {text}") } else { text }
 }

@@ -153,11 +153,14 @@ impl Output {
     /// A whole table, as wide as its values. The last column holds text.
     pub fn table(&mut self, titles: &[&str], rows: &[Vec<String>]) -> io::Result<()> {
         let width = |at: usize| {
-            rows.iter().map(|row| row[at].chars().count()).fold(1, usize::max)
-                * usize::from(at + 1 < titles.len())
+            let is_last = at + 1 == titles.len();
+            if is_last { 0 } else { rows.iter().map(|row| row[at].chars().count()).fold(1, usize::max) }
         };
-        self.header(&titles.iter().enumerate().map(|(at, &title)| (title, width(at))).collect::<Vec<_>>())?;
-        rows.iter().try_for_each(|row| self.row(row))
+        self.header(&Vec::from_iter(titles.iter().enumerate().map(|(at, &title)| (title, width(at)))))?;
+        for row in rows {
+            self.row(row)?;
+        }
+        Ok(())
     }
 
     pub fn row(&mut self, cells: &[impl AsRef<str>]) -> io::Result<()> {

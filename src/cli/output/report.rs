@@ -159,11 +159,12 @@ pub(crate) fn print_transfers(
         ("to", places),
         ("key", 0),
     ])?;
-    transfers.iter().try_for_each(|step| {
+    for step in transfers {
         let from = place_of(step.from, &step.from_host);
         let to = place_of(step.to, &step.to_host);
-        out.row(&[&step.item.to_string(), &size_of(step, settings), &from, &to, &step.key])
-    })
+        out.row(&[&step.item.to_string(), &size_of(step, settings), &from, &to, &step.key])?;
+    }
+    Ok(())
 }
 
 impl Report {
@@ -323,9 +324,10 @@ impl Report {
         for text in first.iter() {
             writeln!(out, "{}", printable(text))?;
         }
-        match first.is_empty() {
-            true => writeln!(out, "nothing differs"),
-            false => writeln!(out, "{added} new, {removed} gone, {moved} elsewhere, {changed} changed"),
+        if first.is_empty() {
+            writeln!(out, "nothing differs")
+        } else {
+            writeln!(out, "{added} new, {removed} gone, {moved} elsewhere, {changed} changed")
         }
     }
 
@@ -337,16 +339,17 @@ impl Report {
                 &progress.planned[..progress.planned.len().min(ROWS_SHOWN_MAX)],
                 &self.settings,
             )?;
-        }
-        for flight in progress.begun.iter().filter(|_| !self.dry_run).take(ROWS_SHOWN_MAX) {
-            let Some(step) = &flight.transfer else { continue };
-            writeln!(out, "move {} has begun: {}", flight.r#move, printable(&described(step)))?;
+        } else {
+            for flight in progress.begun.iter().take(ROWS_SHOWN_MAX) {
+                let Some(step) = &flight.transfer else { continue };
+                writeln!(out, "move {} has begun: {}", flight.r#move, printable(&described(step)))?;
+            }
         }
         let noun = if self.settings.has_hosts { "" } else { "bin " };
-        progress
-            .drained
-            .iter()
-            .try_for_each(|host| writeln!(out, "{noun}{} is empty and closed", printable(host)))
+        for host in &progress.drained {
+            writeln!(out, "{noun}{} is empty and closed", printable(host))?;
+        }
+        Ok(())
     }
 
     fn print_items(&self, out: &mut Output, items: &[proto::Placement], heading: &str) -> io::Result<()> {

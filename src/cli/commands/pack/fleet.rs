@@ -2,6 +2,7 @@
 
 use std::{path::Path, sync::Arc};
 
+use super::scale::{ROUNDED_DECIMALS, round_up, sizes_in};
 use crate::{
     cli::{
         failure::Failure,
@@ -9,12 +10,12 @@ use crate::{
         output::Output,
     },
     input::{Entries, Measure, Options, ParseError, Sheet},
-    packing::{KEY_BYTES_MAX, PART_MAX, Refusal, Resource, Settings, decimal::DECIMALS_MAX},
+    packing::{
+        KEY_BYTES_MAX, PART_MAX, Refusal, Resource, Settings,
+        decimal::{DECIMALS_MAX, Decimal},
+    },
     policy::{Fleet, Item},
 };
-
-/// Sizes with more decimals than this are rounded up, as those of floats are.
-const ROUNDED_DECIMALS: u32 = 9;
 
 pub(crate) struct Workload {
     pub fleet: Fleet,
@@ -34,11 +35,9 @@ pub(crate) struct Bins<'a> {
 
 /// Gives each resource the decimals that its items need too.
 fn refine(resources: &mut [Resource], sheet: &mut Sheet, warnings: &mut Vec<String>) {
-    let count = resources.len();
     for (at, resource) in resources.iter_mut().enumerate() {
-        let finest =
-            sheet.sizes.iter().skip(at).step_by(count).map(|size| size.trimmed().decimals).fold(0, u32::max);
-        let largest = sheet.measures[at].capacity.unwrap_or(crate::packing::decimal::Decimal::ZERO);
+        let finest = sizes_in(sheet, at).map(|size| size.trimmed().decimals).fold(0, u32::max);
+        let largest = sheet.measures[at].capacity.unwrap_or(Decimal::ZERO);
         let fits = |&decimals: &u32| largest.units(decimals).is_ok_and(|units| units <= PART_MAX);
         let wanted = if finest <= DECIMALS_MAX && fits(&finest) {
             finest
@@ -52,9 +51,7 @@ fn refine(resources: &mut [Resource], sheet: &mut Sheet, warnings: &mut Vec<Stri
                 resource.name,
                 resource.show(1)
             ));
-            for size in sheet.sizes.iter_mut().skip(at).step_by(count) {
-                *size = size.rounded_up(resource.decimals);
-            }
+            round_up(sheet, at, resource.decimals);
         }
     }
 }
@@ -93,15 +90,13 @@ impl Workload {
             Ok::<_, ParseError>(())
         })?;
         let mut bounded = resources.clone();
-        for (resource, measure) in bounded
-            .iter_mut()
-            .zip(&measures)
-            .filter(|_| file.is_none() || options.skip_oversized || options.skip_zero)
-        {
-            resource.capacity = measure
-                .capacity
-                .and_then(|capacity| capacity.units(resource.decimals).ok())
-                .unwrap_or(u64::MAX);
+        // An item that is too large for every host is for the engine to tell of, unless it is to be skipped.
+        let checks_sizes = file.is_none() || options.skip_oversized || options.skip_zero;
+        if checks_sizes {
+            for (resource, measure) in bounded.iter_mut().zip(&measures) {
+                let units = measure.capacity.and_then(|capacity| capacity.units(resource.decimals).ok());
+                resource.capacity = units.unwrap_or(u64::MAX);
+            }
         }
         let Some(entries) = reading.entries(&mut sheet, &bounded, out)? else { return Ok(None) };
         let mut fleet = match file {

@@ -1,4 +1,7 @@
 //! `pack`: one file, once, with no store.
+//!
+//! A list is read, brought to whole units by `scale`, packed group by group, and printed by `result` or `json`. With
+//! hosts or rules, `fleet` reads it and `on_hosts` prints it.
 
 pub(super) mod fleet;
 mod json;
@@ -13,10 +16,10 @@ use std::{
 };
 
 use clap::Args;
-use tokio::signal::unix::{SignalKind, signal};
 
 use self::{
     result::{Figures, Job, Setup},
+    scale::{Scale, Stated, trimmed},
     supply::{StockFlag, Supply},
 };
 use crate::{
@@ -27,9 +30,10 @@ use crate::{
             files::{Reading, warn},
             fleet::{FleetFiles, share},
         },
-        output::{Output, Style, drawing, fleet_drawing, note, progress},
+        interrupt::interruptible,
+        output::{Output, Style, counted, drawing, fleet_drawing},
     },
-    input::{Capacity, Entries, Measure, Options, Written},
+    input::{Capacity, Entries, Measure, Options, Sheet, Written},
     packing::{
         Reason, Refusal,
         decimal::{self, Decimal},
@@ -99,33 +103,6 @@ pub(crate) struct Pack {
     reading: Options,
 }
 
-/// The first Ctrl-C raises the halt. One that comes when it is raised ends the process.
-pub(super) fn halt_on_interrupt() -> std::io::Result<Halt> {
-    let halt = Halt::default();
-    let mut interrupts = signal(SignalKind::interrupt())?;
-    let raised = halt.clone();
-    tokio::spawn(async move {
-        while interrupts.recv().await.is_some() && !raised.is_raised() {
-            raised.raise();
-        }
-        std::process::exit(128 + SignalKind::interrupt().as_raw_value());
-    });
-    Ok(halt)
-}
-
-/// From here on, Ctrl-C ends the process.
-pub(super) fn end_search(halt: &Halt) {
-    if halt.is_raised() {
-        note("interrupted; this is the best packing so far");
-    }
-    halt.raise();
-}
-
-/// What is left of a bar of this `length`, if anything is.
-fn trimmed(length: u64, trim: u64) -> Option<u64> {
-    length.checked_sub(2 * trim).filter(|&left| left > 0)
-}
-
 /// The entries of each group, with its values, or all as one.
 fn grouped(entries: Entries, values: &[Vec<String>]) -> Vec<(&[String], Entries)> {
     if values.is_empty() || entries.rows.is_empty() {
@@ -135,7 +112,7 @@ fn grouped(entries: Entries, values: &[Vec<String>]) -> Vec<(&[String], Entries)
     for (row, sizes) in entries.iter() {
         groups[row.group as usize].1.push(row.clone(), sizes);
     }
-    groups.retain(|group| !group.1.rows.is_empty());
+    groups.retain(|(_, entries)| !entries.rows.is_empty());
     groups
 }
 
@@ -144,13 +121,13 @@ pub(super) fn check_picture<'a>(
     svg: Option<&Path>,
     mut inputs: impl Iterator<Item = &'a PathBuf>,
 ) -> Result<(), Refusal> {
-    let svg = svg.and_then(|svg| svg.canonicalize().ok());
-    match svg.is_some_and(|svg| inputs.any(|file| file.canonicalize().is_ok_and(|file| file == svg))) {
-        true => {
-            Err(Refusal::invalid("--svg names the file that is to be packed; give the picture another name"))
-        }
-        false => Ok(()),
+    let Some(svg) = svg.and_then(|svg| svg.canonicalize().ok()) else { return Ok(()) };
+    if inputs.any(|file| file.canonicalize().is_ok_and(|file| file == svg)) {
+        return Err(Refusal::invalid(
+            "--svg names the file that is to be packed; give the picture another name",
+        ));
     }
+    Ok(())
 }
 
 impl Pack {
@@ -165,7 +142,7 @@ impl Pack {
             ("--trim", self.trim.is_some()),
             ("--group-by", !self.group_by.is_empty()),
         ];
-        if let Some((flag, _)) = others.into_iter().find(|other| other.1) {
+        if let Some((flag, _)) = others.into_iter().find(|&(_, is_given)| is_given) {
             return Err(Refusal::invalid(format!(
                 "{flag} does not combine with --hosts or --rules; leave one out"
             ))
@@ -182,125 +159,187 @@ impl Pack {
         let Some(workload) = fleet::Workload::read(&self.file, &self.reading, bins, out)? else {
             return Ok(());
         };
-        let goal = match (self.partial, self.even) {
-            (true, _) => FleetGoal::Partial,
-            (_, true) => FleetGoal::Even,
-            _ => FleetGoal::Cheapest,
+        let goal = if self.partial {
+            FleetGoal::Partial
+        } else if self.even {
+            FleetGoal::Even
+        } else {
+            FleetGoal::Cheapest
         };
-        let halt = halt_on_interrupt()?;
-        let spinner = progress("packing", None);
+        let effort = self.effort.effort.unwrap_or_default();
         let packer =
-            workload.fleet.pack(&workload.items, goal, self.effort.effort.unwrap_or_default(), &halt)?;
-        drop(spinner);
-        end_search(&halt);
+            interruptible("packing", |halt| workload.fleet.pack(&workload.items, goal, effort, halt))?;
         warn(&packer.warnings(), &self.reading)?;
         if let Some(path) = &self.svg {
             let meters = on_hosts::meters(packer.packing());
-            let heading = crate::cli::output::counted(meters.len() as u64, "host");
+            let heading = counted(meters.len() as u64, "host");
             fleet_drawing::draw(&[(heading, meters)], &packer.settings().each_resource(), path)?;
         }
         Ok(on_hosts::print(packer.packing(), &workload.names, goal, out)?)
     }
 
     pub fn run(mut self, out: &mut Output) -> Result<(), Failure> {
-        check_picture(
-            self.svg.as_deref(),
-            [&self.file].into_iter().chain(&self.stock_file).chain(self.files.paths()),
-        )?;
+        let inputs = [&self.file].into_iter().chain(&self.stock_file).chain(self.files.paths());
+        check_picture(self.svg.as_deref(), inputs)?;
         if self.files.paths().next().is_some() {
             return self.pack_fleet(out);
         }
         self.reading.group_by = self.group_by.clone();
         self.reading.has_kerf = self.kerf.is_some();
-        let letters = self.reading.unit_letters;
         self.reading.balance = self.balance.clone();
         self.reading.takes_zero = true;
-        let is_unbounded = self.bins.is_some() && self.capacity.is_none();
+        self.pack_list(out)
+    }
+
+    fn pack_list(&self, out: &mut Output) -> Result<(), Failure> {
         let supply =
             Supply::read(&self.stock, self.stock_file.as_deref(), self.stock_sheet.clone(), &self.reading)?;
-        let measures = supply
-            .as_ref()
-            .map(|supply| vec![supply.measure()])
-            .or(self.capacity.as_ref().map(|capacity| capacity.measures(letters)))
-            .unwrap_or_default();
-        for (flag, length) in [("--kerf", self.kerf), ("--trim", self.trim)] {
-            if let Some((length, measure)) =
-                length.zip(measures.first().filter(|measure| measure.unit.is_some()))
-            {
-                length
-                    .in_unit_of(measure, letters)
-                    .map_err(|fault| Refusal::invalid(format!("{flag}: {fault}")))?;
-            }
-        }
+        let supply = supply.as_ref();
         let mut reading = Reading::new(&self.file, &self.reading);
-        let mut sheet = reading.sheet(&measures)?;
-        for (flag, length) in [("--kerf", self.kerf), ("--trim", self.trim)] {
-            let is_bare = |length: &Written| length.unit(None, letters).is_none() && length.value.digits > 0;
-            let Measure { unit, is_converted, .. } = sheet.measures[0];
-            if let Some((length, unit)) = length.filter(is_bare).zip(unit).filter(|_| is_converted) {
-                let text = format!(
-                    "took {flag} as {} {unit}, though the file has another unit; write its unit after it",
-                    length.value
-                );
-                warn(&[text], &self.reading)?;
-            }
-        }
-        let needs_capacity = self.bins.is_none() && !self.reading.explain;
-        let (resources, [kerf, trim]) = reading.attempt(|remarks| {
-            let in_units = |length: Option<Written>| {
-                length.map_or(Ok(Decimal::ZERO), |length| length.in_unit_of(&sheet.measures[0], letters))
-            };
-            let losses = [in_units(self.kerf)?, in_units(self.trim)?];
-            scale::choose(&mut sheet, losses, supply.as_ref(), is_unbounded, needs_capacity, remarks)
-        })?;
-        if kerf >= resources[0].capacity && !is_unbounded && !sheet.rows.is_empty() {
-            let text = "the kerf is as long as a whole bar, so no two pieces share one; check its unit";
-            warn(&[text.into()], &self.reading)?;
-        }
-        let mut usable = resources.clone();
-        if trim > 0 && resources.len() > 1 {
-            return Err(
-                Refusal::invalid("--trim does not combine with several resources; leave it out").into()
-            );
-        }
-        let nothing_left =
-            || Refusal::invalid("the trims at both ends leave nothing of the bar; give a smaller --trim");
-        usable[0].capacity = trimmed(resources[0].capacity, trim).ok_or_else(nothing_left)?;
-        let Some(entries) = reading.entries(&mut sheet, &usable, out)? else { return Ok(()) };
-
-        let halt = halt_on_interrupt()?;
-        let spinner = progress("packing", None);
-        let balance = self.balance.clone().map(|column| Figures::new(column, &sheet.figures)).transpose()?;
-        let max_items = self.max_items;
-        let bins_multiple = self.bins_multiple;
-        let seed = self.seed;
-        let setup = Setup { resources, kerf, trim, max_items, bins_multiple, seed, balance, is_unbounded };
+        let mut sheet = reading.sheet(&self.measures(supply)?)?;
+        let scale = self.scale(&mut reading, &mut sheet, supply)?;
+        let Some(entries) = reading.entries(&mut sheet, &scale.usable()?, out)? else { return Ok(()) };
+        let setup = Setup {
+            resources: scale.resources,
+            kerf: scale.kerf,
+            trim: scale.trim,
+            max_items: self.max_items,
+            bins_multiple: self.bins_multiple,
+            seed: self.seed,
+            balance: self.balance.clone().map(|column| Figures::new(column, &sheet.figures)).transpose()?,
+        };
         let groups = grouped(entries, &sheet.groups);
-        let values = Vec::from_iter(groups.iter().map(|group| group.0));
-        let jobs = groups
-            .into_iter()
-            .map(|(group, entries)| self.pack(group, entries, &setup, supply.as_ref(), &halt))
-            .collect::<Result<Vec<_>, _>>()?;
-        drop(spinner);
-        end_search(&halt);
-        if let Some(supply) = &supply {
+        let values = Vec::from_iter(groups.iter().map(|&(values, _)| values));
+        let jobs: Vec<Job> = interruptible("packing", |halt| {
+            let pack = |(values, entries)| self.pack_group(values, entries, &setup, supply, halt);
+            groups.into_iter().map(pack).collect::<Result<_, Refusal>>()
+        })?;
+        if let Some(supply) = supply {
             let bought = jobs
                 .iter()
                 .map(|job| job.packed.purchase.as_ref().map_or(&[][..], |purchase| &purchase.bin_stock));
             warn(&supply.overdrawn(values.into_iter().zip(bought)), &self.reading)?;
         }
-        let lists: Vec<_> = jobs
-            .iter()
-            .filter(|_| self.svg.is_some() || out.style == Style::Table)
-            .map(Job::cut_list)
-            .collect();
+        let is_for_people = self.svg.is_some() || out.style == Style::Table;
+        let lists = if is_for_people { jobs.iter().map(Job::cut_list).collect() } else { Vec::new() };
         if let Some(path) = &self.svg {
             drawing::draw(&lists, path)?;
         }
         Ok(result::print(&jobs, &lists, out)?)
     }
 
-    fn pack<'a>(
+    /// Whether there is a number of bins, and no capacity.
+    fn is_unbounded(&self) -> bool {
+        self.bins.is_some() && self.capacity.is_none()
+    }
+
+    /// The lengths that cutting loses, each with its flag, as far as they are given.
+    fn losses(&self) -> impl Iterator<Item = (&'static str, Written)> {
+        let flags = [("--kerf", self.kerf), ("--trim", self.trim)];
+        flags.into_iter().filter_map(|(flag, length)| Some((flag, length?)))
+    }
+
+    /// What the file's sizes are measured against. It is empty if the file must tell.
+    fn measures(&self, supply: Option<&Supply>) -> Result<Vec<Measure>, Refusal> {
+        let letters = self.reading.unit_letters;
+        let measures = match (supply, &self.capacity) {
+            (Some(supply), _) => vec![supply.measure()],
+            (None, Some(capacity)) => capacity.measures(letters),
+            (None, None) => Vec::new(),
+        };
+        if let Some(measure) = measures.first().filter(|measure| measure.unit.is_some()) {
+            for (flag, length) in self.losses() {
+                length
+                    .in_unit_of(measure, letters)
+                    .map_err(|fault| Refusal::invalid(format!("{flag}: {fault}")))?;
+            }
+        }
+        Ok(measures)
+    }
+
+    /// Chooses the whole units, and warns of a kerf or a trim whose unit is in doubt.
+    fn scale(
+        &self,
+        reading: &mut Reading,
+        sheet: &mut Sheet,
+        supply: Option<&Supply>,
+    ) -> Result<Scale, Failure> {
+        let letters = self.reading.unit_letters;
+        if let Measure { unit: Some(unit), is_converted: true, .. } = sheet.measures[0] {
+            for (flag, length) in self.losses() {
+                let is_bare = length.unit(None, letters).is_none() && length.value.digits > 0;
+                if is_bare {
+                    let text = format!(
+                        "took {flag} as {} {unit}, though the file has another unit; write its unit after it",
+                        length.value
+                    );
+                    warn(&[text], &self.reading)?;
+                }
+            }
+        }
+        let scale = reading.attempt(|remarks| {
+            let in_the_files_unit = |length: Option<Written>| {
+                length.map_or(Ok(Decimal::ZERO), |length| length.in_unit_of(&sheet.measures[0], letters))
+            };
+            let stated = Stated {
+                kerf: in_the_files_unit(self.kerf)?,
+                trim: in_the_files_unit(self.trim)?,
+                supply,
+                is_unbounded: self.is_unbounded(),
+                needs_capacity: self.bins.is_none() && !self.reading.explain,
+            };
+            Scale::choose(sheet, &stated, remarks)
+        })?;
+        let has_bars_to_share = !self.is_unbounded() && !sheet.rows.is_empty();
+        if has_bars_to_share && scale.kerf >= scale.resources[0].capacity {
+            let text = "the kerf is as long as a whole bar, so no two pieces share one; check its unit";
+            warn(&[text.into()], &self.reading)?;
+        }
+        Ok(scale)
+    }
+
+    /// The bins that the flags ask for, less their trims.
+    fn bins(&self, setup: &Setup, stock: &[Stock]) -> Result<PackOptions, Refusal> {
+        let usable = |&kind: &Stock| match trimmed(kind.capacity, setup.trim) {
+            Some(capacity) => Stock { capacity, ..kind },
+            None if setup.trim > 0 => Stock { capacity: 1, count: Some(0), ..kind },
+            None => kind,
+        };
+        if !stock.is_empty() {
+            return Ok(PackOptions::stock(&Vec::from_iter(stock.iter().map(usable))));
+        }
+        let capacities =
+            Vec::from_iter(setup.resources.iter().map(|resource| resource.capacity - 2 * setup.trim));
+        match self.bins {
+            None => Ok(PackOptions::resources(&capacities)),
+            Some(_) if capacities.len() > 1 => {
+                Err(Refusal::invalid("--bins does not combine with several resources; leave it out"))
+            }
+            Some(bins) if self.is_unbounded() => Ok(PackOptions::bins(bins)),
+            Some(bins) => Ok(PackOptions::resources(&capacities).with_bins(bins)),
+        }
+    }
+
+    fn options(&self, setup: &Setup, stock: &[Stock], entries: &Entries) -> Result<PackOptions, Refusal> {
+        let effort = self.effort.effort.unwrap_or_default();
+        let mut options = self.bins(setup, stock)?.with_kerf(setup.kerf).with_effort(effort).one_off();
+        if let Some(seed) = self.seed {
+            options = options.with_seed(seed);
+        }
+        if let Some(balance) = &setup.balance {
+            options = options.with_balance(&Vec::from_iter(balance.of(entries)));
+        }
+        if let Some(max_items) = self.max_items {
+            options = options.with_max_items(max_items);
+        }
+        if let Some(multiple) = self.bins_multiple {
+            options = options.with_bins_multiple(multiple);
+        }
+        Ok(options)
+    }
+
+    /// Packs the `entries` that have these `values` in the columns of `--group-by`.
+    fn pack_group<'a>(
         &self,
         values: &[String],
         entries: Entries,
@@ -309,50 +348,27 @@ impl Pack {
         halt: &Halt,
     ) -> Result<Job<'a>, Refusal> {
         let group: Option<Arc<str>> = (!values.is_empty()).then(|| values.join(" / ").into());
-        let in_group = |refusal: Refusal| {
-            group
-                .as_deref()
-                .map_or(refusal.clone(), |group| Refusal::invalid(format!("{}: {refusal}", quoted(group))))
+        let in_group = |refusal: Refusal| match &group {
+            Some(group) => Refusal::invalid(format!("{}: {refusal}", quoted(group))),
+            None => refusal,
         };
-        let stock = supply
-            .map(|supply| supply.in_units(values, &setup.resources[0]))
-            .transpose()
-            .map_err(in_group)?;
-        let capacities: Vec<u64> =
-            setup.resources.iter().map(|resource| resource.capacity - 2 * setup.trim).collect();
-        let usable = |&kind: &Stock| match trimmed(kind.capacity, setup.trim) {
-            Some(capacity) => Stock { capacity, ..kind },
-            None if setup.trim > 0 => Stock { capacity: 1, count: Some(0), ..kind },
-            None => kind,
+        let (stock, cost_decimals) = match supply {
+            Some(supply) => supply.in_units(values, &setup.resources[0]).map_err(in_group)?,
+            None => Default::default(),
         };
-        let options = match (&stock, self.bins) {
-            (Some((stock, _)), _) => PackOptions::stock(&stock.iter().map(usable).collect::<Vec<_>>()),
-            (None, Some(_)) if capacities.len() > 1 => {
-                return Err(Refusal::invalid("--bins does not combine with several resources; leave it out"));
-            }
-            (None, Some(bins)) if setup.is_unbounded => PackOptions::bins(bins),
-            (None, bins) => {
-                bins.into_iter().fold(PackOptions::resources(&capacities), PackOptions::with_bins)
-            }
-        };
-        let options = self.seed.into_iter().fold(options, PackOptions::with_seed);
-        let figures = setup.balance.iter().map(|balance| balance.of(&entries).collect::<Vec<u64>>());
-        let options = figures.fold(options, |options, figures| options.with_balance(&figures));
-        let options =
-            options.with_kerf(setup.kerf).with_effort(self.effort.effort.unwrap_or_default()).until(halt);
-        let options = options.one_off();
-        let options = self.max_items.into_iter().fold(options, PackOptions::with_max_items);
-        let options = self.bins_multiple.into_iter().fold(options, PackOptions::with_bins_multiple);
+        let options = self.options(setup, &stock, &entries)?.until(halt);
         let sizes: Vec<u64> = entries.items().flat_map(|(_, sizes)| sizes).copied().collect();
-        let (stock, cost_decimals) = stock.unwrap_or_default();
-        let longest = stock.iter().map(|kind| kind.capacity).max();
-        let length = longest.map(|units| decimal::show_trimmed(units.into(), setup.resources[0].decimals));
-        let packed = solver::pack_with(&sizes, &options).map_err(|refusal| match *refusal.reason() {
+        // The solver knows the stock only in whole units, and without its trims.
+        let with_the_length = |refusal: Refusal| match *refusal.reason() {
             Reason::StockShort { bins, is_proven, .. } => {
-                in_group(Reason::StockShort { bins, is_proven, length }.into())
+                let longest = stock.iter().map(|kind| kind.capacity).max();
+                let length =
+                    longest.map(|units| decimal::show_trimmed(units.into(), setup.resources[0].decimals));
+                Reason::StockShort { bins, is_proven, length }.into()
             }
-            _ => in_group(refusal),
-        })?;
+            _ => refusal,
+        };
+        let packed = solver::pack_with(&sizes, &options).map_err(with_the_length).map_err(in_group)?;
         Ok(Job { setup, group, entries, stock, cost_decimals, packed })
     }
 }

@@ -6,7 +6,11 @@ use std::{
 };
 
 use crate::{
-    cli::output::{Output, Style, closeness, counted, cut_list::CutList, printable},
+    cli::output::{
+        Output, Style, closeness, counted,
+        cut_list::{CutList, times},
+        printable,
+    },
     input::Entries,
     packing::{
         BinId, ItemId, Placement, Refusal, Resource,
@@ -25,8 +29,6 @@ pub(super) struct Setup {
     pub bins_multiple: Option<u64>,
     pub seed: Option<u64>,
     pub balance: Option<Figures>,
-    /// Whether there is a number of bins, and no capacity.
-    pub is_unbounded: bool,
 }
 
 /// The column that is evened out, in whole units.
@@ -68,25 +70,21 @@ pub(super) struct Job<'a> {
 
 /// `lists` has one for each job, if a table is wanted.
 pub(super) fn print(jobs: &[Job], lists: &[CutList], out: &mut Output) -> io::Result<()> {
+    let is_grouped = jobs[0].group.is_some();
     match out.style {
-        Style::Json => jobs.iter().try_for_each(|job| job.print_json(out)),
+        Style::Json => {
+            for job in jobs {
+                job.print_json(out)?;
+            }
+        }
         Style::Csv => {
-            let setup = jobs[0].setup;
-            let sizes = setup
-                .resources
-                .iter()
-                .map(|resource| if setup.resources.len() > 1 { &resource.name } else { "size" });
-            let extras = [(jobs[0].packed.purchase.is_some(), "stock"), (jobs[0].group.is_some(), "group")]
-                .into_iter()
-                .filter(|extra| extra.0)
-                .map(|extra| extra.1);
-            out.row(
-                &["item", "key"].into_iter().chain(sizes).chain(["bin"]).chain(extras).collect::<Vec<_>>(),
-            )?;
-            jobs.iter().try_for_each(|job| job.print_rows(out))
+            out.row(&jobs[0].csv_titles())?;
+            for job in jobs {
+                job.print_rows(out)?;
+            }
         }
         Style::Table => {
-            if jobs[0].group.is_some() {
+            if is_grouped {
                 print_groups(jobs, out)?;
             }
             for (job, list) in jobs.iter().zip(lists) {
@@ -98,38 +96,36 @@ pub(super) fn print(jobs: &[Job], lists: &[CutList], out: &mut Output) -> io::Re
                 job.print_shopping_list(list, out)?;
                 list.print(out)?;
             }
-            Ok(())
         }
     }
+    Ok(())
 }
 
 /// One line for each group, and one for all.
 fn print_groups(jobs: &[Job], out: &mut Output) -> io::Result<()> {
     let has_costs = jobs[0].packed.purchase.is_some();
     let row = |jobs: &[Job], name: &str| {
-        let sum = |figure: fn(&Packed) -> u128| jobs.iter().map(|job| figure(&job.packed)).sum::<u128>();
-        let cost = has_costs.then(|| {
-            show_trimmed(
-                sum(|packed| packed.purchase.as_ref().map_or(0, |purchase| purchase.cost)),
-                jobs[0].cost_decimals,
-            )
-        });
-        let optimal = if jobs.iter().all(|job| job.packed.is_optimal) { "yes" } else { "not proven" };
-        let counts = [sum(|packed| packed.bin_of.len() as u128), sum(|packed| packed.bins.into())]
-            .map(|count| count.to_string());
-        counts.into_iter().chain(cost).chain([optimal.into(), name.into()]).collect::<Vec<_>>()
+        let packings = || jobs.iter().map(|job| &job.packed);
+        let items: usize = packings().map(|packed| packed.bin_of.len()).sum();
+        let bins: u64 = packings().map(|packed| packed.bins).sum();
+        let mut cells = vec![items.to_string(), bins.to_string()];
+        if has_costs {
+            let cost = packings().flat_map(|packed| &packed.purchase).map(|purchase| purchase.cost).sum();
+            cells.push(show_trimmed(cost, jobs[0].cost_decimals));
+        }
+        cells.push(if packings().all(|packed| packed.is_optimal) { "yes" } else { "not proven" }.into());
+        cells.push(name.into());
+        cells
     };
-    let mut rows: Vec<_> =
-        jobs.chunks(1).map(|job| row(job, job[0].group.as_deref().unwrap_or_default())).collect();
+    let mut rows =
+        Vec::from_iter(jobs.chunks(1).map(|job| row(job, job[0].group.as_deref().unwrap_or_default())));
     rows.push(row(jobs, "(all)"));
-    out.table(
-        &["items", "bins"]
-            .into_iter()
-            .chain(has_costs.then_some("cost"))
-            .chain(["optimal", "group"])
-            .collect::<Vec<_>>(),
-        &rows,
-    )
+    let titles: &[&str] = if has_costs {
+        &["items", "bins", "cost", "optimal", "group"]
+    } else {
+        &["items", "bins", "optimal", "group"]
+    };
+    out.table(titles, &rows)
 }
 
 fn share(part: u128, whole: u128) -> String {
@@ -169,7 +165,7 @@ impl Job<'_> {
         for &kind in self.packed.purchase.iter().flat_map(|purchase| &purchase.bin_stock) {
             bought[kind].1 += 1;
         }
-        bought.retain(|kind| kind.1 > 0);
+        bought.retain(|&(_, count)| count > 0);
         bought
     }
 
@@ -212,39 +208,36 @@ impl Job<'_> {
             let least = lower_bound.next_multiple_of(setup.bins_multiple.unwrap_or(1));
             writeln!(out, "bins         {bins} ({})\nlower bound  {least}", closeness(*bins, least))?;
         }
-        let used = |at: usize| {
-            self.entries
-                .iter()
-                .map(|(row, sizes)| u128::from(sizes[at]) * u128::from(row.quantity))
-                .sum::<u128>()
-        };
-        if setup.resources.len() > 1 {
-            let each = setup.resources.iter().enumerate();
-            let shares: Vec<String> = each
-                .map(|(at, each)| {
-                    format!(
-                        "{} {}",
-                        each.name,
-                        share(used(at), u128::from(each.capacity) * u128::from(*bins))
-                    )
-                })
-                .collect();
-            return writeln!(out, "in use       {}", printable(&shares.join(", ")));
+        if setup.resources.len() > 1 { self.print_use(out) } else { self.print_waste(out) }
+    }
+
+    /// What all items take of a resource.
+    fn used(&self, resource: usize) -> u128 {
+        self.entries.iter().map(|(row, sizes)| u128::from(sizes[resource]) * u128::from(row.quantity)).sum()
+    }
+
+    fn print_use(&self, out: &mut Output) -> io::Result<()> {
+        let mut shares = Vec::new();
+        for (at, resource) in self.setup.resources.iter().enumerate() {
+            let whole = u128::from(resource.capacity) * u128::from(self.packed.bins);
+            shares.push(format!("{} {}", resource.name, share(self.used(at), whole)));
         }
-        let whole: u128 = (1..=*bins).map(|bin| u128::from(self.capacity(BinId(bin)))).sum();
-        let cuts = u128::from(setup.kerf) * u128::from(bin_of.len() as u64 - bins);
-        let (cuts, what) = match setup.trim {
-            0 => (cuts, "kerf"),
-            trim => (cuts + 2 * u128::from(trim) * u128::from(*bins), "kerf and trim"),
-        };
-        let of_it =
-            if cuts > 0 { format!(", of which {} is {what}", self.show(cuts)) } else { String::new() };
-        writeln!(
-            out,
-            "waste        {} ({}){of_it}",
-            self.show(whole - used(0)),
-            share(whole - used(0), whole)
-        )
+        writeln!(out, "in use       {}", printable(&shares.join(", ")))
+    }
+
+    fn print_waste(&self, out: &mut Output) -> io::Result<()> {
+        let Setup { kerf, trim, .. } = *self.setup;
+        let bins = self.packed.bins;
+        let whole: u128 = (1..=bins).map(|bin| u128::from(self.capacity(BinId(bin)))).sum();
+        let waste = whole - self.used(0);
+        let cuts = self.packed.bin_of.len() as u64 - bins;
+        let sawn_off = u128::from(kerf) * u128::from(cuts) + 2 * u128::from(trim) * u128::from(bins);
+        write!(out, "waste        {} ({})", self.show(waste), share(waste, whole))?;
+        if sawn_off > 0 {
+            let what = if trim > 0 { "kerf and trim" } else { "kerf" };
+            write!(out, ", of which {} is {what}", self.show(sawn_off))?;
+        }
+        writeln!(out)
     }
 
     /// Each bin's total of the figures that are evened out.
@@ -284,38 +277,59 @@ impl Job<'_> {
             &["take", "stock", "each", "cost", ""],
             &self.bought().into_iter().map(row).collect::<Vec<_>>(),
         )?;
+        writeln!(out, "offcuts left: {}", self.offcuts_text(list))
+    }
+
+    /// `94, 57, 2 × 45`.
+    fn offcuts_text(&self, list: &CutList) -> String {
+        /// About a line's worth.
+        const SHOWN: usize = 8;
         let offcuts = list.offcuts();
-        let shown: Vec<String> = offcuts.iter().take(8).map(|&(length, count)| if count > 1 { format!("{count} × ") } else { String::new() } + &self.show(length.into())).collect();
-        let rest: u64 = offcuts.iter().skip(shown.len()).map(|offcut| offcut.1).sum();
-        let more = if rest > 0 { format!(", and {}", counted(rest, "shorter one")) } else { String::new() };
-        writeln!(
-            out,
-            "offcuts left: {}{more}",
-            if shown.is_empty() { "none".into() } else { shown.join(", ") }
-        )
+        if offcuts.is_empty() {
+            return "none".into();
+        }
+        let (longest, rest) = offcuts.split_at(SHOWN.min(offcuts.len()));
+        let mut parts =
+            Vec::from_iter(longest.iter().map(|&(length, count)| times(count, self.show(length.into()))));
+        if !rest.is_empty() {
+            parts.push(format!("and {}", counted(rest.iter().map(|&(_, count)| count).sum(), "shorter one")));
+        }
+        parts.join(", ")
+    }
+
+    fn csv_titles(&self) -> Vec<&str> {
+        let mut titles = vec!["item", "key"];
+        match &self.setup.resources[..] {
+            [_] => titles.push("size"),
+            several => titles.extend(several.iter().map(|resource| &*resource.name)),
+        }
+        titles.push("bin");
+        if self.packed.purchase.is_some() {
+            titles.push("stock");
+        }
+        if self.group.is_some() {
+            titles.push("group");
+        }
+        titles
     }
 
     fn print_rows(&self, out: &mut Output) -> io::Result<()> {
         let resources = &self.setup.resources;
-        self.placements().try_for_each(|placement| {
+        for placement in self.placements() {
             let mut cells =
                 vec![placement.item.to_string(), placement.key.as_deref().unwrap_or_default().into()];
-            cells.extend(
-                placement
-                    .all_sizes()
-                    .iter()
-                    .zip(resources)
-                    .map(|(&size, resource)| show_trimmed(size.into(), resource.decimals)),
-            );
+            for (&size, resource) in placement.all_sizes().iter().zip(resources) {
+                cells.push(show_trimmed(size.into(), resource.decimals));
+            }
             cells.push(placement.bin.to_string());
-            cells.extend(
-                self.packed
-                    .purchase
-                    .as_ref()
-                    .map(|_| show_trimmed(self.capacity(placement.bin).into(), resources[0].decimals)),
-            );
-            cells.extend(self.group.as_deref().map(Into::into));
-            out.row(&cells)
-        })
+            if self.packed.purchase.is_some() {
+                cells.push(show_trimmed(self.capacity(placement.bin).into(), resources[0].decimals));
+            }
+            if let Some(group) = &self.group {
+                cells.push(group.to_string());
+            }
+            out.row(&cells)?;
+        }
+        Ok(())
     }
 }

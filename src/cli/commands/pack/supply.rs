@@ -74,18 +74,13 @@ impl Supply {
         sheet: Option<String>,
         items: &Options,
     ) -> Result<Option<Self>, Failure> {
-        if flags.windows(2).any(|pair| {
-            pair[0].length.unit(None, items.unit_letters).is_some()
-                != pair[1].length.unit(None, items.unit_letters).is_some()
-        }) {
+        let unit_of = |flag: &StockFlag| flag.length.unit(None, items.unit_letters);
+        if (1..flags.len()).contains(&flags.iter().filter_map(unit_of).count()) {
             return Err(
                 Refusal::invalid("only some lengths of --stock have a unit; give each one, or none").into()
             );
         }
-        let mut measure = Measure {
-            unit: flags.iter().find_map(|flag| flag.length.unit(None, items.unit_letters)),
-            ..Measure::default()
-        };
+        let mut measure = Measure { unit: flags.iter().find_map(unit_of), ..Measure::default() };
         let mut supply = Self { kinds: Vec::new(), unit: None };
         for &StockFlag { length, count, cost } in flags {
             let length = length

@@ -159,7 +159,9 @@ impl ClusterPlan {
                     }
                 }
                 (None, None) => {
-                    freed.extend((leaving[node] == 0).then_some((node, 0)));
+                    if leaving[node] == 0 {
+                        freed.push((node, 0));
+                    }
                     after[node].items = 0;
                     after[node].load = vec![0; cluster.resources.len()];
                     continue;
@@ -339,7 +341,10 @@ impl ClusterPlan {
             )?;
             writeln!(out, "the drains one by one, and check after each that no pod is pending.\n")?;
         }
-        self.commands().iter().try_for_each(|line| writeln!(out, "{line}"))
+        for line in self.commands() {
+            writeln!(out, "{line}")?;
+        }
+        Ok(())
     }
 }
 

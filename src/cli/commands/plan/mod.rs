@@ -13,9 +13,8 @@ use serde::Serialize;
 
 use self::cluster::ClusterPlan;
 use super::pack::{
-    check_picture, end_search,
+    check_picture,
     fleet::{Bins, Workload},
-    halt_on_interrupt,
     on_hosts::meters,
 };
 use crate::{
@@ -27,6 +26,7 @@ use crate::{
             files::warn,
             fleet::{FleetFiles, moved_amount, share},
         },
+        interrupt::interruptible,
         output::{
             Output, Style, cost_closeness, counted,
             fleet_drawing::{self, Meter},
@@ -102,8 +102,9 @@ impl PlanCommand {
 
     /// Also gives `settings` what the flags say of moves.
     fn options(&self, settings: &mut Settings) -> Result<RepackOptions, Refusal> {
-        settings.move_cost =
-            self.move_cost.as_ref().map_or(Ok(settings.move_cost), |name| settings.resource_named(name))?;
+        if let Some(name) = &self.move_cost {
+            settings.move_cost = settings.resource_named(name)?;
+        }
         let max_moved = self
             .max_moved
             .as_ref()
@@ -120,28 +121,26 @@ impl PlanCommand {
         let is_table = |path: &PathBuf| {
             path.extension().is_some_and(|ending| TABLES.iter().any(|&table| ending == table))
         };
-        if self.paths.iter().any(is_table)
-            || self.files.rules.is_some()
-            || self.max_items.is_some()
-            || self.bin_column.is_some()
-        {
+        let has_a_flag_for_tables =
+            self.files.rules.is_some() || self.max_items.is_some() || self.bin_column.is_some();
+        if has_a_flag_for_tables || self.paths.iter().any(is_table) {
             return Err(Refusal::invalid(
                 "the bins are not known; give --hosts or --capacity, or else only a snapshot from: kubectl get nodes,pods,pdb,pv,pvc -A -o json",
             )
             .into());
         }
-        let spinner = progress("planning", None);
+        let spinner = progress("reading", None);
         let cluster = read_cluster(&self.paths, None, self.prices.as_deref(), &self.reading)?;
+        drop(spinner);
         let mut settings =
             Settings::for_hosts(&cluster.resources)?.with_headroom_millionths(self.headroom.unwrap_or(0));
-        let options = self.options(&mut settings)?;
-        let halt = halt_on_interrupt()?;
-        let options =
-            RepackOptions { effort: self.effort.effort.map_or(Effort::new(CLUSTER_EFFORT), Ok)?, ..options };
-        let plan = ClusterPlan::new(cluster, Fleet::new(settings), options, &halt)?;
-        drop(spinner);
-        end_search(&halt);
-        self.svg.as_deref().map_or(Ok(()), |path| plan.draw(path))?;
+        let effort = self.effort.effort.unwrap_or(Effort::new(CLUSTER_EFFORT)?);
+        let options = RepackOptions { effort, ..self.options(&mut settings)? };
+        let fleet = Fleet::new(settings);
+        let plan = interruptible("planning", |halt| ClusterPlan::new(cluster, fleet, options, halt))?;
+        if let Some(path) = &self.svg {
+            plan.draw(path)?;
+        }
         Ok(plan.print(out)?)
     }
 
@@ -161,11 +160,7 @@ impl PlanCommand {
             return Ok(());
         };
         let options = self.options(&mut fleet.settings)?;
-        let halt = halt_on_interrupt()?;
-        let spinner = progress("planning", None);
-        let plan = fleet.plan(&items, options, &halt)?;
-        drop(spinner);
-        end_search(&halt);
+        let plan = interruptible("planning", |halt| fleet.plan(&items, options, halt))?;
         warn(&plan.after.warnings(), &reading)?;
         if let Some(path) = &self.svg {
             draw(&plan, path)?;
