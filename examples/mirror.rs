@@ -62,8 +62,13 @@ impl Mirror {
                 }
             }
             Kind::Resized(new) => {
-                println!("resize item {} to {}", new.item, new.size);
-                self.items.entry(new.item).and_modify(|item| item.size = new.size);
+                let sizes =
+                    if new.sizes.is_empty() { new.size.to_string() } else { format!("{:?}", new.sizes) };
+                println!("resize item {} to {sizes}", new.item);
+                if let Some(item) = self.items.get_mut(&new.item) {
+                    item.size = new.size;
+                    item.sizes = new.sizes;
+                }
             }
             Kind::Pinned(pin) => drop(self.items.entry(pin.item).and_modify(|item| item.pinned = true)),
             Kind::Unpinned(pin) => drop(self.items.entry(pin.item).and_modify(|item| item.pinned = false)),
@@ -83,15 +88,10 @@ impl Mirror {
             ),
             Kind::Done(done) => drop(self.items.entry(done.item).and_modify(|item| item.bin = done.to)),
             Kind::Failed(ended) | Kind::Cancelled(ended) => println!("item {} has not moved", ended.item),
-            Kind::Planned(_) | Kind::Dropped(_) | Kind::Draining(_) => {}
             Kind::HostSet(host) => println!("host {:?} has the id {}", host.name, host.id),
             Kind::HostRemoved(host) => println!("forget the host with the id {}", host.bin),
-            Kind::Created(_)
-            | Kind::Certified(_)
-            | Kind::Configured(_)
-            | Kind::Priced(_)
-            | Kind::RuleSet(_)
-            | Kind::RuleRemoved(_) => {}
+            // Settings, proofs, rules and plans change no item.
+            _ => {}
         }
     }
 }

@@ -15,6 +15,7 @@ mod harness;
 mod histories;
 mod layers;
 mod limits;
+mod manual;
 mod overload;
 #[path = "../released/0.1.0/program.rs"]
 mod program_of_0_1_0;
