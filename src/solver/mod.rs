@@ -53,7 +53,7 @@ fn volume(sizes: &[u64]) -> u128 {
 }
 
 /// How hard an LP looks for a proof or a packing.
-pub(crate) struct Search {
+pub(crate) struct LpLimits {
     pub classes_max: usize,
     /// The cells of the pricer's table, at the most.
     pub resolution: u64,

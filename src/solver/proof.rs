@@ -4,7 +4,7 @@
 use multiversion::multiversion;
 
 use super::{
-    Budget, Problem, Search,
+    Budget, LpLimits, Problem,
     lp::{Lp, Repeats, Workspace, bundles, whole},
     plan::Pattern,
 };
@@ -81,7 +81,7 @@ pub(super) fn prove_by_large_items(problem: &Problem, known: u64) -> Option<Proo
 }
 
 /// A proof that the items need more than `known` bins, if one is found.
-pub(crate) fn prove(problem: &Problem, known: u64, search: &Search, budget: &mut Budget) -> Option<Proof> {
+pub(crate) fn prove(problem: &Problem, known: u64, search: &LpLimits, budget: &mut Budget) -> Option<Proof> {
     if problem.has_one_resource() {
         return prove_ordered(problem, known, search, budget).0;
     }
@@ -113,7 +113,7 @@ pub(crate) fn prove(problem: &Problem, known: u64, search: &Search, budget: &mut
 pub(super) fn prove_ordered(
     problem: &Problem,
     known: u64,
-    search: &Search,
+    search: &LpLimits,
     budget: &mut Budget,
 ) -> (Option<Proof>, Vec<Pattern>) {
     let coarse = provable(problem, search.classes_max);

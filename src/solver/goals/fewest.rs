@@ -14,7 +14,7 @@
 use crate::{
     packing::Certificate,
     solver::{
-        Budget, CLOSE_PARTS, Listing, Plan, Problem, Search,
+        Budget, CLOSE_PARTS, Listing, LpLimits, Plan, Problem,
         methods::{
             aligned, best_fit,
             dive::Dive,
@@ -228,8 +228,8 @@ impl Solving<'_> {
         }
     }
 
-    fn search(&self, classes_max: usize) -> Search {
-        Search { classes_max, resolution: RESOLUTION, tolerance: self.tolerance() }
+    fn search(&self, classes_max: usize) -> LpLimits {
+        LpLimits { classes_max, resolution: RESOLUTION, tolerance: self.tolerance() }
     }
 
     /// Gives the patterns of the proof's LP.

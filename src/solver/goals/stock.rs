@@ -13,7 +13,7 @@ use super::{
 use crate::{
     packing::{Amount, Kind, Kinds, Step},
     solver::{
-        Budget, Plan, Problem, Search,
+        Budget, LpLimits, Plan, Problem,
         lp::{Lp, Repeats, Solution, Workspace},
         methods::{best_fit, builder::Builder, dive::Dive, swaps::Swaps},
         pack_by_lp,
@@ -24,7 +24,7 @@ use crate::{
 
 /// The simplex is quick enough with this many rows to be run for one list after another.
 const CLASSES_MAX: usize = 400;
-const SEARCH: Search = Search { classes_max: CLASSES_MAX, resolution: RESOLUTION, tolerance: 0 };
+const SEARCH: LpLimits = LpLimits { classes_max: CLASSES_MAX, resolution: RESOLUTION, tolerance: 0 };
 /// A bar that is not in stock costs this many times the dearest that is.
 const MISSING_COST: u64 = 64;
 /// More requirements make the choice of a list slow, and its proof long.

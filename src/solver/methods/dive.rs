@@ -9,7 +9,7 @@
 
 use super::{aligned, builder::Builder};
 use crate::solver::{
-    Budget, Plan, Problem, Search,
+    Budget, LpLimits, Plan, Problem,
     lp::{Lp, Repeats, Solution, Workspace, whole},
     plan::{BinGroup, Pattern},
 };
@@ -33,7 +33,7 @@ const COST_BLUR: f64 = 1e-4;
 const DEPTH_MAX: usize = 400;
 
 /// A packing that tries to come within the search's tolerance of `target` bins.
-pub(crate) fn pack_by_lp(problem: &Problem, target: u64, search: &Search, budget: &mut Budget) -> Plan {
+pub(crate) fn pack_by_lp(problem: &Problem, target: u64, search: &LpLimits, budget: &mut Budget) -> Plan {
     if problem.present().count() > search.classes_max {
         return if problem.has_one_resource() {
             pack_grouped(problem, target, search, budget)
@@ -50,7 +50,7 @@ pub(crate) fn pack_by_lp(problem: &Problem, target: u64, search: &Search, budget
 }
 
 /// Packs the whole bins of the LP for grouped sizes, and then the rest, which has finer groups.
-fn pack_grouped(problem: &Problem, target: u64, search: &Search, budget: &mut Budget) -> Plan {
+fn pack_grouped(problem: &Problem, target: u64, search: &LpLimits, budget: &mut Budget) -> Plan {
     let least = if problem.is_capped() { 1 } else { problem.capacity().div_ceil(SMALL_PARTS) };
     let coarse = problem.rounded_up(least, search.classes_max);
     budget.spend(problem.len() * 100);
@@ -111,7 +111,7 @@ impl Dive {
         problem: &Problem,
         known: &[Pattern],
         target: u128,
-        search: &Search,
+        search: &LpLimits,
         budget: &mut Budget,
     ) -> Self {
         let best = Builder::new(problem).finish();

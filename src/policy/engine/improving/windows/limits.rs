@@ -3,7 +3,7 @@
 use crate::{
     packing::{Kinds, MILLION, Settings},
     policy::engine::tuning,
-    solver::{Problem, Search},
+    solver::{LpLimits, Problem},
 };
 
 /// The bins above `lower_bound` that ε allows.
@@ -75,10 +75,10 @@ pub enum Care {
     Thorough,
 }
 
-pub fn search(settings: &Settings, lower_bound: u64, care: Care) -> Search {
+pub fn search(settings: &Settings, lower_bound: u64, care: Care) -> LpLimits {
     let per_epsilon = |count: u64| count * MILLION / working_epsilon(settings);
     let fineness = if care == Care::Thorough { 2 } else { 1 };
-    Search {
+    LpLimits {
         classes_max: (per_epsilon(tuning::CLASSES_PER_EPSILON) as usize).min(tuning::LP_ROWS)
             * fineness as usize,
         resolution: per_epsilon(tuning::RESOLUTION_PER_EPSILON) * fineness * fineness,
@@ -86,14 +86,14 @@ pub fn search(settings: &Settings, lower_bound: u64, care: Care) -> Search {
     }
 }
 
-pub fn suited(search: &Search, problem: &Problem) -> Search {
-    Search {
+pub fn suited(search: &LpLimits, problem: &Problem) -> LpLimits {
+    LpLimits {
         classes_max: if problem.is_narrow() { tuning::FEW_CLASSES } else { search.classes_max },
         ..*search
     }
 }
 
 /// The usual search for a proof that `problem` needs more than `lower_bound` bins.
-pub fn proof_search(settings: &Settings, lower_bound: u64, problem: &Problem) -> Search {
+pub fn proof_search(settings: &Settings, lower_bound: u64, problem: &Problem) -> LpLimits {
     suited(&search(settings, lower_bound, Care::Usual), problem)
 }

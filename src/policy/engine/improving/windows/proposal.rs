@@ -19,7 +19,7 @@ use crate::{
             tuning,
         },
     },
-    solver::{Budget, Donors, Halt, Search},
+    solver::{Budget, Donors, Halt, LpLimits},
 };
 
 /// The best packing that was found for a frozen copy.
@@ -151,7 +151,7 @@ fn step_towards(mover: &mut Mover, fewest: u64, budget: &mut Budget) {
         if !exchanged && !is_whole {
             len *= tuning::WINDOW_GROWTH;
         } else if !exchanged
-            && !window.solve(goal, 1, &Search { tolerance: 0, ..usual }, budget).is_some_and(helps)
+            && !window.solve(goal, 1, &LpLimits { tolerance: 0, ..usual }, budget).is_some_and(helps)
         {
             break;
         }

@@ -26,7 +26,7 @@ use super::{
 use crate::{
     packing::{Certificate, Event, ItemId, Packing, Settings},
     policy::engine::{state::Index, tuning},
-    solver::{self, Budget, Donors, Effort, Halt, Listing, Proof, Search},
+    solver::{self, Budget, Donors, Effort, Halt, Listing, LpLimits, Proof},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -288,7 +288,7 @@ impl<'a> Repair<'a> {
         let len = self.window_len();
         let goal = self.goal();
         let usual = limits::search(&self.settings, self.mover.lower_bound(), Care::Usual);
-        let search = Search { tolerance: goal / tuning::SMALL_PART, ..usual };
+        let search = LpLimits { tolerance: goal / tuning::SMALL_PART, ..usual };
         let enough =
             if self.window_is_whole() { self.excess(0).clamp(1, goal.div_ceil(2)) } else { goal.div_ceil(2) };
         let window = self.mover.sparing_window(len);

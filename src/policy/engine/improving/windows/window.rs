@@ -10,8 +10,8 @@ use crate::{
         tuning,
     },
     solver::{
-        self, Bin, Budget, Consolidation, Donors, Effort, Halt, Layout, Listing, PackOptions, Piece, Search,
-        Shapes, Space,
+        self, Bin, Budget, Consolidation, Donors, Effort, Halt, Layout, Listing, LpLimits, PackOptions,
+        Piece, Shapes, Space,
     },
 };
 
@@ -163,7 +163,7 @@ impl Window {
     /// Packs afresh, by the LP, the least part of the window that saves about `goal` bins. Of the
     /// whole window it asks only `enough`. It tries the most wasteful eighth, then a quarter, a half and the whole, since it
     /// moves nearly every item that it is given.
-    pub fn solve(&self, goal: u64, enough: u64, search: &Search, budget: &mut Budget) -> Option<Plan> {
+    pub fn solve(&self, goal: u64, enough: u64, search: &LpLimits, budget: &mut Budget) -> Option<Plan> {
         [8, 4, 2, 1].into_iter().filter(|_| !self.is_too_varied()).find_map(|parts| {
             let len = self.unpinned() / parts;
             let wanted = if parts == 1 { enough } else { goal };
