@@ -1,4 +1,8 @@
 //! What ends a search: its steps run out, or nobody wants its result any more.
+//!
+//! Steps stand in for a clock, so that a result does not depend on the machine. Each loop tells its [`Budget`] about
+//! how long it took, as in `budget.spend(items * 200)`. The factors in such calls are rough costs, in steps, of one
+//! turn of that loop. They decide when a search ends, and never whether its result is right.
 
 use std::sync::{
     Arc,
@@ -58,13 +62,7 @@ impl Budget {
     pub fn spend(&mut self, steps: usize) {
         self.steps = self.steps.saturating_sub(steps as u64);
         #[cfg(test)]
-        WATCH.with(|watch| {
-            let (spent, stop_at) = watch.get();
-            watch.set((spent.saturating_add(steps as u64), stop_at));
-            if watch.get().0 >= stop_at && stop_at < u64::MAX {
-                self.halt.raise();
-            }
-        });
+        watch::count(steps as u64, &self.halt);
     }
 
     pub fn left(&self) -> u64 {
@@ -110,15 +108,31 @@ impl Budget {
     }
 }
 
+/// Lets a test count the steps of all budgets of its thread, and stop the work at any of them.
 #[cfg(test)]
-thread_local! {
-    /// The steps that this thread has spent, and those at which it is halted.
-    static WATCH: std::cell::Cell<(u64, u64)> = const { std::cell::Cell::new((0, u64::MAX)) };
-}
+pub(super) mod watch {
+    use std::cell::Cell;
 
-/// Runs `work`, whose halt is raised once it has spent `stop_at` steps. Gives the steps that it spent in all.
-#[cfg(test)]
-pub(super) fn watched<T>(stop_at: u64, work: impl FnOnce() -> T) -> (T, u64) {
-    WATCH.set((0, stop_at));
-    (work(), WATCH.replace((0, u64::MAX)).0)
+    use super::Halt;
+
+    thread_local! {
+        static SPENT: Cell<u64> = const { Cell::new(0) };
+        static STOP_AT: Cell<Option<u64>> = const { Cell::new(None) };
+    }
+
+    pub(super) fn count(steps: u64, halt: &Halt) {
+        SPENT.set(SPENT.get().saturating_add(steps));
+        if STOP_AT.get().is_some_and(|stop_at| SPENT.get() >= stop_at) {
+            halt.raise();
+        }
+    }
+
+    /// Runs `work`, whose halt is raised once it has spent `stop_at` steps. Gives the steps that it spent in all.
+    pub fn watched<T>(stop_at: Option<u64>, work: impl FnOnce() -> T) -> (T, u64) {
+        SPENT.set(0);
+        STOP_AT.set(stop_at);
+        let result = work();
+        STOP_AT.set(None);
+        (result, SPENT.get())
+    }
 }

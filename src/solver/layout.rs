@@ -1,4 +1,4 @@
-//! What the algorithms take and give: sorted sizes, and a bin for each.
+//! What the algorithms on single items take and give: sorted sizes, and a bin for each.
 
 use super::{Bin, Piece};
 
@@ -10,10 +10,15 @@ pub(crate) struct Sorted {
 }
 
 impl Sorted {
-    /// A radix sort: linear in the number of sizes, with a pass for each digit of the largest.
+    /// A radix sort: linear in the number of sizes, with a pass for each digit of the largest, from the lowest up.
     pub fn new(input: &[u64]) -> Self {
-        let bits = input.iter().max().map_or(1, |largest| largest.max(&1).ilog2() + 1);
-        let passes = bits.div_ceil(input.len().max(16).ilog2().min(11));
+        /// The counts of wider digits would not stay in the fastest cache.
+        const DIGIT_BITS_MAX: u32 = 11;
+        const DIGIT_BITS_MIN: u32 = 4;
+        let bits = input.iter().copied().fold(1, u64::max).ilog2() + 1;
+        // A short list is not worth more counts than it has sizes.
+        let widest_digit = input.len().max(1).ilog2().clamp(DIGIT_BITS_MIN, DIGIT_BITS_MAX);
+        let passes = bits.div_ceil(widest_digit);
         let digit_bits = bits.div_ceil(passes);
         let mut sorted = Self::by_digit(input, 0.., 0, digit_bits);
         for pass in 1..passes {
@@ -23,13 +28,21 @@ impl Sorted {
         sorted
     }
 
+    /// A stable counting sort, by so many `bits` above the lowest `shift`.
     fn by_digit(sizes: &[u64], origins: impl Iterator<Item = u32>, shift: u32, bits: u32) -> Self {
+        // With its bits turned, the largest size comes first.
         let digit = |size: u64| (!size).unbounded_shr(shift) as usize & ((1 << bits) - 1);
+        // For each digit: first how many sizes have it, and then the place of the next one.
         let mut next = vec![0; 1 << bits];
-        for &size in sizes.iter() {
+        for &size in sizes {
             next[digit(size)] += 1;
         }
-        next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+        let mut start = 0;
+        for cell in &mut next {
+            let count = *cell;
+            *cell = start;
+            start += count;
+        }
         let mut sorted = Self { sizes: vec![0; sizes.len()], origins: vec![0; sizes.len()] };
         for (&size, origin) in sizes.iter().zip(origins) {
             let at = &mut next[digit(size)];
@@ -85,6 +98,7 @@ impl Layout {
         bins
     }
 
+    /// What each bin has left.
     pub(super) fn rooms(&self, sizes: &[u64], capacity: u64) -> Vec<u64> {
         let mut rooms = vec![capacity; self.bins as usize];
         for (item, &size) in sizes.iter().enumerate().filter(|&(item, _)| self.is_placed(item)) {

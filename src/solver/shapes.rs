@@ -1,6 +1,8 @@
 //! One size for each item, even if it has several dimensions, so that local search can sort and add items.
 //!
-//! Items that take the same in every dimension have the same *shape*.
+//! A *dimension* is a resource, or the cap on items. Items that take the same in every dimension have the same
+//! *shape*. A *piece* is an item with a weighted sum of its dimensions as its size, whose lowest bits are the number of
+//! its shape. So pieces of equal size can be exchanged for each other, and sizes rule out most that do not fit.
 
 use hashbrown::HashMap;
 use smallvec::SmallVec;
@@ -37,6 +39,7 @@ pub(crate) struct Shapes {
     weights: Parts,
     /// A row of dimensions for each shape. None are listed where an item's own size says all.
     rows: Vec<u64>,
+    /// The first piece of each shape.
     known: HashMap<Parts, Piece>,
 }
 
@@ -52,6 +55,7 @@ impl Shapes {
         self.space(self.kinds.largest()).size
     }
 
+    /// The `room` of a bin, in the terms of pieces.
     pub fn space(&self, room: &Amount) -> Space {
         if self.kinds.is_one_dimensional() {
             return Space { size: room.size, dimensions: Parts::new() };
@@ -60,10 +64,12 @@ impl Shapes {
         let dimensions = self.kinds.dimensions(room);
         let whole = mixed(&self.weights, &self.kinds.dimensions(empty));
         // What stays must count for something, however little it weighs.
-        let kept = (whole - mixed(&self.weights, &dimensions)).max((room.size < empty.size).into());
+        let kept_min = if room.size < empty.size { 1 } else { 0 };
+        let kept = (whole - mixed(&self.weights, &dimensions)).max(kept_min);
         Space { size: whole + SHAPES_MAX * RAISED_ITEMS_MAX - kept, dimensions }
     }
 
+    /// The number of shapes so far.
     pub fn len(&self) -> usize {
         self.known.len()
     }

@@ -1,9 +1,12 @@
 //! Local search that empties bins with few moves.
 //!
-//! Some bins, the *donors*, are dissolved into a pool. Each other bin then trades with the pool: it gives
+//! Some bins, the *donors*, are dissolved into a pool. Each other bin then *trades* with the pool: it gives
 //! up at most one item, and takes one or two that fill it better. Every trade shrinks the pool's
 //! volume, and a bin that cannot gain is left alone. It needs no LP, and its speed does not depend
-//! on the capacity.
+//! on the capacity. Such trades are the replacements of Falkenauer's grouping algorithm (1996).
+//!
+//! Take the bins (6, 2), (8) and (4) of 10. The last is dissolved. The first gives its 2 for the 4, and the second
+//! takes that 2. So two moves have saved a bin.
 
 use std::cmp::Reverse;
 
@@ -16,161 +19,15 @@ use crate::{
 
 /// A larger pool offers closer fits, and makes each trade slower.
 const POOL_LEN: usize = 48;
-/// Only a bin's smallest and largest items are offered in trade.
+/// Only so many of a bin's items are offered in trade, half of them its smallest and half its largest.
 const OFFERS_MAX: usize = 8;
-/// Sweeps over all bins. Later ones find little.
-const SWEEPS_MAX: usize = 4;
+/// The first sweeps over all bins make only tight trades,
 const TIGHT_SWEEPS: usize = 2;
+/// and up to this many others follow. Later ones find little.
+const LOOSE_SWEEPS_MAX: usize = 4;
 /// Each item of a donor is a move. Beyond `CROWD` of them, this many weigh as much as a full load.
 const ITEMS_PER_BIN_LOAD: u64 = 32;
 const CROWD: u64 = 4;
-
-fn load(bin: &Bin) -> u64 {
-    bin.iter().map(|piece| piece.size).sum()
-}
-
-/// What a bin with `room` may give up, if anything, and the opening that it then has.
-#[inline]
-fn offers(bin: &[Piece], room: u64) -> impl Iterator<Item = (Option<usize>, u64)> {
-    let skipped = bin.len().saturating_sub(OFFERS_MAX);
-    let place = move |turn: usize| if turn < OFFERS_MAX / 2 { turn } else { turn + skipped };
-    (0..=bin.len() - skipped)
-        .map(move |turn| turn.checked_sub(1).map(place))
-        .map(move |at| (at, room + at.map_or(0, |at| bin[at].size)))
-}
-
-struct Pool {
-    /// By rising size.
-    open: Vec<Piece>,
-    /// Dissolved, but waiting for a place in `open`.
-    waiting: Vec<Piece>,
-    /// How many it has made.
-    trades: usize,
-}
-
-#[derive(Clone, Copy)]
-struct Trade {
-    /// The room that remains.
-    room: u64,
-    give: Option<usize>,
-    take: (usize, Option<usize>),
-}
-
-impl Pool {
-    fn add(&mut self, piece: Piece) {
-        self.open.insert(self.open.partition_point(|other| other.size < piece.size), piece);
-    }
-
-    /// Dissolves donors while there is a place in `open`. Tells whether the pool holds anything.
-    fn refill(&mut self, mut next_donor: impl FnMut() -> Option<Bin>) -> bool {
-        while self.open.len() < POOL_LEN {
-            match self.waiting.pop().ok_or_else(&mut next_donor) {
-                Ok(piece) => self.add(piece),
-                Err(Some(donor)) => self.waiting.extend(donor),
-                Err(None) => break,
-            }
-        }
-        !self.open.is_empty()
-    }
-
-    /// The trade that leaves `bin`, which is sorted by rising size, with the least room.
-    /// Of equal ones it is the trade that moves the fewest and smallest items.
-    fn best_trade(&self, bin: &Bin, room: u64) -> Option<Trade> {
-        let offers = || offers(bin, room);
-        let mut best = Trade { room, give: None, take: (0, None) };
-        for (give, opening) in offers() {
-            let fitting = self.open.partition_point(|piece| piece.size <= opening);
-            if fitting > 0 && opening - self.open[fitting - 1].size < best.room {
-                best = Trade { room: opening - self.open[fitting - 1].size, give, take: (fitting - 1, None) };
-            }
-        }
-        let smallest = self.open.first()?.size;
-        for (give, opening) in offers().filter(|&(_, opening)| opening >= 2 * smallest) {
-            let mut low = 0;
-            let mut end = self.open.partition_point(|piece| piece.size <= opening - smallest);
-            while low + 1 < end && best.room > 0 {
-                let pair = self.open[low].size + self.open[end - 1].size;
-                // A pair too large wraps around, and so is no gain.
-                if opening.wrapping_sub(pair) < best.room {
-                    best = Trade { room: opening - pair, give, take: (end - 1, Some(low)) };
-                }
-                end -= usize::from(pair > opening);
-                low += usize::from(pair <= opening);
-            }
-        }
-        (best.room < room).then_some(best)
-    }
-
-    /// The same where items have several dimensions.
-    fn best_trade_by_shape(&self, bin: &Bin, room: u64, shapes: &Shapes, space: &Space) -> Option<Trade> {
-        let mut left = Parts::from_slice(&space.dimensions);
-        for piece in bin {
-            for (left, taken) in left.iter_mut().zip(shapes.dimensions(piece)) {
-                *left -= taken;
-            }
-        }
-        let mut best = Trade { room, give: None, take: (0, None) };
-        let mut fitting = SmallVec::<[usize; 64]>::new();
-        let mut last_opening = 0;
-        for (give, opening) in offers(bin, room) {
-            if std::mem::replace(&mut last_opening, opening) == opening {
-                continue;
-            }
-            let mut free = Parts::from_slice(&left);
-            if let Some(at) = give {
-                for (free, given) in free.iter_mut().zip(shapes.dimensions(&bin[at])) {
-                    *free += given;
-                }
-            }
-            // Of equal pieces, the last two say all.
-            let is_telling =
-                |&at: &usize| self.open.get(at + 2).is_none_or(|next| next.size != self.open[at].size);
-            let small_enough = 0..self.open.partition_point(|piece| piece.size <= opening);
-            fitting.clear();
-            fitting.extend(
-                small_enough
-                    .filter(is_telling)
-                    .filter(|&at| each_fits(shapes.dimensions(&self.open[at]), &free)),
-            );
-            for (turn, &high) in fitting.iter().enumerate().rev() {
-                let large = &self.open[high];
-                let opening = opening - self.open[high].size;
-                if opening.saturating_sub(large.size) >= best.room {
-                    break;
-                } else if opening < best.room {
-                    best = Trade { room: opening, give, take: (high, None) };
-                }
-                let fits_beside = |small: &Piece| {
-                    let both = shapes.dimensions(small).iter().zip(shapes.dimensions(large));
-                    both.zip(&free).all(|((small, large), free)| small + large <= *free)
-                };
-                let smaller = fitting
-                    [..fitting[..turn].partition_point(|&low| self.open[low].size <= opening)]
-                    .iter()
-                    .rev();
-                if let Some(&low) = smaller
-                    .take_while(|&&low| opening - self.open[low].size < best.room)
-                    .find(|&&low| fits_beside(&self.open[low]))
-                {
-                    best = Trade { room: opening - self.open[low].size, give, take: (high, Some(low)) };
-                }
-            }
-        }
-        (best.room < room).then_some(best)
-    }
-
-    fn carry_out(&mut self, trade: Trade, bin: &mut Bin) {
-        self.trades += 1;
-        let given = trade.give.map(|at| bin.remove(at));
-        for at in std::iter::once(trade.take.0).chain(trade.take.1) {
-            let piece = self.open.remove(at);
-            bin.insert(bin.partition_point(|other| other.size < piece.size), piece);
-        }
-        if let Some(piece) = given {
-            self.add(piece);
-        }
-    }
-}
 
 /// Which bins are dissolved first.
 #[derive(Clone, Copy, PartialEq)]
@@ -195,133 +52,373 @@ pub(crate) struct Consolidation<'a> {
     pub gain_min: u64,
 }
 
+/// A bin by its place in the caller's list. It sorts by its load, which includes what the bin must keep.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Loaded {
+    load: u64,
+    place: usize,
+}
+
 impl Consolidation<'_> {
-    /// What `trade` must do for a bin with `room` in each sweep: less and less.
-    fn accepts(&self, sweep: usize, room: u64, trade: &Trade) -> bool {
-        let good = match sweep.checked_sub(TIGHT_SWEEPS) {
-            None => trade.room <= self.tight_room && trade.room <= room / 4,
-            Some(0) => trade.room <= room / 2 || trade.give.is_none(),
-            Some(_) => true,
-        };
-        good && (trade.give.is_none() || room - trade.room >= self.gain_min)
-    }
-
-    fn best_trade(&self, pool: &Pool, bin: &Bin, room: u64, space: &Space) -> Option<Trade> {
-        if room < self.gain_min.min(pool.open[0].size) {
-            None
-        } else if self.shapes.kinds.is_one_dimensional() {
-            pool.best_trade(bin, room)
-        } else {
-            pool.best_trade_by_shape(bin, room, self.shapes, space)
-        }
-    }
-
-    /// `order` has each bin's load and place.
-    fn choose_donors(
-        &self,
-        bins: &[Bin],
-        order: &[(u64, usize)],
-        fixed: impl Fn(usize) -> u64,
-    ) -> Vec<usize> {
-        let cost = |&(load, at): &(u64, usize)| {
-            // An item above a half needs a bin wherever it goes.
-            let largest = bins[at].last().filter(|largest| {
-                (largest.size <= self.capacity / 2 || !self.shapes.kinds.is_one_dimensional())
-                    && fixed(at) == 0
-            })?;
-            let bulk = if self.donors == Donors::Finest { largest.size * 2 + load / 8 } else { load };
-            let crowd = (bins[at].len() as u64).saturating_sub(CROWD).min(ITEMS_PER_BIN_LOAD);
-            Some((bulk + self.capacity / ITEMS_PER_BIN_LOAD * crowd, at))
-        };
-        let mut donors: Vec<_> = order.iter().filter_map(cost).collect();
-        donors.sort_unstable();
-        donors.into_iter().map(|(_, at)| at).take(self.goal).collect()
-    }
-
     /// Changes `bins` in place. `spaces[i]` is the room that bin i has for them, beside what it must keep.
     /// What no other bin took comes back as new bins, which count against those emptied.
     pub fn run(&self, bins: &mut [Bin], spaces: &[Space]) -> Vec<Bin> {
-        let fixed = |at: usize| self.capacity - spaces[at].size;
-        for bin in bins.iter_mut() {
+        let mut takers = Vec::with_capacity(bins.len());
+        for (place, bin) in bins.iter_mut().enumerate() {
             bin.sort_unstable();
+            let kept = self.capacity - spaces[place].size;
+            takers.push(Loaded { load: kept + bin.iter().map(|piece| piece.size).sum::<u64>(), place });
         }
-        let mut order: Vec<(u64, usize)> =
-            bins.iter().enumerate().map(|(at, bin)| (load(bin) + fixed(at), at)).collect();
-        let donors = self.choose_donors(bins, &order, fixed);
+        let donors = self.choose_donors(bins, spaces, &takers);
         let mut is_donor = vec![false; bins.len()];
-        for &at in donors.iter() {
-            is_donor[at] = true;
+        for &place in &donors {
+            is_donor[place] = true;
         }
-        order.retain(|&(load, at)| !is_donor[at] && load < self.capacity);
+        takers.retain(|taker| !is_donor[taker.place] && taker.load < self.capacity);
 
-        let mut donors = donors.into_iter();
-        let mut pool = Pool { open: Vec::new(), waiting: Vec::new(), trades: 0 };
-        let mut known: Vec<(usize, Option<Trade>)> = vec![(usize::MAX, None); bins.len()];
+        let mut market = Market {
+            terms: self,
+            known: vec![None; bins.len()],
+            bins,
+            spaces,
+            donors: donors.into_iter(),
+            waiting: Vec::new(),
+            pool: Pool::default(),
+            last_asked: None,
+        };
+        market.trade(&mut takers);
+        let mut leftovers = market.pool.pieces;
+        leftovers.append(&mut market.waiting);
+        pack_leftovers(leftovers, self.shapes)
+    }
+
+    /// The places of the bins to dissolve, the easiest first.
+    fn choose_donors(&self, bins: &[Bin], spaces: &[Space], loads: &[Loaded]) -> Vec<usize> {
+        let mut by_difficulty = Vec::new();
+        for &Loaded { load, place } in loads {
+            let must_keep_some = spaces[place].size < self.capacity;
+            if !must_keep_some && let Some(difficulty) = self.difficulty_of_emptying(&bins[place], load) {
+                by_difficulty.push((difficulty, place));
+            }
+        }
+        by_difficulty.sort_unstable();
+        by_difficulty.into_iter().map(|(_, place)| place).take(self.goal).collect()
+    }
+
+    /// In units of size. None if it would gain nothing.
+    fn difficulty_of_emptying(&self, bin: &Bin, load: u64) -> Option<u64> {
+        let largest = bin.last()?.size;
+        // An item above a half needs a bin wherever it goes.
+        if self.shapes.kinds.is_one_dimensional() && largest > self.capacity / 2 {
+            return None;
+        }
+        let by_size = match self.donors {
+            Donors::Emptiest => load,
+            // The load does little more than break ties.
+            Donors::Finest => largest * 2 + load / 8,
+        };
+        let crowding = (bin.len() as u64).saturating_sub(CROWD).min(ITEMS_PER_BIN_LOAD);
+        Some(by_size + self.capacity / ITEMS_PER_BIN_LOAD * crowding)
+    }
+
+    /// Whether `trade` does enough for a bin with `room`. Each `sweep` asks for less.
+    fn accepts(&self, sweep: usize, room: u64, trade: &Trade) -> bool {
+        let only_takes = trade.give.is_none();
+        let fills_well = match sweep {
+            ..TIGHT_SWEEPS => trade.room <= self.tight_room && trade.room <= room / 4,
+            TIGHT_SWEEPS => trade.room <= room / 2 || only_takes,
+            _ => true,
+        };
+        let is_worth_its_moves = only_takes || room - trade.room >= self.gain_min;
+        fills_well && is_worth_its_moves
+    }
+}
+
+/// The state of one [`Consolidation::run`].
+struct Market<'a> {
+    terms: &'a Consolidation<'a>,
+    /// Each is sorted by rising size.
+    bins: &'a mut [Bin],
+    spaces: &'a [Space],
+    /// The places of those that are yet to be dissolved.
+    donors: std::vec::IntoIter<usize>,
+    /// Dissolved, but waiting for a place in the pool.
+    waiting: Vec<Piece>,
+    pool: Pool,
+    /// For each bin, the last answer to what its best trade is.
+    known: Vec<Option<KnownTrade>>,
+    /// The bin for which that was last asked in this sweep. Equal bins come one after another.
+    last_asked: Option<usize>,
+}
+
+/// It holds until the pool makes another trade.
+#[derive(Clone, Copy)]
+struct KnownTrade {
+    pool_trades: usize,
+    best: Option<Trade>,
+}
+
+impl Market<'_> {
+    /// Sweeps over `takers`, the emptiest first, until the pool is empty or the sweeps run out.
+    fn trade(&mut self, takers: &mut [Loaded]) {
         let mut sweep = 0;
-        while sweep < TIGHT_SWEEPS + SWEEPS_MAX {
-            order.sort_unstable();
-            let trades_before = pool.trades;
-            let mut neighbour = None::<usize>;
-            for (load, at) in &mut order {
-                loop {
-                    if !pool.refill(|| Some(std::mem::take(&mut bins[donors.next()?]))) {
-                        return Vec::new();
-                    }
-                    let room = self.capacity - *load;
-                    // While the pool stays as it is, so does the best trade of a bin, and of any like it.
-                    let is_like = |&other: &usize| {
-                        spaces[other] == spaces[*at]
-                            && bins[other]
-                                .iter()
-                                .map(|piece| piece.size)
-                                .eq(bins[*at].iter().map(|piece| piece.size))
-                    };
-                    let like =
-                        neighbour.replace(*at).filter(|&other| known[other].0 == pool.trades).filter(is_like);
-                    if known[*at].0 != pool.trades {
-                        known[*at] = (
-                            pool.trades,
-                            like.map_or_else(
-                                || self.best_trade(&pool, &bins[*at], room, &spaces[*at]),
-                                |other| known[other].1,
-                            ),
-                        );
-                    }
-                    let Some(trade) = known[*at].1.filter(|trade| self.accepts(sweep, room, trade)) else {
-                        break;
-                    };
-                    pool.carry_out(trade, &mut bins[*at]);
-                    *load = self.capacity - trade.room;
-                    if trade.give.is_some() {
-                        break;
-                    }
+        while sweep < TIGHT_SWEEPS + LOOSE_SWEEPS_MAX {
+            takers.sort_unstable();
+            self.last_asked = None;
+            let trades_before = self.pool.trades;
+            for taker in takers.iter_mut() {
+                if !self.take_turn(taker, sweep) {
+                    return;
                 }
             }
+            let has_traded = self.pool.trades > trades_before;
             // A sweep without a trade is not repeated on the same terms.
-            sweep = match sweep {
-                _ if pool.trades > trades_before => sweep + 1,
-                ..TIGHT_SWEEPS => TIGHT_SWEEPS,
-                TIGHT_SWEEPS => sweep + 1,
-                _ => break,
+            sweep = if has_traded || sweep == TIGHT_SWEEPS {
+                sweep + 1
+            } else if sweep < TIGHT_SWEEPS {
+                TIGHT_SWEEPS
+            } else {
+                return;
             };
         }
-        pool.open.append(&mut pool.waiting);
-        pack_leftovers(pool.open, self.shapes)
+    }
+
+    /// Lets a bin trade until it has given an item up, or finds no trade. False if nothing was left to place.
+    fn take_turn(&mut self, taker: &mut Loaded, sweep: usize) -> bool {
+        loop {
+            self.refill_pool();
+            if self.pool.pieces.is_empty() {
+                return false;
+            }
+            let room = self.terms.capacity - taker.load;
+            let best = self.best_trade(taker.place, room);
+            let Some(trade) = best.filter(|trade| self.terms.accepts(sweep, room, trade)) else {
+                return true;
+            };
+            self.pool.carry_out(trade, &mut self.bins[taker.place]);
+            taker.load = self.terms.capacity - trade.room;
+            if trade.give.is_some() {
+                return true;
+            }
+        }
+    }
+
+    /// Dissolves donors while the pool has a place.
+    fn refill_pool(&mut self) {
+        while self.pool.pieces.len() < POOL_LEN {
+            if let Some(piece) = self.waiting.pop() {
+                self.pool.add(piece);
+            } else if let Some(donor) = self.donors.next() {
+                self.waiting.extend(std::mem::take(&mut self.bins[donor]));
+            } else {
+                return;
+            }
+        }
+    }
+
+    /// While the pool stays as it is, so does the best trade of a bin, and of any like it.
+    fn best_trade(&mut self, place: usize, room: u64) -> Option<Trade> {
+        let neighbour = self.last_asked.replace(place);
+        let still_known =
+            |place: usize| self.known[place].filter(|known| known.pool_trades == self.pool.trades);
+        let known = still_known(place).or_else(|| {
+            let neighbour = neighbour?;
+            still_known(neighbour).filter(|_| self.are_alike(neighbour, place))
+        });
+        let best = known.map_or_else(|| self.search_trade(place, room), |known| known.best);
+        self.known[place] = Some(KnownTrade { pool_trades: self.pool.trades, best });
+        best
+    }
+
+    fn are_alike(&self, one: usize, other: usize) -> bool {
+        let sizes = |place: usize| self.bins[place].iter().map(|piece| piece.size);
+        self.spaces[one] == self.spaces[other] && sizes(one).eq(sizes(other))
+    }
+
+    fn search_trade(&self, place: usize, room: u64) -> Option<Trade> {
+        let Consolidation { shapes, gain_min, .. } = *self.terms;
+        let least_useful_room = gain_min.min(self.pool.pieces[0].size);
+        if room < least_useful_room {
+            None
+        } else if shapes.kinds.is_one_dimensional() {
+            self.pool.best_trade(&self.bins[place], room)
+        } else {
+            self.pool.best_trade_by_shape(&self.bins[place], room, shapes, &self.spaces[place])
+        }
+    }
+}
+
+/// What a bin might give up.
+#[derive(Clone, Copy)]
+struct Offer {
+    /// The place of the item in the bin, if it gives any.
+    give: Option<usize>,
+    /// The room that it then has.
+    opening: u64,
+}
+
+/// Those of a bin with `room`: first nothing, and then its items by rising size.
+#[inline]
+fn offers(bin: &[Piece], room: u64) -> impl Iterator<Item = Offer> {
+    let skipped = bin.len().saturating_sub(OFFERS_MAX);
+    let places =
+        (0..bin.len() - skipped).map(move |turn| if turn < OFFERS_MAX / 2 { turn } else { turn + skipped });
+    let items = places.map(move |place| Offer { give: Some(place), opening: room + bin[place].size });
+    std::iter::once(Offer { give: None, opening: room }).chain(items)
+}
+
+#[derive(Clone, Copy)]
+struct Trade {
+    /// The room that remains.
+    room: u64,
+    /// A place in the bin.
+    give: Option<usize>,
+    /// Places in the pool. The second is the lower.
+    take: usize,
+    take_too: Option<usize>,
+}
+
+impl Trade {
+    /// What any real trade for a bin with `room` must beat.
+    fn to_beat(room: u64) -> Self {
+        Self { room, give: None, take: 0, take_too: None }
+    }
+}
+
+#[derive(Default)]
+struct Pool {
+    /// By rising size.
+    pieces: Vec<Piece>,
+    /// How many it has made.
+    trades: usize,
+}
+
+impl Pool {
+    fn add(&mut self, piece: Piece) {
+        self.pieces.insert(self.pieces.partition_point(|other| other.size < piece.size), piece);
+    }
+
+    /// The number of pieces of at most `size`.
+    #[inline]
+    fn count_within(&self, size: u64) -> usize {
+        self.pieces.partition_point(|piece| piece.size <= size)
+    }
+
+    /// The trade that leaves `bin` with the least room. Of equal ones it is the trade that moves the fewest and
+    /// smallest items.
+    fn best_trade(&self, bin: &Bin, room: u64) -> Option<Trade> {
+        let mut best = Trade::to_beat(room);
+        for Offer { give, opening } in offers(bin, room) {
+            let Some(take) = self.count_within(opening).checked_sub(1) else { continue };
+            let room = opening - self.pieces[take].size;
+            if room < best.room {
+                best = Trade { room, give, take, take_too: None };
+            }
+        }
+        let smallest = self.pieces.first()?.size;
+        for Offer { give, opening } in offers(bin, room).filter(|offer| offer.opening >= 2 * smallest) {
+            // The two places close in from both ends. Which one moves is unpredictable, so it takes no branch.
+            let mut low = 0;
+            let mut end = self.count_within(opening - smallest);
+            while low + 1 < end && best.room > 0 {
+                let pair = self.pieces[low].size + self.pieces[end - 1].size;
+                // A pair too large wraps around, and so is no gain.
+                if opening.wrapping_sub(pair) < best.room {
+                    best = Trade { room: opening - pair, give, take: end - 1, take_too: Some(low) };
+                }
+                end -= usize::from(pair > opening);
+                low += usize::from(pair <= opening);
+            }
+        }
+        (best.room < room).then_some(best)
+    }
+
+    /// The same where items have several dimensions.
+    fn best_trade_by_shape(&self, bin: &Bin, room: u64, shapes: &Shapes, space: &Space) -> Option<Trade> {
+        let mut unused = Parts::from_slice(&space.dimensions);
+        for piece in bin {
+            for (unused, taken) in unused.iter_mut().zip(shapes.dimensions(piece)) {
+                *unused -= taken;
+            }
+        }
+        let mut best = Trade::to_beat(room);
+        let mut last_opening = 0;
+        for offer in offers(bin, room) {
+            // An equal item has the same trades.
+            if offer.opening == last_opening {
+                continue;
+            }
+            last_opening = offer.opening;
+            let mut free = Parts::from_slice(&unused);
+            if let Some(place) = offer.give {
+                for (free, given) in free.iter_mut().zip(shapes.dimensions(&bin[place])) {
+                    *free += given;
+                }
+            }
+            self.improve_by_shape(&mut best, offer, &free, shapes);
+        }
+        (best.room < room).then_some(best)
+    }
+
+    /// Looks for better trades than `best` for one `offer`, which leaves so much `free` in each dimension.
+    fn improve_by_shape(&self, best: &mut Trade, offer: Offer, free: &[u64], shapes: &Shapes) {
+        let size = |place: usize| self.pieces[place].size;
+        let dimensions = |place: usize| shapes.dimensions(&self.pieces[place]);
+        // Of equal pieces, the last two say all.
+        let is_telling = |place: usize| place + 2 >= self.pieces.len() || size(place + 2) != size(place);
+        let fitting: SmallVec<[usize; 64]> = (0..self.count_within(offer.opening))
+            .filter(|&place| is_telling(place) && each_fits(dimensions(place), free))
+            .collect();
+        for (rank, &large) in fitting.iter().enumerate().rev() {
+            let room = offer.opening - size(large);
+            let room_beside_two = room.saturating_sub(size(large));
+            if room_beside_two >= best.room {
+                return;
+            }
+            if room < best.room {
+                *best = Trade { room, give: offer.give, take: large, take_too: None };
+            }
+            let fits_beside = |small: usize| {
+                let both = dimensions(small).iter().zip(dimensions(large));
+                both.zip(free).all(|((small, large), free)| small + large <= *free)
+            };
+            let small_enough = &fitting[..fitting[..rank].partition_point(|&small| size(small) <= room)];
+            let mut gaining =
+                small_enough.iter().rev().copied().take_while(|&small| room - size(small) < best.room);
+            if let Some(small) = gaining.find(|&small| fits_beside(small)) {
+                *best =
+                    Trade { room: room - size(small), give: offer.give, take: large, take_too: Some(small) };
+            }
+        }
+    }
+
+    fn carry_out(&mut self, trade: Trade, bin: &mut Bin) {
+        self.trades += 1;
+        let given = trade.give.map(|place| bin.remove(place));
+        for place in std::iter::once(trade.take).chain(trade.take_too) {
+            let piece = self.pieces.remove(place);
+            bin.insert(bin.partition_point(|other| other.size < piece.size), piece);
+        }
+        if let Some(piece) = given {
+            self.add(piece);
+        }
     }
 }
 
 /// By First Fit Decreasing.
 fn pack_leftovers(mut pieces: Vec<Piece>, shapes: &Shapes) -> Vec<Bin> {
     pieces.sort_unstable_by_key(|&piece| Reverse(piece));
-    let mut bins: Vec<(Amount, Bin)> = Vec::new();
+    let mut bins: Vec<Bin> = Vec::new();
+    let mut rooms: Vec<Amount> = Vec::new();
     for piece in pieces {
         let amount = shapes.kinds.measure(shapes.sizes(&piece));
-        let at = bins.iter().position(|(room, _)| amount.fits(room)).unwrap_or_else(|| {
-            bins.push((shapes.kinds.largest().clone(), Bin::new()));
-            bins.len() - 1
-        });
-        bins[at].0 -= &amount;
-        bins[at].1.push(piece);
+        let first = rooms.iter().position(|room| amount.fits(room)).unwrap_or(bins.len());
+        if first == bins.len() {
+            bins.push(Bin::new());
+            rooms.push(shapes.kinds.largest().clone());
+        }
+        bins[first].push(piece);
+        rooms[first] -= &amount;
     }
-    bins.into_iter().map(|(_, bin)| bin).collect()
+    bins
 }

@@ -1,4 +1,7 @@
-//! First Fit in O(log n) an item, over a tree of the most room below each node.
+//! First Fit in O(log n) an item, over a tree of the most room below each node (Johnson, 1973).
+//!
+//! Four bins with the rooms 1, 2, 5 and 3 have the parents 2 and 5, and the root 5. An item of 3 passes the left
+//! parent by, and takes the first child of the right one.
 
 use crate::solver::Layout;
 
@@ -25,11 +28,15 @@ impl RoomTree {
     /// The first bin with room for `size`, given that none before `from` has any.
     fn first(&self, size: u64, from: usize) -> usize {
         let mut node = if from == 0 { 1 } else { self.leaves() + from };
+        // On to the largest subtree that begins right after this one, until one has the room.
         while self.most[node] < size {
-            node = (node + 1) >> (node + 1).trailing_zeros();
+            node += 1;
+            node >>= node.trailing_zeros();
         }
+        // Down to its first leaf that has.
         while node < self.leaves() {
-            node = 2 * node + usize::from(self.most[2 * node] < size);
+            let left = 2 * node;
+            node = if self.most[left] >= size { left } else { left + 1 };
         }
         node - self.leaves()
     }
@@ -38,11 +45,13 @@ impl RoomTree {
         let mut node = self.leaves() + bin;
         self.most[node] -= size;
         while node > 1 {
-            let most = self.most[node].max(self.most[node ^ 1]);
+            let sibling = node ^ 1;
+            let most = self.most[node].max(self.most[sibling]);
             node /= 2;
-            if std::mem::replace(&mut self.most[node], most) == most {
+            if self.most[node] == most {
                 break;
             }
+            self.most[node] = most;
         }
     }
 }
@@ -50,15 +59,19 @@ impl RoomTree {
 /// Puts each unplaced item, largest first, into the first bin with room for it.
 pub(crate) fn complete(layout: &mut Layout, sizes: &[u64], capacity: u64) {
     let mut rooms = RoomTree::new(&layout.rooms(sizes, capacity), capacity);
-    let mut last = (0, 0);
+    let mut last_size = 0;
+    let mut last_bin = 0;
     for (item, &size) in sizes.iter().enumerate() {
         if layout.is_placed(item) {
             continue;
         }
-        let bin = rooms.first(size, if last.0 == size { last.1 } else { 0 });
-        last = (size, bin);
+        // The bins that had no room for the last item have none for an equal one.
+        let bin = rooms.first(size, if size == last_size { last_bin } else { 0 });
+        last_size = size;
+        last_bin = bin;
         rooms.take(bin, size);
-        if bin + 1 == rooms.leaves() {
+        let has_no_empty_bin = bin + 1 == rooms.leaves();
+        if has_no_empty_bin {
             rooms = RoomTree::new(&rooms.most[rooms.leaves()..], capacity);
         }
         layout.bin_of[item] = bin as u32;

@@ -2,7 +2,8 @@
 //! additive term of 31/6, and Yue and Zhang brought it down to 1.
 //!
 //! It differs from FFD in the bins of items above a half: where no item above a third fits beside
-//! one, it tries two items from (1/6, 1/3] before a single one.
+//! one, it tries two items from (1/6, 1/3] before a single one. Beside a 55 in a bin of 100, FFD puts a 30 and has no room
+//! for a 22. This puts two 22s there.
 
 use std::{collections::BTreeSet, ops::Range};
 
@@ -21,7 +22,9 @@ impl Filling<'_> {
     fn put_largest(&mut self, bin: usize, among: Range<u32>) -> bool {
         let fitting = self.sizes.partition_point(|&size| size > self.rooms[bin]) as u32;
         let item = self.unplaced.range(fitting.clamp(among.start, among.end)..among.end).next().copied();
-        item.map(|item| self.put(bin, item)).is_some()
+        let Some(item) = item else { return false };
+        self.put(bin, item);
+        true
     }
 
     fn put(&mut self, bin: usize, item: u32) {
@@ -42,11 +45,18 @@ pub(crate) fn pack(sizes: &[u64], capacity: u64) -> Layout {
         Filling { sizes, unplaced: (0..all).collect(), rooms: vec![capacity; large as usize], layout };
     let bins = 0..large as usize;
 
+    // Each large item opens a bin.
     for bin in bins.clone() {
         filling.put(bin, bin as u32);
     }
-    let without_medium: Vec<usize> =
-        bins.clone().filter(|&bin| !filling.put_largest(bin, medium.clone())).collect();
+    // Each of those takes the largest medium item that fits.
+    let mut without_medium = Vec::new();
+    for bin in bins.clone() {
+        if !filling.put_largest(bin, medium.clone()) {
+            without_medium.push(bin);
+        }
+    }
+    // From the last to the first, the others take two small items if any two fit: the smallest, and the largest beside it.
     for &bin in without_medium.iter().rev() {
         let mut smallest = filling.unplaced.range(small.clone()).rev().copied();
         if let (Some(first), Some(second)) = (smallest.next(), smallest.next())
@@ -56,6 +66,7 @@ pub(crate) fn pack(sizes: &[u64], capacity: u64) -> Layout {
             filling.put_largest(bin, small.clone());
         }
     }
+    // Then each takes whatever fits, and the rest goes into new bins.
     for bin in bins {
         while filling.put_largest(bin, large..all) {}
     }

@@ -1,4 +1,7 @@
-//! The algorithms that the paper names for its A.
+//! The offline algorithms that the `paper` policy can repack with. The paper calls that algorithm A.
+//!
+//! Each has a proven worst case, on which the policy's guarantee rests. So they follow their sources closely, where the
+//! rest of the solver does whatever packs best.
 
 pub(super) mod first_fit;
 pub(super) mod mffd;

@@ -1,5 +1,8 @@
 //! Rearranging the items of a packing with one resource, among the bins that it has.
 //!
+//! The methods work on classes. Here each item is an [`Entry`] of its own, since items of one size may differ in
+//! their *figure*: the quantity whose total is to be the same in all bins.
+//!
 //! | file | its job |
 //! | --- | --- |
 //! | `levelling` | Evens out the bins' loads, or their totals of a second figure. |
@@ -45,12 +48,18 @@ impl Bin {
     }
 }
 
+impl Extend<Entry> for Bin {
+    fn extend<T: IntoIterator<Item = Entry>>(&mut self, entries: T) {
+        for entry in entries {
+            self.push(entry);
+        }
+    }
+}
+
 impl FromIterator<Entry> for Bin {
     fn from_iter<T: IntoIterator<Item = Entry>>(entries: T) -> Self {
         let mut bin = Self::default();
-        for entry in entries {
-            bin.push(entry);
-        }
+        bin.extend(entries);
         bin
     }
 }
@@ -62,41 +71,57 @@ pub(super) struct Limits {
     pub max_items: u64,
 }
 
+/// The largest figure of any bin.
 pub(super) fn heaviest(bins: &[Bin]) -> u64 {
     bins.iter().map(|bin| bin.figure).max().unwrap_or(0)
 }
 
-/// Graham's rule (1969): each entry, by falling figure, goes to the lightest bin that has room for it.
-/// None if one finds none, or if the budget runs out while it looks.
+/// A bin's turn in [`longest_first`]. It sorts by its fields, in turn.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Turn {
+    figure: u64,
+    /// Among equal bins an empty one comes first, so that none stays empty for items that weigh nothing.
+    items: u32,
+    bin: u32,
+}
+
+/// Graham's rule (1969): each entry, by falling figure, goes to the lightest bin that has room for it. So 5, 4, 3, 2
+/// in two bins become (5, 2) and (4, 3). None if an entry finds no bin, or if the budget runs out while it looks.
 pub(super) fn longest_first(
     entries: impl IntoIterator<Item = Entry>,
     bins: usize,
     limits: Limits,
     budget: &mut Budget,
 ) -> Option<Vec<Bin>> {
-    // Among equal bins an empty one comes first, so that none stays empty for items that weigh nothing.
-    let mut lightest: BinaryHeap<_> = (0..bins as u32).map(|bin| Reverse((0, 0, bin))).collect();
+    let mut turns: BinaryHeap<_> =
+        (0..bins as u32).map(|bin| Reverse(Turn { figure: 0, items: 0, bin })).collect();
     let mut bins = vec![Bin::default(); bins];
-    let mut passed = Vec::new();
+    let mut too_full = Vec::new();
     for entry in entries {
-        while bins[lightest.peek()?.0.2 as usize].load + entry.size > limits.capacity {
-            passed.extend(lightest.pop());
+        while let Reverse(lightest) = turns.peek()?
+            && bins[lightest.bin as usize].load + entry.size > limits.capacity
+        {
+            too_full.extend(turns.pop());
             budget.spend(400);
             if budget.is_spent() {
                 return None;
             }
         }
-        let mut top = lightest.peek_mut()?;
-        let bin = &mut bins[top.0.2 as usize];
-        bin.push(entry);
-        if bin.entries.len() as u64 == limits.max_items {
-            PeekMut::pop(top);
-        } else {
-            top.0.0 = bin.figure;
-            top.0.1 = bin.entries.len() as u32;
-            drop(top);
-        }
-        lightest.extend(passed.drain(..));
+        serve(turns.peek_mut()?, entry, &mut bins, limits);
+        turns.extend(too_full.drain(..));
     }
     Some(bins)
+}
+
+/// Gives `entry` to the bin whose turn it is. That goes back into the heap, unless it has no place left.
+#[inline]
+fn serve(mut top: PeekMut<Reverse<Turn>>, entry: Entry, bins: &mut [Bin], limits: Limits) {
+    let Reverse(turn) = &mut *top;
+    let bin = &mut bins[turn.bin as usize];
+    bin.push(entry);
+    turn.figure = bin.figure;
+    turn.items += 1;
+    if u64::from(turn.items) == limits.max_items {
+        PeekMut::pop(top);
+    }
 }

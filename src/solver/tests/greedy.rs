@@ -28,7 +28,10 @@ fn first_fit_decreasing(sizes: &[u64], capacities: &[u64], measure: fn(f64, f64)
     rows.sort_by(|a, b| share(b).total_cmp(&share(a)));
     for row in rows {
         let bin = rooms.iter().position(|room| room.iter().zip(row).all(|(room, size)| size <= room));
-        let bin = bin.unwrap_or_else(|| (rooms.len(), rooms.push(capacities.to_vec())).0);
+        let bin = bin.unwrap_or_else(|| {
+            rooms.push(capacities.to_vec());
+            rooms.len() - 1
+        });
         for (room, size) in rooms[bin].iter_mut().zip(row) {
             *room -= size;
         }

@@ -2,14 +2,16 @@
 
 use fastrand::Rng;
 
-use crate::packing::Kinds;
 use crate::{
-    packing::Step,
+    packing::{Kinds, Step},
     solver::{Effort, PackOptions, Packed, Purchase, Stock, pack_with},
 };
 
 fn packed(sizes: &[u64], options: PackOptions, cap: Option<u64>) -> Result<Packed, String> {
-    let options = cap.into_iter().fold(options, PackOptions::with_max_items);
+    let options = match cap {
+        Some(cap) => options.with_max_items(cap),
+        None => options,
+    };
     pack_with(sizes, &options.with_effort(Effort::new(1).unwrap())).map_err(|refusal| refusal.to_string())
 }
 
@@ -163,7 +165,9 @@ fn cheapest(lengths: &[u64], stock: &mut [Stock]) -> Option<u64> {
 #[test]
 fn stock_is_cheapest_and_its_bound_follows_from_its_proof() {
     let mut rng = Rng::with_seed(2);
-    let mut counts = [0; 3];
+    let mut proven = 0;
+    let mut unproven = 0;
+    let mut proven_shortages = 0;
     for _ in 0..300 {
         let mut kind = |least| {
             let kind = Stock::new(rng.u64(least..=100)).with_cost(rng.u64(..120).saturating_sub(20));
@@ -197,15 +201,17 @@ fn stock_is_cheapest_and_its_bound_follows_from_its_proof() {
                     proven_cost(&sizes, &stock, kerf, cap, purchase),
                     "{case}"
                 );
-                counts[usize::from(packed.is_optimal)] += 1;
+                proven += u32::from(packed.is_optimal);
+                unproven += u32::from(!packed.is_optimal);
             }
             Err(text) => {
                 assert!(least.is_none() && text.contains("more of the longest stock"), "{case}: {text}");
-                counts[2] += u32::from(text.contains("and that is proven"));
+                proven_shortages += u32::from(text.contains("and that is proven"));
             }
         }
     }
-    assert!(counts[1] > 5 * counts[0] && counts[2] > 10, "{counts:?}");
+    assert!(proven > 5 * unproven, "{proven} {unproven}");
+    assert!(proven_shortages > 10, "{proven_shortages}");
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{assert_fits, log_normal};
-use crate::solver::{Effort, Halt, PackOptions, Stock, budget::watched, pack_with};
+use crate::solver::{Effort, Halt, PackOptions, Stock, budget::watch::watched, pack_with};
 
 /// A few hundredths of a second.
 const STEPS_AFTER_A_STOP_MAX: u64 = 100_000_000;
@@ -13,7 +13,8 @@ fn each_goal_ends_soon_after_a_stop_whenever_that_comes() {
     let mut rng = Rng::with_seed(1);
     let mut draw =
         |count: usize, size: fn(&mut Rng) -> u64| Vec::from_iter((0..count).map(|_| size(&mut rng)));
-    let (narrow, long) = [500, 20_000].map(|count| draw(count, |rng| rng.u64(200_000..350_000))).into();
+    let narrow = draw(500, |rng| rng.u64(200_000..350_000));
+    let long = draw(20_000, |rng| rng.u64(200_000..350_000));
     let sparse = draw(16 * 20_000, |rng| if rng.u8(..16) < 3 { rng.u64(..500_000) } else { 0 });
     let dense = draw(3 * 300, |rng| rng.u64(1..500_000));
     let tokens = draw(200_000, |rng| log_normal(rng, 9000, 1.0).min(250_000));
@@ -35,7 +36,7 @@ fn each_goal_ends_soon_after_a_stop_whenever_that_comes() {
         for stop_at in [1, 3_000_000, 30_000_000, 400_000_000] {
             let halt = Halt::default();
             let options = options.clone().with_effort(Effort::new(100).unwrap()).until(&halt);
-            let (packed, steps) = watched(stop_at, || pack_with(sizes, &options).unwrap());
+            let (packed, steps) = watched(Some(stop_at), || pack_with(sizes, &options).unwrap());
             assert!(halt.is_raised(), "{name} has ended after {steps} steps, and so tests nothing");
             assert!(
                 steps - stop_at < STEPS_AFTER_A_STOP_MAX,
@@ -61,7 +62,7 @@ fn the_list_of_a_training_step_takes_few_steps_by_default() {
             let sizes: Vec<u64> =
                 (0..items).map(|_| log_normal(&mut rng, median, 0.9).min(capacity)).collect();
             for options in [PackOptions::new(capacity), PackOptions::bins(8), PackOptions::bins(items / 4)] {
-                let steps = watched(u64::MAX, || pack_with(&sizes, &options).unwrap()).1;
+                let (_, steps) = watched(None, || pack_with(&sizes, &options).unwrap());
                 assert!(steps < 60_000_000 + 200_000 * items, "{items} in {capacity}: {steps}");
             }
         }

@@ -75,17 +75,22 @@ fn a_seed_keeps_what_each_goal_has_reached() {
         PackOptions::resources(&[4000, 4000]),
     ];
     for (goal, options) in goals.into_iter().enumerate() {
-        let [plain, seeded] =
-            [options.clone(), options.with_seed(5)].map(|options| pack_with(&sizes, &options).unwrap());
+        let plain = pack_with(&sizes, &options).unwrap();
+        let seeded = pack_with(&sizes, &options.clone().with_seed(5)).unwrap();
         assert!(plain.bins == seeded.bins && plain.bin_of != seeded.bin_of);
+        if options.sizes_per_item() == 2 {
+            assert_fits(&seeded, &sizes, &[4000; 2]);
+            continue;
+        }
         let loads = totals(&seeded, &sizes);
         let counts = totals(&seeded, &vec![1; sizes.len()]);
         let fits = |bin: usize| match goal {
             0 => counts[bin] <= 4 && loads[bin] <= 2048,
-            1 | 2 => loads[bin] + (2 - goal as u64) * 3 * (counts[bin] - 1) <= 2048,
+            1 => loads[bin] + 3 * (counts[bin] - 1) <= 2048,
+            2 => loads[bin] <= 2048,
             3 => loads[bin] <= plain.balance.as_ref().unwrap().capacity,
             4 => loads[bin] <= stock[seeded.purchase.as_ref().unwrap().bin_stock[bin]].capacity,
-            _ => (assert_fits(&seeded, &sizes, &[4000; 2]), true).1,
+            _ => unreachable!("the last goal has two resources"),
         };
         assert!((0..loads.len()).all(fits), "{goal}");
     }
