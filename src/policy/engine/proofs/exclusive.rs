@@ -2,9 +2,12 @@
 //! list of them is the proof.
 //!
 //! The largest clique is hard to find, so it is grown greedily (Johnson, 1974) from several starts: of the items that
-//! exclude all so far, it takes the one that excludes most of the others.
+//! exclude all so far, it takes the one that excludes most of the others. Say that A excludes B, C and D, and B excludes C.
+//! From A it takes B or C before D, and ends with A, B and C. So three hosts are needed, however small the items are.
 
 use std::cmp::Reverse;
+
+use fixedbitset::FixedBitSet;
 
 use crate::{
     packing::{BinId, Demand, ItemId, Packing},
@@ -13,29 +16,6 @@ use crate::{
 
 /// Each pair is compared, which takes about a tenth of a second for so many.
 const ITEMS_MAX: usize = 1024;
-const WORDS: usize = ITEMS_MAX / 64;
-
-/// Of items, by their places in a list.
-#[derive(Clone, Copy)]
-struct Set([u64; WORDS]);
-
-impl Set {
-    fn insert(&mut self, at: usize) {
-        self.0[at / 64] |= 1 << (at % 64);
-    }
-
-    fn contains(&self, at: usize) -> bool {
-        self.0[at / 64] >> (at % 64) & 1 == 1
-    }
-
-    fn and(&self, other: &Self) -> Self {
-        Self(std::array::from_fn(|word| self.0[word] & other.0[word]))
-    }
-
-    fn len(&self) -> u32 {
-        self.0.iter().map(|word| word.count_ones()).sum()
-    }
-}
 
 /// The most of `items` that it finds, by rising id. It looks only among those that rules about other tags concern most:
 /// the bounds by size and by the cap on one tag know of all else.
@@ -47,23 +27,14 @@ pub fn exclusive_items(packing: &mut Packing, items: impl Iterator<Item = ItemId
         return Vec::new();
     }
     items.sort_by_cached_key(|(item, demand)| (Reverse(conflicts_of(demand)), *item));
-    items.truncate(ITEMS_MAX);
+    let (ids, demands): (Vec<ItemId>, Vec<Demand>) = items.into_iter().take(ITEMS_MAX).unzip();
 
     let limits = packing.largest_host();
-    let mut excluded = vec![Set([0; WORDS]); items.len()];
-    for (at, (_, demand)) in items.iter().enumerate() {
-        for other in (0..at).filter(|&other| demand.excludes(&items[other].1, &limits, &rules)) {
-            excluded[at].insert(other);
-            excluded[other].insert(at);
-        }
-    }
-    let mut starts = Vec::from_iter(0..items.len());
-    starts.sort_by_key(|&at| Reverse(excluded[at].len()));
-    let cliques = starts.into_iter().take(tuning::SAMPLE).map(|start| grow(start, &excluded));
-    let largest = cliques.min_by_key(|clique| Reverse(clique.len())).unwrap_or_default();
-    let mut ids = Vec::from_iter(largest.into_iter().map(|at| items[at].0));
-    ids.sort_unstable();
-    ids
+    let graph =
+        ConflictGraph::new(ids.len(), |one, other| demands[one].excludes(&demands[other], &limits, &rules));
+    let mut exclusive = Vec::from_iter(graph.large_clique().into_iter().map(|place| ids[place]));
+    exclusive.sort_unstable();
+    exclusive
 }
 
 /// Gives `packing` those of `exclusive` that are placed, if they raise its bound.
@@ -74,13 +45,41 @@ pub fn offer_exclusive(packing: &mut Packing, mut exclusive: Vec<ItemId>) {
     }
 }
 
-fn grow(start: usize, excluded: &[Set]) -> Vec<usize> {
-    let mut clique = vec![start];
-    let mut candidates = excluded[start];
-    loop {
-        let members = (0..excluded.len()).filter(|&at| candidates.contains(at));
-        let Some(next) = members.max_by_key(|&at| candidates.and(&excluded[at]).len()) else { return clique };
-        clique.push(next);
-        candidates = candidates.and(&excluded[next]);
+/// Of items, by their places in a list.
+struct ConflictGraph {
+    /// For each item, those that it excludes.
+    excluded: Vec<FixedBitSet>,
+}
+
+impl ConflictGraph {
+    fn new(items: usize, excludes: impl Fn(usize, usize) -> bool) -> Self {
+        let mut excluded = vec![FixedBitSet::with_capacity(items); items];
+        for item in 0..items {
+            for other in (0..item).filter(|&other| excludes(item, other)) {
+                excluded[item].insert(other);
+                excluded[other].insert(item);
+            }
+        }
+        Self { excluded }
+    }
+
+    /// The first of the largest that grow from the items with the most conflicts.
+    fn large_clique(&self) -> Vec<usize> {
+        let mut starts = Vec::from_iter(0..self.excluded.len());
+        starts.sort_by_cached_key(|&item| Reverse(self.excluded[item].count_ones(..)));
+        let cliques = starts.into_iter().take(tuning::SAMPLE).map(|start| self.clique_from(start));
+        cliques.min_by_key(|clique| Reverse(clique.len())).unwrap_or_default()
+    }
+
+    fn clique_from(&self, start: usize) -> Vec<usize> {
+        let mut clique = vec![start];
+        let mut candidates = self.excluded[start].clone();
+        while let Some(next) =
+            candidates.ones().max_by_key(|&item| candidates.intersection_count(&self.excluded[item]))
+        {
+            clique.push(next);
+            candidates.intersect_with(&self.excluded[next]);
+        }
+        clique
     }
 }

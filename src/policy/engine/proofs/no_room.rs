@@ -1,6 +1,10 @@
 //! Whether an item that has found no host could have none, however the others were moved.
 //!
-//! A search that fails proves nothing. These arguments do, and each needs only a count.
+//! A search that fails proves nothing. These arguments do, and each needs only a count:
+//!
+//! - No open host could take the item, even if it were empty.
+//! - All items together take more of some resource than the open hosts have.
+//! - More items have a tag than its cap allows in all, such as four replicas with one for each of three zones.
 
 use hashbrown::HashSet;
 
@@ -13,14 +17,15 @@ use crate::{
 pub fn certainty(solution: &Solution, item: usize, also_due: &[usize]) -> Certainty {
     let open = open_hosts(solution);
     let also_due = HashSet::<usize>::from_iter(also_due.iter().copied());
-    let others = solution.all_items().into_iter().filter(|&other| {
+    let competes = |&other: &usize| {
         let state = &solution.items[other];
-        let counts = state.host.is_some() || state.home.is_some() || also_due.contains(&other);
-        counts && other != item && !state.is_a_reservation()
-    });
-    // An item may stay where it should not be, and then takes less of the open hosts than a count would say.
-    let others = Vec::from_iter(others.filter(|&other| !is_on_a_suspect(solution, other)));
-    let is_proven = !(0..open.len()).any(|offering| open[offering] > 0 && solution.suits(offering, item))
+        let is_due = state.host.is_some() || state.home.is_some() || also_due.contains(&other);
+        let is_another_item = other != item && !state.is_a_reservation();
+        // An item may stay where it should not be, and then takes less of the open hosts than a count would say.
+        is_due && is_another_item && !is_on_a_suspect(solution, other)
+    };
+    let others = Vec::from_iter(solution.all_items().into_iter().filter(competes));
+    let is_proven = suits_no_host(solution, item, &open)
         || lacks_room_in_total(solution, item, &others, &open)
         || exceeds_a_cap(solution, item, &others, &open);
     if is_proven { Certainty::Proven } else { Certainty::Unproven }
@@ -39,16 +44,19 @@ fn open_hosts(solution: &Solution) -> Vec<u64> {
     open
 }
 
+fn suits_no_host(solution: &Solution, item: usize, open: &[u64]) -> bool {
+    !(0..open.len()).any(|offering| open[offering] > 0 && solution.suits(offering, item))
+}
+
 fn lacks_room_in_total(solution: &Solution, item: usize, others: &[usize], open: &[u64]) -> bool {
-    (0..solution.totals.load.len()).any(|at| {
-        let amounts =
-            others.iter().chain([&item]).map(|&each| u128::from(solution.items[each].demand.amounts[at]));
-        let capacities = solution
-            .offerings
-            .iter()
-            .zip(open)
-            .map(|(each, &hosts)| u128::from(each.usable[at]) * u128::from(hosts));
-        amounts.sum::<u128>() > capacities.sum()
+    (0..solution.totals.load.len()).any(|dimension| {
+        let taken_by = |&each: &usize| u128::from(solution.items[each].demand.amounts[dimension]);
+        let held_by = |offering: usize| {
+            u128::from(solution.offerings[offering].usable[dimension]) * u128::from(open[offering])
+        };
+        let taken: u128 = others.iter().chain([&item]).map(taken_by).sum();
+        let held: u128 = (0..open.len()).map(held_by).sum();
+        taken > held
     })
 }
 
