@@ -4,11 +4,8 @@ use super::{Halt, Stock};
 use crate::packing::{CAPACITY_MAX, Refusal, check_capacities, check_capacity, check_max_items};
 
 /// How long [`pack`](super::pack) may search, in counted steps: the same effort gives the same result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Effort(Level);
-
 #[derive(Clone, Copy, Debug, Eq)]
-struct Level {
+pub struct Effort {
     level: u64,
     is_stated: bool,
 }
@@ -18,28 +15,28 @@ impl Effort {
     /// spent or the optimum is reached. With 0 there is no search, and the result of a greedy method stands.
     pub fn new(level: u64) -> Result<Self, Refusal> {
         if level <= 100 {
-            return Ok(Self(Level { level, is_stated: true }));
+            return Ok(Self { level, is_stated: true });
         }
         Err(Refusal::invalid(format!("the effort is {level}; use a value from 0 to 100")))
     }
 
     pub(crate) fn level(self) -> u64 {
-        self.0.level
+        self.level
     }
 
     pub(crate) fn is_stated(self) -> bool {
-        self.0.is_stated
+        self.is_stated
     }
 }
 
 impl Default for Effort {
     /// An effort of up to 5, spent in proportion to what is left to gain.
     fn default() -> Self {
-        Self(Level { level: 5, is_stated: false })
+        Self { level: 5, is_stated: false }
     }
 }
 
-impl PartialEq for Level {
+impl PartialEq for Effort {
     /// Programs may rely on the default being equal to an effort of 5.
     fn eq(&self, other: &Self) -> bool {
         self.level == other.level
@@ -172,18 +169,40 @@ impl PackOptions {
 
     /// Refuses what is out of range, and what does not go together.
     pub(crate) fn check(&self) -> Result<(), Refusal> {
-        let refuse = |text: String| Err(Refusal::invalid(text));
-        self.max_items.map(check_max_items).transpose()?;
-        let (longest, is_stock) = match &self.supply {
-            Supply::Alike(capacities) => (check_capacities(capacities).map(|()| capacities[0])?, false),
-            Supply::Stock(stock) => (check_stock(stock)?, true),
+        if let Some(max_items) = self.max_items {
+            check_max_items(max_items)?;
+        }
+        let longest = match &self.supply {
+            Supply::Alike(capacities) => {
+                check_capacities(capacities)?;
+                capacities[0]
+            }
+            Supply::Stock(stock) => {
+                check_stock(stock)?;
+                Stock::longest(stock)
+            }
         };
-        let several = (self.sizes_per_item() > 1, "several resources");
-        let stock = (is_stock, "stock");
-        let fixed = (self.bins.is_some(), "a fixed number of bins");
-        let multiple = (self.bins_multiple.is_some(), "a multiple of bins");
-        let kerf = (self.kerf > 0, "a kerf");
-        let balance = (self.balance.is_some(), "a balance");
+        if self.bins == Some(0) {
+            return Err(Refusal::invalid("the number of bins is 0; use 1 or more"));
+        }
+        if self.bins_multiple == Some(0) {
+            return Err(Refusal::invalid("the multiple of bins is 0; use 1 or more"));
+        }
+        self.check_combination()?;
+        if longest.saturating_add(self.kerf) > CAPACITY_MAX {
+            return Err(Refusal::invalid("the capacity with the kerf is past 2^62 units; use a larger unit"));
+        }
+        Ok(())
+    }
+
+    fn check_combination(&self) -> Result<(), Refusal> {
+        // The name of each option, if it is in use.
+        let several = (self.sizes_per_item() > 1).then_some("several resources");
+        let stock = matches!(self.supply, Supply::Stock(_)).then_some("stock");
+        let fixed = self.bins.is_some().then_some("a fixed number of bins");
+        let multiple = self.bins_multiple.is_some().then_some("a multiple of bins");
+        let kerf = (self.kerf > 0).then_some("a kerf");
+        let balance = self.balance.is_some().then_some("a balance");
         let clashes = [
             (multiple, several),
             (multiple, stock),
@@ -196,33 +215,26 @@ impl PackOptions {
             (balance, several),
             (balance, stock),
         ];
-        if self.bins == Some(0) {
-            refuse("the number of bins is 0; use 1 or more".into())
-        } else if self.bins_multiple == Some(0) {
-            refuse("the multiple of bins is 0; use 1 or more".into())
-        } else if let Some(((_, one), (_, other))) = clashes.into_iter().find(|(one, other)| one.0 && other.0)
-        {
-            refuse(format!("{one} does not combine with {other}; leave one out"))
-        } else if longest.saturating_add(self.kerf) > CAPACITY_MAX {
-            refuse("the capacity with the kerf is past 2^62 units; use a larger unit".into())
-        } else {
-            Ok(())
+        for clash in clashes {
+            if let (Some(one), Some(other)) = clash {
+                return Err(Refusal::invalid(format!("{one} does not combine with {other}; leave one out")));
+            }
         }
+        Ok(())
     }
 }
 
-/// Gives the longest length.
-fn check_stock(stock: &[Stock]) -> Result<u64, Refusal> {
+fn check_stock(stock: &[Stock]) -> Result<(), Refusal> {
     if !(1..=Stock::KINDS_MAX).contains(&stock.len()) {
         let kinds = stock.len();
         let most = Stock::KINDS_MAX;
         return Err(Refusal::invalid(format!("there are {kinds} kinds of stock; give from 1 to {most}")));
     }
-    for kind in stock.iter() {
+    for kind in stock {
         check_capacity(kind.capacity)?;
     }
     if stock.iter().any(|kind| kind.cost > CAPACITY_MAX) {
         return Err(Refusal::invalid("a cost of stock is past 2^62 units; use a larger unit"));
     }
-    Ok(stock.iter().map(|kind| kind.capacity).fold(0, u64::max))
+    Ok(())
 }

@@ -1,4 +1,7 @@
 //! Packing a list once, as tightly as a bounded effort can, with a proof of how close that is.
+//!
+//! The goals know only positive sizes in plain bins, and this file reduces each option to that. A kerf is added to
+//! every size and capacity. Items of size 0 are set aside, and join the bins afterwards. A seed and a balance come last.
 
 use std::borrow::Cow;
 
@@ -21,6 +24,7 @@ use crate::packing::{BinId, CAPACITY_MAX, Kinds, NO_CAP, Parts, Reason, Refusal}
 
 /// Steps for each unit of effort: about a second's work.
 const STEPS_PER_EFFORT: u64 = 4_000_000_000;
+/// Items and bins are numbered in 32 bits.
 const ITEMS_MAX: usize = 1 << 31;
 
 /// Packs `sizes` into as few bins of `capacity` as `effort` finds, and stops at a proven optimum.
@@ -51,11 +55,11 @@ pub fn pack(sizes: &[u64], capacity: u64, effort: Effort) -> Result<Packed, Refu
 pub fn pack_with(sizes: &[u64], options: &PackOptions) -> Result<Packed, Refusal> {
     options.check()?;
     let resources = options.sizes_per_item();
-    let items = sizes.len() / options.sizes_per_item();
+    let items = sizes.len() / resources;
     if items > ITEMS_MAX {
         return Err(Refusal::invalid("there are more than 2^31 items; pack them in parts"));
     }
-    for figures in options.balance.iter() {
+    if let Some(figures) = &options.balance {
         check_figures(figures, items)?;
     }
     let has_empty_items = check_sizes(sizes, options)? && options.kerf == 0;
@@ -72,34 +76,45 @@ pub fn pack_with(sizes: &[u64], options: &PackOptions) -> Result<Packed, Refusal
 
 /// Tells whether any item takes nothing.
 fn check_sizes(sizes: &[u64], options: &PackOptions) -> Result<bool, Refusal> {
-    let refuse = |text: String| Err(Refusal::invalid(text));
-    let capacities = match &options.supply {
-        Supply::Alike(capacities) => &capacities[..],
-        Supply::Stock(stock) => &[stock.iter().map(|kind| kind.capacity).fold(0, u64::max)],
-    };
-    if let [largest] = *capacities {
-        // The usual list passes in one sweep without a branch.
-        if sizes.iter().fold(true, |are_fine, size| are_fine & (size.wrapping_sub(1) < largest)) {
-            return Ok(false);
-        }
-        let Some((size, number)) = sizes.iter().zip(1..).find(|(size, _)| **size > largest) else {
-            return Ok(true);
-        };
-        return refuse(format!("item {number} has the size {size}; use up to {largest}"));
-    } else if !sizes.len().is_multiple_of(capacities.len()) {
-        return refuse(format!("there are {} sizes; give {} for each item", sizes.len(), capacities.len()));
+    match &options.supply {
+        Supply::Stock(stock) => check_single_sizes(sizes, Stock::longest(stock)),
+        Supply::Alike(capacities) => match capacities[..] {
+            [capacity] => check_single_sizes(sizes, capacity),
+            _ => check_rows(sizes, capacities),
+        },
     }
-    for (row, number) in sizes.chunks(capacities.len()).zip(1..) {
-        if let Some(at) = row.iter().zip(capacities).position(|(size, capacity)| size > capacity) {
-            let size = row[at];
-            let capacity = capacities[at];
-            return refuse(format!(
-                "item {number} takes {size} of resource {}; use up to {capacity}",
-                at + 1
-            ));
+}
+
+fn check_single_sizes(sizes: &[u64], largest: u64) -> Result<bool, Refusal> {
+    // The usual list passes in one sweep without a branch. A size of 0 wraps around, and so fails it too.
+    let are_all_usual = sizes.iter().fold(true, |so_far, size| so_far & (size.wrapping_sub(1) < largest));
+    if are_all_usual {
+        return Ok(false);
+    }
+    for (&size, number) in sizes.iter().zip(1..) {
+        if size > largest {
+            return Err(Refusal::invalid(format!("item {number} has the size {size}; use up to {largest}")));
         }
     }
-    Ok(sizes.chunks(capacities.len()).any(is_empty))
+    Ok(true)
+}
+
+fn check_rows(sizes: &[u64], capacities: &[u64]) -> Result<bool, Refusal> {
+    let resources = capacities.len();
+    if !sizes.len().is_multiple_of(resources) {
+        let given = sizes.len();
+        return Err(Refusal::invalid(format!("there are {given} sizes; give {resources} for each item")));
+    }
+    for (row, number) in sizes.chunks(resources).zip(1..) {
+        for ((size, capacity), resource) in row.iter().zip(capacities).zip(1..) {
+            if size > capacity {
+                return Err(Refusal::invalid(format!(
+                    "item {number} takes {size} of resource {resource}; use up to {capacity}"
+                )));
+            }
+        }
+    }
+    Ok(sizes.chunks(resources).any(is_empty))
 }
 
 fn is_empty(row: &[u64]) -> bool {
@@ -158,38 +173,42 @@ impl Job<'_> {
             sizes.chunks(resources).filter(|row| !is_empty(row)).flatten().copied().collect();
         let mut packed = self.pack(&others)?;
         let are_empty = Vec::from_iter(sizes.chunks(resources).map(is_empty));
-        match finishing::add_empty_items(&mut packed, &are_empty, self.max_items()) {
-            true => Ok(packed),
-            false => Err(Refusal::invalid(
+        if !finishing::add_empty_items(&mut packed, &are_empty, self.max_items()) {
+            return Err(Refusal::invalid(
                 "the stock that the other items need has no place for those of size 0; leave them out",
-            )),
+            ));
         }
+        Ok(packed)
     }
 
     /// Follows the seed and the balance.
     fn finish(&mut self, packed: &mut Packed, sizes: &[u64]) {
         let options = self.options;
-        if let Supply::Alike(capacities) = &options.supply
+        let is_to_be_rearranged = options.seed.is_some() || options.balance.is_some();
+        if is_to_be_rearranged
+            && let Supply::Alike(capacities) = &options.supply
             && let [capacity] = capacities[..]
-            && (options.seed.is_some() || options.balance.is_some())
         {
-            let limits = Limits { capacity: capacity + options.kerf, max_items: self.max_items() };
-            // Without a balance, the figures play no part.
-            let zeros = vec![0; if options.balance.is_some() { 0 } else { sizes.len() }];
-            let mut bins =
-                Arrangement::new(packed, sizes, options.balance.as_ref().unwrap_or(&zeros), limits);
-            // Bins with items of all sizes have more to exchange.
-            bins.deal(self.rng.as_mut().unwrap_or(&mut Rng::with_seed(0)), &self.budget);
-            if options.balance.is_some() {
-                bins.balance(options.effort.level() > 0, &self.budget);
-            }
-            bins.write_to(packed);
+            self.rearrange(packed, sizes, capacity + options.kerf);
         }
-        for rng in self.rng.iter_mut() {
+        if let Some(rng) = &mut self.rng {
             finishing::renumber(packed, rng);
         }
     }
 
+    fn rearrange(&mut self, packed: &mut Packed, sizes: &[u64], capacity: u64) {
+        let figures = self.options.balance.as_deref();
+        let limits = Limits { capacity, max_items: self.max_items() };
+        let mut bins = Arrangement::new(packed, sizes, figures, limits);
+        // A balance needs this too, since bins with items of all sizes have more to exchange.
+        bins.deal(self.rng.as_mut().unwrap_or(&mut Rng::with_seed(0)), &self.budget);
+        if figures.is_some() {
+            bins.balance(self.options.effort.level() > 0, &self.budget);
+        }
+        bins.write_to(packed);
+    }
+
+    /// What the results of all goals have: a bin for each item, and the plain bound.
     fn placed(&mut self, listing: &Listing, plan: &Plan) -> Packed {
         let bin_of = listing.bin_of(plan, self.rng.as_mut(), |bin| BinId(u64::from(bin) + 1));
         let lower_bound = listing.problem.plain_bound().max(self.items.div_ceil(self.max_items()));
@@ -251,7 +270,8 @@ impl Job<'_> {
             return Err(Refusal::invalid(format!(
                 "{bins} bins of {cap} items cannot hold {items}; allow more bins or more items in each"
             )));
-        } else if total == 0 {
+        }
+        if total == 0 {
             let bins = bins.min(items);
             let lower_bound = items.div_ceil(cap);
             return Ok(Packed {
@@ -262,6 +282,7 @@ impl Job<'_> {
                 ..Packed::default()
             });
         }
+        // To the listing, one bin can take all. The goal finds the true capacity.
         let mut listing = Listing::new(sizes, Kinds::alike(&[total], self.options.max_items));
         let even = even::solve(
             &listing.problem,
@@ -271,13 +292,13 @@ impl Job<'_> {
             &mut self.budget,
         );
         if even.fullest > capacity {
-            return Err(Refusal::invalid(match even.lower_bound > capacity {
-                true => format!(
-                    "{bins} bins of this capacity cannot hold the items; allow more bins, or larger ones"
-                ),
-                false => format!(
+            let is_proven = even.lower_bound > capacity;
+            return Err(Refusal::invalid(if is_proven {
+                format!("{bins} bins of this capacity cannot hold the items; allow more bins, or larger ones")
+            } else {
+                format!(
                     "no way was found to fit the items into {bins} bins of this capacity; allow more bins, or more effort"
-                ),
+                )
             }));
         }
         listing.problem.kinds.list[0].capacity.size = even.fullest;

@@ -1,11 +1,13 @@
 //! A packing by classes: which contents, and how many bins of each.
+//!
+//! A plan names no item. A million items of a few sizes thus have a plan of a few groups of bins.
 
 use smallvec::SmallVec;
 
-use super::Problem;
+use super::{Problem, problem::Lot};
 use crate::packing::Amount;
 
-/// So many `copies` of a `class` in one bin.
+/// So many `copies` of a `class` in one bin. A plan may have one for each item, so it is kept small.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Slot {
     pub class: u32,
@@ -17,8 +19,12 @@ impl Slot {
         Self { class: class as u32, copies: copies as u32 }
     }
 
-    pub fn get(self) -> (usize, u64) {
-        (self.class as usize, self.copies.into())
+    pub fn class(self) -> usize {
+        self.class as usize
+    }
+
+    pub fn copies(self) -> u64 {
+        self.copies.into()
     }
 }
 
@@ -46,55 +52,75 @@ pub(super) struct BinGroup<'a> {
 impl BinGroup<'_> {
     /// The total size in each of the bins.
     pub fn load(&self, problem: &Problem) -> u64 {
-        self.slots.iter().map(|slot| problem.sizes[slot.get().0] * slot.get().1).sum()
+        self.slots.iter().map(|slot| problem.sizes[slot.class()] * slot.copies()).sum()
     }
 
     /// The room in each of the bins. It fails loudly rather than pass an overfull one.
     pub fn room(&self, problem: &Problem) -> Amount {
         let mut room = problem.room(self.kind);
-        for (class, copies) in self.slots.iter().map(|slot| slot.get()) {
-            let fits = if copies == 1 {
-                problem.fits(class, &room)
-            } else {
-                copies <= problem.copies_fitting(class, &room)
+        for slot in self.slots {
+            let fits = match slot.copies() {
+                1 => problem.fits(slot.class(), &room),
+                copies => copies <= problem.copies_fitting(slot.class(), &room),
             };
             assert!(fits, "no method overfills a bin");
-            problem.put_in(class, copies, &mut room);
+            problem.put_in(slot.class(), slot.copies(), &mut room);
         }
         room
     }
 }
 
+/// One bin, for the methods that move single items.
+#[derive(Clone)]
+pub(super) struct SingleBin {
+    pub kind: usize,
+    /// The class of each item.
+    pub items: Vec<usize>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Plan {
+    /// Those of one group after another.
     slots: Vec<Slot>,
-    /// For each group of bins: where its slots end, its kind, and its bins.
-    bin_groups: Vec<[u32; 3]>,
+    groups: Vec<StoredGroup>,
     bins: u64,
 }
 
+/// A [`BinGroup`] whose slots begin where those of the one before end.
+#[derive(Clone, Copy, Debug)]
+struct StoredGroup {
+    slots_end: u32,
+    kind: u32,
+    bins: u32,
+}
+
 impl Plan {
-    pub(super) fn with_capacity(bin_groups: usize, slots: usize) -> Self {
-        Self { slots: Vec::with_capacity(slots), bin_groups: Vec::with_capacity(bin_groups), bins: 0 }
+    pub(super) fn with_capacity(groups: usize, slots: usize) -> Self {
+        Self { slots: Vec::with_capacity(slots), groups: Vec::with_capacity(groups), bins: 0 }
     }
 
     pub fn bins(&self) -> u64 {
         self.bins
     }
 
+    pub(super) fn bins_of_kind(&self, kind: usize) -> u64 {
+        self.bin_groups().filter(|group| group.kind == kind).map(|group| group.bins).sum()
+    }
+
     pub(super) fn cost(&self, problem: &Problem) -> u128 {
-        self.bin_groups()
-            .map(|bin_group| u128::from(bin_group.bins) * u128::from(problem.kinds.list[bin_group.kind].cost))
-            .sum()
+        let cost_of =
+            |group: BinGroup| u128::from(group.bins) * u128::from(problem.kinds.list[group.kind].cost);
+        self.bin_groups().map(cost_of).sum()
     }
 
     /// An empty group of bins is left out.
     #[inline]
-    pub(super) fn push(&mut self, bin_group: BinGroup) {
-        if bin_group.bins > 0 && !bin_group.slots.is_empty() {
-            self.slots.extend_from_slice(bin_group.slots);
-            self.bin_groups.push([self.slots.len() as u32, bin_group.kind as u32, bin_group.bins as u32]);
-            self.bins += bin_group.bins;
+    pub(super) fn push(&mut self, group: BinGroup) {
+        if group.bins > 0 && !group.slots.is_empty() {
+            self.slots.extend_from_slice(group.slots);
+            let slots_end = self.slots.len() as u32;
+            self.groups.push(StoredGroup { slots_end, kind: group.kind as u32, bins: group.bins as u32 });
+            self.bins += group.bins;
         }
     }
 
@@ -108,47 +134,54 @@ impl Plan {
     }
 
     pub(super) fn append(&mut self, other: &Self) {
-        for bin_group in other.bin_groups() {
-            self.push(bin_group);
+        for group in other.bin_groups() {
+            self.push(group);
         }
     }
 
-    /// Adds `other`, whose classes have the numbers `classes` here.
-    pub(super) fn append_renumbered(&mut self, other: &Self, classes: impl Fn(usize) -> usize) {
+    /// Adds `other`, whose classes have the numbers `class_here` in this one.
+    pub(super) fn append_renumbered(&mut self, other: &Self, class_here: impl Fn(usize) -> usize) {
         let start = self.slots.len();
         self.append(other);
-        for slot in self.slots[start..].iter_mut() {
-            slot.class = classes(slot.class as usize) as u32;
+        for slot in &mut self.slots[start..] {
+            slot.class = class_here(slot.class()) as u32;
         }
+    }
+
+    /// Adds a plan for the problem that [`Problem::select`] has made of `lots`.
+    pub(super) fn append_selected(&mut self, other: &Self, lots: &[Lot]) {
+        self.append_renumbered(other, |selected| lots[selected].class);
     }
 
     pub(super) fn bin_groups(&self) -> impl Iterator<Item = BinGroup<'_>> {
         let mut start = 0;
-        self.bin_groups.iter().map(move |&[end, kind, bins]| {
-            let slots = &self.slots[std::mem::replace(&mut start, end as usize)..end as usize];
-            BinGroup { slots, kind: kind as usize, bins: bins.into() }
+        self.groups.iter().map(move |group| {
+            let end = group.slots_end as usize;
+            let slots = &self.slots[start..end];
+            start = end;
+            BinGroup { slots, kind: group.kind as usize, bins: group.bins.into() }
         })
     }
 
-    /// Each bin by itself: its kind, and the class of each item.
-    pub(super) fn each_bin(&self) -> impl Iterator<Item = (usize, Vec<usize>)> {
-        self.bin_groups().flat_map(|bin_group| {
-            let classes = bin_group
-                .slots
-                .iter()
-                .flat_map(|slot| std::iter::repeat_n(slot.get().0, slot.copies as usize));
-            std::iter::repeat_n((bin_group.kind, classes.collect()), bin_group.bins as usize)
+    pub(super) fn single_bins(&self) -> impl Iterator<Item = SingleBin> {
+        self.bin_groups().flat_map(|group| {
+            let items =
+                group.slots.iter().flat_map(|slot| std::iter::repeat_n(slot.class(), slot.copies as usize));
+            std::iter::repeat_n(SingleBin { kind: group.kind, items: items.collect() }, group.bins as usize)
         })
     }
 
-    /// `(class, items)` for each class that it holds, by rising class.
-    pub(super) fn counts(&self) -> Vec<(usize, u64)> {
-        let slots = self.bin_groups().flat_map(|bin_group| {
-            bin_group.slots.iter().map(move |slot| (slot.get().0, slot.get().1 * bin_group.bins))
-        });
-        let mut slots: Vec<_> = slots.collect();
-        slots.sort_unstable();
-        slots.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0, run.iter().map(|slot| slot.1).sum())).collect()
+    /// All its items, by rising class.
+    pub(super) fn lots(&self) -> Vec<Lot> {
+        let mut lots = Vec::with_capacity(self.slots.len());
+        for group in self.bin_groups() {
+            lots.extend(
+                group.slots.iter().map(|slot| Lot { class: slot.class(), count: slot.copies() * group.bins }),
+            );
+        }
+        lots.sort_unstable_by_key(|lot| lot.class);
+        let merged = |run: &[Lot]| Lot { class: run[0].class, count: run.iter().map(|lot| lot.count).sum() };
+        lots.chunk_by(|a, b| a.class == b.class).map(merged).collect()
     }
 
     /// Takes `other` unless that has more bins.

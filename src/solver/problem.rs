@@ -1,5 +1,8 @@
 //! What is to be packed, and into what.
 //!
+//! An item has one *size*. With several resources it also has a *part* in each, and its size is then a weighted sum of
+//! those. That orders the items, and rules out most that do not fit. Only the parts tell that one does.
+//!
 //! The LP, the dive, the swaps and First Fit Decreasing only ask a [`Problem`] whether an item fits, and
 //! so work with any kinds of bins. Exact filling needs one resource, and `aligned` needs several.
 
@@ -18,6 +21,13 @@ pub(crate) struct Problem {
     pub(super) kinds: Kinds,
 }
 
+/// So many items of one class.
+#[derive(Clone, Copy)]
+pub(crate) struct Lot {
+    pub class: usize,
+    pub count: u64,
+}
+
 impl Problem {
     /// From `(size, count)` in one resource, by falling size. Equal neighbours become one class.
     pub fn from_counts(counts: impl IntoIterator<Item = (u64, u64)>, kinds: Kinds) -> Self {
@@ -34,6 +44,7 @@ impl Problem {
         problem
     }
 
+    /// The number of classes.
     pub(super) fn len(&self) -> usize {
         self.sizes.len()
     }
@@ -41,6 +52,11 @@ impl Problem {
     /// The classes that have items.
     pub(super) fn present(&self) -> impl DoubleEndedIterator<Item = usize> {
         (0..self.len()).filter(|&class| self.counts[class] > 0)
+    }
+
+    /// All its items, by rising class.
+    pub(super) fn lots(&self) -> Vec<Lot> {
+        self.present().map(|class| Lot { class, count: self.counts[class] }).collect()
     }
 
     pub(super) fn items(&self) -> u64 {
@@ -51,7 +67,8 @@ impl Problem {
         self.total(|class| self.sizes[class])
     }
 
-    pub(super) fn total(&self, measure: impl Fn(usize) -> u64) -> u128 {
+    /// The sum over all items of what each of a class measures.
+    fn total(&self, measure: impl Fn(usize) -> u64) -> u128 {
         self.present().map(|class| u128::from(measure(class)) * u128::from(self.counts[class])).sum()
     }
 
@@ -82,20 +99,17 @@ impl Problem {
 
     /// Whether the sizes all lie within a sixteenth of the largest.
     pub fn is_narrow(&self) -> bool {
-        self.has_one_resource()
-            && self
-                .sizes
-                .first()
-                .zip(self.sizes.last())
-                .is_some_and(|(most, least)| most - least <= most / 16)
+        let (Some(largest), Some(smallest)) = (self.sizes.first(), self.sizes.last()) else { return false };
+        self.has_one_resource() && largest - smallest <= largest / 16
     }
 
     /// Whether most items are far smaller than the largest, as with the lengths of texts and the sizes of files.
     pub(super) fn has_a_long_tail(&self) -> bool {
         /// Sizes that are spread evenly from 0 up have a factor of 2.
         const FACTOR: u64 = 3;
-        let large = self.sizes.first().map_or(0, |&largest| self.first_within(largest / FACTOR));
-        self.has_one_resource() && 2 * self.count(0..large) < self.items()
+        let first_small = self.sizes.first().map_or(0, |&largest| self.first_within(largest / FACTOR));
+        let large_items = self.count(0..first_small);
+        self.has_one_resource() && 2 * large_items < self.items()
     }
 
     /// Whether a bin can reach its cap on items before it is full.
@@ -118,10 +132,11 @@ impl Problem {
 
     /// The bins that the total size, each resource and the number of items call for.
     pub fn plain_bound(&self) -> u64 {
-        let limits = self.limits().iter().enumerate();
-        let by_resource =
-            limits.map(|(at, &limit)| bins_by_volume(self.total(|class| self.parts(class)[at]), limit));
-        let by_size = by_resource.max().unwrap_or_else(|| bins_by_volume(self.volume(), self.capacity()));
+        let by_resource = |(resource, &limit): (usize, &u64)| {
+            bins_by_volume(self.total(|class| self.parts(class)[resource]), limit)
+        };
+        let by_scarcest = self.limits().iter().enumerate().map(by_resource).max();
+        let by_size = by_scarcest.unwrap_or_else(|| bins_by_volume(self.volume(), self.capacity()));
         by_size.max(self.items().div_ceil(self.max_items()))
     }
 
@@ -166,16 +181,17 @@ impl Problem {
         }
     }
 
-    /// A problem of just these `(class, count)`. Only First Fit takes one whose classes do not rise.
-    pub(super) fn select(&self, counts: &[(usize, u64)]) -> Self {
+    /// A problem with a class for each of these `lots`. Only First Fit takes one whose classes do not rise.
+    pub(super) fn select(&self, lots: &[Lot]) -> Self {
         Self {
-            sizes: counts.iter().map(|&(class, _)| self.sizes[class]).collect(),
-            counts: counts.iter().map(|&(_, count)| count).collect(),
-            parts: counts.iter().flat_map(|&(class, _)| self.parts(class)).copied().collect(),
+            sizes: lots.iter().map(|lot| self.sizes[lot.class]).collect(),
+            counts: lots.iter().map(|lot| lot.count).collect(),
+            parts: lots.iter().flat_map(|lot| self.parts(lot.class)).copied().collect(),
             kinds: self.kinds.clone(),
         }
     }
 
+    /// The items of these classes.
     pub(super) fn count(&self, classes: Range<usize>) -> u64 {
         self.counts[classes].iter().sum()
     }

@@ -2,6 +2,9 @@
 //!
 //! It starts from Graham's longest-first rule, and evens out pairs of bins. Then, as Coffman, Garey and
 //! Johnson's Multifit (1978) does, it bisects the capacity and asks the packer each time.
+//!
+//! Longest first puts 3, 3, 2, 2, 2 into two bins as (3, 2, 2) and (3, 2), so the fullest has 7. The total calls for 6.
+//! Asked for two bins of 6, the packer finds (3, 3) and (2, 2, 2).
 
 use super::fewest::{self, Aim};
 use crate::{
@@ -12,14 +15,16 @@ use crate::{
             best_fit,
             spreading::{dealt_longest_first, level, parted, plan_of},
         },
-        rearrange::heaviest,
+        rearrange::{Bin, heaviest},
     },
 };
 
 /// Without a stated effort, a fullest bin within this part of the bound is good enough.
 const CLOSE_PARTS: u64 = 100_000;
+/// A try gets half of an equal share with those that may follow. No more than these count, so that none gets too little.
+const SHARING_TRIES_MAX: u64 = 8;
 
-pub(crate) struct Even {
+pub(in crate::solver) struct Even {
     pub plan: Plan,
     pub fullest: u64,
     /// No packing into so many bins has a lighter fullest one.
@@ -29,46 +34,99 @@ pub(crate) struct Even {
 }
 
 /// Packs into `bins` bins. There are at least so many items, and no more than the cap allows. If the fullest
-/// ends above `wanted`, no effort was spared to prevent that.
-pub(crate) fn solve(problem: &Problem, bins: u64, wanted: u64, aim: Aim, budget: &mut Budget) -> Even {
+/// ends above `capacity`, no effort was spared to prevent that.
+pub(in crate::solver) fn solve(
+    problem: &Problem,
+    bins: u64,
+    capacity: u64,
+    aim: Aim,
+    budget: &mut Budget,
+) -> Even {
     let lower_bound = bins_by_volume(problem.volume(), bins).max(problem.sizes[0]);
-    let close = if aim.is_in_proportion() { lower_bound / CLOSE_PARTS } else { 0 };
-    let mut loads = dealt_longest_first(problem, bins, budget).expect("one bin could take all");
-    level(problem, &mut loads, close, budget);
-    let mut lower_bound = lower_bound;
-    let mut certificate = None;
-    let mut low = lower_bound;
-    let mut sized = problem.clone();
-    let mut search = None::<Budget>;
-    while heaviest(&loads) > (low + close).min(wanted) && low <= wanted {
-        let fullest = heaviest(&loads);
-        let is_needed = heaviest(&loads) > wanted;
-        let (capacity, mut share) = if is_needed {
-            (wanted, budget.share(1))
-        } else {
-            let search = search.get_or_insert_with(|| {
-                budget.set_aside(aim.worth(problem, fullest - low, low, budget).min(aim.brief(problem)))
-            });
-            if search.is_spent() {
-                break;
-            }
-            let tries_left = u64::from((fullest - low).ilog2()) + 1;
-            (low.midpoint(fullest - 1), search.share(2 * tries_left.min(8)))
-        };
-        sized.kinds.list[0].capacity.size = capacity;
-        share.spend(problem.len() * 400);
-        let found = fewest::solve(&sized, best_fit::pack(&sized), Aim::Decide(bins), 1, &mut share);
-        search.as_mut().unwrap_or(budget).take_back(share);
-        if found.plan.bins() <= bins {
-            loads = parted(problem, &found.plan, bins);
-            level(problem, &mut loads, close, budget);
-        } else {
-            low = capacity + 1;
-            if found.lower_bound > bins {
-                lower_bound = low;
-                certificate = found.certificate;
+    let tolerance = if aim.is_in_proportion() { lower_bound / CLOSE_PARTS } else { 0 };
+    let mut best = dealt_longest_first(problem, bins, budget).expect("one bin could take all");
+    level(problem, &mut best, tolerance, budget);
+    let mut multifit = Multifit {
+        resized: problem.clone(),
+        best,
+        tolerance,
+        low: lower_bound,
+        lower_bound,
+        certificate: None,
+    };
+
+    if (lower_bound..multifit.fullest()).contains(&capacity) {
+        let all_steps = budget.left();
+        if let Some(plan) = budget.lend(all_steps, |budget| multifit.try_capacity(capacity, budget)) {
+            multifit.adopt(problem, &plan, budget);
+        }
+    }
+    if multifit.fullest() <= capacity && !multifit.is_close() {
+        let excess = multifit.fullest() - multifit.low;
+        let steps = aim.steps_worth(problem, excess, multifit.low, budget).min(aim.steps_max(problem));
+        let mut bisecting = budget.set_aside(steps);
+        while !multifit.is_close() && !bisecting.is_spent() {
+            if let Some(plan) = multifit.bisect(&mut bisecting) {
+                multifit.adopt(problem, &plan, budget);
             }
         }
     }
-    Even { plan: plan_of(&loads), fullest: heaviest(&loads), lower_bound, certificate }
+    Even {
+        plan: plan_of(&multifit.best),
+        fullest: multifit.fullest(),
+        lower_bound: multifit.lower_bound,
+        certificate: multifit.certificate,
+    }
+}
+
+struct Multifit {
+    /// The problem with the capacity that was last tried.
+    resized: Problem,
+    best: Vec<Bin>,
+    /// How far above `low` the fullest bin may stay.
+    tolerance: u64,
+    /// Each smaller capacity has failed, or is below one that has. Only `lower_bound` is proven.
+    low: u64,
+    lower_bound: u64,
+    certificate: Option<Certificate>,
+}
+
+impl Multifit {
+    fn fullest(&self) -> u64 {
+        heaviest(&self.best)
+    }
+
+    fn is_close(&self) -> bool {
+        self.fullest() <= self.low + self.tolerance
+    }
+
+    /// Tries the capacity in the middle of those that are still open.
+    fn bisect(&mut self, budget: &mut Budget) -> Option<Plan> {
+        let fullest = self.fullest();
+        let tries_left = u64::from((fullest - self.low).ilog2()) + 1;
+        let steps = budget.left().div_ceil(2 * tries_left.min(SHARING_TRIES_MAX));
+        budget.lend(steps, |budget| self.try_capacity(self.low.midpoint(fullest - 1), budget))
+    }
+
+    /// A packing into few enough bins of `capacity`. If none is found, that raises `low`.
+    fn try_capacity(&mut self, capacity: u64, budget: &mut Budget) -> Option<Plan> {
+        let bins = self.best.len() as u64;
+        self.resized.kinds.list[0].capacity.size = capacity;
+        budget.spend(self.resized.len() * 400);
+        let found = fewest::solve(&self.resized, best_fit::pack(&self.resized), Aim::Decide(bins), 1, budget);
+        if found.plan.bins() <= bins {
+            return Some(found.plan);
+        }
+        self.low = capacity + 1;
+        if found.lower_bound > bins {
+            self.lower_bound = self.low;
+            self.certificate = found.certificate;
+        }
+        None
+    }
+
+    fn adopt(&mut self, problem: &Problem, plan: &Plan, budget: &Budget) {
+        self.best = parted(problem, plan, self.best.len() as u64);
+        level(problem, &mut self.best, self.tolerance, budget);
+    }
 }

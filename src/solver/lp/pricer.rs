@@ -1,8 +1,14 @@
-//! Which patterns are worth most under given prices: a knapsack, for any kind of bin.
+//! Which patterns are worth most under given dual values: a knapsack, for any kind of bin.
 //!
-//! A table by Bellman's recursion says the most that each room can be worth, with sizes rounded
-//! down to its cells, resources mixed, and the cap on items turned into a fee for each. That is too
-//! hopeful, never too gloomy. A depth-first search follows the table and checks what really fits.
+//! A table by Bellman's recursion says the most that each room can be worth. It has sizes rounded down to its
+//! cells, several resources mixed into one, and the cap on items turned into a fee for each. All of that only lets
+//! more fit, so the table is an upper bound. A depth-first search follows the table, and checks what really fits.
+//!
+//! Take a bin of 10, and cells of 2. Items of 7 are worth 0.6, of 5 are worth 0.45, and of 3 are worth 0.3. To the
+//! table these sizes are 6, 4 and 2, so it promises 1.05 for 7 + 5. The search finds that those do not fit, and that
+//! the best is 0.9, for 7 + 3. A wider table would have misled it less.
+
+use std::cmp::Reverse;
 
 use multiversion::multiversion;
 
@@ -16,51 +22,50 @@ use crate::{
 
 /// Enough for a search to go straight down to one pattern, and to try its last items in other ways.
 const NODES_MIN: u64 = 64;
+/// A search that has run out of nodes without a pattern gets this many more, for any that gains.
+const LAST_CHANCE_NODES: u64 = 4 * NODES_MIN;
+/// A node takes as long as this many cells of the table.
 pub(super) const STEPS_PER_NODE: u64 = 36;
-/// How far below its hope a search settles, in turn: the table is mostly right, and at last any gain will do.
+/// How much of the gain that the table promises a search does without, in turn. The table is mostly right, and at last
+/// any gain will do.
 const SHORTFALLS: [f32; 3] = [0.02, 0.3, 1.0];
 /// The table's memory is bounded by this many cells of 4 bytes.
-const CELLS_MAX: usize = 1 << 24;
+const TABLE_CELLS_MAX: usize = 1 << 24;
 /// Values are summed in single precision, and so are this uncertain.
-pub(super) const BLUR: f64 = 2e-6;
+pub(super) const PRECISION: f64 = 2e-6;
+/// One table yields a pattern for each so many candidates, or else this many. Many patterns save tables, but the dual
+/// values will have changed before the last of them enter.
+const CANDIDATES_PER_PATTERN: usize = 4;
+const PATTERNS_MIN: usize = 16;
 
-/// `row[i] = max(skipped[i], taken[i] + gain)`: the loop in which pricing spends its time.
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-fn relax(row: &mut [f32], skipped: &[f32], taken: &[f32], gain: f32) {
-    for ((cell, &skip), &take) in row.iter_mut().zip(skipped).zip(taken) {
-        *cell = if take + gain > skip { take + gain } else { skip };
-    }
-}
-
-/// 1, 2, 4 … and a remainder: bundles that add up to every count from 0 to `copies`.
-pub(in crate::solver) fn bundles(mut copies: u64) -> impl Iterator<Item = u64> {
-    (0..).map_while(move |power| {
-        let bundle = copies.min(1 << power);
-        copies -= bundle;
-        (bundle > 0).then_some(bundle)
-    })
-}
-
-/// A class that has a price, and of which a bin may hold `limit`.
+/// A class that is worth something.
 #[derive(Clone, Copy)]
 pub(super) struct Candidate {
     pub class: usize,
     pub size: u64,
-    pub limit: u64,
-    pub price: f32,
+    /// In one bin.
+    pub copies_max: u64,
+    /// Of one item.
+    pub value: f32,
 }
 
 /// It keeps its memory between calls.
 #[derive(Default)]
-pub(super) struct Pricer {
+pub(in crate::solver) struct Pricer {
+    /// The most cells in a row of the table that the caller allows.
+    resolution: u64,
     /// Largest first.
     candidates: Vec<Candidate>,
-    /// Row i is for the candidates from i on, and the last for none.
+    /// Row i is for the candidates from i on, and the last for none. A cell is the most that they can be worth in so
+    /// much room, less the fees.
     table: Vec<f32>,
+    /// A copy of the row that is being worked on.
     scratch: Vec<f32>,
+    /// The cells in a row.
     width: usize,
     /// A cell is 2^shift units of size.
     shift: u32,
+    can_widen: bool,
     /// For each cell, the first candidate that does not pass it.
     first_within: Vec<u32>,
     /// What the table charges for a place in the bin.
@@ -76,70 +81,95 @@ pub(super) struct Priced {
     pub value_max: f64,
 }
 
+/// The patterns whose largest item is of one candidate.
+struct Branch {
+    largest: usize,
+    upper_bound: f32,
+}
+
 impl Pricer {
-    /// Builds the table, with at most about `cells` to a row. Tells whether a wider one would know more.
-    pub fn prepare(
+    /// Its table may grow to about `resolution` cells in a row.
+    pub fn new(resolution: u64) -> Self {
+        Self { resolution, ..Self::default() }
+    }
+
+    /// Builds the table, with at most about `cells` to a row. `candidates` come largest first.
+    pub(super) fn build_table(
         &mut self,
         problem: &Problem,
         mut candidates: Vec<Candidate>,
         cells: u64,
         budget: &mut Budget,
-    ) -> bool {
-        let cells_max = (CELLS_MAX / (candidates.len() + 1)) as u64;
+    ) {
         self.mixed_capacity = (!problem.has_one_resource()).then(|| remix(problem, &mut candidates, budget));
         let capacity = self.mixed_capacity.unwrap_or(problem.capacity());
-        self.shift = ((capacity - 1) / cells.min(cells_max) + 1).next_power_of_two().ilog2();
+        self.fee =
+            if problem.is_capped() { best_fee(&candidates, capacity, problem.max_items()) } else { 0.0 };
+
+        let rows = candidates.len() + 1;
+        let cells_max = self.resolution.min((TABLE_CELLS_MAX / rows) as u64);
+        let cell_size = capacity.div_ceil(cells.min(cells_max)).next_power_of_two();
+        self.shift = cell_size.ilog2();
         self.width = (capacity >> self.shift) as usize + 1;
-        self.fee = if problem.is_capped() { fee(&candidates, capacity, problem.max_items()) } else { 0.0 };
-        let width = self.width;
-        let shift = self.shift;
-        self.table.resize(self.table.len().max((candidates.len() + 1) * width), 0.0);
-        self.table[candidates.len() * width..][..width].fill(0.0);
-        for (at, candidate) in candidates.iter().enumerate().rev() {
-            let (row, below) = self.table[at * width..][..2 * width].split_at_mut(width);
-            for (turn, copies) in
-                bundles(if candidate.price > self.fee { candidate.limit } else { 1 }).enumerate()
-            {
-                if turn > 0 {
-                    self.scratch.clear();
-                    self.scratch.extend_from_slice(row);
-                }
-                let before = if turn > 0 { &self.scratch[..] } else { &*below };
-                let cells = ((candidate.size * copies) >> shift) as usize;
-                row[..cells].copy_from_slice(&before[..cells]);
-                relax(
-                    &mut row[cells..],
-                    &before[cells..],
-                    before,
-                    (candidate.price - self.fee) * copies as f32,
-                );
-                budget.spend(width * 2 / 3 + 100);
-            }
-        }
-        let mut first = candidates.len();
-        self.first_within.clear();
-        self.first_within.extend((0..width as u64).map(|cell| {
-            first -= candidates[..first]
-                .iter()
-                .rev()
-                .take_while(|candidate| candidate.size >> shift <= cell)
-                .count();
-            first as u32
-        }));
-        budget.spend(width * 8);
+        self.can_widen = cell_size > 1 && cells < cells_max;
         self.candidates = candidates;
-        shift > 0 && cells < cells_max
+
+        self.table.resize(self.table.len().max(rows * self.width), 0.0);
+        self.table[(rows - 1) * self.width..][..self.width].fill(0.0);
+        for at in (0..self.candidates.len()).rev() {
+            self.fill_row(at, budget);
+        }
+        self.index_candidates();
+        budget.spend(self.width * 8);
     }
 
-    /// The most that the candidates from `first` on can add in `room`.
+    /// Whether a wider table than the last is allowed, and would know more.
+    pub(super) fn can_widen(&self) -> bool {
+        self.can_widen
+    }
+
+    /// Makes the row of a candidate from the one below it.
+    fn fill_row(&mut self, at: usize, budget: &mut Budget) {
+        let candidate = self.candidates[at];
+        let (row, below) = self.table[at * self.width..][..2 * self.width].split_at_mut(self.width);
+        // An item that does not earn its fee changes nothing, and one pass copies the row.
+        let copies_max = if candidate.value > self.fee { candidate.copies_max } else { 1 };
+        for (pass, copies) in bundles(copies_max).enumerate() {
+            let before: &[f32] = if pass == 0 {
+                below
+            } else {
+                self.scratch.clear();
+                self.scratch.extend_from_slice(row);
+                &self.scratch
+            };
+            let cells = ((candidate.size * copies) >> self.shift) as usize;
+            let gain = (candidate.value - self.fee) * copies as f32;
+            row[..cells].copy_from_slice(&before[..cells]);
+            relax(&mut row[cells..], &before[cells..], before, gain);
+            budget.spend(self.width * 2 / 3 + 100);
+        }
+    }
+
+    fn index_candidates(&mut self) {
+        let mut first = self.candidates.len();
+        self.first_within.clear();
+        for cell in 0..self.width as u64 {
+            while first > 0 && self.candidates[first - 1].size >> self.shift <= cell {
+                first -= 1;
+            }
+            self.first_within.push(first as u32);
+        }
+    }
+
+    /// The most that the candidates from `first` on can add in a room of this `size`, with `places` for items.
     #[inline]
-    fn hope(&self, first: usize, size: u64, items: u64) -> f32 {
-        self.table[first * self.width + (size >> self.shift) as usize] + self.fee * items as f32
+    fn upper_bound(&self, first: usize, size: u64, places: u64) -> f32 {
+        self.table[first * self.width + (size >> self.shift) as usize] + self.fee * places as f32
     }
 
     /// The best patterns for a `kind` of bin that are worth more than `cost`, by a search of about
     /// `nodes` nodes at the most.
-    pub fn price(
+    pub(super) fn price(
         &self,
         problem: &Problem,
         kind: usize,
@@ -147,46 +177,24 @@ impl Pricer {
         nodes: u64,
         budget: &mut Budget,
     ) -> Priced {
-        let mut room = problem.room(kind);
-        let real_room = room.clone();
-        room.size = self.mixed_capacity.unwrap_or(room.size);
-        let floor = (cost + BLUR * f64::from(self.hope(0, room.size, room.items)).max(cost)) as f32;
-        let hope_with = |first: usize| {
-            let candidate = &self.candidates[first];
-            candidate.price
-                + self.hope(
-                    first + usize::from(candidate.limit == 1),
-                    room.size - candidate.size,
-                    room.items - 1,
-                )
-        };
-        let firsts = (0..self.candidates.len()).filter(|&first| self.candidates[first].size <= room.size);
-        let mut firsts: Vec<(f32, usize)> =
-            firsts.map(|first| (hope_with(first), first)).filter(|each| each.0 > floor).collect();
-        firsts.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut search = DepthFirst::new(self, problem, kind);
+        let size = search.table_room;
+        let places = search.room.items;
+        let rounding_error = PRECISION * f64::from(self.upper_bound(0, size, places)).max(cost);
+        let value_min = (cost + rounding_error) as f32;
+        let branches = self.branches(size, places, value_min);
 
-        let mut search = Search {
-            pricer: self,
-            problem,
-            room: real_room,
-            size: room.size,
-            slots: Vec::new(),
-            best: Vec::new(),
-            to_beat: 0.0,
-            nodes: 0,
-            nodes_max: 0,
-        };
+        let patterns_max = (self.candidates.len() / CANDIDATES_PER_PATTERN).max(PATTERNS_MIN);
         let mut patterns = Vec::new();
-        let mut value_max = floor;
-        let patterns_max = (self.candidates.len() / 4).max(16);
-        for (turn, &(hope, first)) in firsts.iter().enumerate() {
+        let mut value_max = value_min;
+        for (searched, branch) in branches.iter().enumerate() {
             if patterns.len() == patterns_max {
-                value_max = value_max.max(hope);
+                value_max = value_max.max(branch.upper_bound);
                 break;
             }
-            let share = (firsts.len() - turn).min(patterns_max) as u64;
-            search.nodes_max = search.nodes + nodes.saturating_sub(search.nodes) / share + NODES_MIN;
-            value_max = value_max.max(search.best_with(first, hope, floor));
+            let sharers = (branches.len() - searched).min(patterns_max) as u64;
+            let share = nodes.saturating_sub(search.nodes) / sharers + NODES_MIN;
+            value_max = value_max.max(search.explore(branch, value_min, share));
             if !search.best.is_empty() {
                 patterns.push(Pattern { slots: search.best.drain(..).collect(), kind });
             }
@@ -194,158 +202,228 @@ impl Pricer {
         budget.spend(self.candidates.len() * 100 + (search.nodes * STEPS_PER_NODE) as usize);
         Priced { patterns, value_max: value_max.into() }
     }
+
+    /// Those that may be worth more than `value_min` in an empty bin, the most promising first.
+    fn branches(&self, size: u64, places: u64, value_min: f32) -> Vec<Branch> {
+        let mut branches = Vec::new();
+        for (largest, candidate) in self.candidates.iter().enumerate() {
+            if candidate.size > size {
+                continue;
+            }
+            let next = if candidate.copies_max == 1 { largest + 1 } else { largest };
+            let upper_bound = candidate.value + self.upper_bound(next, size - candidate.size, places - 1);
+            if upper_bound > value_min {
+                branches.push(Branch { largest, upper_bound });
+            }
+        }
+        branches.sort_by(|a, b| b.upper_bound.total_cmp(&a.upper_bound));
+        branches
+    }
 }
 
-/// Mixes the resources so that the table is least hopeful, and gives the capacity under that mix.
-/// The resources that the densest candidate needs get more weight, again and again (Garg and Könemann, 1998).
+/// `row[i] = max(skipped[i], taken[i] + gain)`: the loop in which pricing spends its time.
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn relax(row: &mut [f32], skipped: &[f32], taken: &[f32], gain: f32) {
+    for ((cell, &skip), &take) in row.iter_mut().zip(skipped).zip(taken) {
+        *cell = if take + gain > skip { take + gain } else { skip };
+    }
+}
+
+/// Powers of two and a remainder, such as 1, 2, 4 and 3 for 10. Some of them add up to each count from 0 to `copies`,
+/// so a knapsack need only take or leave each bundle.
+pub(in crate::solver) fn bundles(mut copies: u64) -> impl Iterator<Item = u64> {
+    (0..).map_while(move |power| {
+        let bundle = copies.min(1 << power);
+        copies -= bundle;
+        (bundle > 0).then_some(bundle)
+    })
+}
+
+/// Gives the candidates their sizes under the mix of resources that makes the table tightest, and sorts them by those.
+/// Gives the capacity under that mix.
 fn remix(problem: &Problem, candidates: &mut [Candidate], budget: &mut Budget) -> u64 {
+    let weights = resource_weights(problem, candidates, budget);
+    let weighted = |(&factor, weight): (&u64, f32)| (factor as f64 * f64::from(weight)) as u64 + 1;
+    let mix: Vec<u64> = problem.kinds.mix.iter().zip(weights).map(weighted).collect();
+    for candidate in candidates.iter_mut() {
+        candidate.size = mixed(&mix, problem.parts(candidate.class));
+    }
+    candidates.sort_by_key(|candidate| Reverse(candidate.size));
+    mixed(&mix, problem.limits())
+}
+
+/// Weights that add up to 1, under which the densest candidate is least dense. The resources that the densest one
+/// needs get more weight, again and again (Garg and Könemann, 1998).
+fn resource_weights(problem: &Problem, candidates: &[Candidate], budget: &mut Budget) -> Vec<f32> {
+    /// The weights only guide a search, so they need not be close.
     const ROUNDS: usize = 48;
-    let limits = problem.limits();
-    let share = |candidate: &Candidate| {
-        problem
-            .parts(candidate.class)
-            .iter()
-            .zip(limits)
-            .map(|(&part, &limit)| part as f32 / limit as f32 / candidate.price)
-            .collect::<Vec<_>>()
-    };
-    let shares: Vec<f32> = candidates.iter().flat_map(share).collect();
-    let mut weights = vec![1.0 / limits.len() as f32; limits.len()];
-    let mut best = (0.0, weights.clone());
-    for round in 0..ROUNDS {
-        let sizes = shares
-            .chunks(limits.len())
-            .map(|row| (row.iter().zip(&weights).map(|(share, weight)| share * weight).sum::<f32>(), row));
-        let Some((size, densest)) = sizes.min_by(|a, b| a.0.total_cmp(&b.0)) else { break };
-        if size > best.0 {
-            best = (size, weights.clone());
+    let resources = problem.limits().len();
+    // A row for each candidate: the share of each resource that a unit of its value takes.
+    let mut shares = Vec::with_capacity(candidates.len() * resources);
+    for candidate in candidates {
+        for (&part, &limit) in problem.parts(candidate.class).iter().zip(problem.limits()) {
+            shares.push(part as f32 / limit as f32 / candidate.value);
         }
+    }
+    let mut weights = vec![1.0 / resources as f32; resources];
+    let mut best_weights = weights.clone();
+    let mut best_size = 0.0;
+    for round in 0..ROUNDS {
+        let size_of =
+            |row: &[f32]| row.iter().zip(&weights).map(|(share, weight)| share * weight).sum::<f32>();
+        let by_size = shares.chunks(resources).map(|row| (size_of(row), row));
+        let Some((size, densest)) = by_size.min_by(|(a, _), (b, _)| a.total_cmp(b)) else { break };
+        if size > best_size {
+            best_size = size;
+            best_weights.clone_from(&weights);
+        }
+        // The first round doubles a weight at the most, and later ones do less and less.
         let pace = 4.0 / (round + 4) as f32 / densest.iter().copied().fold(0.0, f32::max);
         for (weight, share) in weights.iter_mut().zip(densest) {
             *weight *= 1.0 + pace * share;
         }
         let total: f32 = weights.iter().sum();
-        for weight in weights.iter_mut() {
+        for weight in &mut weights {
             *weight /= total;
         }
     }
     budget.spend(ROUNDS * (shares.len() * 4 + candidates.len() * 8));
-    let mix: Vec<u64> = problem
-        .kinds
-        .mix
-        .iter()
-        .zip(best.1)
-        .map(|(&factor, weight)| (factor as f64 * f64::from(weight)) as u64 + 1)
-        .collect();
-    for candidate in candidates.iter_mut() {
-        candidate.size = mixed(&mix, problem.parts(candidate.class));
-    }
-    candidates.sort_by_key(|candidate| std::cmp::Reverse(candidate.size));
-    mixed(&mix, limits)
+    best_weights
 }
 
 /// The fee for a place under which the cap and the capacity together allow the least value, if
-/// items could be cut: the multiplier of a Lagrangian relaxation, by ternary search.
-fn fee(candidates: &[Candidate], capacity: u64, max_items: u64) -> f32 {
-    let value = |fee: f32| {
-        let density = candidates
-            .iter()
-            .map(|candidate| (candidate.price - fee) / candidate.size as f32)
-            .fold(0.0, f32::max);
-        fee * max_items as f32 + density * capacity as f32
+/// items could be cut. It is the multiplier of a Lagrangian relaxation, and is found by ternary search.
+fn best_fee(candidates: &[Candidate], capacity: u64, max_items: u64) -> f32 {
+    /// Each keeps two thirds of the range, so these exhaust single precision.
+    const ROUNDS: usize = 40;
+    let upper_bound = |fee: f32| {
+        let densities = candidates.iter().map(|candidate| (candidate.value - fee) / candidate.size as f32);
+        fee * max_items as f32 + densities.fold(0.0, f32::max) * capacity as f32
     };
     let mut low = 0.0;
-    let mut high = candidates.iter().map(|candidate| candidate.price).fold(0.0, f32::max);
-    for _ in 0..40 {
+    let mut high = candidates.iter().map(|candidate| candidate.value).fold(0.0, f32::max);
+    for _ in 0..ROUNDS {
         let third = (high - low) / 3.0;
-        if value(low + third) <= value(high - third) { high -= third } else { low += third }
+        if upper_bound(low + third) <= upper_bound(high - third) {
+            high -= third;
+        } else {
+            low += third;
+        }
     }
     low
 }
 
-struct Search<'a> {
+/// Branch and bound over the contents of one bin, from its largest item to its smallest.
+struct DepthFirst<'a> {
     pricer: &'a Pricer,
     problem: &'a Problem,
-    room: Amount,
-    /// The room by the sizes of the candidates.
-    size: u64,
+    /// What the bin holds at the present node, and the room that it has left.
     slots: Vec<Slot>,
+    room: Amount,
+    /// That room by the sizes of the candidates, as the table knows it.
+    table_room: u64,
+    /// The best pattern of this branch, if one has been found.
     best: Vec<Slot>,
-    to_beat: f32,
+    value_to_beat: f32,
+    /// Counted over all branches.
     nodes: u64,
     nodes_max: u64,
 }
 
-impl Search<'_> {
-    /// Looks for the best pattern above `floor` whose largest candidate is `first`, and gives a bound on
-    /// its value. It asks for nearly all of the table's `hope` first, which leaves little to search.
-    fn best_with(&mut self, first: usize, mut hope: f32, floor: f32) -> f32 {
+impl<'a> DepthFirst<'a> {
+    fn new(pricer: &'a Pricer, problem: &'a Problem, kind: usize) -> Self {
+        let room = problem.room(kind);
+        Self {
+            pricer,
+            problem,
+            slots: Vec::new(),
+            table_room: pricer.mixed_capacity.unwrap_or(room.size),
+            room,
+            best: Vec::new(),
+            value_to_beat: 0.0,
+            nodes: 0,
+            nodes_max: 0,
+        }
+    }
+
+    /// Looks for the best pattern of `branch` above `value_min`, with so many more `nodes`. Gives a bound on its
+    /// value. It asks for nearly all that the table promises first, which leaves little to search.
+    fn explore(&mut self, branch: &Branch, value_min: f32, nodes: u64) -> f32 {
+        self.nodes_max = self.nodes + nodes;
+        let mut upper_bound = branch.upper_bound;
         for shortfall in SHORTFALLS {
-            self.to_beat = floor + (hope - floor) * (1.0 - shortfall);
-            self.take(first, 0.0);
-            if self.nodes >= self.nodes_max {
-                // What time is left goes to any pattern that gains.
+            self.value_to_beat = value_min + (upper_bound - value_min) * (1.0 - shortfall);
+            self.try_candidate(branch.largest, 0.0);
+            if self.is_out_of_nodes() {
                 if self.best.is_empty() && shortfall < 1.0 {
-                    self.to_beat = floor;
-                    self.nodes_max = self.nodes + 4 * NODES_MIN;
-                    self.take(first, 0.0);
+                    self.value_to_beat = value_min;
+                    self.nodes_max = self.nodes + LAST_CHANCE_NODES;
+                    self.try_candidate(branch.largest, 0.0);
                 }
                 break;
             }
-            hope = self.to_beat;
+            // The search was complete, so nothing beats this.
+            upper_bound = self.value_to_beat;
             if !self.best.is_empty() {
                 break;
             }
         }
-        hope
+        upper_bound
+    }
+
+    fn is_out_of_nodes(&self) -> bool {
+        self.nodes >= self.nodes_max
     }
 
     /// Tries each number of the candidate `at`, on top of contents worth `value`.
-    fn take(&mut self, at: usize, value: f32) {
-        let candidate = self.pricer.candidates[at];
-        if !self.problem.fits(candidate.class, &self.room) {
+    fn try_candidate(&mut self, at: usize, value: f32) {
+        let Candidate { class, size, copies_max, value: value_each } = self.pricer.candidates[at];
+        if !self.problem.fits(class, &self.room) {
             return;
         }
-        let is_single = candidate.limit == 1 || candidate.size > self.size / 2;
-        let most = if is_single {
-            1
-        } else {
-            candidate.limit.min(self.problem.copies_fitting(candidate.class, &self.room))
-        };
+        // The usual case saves a division.
+        let is_single = copies_max == 1 || size > self.table_room / 2;
+        let most = if is_single { 1 } else { copies_max.min(self.problem.copies_fitting(class, &self.room)) };
         for copies in (1..=most).rev() {
             self.nodes += 1;
-            let value = value + candidate.price * copies as f32;
-            let rest =
-                self.pricer.hope(at + 1, self.size - candidate.size * copies, self.room.items - copies);
-            if value + rest > self.to_beat && self.nodes < self.nodes_max {
-                self.problem.put_in(candidate.class, copies, &mut self.room);
-                self.slots.push(Slot::new(candidate.class, copies));
-                self.size -= candidate.size * copies;
+            let value = value + value_each * copies as f32;
+            let rest_max =
+                self.pricer.upper_bound(at + 1, self.table_room - size * copies, self.room.items - copies);
+            if value + rest_max > self.value_to_beat && !self.is_out_of_nodes() {
+                self.problem.put_in(class, copies, &mut self.room);
+                self.slots.push(Slot::new(class, copies));
+                self.table_room -= size * copies;
+
                 self.extend(at + 1, value);
-                self.size += candidate.size * copies;
+
+                self.table_room += size * copies;
                 self.slots.pop();
-                self.problem.take_out(candidate.class, copies, &mut self.room);
+                self.problem.take_out(class, copies, &mut self.room);
             }
         }
     }
 
-    /// Tries the candidates from `first` on.
+    /// Notes the contents if their `value` is the best so far, and tries the candidates from `first` on.
     fn extend(&mut self, first: usize, value: f32) {
-        if value > self.to_beat {
-            self.to_beat = value * (1.0 + BLUR as f32 / 4.0);
+        if value > self.value_to_beat {
+            // Patterns that differ only by rounding error are not worth finding.
+            self.value_to_beat = value * (1.0 + PRECISION as f32 / 4.0);
             self.best.clone_from(&self.slots);
         }
-        let pricer = self.pricer;
-        let size = self.size;
-        let items = self.room.items;
-        let first = first.max(pricer.first_within[(size >> pricer.shift) as usize] as usize);
         self.nodes += 2;
-        for at in (first..pricer.candidates.len()).take_while(|_| items > 0) {
-            if value + pricer.hope(at, size, items) <= self.to_beat || self.nodes >= self.nodes_max {
+        let pricer = self.pricer;
+        let size = self.table_room;
+        let places = self.room.items;
+        if places == 0 {
+            return;
+        }
+        let first_fitting = pricer.first_within[(size >> pricer.shift) as usize] as usize;
+        for at in first.max(first_fitting)..pricer.candidates.len() {
+            if value + pricer.upper_bound(at, size, places) <= self.value_to_beat || self.is_out_of_nodes() {
                 return;
             }
             self.nodes += 1;
-            self.take(at, value);
+            self.try_candidate(at, value);
         }
     }
 }

@@ -1,13 +1,16 @@
 //! The greedy method for several resources: each bin starts with the largest item left, and then takes
 //! the item that is most like its room, until none fits. This is the norm-based rule of Panigrahy,
-//! Talwar, Uyeda and Wieder (2011), with the items in a k-d tree so that a choice need not see them all.
+//! Talwar, Uyeda and Wieder (2011), with the items in a k-d tree (Bentley, 1975) so that a choice need not see them all.
+//!
+//! A bin with 60% of its cores and 20% of its memory left takes an item of (50%, 15%) before one of (30%, 20%). The
+//! second would use up the memory, and strand 30% of the cores.
 
-use std::{cell::Cell, ops::Range};
+use std::ops::Range;
 
 use super::builder::Builder;
 use crate::{
     packing::Amount,
-    solver::{Budget, Plan, Problem},
+    solver::{Budget, Plan, Problem, problem::Lot},
 };
 
 /// Classes in a leaf of the tree.
@@ -36,52 +39,65 @@ pub(crate) fn pack(problem: &Problem, budget: &mut Budget) -> Option<Plan> {
     let mut largest = 0;
     let mut classes_done = 0;
     while let Some(first) = tree.builder.next(largest) {
-        if budget.is_spent() || 1.0 - budget.left() as f64 / steps > ARREARS + classes_done as f64 / classes {
+        let share_spent = 1.0 - budget.left() as f64 / steps;
+        let share_done = classes_done as f64 / classes;
+        if budget.is_spent() || share_spent > ARREARS + share_done {
             return None;
         }
         largest = first;
-        let mut tries: Vec<(Amount, Vec<usize>)> = Vec::new();
-        for multiple in SECOND_ITEMS {
-            let mut room = problem.room(0);
-            let mut taken = Vec::new();
-            let mut multiple = multiple;
-            let mut next = Some(first);
-            while let Some(class) = next {
-                problem.put_in(class, 1, &mut room);
-                taken.push(class);
-                tree.on_trial[class] += 1;
-                let is_known = taken.len() == 2 && tries.iter().any(|other| other.1.starts_with(&taken));
-                budget.spend(tree.steps.take());
-                next = if is_known || budget.is_spent() {
-                    None
-                } else {
-                    tree.nearest(&room, std::mem::replace(&mut multiple, LATER_ITEMS))
-                };
-            }
-            for &class in taken.iter() {
-                tree.on_trial[class] = 0;
-            }
-            let is_crowded = taken.len() > CROWD;
-            tries.push((room, taken));
-            if is_crowded {
-                break;
-            }
-        }
-        let (_, mut taken) = tries.into_iter().min_by_key(|(room, _)| room.size).expect("there was a try");
-        taken.sort_unstable();
-        tree.builder.open(0);
-        let runs = || taken.chunk_by(usize::eq).map(|run| (run[0], run.len() as u64));
-        for (class, copies) in runs() {
-            _ = tree.builder.put(class, copies);
-        }
-        let possible = runs().map(|(class, copies)| tree.builder.left(class) / copies).min();
-        tree.builder.close(1 + possible.unwrap_or(0) / REPEAT_PARTS);
-        for (class, _) in runs() {
-            tree.refresh(class);
-        }
-        classes_done += runs().filter(|&(class, _)| tree.builder.left(class) == 0).count();
+        let fullest = fullest_trial(&mut tree, first, budget);
+        classes_done += tree.pack_bins_of(fullest.items);
     }
     Some(tree.builder.plan)
+}
+
+/// A bin as it might be filled.
+struct Trial {
+    /// The class of each item, in the order in which they came.
+    items: Vec<usize>,
+    room: Amount,
+}
+
+/// The best of a few ways to fill a bin that starts with an item of the class `first`.
+fn fullest_trial(tree: &mut Tree, first: usize, budget: &mut Budget) -> Trial {
+    let mut trials = Vec::new();
+    for multiple in SECOND_ITEMS {
+        let trial = fill_on_trial(tree, first, multiple, &trials, budget);
+        let is_crowded = trial.items.len() > CROWD;
+        trials.push(trial);
+        if is_crowded {
+            break;
+        }
+    }
+    trials.into_iter().min_by_key(|trial| trial.room.size).expect("there was a trial")
+}
+
+/// Its second item is like a `multiple` of the room. If one of the `earlier` trials had the same, it ends there.
+fn fill_on_trial(
+    tree: &mut Tree,
+    first: usize,
+    multiple: f32,
+    earlier: &[Trial],
+    budget: &mut Budget,
+) -> Trial {
+    let mut trial = Trial { items: Vec::new(), room: tree.problem.room(0) };
+    let mut next = Some(first);
+    while let Some(class) = next {
+        tree.problem.put_in(class, 1, &mut trial.room);
+        trial.items.push(class);
+        tree.on_trial[class] += 1;
+        budget.spend(std::mem::take(&mut tree.steps));
+        let is_known =
+            trial.items.len() == 2 && earlier.iter().any(|other| other.items.starts_with(&trial.items));
+        if is_known || budget.is_spent() {
+            break;
+        }
+        next = tree.nearest(&trial.room, if trial.items.len() == 1 { multiple } else { LATER_ITEMS });
+    }
+    for &class in &trial.items {
+        tree.on_trial[class] = 0;
+    }
+    trial
 }
 
 /// Node 1 is the root, and node n has the children 2n and 2n + 1, which halve its classes.
@@ -100,7 +116,7 @@ struct Tree<'a> {
     /// For each class, how many of the items on the builder are in the bin that is being tried.
     on_trial: Vec<u64>,
     /// The steps of searches that the budget has yet to be charged.
-    steps: Cell<usize>,
+    steps: usize,
 }
 
 /// The state of one search of the tree.
@@ -109,9 +125,16 @@ struct Choice<'a> {
     /// The room, and the item that would suit it best, as shares of a bin.
     shares: Vec<f32>,
     ideal: Vec<f32>,
-    distance: f32,
+    /// The nearest class so far, and the square of its distance from the ideal.
     class: Option<usize>,
-    leaves: usize,
+    distance: f32,
+    leaves_seen: usize,
+}
+
+impl Choice<'_> {
+    fn is_settled(&self) -> bool {
+        self.class.is_some() && self.leaves_seen >= LEAVES_MAX
+    }
 }
 
 impl<'a> Tree<'a> {
@@ -126,10 +149,11 @@ impl<'a> Tree<'a> {
             classes: (0..problem.len()).collect(),
             place_of: vec![0; problem.len()],
             shares: Vec::new(),
-            steps: Cell::new(0),
+            steps: 0,
             on_trial: vec![0; problem.len()],
             boxes: vec![0.0; 4 * leaves * resources],
         };
+        // Each level parts the classes of its nodes at their median in another resource.
         for node in 1..leaves {
             let places = tree.places(node);
             let half = tree.places(2 * node).len();
@@ -147,12 +171,34 @@ impl<'a> Tree<'a> {
         tree
     }
 
+    /// Makes a bin of these `items`, and some more of the same. Tells how many classes that has used up.
+    fn pack_bins_of(&mut self, mut items: Vec<usize>) -> usize {
+        items.sort_unstable();
+        let lots = || items.chunk_by(usize::eq).map(|run| Lot { class: run[0], count: run.len() as u64 });
+        self.builder.open(0);
+        for lot in lots() {
+            self.builder.put(lot.class, lot.count);
+        }
+        let repeats_possible = lots().map(|lot| self.builder.left(lot.class) / lot.count).min().unwrap_or(0);
+        self.builder.close(1 + repeats_possible / REPEAT_PARTS);
+        let mut used_up = 0;
+        for lot in lots() {
+            if self.builder.left(lot.class) == 0 {
+                self.shrink_boxes_around(lot.class);
+                used_up += 1;
+            }
+        }
+        used_up
+    }
+
+    /// The places of the classes below `node`.
     fn places(&self, node: usize) -> Range<usize> {
         let depth = node.ilog2();
         let edge = |node: usize| ((node - (1 << depth)) * self.classes.len()) >> depth;
         edge(node)..edge(node + 1)
     }
 
+    /// Works out the box of `node`, from those of its children or from its items.
     fn measure(&mut self, node: usize) {
         let resources = self.resources;
         let places = self.places(node);
@@ -181,26 +227,25 @@ impl<'a> Tree<'a> {
         }
     }
 
-    /// Shrinks the boxes around `class`, if it has run out.
-    fn refresh(&mut self, class: usize) {
-        if self.builder.left(class) == 0 {
-            let leaf = ((self.place_of[class] + 1) * self.leaves - 1) / self.classes.len();
-            let path = std::iter::successors(Some(self.leaves + leaf), |node| Some(node / 2));
-            for node in path.take_while(|&node| node > 0) {
-                self.measure(node);
-            }
+    /// From its leaf up to the root, once `class` has run out.
+    fn shrink_boxes_around(&mut self, class: usize) {
+        let leaf = ((self.place_of[class] + 1) * self.leaves - 1) / self.classes.len();
+        let mut node = self.leaves + leaf;
+        while node > 0 {
+            self.measure(node);
+            node /= 2;
         }
     }
 
     /// The class that fits `room` and is nearest to a `multiple` of it.
-    fn nearest(&self, room: &Amount, multiple: f32) -> Option<usize> {
+    fn nearest(&mut self, room: &Amount, multiple: f32) -> Option<usize> {
         let shares: Vec<f32> = shares(self.problem, &room.parts).collect();
         let ideal = shares.iter().map(|share| share * multiple).collect();
-        let mut choice = Choice { room, shares, ideal, distance: f32::INFINITY, class: None, leaves: 0 };
+        let mut choice = Choice { room, shares, ideal, distance: f32::INFINITY, class: None, leaves_seen: 0 };
         if room.items > 0 {
             self.search(1, &mut choice);
         }
-        self.steps.update(|steps| steps + 400 + choice.leaves * (LEAF + 8) * (8 + 3 * self.resources));
+        self.steps += 400 + choice.leaves_seen * (LEAF + 8) * (8 + 3 * self.resources);
         choice.class
     }
 
@@ -213,36 +258,44 @@ impl<'a> Tree<'a> {
             if least > room {
                 return f32::INFINITY;
             }
-            distance += (ideal - ideal.min(*most).min(*room).max(*least)).powi(2);
+            let nearest = ideal.min(*most).min(*room).max(*least);
+            distance += (ideal - nearest).powi(2);
         }
         distance
     }
 
+    /// Visits the nearer child first, and either only if it may hold a nearer item than the best so far.
     fn search(&self, node: usize, choice: &mut Choice) {
-        if node < self.leaves {
-            let [low, high] =
-                [2 * node, 2 * node + 1].map(|child| (self.least_distance(child, choice), child));
-            for (distance, child) in if low.0 < high.0 { [low, high] } else { [high, low] } {
-                if distance < choice.distance && (choice.leaves < LEAVES_MAX || choice.class.is_none()) {
-                    self.search(child, choice);
-                }
-            }
-            return;
+        if node >= self.leaves {
+            return self.search_leaf(node, choice);
         }
-        choice.leaves += 1;
+        let children = [2 * node, 2 * node + 1];
+        let distances = children.map(|child| self.least_distance(child, choice));
+        let order = if distances[0] < distances[1] { [0, 1] } else { [1, 0] };
+        for side in order {
+            if distances[side] < choice.distance && !choice.is_settled() {
+                self.search(children[side], choice);
+            }
+        }
+    }
+
+    fn search_leaf(&self, node: usize, choice: &mut Choice) {
+        choice.leaves_seen += 1;
         for place in self.places(node) {
             let class = self.classes[place];
             let shares = &self.shares[place * self.resources..][..self.resources];
-            let sum = |(distance, fits): (f32, bool), ((share, room), ideal): ((&f32, &f32), &f32)| {
-                (distance + (share - ideal).powi(2), fits & (share <= room))
-            };
-            let (distance, may_fit) =
-                shares.iter().zip(&choice.shares).zip(&choice.ideal).fold((0.0, true), sum);
-            if may_fit
-                && distance < choice.distance
-                && self.builder.left(class) > self.on_trial[class]
-                && self.problem.fits(class, choice.room)
-            {
+            let mut distance = 0.0;
+            let mut may_fit = true;
+            for ((share, room), ideal) in shares.iter().zip(&choice.shares).zip(&choice.ideal) {
+                distance += (share - ideal).powi(2);
+                may_fit &= share <= room;
+            }
+            if !may_fit || distance >= choice.distance {
+                continue;
+            }
+            // Shares are rounded, so only the true sizes tell whether it fits.
+            let is_left = self.builder.left(class) > self.on_trial[class];
+            if is_left && self.problem.fits(class, choice.room) {
                 choice.distance = distance;
                 choice.class = Some(class);
             }

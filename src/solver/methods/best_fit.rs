@@ -4,6 +4,9 @@
 //! It needs no search tree. Sizes only fall, so a bin that is too full for one item *sleeps* until a class comes
 //! that fits it. By then it is fuller than any bin that is awake. So the bins that are awake form a stack, with
 //! the fullest on top. Bins with the same contents are handled as one group.
+//!
+//! Take 7, 6, 4, 3 in bins of 10. The 7 leaves a room of 3, and its bin sleeps until the 3s come. That of the 6 sleeps
+//! until the 4s. Each then wakes, is on top of the stack, and takes its item.
 
 use crate::solver::{
     Plan, Problem,
@@ -26,14 +29,21 @@ struct Group {
     next_sleeper: u32,
 }
 
+/// A slot of a group, and the place of the one that it got before. Groups that have split share their older slots.
+#[derive(Clone, Copy)]
+struct LinkedSlot {
+    slot: Slot,
+    older: u32,
+}
+
 struct BestFit<'a> {
     sizes: &'a [u64],
     /// For each `room >> shift`, the first class that a room in that range may fit.
     first_classes: Vec<u32>,
     shift: u32,
     groups: Vec<Group>,
-    /// Each slot, with the one before it in the same bins.
-    slots: Vec<(Slot, u32)>,
+    slots: Vec<LinkedSlot>,
+    /// The groups that have room for the present class, with the fullest last.
     awake: Vec<u32>,
     /// For each class, the first group that wakes for it.
     sleepers: Vec<u32>,
@@ -92,6 +102,7 @@ impl<'a> BestFit<'a> {
         start + self.sizes[start..end].partition_point(|&size| size > room)
     }
 
+    /// Puts the groups that have slept until `class` on top of the stack.
     #[inline]
     fn wake(&mut self, class: usize) {
         let known = self.awake.len();
@@ -118,8 +129,8 @@ impl<'a> BestFit<'a> {
             let copies = (before.room / size).min(before.places.into()).min(left);
             (copies, if before.bins == 1 { 1 } else { (left / copies).min(before.bins.into()) })
         };
-        self.slots.push((Slot::new(class, copies), before.last_slot));
-        let mut after = Group {
+        self.slots.push(LinkedSlot { slot: Slot::new(class, copies), older: before.last_slot });
+        let after = Group {
             room: before.room - size * copies,
             bins: bins as u32,
             places: before.places - copies as u32,
@@ -127,26 +138,38 @@ impl<'a> BestFit<'a> {
             next_sleeper: END,
         };
         let number = match top {
-            Some(group) if before.bins == after.bins => {
+            Some(whole_group) if before.bins == after.bins => {
                 self.awake.pop();
-                group
+                self.groups[whole_group] = after;
+                whole_group
             }
             _ => {
-                if let Some(group) = top {
-                    self.groups[group].bins -= after.bins;
+                if let Some(split_group) = top {
+                    self.groups[split_group].bins -= after.bins;
                 }
                 self.groups.push(after);
                 self.groups.len() - 1
             }
         };
-        if after.places > 0 && after.room >= size {
-            self.awake.push(number as u32);
-        } else if after.places > 0 {
-            let first = self.first_within(after.room);
-            after.next_sleeper = std::mem::replace(&mut self.sleepers[first], number as u32);
-        }
-        self.groups[number] = after;
+        self.put_away(number, size);
         copies * bins
+    }
+
+    /// A group that has just taken items of `size` stays awake if it can take more. Otherwise it sleeps until a
+    /// class fits it, or for good if it has no place left.
+    #[inline]
+    fn put_away(&mut self, number: usize, size: u64) {
+        let Group { room, places, .. } = self.groups[number];
+        if places == 0 {
+            return;
+        }
+        if room >= size {
+            self.awake.push(number as u32);
+        } else {
+            let class = self.first_within(room);
+            self.groups[number].next_sleeper = self.sleepers[class];
+            self.sleepers[class] = number as u32;
+        }
     }
 
     fn plan(self, kind: usize) -> Plan {
@@ -155,9 +178,10 @@ impl<'a> BestFit<'a> {
         for group in &self.groups {
             slots.clear();
             let mut at = group.last_slot;
-            while let Some(&(slot, before)) = self.slots.get(at as usize) {
+            while at != END {
+                let LinkedSlot { slot, older } = self.slots[at as usize];
                 slots.push(slot);
-                at = before;
+                at = older;
             }
             plan.push(BinGroup { slots: &slots, kind, bins: group.bins.into() });
         }

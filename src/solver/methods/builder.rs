@@ -1,4 +1,7 @@
 //! Packing one bin after another from the items that are left, with equal bins made at once.
+//!
+//! A method opens a bin, puts items in, and closes it. With a thousand 6s and seven hundred 4s, closing the bin (6, 4)
+//! makes seven hundred of it. So the work grows with the different bins, and not with the items.
 
 use crate::{
     packing::Amount,
@@ -11,14 +14,17 @@ use crate::{
 /// A plan under construction, with the items that it has yet to place.
 pub(crate) struct Builder<'a> {
     problem: &'a Problem,
+    /// The items of each class.
     left: Vec<u32>,
     /// For an empty class: a later one, before which all are empty too.
     skip: Vec<u32>,
+    /// The bins of each kind, if they are limited.
     kinds_left: Vec<Option<u64>>,
-    /// The open bin.
+    /// The contents, the kind and the room of the open bin.
     slots: Vec<Slot>,
     kind: usize,
     pub room: Amount,
+    /// The bins that are closed.
     pub plan: Plan,
 }
 
@@ -47,14 +53,17 @@ impl<'a> Builder<'a> {
         while self.left.get(found) == Some(&0) {
             found = self.skip[found] as usize;
         }
+        // The next search from any of these classes gets there in one step.
         let mut passed = from;
         while passed < found {
-            passed = std::mem::replace(&mut self.skip[passed], found as u32) as usize;
+            let next = self.skip[passed] as usize;
+            self.skip[passed] = found as u32;
+            passed = next;
         }
         (found < self.left.len()).then_some(found)
     }
 
-    /// Tells whether a bin of that kind is left.
+    /// Begins an empty bin. Tells whether one of that kind is left.
     #[inline]
     pub fn open(&mut self, kind: usize) -> bool {
         self.slots.clear();
@@ -72,8 +81,11 @@ impl<'a> Builder<'a> {
         };
         self.left[class] -= copies as u32;
         self.problem.put_in(class, copies, &mut self.room);
-        let is_single = self.left[class] == 0 && self.problem.counts[class] == copies;
-        match self.slots.iter_mut().rev().take_while(|_| !is_single).find(|slot| slot.class == class as u32) {
+        // If these are all of the class, it has no slot yet. That spares a bin of many items the search.
+        let is_whole_class = self.left[class] == 0 && self.problem.counts[class] == copies;
+        let slot =
+            if is_whole_class { None } else { self.slots.iter_mut().rfind(|slot| slot.class() == class) };
+        match slot {
             Some(slot) => slot.copies += copies as u32,
             None => self.slots.push(Slot::new(class, copies)),
         }
@@ -84,18 +96,25 @@ impl<'a> Builder<'a> {
     #[inline]
     fn serve(&mut self, class: usize, mut copies: u64) {
         while copies > 0
-            && let Some(found) =
-                self.next(class).filter(|&found| found == class || self.problem.has_one_resource())
+            && let Some(found) = self.next(class)
         {
+            // With several resources, a smaller item may still need more of one.
+            if found != class && !self.problem.has_one_resource() {
+                return;
+            }
             copies -= self.put(found, copies);
         }
     }
 
+    #[inline]
+    fn may_take_more(&self) -> bool {
+        self.room.items > 0 && self.problem.sizes.last().is_some_and(|&smallest| smallest <= self.room.size)
+    }
+
     /// Puts in the largest item that fits, from the class `from` on, until none does.
     #[inline]
-    pub fn top_up(&mut self, mut from: usize) {
-        while self.room.items > 0
-            && self.problem.sizes.last().is_some_and(|&smallest| smallest <= self.room.size)
+    fn top_up(&mut self, mut from: usize) {
+        while self.may_take_more()
             && let Some(class) = self.next(from)
         {
             from = class + 1;
@@ -110,31 +129,51 @@ impl<'a> Builder<'a> {
     /// Closes the open bin, and makes more of the same, up to `bins_max` in all. Tells how many.
     #[inline]
     pub fn close(&mut self, bins_max: u64) -> u64 {
-        let mut more = bins_max.min(self.kinds_left[self.kind].unwrap_or(u64::MAX)) - 1;
-        for slot in &self.slots {
-            let left = self.left[slot.class as usize];
-            more = if more == 0 || left == 0 { 0 } else { more.min((left / slot.copies).into()) };
-        }
         if self.slots.is_empty() {
             return 0;
         }
-        if more > 0 {
-            for slot in self.slots.iter() {
-                self.left[slot.class as usize] -= slot.copies * more as u32;
+        let bins_max = bins_max.min(self.kinds_left[self.kind].unwrap_or(u64::MAX));
+        let repeats = self.repeats_possible(bins_max - 1);
+        if repeats > 0 {
+            for slot in &self.slots {
+                self.left[slot.class()] -= slot.copies * repeats as u32;
             }
         }
-        self.kinds_left[self.kind] = self.kinds_left[self.kind].map(|count| count - more - 1);
-        self.plan.push(BinGroup { slots: &self.slots, kind: self.kind, bins: more + 1 });
-        more + 1
+        let bins = 1 + repeats;
+        if let Some(count) = &mut self.kinds_left[self.kind] {
+            *count -= bins;
+        }
+        self.plan.push(BinGroup { slots: &self.slots, kind: self.kind, bins });
+        bins
     }
 
-    /// Packs the bins of `group of bins`, as far as items and bins are left. `first_class` gives the largest
-    /// class here that one of its classes has room for. Classes from `fillers` on top each bin up.
-    pub fn follow(&mut self, bin_group: BinGroup, first_class: impl Fn(usize) -> usize, fillers: usize) {
-        let mut bins = bin_group.bins;
-        while bins > 0 && self.open(bin_group.kind) {
-            for slot in bin_group.slots.iter() {
-                self.serve(first_class(slot.class as usize), slot.copies.into());
+    /// How many more bins like the open one the items that are left can fill, up to `repeats_max`.
+    #[inline]
+    fn repeats_possible(&self, repeats_max: u64) -> u64 {
+        let mut repeats = repeats_max;
+        for slot in &self.slots {
+            let left = self.left[slot.class()];
+            // Most bins end here, without a division.
+            if repeats == 0 || left == 0 {
+                return 0;
+            }
+            repeats = repeats.min((left / slot.copies).into());
+        }
+        repeats
+    }
+
+    /// Packs the bins of `group`, as far as items and bins are left.
+    pub fn follow(&mut self, group: BinGroup) {
+        self.follow_loosely(group, |class| class, self.problem.len());
+    }
+
+    /// The same for a group of another problem. `first_class` gives the largest class here that one of its classes
+    /// has room for. Classes from `fillers` on top each bin up.
+    fn follow_loosely(&mut self, group: BinGroup, first_class: impl Fn(usize) -> usize, fillers: usize) {
+        let mut bins = group.bins;
+        while bins > 0 && self.open(group.kind) {
+            for slot in group.slots {
+                self.serve(first_class(slot.class()), slot.copies());
             }
             if self.slots.is_empty() {
                 return;
@@ -147,8 +186,8 @@ impl<'a> Builder<'a> {
     /// Follows a plan for `coarse`, whose sizes are those of the classes before `fillers`, rounded up.
     pub fn follow_coarse(&mut self, plan: &Plan, coarse: &[u64], fillers: usize) {
         let first: Vec<usize> = coarse.iter().map(|&size| self.problem.first_within(size)).collect();
-        for bin_group in plan.bin_groups() {
-            self.follow(bin_group, |class| first[class], fillers);
+        for group in plan.bin_groups() {
+            self.follow_loosely(group, |class| first[class], fillers);
         }
     }
 

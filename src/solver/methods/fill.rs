@@ -6,6 +6,8 @@
 //!
 //! Take 7, 6, 4, 3, 2, 2 in bins of 12. First Fit Decreasing makes 7+4, 6+3+2 and 2. Filling sees
 //! that 3+2 suits the 7 better than 4 does, and makes 7+3+2 and 6+4+2.
+//!
+//! The *plenty* of a size is the share of its items that are left. That of a pair is the lesser of its two.
 
 use multiversion::multiversion;
 
@@ -34,8 +36,9 @@ pub(crate) fn pack(problem: &Problem, budget: &mut Budget) -> Plan {
     }
     let cell = problem.capacity().div_ceil(CELLS);
     let cells = problem.capacity() / cell;
-    let fillers =
-        problem.first_within(if problem.is_capped() { 0 } else { problem.capacity() / SMALL_PARTS });
+    let filler_max = if problem.is_capped() { 0 } else { problem.capacity() / SMALL_PARTS };
+    let fillers = problem.first_within(filler_max);
+    // The sizes in cells, each with its items.
     let mut counts = Vec::new();
     let mut class = 0;
     while class < fillers {
@@ -46,13 +49,11 @@ pub(crate) fn pack(problem: &Problem, budget: &mut Budget) -> Plan {
     }
     let mut coarse = Problem::from_counts(counts, problem.kinds.clone());
     coarse.kinds.list[0].capacity.size = cells;
-    let real = |&size: &u64| if size == cells { problem.capacity() } else { size * cell };
+    // What was cut down to a whole bin of cells may be as large as a whole bin.
+    let in_units = |&size: &u64| if size == cells { problem.capacity() } else { size * cell };
+    let coarse_sizes: Vec<u64> = coarse.sizes.iter().map(in_units).collect();
     let mut builder = Builder::new(problem);
-    builder.follow_coarse(
-        &fill(&coarse, budget),
-        &coarse.sizes.iter().map(real).collect::<Vec<_>>(),
-        fillers,
-    );
+    builder.follow_coarse(&fill(&coarse, budget), &coarse_sizes, fillers);
     builder.finish()
 }
 
@@ -63,14 +64,17 @@ pub(crate) fn refill(problem: &Problem, plan: &Plan, budget: &mut Budget) -> Opt
     let mut others = Plan::default();
     let room_max = problem.capacity() / CELLS;
     for group in plan.bin_groups() {
-        let part = if problem.capacity() - group.load(problem) <= room_max { &mut full } else { &mut others };
-        part.push(group);
+        if problem.capacity() - group.load(problem) <= room_max {
+            full.push(group);
+        } else {
+            others.push(group);
+        }
     }
     if problem.is_capped() || others.bins() > full.bins() {
         return None;
     }
-    let classes = others.counts();
-    full.append_renumbered(&pack(&problem.select(&classes), budget), |class| classes[class].0);
+    let lots = others.lots();
+    full.append_selected(&pack(&problem.select(&lots), budget), &lots);
     Some(full)
 }
 
@@ -87,16 +91,21 @@ fn fill(problem: &Problem, budget: &mut Budget) -> Plan {
     plan
 }
 
-/// The most that the lesser of two plenties reaches, and the first place where it does.
+/// The first place at which the lesser of two plenties is greatest. None if that is 0.
+///
+/// It finds the greatest, then the chunk that has it, and then the place. Only the last of these is not vectorised.
 #[multiversion(targets("x86_64+avx512f+avx512bw", "x86_64+avx2"))]
-fn most_plentiful(first: &[u16], second: &[u16]) -> (u16, usize) {
+fn most_plentiful(first: &[u16], second: &[u16]) -> Option<usize> {
     const LANES: usize = 64;
-    let most =
+    let greatest_in =
         |first: &[u16], second: &[u16]| first.iter().zip(second).fold(0, |most, (&a, &b)| a.min(b).max(most));
-    let best = most(first, second);
+    let greatest = greatest_in(first, second);
+    if greatest == 0 {
+        return None;
+    }
     let mut chunks = first.chunks(LANES).zip(second.chunks(LANES));
-    let start = chunks.position(|(first, second)| most(first, second) == best).unwrap_or(0) * LANES;
-    (best, (start..first.len()).find(|&at| first[at].min(second[at]) == best).unwrap_or(0))
+    let chunk = chunks.position(|(first, second)| greatest_in(first, second) == greatest)?;
+    (chunk * LANES..first.len()).find(|&at| first[at].min(second[at]) == greatest)
 }
 
 /// Under a cap: when the items go that are too small to fill a bin by themselves.
@@ -108,12 +117,19 @@ enum Smalls {
     Evenly,
 }
 
+/// The sizes of a bin's last two items.
+struct Pair {
+    small: usize,
+    large: usize,
+}
+
+/// The capacity is small enough here for sizes to be places in tables.
 struct Filler<'a> {
     problem: &'a Problem,
     builder: Builder<'a>,
     /// For each size up to the capacity: the first class of at most that size.
     class_of: Vec<u32>,
-    /// For each size: how much is left of it, and 0 if nothing.
+    /// For each size: its plenty, from 0 if nothing is left to `u16::MAX` if all is.
     plenty: Vec<u16>,
     /// The same, from the capacity downward, so that the pairs of a sum lie side by side.
     mirrored: Vec<u16>,
@@ -152,13 +168,13 @@ impl<'a> Filler<'a> {
             smalls,
             cells_seen: 8 * cells,
         };
-        for &size in problem.sizes.iter() {
-            filler.rate(size as usize);
+        for &size in &problem.sizes {
+            filler.update_plenty(size as usize);
         }
         filler
     }
 
-    fn rate(&mut self, size: usize) {
+    fn update_plenty(&mut self, size: usize) {
         let class = self.class_of[size] as usize;
         let left = self.builder.left(class);
         let plenty = (left * u64::from(u16::MAX)).div_ceil(self.problem.counts[class].max(1)) as u16;
@@ -178,11 +194,14 @@ impl<'a> Filler<'a> {
     fn take(&mut self, size: usize) {
         self.builder.put(self.class_of[size] as usize, 1);
         self.taken.push(size);
-        self.rate(size);
+        self.update_plenty(size);
     }
 
     fn run(mut self, budget: &mut Budget) -> Plan {
-        while let Some(largest) = self.largest_within(self.plenty.len() - 1).filter(|_| !budget.is_spent()) {
+        let capacity = self.problem.capacity() as usize;
+        while !budget.is_spent()
+            && let Some(largest) = self.largest_within(capacity)
+        {
             self.smallest = (self.smallest..).find(|&size| self.plenty[size] > 0).expect("an item is left");
             self.builder.open(0);
             self.take(largest);
@@ -191,54 +210,66 @@ impl<'a> Filler<'a> {
             }
             self.take_last_items();
             budget.spend(200 * self.taken.len() + std::mem::take(&mut self.cells_seen) / 4);
-            self.repeat();
+            self.close_and_repeat();
         }
         self.builder.finish()
     }
 
+    /// Whether a bin of the smallest items would reach its cap before it is full.
     fn is_short_of_places(&self) -> bool {
         (self.smallest as u64).saturating_mul(self.problem.max_items()) < self.problem.capacity()
+    }
+
+    /// So many tenths of the mean size of the items that are left.
+    fn tenths_of_mean(&self, tenths: u64) -> usize {
+        (self.volume * tenths / (self.items * 10)) as usize
     }
 
     /// The next item of the open bin, unless it is time for its last two.
     fn next_item(&mut self) -> Option<usize> {
         let room = self.room();
         let places = self.builder.room.items;
-        let mean = |tenths: u64| (self.volume * tenths / (self.items * 10)) as usize;
         if places <= 2 {
             return None;
         }
-        let roomy = mean(ROOMY_TENTHS);
-        let pair = mean(PAIR_TENTHS);
-        let kept = mean(KEPT_TENTHS).max(2 * self.smallest);
-        let share = self.items.div_ceil(self.volume.div_ceil(self.problem.capacity()));
-        let is_behind = room < mean(10 * share.saturating_sub(self.taken.len() as u64))
-            && self.taken.len() as u64 + 2 < share;
-        if self.is_short_of_places() && (self.smalls == Smalls::First || is_behind) {
+        let is_a_small_one_due =
+            self.is_short_of_places() && (self.smalls == Smalls::First || self.is_behind());
+        if is_a_small_one_due {
+            // Two more must fit after it.
             let smallest = (self.smallest..=room / 3).find(|&size| self.plenty[size] > 0)?;
-            if (room - smallest) as u64 <= (places - 1).saturating_mul(self.taken[0] as u64) {
+            let largest = self.taken[0] as u64;
+            let can_still_be_filled = (room - smallest) as u64 <= (places - 1).saturating_mul(largest);
+            if can_still_be_filled {
                 return Some(smallest);
             }
         }
-        if room > roomy {
-            self.largest_within(room.checked_sub(kept)?)
-        } else if room > pair {
-            let sizes = self.plenty.get(self.smallest..=room.checked_sub(kept)?)?;
-            self.cells_seen += sizes.len();
-            let (plenty, at) = most_plentiful(sizes, sizes);
-            (plenty > 0).then_some(self.smallest + at)
+        let kept = self.tenths_of_mean(KEPT_TENTHS).max(2 * self.smallest);
+        let size_max = room.checked_sub(kept)?;
+        if room > self.tenths_of_mean(ROOMY_TENTHS) {
+            self.largest_within(size_max)
+        } else if room > self.tenths_of_mean(PAIR_TENTHS) {
+            let plenties = self.plenty.get(self.smallest..=size_max)?;
+            self.cells_seen += plenties.len();
+            Some(self.smallest + most_plentiful(plenties, plenties)?)
         } else {
             None
         }
     }
 
+    /// Whether the open bin would end with less than its share of the items, if it went on with usual ones.
+    fn is_behind(&self) -> bool {
+        let bins_left = self.volume.div_ceil(self.problem.capacity());
+        let lacking = self.items.div_ceil(bins_left).saturating_sub(self.taken.len() as u64);
+        lacking > 2 && self.room() < self.tenths_of_mean(10 * lacking)
+    }
+
     /// Fills the room with one item or two, as nearly as any do, and then with whatever still fits.
     fn take_last_items(&mut self) {
         let room = self.room();
-        let single = self.largest_within(room).unwrap_or(0);
-        let pair =
-            (self.builder.room.items >= 2 && single > 0).then(|| self.best_pair(room, single)).flatten();
-        if let Some((small, large)) = pair {
+        let Some(single) = self.largest_within(room) else { return };
+        if self.builder.room.items >= 2
+            && let Some(Pair { small, large }) = self.best_pair(room, single)
+        {
             self.take(large);
             self.take(small);
         }
@@ -247,24 +278,31 @@ impl<'a> Filler<'a> {
         }
     }
 
-    /// The two sizes that fill `room` best, if they do better than `single`.
-    fn best_pair(&mut self, room: usize, single: usize) -> Option<(usize, usize)> {
-        let to_beat =
-            if self.is_short_of_places() && self.smalls == Smalls::First { single - 1 } else { single };
-        (to_beat + 1..=room.min(2 * single)).rev().find_map(|sum| {
-            let least = self.smallest.max(sum - single);
-            let small = self.plenty.get(least..sum.div_ceil(2)).unwrap_or_default();
-            let large = self.mirrored.get(self.plenty.len() - 1 + least - sum..).unwrap_or_default();
-            let (plenty, at) = most_plentiful(small, large);
-            self.cells_seen += small.len() + 200;
-            let half = sum / 2;
-            let twins =
-                sum % 2 == 0 && self.plenty[half] > 0 && self.builder.left(self.class_of[half] as usize) >= 2;
-            if plenty > 0 { Some((least + at, sum - least - at)) } else { twins.then_some((half, half)) }
-        })
+    /// The two sizes that fill `room` best, if they do better than `single`, the largest that fits.
+    fn best_pair(&mut self, room: usize, single: usize) -> Option<Pair> {
+        let does_a_pair_win_ties = self.is_short_of_places() && self.smalls == Smalls::First;
+        let sum_min = if does_a_pair_win_ties { single } else { single + 1 };
+        (sum_min..=room.min(2 * single)).rev().find_map(|sum| self.pair_with_sum(sum, single))
     }
 
-    fn repeat(&mut self) {
+    /// The most plentiful two different sizes up to `size_max` that add up to `sum`, or else two equal ones.
+    fn pair_with_sum(&mut self, sum: usize, size_max: usize) -> Option<Pair> {
+        let small_min = self.smallest.max(sum - size_max);
+        // Each small size lies at the same place as the large one that it needs.
+        let smalls = self.plenty.get(small_min..sum.div_ceil(2)).unwrap_or_default();
+        let larges = self.mirrored.get(self.plenty.len() - 1 + small_min - sum..).unwrap_or_default();
+        self.cells_seen += smalls.len() + 200;
+        if let Some(at) = most_plentiful(smalls, larges) {
+            let small = small_min + at;
+            return Some(Pair { small, large: sum - small });
+        }
+        let half = sum / 2;
+        let has_twins = self.plenty[half] > 0 && self.builder.left(self.class_of[half] as usize) >= 2;
+        (sum.is_multiple_of(2) && has_twins).then_some(Pair { small: half, large: half })
+    }
+
+    /// Closes the open bin, and makes more of the same.
+    fn close_and_repeat(&mut self) {
         let mut taken = std::mem::take(&mut self.taken);
         taken.sort_unstable();
         let more = |run: &[usize]| self.builder.left(self.class_of[run[0]] as usize) / run.len() as u64;
@@ -273,7 +311,7 @@ impl<'a> Filler<'a> {
         self.items -= bins * taken.len() as u64;
         for size in taken.drain(..) {
             self.volume -= bins * size as u64;
-            self.rate(size);
+            self.update_plenty(size);
         }
         self.taken = taken;
     }

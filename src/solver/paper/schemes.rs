@@ -2,15 +2,24 @@
 //!
 //! Both set the small items aside, round the large ones up within groups, pack them by the pattern
 //! LP, and fill in the small ones by First Fit. They differ in the groups and in the rounding.
+//!
+//! In groups of two, the sizes 9, 8, 7, 6, 5, 4 round up to 9, 9, 7, 7, 5, 5. Without the first group that is 7, 7, 5, 5,
+//! which is no harder to pack than 9, 8, 7, 6. So rounding costs at most the bins of the first group, and leaves an LP
+//! with a row for each of the others.
 
 use super::first_fit;
 use crate::{
     packing::{Guarantee, Kinds, Repacker, Scheme, bins_by_volume},
     solver::{
         Budget, Layout, Problem,
-        lp::{Lp, Repeats, Solution, Workspace},
-        methods::{builder::Builder, dive::whole_bins},
-        plan::Pattern,
+        lp::{
+            patterns::{LpSolution, PatternLp, Repeats, Usage},
+            pricer::Pricer,
+        },
+        methods::{
+            builder::Builder,
+            dive::{Batch, whole_bins},
+        },
         volume,
     },
 };
@@ -19,53 +28,69 @@ use crate::{
 /// provably within the guarantee all the same.
 const GROUPS_FIRST: u64 = 512;
 
-/// Linear grouping, and one LP whose solution is rounded up.
+/// The pricer's table may grow this wide, since a guarantee rests on how close the LP comes.
+const RESOLUTION: u64 = 1 << 20;
+
+/// A scheme's bins for the large items. It may leave some to First Fit.
+struct LargeItems {
+    layout: Layout,
+    /// Whether it was allowed fewer groups than its guarantee calls for.
+    had_too_few_groups: bool,
+}
+
+/// Linear grouping, and one LP whose solution is rounded up (Fernandez de la Vega and Lueker, 1981).
 pub(crate) fn de_la_vega_lueker(sizes: &[u64], capacity: u64, scheme: Scheme) -> Layout {
     run(Repacker::Vl, sizes, capacity, scheme, |large, groups_max| {
-        let wanted = scheme.grouping_share(bins_by_volume(volume(large), capacity)) as usize;
-        let group_len = wanted.max(large.len().div_ceil(groups_max as usize));
-        // The first group stays out of the LP. Each other one, rounded up, is no larger than the one before.
-        let classes = merged(large.chunks(group_len).skip(1).map(|group| (group[0], group.len())), capacity);
-        let mut layout = Layout::empty(large.len());
-        if classes.len() > 0 {
-            let solution = solve(&classes, scheme);
-            let mut rounded_up = layout.clone();
-            let ceilings: Vec<_> =
-                solution.patterns.iter().map(|(pattern, bins)| (pattern, bins.ceil() as u64)).collect();
-            fill(&mut rounded_up, group_len, &classes, &ceilings);
-            // Rounding down and packing the remainder greedily is often better, but has no proof.
-            fill(&mut layout, group_len, &classes, &whole_bins(&solution));
-            for each in [&mut layout, &mut rounded_up] {
-                first_fit::complete(each, large, capacity);
-            }
-            layout = if rounded_up.bins < layout.bins { rounded_up } else { layout };
-        }
-        (layout, group_len > wanted)
+        let wanted_len = scheme.grouping_share(bins_by_volume(volume(large), capacity)) as usize;
+        let group_len = wanted_len.max(large.len().div_ceil(groups_max as usize));
+        let layout = pack_linear_groups(large, group_len, capacity, scheme);
+        LargeItems { layout, had_too_few_groups: group_len > wanted_len }
     })
 }
 
-/// Geometric grouping, and an LP for whatever the whole bins of the last one left over.
+fn pack_linear_groups(large: &[u64], group_len: usize, capacity: u64, scheme: Scheme) -> Layout {
+    // The first group stays out of the LP. Each other one, rounded up, is no larger than the one before.
+    let classes = merged(large.chunks(group_len).skip(1).map(|group| (group[0], group.len())), capacity);
+    if classes.len() == 0 {
+        return Layout::empty(large.len());
+    }
+    let solution = solve(&classes, scheme);
+    let layout_of = |batches: &[Batch]| {
+        let mut layout = Layout::empty(large.len());
+        fill(&mut layout, group_len, &classes, batches);
+        first_fit::complete(&mut layout, large, capacity);
+        layout
+    };
+    let ceilings =
+        solution.usages.iter().map(|Usage { pattern, bins }| Batch { pattern, bins: bins.ceil() as u64 });
+    let rounded_up = layout_of(&Vec::from_iter(ceilings));
+    // Rounding down and packing the remainder greedily is often better, but has no proof.
+    let rounded_down = layout_of(&whole_bins(&solution));
+    if rounded_up.bins < rounded_down.bins { rounded_up } else { rounded_down }
+}
+
+/// Geometric grouping, and an LP for whatever the whole bins of the last one left over (Karmarkar and Karp, 1982).
 pub(crate) fn karmarkar_karp(sizes: &[u64], capacity: u64, scheme: Scheme) -> Layout {
+    /// With groups of this many bins, each round at least halves the volume that is left.
+    const GROUP_BINS_MIN: u64 = 2;
     run(Repacker::Kk, sizes, capacity, scheme, |large, groups_max| {
         let bins = bins_by_volume(volume(large), capacity);
-        let wanted = scheme.grouping_share(bins).div_ceil(2 * scheme.harmonic()).max(2);
-        let first_group_bins = wanted.max(bins.div_ceil(groups_max));
+        let wanted_bins = scheme.grouping_share(bins).div_ceil(2 * scheme.harmonic()).max(GROUP_BINS_MIN);
+        let first_group_bins = wanted_bins.max(bins.div_ceil(groups_max));
         let mut layout = Layout::empty(large.len());
         let mut items: Vec<usize> = (0..large.len()).collect();
         let mut group_bins = first_group_bins;
         loop {
-            let classes;
-            (items, classes) = geometric_groups(&items, large, group_bins, capacity);
-            if classes.len() == 0 {
-                break;
+            let (kept, classes) = geometric_groups(&items, large, group_bins, capacity);
+            if kept.is_empty() {
+                return LargeItems { layout, had_too_few_groups: first_group_bins > wanted_bins };
             }
-            let mut round = Layout::empty(items.len());
+            let mut round = Layout::empty(kept.len());
             fill(&mut round, 0, &classes, &whole_bins(&solve(&classes, scheme)));
-            layout.append(&items, &round);
-            items.retain(|&item| !layout.is_placed(item));
-            group_bins = 2;
+            layout.append(&kept, &round);
+            items = kept.into_iter().filter(|&item| !layout.is_placed(item)).collect();
+            group_bins = GROUP_BINS_MIN;
         }
-        (layout, first_group_bins > wanted)
     })
 }
 
@@ -95,13 +120,13 @@ fn geometric_groups(items: &[usize], sizes: &[u64], group_bins: u64, capacity: u
     (kept, merged(groups.into_iter(), capacity))
 }
 
-/// `pack_large` places what it can of the large items, and tells whether it had too few groups.
+/// What both schemes do. `pack_large` gets the large sizes, and the most groups that it may make of them.
 fn run(
     repacker: Repacker,
     sizes: &[u64],
     capacity: u64,
     scheme: Scheme,
-    pack_large: impl Fn(&[u64], u64) -> (Layout, bool),
+    pack_large: impl Fn(&[u64], u64) -> LargeItems,
 ) -> Layout {
     let large = &sizes[..sizes.partition_point(|&size| size > scheme.small_max(capacity))];
     if large.is_empty() {
@@ -112,11 +137,11 @@ fn run(
     let guarantee = Guarantee::of(repacker, scheme.epsilon_millionths);
     let mut groups_max = GROUPS_FIRST;
     loop {
-        let (part, too_few_groups) = pack_large(large, groups_max);
+        let LargeItems { layout: part, had_too_few_groups } = pack_large(large, groups_max);
         let mut layout = Layout { bins: part.bins, ..Layout::empty(sizes.len()) };
         layout.bin_of[..large.len()].copy_from_slice(&part.bin_of);
         first_fit::complete(&mut layout, sizes, capacity);
-        if !too_few_groups || guarantee.allows(layout.bins.into(), proven) {
+        if !had_too_few_groups || guarantee.allows(layout.bins.into(), proven) {
             return layout;
         }
         groups_max *= 2;
@@ -128,25 +153,26 @@ fn merged(groups: impl Iterator<Item = (u64, usize)>, capacity: u64) -> Problem 
     Problem::from_counts(groups.map(|(size, len)| (size, len as u64)), Kinds::alike(&[capacity], None))
 }
 
-fn solve(classes: &Problem, scheme: Scheme) -> Solution {
+fn solve(classes: &Problem, scheme: Scheme) -> LpSolution {
     let tolerance = scheme.lp_tolerance();
     // Far above what these LPs take. It is there so that rounding error cannot make one cycle for ever.
     let mut budget = Budget::new((classes.len() as u64 + 1000).pow(3).saturating_mul(200));
     let close = |bins: f64, bound: f64| bins <= bound * (1.0 + tolerance);
-    Lp::new(classes, Repeats::Free, &[]).solve(&mut Workspace::new(1 << 20), &mut budget, close)
+    PatternLp::new(classes, Repeats::Free, &[]).solve(&mut Pricer::new(RESOLUTION), &mut budget, close)
 }
 
-/// Gives `bins` bins of each pattern the largest items that their slots can take.
+/// Gives the bins of `batches` the largest items that their slots can take.
 /// The classes cover `layout`'s items from `first` on, and none of those is placed yet.
-fn fill(layout: &mut Layout, first: usize, classes: &Problem, patterns: &[(&Pattern, u64)]) {
+fn fill(layout: &mut Layout, first: usize, classes: &Problem, batches: &[Batch]) {
     let mut builder = Builder::new(classes);
-    for &(pattern, bins) in patterns.iter() {
-        builder.follow(pattern.bin_group(bins), |class| class, usize::MAX);
+    for batch in batches {
+        builder.follow(batch.bin_group());
     }
+    // For each class, its next item.
     let mut next: Vec<usize> =
         (0..classes.len()).map(|class| first + classes.count(0..class) as usize).collect();
-    for (_, items) in builder.plan.each_bin() {
-        for class in items {
+    for bin in builder.plan.single_bins() {
+        for class in bin.items {
             layout.bin_of[next[class]] = layout.bins;
             next[class] += 1;
         }

@@ -1,5 +1,8 @@
+//! The solver against brute force, planted optima, and the known worst cases of the paper's algorithms.
+
 mod greedy;
 mod kinds;
+mod lp;
 mod stops;
 mod training;
 
@@ -255,10 +258,10 @@ fn pack_repeats_itself_and_refuses_what_cannot_fit() {
 fn a_hard_input_ends_with_its_budget_and_is_packed_all_the_same() {
     let mut rng = Rng::with_seed(9);
     let sizes = Sorted::new(&(0..3000).map(|_| rng.u64(1 << 57..3 << 57)).collect::<Vec<_>>()).sizes;
-    let search = LpLimits { classes_max: 1024, resolution: 1 << 17, tolerance: 0 };
+    let limits = LpLimits { classes_max: 1024, resolution: 1 << 17, tolerance: 0 };
     let mut budget = Budget::new(20_000_000);
     let listing = Listing::new(&sizes, Kinds::alike(&[1 << 60], None));
-    let layout = listing.layout(&pack_by_lp(&listing.problem, 0, &search, &mut budget));
+    let layout = listing.layout(&pack_by_lp(&listing.problem, 0, &limits, &mut budget));
     assert!(budget.is_spent() && (0..sizes.len()).all(|item| layout.is_placed(item)));
     assert!(layout.bins <= first_fit::decreasing(&sizes, 1 << 60).bins);
     layout.rooms(&sizes, 1 << 60);

@@ -1,11 +1,16 @@
 //! The cheapest packing of a list: the best first packing, improved.
 //!
-//! Where the hosts are few, a second start spreads the items over all of them, and then gives up hosts as `plan` does.
+//! 1. The LP prices the hosts, which gives a lower bound and tells how many of each kind to buy.
+//! 2. A fleet that is only equal bins or stock goes to the solver, and that is all.
+//! 3. Any other gets the best of several first packings.
+//! 4. Items that were left out push others aside. Then hosts are emptied and exchanged, until the bound is met.
+//! 5. Where the hosts are few, a second start spreads the items over all of them, and then gives up hosts as `plan` does.
 
 use hashbrown::HashSet;
 
-use super::construction::{
-    Relaxation, Shortfall, by_the_solver, construct, left_out, merit, sort_by_difficulty,
+use super::{
+    construction::{Bound, Shortfall, construct, left_out, merit, sort_by_difficulty},
+    plain,
 };
 use crate::{
     packing::{Demand, ItemId, Packing},
@@ -22,7 +27,8 @@ use crate::{
             new_items::place,
         },
         proofs::{
-            prices::{Model, prove},
+            model::Model,
+            prices::{Relaxation, prove},
             steps::certify,
         },
         search::Search,
@@ -51,46 +57,59 @@ pub fn pack(
 ) {
     let proof_steps = if aim.effort.level() > 0 { tuning::STAGE_STEPS } else { tuning::HASTY_STEPS };
     let all = solution.all_items();
-    let priced = prove(packing, solution, &all, tuning::LP_ROWS, &mut budget.beside(2 * proof_steps));
-    if by_the_solver(solution, packing, items, aim.effort, halt).is_some() {
+    let relaxation = prove(packing, solution, &all, tuning::LP_ROWS, &mut budget.beside(2 * proof_steps));
+    if plain::pack(solution, packing, items, aim.effort, halt) {
         return;
     }
-    let demands: Vec<&Demand> = items.iter().map(|&item| &solution.items[item].demand).collect();
-    if priced.is_none() {
-        certify(packing, &demands, &mut budget.beside(proof_steps / 4));
-    }
-    let mut bounds = packing.lower_bounds(&demands);
-    let is_of_conflicts = aim.exclusive.len() as u64 >= bounds.hosts;
-    bounds.hosts = bounds.hosts.max(aim.exclusive.len() as u64);
-    bounds.cost = bounds.cost.max(packing.least_cost_of(bounds.hosts));
-    let (model, hosts_used) =
-        priced.unwrap_or_else(|| (Model::new(solution, &[], 1, 1), vec![bounds.hosts as f64]));
+    let bound = bound(solution, packing, items, aim, relaxation, &mut budget.beside(proof_steps / 4));
 
     let second_start = even::can_spread(solution, items.len()).then(|| solution.clone());
     // A stated effort is for both starts together.
     let shares_the_effort = second_start.is_some() && aim.effort.is_stated();
     let second_budget = if shares_the_effort { budget.share(2) } else { budget.beside(budget.left()) };
-    let improver = Improver { items, aim, lower_bound: bounds.cost };
+    let improver = Improver { items, aim, lower_bound: bound.cost };
     let mut search = Search::new(solution, 0, budget.share(1));
-    construct(&mut search, items, &Relaxation { model, hosts_used, cost: bounds.cost, is_of_conflicts });
+    construct(&mut search, items, &bound);
     // Moves cost nothing here, so trials that save nothing lead on, and are worth more patience.
     let mut shortfall = improver.improve(&mut search, Ranking::Load, tuning::SAMPLE);
 
-    if let Some(mut other) = second_start.filter(|_| !shortfall.is_none(bounds.cost) && !halt.is_raised()) {
-        let mut search = Search::new(&mut other, 0, second_budget);
-        let mut hardest_first = items.to_vec();
-        sort_by_difficulty(&search, &mut hardest_first);
-        even::spread(&mut search, &hardest_first);
-        search.solution.forget_journal();
-        let other_shortfall = improver.improve(&mut search, Ranking::Capacity, tuning::THOROUGHNESS);
+    let is_done = shortfall.is_optimal(bound.cost) || halt.is_raised();
+    if !is_done && let Some(mut other) = second_start {
+        let other_shortfall = improver.spread_and_improve(&mut Search::new(&mut other, 0, second_budget));
         if other_shortfall < shortfall {
             *solution = other;
             shortfall = other_shortfall;
         }
     }
     if shortfall.left_out > 0.0 && aim.may_leave_out {
+        // The first prices were for all the items.
         let placed = solution.placed_items();
         prove(packing, solution, &placed, tuning::LP_ROWS, &mut budget.beside(proof_steps));
+    }
+}
+
+/// The best bound for `items` and those that are placed. Where hosts are alike there is no `relaxation`, and it looks for
+/// a certificate of steps instead.
+fn bound(
+    solution: &Solution,
+    packing: &mut Packing,
+    items: &[usize],
+    aim: Aim,
+    relaxation: Option<Relaxation>,
+    budget: &mut Budget,
+) -> Bound {
+    let demands: Vec<&Demand> = items.iter().map(|&item| &solution.items[item].demand).collect();
+    if relaxation.is_none() {
+        certify(packing, &demands, budget);
+    }
+    let bounds = packing.lower_bounds(&demands);
+    let by_conflicts = aim.exclusive.len() as u64;
+    let hosts = bounds.hosts.max(by_conflicts);
+    let of_one_kind = || Relaxation { model: Model::of_hosts(solution, 1), hosts_used: vec![hosts as f64] };
+    Bound {
+        cost: bounds.cost.max(packing.least_cost_of(hosts)),
+        relaxation: relaxation.unwrap_or_else(of_one_kind),
+        is_of_conflicts: by_conflicts >= bounds.hosts,
     }
 }
 
@@ -102,6 +121,15 @@ struct Improver<'a> {
 }
 
 impl Improver<'_> {
+    /// The second start.
+    fn spread_and_improve(&self, search: &mut Search) -> Shortfall {
+        let mut hardest_first = self.items.to_vec();
+        sort_by_difficulty(search, &mut hardest_first);
+        even::spread(search, &hardest_first);
+        search.solution.forget_journal();
+        self.improve(search, Ranking::Capacity, tuning::THOROUGHNESS)
+    }
+
     /// Makes room for what is left out, and then lowers the cost.
     fn improve(&self, search: &mut Search, ranking: Ranking, patience: usize) -> Shortfall {
         if !self.squeeze_in(search) && !self.aim.may_leave_out {
@@ -120,10 +148,12 @@ impl Improver<'_> {
             ranking,
             movable: Movable::All,
         };
-        for round in limits.deepening(self.items.len() as u64).filter(|_| effort.level() > 0) {
-            consolidate(search, round);
-            exchange_hosts(search, round);
-            search.solution.forget_journal();
+        if effort.level() > 0 {
+            for round in limits.deepening(self.items.len() as u64) {
+                consolidate(search, round);
+                exchange_hosts(search, round);
+                search.solution.forget_journal();
+            }
         }
         Shortfall::of(search, self.items)
     }
@@ -134,10 +164,14 @@ impl Improver<'_> {
         search.sort_largest_first(&mut items);
         let tries =
             if self.aim.may_leave_out { tuning::TRIES / 2 } else { tuning::SHORTLIST * tuning::TRIES };
+        // The classes of the items that have failed. Others like them would too.
         let mut hopeless = HashSet::new();
         for item in items {
             let class = search.solution.items[item].class;
-            if hopeless.contains(&class) || place(search, item) || ejection::make_room(search, item, tries) {
+            if hopeless.contains(&class) {
+                continue;
+            }
+            if place(search, item) || ejection::make_room(search, item, tries) {
                 continue;
             }
             if !self.aim.may_leave_out {
@@ -156,14 +190,12 @@ fn trade_up(search: &mut Search, items: &[usize]) {
     while failures < tuning::THOROUGHNESS * left_out.len() && !search.budget.is_spent() {
         failures += 1;
         let at = search.rng.usize(..left_out.len());
-        let turns = search.rng.usize(1..=tuning::EJECTIONS);
+        let item = left_out[at];
         search.solution.forget_journal();
-        Ejection::new(turns, u128::MAX).rehouse::<Cheapest>(search, vec![left_out[at]]);
-        let mut pushed_out = Vec::from_iter(search.solution.ends().into_iter().map(|(item, _)| item));
-        pushed_out.retain(|&item| search.solution.items[item].host.is_none() && !place(search, item));
-        let gain =
-            merit(search, left_out[at]) - pushed_out.iter().map(|&item| merit(search, item)).sum::<f32>();
-        if gain < 0.0 || search.solution.items[left_out[at]].host.is_none() {
+        let pushed_out = force_in(search, item);
+        let gain = merit(search, item) - pushed_out.iter().map(|&other| merit(search, other)).sum::<f32>();
+        // An even exchange is kept too, since it may open the way for a gain.
+        if gain < 0.0 || search.solution.items[item].host.is_none() {
             search.solution.rewind(Solution::START);
             continue;
         }
@@ -173,4 +205,17 @@ fn trade_up(search: &mut Search, items: &[usize]) {
             failures = 0;
         }
     }
+}
+
+/// Pushes items aside for `item`, for a random number of turns. Gives those that then find no host.
+fn force_in(search: &mut Search, item: usize) -> Vec<usize> {
+    let turns = search.rng.usize(1..=tuning::EJECTIONS);
+    Ejection::new(turns, u128::MAX).rehouse::<Cheapest>(search, vec![item]);
+    let mut pushed_out = Vec::new();
+    for (moved, _) in search.solution.ends() {
+        if search.solution.items[moved].host.is_none() && !place(search, moved) {
+            pushed_out.push(moved);
+        }
+    }
+    pushed_out
 }

@@ -1,9 +1,17 @@
 //! A fleet with no store: the cheapest packing of a list, or a plan from where its items are.
 //!
 //! Both build a packing in memory, so that each result passes the checks of a store.
+//!
+//! | file | its job |
+//! | --- | --- |
+//! | `cheapest` | The steps of `pack`: a bound, a first packing, and its improvement. |
+//! | `plain` | Hands a fleet to the solver, if it is only equal bins or stock. |
+//! | `construction` | The first packings of any other fleet. |
+//! | `plan` | Moves from where the items are. |
 
 mod cheapest;
 mod construction;
+mod plain;
 mod plan;
 
 pub use self::plan::{Kept, Plan};
@@ -127,26 +135,32 @@ impl Fleet {
         let budget = Budget::until(steps_for(effort), halt);
         match goal {
             FleetGoal::Even => levelling::level(&mut Search::new(&mut solution, 0, budget), &unplaced)?,
-            _ => cheapest::pack(&mut solution, &mut packing, &unplaced, aim, budget, halt),
+            FleetGoal::Cheapest | FleetGoal::Partial => {
+                cheapest::pack(&mut solution, &mut packing, &unplaced, aim, budget, halt);
+            }
         }
         for &item in &unplaced {
             let id = solution.items[item].id;
-            let host = solution.items[item].host;
-            match host {
+            match solution.items[item].host {
                 Some(host) => packing.apply(&Event::Placed(id, solution.hosts[host].bin)).expect(SOUND),
                 None if goal == FleetGoal::Partial => {}
                 // A refusal would be worse than a wait.
                 None if effort.level() == 0 => return self.pack(items, goal, Effort::default(), halt),
                 None => {
                     let remedy = "add a host, or place as much as fits with --partial";
-                    return Err(Stuck::stored(&solution, item, &unplaced, &packing)
-                        .refusal(&solution, remedy, &packing));
+                    let stuck = Stuck::stored(&solution, item, &unplaced, &packing);
+                    return Err(stuck.refusal(&solution, remedy, &packing));
                 }
             }
         }
+        Ok(Self::resume(packing, exclusive))
+    }
+
+    /// A store in memory that goes on from `packing`, with its figures and its bound up to date.
+    fn resume(mut packing: Packing, exclusive: Vec<ItemId>) -> Packer {
         offer_exclusive(&mut packing, exclusive);
         let figures = packing.fleet_figures();
         packing.settle(figures).expect(SOUND);
-        Ok(Packer::resume(packing))
+        Packer::resume(packing)
     }
 }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use hashbrown::HashSet;
+
 use super::Fleet;
 use crate::{
     packing::{
@@ -10,14 +12,8 @@ use crate::{
     policy::{
         Item, Packer, RepackOptions,
         engine::{
-            SOUND,
-            goals::even,
-            improving::repack::Reach,
-            proofs::exclusive::{exclusive_items, offer_exclusive},
-            proposal::Proposal,
-            search::Search,
-            state::Solution,
-            why::keeps,
+            SOUND, goals::even, improving::repack::Reach, proofs::exclusive::exclusive_items,
+            proposal::Proposal, search::Search, state::Solution, why::keeps,
         },
     },
     solver::{Budget, Halt},
@@ -64,11 +60,13 @@ impl Plan {
     /// The least cost that is reached by stopping after at most so many of the moves.
     pub fn cost_within(&self, moves: usize) -> u64 {
         let mut packing = self.before.clone();
-        let cost_after = |&Transfer { item, from, to, .. }: &Transfer| {
+        let mut least = self.cost_before;
+        for &Transfer { item, from, to, .. } in self.transfers.iter().take(moves) {
             packing.apply(&Event::Repacked(vec![Move { item, from, to }])).expect(SOUND);
-            packing.cost().0
-        };
-        self.transfers.iter().take(moves).map(cost_after).fold(self.cost_before, u64::min)
+            let (cost, ..) = packing.cost();
+            least = least.min(cost);
+        }
+        least
     }
 }
 
@@ -103,22 +101,13 @@ impl Fleet {
         let settings = Settings { confirms: false, ..self.settings.clone() };
         let mut packing = Self { settings, ..self.clone() }.load(items)?;
         let exclusive = exclusive_items(&mut packing, (1..=items.len() as u64).map(ItemId));
-        offer_exclusive(&mut packing, exclusive);
-        let figures = packing.fleet_figures();
-        packing.settle(figures).expect(SOUND);
-        let before = packing.clone();
-        let mut after = Packer::resume(packing);
+        let mut after = Self::resume(packing, exclusive);
+        let before = after.packing().clone();
         let outcome = after.adopt(&Proposal::of_moves(after.freeze_for_repack()?, options, reach, halt))?;
         let packing = after.packing();
         let moves = outcome.events.iter().flat_map(|event| event.moves());
         let transfers: Vec<Transfer> = moves.map(|&step| packing.transfer(step).expect(SOUND)).collect();
-        let mut seen = hashbrown::HashSet::new();
-        let left = transfers.iter().rev().map(|transfer| transfer.from);
-        let mut freed: Vec<_> = left
-            .filter(|&bin| before.is_in_use(bin) && !packing.is_in_use(bin) && seen.insert(bin))
-            .map(|bin| name(packing, bin))
-            .collect();
-        freed.reverse();
+        let freed = freed(&transfers, &before, packing);
         let cost_before = before.figures.costs_or_bins().cost;
         let costs = packing.figures.costs_or_bins();
         let kept = kept(packing);
@@ -126,6 +115,21 @@ impl Fleet {
     }
 }
 
+/// The hosts that `transfers` empty, in the order of the last move from each.
+fn freed(transfers: &[Transfer], before: &Packing, after: &Packing) -> Vec<Arc<str>> {
+    let mut seen = HashSet::new();
+    let mut freed = Vec::new();
+    for &Transfer { from, .. } in transfers.iter().rev() {
+        let is_freed = before.is_in_use(from) && !after.is_in_use(from);
+        if is_freed && seen.insert(from) {
+            freed.push(name(after, from));
+        }
+    }
+    freed.reverse();
+    freed
+}
+
+/// The hosts in use, each with why it cannot be emptied.
 fn kept(packing: &Packing) -> Vec<Kept> {
     let mut solution = Solution::new(packing);
     let mut search = Search::new(&mut solution, 0, Budget::new(u64::MAX));

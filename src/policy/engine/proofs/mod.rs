@@ -2,12 +2,13 @@
 //!
 //! | file | proves |
 //! | --- | --- |
-//! | `prices` | The cost of unlike hosts, by the duals of an LP. |
+//! | `prices` | The cost of unlike hosts, by the dual values of an LP. `model` makes the fleet small enough for that. |
 //! | `steps` | The number of hosts that are alike, by a weight for each size. |
 //! | `exclusive` | The number of hosts, by items that can share none. |
 //! | `no_room` | That no moves could make room for an item. |
 
 pub mod exclusive;
+pub mod model;
 pub mod no_room;
 pub mod prices;
 pub mod steps;
