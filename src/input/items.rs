@@ -1,4 +1,8 @@
 //! From a sheet's exact sizes to whole units of given resources.
+//!
+//! A store counts in units of `10^-decimals`. With two decimals, 1.5 is 150 units, and 1.505 is *too fine*.
+
+use std::{mem::take, sync::Arc};
 
 use super::{Options, ParseError, Remarks, Row, Sheet, remarks::name_lines};
 use crate::packing::{
@@ -13,7 +17,7 @@ pub(crate) struct Entries {
     /// For each row, one for each resource.
     pub sizes: Vec<u64>,
     /// As the sheet has them.
-    pub bins: Vec<std::sync::Arc<str>>,
+    pub bins: Vec<Arc<str>>,
 }
 
 impl Entries {
@@ -23,18 +27,17 @@ impl Entries {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&Row, &[u64])> + Clone {
-        self.rows
-            .iter()
-            .zip(self.sizes.chunks_exact(self.sizes.len().checked_div(self.rows.len()).unwrap_or(1)))
+        let resources = self.sizes.len().checked_div(self.rows.len()).unwrap_or(1);
+        self.rows.iter().zip(self.sizes.chunks_exact(resources))
     }
 
     /// Each row as often as its quantity says.
     pub fn items(&self) -> impl Iterator<Item = (&Row, &[u64])> {
-        self.iter().flat_map(|entry| std::iter::repeat_n(entry, entry.0.quantity as usize))
+        self.iter().flat_map(|(row, sizes)| std::iter::repeat_n((row, sizes), row.quantity as usize))
     }
 
     /// The bin or host that a row names.
-    pub fn bin_of(&self, row: &Row) -> Option<&std::sync::Arc<str>> {
+    pub fn bin_of(&self, row: &Row) -> Option<&Arc<str>> {
         row.bin.map(|place| &self.bins[place.get() as usize - 1])
     }
 
@@ -44,53 +47,55 @@ impl Entries {
     }
 }
 
-/// Why sizes cannot be an item.
+/// Why sizes cannot be an item. Two reasons have the place of the resource.
 #[derive(Clone, Copy, PartialEq)]
 enum Unfit {
     Zero,
-    Oversized,
-    TooFine,
+    Oversized(usize),
+    TooFine(usize),
 }
 
+/// Appends one item's sizes to `units`, as far as they fit.
 #[inline]
-fn add_units(sizes: &[Decimal], resources: &[Resource], units: &mut Vec<u64>) -> Result<(), (Unfit, usize)> {
+fn add_units(sizes: &[Decimal], resources: &[Resource], units: &mut Vec<u64>) -> Result<(), Unfit> {
     for (at, (size, resource)) in sizes.iter().zip(resources).enumerate() {
-        units.push(match size.units(resource.decimals) {
-            Ok(units) if units <= resource.capacity => units,
-            Err(Misfit::TooFine)
-                if size.digits / 10u128.pow(size.decimals - resource.decimals) < resource.capacity.into() =>
-            {
-                return Err((Unfit::TooFine, at));
+        match size.units(resource.decimals) {
+            Ok(count) if count <= resource.capacity => units.push(count),
+            Ok(_) | Err(Misfit::TooLarge) => return Err(Unfit::Oversized(at)),
+            Err(Misfit::TooFine) => {
+                let rounded_down = size.digits / 10u128.pow(size.decimals - resource.decimals);
+                let would_fit = rounded_down < resource.capacity.into();
+                return Err(if would_fit { Unfit::TooFine(at) } else { Unfit::Oversized(at) });
             }
-            _ => return Err((Unfit::Oversized, at)),
-        });
+        }
     }
-    if sizes.iter().all(|size| size.digits == 0) { Err((Unfit::Zero, 0)) } else { Ok(()) }
+    if sizes.iter().all(|size| size.digits == 0) { Err(Unfit::Zero) } else { Ok(()) }
 }
 
-fn objection(sizes: &[Decimal], resources: &[Resource], (unfit, at): (Unfit, usize)) -> String {
+fn objection(sizes: &[Decimal], resources: &[Resource], unfit: Unfit) -> String {
+    let has_several = resources.len() > 1;
+    let at = match unfit {
+        Unfit::Zero if has_several => return "each of its sizes is zero".into(),
+        Unfit::Zero => return format!("the size {} is zero", sizes[0]),
+        Unfit::Oversized(at) | Unfit::TooFine(at) => at,
+    };
     let size = sizes[at];
     let resource = &resources[at];
-    let what = if resources.len() > 1 { &resource.name } else { "size" };
+    let what = if has_several { &resource.name } else { "size" };
     let capacity = decimal::show_trimmed(resource.capacity.into(), resource.decimals);
     let unit = resource.unit.map_or(String::new(), |unit| format!(" {unit}"));
+    let finest = resource.show(1);
+    let decimals = size.trimmed().decimals;
     match unfit {
-        Unfit::Zero if resources.len() > 1 => "each of its sizes is zero".into(),
-        Unfit::Zero => format!("the size {size} is zero"),
-        Unfit::Oversized => format!("the {what} {size}{unit} is above the capacity, {capacity}{unit}"),
-        Unfit::TooFine if resources.len() > 1 => {
-            format!(
-                "the {what} {size}{unit} is finer than the store's unit for it, {}{unit}; round it, or make a store with --decimals {}",
-                resource.show(1),
-                size.trimmed().decimals
-            )
-        }
-        Unfit::TooFine => format!(
-            "the size {size} is finer than the store's unit, {}; round it, or make a store that takes it: \
-             `packlog create --store NAME --capacity {capacity} --decimals {}`",
-            resource.show(1),
-            size.trimmed().decimals
+        Unfit::TooFine(_) if has_several => format!(
+            "the {what} {size}{unit} is finer than the store's unit for it, {finest}{unit}; \
+             round it, or make a store with --decimals {decimals}"
         ),
+        Unfit::TooFine(_) => format!(
+            "the size {size} is finer than the store's unit, {finest}; round it, or make a store that takes it: \
+             `packlog create --store NAME --capacity {capacity} --decimals {decimals}`"
+        ),
+        _ => format!("the {what} {size}{unit} is above the capacity, {capacity}{unit}"),
     }
 }
 
@@ -98,16 +103,37 @@ fn objection(sizes: &[Decimal], resources: &[Resource], (unfit, at): (Unfit, usi
 pub(crate) fn units(sizes: &[Decimal], resources: &[Resource]) -> Result<Vec<u64>, ParseError> {
     let mut units = Vec::new();
     match add_units(sizes, resources, &mut units) {
-        Err(unfit) if unfit.0 != Unfit::Zero || !are_of_hosts(resources) => {
-            Err(ParseError::new(objection(sizes, resources, unfit)))
-        }
-        _ => Ok(units),
+        Ok(()) => Ok(units),
+        Err(Unfit::Zero) if are_of_hosts(resources) => Ok(units),
+        Err(unfit) => Err(ParseError::new(objection(sizes, resources, unfit))),
     }
 }
 
 /// On a host, an item that takes nothing still takes a place.
 fn are_of_hosts(resources: &[Resource]) -> bool {
     resources[0].capacity == PART_MAX
+}
+
+/// The rows that a flag has left out.
+#[derive(Default)]
+struct Skipped {
+    items: u64,
+    lines: Vec<u32>,
+}
+
+impl Skipped {
+    fn add(&mut self, row: &Row) {
+        self.items += row.quantity;
+        self.lines.push(row.line);
+    }
+
+    fn report(self, reason: &'static str, remarks: &mut Remarks) {
+        if self.items > 0 {
+            let noun = if self.items == 1 { "item" } else { "items" };
+            remarks.note(format!("skipped {} {noun} {reason}: {}", self.items, name_lines(&self.lines)));
+            remarks.pass_over(self.lines, reason);
+        }
+    }
 }
 
 impl Sheet {
@@ -118,60 +144,44 @@ impl Sheet {
         options: &Options,
         remarks: &mut Remarks,
     ) -> Result<Entries, ParseError> {
-        let kinds = [
-            ("--skip-zero", options.skip_zero, "of size zero"),
-            ("--skip-oversized", options.skip_oversized, "above the capacity"),
-        ];
+        let takes_zero = options.takes_zero || are_of_hosts(resources);
         let mut entries = Entries {
-            rows: std::mem::take(&mut self.rows),
+            rows: take(&mut self.rows),
             sizes: Vec::with_capacity(self.sizes.len()),
-            bins: std::mem::take(&mut self.bins),
+            bins: take(&mut self.bins),
         };
-        let mut skipped = [(0, Vec::new()), (0, Vec::new())];
+        let mut zeros = Skipped::default();
+        let mut oversized = Skipped::default();
         let mut none_wanted = Vec::new();
         // The rows that are kept move to the front, so that a long file is not held twice.
         let mut kept = 0;
-        for (at, sizes) in std::mem::take(&mut self.sizes).chunks(resources.len()).enumerate() {
+        for (at, sizes) in take(&mut self.sizes).chunks(resources.len()).enumerate() {
             entries.rows.swap(kept, at);
             let row = &entries.rows[kept];
             match add_units(sizes, resources, &mut entries.sizes) {
                 _ if row.quantity == 0 => none_wanted.push(row.line),
-                Err((Unfit::Zero, _))
-                    if (options.takes_zero || are_of_hosts(resources)) && !options.skip_zero =>
-                {
-                    kept += 1
-                }
                 Ok(()) => kept += 1,
-                Err(unfit) => match kinds.get(unfit.0 as usize) {
-                    Some((_, false, _)) if options.explain => {
-                        remarks.pass_over([row.line], "it would be refused for its size")
-                    }
-                    Some((_, true, _)) => {
-                        skipped[unfit.0 as usize].0 += row.quantity;
-                        skipped[unfit.0 as usize].1.push(row.line);
-                    }
-                    Some((flag, ..)) => {
-                        return Err(ParseError::at(
-                            row.line,
-                            format!("{}; mend it, or use {flag}", objection(sizes, resources, unfit)),
-                        ));
-                    }
-                    None => return Err(ParseError::at(row.line, objection(sizes, resources, unfit))),
-                },
+                Err(Unfit::Zero) if options.skip_zero => zeros.add(row),
+                Err(Unfit::Zero) if takes_zero => kept += 1,
+                Err(Unfit::Oversized(_)) if options.skip_oversized => oversized.add(row),
+                Err(Unfit::Zero | Unfit::Oversized(_)) if options.explain => {
+                    remarks.pass_over([row.line], "it would be refused for its size");
+                }
+                Err(unfit) => {
+                    let remedy = match unfit {
+                        Unfit::Zero => "; mend it, or use --skip-zero",
+                        Unfit::Oversized(_) => "; mend it, or use --skip-oversized",
+                        Unfit::TooFine(_) => "",
+                    };
+                    return Err(ParseError::at(row.line, objection(sizes, resources, unfit) + remedy));
+                }
             }
             entries.sizes.truncate(kept * resources.len());
         }
         entries.rows.truncate(kept);
-        for ((count, lines), (_, _, what)) in
-            skipped.into_iter().zip(kinds).filter(|((count, _), _)| *count > 0)
-        {
-            remarks.note(format!(
-                "skipped {count} {} {what}: {}",
-                if count == 1 { "item" } else { "items" },
-                name_lines(&lines)
-            ));
-            remarks.pass_over(lines, what);
-        }
+
+        zeros.report("of size zero", remarks);
+        oversized.report("above the capacity", remarks);
         if !none_wanted.is_empty() {
             remarks.note(format!("the quantity is 0 on {}", name_lines(&none_wanted)));
             remarks.pass_over(none_wanted, "the quantity is 0");

@@ -1,8 +1,16 @@
-//! Files of sizes, as people save them, read in three steps:
+//! Files of sizes, as people save them, read in four steps:
 //!
-//! 1. `formats`: bytes become a [`Table`] of text, by one small reader for each format.
+//! 1. `formats`: bytes become a [`Table`](table::Table) of text, by one small reader for each format.
 //! 2. `roles`: the table's columns get roles, such as size, quantity and name.
-//! 3. `amounts`: cells become exact numbers in the unit of the capacity.
+//! 3. `sizes`: each column of sizes becomes exact numbers in the unit of the capacity.
+//! 4. `rows`: the rows become a [`Sheet`] of items, which `items` counts in a store's whole units.
+//!
+//! Take `Part,Length,Qty` and `leg,72 cm,4`, with a capacity of `2400mm`. The format is CSV, and the first
+//! row its header. `Length` is the size, `Qty` the quantity and `Part` the name. `72 cm` becomes 720. The
+//! sheet has one row, which stands for the items `leg#1` to `leg#4`.
+//!
+//! The steps share three vocabularies: `words` that name columns, `amounts` as people write them, and
+//! `headers`, which have both. Files of `hosts`, `rules` and `prices` share the first step.
 //!
 //! Each row ends as an item, or is set aside with its reason (`asides`, `totals`). What was guessed is told in a note.
 //! What could change the result, had it been meant otherwise, gets a warning that names the flag that
@@ -10,10 +18,13 @@
 
 mod amounts;
 mod asides;
+mod cells;
 mod error;
 mod formats;
+mod headers;
 mod hosts;
 mod items;
+mod limits;
 mod odd_rows;
 mod options;
 mod prices;
@@ -22,22 +33,26 @@ mod roles;
 mod rows;
 mod rules;
 mod sheet;
+mod sizes;
+mod sums;
 mod table;
 #[cfg(test)]
 mod tests;
 mod totals;
+mod words;
+
+use std::collections::BTreeMap;
 
 pub(crate) use amounts::{Capacity, DecimalMark, Letters, Measure, Written};
 pub(crate) use error::ParseError;
 pub(crate) use hosts::{HostSheet, host_cost, host_count};
 pub(crate) use items::{Entries, units};
+pub(crate) use limits::{FILE_BYTES_MAX, FILE_ITEMS_MAX};
 pub(crate) use options::{Format, Options};
 pub(crate) use remarks::Remarks;
 pub(crate) use sheet::{Row, Sheet};
-use table::Table;
 
-pub(crate) const FILE_BYTES_MAX: u64 = 512 << 20;
-pub(crate) const FILE_ITEMS_MAX: u64 = 50_000_000;
+use crate::packing::{Rule, decimal::Decimal};
 
 /// Reads a size for each of `measures`, or if there is none, for those that the file has.
 /// `remarks` may explain an error too.
@@ -49,7 +64,7 @@ pub(crate) fn read(
 ) -> Result<Sheet, ParseError> {
     let mut text = None;
     let mut table = formats::read(bytes, &mut text, options, measures, remarks)?;
-    let mut sheet = Sheet::of(&mut table, options, measures, remarks)?;
+    let mut sheet = rows::read(&mut table, options, measures, remarks)?;
     sheet.has_content = bytes.iter().any(u8::is_ascii_alphanumeric);
     Ok(sheet)
 }
@@ -62,23 +77,26 @@ pub(crate) fn read_hosts(
     remarks: &mut Remarks,
 ) -> Result<HostSheet, ParseError> {
     let mut text = None;
-    HostSheet::of(&mut formats::read(bytes, &mut text, options, &[], remarks)?, options, known, remarks)
+    let mut table = formats::read(bytes, &mut text, options, &[], remarks)?;
+    HostSheet::of(&mut table, options, known, remarks)
 }
 
 pub(crate) fn read_rules(
     bytes: &[u8],
     options: &Options,
     remarks: &mut Remarks,
-) -> Result<Vec<crate::packing::Rule>, ParseError> {
+) -> Result<Vec<Rule>, ParseError> {
     let mut text = None;
-    rules::read(&mut formats::read(bytes, &mut text, options, &[], remarks)?, remarks)
+    let mut table = formats::read(bytes, &mut text, options, &[], remarks)?;
+    rules::read(&mut table, remarks)
 }
 
 pub(crate) fn read_prices(
     bytes: &[u8],
     options: &Options,
     remarks: &mut Remarks,
-) -> Result<std::collections::BTreeMap<String, crate::packing::decimal::Decimal>, ParseError> {
+) -> Result<BTreeMap<String, Decimal>, ParseError> {
     let mut text = None;
-    prices::read(&mut formats::read(bytes, &mut text, options, &[], remarks)?, remarks)
+    let mut table = formats::read(bytes, &mut text, options, &[], remarks)?;
+    prices::read(&mut table, remarks)
 }

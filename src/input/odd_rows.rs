@@ -3,61 +3,72 @@
 use hashbrown::HashMap;
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Sheet, Table};
+use super::{Sheet, table::Table};
 use crate::packing::quoted;
+
+const STATISTICS: [&str; 7] = ["average", "avg", "mean", "median", "min", "max", "maximum"];
+const STOCK_WORDS: [&str; 4] = ["stock", "offcut", "remnant", "lager"];
+/// A longer cell is a remark, which may speak of stock without being any.
+const STOCK_MARK_BYTES_MAX: usize = 24;
 
 /// A row that is struck out, or a statistic at the end.
 pub(super) fn no_item_by_name(sheet: &Sheet) -> Option<String> {
-    const STATISTICS: [&str; 7] = ["average", "avg", "mean", "median", "min", "max", "maximum"];
-    let is_struck = |name: &str| {
-        name.starts_with("~~")
-            || name.strip_prefix('#').is_some_and(|rest| rest.starts_with(char::is_alphabetic))
-    };
     let named = || sheet.rows.iter().filter_map(|row| Some((row.name.as_deref()?, row.line)));
-    let struck = named().find(|row| is_struck(row.0)).filter(|_| !named().all(|row| is_struck(row.0)));
-    let statistic = || named().next_back().filter(|row| STATISTICS.contains(&&*row.0.to_lowercase()));
-    struck
-        .or_else(statistic)
-        .map(|(name, line)| format!("{} on line {line} may be no item, and is taken as one", quoted(name)))
+    // If all names are written so, it means nothing.
+    let some_are_not_struck = named().any(|(name, _)| !is_struck_out(name));
+    let struck = named().find(|(name, _)| some_are_not_struck && is_struck_out(name));
+    let statistic =
+        || named().next_back().filter(|(name, _)| STATISTICS.contains(&name.to_lowercase().as_str()));
+    let (name, line) = struck.or_else(statistic)?;
+    Some(format!("{} on line {line} may be no item, and is taken as one", quoted(name)))
+}
+
+/// `~~leg~~` or `#leg`, but not `#12`.
+fn is_struck_out(name: &str) -> bool {
+    name.starts_with("~~") || name.strip_prefix('#').is_some_and(|rest| rest.starts_with(char::is_alphabetic))
 }
 
 /// As in `leg (x4)`.
 pub(super) fn repeated_by_name(sheet: &Sheet) -> Option<String> {
-    let is_repeated = |name: &str| {
-        let last =
-            name.trim_end_matches(')').rsplit([' ', '(']).next().filter(|last| last.len() < name.len());
-        last.and_then(|last| last.strip_prefix(['x', '×'])).is_some_and(|count| count.parse::<u8>().is_ok())
+    let ends_in_a_count = |name: &str| {
+        let last_word = name.trim_end_matches(')').rsplit([' ', '(']).next().unwrap_or(name);
+        let count = last_word.strip_prefix(['x', '×']);
+        last_word.len() < name.len() && count.is_some_and(|count| count.parse::<u8>().is_ok())
     };
     let row =
-        sheet.rows.iter().find(|row| !row.is_counted && row.name.as_deref().is_some_and(is_repeated))?;
+        sheet.rows.iter().find(|row| !row.is_counted && row.name.as_deref().is_some_and(ends_in_a_count))?;
     Some(format!(
         "the name on line {} may hold a quantity, but the row counts once; add a column `qty`",
         row.line
     ))
 }
 
-pub(super) fn stock_among_parts(table: &Table, rows: &[u32], sheet: &Sheet) -> Option<String> {
-    let is_stock = |cell: &str| {
-        cell.split([' ', '_', '-']).any(|word| {
-            ["stock", "offcut", "remnant", "lager"].iter().any(|stock| word.eq_ignore_ascii_case(stock))
-        })
-    };
-    let marked =
-        |&(_, &row): &(usize, &u32)| table.row(row as usize).any(|cell| cell.len() <= 24 && is_stock(cell));
-    let (at, _) =
-        rows.iter().enumerate().find(marked).filter(|_| !rows.iter().enumerate().all(|row| marked(&row)))?;
-    Some(format!("line {} may be stock to cut from, and is taken as an item", sheet.rows[at].line))
+/// Some of the table's `rows` are marked as stock, and others are not.
+pub(super) fn stock_among_parts(table: &Table, rows: &[u32]) -> Option<String> {
+    let is_stock_word = |word: &str| STOCK_WORDS.iter().any(|stock| word.eq_ignore_ascii_case(stock));
+    let is_mark =
+        |cell: &str| cell.len() <= STOCK_MARK_BYTES_MAX && cell.split([' ', '_', '-']).any(is_stock_word);
+    let is_marked = |row: u32| table.row(row as usize).any(is_mark);
+    let first = rows.iter().copied().find(|&row| is_marked(row))?;
+    if rows.iter().all(|&row| is_marked(row)) {
+        return None;
+    }
+    Some(format!("line {} may be stock to cut from, and is taken as an item", table.lines[first as usize]))
 }
 
 /// Two groups that a reader would take for one, such as `oak` and `Oak`.
 pub(super) fn groups_alike(sheet: &Sheet) -> Option<String> {
     let mut seen = HashMap::new();
-    sheet.groups.iter().map(|values| values.join(" / ")).find_map(|name| {
-        let other = seen.insert(name.to_lowercase().nfkc().collect::<String>(), name.clone())?;
-        Some(format!(
-            "{} and {} are packed apart; spell them alike if they are one group",
-            quoted(&other),
-            quoted(&name)
-        ))
-    })
+    for values in &sheet.groups {
+        let name = values.join(" / ");
+        let folded: String = name.to_lowercase().nfkc().collect();
+        if let Some(other) = seen.insert(folded, name.clone()) {
+            return Some(format!(
+                "{} and {} are packed apart; spell them alike if they are one group",
+                quoted(&other),
+                quoted(&name)
+            ));
+        }
+    }
+    None
 }

@@ -126,10 +126,19 @@ pub(crate) struct Options {
 impl Options {
     /// For another file of the same command: only the flags that are about no one table.
     pub fn shared(&self) -> Self {
-        let strict = self.strict;
-        let decimal_mark = self.decimal_mark;
-        let unit_letters = self.unit_letters;
-        Self { strict, decimal_mark, unit_letters, encoding: self.encoding.clone(), ..Self::default() }
+        Self {
+            strict: self.strict,
+            decimal_mark: self.decimal_mark,
+            unit_letters: self.unit_letters,
+            encoding: self.encoding.clone(),
+            ..Self::default()
+        }
+    }
+
+    /// The columns that flags name for anything but the size.
+    pub(super) fn other_columns(&self) -> impl Iterator<Item = &String> {
+        let single = [&self.quantity_column, &self.key_column, &self.bin_column, &self.sum_by, &self.balance];
+        single.into_iter().flatten().chain(&self.group_by).chain(&self.ignore_column)
     }
 
     pub(super) fn sheet_flag(&self) -> &'static str {

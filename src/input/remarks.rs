@@ -1,4 +1,7 @@
 //! What the user should know of how a file was read.
+//!
+//! A *note* tells what was guessed, converted or skipped. A *warning* tells that another reading is likely, and
+//! would change the result. An *aside* is a line that did not become an item, for `--explain` to show.
 
 /// How many lines a remark names.
 const LINES_SHOWN: usize = 20;

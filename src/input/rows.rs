@@ -1,77 +1,51 @@
-//! Reads a table's rows into a sheet.
+//! Reads a table's rows into a sheet. [`read`] has the steps in order.
 
-use std::{mem::take, num::NonZeroU32};
+use std::{num::NonZeroU32, sync::Arc};
 
 use hashbrown::HashMap;
 
 use super::{
-    DecimalMark, FILE_ITEMS_MAX, Measure, Options, ParseError, Remarks, Row, Sheet, Table, Written,
-    amounts::{Column, read_column, whole},
+    DecimalMark, FILE_ITEMS_MAX, Measure, Options, ParseError, Remarks, Row, Sheet,
     asides::Figures,
-    roles::{Roles, truth_of},
-    sheet::read_traits,
-    table::Header,
+    cells::{check_bin_id, read_cost, read_quantity, read_switch, read_traits},
+    roles::Roles,
+    sizes::{Column, read_column},
+    sums::sum_by_name,
+    table::{Header, Table, retain_rows},
     totals,
 };
 use crate::packing::{Traits, decimal::Decimal, quoted};
 
-fn quantity(text: &str, mark: DecimalMark) -> Result<u64, ParseError> {
-    let fault = || match text.starts_with('=') {
-        true => "is a formula that has no saved value; open the file in a spreadsheet and save it",
-        false => "is not a whole number; write one, such as 1",
-    };
-    let whole = whole(text, mark)
-        .ok_or_else(|| ParseError::new(format!("the quantity {} {}", quoted(text), fault())))?;
-    Ok(whole.try_into().unwrap_or(u64::MAX))
-}
-
-fn check_bin_id(text: &str) -> Result<(), ParseError> {
-    let wrong =
-        |_| ParseError::new(format!("{} is not a bin; number the bins from 1 to 2^32 - 1", quoted(text)));
-    text.parse::<NonZeroU32>().map(drop).map_err(wrong)
-}
-
-fn switch(text: &str) -> Result<bool, ParseError> {
-    let unclear =
-        || ParseError::new(format!("{} is neither true nor false; write one of those", quoted(text)));
-    truth_of(text).or(text.is_empty().then_some(false)).ok_or_else(unclear)
-}
-
-pub(super) fn cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>, ParseError> {
-    let number = text.trim_matches(|c: char| "$€£¥₽".contains(c) || c.is_whitespace());
-    let marks = [mark, DecimalMark::Point, DecimalMark::Comma];
-    let cost = || {
-        marks
-            .into_iter()
-            .find_map(|mark| Written::read(number, mark))
-            .filter(|written| written.spelt.is_none())
-    };
-    let unreadable =
-        || ParseError::new(format!("the cost {} is not a number; write one, such as 12.50", quoted(text)));
-    (!text.is_empty()).then(|| cost().map(|written| written.value).ok_or_else(unreadable)).transpose()
-}
-
-/// `sum` and so many `times` `size`.
-fn added(sum: Decimal, size: Decimal, times: u64) -> Option<Decimal> {
-    let decimals = sum.decimals.max(size.decimals);
-    let digits = |number: Decimal| number.digits.checked_mul(10u128.pow(decimals - number.decimals));
-    Some(Decimal { digits: digits(sum)?.checked_add(digits(size)?.checked_mul(times.into())?)?, decimals })
-}
-
-/// The rows that meet the conditions. Stock of no particular material serves all.
-fn chosen_rows(table: &Table, roles: &Roles, options: &Options, remarks: &mut Remarks) -> Vec<u32> {
-    let meets = |&row: &u32| {
-        roles.conditions.iter().all(|(column, value)| {
-            let cell = table.cell(row as usize, *column);
-            cell.to_lowercase() == *value || (options.is_stock && cell.is_empty())
-        })
-    };
-    let (rows, unwanted): (Vec<u32>, Vec<u32>) = (0..table.len() as u32).partition(meets);
-    remarks.skip(
-        &Vec::from_iter(unwanted.into_iter().map(|row| table.lines[row as usize])),
-        "left out by --where",
-    );
-    rows
+pub(super) fn read(
+    table: &mut Table,
+    options: &Options,
+    measures: &[Measure],
+    remarks: &mut Remarks,
+) -> Result<Sheet, ParseError> {
+    let roles = find_roles(table, options, measures, remarks)?;
+    if table.header != Header::Fixed {
+        remarks.notes.insert(0, roles.describe(&table.names));
+    }
+    let rows = chosen_rows(table, &roles, options, remarks);
+    let sheet = empty_sheet(table, &roles, measures);
+    let mut reader = Reader { table, roles: &roles, options, rows, sheet };
+    let mark = reader.read_sizes(remarks)?;
+    reader.read_figures()?;
+    reader.read_other_cells(mark)?;
+    if options.is_stock {
+        roles.doubt_stock(table, remarks);
+        return Ok(reader.sheet);
+    }
+    reader.leave_out_totals(remarks);
+    reader.check_quantities()?;
+    let Reader { rows, mut sheet, .. } = reader;
+    if !table.has_known_columns {
+        roles.doubt(table, &rows, sheet.measures[0].capacity, options, remarks);
+    }
+    if let Some(column) = &options.sum_by {
+        sum_by_name(&mut sheet, column)?;
+    }
+    Ok(sheet)
 }
 
 /// The roles of the columns, once the rows that hold no item are taken out.
@@ -82,235 +56,239 @@ fn find_roles(
     remarks: &mut Remarks,
 ) -> Result<Roles, ParseError> {
     let find = |table: &Table| {
-        let located = |fault: ParseError| {
-            if table.header == Header::Fixed { fault } else { fault.on(table.header_line()) }
-        };
-        Roles::find(table, options, measures).map_err(located)
+        Roles::find(table, options, measures).map_err(|error| match table.header {
+            Header::Fixed => error,
+            _ => error.on(table.header_line()),
+        })
     };
     let roles = find(table)?;
-    let quantity = roles.quantity.filter(|_| !options.is_stock);
+    // Stock without a quantity has no limit.
+    let quantity = if options.is_stock { None } else { roles.quantity };
     let figures = Figures { sizes: &roles.sizes.concat(), quantity, may_be_empty: roles.sizes.len() > 1 };
+    // Without its headings and footers, a column may turn out to be another.
     if figures.set_aside(table, remarks) { find(table) } else { Ok(roles) }
 }
 
-impl Sheet {
-    pub(super) fn of(
-        table: &mut Table,
-        options: &Options,
-        measures: &[Measure],
-        remarks: &mut Remarks,
-    ) -> Result<Self, ParseError> {
-        let roles = find_roles(table, options, measures, remarks)?;
-        let table = &*table;
-        if table.header != Header::Fixed {
-            remarks.notes.insert(0, roles.describe(&table.names));
-        }
-        let mut sheet =
-            Self { measures: measures.to_vec(), capacities: table.capacities.clone(), ..Self::default() };
-        sheet.has_traits = roles.tags.or(roles.needs).is_some();
-        sheet.has_pins = roles.pinned.is_some();
-        let stated = |at: usize| Measure {
+/// The rows that meet the conditions of `--where`. Stock of no particular material serves all.
+fn chosen_rows(table: &Table, roles: &Roles, options: &Options, remarks: &mut Remarks) -> Vec<u32> {
+    let meets_conditions = |&row: &u32| {
+        roles.conditions.iter().all(|(column, value)| {
+            let cell = table.cell(row as usize, *column);
+            let serves_all = options.is_stock && cell.is_empty();
+            serves_all || cell.to_lowercase() == *value
+        })
+    };
+    let (rows, unwanted): (Vec<u32>, Vec<u32>) = (0..table.len() as u32).partition(meets_conditions);
+    let lines: Vec<u32> = unwanted.into_iter().map(|row| table.lines[row as usize]).collect();
+    remarks.skip(&lines, "left out by --where");
+    rows
+}
+
+/// It has `measures`, and after those any others that the file has.
+fn empty_sheet(table: &Table, roles: &Roles, measures: &[Measure]) -> Sheet {
+    let mut measures = measures.to_vec();
+    for at in measures.len()..roles.sizes.len() {
+        measures.push(Measure {
             name: (roles.sizes.len() > 1).then(|| table.names[at].clone()),
             capacity: table.capacities.get(at).copied(),
             ..Measure::default()
-        };
-        sheet.measures.extend((measures.len()..roles.sizes.len()).map(stated));
+        });
+    }
+    Sheet {
+        measures,
+        capacities: table.capacities.clone(),
+        has_traits: roles.tags.is_some() || roles.needs.is_some(),
+        has_pins: roles.pinned.is_some(),
+        ..Sheet::default()
+    }
+}
 
-        let mut rows = chosen_rows(table, &roles, options, remarks);
+struct Reader<'a> {
+    table: &'a Table<'a>,
+    roles: &'a Roles,
+    options: &'a Options,
+    /// The row of the table for each row of the sheet.
+    rows: Vec<u32>,
+    sheet: Sheet,
+}
+
+/// What many rows have in common, so that it is read and kept only once.
+#[derive(Default)]
+struct Shared<'a> {
+    groups: HashMap<Vec<&'a str>, u32>,
+    bins: HashMap<&'a str, Option<NonZeroU32>>,
+    traits: HashMap<(&'a str, &'a str), Traits>,
+}
+
+impl<'a> Reader<'a> {
+    /// Gives the decimal mark of the last column.
+    fn read_sizes(&mut self, remarks: &mut Remarks) -> Result<DecimalMark, ParseError> {
         let mut columns = Vec::new();
         let mut mark = DecimalMark::Point;
-        for (places, measure) in roles.sizes.iter().zip(&mut sheet.measures) {
+        for (places, measure) in self.roles.sizes.iter().zip(&mut self.sheet.measures) {
             if places.is_empty() {
                 let name = quoted(measure.name.as_deref().unwrap_or_default());
-                remarks.warn(format!("no column is called {name}, so the items take none of it; add one, or make it a label of the hosts"));
-                columns.push(vec![Decimal::ZERO; rows.len()]);
+                remarks.warn(format!(
+                    "no column is called {name}, so the items take none of it; \
+                     add one, or make it a label of the hosts"
+                ));
+                columns.push(vec![Decimal::ZERO; self.rows.len()]);
                 continue;
             }
-            let sizes;
-            (sizes, mark) = read_column(
-                &Column {
-                    table,
-                    rows: &rows,
-                    places,
-                    units: roles.unit,
-                    may_be_empty: roles.sizes.len() > 1,
-                },
-                measure,
-                options,
-                remarks,
-            )?;
+            let may_be_empty = self.roles.sizes.len() > 1;
+            let column =
+                Column { table: self.table, rows: &self.rows, places, units: self.roles.unit, may_be_empty };
+            let (sizes, its_mark) = read_column(&column, measure, self.options, remarks)?;
             columns.push(sizes);
+            mark = its_mark;
         }
-        sheet.sizes = match columns.len() {
+        self.sheet.sizes = match columns.len() {
             1 => columns.swap_remove(0),
-            _ => (0..rows.len()).flat_map(|at| columns.iter().map(move |sizes| sizes[at])).collect(),
+            _ => (0..self.rows.len()).flat_map(|at| columns.iter().map(move |sizes| sizes[at])).collect(),
         };
-        if let Some(column) = roles.balance {
-            let column = Column { table, rows: &rows, places: &[column], units: None, may_be_empty: false };
-            let unrounded = options.unrounded();
-            sheet.figures =
-                read_column(&column, &mut Measure::default(), &unrounded, &mut Remarks::default())?.0;
-        }
-        sheet.describe_rows(table, &rows, &roles, options, mark)?;
-        if !options.is_stock {
-            sheet.leave_out(&totals::find(table, &rows, &sheet, remarks), &mut rows, remarks);
-            sheet.check_count(table, &rows, &roles)?;
-            if !table.has_known_columns {
-                roles.doubt(table, &rows, sheet.measures[0].capacity, options, remarks);
-            }
-            for column in options.sum_by.iter() {
-                sheet.sum_by_name(column)?;
-            }
-        } else {
-            roles.doubt_stock(table, remarks);
-        }
-        Ok(sheet)
+        Ok(mark)
     }
 
-    /// Reads all of each row but its sizes.
-    fn describe_rows(
+    /// Those of `--balance`.
+    fn read_figures(&mut self) -> Result<(), ParseError> {
+        let Some(place) = self.roles.balance else { return Ok(()) };
+        let column = Column {
+            table: self.table,
+            rows: &self.rows,
+            places: &[place],
+            units: None,
+            may_be_empty: false,
+        };
+        let unrounded = self.options.unrounded();
+        let (figures, _) =
+            read_column(&column, &mut Measure::default(), &unrounded, &mut Remarks::default())?;
+        self.sheet.figures = figures;
+        Ok(())
+    }
+
+    fn read_other_cells(&mut self, mark: DecimalMark) -> Result<(), ParseError> {
+        let mut shared = Shared::default();
+        self.sheet.rows.reserve_exact(self.rows.len());
+        for at in 0..self.rows.len() {
+            let row = self.rows[at] as usize;
+            self.read_row(row, mark, &mut shared).map_err(|error| error.on(self.table.lines[row]))?;
+        }
+        Ok(())
+    }
+
+    fn read_row(&mut self, row: usize, mark: DecimalMark, shared: &mut Shared<'a>) -> Result<(), ParseError> {
+        let table = self.table;
+        let roles = self.roles;
+        let cell = |column: Option<usize>| column.map(|column| table.cell(row, column));
+        if let Some(cost) = cell(roles.cost) {
+            self.sheet.costs.push(read_cost(cost, mark)?);
+        }
+        let group = self.group_of(row, shared);
+        let bin = self.bin_named(cell(roles.bin).unwrap_or(""), shared)?;
+        let traits = shared.traits_of(cell(roles.tags).unwrap_or(""), cell(roles.needs).unwrap_or(""))?;
+        let is_pinned = read_switch(cell(roles.pinned).unwrap_or(""))?;
+        let quantity = match cell(roles.quantity) {
+            Some("") if self.may_lack_quantity(row) => None,
+            Some(text) => Some(read_quantity(text, mark)?),
+            None => None,
+        };
+        self.sheet.rows.push(Row {
+            line: table.lines[row],
+            place: self.sheet.rows.len() as u32,
+            traits,
+            bin,
+            is_pinned,
+            group,
+            is_counted: quantity.is_some(),
+            quantity: quantity.unwrap_or(1),
+            name: cell(roles.name).filter(|name| !name.is_empty()).map(Arc::from),
+        });
+        Ok(())
+    }
+
+    /// A row that may be a total passes here. If it is none, [`Self::check_quantities`] refuses it.
+    fn may_lack_quantity(&self, row: usize) -> bool {
+        let is_optional = self.table.is_sparse || self.options.is_stock;
+        let is_nameless = self.roles.name.is_some_and(|column| self.table.cell(row, column).is_empty());
+        is_optional || is_nameless || totals::label(self.table, row).is_some()
+    }
+
+    fn group_of(&mut self, row: usize, shared: &mut Shared<'a>) -> u32 {
+        if self.roles.groups.iter().all(Option::is_none) {
+            return 0;
+        }
+        let table = self.table;
+        let values =
+            self.roles.groups.iter().map(|column| column.map_or("", |column| table.cell(row, column)));
+        *shared.groups.entry(values.clone().collect()).or_insert_with(|| {
+            self.sheet.groups.push(values.map(String::from).collect());
+            self.sheet.groups.len() as u32 - 1
+        })
+    }
+
+    /// Its place among the sheet's bins, from 1.
+    fn bin_named(
         &mut self,
-        table: &Table,
-        rows: &[u32],
-        roles: &Roles,
-        options: &Options,
-        mark: DecimalMark,
-    ) -> Result<(), ParseError> {
-        let mut groups: HashMap<Vec<&str>, u32> = HashMap::new();
-        let mut bins: HashMap<&str, Option<NonZeroU32>> = HashMap::from([("", None)]);
-        let mut known_traits: HashMap<[&str; 2], Traits> = HashMap::new();
-        self.rows.reserve_exact(rows.len());
-        for row in rows.iter().map(|&row| row as usize) {
-            let line = table.lines[row];
-            let cell = |column: Option<usize>| column.map(|column| table.cell(row, column));
-            let may_lack_count = || {
-                table.is_sparse
-                    || options.is_stock
-                    || totals::label(table, row).is_some()
-                    || cell(roles.name) == Some("")
-            };
-            let count = cell(roles.quantity).filter(|count| !count.is_empty() || !may_lack_count());
-            let values = || roles.groups.iter().map(|&column| cell(column).unwrap_or_default());
-            let group = if roles.groups.iter().any(Option::is_some) {
-                *groups.entry(values().collect()).or_insert_with(|| {
-                    self.groups.push(values().map(Into::into).collect());
-                    self.groups.len() as u32 - 1
-                })
-            } else {
-                0
-            };
-            let located = |fault: ParseError| fault.on(line);
-            self.costs.extend(cell(roles.cost).map(|text| cost(text, mark)).transpose().map_err(located)?);
-            let bin = cell(roles.bin);
-            bin.filter(|bin| !bin.is_empty() && !options.is_for_hosts)
-                .map_or(Ok(()), check_bin_id)
-                .map_err(located)?;
-            let bin = bin.and_then(|name| {
-                *bins.entry(name).or_insert_with(|| {
-                    self.bins.push(name.into());
-                    NonZeroU32::new(self.bins.len() as u32)
-                })
-            });
-            let traits = match [roles.tags, roles.needs].map(|column| cell(column).unwrap_or_default()) {
-                ["", ""] => Traits::default(),
-                cells @ [tags, needs] => match known_traits.get(&cells) {
-                    Some(known) => known.clone(),
-                    None => known_traits
-                        .entry(cells)
-                        .or_insert(read_traits(tags, needs).map_err(located)?)
-                        .clone(),
-                },
-            };
-            self.rows.push(Row {
-                line,
-                place: self.rows.len() as u32,
-                traits,
-                bin,
-                is_pinned: cell(roles.pinned).map_or(Ok(false), switch).map_err(located)?,
-                group,
-                is_counted: count.is_some(),
-                quantity: count.map_or(Ok(1), |count| quantity(count, mark)).map_err(located)?,
-                name: cell(roles.name).filter(|name| !name.is_empty()).map(Into::into),
-            });
+        name: &'a str,
+        shared: &mut Shared<'a>,
+    ) -> Result<Option<NonZeroU32>, ParseError> {
+        if name.is_empty() {
+            return Ok(None);
         }
-        Ok(())
+        if !self.options.is_for_hosts {
+            check_bin_id(name)?;
+        }
+        Ok(*shared.bins.entry(name).or_insert_with(|| {
+            self.sheet.bins.push(name.into());
+            NonZeroU32::new(self.sheet.bins.len() as u32)
+        }))
     }
 
-    /// Makes one item of all rows with the same name and group.
-    fn sum_by_name(&mut self, column: &str) -> Result<(), ParseError> {
-        let resources = self.measures.len();
-        let mut places = HashMap::new();
-        let rows = take(&mut self.rows);
-        let sizes = take(&mut self.sizes);
-        let figures = take(&mut self.figures);
-        for (row, sizes) in rows.into_iter().zip(sizes.chunks(resources)).filter(|each| each.0.quantity > 0) {
-            let nameless = || {
-                ParseError::at(
-                    row.line,
-                    format!(
-                        "it has no {} to be summed by; choose another column for --sum-by",
-                        quoted(column)
-                    ),
-                )
-            };
-            let place =
-                *places.entry((row.name.clone().ok_or_else(nameless)?, row.group)).or_insert_with(|| {
-                    self.sizes.extend(std::iter::repeat_n(Decimal::ZERO, resources));
-                    self.figures.extend((!figures.is_empty()).then_some(Decimal::ZERO));
-                    self.rows.push(Row {
-                        quantity: 1,
-                        is_counted: false,
-                        place: self.rows.len() as u32,
-                        ..row.clone()
-                    });
-                    self.rows.len() - 1
-                });
-            let sums = self.sizes[place * resources..].iter_mut().zip(sizes);
-            for (sum, &size) in sums.chain(self.figures.get_mut(place).zip(figures.get(row.place as usize))) {
-                let too_large = || {
-                    ParseError::at(
-                        row.line,
-                        "the sum has too many digits; use --round STEP, or a larger unit",
-                    )
-                };
-                *sum = added(*sum, size, row.quantity).ok_or_else(too_large)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn leave_out(&mut self, are_totals: &[bool], rows: &mut Vec<u32>, remarks: &mut Remarks) {
-        fn keep_others<T>(values: &mut Vec<T>, each: usize, are_totals: &[bool]) {
-            let mut at = 0..;
-            values.retain(|_| at.next().is_some_and(|at| !are_totals[at / each]));
-        }
+    fn leave_out_totals(&mut self, remarks: &mut Remarks) {
+        let sheet = &mut self.sheet;
+        let are_totals = totals::find(self.table, &self.rows, sheet, remarks);
         let lines: Vec<u32> =
-            self.rows.iter().zip(are_totals).filter(|(_, is)| **is).map(|(row, _)| row.line).collect();
-        if !lines.is_empty() {
-            remarks.skip(&lines, "the total of other rows");
-            keep_others(&mut self.sizes, self.measures.len(), are_totals);
-            keep_others(&mut self.rows, 1, are_totals);
-            keep_others(rows, 1, are_totals);
+            (0..sheet.rows.len()).filter(|&at| are_totals[at]).map(|at| sheet.rows[at].line).collect();
+        if lines.is_empty() {
+            return;
         }
+        remarks.skip(&lines, "the total of other rows");
+        let is_kept = |at: usize| !are_totals[at];
+        retain_rows(&mut sheet.sizes, sheet.measures.len(), is_kept);
+        retain_rows(&mut sheet.rows, 1, is_kept);
+        retain_rows(&mut self.rows, 1, is_kept);
     }
 
     /// Only a total may lack its quantity, and the file has a limit.
-    fn check_count(&self, table: &Table, rows: &[u32], roles: &Roles) -> Result<(), ParseError> {
+    fn check_quantities(&self) -> Result<(), ParseError> {
         let mut total = 0u64;
-        for (item, &row) in self.rows.iter().zip(rows) {
-            let text = roles.quantity.map_or("1", |column| table.cell(row as usize, column));
+        for (item, &row) in self.sheet.rows.iter().zip(&self.rows) {
+            let text = self.roles.quantity.map_or("1", |column| self.table.cell(row as usize, column));
+            if text.is_empty() && !self.table.is_sparse {
+                read_quantity(text, DecimalMark::Point).map_err(|error| error.on(item.line))?;
+            }
             total = total.saturating_add(item.quantity);
-            if text.is_empty() && !table.is_sparse {
-                quantity(text, DecimalMark::Point).map_err(|fault| fault.on(item.line))?;
-            } else if total > FILE_ITEMS_MAX {
-                return Err(ParseError::at(
-                    item.line,
-                    format!(
-                        "the quantity {text:.40} takes the file past the limit of {FILE_ITEMS_MAX} items; split it"
-                    ),
-                ));
+            if total > FILE_ITEMS_MAX {
+                let problem = format!(
+                    "the quantity {text:.40} takes the file past the limit of {FILE_ITEMS_MAX} items; split it"
+                );
+                return Err(ParseError::at(item.line, problem));
             }
         }
         Ok(())
+    }
+}
+
+impl<'a> Shared<'a> {
+    fn traits_of(&mut self, tags: &'a str, needs: &'a str) -> Result<Traits, ParseError> {
+        if tags.is_empty() && needs.is_empty() {
+            return Ok(Traits::default());
+        }
+        if let Some(known) = self.traits.get(&(tags, needs)) {
+            return Ok(known.clone());
+        }
+        let traits = read_traits(tags, needs)?;
+        self.traits.insert((tags, needs), traits.clone());
+        Ok(traits)
     }
 }

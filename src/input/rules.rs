@@ -1,48 +1,47 @@
-//! A file of rules.
+//! A file of rules, one to a row. Under `tag,max,per`, the row `db,1,zone` allows one item with the tag `db` in each zone.
 
-use super::{DecimalMark, ParseError, Remarks, Table, amounts::whole, asides::Figures, roles::named};
+use super::{
+    DecimalMark, ParseError, Remarks, amounts::whole, asides::Figures, headers::first_named, table::Table,
+};
 use crate::packing::{Rule, quoted};
 
 const COLUMNS: [&str; 4] = ["tag", "max", "per", "beside"];
 
 pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<Vec<Rule>, ParseError> {
-    let columns = COLUMNS.map(|name| named(&table.names, name).first().copied());
+    if table.names.is_empty() && table.len() == 0 {
+        return Ok(Vec::new());
+    }
+    let columns = COLUMNS.map(|name| first_named(&table.names, &[name]));
     let [Some(tag), Some(max), per, beside] = columns else {
         let problem = "it lacks the columns tag and max; give the rules a header, such as tag,max,per,beside";
-        return if table.names.len() + table.len() == 0 {
-            Ok(Vec::new())
-        } else {
-            Err(ParseError::at(table.header_line(), problem))
-        };
+        return Err(ParseError::at(table.header_line(), problem));
     };
     // A tag alone is a rule that lacks its max, and must not pass for a heading.
     Figures { sizes: &[max], quantity: None, may_be_empty: true }.set_aside(table, remarks);
-    let table = &*table;
-    for other in
-        (0..table.names.len()).filter(|&at| !columns.contains(&Some(at)) && table.filled(at).next().is_some())
-    {
-        remarks.warn(format!(
-            "the rules' column {} plays no part; only {} do",
-            quoted(&table.names[other]),
-            COLUMNS.join(", ")
-        ));
+    for (column, header) in table.names.iter().enumerate() {
+        if !columns.contains(&Some(column)) && table.filled(column).next().is_some() {
+            remarks.warn(format!(
+                "the rules' column {} plays no part; only {} do",
+                quoted(header),
+                COLUMNS.join(", ")
+            ));
+        }
     }
-    let rule = |(row, &line): (usize, &u32)| {
-        let text =
-            |column: Option<usize>| Some(table.cell(row, column?).to_owned()).filter(|text| !text.is_empty());
-        let most = whole(table.cell(row, max), DecimalMark::Point).and_then(|most| most.try_into().ok());
-        let wrong = || {
-            ParseError::at(
+    let mut rules = Vec::new();
+    for (row, &line) in table.lines.iter().enumerate() {
+        let text = table.cell(row, max);
+        let Some(most) = whole(text, DecimalMark::Point).and_then(|most| most.try_into().ok()) else {
+            return Err(ParseError::at(
                 line,
-                format!("the max {} is no whole number; write one, such as 1", quoted(table.cell(row, max))),
-            )
+                format!("the max {} is no whole number; write one, such as 1", quoted(text)),
+            ));
         };
-        let rule = Rule {
-            per: text(per),
-            beside: text(beside),
-            ..Rule::new(table.cell(row, tag), most.ok_or_else(wrong)?)
-        };
-        rule.normal().check().map(|()| rule).map_err(|refusal| ParseError::at(line, refusal.to_string()))
-    };
-    table.lines.iter().enumerate().map(rule).collect()
+        let optional =
+            |column: Option<usize>| Some(table.cell(row, column?).to_owned()).filter(|text| !text.is_empty());
+        let rule =
+            Rule { per: optional(per), beside: optional(beside), ..Rule::new(table.cell(row, tag), most) };
+        rule.normal().check().map_err(|refusal| ParseError::at(line, refusal.to_string()))?;
+        rules.push(rule);
+    }
+    Ok(rules)
 }

@@ -1,8 +1,9 @@
-//! A table's rows as items, with exact sizes.
+//! What reading a file gives: a *sheet* of rows, each with its exact sizes. A row stands for one item, or for
+//! as many as its quantity says.
 
 use std::{num::NonZeroU32, sync::Arc};
 
-use super::{Measure, ParseError};
+use super::Measure;
 use crate::packing::{Traits, decimal::Decimal};
 
 #[derive(Clone, Debug, Default)]
@@ -55,11 +56,4 @@ pub(crate) struct Sheet {
     pub has_pins: bool,
     /// Whether the file holds anything but spaces and brackets.
     pub has_content: bool,
-}
-
-/// Each cell has spaces between its entries.
-pub(super) fn read_traits(tags: &str, needs: &str) -> Result<Traits, ParseError> {
-    let [tags, needs] = [tags, needs].map(|cell| cell.split_whitespace().map(String::from).collect());
-    let traits = Traits::new(tags, needs);
-    traits.objection().map_or(Ok(traits), |objection| Err(ParseError::new(format!("the item {objection}"))))
 }

@@ -2,11 +2,17 @@
 
 use std::borrow::Cow;
 
-use super::{DecimalMark, ParseError, amounts::Spelt};
+use super::{
+    DecimalMark, ParseError,
+    amounts::{Spelt, is_amount},
+};
 use crate::packing::decimal::Decimal;
 
 /// Bounds the memory of a wide table that is mostly empty.
 const CELLS_MAX: usize = 1 << 28;
+
+/// What a column is like is judged by this many of its cells, so that a long file is not read many times.
+pub(super) const SAMPLE: usize = 2000;
 
 /// Where the names of the columns come from.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -26,6 +32,7 @@ pub(super) struct Table<'a> {
     pub names: Vec<String>,
     /// Row after row.
     cells: Vec<Cow<'a, str>>,
+    /// The line in the file of each row.
     pub lines: Vec<u32>,
     /// The capacity in each resource, if the file states it.
     pub capacities: Vec<Decimal>,
@@ -46,6 +53,11 @@ pub(super) struct Table<'a> {
 impl<'a> Table<'a> {
     pub fn new(header: Header, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { header, names: names.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+
+    /// For a format that has nothing but sizes.
+    pub fn of_sizes() -> Self {
+        Self::new(Header::Fixed, ["size"])
     }
 
     pub fn without_header(width: usize) -> Self {
@@ -73,13 +85,10 @@ impl<'a> Table<'a> {
 
     /// Takes out the `rows`, which rise.
     pub fn remove(&mut self, rows: &[usize]) {
-        fn remove<T>(values: &mut Vec<T>, width: usize, rows: &[usize]) {
-            let mut places = 0..;
-            values.retain(|_| places.next().is_some_and(|at| rows.binary_search(&(at / width)).is_err()));
-        }
         if !rows.is_empty() {
-            remove(&mut self.cells, self.names.len(), rows);
-            remove(&mut self.lines, 1, rows);
+            let is_kept = |row| rows.binary_search(&row).is_err();
+            retain_rows(&mut self.cells, self.names.len(), is_kept);
+            retain_rows(&mut self.lines, 1, is_kept);
         }
     }
 
@@ -101,6 +110,33 @@ impl<'a> Table<'a> {
         (0..self.len()).map(move |row| self.cell(row, column)).filter(|cell| !cell.is_empty())
     }
 
+    /// The cells of a row that are not empty.
+    pub fn filled_in_row(&self, row: usize) -> impl Iterator<Item = &str> {
+        self.row(row).filter(|cell| !cell.is_empty())
+    }
+
+    /// Whether most of a column's cells are amounts.
+    pub fn is_numeric(&self, column: usize) -> bool {
+        let cells = self.filled(column).take(SAMPLE);
+        2 * cells.clone().filter(|cell| is_amount(cell)).count() > cells.count()
+    }
+
+    /// Whether a column's cells differ, the empty ones apart.
+    pub fn has_several_values(&self, column: usize) -> bool {
+        let first = self.filled(column).next();
+        self.filled(column).any(|cell| Some(cell) != first)
+    }
+
+    /// Whether it is a field within another, such as `metadata.size`.
+    pub fn is_nested(&self, column: usize) -> bool {
+        self.is_sparse && self.names[column].contains('.')
+    }
+
+    /// Whether its cells are the lengths of lists.
+    pub fn is_list(&self, column: usize) -> bool {
+        self.lists.contains(&column)
+    }
+
     /// The decimal mark where no column has shown it.
     pub fn usual_mark(&self) -> DecimalMark {
         self.mark.unwrap_or(if self.has_semicolons { DecimalMark::Comma } else { DecimalMark::Point })
@@ -110,4 +146,14 @@ impl<'a> Table<'a> {
     pub fn header_line(&self) -> u32 {
         if let Header::Named(line) = self.header { line } else { self.lines.first().copied().unwrap_or(1) }
     }
+}
+
+/// Keeps some rows of `values`, which has `width` values for each row.
+pub(super) fn retain_rows<T>(values: &mut Vec<T>, width: usize, is_kept: impl Fn(usize) -> bool) {
+    let mut at = 0;
+    values.retain(|_| {
+        let row = at / width;
+        at += 1;
+        is_kept(row)
+    });
 }

@@ -1,10 +1,25 @@
 //! Totals, which are no items though they have a size.
+//!
+//! A total is known by two signs together: it adds up other rows, and it has a label such as "Total" or lacks a
+//! name. With only one sign the row stays an item, and gets a warning. Below `a,10` and `b,20`:
+//!
+//! | row | is |
+//! | --- | --- |
+//! | `Total,30` or `,30` | a total |
+//! | `Total,45` | an item, with a warning |
+//!
+//! The rows since the last total are a *section*, which a subtotal adds up.
 
 use std::collections::BTreeMap;
 
 use hashbrown::HashMap;
 
-use super::{Remarks, Row, Sheet, Table, amounts::is_amount, odd_rows, table::Header};
+use super::{
+    Remarks, Row, Sheet,
+    amounts::is_amount,
+    odd_rows,
+    table::{Header, Table},
+};
 use crate::packing::quoted;
 
 #[rustfmt::skip]
@@ -13,33 +28,78 @@ const LABELS: &[&str] = &[
 ];
 /// Without a label, a row that adds up fewer rows than this is more likely chance.
 const UNLABELLED_ROWS_MIN: usize = 3;
-
 /// Sizes that are rounded for people, as by `du -h`, add up only to within about a part in this many.
 const ROUNDING_PARTS: u128 = 25;
+/// Sizes are added up in millionths. One that is finer counts as 0.
+const DECIMALS: u32 = 6;
+/// More warnings of one kind would bury the others.
+const DOUBTS_SHOWN: usize = 3;
+
+/// The cell that calls a row a total.
+pub(super) struct Label<'a> {
+    text: &'a str,
+    /// Whether that is all that it says, but for a figure after a colon.
+    is_sure: bool,
+}
+
+/// A cell that begins or ends with one of the [`LABELS`], such as `Grand total` or `Total doors`.
+pub(super) fn label<'a>(table: &'a Table, row: usize) -> Option<Label<'a>> {
+    for text in
+        table.row(row).filter(|cell| cell.len() >= "sum".len() && cell.starts_with(char::is_alphabetic))
+    {
+        let before_colon = text.split(':').next().unwrap_or(text);
+        let words = || {
+            before_colon
+                .split([' ', '-'])
+                .filter(|word| !word.is_empty() && !word.eq_ignore_ascii_case("grand"))
+        };
+        if words().next().is_some_and(is_label) || words().next_back().is_some_and(is_label) {
+            return Some(Label { text, is_sure: words().count() == 1 });
+        }
+    }
+    None
+}
+
+pub(super) fn is_surely_labelled(table: &Table, row: usize) -> bool {
+    label(table, row).is_some_and(|label| label.is_sure)
+}
+
+fn is_label(word: &str) -> bool {
+    // This is asked of every row, so ASCII is compared without a copy.
+    if word.is_ascii() {
+        LABELS.iter().any(|label| label.eq_ignore_ascii_case(word))
+    } else {
+        LABELS.contains(&word.to_lowercase().as_str())
+    }
+}
+
+/// The first size of one of the sheet's rows, in millionths.
+fn size_of(sheet: &Sheet, at: usize) -> u128 {
+    sheet.sizes[at * sheet.measures.len()].units(DECIMALS).unwrap_or(0).into()
+}
 
 fn is_about(sum: u128, size: u128) -> bool {
     sum.abs_diff(size) <= size / ROUNDING_PARTS
 }
 
-/// The sums of some rows in millionths: of their sizes, and of each size times its quantity.
+/// The two sums of some rows that a total may give.
 #[derive(Clone, Copy, Default)]
 struct Sums {
     sizes: u128,
+    /// Of each size times its quantity.
     pieces: u128,
     rows: usize,
 }
 
 impl Sums {
     fn add(&mut self, size: u128, quantity: u64) {
-        *self = Self {
-            sizes: self.sizes + size,
-            pieces: self.pieces + size * u128::from(quantity),
-            rows: self.rows + 1,
-        };
+        self.sizes += size;
+        self.pieces += size * u128::from(quantity);
+        self.rows += 1;
     }
 
     fn is(&self, size: u128) -> bool {
-        size > 0 && self.rows > 0 && (size == self.sizes || size == self.pieces)
+        size > 0 && [self.sizes, self.pieces].contains(&size)
     }
 
     fn is_about(&self, size: u128) -> bool {
@@ -47,155 +107,182 @@ impl Sums {
     }
 }
 
-/// The cell that calls a row a total.
-pub(super) struct Label<'a> {
-    text: &'a str,
-    /// Whether that is all that it says, but for a figure after a colon.
-    pub is_sure: bool,
+enum Verdict {
+    Item,
+    Total,
+    /// A last row that is called a total, and nearly adds up.
+    RoughTotal,
+    /// An item, with why it may be none.
+    Doubtful(String),
 }
 
-pub(super) fn label<'a>(table: &'a Table, row: usize) -> Option<Label<'a>> {
-    table.row(row).filter(|cell| cell.starts_with(char::is_alphabetic) && cell.len() >= 3).find_map(|cell| {
-        let words = || {
-            cell.split(':')
-                .next()
-                .unwrap_or(cell)
-                .split([' ', '-'])
-                .filter(|word| !word.is_empty() && !word.eq_ignore_ascii_case("grand"))
-        };
-        let is_label = |word: &str| {
-            LABELS.iter().any(|label| {
-                if word.is_ascii() { label.eq_ignore_ascii_case(word) } else { *label == word.to_lowercase() }
-            })
-        };
-        (words().next().is_some_and(is_label) || words().next_back().is_some_and(is_label))
-            .then(|| Label { text: cell, is_sure: words().count() == 1 })
-    })
+/// A walk down the sheet's rows.
+struct Walk<'a> {
+    table: &'a Table<'a>,
+    /// The row of the table for each row of the sheet.
+    rows: &'a [u32],
+    sheet: &'a Sheet,
+    /// Whether a row has more than a size, and so can have a label.
+    has_text: bool,
+    /// Of all rows but the folders.
+    whole_size: u128,
+    /// Of the items since the last total.
+    section: Sums,
+    /// Of all items so far.
+    above: Sums,
 }
 
-/// Whether a row lacks the text that the rows above it all have.
+/// Tells for each of the sheet's rows, which are `rows` of the table, whether it is a total.
+pub(super) fn find(table: &Table, rows: &[u32], sheet: &Sheet, remarks: &mut Remarks) -> Vec<bool> {
+    let mut are_totals = find_folders(sheet, remarks);
+    let has_text = table.header != Header::Fixed && table.names.len() > 1;
+    let whole_size = (0..rows.len()).filter(|&at| !are_totals[at]).map(|at| size_of(sheet, at)).sum();
+    let mut walk =
+        Walk { table, rows, sheet, has_text, whole_size, section: Sums::default(), above: Sums::default() };
+    let mut doubts = Vec::new();
+    for (at, row) in sheet.rows.iter().enumerate() {
+        if are_totals[at] {
+            continue;
+        }
+        let size = size_of(sheet, at);
+        match walk.judge(at, size) {
+            Verdict::Item => {}
+            Verdict::Doubtful(doubt) => doubts.push(doubt),
+            Verdict::Total => are_totals[at] = true,
+            Verdict::RoughTotal => {
+                are_totals[at] = true;
+                remarks.warn(format!(
+                    "skipped line {} as a total, though the rows add up to it only roughly; \
+                     rename it if it is an item",
+                    row.line
+                ));
+            }
+        }
+        if are_totals[at] {
+            walk.section = Sums::default();
+        } else {
+            walk.section.add(size, row.quantity);
+            walk.above.add(size, row.quantity);
+        }
+    }
+    if has_text {
+        doubts.extend(odd_rows::stock_among_parts(table, rows));
+        doubts.extend(odd_rows::no_item_by_name(sheet));
+        remarks.warnings.extend(odd_rows::repeated_by_name(sheet));
+        remarks.warnings.extend(odd_rows::groups_alike(sheet));
+    }
+    for doubt in doubts.iter().take(DOUBTS_SHOWN) {
+        remarks.warn(format!("{doubt}; delete the row if it is none"));
+    }
+    are_totals
+}
+
+impl Walk<'_> {
+    fn judge(&self, at: usize, size: u128) -> Verdict {
+        let row = self.rows[at] as usize;
+        let line = self.sheet.rows[at].line;
+        let is_last = at + 1 == self.rows.len();
+        // A total may also stand on top of the rows.
+        let is_on_top = at == 0 && self.rows.len() > 2;
+        let is_sum_of_rest = is_on_top && size > 0 && 2 * size == self.whole_size;
+        let adds_up = self.section.is(size) || self.above.is(size) || is_sum_of_rest;
+
+        if self.has_text
+            && let Some(label) = label(self.table, row)
+        {
+            let is_final_total = is_last && label.is_sure;
+            return if adds_up {
+                Verdict::Total
+            } else if is_final_total && self.above.is_about(size) {
+                Verdict::RoughTotal
+            } else {
+                Verdict::Doubtful(format!(
+                    "{} on line {line} may be a total, and is taken as an item",
+                    quoted(label.text)
+                ))
+            };
+        }
+        if !adds_up {
+            return Verdict::Item;
+        }
+        if self.section.rows > 1 && lacks_its_name(self.table, row, &self.rows[at - self.section.rows..at]) {
+            return Verdict::Total;
+        }
+        let rows_added = if is_sum_of_rest { self.rows.len() / 2 } else { self.section.rows };
+        // In a bare list, a sum in the middle is chance.
+        let may_be_a_total_here = is_last || self.has_text;
+        if may_be_a_total_here && rows_added >= UNLABELLED_ROWS_MIN {
+            let shown = self.sheet.sizes[at * self.sheet.measures.len()];
+            return Verdict::Doubtful(format!(
+                "{shown} on line {line} is the sum of other rows, and is taken as an item"
+            ));
+        }
+        Verdict::Item
+    }
+}
+
+/// Whether a row has only figures, and is empty where the rows above it all have text.
 fn lacks_its_name(table: &Table, row: usize, above: &[u32]) -> bool {
-    let is_text = |row: &u32, column: usize| {
-        Some(table.cell(*row as usize, column)).is_some_and(|cell| !cell.is_empty() && !is_amount(cell))
+    let is_text = |cell: &str| !cell.is_empty() && !is_amount(cell);
+    let lacks_text_in = |column: usize| {
+        table.cell(row, column).is_empty()
+            && above.iter().all(|&other| is_text(table.cell(other as usize, column)))
     };
-    (0..table.names.len())
-        .any(|column| table.cell(row, column).is_empty() && above.iter().all(|row| is_text(row, column)))
-        && table.row(row).all(|cell| cell.is_empty() || is_amount(cell))
+    (0..table.names.len()).any(lacks_text_in) && !table.row(row).any(is_text)
 }
 
 /// `du` lists a folder beside what it holds, with all of that in its size. Tells for each row whether it is such a one.
-fn find_folders(sheet: &Sheet, size: impl Fn(usize) -> u128, doubts: &mut Vec<String>) -> Vec<bool> {
-    let path = |at: usize| {
-        sheet.rows[at]
-            .name
-            .as_deref()
-            .map(|name| name.strip_prefix("./").unwrap_or(name).trim_end_matches('/'))
-    };
-    let rows = 0..sheet.rows.len();
+fn find_folders(sheet: &Sheet, remarks: &mut Remarks) -> Vec<bool> {
     let mut are_folders = vec![false; sheet.rows.len()];
-    if !sheet.rows.iter().flat_map(|row| &row.name).any(|name| name.contains('/') || &**name == ".") {
-        return are_folders;
-    }
-    let places: HashMap<&str, usize> = rows.clone().filter_map(|at| Some((path(at)?, at))).collect();
-    let mut contents: BTreeMap<usize, u128> = BTreeMap::new();
-    for (at, own) in rows.filter_map(|at| Some((at, path(at)?))).filter(|row| !["", "."].contains(&row.1)) {
-        let mut above = own.rmatch_indices('/').map(|(end, _)| &own[..end]).chain([".", ""]);
-        if let Some(&folder) = above.find_map(|folder| places.get(folder)) {
-            *contents.entry(folder).or_default() += size(at);
+    let mut doubts = Vec::new();
+    for (folder, within) in contents_of_folders(sheet) {
+        let size = size_of(sheet, folder);
+        if size == 0 {
+            continue;
         }
-    }
-    for (folder, within) in contents.into_iter().filter(|&(folder, _)| size(folder) > 0) {
-        let Row { name, line, .. } = &sheet.rows[folder];
-        let name = quoted(name.as_deref().unwrap_or_default());
-        let adds_up = is_about(within, size(folder));
-        are_folders[folder] = adds_up || path(folder) == Some(".");
+        let row = &sheet.rows[folder];
+        let adds_up = is_about(within, size);
+        are_folders[folder] = adds_up || path_of(row) == Some(".");
         if !adds_up {
+            let name = quoted(row.name.as_deref().unwrap_or_default());
             let fate = if are_folders[folder] {
                 "is skipped with the files that are not listed; list those with `du -a`, or"
             } else {
                 "is taken as an item beside them;"
             };
             doubts.push(format!(
-                "{name} on line {line} is a folder that holds other rows, and {fate} delete the row"
+                "{name} on line {} is a folder that holds other rows, and {fate} delete the row",
+                row.line
             ));
         }
     }
+    remarks.warnings.extend(doubts.into_iter().take(DOUBTS_SHOWN));
     are_folders
 }
 
-/// Tells for each of the sheet's rows, which are `rows` of the table, whether it is a total. One is
-/// known by its arithmetic together with its label, or with its lack of a name.
-pub(super) fn find(table: &Table, rows: &[u32], sheet: &Sheet, remarks: &mut Remarks) -> Vec<bool> {
-    let resources = sheet.measures.len();
-    let has_text = table.header != Header::Fixed && table.names.len() > 1;
-    let size = |at: usize| u128::from(sheet.sizes[at * resources].units(6).unwrap_or(0));
-    let mut folder_doubts = Vec::new();
-    let mut doubts = Vec::new();
-    let mut are_totals = find_folders(sheet, size, &mut folder_doubts);
-    let mut whole = Sums::default();
-    for doubt in folder_doubts.into_iter().take(3) {
-        remarks.warn(doubt);
+/// For each row that is the nearest listed folder of others, the sum of their sizes.
+fn contents_of_folders(sheet: &Sheet) -> BTreeMap<usize, u128> {
+    let mut contents = BTreeMap::new();
+    let has_paths =
+        sheet.rows.iter().flat_map(|row| row.name.as_deref()).any(|name| name.contains('/') || name == ".");
+    if !has_paths {
+        return contents;
     }
-    for at in (0..rows.len()).filter(|&at| !are_totals[at]) {
-        whole.add(size(at), sheet.rows[at].quantity);
-    }
-    let mut section = Sums::default();
-    let mut all = Sums::default();
-    for (at, (&row, item)) in rows.iter().zip(&sheet.rows).enumerate() {
-        if are_totals[at] {
-            continue;
-        }
-        let row = row as usize;
-        let size = size(at);
-        let is_last = at + 1 == rows.len();
-        let is_sum_of_rest = at == 0 && rows.len() > 2 && size > 0 && 2 * size == whole.sizes;
-        let adds_up = section.is(size) || all.is(size) || is_sum_of_rest;
-        let line = item.line;
-        let shown = sheet.sizes[at * resources];
-        match has_text.then(|| label(table, row)).flatten() {
-            Some(_) if adds_up => are_totals[at] = true,
-            Some(label) if is_last && label.is_sure && all.is_about(size) => {
-                remarks.warn(format!("skipped line {line} as a total, though the rows add up to it only roughly; rename it if it is an item"));
-                are_totals[at] = true;
-            }
-            Some(label) => doubts.push(format!(
-                "{} on line {line} may be a total, and is taken as an item",
-                quoted(label.text)
-            )),
-            None if adds_up
-                && section.rows > 1
-                && lacks_its_name(table, row, &rows[at - section.rows..at]) =>
-            {
-                are_totals[at] = true
-            }
-            None if adds_up
-                && (is_last || has_text)
-                && section.rows.max(rows.len() * usize::from(is_sum_of_rest) / 2) >= UNLABELLED_ROWS_MIN
-                && (is_last || is_sum_of_rest || section.rows == at || all.rows < at) =>
-            {
-                doubts.push(format!(
-                    "{shown} on line {line} is the sum of other rows, and is taken as an item"
-                ));
-            }
-            None => {}
-        }
-        if are_totals[at] {
-            section = Sums::default();
-        } else {
-            for sums in [&mut section, &mut all] {
-                sums.add(size, item.quantity);
-            }
+    let paths = || sheet.rows.iter().enumerate().filter_map(|(at, row)| Some((path_of(row)?, at)));
+    let places: HashMap<&str, usize> = paths().collect();
+    for (path, at) in paths().filter(|(path, _)| !ROOTS.contains(path)) {
+        let mut ancestors = path.rmatch_indices('/').map(|(end, _)| &path[..end]).chain(ROOTS);
+        if let Some(&folder) = ancestors.find_map(|folder| places.get(folder)) {
+            *contents.entry(folder).or_default() += size_of(sheet, at);
         }
     }
-    if has_text {
-        doubts.extend(odd_rows::stock_among_parts(table, rows, sheet));
-        doubts.extend(odd_rows::no_item_by_name(sheet));
-        for doubt in odd_rows::repeated_by_name(sheet).into_iter().chain(odd_rows::groups_alike(sheet)) {
-            remarks.warn(doubt);
-        }
-    }
-    for doubt in doubts.iter().take(3) {
-        remarks.warn(format!("{doubt}; delete the row if it is none"));
-    }
-    are_totals
+    contents
+}
+
+/// The paths of the folder that `du` was run on, as [`path_of`] gives them.
+const ROOTS: [&str; 2] = [".", ""];
+
+fn path_of(row: &Row) -> Option<&str> {
+    let name = row.name.as_deref()?;
+    Some(name.strip_prefix("./").unwrap_or(name).trim_end_matches('/'))
 }

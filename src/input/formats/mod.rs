@@ -1,12 +1,19 @@
 //! From bytes to a table: which format a file has, and a reader for each.
+//!
+//! A binary format is known by its first bytes. Anything else is `text`, and unless `--format` says what, the
+//! readers are asked in turn, from the strictest to the most tolerant: `junit`, `json`, `lists`, `spaced` and
+//! `delimited`. Those that find rows of cells leave it to `header` and `grid` to make a table of them.
 
+mod benchmarks;
 mod delimited;
 mod grid;
+mod header;
 mod json;
 mod junit;
 mod lists;
 mod markdown;
 mod npy;
+mod record;
 mod spaced;
 mod text;
 mod unsupported;
@@ -15,7 +22,7 @@ mod xml;
 
 use std::borrow::Cow;
 
-use super::{Format, Measure, Options, ParseError, Remarks, Table};
+use super::{Format, Measure, Options, ParseError, Remarks, table::Table};
 
 /// `decoded` is a place for the text, which the table borrows.
 pub(super) fn read<'a, 'b: 'a>(
@@ -25,7 +32,7 @@ pub(super) fn read<'a, 'b: 'a>(
     measures: &[Measure],
     remarks: &mut Remarks,
 ) -> Result<Table<'a>, ParseError> {
-    let wanted = &grid::Wanted { options, measures };
+    let wanted = &header::Wanted { options, measures };
     if workbook::is_workbook(bytes) {
         return workbook::read(bytes, wanted, remarks);
     }

@@ -23,8 +23,9 @@ pub(super) fn decode<'a>(bytes: &'a [u8], label: Option<&str>) -> Result<Cow<'a,
     let first_malformed = if is_malformed { text.find(char::REPLACEMENT_CHARACTER) } else { None };
     let Some(offset) = text.find('\0').or(first_malformed) else { return Ok(text) };
     Err(ParseError::new(format!(
-        "line {} is not {} text; save the file as UTF-8, or name its encoding, such as \
-         --encoding windows-1252 for Excel's CSV in Western Europe and the Americas, or utf-16le",
+        "line {} is not {} text; save the file as UTF-8, which Excel calls \"CSV UTF-8\". For a file of items, \
+         --encoding can name another instead, such as windows-1252 (Excel's plain CSV in Western Europe and the \
+         Americas) or utf-16le",
         LineCounter::new(&text).line_at(offset),
         encoding.name()
     )))

@@ -1,7 +1,7 @@
 //! OpenDocument spreadsheets. Each cell has its value, and the text that is shown for it.
 
 use super::{
-    Archive,
+    archive::Archive,
     page::{Allowance, COLUMNS_MAX, Page, UNSAVED, shown},
 };
 use crate::input::{
@@ -34,12 +34,17 @@ impl Cell {
     }
 
     fn into_text(self, page: &mut Page) -> String {
-        let unit = self.text[self.text.trim_end_matches(|c: char| !c.is_numeric()).len()..].trim();
+        let number_end = self.text.trim_end_matches(|c: char| !c.is_numeric()).len();
+        let unit = self.text[number_end..].trim();
         match self.value {
+            // A duration, such as `PT1H30M`, has its units within it.
             Some(value) if is_unit(unit) && !value.starts_with('P') => format!("{value} {unit}"),
             Some(value) => value,
             None if self.has_formula && self.text.is_empty() => UNSAVED.into(),
-            None => (page.note_typed(&self.text), self.text).1,
+            None => {
+                page.note_typed(&self.text);
+                self.text
+            }
         }
     }
 }
@@ -48,9 +53,11 @@ impl Cell {
 struct Reader {
     pages: Vec<Page>,
     allowance: Allowance,
+    /// The name of the style that is being read. It is by its style that a sheet is hidden.
     style: String,
     hidden_styles: Vec<String>,
     row: u32,
+    /// Equal rows are written once, with their number, and so are equal cells.
     row_repeats: u32,
     is_row_hidden: bool,
     column: u32,
@@ -90,8 +97,12 @@ impl Reader {
             Node::Open("annotation", _) => self.comments += 1,
             Node::Close("annotation") => self.comments -= 1,
             Node::Open(name @ ("p" | "s" | "tab" | "line-break"), _) => {
-                self.paragraphs += u32::from(name == "p");
-                self.cell.text.extend((self.comments == 0 && !self.cell.text.is_empty()).then_some(' '));
+                if name == "p" {
+                    self.paragraphs += 1;
+                }
+                if self.comments == 0 && !self.cell.text.is_empty() {
+                    self.cell.text.push(' ');
+                }
             }
             Node::Close("p") => self.paragraphs -= 1,
             Node::Text(text) if self.paragraphs > 0 && self.comments == 0 => self.cell.text += text,
@@ -111,21 +122,25 @@ impl Reader {
     }
 
     fn end_cell(&mut self) -> Result<(), ParseError> {
-        let (Some(page), cell) = (self.pages.last_mut(), std::mem::take(&mut self.cell)) else {
-            return Ok(());
-        };
+        let cell = std::mem::take(&mut self.cell);
+        let Some(page) = self.pages.last_mut() else { return Ok(()) };
         let columns = self.column..self.column.saturating_add(cell.repeats).min(COLUMNS_MAX);
         if cell.rows_spanned > 1 {
             self.merges.push([self.row, self.column, self.row.saturating_add(cell.rows_spanned - 1)]);
         }
         self.column = self.column.saturating_add(cell.repeats);
         let text = cell.into_text(page);
-        let rows = if text.trim().is_empty() || columns.is_empty() { 0 } else { self.row_repeats };
-        for row in self.row..self.row.saturating_add(rows) {
+        // A sheet may end in a million empty rows.
+        if text.trim().is_empty() || columns.is_empty() {
+            return Ok(());
+        }
+        for row in self.row..self.row.saturating_add(self.row_repeats) {
             for column in columns.clone() {
                 page.set(row, column, &text)?;
             }
-            page.hidden_rows.extend(self.is_row_hidden.then_some(row));
+            if self.is_row_hidden {
+                page.hidden_rows.push(row);
+            }
         }
         Ok(())
     }
@@ -133,24 +148,32 @@ impl Reader {
 
 pub(super) fn read(archive: &mut Archive) -> Result<Vec<Page>, ParseError> {
     let mut reader = Reader { allowance: archive.allowance.clone(), ..Reader::default() };
-    let mut is_active_name = false;
     archive.walk("content.xml", |node| reader.visit(node))?;
-    let mut active = String::new();
-    if archive.has("settings.xml") {
-        archive.walk("settings.xml", |node| {
-            match node {
-                Node::Open(_, item) => {
-                    is_active_name =
-                        active.is_empty() && item.get("name").is_some_and(|name| name == "ActiveTable")
-                }
-                Node::Text(text) if is_active_name => active += text,
-                _ => is_active_name = false,
-            }
-            Ok(())
-        })?;
-    }
-    for page in reader.pages.iter_mut() {
+    let active = active_sheet(archive)?;
+    for page in &mut reader.pages {
         page.is_active = page.name == active;
     }
     Ok(reader.pages)
+}
+
+/// Its name. Empty if the workbook does not say.
+fn active_sheet(archive: &mut Archive) -> Result<String, ParseError> {
+    let mut name = String::new();
+    if !archive.has("settings.xml") {
+        return Ok(name);
+    }
+    let mut is_within_setting = false;
+    archive.walk("settings.xml", |node| {
+        match node {
+            Node::Open(_, setting) => {
+                // Each window has one, and the first counts.
+                is_within_setting =
+                    name.is_empty() && setting.get("name").is_some_and(|key| key == "ActiveTable");
+            }
+            Node::Text(text) if is_within_setting => name += text,
+            _ => is_within_setting = false,
+        }
+        Ok(())
+    })?;
+    Ok(name)
 }

@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, cell::Cell, collections::BTreeMap, rc::Rc};
 
-use crate::input::{ParseError, formats::grid::Record};
+use crate::input::{ParseError, formats::record::Record};
 
 /// Cells further right are not looked at.
 pub(super) const COLUMNS_MAX: u32 = 256;
@@ -51,7 +51,7 @@ pub(super) struct Page {
     pub is_active: bool,
     /// The cells of each row that has any. Rows count from 1, and columns from 0.
     rows: BTreeMap<u32, Vec<Cow<'static, str>>>,
-    /// Rising. Afterwards only those that hold anything.
+    /// In rising order. Once the records are taken, only those that held anything.
     pub hidden_rows: Vec<u32>,
     /// Whether a number was typed as text, and so may have either decimal mark.
     pub has_typed_number: bool,
@@ -93,15 +93,18 @@ impl Page {
         };
         let below: Vec<u32> = self.rows.range(row..=last.max(row)).skip(1).map(|(&row, _)| row).collect();
         self.allowance.spend(below.len() * size_of::<u32>())?;
-        below.into_iter().try_for_each(|row| self.set(row, column, &text))
+        for row in below {
+            self.set(row, column, &text)?;
+        }
+        Ok(())
     }
 
-    /// The rows that are shown. Empty columns on the left are dropped, unless they are to be `counted`.
-    pub fn take_records(&mut self, counted: bool) -> Vec<Record<'static>> {
+    /// The rows that are shown. Empty columns on the left are dropped, unless `--column` counts them.
+    pub fn take_records(&mut self, counts_columns: bool) -> Vec<Record<'static>> {
         self.hidden_rows.retain(|row| self.rows.remove(row).is_some());
         let rows = std::mem::take(&mut self.rows);
         let margins = rows.values().map(|cells| cells.iter().take_while(|cell| cell.is_empty()).count());
-        let margin = if counted { 0 } else { margins.min().unwrap_or(0) };
+        let margin = if counts_columns { 0 } else { margins.min().unwrap_or(0) };
         let record = |(line, mut cells): (u32, Vec<_>)| {
             // A sheet has no delimiter that could have cut a cell in two, so each row is as wide as can be.
             Record::new(line, cells.split_off(margin))

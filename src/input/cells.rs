@@ -1,0 +1,63 @@
+//! The cells of a row other than its sizes, each read by itself. The caller adds the line to an error.
+
+use std::num::NonZeroU32;
+
+use super::{DecimalMark, ParseError, Written, amounts::whole, words::truth_of};
+use crate::packing::{Traits, decimal::Decimal, quoted};
+
+pub(super) fn read_quantity(text: &str, mark: DecimalMark) -> Result<u64, ParseError> {
+    if let Some(quantity) = whole(text, mark) {
+        return Ok(quantity.try_into().unwrap_or(u64::MAX));
+    }
+    let problem = if text.starts_with('=') {
+        "is a formula that has no saved value; open the file in a spreadsheet and save it"
+    } else {
+        "is not a whole number; write one, such as 1"
+    };
+    Err(ParseError::new(format!("the quantity {} {problem}", quoted(text))))
+}
+
+pub(super) fn check_bin_id(text: &str) -> Result<(), ParseError> {
+    match text.parse::<NonZeroU32>() {
+        Ok(_) => Ok(()),
+        Err(_) => {
+            Err(ParseError::new(format!("{} is not a bin; number the bins from 1 to 2^32 - 1", quoted(text))))
+        }
+    }
+}
+
+/// An empty cell is false.
+pub(super) fn read_switch(text: &str) -> Result<bool, ParseError> {
+    if text.is_empty() {
+        return Ok(false);
+    }
+    let unclear =
+        || ParseError::new(format!("{} is neither true nor false; write one of those", quoted(text)));
+    truth_of(text).ok_or_else(unclear)
+}
+
+/// None for an empty cell. The sign of a currency is passed over, and `mark` is tried first.
+pub(super) fn read_cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>, ParseError> {
+    if text.is_empty() {
+        return Ok(None);
+    }
+    let number = text.trim_matches(|c: char| "$€£¥₽".contains(c) || c.is_whitespace());
+    let marks = [mark, DecimalMark::Point, DecimalMark::Comma];
+    match marks.into_iter().find_map(|mark| Written::read(number, mark)) {
+        Some(Written { value, spelt: None }) => Ok(Some(value)),
+        _ => Err(ParseError::new(format!(
+            "the cost {} is not a number; write one, such as 12.50",
+            quoted(text)
+        ))),
+    }
+}
+
+/// Each cell has spaces between its entries.
+pub(super) fn read_traits(tags: &str, needs: &str) -> Result<Traits, ParseError> {
+    let entries = |cell: &str| cell.split_whitespace().map(String::from).collect();
+    let traits = Traits::new(entries(tags), entries(needs));
+    match traits.objection() {
+        Some(objection) => Err(ParseError::new(format!("the item {objection}"))),
+        None => Ok(traits),
+    }
+}
