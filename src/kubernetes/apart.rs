@@ -1,4 +1,8 @@
 //! Pods that must not meet: required anti-affinity, and ports of the host.
+//!
+//! Each is a *conflict* between its *owners*, which state it, and its *targets*, which they avoid. Three replicas that
+//! avoid their own label are each both. They get one tag, and a rule allows one item with that tag in each domain.
+//! If a cache avoids a database, each gets a tag of its own, and a rule allows none of the one beside the other.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -6,7 +10,7 @@ use super::{
     draft::{Draft, Scope},
     objects::{Object, PodTerm},
     pin::Pin,
-    questions::shortened,
+    questions::tag_for,
 };
 use crate::packing::Rule;
 
@@ -17,12 +21,6 @@ struct Conflict<'a> {
     topology_key: Option<&'a str>,
     owners: Vec<usize>,
     targets: Vec<usize>,
-}
-
-pub(super) fn tag_for(text: &str) -> String {
-    shortened(
-        &text.replace(", ", ",").replace(|letter: char| letter.is_whitespace() || letter.is_control(), "_"),
-    )
 }
 
 fn anti_affinity(pod: &Object) -> &[PodTerm] {
@@ -99,19 +97,14 @@ impl<'a> Draft<'a> {
     fn add_conflict(&mut self, Conflict { tag, topology_key, owners, targets }: &Conflict<'a>) {
         let scope = topology_key.map_or(Scope::Node, |key| self.scope(key));
         let parties = BTreeSet::from_iter(owners.iter().chain(targets).copied());
-        let stray = parties.iter().map(|&at| &self.pods[at]).find(|pod| pod.node.is_none());
-        let pin = match (scope, stray) {
-            (Scope::Nowhere, _) => return,
-            (Scope::TooMany, _) => Some(Pin::Unmodelled("a 17th key of topology".into())),
-            (Scope::Label(_), Some(pod)) => {
-                Some(Pin::Missing(format!("the node {}", pod.object.spec.node_name)))
-            }
-            _ => None,
+        let pin = match scope {
+            Scope::Nowhere => return,
+            Scope::Node => None,
+            Scope::Label(_) => self.missing_node(parties.iter().copied()),
+            Scope::TooMany => Some(Pin::Unmodelled("a 17th key of topology".into())),
         };
         if let Some(pin) = pin {
-            for at in parties {
-                self.pods[at].pin(pin.clone());
-            }
+            self.pin_all(parties, &pin);
             return;
         }
         self.bar_from_residents(&format!("distance from a daemon of {tag}"), scope, owners, targets);
@@ -130,11 +123,14 @@ impl<'a> Draft<'a> {
                 present.insert(own);
             }
         }
-        let pairs = [(&target, &both), (&target, &owner), (&both, &owner)].into_iter();
-        let pairs = pairs.filter(|(first, second)| present.contains(first) && present.contains(second));
-        let among_both = present.contains(&both).then(|| Rule::new(&both, 1));
-        let rules = pairs.map(|(first, second)| Rule::new(first, 0).beside(second)).chain(among_both);
-        self.rules.extend(rules.map(|rule| scope.applied_to(rule)));
+        for (first, second) in [(&target, &both), (&target, &owner), (&both, &owner)] {
+            if present.contains(first) && present.contains(second) {
+                self.rules.push(scope.applied_to(Rule::new(first, 0).beside(second)));
+            }
+        }
+        if present.contains(&both) {
+            self.rules.push(scope.applied_to(Rule::new(&both, 1)));
+        }
     }
 
     /// Pods that go with their node are no items and have no tags. So `movers` get a need that keeps them away.
@@ -145,7 +141,7 @@ impl<'a> Draft<'a> {
             let is_free =
                 |_, node: &Object| scope.domain_of(node).is_none_or(|domain| !taken.contains(domain));
             let question = self.questions.ask(text, is_free);
-            for &at in movers.iter() {
+            for &at in movers {
                 self.pods[at].asks.push(question);
             }
         }

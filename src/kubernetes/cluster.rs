@@ -8,8 +8,8 @@ use std::{
 use hashbrown::HashSet;
 
 use super::{
-    draft::{Census, Draft, Pod, Scope, label_for},
-    objects::Object,
+    draft::{Draft, Pod, PodCounts, Scope, label_for},
+    objects::{Object, Volume},
     pin::Pin,
     pins::forbids_eviction,
     snapshot::Snapshot,
@@ -33,6 +33,11 @@ const CONTROL_PLANE: [&str; 3] = [
 /// The limit on the name of a resource.
 const RESOURCE_BYTES_MAX: usize = 64;
 
+/// The scheduler counts processors in thousandths, and all else in whole units.
+const CPU_DECIMALS: u32 = 3;
+/// A `~` and 16 hexadecimal digits.
+const HASH_BYTES: usize = 17;
+
 /// What a snapshot says, in the words of a fleet.
 pub(crate) struct Cluster {
     pub resources: Vec<Resource>,
@@ -44,7 +49,7 @@ pub(crate) struct Cluster {
     pub items: Vec<Item>,
     /// The place of each item that is pinned, and why it is.
     pub pins: Vec<(usize, Pin)>,
-    pub census: Census,
+    pub pod_counts: PodCounts,
     pub warnings: Vec<String>,
 }
 
@@ -65,71 +70,43 @@ impl Draft<'_> {
     /// CPU, memory, and all others that an item asks for, as far as a fleet can have them.
     fn resources(&self) -> Vec<Resource> {
         let items = self.pods.iter().filter(|pod| pod.is_item());
-        let asked = BTreeSet::from_iter(items.flat_map(|pod| pod.requests.0.keys().copied()));
+        let asked: BTreeSet<&str> = items.flat_map(|pod| pod.requests.names()).collect();
         let is_usable =
             |name: &&str| (1..=RESOURCE_BYTES_MAX).contains(&name.len()) && !name.contains([',', '=']);
         let others = asked.into_iter().filter(|name| !["cpu", "memory"].contains(name)).filter(is_usable);
-        let resource = |name: &str| {
-            let is_in_bytes =
-                matches!(name, "memory" | "ephemeral-storage") || name.starts_with("hugepages-");
-            let decimals = if name == "cpu" { 3 } else { 0 };
-            Resource {
-                decimals,
-                unit: "B".parse::<Unit>().ok().filter(|_| is_in_bytes),
-                ..Resource::new(name, PART_MAX)
-            }
-        };
-        ["cpu", "memory"].into_iter().chain(others).take(RESOURCES_MAX).map(resource).collect()
+        ["cpu", "memory"].into_iter().chain(others).take(RESOURCES_MAX).map(resource_named).collect()
     }
 
     /// Each node as a host without labels, and the rest that is known of it.
     fn measure_nodes(&self, resources: &[Resource]) -> (Vec<Host>, Vec<Node>) {
-        let measure = |object: &&Object| {
-            let offered = |name: &str, decimals| {
-                object.status.allocatable.get(name).map_or(0, |amount| amount.units(decimals))
-            };
-            let allocatable =
-                Vec::from_iter(resources.iter().map(|each| offered(&each.name, each.decimals).min(PART_MAX)));
-            let slots = offered("pods", 0).try_into().unwrap_or(u32::MAX);
-            let node = Node {
-                instance_type: INSTANCE_TYPE.iter().find_map(|key| object.label(key)).map(Into::into),
-                allocatable: allocatable.clone(),
-                requested: vec![0; resources.len()],
-                pods: 0,
-                kept_because: why_kept(object).map(Into::into),
-                has_empty_dirs: false,
-            };
-            (Host::new(&*object.metadata.name, allocatable).with_max_items(slots), node)
-        };
-        let (mut hosts, mut nodes): (Vec<Host>, Vec<Node>) = self.nodes.iter().map(measure).unzip();
+        let (mut hosts, mut nodes): (Vec<Host>, Vec<Node>) =
+            self.nodes.iter().map(|node| without_pods(node, resources)).unzip();
         for pod in &self.pods {
             let Some(at) = pod.node else { continue };
-            let host = &mut hosts[at];
-            let node = &mut nodes[at];
             let sizes = pod.sizes(resources);
-            if !pod.object.spec.node_name.is_empty() {
-                node.pods += 1;
-                for (sum, &size) in node.requested.iter_mut().zip(&sizes) {
-                    *sum = sum.saturating_add(size);
-                }
-            }
+            nodes[at].add(pod, &sizes);
             if pod.is_resident {
+                let host = &mut hosts[at];
                 for (room, &size) in host.capacity.iter_mut().zip(&sizes) {
                     *room = room.saturating_sub(size);
                 }
                 host.max_items = host.max_items.map(|slots| slots.saturating_sub(1));
             }
-            if pod.is_resident && forbids_eviction(pod.object) {
-                node.kept_because.get_or_insert_with(|| format!("{} {}", pod.object.key(), Pin::Annotated));
-            }
-            let is_empty_dir =
-                |volume: &super::objects::Volume| volume.claim.is_none() && &*volume.r#type == "emptyDir";
-            node.has_empty_dirs |= pod.object.controller() != Some("DaemonSet")
-                && pod.object.spec.volumes.iter().any(is_empty_dir);
         }
         (hosts, nodes)
     }
 
+    /// A pod that asks for a resource which the fleet does not count must stay, since no other node is known to have it.
+    fn pin_other_requests(&mut self, resources: &[Resource]) {
+        for pod in &mut self.pods {
+            let unknown = pod.requests.names().find(|name| resources.iter().all(|known| known.name != *name));
+            if let Some(name) = unknown {
+                pod.pin(Pin::Unmodelled(format!("a request for {name}")));
+            }
+        }
+    }
+
+    /// Those of each host. This also gives each pod its needs.
     fn labels(&mut self) -> Vec<BTreeMap<String, String>> {
         let counted = self.scopes.iter().filter(|(_, scope)| matches!(scope, Scope::Label(_)));
         let keys = Vec::from_iter(counted.map(|(&key, _)| key).chain(TELLING_LABELS));
@@ -145,81 +122,130 @@ impl Draft<'_> {
     }
 }
 
+fn resource_named(name: &str) -> Resource {
+    let is_in_bytes = matches!(name, "memory" | "ephemeral-storage") || name.starts_with("hugepages-");
+    Resource {
+        decimals: if name == "cpu" { CPU_DECIMALS } else { 0 },
+        unit: if is_in_bytes { "B".parse::<Unit>().ok() } else { None },
+        ..Resource::new(name, PART_MAX)
+    }
+}
+
+fn without_pods(object: &Object, resources: &[Resource]) -> (Host, Node) {
+    let offered =
+        |name: &str, decimals| object.status.allocatable.get(name).map_or(0, |amount| amount.units(decimals));
+    let allocatable: Vec<u64> =
+        resources.iter().map(|each| offered(&each.name, each.decimals).min(PART_MAX)).collect();
+    let slots = offered("pods", 0).try_into().unwrap_or(u32::MAX);
+    let node = Node {
+        instance_type: INSTANCE_TYPE.iter().find_map(|key| object.label(key)).map(Into::into),
+        allocatable: allocatable.clone(),
+        requested: vec![0; resources.len()],
+        pods: 0,
+        kept_because: why_kept(object).map(Into::into),
+        has_empty_dirs: false,
+    };
+    (Host::new(&*object.metadata.name, allocatable).with_max_items(slots), node)
+}
+
+impl Node {
+    fn add(&mut self, pod: &Pod, sizes: &[u64]) {
+        let object = pod.object;
+        let is_only_nominated = object.spec.node_name.is_empty();
+        if !is_only_nominated {
+            self.pods += 1;
+            for (sum, &size) in self.requested.iter_mut().zip(sizes) {
+                *sum = sum.saturating_add(size);
+            }
+        }
+        if pod.is_resident && forbids_eviction(object) {
+            self.kept_because.get_or_insert_with(|| format!("{} {}", object.key(), Pin::Annotated));
+        }
+        if object.controller() != Some("DaemonSet") && object.spec.volumes.iter().any(Volume::is_empty_dir) {
+            self.has_empty_dirs = true;
+        }
+    }
+}
+
 fn why_kept(node: &Object) -> Option<&'static str> {
     let is_tainted = |key: &str| node.spec.taints.iter().any(|taint| &*taint.key == key);
     if CONTROL_PLANE.iter().any(|key| node.label(key).is_some() || is_tainted(key)) {
-        Some("it is of the control plane")
-    } else {
-        let is_held = node
-            .is_annotated(|notes| &*notes.scale_down_disabled == "true" || &*notes.do_not_disrupt == "true");
-        is_held.then_some("it is annotated as not to be scaled down")
+        return Some("it is of the control plane");
     }
+    let is_held =
+        node.is_annotated(|notes| &*notes.scale_down_disabled == "true" || &*notes.do_not_disrupt == "true");
+    is_held.then_some("it is annotated as not to be scaled down")
 }
 
 /// A name and its namespace can be longer than a key. The end is then cut, and told apart by a hash.
 fn key_of(pod: &Object) -> Arc<str> {
-    match pod.key() {
-        key if key.len() <= KEY_BYTES_MAX => key.into(),
-        key => format!("{}~{:016x}", &key[..key.floor_char_boundary(KEY_BYTES_MAX - 17)], fingerprint(&key))
-            .into(),
+    let key = pod.key();
+    if key.len() <= KEY_BYTES_MAX {
+        return key.into();
     }
+    let start = &key[..key.floor_char_boundary(KEY_BYTES_MAX - HASH_BYTES)];
+    format!("{start}~{:016x}", fingerprint(&key)).into()
 }
 
 impl Snapshot {
     /// A store has its `resources` already. Without those, they are the ones that the pods ask for.
     pub fn cluster(&self, resources: Option<Vec<Resource>>) -> Cluster {
-        let objects = Vec::from_iter(self.nodes.values().map(|node| &**node));
-        let mut census = Census::default();
-        let mut draft = Draft::new(self, &objects, &mut census);
+        let objects: Vec<&Object> = self.nodes.values().map(|node| &**node).collect();
+        let mut pod_counts = PodCounts::default();
+        let mut draft = Draft::new(self, &objects, &mut pod_counts);
         let resources = resources.unwrap_or_else(|| draft.resources());
         let (mut hosts, nodes) = draft.measure_nodes(&resources);
+
+        // Pins come first, since a pod that stays has no use for needs.
         draft.find_pins(self);
-        for pod in &mut draft.pods {
-            let unknown =
-                pod.requests.0.keys().find(|name| resources.iter().all(|known| known.name != **name));
-            if let Some(name) = unknown.copied() {
-                pod.pin(Pin::Unmodelled(format!("a request for {name}")));
-            }
-        }
-        draft.ask_of_nodes(&Vec::from_iter(hosts.iter().map(|host| host.max_items != Some(0))));
+        draft.pin_other_requests(&resources);
+        let has_a_free_slot: Vec<bool> = hosts.iter().map(|host| host.max_items != Some(0)).collect();
+        draft.ask_of_nodes(&has_a_free_slot);
         draft.keep_apart();
         draft.keep_spread();
         for (host, labels) in hosts.iter_mut().zip(draft.labels()) {
-            // A host's cap cannot be 0, so a need keeps pods from such a node.
             host.labels = labels;
+            // A host's cap cannot be 0, so a need keeps pods from a node without a free slot.
             host.max_items = host.max_items.max(Some(1));
         }
+
         let mut items = Vec::new();
         let mut pins = Vec::new();
-        let mut known = HashSet::new();
+        // Replicas have the same traits, and share one copy of them.
+        let mut known_traits = HashSet::new();
         for mut pod in draft.pods.into_iter().filter(Pod::is_item) {
             if pod.needs.len() > TRAITS_MAX {
                 pod.pin(Pin::Unmodelled(format!("more than {TRAITS_MAX} constraints")));
             }
-            census.without_requests += u64::from(pod.requests.0.is_empty());
+            if pod.requests.is_empty() {
+                pod_counts.without_requests += 1;
+            }
             let sizes = pod.sizes(&resources);
             let host = pod.node.map(|at| hosts[at].name.clone());
-            let needs = if pod.pinned.is_some() { Vec::new() } else { pod.needs };
-            let traits = known.get_or_insert(Traits::new(pod.tags, needs)).clone();
             let pinned = pod.pinned.is_some();
-            pins.extend(pod.pinned.map(|pin| (items.len(), pin)));
+            if let Some(pin) = pod.pinned {
+                pins.push((items.len(), pin));
+                pod.needs.clear();
+            }
+            let traits = known_traits.get_or_insert(Traits::new(pod.tags, pod.needs)).clone();
             items.push(Item { key: Some(key_of(pod.object)), host, pinned, traits, ..Item::sized(sizes) });
         }
-        let warnings = self.warnings(&census);
-        Cluster { resources, hosts, nodes, rules: draft.rules, items, pins, census, warnings }
+        let warnings = self.warnings(&pod_counts);
+        Cluster { resources, hosts, nodes, rules: draft.rules, items, pins, pod_counts, warnings }
     }
 
     /// Signs that the snapshot is not whole.
-    fn warnings(&self, census: &Census) -> Vec<String> {
+    fn warnings(&self, pod_counts: &PodCounts) -> Vec<String> {
         let namespaces = BTreeSet::from_iter(self.pods.values().map(|pod| &*pod.metadata.namespace));
         let mut warnings = Vec::new();
         if let (1, Some(only)) = (namespaces.len(), namespaces.first()) {
             warnings.push(format!(
-                "all pods are of the namespace {only}; if the cluster has others, take the snapshot with -A, or nodes will seem emptier than they are"
+                "all pods are of the namespace {only}; if the cluster has others, \
+                 take the snapshot with -A, or nodes will seem emptier than they are"
             ));
         }
-        if census.on_missing_nodes > 0 {
-            let pods = census.on_missing_nodes;
+        if pod_counts.on_missing_nodes > 0 {
+            let pods = pod_counts.on_missing_nodes;
             warnings.push(format!("the snapshot lacks the nodes of {pods} of its pods, which are left out"));
         }
         warnings

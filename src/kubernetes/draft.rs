@@ -1,4 +1,7 @@
 //! A cluster while its constraints are worked out.
+//!
+//! Pods and nodes are known by their *place* in the draft's lists. A pod is either an *item*, which a plan may
+//! move, or a *resident*, which goes with its node, as one of a DaemonSet does.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +19,7 @@ use crate::packing::{PART_MAX, Resource, Rule, SCOPES_MAX};
 
 /// How many pods there are of each sort, beside the items.
 #[derive(Default, serde::Serialize)]
-pub(crate) struct Census {
+pub(crate) struct PodCounts {
     /// Those of DaemonSets, static ones, and those that are ending.
     pub with_their_node: u64,
     pub pending: u64,
@@ -36,12 +39,25 @@ pub(super) struct Pod<'a> {
     pub requests: Requests<'a>,
     /// The first cause that was found.
     pub pinned: Option<Pin>,
+    /// What a node must answer with yes to take it. These become its needs.
     pub asks: Vec<Question>,
     pub needs: Vec<String>,
     pub tags: Vec<String>,
 }
 
-impl Pod<'_> {
+impl<'a> Pod<'a> {
+    fn new(object: &'a Object, node: Option<usize>, is_resident: bool) -> Self {
+        Self {
+            object,
+            node,
+            is_resident,
+            requests: Requests::of_pod(object),
+            pinned: None,
+            asks: Vec::new(),
+            needs: Vec::new(),
+            tags: Vec::new(),
+        }
+    }
     pub fn is_item(&self) -> bool {
         self.node.is_some() && !self.is_resident
     }
@@ -56,12 +72,19 @@ impl Pod<'_> {
 
     pub fn sizes(&self, resources: &[Resource]) -> Vec<u64> {
         let units =
-            |resource: &Resource| Some(self.requests.0.get(&*resource.name)?.units(resource.decimals));
-        resources.iter().map(|resource| units(resource).unwrap_or(0).min(PART_MAX)).collect()
+            |resource: &Resource| self.requests.of(&resource.name).units(resource.decimals).min(PART_MAX);
+        resources.iter().map(units).collect()
     }
 }
 
-/// What a rule can make of a key of topology.
+/// Whether a drain leaves it alone: it is a DaemonSet's, or a static pod, or is ending already.
+fn goes_with_its_node(pod: &Object) -> bool {
+    let is_static = pod.controller() == Some("Node") || pod.is_annotated(|notes| notes.mirror.is_some());
+    is_static || pod.controller() == Some("DaemonSet") || pod.is_ending()
+}
+
+/// What a rule can make of a key of topology, which is a label such as that of the zone. The nodes with one
+/// value of it are a *domain*.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Scope<'a> {
     /// Each node has a value of its own.
@@ -99,33 +122,28 @@ pub(super) struct Draft<'a> {
 }
 
 impl<'a> Draft<'a> {
-    pub fn new(snapshot: &'a Snapshot, nodes: &'a [&'a Object], census: &mut Census) -> Self {
+    pub fn new(snapshot: &'a Snapshot, nodes: &'a [&'a Object], pod_counts: &mut PodCounts) -> Self {
         let places: HashMap<&str, usize> = nodes.iter().map(|node| &*node.metadata.name).zip(0..).collect();
         let mut pods = Vec::new();
         for object in snapshot.pods.values().map(|pod| &**pod) {
-            let is_pending = object.spec.node_name.is_empty();
-            // The scheduler keeps room for a pod that has preempted others.
-            let name = if is_pending { &object.status.nominated_node_name } else { &object.spec.node_name };
-            let node = places.get(&**name).copied();
-            let is_resident = is_pending
-                || matches!(object.controller(), Some("DaemonSet" | "Node"))
-                || object.is_annotated(|notes| notes.mirror.is_some())
-                || object.metadata.deletion_timestamp.is_some();
             if matches!(&*object.status.phase, "Succeeded" | "Failed") {
-                census.finished += 1;
-                continue;
+                pod_counts.finished += 1;
+            } else if object.spec.node_name.is_empty() {
+                pod_counts.pending += 1;
+                // The scheduler keeps room for a pod that has preempted others.
+                if let Some(&node) = places.get(&*object.status.nominated_node_name) {
+                    pods.push(Pod::new(object, Some(node), true));
+                }
+            } else {
+                let node = places.get(&*object.spec.node_name).copied();
+                let is_resident = goes_with_its_node(object);
+                if node.is_none() {
+                    pod_counts.on_missing_nodes += 1;
+                } else if is_resident {
+                    pod_counts.with_their_node += 1;
+                }
+                pods.push(Pod::new(object, node, is_resident));
             }
-            census.pending += u64::from(is_pending);
-            if is_pending && node.is_none() {
-                continue;
-            }
-            census.on_missing_nodes += u64::from(node.is_none());
-            census.with_their_node += u64::from(is_resident && !is_pending && node.is_some());
-            let requests = Requests::of_pod(object);
-            let asks = Vec::new();
-            let needs = Vec::new();
-            let tags = Vec::new();
-            pods.push(Pod { object, node, is_resident, requests, pinned: None, asks, needs, tags });
         }
         let index = PodIndex::new(pods.iter().map(|pod| pod.object).collect());
         Self {
@@ -138,10 +156,23 @@ impl<'a> Draft<'a> {
         }
     }
 
+    pub fn pin_all(&mut self, pods: impl IntoIterator<Item = usize>, cause: &Pin) {
+        for at in pods {
+            self.pods[at].pin(cause.clone());
+        }
+    }
+
+    /// The cause for a pin, if one of `pods` is on a node that the snapshot lacks. Its domain is then unknown.
+    pub fn missing_node(&self, pods: impl IntoIterator<Item = usize>) -> Option<Pin> {
+        let pod = pods.into_iter().map(|at| &self.pods[at]).find(|pod| pod.node.is_none())?;
+        Some(Pin::Missing(format!("the node {}", pod.object.spec.node_name)))
+    }
+
     pub fn scope(&mut self, key: &'a str) -> Scope<'a> {
         let labels = self.scopes.values().filter(|scope| matches!(scope, Scope::Label(_))).count();
         *self.scopes.entry(key).or_insert_with(|| {
-            match HashSet::<_>::from_iter(self.nodes.iter().filter_map(|node| node.label(key))).len() {
+            let domains: HashSet<&str> = self.nodes.iter().filter_map(|node| node.label(key)).collect();
+            match domains.len() {
                 0 => Scope::Nowhere,
                 values if values == self.nodes.len() => Scope::Node,
                 _ if labels == SCOPES_MAX => Scope::TooMany,

@@ -1,4 +1,7 @@
 //! Which nodes a pod may go to, as needs and the labels that meet them.
+//!
+//! A pod with the selector `disk: ssd` asks the question `disk In (ssd)`. Each node that has such a disk gets that
+//! text as a label with the value `yes`, and the pod gets the need `disk In (ssd)=yes`.
 
 use std::collections::BTreeMap;
 
@@ -17,10 +20,9 @@ impl Draft<'_> {
     /// What each pod asks of a node by itself.
     pub(super) fn ask_of_nodes(&mut self, has_a_free_slot: &[bool]) {
         let is_open = |at: usize, node: &Object| {
-            has_a_free_slot[at]
-                && node.status.conditions.0
-                && !node.spec.unschedulable
-                && node.metadata.deletion_timestamp.is_none()
+            let is_in_service = node.status.conditions.0 && !node.is_ending();
+            let takes_pods = !node.spec.unschedulable && has_a_free_slot[at];
+            is_in_service && takes_pods
         };
         let open = self.questions.ask("a ready and uncordoned state", is_open);
         for pod in self.pods.iter_mut().filter(|pod| pod.is_item()) {
@@ -38,25 +40,18 @@ impl Draft<'_> {
     /// its name, which meets the need of those pods alone.
     pub(super) fn write_needs(&mut self, labels: &mut [BTreeMap<String, String>]) {
         let Questions { nodes, answers, .. } = &self.questions;
-        // For each question: whether it is worth a label, and then whether there was room for that.
+        // For each question, once a pod has asked it: whether there was room for its label.
         let mut written: Vec<Option<bool>> = vec![None; answers.len()];
-        let is_moot =
-            Vec::from_iter(answers.iter().map(|answers| answers.is_yes.iter().all(|&is_yes| is_yes)));
+        let is_yes_everywhere: Vec<bool> =
+            answers.iter().map(|answers| !answers.is_yes.contains(&false)).collect();
         for pod in self.pods.iter_mut().filter(|pod| pod.is_movable()) {
             let Some(own) = pod.node else { continue };
-            for Question(at) in
-                std::mem::take(&mut pod.asks).into_iter().filter(|question| !is_moot[question.0])
-            {
+            for Question(at) in std::mem::take(&mut pod.asks) {
+                if is_yes_everywhere[at] {
+                    continue;
+                }
                 let Answers { label, is_yes } = &answers[at];
-                let is_written = *written[at].get_or_insert_with(|| {
-                    let mut willing =
-                        Vec::from_iter(labels.iter_mut().zip(is_yes).filter(|(_, is_yes)| **is_yes));
-                    let has_room = willing.iter().all(|(labels, _)| labels.len() < ANSWERS_MAX);
-                    for (labels, _) in willing.iter_mut().filter(|_| has_room) {
-                        labels.insert(label.clone(), YES.into());
-                    }
-                    has_room
-                });
+                let is_written = *written[at].get_or_insert_with(|| write_label(&answers[at], labels));
                 if is_written && is_yes[own] {
                     pod.needs.push(format!("{label}={YES}"));
                 } else if is_written && labels[own].len() < ANSWERS_MAX {
@@ -69,4 +64,16 @@ impl Draft<'_> {
             }
         }
     }
+}
+
+/// Gives the label to all nodes that answer yes, or to none if one of them has no room for it. Tells which.
+fn write_label(Answers { label, is_yes }: &Answers, labels: &mut [BTreeMap<String, String>]) -> bool {
+    let willing = || (0..is_yes.len()).filter(|&node| is_yes[node]);
+    if willing().any(|node| labels[node].len() >= ANSWERS_MAX) {
+        return false;
+    }
+    for node in willing() {
+        labels[node].insert(label.clone(), YES.into());
+    }
+    true
 }

@@ -271,6 +271,12 @@ pub(super) struct Volume {
     pub claim: Option<Text>,
 }
 
+impl Volume {
+    pub fn is_empty_dir(&self) -> bool {
+        self.claim.is_none() && &*self.r#type == "emptyDir"
+    }
+}
+
 impl<'de> Deserialize<'de> for Volume {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct Fields;
@@ -309,6 +315,11 @@ impl Object {
     /// `NAMESPACE/NAME`.
     pub fn key(&self) -> String {
         format!("{}/{}", self.metadata.namespace, self.metadata.name)
+    }
+
+    /// Whether it has been deleted, and only waits to be gone.
+    pub fn is_ending(&self) -> bool {
+        self.metadata.deletion_timestamp.is_some()
     }
 
     pub fn is_annotated(&self, so: impl FnOnce(&Annotations) -> bool) -> bool {

@@ -1,8 +1,14 @@
-//! Finds the pods that must stay where they are.
+//! Finds the pods that must stay where they are: for a cause of their own, for their volumes, or for a
+//! disruption budget. The annotations are those that the Cluster Autoscaler and Karpenter heed.
 
 use hashbrown::HashMap;
 
-use super::{draft::Draft, objects::Object, pin::Pin, snapshot::Snapshot};
+use super::{
+    draft::Draft,
+    objects::{Object, Volume},
+    pin::Pin,
+    snapshot::Snapshot,
+};
 
 /// The types of volume that any node can mount, and that hold nothing of the pod's own.
 const PORTABLE_VOLUMES: [&str; 7] =
@@ -11,11 +17,11 @@ const PORTABLE_VOLUMES: [&str; 7] =
 const LOCAL_VOLUMES: [&str; 3] = ["emptyDir", "hostPath", "ephemeral"];
 
 pub(super) fn forbids_eviction(pod: &Object) -> bool {
-    // Karpenter also takes a duration, whose end is not worked out here.
     pod.is_annotated(|notes| {
-        &*notes.safe_to_evict == "false"
-            || !matches!(&*notes.do_not_disrupt, "" | "false")
-            || &*notes.do_not_evict == "true"
+        let for_the_autoscaler = &*notes.safe_to_evict == "false";
+        // Karpenter also takes a duration, whose end is not worked out here.
+        let for_karpenter = !matches!(&*notes.do_not_disrupt, "" | "false") || &*notes.do_not_evict == "true";
+        for_the_autoscaler || for_karpenter
     })
 }
 
@@ -24,29 +30,35 @@ fn own_pin(pod: &Object) -> Option<Pin> {
     let unmodelled = |what: &str| Some(Pin::Unmodelled(what.into()));
     let affinity = pod.spec.affinity.as_ref().and_then(|affinity| affinity.pod_affinity.as_ref());
     if pod.controller().is_none() {
-        return Some(Pin::NoController);
+        Some(Pin::NoController)
     } else if forbids_eviction(pod) {
-        return Some(Pin::Annotated);
+        Some(Pin::Annotated)
     } else if affinity.is_some_and(|affinity| !affinity.required.is_empty()) {
-        return unmodelled("a required pod affinity");
+        unmodelled("a required pod affinity")
     } else if !pod.spec.resource_claims.is_empty() {
-        return unmodelled("a claim on a device");
+        unmodelled("a claim on a device")
     } else if !matches!(&*pod.spec.scheduler_name, "" | "default-scheduler") {
-        return unmodelled(&format!("the scheduler {}", pod.spec.scheduler_name));
+        unmodelled(&format!("the scheduler {}", pod.spec.scheduler_name))
+    } else {
+        let mut inline_volumes = pod.spec.volumes.iter().filter(|volume| volume.claim.is_none());
+        inline_volumes.find_map(|volume| volume_pin(pod, volume))
     }
-    pod.spec.volumes.iter().filter(|volume| volume.claim.is_none()).find_map(|volume| {
-        let is_waived = pod.is_annotated(|notes| {
-            &*notes.safe_to_evict == "true"
-                || notes.safe_local_volumes.split(',').any(|name| name == &*volume.name)
-        });
-        match &*volume.r#type {
-            portable if PORTABLE_VOLUMES.contains(&portable) => None,
-            local if LOCAL_VOLUMES.contains(&local) => {
-                (!is_waived).then(|| Pin::LocalStorage(volume.name.to_string()))
-            }
-            other => unmodelled(&format!("a volume of the type {other}")),
-        }
-    })
+}
+
+/// For a volume that the pod defines itself, and not by a claim.
+fn volume_pin(pod: &Object, volume: &Volume) -> Option<Pin> {
+    let kind = &*volume.r#type;
+    if PORTABLE_VOLUMES.contains(&kind) {
+        return None;
+    }
+    if !LOCAL_VOLUMES.contains(&kind) {
+        return Some(Pin::Unmodelled(format!("a volume of the type {kind}")));
+    }
+    let may_be_lost = pod.is_annotated(|notes| {
+        &*notes.safe_to_evict == "true"
+            || notes.safe_local_volumes.split(',').any(|name| name == &*volume.name)
+    });
+    (!may_be_lost).then(|| Pin::LocalStorage(volume.name.to_string()))
 }
 
 /// `NAMESPACE/NAME` of each.
@@ -63,6 +75,11 @@ impl<'a> Draft<'a> {
             }
         }
         self.follow_claims(snapshot);
+        self.follow_budgets(snapshot);
+    }
+
+    /// The API evicts no pod whose budget has no room, and none that is under two budgets.
+    fn follow_budgets(&mut self, snapshot: &'a Snapshot) {
         let mut budgets_of = vec![0; self.pods.len()];
         for (name, budget) in &snapshot.budgets {
             let Some(selector) = &budget.spec.selector else { continue };

@@ -23,7 +23,14 @@ pub(crate) fn without_answer(need: &str) -> &str {
     need.split_once('=').map_or(need, |(question, _)| question)
 }
 
-pub(super) fn shortened(text: &str) -> String {
+/// A tag cannot hold spaces.
+pub(super) fn tag_for(text: &str) -> String {
+    shortened(
+        &text.replace(", ", ",").replace(|letter: char| letter.is_whitespace() || letter.is_control(), "_"),
+    )
+}
+
+fn shortened(text: &str) -> String {
     match text.floor_char_boundary(TEXT_BYTES_MAX) {
         end if end == text.len() => text.into(),
         end => format!("{}…{:016x}", &text[..end], fingerprint(&text)),
@@ -60,6 +67,7 @@ impl<'a> Questions<'a> {
     /// `answer` gets each node with its place.
     pub fn ask(&mut self, text: &str, answer: impl Fn(usize, &Object) -> bool) -> Question {
         *self.known.entry_ref(text).or_insert_with(|| {
+            // In a need, `=` and `!` are operators.
             let label = shortened(
                 &text.replace('=', ":").replace(|letter: char| letter.is_control() || letter == '!', "?"),
             );
@@ -118,6 +126,7 @@ impl<'a> Questions<'a> {
             for places in keys.iter().filter_map(|key| volume.label(key)) {
                 let is_there = |_, node: &Object| {
                     let own = keys.iter().find_map(|key| node.label(key));
+                    // A volume in several zones has them in one label.
                     places.split("__").any(|place| Some(place) == own)
                 };
                 questions.push(self.ask(&format!("its volume's {} ({places})", keys[0]), is_there));

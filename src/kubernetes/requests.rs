@@ -1,4 +1,7 @@
 //! What a pod takes of its node, as the scheduler counts it.
+//!
+//! In each resource that is the larger of what its containers ask together and of the most that it needs while it
+//! starts, plus its overhead. Two containers of `100m` each, after an init container of `500m`, take `500m`.
 
 use std::collections::BTreeMap;
 
@@ -9,9 +12,27 @@ use super::{
 
 /// By the name of the resource.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Requests<'a>(pub BTreeMap<&'a str, Quantity>);
+pub(super) struct Requests<'a>(BTreeMap<&'a str, Quantity>);
 
 impl<'a> Requests<'a> {
+    pub fn of(&self, resource: &str) -> Quantity {
+        self.0.get(resource).copied().unwrap_or_default()
+    }
+
+    /// The resources that are asked for.
+    pub fn names(&self) -> impl Iterator<Item = &'a str> {
+        self.0.keys().copied()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// `amounts` take the place of what it has in their resources.
+    fn replace(&mut self, amounts: &'a Amounts) {
+        self.0.extend(Self::listed(amounts).0);
+    }
+
     fn listed(amounts: &'a Amounts) -> Self {
         Self(amounts.iter().map(|(name, &amount)| (name, amount)).collect())
     }
@@ -26,7 +47,7 @@ impl<'a> Requests<'a> {
     /// A limit stands for a request that is not stated. While it is resized, the larger size counts.
     fn of_container(container: &'a Container, statuses: &'a [Container]) -> Self {
         let mut requests = Self::listed(&container.resources.limits);
-        requests.0.extend(Self::listed(&container.resources.requests).0);
+        requests.replace(&container.resources.requests);
         if let Some(status) = statuses.iter().find(|status| status.name == container.name) {
             requests.merge(&Self::listed(&status.resources.requests), Quantity::max);
             requests.merge(&Self::listed(&status.allocated_resources), Quantity::max);
@@ -50,7 +71,8 @@ impl<'a> Requests<'a> {
             running.merge(&Self::of_container(container, &status.container_statuses), Quantity::plus);
         }
         running.merge(&peak, Quantity::max);
-        running.0.extend(Self::listed(&spec.resources.requests).0);
+        // A pod may state its requests as a whole.
+        running.replace(&spec.resources.requests);
         running.merge(&Self::listed(&spec.overhead), Quantity::plus);
         running.0.retain(|_, amount| !amount.is_zero());
         running

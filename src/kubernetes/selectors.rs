@@ -92,10 +92,12 @@ impl Toleration {
             "Equal" | "" => self.value == taint.value,
             _ => false,
         };
-        is_value_right
-            && (self.key.is_empty() || self.key == taint.key)
-            && (self.effect.is_empty() || self.effect == taint.effect)
-            && (self.toleration_seconds.is_none() || &*taint.effect != "NoExecute")
+        // An empty key or effect stands for all.
+        let is_key_right = self.key.is_empty() || self.key == taint.key;
+        let is_effect_right = self.effect.is_empty() || self.effect == taint.effect;
+        let matches = is_key_right && is_value_right && is_effect_right;
+        let runs_out = self.toleration_seconds.is_some() && &*taint.effect == "NoExecute";
+        matches && !runs_out
     }
 }
 
@@ -122,7 +124,7 @@ impl<'a> PodIndex<'a> {
     /// Their places, in order. No `namespaces` means all.
     pub fn matching(&self, selector: &'a Selector, namespaces: &[&'a str]) -> Vec<usize> {
         let with = |key: &'a str, value: &'a str| self.by_label.get(&(key, value));
-        // Each of these is some lists that together have every match.
+        // A cover is some lists that together have every match. Only the smallest cover is searched.
         let mut covers: Vec<Vec<&Vec<usize>>> = Vec::new();
         covers.extend(selector.match_labels.iter().map(|(key, value)| Vec::from_iter(with(key, value))));
         for each in selector.match_expressions.iter().filter(|each| &*each.operator == "In") {
@@ -134,7 +136,8 @@ impl<'a> PodIndex<'a> {
         });
         let least = covers.into_iter().min_by_key(|lists| lists.iter().map(|list| list.len()).sum::<usize>());
         let is_match = |pod: &Object| {
-            (namespaces.is_empty() || namespaces.contains(&&*pod.metadata.namespace)) && selector.matches(pod)
+            let is_in_namespaces = namespaces.is_empty() || namespaces.contains(&&*pod.metadata.namespace);
+            is_in_namespaces && selector.matches(pod)
         };
         let candidates = least.into_iter().flatten().flatten().copied();
         let mut found: Vec<usize> = candidates.filter(|&at| is_match(self.pods[at])).collect();

@@ -7,7 +7,7 @@ use std::{
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::objects::Object;
+use super::objects::{Listed, Object};
 
 const COMMAND: &str = "kubectl get nodes,pods,pdb,pv,pvc -A -o json > cluster.json";
 /// Larger reads gain nothing.
@@ -103,8 +103,10 @@ impl Snapshot {
             serde_json::error::Category::Io => SnapshotError::Unreadable(error.into()),
             _ => SnapshotError::Foreign(error.to_string()),
         };
-        let mut documents = serde_json::Deserializer::from_reader(text).into_iter();
-        documents.try_for_each(|document| self.add(document.map_err(failure)?, ""))
+        for document in serde_json::Deserializer::from_reader(text).into_iter() {
+            self.add(document.map_err(failure)?, "")?;
+        }
+        Ok(())
     }
 
     fn read_yaml(&mut self, mut text: impl BufRead) -> Result<(), SnapshotError> {
@@ -136,7 +138,10 @@ impl Snapshot {
             if object.metadata.r#continue.is_some_and(|token| !token.is_empty()) {
                 return Err(SnapshotError::Paged);
             }
-            return object.items.0.into_iter().try_for_each(|item| self.add(item.0, listed_kind));
+            for Listed(item) in object.items.0 {
+                self.add(item, listed_kind)?;
+            }
+            return Ok(());
         }
         if object.metadata.namespace.is_empty() {
             object.metadata.namespace = "default".into();

@@ -3,32 +3,45 @@
 //! The scheduler admits a pod if its domain would then count at most `maxSkew` more than the emptiest. Two
 //! simpler promises each imply that. While no domain counts more than `maxSkew`, a rule keeps it so. Otherwise
 //! every pod that is counted stays in its domain, and no count changes.
+//!
+//! With a `maxSkew` of 1, pods that stand 1, 1 and 0 in three zones get the rule "at most one in a zone". If they
+//! stand 2, 2 and 1, each may move only within its zone.
 
 use std::collections::BTreeMap;
 
 use hashbrown::{HashMap, HashSet};
 
 use super::{
-    apart::tag_for,
     draft::{Draft, Scope},
-    objects::{Object, Spread},
+    objects::{Object, Selector, Spread},
     pin::Pin,
-    questions::Question,
+    questions::{Question, tag_for},
 };
 use crate::packing::Rule;
+
+/// What makes the spreads of two pods the same.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Identity {
+    tag: String,
+    min_domains: Option<usize>,
+    /// The nodes that the spread counts are those that say yes to all of these.
+    eligibility: Vec<Question>,
+}
 
 /// Pods with the same spread.
 struct Group<'a> {
     spread: &'a Spread,
+    identity: Identity,
+    /// The pods that state it.
     owners: Vec<usize>,
+    /// The pods that its selector matches, in order.
     counted: Vec<usize>,
-    /// The nodes that the spread counts are those that say yes to all of these.
-    eligibility: Vec<Question>,
 }
 
 /// The nodes that a spread counts.
 struct Eligible {
     is_node: Vec<bool>,
+    /// How many values of the key they have.
     domains: usize,
 }
 
@@ -41,114 +54,151 @@ fn required_spreads(pod: &Object) -> impl Iterator<Item = &Spread> {
 
 impl<'a> Draft<'a> {
     pub(super) fn keep_spread(&mut self) {
-        let mut known: HashMap<(Vec<Question>, &str), Eligible> = HashMap::new();
-        for ((tag, ..), group) in self.spread_groups() {
-            let key = &*group.spread.topology_key;
-            let eligible = known.entry((group.eligibility.clone(), key)).or_insert_with(|| {
-                let is_eligible =
-                    |at| group.eligibility.iter().all(|&question| self.questions.is_yes(question, at));
-                let is_node = Vec::from_iter((0..self.nodes.len()).map(is_eligible));
-                let nodes = self.nodes.iter().zip(&is_node).filter(|(_, is_eligible)| **is_eligible);
-                let domains = HashSet::<_>::from_iter(nodes.map(|(node, _)| node.label(key))).len();
-                Eligible { is_node, domains }
-            });
-            self.add_spread(tag, &group, eligible);
-        }
-    }
-
-    fn spread_groups(&mut self) -> BTreeMap<(String, Option<usize>, Vec<Question>), Group<'a>> {
         let mut groups = BTreeMap::new();
         for at in 0..self.pods.len() {
-            let pod = self.pods[at].object;
-            let is_movable = self.pods[at].is_movable();
-            let has_key =
-                |key: &'a str| (format!("{key} Exists"), move |_, node: &Object| node.label(key).is_some());
-            let keys =
-                required_spreads(pod).filter(|_| is_movable).map(|spread| has_key(&spread.topology_key));
-            let keys = Vec::from_iter(keys.map(|(text, answer)| self.questions.ask(&text, answer)));
-            self.pods[at].asks.extend(&keys);
-            for spread in required_spreads(pod).filter(|_| is_movable) {
-                let Some(selector) = &spread.label_selector else { continue };
-                let mut eligibility = keys.clone();
-                if &*spread.node_affinity_policy != "Ignore" {
-                    eligibility.extend(self.questions.of_affinity(pod));
-                }
-                if &*spread.node_taints_policy == "Honor" {
-                    eligibility.push(self.questions.of_tolerations(pod));
-                }
-                let own_labels = Vec::from_iter(
-                    spread.match_label_keys.iter().filter_map(|key| Some((key, pod.label(key)?))),
-                );
-                let more: String = own_labels.iter().map(|(key, value)| format!(",{key}={value}")).collect();
-                let namespace = &*pod.metadata.namespace;
-                let key = &spread.topology_key;
-                let skew = spread.max_skew;
-                let tag = tag_for(&format!("spread[{namespace}/{selector}{more}@{key}±{skew}]"));
-                let new = || {
-                    let mut counted = self.index.matching(selector, &[namespace]);
-                    counted.retain(|&other| {
-                        let other = self.pods[other].object;
-                        other.metadata.deletion_timestamp.is_none()
-                            && own_labels.iter().all(|&(key, value)| other.label(key) == Some(value))
-                    });
-                    Group { spread, owners: Vec::new(), counted, eligibility: eligibility.clone() }
-                };
-                groups
-                    .entry((tag, spread.min_domains, eligibility.clone()))
-                    .or_insert_with(new)
-                    .owners
-                    .push(at);
+            if self.pods[at].is_movable() {
+                self.join_groups(at, &mut groups);
             }
         }
-        groups
+        // Most spreads count the same nodes.
+        let mut known: HashMap<(Vec<Question>, &str), Eligible> = HashMap::new();
+        for group in groups.into_values() {
+            let key = &*group.spread.topology_key;
+            let eligibility = &group.identity.eligibility;
+            let eligible =
+                known.entry((eligibility.clone(), key)).or_insert_with(|| self.eligible(eligibility, key));
+            self.add_spread(&group, eligible);
+        }
     }
 
-    fn add_spread(&mut self, tag: String, group: &Group<'a>, eligible: &Eligible) {
-        let Group { spread, owners, counted, .. } = group;
+    /// Makes a pod an owner of each of its spreads.
+    fn join_groups(&mut self, at: usize, groups: &mut BTreeMap<Identity, Group<'a>>) {
+        let pod = self.pods[at].object;
+        // A node that lacks any of the keys does not take the pod, and is not counted.
+        let mut has_keys = Vec::new();
+        for Spread { topology_key: key, .. } in required_spreads(pod) {
+            has_keys.push(self.questions.ask(&format!("{key} Exists"), |_, node| node.label(key).is_some()));
+        }
+        self.pods[at].asks.extend(&has_keys);
+
+        for spread in required_spreads(pod) {
+            let Some(selector) = &spread.label_selector else { continue };
+            let mut eligibility = has_keys.clone();
+            if &*spread.node_affinity_policy != "Ignore" {
+                eligibility.extend(self.questions.of_affinity(pod));
+            }
+            if &*spread.node_taints_policy == "Honor" {
+                eligibility.push(self.questions.of_tolerations(pod));
+            }
+            let own_labels: Vec<(&str, &str)> =
+                spread.match_label_keys.iter().filter_map(|key| Some((&**key, pod.label(key)?))).collect();
+            let more: String = own_labels.iter().map(|(key, value)| format!(",{key}={value}")).collect();
+            let namespace = &*pod.metadata.namespace;
+            let Spread { topology_key, max_skew, .. } = spread;
+            let tag = tag_for(&format!("spread[{namespace}/{selector}{more}@{topology_key}±{max_skew}]"));
+            let identity = Identity { tag, min_domains: spread.min_domains, eligibility };
+            let group = groups.entry(identity).or_insert_with_key(|identity| Group {
+                spread,
+                identity: identity.clone(),
+                owners: Vec::new(),
+                counted: self.counted_pods(selector, namespace, &own_labels),
+            });
+            group.owners.push(at);
+        }
+    }
+
+    fn counted_pods(
+        &self,
+        selector: &'a Selector,
+        namespace: &'a str,
+        labels: &[(&str, &str)],
+    ) -> Vec<usize> {
+        let mut counted = self.index.matching(selector, &[namespace]);
+        counted.retain(|&at| {
+            let pod = self.pods[at].object;
+            !pod.is_ending() && labels.iter().all(|&(key, value)| pod.label(key) == Some(value))
+        });
+        counted
+    }
+
+    fn eligible(&self, eligibility: &[Question], key: &str) -> Eligible {
+        let mut is_node = Vec::new();
+        let mut domains = HashSet::new();
+        for (at, node) in self.nodes.iter().enumerate() {
+            let is_eligible = eligibility.iter().all(|&question| self.questions.is_yes(question, at));
+            is_node.push(is_eligible);
+            if is_eligible {
+                domains.insert(node.label(key));
+            }
+        }
+        Eligible { is_node, domains: domains.len() }
+    }
+
+    /// How many of the group's pods each domain has, on the nodes that pass `counts`.
+    fn count_by_domain(
+        &self,
+        group: &Group,
+        counts: impl Fn(usize) -> bool,
+    ) -> HashMap<Option<&'a str>, u32> {
+        let mut by_domain = HashMap::new();
+        for node in group.counted.iter().filter_map(|&at| self.pods[at].node).filter(|&node| counts(node)) {
+            *by_domain.entry(self.nodes[node].label(&group.spread.topology_key)).or_default() += 1;
+        }
+        by_domain
+    }
+
+    fn add_spread(&mut self, group: &Group<'a>, eligible: &Eligible) {
+        let Group { spread, identity, owners, counted } = group;
+        let scope = self.scope(&spread.topology_key);
+        if let Some(pin) = self.missing_node(counted.iter().copied()) {
+            self.pin_all(owners.iter().copied(), &pin);
+            return;
+        }
+        // A rule counts items only, and counts them on every node.
+        let can_be_a_rule = matches!(scope, Scope::Node | Scope::Label(_))
+            && counted.iter().all(|&at| self.pods[at].is_item());
+        let rule_holds =
+            self.count_by_domain(group, |_| true).values().all(|&count| count <= spread.max_skew);
+        if can_be_a_rule && rule_holds {
+            for &at in counted {
+                self.pods[at].tags.push(identity.tag.clone());
+            }
+            self.rules.push(scope.applied_to(Rule::new(&identity.tag, spread.max_skew)));
+        } else {
+            self.keep_counts(group, eligible, scope);
+        }
+    }
+
+    /// The second promise: no count changes.
+    fn keep_counts(&mut self, group: &Group<'a>, eligible: &Eligible, scope: Scope) {
+        let Group { spread, identity, owners, counted } = group;
         let nodes = self.nodes;
         let key = &*spread.topology_key;
-        let scope = self.scope(&spread.topology_key);
-        let mut all = HashMap::<_, u32>::new();
-        let mut counts = HashMap::<_, u32>::new();
-        for &at in counted {
-            let Some(node) = self.pods[at].node else {
-                let pin = Pin::Missing(format!("the node {}", self.pods[at].object.spec.node_name));
-                for &owner in owners.iter() {
-                    self.pods[owner].pin(pin.clone());
-                }
-                return;
-            };
-            *all.entry(nodes[node].label(key)).or_default() += 1;
-            if eligible.is_node[node] {
-                *counts.entry(nodes[node].label(key)).or_default() += 1;
-            }
-        }
-        let has_rules = matches!(scope, Scope::Node | Scope::Label(_))
-            && counted.iter().all(|&at| self.pods[at].is_item());
-        if has_rules && all.values().all(|&count| count <= spread.max_skew) {
-            for &at in counted.iter() {
-                self.pods[at].tags.push(tag.clone());
-            }
-            return self.rules.push(scope.applied_to(Rule::new(tag, spread.max_skew)));
-        }
+        let counts = self.count_by_domain(group, |node| eligible.is_node[node]);
         let has_an_empty_domain = counts.len() < eligible.domains.max(spread.min_domains.unwrap_or(1));
-        let least = counts.values().copied().min().filter(|_| !has_an_empty_domain).unwrap_or(0);
+        let least = if has_an_empty_domain { 0 } else { counts.values().copied().min().unwrap_or(0) };
         let admits = |node: usize| {
-            eligible.is_node[node]
-                && counts.get(&nodes[node].label(key)).copied().unwrap_or(0) <= least + spread.max_skew
+            let count = counts.get(&nodes[node].label(key)).copied().unwrap_or(0);
+            eligible.is_node[node] && count <= least + spread.max_skew
         };
         for &at in owners {
-            if scope != Scope::Node && counted.binary_search(&at).is_err() {
+            if scope == Scope::Node {
+                // Its domain is its node.
+                self.pods[at].pin(Pin::Spread(key.into()));
+            } else if counted.binary_search(&at).is_err() {
                 // It changes no count, and so may go to any domain that is not too full.
-                let text = format!("room in a spread ({tag}) over nodes with {}", self.conditions(group));
-                let question = self.questions.ask(&format!("{text}, from {least}"), |node, _| admits(node));
+                let conditions = self.conditions(group);
+                let text =
+                    format!("room in a spread ({}) over nodes with {conditions}, from {least}", identity.tag);
+                let question = self.questions.ask(&text, |node, _| admits(node));
                 self.pods[at].asks.push(question);
-            } else if scope == Scope::Node || !self.pods[at].node.is_some_and(admits) {
+            } else if !self.pods[at].node.is_some_and(admits) {
+                // Its domain is too full to take it back.
                 self.pods[at].pin(Pin::Spread(key.into()));
             }
         }
         if owners.iter().any(|&at| self.pods[at].is_movable()) {
-            for &at in counted.iter() {
+            for &at in counted {
                 self.keep_in_domain(at, group, eligible);
             }
         }
@@ -156,7 +206,9 @@ impl<'a> Draft<'a> {
 
     /// Which nodes a spread counts, in words.
     fn conditions(&self, group: &Group) -> String {
-        Vec::from_iter(group.eligibility.iter().map(|&question| self.questions.text(question))).join(" and ")
+        let texts: Vec<&str> =
+            group.identity.eligibility.iter().map(|&question| self.questions.text(question)).collect();
+        texts.join(" and ")
     }
 
     /// Lets a pod go only where the spread would count it as it does now.
@@ -167,14 +219,18 @@ impl<'a> Draft<'a> {
         let is_counted = eligible.is_node[own];
         let conditions = self.conditions(group);
         let text = match domain.filter(|_| is_counted) {
-            Some(domain) if group.eligibility.len() == 1 => format!("{key} In ({domain}) for a spread"),
-            Some(domain) => {
-                format!("{key} In ({domain}) for a spread over nodes with {}", conditions)
+            Some(domain) if group.identity.eligibility.len() == 1 => {
+                format!("{key} In ({domain}) for a spread")
             }
-            None => format!("a place outside a spread over nodes with {}", conditions),
+            Some(domain) => format!("{key} In ({domain}) for a spread over nodes with {conditions}"),
+            None => format!("a place outside a spread over nodes with {conditions}"),
         };
         let is_alike = |node: usize, object: &Object| {
-            eligible.is_node[node] == is_counted && (!is_counted || object.label(key) == domain)
+            if is_counted {
+                eligible.is_node[node] && object.label(key) == domain
+            } else {
+                !eligible.is_node[node]
+            }
         };
         let question = self.questions.ask(&text, is_alike);
         self.pods[at].asks.push(question);

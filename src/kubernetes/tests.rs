@@ -88,8 +88,8 @@ fn pods_that_are_no_items_are_counted_and_may_shrink_their_node() {
         pod("stray", "gone", json!({})),
         pod("modest", "a", json!({ "spec": { "containers": [{}] } })),
     ]);
-    let census = json!({ "with_their_node": 2, "pending": 2, "finished": 1, "on_missing_nodes": 1, "without_requests": 1 });
-    assert_eq!((json!(cluster.census), cluster.items.len()), (census, 1));
+    let pod_counts = json!({ "with_their_node": 2, "pending": 2, "finished": 1, "on_missing_nodes": 1, "without_requests": 1 });
+    assert_eq!((json!(cluster.pod_counts), cluster.items.len()), (pod_counts, 1));
     let rooms = Vec::from_iter(cluster.hosts.iter().map(|host| (host.capacity[0], host.max_items.unwrap())));
     assert_eq!(rooms, [(6_000, 108), (7_000, 109), (8_000, 110)]);
     assert_eq!(cluster.warnings.len(), 2);

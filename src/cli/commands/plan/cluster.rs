@@ -20,7 +20,7 @@ use crate::{
             report::{ROWS_SHOWN_MAX, Saving, moved_sizes, print_transfers},
         },
     },
-    kubernetes::{Census, Cluster, Node, without_answer},
+    kubernetes::{Cluster, Node, PodCounts, without_answer},
     packing::{Blocker, Cause, Costs, ItemId, Refusal, decimal},
     policy::{Fleet, Plan, RepackOptions},
     solver::Halt,
@@ -65,7 +65,7 @@ struct Planned<'a> {
     freed: Vec<&'a str>,
     commands: Vec<String>,
     kept: Vec<json::Kept<'a>>,
-    pods: &'a Census,
+    pods: &'a PodCounts,
     pinned_by_cause: BTreeMap<&'static str, u64>,
     pinned: Vec<PinnedPod<'a>>,
     nodes: Vec<ListedNode<'a>>,
@@ -277,7 +277,7 @@ impl ClusterPlan {
             freed: self.freed.iter().map(|&(node, _)| self.name(node)).collect(),
             commands: self.commands(),
             kept: kept.collect(),
-            pods: &self.cluster.census,
+            pods: &self.cluster.pod_counts,
             pinned_by_cause: self.pins_by_cause(),
             pinned: pinned.collect(),
             nodes: nodes.collect(),
@@ -286,7 +286,7 @@ impl ClusterPlan {
     }
 
     fn print_summary(&self, out: &mut Output) -> io::Result<()> {
-        let Cluster { items, pins, census, .. } = &self.cluster;
+        let Cluster { items, pins, pod_counts, .. } = &self.cluster;
         let costs = self.costs;
         writeln!(out, "cost now     {}", self.cost_text(self.cost_before, self.after.len()))?;
         writeln!(
@@ -304,11 +304,11 @@ impl ClusterPlan {
             out,
             "pods         {}, and {} that go with their node",
             items.len(),
-            census.with_their_node
+            pod_counts.with_their_node
         )?;
         let caveat = |count: u64, text: &'static str| if count > 0 { text } else { "" };
-        let bare = census.without_requests;
-        let pending = census.pending;
+        let bare = pod_counts.without_requests;
+        let pending = pod_counts.pending;
         writeln!(out, "no requests  {bare}{}", caveat(bare, ", for which no CPU or memory is kept"))?;
         writeln!(out, "pending      {pending}{}", caveat(pending, ", for which no room is kept"))?;
         let causes =
