@@ -1,5 +1,8 @@
 //! A connection string, in either of libpq's forms, together with libpq's environment variables.
 //!
+//! `postgres://ann@db/stock?sslmode=require` and `host=db user=ann dbname=stock sslmode=require` say the same: each
+//! gives values to *keywords*. The grammar is that of "Connection Strings" in PostgreSQL's manual.
+//!
 //! It may hold a password, so no error repeats any part of it that is not a known keyword.
 
 use std::collections::BTreeMap;
@@ -105,12 +108,13 @@ fn keyword(word: &str) -> Option<&'static str> {
 /// its password would become a file's name.
 pub(in crate::log) fn is_meant_by(data: &str) -> bool {
     let text = data.trim_start().to_ascii_lowercase();
-    let sets_a_keyword =
-        |before: &str| before.trim_end().rsplit([' ', '\t', '\n', ';']).next().and_then(common_keyword);
-    let mut before_equals = text.match_indices('=').map(|(at, _)| &text[..at]);
-    !text.starts_with(['.', '/'])
-        && (["postgres:", "postgresql:"].iter().any(|scheme| text.starts_with(scheme))
-            || before_equals.any(|before| sets_a_keyword(before).is_some()))
+    let is_path = text.starts_with(['.', '/']);
+    let is_url = text.starts_with("postgres:") || text.starts_with("postgresql:");
+    let sets_a_keyword = text.match_indices('=').any(|(at, _)| {
+        let word_before = text[..at].trim_end().rsplit([' ', '\t', '\n', ';']).next();
+        word_before.and_then(common_keyword).is_some()
+    });
+    if is_path { false } else { is_url || sets_a_keyword }
 }
 
 fn malformed() -> Fault {
@@ -135,44 +139,62 @@ impl Conninfo {
         let url = text.strip_prefix("postgres://").or_else(|| text.strip_prefix("postgresql://"));
         let mut info = url.map_or_else(|| Self::from_pairs(text), Self::from_url).ok_or_else(malformed)?;
         info.0.retain(|_, value| !value.is_empty());
-        match info.get("ssl") {
-            Some("true") => info.require_tls(),
-            Some(_) => return Err(invalid("ssl")),
-            None => {}
-        }
-        if info.get("requiressl").is_some_and(|value| value.starts_with('1')) {
-            info.require_tls();
-        }
-        let names_host = info.get("host").or(info.get("hostaddr")).is_some();
+        info.imply_sslmode()?;
         let names_mode = info.get("sslmode").is_some();
         if !names_mode && info.get("sslrootcert").is_some() {
             // Stricter than libpq, whose `prefer` would go on in plain text if the check failed.
             info.0.insert("sslmode", "verify-full".into());
         }
-        for &(name, keyword) in VARIABLES.iter().chain(PLACE_VARIABLES.iter().filter(|_| !names_host)) {
-            // A service matters only for the mode or the place that it could name.
-            let needless = keyword == "service" && names_host && names_mode;
-            if let Some(value) = variable(name).filter(|value| !value.is_empty() && !needless) {
-                info.0.entry(keyword).or_insert(value);
+        info.fill_in(variable, names_mode);
+        if let Some(name) = info.first_refused() {
+            return Err(Fault::unavailable(format!(
+                "packlog cannot honour {name}, which --data or a PG… variable sets; leave it out"
+            )));
+        }
+        Ok(info)
+    }
+
+    /// `ssl=true` and `requiressl=1` ask for TLS too.
+    fn imply_sslmode(&mut self) -> Result<(), Fault> {
+        match self.get("ssl") {
+            Some("true") => self.require_tls(),
+            Some(_) => return Err(invalid("ssl")),
+            None => {}
+        }
+        if self.has_requiressl() {
+            self.require_tls();
+        }
+        Ok(())
+    }
+
+    fn has_requiressl(&self) -> bool {
+        self.get("requiressl").is_some_and(|value| value.starts_with('1'))
+    }
+
+    /// Takes from the environment what the string leaves out. `names_mode` tells whether the string asks for an `sslmode`.
+    fn fill_in(&mut self, variable: impl Fn(&str) -> Option<String>, names_mode: bool) {
+        let names_host = self.get("host").or(self.get("hostaddr")).is_some();
+        // A service matters only for the mode or the place that it could name.
+        let service_is_needless = names_host && names_mode;
+        let place_variables: &[_] = if names_host { &[] } else { &PLACE_VARIABLES };
+        for &(name, keyword) in VARIABLES.iter().chain(place_variables) {
+            if keyword == "service" && service_is_needless {
+                continue;
+            }
+            if let Some(value) = variable(name).filter(|value| !value.is_empty()) {
+                self.0.entry(keyword).or_insert(value);
             }
         }
-        if info.get("requiressl").is_some_and(|value| value.starts_with('1')) {
-            info.0.entry("sslmode").or_insert("require".into());
+        if self.has_requiressl() {
+            self.0.entry("sslmode").or_insert("require".into());
         }
-        let required =
-            ["gssencmode", "sslcertmode"].into_iter().filter(|&name| info.get(name) == Some("require"));
-        match REFUSED
-            .into_iter()
-            .chain(RARE_REFUSED)
-            .filter(|name| info.get(name).is_some())
-            .chain(required)
-            .next()
-        {
-            Some(name) => Err(Fault::unavailable(format!(
-                "packlog cannot honour {name}, which --data or a PG… variable sets; leave it out"
-            ))),
-            None => Ok(info),
-        }
+    }
+
+    fn first_refused(&self) -> Option<&'static str> {
+        let unsupported = REFUSED.into_iter().chain(RARE_REFUSED).find(|name| self.get(name).is_some());
+        unsupported.or_else(|| {
+            ["gssencmode", "sslcertmode"].into_iter().find(|name| self.get(name) == Some("require"))
+        })
     }
 
     /// The older ways to ask for TLS. Beside an `sslmode`, the stricter of the two holds.
@@ -223,6 +245,7 @@ impl Conninfo {
     /// `user:password@host:port,host:port/dbname?keyword=value`, of which any part may be missing.
     fn from_url(text: &str) -> Option<Self> {
         let decoded = |part: &str| Some(percent_decode_str(part).decode_utf8().ok()?.into_owned());
+        // An `@` ends the user and the password, unless it stands in the query.
         let in_query = |before: &str| {
             let first_name = before.split_once('?').and_then(|(_, query)| query.split_once('='));
             first_name.is_some_and(|(name, _)| keyword(name).is_some())
@@ -239,6 +262,7 @@ impl Conninfo {
             let (name, value) = pair.split_once('=')?;
             let name = keyword(&decoded(name)?)?;
             let value = decoded(value)?;
+            // These may be given once for each host.
             match info.0.get_mut(name).filter(|_| matches!(name, "host" | "hostaddr" | "port")) {
                 Some(list) => *list += &format!(",{value}"),
                 None => drop(info.0.insert(name, value)),

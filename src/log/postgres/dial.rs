@@ -42,37 +42,49 @@ pub(super) struct Dialer {
 }
 
 fn hosts(info: &Conninfo) -> Result<Vec<Peer>, Fault> {
-    let [names, addresses, ports] = ["host", "hostaddr", "port"].map(|keyword| info.list(keyword));
+    let names = info.list("host");
+    let addresses = info.list("hostaddr");
+    let ports = info.list("port");
     let count = names.len().max(addresses.len()).max(1);
-    if ![0, count].contains(&names.len().min(addresses.len())) || ![0, 1, count].contains(&ports.len()) {
+    let has_one_for_each = |list: &[&str]| list.is_empty() || list.len() == count;
+    // One port serves for all hosts.
+    let ports = if ports.len() == 1 { ports.repeat(count) } else { ports };
+    if ![&names, &addresses, &ports].into_iter().all(|list| has_one_for_each(list)) {
         return Err(invalid("number of hosts, addresses and ports"));
     }
-    let host = |at: usize| {
-        let [name, address, port] = [names.get(at), addresses.get(at), ports.get(at).or(ports.first())]
-            .map(|part| part.copied().filter(|part| !part.is_empty()));
-        Ok(Peer {
+    let mut hosts = Vec::new();
+    for at in 0..count {
+        let [name, address, port] =
+            [&names, &addresses, &ports].map(|list| list.get(at).copied().filter(|part| !part.is_empty()));
+        hosts.push(Peer {
             host: name.or(address).unwrap_or(DEFAULT_HOST).into(),
             address: address.map(str::parse).transpose().map_err(|_| invalid("hostaddr"))?,
             port: port.map_or(Ok(DEFAULT_PORT), str::parse).map_err(|_| invalid("port"))?,
-        })
-    };
-    (0..count).map(host).collect()
+        });
+    }
+    Ok(hosts)
+}
+
+/// The settings that tokio-postgres reads itself. It gets them one more at a time, so that an error can name the
+/// keyword: its own error could quote a password.
+fn driver_config(info: &Conninfo) -> Result<Config, Fault> {
+    let mut pairs = String::from("application_name=packlog");
+    for keyword in PASSED_ON {
+        let Some(value) = info.get(keyword) else { continue };
+        pairs += &format!(" {keyword}='{}'", value.replace('\\', r"\\").replace('\'', r"\'"));
+        pairs.parse::<Config>().map_err(|_| invalid(keyword))?;
+    }
+    let mut config: Config = pairs.parse().expect("each pair was tried");
+    if config.get_user().is_none() {
+        config.user(whoami::username().map_err(|_| invalid("user"))?);
+    }
+    Ok(config)
 }
 
 impl Dialer {
     pub fn new(text: &str) -> Result<Self, Fault> {
         let info = Conninfo::read(text, |name| std::env::var(name).ok())?;
-        let mut pairs = String::from("application_name=packlog");
-        for (keyword, value) in
-            PASSED_ON.into_iter().filter_map(|keyword| Some((keyword, info.get(keyword)?)))
-        {
-            pairs += &format!(" {keyword}='{}'", value.replace('\\', r"\\").replace('\'', r"\'"));
-            pairs.parse::<Config>().map_err(|_| invalid(keyword))?;
-        }
-        let mut config: Config = pairs.parse().expect("each pair was tried");
-        if config.get_user().is_none() {
-            config.user(whoami::username().map_err(|_| invalid("user"))?);
-        }
+        let config = driver_config(&info)?;
         let shuffles = match info.get("load_balance_hosts") {
             None | Some("disable") => false,
             Some("random") => true,
@@ -107,6 +119,7 @@ impl Dialer {
         result
     }
 
+    /// The order in which to try hosts or addresses.
     fn in_order<T>(&self, mut choices: Vec<T>) -> Vec<T> {
         if self.shuffles {
             fastrand::Rng::with_seed(RandomState::new().hash_one(())).shuffle(&mut choices);
@@ -147,7 +160,7 @@ impl Dialer {
             .map_err(Failure::Connect)
     }
 
-    /// If both of two modes fail, the first one's reason is given.
+    /// A session on a host that takes writes. If both of two modes of TLS fail, the first one's reason is given.
     async fn log_in(&self, peer: &Peer) -> Result<Session, Failure> {
         // PostgreSQL offers no TLS on a socket, and libpq asks for none there.
         let (mode, second_mode) =
@@ -172,10 +185,10 @@ impl Dialer {
         let mut config = self.config.clone();
         let user = self.config.get_user().unwrap_or_default();
         let port = peer.port.to_string();
+        // The password file calls the default socket `localhost`.
         let host = if peer.host == DEFAULT_HOST { "localhost" } else { &peer.host };
-        if let Some(password) =
-            self.passfile.password([host, &port, self.config.get_dbname().unwrap_or(user), user])
-        {
+        let database = self.config.get_dbname().unwrap_or(user);
+        if let Some(password) = self.passfile.password([host, &port, database, user]) {
             config.password(password);
         }
         let traffic = wire.traffic.clone();

@@ -42,13 +42,20 @@ impl Ends {
             tokio::time::sleep(INTERVAL).await;
             self.0.lock().retain(|_, followers| !followers.is_closed());
             let stores: Vec<i32> = self.0.lock().keys().copied().collect();
-            let Some(pool) = pool.upgrade().filter(|_| !stores.is_empty()) else { continue };
+            if stores.is_empty() {
+                continue;
+            }
+            let Some(pool) = pool.upgrade() else { continue };
+            // If the query fails or a store is gone, its followers are told None.
             let rows = pool.ask(PATIENCE, NEXT_REVISIONS, &[&stores]).await;
             let next: HashMap<i32, Option<i64>> =
                 rows.iter().flatten().map(|row| (row.get(0), row.get(1))).collect();
             let watched = self.0.lock();
-            for (store, followers) in stores.iter().filter_map(|store| Some((store, watched.get(store)?))) {
-                followers.send_replace(next.get(store).copied().flatten().map(|next| Revision(next as u64)));
+            for store in &stores {
+                if let Some(followers) = watched.get(store) {
+                    let revision = next.get(store).copied().flatten();
+                    followers.send_replace(revision.map(|revision| Revision(revision as u64)));
+                }
             }
         }
     }

@@ -19,7 +19,8 @@ use crate::log::Fault;
 /// With the one for turns, that makes 16.
 const CONNECTIONS_MAX: usize = 15;
 
-/// A timeout of the database's own could end the wait for a standby, and then report success.
+/// Each session begins with this, so that the database's own defaults do not matter. A statement's timeout could end
+/// the wait for a standby, and then report success. The planner is held to the indexes, which every statement here has.
 const SESSION: &str = "SET statement_timeout = 0; SET lock_timeout = '1s'; SET client_min_messages = warning;
     SET default_transaction_isolation = 'read committed'; SET plan_cache_mode = force_generic_plan;
     SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off";
@@ -40,9 +41,13 @@ impl Pool {
         let runtime = runtime
             .map_err(|error| Fault::unavailable(format!("cannot start a thread: {error}")).because(error))?;
         let handle = runtime.handle().clone();
-        let dialer = dialer.into();
-        let permits = Semaphore::new(CONNECTIONS_MAX);
-        let pool = Self { runtime: Some(runtime), handle, dialer, idle: Mutex::default(), permits };
+        let pool = Self {
+            runtime: Some(runtime),
+            handle,
+            dialer: dialer.into(),
+            idle: Mutex::default(),
+            permits: Semaphore::new(CONNECTIONS_MAX),
+        };
         let sessions = [pool.run(pool.dialer.dial())?, pool.run(pool.dialer.dial())?];
         // Such a pooler serves both by one backend, unless it is busy.
         let backend = |session: &Session| {
@@ -71,6 +76,7 @@ impl Pool {
         Ok(session)
     }
 
+    /// An idle connection or a new one, and its place in the pool.
     async fn lend(&self) -> Result<(Session, SemaphorePermit<'_>), Failure> {
         let permit = within(PATIENCE, self.permits.acquire()).await?.expect("never closed");
         let idle = {

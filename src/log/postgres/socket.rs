@@ -15,6 +15,7 @@ use crate::log::Fault;
 /// Unless `keepalives_idle` says otherwise. The system's own two hours would leave dead connections in the pool.
 const KEEPALIVE_IDLE: Duration = Duration::from_secs(30);
 
+/// One of the hosts in a connection string.
 #[derive(Clone)]
 pub(super) struct Peer {
     /// A name, an address, or the folder of a socket.
@@ -54,7 +55,7 @@ impl SocketOptions {
         let stream = TcpStream::connect(SocketAddr::new(*address, *port)).await?;
         stream.set_nodelay(true)?;
         let socket = SockRef::from(&stream);
-        for keepalive in self.keepalive.iter() {
+        if let Some(keepalive) = &self.keepalive {
             socket.set_tcp_keepalive(keepalive)?;
         }
         #[cfg(target_os = "linux")]

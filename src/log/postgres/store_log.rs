@@ -1,4 +1,7 @@
-//! One store's rows.
+//! One store's rows: its commits, and the states that are saved beside them.
+//!
+//! A commit can be visible before a synchronous standby has it, and a failover could then take it back. So only
+//! *confirmed* commits are read: those that are known to be as durable as the database makes anything.
 
 use std::{
     sync::atomic::{AtomicU32, AtomicU64, Ordering},
@@ -22,6 +25,7 @@ use crate::{
 /// Looking for a silent holder is costly, so it follows only one wait in this many.
 const WAITS_PER_LOOK: u32 = 4;
 
+/// The last commit, and whether the database has a synchronous standby. No row if the store is deleted.
 const TIP: &str = "
     SELECT last.revision, last.hash, current_setting('synchronous_standby_names') <> ''
     FROM packlog.stores LEFT JOIN LATERAL
@@ -64,11 +68,13 @@ const CONFIGURED_BEFORE: &str = "
     SELECT revision, record FROM packlog.configured JOIN packlog.commits USING (store, revision)
     WHERE store = $1 AND revision < $2 ORDER BY revision DESC LIMIT 1";
 
+/// The commits from `$2` and before `$3`, as far as they begin within `$4` bytes.
 const READ: &str = "
     SELECT revision, record FROM (
         SELECT revision, record, sum(octet_length(record)) OVER (ORDER BY revision) - octet_length(record) AS before
         FROM packlog.commits WHERE store = $1 AND revision >= $2 AND revision < $3) rows
     WHERE before < $4 ORDER BY revision";
+/// The statement sums up the sizes of all rows in its range, so the range is kept short.
 const READ_ROWS_MAX: u64 = 512;
 
 /// The statements on the table of one kind of [`Saved`].
@@ -117,8 +123,14 @@ pub(super) struct StoreLog {
 
 impl StoreLog {
     pub fn new(database: &Database, id: i32) -> Self {
-        let (confirmed, turn, waits) = Default::default();
-        Self { database: database.clone(), id, confirmed, turn, waits, view: None }
+        Self {
+            database: database.clone(),
+            id,
+            confirmed: AtomicU64::new(0),
+            turn: Mutex::new(None),
+            waits: AtomicU32::new(0),
+            view: None,
+        }
     }
 
     fn select(
@@ -134,6 +146,21 @@ impl StoreLog {
         }
     }
 
+    /// The newest commit that has changed the settings. A row of `configured` is only a hint, since the
+    /// append that it was written for may have failed.
+    fn last_configuring(&self) -> Result<Option<(Revision, Record)>, Fault> {
+        let mut before = i64::MAX;
+        while let Some(row) = self.select(PATIENCE, CONFIGURED_BEFORE, &[&self.id, &before])?.pop() {
+            before = row.get(0);
+            let record = Record(row.get(1));
+            if record.configures() {
+                return Ok(Some((Revision(before as u64), record)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Makes sure of the commit in the answer to [`TIP`].
     fn confirm(&self, rows: &[Row]) -> Result<Option<Tip>, Fault> {
         let row = rows.first().ok_or_else(Fault::deleted)?;
         let Some(revision) = row.get::<_, Option<i64>>(0).map(|revision| Revision(revision as u64)) else {
@@ -143,7 +170,8 @@ impl StoreLog {
             .get::<_, &[u8]>(1)
             .try_into()
             .map_err(|_| Fault::damaged(revision, "its hash is malformed"))?;
-        if row.get(2) && revision.0 >= self.confirmed.load(Ordering::Acquire) {
+        let has_standby: bool = row.get(2);
+        if has_standby && revision.0 >= self.confirmed.load(Ordering::Acquire) {
             // A commit whose wait for the standby was cut short is visible before it is safe.
             // A commit of our own, which waits for the standby, covers all before it.
             self.probe()?;
@@ -159,7 +187,7 @@ impl Log for StoreLog {
     }
 
     fn append(&self, after: Option<Tip>, records: &[Record]) -> Result<(), Fault> {
-        for record in records.iter() {
+        for record in records {
             self.database.raise_marker(record.format())?;
         }
         let first = Tip::next(after).0;
@@ -177,6 +205,7 @@ impl Log for StoreLog {
             }
         })?;
         if !appended {
+            // The store is deleted, or another server was first.
             return Err(self.tip().err().unwrap_or_else(Fault::conflict));
         }
         self.confirmed.fetch_max(first + records.len() as u64, Ordering::AcqRel);
@@ -188,10 +217,10 @@ impl Log for StoreLog {
             return Ok(Vec::new());
         }
         let end = self.confirmed.load(Ordering::Acquire).min(from.0 + READ_ROWS_MAX);
-        let range = [from.0, end, READ_BYTES as u64].map(|number| number as i64);
-        let rows = self.select(PATIENCE, READ, &[&self.id, &range[0], &range[1], &range[2]])?;
+        let first = from.0 as i64;
+        let rows = self.select(PATIENCE, READ, &[&self.id, &first, &(end as i64), &(READ_BYTES as i64)])?;
         let in_a_row =
-            rows.iter().zip(range[0]..).take_while(|(row, revision)| row.get::<_, i64>(0) == *revision);
+            rows.iter().zip(first..).take_while(|(row, revision)| row.get::<_, i64>(0) == *revision);
         let records: Vec<Record> = in_a_row.map(|(row, _)| Record(row.get(1))).collect();
         if records.is_empty() && from < Tip::next(self.tip()?) {
             return Err(Fault::damaged(from, "its row is missing"));
@@ -239,10 +268,13 @@ impl Log for StoreLog {
         let pool = &self.database.pool;
         let before = first_kept.0 as i64;
         pool.run(pool.ask(LONG_PATIENCE, DROP_STATES, &[&self.id, &(checkpoint.0 as i64)]))?;
-        while !pool
-            .run(pool.ask(LONG_PATIENCE, DROP_COMMITS, &[&self.id, &before, &DROPPED_ROWS]))?
-            .is_empty()
-        {}
+        loop {
+            let dropped =
+                pool.run(pool.ask(LONG_PATIENCE, DROP_COMMITS, &[&self.id, &before, &DROPPED_ROWS]))?;
+            if dropped.is_empty() {
+                break;
+            }
+        }
         self.database.vacuum();
         Ok(())
     }
@@ -296,15 +328,7 @@ impl Log for StoreLog {
     /// that. So they are looked for in this order.
     fn settings(&self) -> Result<Settings, Fault> {
         let may_have_changed = self.database.has_second_schema()?;
-        let mut revision = i64::MAX;
-        let mut configured = None;
-        while may_have_changed
-            && configured.is_none()
-            && let Some(row) = self.select(PATIENCE, CONFIGURED_BEFORE, &[&self.id, &revision])?.pop()
-        {
-            revision = row.get(0);
-            configured = Some(Record(row.get(1))).filter(Record::configures);
-        }
+        let configuring = if may_have_changed { self.last_configuring()? } else { None };
         let checkpoint =
             if may_have_changed { self.select(PATIENCE, FIRST_CHECKPOINT, &[&self.id])?.pop() } else { None };
         let earlier = match checkpoint {
@@ -314,8 +338,9 @@ impl Log for StoreLog {
                 None => return self.tip().and(Err(Fault::damaged(Revision(0), "its row is missing"))),
             },
         };
-        configured.map_or(Ok(earlier.clone()), |record| {
-            record.settings_after(Revision(revision as u64), Some(earlier))
-        })
+        match configuring {
+            Some((revision, record)) => record.settings_after(revision, Some(earlier)),
+            None => Ok(earlier),
+        }
     }
 }
