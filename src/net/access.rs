@@ -1,4 +1,8 @@
 //! Who is calling, and what each caller may do.
+//!
+//! A token stands for a *caller*, which has a role and some stores. In a file of tokens, the line
+//! `ci SECRET write build-*` lets whoever shows `SECRET` read and write the stores whose names begin with `build-`.
+//! The one token of `--token-file` may do anything, and on a server without any token, so may everyone.
 
 use std::{
     collections::HashMap,
@@ -63,13 +67,18 @@ pub(crate) struct Caller {
     is_revoked: AtomicBool,
 }
 
+/// A `*` in `pattern` stands for any text.
 fn matches(pattern: &str, name: &str) -> bool {
     let Some((start, rest)) = pattern.split_once('*') else { return pattern == name };
     let (middle, end) = rest.rsplit_once('*').unwrap_or(("", rest));
-    let between = name.strip_prefix(start).and_then(|name| name.strip_suffix(end));
-    between
-        .and_then(|name| middle.split('*').try_fold(name, |name, part| Some(name.split_once(part)?.1)))
-        .is_some()
+    let Some(mut between) = name.strip_prefix(start).and_then(|name| name.strip_suffix(end)) else {
+        return false;
+    };
+    for part in middle.split('*') {
+        let Some((_, after)) = between.split_once(part) else { return false };
+        between = after;
+    }
+    true
 }
 
 impl Caller {
@@ -198,7 +207,7 @@ impl Access {
         })
     }
 
-    /// At most once a second, so that a stranger cannot fill the disk.
+    /// At most once a second, so that calls without a token cannot fill the disk.
     pub fn log_unauthenticated(&self) {
         let second = now_ms() / 1000;
         if self.0.last_denial_logged.swap(second, Ordering::Relaxed) != second {
@@ -209,24 +218,32 @@ impl Access {
     /// Reads the file of tokens again and again. It never ends.
     pub async fn follow_file(&self) {
         let Some(path) = &self.0.file else { return std::future::pending().await };
-        let mut told = None;
+        // A problem is logged once, and not at each reading.
+        let mut last_problem = None;
         loop {
             tokio::time::sleep(READ_INTERVAL).await;
             let path = path.clone();
             let Ok(callers) = tokio::task::spawn_blocking(move || read(&path)).await else { continue };
-            let problem = callers.as_ref().err().map(ToString::to_string);
-            let is_news = std::mem::replace(&mut told, problem.clone()) != problem;
-            match callers.map(|callers| self.replace(callers)) {
-                Ok(has_changed) if has_changed || is_news => {
-                    tracing::info!("the file of tokens was read again")
+            match callers {
+                Ok(callers) => {
+                    let has_changed = self.replace(callers);
+                    let was_broken = last_problem.take().is_some();
+                    if has_changed || was_broken {
+                        tracing::info!("the file of tokens was read again");
+                    }
                 }
-                Err(error) if is_news => tracing::warn!("keeping the old tokens: {error}"),
-                _ => {}
+                Err(error) => {
+                    let problem = Some(error.to_string());
+                    if problem != last_problem {
+                        tracing::warn!("keeping the old tokens: {error}");
+                    }
+                    last_problem = problem;
+                }
             }
         }
     }
 
-    /// Tells whether any caller has changed.
+    /// Revokes each caller whose line is gone or is not as it was. Tells whether any caller has changed.
     fn replace(&self, mut callers: Callers) -> bool {
         let mut listed = self.0.listed.write();
         let mut kept = 0;

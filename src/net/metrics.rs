@@ -1,4 +1,7 @@
 //! The Prometheus metrics.
+//!
+//! Only calls are counted here. All else is read from the status of each store when the metrics are asked for, so a
+//! new metric of a store is one more line in a list below.
 
 use std::{sync::atomic::AtomicU64, time::Duration};
 
@@ -19,12 +22,15 @@ use crate::{
     store::{Status, Stores, memory, now_ms},
 };
 
+type StoreLabel = (&'static str, String);
 type Labels<const N: usize> = [(&'static str, &'static str); N];
-type Figure = (&'static str, &'static str, fn(&Status) -> u64);
+/// A metric's name, its help, and how to read it from a store's status.
+type Statistic = (&'static str, &'static str, fn(&Status) -> u64);
 
+/// The same for a number with decimals, which a store may not have.
 type Fraction = (&'static str, &'static str, fn(&Status) -> Option<f64>);
 
-const GAUGES: [Figure; 14] = [
+const GAUGES: [Statistic; 14] = [
     ("items", "Items present", |status| status.summary.items),
     ("bins", "Bins that hold an item", |status| status.summary.bins),
     ("lower_bound", "Proven least number of bins", |status| status.summary.lower_bound),
@@ -52,7 +58,7 @@ const FRACTIONS: [Fraction; 4] = [
         Some(status.oldest_flight_ms.map_or(0, |since| now_ms().saturating_sub(since)) as f64 / 1000.0)
     }),
 ];
-const COUNTERS: [Figure; 5] = [
+const COUNTERS: [Statistic; 5] = [
     ("failed_moves", "Moves that were reported as failed", |status| status.failed_moves),
     ("commits", "Commits since the store was created", |status| status.revision.0),
     ("moves", "Moves", |status| status.summary.moves),
@@ -61,8 +67,8 @@ const COUNTERS: [Figure; 5] = [
 ];
 
 /// None without hosts.
-fn cost(status: &Status, figure: fn(Costs) -> u64) -> Option<f64> {
-    status.summary.costs.map(|costs| figure(costs) as f64 / 10f64.powi(costs.decimals as i32))
+fn cost(status: &Status, read: fn(Costs) -> u64) -> Option<f64> {
+    status.summary.costs.map(|costs| read(costs) as f64 / 10f64.powi(costs.decimals as i32))
 }
 
 /// A label's value is written as it is, so it must hold nothing that needs an escape.
@@ -78,6 +84,7 @@ pub(crate) struct Metrics {
 
 impl Default for Metrics {
     fn default() -> Self {
+        // From an eighth of a millisecond to 16 seconds.
         let histogram = || Histogram::new(exponential_buckets(0.000_125, 2.0, 18));
         Self { calls: Family::default(), seconds: Family::new_with_constructor(histogram) }
     }
@@ -100,72 +107,85 @@ impl Metrics {
         registry.register("call_seconds", "Time until the answer began", self.seconds.clone());
         let mut loaded = stores.loaded();
         loaded.retain(|(name, _)| caller.sees(name));
-        let statuses = || {
-            loaded.iter().filter_map(|(name, store)| Some(([("store", name.clone())], store.last_status()?)))
-        };
-        for (name, help, figure) in GAUGES {
-            let family = Family::<_, Gauge>::default();
-            for (labels, status) in statuses() {
-                family.get_or_create(&labels).set(figure(&status) as i64);
-            }
-            registry.register(name, help, family);
-        }
-        for (name, help, figure) in COUNTERS {
-            let family = Family::<_, Counter>::default();
-            for (labels, status) in statuses() {
-                family.get_or_create(&labels).inc_by(figure(&status));
-            }
-            registry.register(name, help, family);
-        }
-        for (name, help, figure) in FRACTIONS {
-            let family = Family::<_, Gauge<f64, AtomicU64>>::default();
-            for (labels, status) in statuses() {
-                if let Some(value) = figure(&status) {
-                    family.get_or_create(&labels).set(value);
-                }
-            }
-            registry.register(name, help, family);
-        }
-        let families = [(); 2].map(|()| Family::<_, Gauge<f64, AtomicU64>>::default());
-        for ([store], status) in statuses() {
-            for (resource, usage) in status.usage() {
-                let labels = [store.clone(), ("resource", safe(&resource.name))];
-                for (family, value) in families.iter().zip(usage) {
-                    family.get_or_create(&labels).set(value);
-                }
-            }
-        }
-        let [used, capacity] = families;
-        registry.register("resource_used", "What the placed items take, in the resource's unit", used);
-        registry.register(
-            "resource_capacity",
-            "What the hosts in service have, in the resource's unit",
-            capacity,
-        );
-        let demand = Family::<_, Gauge>::default();
-        for ([store], status) in statuses() {
-            if let Some(dimension) = status.summary.scarce {
-                let name = status.settings.dimension_name(dimension);
-                demand.get_or_create(&[store.clone(), ("resource", safe(name))]).set(1);
-            }
-        }
-        registry.register("scarce", "1 for the resource that alone calls for the most bins", demand);
+        let statuses: Vec<(StoreLabel, Status)> = loaded
+            .iter()
+            .filter_map(|(name, store)| Some((("store", name.clone()), store.last_status()?)))
+            .collect();
+        register_statuses(&mut registry, &statuses);
+        register_resources(&mut registry, &statuses);
         let failing = Family::<_, Gauge>::default();
         for (name, store) in &loaded {
             failing.get_or_create(&[("store", name.clone())]).set(store.fault().is_some().into());
         }
         registry.register("failing", "1 while the store's log is damaged or cannot be written", failing);
-        let of_server = [
-            ("memory_bytes", "Memory that the server holds", Some(memory::resident_bytes())),
-            ("memory_limit_bytes", "Memory past which it refuses to grow", stores.memory_limit_bytes()),
-        ];
-        for (name, help, bytes) in of_server {
-            let gauge = Gauge::<i64>::default();
-            gauge.set(bytes.and_then(|bytes| bytes.try_into().ok()).unwrap_or(i64::MAX));
-            registry.register(name, help, gauge);
-        }
+        register_memory(&mut registry, stores);
         let mut page = String::new();
         text::encode(&mut page, &registry).expect("writing to memory succeeds");
         page
+    }
+}
+
+fn register_statuses(registry: &mut Registry, statuses: &[(StoreLabel, Status)]) {
+    for (name, help, read) in GAUGES {
+        let family = Family::<_, Gauge>::default();
+        for (store, status) in statuses {
+            family.get_or_create(&[store.to_owned()]).set(read(status) as i64);
+        }
+        registry.register(name, help, family);
+    }
+    for (name, help, read) in COUNTERS {
+        let family = Family::<_, Counter>::default();
+        for (store, status) in statuses {
+            family.get_or_create(&[store.to_owned()]).inc_by(read(status));
+        }
+        registry.register(name, help, family);
+    }
+    for (name, help, read) in FRACTIONS {
+        let family = Family::<_, Gauge<f64, AtomicU64>>::default();
+        for (store, status) in statuses {
+            if let Some(value) = read(status) {
+                family.get_or_create(&[store.to_owned()]).set(value);
+            }
+        }
+        registry.register(name, help, family);
+    }
+}
+
+/// Those that have a value for each resource of a store.
+fn register_resources(registry: &mut Registry, statuses: &[(StoreLabel, Status)]) {
+    let used = Family::<_, Gauge<f64, AtomicU64>>::default();
+    let capacity = Family::<_, Gauge<f64, AtomicU64>>::default();
+    for (store, status) in statuses {
+        for (resource, [taken, available]) in status.usage() {
+            let labels = [store.clone(), ("resource", safe(&resource.name))];
+            used.get_or_create(&labels).set(taken);
+            capacity.get_or_create(&labels).set(available);
+        }
+    }
+    registry.register("resource_used", "What the placed items take, in the resource's unit", used);
+    registry.register(
+        "resource_capacity",
+        "What the hosts in service have, in the resource's unit",
+        capacity,
+    );
+    let demand = Family::<_, Gauge>::default();
+    for (store, status) in statuses {
+        if let Some(dimension) = status.summary.scarce {
+            let name = status.settings.dimension_name(dimension);
+            demand.get_or_create(&[store.clone(), ("resource", safe(name))]).set(1);
+        }
+    }
+    registry.register("scarce", "1 for the resource that alone calls for the most bins", demand);
+}
+
+fn register_memory(registry: &mut Registry, stores: &Stores) {
+    let of_server = [
+        ("memory_bytes", "Memory that the server holds", Some(memory::resident_bytes())),
+        ("memory_limit_bytes", "Memory past which it refuses to grow", stores.memory_limit_bytes()),
+    ];
+    for (name, help, bytes) in of_server {
+        let gauge = Gauge::<i64>::default();
+        gauge.set(bytes.and_then(|bytes| bytes.try_into().ok()).unwrap_or(i64::MAX));
+        registry.register(name, help, gauge);
     }
 }

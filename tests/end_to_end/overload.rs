@@ -1,6 +1,6 @@
 //! Many callers and rude ones, against a server whose memory is capped.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
@@ -14,7 +14,7 @@ use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
 use crate::harness::{
     Client, Data, PATIENCE, Server, assert_fails, eventually, hard_sizes, insert, insert_keyed, packing,
-    proto,
+    proto, signal,
 };
 
 /// 768 MiB of heap and stacks. Past that an allocation fails, and the server aborts.
@@ -149,6 +149,21 @@ async fn a_connection_that_does_not_finish_its_preface_is_closed_on_both_ports()
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_connection_that_ignores_the_stop_is_cut_off_after_two_seconds() {
+    let data = Data::folder();
+    let server = Server::start(&data.place, "");
+    let mut stream = TcpStream::connect(&server.address).await.unwrap();
+    stream.write_all(PREFACE).await.unwrap();
+    // The server's own settings show that it has taken the connection over.
+    stream.read_exact(&mut [0]).await.unwrap();
+    let start = Instant::now();
+    signal(server.id(), "TERM");
+    let (status, log) = tokio::task::spawn_blocking(|| server.wait()).await.unwrap();
+    assert!(status.success() && !log.contains("undone"), "{status}: {log}");
+    assert!(start.elapsed() >= Duration::from_secs(2));
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn connections_without_the_token_make_way_for_those_with_it() {
     rlimit::increase_nofile_limit(1 << 14).unwrap();
     let data = Data::folder();
@@ -159,9 +174,11 @@ async fn connections_without_the_token_make_way_for_those_with_it() {
         tonic::Request::new(proto::LogRequest { follow: true, from_revision: 1, ..Default::default() });
     request.metadata_mut().insert("authorization", "Bearer secret".parse().unwrap());
     let mut feed = follower.log(request).await.unwrap().into_inner();
-    let mut strangers = Vec::new();
+    let mut unauthenticated = Vec::new();
     for _ in 0..4200 {
-        drop(strangers.push_mut(TcpStream::connect(&server.address).await.unwrap()).write_all(PREFACE).await);
+        let mut stream = TcpStream::connect(&server.address).await.unwrap();
+        drop(stream.write_all(PREFACE).await);
+        unauthenticated.push(stream);
     }
     server.run(&format!("insert 0.5 {token}"));
     assert_eq!(feed.message().await.unwrap().unwrap().revision, 1);
