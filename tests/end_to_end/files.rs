@@ -42,7 +42,10 @@ fn is_read_rightly(case: &Value, output: &[u8]) -> bool {
     let unit = 10f64.powi(packed["decimals"].as_i64().unwrap() as i32);
     let placed =
         |field: &'static str| list(&packed["placements"]).iter().map(move |placement| &placement[field]);
-    let sorted = |mut sizes: Vec<f64>| (sizes.sort_by(f64::total_cmp), sizes).1;
+    let sorted = |mut sizes: Vec<f64>| {
+        sizes.sort_by(f64::total_cmp);
+        sizes
+    };
     let sizes = sorted(placed("size").map(|size| size.as_f64().unwrap() / unit).collect());
     let keys: BTreeSet<&str> = placed("key").filter_map(Value::as_str).collect();
     sizes == sorted(list(&case["sizes"]).iter().filter_map(Value::as_f64).collect())
@@ -54,7 +57,7 @@ fn no_troublesome_file_is_misread_in_silence() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/troubles");
     let cases = fs::read_to_string(folder.join("cases.jsonl")).unwrap();
     assert_eq!(cases.lines().count(), 71);
-    let mut misread = Vec::new();
+    let mut not_read_rightly = Vec::new();
     for case in cases.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()) {
         let [file, flags] = ["file", "flags"].map(|field| case[field].as_str().unwrap());
         let pack = |more| {
@@ -73,8 +76,10 @@ fn no_troublesome_file_is_misread_in_silence() {
             .any(|word| told().any(|line| line.contains(word.as_str().unwrap())));
         let is_right = is_read_rightly(&case, &output.stdout);
         assert!(is_right || is_told, "{file}: {remarks}");
-        misread.extend((!is_right).then(|| file.to_owned()));
+        if !is_right {
+            not_read_rightly.push(file.to_owned());
+        }
         assert_eq!(strict.status.success(), told().count() == 0, "{file}");
     }
-    assert_eq!(misread, ONLY_WARNED_OF);
+    assert_eq!(not_read_rightly, ONLY_WARNED_OF);
 }
