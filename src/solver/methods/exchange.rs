@@ -184,6 +184,7 @@ impl Market<'_> {
     }
 
     /// Lets a bin trade until it has given an item up, or finds no trade. False if nothing was left to place.
+    #[inline]
     fn take_turn(&mut self, taker: &mut Loaded, sweep: usize) -> bool {
         loop {
             self.refill_pool();
@@ -204,6 +205,7 @@ impl Market<'_> {
     }
 
     /// Dissolves donors while the pool has a place.
+    #[inline]
     fn refill_pool(&mut self) {
         while self.pool.pieces.len() < POOL_LEN {
             if let Some(piece) = self.waiting.pop() {
@@ -217,17 +219,27 @@ impl Market<'_> {
     }
 
     /// While the pool stays as it is, so does the best trade of a bin, and of any like it.
+    #[inline]
     fn best_trade(&mut self, place: usize, room: u64) -> Option<Trade> {
         let neighbour = self.last_asked.replace(place);
-        let still_known =
-            |place: usize| self.known[place].filter(|known| known.pool_trades == self.pool.trades);
-        let known = still_known(place).or_else(|| {
-            let neighbour = neighbour?;
-            still_known(neighbour).filter(|_| self.are_alike(neighbour, place))
-        });
-        let best = known.map_or_else(|| self.search_trade(place, room), |known| known.best);
+        if let Some(known) = self.still_known(place) {
+            return known.best;
+        }
+        let best = if let Some(neighbour) = neighbour
+            && let Some(known) = self.still_known(neighbour)
+            && self.are_alike(neighbour, place)
+        {
+            known.best
+        } else {
+            self.search_trade(place, room)
+        };
         self.known[place] = Some(KnownTrade { pool_trades: self.pool.trades, best });
         best
+    }
+
+    #[inline]
+    fn still_known(&self, place: usize) -> Option<&KnownTrade> {
+        self.known[place].as_ref().filter(|known| known.pool_trades == self.pool.trades)
     }
 
     fn are_alike(&self, one: usize, other: usize) -> bool {
@@ -261,10 +273,12 @@ struct Offer {
 #[inline]
 fn offers(bin: &[Piece], room: u64) -> impl Iterator<Item = Offer> {
     let skipped = bin.len().saturating_sub(OFFERS_MAX);
-    let places =
-        (0..bin.len() - skipped).map(move |turn| if turn < OFFERS_MAX / 2 { turn } else { turn + skipped });
-    let items = places.map(move |place| Offer { give: Some(place), opening: room + bin[place].size });
-    std::iter::once(Offer { give: None, opening: room }).chain(items)
+    // One range, since a chain would slow the loops in which a repair spends its time.
+    (0..bin.len() - skipped + 1).map(move |turn| {
+        let Some(offered) = turn.checked_sub(1) else { return Offer { give: None, opening: room } };
+        let place = if offered < OFFERS_MAX / 2 { offered } else { offered + skipped };
+        Offer { give: Some(place), opening: room + bin[place].size }
+    })
 }
 
 #[derive(Clone, Copy)]
@@ -361,14 +375,19 @@ impl Pool {
     }
 
     /// Looks for better trades than `best` for one `offer`, which leaves so much `free` in each dimension.
+    #[inline]
     fn improve_by_shape(&self, best: &mut Trade, offer: Offer, free: &[u64], shapes: &Shapes) {
         let size = |place: usize| self.pieces[place].size;
         let dimensions = |place: usize| shapes.dimensions(&self.pieces[place]);
         // Of equal pieces, the last two say all.
         let is_telling = |place: usize| place + 2 >= self.pieces.len() || size(place + 2) != size(place);
-        let fitting: SmallVec<[usize; 64]> = (0..self.count_within(offer.opening))
-            .filter(|&place| is_telling(place) && each_fits(dimensions(place), free))
-            .collect();
+        let mut fitting = SmallVec::<[usize; 64]>::new();
+        for place in 0..self.count_within(offer.opening) {
+            if is_telling(place) && each_fits(dimensions(place), free) {
+                fitting.push(place);
+            }
+        }
+        let fitting = fitting.as_slice();
         for (rank, &large) in fitting.iter().enumerate().rev() {
             let room = offer.opening - size(large);
             let room_beside_two = room.saturating_sub(size(large));
