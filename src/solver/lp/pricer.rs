@@ -5,8 +5,8 @@
 //! more fit, so the table is an upper bound. A depth-first search follows the table, and checks what really fits.
 //!
 //! Take a bin of 10, and cells of 2. Items of 7 are worth 0.6, of 5 are worth 0.45, and of 3 are worth 0.3. To the
-//! table these sizes are 6, 4 and 2, so it promises 1.05 for 7 + 5. The search finds that those do not fit, and that
-//! the best is 0.9, for 7 + 3. A wider table would have misled it less.
+//! table these sizes are 6, 4 and 2, so it takes 7 + 5 to fit, at 1.05. The search goes by the true sizes, and finds
+//! that no bin is worth more than 0.9, as 7 + 3 is. A wider table would have promised less, and so saved it work.
 
 use std::cmp::Reverse;
 
