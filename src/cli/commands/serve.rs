@@ -82,22 +82,11 @@ fn bytes(text: &str) -> Result<u64, Refusal> {
 impl Serve {
     pub async fn run(self, place: &Place) -> Result<(), Failure> {
         let access = Access::new(place.token()?.as_ref(), self.tokens_file.clone())?;
-        let tls = self
-            .tls_cert
-            .as_ref()
-            .zip(self.tls_key.as_ref())
-            .map(|(cert, key)| tls_config(cert, key))
-            .transpose()?;
-        if let Some(exposed) =
-            std::iter::once(self.listen).chain(self.http).find(|address| !address.ip().is_loopback())
-        {
-            if access.is_open() && !self.allow_unauthenticated {
-                return Err(SetupError::Exposed(exposed).into());
-            }
-            if !access.is_open() && tls.is_none() {
-                tracing::warn!("the token will cross the network unencrypted; set --tls-cert and --tls-key");
-            }
-        }
+        let tls = match (&self.tls_cert, &self.tls_key) {
+            (Some(certificate), Some(key)) => Some(tls_config(certificate, key)?),
+            _ => None,
+        };
+        self.check_exposure(&access)?;
         let stores = Stores::open(&place.data).await?;
         let bind = |address: SocketAddr, protocol, flag| {
             Listener::bind(address, protocol, tls.clone()).map_err(|source| SetupError::Listen {
@@ -143,6 +132,19 @@ impl Serve {
                 tracing::warn!("a store is still at work that nobody waits for; leaving it undone");
                 std::process::exit(0);
             }
+        }
+        Ok(())
+    }
+
+    /// Beyond loopback, a server needs a token or leave to do without.
+    fn check_exposure(&self, access: &Access) -> Result<(), SetupError> {
+        let mut addresses = std::iter::once(self.listen).chain(self.http);
+        let Some(exposed) = addresses.find(|address| !address.ip().is_loopback()) else { return Ok(()) };
+        if access.is_open() && !self.allow_unauthenticated {
+            return Err(SetupError::Exposed(exposed));
+        }
+        if !access.is_open() && self.tls_cert.is_none() {
+            tracing::warn!("the token will cross the network unencrypted; set --tls-cert and --tls-key");
         }
         Ok(())
     }

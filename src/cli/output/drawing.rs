@@ -44,6 +44,13 @@ struct Drawing<'a> {
     longest: u64,
 }
 
+/// The bars of a drawing, with the sentence that tells how to read them.
+struct Rows {
+    legend: String,
+    svg: String,
+    height: f64,
+}
+
 impl<'a> Drawing<'a> {
     fn new(list: &'a CutList) -> Self {
         let longest = list
@@ -84,7 +91,7 @@ impl<'a> Drawing<'a> {
 
     /// The drawing, and its height.
     fn section(&self) -> (String, f64) {
-        let (legend, body, height) =
+        let Rows { legend, svg, height } =
             if self.list.groups.len() <= GROUPS_DRAWN_MAX { self.groups() } else { self.sample() };
         let remark = text(
             LEFT,
@@ -97,11 +104,11 @@ impl<'a> Drawing<'a> {
         };
         let heading =
             format!("<text x=\"{LEFT}\" y=\"24\" font-size=\"17\">{}</text>\n", escaped(&self.title()));
-        (heading + &remark + &(0..=4).map(tick).collect::<String>() + &body, TOP + height + 16.0)
+        (heading + &remark + &(0..=4).map(tick).collect::<String>() + &svg, TOP + height + 16.0)
     }
 
     /// The remark under the title, the rows, and their height.
-    fn groups(&self) -> (String, String, f64) {
+    fn groups(&self) -> Rows {
         let list = self.list;
         let resources = self.list.resources.len();
         let bar_height = if resources == 1 { 24.0 } else { 14.0 };
@@ -129,14 +136,14 @@ impl<'a> Drawing<'a> {
             text(LEFT - 8.0, top + 16.0, "end", &name)
                 + &list.left(group).into_iter().enumerate().map(bar).collect::<String>()
         };
-        (
-            "Identical bins share a row. Grey is unused.".into(),
-            list.groups.iter().enumerate().map(row).collect(),
-            step * list.groups.len() as f64,
-        )
+        Rows {
+            legend: "Identical bins share a row. Grey is unused.".into(),
+            svg: list.groups.iter().enumerate().map(row).collect(),
+            height: step * list.groups.len() as f64,
+        }
     }
 
-    fn sample(&self) -> (String, String, f64) {
+    fn sample(&self) -> Rows {
         let list = self.list;
         let bins = self.bins;
         let resources = self.list.resources.len();
@@ -168,7 +175,8 @@ impl<'a> Drawing<'a> {
         let which =
             if rows == bins { "All bins".into() } else { format!("{rows} bins, evenly spaced among all") };
         let each = if resources > 1 { ", with a bar for each resource" } else { "" };
-        (format!("{which}, in order of their largest item{each}. Grey is unused."), body, step * rows as f64)
+        let legend = format!("{which}, in order of their largest item{each}. Grey is unused.");
+        Rows { legend, svg: body, height: step * rows as f64 }
     }
 
     /// Pieces too narrow to see are drawn as one, at the end.
@@ -201,7 +209,9 @@ impl<'a> Drawing<'a> {
             let size = show_trimmed(piece.sizes()[resource].into(), list.resources[resource].decimals);
             drawing += &rect(x, width, COLOURS[shade.min(COLOURS.len() - 1)], &label);
             let fits = |label: &String| height > 12.0 && label.chars().count() as f64 * 7.2 < width;
-            if let Some(label) = [label, size].into_iter().skip(resource.min(1)).find(fits) {
+            // Only the first bar has an item's name.
+            let labels = if resource == 0 { vec![label, size] } else { vec![size] };
+            if let Some(label) = labels.into_iter().find(fits) {
                 drawing += &text(x + width / 2.0, y + height / 2.0 + 4.0, "middle", &label);
             }
             x += width + list.kerf as f64 * scale;

@@ -29,8 +29,8 @@ impl Meter {
 
     fn tile(&self, svg: &mut String, (x, y): (usize, usize)) -> std::fmt::Result {
         let skipped = self.name.chars().count().saturating_sub(NAME_CHARS_MAX);
-        let short: String =
-            (skipped > 0).then_some('…').into_iter().chain(self.name.chars().skip(skipped)).collect();
+        let end: String = self.name.chars().skip(skipped).collect();
+        let short = if skipped > 0 { format!("…{end}") } else { end };
         let name = escaped(&self.name);
         let short = escaped(&short);
         let opacity = if self.items == 0 { 0.35 } else { 1.0 };
