@@ -10,7 +10,7 @@ use prost::Message;
 
 pub use crate::messages::{fleet::pack_fleet, proto};
 use crate::{
-    log::{Chain, REQUEST_WINDOW, snapshot, travels},
+    log::{Chain, REQUEST_WINDOW, move_history, snapshot},
     messages::{convert, envelope::Envelope, fleet, writes},
     packing::{Reason, Refusal, Revision, quoted},
     policy::{Answer, Packer},
@@ -79,7 +79,7 @@ struct Saved {
     #[prost(message, repeated, tag = "3")]
     answered: Vec<Answered>,
     #[prost(bytes = "vec", tag = "4")]
-    travels: Vec<u8>,
+    move_history: Vec<u8>,
 }
 
 fn now_ms() -> u64 {
@@ -122,7 +122,7 @@ impl MemoryStore {
             self.packer.note_time(now_ms());
         }
         let response =
-            proto::WriteResponse::from(Answer::new(outcome, self.revision, self.packer.packing().figures));
+            proto::WriteResponse::from(Answer::new(outcome, self.revision, self.packer.packing().statistics));
         if let Some(request_id) = request_id {
             self.remember(Answered {
                 request_id,
@@ -139,7 +139,7 @@ impl MemoryStore {
         self.check_revision(expected_revision)?;
         let mut copy = self.packer.fork();
         let outcome = copy.rehearse(&change, &Halt::default())?;
-        Ok(Answer::new(outcome, self.revision, copy.packing().figures).into())
+        Ok(Answer::new(outcome, self.revision, copy.packing().statistics).into())
     }
 
     fn check_revision(&self, expected: Option<Revision>) -> Result<(), Refusal> {
@@ -212,7 +212,7 @@ impl MemoryStore {
             snapshot: snapshot::encode(packing.clone(), &chain),
             just_moved: packing.just_moved,
             answered,
-            travels: travels::encode(packing).unwrap_or_default(),
+            move_history: move_history::encode(packing).unwrap_or_default(),
         }
         .encode_to_vec()
     }
@@ -221,7 +221,7 @@ impl MemoryStore {
         let saved = Saved::decode(bytes).map_err(unreadable)?;
         let (mut packing, chain) = snapshot::decode(&saved.snapshot).map_err(unreadable)?;
         packing.just_moved = saved.just_moved;
-        travels::decode_into(&mut packing, &saved.travels);
+        move_history::decode_into(&mut packing, &saved.move_history);
         let mut store = Self::of(Packer::resume(packing), chain.tip.revision);
         for answered in saved.answered {
             store.remember(answered);

@@ -6,8 +6,10 @@
 mod tests;
 
 use crate::{
-    log::{self, Chain, Fault, FaultKind, Flaw, Format, Log, Record, Saved, Tip, snapshot},
-    packing::{Checkpoint, Commit, Costs, Event, Figures, Guarantee, Packing, Policy, Revision, Violation},
+    log::{self, Chain, Corruption, Fault, FaultKind, Format, Log, Record, Saved, Tip, snapshot},
+    packing::{
+        Checkpoint, Commit, Costs, Event, Guarantee, Packing, Policy, Revision, Statistics, Violation,
+    },
 };
 
 /// What an audit found.
@@ -65,12 +67,12 @@ struct Widening {
 }
 
 impl Widening {
-    fn note(&mut self, &Commit { figures, time_ms, .. }: &Commit, setting: u64) {
+    fn note(&mut self, &Commit { statistics, time_ms, .. }: &Commit, setting: u64) {
         let lasted_ms = self.since_ms.map_or(0, |since_ms| time_ms.saturating_sub(since_ms));
         self.total_ms = self.total_ms.saturating_add(lasted_ms);
-        self.since_ms = (figures.slack > setting).then_some(time_ms);
-        self.commits += u64::from(figures.slack > setting);
-        self.slack_max = self.slack_max.max(figures.slack);
+        self.since_ms = (statistics.slack > setting).then_some(time_ms);
+        self.commits += u64::from(statistics.slack > setting);
+        self.slack_max = self.slack_max.max(statistics.slack);
     }
 }
 
@@ -80,8 +82,8 @@ impl Auditor {
     }
 
     /// Blames the commit that was to come next.
-    pub fn faulty(&self, flaw: &Flaw) -> Verdict {
-        Verdict::Faulty { revision: Tip::next(self.tip()), fault: flaw.to_string() }
+    pub fn faulty(&self, corruption: &Corruption) -> Verdict {
+        Verdict::Faulty { revision: Tip::next(self.tip()), fault: corruption.to_string() }
     }
 
     pub fn verdict(&self) -> Verdict {
@@ -95,8 +97,10 @@ impl Auditor {
                 in_order_since: self.in_order_since,
                 oldest_revision: self.first,
             },
-            Err(flaw @ Flaw::Unvouched(revision)) => Verdict::Faulty { revision, fault: flaw.to_string() },
-            Err(flaw) => self.faulty(&flaw),
+            Err(corruption @ Corruption::Unvouched(revision)) => {
+                Verdict::Faulty { revision, fault: corruption.to_string() }
+            }
+            Err(corruption) => self.faulty(&corruption),
         }
     }
 
@@ -106,19 +110,20 @@ impl Auditor {
     }
 
     /// The tip, if the history can end here.
-    pub fn end(&self) -> Result<Tip, Flaw> {
-        self.unvouched.map_or(self.tip().ok_or(Flaw::Empty), |start| Err(Flaw::Unvouched(start.revision)))
+    pub fn end(&self) -> Result<Tip, Corruption> {
+        self.unvouched
+            .map_or(self.tip().ok_or(Corruption::Empty), |start| Err(Corruption::Unvouched(start.revision)))
     }
 
     /// Takes the state of a trimmed history's first commit on trust, until a later commit vouches for it.
-    fn begin(&mut self, commit: &Commit, state: &[u8]) -> Result<Record, Flaw> {
+    fn begin(&mut self, commit: &Commit, state: &[u8]) -> Result<Record, Corruption> {
         let (mut packing, chain) = snapshot::decode(state)?;
         let record = Record::as_stated(commit);
         let settings = packing.settings().clone();
         if chain.tip != (Tip { revision: commit.revision, hash: commit.hash })
-            || packing.figures != commit.figures
+            || packing.statistics != commit.statistics
         {
-            return Err(Flaw::State);
+            return Err(Corruption::State);
         } else if packing
             .certificate()
             .cloned()
@@ -126,10 +131,10 @@ impl Auditor {
         {
             return Err(Violation::FalseCertificate.into());
         }
-        check_figures(
+        check_statistics(
             &mut packing,
-            settings.policy.repacker().map(|_| commit.figures.bound),
-            commit.figures,
+            settings.policy.repacker().map(|_| commit.statistics.bound),
+            commit.statistics,
         )?;
         self.widening.note(commit, settings.slack);
         self.packing = Some(packing);
@@ -141,15 +146,15 @@ impl Auditor {
     }
 
     /// Checks the next commit, and gives its record. After an error, only `faulty` may be called.
-    pub fn check(&mut self, commit: &Commit) -> Result<Record, Flaw> {
+    pub fn check(&mut self, commit: &Commit) -> Result<Record, Corruption> {
         if let Some(state) = commit.state.as_ref().filter(|_| self.packing.is_none()) {
             return self.begin(commit, state);
         } else if commit.revision != Tip::next(self.tip()) {
-            return Err(Flaw::Misplaced(commit.revision));
+            return Err(Corruption::Misplaced(commit.revision));
         }
         let record = Record::encode(commit, &self.chain.tip.hash);
         if record.hash() != commit.hash {
-            return Err(Flaw::Hash);
+            return Err(Corruption::Hash);
         }
         let mut created = None;
         let (packing, events) = match &mut self.packing {
@@ -163,15 +168,15 @@ impl Auditor {
         } else if !is_in_order {
             self.in_order_since = commit.revision.next();
         }
-        check_figures(packing, paper_bound, commit.figures)?;
-        packing.settle(commit.figures)?;
+        check_statistics(packing, paper_bound, commit.statistics)?;
+        packing.settle(commit.statistics)?;
         packing.note_time(commit.time_ms);
         let before = self.chain.tip;
         self.chain.extend(commit, packing)?;
         if commit.state.as_ref().is_some_and(|state| !snapshot::matches(state, packing.clone(), &self.chain))
         {
             self.chain.tip = before;
-            return Err(Flaw::State);
+            return Err(Corruption::State);
         }
         self.unvouched.take_if(|start| Some(*start) == commit.checkpoint);
         self.widening.note(commit, packing.settings().slack);
@@ -201,8 +206,10 @@ fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation
     let mut is_in_order = true;
     let paper =
         settings.policy.repacker().map(|repacker| Guarantee::of(repacker, settings.epsilon_millionths));
-    let mut bound = paper
-        .map(|paper| if packing.totals.repacks == 0 { paper.first_bound() } else { packing.figures.bound });
+    let mut bound =
+        paper.map(
+            |paper| if packing.totals.repacks == 0 { paper.first_bound() } else { packing.statistics.bound },
+        );
     for event in events {
         if paper.is_some()
             && (event.needs_a_fleet() || !matches!(event, Event::Inserted(_) | Event::Repacked(_)))
@@ -221,9 +228,13 @@ fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation
     Ok(Replayed { paper_bound: bound, is_in_order })
 }
 
-fn check_figures(packing: &mut Packing, paper_bound: Option<u64>, figures: Figures) -> Result<(), Violation> {
+fn check_statistics(
+    packing: &mut Packing,
+    paper_bound: Option<u64>,
+    statistics: Statistics,
+) -> Result<(), Violation> {
     let settings = packing.settings().clone();
-    let Figures { lower_bound, bound, slack, .. } = figures;
+    let Statistics { lower_bound, bound, slack, .. } = statistics;
     let fleet = packing.is_a_fleet().then(|| packing.lower_bounds(&[]));
     let proven = fleet.map_or_else(|| packing.lower_bound(), |proven| proven.hosts);
     if lower_bound > proven {
@@ -233,10 +244,10 @@ fn check_figures(packing: &mut Packing, paper_bound: Option<u64>, figures: Figur
         return Err(Violation::Slack { stated: slack, setting: settings.slack });
     }
     let mut promised = paper_bound.unwrap_or_else(|| settings.promise(lower_bound, slack));
-    if let Some((costs, proven)) = figures.costs.zip(fleet) {
+    if let Some((costs, proven)) = statistics.costs.zip(fleet) {
         check_costs(packing, costs, proven.cost, slack)?;
         // The promise is about the cost, and many cheap hosts may keep it.
-        promised = promised.max(figures.bins);
+        promised = promised.max(statistics.bins);
     }
     if bound > promised {
         return Err(Violation::Bound { stated: bound, promised });
@@ -277,8 +288,8 @@ pub(crate) fn audit_while(
                 commit.state = Some(log::checkpoint(log, oldest)?.into());
             }
             let hashed = commit.state.is_some() || record.follows(&auditor.chain.tip.hash);
-            let checked = if hashed { auditor.check(&commit).map(drop) } else { Err(Flaw::Hash) };
-            checked.map_err(|flaw| flaw.at(commit.revision))?;
+            let checked = if hashed { auditor.check(&commit).map(drop) } else { Err(Corruption::Hash) };
+            checked.map_err(|corruption| corruption.at(commit.revision))?;
             if snapshots.binary_search(&commit.revision).is_ok()
                 && let Some(stored) = log.load(Saved::Snapshot, commit.revision)?
                 && let Err(verdict) = auditor.check_snapshot(&stored)

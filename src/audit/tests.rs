@@ -1,6 +1,6 @@
 use super::*;
 use crate::{
-    grpc::commits,
+    messages::commits,
     messages::export,
     packing::{
         BinId, Certificate, Configuration, Ending, Host, ItemId, Move, MoveId, Placement, Prices, Receipt,
@@ -56,7 +56,7 @@ fn history() -> Vec<Commit> {
         revision: Revision(revision),
         time_ms: 1_800_000_000_000 + revision,
         receipt: receipt(&format!("r{revision}")).filter(|_| revision > 0),
-        figures: Figures {
+        statistics: Statistics {
             bins,
             lower_bound,
             bound: lower_bound + 4,
@@ -80,7 +80,7 @@ fn rehashed(mut commits: Vec<Commit>) -> Vec<Commit> {
     commits
 }
 
-fn first_fault(commits: impl IntoIterator<Item = Result<Commit, Flaw>>) -> Option<(u64, String)> {
+fn first_fault(commits: impl IntoIterator<Item = Result<Commit, Corruption>>) -> Option<(u64, String)> {
     let mut auditor = Auditor::default();
     let fault = commits.into_iter().find_map(|commit| commit.and_then(|commit| auditor.check(&commit)).err());
     fault.map(|fault| (Tip::next(auditor.tip()).0, fault.to_string()))
@@ -94,11 +94,11 @@ fn each_planted_fault_is_named_with_its_revision() {
         (1, "overfull", |commit| commit.events[1] = inserted(2, 60, 1)),
         (1, "should have the id", |commit| commit.events[2] = inserted(4, 60, 3)),
         (1, "has the size", |commit| commit.events[2] = inserted(3, 0, 3)),
-        (1, "hold an item", |commit| commit.figures.bins = 2),
-        (1, "is proven", |commit| commit.figures.lower_bound = 3),
-        (1, "above the promised", |commit| commit.figures.bound = 7),
-        (1, "exceed the bound", |commit| commit.figures.bound = 2),
-        (1, "the setting is", |commit| commit.figures.slack = 3),
+        (1, "hold an item", |commit| commit.statistics.bins = 2),
+        (1, "is proven", |commit| commit.statistics.lower_bound = 3),
+        (1, "above the promised", |commit| commit.statistics.bound = 7),
+        (1, "exceed the bound", |commit| commit.statistics.bound = 2),
+        (1, "the setting is", |commit| commit.statistics.slack = 3),
         (2, "certificate is false", |commit| commit.events[1] = Event::Certified(proof(1, 50, 1))),
         (2, "bin_weight", |commit| commit.events[1] = Event::Certified(proof(0, 51, 0))),
         (2, "applied before", |commit| commit.receipt = receipt("r1")),
@@ -107,7 +107,7 @@ fn each_planted_fault_is_named_with_its_revision() {
         (3, "cannot move", |commit| commit.events[0] = repacked(&[[4, 3, 1]])),
         (3, "cannot move", |commit| commit.events[0] = repacked(&[[4, 4, 3], [4, 3, 2]])),
         (4, "is not there", |commit| commit.events[0] = Event::Removed(ItemId(9))),
-        (4, "is proven", |commit| commit.figures.lower_bound = 3),
+        (4, "is proven", |commit| commit.statistics.lower_bound = 3),
         (3, "one by one", |commit| commit.events.push(Event::Pinned(ItemId(1)))),
         (5, "is pinned", |commit| commit.events.push(repacked(&[[1, 2, 9]]))),
         (5, "is closed", |commit| commit.events.push(repacked(&[[3, 3, 1]]))),
@@ -135,8 +135,15 @@ fn the_paper_policy_is_held_to_figure_1() {
     let fault_with = |bound| {
         let mut commits = history()[..1].to_vec();
         commits[0].events = vec![Event::Created(settings.clone())];
-        commits[0].figures =
-            Figures { bins: 0, lower_bound: 0, bound, slack: 494, costs: None, repack: None, credit: None };
+        commits[0].statistics = Statistics {
+            bins: 0,
+            lower_bound: 0,
+            bound,
+            slack: 494,
+            costs: None,
+            repack: None,
+            credit: None,
+        };
         first_fault(rehashed(commits).into_iter().map(Ok))
     };
     assert!(fault_with(988).is_none() && fault_with(989).is_some());
@@ -191,8 +198,8 @@ fn the_certificate_check_agrees_with_trying_every_bin() {
 fn the_verdict_tells_how_far_and_how_long_the_slack_was_widened_and_since_when_moves_are_in_order() {
     let mut commits = history();
     let mut auditor = Auditor::default();
-    commits[1].figures.slack = 9;
-    commits[2].figures.slack = 6;
+    commits[1].statistics.slack = 9;
+    commits[2].statistics.slack = 6;
     commits.truncate(5);
     for commit in commits[3..].iter_mut() {
         commit.time_ms += 500;
@@ -209,7 +216,7 @@ fn the_verdict_tells_how_far_and_how_long_the_slack_was_widened_and_since_when_m
 fn commit_of(packer: &Packer, revision: usize, events: Vec<Event>) -> Commit {
     Commit {
         revision: Revision(revision as u64),
-        figures: packer.packing().figures,
+        statistics: packer.packing().statistics,
         events,
         ..Commit::default()
     }
@@ -269,7 +276,7 @@ fn each_false_claim_about_a_fleet_is_named() {
         packer.insert(&[Item::from(9).on_host("a"), Item::from(6).on_host("k#1")]).unwrap().events.clone();
     history.push(commit_of(&packer, 1, events));
     fn costs(commit: &mut Commit) -> &mut Costs {
-        commit.figures.costs.as_mut().unwrap()
+        commit.statistics.costs.as_mut().unwrap()
     }
     const STEP: Move = Move { item: ItemId(1), from: BinId(1), to: BinId(1_000_001) };
     fn confirming() -> Event {
@@ -316,7 +323,7 @@ fn each_false_claim_about_a_fleet_is_named() {
         ("its needs", |commit| commit.events.push(tagged(3, "", "zone=a"))),
         ("not there", |commit| commit.events.push(Event::RuleRemoved(Rule::new("web", 1).into()))),
         ("in use cost", |commit| costs(commit).cost = 12),
-        ("in use cost", |commit| commit.figures.costs = None),
+        ("in use cost", |commit| commit.statistics.costs = None),
         ("is proven", |commit| costs(commit).lower_bound += 1),
         ("above the promised", |commit| costs(commit).bound += 1),
         ("exceeds the bound", |commit| costs(commit).bound = 12),

@@ -12,7 +12,7 @@ use super::output::printable_lines;
 use crate::{
     grpc::{proto::refused, refusal_in},
     input::ParseError,
-    log::{Fault, Flaw},
+    log::{Corruption, Fault},
     net::SetupError,
     packing::{Refusal, Revision},
     store::Error,
@@ -30,7 +30,7 @@ pub(super) enum Failure {
     Call(#[from] Status),
     /// A commit that the server sent.
     #[error(transparent)]
-    Commit(#[from] Flaw),
+    Commit(#[from] Corruption),
     #[error("{}: {source}", name_of(path))]
     ParseError { path: PathBuf, source: ParseError },
     #[error("{}: cannot read it: {source}", name_of(path))]
@@ -48,7 +48,7 @@ pub(super) enum Failure {
     #[error("cannot start: {0}; check the limits on threads and open files")]
     Start(#[source] io::Error),
     #[error("revision {revision}: {source}; nothing was restored")]
-    NotRestored { revision: Revision, source: Flaw },
+    NotRestored { revision: Revision, source: Corruption },
     #[error(
         "{source}\nthe first {stored} of {total} items are stored, and some more may be; with keys or the same --request-id, running this again adds none twice"
     )]

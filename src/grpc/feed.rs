@@ -21,7 +21,7 @@ use super::{
     streams::unless_in_the_way,
 };
 use crate::{
-    log::{self, Flaw},
+    log::{self, Corruption},
     net::Stopping,
     packing::Revision,
     store::{Error, Store, blocking},
@@ -151,7 +151,7 @@ impl Feed {
             let records = log.read(next)?;
             let mut commits =
                 records.iter().zip(next.0..=end.0).map(|(record, at)| record.decode(Revision(at)));
-            let mut first = commits.next().unwrap_or_else(|| Err(Flaw::Missing.at(next)))?;
+            let mut first = commits.next().unwrap_or_else(|| Err(Corruption::Missing.at(next)))?;
             first.state = has_state.then(|| log::checkpoint(&*log, next)).transpose()?.map(Into::into);
             let commits = std::iter::once(first).chain(commits.map_while(Result::ok));
             Ok(commits.flat_map(|commit| parts::split(&commit)).skip(parts_sent).collect())

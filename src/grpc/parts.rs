@@ -4,7 +4,7 @@
 
 use super::proto::{self, event::Kind};
 use crate::{
-    log::Flaw,
+    log::Corruption,
     messages::commits,
     packing::{Commit, Event, Move},
 };
@@ -80,15 +80,15 @@ pub(crate) struct Joiner {
 
 impl Joiner {
     /// Takes the next message, and gives the commit if that was its last.
-    pub fn push(&mut self, mut part: proto::Commit) -> Result<Option<Commit>, Flaw> {
+    pub fn push(&mut self, mut part: proto::Commit) -> Result<Option<Commit>, Corruption> {
         self.entries += part.found.len() + part.state.len() / ENTRY_BYTES;
         self.found.append(&mut part.found);
         self.state.append(&mut part.state);
         for event in part.events.drain(..) {
-            self.add(event.kind.ok_or(Flaw::UnknownEvent)?)?;
+            self.add(event.kind.ok_or(Corruption::UnknownEvent)?)?;
         }
         if self.entries > ENTRIES_MAX {
-            return Err(Flaw::TooLarge);
+            return Err(Corruption::TooLarge);
         }
         if part.more {
             return Ok(None);
@@ -97,7 +97,7 @@ impl Joiner {
         commits::commit(proto::Commit { found, state, ..part }, events).map(Some)
     }
 
-    fn add(&mut self, kind: Kind) -> Result<(), Flaw> {
+    fn add(&mut self, kind: Kind) -> Result<(), Corruption> {
         self.entries += entries_of(&kind);
         match (kind, self.events.last_mut()) {
             (Kind::Repacked(rest), Some(Event::Repacked(moves))) if rest.continued => {

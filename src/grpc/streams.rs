@@ -18,7 +18,7 @@ use super::{
     writes,
 };
 use crate::{
-    log::{Flaw, Tip},
+    log::{Corruption, Tip},
     net::{Caller, Role, Stopping},
     policy::{LARGE_BYTES_MAX, REQUEST_ITEMS_MAX},
     solver::Halt,
@@ -300,10 +300,10 @@ pub(super) async fn restore(
                 }
             }
             if !last_hash.is_empty() {
-                return (last_hash != seen_hash).then_some(Err(Flaw::CutOff));
+                return (last_hash != seen_hash).then_some(Err(Corruption::CutOff));
             }
             let Some(request) = receiver.blocking_recv() else {
-                return Some(Err(Flaw::CutOff));
+                return Some(Err(Corruption::CutOff));
             };
             parts = request.commits.into();
             last_hash = request.last_hash;

@@ -10,14 +10,14 @@ use bincode::Options;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Fault, Flaw, Format, Log, Saved,
+    Corruption, Fault, Format, Log, Saved,
     codec::{self, Leb},
     particulars::StoredParticulars,
     record::StoredReceipt,
     runs::Run,
 };
 use crate::packing::{
-    Commit, Event, Figures, Move, Packing, Particulars, Placement, Revision, Transfer, Transfers,
+    Commit, Event, Move, Packing, Particulars, Placement, Revision, Statistics, Transfer, Transfers,
 };
 
 /// A trim adds to the newest batch until that is this large, so that frequent trims do not leave a
@@ -40,7 +40,7 @@ struct StoredAnswer {
     /// Without its request id, by which the chain has found the revision.
     receipt: StoredReceipt,
     /// The bins, the lower bound, and the most bins at any step.
-    figures: [Leb; 3],
+    statistics: [Leb; 3],
     runs: Vec<Run>,
     /// For each move that the answer lists, the item's sizes at that time.
     moved_sizes: Vec<Vec<Leb>>,
@@ -54,12 +54,13 @@ impl Batch {
     fn load(log: &dyn Log, revision: Revision) -> Result<Option<Self>, Fault> {
         let batch = log.load(Saved::Answers, revision)?.map(|bytes| Self::decode(&bytes)).transpose();
         // The log is whole without it, so only the retries that it covers are turned down.
-        let unreadable =
-            |flaw: &Flaw| tracing::warn!("skipping the answers up to revision {revision}: {flaw}");
+        let unreadable = |corruption: &Corruption| {
+            tracing::warn!("skipping the answers up to revision {revision}: {corruption}")
+        };
         Ok(batch.inspect_err(unreadable).unwrap_or_else(|_| Some(Self::default())))
     }
 
-    fn decode(bytes: &[u8]) -> Result<Self, Flaw> {
+    fn decode(bytes: &[u8]) -> Result<Self, Corruption> {
         let (format, body) = codec::body(bytes)?;
         if format < Format::FOURTH {
             return Ok(codec::options().deserialize(body)?);
@@ -83,14 +84,14 @@ impl Batch {
         stored_bytes(&(self, &self.particulars))
     }
 
-    fn into_answer(mut self, revision: Revision) -> Result<Option<SavedAnswer>, Flaw> {
+    fn into_answer(mut self, revision: Revision) -> Result<Option<SavedAnswer>, Corruption> {
         let Some(answer) = self.answers.into_iter().find(|answer| answer.revision.0 == revision.0) else {
             return Ok(None);
         };
-        let [bins, lower_bound, peak_bins] = answer.figures.map(|figure| figure.0);
-        let figures = Figures { bins, lower_bound, ..Figures::default() };
+        let [bins, lower_bound, peak_bins] = answer.statistics.map(|figure| figure.0);
+        let statistics = Statistics { bins, lower_bound, ..Statistics::default() };
         let mut commit =
-            Commit { revision, receipt: Some(answer.receipt.into()), figures, ..Commit::default() };
+            Commit { revision, receipt: Some(answer.receipt.into()), statistics, ..Commit::default() };
         for run in answer.runs {
             run.unfold(&mut commit)?;
         }
@@ -118,7 +119,7 @@ pub(crate) fn find(log: &dyn Log, revision: Revision) -> Result<Option<SavedAnsw
     // Listed anew each time, since a trim may replace the newest batch by a longer one.
     while let Some(next) = log.list(Saved::Answers)?.into_iter().find(|&batch| batch > tried) {
         let batch = Batch::load(log, next)?.unwrap_or_default();
-        if let Some(answer) = batch.into_answer(revision).map_err(|flaw| flaw.at(revision))? {
+        if let Some(answer) = batch.into_answer(revision).map_err(|corruption| corruption.at(revision))? {
             return Ok(Some(answer));
         }
         tried = next;
@@ -194,7 +195,7 @@ impl<'a> Appender<'a> {
         let answer = StoredAnswer {
             revision: Leb(commit.revision.0),
             receipt: (&receipt).into(),
-            figures: [commit.figures.bins, commit.figures.lower_bound, transfers.peak_bins].map(Leb),
+            statistics: [commit.statistics.bins, commit.statistics.lower_bound, transfers.peak_bins].map(Leb),
             runs: Run::all_of(&commit).collect(),
             moved_sizes: transfers.list.iter().map(|each| codec::lebs(each.all_sizes())).collect(),
         };

@@ -4,7 +4,7 @@ use std::{path::Path, sync::Arc};
 
 use tokio::sync::watch;
 
-use super::{Fault, Flaw, Record, Tip, postgres, sled, snapshot};
+use super::{Corruption, Fault, Record, Tip, postgres, sled, snapshot};
 use crate::packing::{Commit, Revision, Settings};
 
 /// A read returns about this much, or one record if that is larger.
@@ -20,7 +20,7 @@ pub(crate) enum Saved {
     /// What retries need of trimmed commits up to that revision.
     Answers,
     /// How often each item had moved, beside the snapshot or the checkpoint of that revision.
-    Travels,
+    MoveHistory,
 }
 
 /// One store's records, and what is saved beside them. Every call may block.
@@ -166,7 +166,7 @@ pub(crate) fn commits(
         if records.len() == 0 {
             records = log.read(revision)?.into_iter();
         }
-        let record = records.next().ok_or_else(|| Flaw::Missing.at(revision))?;
+        let record = records.next().ok_or_else(|| Corruption::Missing.at(revision))?;
         let commit = record.decode(revision)?;
         Ok((record, commit))
     })
@@ -179,7 +179,7 @@ pub(crate) fn checkpoint(log: &(impl Log + ?Sized), revision: Revision) -> Resul
 }
 
 pub(super) fn settings_in(checkpoint: &[u8], revision: Revision) -> Result<Settings, Fault> {
-    Ok(snapshot::decode(checkpoint).map_err(|flaw| flaw.at(revision))?.0.settings().clone())
+    Ok(snapshot::decode(checkpoint).map_err(|corruption| corruption.at(revision))?.0.settings().clone())
 }
 
 /// The settings after `revision`, from every record since the newest checkpoint.
@@ -191,14 +191,15 @@ pub(super) fn settings_up_to(log: &(impl Log + ?Sized), revision: Revision) -> R
         next = start.next();
     }
     while next <= revision {
-        for record in
-            Some(log.read(next)?).filter(|read| !read.is_empty()).ok_or_else(|| Flaw::Missing.at(next))?
+        for record in Some(log.read(next)?)
+            .filter(|read| !read.is_empty())
+            .ok_or_else(|| Corruption::Missing.at(next))?
         {
             settings = Some(record.settings_after(next, settings)?);
             next = next.next();
         }
     }
-    settings.ok_or_else(|| Flaw::Empty.at(next))
+    settings.ok_or_else(|| Corruption::Empty.at(next))
 }
 
 /// One commit, which must exist.

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use hashbrown::HashMap;
 use sha2::{Digest, Sha256};
 
-use super::Flaw;
+use super::Corruption;
 use crate::packing::{Commit, Event, Hash, KEY_BYTES_MAX, Move, Packing, Revision};
 
 /// A request id is remembered for this many commits.
@@ -36,7 +36,7 @@ fn fingerprint(request_id: &str) -> Fingerprint {
     std::array::from_fn(|at| hash[at])
 }
 
-/// The figures at one revision, for drawing them over time.
+/// The statistics at one revision, for drawing them over time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Point {
     pub revision: u64,
@@ -103,21 +103,21 @@ impl Chain {
     }
 
     /// Takes note of `commit`, which led to `packing`.
-    pub fn extend(&mut self, commit: &Commit, packing: &Packing) -> Result<(), Flaw> {
+    pub fn extend(&mut self, commit: &Commit, packing: &Packing) -> Result<(), Corruption> {
         let revision = commit.revision;
         if let Some(checkpoint) = commit.checkpoint {
             if !(self.oldest.next()..revision).contains(&checkpoint.revision) || !commit.events.is_empty() {
-                return Err(Flaw::Checkpoint);
+                return Err(Corruption::Checkpoint);
             }
             self.oldest = checkpoint.revision;
         }
         if let Some(receipt) = &commit.receipt {
             if !(1..=KEY_BYTES_MAX).contains(&receipt.request_id.len()) {
-                return Err(Flaw::RequestId);
+                return Err(Corruption::RequestId);
             }
             let request = fingerprint(&receipt.request_id);
             if let Some(first) = self.by_request.insert(request, revision) {
-                return Err(Flaw::AppliedBefore(first));
+                return Err(Corruption::AppliedBefore(first));
             }
             self.requests.push_back((revision, request));
         }
@@ -145,7 +145,7 @@ impl Chain {
 
     fn extend_trend(
         &mut self,
-        &Commit { revision: Revision(revision), time_ms, figures, .. }: &Commit,
+        &Commit { revision: Revision(revision), time_ms, statistics, .. }: &Commit,
         repacks: u64,
     ) {
         let stride = (revision / TREND_POINTS_MAX as u64 + 1).next_power_of_two();
@@ -153,9 +153,9 @@ impl Chain {
         if self.trend.len() >= TREND_POINTS_MAX && revision.is_power_of_two() {
             self.trend.retain(|point| point.revision.is_multiple_of(stride));
         }
-        let bins = figures.bins;
-        let lower_bound = figures.lower_bound;
-        let bound = figures.bound;
+        let bins = statistics.bins;
+        let lower_bound = statistics.lower_bound;
+        let bound = statistics.bound;
         self.trend.push(Point { revision, time_ms, bins, lower_bound, bound, repacks });
     }
 }

@@ -9,8 +9,8 @@ use serde::{
     ser::SerializeTuple,
 };
 
-use super::{Flaw, Format};
-use crate::packing::{Certificate, Figures, Parts, Step};
+use super::{Corruption, Format};
+use crate::packing::{Certificate, Parts, Statistics, Step};
 
 pub(super) fn options() -> impl Options + Copy {
     bincode::DefaultOptions::new().with_little_endian().with_varint_encoding().reject_trailing_bytes()
@@ -33,14 +33,14 @@ pub(super) fn unseal(bytes: &[u8]) -> Option<&[u8]> {
 }
 
 /// The format, and what lies between its byte and the checksum. Nothing is decoded before both are checked.
-pub(super) fn body(bytes: &[u8]) -> Result<(Format, &[u8]), Flaw> {
-    let (&format, body) = unseal(bytes).and_then(<[u8]>::split_first).ok_or(Flaw::Checksum)?;
+pub(super) fn body(bytes: &[u8]) -> Result<(Format, &[u8]), Corruption> {
+    let (&format, body) = unseal(bytes).and_then(<[u8]>::split_first).ok_or(Corruption::Checksum)?;
     Format::stated(format.into()).map(|_| (Format(format), body))
 }
 
 /// Bytes state the lowest format that can express them, and no other.
-pub(super) fn check_format(stated: Format, actual: Format) -> Result<(), Flaw> {
-    if stated == actual { Ok(()) } else { Err(Flaw::WrongFormat { stated, actual }) }
+pub(super) fn check_format(stated: Format, actual: Format) -> Result<(), Corruption> {
+    if stated == actual { Ok(()) } else { Err(Corruption::WrongFormat { stated, actual }) }
 }
 
 /// A number in LEB128, for the fields of which there is one for each item.
@@ -148,16 +148,16 @@ impl From<StoredCertificate> for Certificate {
 
 /// `bins`, `lower_bound`, `bound`, `slack`.
 #[derive(Serialize, Deserialize)]
-pub(super) struct StoredFigures([u64; 4]);
+pub(super) struct StoredStatistics([u64; 4]);
 
-impl From<Figures> for StoredFigures {
-    fn from(Figures { bins, lower_bound, bound, slack, .. }: Figures) -> Self {
+impl From<Statistics> for StoredStatistics {
+    fn from(Statistics { bins, lower_bound, bound, slack, .. }: Statistics) -> Self {
         Self([bins, lower_bound, bound, slack])
     }
 }
 
-impl From<StoredFigures> for Figures {
-    fn from(StoredFigures([bins, lower_bound, bound, slack]): StoredFigures) -> Self {
+impl From<StoredStatistics> for Statistics {
+    fn from(StoredStatistics([bins, lower_bound, bound, slack]): StoredStatistics) -> Self {
         Self { bins, lower_bound, bound, slack, costs: None, repack: None, credit: None }
     }
 }

@@ -10,10 +10,11 @@ pub(crate) mod answers;
 mod backend;
 mod chain;
 mod codec;
+mod corruption;
 mod fault;
-mod flaw;
 mod fleet;
 mod format;
+pub(crate) mod move_history;
 #[cfg(feature = "service")]
 mod particulars;
 #[cfg(feature = "service")]
@@ -27,15 +28,14 @@ pub(crate) mod snapshot;
 #[cfg(test)]
 mod tests;
 mod traffic;
-pub(crate) mod travels;
 
 #[cfg(feature = "service")]
 pub(crate) use backend::*;
 #[cfg(feature = "_python")]
 pub(crate) use chain::REQUEST_WINDOW;
 pub(crate) use chain::{Chain, Point, Tip};
+pub(crate) use corruption::Corruption;
 pub use fault::{Fault, FaultKind};
-pub(crate) use flaw::Flaw;
 pub(crate) use format::Format;
 pub(crate) use record::Record;
 

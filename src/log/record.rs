@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::{
-    Fault, Flaw, Format,
-    codec::{self, Leb, StoredFigures},
+    Corruption, Fault, Format,
+    codec::{self, Leb, StoredStatistics},
     runs::{CHECKPOINT_TAG, CONFIGURED_TAGS, Run},
 };
 use crate::packing::{BinId, Checkpoint, Commit, Found, Hash, ItemId, Packing, Receipt, Revision, Settings};
@@ -24,7 +24,7 @@ struct Body {
     revision: u64,
     time_ms: u64,
     receipt: Option<StoredReceipt>,
-    figures: StoredFigures,
+    statistics: StoredStatistics,
     runs: Vec<Run>,
 }
 
@@ -48,7 +48,7 @@ impl From<StoredReceipt> for Receipt {
 }
 
 /// A `Body` as far as the kind of its first run.
-type Head = (u64, u64, Option<StoredReceipt>, StoredFigures, u64, u32);
+type Head = (u64, u64, Option<StoredReceipt>, StoredStatistics, u64, u32);
 
 fn chained(parent: &Hash, content: &[u8]) -> Hash {
     Sha256::new().chain_update(parent).chain_update(content).finalize().into()
@@ -80,7 +80,7 @@ impl Record {
             revision: commit.revision.0,
             time_ms: commit.time_ms,
             receipt: commit.receipt.as_ref().map(Into::into),
-            figures: commit.figures.into(),
+            statistics: commit.statistics.into(),
             runs: checkpoint.into_iter().chain(Run::all_of(commit)).collect(),
         };
         let mut bytes = Vec::with_capacity(128 + 8 * commit.events.len());
@@ -135,28 +135,28 @@ impl Record {
             Some(before) => Ok(before),
             None => {
                 let packing = Packing::created_by(&self.decode(revision)?);
-                Ok(packing.map_err(|cause| Flaw::from(cause).at(revision))?.settings().clone())
+                Ok(packing.map_err(|cause| Corruption::from(cause).at(revision))?.settings().clone())
             }
         }
     }
 
     /// Reads the record that was stored as `revision`.
     pub fn decode(&self, revision: Revision) -> Result<Commit, Fault> {
-        self.read(revision).map_err(|flaw| flaw.at(revision))
+        self.read(revision).map_err(|corruption| corruption.at(revision))
     }
 
-    fn read(&self, revision: Revision) -> Result<Commit, Flaw> {
+    fn read(&self, revision: Revision) -> Result<Commit, Corruption> {
         let (format, body) = codec::body(&self.0)?;
         let body: Body =
             codec::options().deserialize(&body[..body.len().saturating_sub(size_of::<Hash>())])?;
         if body.revision != revision.0 {
-            return Err(Flaw::Misplaced(Revision(body.revision)));
+            return Err(Corruption::Misplaced(Revision(body.revision)));
         }
         let receipt = body.receipt.map(Into::into);
         let time_ms = body.time_ms;
-        let figures = body.figures.into();
+        let statistics = body.statistics.into();
         let mut commit =
-            Commit { revision, time_ms, receipt, figures, hash: self.hash(), ..Commit::default() };
+            Commit { revision, time_ms, receipt, statistics, hash: self.hash(), ..Commit::default() };
         for run in body.runs {
             run.unfold(&mut commit)?;
         }

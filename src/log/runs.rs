@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Flaw, Format,
+    Corruption, Format,
     codec::{self, Leb, StoredCertificate, lebs, unlebs},
     fleet::{StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredTraits},
     settings::{self, Extra, StoredConfiguration, StoredSettings},
@@ -53,7 +53,7 @@ pub(super) enum Run {
     // Format 3 begins here.
     /// As `Configured`, and then the headroom and the settings for moves.
     ConfiguredFleet(u64, u64, Option<u32>, u32, (bool, u32, u32)),
-    /// No event: the rest of the figures.
+    /// No event: the rest of the statistics.
     Costs(StoredCosts),
     HostsSet(Vec<StoredHost>),
     HostsRemoved(Vec<Leb>),
@@ -74,7 +74,7 @@ pub(super) enum Run {
     Draining(Vec<Leb>),
     // Format 4 begins here.
     ConfiguredWith(StoredConfiguration),
-    /// No event: the last of the figures.
+    /// No event: the last of the statistics.
     Repack(StoredRepack),
     Lost(Vec<Leb>),
     /// No event: a figure.
@@ -168,8 +168,8 @@ impl Format {
             _ => Self::SECOND,
         };
         let least = match commit {
-            _ if commit.figures.repack.is_some() || commit.figures.credit.is_some() => Self::FOURTH,
-            _ if commit.figures.costs.is_some() => Self::THIRD,
+            _ if commit.statistics.repack.is_some() || commit.statistics.credit.is_some() => Self::FOURTH,
+            _ if commit.statistics.costs.is_some() => Self::THIRD,
             _ if commit.checkpoint.is_some() => Self::SECOND,
             _ => Self::FIRST,
         };
@@ -277,18 +277,21 @@ impl Run {
         }
     }
 
-    /// The events of a commit, and then what is left of its figures.
+    /// The events of a commit, and then what is left of its statistics.
     pub fn all_of(commit: &Commit) -> impl Iterator<Item = Self> {
         commit
             .events
             .chunk_by(same_run)
             .map(Self::new)
-            .chain(commit.figures.costs.map(|costs| Self::Costs(costs.into())))
-            .chain(commit.figures.repack.map(|repack| Self::Repack(repack.into())))
-            .chain(commit.figures.credit.map(Self::Credit))
+            .chain(commit.statistics.costs.map(|costs| Self::Costs(costs.into())))
+            .chain(commit.statistics.repack.map(|repack| Self::Repack(repack.into())))
+            .chain(commit.statistics.credit.map(Self::Credit))
     }
 
-    pub fn unfold(self, Commit { events, checkpoint, figures, .. }: &mut Commit) -> Result<(), Flaw> {
+    pub fn unfold(
+        self,
+        Commit { events, checkpoint, statistics, .. }: &mut Commit,
+    ) -> Result<(), Corruption> {
         let mut last = [0; 3];
         match self {
             Self::Created(stored) => events.push(Event::Created(settings::join(stored, Vec::new())?)),
@@ -313,7 +316,7 @@ impl Run {
                 .extend(moves.into_iter().map(|(id, each)| Event::Began(MoveId(id.0), each.step(&mut last)))),
             Self::Ended(moves) => {
                 for (id, each, place) in moves {
-                    let ending = ENDINGS.get(usize::from(place)).ok_or(Flaw::UnknownEvent)?;
+                    let ending = ENDINGS.get(usize::from(place)).ok_or(Corruption::UnknownEvent)?;
                     events.push(Event::Ended(MoveId(id.0), each.step(&mut last), *ending));
                 }
             }
@@ -347,9 +350,9 @@ impl Run {
                 }));
             }
             Self::ConfiguredWith(stored) => events.push(Event::Configured(stored.try_into()?)),
-            Self::Repack(repack) => figures.repack = Some(repack.into()),
-            Self::Credit(credit) => figures.credit = Some(credit),
-            Self::Costs(costs) => figures.costs = Some(costs.into()),
+            Self::Repack(repack) => statistics.repack = Some(repack.into()),
+            Self::Credit(credit) => statistics.credit = Some(credit),
+            Self::Costs(costs) => statistics.costs = Some(costs.into()),
             Self::HostsSet(hosts) => events.extend(hosts.into_iter().map(Event::from)),
             Self::HostsRemoved(ids) => events.extend(codec::ids(ids).map(BinId).map(Event::HostRemoved)),
             Self::Placed(all) => events.extend(all.into_iter().map(|[item, bin]| {

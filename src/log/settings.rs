@@ -3,7 +3,7 @@
 use bincode::Options;
 use serde::{Deserialize, Serialize};
 
-use super::{Flaw, Format, codec};
+use super::{Corruption, Format, codec};
 use crate::packing::{Configuration, MoveBudget, Policy, Refusal, Repacker, Resource, Settings};
 
 #[derive(Serialize, Deserialize)]
@@ -165,7 +165,7 @@ pub(super) fn encode(settings: &Settings) -> Vec<u8> {
     codec::seal(bytes)
 }
 
-pub(super) fn decode(bytes: &[u8]) -> Result<Settings, Flaw> {
+pub(super) fn decode(bytes: &[u8]) -> Result<Settings, Corruption> {
     let (stored, extras) = codec::options().deserialize(codec::body(bytes)?.1)?;
     Ok(join(stored, extras)?)
 }

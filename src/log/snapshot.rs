@@ -12,15 +12,15 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Chain, Flaw, Format, Point, Tip,
+    Chain, Corruption, Format, Point, Tip,
     chain::Fingerprint,
-    codec::{self, Leb, StoredCertificate, StoredFigures},
+    codec::{self, Leb, StoredCertificate, StoredStatistics},
     fleet::{StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredTraits},
     settings::{self, Extra, StoredSettings},
     traffic::StoredTraffic,
 };
 use crate::packing::{
-    BinId, Certificate, Event, Figures, Hash, IdMap, ItemId, Packing, Parts, Placement, Revision, Totals,
+    BinId, Certificate, Event, Hash, IdMap, ItemId, Packing, Parts, Placement, Revision, Statistics, Totals,
     Traits,
 };
 
@@ -29,7 +29,7 @@ struct Header {
     revision: u64,
     hash: Hash,
     settings: StoredSettings,
-    figures: StoredFigures,
+    statistics: StoredStatistics,
     /// Inserts, moves, moved size, repacks.
     totals: [u64; 4],
     certificate: Option<StoredCertificate>,
@@ -97,18 +97,18 @@ fn sections_of(packing: &Packing) -> Vec<Section> {
     let hosts = || fleet.inventory.rows().map(|row| StoredHost::new(row.id, &row.host)).collect();
     let sections = [
         packing.settings().has_hosts.then(|| Section::Hosts(hosts(), fleet.inventory.last_ids)),
-        packing.figures.costs.map(|costs| Section::Costs(costs.into())),
+        packing.statistics.costs.map(|costs| Section::Costs(costs.into())),
         fleet.prices.as_deref().map(|prices| Section::Prices(prices.into())),
         (!fleet.rules.is_empty()).then(|| Section::Rules(fleet.rules.iter().map(Into::into).collect())),
         (fleet.traits.len() > 0).then(|| traits_section(&fleet.traits)),
         StoredTraffic::of(packing).map(Section::Traffic),
         (!fleet.moved.is_empty()).then(|| Section::Moved(fleet.moved.to_vec())),
-        packing.figures.repack.map(|repack| Section::Repack(repack.into())),
+        packing.statistics.repack.map(|repack| Section::Repack(repack.into())),
         packing.losses().map(|losses| {
             let hosts = losses.hosts.iter().map(|(name, bin)| (name.clone(), bin.0));
             Section::Losses(hosts.collect(), codec::steps(losses.stranded.iter().map(|(item, ())| item)))
         }),
-        packing.figures.credit.map(Section::Credit),
+        packing.statistics.credit.map(Section::Credit),
     ];
     sections.into_iter().flatten().collect()
 }
@@ -118,9 +118,9 @@ impl Section {
     fn restore(
         self,
         packing: &mut Packing,
-        figures: &mut Figures,
+        statistics: &mut Statistics,
         Pending { traits, traffic }: &mut Pending,
-    ) -> Result<(), Flaw> {
+    ) -> Result<(), Corruption> {
         match self {
             Self::Hosts(hosts, last_ids) => {
                 for host in hosts {
@@ -139,7 +139,7 @@ impl Section {
                 for [item, Leb(place)] in items {
                     traits.entry(
                         item.follow(&mut last),
-                        different.get(place as usize).ok_or(Flaw::Totals)?.clone(),
+                        different.get(place as usize).ok_or(Corruption::Totals)?.clone(),
                     );
                 }
             }
@@ -152,9 +152,9 @@ impl Section {
                     losses.stranded.entry(item, ());
                 }
             }
-            Self::Repack(repack) => figures.repack = Some(repack.into()),
-            Self::Credit(credit) => figures.credit = Some(credit),
-            Self::Costs(costs) => figures.costs = Some(costs.into()),
+            Self::Repack(repack) => statistics.repack = Some(repack.into()),
+            Self::Credit(credit) => statistics.credit = Some(credit),
+            Self::Costs(costs) => statistics.costs = Some(costs.into()),
             Self::Prices(prices) => packing.apply(&prices.into())?,
         }
         Ok(())
@@ -163,7 +163,10 @@ impl Section {
 
 /// The lowest format that can express the state.
 fn format_of(packing: &Packing, oldest: Revision) -> Format {
-    if packing.figures.repack.is_some() || packing.figures.credit.is_some() || packing.losses().is_some() {
+    if packing.statistics.repack.is_some()
+        || packing.statistics.credit.is_some()
+        || packing.losses().is_some()
+    {
         Format::FOURTH
     } else if packing.fleet().is_some() {
         Format::of_settings(packing.settings()).max(Format::THIRD)
@@ -215,7 +218,7 @@ fn write_body(out: impl Write, packing: Packing, chain: &Chain) -> bincode::Resu
         revision: chain.tip.revision.0,
         hash: chain.tip.hash,
         settings,
-        figures: packing.figures.into(),
+        statistics: packing.statistics.into(),
         totals: [inserts, moves, moved_size, repacks],
         certificate: packing.certificate().map(Into::into),
         requests: chain.requests.iter().map(|&(revision, request)| (revision.0, request)).collect(),
@@ -248,7 +251,7 @@ fn write_body(out: impl Write, packing: Packing, chain: &Chain) -> bincode::Resu
     })
 }
 
-pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
+pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Corruption> {
     let (format, body) = codec::body(bytes)?;
     let mut input = bincode::Deserializer::from_slice(body, codec::options());
     let header = Header::deserialize(&mut input)?;
@@ -256,12 +259,12 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
         if format > Format::FIRST { Additions::deserialize(&mut input)? } else { Additions::default() };
     let settings = settings::join(header.settings, additions.settings)?;
     let mut packing = Packing::new(settings);
-    let mut figures = header.figures.into();
+    let mut statistics = header.statistics.into();
     let mut pending = Pending::default();
     if format > Format::SECOND {
         let sections = Vec::<Section>::deserialize(&mut input)?;
         for section in sections {
-            section.restore(&mut packing, &mut figures, &mut pending)?;
+            section.restore(&mut packing, &mut statistics, &mut pending)?;
         }
     }
     let mut last_bin = 0;
@@ -291,13 +294,13 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Flaw> {
     pending.traffic.map_or(Ok(()), |traffic| traffic.restore(&mut packing))?;
     let [inserts, moves, moved_size, repacks] = header.totals;
     if inserts < packing.totals.inserts {
-        return Err(Flaw::Totals);
+        return Err(Corruption::Totals);
     }
     packing.totals = Totals { inserts, moves, moved_size, repacks };
     if let Some(certificate) = header.certificate {
         packing.certify(Certificate { mix: additions.mix, ..certificate.into() }, None)?;
     }
-    packing.settle(figures)?;
+    packing.settle(statistics)?;
     codec::check_format(format, format_of(&packing, Revision(additions.oldest_revision)))?;
 
     let point = |[revision, time_ms, bins, lower_bound, bound, repacks]: [u64; 6]| Point {

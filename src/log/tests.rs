@@ -70,7 +70,7 @@ fn keeps_snapshots(data: &Path) {
     let backend = connect(data).unwrap();
     let (log, _, first) = create(&*backend, "snapshots");
     log.append(first, &records(first, 10, 0).0).unwrap();
-    for kind in [Saved::Snapshot, Saved::Travels, Saved::Answers] {
+    for kind in [Saved::Snapshot, Saved::MoveHistory, Saved::Answers] {
         // PostgreSQL has no table for some of these before the first is saved.
         assert_eq!((log.list(kind).unwrap(), log.load(kind, Revision(2)).unwrap()), (Vec::new(), None));
         for (revision, bytes) in [(10, "ten"), (2, "first"), (2, "two"), (5, "five")] {

@@ -2,8 +2,8 @@
 
 use super::proto;
 use crate::{
-    log::Flaw,
-    packing::{BinId, Checkpoint, Commit, Event, Figures, Found, ItemId, Receipt, Revision},
+    log::Corruption,
+    packing::{BinId, Checkpoint, Commit, Event, Found, ItemId, Receipt, Revision, Statistics},
 };
 
 /// RFC 3339, in UTC, with milliseconds.
@@ -11,21 +11,24 @@ pub(crate) fn show_time(time_ms: u64) -> String {
     format!("{:.3}", jiff::Timestamp::from_millisecond(time_ms as i64).unwrap_or_default())
 }
 
-fn parse_time(text: &str) -> Result<u64, Flaw> {
+fn parse_time(text: &str) -> Result<u64, Corruption> {
     let time_ms = text.parse::<jiff::Timestamp>().ok().and_then(|time| time.as_millisecond().try_into().ok());
-    time_ms.ok_or(Flaw::Field { field: "time", expected: "in RFC 3339 form" })
+    time_ms.ok_or(Corruption::Field { field: "time", expected: "in RFC 3339 form" })
 }
 
-pub(crate) fn parse_hex<const BYTES: usize>(text: &str, field: &'static str) -> Result<[u8; BYTES], Flaw> {
+pub(crate) fn parse_hex<const BYTES: usize>(
+    text: &str,
+    field: &'static str,
+) -> Result<[u8; BYTES], Corruption> {
     let mut bytes = [0; BYTES];
     hex::decode_to_slice(text, &mut bytes)
-        .map_err(|_| Flaw::Field { field, expected: "of its length, in hexadecimal" })?;
+        .map_err(|_| Corruption::Field { field, expected: "of its length, in hexadecimal" })?;
     Ok(bytes)
 }
 
 /// The *head* of a commit's message: all but its events, its found items and its state, which may each be long.
 pub(crate) fn head(commit: &Commit) -> proto::Commit {
-    let Figures { bins, lower_bound, bound, slack, costs, repack, credit } = commit.figures;
+    let Statistics { bins, lower_bound, bound, slack, costs, repack, credit } = commit.statistics;
     let receipt = commit.receipt.as_ref();
     proto::Commit {
         revision: commit.revision.0,
@@ -54,7 +57,7 @@ pub(crate) fn found(commit: &Commit) -> impl Iterator<Item = proto::Found> {
 }
 
 /// The commit of a `message` that has all but its `events`.
-pub(crate) fn commit(message: proto::Commit, events: Vec<Event>) -> Result<Commit, Flaw> {
+pub(crate) fn commit(message: proto::Commit, events: Vec<Event>) -> Result<Commit, Corruption> {
     let found = |proto::Found { index, item, bin }| Found { index, item: ItemId(item), bin: BinId(bin) };
     let receipt = if message.request_id.is_empty() {
         None
@@ -76,7 +79,7 @@ pub(crate) fn commit(message: proto::Commit, events: Vec<Event>) -> Result<Commi
         revision: Revision(message.revision),
         time_ms: parse_time(&message.time)?,
         receipt,
-        figures: Figures {
+        statistics: Statistics {
             bins: message.bins,
             lower_bound: message.lower_bound,
             bound: message.bound,

@@ -14,7 +14,7 @@ use super::{
     views::is_default,
 };
 use crate::{
-    log::{Flaw, Format},
+    log::{Corruption, Format},
     packing::{Commit, Event},
 };
 
@@ -102,9 +102,9 @@ impl From<&Commit> for Line {
 }
 
 impl TryFrom<Line> for Commit {
-    type Error = Flaw;
+    type Error = Corruption;
 
-    fn try_from(line: Line) -> Result<Self, Flaw> {
+    fn try_from(line: Line) -> Result<Self, Corruption> {
         line.format.map(Format::stated).transpose()?;
         let state = BASE64_STANDARD.decode(line.state);
         let message = proto::Commit {
@@ -127,7 +127,7 @@ impl TryFrom<Line> for Commit {
             repack: line.repack,
             credit: line.credit,
             checkpoint: line.checkpoint,
-            state: state.map_err(|_| Flaw::Field { field: "state", expected: "in Base64" })?,
+            state: state.map_err(|_| Corruption::Field { field: "state", expected: "in Base64" })?,
             ..Default::default()
         };
         let events = line.events.into_iter().map(Event::try_from).collect::<Result<_, _>>()?;
@@ -141,7 +141,7 @@ pub(crate) fn write(out: &mut impl Write, commit: &Commit) -> io::Result<()> {
     out.write_all(b"\n")
 }
 
-fn parse(text: &[u8]) -> Result<Commit, Flaw> {
+fn parse(text: &[u8]) -> Result<Commit, Corruption> {
     let line: Line = serde_json::from_slice(text).map_err(|error| {
         // A later version says so on each line that this one cannot read.
         let format = serde_json::from_slice::<Value>(text).ok().and_then(|line| line["format"].as_u64());
@@ -153,7 +153,7 @@ fn parse(text: &[u8]) -> Result<Commit, Flaw> {
     write(&mut again, &commit).expect("writing to memory succeeds");
     let value = |text: &[u8]| serde_json::from_slice::<Value>(text).ok();
     if again.trim_ascii() != text && value(&again) != value(text) {
-        return Err(Flaw::Spelling);
+        return Err(Corruption::Spelling);
     }
     Ok(commit)
 }
@@ -165,7 +165,7 @@ pub(crate) fn may_begin(start: &[u8]) -> bool {
 }
 
 /// Each line of an export as a commit, or as the reason why it is none.
-pub(crate) fn read(mut input: impl BufRead) -> impl Iterator<Item = io::Result<Result<Commit, Flaw>>> {
+pub(crate) fn read(mut input: impl BufRead) -> impl Iterator<Item = io::Result<Result<Commit, Corruption>>> {
     let mut line = Vec::new();
     std::iter::from_fn(move || {
         loop {

@@ -181,7 +181,7 @@ impl From<Kept> for proto::Kept {
 fn packed(packer: &Packer) -> proto::PackFleetResponse {
     let summary = packer.summary();
     let placements = packer.placements().map(|each| (&each).into()).collect();
-    let costs = Some(packer.packing().figures.costs_or_bins().into());
+    let costs = Some(packer.packing().statistics.costs_or_bins().into());
     proto::PackFleetResponse {
         bins: summary.bins,
         lower_bound: summary.lower_bound,

@@ -6,7 +6,7 @@ use super::{BinId, Event, ItemId, Revision};
 
 /// What a commit claims of the state after it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Figures {
+pub(crate) struct Statistics {
     pub bins: u64,
     pub lower_bound: u64,
     pub bound: u64,
@@ -29,7 +29,7 @@ pub(crate) struct RepackUnderWay {
     pub is_interrupted: bool,
 }
 
-impl Figures {
+impl Statistics {
     /// Without hosts, each bin costs 1.
     pub fn costs_or_bins(self) -> Costs {
         self.costs.unwrap_or(Costs {
@@ -89,7 +89,7 @@ pub(crate) struct Commit {
     pub revision: Revision,
     pub time_ms: u64,
     pub receipt: Option<Receipt>,
-    pub figures: Figures,
+    pub statistics: Statistics,
     pub events: Vec<Event>,
     pub hash: Hash,
     /// In a commit that trims. It has no events.

@@ -32,13 +32,13 @@ pub(crate) use amount::{Amount, Clash, NO_CAP, Obstacle, Parts, each_fits};
 pub use bins::{BinSummary, HostSummary};
 pub use certificate::{Certificate, Step};
 pub use commit::Costs;
-pub(crate) use commit::{Checkpoint, Commit, Figures, Found, Hash, Receipt, RepackUnderWay};
+pub(crate) use commit::{Checkpoint, Commit, Found, Hash, Receipt, RepackUnderWay, Statistics};
 pub(crate) use constraints::{Context, HostView, Rivals};
 pub use event::{Destination, Ending, Event, Move, Placement};
 pub use fleet::{Blocker, Cause, Host, Prices, Rule, Traits};
 pub(crate) use fleet::{
-    Census, Demand, Inventory, KINDS_MAX, Limit, Neighbours, Offer, RULES_MAX, Row, Rules, SCOPES_MAX,
-    Scales, TRAITS_MAX, Word, fingerprint, parts_of_need,
+    Demand, Inventory, KINDS_MAX, Limit, Neighbours, Offer, RULES_MAX, Row, Rules, SCOPES_MAX, Scales,
+    TRAITS_MAX, TopologyCounts, Word, fingerprint, parts_of_need,
 };
 pub(crate) use guarantee::{Guarantee, MILLION, Scheme};
 pub(crate) use id_map::IdMap;
@@ -57,7 +57,7 @@ pub(crate) use resources::{
     check_resources, mixed, normal_mix,
 };
 pub use settings::{Configuration, Settings};
-pub(crate) use state::{InFlight, Packing, Rest, Totals, Travels};
+pub(crate) use state::{InFlight, MoveHistory, Packing, Rest, Totals};
 pub(crate) use transfers::Transfers;
 pub use transfers::{Flight, Transfer};
 pub(crate) use unit::Dimension;

@@ -15,8 +15,8 @@ pub(crate) enum Reason {
     /// The request is wrong whatever the state is, so a program has nothing to act on.
     #[error("{0}")]
     Invalid(String),
-    #[error("revision {revision}: {flaw}; nothing was restored, so use an unchanged export")]
-    FaultyCommit { revision: Revision, flaw: String },
+    #[error("revision {revision}: {corruption}; nothing was restored, so use an unchanged export")]
+    FaultyCommit { revision: Revision, corruption: String },
     /// Only the command knows the `length` as its user writes it.
     #[error("{}; {bins} more of the longest stock{} would be enough", shortage(*.is_proven), .length.as_ref().map_or(String::new(), |length| format!(", {length},")))]
     StockShort { bins: u64, is_proven: bool, length: Option<String> },

@@ -2,7 +2,7 @@
 
 use super::{Change, Differences, Item, Outcome, Progress, warnings};
 use crate::packing::{
-    BinId, Commit, Costs, Event, Figures, Packing, Particulars, Placement, Revision, Transfer, Transfers,
+    BinId, Commit, Costs, Event, Packing, Particulars, Placement, Revision, Statistics, Transfer, Transfers,
 };
 
 /// The answer to a write, given once it is durable.
@@ -44,7 +44,7 @@ pub struct Answer {
 }
 
 impl Answer {
-    pub(crate) fn new(outcome: Outcome, revision: Revision, figures: Figures) -> Self {
+    pub(crate) fn new(outcome: Outcome, revision: Revision, statistics: Statistics) -> Self {
         let Outcome {
             placements,
             events,
@@ -57,7 +57,7 @@ impl Answer {
             differences,
             ..
         } = outcome;
-        let Figures { bins, lower_bound, costs, .. } = figures;
+        let Statistics { bins, lower_bound, costs, .. } = statistics;
         let moves = events.iter().map(|event| event.moves().len() as u64).sum();
         let already_stored = (placements.len() - events.iter().filter_map(Event::inserted).count()) as u64;
         Self {
@@ -114,11 +114,11 @@ impl Answer {
             placements,
             warnings: warnings::of_change(change, packing),
             progress: packing.settings().confirms.then(Box::default),
-            peak_bins: commit.figures.bins,
+            peak_bins: commit.statistics.bins,
             events: commit.events,
             ..Outcome::default()
         };
-        Self { unfinished, ..Self::new(outcome, commit.revision, commit.figures) }
+        Self { unfinished, ..Self::new(outcome, commit.revision, commit.statistics) }
     }
 
     /// Puts right a retry's answer that was unfinished. The particulars are None if a trim has saved none.

@@ -135,10 +135,10 @@ impl Outcome {
 
 impl Summary {
     pub(super) fn of(packing: &Packing) -> Self {
-        let Packing { figures, totals, .. } = packing;
+        let Packing { statistics, totals, .. } = packing;
         let settings = packing.settings();
         let lacks_credit = || {
-            let items_per_bin = packing.item_count().div_ceil(figures.bins.max(1));
+            let items_per_bin = packing.item_count().div_ceil(statistics.bins.max(1));
             settings.credit_per_item().is_some() && packing.credit / CREDIT_PER_MOVE < items_per_bin
         };
         let hindrance = || match settings.max_moves {
@@ -163,18 +163,18 @@ impl Summary {
         };
         Self {
             items: packing.item_count(),
-            bins: figures.bins,
-            lower_bound: figures.lower_bound,
-            bound: figures.bound,
-            slack: figures.slack,
+            bins: statistics.bins,
+            lower_bound: statistics.lower_bound,
+            bound: statistics.bound,
+            slack: statistics.slack,
             moves: totals.moves,
             moved_size: totals.moved_size,
             repacks: totals.repacks,
             pinned: packing.pin_count(),
             closed_bins: packing.closed_count(),
-            widened_by: (figures.slack > settings.slack).then(hindrance),
+            widened_by: (statistics.slack > settings.slack).then(hindrance),
             scarce: scarcest,
-            costs: figures.costs,
+            costs: statistics.costs,
             waiting: packing.waiting_count(),
             unsound: packing.unsound_count(),
             is_fleet: packing.is_a_fleet(),

@@ -42,13 +42,13 @@ impl Packer {
     pub fn new(settings: Settings) -> Result<Self, Refusal> {
         settings.check()?;
         let mut packing = Packing::new(settings.clone());
-        packing.figures.slack = settings.slack;
-        packing.figures.bound = match settings.policy {
+        packing.statistics.slack = settings.slack;
+        packing.statistics.bound = match settings.policy {
             Policy::Certified => settings.slack,
             Policy::Paper(repacker) => paper::guarantee(repacker, &settings).first_bound(),
         };
         if packing.is_a_fleet() {
-            packing.figures = packing.fleet_figures();
+            packing.statistics = packing.fleet_statistics();
         }
         Ok(Self::resume(packing))
     }
@@ -82,7 +82,7 @@ impl Packer {
             self.workspace.apply(&mut self.packing, event)?;
         }
         self.workspace.follow(&self.packing, &commit.events);
-        self.packing.settle(commit.figures)?;
+        self.packing.settle(commit.statistics)?;
         self.workspace.end_commit(&self.packing, commit.events.len());
         Ok(())
     }
@@ -352,7 +352,7 @@ impl Packer {
         };
         let items = changes.try_fold(0, |items, change| single(change).then(|| items + change.len() as u64));
         items.is_some_and(|items| match self.packing.settings().policy {
-            Policy::Paper(_) => self.packing.figures.bins + items <= self.packing.figures.bound,
+            Policy::Paper(_) => self.packing.statistics.bins + items <= self.packing.statistics.bound,
             Policy::Certified => {
                 let has_an_index = self.workspace.has_an_index() && !self.packing.is_a_fleet();
                 has_an_index && engine::needs_no_repair_after(&self.packing, items)

@@ -5,7 +5,7 @@
 
 use super::SOUND;
 use crate::{
-    packing::{BinId, Event, Figures, Guarantee, Move, Packing, Placement, Repacker, Settings},
+    packing::{BinId, Event, Guarantee, Move, Packing, Placement, Repacker, Settings, Statistics},
     solver::{self, Sorted},
 };
 
@@ -20,7 +20,7 @@ pub(super) fn insert(
     placement: &mut Placement,
     events: &mut Vec<Event>,
 ) {
-    let mut bound = packing.figures.bound;
+    let mut bound = packing.statistics.bound;
     if next_fit(packing, placement.size).0 > bound {
         let repacked = Event::Repacked(moves_by(packing, repacker));
         packing.apply(&repacked).expect(SOUND);
@@ -30,13 +30,13 @@ pub(super) fn insert(
     placement.bin = next_fit(packing, placement.size);
     packing.insert(placement).expect(SOUND);
     events.push(Event::Inserted(placement.clone()));
-    let figures = Figures {
+    let statistics = Statistics {
         bins: packing.bin_count(),
         lower_bound: packing.bins_by_volume(packing.kinds()),
         bound,
-        ..packing.figures
+        ..packing.statistics
     };
-    packing.settle(figures).expect(SOUND);
+    packing.settle(statistics).expect(SOUND);
 }
 
 fn next_fit(packing: &Packing, size: u64) -> BinId {

@@ -39,7 +39,7 @@ impl Preview {
         let _caller = request.halt.on_drop();
         blocking(move || {
             let outcome = self.packer.rehearse(&request.change, &request.halt)?;
-            let answer = Answer::new(outcome, *self.current.end(), self.packer.packing().figures);
+            let answer = Answer::new(outcome, *self.current.end(), self.packer.packing().statistics);
             Ok((self, answer))
         })
         .await

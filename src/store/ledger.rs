@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::{
-    log::{self, Chain, Fault, Flaw, Log, Record, Saved, snapshot, travels},
+    log::{self, Chain, Corruption, Fault, Log, Record, Saved, move_history, snapshot},
     packing::{Commit, Packing, RESOURCES_MAX, Refusal, Resource, Revision, Settings, Transfers},
     policy::{Change, Packer, Summary},
     solver::Halt,
@@ -117,8 +117,8 @@ impl Ledger {
             let last = log::commit(log, saved)?;
             match snapshot::decode(&bytes) {
                 Ok((mut packing, chain)) if chain.tip.hash == last.hash && chain.tip.revision == saved => {
-                    if let Some(counts) = log.load(Saved::Travels, saved)? {
-                        travels::decode_into(&mut packing, &counts);
+                    if let Some(counts) = log.load(Saved::MoveHistory, saved)? {
+                        move_history::decode_into(&mut packing, &counts);
                     }
                     let ledger = nearest.insert(Self::new(Packer::resume(packing), chain));
                     let last = if last.checkpoint.is_some() { last_change(log, saved)? } else { last };
@@ -133,7 +133,7 @@ impl Ledger {
             }
         }
         let mut ledger = nearest.map_or_else(
-            || Self::first(&log::commit(log, Revision(0))?).map_err(|flaw| flaw.at(Revision(0))),
+            || Self::first(&log::commit(log, Revision(0))?).map_err(|corruption| corruption.at(Revision(0))),
             Ok,
         )?;
         ledger.saved = ledger.progress();
@@ -141,10 +141,10 @@ impl Ledger {
         Ok(ledger)
     }
 
-    fn first(commit: &Commit) -> Result<Self, Flaw> {
+    fn first(commit: &Commit) -> Result<Self, Corruption> {
         let mut packing = Packing::created_by(commit)?;
         let mut chain = Chain::default();
-        packing.settle(commit.figures)?;
+        packing.settle(commit.statistics)?;
         chain.extend(commit, &packing)?;
         Ok(Self::new(Packer::resume(packing), chain))
     }
@@ -156,7 +156,7 @@ impl Ledger {
                 return Err(Fault::unavailable("the caller has gone"));
             }
             let (record, commit) = read?;
-            self.replay(&record, &commit).map_err(|flaw| flaw.at(commit.revision))?;
+            self.replay(&record, &commit).map_err(|corruption| corruption.at(commit.revision))?;
         }
         Ok(())
     }
@@ -170,16 +170,16 @@ impl Ledger {
         let before = self.packer.packing();
         let undo: Vec<_> = commit.events.iter().filter_map(|event| before.undoing_resize(event)).collect();
         let bins_before = before.bin_count();
-        self.replay(record, commit).map_err(|flaw| flaw.at(commit.revision))?;
+        self.replay(record, commit).map_err(|corruption| corruption.at(commit.revision))?;
         if commit.events.iter().all(|event| event.moves().is_empty()) {
-            return Ok(Transfers { list: Vec::new(), peak_bins: commit.figures.bins });
+            return Ok(Transfers { list: Vec::new(), peak_bins: commit.statistics.bins });
         }
         Ok(Transfers::of(&commit.events, self.packer.packing(), bins_before, &undo))
     }
 
-    fn replay(&mut self, record: &Record, commit: &Commit) -> Result<(), Flaw> {
+    fn replay(&mut self, record: &Record, commit: &Commit) -> Result<(), Corruption> {
         if !record.follows(&self.chain.tip.hash) {
-            return Err(Flaw::Hash);
+            return Err(Corruption::Hash);
         }
         self.packer.replay(commit)?;
         self.note_change(commit);
@@ -205,7 +205,7 @@ impl Ledger {
     pub(super) fn seal(&mut self, mut commit: Commit) -> (Record, Commit) {
         self.note_change(&commit);
         let packing = self.packer.packing();
-        commit.figures = packing.figures;
+        commit.statistics = packing.statistics;
         let record = Record::encode(&commit, &self.chain.tip.hash);
         commit.hash = record.hash();
         self.chain.extend(&commit, packing).expect("the request id was checked");

@@ -3,7 +3,7 @@
 use super::{Error, Ledger, Stores, limits::ITEM_BYTES, trim};
 use crate::{
     audit::Auditor,
-    log::{Flaw, Record, Saved, Tip},
+    log::{Corruption, Record, Saved, Tip},
     packing::{Commit, Reason, Revision},
 };
 
@@ -15,7 +15,7 @@ impl Stores {
     pub(crate) async fn restore(
         &self,
         name: &str,
-        commits: impl Iterator<Item = Result<Commit, Flaw>> + Send + 'static,
+        commits: impl Iterator<Item = Result<Commit, Corruption>> + Send + 'static,
     ) -> Result<Tip, Error> {
         self.with_name(name, |catalog, name| {
             let draft = catalog.draft(name)?;
@@ -57,6 +57,6 @@ impl Stores {
     }
 }
 
-fn rejected(auditor: &Auditor, flaw: &Flaw) -> Reason {
-    Reason::FaultyCommit { revision: Tip::next(auditor.tip()), flaw: flaw.to_string() }
+fn rejected(auditor: &Auditor, corruption: &Corruption) -> Reason {
+    Reason::FaultyCommit { revision: Tip::next(auditor.tip()), corruption: corruption.to_string() }
 }

@@ -2,7 +2,7 @@
 
 use super::Ledger;
 use crate::{
-    log::{Chain, Fault, Log, Saved, snapshot, travels},
+    log::{Chain, Fault, Log, Saved, move_history, snapshot},
     packing::{Packing, Revision},
 };
 
@@ -36,15 +36,15 @@ impl Snapshot {
 
     pub fn write(self, log: &dyn Log) -> Result<(), Fault> {
         let revision = self.chain.tip.revision;
-        let counts = travels::encode(&self.packing);
+        let counts = move_history::encode(&self.packing);
         // A store that started from a snapshot without its counts would decide otherwise, so they go first.
-        counts.map_or(Ok(()), |counts| log.save(Saved::Travels, revision, &counts))?;
+        counts.map_or(Ok(()), |counts| log.save(Saved::MoveHistory, revision, &counts))?;
         log.save(Saved::Snapshot, revision, &snapshot::encode(self.packing, &self.chain))?;
         let mut revisions = log.list(Saved::Snapshot)?;
         while revisions.len() > self.kept {
             log.delete(Saved::Snapshot, revisions.remove(least_missed(&revisions)))?;
         }
-        travels::delete_leftovers(log)
+        move_history::delete_leftovers(log)
     }
 }
 

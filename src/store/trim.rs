@@ -10,9 +10,9 @@
 use super::ledger::{Ledger, last_change};
 use crate::{
     log::{
-        self, Fault, Flaw, Log, Saved,
+        self, Corruption, Fault, Log, Saved,
         answers::{Appended, Appender},
-        snapshot, travels,
+        move_history, snapshot,
     },
     packing::{Checkpoint, Revision},
 };
@@ -43,12 +43,12 @@ pub(super) fn save_checkpoint(log: &dyn Log, ledger: Ledger) -> Result<(Checkpoi
     let revision = chain.tip.revision;
     let packing = packer.packing().clone();
     drop(packer);
-    let record = log.read(revision)?.into_iter().next().ok_or_else(|| Flaw::Missing.at(revision))?;
-    let counts = travels::encode(&packing);
+    let record = log.read(revision)?.into_iter().next().ok_or_else(|| Corruption::Missing.at(revision))?;
+    let counts = move_history::encode(&packing);
     let state = snapshot::encode(packing, &chain);
     log.save(Saved::Checkpoint, revision, &state)?;
     for counts in counts.iter() {
-        log.save(Saved::Travels, revision, counts)?;
+        log.save(Saved::MoveHistory, revision, counts)?;
     }
     Ok((record.checkpoint(revision, &state), (state.len() + counts.map_or(0, |counts| counts.len())) as u64))
 }
@@ -128,10 +128,10 @@ impl Trim {
         if self.before > self.oldest {
             log.delete(Saved::Checkpoint, self.before)?;
             if !log.list(Saved::Snapshot)?.contains(&self.before) {
-                log.delete(Saved::Travels, self.before)?;
+                log.delete(Saved::MoveHistory, self.before)?;
             }
         }
-        travels::delete_leftovers(log)
+        move_history::delete_leftovers(log)
     }
 
     /// A restart must know the last commit that was no trim, so its record stays.
@@ -145,7 +145,7 @@ impl Trim {
             return Ok(());
         }
         log.drop_before(self.before, self.first_kept(log)?)?;
-        travels::delete_leftovers(log)?;
+        move_history::delete_leftovers(log)?;
         let expired = log.list(Saved::Answers)?.into_iter().filter(|&batch| batch < self.window_start);
         expired.chain(prepared.answers.replaced).try_for_each(|batch| log.delete(Saved::Answers, batch))
     }

@@ -229,7 +229,7 @@ impl<'a> Group<'a> {
             }
             _ => packer.decide(change, &request.halt)?,
         };
-        let figures = packer.packing().figures;
+        let statistics = packer.packing().statistics;
         let found = std::mem::take(&mut outcome.found);
         let receipt = options.request_id.clone().map(|request_id| Receipt {
             request_id,
@@ -239,7 +239,7 @@ impl<'a> Group<'a> {
         let needs_no_trace =
             change.is_a_report() || (receipt.is_none() && matches!(change, Change::Insert(_)));
         if outcome.events.is_empty() && needs_no_trace {
-            return Ok(Decision::Answered(Answer::new(outcome, current, figures)));
+            return Ok(Decision::Answered(Answer::new(outcome, current, statistics)));
         }
         let (record, commit) = self.ledger.seal(Commit {
             revision: current.next(),
@@ -250,7 +250,7 @@ impl<'a> Group<'a> {
         });
         self.records.push(record);
         outcome.events = commit.events;
-        Ok(Decision::Answered(Answer::new(outcome, commit.revision, figures)))
+        Ok(Decision::Answered(Answer::new(outcome, commit.revision, statistics)))
     }
 
     /// Commits a checkpoint, unless the history already begins there or later.
@@ -275,7 +275,7 @@ impl<'a> Group<'a> {
         Ok(Answer::new(
             Outcome::default(),
             self.ledger.chain.tip.revision,
-            self.ledger.packer.packing().figures,
+            self.ledger.packer.packing().statistics,
         ))
     }
 

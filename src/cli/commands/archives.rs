@@ -18,12 +18,12 @@ use crate::{
         session::Session,
     },
     grpc::proto,
-    log::{Flaw, Tip},
+    log::{Corruption, Tip},
     messages::export,
     packing::{Commit, Reason, Revision},
 };
 
-type Line = Result<Result<Commit, Flaw>, Failure>;
+type Line = Result<Result<Commit, Corruption>, Failure>;
 
 /// The audit of parts that follow one another, or overlap. A later part takes over where it begins,
 /// and must arrive at the end of each earlier one.
@@ -34,15 +34,15 @@ struct Parts {
 }
 
 impl Parts {
-    fn check(&mut self, line: Result<Commit, Flaw>) -> Result<(), Verdict> {
-        let commit = line.map_err(|flaw| self.auditor.faulty(&flaw))?;
+    fn check(&mut self, line: Result<Commit, Corruption>) -> Result<(), Verdict> {
+        let commit = line.map_err(|corruption| self.auditor.faulty(&corruption))?;
         if self.ends.iter().any(|end| end.revision == commit.revision && end.hash != commit.hash) {
             return Err(Verdict::Faulty {
                 revision: commit.revision,
                 fault: "two parts of the history differ in it".into(),
             });
         }
-        self.auditor.check(&commit).map(drop).map_err(|flaw| self.auditor.faulty(&flaw))
+        self.auditor.check(&commit).map(drop).map_err(|corruption| self.auditor.faulty(&corruption))
     }
 
     /// Checks the lines before `next_part`, and takes note of where the rest ends.

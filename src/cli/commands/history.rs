@@ -24,9 +24,9 @@ use crate::{
         parts::{self, Joiner},
         proto, refusal_in,
     },
-    log::Flaw,
+    log::Corruption,
     messages::{commits::show_time, export},
-    packing::{BinId, Commit, Event, Figures, ItemId, Revision},
+    packing::{BinId, Commit, Event, ItemId, Revision, Statistics},
 };
 
 /// A message of a restore carries about this much.
@@ -86,7 +86,7 @@ fn print_commit(
     if out.style == Style::Json {
         return export::write(out, commit);
     }
-    let Figures { bins, lower_bound, bound, .. } = commit.figures;
+    let Statistics { bins, lower_bound, bound, .. } = commit.statistics;
     let mut cells = vec![commit.revision.to_string(), show_time(commit.time_ms)];
     let Changes { inserted, removed, moved } = Changes::of(commit, whereabouts);
     cells.extend([inserted, removed, moved].map(|count| count.to_string()));
@@ -167,7 +167,7 @@ pub(crate) fn print_verdict(out: &mut Output, verdict: proto::AuditResponse) -> 
 pub(crate) fn read_export(
     path: &Path,
     what: &'static str,
-) -> Result<impl Iterator<Item = Result<Result<Commit, Flaw>, Failure>> + use<>, Failure> {
+) -> Result<impl Iterator<Item = Result<Result<Commit, Corruption>, Failure>> + use<>, Failure> {
     let (reader, length) = files::open(path)?;
     let unreadable = Failure::unreadable(path);
     let mut reader = BufReader::with_capacity(64 << 10, progress(what, length).wrap_read(reader));
@@ -189,7 +189,7 @@ fn verdict_on(path: &Path) -> Result<proto::AuditResponse, Failure> {
 
 /// Sends an export. If a line is no commit, the stream ends without its last hash, and so is refused.
 fn send_export(
-    lines: impl Iterator<Item = Result<Result<Commit, Flaw>, Failure>>,
+    lines: impl Iterator<Item = Result<Result<Commit, Corruption>, Failure>>,
     store: String,
     sender: &mpsc::Sender<proto::RestoreRequest>,
 ) -> Result<(), (u64, Failure)> {
@@ -217,7 +217,7 @@ fn send_export(
     }
     result = result.and_then(|()| {
         if last_hash.is_empty() {
-            Err((0, Failure::NotRestored { revision: Revision(0), source: Flaw::Empty }))
+            Err((0, Failure::NotRestored { revision: Revision(0), source: Corruption::Empty }))
         } else {
             Ok(())
         }

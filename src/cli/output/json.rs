@@ -233,9 +233,9 @@ impl Proven {
         Self {
             units: Units::of(packing.settings()),
             items: packing.item_count(),
-            bins: packing.figures.bins,
-            lower_bound: packing.figures.lower_bound,
-            cost: Cost::of(packing.figures.costs_or_bins()),
+            bins: packing.statistics.bins,
+            lower_bound: packing.statistics.lower_bound,
+            cost: Cost::of(packing.statistics.costs_or_bins()),
             certificate: packing.certificate().map(Into::into),
             prices: fleet.and_then(|fleet| fleet.prices.as_deref()).map(Into::into),
             exclusive: fleet.iter().flat_map(|fleet| fleet.exclusive.iter()).map(|item| item.0).collect(),

@@ -87,8 +87,8 @@ impl Database {
         match kind {
             Saved::Snapshot => Ok(true),
             Saved::Checkpoint => self.has_second_schema(),
-            Saved::Answers | Saved::Travels if self.has_side_tables.load(Ordering::Relaxed) => Ok(true),
-            Saved::Answers | Saved::Travels => {
+            Saved::Answers | Saved::MoveHistory if self.has_side_tables.load(Ordering::Relaxed) => Ok(true),
+            Saved::Answers | Saved::MoveHistory => {
                 let sql = "SELECT FROM pg_tables WHERE schemaname = 'packlog' AND tablename = 'travels'";
                 let is_there = !self.pool.query(sql, &[])?.is_empty();
                 self.has_side_tables.store(is_there, Ordering::Relaxed);
@@ -101,8 +101,8 @@ impl Database {
         match kind {
             Saved::Snapshot => Ok(()),
             Saved::Checkpoint => self.raise_marker(Format::SECOND),
-            Saved::Answers | Saved::Travels if self.has_table_for(kind)? => Ok(()),
-            Saved::Answers | Saved::Travels => self.pool.run_scripts(PATIENCE, &[SIDE_SCHEMA]),
+            Saved::Answers | Saved::MoveHistory if self.has_table_for(kind)? => Ok(()),
+            Saved::Answers | Saved::MoveHistory => self.pool.run_scripts(PATIENCE, &[SIDE_SCHEMA]),
         }
     }
 

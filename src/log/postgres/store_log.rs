@@ -105,7 +105,7 @@ fn table(kind: Saved) -> Table {
         Saved::Snapshot => table!("packlog.snapshots", " VALUES ($1, $2, $3)"),
         Saved::Checkpoint => table!("packlog.checkpoints", " VALUES ($1, $2, $4, $3)"),
         Saved::Answers => table!("packlog.answers", " VALUES ($1, $2, $3)"),
-        Saved::Travels => table!("packlog.travels", " VALUES ($1, $2, $3)"),
+        Saved::MoveHistory => table!("packlog.travels", " VALUES ($1, $2, $3)"),
     }
 }
 
@@ -332,7 +332,7 @@ impl Log for StoreLog {
         let checkpoint =
             if may_have_changed { self.select(PATIENCE, FIRST_CHECKPOINT, &[&self.id])?.pop() } else { None };
         let earlier = match checkpoint {
-            Some(row) => settings::decode(row.get(0)).map_err(|flaw| flaw.at(Revision(0)))?,
+            Some(row) => settings::decode(row.get(0)).map_err(|corruption| corruption.at(Revision(0)))?,
             None => match self.select(PATIENCE, FIRST, &[&self.id])?.pop() {
                 Some(first) => Record(first.get(0)).settings_after(Revision(0), None)?,
                 None => return self.tip().and(Err(Fault::damaged(Revision(0), "its row is missing"))),

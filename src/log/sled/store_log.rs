@@ -36,7 +36,7 @@ use super::{
     volume::Volume,
 };
 use crate::{
-    log::{Fault, Flaw, Format, Log, Record, Saved, Tip, codec, settings, settings_in, settings_up_to},
+    log::{Corruption, Fault, Format, Log, Record, Saved, Tip, codec, settings, settings_in, settings_up_to},
     packing::{Revision, Settings},
 };
 
@@ -60,7 +60,7 @@ fn suffix(kind: Saved) -> &'static str {
         Saved::Snapshot => SNAPSHOT,
         Saved::Checkpoint => CHECKPOINT,
         Saved::Answers => ".answers",
-        Saved::Travels => ".travels",
+        Saved::MoveHistory => ".travels",
     }
 }
 
@@ -391,7 +391,7 @@ impl StoreLog {
             None => self.read_earlier(from)?,
         };
         records.truncate(durable as usize);
-        if records.is_empty() { Err(Flaw::Missing.at(from)) } else { Ok(records) }
+        if records.is_empty() { Err(Corruption::Missing.at(from)) } else { Ok(records) }
     }
 
     fn read_earlier(&self, from: Revision) -> Result<Vec<Record>, Fault> {

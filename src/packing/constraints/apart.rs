@@ -63,7 +63,7 @@ impl Constraint for Apart {
 impl HostView<'_> {
     /// Whether any item on it breaks a rule.
     pub fn breaks_a_rule(&self) -> bool {
-        let tags = self.census.around(self.number, self.row).on_host;
+        let tags = self.topology.around(self.number, self.row).on_host;
         tags.iter().any(|&(tag, _)| check(self, &[tag], &[]).is_err())
     }
 }
@@ -74,7 +74,7 @@ fn check(host: &HostView, tags: &[Word], added: &[Word]) -> Result<(), Obstacle>
     if tags.is_empty() || host.rules.is_empty() {
         return Ok(());
     }
-    let neighbours = host.census.around(host.number, host.row);
+    let neighbours = host.topology.around(host.number, host.row);
     for (at, &tag) in tags.iter().enumerate() {
         for (listed, is_for_each_tag) in [(tag, false), (Word::NONE, true)] {
             if let Some(limit) = first_broken(host.rules.listed_under(listed), tag, added, &neighbours) {

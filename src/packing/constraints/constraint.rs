@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use crate::packing::{Blocker, Cause, Census, Demand, Obstacle, Row, Rules, Settings, Traits, Word};
+use crate::packing::{Blocker, Cause, Demand, Obstacle, Row, Rules, Settings, TopologyCounts, Traits, Word};
 
 /// One host as it is, or as a search imagines it.
 pub(crate) struct HostView<'a> {
@@ -13,8 +13,8 @@ pub(crate) struct HostView<'a> {
     pub load: &'a [u64],
     pub is_closed: bool,
     pub rules: &'a Rules,
-    pub census: &'a Census,
-    /// What the census calls the host. An empty one needs no number.
+    pub topology: &'a TopologyCounts,
+    /// What the topology counts call the host. An empty one needs no number.
     pub number: Option<u64>,
 }
 

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::Packing;
 use crate::packing::{
-    BinId, Costs, Demand, Figures, Inventory, ItemId, Kinds, NO_CAP, Offer, Parts, Prices, Scales, Violation,
-    bins_by_volume, fleet::Supply,
+    BinId, Costs, Demand, Inventory, ItemId, Kinds, NO_CAP, Offer, Parts, Prices, Scales, Statistics,
+    Violation, bins_by_volume, fleet::Supply,
 };
 
 /// Costs are added up with this many decimals, which are enough for any host's.
@@ -194,8 +194,8 @@ impl Packing {
         (in_units(fleet.cost, decimals), in_units(dearest.into(), decimals), decimals)
     }
 
-    /// The figures of a fleet, with the least slack from its setting on under which the promise holds.
-    pub fn fleet_figures(&mut self) -> Figures {
+    /// The statistics of a fleet, with the least slack from its setting on under which the promise holds.
+    pub fn fleet_statistics(&mut self) -> Statistics {
         let bins = self.bin_count();
         let proven = self.lower_bounds(&[]);
         let (cost, dearest, decimals) = self.cost();
@@ -208,7 +208,7 @@ impl Packing {
         let bound = settings.promise(least, slack.saturating_mul(dearest));
         let costs = settings.has_hosts.then_some(Costs { cost, lower_bound: least, bound, decimals });
         let bound = settings.promise(lower_bound, slack).max(bins);
-        Figures { bins, lower_bound, bound, slack, costs, repack: self.figures.repack, credit: None }
+        Statistics { bins, lower_bound, bound, slack, costs, repack: self.statistics.repack, credit: None }
     }
 
     /// The dimension whose total alone calls for the highest cost.

@@ -25,7 +25,7 @@ impl Packing {
         }
         let mut ids = self.items.ids_unlike(&other.items);
         ids.extend(self.pins.ids_unlike(&other.pins));
-        ids.extend(self.travels.ids_unlike(&other.travels));
+        ids.extend(self.move_history.ids_unlike(&other.move_history));
         ids.extend(own_fleet.traits.ids_unlike(&other_fleet.traits));
         ids.extend(own_fleet.losses.stranded.ids_unlike(&other_fleet.losses.stranded));
         let mut items = Vec::from_iter(ids.into_iter().map(ItemId));

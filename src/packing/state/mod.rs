@@ -12,11 +12,11 @@ mod steps;
 
 use std::sync::Arc;
 
-pub(crate) use self::moving::{InFlight, Rest, Travels};
+pub(crate) use self::moving::{InFlight, MoveHistory, Rest};
 use self::{hosting::FleetState, items::Items, loads::Loads};
 use super::{
-    Amount, BinId, Certificate, Commit, Destination, Event, Figures, IdMap, ItemId, Kinds, Obstacle, Parts,
-    Placement, Settings, Violation, bins_by_volume, keys::Keys,
+    Amount, BinId, Certificate, Commit, Destination, Event, IdMap, ItemId, Kinds, Obstacle, Parts, Placement,
+    Settings, Statistics, Violation, bins_by_volume, keys::Keys,
 };
 
 /// Counts over a store's whole life.
@@ -46,11 +46,11 @@ pub(crate) struct Packing {
     certificate: Option<Certificate>,
     /// The items' total weight under the certificate. Replay leaves it unknown until it is asked for.
     weight: Option<u64>,
-    pub figures: Figures,
+    pub statistics: Statistics,
     pub totals: Totals,
     /// Each item that has moved. With one resource and no hosts, few items move twice, and none is listed.
-    pub travels: IdMap<Travels>,
-    /// What savings may still spend on moves, in thousandths of one. It is saved with the travels.
+    pub move_history: IdMap<MoveHistory>,
+    /// What savings may still spend on moves, in thousandths of one. It is saved with the move history.
     pub credit: u64,
     /// Whether the last commit moved an item. A snapshot leaves it to the commit that it follows.
     pub just_moved: bool,
@@ -72,9 +72,9 @@ impl Packing {
             kinds,
             certificate: None,
             weight: None,
-            figures: Figures::default(),
+            statistics: Statistics::default(),
             totals: Totals::default(),
-            travels: IdMap::default(),
+            move_history: IdMap::default(),
             credit: 0,
             just_moved: false,
         }

@@ -36,7 +36,7 @@ pub(crate) struct Rest {
 
 /// What a store with hosts or several resources keeps of an item that has moved.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Travels {
+pub(crate) struct MoveHistory {
     pub moves: u32,
     /// When it last did, by [`Packing::clock`].
     pub last: u64,
@@ -142,8 +142,8 @@ impl Packing {
             .is_some_and(|rest| rest.failures >= TRIES)
     }
 
-    pub fn travels_of(&self, item: ItemId) -> Travels {
-        self.travels.get(item.0).copied().unwrap_or_default()
+    pub fn move_history_of(&self, item: ItemId) -> MoveHistory {
+        self.move_history.get(item.0).copied().unwrap_or_default()
     }
 
     /// The items whose last move has failed, by rising id.

@@ -6,15 +6,15 @@ use hashbrown::HashMap;
 
 use super::Packing;
 use crate::packing::{
-    BinId, Census, Demand, HostView, ItemId, Move, Obstacle, RULES_MAX, Row, Rule, Rules, SCOPES_MAX, Traits,
-    Violation, Word, each_fits, fleet::Counts,
+    BinId, Demand, HostView, ItemId, Move, Obstacle, RULES_MAX, Row, Rule, Rules, SCOPES_MAX, TopologyCounts,
+    Traits, Violation, Word, each_fits, fleet::Counts,
 };
 
 /// What follows from the traits of the placed items. A change of rules or labels ends it, and it is counted
 /// anew when it is next needed.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Tally {
-    census: Census,
+    topology: TopologyCounts,
     /// For each bin, its items whose needs it does not meet.
     misplaced: Counts,
     /// For each tag that has a cap, its items.
@@ -36,8 +36,8 @@ impl Tally {
             return;
         }
         self.bound = self.bound.wrapping_add_signed(i64::from(change) * i64::from(rules.bind(tags)));
-        self.census.count_on_host(bin.0, tags, change);
-        self.census.count_in_domains(rules.scopes(), row, tags, change);
+        self.topology.count_on_host(bin.0, tags, change);
+        self.topology.count_in_domains(rules.scopes(), row, tags, change);
         for (tag, cap) in capped(rules, tags) {
             let total = self.totals.add(tag.0, change);
             let [before, after] =
@@ -106,8 +106,8 @@ impl Packing {
             let is_entered =
                 |&label: &Word| source.is_none_or(|source| source.value_of(label) != target.value_of(label));
             let entered = fleet.rules.scopes().filter(is_entered);
-            tally.census.count_on_host(to.0, traits.tag_words(), change);
-            tally.census.count_in_domains(entered, target, traits.tag_words(), change);
+            tally.topology.count_on_host(to.0, traits.tag_words(), change);
+            tally.topology.count_in_domains(entered, target, traits.tag_words(), change);
         }
     }
 
@@ -135,9 +135,9 @@ impl Packing {
         let row = fleet.inventory.row_of(bin)?;
         let tally = fleet.tally.as_ref()?;
         let rules = &*fleet.rules;
-        let census = &tally.census;
+        let topology = &tally.topology;
         let number = Some(bin.0);
-        Some(look(&HostView { row, limits: &row.limits, load, is_closed, rules, census, number }, tally))
+        Some(look(&HostView { row, limits: &row.limits, load, is_closed, rules, topology, number }, tally))
     }
 
     /// Whether `bin` takes an item that is counted in none. `refresh_tally` comes first.

@@ -2,10 +2,10 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::{Packing, Travels, costs::in_units};
+use super::{MoveHistory, Packing, costs::in_units};
 use crate::packing::{
-    Amount, BinId, CREDIT_PER_MOVE, Costs, Demand, Event, Figures, ItemId, KEY_BYTES_MAX, Move, Obstacle,
-    Placement, Sizes, Traits, Violation,
+    Amount, BinId, CREDIT_PER_MOVE, Costs, Demand, Event, ItemId, KEY_BYTES_MAX, Move, Obstacle, Placement,
+    Sizes, Statistics, Traits, Violation,
 };
 
 impl Packing {
@@ -150,7 +150,7 @@ impl Packing {
             fleet.traffic.rests.remove(item.0);
             fleet.losses.stranded.remove(item.0);
         }
-        self.travels.remove(item.0);
+        self.move_history.remove(item.0);
         self.items.remove(item);
         self.keys.remove(item);
         self.pins.remove(item.0);
@@ -218,8 +218,8 @@ impl Packing {
             let Some((amount, _)) = self.item(step.item) else { continue };
             self.totals.moved_size = self.totals.moved_size.saturating_add(amount.sizes()[0]);
             if self.settings.has_hosts || !self.kinds.has_one_resource() {
-                let travels = self.travels.entry(step.item.0, Travels::default());
-                *travels = Travels { moves: travels.moves.saturating_add(1), last: now };
+                let move_history = self.move_history.entry(step.item.0, MoveHistory::default());
+                *move_history = MoveHistory { moves: move_history.moves.saturating_add(1), last: now };
             }
             if let Some(fleet) = self.fleet.as_mut().filter(|_| self.settings.has_hosts) {
                 fleet.moved.resize(amount.sizes().len(), 0);
@@ -350,30 +350,30 @@ impl Packing {
         Some(Event::resize(item, self.item(item)?.0.sizes()))
     }
 
-    /// Ends a commit, if its figures fit the bins.
-    pub fn settle(&mut self, figures: Figures) -> Result<(), Violation> {
-        let Figures { bins, bound, .. } = figures;
+    /// Ends a commit, if its statistics fit the bins.
+    pub fn settle(&mut self, statistics: Statistics) -> Result<(), Violation> {
+        let Statistics { bins, bound, .. } = statistics;
         if bins != self.bin_count() {
             return Err(Violation::BinCount { stated: bins, actual: self.bin_count() });
         }
         if bins > bound {
             return Err(Violation::AboveBound { bins, bound });
         }
-        let decimals = figures.costs.map_or(0, |costs| costs.decimals);
+        let decimals = statistics.costs.map_or(0, |costs| costs.decimals);
         let actual =
             self.fleet().filter(|_| self.settings.has_hosts).map(|fleet| in_units(fleet.cost, decimals));
-        let stated = figures.costs.map(|costs| costs.cost);
+        let stated = statistics.costs.map(|costs| costs.cost);
         if stated != actual {
             return Err(Violation::Cost { stated, actual });
         }
-        if let Some(Costs { cost, bound, .. }) = figures.costs.filter(|costs| costs.cost > costs.bound) {
+        if let Some(Costs { cost, bound, .. }) = statistics.costs.filter(|costs| costs.cost > costs.bound) {
             return Err(Violation::CostAboveBound { cost, bound });
         }
-        if figures.repack.is_some() && self.planned().next().is_none() {
+        if statistics.repack.is_some() && self.planned().next().is_none() {
             return Err(Violation::RepackWithoutPlan);
         }
-        self.figures = figures;
-        self.credit = figures.credit.unwrap_or(self.credit);
+        self.statistics = statistics;
+        self.credit = statistics.credit.unwrap_or(self.credit);
         if self.fleet.is_some() {
             self.find_unsound();
             self.forget_idle_fleet();

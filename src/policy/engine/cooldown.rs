@@ -3,14 +3,14 @@
 //! An item of a handy size would otherwise be the first choice of every repair.
 
 use super::{state::Solution, tuning};
-use crate::packing::Travels;
+use crate::packing::MoveHistory;
 
 /// After any move an item rests during its own commit, and during the next.
 const BREATHER: u64 = 2;
 
 /// `now` is the clock of the store, which has so many `items`.
 #[inline]
-pub fn is_cooling(Travels { moves, last }: Travels, now: u64, items: u64) -> bool {
+pub fn is_cooling(MoveHistory { moves, last }: MoveHistory, now: u64, items: u64) -> bool {
     let rest = if moves >= tuning::MOVES_OF_AN_ITEM { tuning::COOLDOWN_TURNOVERS * items } else { BREATHER };
     moves > 0 && now.saturating_sub(last) <= rest
 }
@@ -34,7 +34,7 @@ impl Movable {
         let state = &solution.items[item];
         let is_left_alone = match self {
             Self::All => false,
-            Self::Rested { now } => is_cooling(state.travels, now, solution.totals.items()),
+            Self::Rested { now } => is_cooling(state.move_history, now, solution.totals.items()),
             Self::Away => state.home == state.host,
         };
         !state.is_fixed && !is_left_alone

@@ -385,7 +385,7 @@ fn a_repack_plans_around_an_item_that_will_not_move_and_keeps_its_limit() {
     assert_eq!((world.packer.summary().bins, done), (3, 3));
     let (world, done) = repacked_around_a_stuck_item(RepackOptions::default().with_max_moves(2));
     assert_eq!((world.packer.summary().bins, done), (4, 2));
-    assert_eq!(world.packer.packing().figures.repack, None);
+    assert_eq!(world.packer.packing().statistics.repack, None);
 }
 
 #[test]

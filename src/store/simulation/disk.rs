@@ -6,7 +6,7 @@ use fastrand::Rng;
 use parking_lot::Mutex;
 
 use crate::{
-    log::{Fault, Flaw, Log, Record, Saved, Tip},
+    log::{Corruption, Fault, Log, Record, Saved, Tip},
     packing::Revision,
 };
 
@@ -126,7 +126,7 @@ impl Log for Disk {
         let mut state = self.state.lock();
         state.step()?;
         if from < state.floor {
-            return Err(Flaw::Missing.at(from));
+            return Err(Corruption::Missing.at(from));
         }
         let count = state.rng.usize(1..60);
         Ok(state.records.iter().skip(from.0 as usize).take(count).cloned().collect())

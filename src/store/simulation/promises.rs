@@ -46,7 +46,7 @@ fn nothing_answered_is_lost(Evidence { witness, commits, .. }: &Evidence) -> boo
             let inserted = commit.events.iter().filter_map(Event::inserted);
             inserted.cloned().eq(answer.placements.iter().map(Placement::as_logged))
                 && expected.iter().all(|event| commit.events.contains(event))
-                && commit.figures.bins == answer.bins
+                && commit.statistics.bins == answer.bins
         })
     })
 }

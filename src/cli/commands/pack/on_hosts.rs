@@ -32,7 +32,7 @@ pub(crate) fn meters(packing: &Packing) -> Vec<Meter> {
 #[derive(Serialize)]
 struct Packed<Placements> {
     #[serde(flatten)]
-    figures: json::Proven,
+    statistics: json::Proven,
     #[serde(skip_serializing_if = "Option::is_none")]
     unplaced: Option<Vec<json::Unplaced>>,
     placements: Placements,
@@ -63,7 +63,7 @@ pub(super) fn print(
             let listed = unplaced.into_iter().map(|each| json::Unplaced { item: each.item.0, key: each.key });
             let placed = placements.filter(|each| !each.is_waiting());
             out.json(&Packed {
-                figures: json::Proven::of(packing),
+                statistics: json::Proven::of(packing),
                 unplaced: (goal == FleetGoal::Partial).then(|| listed.collect()),
                 placements: json::Streamed::new(placed.map(|each| proto::Placement::from(&each))),
             })
@@ -107,7 +107,7 @@ pub(crate) fn use_of(meters: &[Meter], settings: &Settings) -> String {
 }
 
 fn print_summary(packing: &Packing, goal: FleetGoal, out: &mut Output) -> io::Result<()> {
-    let figures = packing.figures;
+    let statistics = packing.statistics;
     let meters = meters(packing);
     let unplaced = if packing.waiting_count() > 0 {
         format!(", of which {} found no room", packing.waiting_count())
@@ -115,7 +115,7 @@ fn print_summary(packing: &Packing, goal: FleetGoal, out: &mut Output) -> io::Re
         String::new()
     };
     writeln!(out, "items        {}{unplaced}", packing.item_count())?;
-    match figures.costs {
+    match statistics.costs {
         _ if goal == FleetGoal::Even => {
             let shares = || meters.iter().map(|meter| 100.0 * meter.shares().fold(0.0, f64::max));
             let least = shares().fold(100.0, f64::min);
@@ -123,7 +123,7 @@ fn print_summary(packing: &Packing, goal: FleetGoal, out: &mut Output) -> io::Re
             writeln!(
                 out,
                 "hosts        {}\nfilled       from {:.3}% to {most:.3}%",
-                figures.bins,
+                statistics.bins,
                 least.min(most)
             )?;
         }
@@ -133,16 +133,16 @@ fn print_summary(packing: &Packing, goal: FleetGoal, out: &mut Output) -> io::Re
             writeln!(
                 out,
                 "hosts        {}\ncost         {cost} ({})\nlower bound  {least}",
-                figures.bins,
+                statistics.bins,
                 cost_closeness(costs)
             )?;
         }
         None => writeln!(
             out,
             "bins         {} ({})\nlower bound  {}",
-            figures.bins,
-            closeness(figures.bins, figures.lower_bound),
-            figures.lower_bound
+            statistics.bins,
+            closeness(statistics.bins, statistics.lower_bound),
+            statistics.lower_bound
         )?,
     }
     writeln!(out, "in use       {}", use_of(&meters, packing.settings()))?;

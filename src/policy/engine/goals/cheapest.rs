@@ -7,7 +7,7 @@
 
 use super::{buying, goal::Goal};
 use crate::{
-    packing::{Figures, Settings},
+    packing::{Settings, Statistics},
     policy::engine::{
         search::{Candidate, Search},
         tuning,
@@ -129,8 +129,8 @@ impl Standing {
         }
     }
 
-    pub fn of(settings: &Settings, figures: Figures) -> Self {
-        let costs = figures.costs_or_bins();
-        Self::new(settings, costs.cost.into(), figures.bins, costs.lower_bound.into())
+    pub fn of(settings: &Settings, statistics: Statistics) -> Self {
+        let costs = statistics.costs_or_bins();
+        Self::new(settings, costs.cost.into(), statistics.bins, costs.lower_bound.into())
     }
 }

@@ -11,7 +11,7 @@ use super::{
     mending,
 };
 use crate::{
-    packing::{Figures, Packing},
+    packing::{Packing, Statistics},
     policy::engine::{
         cooldown::Movable, goals::cheapest::Standing, placing::waiting::FreedRoom, search::Search,
         state::Solution, tuning,
@@ -21,8 +21,8 @@ use crate::{
 /// What a repair knows of its commit.
 #[derive(Clone, Copy)]
 pub struct Repair<'a> {
-    /// The figures of the last commit.
-    pub before: Figures,
+    /// The statistics of the last commit.
+    pub before: Statistics,
     /// Whether moves have just been made.
     pub resumes: bool,
     /// The new items, which are on the solution and not yet in the packing.
@@ -50,7 +50,7 @@ impl Repair<'_> {
             self.affordable_moves.map_or(usize::MAX, |moves| moves.saturating_sub(search.steps.len()));
         let may_move = search.moves_left().min(credit) > 0 || self.arriving.len() > 1;
         // A repack that is under way goes further than this would.
-        if !may_move || packing.figures.repack.is_some() {
+        if !may_move || packing.statistics.repack.is_some() {
             return;
         }
         let clock = packing.clock() + self.arriving.len() as u64;

@@ -156,11 +156,11 @@ impl Fleet {
         Ok(Self::resume(packing, exclusive))
     }
 
-    /// A store in memory that goes on from `packing`, with its figures and its bound up to date.
+    /// A store in memory that goes on from `packing`, with its statistics and its bound up to date.
     fn resume(mut packing: Packing, exclusive: Vec<ItemId>) -> Packer {
         offer_exclusive(&mut packing, exclusive);
-        let figures = packing.fleet_figures();
-        packing.settle(figures).expect(SOUND);
+        let statistics = packing.fleet_statistics();
+        packing.settle(statistics).expect(SOUND);
         Packer::resume(packing)
     }
 }

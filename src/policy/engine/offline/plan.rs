@@ -108,8 +108,8 @@ impl Fleet {
         let moves = outcome.events.iter().flat_map(|event| event.moves());
         let transfers: Vec<Transfer> = moves.map(|&step| packing.transfer(step).expect(SOUND)).collect();
         let freed = freed(&transfers, &before, packing);
-        let cost_before = before.figures.costs_or_bins().cost;
-        let costs = packing.figures.costs_or_bins();
+        let cost_before = before.statistics.costs_or_bins().cost;
+        let costs = packing.statistics.costs_or_bins();
         let kept = kept(packing);
         Ok(Plan { cost_before, before, costs, transfers, placed: outcome.placed, freed, kept, after })
     }

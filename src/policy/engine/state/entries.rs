@@ -1,6 +1,6 @@
 //! What the working solution keeps of each host, of each item, and of all together.
 
-use crate::packing::{BinId, Demand, ItemId, Parts, Travels};
+use crate::packing::{BinId, Demand, ItemId, MoveHistory, Parts};
 
 /// A host that is in use or closed, or once was.
 #[derive(Clone, Debug)]
@@ -59,7 +59,7 @@ pub struct ItemState {
     /// Where the log has it. An item that is new or waits has no home, and so moves at no cost.
     pub home: Option<usize>,
     pub is_fixed: bool,
-    pub travels: Travels,
+    pub move_history: MoveHistory,
     pub(super) is_leaving: bool,
     /// For a reservation, the offering of the host that its item is on, unless it is to restart.
     pub(super) source: Option<usize>,

@@ -13,7 +13,7 @@ use super::{
     vacancies::Vacancies,
     waitlist::Waitlist,
 };
-use crate::packing::{BinId, Census, Event, ItemId, Packing};
+use crate::packing::{BinId, Event, ItemId, Packing, TopologyCounts};
 
 impl Solution {
     pub fn new(packing: &Packing) -> Self {
@@ -40,7 +40,7 @@ impl Solution {
             has_unlike_shapes: offerings.windows(2).any(|pair| pair[0].shape != pair[1].shape),
             has_unlike_labels: offerings.windows(2).any(|pair| pair[0].row.labels != pair[1].row.labels),
             rules: packing.rules(),
-            census: Census::default(),
+            topology: TopologyCounts::default(),
             tagged: HashMap::new(),
             cheapest: offerings.iter().map(|offering| offering.cost).min().unwrap_or(1),
             strained: BTreeSet::new(),
@@ -182,7 +182,7 @@ impl Solution {
             self.relocate(item, home);
         }
         self.items[item].home = home;
-        self.items[item].travels = packing.travels_of(id);
+        self.items[item].move_history = packing.move_history_of(id);
         self.set_fixed(item, is_leaving || (home.is_some() && packing.is_pinned(id)));
         if home.is_none() && !is_leaving {
             self.start_waiting(item, packing);

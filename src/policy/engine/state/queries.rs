@@ -115,7 +115,7 @@ impl Solution {
             load: &NO_LOAD,
             is_closed: false,
             rules: &self.rules,
-            census: &self.census,
+            topology: &self.topology,
             number: None,
         }
     }

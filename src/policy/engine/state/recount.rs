@@ -39,7 +39,7 @@ fn items_of(solution: &Solution) -> Vec<impl PartialEq + Debug> {
         let state = &solution.items[item];
         let breach = state.host.and_then(|host| solution.view(host).tolerate(&state.demand.traits).err());
         let places = [bin(state.host), bin(state.home)];
-        (state.id, &state.demand, state.weight, places, state.is_fixed, state.travels, breach.is_some())
+        (state.id, &state.demand, state.weight, places, state.is_fixed, state.move_history, breach.is_some())
     };
     solution.all_items().into_iter().map(facts).collect()
 }
@@ -49,7 +49,7 @@ fn hosts_of(solution: &Solution) -> Vec<impl PartialEq + Debug> {
     hosts.sort_unstable_by_key(|(_, state)| state.bin);
     let facts = |(host, _)| {
         let state: &super::entries::HostState = &solution.hosts[host];
-        let tags = solution.census.around(Some(host as u64), solution.view(host).row).on_host;
+        let tags = solution.topology.around(Some(host as u64), solution.view(host).row).on_host;
         let room = Vec::from_iter(solution.rooms.room(host));
         (state.bin, &state.load, state.fixed, state.leaving, state.weight, state.is_closed, room, tags)
     };

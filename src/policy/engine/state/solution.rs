@@ -21,7 +21,7 @@ use super::{
     waitlist::Waitlist,
 };
 use crate::packing::{
-    BinId, Census, Demand, ItemId, Obstacle, Rules, Scales, Travels, Word, each_fits, fingerprint,
+    BinId, Demand, ItemId, MoveHistory, Obstacle, Rules, Scales, TopologyCounts, Word, each_fits, fingerprint,
 };
 
 /// A moment that the solution can go back to.
@@ -57,7 +57,7 @@ pub struct Solution {
     pub(super) has_unlike_labels: bool,
     pub rules: Arc<Rules>,
     /// It knows the hosts by their places.
-    pub(super) census: Census,
+    pub(super) topology: TopologyCounts,
     /// The items that have each tag, while a rule counts across hosts.
     pub(super) tagged: HashMap<Word, HashSet<usize>>,
     /// The least that a host costs.
@@ -196,13 +196,13 @@ impl Solution {
         if tags.is_empty() || self.rules.is_empty() {
             return;
         }
-        self.census.count_on_host(host as u64, tags, change);
+        self.topology.count_on_host(host as u64, tags, change);
         // In a domain that its item does not leave, a reservation does not count.
         let row = &self.offerings[self.hosts[host].offering].row;
         let source = state.source.map(|offering| &self.offerings[offering].row);
         let is_entered =
             |&label: &Word| source.is_none_or(|source| source.value_of(label) != row.value_of(label));
-        self.census.count_in_domains(self.rules.scopes().filter(is_entered), row, tags, change);
+        self.topology.count_in_domains(self.rules.scopes().filter(is_entered), row, tags, change);
     }
 
     /// Gives the host that it had. The journal is not told.
@@ -303,7 +303,7 @@ impl Solution {
             host: None,
             home: None,
             is_fixed: false,
-            travels: Travels::default(),
+            move_history: MoveHistory::default(),
             is_leaving: false,
             source: None,
         };

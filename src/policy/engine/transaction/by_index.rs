@@ -75,7 +75,7 @@ impl Transaction<'_> {
                 Repair::new(index, packing, packing.next_item(), halt).run(urgency, events, events.len());
             }
         });
-        self.has_figures = true;
+        self.has_statistics = true;
     }
 
     /// Places those of `placements` that are new. The repair is logged before them, so that they are logged in their
@@ -91,12 +91,12 @@ impl Transaction<'_> {
                 events.push(placement.inserted());
             }
             if events.len() > start
-                && let Some(urgency) = due::record_figures_unless_due(&index.shape, packing)
+                && let Some(urgency) = due::record_statistics_unless_due(&index.shape, packing)
             {
                 Repair::new(index, packing, first_new, halt).run(urgency, events, start);
             }
         });
-        self.has_figures = true;
+        self.has_statistics = true;
     }
 
     /// The room that each bin has left once it has taken the `new` items that name it.
@@ -251,7 +251,7 @@ impl Transaction<'_> {
             let repair = Repair::new(index, packing, packing.next_item(), halt);
             repair.adopt(plan, proposal.certificate.clone(), proposal.max_moves, events);
         });
-        self.has_figures = true;
+        self.has_statistics = true;
         true
     }
 }

@@ -22,7 +22,7 @@ use super::{
     tuning,
 };
 use crate::{
-    packing::{BinId, CREDIT_PER_MOVE, Ending, Event, Figures, ItemId, Move, Packing, Refusal, Traits},
+    packing::{BinId, CREDIT_PER_MOVE, Ending, Event, ItemId, Move, Packing, Refusal, Statistics, Traits},
     policy::SOUND,
     solver::{Budget, Halt},
 };
@@ -34,14 +34,14 @@ pub struct Transaction<'a> {
     events: &'a mut Vec<Event>,
     halt: &'a Halt,
     rollback_copy: Option<Box<Packing>>,
-    /// Before the change: the figures, how many items had come or gone, and how many were pinned.
-    before: Figures,
+    /// Before the change: the statistics, how many items had come or gone, and how many were pinned.
+    before: Statistics,
     changes_before: u64,
     pins_before: u64,
     /// The moves that it may still make of its own accord.
     moves_left: Option<u32>,
-    /// Whether the packing has the figures of this commit already.
-    has_figures: bool,
+    /// Whether the packing has the statistics of this commit already.
+    has_statistics: bool,
     /// Whether items have come or gone that earn no moves.
     has_withheld_credit: bool,
     /// What its own new items have earned. It is not spent on moving those at once.
@@ -69,7 +69,7 @@ impl<'a> Transaction<'a> {
         change: impl FnOnce(&mut Self) -> Result<(), Refusal>,
     ) -> Result<Vec<Event>, Refusal> {
         let mut transaction = Self {
-            before: packing.figures,
+            before: packing.statistics,
             changes_before: changes_of(packing),
             pins_before: packing.pin_count(),
             moves_left: packing.settings().max_moves,
@@ -78,7 +78,7 @@ impl<'a> Transaction<'a> {
             events,
             halt,
             rollback_copy: None,
-            has_figures: false,
+            has_statistics: false,
             has_withheld_credit: false,
             fresh_credit: 0,
             freed: FreedRoom::Nowhere,
@@ -95,21 +95,21 @@ impl<'a> Transaction<'a> {
         result.map(|()| transaction.former_sizes)
     }
 
-    /// Gives the commit its figures. A change of nothing need not become one.
+    /// Gives the commit its statistics. A change of nothing need not become one.
     #[inline]
     fn settle(&mut self) {
         let packing = &mut *self.packing;
-        if self.has_figures && packing.fleet().is_none() {
+        if self.has_statistics && packing.fleet().is_none() {
             return;
         } else if self.events.is_empty() {
             return packing.forget_idle_fleet();
         }
-        if packing.figures.repack.is_some() && packing.planned().next().is_none() {
-            packing.figures.repack = None;
+        if packing.statistics.repack.is_some() && packing.planned().next().is_none() {
+            packing.statistics.repack = None;
         }
-        let figures = if self.has_figures { packing.figures } else { packing.fleet_figures() };
+        let statistics = if self.has_statistics { packing.statistics } else { packing.fleet_statistics() };
         let credit = self.has_withheld_credit.then_some(packing.credit);
-        packing.settle(Figures { credit, ..figures }).expect(SOUND);
+        packing.settle(Statistics { credit, ..statistics }).expect(SOUND);
     }
 
     fn solution(&mut self) -> &mut Solution {

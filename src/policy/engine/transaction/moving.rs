@@ -242,7 +242,7 @@ impl Transaction<'_> {
     /// Drops the moves of an item that will not leave. Those that were to empty its host are then of no use, and a
     /// repack must choose its hosts anew.
     fn give_up_on(&mut self, Move { item, from, .. }: Move) {
-        if self.packing.figures.repack.is_some() && self.packing.planned_for(item).next().is_some() {
+        if self.packing.statistics.repack.is_some() && self.packing.planned_for(item).next().is_some() {
             return self.drop_queue();
         }
         let host = self.solution().host_of(from);

@@ -56,7 +56,7 @@ impl Transaction<'_> {
         self.write(&moves, Vec::new());
         let RepackOptions { max_moves, max_moved, .. } = proposal.options;
         let repack = RepackUnderWay { moves_left: max_moves, moved_left: max_moved, is_interrupted: false };
-        self.packing.figures.repack =
+        self.packing.statistics.repack =
             Some(repack).filter(|_| self.packing.settings().confirms && !moves.is_empty());
         self.begin_moves();
         self.close_drained();
@@ -64,25 +64,25 @@ impl Transaction<'_> {
 
     /// Notes that planned moves were dropped which a repack may have counted on.
     pub fn interrupt_repack(&mut self) {
-        if let Some(repack) = &mut self.packing.figures.repack {
+        if let Some(repack) = &mut self.packing.statistics.repack {
             repack.is_interrupted = true;
         }
     }
 
     /// Takes a move that is done off the limits of the repack that is under way.
     pub fn count_against_repack(&mut self, item: ItemId) {
-        let Some(mut repack) = self.packing.figures.repack else { return };
+        let Some(mut repack) = self.packing.statistics.repack else { return };
         let resource = self.packing.settings().move_cost as usize;
         let size = self.packing.item(item).map_or(0, |(amount, _)| amount.sizes()[resource]);
         repack.moves_left = repack.moves_left.map(|left| left.saturating_sub(1));
         repack.moved_left = repack.moved_left.map(|left| left.saturating_sub(size));
-        self.packing.figures.repack = Some(repack);
+        self.packing.statistics.repack = Some(repack);
     }
 
     /// Once nothing is in flight a repack ends, unless it was interrupted. Then the rest is planned anew.
     pub fn resume_repack(&mut self) {
         let is_quiet = self.packing.flight_count() == 0;
-        let Some(repack) = self.packing.figures.repack.take_if(|_| is_quiet) else { return };
+        let Some(repack) = self.packing.statistics.repack.take_if(|_| is_quiet) else { return };
         if repack.is_interrupted {
             let options = RepackOptions {
                 max_moves: repack.moves_left,

@@ -17,7 +17,7 @@ impl Transaction<'_> {
         if self.has_equal_bins() {
             return self.finish_by_index();
         }
-        self.has_figures = false;
+        self.has_statistics = false;
         self.prove_if_due(&[]);
         if self.packing.settings().confirms {
             self.finish_in_time();

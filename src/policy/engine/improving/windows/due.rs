@@ -12,11 +12,11 @@
 //!                0 ─┴────────────────────   below this, a commit must repair or widen the slack
 //! ```
 //!
-//! All of this follows from the figures of the last commit and whether it moved an item.
+//! All of this follows from the statistics of the last commit and whether it moved an item.
 
 use super::limits;
 use crate::{
-    packing::{Figures, Packing},
+    packing::{Packing, Statistics},
     policy::engine::{state::Shape, tuning},
 };
 
@@ -29,14 +29,14 @@ pub enum Urgency {
     Forced,
 }
 
-/// Gives the urgency if a repair is due, and otherwise records the figures of the commit. A widened slack
+/// Gives the urgency if a repair is due, and otherwise records the statistics of the commit. A widened slack
 /// is kept until the configured one would leave a full margin.
 #[inline]
-pub fn record_figures_unless_due(shape: &Shape, packing: &mut Packing) -> Option<Urgency> {
+pub fn record_statistics_unless_due(shape: &Shape, packing: &mut Packing) -> Option<Urgency> {
     let bins = packing.bin_count();
     let lower_bound = shape.lower_bound(packing);
     let settings = packing.settings();
-    let before = packing.figures;
+    let before = packing.statistics;
     let lacks_margin =
         || bins + limits::margin(settings, lower_bound) > settings.promise(lower_bound, settings.slack);
     let slack = if before.slack > settings.slack && lacks_margin() { before.slack } else { settings.slack };
@@ -51,7 +51,7 @@ pub fn record_figures_unless_due(shape: &Shape, packing: &mut Packing) -> Option
     if goes_on || begins || (slack > settings.slack && has_earned(packing)) {
         return Some(Urgency::Early);
     }
-    packing.figures = shape.figures(packing, lower_bound, slack);
+    packing.statistics = shape.statistics(packing, lower_bound, slack);
     None
 }
 
@@ -74,29 +74,29 @@ pub fn after_a_change(
     has_news: bool,
     has_unpinned: bool,
 ) -> Option<Urgency> {
-    let is_widened = packing.figures.slack > packing.settings().slack;
+    let is_widened = packing.statistics.slack > packing.settings().slack;
     let has_halved_its_pins = packing.pin_count().checked_ilog2() < pins_before.checked_ilog2();
     if has_news || has_halved_its_pins {
-        packing.figures.slack = packing.settings().slack;
-        return record_figures_unless_due(shape, packing);
+        packing.statistics.slack = packing.settings().slack;
+        return record_statistics_unless_due(shape, packing);
     }
-    record_figures_unless_due(shape, packing).or((is_widened && has_unpinned).then_some(Urgency::Early))
+    record_statistics_unless_due(shape, packing).or((is_widened && has_unpinned).then_some(Urgency::Early))
 }
 
 /// Whether one more bin would make a repair due.
 #[inline]
 pub fn would_follow_a_new_bin(packing: &Packing) -> bool {
     // Amid a batch that has passed the bound, one is due anyway.
-    let gap = packing.figures.bound.checked_sub(packing.bin_count());
+    let gap = packing.statistics.bound.checked_sub(packing.bin_count());
     gap.is_some_and(|gap| {
-        gap <= tuning::LEAD && gap <= limits::lead(packing.settings(), packing.figures.lower_bound)
+        gap <= tuning::LEAD && gap <= limits::lead(packing.settings(), packing.statistics.lower_bound)
     })
 }
 
 /// Whether this many items can come or go without one.
 pub fn needs_no_repair_after(packing: &Packing, items: u64) -> bool {
     let settings = packing.settings();
-    let Figures { bins, lower_bound, .. } = packing.figures;
+    let Statistics { bins, lower_bound, .. } = packing.statistics;
     let margin = if packing.just_moved { limits::margin(settings, lower_bound + items) } else { 0 };
     // An insert adds at most one bin, and a removal takes at most 1 + ε off the bound.
     bins + 2 * items + margin.max(tuning::LEAD) <= settings.promise(lower_bound, settings.slack)

@@ -100,7 +100,7 @@ impl<'a> Mover<'a> {
         let now = self.packing.clock();
         let items = self.packing.item_count();
         let is_spared = |packing: &Packing, item| {
-            moved.contains(&item) || cooldown::is_cooling(packing.travels_of(item), now, items)
+            moved.contains(&item) || cooldown::is_cooling(packing.move_history_of(item), now, items)
         };
         self.window_without(len, is_spared)
     }
@@ -133,7 +133,7 @@ impl<'a> Mover<'a> {
     fn steps_to_make(&mut self, steps: &[Progress], within_limit: usize, part: Part) -> usize {
         // The bin that a new item has opened is a spare one too, since the log has the moves first.
         let spares_max =
-            tuning::SPARE_BINS - i64::from(self.packing.bin_count() == self.packing.figures.bins + 1);
+            tuning::SPARE_BINS - i64::from(self.packing.bin_count() == self.packing.statistics.bins + 1);
         if self.cuts_left > 0
             && let Some(end) = steps[..within_limit].iter().position(|step| step.bins_saved < -spares_max)
         {

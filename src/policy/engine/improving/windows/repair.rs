@@ -173,7 +173,7 @@ impl<'a> Repair<'a> {
             .into_iter()
             .fold(draw as u64, |seed, total| (seed ^ total).wrapping_mul(GOLDEN_STEP));
         (seed >> 32)
-            .is_multiple_of(interval.max(limits::patience(&self.settings, packing.figures.lower_bound)))
+            .is_multiple_of(interval.max(limits::patience(&self.settings, packing.statistics.lower_bound)))
     }
 
     /// How many times as much the LP costs at this ε as at the default.
@@ -199,7 +199,8 @@ impl<'a> Repair<'a> {
         self.mover.moves_max = self.mover.moves_max.min(pace);
         self.mover.is_limited = true;
         // The LP costs a hundred times local search, so it waits until the lead is used up.
-        let is_close = self.excess(limits::lead(&self.settings, self.mover.packing.figures.lower_bound)) > 0;
+        let is_close =
+            self.excess(limits::lead(&self.settings, self.mover.packing.statistics.lower_bound)) > 0;
         let mut helped = self.attempt(Stage::Exchange)
             || (is_close
                 // At a tight ε the first window seldom has a bin to give, so this is rarer still.
@@ -366,7 +367,7 @@ impl<'a> Repair<'a> {
         let will_resume = self.settings.max_moves.is_some() && self.mover.moves_made() > 0;
         match urgency {
             _ if above == 0 || will_resume => self.settings.slack + above,
-            Urgency::Early => self.mover.packing.figures.slack,
+            Urgency::Early => self.mover.packing.statistics.slack,
             Urgency::Forced => {
                 self.settings.slack
                     + above
@@ -387,7 +388,7 @@ impl<'a> Repair<'a> {
         self.mover.moves_max = max_moves.map_or(usize::MAX, |moves| moves as usize);
         self.mover.is_limited = max_moves.is_some();
         self.mover.carry_out(plan, Part::Bins);
-        let slack = self.slack_after(Urgency::Forced).min(self.mover.packing.figures.slack);
+        let slack = self.slack_after(Urgency::Forced).min(self.mover.packing.statistics.slack);
         self.log(slack, events, 0);
     }
 
@@ -396,6 +397,6 @@ impl<'a> Repair<'a> {
         let lower_bound = self.mover.lower_bound();
         let Mover { index, packing, .. } = self.mover;
         events.extend(packing.certificate().filter(|_| self.has_certified).cloned().map(Event::Certified));
-        packing.settle(index.shape.figures(packing, lower_bound, slack)).expect(SOUND);
+        packing.settle(index.shape.statistics(packing, lower_bound, slack)).expect(SOUND);
     }
 }

@@ -6,7 +6,7 @@
 use std::ops::RangeInclusive;
 
 use crate::{
-    packing::{Amount, BinId, Costs, Figures, Host, ItemId, Kinds, MILLION, NO_CAP, Packing, each_fits},
+    packing::{Amount, BinId, Costs, Host, ItemId, Kinds, MILLION, NO_CAP, Packing, Statistics, each_fits},
     policy::SOUND,
 };
 
@@ -109,7 +109,7 @@ impl Shape {
 
     /// Those of a commit with this `lower_bound` and `slack`.
     #[inline]
-    pub fn figures(&self, packing: &Packing, lower_bound: u64, slack: u64) -> Figures {
+    pub fn statistics(&self, packing: &Packing, lower_bound: u64, slack: u64) -> Statistics {
         let settings = packing.settings();
         let bins = packing.bin_count();
         let costs = self.cost.map(|(each, decimals)| {
@@ -118,7 +118,7 @@ impl Shape {
             let lower_bound = lower_bound * each;
             Costs { cost: bins * each, lower_bound, bound: settings.promise(lower_bound, slack), decimals }
         });
-        Figures {
+        Statistics {
             bins,
             lower_bound,
             bound: settings.promise(lower_bound, slack),

@@ -11,7 +11,7 @@ use super::{
     Format,
     codec::{self, Leb},
 };
-use crate::packing::{Packing, Travels};
+use crate::packing::{MoveHistory, Packing};
 
 /// No item has this id. Its entry has the credit where the others have a time.
 const CREDIT_ID: u64 = 0;
@@ -20,12 +20,12 @@ const CREDIT_ID: u64 = 0;
 pub(crate) fn encode(packing: &Packing) -> Option<Vec<u8>> {
     let mut bytes = vec![Format::THIRD.0];
     let mut last_item = 0;
-    let entry = |(item, each): (u64, &Travels)| {
+    let entry = |(item, each): (u64, &MoveHistory)| {
         [Leb::step(&mut last_item, item), Leb(each.moves.into()), Leb(each.last)]
     };
-    let credit = Travels { moves: 0, last: packing.credit };
+    let credit = MoveHistory { moves: 0, last: packing.credit };
     let credit = (packing.credit > 0).then_some((CREDIT_ID, &credit));
-    let entries: Vec<[Leb; 3]> = credit.into_iter().chain(packing.travels.iter()).map(entry).collect();
+    let entries: Vec<[Leb; 3]> = credit.into_iter().chain(packing.move_history.iter()).map(entry).collect();
     codec::write(&mut bytes, &entries);
     (!entries.is_empty()).then(|| codec::seal(bytes))
 }
@@ -38,7 +38,7 @@ pub(crate) fn decode_into(packing: &mut Packing, bytes: &[u8]) {
     for [item, Leb(moves), Leb(last)] in entries {
         match item.follow(&mut last_item) {
             CREDIT_ID => packing.credit = last,
-            item => _ = packing.travels.entry(item, Travels { moves: moves as u32, last }),
+            item => _ = packing.move_history.entry(item, MoveHistory { moves: moves as u32, last }),
         }
     }
 }
@@ -46,7 +46,7 @@ pub(crate) fn decode_into(packing: &mut Packing, bytes: &[u8]) {
 /// Deletes the counts whose snapshot or checkpoint is gone. The snapshot of later ones may still be on its way.
 #[cfg(feature = "service")]
 pub(crate) fn delete_leftovers(log: &dyn Log) -> Result<(), Fault> {
-    let counted = log.list(Saved::Travels)?;
+    let counted = log.list(Saved::MoveHistory)?;
     if counted.is_empty() {
         return Ok(());
     }
@@ -54,5 +54,5 @@ pub(crate) fn delete_leftovers(log: &dyn Log) -> Result<(), Fault> {
     let newest = states.iter().max();
     let mut leftovers =
         counted.iter().filter(|&revision| !states.contains(revision) && Some(revision) < newest);
-    leftovers.try_for_each(|&revision| log.delete(Saved::Travels, revision))
+    leftovers.try_for_each(|&revision| log.delete(Saved::MoveHistory, revision))
 }

@@ -36,7 +36,7 @@ impl Counts {
 
 /// A host is known here by any number of its owner's choice.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Census {
+pub(crate) struct TopologyCounts {
     /// Sorted, and without zeros.
     hosts: IdMap<Arc<Vec<(Word, u32)>>>,
     domains: Counts,
@@ -47,7 +47,7 @@ fn domain_key(label: Word, row: &Row, tag: Word) -> u64 {
     label.0.rotate_left(21) ^ row.value_of(label).0.rotate_left(42) ^ tag.0
 }
 
-impl Census {
+impl TopologyCounts {
     /// Counts an item with `tags` on `host`, or with -1 no longer.
     pub fn count_on_host(&mut self, host: u64, tags: &[Word], change: i32) {
         let counts = match self.hosts.get_mut(host) {

@@ -4,7 +4,7 @@ use super::{Fault, Format};
 use crate::packing::{Refusal, Revision, Violation};
 
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum Flaw {
+pub(crate) enum Corruption {
     #[error("it has format {0}, but this packlog reads up to format {newest}; upgrade packlog", newest = Format::NEWEST)]
     NewerFormat(u64),
     #[error("an event is of a kind that this packlog does not know; upgrade it")]
@@ -52,28 +52,28 @@ pub(crate) enum Flaw {
     Violation(#[from] Violation),
 }
 
-impl From<Refusal> for Flaw {
+impl From<Refusal> for Corruption {
     fn from(refusal: Refusal) -> Self {
         Self::Violation(refusal.into())
     }
 }
 
-impl Flaw {
-    /// The fault of a log that has this flaw at `revision`.
+impl Corruption {
+    /// The fault of a log that is so corrupted at `revision`.
     pub fn at(self, revision: Revision) -> Fault {
         match self {
             Self::NewerFormat(format) => Fault::newer_format(&format!("revision {revision}"), format),
-            flaw => Fault::damaged(revision, &flaw).because(flaw),
+            corruption => Fault::damaged(revision, &corruption).because(corruption),
         }
     }
 }
 
 impl Format {
     /// The format that a marker, a byte or a line states, if this build reads it.
-    pub fn stated(number: u64) -> Result<Self, Flaw> {
+    pub fn stated(number: u64) -> Result<Self, Corruption> {
         match u8::try_from(number).map(Self) {
             Ok(format) if format <= Self::NEWEST => Ok(format.max(Self::FIRST)),
-            _ => Err(Flaw::NewerFormat(number)),
+            _ => Err(Corruption::NewerFormat(number)),
         }
     }
 }
