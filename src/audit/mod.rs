@@ -8,7 +8,7 @@ mod tests;
 use crate::{
     log::{self, Chain, Corruption, Fault, FaultKind, Format, Log, Record, Saved, Tip, snapshot},
     packing::{
-        Checkpoint, Commit, Costs, Event, Guarantee, Packing, Policy, Revision, Statistics, Violation,
+        Bill, Checkpoint, Commit, Costs, Event, Guarantee, Packing, Policy, Revision, Statistics, Violation,
     },
 };
 
@@ -256,7 +256,7 @@ fn check_statistics(
 }
 
 fn check_costs(packing: &mut Packing, stated: Costs, proven: u128, slack: u64) -> Result<(), Violation> {
-    let (cost, dearest, decimals) = packing.cost();
+    let Bill { total: cost, dearest, decimals } = packing.bill();
     let promised = packing.settings().promise(stated.lower_bound, slack.saturating_mul(dearest));
     if (stated.cost, stated.decimals) != (cost, decimals) {
         Err(Violation::Cost { stated: Some(stated.cost), actual: Some(cost) })

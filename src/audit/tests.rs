@@ -1,6 +1,6 @@
 use super::*;
 use crate::{
-    messages::commits,
+    grpc::parts,
     messages::export,
     packing::{
         BinId, Certificate, Configuration, Ending, Host, ItemId, Move, MoveId, Placement, Prices, Receipt,
@@ -244,8 +244,8 @@ fn a_fleets_history_is_sound_in_every_form() {
             let record = auditor.check(&commit).unwrap();
             let mut line = Vec::new();
             export::write(&mut line, &commit).unwrap();
-            let mut joiner = commits::Joiner::default();
-            let sent = commits::split(&commit).into_iter().find_map(|part| joiner.push(part).unwrap());
+            let mut joiner = parts::Joiner::default();
+            let sent = parts::split(&commit).into_iter().find_map(|part| joiner.push(part).unwrap());
             let copies = [
                 record.decode(commit.revision).ok(),
                 export::read(&line[..]).next().unwrap().unwrap().ok(),

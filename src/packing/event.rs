@@ -1,4 +1,4 @@
-//! The steps by which a packing changes. CONTRIBUTING.md tells how to add one.
+//! The steps by which a packing changes. docs/architecture.md tells how to add one.
 
 use std::sync::Arc;
 
@@ -246,7 +246,24 @@ impl Event {
             Self::Configured(configuration) => configuration.is_beyond_format_3(),
             Self::Planned(step) | Self::Began(_, step) | Self::Ended(_, step, _) => step.is_restart(),
             Self::Lost(_) => true,
-            _ => false,
+            Self::Inserted(_)
+            | Self::Removed(_)
+            | Self::Repacked(_)
+            | Self::Certified(_)
+            | Self::Resized { .. }
+            | Self::Pinned(_)
+            | Self::Unpinned(_)
+            | Self::Closed(_)
+            | Self::Reopened(_)
+            | Self::HostSet(..)
+            | Self::HostRemoved(_)
+            | Self::Placed(..)
+            | Self::Reported(_)
+            | Self::Priced(_)
+            | Self::RuleSet(_)
+            | Self::RuleRemoved(_)
+            | Self::Dropped(_)
+            | Self::Draining(_) => false,
         }
     }
 

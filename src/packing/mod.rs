@@ -57,7 +57,7 @@ pub(crate) use resources::{
     check_resources, mixed, normal_mix,
 };
 pub use settings::{Configuration, Settings};
-pub(crate) use state::{InFlight, MoveHistory, Packing, Rest, Totals};
+pub(crate) use state::{Bill, InFlight, MoveHistory, Packing, Rest, Totals};
 pub(crate) use transfers::Transfers;
 pub use transfers::{Flight, Transfer};
 pub(crate) use unit::Dimension;

@@ -12,9 +12,11 @@ mod change;
 mod digest;
 mod engine;
 mod host_update;
+mod item;
 mod outcome;
 mod packer;
 mod paper;
+mod reconfiguration;
 mod report;
 mod targets;
 #[cfg(test)]
@@ -23,14 +25,17 @@ mod warnings;
 
 pub use crate::packing::Progress;
 pub use answer::Answer;
-pub use change::{Change, Item, Reconfiguration, RepackOptions, Report, Target};
+pub use change::{Change, RepackOptions};
 pub(crate) use change::{LARGE_BYTES_MAX, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, answer_bytes};
 pub(crate) use engine::Proposal;
 pub use engine::{Fleet, FleetGoal, Kept, Plan, Why};
 pub use host_update::HostUpdate;
+pub use item::Item;
 pub use outcome::{Hindrance, Outcome, Summary};
 pub use packer::Packer;
-pub use report::Differences;
+pub use reconfiguration::Reconfiguration;
+pub use report::{Differences, Report};
+pub use targets::Target;
 
 /// Said when a step that the policy chose is refused by the packing, which only a bug can cause.
 const SOUND: &str = "the policy's decisions fit the packing";

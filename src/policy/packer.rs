@@ -2,8 +2,8 @@
 
 use super::{
     Change, Item, Outcome, Progress, Proposal, Reconfiguration, RepackOptions, SOUND, Summary, Target,
-    change::check_items,
     engine::{self, Transaction, Why, Workspace},
+    item::check_items,
     paper, warnings,
 };
 use crate::{

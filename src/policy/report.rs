@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 
-use super::{Item, Report, SOUND, change::check_items};
-use crate::packing::{BinId, Ending, Event, ItemId, Packing, Placement, Refusal, quoted};
+use super::{Item, SOUND, item::check_items};
+use crate::packing::{BinId, Ending, Event, Host, ItemId, Packing, Placement, Refusal, Rule, quoted};
 
 /// More differences than these are only counted.
 const TOLD_MAX: usize = 50;
@@ -13,6 +13,45 @@ const TOLD_MAX: usize = 50;
 const SUSPECT_PARTS: u64 = 4;
 /// unless they are no more than this. A small store loses a quarter of its items every day.
 const PLAUSIBLE_REMOVALS: u64 = 10;
+
+/// Every item that there is, each with its key, its size and its host or bin. One that names none waits for one.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Report {
+    pub(crate) items: Vec<Item>,
+    pub(crate) states_traits: bool,
+    pub(crate) states_pins: bool,
+    pub(crate) may_be_empty: bool,
+    /// If there are any, they and `rules` replace those that are stored.
+    pub(crate) hosts: Vec<Host>,
+    pub(crate) rules: Vec<Rule>,
+    pub(crate) states_costs: bool,
+}
+
+impl Report {
+    /// Items that are stored keep their tags, needs and pins.
+    pub fn new(items: Vec<Item>) -> Self {
+        Self { items, ..Self::default() }
+    }
+
+    /// Stored items get the tags and needs that it has for them, even if that is none.
+    #[must_use]
+    pub fn with_traits(self) -> Self {
+        Self { states_traits: true, ..self }
+    }
+
+    /// Stored items are pinned or not as it has them.
+    #[must_use]
+    pub fn with_pins(self) -> Self {
+        Self { states_pins: true, ..self }
+    }
+
+    /// Lets it remove any number of items, even all. Otherwise it is refused if it has none, or if it lacks more than
+    /// ten of the stored ones and more than a quarter.
+    #[must_use]
+    pub fn even_if_empty(self) -> Self {
+        Self { may_be_empty: true, ..self }
+    }
+}
 
 /// The lost hosts, by what a report may still call them.
 pub(super) struct LostHosts<'a> {

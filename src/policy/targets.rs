@@ -1,7 +1,73 @@
 //! From what a request names to the items and bins that it means.
 
-use super::{SOUND, Target};
-use crate::packing::{Amount, BinId, ItemId, Packing, Refusal, Sizes, quoted};
+use super::SOUND;
+use crate::packing::{Amount, BinId, ItemId, KEY_BYTES_MAX, Packing, Reason, Refusal, Sizes, quoted};
+
+/// Names a stored item. A `&str`, an [`ItemId`] or a [`BinId`] converts into one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Target {
+    /// By its key.
+    Key(String),
+    /// By its id.
+    Item(ItemId),
+    /// Every item of a bin, where several may be named.
+    Bin(BinId),
+    /// The same by the name of a host.
+    Host(String),
+}
+
+impl Target {
+    /// The one item that it names.
+    pub(super) fn item_in(&self, packing: &Packing) -> Result<ItemId, Refusal> {
+        let item = match self {
+            Self::Key(key) => packing.item_of(key),
+            Self::Item(item) => packing.bin_of(*item).map(|_| *item),
+            Self::Bin(_) | Self::Host(_) => {
+                return Err(Refusal::invalid(format!("{self} is no single item; give a key or an id")));
+            }
+        };
+        item.ok_or_else(|| Reason::NoItem(self.to_string()).into())
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Refusal> {
+        match self {
+            Self::Key(key) if key.len() > KEY_BYTES_MAX => {
+                Err(Refusal::invalid(format!("the {self} is longer than the limit of {KEY_BYTES_MAX} bytes")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl From<&str> for Target {
+    fn from(key: &str) -> Self {
+        Self::Key(key.into())
+    }
+}
+
+impl From<ItemId> for Target {
+    fn from(item: ItemId) -> Self {
+        Self::Item(item)
+    }
+}
+
+impl From<BinId> for Target {
+    fn from(bin: BinId) -> Self {
+        Self::Bin(bin)
+    }
+}
+
+impl std::fmt::Display for Target {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Key(key) => write!(f, "key {}", quoted(key)),
+            Self::Item(item) => write!(f, "item {item}"),
+            Self::Bin(bin) => write!(f, "bin {bin}"),
+            Self::Host(name) => write!(f, "host {}", quoted(name)),
+        }
+    }
+}
 
 /// `item 3 ("web")`.
 pub(super) fn name(item: ItemId, packing: &Packing) -> String {

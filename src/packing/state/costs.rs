@@ -45,6 +45,14 @@ pub(crate) struct LowerBounds {
     pub cost: u128,
 }
 
+/// What the hosts in use cost, in units of `10^-decimals`. Without hosts, each bin costs 1.
+pub(crate) struct Bill {
+    pub total: u64,
+    /// That of the dearest among them.
+    pub dearest: u64,
+    pub decimals: u32,
+}
+
 fn gcd(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { gcd(b, a % b) }
 }
@@ -183,22 +191,21 @@ impl Packing {
         LowerBounds { hosts: hosts.max(cost.div_ceil(proof.dearest.into()) as u64), cost }
     }
 
-    /// What the hosts in use cost, what the dearest of them does, and the decimals of both.
-    pub fn cost(&mut self) -> (u64, u64, u32) {
+    pub fn bill(&mut self) -> Bill {
         if !self.settings.has_hosts {
-            return (self.bin_count(), 1, 0);
+            return Bill { total: self.bin_count(), dearest: 1, decimals: 0 };
         }
         let decimals = self.proof().decimals;
         let fleet = self.fleet_mut();
         let dearest = fleet.costs_in_use.last_key_value().map_or(0, |(&cost, _)| cost);
-        (in_units(fleet.cost, decimals), in_units(dearest.into(), decimals), decimals)
+        Bill { total: in_units(fleet.cost, decimals), dearest: in_units(dearest.into(), decimals), decimals }
     }
 
     /// The statistics of a fleet, with the least slack from its setting on under which the promise holds.
     pub fn fleet_statistics(&mut self) -> Statistics {
         let bins = self.bin_count();
         let proven = self.lower_bounds(&[]);
-        let (cost, dearest, decimals) = self.cost();
+        let Bill { total: cost, dearest, decimals } = self.bill();
         let settings = &self.settings;
         // A host that is overfull, or that uses its headroom, holds more than the proof allows for.
         let lower_bound = proven.hosts.min(bins);

@@ -12,6 +12,7 @@ mod steps;
 
 use std::sync::Arc;
 
+pub(crate) use self::costs::Bill;
 pub(crate) use self::moving::{InFlight, MoveHistory, Rest};
 use self::{hosting::FleetState, items::Items, loads::Loads};
 use super::{

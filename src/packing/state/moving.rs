@@ -189,7 +189,7 @@ impl Packing {
                 after.fill(to, &amount);
             }
         }
-        after.cost().0
+        after.bill().total
     }
 
     /// Gives the moves that a commit has begun its time.

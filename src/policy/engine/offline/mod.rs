@@ -26,7 +26,7 @@ use super::{
 };
 use crate::{
     packing::{BinId, Event, Host, ItemId, Packing, Placement, Refusal, Rule, Settings},
-    policy::{Change, Item, Packer, change::check_items},
+    policy::{Change, Item, Packer, item::check_items},
     solver::{Budget, Effort, Halt},
 };
 

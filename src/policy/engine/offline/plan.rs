@@ -63,8 +63,7 @@ impl Plan {
         let mut least = self.cost_before;
         for &Transfer { item, from, to, .. } in self.transfers.iter().take(moves) {
             packing.apply(&Event::Repacked(vec![Move { item, from, to }])).expect(SOUND);
-            let (cost, ..) = packing.cost();
-            least = least.min(cost);
+            least = least.min(packing.bill().total);
         }
         least
     }

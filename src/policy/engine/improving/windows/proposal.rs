@@ -81,7 +81,7 @@ impl Proposal {
             mover.carry_out(self.plan_for(frozen), Part::Bins);
             moves.clone_from(&mover.made);
         });
-        (after.cost().0, moves)
+        (after.bill().total, moves)
     }
 
     /// What still applies. Pinned items stay, and the others go where it was proposed. A latecomer is
