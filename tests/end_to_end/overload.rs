@@ -75,9 +75,13 @@ async fn a_thousand_connections_that_never_read_leave_the_others_served() {
 async fn a_flood_of_large_and_cancelled_requests_is_refused_or_stored_whole() {
     let data = Data::folder();
     let server = Server::start_under(CAPPED, &data.place, "--capacity 1000000");
+    // Each connects first. Amid the flood, a busy machine could keep one silent for so long that it is closed.
+    let mut clients = Vec::from_iter((0..400).map(|_| server.client()));
+    for client in &mut clients {
+        client.size(proto::SizeRequest::default()).await.unwrap();
+    }
     let mut callers = JoinSet::new();
-    for number in 0..400 {
-        let mut client = server.client();
+    for (number, mut client) in clients.into_iter().enumerate() {
         let (items, patience) = [(100_000, 60_000), (150_000, 60_000), (1000, 1), (1000, 20)][number % 4];
         callers.spawn(async move {
             timeout(Duration::from_millis(patience), client.insert(insert(vec![1; items]))).await
