@@ -67,8 +67,8 @@ mod web;
 pub use cli::run_command_line;
 pub use packing::{
     BinId, BinSummary, Blocker, Cause, Certificate, Configuration, Costs, Destination, Ending, Event, Flight,
-    Host, HostSummary, ItemId, Move, MoveBudget, MoveId, Placement, Policy, Prices, Refusal, RefusalKind,
-    Repacker, Resource, Revision, Rule, Settings, Sizes, Step, Traits, Transfer, Unit,
+    Goal, Host, HostSummary, ItemId, Move, MoveBudget, MoveId, Overcommit, Placement, Policy, Prices,
+    Refusal, RefusalKind, Repacker, Resource, Revision, Rule, Settings, Sizes, Step, Traits, Transfer, Unit,
 };
 pub use policy::{
     Change, Differences, Fleet, FleetGoal, Hindrance, HostUpdate, Item, Kept, Outcome, Packer, Plan,

@@ -29,17 +29,9 @@ fn receipt(id: &str) -> Option<Receipt> {
     Some(Receipt { request_id: id.into(), digest: [7; 16], found: Vec::new() })
 }
 
-const CONFIGURATION: Configuration = Configuration {
-    epsilon_millionths: 50_000,
-    slack: 3,
-    max_moves: Some(32),
-    headroom_millionths: 0,
-    confirms: false,
-    max_in_flight: 16,
-    max_in_flight_per_host: 4,
-    move_cost: 0,
-    move_budget: crate::MoveBudget::Usual,
-};
+fn configuration() -> Configuration {
+    Configuration { epsilon_millionths: 50_000, slack: 3, max_moves: Some(32), ..Configuration::default() }
+}
 
 /// A short history with every kind of event, written by hand.
 fn history() -> Vec<Commit> {
@@ -50,7 +42,11 @@ fn history() -> Vec<Commit> {
         (3, 3, vec![repacked(&[[1, 1, 2], [2, 2, 1], [4, 4, 3]])]),
         (2, 2, vec![Event::Removed(ItemId(2))]),
         (2, 2, vec![Event::Pinned(ItemId(1)), Event::resize(ItemId(3), &[70]), Event::Closed(BinId(1))]),
-        (2, 2, vec![Event::Configured(CONFIGURATION), Event::Unpinned(ItemId(1)), Event::Reopened(BinId(1))]),
+        (
+            2,
+            2,
+            vec![Event::Configured(configuration()), Event::Unpinned(ItemId(1)), Event::Reopened(BinId(1))],
+        ),
     ];
     let commit = |((bins, lower_bound, events), revision)| Commit {
         revision: Revision(revision),
@@ -117,7 +113,7 @@ fn each_planted_fault_is_named_with_its_revision() {
         (5, "holds an item", |commit| commit.events[2] = Event::Closed(BinId(2))),
         (6, "while it is open", |commit| commit.events[2] = Event::Reopened(BinId(7))),
         (6, "the setting is", |commit| {
-            commit.events[0] = Event::Configured(Configuration { slack: 5, ..CONFIGURATION })
+            commit.events[0] = Event::Configured(Configuration { slack: 5, ..configuration() })
         }),
     ];
     assert_eq!(first_fault(history().into_iter().map(Ok)), None);

@@ -27,7 +27,8 @@ use crate::{
 
 const STORES_PER_PAGE: usize = 2000;
 /// What the first release lacks. The .proto marks what belongs to each.
-const FEATURES: [&str; 8] = ["fleet", "resources", "trim", "pack", "hosts", "rules", "moves", "apply"];
+const FEATURES: [&str; 9] =
+    ["fleet", "resources", "trim", "pack", "hosts", "rules", "moves", "apply", "owned"];
 
 pub(super) struct Service {
     stores: Stores,

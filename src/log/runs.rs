@@ -207,7 +207,7 @@ impl Run {
             first @ Event::Inserted(_) if first.needs_a_fleet() => {
                 Self::InsertedInFleet(each!(Event::Inserted(new) => StoredItem::new(new, &mut last)).collect())
             }
-            Event::Configured(new) if new.is_beyond_format_3() => Self::ConfiguredWith((*new).into()),
+            Event::Configured(new) if new.is_beyond_format_3() => Self::ConfiguredWith(new.into()),
             Event::Configured(new) if new.needs_a_fleet() => {
                 Self::ConfiguredFleet(new.epsilon_millionths, new.slack, new.max_moves, new.headroom_millionths, (new.confirms, new.max_in_flight, new.move_cost))
             }

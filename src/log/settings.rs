@@ -4,7 +4,7 @@ use bincode::Options;
 use serde::{Deserialize, Serialize};
 
 use super::{Corruption, Format, codec};
-use crate::packing::{Configuration, MoveBudget, Policy, Refusal, Repacker, Resource, Settings};
+use crate::packing::{Configuration, MoveBudget, Overcommit, Policy, Refusal, Repacker, Resource, Settings};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredSettings {
@@ -43,6 +43,11 @@ pub(super) enum Extra {
     InFlightPerHost(u32),
     /// In thousandths, or the largest number for no limit.
     MoveBudget(u32),
+    /// By its name.
+    Goal(String),
+    Survive(String),
+    /// In thousandths, for each resource.
+    Overcommit(Vec<u32>),
 }
 
 impl Format {
@@ -86,6 +91,9 @@ pub(super) fn split(settings: &Settings) -> (StoredSettings, Vec<Extra>) {
         )),
         settings.configuration().stated_in_flight_per_host().map(Extra::InFlightPerHost),
         settings.move_budget.stated().map(Extra::MoveBudget),
+        settings.goal.map(|goal| Extra::Goal(goal.to_string())),
+        settings.survive.as_deref().map(|domain| Extra::Survive(domain.into())),
+        settings.overcommit.is_set().then(|| Extra::Overcommit(settings.overcommit.thousandths().into())),
     ];
     (
         StoredSettings { capacity, decimals, epsilon_millionths, policy, slack },
@@ -121,6 +129,11 @@ fn with_extras(mut settings: Settings, extras: Vec<Extra>) -> Result<Settings, R
             }
             Extra::InFlightPerHost(most) => settings.max_in_flight_per_host = most,
             Extra::MoveBudget(stated) => settings.move_budget = MoveBudget::from_stated(Some(stated)),
+            Extra::Goal(name) => settings.goal = Some(name.parse()?),
+            Extra::Survive(domain) => settings.survive = Some(domain.into()),
+            Extra::Overcommit(thousandths) => {
+                settings.overcommit = Overcommit::from_thousandths(&thousandths)
+            }
             Extra::MaxMoves(moves) => settings.max_moves = Some(moves),
             Extra::MaxItems(items) => settings.max_items = Some(items),
             Extra::Unit(symbol) => settings.unit = Some(symbol.parse()?),
@@ -140,9 +153,9 @@ fn with_extras(mut settings: Settings, extras: Vec<Extra>) -> Result<Settings, R
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredConfiguration(u64, u64, Vec<Extra>);
 
-impl From<Configuration> for StoredConfiguration {
-    fn from(configuration: Configuration) -> Self {
-        let (_, extras) = split(&Settings::new(1).configured(configuration));
+impl From<&Configuration> for StoredConfiguration {
+    fn from(configuration: &Configuration) -> Self {
+        let (_, extras) = split(&Settings::new(1).configured(configuration.clone()));
         Self(configuration.epsilon_millionths, configuration.slack, extras)
     }
 }

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use super::proto::{self, locate_request};
 use crate::{
     packing::{
-        BinId, BinSummary, Certificate, Destination, ItemId, MoveBudget, Packing, Placement, Policy, Reason,
-        Refusal, Resource, Revision, Settings, Sizes, Step, Traits, Unit, check_resources,
+        BinId, BinSummary, Certificate, Destination, Goal, ItemId, MoveBudget, Overcommit, Packing,
+        Placement, Policy, Reason, Refusal, Resource, Revision, Settings, Sizes, Step, Traits, Unit,
+        check_resources,
     },
     policy::{Item, Packer, Summary, Target},
     solver::Effort,
@@ -181,8 +182,15 @@ impl From<&Settings> for proto::Settings {
             max_in_flight_per_host: settings.configuration().stated_in_flight_per_host(),
             move_budget_thousandths: settings.move_budget.stated(),
             move_cost: settings.move_cost,
+            goal: goal_name(settings.goal),
+            survive: text(&settings.survive),
+            overcommit_thousandths: settings.overcommit.thousandths().into(),
         }
     }
+}
+
+pub(crate) fn goal_name(goal: Option<Goal>) -> String {
+    goal.map(|goal| goal.to_string()).unwrap_or_default()
 }
 
 /// A message leaves the default out.
@@ -220,7 +228,11 @@ fn stated_settings(stated: &proto::Settings) -> Result<Settings, Refusal> {
         max_in_flight: max_in_flight(stated.max_in_flight),
         move_cost: stated.move_cost,
         move_budget: MoveBudget::from_stated(stated.move_budget_thousandths),
-        ..Settings::new(capacity).with_stated_in_flight_per_host(stated.max_in_flight_per_host)
+        goal: Goal::stated(&stated.goal)?,
+        overcommit: Overcommit::from_thousandths(&stated.overcommit_thousandths),
+        ..Settings::new(capacity)
+            .with_stated_in_flight_per_host(stated.max_in_flight_per_host)
+            .with_survive(&stated.survive)
     })
 }
 

@@ -7,7 +7,8 @@ use super::{
     proto::{self, event::Kind},
 };
 use crate::packing::{
-    BinId, Configuration, Ending, Event, ItemId, Move, MoveBudget, MoveId, Refusal, Settings,
+    BinId, Configuration, Ending, Event, Goal, ItemId, Move, MoveBudget, MoveId, Overcommit, Refusal,
+    Settings,
 };
 
 impl From<&Event> for Kind {
@@ -59,7 +60,7 @@ impl TryFrom<Kind> for Event {
     fn try_from(kind: Kind) -> Result<Self, Refusal> {
         Ok(match kind {
             Kind::Created(settings) => Self::Created(convert::settings(&settings)?),
-            Kind::Configured(configured) => Self::Configured(configured.into()),
+            Kind::Configured(configured) => Self::Configured(configured.try_into()?),
             Kind::Certified(certificate) => Self::Certified(convert::certificate(certificate)),
             Kind::Priced(prices) => Self::Priced(Arc::new(prices.into())),
 
@@ -127,13 +128,21 @@ impl From<&Configuration> for proto::Configured {
             max_in_flight_per_host: new.stated_in_flight_per_host(),
             move_budget_thousandths: new.move_budget.stated(),
             move_cost: new.move_cost,
+            goal: convert::goal_name(new.goal),
+            survive: convert::text(&new.survive),
+            overcommit_thousandths: new.overcommit.thousandths().into(),
         }
     }
 }
 
-impl From<proto::Configured> for Configuration {
-    fn from(new: proto::Configured) -> Self {
-        Self {
+impl TryFrom<proto::Configured> for Configuration {
+    type Error = Refusal;
+
+    fn try_from(new: proto::Configured) -> Result<Self, Refusal> {
+        Ok(Self {
+            goal: Goal::stated(&new.goal)?,
+            survive: convert::text_if_any(new.survive),
+            overcommit: Overcommit::from_thousandths(&new.overcommit_thousandths),
             epsilon_millionths: new.epsilon_millionths,
             slack: new.slack,
             max_moves: new.max_moves,
@@ -143,6 +152,6 @@ impl From<proto::Configured> for Configuration {
             move_cost: new.move_cost,
             move_budget: MoveBudget::from_stated(new.move_budget_thousandths),
             ..Settings::default().with_stated_in_flight_per_host(new.max_in_flight_per_host).configuration()
-        }
+        })
     }
 }

@@ -95,6 +95,12 @@ pub(crate) struct Settings {
     headroom_millionths: u32,
     #[serde(default, skip_serializing_if = "is_default")]
     moving: Moving,
+    #[serde(default, skip_serializing_if = "is_default")]
+    goal: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    survive: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    overcommit_thousandths: Vec<u32>,
 }
 
 impl From<proto::Settings> for Settings {
@@ -113,6 +119,9 @@ impl From<proto::Settings> for Settings {
             hosts: message.hosts,
             resource_name: message.resource_name,
             headroom_millionths: message.headroom_millionths,
+            goal: message.goal,
+            survive: message.survive,
+            overcommit_thousandths: message.overcommit_thousandths,
             moving: Moving {
                 confirm: message.confirm,
                 max_in_flight: convert::max_in_flight(message.max_in_flight),
@@ -140,6 +149,9 @@ impl From<Settings> for proto::Settings {
             hosts: view.hosts,
             resource_name: view.resource_name,
             headroom_millionths: view.headroom_millionths,
+            goal: view.goal,
+            survive: view.survive,
+            overcommit_thousandths: view.overcommit_thousandths,
             confirm: view.moving.confirm,
             max_in_flight: Some(view.moving.max_in_flight),
             move_cost: view.moving.move_cost,
@@ -182,6 +194,12 @@ pub(crate) struct Configured {
     headroom_millionths: u32,
     #[serde(default, skip_serializing_if = "is_default")]
     moving: Moving,
+    #[serde(default, skip_serializing_if = "is_default")]
+    goal: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    survive: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    overcommit_thousandths: Vec<u32>,
 }
 
 impl From<proto::Configured> for Configured {
@@ -191,6 +209,9 @@ impl From<proto::Configured> for Configured {
             slack: message.slack,
             max_moves: message.max_moves,
             headroom_millionths: message.headroom_millionths,
+            goal: message.goal,
+            survive: message.survive,
+            overcommit_thousandths: message.overcommit_thousandths,
             moving: Moving {
                 confirm: message.confirm,
                 max_in_flight: convert::max_in_flight(message.max_in_flight),
@@ -209,6 +230,9 @@ impl From<Configured> for proto::Configured {
             slack: view.slack,
             max_moves: view.max_moves,
             headroom_millionths: view.headroom_millionths,
+            goal: view.goal,
+            survive: view.survive,
+            overcommit_thousandths: view.overcommit_thousandths,
             confirm: view.moving.confirm,
             max_in_flight: Some(view.moving.max_in_flight),
             move_cost: view.moving.move_cost,

@@ -3,12 +3,14 @@
 use prost::Message;
 
 use super::{
-    convert::{effort, item, text},
+    convert::{effort, item, text, text_if_any},
     fleet,
     proto::{self, preview_request::Write},
 };
 use crate::{
-    packing::{BinId, Flight, ItemId, MoveBudget, MoveId, Refusal, Revision, Sizes, Transfer},
+    packing::{
+        BinId, Flight, Goal, ItemId, MoveBudget, MoveId, Overcommit, Refusal, Revision, Sizes, Transfer,
+    },
     policy::{
         Answer, Change, Differences, MESSAGE_BYTES_MAX, Progress, Reconfiguration, RepackOptions, Report,
         Target,
@@ -107,6 +109,10 @@ fn reconfiguration(asked: &proto::ConfigureRequest) -> Result<Reconfiguration, R
         max_in_flight_per_host: asked.max_in_flight_per_host,
         move_budget: asked.move_budget_thousandths.map(|stated| MoveBudget::from_stated(Some(stated))),
         move_cost: asked.move_cost,
+        goal: Goal::stated(&asked.goal)?,
+        survive: text_if_any(asked.survive.clone()),
+        overcommit: (!asked.overcommit_thousandths.is_empty())
+            .then(|| Overcommit::from_thousandths(&asked.overcommit_thousandths)),
     })
 }
 

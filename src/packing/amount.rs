@@ -93,6 +93,8 @@ pub(crate) enum Obstacle {
     Resource(usize),
     /// It has enough of that resource, but only in its headroom. Only an explanation tells the two apart.
     Headroom(usize),
+    /// The host offers more of that resource than it has, and the item alone takes more than it has.
+    HostSize(usize),
     /// The host does not meet the item's need with this index.
     Need(u8),
     Rule(Clash),

@@ -334,6 +334,10 @@ impl Event {
 impl Settings {
     /// As `event` leaves them.
     pub(crate) fn after(self, event: &Event) -> Self {
-        if let Event::Configured(configuration) = event { self.configured(*configuration) } else { self }
+        if let Event::Configured(configuration) = event {
+            self.configured(configuration.clone())
+        } else {
+            self
+        }
     }
 }

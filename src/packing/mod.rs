@@ -56,7 +56,7 @@ pub(crate) use resources::{
     CAPACITY_MAX, PART_MAX, RESOURCES_MAX, check_capacities, check_capacity, check_max_items,
     check_resources, mixed, normal_mix,
 };
-pub use settings::{Configuration, Settings};
+pub use settings::{Configuration, Goal, Overcommit, Settings};
 pub(crate) use state::{Bill, InFlight, MoveHistory, Packing, Rest, Totals};
 pub(crate) use transfers::Transfers;
 pub use transfers::{Flight, Transfer};

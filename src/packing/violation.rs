@@ -15,6 +15,7 @@ pub(crate) enum Violation {
         Obstacle::NoSuchBin => format!("bin {} is used, but is no host, or is outside 1 to 2^32 - 1", .0),
         Obstacle::Closed => format!("an item enters bin {}, but it is closed", .0),
         Obstacle::MaxItems | Obstacle::Resource(_) | Obstacle::Headroom(_) => format!("bin {} is overfull", .0),
+        Obstacle::HostSize(_) => format!("an item enters bin {}, which is smaller than the item", .0),
         Obstacle::Need(_) => format!("an item enters bin {}, which does not meet its needs", .0),
         Obstacle::Rule(_) => format!("an item enters bin {}, and breaks a rule there", .0),
     })]

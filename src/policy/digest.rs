@@ -94,6 +94,9 @@ impl Change {
                 max_in_flight_per_host,
                 move_cost,
                 move_budget,
+                goal,
+                ref survive,
+                ref overcommit,
             }) => {
                 entries.add_if(Entry::Epsilon, epsilon_millionths);
                 entries.add_if(Entry::Slack, slack);
@@ -107,6 +110,14 @@ impl Change {
                     Entry::MoveBudget,
                     move_budget.map(|new| new.stated().map_or(u64::MAX, u64::from)),
                 );
+                entries.texts(Entry::Goal, goal.map(|goal| goal.to_string()));
+                entries.texts(Entry::Survive, survive);
+                if let Some(overcommit) = overcommit {
+                    entries.add(Entry::Overcommit, 0, "");
+                    for &thousandths in overcommit.thousandths() {
+                        entries.add(Entry::Size, thousandths.into(), "");
+                    }
+                }
             }
             Change::AddHosts(hosts) => {
                 for host in hosts.iter() {
@@ -188,6 +199,9 @@ enum Entry {
     MaxMoved,
     MaxInFlightPerHost,
     MoveBudget,
+    Goal,
+    Survive,
+    Overcommit,
 }
 
 struct Entries(Sha256);

@@ -130,7 +130,7 @@ impl Packer {
             Change::Unpin(targets) => self.unpin(targets),
             Change::Drain(bins) => self.drain(bins),
             Change::Reopen(bins) => self.reopen(bins),
-            Change::Configure(changes) => self.configure(*changes),
+            Change::Configure(changes) => self.configure(changes.clone()),
             Change::AddHosts(hosts) => self.change(HOSTS, |change| change.add_hosts(hosts)),
             Change::SetHosts(updates) => self.change(HOSTS, |change| change.set_hosts(updates)),
             Change::RemoveHosts(names) => self.change(HOSTS, |change| change.remove_hosts(names)),

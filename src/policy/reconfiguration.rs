@@ -1,9 +1,11 @@
 //! A change to a store's settings.
 
-use crate::packing::{Configuration, MoveBudget, Refusal, Settings};
+use std::sync::Arc;
+
+use crate::packing::{Configuration, Goal, MoveBudget, Overcommit, Refusal, Settings};
 
 /// New values for some of the settings that can change. The default leaves all as they are.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Reconfiguration {
     pub(crate) epsilon_millionths: Option<u64>,
     pub(crate) slack: Option<u64>,
@@ -14,6 +16,10 @@ pub struct Reconfiguration {
     pub(crate) max_in_flight_per_host: Option<u32>,
     pub(crate) move_cost: Option<u32>,
     pub(crate) move_budget: Option<MoveBudget>,
+    pub(crate) goal: Option<Goal>,
+    /// `none` lifts it.
+    pub(crate) survive: Option<Arc<str>>,
+    pub(crate) overcommit: Option<Overcommit>,
 }
 
 impl Reconfiguration {
@@ -71,8 +77,26 @@ impl Reconfiguration {
         Self { move_cost: Some(move_cost), ..self }
     }
 
-    pub(super) fn applied_to(self, settings: &Settings) -> Result<Configuration, Refusal> {
-        if self == Self::default() {
+    /// Sets what decisions aim at.
+    #[must_use]
+    pub fn with_goal(self, goal: Goal) -> Self {
+        Self { goal: Some(goal), ..self }
+    }
+
+    /// As [`Settings::with_survive`].
+    #[must_use]
+    pub fn with_survive(self, domain: &str) -> Self {
+        Self { survive: Some(domain.into()), ..self }
+    }
+
+    /// Sets the multiple of its capacity that each host offers.
+    #[must_use]
+    pub fn with_overcommit(self, overcommit: Overcommit) -> Self {
+        Self { overcommit: Some(overcommit), ..self }
+    }
+
+    pub(super) fn applied_to(&self, settings: &Settings) -> Result<Configuration, Refusal> {
+        if *self == Self::default() {
             return Err(Refusal::invalid("nothing is to be changed; give at least one setting"));
         }
         let configuration = Configuration {
@@ -85,7 +109,13 @@ impl Reconfiguration {
             max_in_flight_per_host: self.max_in_flight_per_host.unwrap_or(settings.max_in_flight_per_host),
             move_cost: self.move_cost.unwrap_or(settings.move_cost),
             move_budget: self.move_budget.unwrap_or(settings.move_budget),
+            goal: self.goal.or(settings.goal),
+            survive: match &self.survive {
+                Some(domain) => settings.clone().with_survive(domain).survive,
+                None => settings.survive.clone(),
+            },
+            overcommit: self.overcommit.as_ref().unwrap_or(&settings.overcommit).clone(),
         };
-        settings.clone().configured(configuration).check().map(|()| configuration)
+        settings.clone().configured(configuration.clone()).check().map(|()| configuration)
     }
 }

@@ -202,7 +202,7 @@ impl<'a> Lists<'a> {
     /// For each resource: the load and the capacity.
     fn loads(&self, bin: BinId) -> Vec<(u64, u64)> {
         let inventory = self.packing.inventory();
-        let capacity = inventory.row_of(bin).map_or(&[][..], |row| &row.host.capacity);
+        let capacity = inventory.row_of(bin).map_or(&[][..], |row| row.offered());
         self.packing.load_of(bin).into_iter().zip(capacity.iter().copied()).collect()
     }
 

@@ -79,7 +79,7 @@ fn fill(packing: &Packing) -> Vec<u64> {
         let steps = |(load, &capacity): (u64, &u64)| {
             u128::from(load) * FILL_STEPS as u128 / u128::from(capacity.max(1))
         };
-        let fullest = packing.load_of(bin).into_iter().zip(&row.host.capacity).map(steps).fold(0, u128::max);
+        let fullest = packing.load_of(bin).into_iter().zip(row.offered()).map(steps).fold(0, u128::max);
         counts[fullest.min(FILL_STEPS as u128) as usize] += 1;
     }
     counts

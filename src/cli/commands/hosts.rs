@@ -158,8 +158,9 @@ impl Session {
     }
 
     pub(crate) async fn meters(&mut self, revision: Option<u64>) -> Result<Vec<Meter>, Failure> {
+        let overcommit = self.settings().await?.overcommit;
         let meter = |proto::HostState { host, bin, .. }| {
-            let capacity = host.map(|host: proto::Host| host.capacity)?;
+            let capacity = host.map(|host: proto::Host| overcommit.offered(&host.capacity))?;
             let bin: proto::Bin = bin?;
             Some(Meter { load: bin.all_loads().into(), name: bin.host, capacity, items: bin.items })
         };

@@ -34,7 +34,7 @@ struct Dropped<'a> {
 
 /// The first so many columns are always shown, and the others only if some store uses them.
 const COLUMNS_SHOWN: usize = 6;
-const COLUMNS: [&str; 13] = [
+const COLUMNS: [&str; 16] = [
     "store",
     "capacity",
     "epsilon",
@@ -48,6 +48,9 @@ const COLUMNS: [&str; 13] = [
     "move_cost",
     "max_in_flight_per_host",
     "move_budget",
+    "goal",
+    "survive",
+    "overcommit",
 ];
 
 /// `100`, `cpu=8,memory=32GiB` or `hosts (cpu,memory)`.
@@ -84,6 +87,9 @@ fn cells_of(settings: &Settings) -> [String; COLUMNS.len() - 1] {
         if_any((settings.move_cost > 0).then(|| settings.dimension_name(settings.move_cost as usize))),
         if_any(settings.configuration().stated_in_flight_per_host()),
         if_any(settings.move_budget.stated().map(|_| settings.move_budget)),
+        if_any(settings.goal),
+        if_any(settings.survive.as_ref()),
+        if_any(settings.overcommit.is_set().then(|| settings.overcommit_text())),
     ]
 }
 

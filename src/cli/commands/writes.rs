@@ -9,6 +9,7 @@ use crate::{
             EffortFlag, Targets, WriteFlags,
             fleet::{moved_amount, share},
             ids_and_names,
+            owned::OwnedFlags,
             settings::{MoveLimit, millionths},
             sizes::{Unnamed, item_of_argument},
         },
@@ -102,7 +103,7 @@ pub(crate) struct Repack {
 }
 
 #[derive(Args)]
-#[command(group = ArgGroup::new("settings").required(true).multiple(true))]
+#[command(group = ArgGroup::new("settings").args(["goal", "survive", "overcommit"]).required(true).multiple(true))]
 pub(crate) struct Configure {
     /// How far above the fewest bins the packing may be, from 0.001 to 1
     #[arg(long, group = "settings", value_name = "E", value_parser = millionths)]
@@ -131,6 +132,8 @@ pub(crate) struct Configure {
     /// The resource that makes a move dear
     #[arg(long, group = "settings", value_name = "RESOURCE")]
     move_cost: Option<String>,
+    #[command(flatten)]
+    owned: OwnedFlags,
 }
 
 impl Sizes {
@@ -221,7 +224,12 @@ impl Repack {
 
 impl Configure {
     fn read(self, settings: &Settings) -> Result<proto::ConfigureRequest, Refusal> {
+        let overcommit =
+            self.owned.overcommit.map(|multiples| multiples.thousandths(settings)).transpose()?;
         Ok(proto::ConfigureRequest {
+            goal: convert::goal_name(self.owned.goal),
+            survive: self.owned.survive.unwrap_or_default(),
+            overcommit_thousandths: overcommit.unwrap_or_default(),
             epsilon_millionths: self.epsilon,
             slack: self.slack,
             max_moves: self.max_moves.and_then(|limit| limit.0),

@@ -5,7 +5,10 @@ use std::str::FromStr;
 use clap::Args;
 
 use super::cluster::{is_snapshot, read_cluster};
-use super::fleet::{FleetFiles, share};
+use super::{
+    fleet::{FleetFiles, share},
+    owned::OwnedFlags,
+};
 use crate::{
     cli::failure::Failure,
     input::{Capacity, DecimalMark, Letters, Measure, Options},
@@ -68,6 +71,8 @@ pub(crate) struct SettingFlags {
     /// The resource that makes a move expensive [default: with hosts, memory if there is one; else the first]
     #[arg(long, value_name = "RESOURCE")]
     move_cost: Option<String>,
+    #[command(flatten)]
+    owned: OwnedFlags,
 }
 
 /// A number, or `none`.
@@ -168,7 +173,7 @@ impl SettingFlags {
         if let Some(name) = &self.move_cost {
             settings.move_cost = settings.resource_named(name)?;
         }
-        settings.checked()
+        self.owned.applied_to(settings)
     }
 
     /// A store that exists keeps its own hosts and rules, which may have changed since the files made it.
@@ -184,6 +189,7 @@ impl SettingFlags {
 
     /// `stored`, with the flags' values for what can change.
     pub fn configuring(&self, stored: Settings) -> Settings {
+        let stored = self.owned.applied_to(stored.clone()).unwrap_or(stored);
         let epsilon_millionths = self.epsilon.unwrap_or(stored.epsilon_millionths);
         let slack = self.slack.unwrap_or(stored.slack);
         Settings {
@@ -232,7 +238,13 @@ impl SettingFlags {
         let cap = |items: Option<u32>| items.map_or("none".into(), |items| items.to_string());
         let epsilon = |millionths| stored.clone().with_epsilon_millionths(millionths).epsilon_text();
         let repacker = stored.policy.repacker().map_or("none".into(), |repacker| repacker.to_string());
+        let flagged = self.owned.applied_to(stored.clone())?;
+        let goal = |settings: &Settings| settings.goal.map_or("none stated".into(), |goal| goal.to_string());
+        let survive = |settings: &Settings| settings.survive.as_deref().unwrap_or("none").to_owned();
         let pairs = [
+            ("goal", Some(goal(&flagged)), goal(stored)),
+            ("survive", Some(survive(&flagged)), survive(stored)),
+            ("overcommit", Some(flagged.overcommit_text()), stored.overcommit_text()),
             (
                 "capacity",
                 self.capacity.as_ref().map(|given| capacity(&given.measures(self.unit_letters))),

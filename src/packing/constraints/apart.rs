@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::constraint::{Constraint, Context, HostView, IS, Predicate, Rivals, blocker};
-use crate::packing::{Blocker, Cause, Clash, Demand, Limit, Neighbours, Obstacle, Rule, Rules, Traits, Word};
+use crate::packing::{Blocker, Cause, Clash, Demand, Limit, Neighbours, Obstacle, Rule, Rules, Word};
 
 pub(super) struct Apart;
 
@@ -13,8 +13,8 @@ impl Constraint for Apart {
         check(host, item.traits.tag_words(), item.traits.tag_words())
     }
 
-    fn tolerate(host: &HostView, traits: &Traits) -> Result<(), Obstacle> {
-        check(host, traits.tag_words(), &[])
+    fn tolerate(host: &HostView, item: &Demand) -> Result<(), Obstacle> {
+        check(host, item.traits.tag_words(), &[])
     }
 
     fn rivals(obstacle: Obstacle, host: &HostView, item: &Demand) -> Option<Rivals> {

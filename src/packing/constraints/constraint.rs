@@ -50,8 +50,8 @@ pub(super) trait Constraint {
     /// Whether `host` takes `item`, which is on none.
     fn admit(host: &HostView, item: &Demand) -> Result<(), Obstacle>;
 
-    /// Whether an item with `traits` may stay on `host`. What concerns the host as a whole is not asked here.
-    fn tolerate(_host: &HostView, _traits: &Traits) -> Result<(), Obstacle> {
+    /// Whether `item` may stay on `host`. What concerns the host as a whole is not asked here.
+    fn tolerate(_host: &HostView, _item: &Demand) -> Result<(), Obstacle> {
         Ok(())
     }
 

@@ -6,19 +6,20 @@
 mod apart;
 mod capacity;
 mod constraint;
+mod host_size;
 mod needs;
 mod open;
 mod wording;
 
 use self::constraint::Constraint;
 pub(crate) use self::constraint::{Context, HostView, Rivals};
-use crate::packing::{Blocker, Demand, Obstacle, Rules, Traits};
+use crate::packing::{Blocker, Demand, Obstacle, Rules};
 
 /// Asks each constraint in turn, and gives the first answer that is not None. A host is counted under the first
 /// reason that applies to it, so the lasting ones come first.
 macro_rules! first_answer {
     ($constraint:ident => $question:expr) => {
-        first_answer!($constraint => $question; open::Open, needs::Needs, capacity::Capacity, apart::Apart)
+        first_answer!($constraint => $question; open::Open, needs::Needs, host_size::HostSize, capacity::Capacity, apart::Apart)
     };
     ($constraint:ident => $question:expr; $($each:ty),+) => {
         None$(.or_else(|| {
@@ -56,8 +57,8 @@ impl HostView<'_> {
     }
 
     /// The first constraint that an item breaks which is on this host already.
-    pub fn tolerate(&self, traits: &Traits) -> Result<(), Obstacle> {
-        first_answer!(Each => Each::tolerate(self, traits).err()).map_or(Ok(()), Err)
+    pub fn tolerate(&self, item: &Demand) -> Result<(), Obstacle> {
+        first_answer!(Each => Each::tolerate(self, item).err()).map_or(Ok(()), Err)
     }
 
     /// Whose leaving would help `item` against `obstacle`, if anyone's.

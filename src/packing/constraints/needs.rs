@@ -1,19 +1,19 @@
 //! A host's labels must meet the needs of its items. No move of another item helps against that.
 
 use super::constraint::{Constraint, Context, HAS, HostView, Predicate, blocker};
-use crate::packing::{Blocker, Cause, Demand, Obstacle, Traits, parts_of_need};
+use crate::packing::{Blocker, Cause, Demand, Obstacle, parts_of_need};
 
 pub(super) struct Needs;
 
 impl Constraint for Needs {
     #[inline]
     fn admit(host: &HostView, item: &Demand) -> Result<(), Obstacle> {
-        Self::tolerate(host, &item.traits)
+        Self::tolerate(host, item)
     }
 
     #[inline]
-    fn tolerate(host: &HostView, traits: &Traits) -> Result<(), Obstacle> {
-        match traits.unmet_need(host.row) {
+    fn tolerate(host: &HostView, item: &Demand) -> Result<(), Obstacle> {
+        match item.traits.unmet_need(host.row) {
             Some(need) => Err(Obstacle::Need(need as u8)),
             None => Ok(()),
         }

@@ -32,6 +32,8 @@ pub enum Cause {
     Rule,
     /// It would take the item, but must keep its headroom of the resource that is the subject free.
     Headroom,
+    /// It is overcommitted, and the item alone takes more of the resource that is the subject than it has.
+    HostSize,
 }
 
 impl Cause {
@@ -43,6 +45,7 @@ impl Cause {
             Self::Need => "need",
             Self::Rule => "rule",
             Self::Headroom => "headroom",
+            Self::HostSize => "host_size",
         }
     }
 }

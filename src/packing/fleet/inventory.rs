@@ -7,7 +7,7 @@
 use std::{collections::BTreeMap, ops::RangeInclusive, sync::Arc};
 
 use super::{Host, Word};
-use crate::packing::{BinId, IdMap, NO_CAP, Parts, RESOURCES_MAX, Settings};
+use crate::packing::{BinId, IdMap, NO_CAP, Overcommit, Parts, RESOURCES_MAX, Settings, each_fits};
 
 const KIND_SPAN: u64 = Host::COUNT_MAX as u64 + 1;
 /// The last kind's ids still fit four bytes.
@@ -18,20 +18,36 @@ pub(crate) const KINDS_MAX: u64 = 4000;
 pub(crate) struct Row {
     pub id: BinId,
     pub host: Arc<Host>,
-    /// The capacity in each resource, and then the most items.
+    /// What it offers of each resource, and then the most items.
     pub limits: Parts,
+    /// Whether that may be more than it has.
+    is_overcommitted: bool,
     /// Each label with its value, sorted.
     pub labels: Arc<[(Word, Word)]>,
 }
 
 impl Row {
-    pub fn new(id: BinId, host: Arc<Host>) -> Self {
-        let limits =
-            host.capacity.iter().copied().chain([host.max_items.map_or(NO_CAP, u64::from)]).collect();
+    pub fn new(id: BinId, host: Arc<Host>, overcommit: &Overcommit) -> Self {
+        let mut limits = Parts::from_slice(&overcommit.offered(&host.capacity));
+        limits.push(host.max_items.map_or(NO_CAP, u64::from));
         let mut labels: Vec<_> =
             host.labels.iter().map(|(label, value)| (Word::of(label), Word::of(value))).collect();
         labels.sort_unstable();
-        Self { id, host, limits, labels: labels.into() }
+        Self { id, host, limits, is_overcommitted: overcommit.is_set(), labels: labels.into() }
+    }
+
+    /// What it offers of each resource.
+    pub fn offered(&self) -> &[u64] {
+        &self.limits[..self.host.capacity.len()]
+    }
+
+    /// The first resource in which a single item of `sizes` is larger than the host itself, if that offers more.
+    #[inline]
+    pub fn outgrown_by(&self, sizes: &[u64]) -> Option<usize> {
+        if !self.is_overcommitted || each_fits(sizes, &self.host.capacity) {
+            return None;
+        }
+        sizes.iter().zip(&self.host.capacity).position(|(size, capacity)| size > capacity)
     }
 
     /// `Word::NONE` if it lacks the label.
@@ -75,7 +91,10 @@ pub(crate) struct Inventory {
     named: IdMap<Row>,
     kinds: IdMap<Row>,
     nameless: Option<Row>,
+    overcommit: Overcommit,
     ids: BTreeMap<Arc<str>, BinId>,
+    /// The rows that cost something, or have no limit.
+    rented: u64,
     /// The ids that were last given to a named host and to a kind. New ones go on from there, so that
     /// the id of a host that is gone is not soon another's.
     pub last_ids: [u64; 2],
@@ -90,11 +109,29 @@ pub(in crate::packing) fn add_capacity(totals: &mut [u128; RESOURCES_MAX], host:
     }
 }
 
+fn is_rented(host: &Host) -> bool {
+    host.cost > 0 || host.count.is_none()
+}
+
 impl Inventory {
     pub fn new(settings: &Settings) -> Self {
         let alike =
             Host { count: None, max_items: settings.max_items, ..Host::new("", &settings.capacities()[..]) };
-        Self { nameless: (!settings.has_hosts).then(|| Row::new(BinId(0), alike.into())), ..Self::default() }
+        let overcommit = settings.overcommit.clone();
+        let nameless = (!settings.has_hosts).then(|| Row::new(BinId(0), alike.into(), &overcommit));
+        Self { nameless, overcommit, ..Self::default() }
+    }
+
+    pub fn set_overcommit(&mut self, overcommit: &Overcommit) {
+        self.overcommit = overcommit.clone();
+        for row in Vec::from_iter(self.rows().cloned()) {
+            self.set(row.id, &row.host);
+        }
+    }
+
+    /// Whether there are hosts, no more than a fixed number, and none costs anything.
+    pub fn is_paid_for(&self) -> bool {
+        self.rented == 0 && !self.ids.is_empty()
     }
 
     /// By rising id.
@@ -174,10 +211,12 @@ impl Inventory {
         {
             return false;
         }
-        let row = Row::new(id, host.clone());
+        let row = Row::new(id, host.clone(), &self.overcommit);
         if let Some(Row { host: before, .. }) = rows.get(number) {
             add_capacity(&mut self.counted_capacity, before, -i128::from(before.count.unwrap_or(0)));
+            self.rented -= u64::from(is_rented(before));
         }
+        self.rented += u64::from(is_rented(host));
         add_capacity(&mut self.counted_capacity, host, host.count.unwrap_or(0).into());
         *rows.entry(number, row.clone()) = row.clone();
         if self.ids.insert(host.name.clone(), id).is_none() {
@@ -191,6 +230,7 @@ impl Inventory {
             if id.0 < KIND_SPAN { self.named.remove(id.0) } else { self.kinds.remove(id.0 / KIND_SPAN) };
         if let Some(Row { host, .. }) = row {
             self.ids.remove(&host.name);
+            self.rented -= u64::from(is_rented(&host));
             add_capacity(&mut self.counted_capacity, &host, -i128::from(host.count.unwrap_or(0)));
         }
     }

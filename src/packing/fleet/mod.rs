@@ -24,4 +24,4 @@ pub(crate) use rules::{Limit, RULES_MAX, Rules, SCOPES_MAX};
 pub(crate) use topology::{Counts, Neighbours, TopologyCounts};
 pub(crate) use traits::TRAITS_MAX;
 pub use traits::Traits;
-pub(crate) use word::{Word, fingerprint, parts_of_need};
+pub(crate) use word::{Word, fingerprint, is_word, parts_of_need};

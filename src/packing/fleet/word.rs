@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 /// The longest name of a host, a tag, a label or its value. Kubernetes' own are shorter.
 pub(crate) const WORD_BYTES_MAX: usize = 512;
 
-pub(super) fn is_word(text: &str) -> bool {
+pub(crate) fn is_word(text: &str) -> bool {
     (1..=WORD_BYTES_MAX).contains(&text.len()) && !text.contains(char::is_control)
 }
 

@@ -1,14 +1,17 @@
 //! Which settings a store can have. Each objection names the cause and the remedy.
 
-use super::Settings;
+use super::{Goal, Settings};
 use crate::packing::{
     PART_MAX, Policy, Refusal, Resource, check_capacity, check_max_items, check_resources, decimal,
+    fleet::is_word,
 };
 
 const SLACK_MAX: u64 = 1 << 32;
 /// Each commit looks at every move in flight.
 const IN_FLIGHT_MAX: u32 = 10_000;
 const HEADROOM_MAX: u32 = 900_000;
+/// A thousandfold. More is a slip, such as a percentage for a multiple.
+const OVERCOMMIT_MAX: u32 = 1_000_000;
 
 impl Settings {
     /// Themselves, if a store can have them.
@@ -19,7 +22,10 @@ impl Settings {
 
     pub(crate) fn check(&self) -> Result<(), Refusal> {
         self.check_bins()?;
-        let objection = self.objection_to_its_bins().or_else(|| self.objection_of_the_paper_policy());
+        let objection = self
+            .objection_to_its_bins()
+            .or_else(|| self.objection_of_the_paper_policy())
+            .or_else(|| self.objection_of_a_capacity());
         match objection.map(String::from).or_else(|| self.objection_to_a_range()) {
             Some(objection) => Err(Refusal::invalid(objection)),
             None => Ok(()),
@@ -79,6 +85,27 @@ impl Settings {
         }
     }
 
+    /// With a capacity there is always another bin, and some settings then mean nothing.
+    fn objection_of_a_capacity(&self) -> Option<&'static str> {
+        if self.has_hosts {
+            None
+        } else if self.goal == Some(Goal::Even) {
+            Some(
+                "--goal even spreads the items over all hosts, and --capacity gives any number of bins; use --hosts",
+            )
+        } else if self.survive.is_some() {
+            Some(
+                "--survive keeps room on the hosts that there are, and --capacity gives any number of bins; use --hosts",
+            )
+        } else if self.overcommit.is_set() {
+            Some(
+                "--overcommit is for hosts, and --capacity is what a bin offers already; raise that, or use --hosts",
+            )
+        } else {
+            None
+        }
+    }
+
     fn objection_to_a_range(&self) -> Option<String> {
         let objection = if !(1..=IN_FLIGHT_MAX).contains(&self.max_in_flight) {
             format!("max_in_flight is {}; use from 1 to {IN_FLIGHT_MAX}", self.max_in_flight)
@@ -89,6 +116,14 @@ impl Settings {
             )
         } else if self.move_cost as usize >= self.resources.len().max(1) {
             "move_cost is no resource of the store; give the place of one, from 0".into()
+        } else if self.overcommit.is_set()
+            && self.overcommit.thousandths().len() != self.resources.len().max(1)
+        {
+            "the overcommit does not suit the resources; give a multiple for each".into()
+        } else if !self.overcommit.thousandths().iter().all(|each| (1..=OVERCOMMIT_MAX).contains(each)) {
+            "an overcommit is out of range; use a multiple from 0.001 to 1000".into()
+        } else if self.survive.as_deref().is_some_and(|label| !is_word(label) || label == "none") {
+            "the loss to survive is unusable; give host, or a label of the hosts".into()
         } else if self.headroom_millionths > HEADROOM_MAX {
             "the headroom is above 90%; use less".into()
         } else if self.decimals > decimal::DECIMALS_MAX {

@@ -1,10 +1,12 @@
 //! The settings that can change.
 
-use super::{IN_FLIGHT_DEFAULT, IN_FLIGHT_PER_HOST_DEFAULT, Settings};
+use std::sync::Arc;
+
+use super::{Goal, IN_FLIGHT_DEFAULT, IN_FLIGHT_PER_HOST_DEFAULT, Overcommit, Settings};
 use crate::packing::MoveBudget;
 
 /// The [`Settings`] that a living store can change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Configuration {
     /// ε.
@@ -25,6 +27,12 @@ pub struct Configuration {
     pub move_cost: u32,
     /// The moves that savings may make for each item that comes, goes or is resized.
     pub move_budget: MoveBudget,
+    /// What decisions aim at, if that is stated.
+    pub goal: Option<Goal>,
+    /// The loss that the items must survive: `host`, or a label.
+    pub survive: Option<Arc<str>>,
+    /// The multiple of its capacity that each host offers.
+    pub overcommit: Overcommit,
 }
 
 impl Configuration {
@@ -35,7 +43,10 @@ impl Configuration {
 
     /// Whether it has a setting that 0.3 lacked.
     pub(crate) fn is_beyond_format_3(&self) -> bool {
-        self.stated_in_flight_per_host().is_some() || self.move_budget != MoveBudget::Usual
+        let is_about_moves =
+            self.stated_in_flight_per_host().is_some() || self.move_budget != MoveBudget::Usual;
+        let is_about_hosts = self.goal.is_some() || self.survive.is_some() || self.overcommit.is_set();
+        is_about_moves || is_about_hosts
     }
 
     /// None for the default, which is neither stored nor sent.
@@ -67,6 +78,9 @@ impl Settings {
             max_in_flight_per_host: new.max_in_flight_per_host,
             move_cost: new.move_cost,
             move_budget: new.move_budget,
+            goal: new.goal,
+            survive: new.survive,
+            overcommit: new.overcommit,
             ..self
         }
     }
@@ -82,6 +96,9 @@ impl Settings {
             max_in_flight_per_host: self.max_in_flight_per_host,
             move_cost: self.move_cost,
             move_budget: self.move_budget,
+            goal: self.goal,
+            survive: self.survive.clone(),
+            overcommit: self.overcommit.clone(),
         }
     }
 }

@@ -4,11 +4,13 @@
 
 mod checks;
 mod configuration;
+mod goal;
+mod overcommit;
 mod resources;
 
 use std::sync::Arc;
 
-pub use self::configuration::Configuration;
+pub use self::{configuration::Configuration, goal::Goal, overcommit::Overcommit};
 use super::{
     CREDIT_PER_MOVE, Guarantee, MILLION, MoveBudget, Policy, Refusal, Resource, Unit, check_resources,
     decimal,
@@ -65,6 +67,12 @@ pub struct Settings {
     pub move_cost: u32,
     /// The moves that savings may make for each item that comes, goes or is resized.
     pub move_budget: MoveBudget,
+    /// What decisions aim at, if that is stated.
+    pub goal: Option<Goal>,
+    /// The loss that the items must survive: `host` for any one host, or a label for all hosts with any one value of it.
+    pub survive: Option<Arc<str>>,
+    /// The multiple of its capacity that each host offers.
+    pub overcommit: Overcommit,
 }
 
 impl Default for Settings {
@@ -95,6 +103,9 @@ impl Settings {
             max_in_flight_per_host: IN_FLIGHT_PER_HOST_DEFAULT,
             move_cost: 0,
             move_budget: MoveBudget::Usual,
+            goal: None,
+            survive: None,
+            overcommit: Overcommit::default(),
         }
     }
 
@@ -146,6 +157,24 @@ impl Settings {
         let resources = resources.into();
         Self { decimals, unit, resources, has_hosts: true, resource_name, move_cost, ..Self::new(0) }
             .checked()
+    }
+
+    /// States what decisions aim at.
+    #[must_use]
+    pub fn with_goal(self, goal: Goal) -> Self {
+        Self { goal: Some(goal), ..self }
+    }
+
+    /// Keeps room for the loss of any one `host`, or of all hosts with any one value of this label. `none` keeps none.
+    #[must_use]
+    pub fn with_survive(self, domain: &str) -> Self {
+        Self { survive: (!matches!(domain, "none" | "")).then(|| domain.into()), ..self }
+    }
+
+    /// Lets each host offer a multiple of its capacity.
+    #[must_use]
+    pub fn with_overcommit(self, overcommit: Overcommit) -> Self {
+        Self { overcommit, ..self }
     }
 
     /// Keeps this share of every bin free.

@@ -75,6 +75,18 @@ impl Settings {
             .join(",")
     }
 
+    /// As `--overcommit` takes it: `cpu=4,memory=1.2`, or `none`.
+    pub(crate) fn overcommit_text(&self) -> String {
+        let mut named = Vec::new();
+        for (at, &thousandths) in self.overcommit.thousandths().iter().enumerate() {
+            let multiple = decimal::show_trimmed(thousandths.into(), 3);
+            if multiple != "1" {
+                named.push(format!("{}={multiple}", self.dimension_name(at)));
+            }
+        }
+        if named.is_empty() { "none".into() } else { named.join(",") }
+    }
+
     /// The most characters that `show_short` gives.
     pub(crate) fn short_width(&self) -> usize {
         self.each_resource().iter().map(|each| self.width(each) + 1).sum::<usize>() - 1

@@ -10,7 +10,7 @@ use super::{
     ruling::Tally,
 };
 use crate::packing::{
-    BinId, Blocker, CAPACITY_MAX, Context, Demand, Host, IdMap, Inventory, ItemId, Obstacle, Parts,
+    BinId, Blocker, CAPACITY_MAX, Context, Demand, Goal, Host, IdMap, Inventory, ItemId, Obstacle, Parts,
     Placement, Prices, RESOURCES_MAX, Row, Rules, Settings, Traits, Violation, fleet::add_capacity,
 };
 
@@ -96,7 +96,13 @@ impl Packing {
         let of_equal_bins =
             |at: usize| u128::from(self.bin_count()) * u128::from(self.capacity().sizes()[at]);
         let usage = move |(at, &used): (usize, &u128)| {
-            [used, of_hosts.map_or_else(|| of_equal_bins(at), |totals| totals[at])]
+            [
+                used,
+                of_hosts.map_or_else(
+                    || of_equal_bins(at),
+                    |totals| self.settings.overcommit.multiple(at, totals[at]),
+                ),
+            ]
         };
         self.volumes.iter().enumerate().map(usage)
     }
@@ -114,7 +120,7 @@ impl Packing {
         for row in out_of_service.filter_map(|bin| fleet.inventory.row_of(bin)) {
             add_capacity(&mut totals, &row.host, -i128::from(row.host.count.is_some()));
         }
-        totals
+        std::array::from_fn(|at| self.settings.overcommit.multiple(at, totals[at]))
     }
 
     /// None while the store has only what 0.2 had.
@@ -211,9 +217,12 @@ impl Packing {
         let inventory = self.inventory();
         let bins = [own].into_iter().chain(self.flight_of(item).map(|flight| flight.step.to));
         for bin in bins.filter(|&bin| bin != BinId::NONE) {
-            let limits =
-                &inventory.row_of(bin).ok_or(Violation::NotAdmitted(bin, Obstacle::NoSuchBin))?.limits;
+            let row = inventory.row_of(bin).ok_or(Violation::NotAdmitted(bin, Obstacle::NoSuchBin))?;
+            let limits = &row.limits;
             let former = former.sizes();
+            if let Some(at) = row.outgrown_by(new).filter(|&at| new[at] > former[at]) {
+                return Err(Violation::NotAdmitted(bin, Obstacle::HostSize(at)));
+            }
             let load = self.load_of(bin);
             if let Some(short) = (0..new.len())
                 .find(|&at| new[at] > former[at] && load[at] + new[at] - former[at] > limits[at])
@@ -233,6 +242,19 @@ impl Packing {
         let fleet = self.fleet_mut();
         fleet.prices = None;
         fleet.proof = None;
+    }
+
+    /// Lets the hosts offer what the settings now say.
+    pub(super) fn apply_overcommit(&mut self) {
+        let overcommit = self.settings.overcommit.clone();
+        Arc::make_mut(&mut self.fleet_mut().inventory).set_overcommit(&overcommit);
+        self.after_host_change(None);
+    }
+
+    /// What decisions aim at. An even load over any number of hosts would give each item its own.
+    pub fn goal(&self) -> Goal {
+        let is_paid_for = self.fleet().is_some_and(|fleet| fleet.inventory.is_paid_for());
+        self.settings.goal.unwrap_or(if is_paid_for { Goal::Even } else { Goal::Cheapest })
     }
 
     pub(super) fn set_host(&mut self, id: BinId, host: &Arc<Host>) -> Result<(), Violation> {

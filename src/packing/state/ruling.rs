@@ -2,12 +2,12 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::Packing;
 use crate::packing::{
-    BinId, Demand, HostView, ItemId, Move, Obstacle, RULES_MAX, Row, Rule, Rules, SCOPES_MAX, TopologyCounts,
-    Traits, Violation, Word, each_fits, fleet::Counts,
+    Amount, BinId, Demand, HostView, ItemId, Move, Obstacle, RULES_MAX, Row, Rule, Rules, SCOPES_MAX,
+    TopologyCounts, Traits, Violation, Word, each_fits, fleet::Counts,
 };
 
 /// What follows from the traits of the placed items. A change of rules or labels ends it, and it is counted
@@ -187,6 +187,9 @@ impl Packing {
     #[inline]
     pub fn has_only_sizes(&mut self) -> bool {
         let Some(fleet) = self.fleet() else { return true };
+        if self.settings.survive.is_some() || self.settings.overcommit.is_set() {
+            return false;
+        }
         if self.settings.confirms || fleet.waiting.len() + fleet.needy > 0 || !fleet.traffic.is_idle() {
             return false;
         }
@@ -219,6 +222,18 @@ impl Packing {
         }
     }
 
+    /// Those that hold an item which is larger than they are, though not than what they offer.
+    fn outgrown_hosts(&self) -> HashSet<BinId> {
+        if !self.settings.overcommit.is_set() {
+            return HashSet::new();
+        }
+        let inventory = self.inventory();
+        let outgrown = |(_, amount, bin): (ItemId, Amount, BinId)| {
+            inventory.row_of(bin)?.outgrown_by(amount.sizes()).map(|_| bin)
+        };
+        self.items().filter_map(outgrown).collect()
+    }
+
     /// No decision makes a host unsound, so all are looked at only after news from the world.
     pub fn find_unsound(&mut self) {
         let Some(fleet) = self.fleet().filter(|fleet| fleet.has_news || !fleet.unsound.is_empty()) else {
@@ -227,8 +242,10 @@ impl Packing {
         let mut bins: Vec<BinId> =
             if fleet.has_news { self.bins_in_use().collect() } else { fleet.unsound.to_vec() };
         self.refresh_tally();
+        let outgrown = self.outgrown_hosts();
         let is_unsound = |bin: BinId, view: &HostView, tally: &Tally| {
-            !each_fits(view.load, view.limits) || tally.misplaced.get(bin.0) > 0 || view.breaks_a_rule()
+            let is_too_small = !each_fits(view.load, view.limits) || outgrown.contains(&bin);
+            is_too_small || tally.misplaced.get(bin.0) > 0 || view.breaks_a_rule()
         };
         bins.retain(|&bin| self.look_at(bin, |view, tally| is_unsound(bin, view, tally)).unwrap_or(false));
         let fleet = self.fleet_mut();

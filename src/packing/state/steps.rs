@@ -4,8 +4,8 @@ use hashbrown::{HashMap, HashSet};
 
 use super::{MoveHistory, Packing, costs::in_units};
 use crate::packing::{
-    Amount, BinId, CREDIT_PER_MOVE, Costs, Demand, Event, ItemId, KEY_BYTES_MAX, Move, Obstacle, Placement,
-    Sizes, Statistics, Traits, Violation,
+    Amount, BinId, CREDIT_PER_MOVE, Configuration, Costs, Demand, Event, ItemId, KEY_BYTES_MAX, Move,
+    Obstacle, Placement, Sizes, Statistics, Traits, Violation,
 };
 
 impl Packing {
@@ -230,6 +230,24 @@ impl Packing {
         }
     }
 
+    fn configure(&mut self, configuration: &Configuration) -> Result<(), Violation> {
+        let before = self.settings.clone();
+        self.settings = before.clone().configured(configuration.clone()).checked()?;
+        if !self.settings.confirms && self.planned().next().is_some() {
+            return Err(Violation::NotConfirmed);
+        }
+        if configuration.needs_a_fleet() {
+            self.fleet_mut();
+        }
+        if self.settings.headroom_millionths != before.headroom_millionths {
+            self.forget_proofs();
+        }
+        if self.settings.overcommit != before.overcommit {
+            self.apply_overcommit();
+        }
+        Ok(())
+    }
+
     /// Replays one event.
     pub fn apply(&mut self, event: &Event) -> Result<(), Violation> {
         match event {
@@ -289,19 +307,7 @@ impl Packing {
             Event::Dropped(item) => self.drop_planned(*item)?,
             Event::Began(id, step) => self.begin_move(*id, *step)?,
             Event::Ended(id, step, ending) => self.end_move(*id, *step, *ending)?,
-            Event::Configured(configuration) => {
-                let headroom_before = self.settings.headroom_millionths;
-                self.settings = self.settings.clone().configured(*configuration);
-                self.settings.check()?;
-                if !self.settings.confirms && self.planned().next().is_some() {
-                    return Err(Violation::NotConfirmed);
-                } else if configuration.needs_a_fleet() {
-                    self.fleet_mut();
-                }
-                if self.settings.headroom_millionths != headroom_before {
-                    self.forget_proofs();
-                }
-            }
+            Event::Configured(configuration) => self.configure(configuration)?,
             Event::HostSet(id, host) => self.set_host(*id, host)?,
             Event::HostRemoved(id) => self.remove_host(*id)?,
             Event::Placed(item, bin) => self.place(*item, *bin)?,

@@ -9,7 +9,9 @@ use super::{
     state::{Solution, Workspace},
 };
 use crate::{
-    packing::{BinId, Blocker, Certainty, ItemId, Obstacle, Packing, Placement, Reason, Refusal, quoted},
+    packing::{
+        BinId, Blocker, Cause, Certainty, ItemId, Obstacle, Packing, Placement, Reason, Refusal, quoted,
+    },
     policy::{SOUND, Target},
     solver::Budget,
 };
@@ -116,10 +118,14 @@ fn wanted_by(solution: &Solution, item: usize, packing: &Packing) -> String {
 
 /// What is wrong with where `item` is, if anything.
 fn misplacement(solution: &Solution, item: usize, packing: &Packing) -> Option<String> {
-    let traits = &solution.items[item].demand.traits;
-    let obstacle = solution.view(solution.items[item].host?).tolerate(traits).err()?;
-    let Blocker { subject, rule, .. } = packing.blocker(obstacle, 1, traits);
-    Some(rule.map_or(format!("needs {subject}"), |rule| format!("breaks the rule of {rule}")))
+    let demand = &solution.items[item].demand;
+    let obstacle = solution.view(solution.items[item].host?).tolerate(demand).err()?;
+    let Blocker { cause, subject, rule, .. } = packing.blocker(obstacle, 1, &demand.traits);
+    Some(match rule {
+        Some(rule) => format!("breaks the rule of {rule}"),
+        None if cause == Cause::HostSize => format!("takes more {subject} than its host has"),
+        None => format!("needs {subject}"),
+    })
 }
 
 /// An item that is on no host, and finds none.

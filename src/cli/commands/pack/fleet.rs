@@ -6,7 +6,7 @@ use super::scale::{ROUNDED_DECIMALS, round_up, sizes_in};
 use crate::{
     cli::{
         failure::Failure,
-        flags::{files::Reading, fleet::FleetFiles},
+        flags::{files::Reading, fleet::FleetFiles, owned::OwnedFlags},
         output::Output,
     },
     input::{Entries, Measure, Options, ParseError, Sheet},
@@ -31,6 +31,7 @@ pub(crate) struct Bins<'a> {
     pub capacity: Vec<Measure>,
     pub max_items: Option<u32>,
     pub headroom_millionths: u32,
+    pub owned: &'a OwnedFlags,
 }
 
 /// Gives each resource the decimals that its items need too.
@@ -105,7 +106,8 @@ impl Workload {
             None => Fleet::new(Settings { max_items: bins.max_items, ..Settings::for_resources(&bounded)? }),
         };
         fleet.rules = bins.files.read_rules(options)?;
-        fleet.settings.headroom_millionths = bins.headroom_millionths;
+        fleet.settings =
+            bins.owned.applied_to(fleet.settings.with_headroom_millionths(bins.headroom_millionths))?;
         Ok(Some(Self::of(fleet, &entries)))
     }
 

@@ -29,13 +29,14 @@ use crate::{
             EffortFlag,
             files::{Reading, warn},
             fleet::{FleetFiles, share},
+            owned::OwnedFlags,
         },
         interrupt::interruptible,
         output::{Output, Style, counted, drawing, fleet_drawing},
     },
     input::{Capacity, Entries, Measure, Options, Sheet, Written},
     packing::{
-        Reason, Refusal,
+        Reason, Refusal, Settings,
         decimal::{self, Decimal},
         quoted,
     },
@@ -61,6 +62,8 @@ pub(crate) struct Pack {
     /// The share of every host to keep free, such as 10%
     #[arg(long, value_name = "SHARE", value_parser = share, requires = "hosts")]
     headroom: Option<u32>,
+    #[command(flatten)]
+    owned: OwnedFlags,
     /// The saw's width: lost between pieces, and not after the last
     #[arg(long, env = "PACKLOG_KERF", hide_env = true, value_name = "K")]
     kerf: Option<Written>,
@@ -155,6 +158,7 @@ impl Pack {
                 .map_or(Vec::new(), |capacity| capacity.measures(self.reading.unit_letters)),
             max_items: self.max_items.map(|cap| cap.try_into().unwrap_or(u32::MAX)),
             headroom_millionths: self.headroom.unwrap_or(0),
+            owned: &self.owned,
         };
         let Some(workload) = fleet::Workload::read(&self.file, &self.reading, bins, out)? else {
             return Ok(());
@@ -184,6 +188,8 @@ impl Pack {
         if self.files.paths().next().is_some() {
             return self.pack_fleet(out);
         }
+        // It refuses those that mean nothing without hosts.
+        self.owned.applied_to(Settings::default())?;
         self.reading.group_by = self.group_by.clone();
         self.reading.has_kerf = self.kerf.is_some();
         self.reading.balance = self.balance.clone();

@@ -22,7 +22,7 @@ pub(crate) fn meters(packing: &Packing) -> Vec<Meter> {
     let inventory = packing.inventory();
     let meter = |bin: crate::packing::BinSummary| Meter {
         name: bin.host.as_deref().map_or(bin.bin.to_string(), Into::into),
-        capacity: inventory.row_of(bin.bin).map_or(Vec::new(), |row| row.host.capacity.clone()),
+        capacity: inventory.row_of(bin.bin).map_or(Vec::new(), |row| row.offered().into()),
         load: bin.loads.or(&bin.load).into(),
         items: bin.items,
     };

@@ -25,6 +25,7 @@ use crate::{
             cluster::read_cluster,
             files::warn,
             fleet::{FleetFiles, moved_amount, share},
+            owned::OwnedFlags,
         },
         interrupt::interruptible,
         output::{
@@ -36,7 +37,7 @@ use crate::{
     },
     grpc::proto,
     input::{Capacity, Options},
-    packing::{Refusal, Settings, decimal},
+    packing::{Goal, Refusal, Settings, decimal},
     policy::{Fleet, Kept, Plan, RepackOptions},
     solver::Effort,
 };
@@ -81,6 +82,8 @@ pub(crate) struct PlanCommand {
     /// The share of every host to keep free, such as 10%
     #[arg(long, value_name = "SHARE", value_parser = share)]
     headroom: Option<u32>,
+    #[command(flatten)]
+    owned: OwnedFlags,
     /// Also draw the hosts before and after in this file
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
@@ -129,11 +132,16 @@ impl PlanCommand {
             )
             .into());
         }
+        if self.owned.goal == Some(Goal::Even) || self.owned.overcommit.is_some() {
+            let problem = "a cluster's plan gives nodes back, and its scheduler knows neither --goal even nor --overcommit; leave those out";
+            return Err(Refusal::invalid(problem).into());
+        }
         let spinner = progress("reading", None);
         let cluster = read_cluster(&self.paths, None, self.prices.as_deref(), &self.reading)?;
         drop(spinner);
-        let mut settings =
+        let settings =
             Settings::for_hosts(&cluster.resources)?.with_headroom_millionths(self.headroom.unwrap_or(0));
+        let mut settings = self.owned.applied_to(settings.with_goal(Goal::Cheapest))?;
         let effort = self.effort.effort.unwrap_or(Effort::new(CLUSTER_EFFORT)?);
         let options = RepackOptions { effort, ..self.options(&mut settings)? };
         let fleet = Fleet::new(settings);
@@ -153,6 +161,7 @@ impl PlanCommand {
                 .map_or(Vec::new(), |capacity| capacity.measures(self.reading.unit_letters)),
             max_items: self.max_items,
             headroom_millionths: self.headroom.unwrap_or(0),
+            owned: &self.owned,
         };
         let reading =
             Options { bin_column: self.bin_column.clone(), finds_hosts: true, ..self.reading.clone() };

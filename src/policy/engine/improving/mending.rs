@@ -22,9 +22,9 @@ use crate::{
 pub fn culprits(search: &Search, host: usize) -> Option<Vec<usize>> {
     let solution = &*search.solution;
     let mut misplaced = Vec::new();
-    if solution.has_rules() {
+    if solution.has_rules() || solution.is_a_suspect(host) {
         let view = solution.view(host);
-        let is_misplaced = |&item: &usize| view.tolerate(&solution.items[item].demand.traits).is_err();
+        let is_misplaced = |&item: &usize| view.tolerate(&solution.items[item].demand).is_err();
         misplaced.extend(solution.hosts[host].items.iter().copied().filter(is_misplaced));
         search.sort_largest_first(&mut misplaced);
     }
@@ -174,6 +174,11 @@ pub fn go_on_draining(search: &mut Search, draining: impl Iterator<Item = BinId>
 /// Lifts items off `host` until it is within its limits, beginning with `first` if that may move. Gives them.
 pub fn lift_excess(search: &mut Search, host: usize, first: usize) -> Vec<usize> {
     let mut pool = Vec::new();
+    let state = &search.solution.items[first];
+    if !state.is_fixed && search.solution.view(host).row.outgrown_by(state.demand.sizes()).is_some() {
+        search.solution.shift(first, None);
+        pool.push(first);
+    }
     while let Some(culprits) = excess_items(search, host) {
         let Some(&item) = culprits.iter().find(|&&item| item == first).or(culprits.first()) else { break };
         search.solution.shift(item, None);

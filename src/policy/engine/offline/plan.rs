@@ -136,7 +136,7 @@ fn kept(packing: &Packing) -> Vec<Kept> {
         let host = search.solution.host_of(bin);
         let (because, item, blockers) = keeps(&mut search, host, packing);
         let view = search.solution.view(host);
-        let whole_host = HostView { limits: &view.row.host.capacity, ..view };
+        let whole_host = HostView { limits: view.row.offered(), ..view };
         let share = even::share(&whole_host, std::iter::empty());
         Kept { host: name(packing, bin), share, because, item, blockers }
     };

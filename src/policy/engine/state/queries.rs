@@ -146,7 +146,9 @@ impl Solution {
     pub fn suits(&self, offering: usize, item: usize) -> bool {
         let demand = &self.items[item].demand;
         let offering = &self.offerings[offering];
-        each_fits(&demand.amounts, &offering.usable) && demand.traits.unmet_need(&offering.row).is_none()
+        let is_large_enough = each_fits(&demand.amounts, &offering.usable)
+            && offering.row.outgrown_by(demand.sizes()).is_none();
+        is_large_enough && demand.traits.unmet_need(&offering.row).is_none()
     }
 
     pub fn some_host_suits(&self, item: usize) -> bool {

@@ -37,7 +37,7 @@ fn items_of(solution: &Solution) -> Vec<impl PartialEq + Debug> {
     let bin = |host: Option<usize>| host.map(|host| solution.hosts[host].bin);
     let facts = |item: usize| {
         let state = &solution.items[item];
-        let breach = state.host.and_then(|host| solution.view(host).tolerate(&state.demand.traits).err());
+        let breach = state.host.and_then(|host| solution.view(host).tolerate(&state.demand).err());
         let places = [bin(state.host), bin(state.home)];
         (state.id, &state.demand, state.weight, places, state.is_fixed, state.move_history, breach.is_some())
     };

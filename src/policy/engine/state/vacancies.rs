@@ -84,7 +84,11 @@ mod tests {
     #[test]
     fn only_the_first_twin_with_a_host_left_is_found() {
         let offering = |(size, zone): (u64, &str)| Offering {
-            row: Row::new(BinId(1), Host::new("host", [size]).with_label("zone", zone).into()),
+            row: Row::new(
+                BinId(1),
+                Host::new("host", [size]).with_label("zone", zone).into(),
+                &Default::default(),
+            ),
             usable: [size].into_iter().collect(),
             cost: 1,
             count: 1,

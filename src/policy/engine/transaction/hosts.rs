@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Transaction;
 use crate::{
-    packing::{BinId, Event, Host, KINDS_MAX, Move, Packing, Placement, Reason, Refusal, Row, quoted},
+    packing::{BinId, Event, Goal, Host, KINDS_MAX, Move, Packing, Placement, Reason, Refusal, Row, quoted},
     policy::{
         Differences, HostUpdate, Report,
         engine::{
@@ -62,8 +62,35 @@ impl Transaction<'_> {
             }
             self.add_host(host)?;
         }
+        self.check_settings_against_hosts()?;
         self.finish();
         Ok(())
+    }
+
+    /// Refuses settings and hosts that contradict each other.
+    pub(super) fn check_settings_against_hosts(&self) -> Result<(), Refusal> {
+        let settings = self.packing.settings();
+        let inventory = self.packing.inventory();
+        if settings.goal == Some(Goal::Even)
+            && let Some(endless) = inventory.rows().find(|row| row.host.count.is_none())
+        {
+            return Err(Refusal::invalid(format!(
+                "--goal even spreads the items over all hosts, and {} has the count any; give it a count, or use --goal cheapest",
+                quoted(&endless.host.name)
+            )));
+        }
+        let label = settings.survive.as_deref().filter(|&label| label != "host");
+        let is_unknown = |label: &&str| {
+            inventory.rows().next().is_some()
+                && inventory.rows().all(|row| !row.host.labels.contains_key(*label))
+        };
+        match label.filter(is_unknown) {
+            Some(label) => Err(Refusal::invalid(format!(
+                "--survive names the label {}, but no host has it; check its spelling, or use host or none",
+                quoted(label)
+            ))),
+            None => Ok(()),
+        }
     }
 
     fn add_host(&mut self, host: &Host) -> Result<(), Refusal> {
@@ -144,9 +171,10 @@ impl Transaction<'_> {
                     quoted(&host.name)
                 )));
             }
-            self.check_loads(&row, &Row::new(row.id, host.clone()))?;
+            self.check_loads(&row, &Row::new(row.id, host.clone(), &self.packing.settings().overcommit))?;
             self.emit(Event::HostSet(row.id, host));
         }
+        self.check_settings_against_hosts()?;
         self.finish();
         Ok(())
     }

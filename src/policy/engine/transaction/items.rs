@@ -74,6 +74,7 @@ impl Transaction<'_> {
 
     pub fn configure(&mut self, changes: Reconfiguration) -> Result<(), Refusal> {
         let configuration = changes.applied_to(self.packing.settings())?;
+        self.keep_rollback_copy();
         if !configuration.confirms && self.packing.flight_count() > 0 {
             return Err(
                 Reason::NotNow("moves are in flight; end them with `done` or `failed` first".into()).into()
@@ -82,6 +83,7 @@ impl Transaction<'_> {
             self.drop_queue();
         }
         self.emit(Event::Configured(configuration));
+        self.check_settings_against_hosts()?;
         self.moves_left = self.packing.settings().max_moves;
         self.finish();
         Ok(())
@@ -134,6 +136,9 @@ impl Transaction<'_> {
         let solution = self.solution();
         let item = solution.place_of(resize.item).expect(SOUND);
         let Some(view) = solution.items[item].host.map(|host| solution.view(host)) else { return true };
+        if view.row.outgrown_by(resize.sizes).is_some_and(|at| resize.sizes[at] > resize.former.sizes()[at]) {
+            return false;
+        }
         let mut dimensions =
             resize.sizes.iter().zip(resize.former.sizes()).zip(view.load.iter().zip(view.limits));
         dimensions.all(|((new, old), (load, limit))| new <= old || load + new - old <= *limit)
@@ -141,7 +146,8 @@ impl Transaction<'_> {
 
     /// A resize cannot wait for a move that takes time.
     fn require_room_for(&self, item: ItemId, sizes: &[u64]) -> Result<(), Refusal> {
-        let Err(Violation::NotAdmitted(bin, Obstacle::Resource(at))) = self.packing.check_growth(item, sizes)
+        let Err(Violation::NotAdmitted(bin, Obstacle::Resource(at) | Obstacle::HostSize(at))) =
+            self.packing.check_growth(item, sizes)
         else {
             return Ok(());
         };
@@ -189,8 +195,8 @@ impl Transaction<'_> {
 
 /// Whether the host of `item`, if it has one, holds no more than it may.
 fn is_within_limits(solution: &Solution, item: usize) -> bool {
-    solution.items[item]
-        .host
-        .map(|host| solution.view(host))
-        .is_none_or(|view| each_fits(view.load, view.limits))
+    solution.items[item].host.map(|host| solution.view(host)).is_none_or(|view| {
+        each_fits(view.load, view.limits)
+            && view.row.outgrown_by(solution.items[item].demand.sizes()).is_none()
+    })
 }
