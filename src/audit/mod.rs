@@ -2,6 +2,7 @@
 //!
 //! It imports neither the policy nor the solver, so trusting a log does not mean trusting those.
 
+mod groups;
 #[cfg(test)]
 mod tests;
 
@@ -210,6 +211,8 @@ fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation
         paper.map(
             |paper| if packing.totals.repacks == 0 { paper.first_bound() } else { packing.statistics.bound },
         );
+    let has_groups = packing.fleet().is_some_and(|fleet| fleet.rules.has_groups());
+    let before = has_groups.then(|| packing.clone());
     for event in events {
         if paper.is_some()
             && (event.needs_a_fleet() || !matches!(event, Event::Inserted(_) | Event::Repacked(_)))
@@ -224,6 +227,9 @@ fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation
         if matches!(event, Event::Certified(claim) if !claim.is_true(&packing.certified_kinds())) {
             return Err(Violation::FalseCertificate);
         }
+    }
+    if let Some(before) = before {
+        groups::check(before, events, packing)?;
     }
     Ok(Replayed { paper_bound: bound, is_in_order })
 }

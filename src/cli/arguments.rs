@@ -126,7 +126,7 @@ pub(super) enum Command {
         #[arg(long, value_name = "REVISION")]
         at: Option<u64>,
     },
-    /// List the rules that keep items apart, or change them
+    /// List the rules that keep items apart or together, or change them
     Rules {
         #[command(subcommand)]
         command: Option<RulesCommand>,

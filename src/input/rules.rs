@@ -1,23 +1,27 @@
 //! A file of rules, one to a row. Under `tag,max,per`, the row `db,1,zone` allows one item with the tag `db` in each zone.
 
 use super::{
-    DecimalMark, ParseError, Remarks, amounts::whole, asides::Figures, headers::first_named, table::Table,
+    DecimalMark, ParseError, Remarks, amounts::whole, asides::Figures, cells::read_switch,
+    headers::first_named, table::Table,
 };
 use crate::packing::{Rule, quoted};
 
-const COLUMNS: [&str; 4] = ["tag", "max", "per", "beside"];
+const COLUMNS: [&str; 6] = ["tag", "max", "per", "beside", "together", "soft"];
 
 pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<Vec<Rule>, ParseError> {
     if table.names.is_empty() && table.len() == 0 {
         return Ok(Vec::new());
     }
     let columns = COLUMNS.map(|name| first_named(&table.names, &[name]));
-    let [Some(tag), Some(max), per, beside] = columns else {
+    let [tag, max, per, beside, together, soft] = columns;
+    let Some(tag) = tag.filter(|_| max.is_some() || together.is_some()) else {
         let problem = "it lacks the columns tag and max; give the rules a header, such as tag,max,per,beside";
         return Err(ParseError::at(table.header_line(), problem));
     };
     // A tag alone is a rule that lacks its max, and must not pass for a heading.
-    Figures { sizes: &[max], quantity: None, may_be_empty: true }.set_aside(table, remarks);
+    if let (Some(max), None) = (max, together) {
+        Figures { sizes: &[max], quantity: None, may_be_empty: true }.set_aside(table, remarks);
+    }
     for (column, header) in table.names.iter().enumerate() {
         if !columns.contains(&Some(column)) && table.filled(column).next().is_some() {
             remarks.warn(format!(
@@ -29,17 +33,24 @@ pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<Vec<Rule>
     }
     let mut rules = Vec::new();
     for (row, &line) in table.lines.iter().enumerate() {
-        let text = table.cell(row, max);
+        let cell = |column: Option<usize>| column.map_or("", |column| table.cell(row, column));
+        let together = read_switch(cell(together)).map_err(|error| error.on(line))?;
+        let soft = read_switch(cell(soft)).map_err(|error| error.on(line))?;
+        let text = if together && cell(max).is_empty() { "0" } else { cell(max) };
         let Some(most) = whole(text, DecimalMark::Point).and_then(|most| most.try_into().ok()) else {
             return Err(ParseError::at(
                 line,
                 format!("the max {} is no whole number; write one, such as 1", quoted(text)),
             ));
         };
-        let optional =
-            |column: Option<usize>| Some(table.cell(row, column?).to_owned()).filter(|text| !text.is_empty());
-        let rule =
-            Rule { per: optional(per), beside: optional(beside), ..Rule::new(table.cell(row, tag), most) };
+        let optional = |column: Option<usize>| Some(cell(column).to_owned()).filter(|text| !text.is_empty());
+        let rule = Rule {
+            together,
+            soft,
+            per: optional(per),
+            beside: optional(beside),
+            ..Rule::new(table.cell(row, tag), most)
+        };
         rule.normal().check().map_err(|refusal| ParseError::at(line, refusal.to_string()))?;
         rules.push(rule);
     }

@@ -83,14 +83,32 @@ pub(super) struct StoredRule {
 
 impl From<&Arc<Rule>> for StoredRule {
     fn from(rule: &Arc<Rule>) -> Self {
-        let Rule { tag, max, per, beside } = Rule::clone(rule);
+        let Rule { tag, max, per, beside, .. } = Rule::clone(rule);
         Self { tag, max, per, beside }
     }
 }
 
 impl From<StoredRule> for Arc<Rule> {
     fn from(StoredRule { tag, max, per, beside }: StoredRule) -> Self {
-        Rule { tag, max, per, beside }.into()
+        Rule { per, beside, ..Rule::new(tag, max) }.into()
+    }
+}
+
+/// A rule of format 4: with whether it keeps items together, and whether it is soft.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredRuleWithModes(StoredRule, bool, bool);
+
+impl From<&Arc<Rule>> for StoredRuleWithModes {
+    fn from(rule: &Arc<Rule>) -> Self {
+        Self(rule.into(), rule.together, rule.soft)
+    }
+}
+
+impl From<StoredRuleWithModes> for Arc<Rule> {
+    fn from(
+        StoredRuleWithModes(StoredRule { tag, max, per, beside }, together, soft): StoredRuleWithModes,
+    ) -> Self {
+        Rule { tag, max, per, beside, together, soft }.into()
     }
 }
 

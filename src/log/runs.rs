@@ -7,7 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::{
     Corruption, Format,
     codec::{self, Leb, StoredCertificate, lebs, unlebs},
-    fleet::{StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredTraits},
+    fleet::{
+        StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredRuleWithModes, StoredTraits,
+    },
     settings::{self, Extra, StoredConfiguration, StoredSettings},
 };
 use crate::packing::{
@@ -79,6 +81,8 @@ pub(super) enum Run {
     Lost(Vec<Leb>),
     /// No event: a figure.
     Credit(u64),
+    RulesSetWithModes(Vec<StoredRuleWithModes>),
+    RulesRemovedWithModes(Vec<StoredRuleWithModes>),
 }
 
 const ENDINGS: [Ending; 3] = [Ending::Done, Ending::Failed, Ending::Cancelled];
@@ -124,6 +128,9 @@ pub(super) const CHECKPOINT_TAG: u32 = 15;
 fn same_run(a: &Event, b: &Event) -> bool {
     match a {
         _ if a.needs_a_fleet() != b.needs_a_fleet() => false,
+        Event::RuleSet(_) | Event::RuleRemoved(_) if a.is_beyond_format_3() != b.is_beyond_format_3() => {
+            false
+        }
         Event::Inserted(a) => b.inserted().is_some_and(|b| {
             a.item.0.wrapping_add(1) == b.item.0 && a.sizes.is_empty() == b.sizes.is_empty()
         }),
@@ -168,7 +175,7 @@ impl Format {
             _ => Self::SECOND,
         };
         let least = match commit {
-            _ if commit.statistics.repack.is_some() || commit.statistics.credit.is_some() => Self::FOURTH,
+            _ if commit.statistics.is_beyond_format_3() => Self::FOURTH,
             _ if commit.statistics.costs.is_some() => Self::THIRD,
             _ if commit.checkpoint.is_some() => Self::SECOND,
             _ => Self::FIRST,
@@ -216,6 +223,12 @@ impl Run {
             Event::Placed(..) => Self::Placed(
                 each!(Event::Placed(item, bin) => [Leb::step(&mut last[0], item.0), Leb::step(&mut last[1], bin.0)]).collect(),
             ),
+            Event::RuleSet(rule) if rule.is_beyond_format_3() => {
+                Self::RulesSetWithModes(each!(Event::RuleSet(rule) => rule.into()).collect())
+            }
+            Event::RuleRemoved(rule) if rule.is_beyond_format_3() => {
+                Self::RulesRemovedWithModes(each!(Event::RuleRemoved(rule) => rule.into()).collect())
+            }
             Event::RuleSet(_) => Self::RulesSet(each!(Event::RuleSet(rule) => rule.into()).collect()),
             Event::RuleRemoved(_) => Self::RulesRemoved(each!(Event::RuleRemoved(rule) => rule.into()).collect()),
             Event::Priced(prices) => Self::Priced((&**prices).into()),
@@ -359,6 +372,12 @@ impl Run {
                 Event::Placed(ItemId(item.follow(&mut last[0])), BinId(bin.follow(&mut last[1])))
             })),
             Self::RulesSet(rules) => events.extend(rules.into_iter().map(|rule| Event::RuleSet(rule.into()))),
+            Self::RulesSetWithModes(rules) => {
+                events.extend(rules.into_iter().map(|rule| Event::RuleSet(rule.into())))
+            }
+            Self::RulesRemovedWithModes(rules) => {
+                events.extend(rules.into_iter().map(|rule| Event::RuleRemoved(rule.into())))
+            }
             Self::RulesRemoved(rules) => {
                 events.extend(rules.into_iter().map(|rule| Event::RuleRemoved(rule.into())))
             }

@@ -15,7 +15,9 @@ use super::{
     Chain, Corruption, Format, Point, Tip,
     chain::Fingerprint,
     codec::{self, Leb, StoredCertificate, StoredStatistics},
-    fleet::{StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredTraits},
+    fleet::{
+        StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredRuleWithModes, StoredTraits,
+    },
     settings::{self, Extra, StoredSettings},
     traffic::StoredTraffic,
 };
@@ -68,6 +70,8 @@ enum Section {
     Losses(Vec<(Arc<str>, u64)>, Vec<Leb>),
     /// If the commit states it.
     Credit(u64),
+    /// The rules that are soft, or keep items together. `Rules` has only the others.
+    RulesWithModes(Vec<StoredRuleWithModes>),
 }
 
 /// What the sections say that has to wait for the items.
@@ -95,11 +99,13 @@ fn traits_section(all: &IdMap<Traits>) -> Section {
 fn sections_of(packing: &Packing) -> Vec<Section> {
     let Some(fleet) = packing.fleet() else { return Vec::new() };
     let hosts = || fleet.inventory.rows().map(|row| StoredHost::new(row.id, &row.host)).collect();
+    let (with_modes, plain): (Vec<_>, Vec<_>) =
+        fleet.rules.iter().partition(|rule| rule.is_beyond_format_3());
     let sections = [
         packing.settings().has_hosts.then(|| Section::Hosts(hosts(), fleet.inventory.last_ids)),
         packing.statistics.costs.map(|costs| Section::Costs(costs.into())),
         fleet.prices.as_deref().map(|prices| Section::Prices(prices.into())),
-        (!fleet.rules.is_empty()).then(|| Section::Rules(fleet.rules.iter().map(Into::into).collect())),
+        (!plain.is_empty()).then(|| Section::Rules(plain.into_iter().map(Into::into).collect())),
         (fleet.traits.len() > 0).then(|| traits_section(&fleet.traits)),
         StoredTraffic::of(packing).map(Section::Traffic),
         (!fleet.moved.is_empty()).then(|| Section::Moved(fleet.moved.to_vec())),
@@ -109,6 +115,8 @@ fn sections_of(packing: &Packing) -> Vec<Section> {
             Section::Losses(hosts.collect(), codec::steps(losses.stranded.iter().map(|(item, ())| item)))
         }),
         packing.statistics.credit.map(Section::Credit),
+        (!with_modes.is_empty())
+            .then(|| Section::RulesWithModes(with_modes.into_iter().map(Into::into).collect())),
     ];
     sections.into_iter().flatten().collect()
 }
@@ -129,6 +137,11 @@ impl Section {
                 Arc::make_mut(&mut packing.fleet_mut().inventory).last_ids = last_ids;
             }
             Self::Rules(rules) => {
+                for rule in rules {
+                    packing.apply(&Event::RuleSet(rule.into()))?;
+                }
+            }
+            Self::RulesWithModes(rules) => {
                 for rule in rules {
                     packing.apply(&Event::RuleSet(rule.into()))?;
                 }
@@ -163,10 +176,8 @@ impl Section {
 
 /// The lowest format that can express the state.
 fn format_of(packing: &Packing, oldest: Revision) -> Format {
-    if packing.statistics.repack.is_some()
-        || packing.statistics.credit.is_some()
-        || packing.losses().is_some()
-    {
+    let has_modes = packing.fleet().is_some_and(|fleet| fleet.rules.has_soft() || fleet.rules.has_groups());
+    if packing.statistics.is_beyond_format_3() || packing.losses().is_some() || has_modes {
         Format::FOURTH
     } else if packing.fleet().is_some() {
         Format::of_settings(packing.settings()).max(Format::THIRD)

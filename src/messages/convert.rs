@@ -109,7 +109,20 @@ fn sent_sizes(size: u64, sizes: &[u64]) -> (u64, Sizes) {
 
 impl From<BinSummary> for proto::Bin {
     fn from(
-        BinSummary { bin, load, loads, items, pinned, closed, draining, stalled, arriving, unsound, host }: BinSummary,
+        BinSummary {
+            bin,
+            load,
+            loads,
+            items,
+            pinned,
+            closed,
+            draining,
+            stalled,
+            arriving,
+            unsound,
+            soft_broken,
+            host,
+        }: BinSummary,
     ) -> Self {
         Self {
             bin: bin.0,
@@ -122,6 +135,7 @@ impl From<BinSummary> for proto::Bin {
             stalled,
             arriving,
             unsound,
+            soft_broken,
             host: text(&host),
         }
     }
@@ -331,6 +345,7 @@ pub(crate) fn size_response(
         costs: summary.costs.map(Into::into),
         waiting: summary.waiting,
         unsound: summary.unsound,
+        soft_broken: summary.soft_broken,
         is_fleet: summary.is_fleet,
         in_flight: summary.in_flight,
         planned: summary.planned,

@@ -60,15 +60,15 @@ pub(crate) fn setup(request: &mut proto::CreateStoreRequest) -> Result<Vec<Chang
 
 impl From<&Rule> for proto::Rule {
     fn from(rule: &Rule) -> Self {
-        let Rule { tag, max, per, beside } = rule.clone();
-        Self { tag, max, per: per.unwrap_or_default(), beside: beside.unwrap_or_default() }
+        let Rule { tag, max, per, beside, together, soft } = rule.clone();
+        Self { tag, max, together, soft, per: per.unwrap_or_default(), beside: beside.unwrap_or_default() }
     }
 }
 
 impl From<proto::Rule> for Rule {
-    fn from(proto::Rule { tag, max, per, beside }: proto::Rule) -> Self {
+    fn from(proto::Rule { tag, max, per, beside, together, soft }: proto::Rule) -> Self {
         let [per, beside] = [per, beside].map(|text| Some(text).filter(|text| !text.is_empty()));
-        Self { tag, max, per, beside }
+        Self { tag, max, per, beside, together, soft }
     }
 }
 

@@ -403,17 +403,21 @@ pub(crate) struct Rule {
     max: u32,
     per: Option<String>,
     beside: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    together: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    soft: bool,
 }
 
 impl From<proto::Rule> for Rule {
-    fn from(proto::Rule { tag, max, per, beside }: proto::Rule) -> Self {
-        Self { tag, max, per: unless_empty(per), beside: unless_empty(beside) }
+    fn from(proto::Rule { tag, max, per, beside, together, soft }: proto::Rule) -> Self {
+        Self { tag, max, together, soft, per: unless_empty(per), beside: unless_empty(beside) }
     }
 }
 
 impl From<Rule> for proto::Rule {
-    fn from(Rule { tag, max, per, beside }: Rule) -> Self {
-        Self { tag, max, per: per.unwrap_or_default(), beside: beside.unwrap_or_default() }
+    fn from(Rule { tag, max, per, beside, together, soft }: Rule) -> Self {
+        Self { tag, max, together, soft, per: per.unwrap_or_default(), beside: beside.unwrap_or_default() }
     }
 }
 

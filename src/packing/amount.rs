@@ -98,6 +98,11 @@ pub(crate) enum Obstacle {
     /// The host does not meet the item's need with this index.
     Need(u8),
     Rule(Clash),
+    /// The item's group is elsewhere. It has the place of the tag among the item's, and of the rule among the tag's.
+    Group {
+        tag: u8,
+        rule: u8,
+    },
 }
 
 impl Obstacle {

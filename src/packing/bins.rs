@@ -28,6 +28,8 @@ pub struct BinSummary {
     pub arriving: u64,
     /// Whether it is overfull, or holds an item that breaks a need or a rule.
     pub unsound: bool,
+    /// Whether it is sound, but holds an item that breaks a soft rule.
+    pub soft_broken: bool,
     /// In a store with hosts, its name.
     pub host: Option<Arc<str>>,
 }
@@ -95,6 +97,7 @@ impl Packing {
                     stalled: stalled.binary_search(&bin).is_ok(),
                     arriving: 0,
                     unsound: self.is_unsound(bin),
+                    soft_broken: self.is_soft_broken(bin),
                     items: 0,
                     pinned: 0,
                     host: self.host_name(bin),

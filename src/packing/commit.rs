@@ -30,6 +30,11 @@ pub(crate) struct RepackUnderWay {
 }
 
 impl Statistics {
+    /// Whether it has one that 0.3 lacked.
+    pub fn is_beyond_format_3(self) -> bool {
+        self.repack.is_some() || self.credit.is_some()
+    }
+
     /// Without hosts, each bin costs 1.
     pub fn costs_or_bins(self) -> Costs {
         self.costs.unwrap_or(Costs {

@@ -245,6 +245,7 @@ impl Event {
             Self::Created(settings) => settings.configuration().is_beyond_format_3(),
             Self::Configured(configuration) => configuration.is_beyond_format_3(),
             Self::Planned(step) | Self::Began(_, step) | Self::Ended(_, step, _) => step.is_restart(),
+            Self::RuleSet(rule) | Self::RuleRemoved(rule) => rule.is_beyond_format_3(),
             Self::Lost(_) => true,
             Self::Inserted(_)
             | Self::Removed(_)
@@ -260,8 +261,6 @@ impl Event {
             | Self::Placed(..)
             | Self::Reported(_)
             | Self::Priced(_)
-            | Self::RuleSet(_)
-            | Self::RuleRemoved(_)
             | Self::Dropped(_)
             | Self::Draining(_) => false,
         }

@@ -33,12 +33,12 @@ pub use bins::{BinSummary, HostSummary};
 pub use certificate::{Certificate, Step};
 pub use commit::Costs;
 pub(crate) use commit::{Checkpoint, Commit, Found, Hash, Receipt, RepackUnderWay, Statistics};
-pub(crate) use constraints::{Context, HostView, Rivals};
+pub(crate) use constraints::{Context, Heeds, HostView, Rivals};
 pub use event::{Destination, Ending, Event, Move, Placement};
 pub use fleet::{Blocker, Cause, Host, Prices, Rule, Traits};
 pub(crate) use fleet::{
-    Demand, Inventory, KINDS_MAX, Limit, Neighbours, Offer, RULES_MAX, Row, Rules, SCOPES_MAX, Scales,
-    TRAITS_MAX, TopologyCounts, Word, fingerprint, parts_of_need,
+    Demand, Domain, Inventory, KINDS_MAX, Limit, Neighbours, Offer, RULES_MAX, Row, Rules, SCOPES_MAX,
+    Scales, TRAITS_MAX, TopologyCounts, Word, fingerprint, parts_of_need,
 };
 pub(crate) use guarantee::{Guarantee, MILLION, Scheme};
 pub(crate) use id_map::IdMap;

@@ -17,7 +17,7 @@ pub(crate) enum Violation {
         Obstacle::MaxItems | Obstacle::Resource(_) | Obstacle::Headroom(_) => format!("bin {} is overfull", .0),
         Obstacle::HostSize(_) => format!("an item enters bin {}, which is smaller than the item", .0),
         Obstacle::Need(_) => format!("an item enters bin {}, which does not meet its needs", .0),
-        Obstacle::Rule(_) => format!("an item enters bin {}, and breaks a rule there", .0),
+        Obstacle::Rule(_) | Obstacle::Group { .. } => format!("an item enters bin {}, and breaks a rule there", .0),
     })]
     NotAdmitted(BinId, Obstacle),
     #[error("item {item} should have the id {expected}")]
@@ -78,6 +78,8 @@ pub(crate) enum Violation {
     Cost { stated: Option<u64>, actual: Option<u64> },
     #[error("the cost {cost} exceeds the bound {bound}")]
     CostAboveBound { cost: u64, bound: u64 },
+    #[error("item {0} is parted from its group")]
+    Parted(ItemId),
     #[error("the paper policy only inserts and repacks")]
     NotInFigure1,
 }

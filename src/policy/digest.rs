@@ -202,6 +202,8 @@ enum Entry {
     Goal,
     Survive,
     Overcommit,
+    Together,
+    Soft,
 }
 
 struct Entries(Sha256);
@@ -257,6 +259,8 @@ impl Entries {
         self.add(kind, rule.max.into(), &rule.tag);
         self.texts(Entry::Label, &rule.per);
         self.texts(Entry::Tag, &rule.beside);
+        self.add_if(Entry::Together, rule.together.then_some(0));
+        self.add_if(Entry::Soft, rule.soft.then_some(0));
     }
 
     fn target(&mut self, kind: Entry, target: &Target) {

@@ -66,6 +66,8 @@ pub struct Summary {
     pub waiting: u64,
     /// The hosts that are overfull, or hold an item that breaks a need or a rule.
     pub unsound: u64,
+    /// The other hosts on which a soft rule has given way.
+    pub soft_broken: u64,
     /// The moves that have begun and not ended.
     pub in_flight: u64,
     /// The moves that are planned and have not begun.
@@ -177,6 +179,7 @@ impl Summary {
             costs: statistics.costs,
             waiting: packing.waiting_count(),
             unsound: packing.unsound_count(),
+            soft_broken: packing.soft_broken_count(),
             is_fleet: packing.is_a_fleet(),
             in_flight: packing.flight_count(),
             planned: packing.queued_count(),

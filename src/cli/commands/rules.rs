@@ -21,9 +21,9 @@ use crate::{
 
 #[derive(Subcommand)]
 pub(crate) enum RulesCommand {
-    /// Add a rule: at most so many items with a tag on a host
+    /// Add a rule: at most so many items with a tag on a host, or all of them on one
     #[command(
-        after_help = "Examples:\n  packlog rules add web --max 1\n  packlog rules add db --max 1 --per zone\n  packlog rules add batch --max 0 --beside db\n  packlog rules add --file rules.csv"
+        after_help = "Examples:\n  packlog rules add web --max 1\n  packlog rules add db --max 1 --per zone --soft\n  packlog rules add shop --together --per rack\n  packlog rules add batch --max 0 --beside db\n  packlog rules add --file rules.csv"
     )]
     Add(With<Add>),
     /// Remove the rules for a tag, or those of them that --per and --beside name
@@ -31,17 +31,24 @@ pub(crate) enum RulesCommand {
 }
 
 #[derive(Args)]
+#[command(group = ArgGroup::new("how").args(["max", "together"]))]
 pub(crate) struct Add {
     /// The tag; * is each tag by itself
-    #[arg(required_unless_present = "file", requires = "max")]
+    #[arg(required_unless_present = "file", requires = "how")]
     tag: Option<String>,
     /// The most items with that tag
     #[arg(long, value_name = "K")]
     max: Option<u32>,
+    /// Keep all items with the tag on one host, or in one value of --per
+    #[arg(long, conflicts_with = "beside")]
+    together: bool,
+    /// Let the rule give way where an item would otherwise find no host. With --file, each rule
+    #[arg(long)]
+    soft: bool,
     #[command(flatten)]
     scope: Scope,
-    /// Read them from a table with the columns tag, max, per and beside; - is standard input
-    #[arg(long, conflicts_with_all = ["tag", "max", "per", "beside"])]
+    /// Read them from a table with the columns tag, max, per, beside, together and soft; - is standard input
+    #[arg(long, conflicts_with_all = ["tag", "max", "per", "beside", "together"])]
     file: Option<PathBuf>,
 }
 
@@ -49,6 +56,9 @@ pub(crate) struct Add {
 pub(crate) struct Remove {
     /// The rules' tag
     tag: String,
+    /// Only those that keep its items together
+    #[arg(long)]
+    together: bool,
     #[command(flatten)]
     scope: Scope,
 }
@@ -78,8 +88,8 @@ pub(crate) struct WhyCommand {
 }
 
 impl Scope {
-    fn rule(self, tag: String, max: u32) -> Rule {
-        Rule { per: self.per, beside: self.beside, ..Rule::new(tag, max) }
+    fn rule(self, tag: String, max: u32, together: bool) -> Rule {
+        Rule { together, per: self.per, beside: self.beside, ..Rule::new(tag, max) }
     }
 }
 
@@ -112,11 +122,14 @@ impl Session {
         let settings = self.settings().await?;
         let (deed, how) = match command {
             None => return self.list_rules(at).await,
-            Some(RulesCommand::Add(With { what: Add { tag, max, scope, file }, how })) => {
-                let rules = match file {
+            Some(RulesCommand::Add(With { what: Add { tag, max, together, soft, scope, file }, how })) => {
+                let mut rules = match file {
                     Some(path) => Reading::new(&path, &Options::default()).rules()?,
-                    None => vec![scope.rule(tag.unwrap_or_default(), max.unwrap_or_default())],
+                    None => vec![scope.rule(tag.unwrap_or_default(), max.unwrap_or_default(), together)],
                 };
+                for rule in &mut rules {
+                    rule.soft |= soft;
+                }
                 let what = if let [rule] = &rules[..] {
                     format!("the rule of {rule}")
                 } else {
@@ -124,9 +137,9 @@ impl Session {
                 };
                 (Deed::new(Write::AddRules(request_of(&rules)), ["add", "added"], what), how)
             }
-            Some(RulesCommand::Remove(With { what: Remove { tag, scope }, how })) => {
+            Some(RulesCommand::Remove(With { what: Remove { tag, together, scope }, how })) => {
                 let what = format!("the rules for {}", quoted(&tag));
-                let write = Write::RemoveRules(request_of(&[scope.rule(tag, 0)]));
+                let write = Write::RemoveRules(request_of(&[scope.rule(tag, 0, together)]));
                 (Deed::new(write, ["remove", "removed"], what), how)
             }
         };
@@ -144,18 +157,25 @@ impl Session {
     async fn list_rules(&mut self, revision: Option<u64>) -> Result<(), Failure> {
         let mut stream =
             self.client.rules(proto::BinsRequest { store: self.store.clone(), revision }).await?.into_inner();
-        let mut rows = Vec::new();
+        let mut rules = Vec::new();
         while let Some(message) = stream.message().await? {
-            for rule in message.rules {
-                match self.out.style {
-                    Style::Json => self.out.json(&json::Rule::of(rule))?,
-                    Style::Table | Style::Csv => {
-                        rows.push(vec![rule.tag, rule.max.to_string(), rule.per, rule.beside])
-                    }
-                }
-            }
+            rules.extend(message.rules);
         }
-        Ok(self.out.table(&["tag", "max", "per", "beside"], &rows)?)
+        if self.out.style == Style::Json {
+            for rule in rules {
+                self.out.json(&json::Rule::of(rule))?;
+            }
+            return Ok(());
+        }
+        let titles = ["tag", "max", "per", "beside", "together", "soft"];
+        let columns = if rules.iter().any(|rule| rule.together || rule.soft) { titles.len() } else { 4 };
+        let row = |rule: proto::Rule| {
+            let max = if rule.together { String::new() } else { rule.max.to_string() };
+            let [together, soft] =
+                [rule.together, rule.soft].map(|is_so| if is_so { "yes" } else { "" }.to_owned());
+            [rule.tag, max, rule.per, rule.beside, together, soft][..columns].to_vec()
+        };
+        Ok(self.out.table(&titles[..columns], &Vec::from_iter(rules.into_iter().map(row)))?)
     }
 
     pub(crate) async fn why(&mut self, WhyCommand { key, item, bin }: WhyCommand) -> Result<(), Failure> {

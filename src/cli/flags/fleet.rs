@@ -22,7 +22,7 @@ pub(crate) struct FleetFiles {
     /// A column of numbers in the hosts' file that is a label, and no resource
     #[arg(long, value_name = "NAME", requires = "hosts")]
     pub label_column: Vec<String>,
-    /// A table of rules, with the columns tag and max, and perhaps per and beside
+    /// A table of rules, with the columns tag and max, and perhaps per, beside, together and soft
     #[arg(long, value_name = "FILE")]
     pub rules: Option<PathBuf>,
 }

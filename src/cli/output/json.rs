@@ -138,11 +138,15 @@ pub(crate) struct Rule {
     per: String,
     #[serde(skip_serializing_if = "is_default")]
     beside: String,
+    #[serde(skip_serializing_if = "is_default")]
+    together: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    soft: bool,
 }
 
 impl Rule {
-    pub fn of(proto::Rule { tag, max, per, beside }: proto::Rule) -> Self {
-        Self { tag, max, per, beside }
+    pub fn of(proto::Rule { tag, max, per, beside, together, soft }: proto::Rule) -> Self {
+        Self { tag, max, per, beside, together, soft }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::constraint::{Constraint, Context, HostView, IS, Predicate, Rivals, blocker};
+use super::constraint::{Constraint, Context, Heeds, HostView, IS, Predicate, Rivals, blocker};
 use crate::packing::{Blocker, Cause, Clash, Demand, Limit, Neighbours, Obstacle, Rule, Rules, Word};
 
 pub(super) struct Apart;
@@ -44,7 +44,7 @@ impl Constraint for Apart {
                     .clone()
                     .flat_map(move |partner| with_partner(limits, partner).map(move |at| &limits[at]))
             });
-            limits.any(|limit| is_broken(limit, own, count))
+            limits.any(|limit| !limit.rule.soft && is_broken(limit, own, count))
         })
     }
 
@@ -56,15 +56,37 @@ impl Constraint for Apart {
     }
 
     fn predicate(blocker: &Blocker) -> Option<Predicate> {
-        blocker.rule.as_ref().map(|rule| keeps_out(rule, &blocker.subject))
+        blocker.rule.as_ref().filter(|rule| !rule.together).map(|rule| keeps_out(rule, &blocker.subject))
     }
 }
 
 impl HostView<'_> {
     /// Whether any item on it breaks a rule.
     pub fn breaks_a_rule(&self) -> bool {
-        let tags = self.topology.around(self.number, self.row).on_host;
-        tags.iter().any(|&(tag, _)| check(self, &[tag], &[]).is_err())
+        self.tags().any(|tag| check(self, &[tag], &[]).is_err())
+    }
+
+    /// Those of its items.
+    pub fn tags(&self) -> impl Iterator<Item = Word> {
+        self.topology.around(self.number, self.row).on_host.iter().map(|&(tag, _)| tag)
+    }
+
+    /// How badly `item` would break the soft rules there: by how many items it would be above each, in all.
+    pub fn soft_excess(&self, item: &Demand) -> u32 {
+        let neighbours = self.topology.around(self.number, self.row);
+        let added = item.traits.tag_words();
+        let mut excess = 0;
+        for &own in added {
+            for limit in self.rules.concerning(&[own]).filter(|limit| limit.rule.soft) {
+                let count = |tag: Word| neighbours.count(tag, limit.per) + u32::from(added.contains(&tag));
+                if limit.rule.together {
+                    excess += u32::from(self.topology.is_elsewhere(own, limit.per, self.number, self.row));
+                } else if is_broken(limit, own, count) {
+                    excess += count(if limit.tag == Word::NONE { own } else { limit.tag }) - limit.rule.max;
+                }
+            }
+        }
+        excess
     }
 }
 
@@ -77,7 +99,9 @@ fn check(host: &HostView, tags: &[Word], added: &[Word]) -> Result<(), Obstacle>
     let neighbours = host.topology.around(host.number, host.row);
     for (at, &tag) in tags.iter().enumerate() {
         for (listed, is_for_each_tag) in [(tag, false), (Word::NONE, true)] {
-            if let Some(limit) = first_broken(host.rules.listed_under(listed), tag, added, &neighbours) {
+            if let Some(limit) =
+                first_broken(host.rules.listed_under(listed), tag, added, &neighbours, host.heeds)
+            {
                 return Err(Obstacle::Rule(Clash { tag: at as u8, is_for_each_tag, limit: limit as u32 }));
             }
         }
@@ -99,10 +123,16 @@ fn with_partner(limits: &[Limit], partner: Word) -> impl Iterator<Item = usize> 
 }
 
 #[inline]
-fn first_broken(limits: &[Limit], own: Word, added: &[Word], neighbours: &Neighbours) -> Option<usize> {
+fn first_broken(
+    limits: &[Limit],
+    own: Word,
+    added: &[Word],
+    neighbours: &Neighbours,
+    heeds: Heeds,
+) -> Option<usize> {
     let is_broken_here = |&at: &usize| {
         let count = |tag: Word| neighbours.count(tag, limits[at].per) + u32::from(added.contains(&tag));
-        is_broken(&limits[at], own, count)
+        is_broken(&limits[at], own, count) && heeds.rule(&limits[at].rule)
     };
     if limits.len() <= 2 * neighbours.on_host.len() + 2 {
         return (0..limits.len()).find(is_broken_here);

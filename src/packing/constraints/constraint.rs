@@ -2,7 +2,9 @@
 
 use smallvec::SmallVec;
 
-use crate::packing::{Blocker, Cause, Demand, Obstacle, Row, Rules, Settings, TopologyCounts, Traits, Word};
+use crate::packing::{
+    Blocker, Cause, Demand, Obstacle, Row, Rule, Rules, Settings, TopologyCounts, Traits, Word,
+};
 
 /// One host as it is, or as a search imagines it.
 pub(crate) struct HostView<'a> {
@@ -16,6 +18,28 @@ pub(crate) struct HostView<'a> {
     pub topology: &'a TopologyCounts,
     /// What the topology counts call the host. An empty one needs no number.
     pub number: Option<u64>,
+    pub heeds: Heeds,
+}
+
+/// Which rules count, beside the hard ones that keep items apart.
+#[derive(Clone, Copy)]
+pub(crate) struct Heeds {
+    pub soft_rules: bool,
+    pub groups: bool,
+}
+
+impl Heeds {
+    /// What a decision aims to keep,
+    pub const ALL: Self = Self { soft_rules: true, groups: true };
+    /// what it must keep,
+    pub const HARD: Self = Self { soft_rules: false, groups: true };
+    /// and what each of its steps must.
+    pub const STEP: Self = Self { soft_rules: false, groups: false };
+
+    #[inline]
+    pub fn rule(self, rule: &Rule) -> bool {
+        self.soft_rules || !rule.soft
+    }
 }
 
 /// The items whose leaving would help against an obstacle.

@@ -9,17 +9,18 @@ mod constraint;
 mod host_size;
 mod needs;
 mod open;
+mod together;
 mod wording;
 
 use self::constraint::Constraint;
-pub(crate) use self::constraint::{Context, HostView, Rivals};
+pub(crate) use self::constraint::{Context, Heeds, HostView, Rivals};
 use crate::packing::{Blocker, Demand, Obstacle, Rules};
 
 /// Asks each constraint in turn, and gives the first answer that is not None. A host is counted under the first
 /// reason that applies to it, so the lasting ones come first.
 macro_rules! first_answer {
     ($constraint:ident => $question:expr) => {
-        first_answer!($constraint => $question; open::Open, needs::Needs, host_size::HostSize, capacity::Capacity, apart::Apart)
+        first_answer!($constraint => $question; open::Open, needs::Needs, together::Together, host_size::HostSize, capacity::Capacity, apart::Apart)
     };
     ($constraint:ident => $question:expr; $($each:ty),+) => {
         None$(.or_else(|| {

@@ -2,6 +2,7 @@
 
 mod blockers;
 mod demand;
+mod domain;
 mod host;
 mod inventory;
 mod prices;
@@ -13,6 +14,7 @@ mod word;
 
 pub use blockers::{Blocker, Cause};
 pub(crate) use demand::Demand;
+pub(crate) use domain::Domain;
 pub use host::Host;
 pub(super) use inventory::add_capacity;
 pub(crate) use inventory::{Inventory, KINDS_MAX, Row};

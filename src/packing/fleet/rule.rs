@@ -1,6 +1,6 @@
 //! A rule, as its user states it.
 
-/// At most `max` items with `tag` on a host.
+/// At most `max` items with `tag` on a host; or, if it is [`together`](Self::together), all of them on one.
 ///
 /// ```
 /// use packlog::{Change, Item, Packer, Rule, Settings};
@@ -22,15 +22,30 @@ pub struct Rule {
     pub per: Option<String>,
     /// Another tag. The rule then binds only where an item with that is.
     pub beside: Option<String>,
+    /// Whether all items with the tag share a host, or one value of `per`. `max` is then 0, and plays no part.
+    pub together: bool,
+    /// Whether it gives way where an item would otherwise find no host.
+    pub soft: bool,
 }
 
-/// A store has one rule for each: the tag, `per` and `beside`.
-pub(crate) type RuleKey = (String, Option<String>, Option<String>);
+/// A store has one rule for each: the tag, `per`, `beside` and `together`.
+pub(crate) type RuleKey = (String, Option<String>, Option<String>, bool);
 
 impl Rule {
     /// At most `max` items with `tag` on any host.
     pub fn new(tag: impl Into<String>, max: u32) -> Self {
-        Self { tag: tag.into(), max, per: None, beside: None }
+        Self { tag: tag.into(), max, per: None, beside: None, together: false, soft: false }
+    }
+
+    /// All items with `tag` on one host. They are then a *group*, and are placed and moved as one.
+    pub fn together(tag: impl Into<String>) -> Self {
+        Self { together: true, ..Self::new(tag, 0) }
+    }
+
+    /// Lets it give way where an item would otherwise find no host. It is restored once it can be.
+    #[must_use]
+    pub fn soft(self) -> Self {
+        Self { soft: true, ..self }
     }
 
     /// Counts in each value of `label`. `host` is the same as none.
@@ -51,7 +66,12 @@ impl Rule {
     }
 
     pub(crate) fn key(&self) -> RuleKey {
-        (self.tag.clone(), self.per.clone(), self.beside.clone())
+        (self.tag.clone(), self.per.clone(), self.beside.clone(), self.together)
+    }
+
+    /// Whether 0.3 had no such rule.
+    pub(crate) fn is_beyond_format_3(&self) -> bool {
+        self.together || self.soft
     }
 }
 
@@ -59,6 +79,7 @@ impl std::fmt::Display for Rule {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let tag = if self.tag == "*" { "each tag" } else { &self.tag };
         match self.max {
+            _ if self.together => write!(f, "all of {tag}"),
             0 => write!(f, "no {tag}"),
             max => write!(f, "at most {max} of {tag}"),
         }?;
@@ -66,6 +87,9 @@ impl std::fmt::Display for Rule {
             Some(label) => write!(f, " in one {label}"),
             None => write!(f, " on one host"),
         }?;
-        self.beside.iter().try_for_each(|other| write!(f, " beside {other}"))
+        if let Some(other) = &self.beside {
+            write!(f, " beside {other}")?;
+        }
+        if self.soft { write!(f, " where that can be") } else { Ok(()) }
     }
 }

@@ -19,6 +19,10 @@ impl Rule {
     pub(crate) fn check(&self) -> Result<(), Refusal> {
         let fault = if self.tag == "*" && self.beside.is_some() {
             "has `beside`, which does not go with the tag *; name the tag".into()
+        } else if self.together && (self.tag == "*" || self.beside.is_some()) {
+            "has `together`, which goes with neither the tag * nor `beside`; name one tag".into()
+        } else if self.together && self.max > 0 {
+            "has both `together` and a `max`; give each a rule of its own".into()
         } else if (self.tag != "*" && !is_tag(&self.tag))
             || self.beside.as_deref().is_some_and(|tag| !is_tag(tag))
         {
@@ -53,7 +57,10 @@ impl Limit {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Rules {
     all: BTreeMap<RuleKey, Arc<Rule>>,
+    /// Those that keep items apart, and those that keep them together.
     by_tag: HashMap<Word, Vec<Limit>>,
+    groups: HashMap<Word, Vec<Limit>>,
+    soft: usize,
     /// The labels that rules count by, each with its text and the number of those rules.
     scopes: BTreeMap<Word, (String, usize)>,
 }
@@ -78,7 +85,7 @@ impl Rules {
     }
 
     pub fn of_tag<'a>(&'a self, tag: &'a str) -> impl Iterator<Item = &'a Arc<Rule>> {
-        let from_there = self.all.range((tag.to_owned(), None, None)..).map(|(_, rule)| rule);
+        let from_there = self.all.range((tag.to_owned(), None, None, false)..).map(|(_, rule)| rule);
         from_there.take_while(move |rule| rule.tag == tag)
     }
 
@@ -109,8 +116,10 @@ impl Rules {
     pub fn set(&mut self, rule: &Arc<Rule>) {
         self.remove(&rule.key());
         self.all.insert(rule.key(), rule.clone());
+        self.soft += usize::from(rule.soft);
+        let lists = if rule.together { &mut self.groups } else { &mut self.by_tag };
         for (tag, limit) in Self::limits(rule) {
-            let limits = self.by_tag.entry(tag).or_default();
+            let limits = lists.entry(tag).or_default();
             limits.insert(limits.partition_point(|other| other.order() < limit.order()), limit);
         }
         if let Some(label) = &rule.per {
@@ -121,11 +130,13 @@ impl Rules {
     /// Tells whether there was such a rule.
     pub fn remove(&mut self, key: &RuleKey) -> bool {
         let Some(rule) = self.all.remove(key) else { return false };
+        self.soft -= usize::from(rule.soft);
+        let lists = if rule.together { &mut self.groups } else { &mut self.by_tag };
         for (tag, limit) in Self::limits(&rule) {
-            let limits = self.by_tag.entry(tag).or_default();
+            let limits = lists.entry(tag).or_default();
             limits.remove(limits.partition_point(|other| other.order() < limit.order()));
             if limits.is_empty() {
-                self.by_tag.remove(&tag);
+                lists.remove(&tag);
             }
         }
         if let Some(scope) = rule.per.as_deref().map(Word::of) {
@@ -139,6 +150,41 @@ impl Rules {
     #[inline]
     pub fn listed_under(&self, tag: Word) -> &[Limit] {
         self.by_tag.get(&tag).map_or(&[], |limits| limits)
+    }
+
+    #[inline]
+    pub fn has_groups(&self) -> bool {
+        !self.groups.is_empty()
+    }
+
+    #[inline]
+    pub fn has_soft(&self) -> bool {
+        self.soft > 0
+    }
+
+    /// The rules that keep the items with `tag` together.
+    #[inline]
+    pub fn groups_of(&self, tag: Word) -> &[Limit] {
+        self.groups.get(&tag).map_or(&[], |limits| limits)
+    }
+
+    /// Every rule that concerns one of `tags`. Some come twice.
+    pub fn concerning<'a>(&'a self, tags: &'a [Word]) -> impl Iterator<Item = &'a Limit> {
+        tags.iter()
+            .flat_map(|&tag| [self.listed_under(tag), self.listed_under(Word::NONE), self.groups_of(tag)])
+            .flatten()
+    }
+
+    /// Two hard rules that no two items with the first one's tag could both keep.
+    pub fn contradiction(&self) -> Option<[&Rule; 2]> {
+        let groups =
+            self.groups.iter().flat_map(|(&tag, limits)| limits.iter().map(move |limit| (tag, limit)));
+        let pairs = groups.filter(|(_, group)| !group.rule.soft).filter_map(|(tag, group)| {
+            let covers_it = |cap: &&Limit| group.per == Word::NONE || cap.per == group.per;
+            let cap = self.hard_caps(tag).filter(covers_it).find(|cap| cap.rule.max <= 1)?;
+            Some([&*group.rule, &*cap.rule])
+        });
+        pairs.min_by_key(|[group, _]| group.key())
     }
 
     /// The rules that concern `tag`, but for those about it and another tag on one host.
@@ -155,12 +201,13 @@ impl Rules {
 
     /// Whether any rule concerns one of `tags`.
     pub fn bind(&self, tags: &[Word]) -> bool {
-        tags.iter().any(|tag| self.by_tag.contains_key(tag) || self.by_tag.contains_key(&Word::NONE))
+        let is_named = |tag: &Word| self.by_tag.contains_key(tag) || self.groups.contains_key(tag);
+        tags.iter().any(|tag| is_named(tag) || self.by_tag.contains_key(&Word::NONE))
     }
 
     /// Whether a rule has `tag` by name, and not only as `*`.
     pub fn names(&self, tag: &str) -> bool {
-        tag != "*" && self.by_tag.contains_key(&Word::of(tag))
+        tag != "*" && self.of_tag(tag).next().is_some() || self.by_tag.contains_key(&Word::of(tag))
     }
 
     /// The most items with `tag` that any one host may hold, whatever else is there.
@@ -170,12 +217,18 @@ impl Rules {
 
     /// The label that each such rule counts by, and its max.
     pub fn caps_on(&self, tag: Word) -> impl Iterator<Item = (Word, u32)> {
-        self.general(tag).filter(|limit| limit.beside == Word::NONE).map(|limit| (limit.per, limit.rule.max))
+        self.hard_caps(tag).map(|limit| (limit.per, limit.rule.max))
     }
 
-    /// The tags for which a rule with `per` may have more room once an item with `tag` has left a host.
+    /// A bound may rely on no soft rule.
+    fn hard_caps(&self, tag: Word) -> impl Iterator<Item = &Limit> {
+        self.general(tag).filter(|limit| limit.beside == Word::NONE && !limit.rule.soft)
+    }
+
+    /// The tags whose items may have more room on other hosts once an item with `tag` has left one.
     pub fn freed_by(&self, tag: Word) -> impl Iterator<Item = Word> {
-        let across_hosts = self.general(tag).filter(|limit| limit.per != Word::NONE);
+        let across_hosts =
+            self.general(tag).filter(|limit| limit.per != Word::NONE).chain(self.groups_of(tag));
         across_hosts.flat_map(move |limit| [tag, limit.tag, limit.beside]).filter(|&tag| tag != Word::NONE)
     }
 

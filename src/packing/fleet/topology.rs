@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::{Row, Word};
+use super::{Row, Rules, Word};
 use crate::packing::IdMap;
 
 /// A change after a clone copies one of these.
@@ -40,6 +40,23 @@ pub(crate) struct TopologyCounts {
     /// Sorted, and without zeros.
     hosts: IdMap<Arc<Vec<(Word, u32)>>>,
     domains: Counts,
+    /// For each rule that keeps a group together: its items in each domain, and the domains that have any.
+    members: Counts,
+    parts: Counts,
+    /// The groups that are in several domains.
+    pub split_groups: u64,
+}
+
+fn group_key(tag: Word, per: Word) -> u64 {
+    tag.0 ^ per.0.rotate_left(21)
+}
+
+/// Of a group in the domain of `host`, which is of `row`.
+fn part_key(tag: Word, per: Word, host: u64, row: &Row) -> u64 {
+    /// Odd, and with mixed bits, so that the numbers of hosts are spread as words are.
+    const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
+    let domain = if per == Word::NONE { host.wrapping_mul(SPREAD) } else { row.value_of(per).0 };
+    group_key(tag, per) ^ domain.rotate_left(42)
 }
 
 #[inline]
@@ -76,6 +93,35 @@ impl TopologyCounts {
                 _ = self.domains.add(domain_key(label, row, tag), change);
             }
         }
+    }
+
+    /// The same among the groups that it belongs to.
+    pub fn count_in_groups(&mut self, rules: &Rules, (host, row): (u64, &Row), tags: &[Word], change: i32) {
+        if !rules.has_groups() {
+            return;
+        }
+        for &tag in tags {
+            for group in rules.groups_of(tag) {
+                let members = self.members.add(part_key(tag, group.per, host, row), change);
+                let is_first_or_last = members == u32::from(change > 0);
+                if is_first_or_last
+                    && self.parts.add(group_key(tag, group.per), change) == 1 + u32::from(change > 0)
+                {
+                    self.split_groups = self.split_groups.wrapping_add_signed(change.into());
+                }
+            }
+        }
+    }
+
+    /// Whether the items with `tag` are in several domains under `per`.
+    pub fn is_split(&self, tag: Word, per: Word) -> bool {
+        self.parts.get(group_key(tag, per)) > 1
+    }
+
+    /// Whether there are items with `tag`, and none is in the domain of `host`. An empty one needs no number.
+    pub fn is_elsewhere(&self, tag: Word, per: Word, host: Option<u64>, row: &Row) -> bool {
+        let here = self.members.get(part_key(tag, per, host.unwrap_or(u64::MAX), row));
+        here == 0 && self.parts.get(group_key(tag, per)) > 0
     }
 
     /// Without a number, the host is an empty one of `row`.

@@ -8,6 +8,7 @@ use super::{
     losses::Losses,
     moving::Traffic,
     ruling::Tally,
+    soundness::Breaches,
 };
 use crate::packing::{
     BinId, Blocker, CAPACITY_MAX, Context, Demand, Goal, Host, IdMap, Inventory, ItemId, Obstacle, Parts,
@@ -38,9 +39,8 @@ pub(crate) struct FleetState {
     pub traits: IdMap<Traits>,
     pub(super) needy: u64,
     pub(super) tally: Option<Tally>,
-    /// By rising id, as of the last commit.
-    pub(super) unsound: Arc<[BinId]>,
-    /// Whether a report, a rule or a host has come since.
+    pub(super) breaches: Breaches,
+    /// Whether there may be others by now.
     pub(super) has_news: bool,
     pub traffic: Traffic,
     pub losses: Losses,
@@ -145,7 +145,7 @@ impl Packing {
                 || !fleet.traffic.is_idle()
                 || fleet.has_rules()
                 || fleet.has_news
-                || !fleet.unsound.is_empty()
+                || !fleet.breaches.is_empty()
         })
     }
 

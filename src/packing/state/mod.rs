@@ -8,6 +8,7 @@ mod loads;
 mod losses;
 mod moving;
 mod ruling;
+mod soundness;
 mod steps;
 
 use std::sync::Arc;

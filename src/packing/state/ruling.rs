@@ -1,13 +1,13 @@
-//! A packing's rules, the counts that they are checked against, and the hosts that break them.
+//! A packing's rules, and the counts that they are checked against.
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 
 use super::Packing;
 use crate::packing::{
-    Amount, BinId, Demand, HostView, ItemId, Move, Obstacle, RULES_MAX, Row, Rule, Rules, SCOPES_MAX,
-    TopologyCounts, Traits, Violation, Word, each_fits, fleet::Counts,
+    BinId, Demand, Heeds, HostView, ItemId, Move, Obstacle, RULES_MAX, Row, Rule, Rules, SCOPES_MAX,
+    TopologyCounts, Traits, Violation, Word, fleet::Counts,
 };
 
 /// What follows from the traits of the placed items. A change of rules or labels ends it, and it is counted
@@ -38,6 +38,7 @@ impl Tally {
         self.bound = self.bound.wrapping_add_signed(i64::from(change) * i64::from(rules.bind(tags)));
         self.topology.count_on_host(bin.0, tags, change);
         self.topology.count_in_domains(rules.scopes(), row, tags, change);
+        self.topology.count_in_groups(rules, (bin.0, row), tags, change);
         for (tag, cap) in capped(rules, tags) {
             let total = self.totals.add(tag.0, change);
             let [before, after] =
@@ -128,7 +129,7 @@ impl Packing {
     }
 
     /// The view is of the whole host, since an item that names it may use the headroom.
-    fn look_at<T>(&self, bin: BinId, look: impl FnOnce(&HostView, &Tally) -> T) -> Option<T> {
+    pub(super) fn look_at<T>(&self, bin: BinId, look: impl FnOnce(&HostView) -> T) -> Option<T> {
         let fleet = self.fleet()?;
         let load = &self.load_of(bin);
         let is_closed = self.is_closed(bin);
@@ -137,17 +138,45 @@ impl Packing {
         let rules = &*fleet.rules;
         let topology = &tally.topology;
         let number = Some(bin.0);
-        Some(look(&HostView { row, limits: &row.limits, load, is_closed, rules, topology, number }, tally))
+        Some(look(&HostView {
+            row,
+            limits: &row.limits,
+            load,
+            is_closed,
+            rules,
+            topology,
+            number,
+            heeds: Heeds::STEP,
+        }))
+    }
+
+    fn tally(&self) -> Option<&Tally> {
+        self.fleet()?.tally.as_ref()
+    }
+
+    /// Whether `bin` holds an item whose needs it does not meet.
+    pub(super) fn has_unmet_needs(&self, bin: BinId) -> bool {
+        self.tally().is_some_and(|tally| tally.misplaced.get(bin.0) > 0)
+    }
+
+    /// Whether the items with `tag` are apart, although a rule keeps them together.
+    pub fn is_group_split(&self, tag: Word) -> bool {
+        let is_split = |per: Word| self.tally().is_some_and(|tally| tally.topology.is_split(tag, per));
+        self.rules().groups_of(tag).iter().any(|group| is_split(group.per))
+    }
+
+    pub fn has_split_groups(&self) -> bool {
+        self.tally().is_some_and(|tally| tally.topology.split_groups > 0)
     }
 
     /// Whether `bin` takes an item that is counted in none. `refresh_tally` comes first.
     pub fn admit_to_host(&self, bin: BinId, item: &Demand) -> Result<(), Obstacle> {
-        self.look_at(bin, |view, _| view.admit(item)).unwrap_or(Err(Obstacle::NoSuchBin))
+        self.look_at(bin, |view| view.admit(item)).unwrap_or(Err(Obstacle::NoSuchBin))
     }
 
     /// The same for a decision, which leaves the headroom free.
     pub fn admit_within_headroom(&self, bin: BinId, item: &Demand) -> Result<(), Obstacle> {
-        let admit = |view: &HostView, _: &Tally| {
+        let admit = |view: &HostView| {
             HostView { limits: &view.row.usable(self.settings.headroom_millionths), ..*view }.admit(item)
         };
         self.look_at(bin, admit).unwrap_or(Err(Obstacle::NoSuchBin))
@@ -196,60 +225,11 @@ impl Packing {
         self.find_unsound();
         self.refresh_tally();
         let fleet = self.fleet_mut();
-        fleet.unsound.is_empty() && fleet.tally.as_ref().is_some_and(|tally| tally.bound == 0)
+        fleet.breaches.is_empty() && fleet.tally.as_ref().is_some_and(|tally| tally.bound == 0)
     }
 
     /// Whether a rule or a need would bind an item with `traits`.
     pub fn would_bind(&self, traits: &Traits) -> bool {
         !traits.needs().is_empty() || self.fleet().is_some_and(|fleet| fleet.rules.bind(traits.tag_words()))
-    }
-
-    pub fn unsound_count(&self) -> u64 {
-        self.fleet().map_or(0, |fleet| fleet.unsound.len() as u64)
-    }
-
-    /// Whether `bin` is overfull, or holds an item that breaks a need or a rule.
-    pub fn is_unsound(&self, bin: BinId) -> bool {
-        self.fleet().is_some_and(|fleet| fleet.unsound.binary_search(&bin).is_ok())
-    }
-
-    /// The unsound hosts by rising id, or all in use while `find_unsound` has yet to look at some news.
-    pub fn maybe_unsound(&self) -> Arc<[BinId]> {
-        match self.fleet() {
-            Some(fleet) if fleet.has_news => self.bins_in_use().collect(),
-            Some(fleet) => fleet.unsound.clone(),
-            None => Arc::default(),
-        }
-    }
-
-    /// Those that hold an item which is larger than they are, though not than what they offer.
-    fn outgrown_hosts(&self) -> HashSet<BinId> {
-        if !self.settings.overcommit.is_set() {
-            return HashSet::new();
-        }
-        let inventory = self.inventory();
-        let outgrown = |(_, amount, bin): (ItemId, Amount, BinId)| {
-            inventory.row_of(bin)?.outgrown_by(amount.sizes()).map(|_| bin)
-        };
-        self.items().filter_map(outgrown).collect()
-    }
-
-    /// No decision makes a host unsound, so all are looked at only after news from the world.
-    pub fn find_unsound(&mut self) {
-        let Some(fleet) = self.fleet().filter(|fleet| fleet.has_news || !fleet.unsound.is_empty()) else {
-            return;
-        };
-        let mut bins: Vec<BinId> =
-            if fleet.has_news { self.bins_in_use().collect() } else { fleet.unsound.to_vec() };
-        self.refresh_tally();
-        let outgrown = self.outgrown_hosts();
-        let is_unsound = |bin: BinId, view: &HostView, tally: &Tally| {
-            let is_too_small = !each_fits(view.load, view.limits) || outgrown.contains(&bin);
-            is_too_small || tally.misplaced.get(bin.0) > 0 || view.breaks_a_rule()
-        };
-        bins.retain(|&bin| self.look_at(bin, |view, tally| is_unsound(bin, view, tally)).unwrap_or(false));
-        let fleet = self.fleet_mut();
-        fleet.unsound = bins.into();
-        fleet.has_news = false;
     }
 }

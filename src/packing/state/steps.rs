@@ -326,6 +326,7 @@ impl Packing {
                 fleet.exclusive = Default::default();
             }
         }
+        self.note_breaches_by(event);
         self.count_credit(event);
         Ok(())
     }

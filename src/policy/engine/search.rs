@@ -210,6 +210,22 @@ impl<'a> Search<'a> {
         best.map(|(_, host)| host)
     }
 
+    /// An empty host of each sort that has room for `item`.
+    pub fn vacant_with_room(&mut self, item: usize) -> Vec<usize> {
+        let offerings = self.solution.vacancies.fitting(&self.solution.float_sizes(item));
+        self.budget.spend(self.solution.vacancies.steps() + 100 * offerings.len());
+        offerings.into_iter().filter_map(|offering| self.solution.vacant_among(&[offering])).collect()
+    }
+
+    /// Those, and the hosts in use that have. By rising id.
+    pub fn hosts_with_room(&mut self, item: usize) -> Vec<usize> {
+        self.find_fitting(item, &self.solution.float_sizes(item));
+        let mut hosts = self.vacant_with_room(item);
+        hosts.extend(self.fitting.iter().map(|&host| host as usize));
+        hosts.sort_unstable_by_key(|&host| self.solution.hosts[host].bin);
+        hosts
+    }
+
     fn find_fitting(&mut self, item: usize, sizes: &[f32]) {
         if self.refusals.departures != self.solution.departures {
             self.refusals.departures = self.solution.departures;

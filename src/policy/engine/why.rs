@@ -213,7 +213,7 @@ fn about_lifted_item(search: &mut Search, id: ItemId, packing: &Packing) -> Acco
     let reasons = Blocker::listed(&blockers);
     let Some(own) = own else {
         let room =
-            Cheapest::best_in_use(search, item).or_else(|| buying::best_vacant(search, item, u128::MAX));
+            Cheapest::best_at_hand(search, item).or_else(|| buying::best_vacant(search, item, u128::MAX));
         let text = match room.map(|host| packing.describe_bin(search.solution.hosts[host].bin)) {
             _ if let Some(restart) = restart_of(id, packing) => {
                 format!("{name} has lost its host, and {restart}")
@@ -227,7 +227,7 @@ fn about_lifted_item(search: &mut Search, id: ItemId, packing: &Packing) -> Acco
     };
     let bin = search.solution.hosts[own].bin;
     search.solution.set_closed(bin, true);
-    let in_use = Cheapest::best_in_use(search, item);
+    let in_use = Cheapest::best_at_hand(search, item);
     let vacant = buying::best_vacant(search, item, u128::MAX);
     search.solution.set_closed(bin, packing.is_closed(bin));
     let describe = |host: usize| packing.describe_bin(search.solution.hosts[host].bin);

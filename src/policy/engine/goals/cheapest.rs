@@ -45,7 +45,7 @@ pub fn host_for_new_item(search: &mut Search, item: usize) -> Option<usize> {
     let in_use = if search.solution.is_mixed() {
         search.best_host(item, added_waste)?
     } else {
-        Cheapest::best_in_use(search, item)?
+        Cheapest::best_at_hand(search, item)?
     };
     if search.solution.cheapest > 0 || search.solution.cost_of(in_use) == 0 {
         return Some(in_use);

@@ -20,6 +20,20 @@ impl Goal for Even {
     fn score(search: &Search, host: usize, item: &Candidate) -> f32 {
         share(&search.solution.view(host), item.sizes.iter().map(|&size| size.into())) as f32
     }
+
+    /// Where it is the store's goal, an empty host is as much at hand as any.
+    fn best_at_hand(search: &mut Search, item: usize) -> Option<usize> {
+        let in_use = search.best_host(item, Self::score);
+        if !search.solution.evens {
+            return in_use;
+        }
+        let mut hosts = search.vacant_with_room(item);
+        hosts.extend(in_use);
+        let score = |search: &Search, host: usize, item: &Candidate| {
+            (Self::score(search, host, item), search.solution.hosts[host].bin)
+        };
+        best_among(search, &hosts, item, score)
+    }
 }
 
 /// The share of `host` with `more` beside its load.

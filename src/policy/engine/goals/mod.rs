@@ -4,10 +4,12 @@
 //! | --- | --- |
 //! | `cheapest`, with `buying` | The least cost: which host an item gets, what a move is worth, and when to act. |
 //! | `even` | The least share of the fullest host. |
+//! | `stated` | Whichever of the two the settings have. |
 
 pub mod buying;
 pub mod cheapest;
 pub mod even;
 mod goal;
+mod stated;
 
-pub use self::{cheapest::Cheapest, even::Even, goal::Goal};
+pub use self::{cheapest::Cheapest, even::Even, goal::Goal, stated::Stated};

@@ -135,7 +135,7 @@ pub fn order_as_drains(search: &mut Search) {
         if drains.len() == waiting {
             // All wait for each other, as when two replicas trade zones. So one takes any room that it finds.
             let first = drains.remove(0);
-            if !try_drain(search, &first, Cheapest::best_in_use) {
+            if !try_drain(search, &first, Cheapest::best_at_hand) {
                 search.solution.set_closed(search.solution.hosts[first.host].bin, false);
             }
         }

@@ -5,12 +5,13 @@
 
 use hashbrown::HashSet;
 
+use super::regrouping::regroup;
 use crate::{
-    packing::BinId,
+    packing::{BinId, Heeds, HostView, each_fits},
     policy::engine::{
-        goals::{Cheapest, Even, Goal, buying},
+        goals::{Even, Goal, buying},
         placing::{
-            ejection,
+            ejection, giving_way, last_resorts,
             waiting::{FreedRoom, place_waiting},
         },
         search::Search,
@@ -75,7 +76,14 @@ pub fn hosts_to_mend(search: &mut Search) -> Vec<usize> {
 
 /// Mends hosts, with ejections where it must. It gives up after so many hosts have failed.
 pub fn mend(search: &mut Search, mut failures_left: usize) {
+    if search.solution.rules.has_groups() {
+        regroup(search);
+    }
     let mut hosts = hosts_to_mend(search);
+    // A soft rule may stay broken for months. Single moves restore it once there is room, and a search only after news.
+    if failures_left < usize::MAX {
+        hosts.retain(|&host| search.solution.is_strained(host) || is_unsound(search, host));
+    }
     // A host that cannot be mended must not keep the others from their turn.
     if !hosts.is_empty() {
         let first = search.rng.usize(..hosts.len());
@@ -91,16 +99,37 @@ pub fn mend(search: &mut Search, mut failures_left: usize) {
     }
 }
 
+/// Whether it is overfull, or breaks a need or a hard rule. The headroom is no reason for a soft rule to give way.
+fn is_unsound(search: &Search, host: usize) -> bool {
+    let solution = &*search.solution;
+    let view = HostView { heeds: Heeds::HARD, ..solution.view(host) };
+    let is_misplaced = |&item: &usize| view.tolerate(&solution.items[item].demand).is_err();
+    !each_fits(view.load, &view.row.limits) || solution.hosts[host].items.iter().any(is_misplaced)
+}
+
 /// Tells whether the host is sound in the end.
 fn mend_host(search: &mut Search, host: usize) -> bool {
     while let Some(culprits) = unlike_culprits(search, host) {
         let may_go_on = search.moves_left() > 0 && !search.budget.is_spent();
-        let mut tried = culprits.into_iter().take(tuning::TRIES);
-        if !may_go_on || !tried.any(|item| ejection::house_one::<Even>(search, tuning::TRIES / 2, item)) {
+        let tried = &culprits[..culprits.len().min(tuning::TRIES)];
+        let has_moved_one = may_go_on
+            && (tried.iter().any(|&item| ejection::house_one::<Even>(search, tuning::TRIES / 2, item))
+                || tried
+                    .iter()
+                    .any(|&item| is_the_lesser_harm(search, host, item) && giving_way::house(search, item)));
+        if !has_moved_one {
             return false;
         }
     }
     true
+}
+
+/// Whether `item` should rather break a soft rule elsewhere than stay on `host`.
+fn is_the_lesser_harm(search: &Search, host: usize, item: usize) -> bool {
+    let view = HostView { heeds: Heeds::HARD, ..search.solution.view(host) };
+    let demand = &search.solution.items[item].demand;
+    let mut dimensions = view.load.iter().zip(&view.row.limits).zip(&demand.amounts);
+    dimensions.any(|((load, limit), &amount)| load > limit && amount > 0) || view.tolerate(demand).is_err()
 }
 
 /// Leaves no room in `freed` unused that a single move of a mend, or a waiting item, could take.
@@ -140,7 +169,8 @@ fn move_a_culprit(search: &mut Search, host: usize, freed: &FreedRoom) -> bool {
         }
         let mark = search.solution.mark();
         search.solution.shift(item, None);
-        let target = Even::best_in_use(search, item).or_else(|| buying::best_vacant(search, item, u128::MAX));
+        let target =
+            Even::best_at_hand(search, item).or_else(|| buying::best_vacant(search, item, u128::MAX));
         if target.is_none_or(|target| target == host) {
             search.solution.rewind(mark);
             continue;
@@ -161,8 +191,11 @@ pub fn go_on_draining(search: &mut Search, draining: impl Iterator<Item = BinId>
             let host = search.solution.host_of(bin);
             for item in search.movable_on(host) {
                 let class = search.solution.items[item].class;
-                if !hopeless.contains(&class)
-                    && !ejection::house_one::<Cheapest>(search, tuning::TRIES / 2, item)
+                // It may have left with its group.
+                let is_still_there = search.solution.items[item].host == Some(host);
+                if is_still_there
+                    && !hopeless.contains(&class)
+                    && !last_resorts::house_by_any_means(search, item)
                 {
                     hopeless.insert(class);
                 }

@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | `repair` | What ends a change: mending, the waiting items, and consolidation if that is due. Start reading here. |
 //! | `repack` | The same methods on request, with far more patience. |
-//! | `mending` | Moves off the hosts that hold what they should not. |
+//! | `mending`, with `regrouping` | Moves off the hosts that hold what they should not. |
 //! | `consolidation` | Which host to give up, and by which method: `emptying`, or else `recreating`. |
 //! | `exchange` | A cheaper set of hosts, into which all may fit only just. |
 //! | `drains` | Consolidation for a world in which an item moves only when its host is drained. |
@@ -21,6 +21,7 @@ pub mod levelling;
 pub mod limits;
 pub mod mending;
 mod recreating;
+mod regrouping;
 pub mod repack;
 pub mod repair;
 pub mod windows;

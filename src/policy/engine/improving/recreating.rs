@@ -90,7 +90,7 @@ fn hosts_to_ruin(search: &mut Search, first: usize, limits: Limits) -> Vec<usize
 /// Takes out of `pool` what fits a host in use.
 fn fill_gaps(search: &mut Search, pool: &mut Vec<usize>) {
     pool.retain(|&item| {
-        let Some(host) = Cheapest::best_in_use(search, item) else { return true };
+        let Some(host) = Cheapest::best_at_hand(search, item) else { return true };
         search.solution.shift(item, Some(host));
         false
     });

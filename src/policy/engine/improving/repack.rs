@@ -72,7 +72,7 @@ impl Merit {
 
     fn of_the_end(search: &mut Search, packing: &Packing) -> Self {
         Self {
-            unsound: mending::hosts_to_mend(search).len(),
+            unsound: mending::hosts_to_mend(search).len() + search.solution.split_groups() as usize,
             unplaced: search.solution.totals.items() - search.solution.totals.placed_items(),
             burden: burden_of(search, &search.steps),
             ..Self::of(search.solution.totals.cost, &search.moves(), packing)
@@ -201,21 +201,40 @@ impl Proposal {
         let mut best = search.checkpoint();
         let mut least_cost = search.solution.totals.cost;
         let suspects = search.solution.suspects();
+        let mut split_groups = search.solution.split_groups();
+        let mut has_gained = false;
         for step in &self.moves {
             let Some(placed) = still_possible(search.solution, step) else { continue };
             let mends = suspects.contains(&step.from) && mending::culprits(search, placed.from).is_some();
-            if search.solution.try_move(placed.item, placed.to).is_err() {
+            if !make(search, placed, mends) {
                 continue;
             }
-            search.steps.push(placed);
             let may_make_room = !search.solution.waiting.heads.is_empty();
-            if mends || may_make_room || search.solution.totals.cost < least_cost {
+            let regroups = search.solution.split_groups() < split_groups;
+            has_gained |= mends || may_make_room || regroups || search.solution.totals.cost < least_cost;
+            // It stops only where each group has arrived whole.
+            if has_gained && search.solution.split_groups() <= split_groups {
+                has_gained = false;
+                split_groups = search.solution.split_groups();
                 best = search.checkpoint();
                 least_cost = search.solution.totals.cost;
             }
         }
         search.go_back(best);
     }
+}
+
+/// Tells whether `step` fits. If it `mends`, its search may have let a soft rule give way.
+fn make(search: &mut Search, step: Step, mends: bool) -> bool {
+    search.solution.exceptions.parts_groups = true;
+    search.solution.yield_to(mends.then_some(step.item));
+    let fits = search.solution.try_move(step.item, step.to).is_ok();
+    search.solution.yield_to(None);
+    search.solution.exceptions.parts_groups = false;
+    if fits {
+        search.steps.push(step);
+    }
+    fits
 }
 
 /// None unless its item is where it was and may move, and both hosts are there.

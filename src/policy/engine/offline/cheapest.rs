@@ -24,6 +24,7 @@ use crate::{
         },
         placing::{
             ejection::{self, Ejection},
+            giving_way,
             new_items::place,
         },
         proofs::{
@@ -171,7 +172,10 @@ impl Improver<'_> {
             if hopeless.contains(&class) {
                 continue;
             }
-            if place(search, item) || ejection::make_room(search, item, tries) {
+            if place(search, item)
+                || ejection::make_room(search, item, tries)
+                || giving_way::house(search, item)
+            {
                 continue;
             }
             if !self.aim.may_leave_out {
@@ -210,7 +214,9 @@ fn trade_up(search: &mut Search, items: &[usize]) {
 /// Pushes items aside for `item`, for a random number of turns. Gives those that then find no host.
 fn force_in(search: &mut Search, item: usize) -> Vec<usize> {
     let turns = search.rng.usize(1..=tuning::EJECTIONS);
-    Ejection::new(turns, u128::MAX).rehouse::<Cheapest>(search, vec![item]);
+    if search.solution.items[item].host.is_none() {
+        Ejection::new(turns, u128::MAX).rehouse::<Cheapest>(search, vec![item]);
+    }
     let mut pushed_out = Vec::new();
     for (moved, _) in search.solution.ends() {
         if search.solution.items[moved].host.is_none() && !place(search, moved) {

@@ -198,7 +198,7 @@ fn spread_over(search: &mut Search, items: &[usize], Relaxation { model, hosts_u
         let mut emptiest = by_room.iter().take(2 * tuning::SAMPLE).map(|ranked| ranked.host);
         let host = opened
             .or_else(|| emptiest.find(|&host| search.solution.admit(host, item).is_ok()))
-            .or_else(|| Even::best_in_use(search, item))
+            .or_else(|| Even::best_at_hand(search, item))
             .or_else(|| buying::best_vacant(search, item, u128::MAX));
         let Some(host) = host else { continue };
         by_room.remove(&ByRoom::of(search, host));

@@ -13,10 +13,13 @@
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::shortlist::Shortlist;
+use super::{
+    groups::{self, Enlarged},
+    shortlist::Shortlist,
+};
 use crate::policy::engine::{
     cooldown::Movable,
-    goals::{Cheapest, Goal, buying},
+    goals::{Goal, Stated, buying},
     search::{Candidate, Search},
     sequence,
     state::{Floats, Mark, NEGLIGIBLE},
@@ -50,30 +53,29 @@ impl Ejection {
             penalty_of_any,
             spares_moves: true,
             failures: HashMap::new(),
+            roommates: Vec::new(),
         };
         let mut turns_left = self.turns;
         while let Some(item) = pool.pop() {
             let search = &mut *ejector.search;
-            let allowance = self.cost_max.checked_sub(search.solution.totals.cost);
-            let allowance = allowance.filter(|&allowance| allowance >= search.solution.cheapest.into());
-            let host = G::best_in_use(search, item).or_else(|| buying::best_vacant(search, item, allowance?));
-            if host.is_some() {
-                search.solution.shift(item, host);
+            if groups::put::<G>(search, item, self.cost_max, |mate| pool.contains(&mate)) {
+                pool.retain(|&other| search.solution.items[other].host.is_none());
                 continue;
             }
-            if turns_left == 0 || search.budget.is_spent() {
-                return false;
+            let allowance = self.cost_max.checked_sub(search.solution.totals.cost);
+            let allowance = allowance.filter(|&allowance| allowance >= search.solution.cheapest.into());
+            let enlarged = Enlarged::new(search.solution, item);
+            let host =
+                G::best_at_hand(search, item).or_else(|| buying::best_vacant(search, item, allowance?));
+            let mut choice = host.map(Choice::of_no_ejection);
+            if choice.is_none() && turns_left > 0 && !search.budget.is_spent() {
+                turns_left -= 1;
+                ejector.spares_moves = self.turns - turns_left < tuning::SAMPLE;
+                choice = ejector.best_option(item, allowance);
             }
-            turns_left -= 1;
-            ejector.spares_moves = self.turns - turns_left < tuning::SAMPLE;
-            let Some(best) = ejector.best_option(item, allowance) else { return false };
-            let search = &mut *ejector.search;
-            for other in best.ejected {
-                search.solution.shift(other, None);
-                let size = search.weighted_size(other);
-                pool.insert(pool.partition_point(|&each| search.weighted_size(each) <= size), other);
-            }
-            search.solution.shift(item, Some(best.host));
+            enlarged.restore(ejector.search.solution);
+            let Some(choice) = choice else { return false };
+            choice.carry_out(ejector.search, item, &mut pool);
         }
         true
     }
@@ -96,11 +98,14 @@ impl Ejection {
 }
 
 /// Houses the items that `lift` leaves without a host, at any cost, and adopts the moves. Tells whether it could.
-/// The second and the third try each push aside four times as often.
+/// The second and the third try each push aside four times as often. Every other one lets their groups move too.
 pub fn house<G: Goal>(search: &mut Search, tries: usize, lift: impl Fn(&mut Search) -> Vec<usize>) -> bool {
     (0..tries).any(|attempt| {
         let mark = search.solution.mark();
-        let pool = lift(search);
+        let mut pool = lift(search);
+        if attempt % 2 == 1 {
+            groups::lift_mates(search.solution, &mut pool);
+        }
         let turns = (tuning::EJECTIONS + pool.len()) << (2 * attempt.min(2));
         Ejection::new(turns, u128::MAX).end_trial::<G>(search, mark, pool, usize::MAX)
     })
@@ -120,7 +125,7 @@ pub fn make_room(search: &mut Search, item: usize, tries: usize) -> bool {
         return false;
     }
     search.budget.spend(20 * search.solution.offerings.len());
-    search.solution.some_host_suits(item) && house_one::<Cheapest>(search, tries, item)
+    search.solution.some_host_suits(item) && house_one::<Stated>(search, tries, item)
 }
 
 /// A host for an item, with what must leave it.
@@ -128,6 +133,33 @@ struct Choice {
     host: usize,
     ejected: SmallVec<[usize; 4]>,
     penalty: f32,
+}
+
+impl Choice {
+    fn of_no_ejection(host: usize) -> Self {
+        Self { host, ejected: SmallVec::new(), penalty: 0.0 }
+    }
+
+    /// What is ejected joins `pool`, with whatever must share its host. Those that must share the item's follow it.
+    fn carry_out(self, search: &mut Search, item: usize, pool: &mut Vec<usize>) {
+        for ejected in self.ejected {
+            for other in [ejected].into_iter().chain(groups::roommates(search.solution, ejected)) {
+                if search.solution.items[other].host.is_some() {
+                    search.solution.shift(other, None);
+                    let size = search.weighted_size(other);
+                    pool.insert(pool.partition_point(|&each| search.weighted_size(each) <= size), other);
+                }
+            }
+        }
+        search.solution.shift(item, Some(self.host));
+        for mate in groups::roommates(search.solution, item) {
+            if let Some(at) = pool.iter().position(|&other| other == mate)
+                && search.solution.try_move(mate, self.host).is_ok()
+            {
+                pool.remove(at);
+            }
+        }
+    }
 }
 
 struct Ejector<'s, 'a> {
@@ -139,6 +171,8 @@ struct Ejector<'s, 'a> {
     spares_moves: bool,
     /// How often an item of each class has found no room.
     failures: HashMap<u64, u32>,
+    /// Those of the item at hand.
+    roommates: Vec<usize>,
 }
 
 impl Ejector<'_, '_> {
@@ -150,6 +184,7 @@ impl Ejector<'_, '_> {
         if let Some(allowance) = allowance {
             hosts.extend(self.vacant_in_each_domain(item, allowance));
         }
+        self.roommates = groups::roommates(self.search.solution, item);
         let mut choices =
             Vec::from_iter(hosts.into_iter().filter_map(|host| self.crowd_out(host, &candidate)));
         choices.sort_by(|a, b| a.penalty.total_cmp(&b.penalty));
@@ -178,7 +213,7 @@ impl Ejector<'_, '_> {
             &search.scarcity.weights,
             noise,
             |host, shortfall| {
-                if solution.suits(solution.hosts[host].offering, item) {
+                if solution.could_join(host, item) {
                     best.offer(shortfall, solution.hosts[host].bin, host);
                 }
                 best.score_to_beat()
@@ -202,6 +237,15 @@ impl Ejector<'_, '_> {
         offerings.retain(|&at| seen.insert(solution.domains_of(at)));
         offerings.truncate(tuning::SHORTLIST);
         offerings.into_iter().filter_map(|at| solution.vacant_among(&[at])).collect()
+    }
+
+    /// An item leaves only with all that must share its host.
+    fn may_eject(&self, other: usize) -> bool {
+        let solution = &*self.search.solution;
+        let is_movable = |each: usize| self.movable.includes(solution, each);
+        is_movable(other)
+            && !self.roommates.contains(&other)
+            && groups::roommates(solution, other).into_iter().all(is_movable)
     }
 
     /// How hard it is likely to be to house `other`, once an item of `weighted_size` has pushed it out.
@@ -229,7 +273,7 @@ impl Ejector<'_, '_> {
             solution.room_of(host).zip(&item.sizes).map(|(room, size)| (size - room).max(0.0)).collect();
         let amounts = |other: usize| solution.items[other].demand.amounts.iter().map(|&amount| amount as f32);
         let mut still_lacking = lacking.clone();
-        let mut so_far = Choice { host, ejected: SmallVec::new(), penalty: 0.0 };
+        let mut so_far = Choice::of_no_ejection(host);
         if lacking.iter().all(|&lack| lack == 0.0) {
             return Some(so_far);
         }
@@ -271,7 +315,7 @@ impl Ejector<'_, '_> {
         let skipped = self.search.rng.usize(..=surplus);
         let solution = &*self.search.solution;
         let run = solution.hosts[host].items[skipped..].iter().take(tuning::SAMPLE);
-        let movable = run.filter(|&&other| self.movable.includes(solution, other));
+        let movable = run.filter(|&&other| self.may_eject(other));
         movable.map(|&other| (other, self.penalty(other, weighted_size))).collect()
     }
 
@@ -285,7 +329,7 @@ impl Ejector<'_, '_> {
             let Err(obstacle) = self.search.solution.admit(choice.host, item) else { break true };
             let mut rivals = self.search.solution.rivals(choice.host, item, obstacle);
             self.search.budget.spend(60 * rivals.len());
-            rivals.retain(|&other| self.movable.includes(self.search.solution, other));
+            rivals.retain(|&other| self.may_eject(other));
             self.search.sort_largest_first(&mut rivals);
             let Some(&least) = rivals.last() else { break false };
             choice.penalty += self.penalty(least, self.search.weighted_size(item));

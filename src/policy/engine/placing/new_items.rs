@@ -8,19 +8,28 @@ use hashbrown::HashSet;
 
 use super::{
     ejection::{self, Ejection},
-    swapping,
+    groups, last_resorts, swapping,
 };
 use crate::policy::engine::{
     cooldown::Movable,
-    goals::{Cheapest, Goal, buying, cheapest, even},
+    goals::{Cheapest, Even, Goal, Stated, buying, cheapest, even},
     search::Search,
     tuning,
 };
 
-/// Puts an item that is on no host where it adds the least cost, with no move. Tells whether it found a host.
+/// Puts an item where the goal has it, with no move, unless it has a host. The rest of its group comes along. Tells
+/// whether it has a host then.
 pub fn place(search: &mut Search, item: usize) -> bool {
-    let host =
-        cheapest::host_for_new_item(search, item).or_else(|| buying::best_vacant(search, item, u128::MAX));
+    if search.solution.items[item].host.is_some() || groups::put::<Stated>(search, item, u128::MAX, |_| true)
+    {
+        return true;
+    }
+    let host = match search.solution.evens {
+        true => Even::best_at_hand(search, item),
+        false => {
+            cheapest::host_for_new_item(search, item).or_else(|| buying::best_vacant(search, item, u128::MAX))
+        }
+    };
     if host.is_some() {
         search.solution.shift(item, host);
     }
@@ -34,7 +43,7 @@ pub fn first_stuck(search: &mut Search, mut pool: Vec<usize>, may_open: bool) ->
         if may_open {
             return !place(search, item);
         }
-        let host = Cheapest::best_in_use(search, item);
+        let host = Cheapest::best_at_hand(search, item);
         search.solution.shift(item, host);
         host.is_none()
     })
@@ -116,7 +125,7 @@ impl Placer {
                 true => tuning::TRIES / 2,
                 false => 2 * tuning::TRIES,
             };
-            if !ejection::make_room(search, item, tries) {
+            if !ejection::make_room(search, item, tries) && !last_resorts::house(search, item) {
                 if !may_wait {
                     return Err(Failure::NoRoomFor(item));
                 }
@@ -128,6 +137,9 @@ impl Placer {
 
     /// Tells whether it found a host. So many items are `still_to_come` in this insert.
     fn place_one(&self, search: &mut Search, item: usize, still_to_come: usize) -> bool {
+        if search.solution.evens || !groups::mates(search.solution, item).is_empty() {
+            return place(search, item);
+        }
         if let Some(in_use) = cheapest::host_for_new_item(search, item) {
             let better = cheapest::host_of_a_better_shape(search, item, in_use, self.idle_share_max);
             search.solution.shift(item, better.or(Some(in_use)));
@@ -155,7 +167,10 @@ impl Placer {
 
     /// Tells whether it placed `item` on a host in use. Swaps that it has made stay either way.
     fn find_room_in_use(&self, search: &mut Search, item: usize) -> bool {
-        let lacks_only_room = |search: &Search, host: usize| search.solution.lacks_only_room(host, item);
+        let lacks_only_room = |search: &Search, host: usize| {
+            search.solution.suits(search.solution.hosts[host].offering, item)
+                && search.solution.admit_but_for_room(host, item).is_ok()
+        };
         while search.moves_left() > 1
             && !search.budget.is_spent()
             && swapping::swap_once(search, self.movable, lacks_only_room)

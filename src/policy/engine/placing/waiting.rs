@@ -7,9 +7,9 @@ use std::collections::BTreeSet;
 
 use hashbrown::HashSet;
 
-use super::{ejection, new_items::place};
+use super::{ejection, giving_way, new_items::place};
 use crate::{
-    packing::{BinId, HostView, ItemId, Traits},
+    packing::{BinId, Heeds, HostView, ItemId, Traits},
     policy::{
         SOUND,
         engine::{search::Search, state::Solution, tuning},
@@ -70,10 +70,13 @@ pub fn place_waiting(search: &mut Search, freed: &FreedRoom) {
     queue.extend(&favoured.items);
     while let Some(id) = queue.pop_first().filter(|_| !search.budget.is_halted()) {
         let item = search.solution.place_of(id).expect(SOUND);
-        let is_placed = search.solution.items[item].host.is_some() || place(search, item);
+        let is_placed = place(search, item);
         let may_move = favoured.items.remove(&id) && !search.budget.is_spent() && search.moves_max > 0;
         let steps = search.steps.len();
-        if is_placed || (may_move && ejection::make_room(search, item, favoured.tries)) {
+        if is_placed
+            || (may_move && ejection::make_room(search, item, favoured.tries))
+            || giving_way::house(search, item)
+        {
             let next = search.solution.waiting.after(id, search.solution.items[item].class);
             favoured.items.extend(next.filter(|_| may_move));
             queue.extend(next);
@@ -129,8 +132,11 @@ fn heads_after(solution: &mut Solution, freed: &FreedRoom) -> BTreeSet<ItemId> {
 /// The oldest of each waiting class that `host` admits.
 fn heads_for(solution: &Solution, host: usize) -> impl Iterator<Item = ItemId> {
     // One that is placed already leads on to the next of its class.
-    let is_admitted =
-        move |item: usize| solution.items[item].host.is_some() || solution.admit(host, item).is_ok();
+    let is_admitted = move |item: usize| {
+        let state = &solution.items[item];
+        state.host.is_some()
+            || HostView { heeds: Heeds::HARD, ..solution.view(host) }.admit(&state.demand).is_ok()
+    };
     solution
         .waiting
         .heads_within(solution.room_of(host))
@@ -156,17 +162,20 @@ fn place_stranded(search: &mut Search, freed: &FreedRoom) {
     }
 }
 
-/// Of the hosts that take `item` with their headroom, the one that it leaves the least room on.
+/// Of the hosts that take `item` with their headroom, one on which it breaks soft rules least. Among those, the one
+/// that it leaves the least room on.
 fn tightest_with_headroom(search: &mut Search, item: usize) -> Option<usize> {
     let solution = &*search.solution;
     let room_if_admitted = |view: HostView| {
-        view.admit_into_headroom(&solution.items[item].demand).ok()?;
-        Some(search.scarcity.weighted_size(&view.row.limits) - search.scarcity.weighted_size(view.load))
+        let demand = &solution.items[item].demand;
+        HostView { heeds: Heeds::HARD, ..view }.admit_into_headroom(demand).ok()?;
+        let room = search.scarcity.weighted_size(&view.row.limits) - search.scarcity.weighted_size(view.load);
+        Some((view.soft_excess(demand), room))
     };
     let open = solution.hosts_in_use().filter(|(_, host)| host.takes_items());
     let in_use = open.filter_map(|(at, host)| Some((room_if_admitted(solution.view(at))?, host.bin)));
     let vacant = (0..solution.offerings.len())
         .filter_map(|at| Some((room_if_admitted(solution.vacant_view(at))?, solution.vacant_bin(at)?)));
-    let (_, bin) = in_use.chain(vacant).min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)))?;
+    let (_, bin) = in_use.chain(vacant).min_by(|a, b| a.partial_cmp(b).expect("rooms are numbers"))?;
     Some(search.solution.host_of(bin))
 }

@@ -113,7 +113,10 @@ fn steps_since(search: &mut Search, mark: Mark, moves_max: usize) -> Option<Vec<
     for &(item, _) in &arrivals {
         solution.shift(item, None);
     }
-    let steps = on_hosts(search, &moves).filter(|steps| steps.len() <= moves_max)?;
+    search.solution.exceptions.parts_groups = true;
+    let steps = on_hosts(search, &moves);
+    search.solution.exceptions.parts_groups = false;
+    let steps = steps.filter(|steps| steps.len() <= moves_max)?;
     for (item, host) in arrivals {
         search.solution.shift(item, host);
     }

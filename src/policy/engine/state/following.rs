@@ -7,13 +7,14 @@ use hashbrown::HashMap;
 use super::{
     columns::Columns,
     entries::{ItemState, Totals, reservation_id},
+    exceptions::Exceptions,
     offerings::Offering,
     solution::Solution,
     unused::Unused,
     vacancies::Vacancies,
     waitlist::Waitlist,
 };
-use crate::packing::{BinId, Event, ItemId, Packing, TopologyCounts};
+use crate::packing::{BinId, Event, Goal, ItemId, Packing, TopologyCounts};
 
 impl Solution {
     pub fn new(packing: &Packing) -> Self {
@@ -40,11 +41,13 @@ impl Solution {
             has_unlike_shapes: offerings.windows(2).any(|pair| pair[0].shape != pair[1].shape),
             has_unlike_labels: offerings.windows(2).any(|pair| pair[0].row.labels != pair[1].row.labels),
             rules: packing.rules(),
+            exceptions: Exceptions::default(),
+            evens: packing.goal() == Goal::Even,
             topology: TopologyCounts::default(),
             tagged: HashMap::new(),
             cheapest: offerings.iter().map(|offering| offering.cost).min().unwrap_or(1),
             strained: BTreeSet::new(),
-            unsound: packing.maybe_unsound(),
+            unsound: packing.suspects(),
             departures: 0,
             journal: Vec::new(),
             offerings,

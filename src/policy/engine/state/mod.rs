@@ -3,13 +3,14 @@
 //! | file | its job |
 //! | --- | --- |
 //! | `workspace` | Keeps all of it in step with the packing, which `recount` checks. |
-//! | `solution`, with `entries`, `queries` and `following` | Where trials are made. Start reading here. |
+//! | `solution`, with `entries`, `exceptions`, `queries` and `following` | Where trials are made. Start reading here. |
 //! | `offerings`, `vacancies`, `columns`, `waitlist`, `unused` | Its hosts and waiting items, laid out to be found quickly. |
 //! | `scarcity` | How much each resource counts. |
 //! | `index` | Finds equal bins by their room, where a whole solution would take too much memory and time. |
 
 mod columns;
 mod entries;
+mod exceptions;
 mod following;
 mod index;
 mod offerings;

@@ -7,7 +7,9 @@ use super::{
     offerings::{Floats, Offering},
     solution::Solution,
 };
-use crate::packing::{BinId, HostView, ItemId, Obstacle, RESOURCES_MAX, Rivals, Word, each_fits};
+use crate::packing::{
+    BinId, Domain, Heeds, HostView, ItemId, Obstacle, RESOURCES_MAX, Rivals, Word, each_fits,
+};
 
 const NO_LOAD: [u64; RESOURCES_MAX + 1] = [0; _];
 
@@ -65,14 +67,32 @@ impl Solution {
         !self.rules.is_empty() || self.totals.needy > 0
     }
 
+    /// How many groups are apart, or will be once the planned moves are made.
+    pub fn split_groups(&self) -> u64 {
+        self.topology.split_groups
+    }
+
     /// Whether a rule counts across hosts.
     pub fn has_domains(&self) -> bool {
         self.rules.scopes().len() > 0
     }
 
+    pub fn has_rules_across_hosts(&self) -> bool {
+        self.has_domains() || self.rules.has_groups()
+    }
+
+    /// The items with `tag`, if a rule reaches across hosts. They come in no order that may matter.
+    pub fn tagged(&self, tag: Word) -> impl Iterator<Item = usize> {
+        self.tagged.get(&tag).into_iter().flatten().copied()
+    }
+
+    pub fn domain_of(&self, host: usize, label: Word) -> Domain {
+        Domain::of(label, self.hosts[host].bin, &self.offering_of(host).row)
+    }
+
     /// Whether what is on one host may keep `item` from another.
     pub fn is_bound_across_hosts(&self, item: usize) -> bool {
-        self.has_domains() && !self.items[item].demand.traits.tag_words().is_empty()
+        self.has_rules_across_hosts() && !self.items[item].demand.traits.tag_words().is_empty()
     }
 
     /// Those that the hosts of `offering` are in.
@@ -93,6 +113,11 @@ impl Solution {
     /// The hosts that may hold what they should not, by rising id. No other does.
     pub fn suspects(&self) -> BTreeSet<BinId> {
         self.strained.iter().chain(self.unsound.iter()).copied().collect()
+    }
+
+    /// Whether it holds more than may be filled, or holds anything although it is closed.
+    pub fn is_strained(&self, host: usize) -> bool {
+        self.hosts[host].is_strained
     }
 
     pub fn is_a_suspect(&self, host: usize) -> bool {
@@ -117,22 +142,37 @@ impl Solution {
             rules: &self.rules,
             topology: &self.topology,
             number: None,
+            heeds: Heeds::ALL,
         }
     }
 
     /// Whether `host` takes an item that is on none.
     #[inline]
     pub fn admit(&self, host: usize, item: usize) -> Result<(), Obstacle> {
-        self.view(host).admit(&self.items[item].demand)
+        self.ask(self.view(host), self.hosts[host].bin, item)
+    }
+
+    #[inline]
+    fn ask(&self, view: HostView, bin: BinId, item: usize) -> Result<(), Obstacle> {
+        let is_closed = view.is_closed || self.exceptions.shuns(bin, view.row);
+        HostView { is_closed, heeds: self.exceptions.heeds_for(item), ..view }.admit(&self.items[item].demand)
     }
 
     pub fn admit_to_vacant(&self, offering: usize, item: usize) -> Result<(), Obstacle> {
-        self.vacant_view(offering).admit(&self.items[item].demand)
+        self.ask(self.vacant_view(offering), self.offerings[offering].row.id, item)
     }
 
     /// Whether `host` would take `item` if the items on it took no room.
-    pub fn lacks_only_room(&self, host: usize, item: usize) -> bool {
-        HostView { load: &NO_LOAD, ..self.view(host) }.admit(&self.items[item].demand).is_ok()
+    pub fn admit_but_for_room(&self, host: usize, item: usize) -> Result<(), Obstacle> {
+        let view = self.view(host);
+        self.ask(HostView { load: &NO_LOAD, limits: &view.row.limits, ..view }, self.hosts[host].bin, item)
+    }
+
+    /// Whether `item` could be on `host` if the other items made way: its group is not elsewhere.
+    pub fn could_join(&self, host: usize, item: usize) -> bool {
+        let is_restricted = self.rules.has_groups() || !self.exceptions.shunned.is_empty();
+        let is_kept_off = || matches!(self.admit(host, item), Err(Obstacle::Group { .. } | Obstacle::Closed));
+        self.suits(self.hosts[host].offering, item) && !(is_restricted && is_kept_off())
     }
 
     /// Whether `host` would have room for `item` if `other` left it.

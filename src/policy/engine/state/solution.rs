@@ -15,6 +15,7 @@ use hashbrown::{HashMap, HashSet};
 use super::{
     columns::Columns,
     entries::{HostState, ItemState, Totals, add_to},
+    exceptions::Exceptions,
     offerings::Offering,
     unused::Unused,
     vacancies::Vacancies,
@@ -56,14 +57,17 @@ pub struct Solution {
     pub(super) has_unlike_shapes: bool,
     pub(super) has_unlike_labels: bool,
     pub rules: Arc<Rules>,
+    pub exceptions: Exceptions,
+    /// Whether the goal is an even load.
+    pub evens: bool,
     /// It knows the hosts by their places.
     pub(super) topology: TopologyCounts,
-    /// The items that have each tag, while a rule counts across hosts.
+    /// The items that have each tag, while a rule reaches across hosts.
     pub(super) tagged: HashMap<Word, HashSet<usize>>,
     /// The least that a host costs.
     pub cheapest: u64,
     pub(super) strained: BTreeSet<BinId>,
-    /// The hosts that the packing has as unsound. It is read anew before each search, and never kept up here.
+    /// The hosts that the packing has as unsound, or against a soft rule. It is read anew before each search, and never kept up here.
     pub unsound: Arc<[BinId]>,
     /// How often an item has left a host.
     pub departures: u64,
@@ -203,6 +207,10 @@ impl Solution {
         let is_entered =
             |&label: &Word| source.is_none_or(|source| source.value_of(label) != row.value_of(label));
         self.topology.count_in_domains(self.rules.scopes().filter(is_entered), row, tags, change);
+        // A group counts where it will be.
+        if !state.is_leaving {
+            self.topology.count_in_groups(&self.rules, (host as u64, row), tags, change);
+        }
     }
 
     /// Gives the host that it had. The journal is not told.
@@ -241,6 +249,13 @@ impl Solution {
         self.admit_move(item, host)?;
         self.shift(item, Some(host));
         Ok(())
+    }
+
+    /// Lets the soft rules give way to `item`, or with None to no item.
+    pub fn yield_to(&mut self, item: Option<usize>) {
+        self.exceptions.yields_to = item;
+        // A host that has refused its like may now take it, as after a departure.
+        self.departures += 1;
     }
 
     pub fn mark(&self) -> Mark {
@@ -309,7 +324,7 @@ impl Solution {
         };
         self.totals.count_item(&state, 1);
         let item = self.free_places.pop().unwrap_or(self.items.len());
-        if self.has_domains() {
+        if self.has_rules_across_hosts() {
             for &tag in state.demand.traits.tag_words() {
                 self.tagged.entry(tag).or_default().insert(item);
             }

@@ -8,9 +8,9 @@ use crate::{
     policy::{
         Differences, HostUpdate, Report,
         engine::{
-            goals::Cheapest,
+            goals::Stated,
             improving::mending,
-            placing::{ejection, new_items::first_stuck, waiting::FreedRoom},
+            placing::{ejection, giving_way, last_resorts, new_items::first_stuck, waiting::FreedRoom},
             search::Search,
             tuning,
             why::Stuck,
@@ -336,6 +336,16 @@ fn evacuate(search: &mut Search, hosts: &[usize], packing: &Packing) -> Result<(
     for &host in hosts {
         search.solution.set_closed(search.solution.hosts[host].bin, true);
     }
+    let movable = |search: &Search| Vec::from_iter(hosts.iter().flat_map(|&host| search.movable_on(host)));
+    let is_still_there = |search: &Search, item: usize| {
+        search.solution.items[item].host.is_some_and(|host| hosts.contains(&host))
+    };
+    // One replica that has no rack left would make each try of all at once fail, and that slowly.
+    for item in movable(search) {
+        if giving_way::has_a_soft_rule(search.solution, item) && is_still_there(search, item) {
+            last_resorts::house_by_any_means(search, item);
+        }
+    }
     let lift = |search: &mut Search, hosts: &[usize]| {
         let pool: Vec<usize> = hosts.iter().flat_map(|&host| search.movable_on(host)).collect();
         for &item in &pool {
@@ -344,7 +354,7 @@ fn evacuate(search: &mut Search, hosts: &[usize], packing: &Packing) -> Result<(
         pool
     };
     let drain = |search: &mut Search, hosts: &[usize]| {
-        ejection::house::<Cheapest>(search, 2 * tuning::TRIES, |search| lift(search, hosts))
+        ejection::house::<Stated>(search, 2 * tuning::TRIES, |search| lift(search, hosts))
     };
     // All at once pack best. But replicas may then trade racks, for which there is no order.
     if drain(search, hosts) {
@@ -353,6 +363,17 @@ fn evacuate(search: &mut Search, hosts: &[usize], packing: &Packing) -> Result<(
     let Some(stuck_host) = hosts.chunks(1).find(|host| hosts.len() == 1 || !drain(search, host)) else {
         return Ok(());
     };
+    let left = movable(search);
+    if left.iter().any(|&item| last_resorts::exist_for(search.solution, item)) {
+        let start = search.checkpoint();
+        if left
+            .into_iter()
+            .all(|item| !is_still_there(search, item) || last_resorts::house_by_any_means(search, item))
+        {
+            return Ok(());
+        }
+        search.go_back(start);
+    }
     let pool = lift(search, stuck_host);
     let stuck = first_stuck(search, pool.clone(), true).unwrap_or(pool[0]);
     search.solution.shift(stuck, None);

@@ -4,7 +4,7 @@ use hashbrown::HashSet;
 
 use super::Transaction;
 use crate::{
-    packing::{BinId, Event, Move, Obstacle, Packing, Placement, Reason, Refusal, Traits},
+    packing::{BinId, Event, Heeds, HostView, Move, Obstacle, Packing, Placement, Reason, Refusal, Traits},
     policy::{
         Item,
         engine::{
@@ -48,7 +48,7 @@ pub fn not_taken(
     }
 }
 
-/// Puts a new item where it says that it is. It may use the headroom.
+/// Puts a new item where it says that it is. It may use the headroom, and break a soft rule.
 fn put_in_named(
     solution: &mut Solution,
     item: &Item,
@@ -58,7 +58,9 @@ fn put_in_named(
 ) -> Result<(), Refusal> {
     let host = solution.existing_host(bin).ok_or(Reason::NoBin(bin))?;
     let demand = &solution.items[at].demand;
-    if let Err(obstacle) = solution.view(host).admit_into_headroom(demand) {
+    if let Err(obstacle) =
+        (HostView { heeds: Heeds::HARD, ..solution.view(host) }).admit_into_headroom(demand)
+    {
         return Err(not_taken(bin, obstacle, (name(solution, item, at), &demand.traits), packing));
     }
     solution.set_fixed(at, true);

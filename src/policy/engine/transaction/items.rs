@@ -7,9 +7,9 @@ use crate::{
         Reconfiguration, Target,
         engine::{
             SOUND,
-            goals::Cheapest,
+            goals::Stated,
             improving::mending::lift_excess,
-            placing::{ejection, new_items::first_stuck, waiting::FreedRoom},
+            placing::{ejection, last_resorts, new_items::first_stuck, waiting::FreedRoom},
             state::Solution,
             tuning,
             why::{Stuck, name_of},
@@ -168,9 +168,11 @@ impl Transaction<'_> {
         let traits = solution.items[item].demand.traits.clone();
         solution.set_demand(item, Demand::new(resize.amount.covering(&resize.former).sizes(), traits));
         let (found, moves) = self.search(|search, packing| {
-            let is_housed = ejection::house::<Cheapest>(search, 2 * tuning::TRIES, |search| {
+            let is_housed = ejection::house::<Stated>(search, 2 * tuning::TRIES, |search| {
                 lift_excess(search, host, item)
             });
+            let is_housed =
+                is_housed || (!search.solution.items[item].is_fixed && last_resorts::house(search, item));
             if is_housed && is_within_limits(search.solution, item) {
                 return Ok(());
             }

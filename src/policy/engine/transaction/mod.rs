@@ -209,7 +209,7 @@ impl<'a> Transaction<'a> {
         let seed = changes_of(self.packing) ^ self.packing.totals.moves.rotate_left(32);
         self.packing.find_unsound();
         let solution = self.workspace.solution(self.packing);
-        solution.unsound = self.packing.maybe_unsound();
+        solution.unsound = self.packing.suspects();
         let is_insisted_on =
             |item| self.packing.bin_of(item).is_some_and(|bin| self.insists_on.contains(&bin));
         solution

@@ -17,7 +17,11 @@ use crate::{
         engine::{
             SOUND,
             improving::{mending, repack::dropping_the_queue, repair::Repair},
-            placing::waiting::{FreedRoom, place_waiting},
+            placing::{
+                groups,
+                waiting::{FreedRoom, place_waiting},
+            },
+            state::Solution,
             why::name_of,
         },
     },
@@ -268,22 +272,66 @@ impl Transaction<'_> {
                 return Err(Refusal::invalid(format!("{to} is no place; give a bin or a host")));
             }
         };
-        let name = name_of(item, self.packing.key_of(item));
-        let from = self.packing.bin_of(item).expect(SOUND);
-        match self.packing.flight_of(item) {
-            Some(flight) if flight.step.to == to => return Ok(()),
-            Some(flight) => {
-                return Err(
-                    Reason::NotNow(format!("{name} is in flight; end move {} first", flight.id)).into()
-                );
-            }
-            None if from == to => return Ok(()),
-            None if self.packing.is_pinned(item) && from != BinId::NONE => {
-                return Err(Reason::NotNow(format!("{name} is pinned; unpin it first")).into());
-            }
-            None => {}
+        if self.packing.flight_of(item).map_or(self.packing.bin_of(item), |flight| Some(flight.step.to))
+            == Some(to)
+        {
+            return Ok(());
         }
         self.keep_rollback_copy();
+        let items = self.with_its_roommates(item, to)?;
+        for &each in &items {
+            self.move_one(each, to)?;
+        }
+        // No saving may take the move back at once.
+        let own_moves = self.moves_left.replace(0);
+        if !self.has_equal_bins() {
+            self.finish();
+            self.moves_left = own_moves;
+            self.mend_around(item);
+        }
+        Ok(())
+    }
+
+    /// `item`, and those that must go to the host `to` with it. It is refused if that breaks a soft rule, or parts a group.
+    fn with_its_roommates(&mut self, id: ItemId, to: BinId) -> Result<Vec<ItemId>, Refusal> {
+        let rules = self.packing.rules();
+        if !rules.has_soft() && !rules.has_groups() {
+            return Ok(vec![id]);
+        }
+        let solution = self.workspace.solution(self.packing);
+        let host = solution.existing_host(to).ok_or(Reason::NoBin(to))?;
+        let item = solution.place_of(id).expect(SOUND);
+        let mut items = groups::roommates(solution, item);
+        items.retain(|&mate| {
+            solution.items[mate].home.is_some_and(|home| home != host)
+                && !solution.items[mate].is_a_reservation()
+        });
+        items.insert(0, item);
+        for &each in &items {
+            solution.shift(each, None);
+        }
+        let mut refusal = None;
+        for &each in &items {
+            if let Err(obstacle) = solution.admit_but_for_room(host, each) {
+                let state = &solution.items[each];
+                let name = name_of(state.id, self.packing.key_of(state.id));
+                refusal.get_or_insert(not_taken(to, obstacle, (name, &state.demand.traits), self.packing));
+            }
+            solution.shift(each, Some(host));
+        }
+        solution.rewind(Solution::START);
+        refusal.map_or_else(|| Ok(items.into_iter().map(|each| solution.items[each].id).collect()), Err)
+    }
+
+    fn move_one(&mut self, item: ItemId, to: BinId) -> Result<(), Refusal> {
+        let name = name_of(item, self.packing.key_of(item));
+        let from = self.packing.bin_of(item).expect(SOUND);
+        if let Some(flight) = self.packing.flight_of(item) {
+            return Err(Reason::NotNow(format!("{name} is in flight; end move {} first", flight.id)).into());
+        }
+        if self.packing.is_pinned(item) && from != BinId::NONE {
+            return Err(Reason::NotNow(format!("{name} is pinned; unpin it first")).into());
+        }
         let traits = self.packing.traits_of(item);
         self.packing
             .admit_move(item, to)
@@ -303,13 +351,6 @@ impl Transaction<'_> {
         } else {
             self.freed.add(from, traits);
             self.emit(Event::Repacked(vec![step]));
-        }
-        // No saving may take the move back at once.
-        let own_moves = self.moves_left.replace(0);
-        if !self.has_equal_bins() {
-            self.finish();
-            self.moves_left = own_moves;
-            self.mend_around(item);
         }
         Ok(())
     }

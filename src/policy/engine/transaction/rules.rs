@@ -17,6 +17,7 @@ fn require_any(rules: &[Rule]) -> Result<(), Refusal> {
 impl Transaction<'_> {
     pub fn add_rules(&mut self, rules: &[Rule]) -> Result<(), Refusal> {
         require_any(rules)?;
+        self.keep_rollback_copy();
         self.set_rules(rules)?;
         self.finish();
         Ok(())
@@ -49,9 +50,13 @@ impl Transaction<'_> {
         let mut new = BTreeMap::new();
         for rule in rules.iter().map(Rule::normal) {
             rule.check()?;
-            new.entry(rule.key())
-                .and_modify(|first: &mut Rule| first.max = first.max.min(rule.max))
-                .or_insert(rule);
+            let first = new.entry(rule.key()).or_insert_with(|| rule.clone());
+            if first.soft != rule.soft {
+                return Err(Refusal::invalid(format!(
+                    "the rule of {first} and the rule of {rule} would replace each other; keep one"
+                )));
+            }
+            first.max = first.max.min(rule.max);
         }
         let stored = self.packing.rules();
         let inventory = self.packing.inventory();
@@ -77,10 +82,15 @@ impl Transaction<'_> {
                 "a store takes {RULES_MAX} rules; use fewer, or the tag *"
             )));
         }
-        new.retain(|key, rule| stored.get(key).is_none_or(|stored| stored.max != rule.max));
+        new.retain(|key, rule| stored.get(key).is_none_or(|stored| **stored != *rule));
         drop(stored);
         self.emit_all(new.into_values().map(|rule| Event::RuleSet(rule.into())));
-        Ok(())
+        match self.packing.rules().contradiction() {
+            Some([group, cap]) => Err(Refusal::invalid(format!(
+                "the rule of {group} contradicts the rule of {cap}; remove one, or make one soft"
+            ))),
+            None => Ok(()),
+        }
     }
 
     pub fn remove_rules(&mut self, patterns: &[Rule]) -> Result<(), Refusal> {
@@ -90,7 +100,8 @@ impl Transaction<'_> {
         for pattern in patterns {
             let per = pattern.normal().per;
             let is_meant = |rule: &&Arc<Rule>| {
-                (pattern.per.is_none() || rule.per == per)
+                (!pattern.together || rule.together)
+                    && (pattern.per.is_none() || rule.per == per)
                     && (pattern.beside.is_none() || rule.beside == pattern.beside)
             };
             let mut meant = stored.of_tag(&pattern.tag).filter(is_meant).peekable();
