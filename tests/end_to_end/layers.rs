@@ -38,7 +38,8 @@ struct Module {
 
 impl Module {
     fn parse(source: &str) -> Self {
-        let lines = source.split("#[cfg(test)]\nmod tests {").next().unwrap().lines();
+        // What follows the start of a module within the file is that module's own.
+        let lines = source.lines().take_while(|line| !opens_a_module(line));
         let code: Vec<&str> = lines.filter(|line| !line.trim_start().starts_with("//")).collect();
         let mut tokens = &tokens(&code.join("\n"))[..];
         let mut module = Self::default();
@@ -69,6 +70,10 @@ impl Module {
         }
         module
     }
+}
+
+fn opens_a_module(line: &str) -> bool {
+    line.ends_with('{') && line.split(' ').take(2).any(|word| word == "mod")
 }
 
 /// Words, `::`, and each other character by itself.
