@@ -3,6 +3,7 @@
 //! It imports neither the policy nor the solver, so trusting a log does not mean trusting those.
 
 mod groups;
+mod priorities;
 #[cfg(test)]
 mod tests;
 
@@ -231,6 +232,7 @@ fn replay(packing: &mut Packing, events: &[Event]) -> Result<Replayed, Violation
     if let Some(before) = before {
         groups::check(before, events, packing)?;
     }
+    priorities::check(events, packing)?;
     Ok(Replayed { paper_bound: bound, is_in_order })
 }
 

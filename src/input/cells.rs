@@ -36,6 +36,19 @@ pub(super) fn read_switch(text: &str) -> Result<bool, ParseError> {
     truth_of(text).ok_or_else(unclear)
 }
 
+/// An empty cell is 0.
+pub(super) fn read_priority(text: &str) -> Result<i32, ParseError> {
+    if text.is_empty() {
+        return Ok(0);
+    }
+    text.replace('−', "-").parse().map_err(|_| {
+        ParseError::new(format!(
+            "the priority {} is no whole number; write one, such as 10 or -1, or use --ignore-column priority",
+            quoted(text)
+        ))
+    })
+}
+
 /// None for an empty cell. The sign of a currency is passed over, and `mark` is tried first.
 pub(super) fn read_cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>, ParseError> {
     if text.is_empty() {

@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use super::{
     DecimalMark, FILE_ITEMS_MAX, Measure, Options, ParseError, Remarks, Row, Sheet,
     asides::Figures,
-    cells::{check_bin_id, read_cost, read_quantity, read_switch, read_traits},
+    cells::{check_bin_id, read_cost, read_priority, read_quantity, read_switch, read_traits},
     roles::Roles,
     sizes::{Column, read_column},
     sums::sum_by_name,
@@ -98,6 +98,7 @@ fn empty_sheet(table: &Table, roles: &Roles, measures: &[Measure]) -> Sheet {
         measures,
         capacities: table.capacities.clone(),
         has_traits: roles.tags.is_some() || roles.needs.is_some(),
+        has_priorities: roles.priority.is_some(),
         has_pins: roles.pinned.is_some(),
         ..Sheet::default()
     }
@@ -117,7 +118,7 @@ struct Reader<'a> {
 struct Shared<'a> {
     groups: HashMap<Vec<&'a str>, u32>,
     bins: HashMap<&'a str, Option<NonZeroU32>>,
-    traits: HashMap<(&'a str, &'a str), Traits>,
+    traits: HashMap<[&'a str; 3], Traits>,
 }
 
 impl<'a> Reader<'a> {
@@ -185,7 +186,8 @@ impl<'a> Reader<'a> {
         }
         let group = self.group_of(row, shared);
         let bin = self.bin_named(cell(roles.bin).unwrap_or(""), shared)?;
-        let traits = shared.traits_of(cell(roles.tags).unwrap_or(""), cell(roles.needs).unwrap_or(""))?;
+        let traits = shared
+            .traits_of([roles.tags, roles.needs, roles.priority].map(|column| cell(column).unwrap_or("")))?;
         let is_pinned = read_switch(cell(roles.pinned).unwrap_or(""))?;
         let quantity = match cell(roles.quantity) {
             Some("") if self.may_lack_quantity(row) => None,
@@ -280,15 +282,15 @@ impl<'a> Reader<'a> {
 }
 
 impl<'a> Shared<'a> {
-    fn traits_of(&mut self, tags: &'a str, needs: &'a str) -> Result<Traits, ParseError> {
-        if tags.is_empty() && needs.is_empty() {
+    fn traits_of(&mut self, cells @ [tags, needs, priority]: [&'a str; 3]) -> Result<Traits, ParseError> {
+        if cells == [""; 3] {
             return Ok(Traits::default());
         }
-        if let Some(known) = self.traits.get(&(tags, needs)) {
+        if let Some(known) = self.traits.get(&cells) {
             return Ok(known.clone());
         }
-        let traits = read_traits(tags, needs)?;
-        self.traits.insert((tags, needs), traits.clone());
+        let traits = read_traits(tags, needs)?.with_priority(read_priority(priority)?);
+        self.traits.insert(cells, traits.clone());
         Ok(traits)
     }
 }

@@ -51,8 +51,9 @@ pub(crate) struct Sheet {
     pub costs: Vec<Option<Decimal>>,
     /// The column to balance, if there is one.
     pub figures: Vec<Decimal>,
-    /// Whether it has a column of tags or needs, and one of pins.
+    /// Whether it has a column of tags or needs, one of priorities, and one of pins.
     pub has_traits: bool,
+    pub has_priorities: bool,
     pub has_pins: bool,
     /// Whether the file holds anything but spaces and brackets.
     pub has_content: bool,

@@ -18,12 +18,13 @@ pub(super) struct StoredParticulars {
     host_names: Vec<(Leb, Arc<str>)>,
     placed: Vec<StoredPlacement>,
     stranded: Vec<StoredPlacement>,
+    displaced: Vec<StoredPlacement>,
     progress: Option<StoredProgress>,
 }
 
-/// With whether it is pinned.
+/// With whether it is pinned, and its priority.
 #[derive(Serialize, Deserialize)]
-struct StoredPlacement(StoredItem, bool);
+struct StoredPlacement(StoredItem, bool, i32);
 
 /// With its item's key and sizes.
 #[derive(Serialize, Deserialize)]
@@ -41,11 +42,11 @@ struct StoredProgress {
 
 impl StoredPlacement {
     fn new(placement: &Placement) -> Self {
-        Self(StoredItem::new(placement, &mut [0; 3]), placement.pinned)
+        Self(StoredItem::new(placement, &mut [0; 3]), placement.pinned, placement.traits.priority())
     }
 
     fn placement(self, names: &HostNames) -> Placement {
-        let placement = self.0.placement(&mut [0; 3]);
+        let placement = self.0.placement(&mut [0; 3]).with_priority(self.2);
         Placement { pinned: self.1, host: names.get(&placement.bin).cloned(), ..placement }
     }
 }
@@ -102,6 +103,7 @@ impl From<&Particulars> for StoredParticulars {
             host_names: particulars.host_names.iter().map(|(bin, name)| (Leb(bin.0), name.clone())).collect(),
             placed: particulars.placed.iter().map(StoredPlacement::new).collect(),
             stranded: particulars.stranded.iter().map(StoredPlacement::new).collect(),
+            displaced: particulars.displaced.iter().map(StoredPlacement::new).collect(),
             progress: particulars.progress.as_deref().map(StoredProgress::new),
         }
     }
@@ -114,6 +116,7 @@ impl From<StoredParticulars> for Particulars {
         Self {
             placed: stored.placed.into_iter().map(|each| each.placement(&names)).collect(),
             stranded: stored.stranded.into_iter().map(|each| each.placement(&names)).collect(),
+            displaced: stored.displaced.into_iter().map(|each| each.placement(&names)).collect(),
             progress: stored.progress.map(|progress| progress.progress(&names).into()),
             host_names: names,
         }

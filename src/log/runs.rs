@@ -83,6 +83,10 @@ pub(super) enum Run {
     Credit(u64),
     RulesSetWithModes(Vec<StoredRuleWithModes>),
     RulesRemovedWithModes(Vec<StoredRuleWithModes>),
+    InsertedWithPriorities(Vec<(StoredItem, i32)>),
+    ReportedWithPriorities(Vec<(StoredItem, i32)>),
+    /// Each item, and the bin that it leaves.
+    Displaced(Vec<[Leb; 2]>),
 }
 
 const ENDINGS: [Ending; 3] = [Ending::Done, Ending::Failed, Ending::Cancelled];
@@ -128,7 +132,9 @@ pub(super) const CHECKPOINT_TAG: u32 = 15;
 fn same_run(a: &Event, b: &Event) -> bool {
     match a {
         _ if a.needs_a_fleet() != b.needs_a_fleet() => false,
-        Event::RuleSet(_) | Event::RuleRemoved(_) if a.is_beyond_format_3() != b.is_beyond_format_3() => {
+        Event::RuleSet(_) | Event::RuleRemoved(_) | Event::Inserted(_) | Event::Reported(_)
+            if a.is_beyond_format_3() != b.is_beyond_format_3() =>
+        {
             false
         }
         Event::Inserted(a) => b.inserted().is_some_and(|b| {
@@ -156,6 +162,7 @@ fn same_run(a: &Event, b: &Event) -> bool {
         | Event::Ended(..)
         | Event::Draining(_)
         | Event::Lost(_)
+        | Event::Displaced(..)
         | Event::RuleSet(_)
         | Event::RuleRemoved(_)
         | Event::Reported(_) => std::mem::discriminant(a) == std::mem::discriminant(b),
@@ -211,6 +218,15 @@ impl Run {
             };
         }
         match &events[0] {
+            first @ Event::Inserted(_) if first.is_beyond_format_3() => Self::InsertedWithPriorities(
+                each!(Event::Inserted(new) => (StoredItem::new(new, &mut last), new.traits.priority())).collect(),
+            ),
+            first @ Event::Reported(_) if first.is_beyond_format_3() => Self::ReportedWithPriorities(
+                each!(Event::Reported(fact) => (StoredItem::new(fact, &mut last), fact.traits.priority())).collect(),
+            ),
+            Event::Displaced(..) => Self::Displaced(
+                each!(Event::Displaced(item, bin) => [Leb::step(&mut last[0], item.0), Leb::step(&mut last[1], bin.0)]).collect(),
+            ),
             first @ Event::Inserted(_) if first.needs_a_fleet() => {
                 Self::InsertedInFleet(each!(Event::Inserted(new) => StoredItem::new(new, &mut last)).collect())
             }
@@ -385,6 +401,19 @@ impl Run {
             Self::Reported(all) => {
                 events.extend(all.into_iter().map(|each| Event::Reported(each.placement(&mut last))))
             }
+            Self::InsertedWithPriorities(all) => {
+                events.extend(all.into_iter().map(|(each, priority)| {
+                    Event::Inserted(each.placement(&mut last).with_priority(priority))
+                }))
+            }
+            Self::ReportedWithPriorities(all) => {
+                events.extend(all.into_iter().map(|(each, priority)| {
+                    Event::Reported(each.placement(&mut last).with_priority(priority))
+                }))
+            }
+            Self::Displaced(all) => events.extend(all.into_iter().map(|[item, bin]| {
+                Event::Displaced(ItemId(item.follow(&mut last[0])), BinId(bin.follow(&mut last[1])))
+            })),
             Self::InsertedInFleet(all) => {
                 events.extend(all.into_iter().map(|each| Event::Inserted(each.placement(&mut last))))
             }

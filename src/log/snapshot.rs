@@ -72,6 +72,9 @@ enum Section {
     Credit(u64),
     /// The rules that are soft, or keep items together. `Rules` has only the others.
     RulesWithModes(Vec<StoredRuleWithModes>),
+    /// In place of `Traits`, if any item has a priority.
+    TraitsWithPriorities(Vec<(StoredTraits, i32)>, Vec<[Leb; 2]>),
+    Displaced(Vec<Leb>),
 }
 
 /// What the sections say that has to wait for the items.
@@ -87,13 +90,30 @@ fn traits_section(all: &IdMap<Traits>) -> Section {
     let mut last = 0;
     let entry = |(item, traits)| {
         let place = *places.entry(traits).or_insert_with_key(|&traits: &&Traits| {
-            different.push(traits.into());
+            different.push((traits.into(), traits.priority()));
             different.len() as u64 - 1
         });
         [Leb::step(&mut last, item), Leb(place)]
     };
     let items = all.iter().map(entry).collect();
-    Section::Traits(different, items)
+    if different.iter().any(|&(_, priority)| priority != 0) {
+        return Section::TraitsWithPriorities(different, items);
+    }
+    Section::Traits(different.into_iter().map(|(traits, _)| traits).collect(), items)
+}
+
+/// Gives each of `items` the one of the `different` traits at its place.
+fn restore_traits(
+    traits: &mut IdMap<Traits>,
+    different: &[Traits],
+    items: Vec<[Leb; 2]>,
+) -> Result<(), Corruption> {
+    let mut last = 0;
+    for [item, Leb(place)] in items {
+        traits
+            .entry(item.follow(&mut last), different.get(place as usize).ok_or(Corruption::Totals)?.clone());
+    }
+    Ok(())
 }
 
 fn sections_of(packing: &Packing) -> Vec<Section> {
@@ -117,6 +137,8 @@ fn sections_of(packing: &Packing) -> Vec<Section> {
         packing.statistics.credit.map(Section::Credit),
         (!with_modes.is_empty())
             .then(|| Section::RulesWithModes(with_modes.into_iter().map(Into::into).collect())),
+        (fleet.losses.displaced.len() > 0)
+            .then(|| Section::Displaced(codec::steps(fleet.losses.displaced.iter().map(|(item, ())| item)))),
     ];
     sections.into_iter().flatten().collect()
 }
@@ -147,13 +169,16 @@ impl Section {
                 }
             }
             Self::Traits(different, items) => {
-                let different = Vec::from_iter(different.into_iter().map(Traits::from));
-                let mut last = 0;
-                for [item, Leb(place)] in items {
-                    traits.entry(
-                        item.follow(&mut last),
-                        different.get(place as usize).ok_or(Corruption::Totals)?.clone(),
-                    );
+                restore_traits(traits, &Vec::from_iter(different.into_iter().map(Traits::from)), items)?;
+            }
+            Self::TraitsWithPriorities(different, items) => {
+                let different =
+                    different.into_iter().map(|(each, priority)| Traits::from(each).with_priority(priority));
+                restore_traits(traits, &Vec::from_iter(different), items)?;
+            }
+            Self::Displaced(items) => {
+                for item in codec::ids(items) {
+                    packing.fleet_mut().losses.displaced.entry(item, ());
                 }
             }
             Self::Traffic(stored) => *traffic = Some(stored),
@@ -176,8 +201,15 @@ impl Section {
 
 /// The lowest format that can express the state.
 fn format_of(packing: &Packing, oldest: Revision) -> Format {
-    let has_modes = packing.fleet().is_some_and(|fleet| fleet.rules.has_soft() || fleet.rules.has_groups());
-    if packing.statistics.is_beyond_format_3() || packing.losses().is_some() || has_modes {
+    let is_beyond_format_3 = packing.fleet().is_some_and(|fleet| {
+        let has_modes = fleet.rules.has_soft() || fleet.rules.has_groups();
+        let has_priorities = fleet.traits.iter().any(|(_, traits)| traits.priority() != 0);
+        has_modes
+            || has_priorities
+            || !fleet.losses.is_empty()
+            || packing.planned().any(|step| step.is_stop())
+    });
+    if is_beyond_format_3 || packing.statistics.is_beyond_format_3() {
         Format::FOURTH
     } else if packing.fleet().is_some() {
         Format::of_settings(packing.settings()).max(Format::THIRD)

@@ -40,6 +40,7 @@ impl From<&Placement> for proto::Placement {
             host: text(host),
             tags: traits.tags().into(),
             needs: traits.needs().into(),
+            priority: traits.priority(),
             moving_to: moving_to.as_ref().map_or(0, |to| to.bin.0),
             moving_to_host: moving_to.as_ref().map_or(String::new(), |to| text(&to.host)),
         }
@@ -70,13 +71,26 @@ pub(crate) fn sizes_to_send(all_sizes: &[u64]) -> (u64, Vec<u64>) {
 }
 
 pub(crate) fn placement(
-    proto::Placement { item, key, size, sizes, bin, pinned, host, tags, needs, moving_to, moving_to_host }: proto::Placement,
+    proto::Placement {
+        item,
+        key,
+        size,
+        sizes,
+        bin,
+        pinned,
+        host,
+        tags,
+        needs,
+        moving_to,
+        moving_to_host,
+        priority,
+    }: proto::Placement,
 ) -> Placement {
     Placement {
         item: ItemId(item),
         key: text_if_any(key),
         host: text_if_any(host),
-        traits: Traits::new(tags, needs),
+        traits: Traits::new(tags, needs).with_priority(priority),
         moving_to: (moving_to > 0)
             .then(|| Destination { bin: BinId(moving_to), host: text_if_any(moving_to_host) }.into()),
         size,
@@ -87,7 +101,7 @@ pub(crate) fn placement(
 }
 
 pub(super) fn item(
-    proto::Item { size, sizes, key, bin, pinned, host, wait, tags, needs }: proto::Item,
+    proto::Item { size, sizes, key, bin, pinned, host, wait, tags, needs, priority }: proto::Item,
 ) -> Item {
     let (size, sizes) = sent_sizes(size, &sizes);
     Item {
@@ -96,7 +110,7 @@ pub(super) fn item(
         key: text_if_any(key),
         host: text_if_any(host),
         may_wait: wait,
-        traits: Traits::new(tags, needs),
+        traits: Traits::new(tags, needs).with_priority(priority),
         bin: (bin > 0).then_some(BinId(bin)),
         pinned,
     }
@@ -344,6 +358,7 @@ pub(crate) fn size_response(
         scarce: summary.scarce.map_or("", |dimension| settings.dimension_name(dimension)).into(),
         costs: summary.costs.map(Into::into),
         waiting: summary.waiting,
+        displaced: summary.displaced,
         unsound: summary.unsound,
         soft_broken: summary.soft_broken,
         is_fleet: summary.is_fleet,

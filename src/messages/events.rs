@@ -24,6 +24,7 @@ impl From<&Event> for Kind {
             Event::Reported(placement) => Self::Reported(placement.into()),
             Event::Removed(item) => Self::Removed(proto::Removed { item: item.0 }),
             Event::Placed(item, bin) => Self::Placed(proto::Placed { item: item.0, bin: bin.0 }),
+            Event::Displaced(item, bin) => Self::Displaced(proto::Placed { item: item.0, bin: bin.0 }),
             Event::Resized { item, size, sizes } => {
                 Self::Resized(proto::Resized { item: item.0, size: *size, sizes: sizes.to_vec() })
             }
@@ -68,6 +69,7 @@ impl TryFrom<Kind> for Event {
             Kind::Reported(placement) => Self::Reported(convert::placement(placement).as_logged()),
             Kind::Removed(removed) => Self::Removed(ItemId(removed.item)),
             Kind::Placed(placed) => Self::Placed(ItemId(placed.item), BinId(placed.bin)),
+            Kind::Displaced(displaced) => Self::Displaced(ItemId(displaced.item), BinId(displaced.bin)),
             Kind::Resized(proto::Resized { item, size, sizes }) => {
                 Self::Resized { item: ItemId(item), size, sizes: sizes[..].into() }
             }

@@ -207,6 +207,7 @@ pub fn pack_fleet(asked: proto::PackFleetRequest, halt: &Halt) -> Result<proto::
             )?;
             return Ok(proto::PackFleetResponse {
                 cost_before: plan.cost_before,
+                displaced: plan.displaced.iter().map(Into::into).collect(),
                 transfers: plan.transfers.into_iter().map(Into::into).collect(),
                 freed: plan.freed.iter().map(ToString::to_string).collect(),
                 kept: plan.kept.into_iter().map(Into::into).collect(),

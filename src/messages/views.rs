@@ -260,6 +260,8 @@ pub(crate) struct Placement {
     tags: Vec<String>,
     #[serde(default, skip_serializing_if = "is_default")]
     needs: Vec<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    priority: i32,
     /// These last four are never in an event.
     #[serde(skip_deserializing, skip_serializing_if = "is_default")]
     pinned: bool,
@@ -282,6 +284,7 @@ impl From<proto::Placement> for Placement {
             waiting: message.bin == 0,
             tags: message.tags,
             needs: message.needs,
+            priority: message.priority,
             pinned: message.pinned,
             host: message.host,
             moving_to: message.moving_to,
@@ -291,8 +294,8 @@ impl From<proto::Placement> for Placement {
 }
 
 impl From<Placement> for proto::Placement {
-    fn from(Placement { item, key, size, sizes, bin, tags, needs, .. }: Placement) -> Self {
-        Self { item, key, size: size.unwrap_or(0), sizes, bin, tags, needs, ..Self::default() }
+    fn from(Placement { item, key, size, sizes, bin, tags, needs, priority, .. }: Placement) -> Self {
+        Self { item, key, size: size.unwrap_or(0), sizes, bin, tags, needs, priority, ..Self::default() }
     }
 }
 
@@ -427,14 +430,16 @@ pub(crate) struct NumberedMove {
     item: u64,
     from: u64,
     to: u64,
-    /// It follows from `from`, and is only there to be read.
+    /// These follow from `from` and `to`, and are only there to be read.
     #[serde(default, skip_serializing_if = "is_default")]
     restart: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    stop: bool,
 }
 
 impl From<proto::NumberedMove> for NumberedMove {
     fn from(proto::NumberedMove { r#move, item, from, to }: proto::NumberedMove) -> Self {
-        Self { r#move, item, from, to, restart: from == 0 }
+        Self { r#move, item, from, to, restart: from == 0, stop: to == 0 }
     }
 }
 

@@ -55,6 +55,7 @@ pub(crate) fn change(write: Write) -> Result<Change, Refusal> {
         Write::Sync(asked) => Change::Sync(Report {
             items: asked.items.into_iter().map(item).collect(),
             states_traits: asked.states_traits,
+            states_priorities: asked.states_priorities,
             states_pins: asked.states_pins,
             may_be_empty: asked.may_be_empty,
             hosts: fleet::hosts(asked.hosts)?,
@@ -121,8 +122,9 @@ impl From<Answer> for proto::WriteResponse {
         let Answer {
             revision: Revision(revision), bins, moves, lower_bound, already_stored, peak_bins, ..
         } = answer;
-        let [placements, placed, stranded] = [&answer.placements, &answer.placed, &answer.stranded]
-            .map(|list| list.iter().map(Into::into).collect());
+        let [placements, placed, stranded, displaced] =
+            [&answer.placements, &answer.placed, &answer.stranded, &answer.displaced]
+                .map(|list| list.iter().map(Into::into).collect());
         let listed: Vec<_> = answer.transfers.into_iter().map(Into::into).collect();
         let transfers =
             (moves > 0).then_some(proto::Transfers { too_many: listed.is_empty(), moves: listed, peak_bins });
@@ -136,6 +138,7 @@ impl From<Answer> for proto::WriteResponse {
             already_stored,
             placed,
             stranded,
+            displaced,
             stranded_count: answer.stranded.len() as u64,
             costs: answer.costs.map(Into::into),
             warnings: answer.warnings,
@@ -172,6 +175,7 @@ impl From<Differences> for proto::Differences {
 impl From<Transfer> for proto::Transfer {
     fn from(transfer: Transfer) -> Self {
         let restart = transfer.is_restart();
+        let stop = transfer.is_stop();
         let Transfer { item, key, size, sizes, from, to, from_host, to_host } = transfer;
         let [key, from_host, to_host] = [key, from_host, to_host].each_ref().map(text);
         Self {
@@ -184,12 +188,13 @@ impl From<Transfer> for proto::Transfer {
             from_host,
             to_host,
             restart,
+            stop,
         }
     }
 }
 
 /// The message for `answer`. It leaves out what gRPC could not carry: first the tags and needs, then the moves,
-/// then some of the stranded items, and then the names of the hosts and the warnings.
+/// then some of the stranded and displaced items, and then the names of the hosts and the warnings.
 pub(crate) fn sendable(answer: Answer) -> proto::WriteResponse {
     let mut message = proto::WriteResponse::from(answer);
     let is_too_long =
@@ -213,7 +218,8 @@ pub(crate) fn sendable(answer: Answer) -> proto::WriteResponse {
         transfers.too_many = true;
         message.placed = Vec::new();
     }
-    while !message.stranded.is_empty() && is_too_long(&message) {
+    while message.stranded.len() + message.displaced.len() > 0 && is_too_long(&message) {
+        message.displaced.truncate(message.displaced.len() / 2);
         message.stranded.truncate(message.stranded.len() / 2);
     }
     if (message.costs.is_some() || !message.warnings.is_empty()) && is_too_long(&message) {
@@ -238,6 +244,7 @@ impl From<proto::InsertResponse> for proto::WriteResponse {
             costs: answer.costs,
             warnings: answer.warnings,
             progress: answer.progress,
+            displaced: answer.displaced,
             ..Self::default()
         }
     }
@@ -255,6 +262,6 @@ macro_rules! part_of_write_response {
         };
 }
 
-part_of_write_response!(InsertResponse: placements, revision, bins, moves, already_stored, transfers, placed, costs, warnings, progress);
+part_of_write_response!(InsertResponse: placements, revision, bins, moves, already_stored, transfers, placed, costs, warnings, progress, displaced);
 part_of_write_response!(RemoveResponse: revision, bins, moves, transfers, placed, costs, progress);
 part_of_write_response!(RepackResponse: revision, bins, moves, lower_bound, transfers, placed, costs, progress);

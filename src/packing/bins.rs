@@ -109,7 +109,7 @@ impl Packing {
             summary.items += 1;
             summary.pinned += u64::from(self.is_pinned(item));
         }
-        for flight in self.in_flight() {
+        for flight in self.in_flight().filter(|flight| !flight.step.is_stop()) {
             bins.entry(flight.step.to.0, BinSummary::default()).arriving += 1;
         }
         bins.into_entries().map(|(_, summary)| summary)

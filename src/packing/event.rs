@@ -27,7 +27,7 @@ pub struct Placement {
     pub pinned: bool,
     /// In a store with hosts, the name of its bin. An event leaves it out.
     pub host: Option<Arc<str>>,
-    /// Its tags and needs.
+    /// Its tags, needs and priority.
     pub traits: Traits,
     /// While it is in flight, where it is going. An event leaves it out.
     pub moving_to: Option<Box<Destination>>,
@@ -97,6 +97,10 @@ impl Placement {
         }
     }
 
+    pub(crate) fn with_priority(self, priority: i32) -> Self {
+        Self { traits: self.traits.with_priority(priority), ..self }
+    }
+
     pub(crate) fn demand(&self) -> Demand {
         Demand::new(self.all_sizes(), self.traits.clone())
     }
@@ -125,9 +129,14 @@ pub struct Move {
 }
 
 impl Move {
-    /// Whether it starts an item whose host was lost. Only a confirmed move does, and it leaves [`BinId::NONE`].
+    /// Whether it starts an item that has lost its host, or was displaced. Only a confirmed move does, and it leaves [`BinId::NONE`].
     pub fn is_restart(&self) -> bool {
         self.from == BinId::NONE
+    }
+
+    /// Whether it stops an item that is displaced. Only a confirmed move does, and it enters [`BinId::NONE`].
+    pub fn is_stop(&self) -> bool {
+        self.to == BinId::NONE
     }
 }
 
@@ -192,6 +201,8 @@ pub enum Event {
     Draining(BinId),
     /// A host is gone, and takes nothing more. Its items are reported on no host next, and then it is closed or removed.
     Lost(BinId),
+    /// An item leaves this bin to one of a higher priority, and waits. Where moves are confirmed, a stop does that.
+    Displaced(ItemId, BinId),
 }
 
 impl Event {
@@ -227,6 +238,7 @@ impl Event {
             | Self::Began(..)
             | Self::Ended(..)
             | Self::Draining(_)
+            | Self::Displaced(..)
             | Self::Lost(_) => true,
             Self::Removed(_)
             | Self::Repacked(_)
@@ -244,11 +256,13 @@ impl Event {
         match self {
             Self::Created(settings) => settings.configuration().is_beyond_format_3(),
             Self::Configured(configuration) => configuration.is_beyond_format_3(),
-            Self::Planned(step) | Self::Began(_, step) | Self::Ended(_, step, _) => step.is_restart(),
+            Self::Planned(step) | Self::Began(_, step) | Self::Ended(_, step, _) => {
+                step.is_restart() || step.is_stop()
+            }
+            Self::Inserted(placement) | Self::Reported(placement) => placement.traits.priority() != 0,
             Self::RuleSet(rule) | Self::RuleRemoved(rule) => rule.is_beyond_format_3(),
-            Self::Lost(_) => true,
-            Self::Inserted(_)
-            | Self::Removed(_)
+            Self::Lost(_) | Self::Displaced(..) => true,
+            Self::Removed(_)
             | Self::Repacked(_)
             | Self::Certified(_)
             | Self::Resized { .. }
@@ -259,7 +273,6 @@ impl Event {
             | Self::HostSet(..)
             | Self::HostRemoved(_)
             | Self::Placed(..)
-            | Self::Reported(_)
             | Self::Priced(_)
             | Self::Dropped(_)
             | Self::Draining(_) => false,
@@ -269,6 +282,14 @@ impl Event {
     /// The move that it adds to the plan.
     pub(crate) fn planned(&self) -> Option<Move> {
         if let Self::Planned(step) = self { Some(*step) } else { None }
+    }
+
+    /// The item that it displaces, or plans to stop.
+    pub(crate) fn displaced(&self) -> Option<ItemId> {
+        match *self {
+            Self::Displaced(item, _) => Some(item),
+            _ => self.planned().filter(Move::is_stop).map(|step| step.item),
+        }
     }
 
     /// The events of `moves`. An item moves at most once in each, so a detour takes two.
@@ -286,6 +307,7 @@ impl Event {
             Self::Inserted(Placement { item, .. })
             | Self::Reported(Placement { item, .. })
             | Self::Placed(item, _)
+            | Self::Displaced(item, _)
             | Self::Removed(item)
             | Self::Resized { item, .. }
             | Self::Planned(Move { item, .. })

@@ -3,7 +3,10 @@
 //! All of that comes from the packing just after the commit. So the answer to a retry takes it from that same
 //! packing, rebuilt from the log, or from what a trim has saved of it.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use super::{BinId, Commit, Event, Flight, Packing, Placement, Transfer, transfers::TRANSFERS_MAX};
 
@@ -51,6 +54,7 @@ impl Progress {
 pub(crate) struct Particulars {
     pub placed: Vec<Placement>,
     pub stranded: Vec<Placement>,
+    pub displaced: Vec<Placement>,
     pub progress: Option<Box<Progress>>,
     /// Of each host that an item of the commit enters, leaves or is found on.
     pub host_names: BTreeMap<BinId, Arc<str>>,
@@ -71,6 +75,7 @@ impl Particulars {
         Self {
             placed: packing.placed_by(&commit.events),
             stranded: packing.stranded_by(&commit.events),
+            displaced: packing.displaced_by(&commit.events),
             progress: Progress::of(&commit.events, packing),
             host_names: bins.into_iter().filter_map(|bin| Some((bin, packing.host_name(bin)?))).collect(),
         }
@@ -83,6 +88,7 @@ impl Particulars {
             Event::Repacked(_)
                 | Event::Placed(..)
                 | Event::Reported(_)
+                | Event::Displaced(..)
                 | Event::Planned(_)
                 | Event::Dropped(_)
                 | Event::Began(..)
@@ -95,13 +101,21 @@ impl Particulars {
 impl Packing {
     /// The items that had waited, and to which `events` have just given a host.
     pub fn placed_by(&self, events: &[Event]) -> Vec<Placement> {
+        // An insert's own items are in its placements.
+        let first_new = events.iter().find_map(Event::inserted).map_or(self.next_item(), |first| first.item);
         let placed = |event: &Event| match *event {
-            Event::Placed(item, bin) => {
+            Event::Placed(item, bin) if item < first_new => {
                 Some(Placement { bin, host: self.host_name(bin), moving_to: None, ..self.placement(item)? })
             }
             _ => None,
         };
         events.iter().filter_map(placed).collect()
+    }
+
+    /// The items that `events` have just displaced, or planned to stop, by rising id.
+    pub fn displaced_by(&self, events: &[Event]) -> Vec<Placement> {
+        let items = BTreeSet::from_iter(events.iter().filter_map(Event::displaced));
+        items.into_iter().filter_map(|item| self.placement(item)).collect()
     }
 
     /// The items of lost hosts that `events` have just left with no host and no restart, by rising id.

@@ -48,6 +48,11 @@ impl Transfer {
         self.from == BinId::NONE
     }
 
+    /// See [`Move::is_stop`].
+    pub fn is_stop(&self) -> bool {
+        self.to == BinId::NONE
+    }
+
     /// A size for each resource, however many there are.
     pub fn all_sizes(&self) -> &[u64] {
         self.sizes.or(&self.size)
@@ -112,6 +117,9 @@ impl Transfers {
             }
             if let &Event::Placed(item, bin) = event {
                 past.change_load(bin, 0, past.item(item).0.size);
+            }
+            if let &Event::Displaced(item, bin) = event {
+                past.change_load(bin, past.item(item).0.size, 0);
             }
             if let Some((item, _)) = event.resized() {
                 let (later, bin) = past.item(item);

@@ -78,6 +78,10 @@ pub(crate) enum Violation {
     Cost { stated: Option<u64>, actual: Option<u64> },
     #[error("the cost {cost} exceeds the bound {bound}")]
     CostAboveBound { cost: u64, bound: u64 },
+    #[error("an item is displaced at once, but the store's moves are confirmed")]
+    NotStopped,
+    #[error("item {0} is displaced, but no item of a higher priority wants room")]
+    NotOutranked(ItemId),
     #[error("item {0} is parted from its group")]
     Parted(ItemId),
     #[error("the paper policy only inserts and repacks")]

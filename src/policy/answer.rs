@@ -31,6 +31,8 @@ pub struct Answer {
     pub placed: Vec<Placement>,
     /// The items of lost hosts that it leaves with no host, and with no restart planned. They wait.
     pub stranded: Vec<Placement>,
+    /// The items that have left their room to one of a higher priority, or whose stop for that is planned.
+    pub displaced: Vec<Placement>,
     /// With hosts: the costs after the commit.
     pub costs: Option<Costs>,
     /// What may not be as the caller meant, in words. A retry gets those that hold by then.
@@ -52,6 +54,7 @@ impl Answer {
             peak_bins,
             placed,
             stranded,
+            displaced,
             warnings,
             progress,
             differences,
@@ -72,6 +75,7 @@ impl Answer {
             peak_bins,
             placed,
             stranded,
+            displaced,
             costs,
             warnings,
             progress,
@@ -89,9 +93,10 @@ impl Answer {
         for event in &commit.events {
             fresh.extend(event.inserted().cloned());
             // An item can move within the commit that brought it.
-            for step in event.moves() {
-                if let Ok(at) = fresh.binary_search_by_key(&step.item, |placement| placement.item) {
-                    fresh[at].bin = step.to;
+            let placed = if let Event::Placed(item, bin) = *event { Some((item, bin)) } else { None };
+            for (item, bin) in event.moves().iter().map(|step| (step.item, step.to)).chain(placed) {
+                if let Ok(at) = fresh.binary_search_by_key(&item, |placement| placement.item) {
+                    fresh[at].bin = bin;
                 }
             }
         }
@@ -134,10 +139,11 @@ impl Answer {
             transfer.from_host = name(transfer.from);
             transfer.to_host = name(transfer.to);
         }
-        self.warnings.splice(0..0, warnings::of_stranded(&particulars.stranded));
+        self.warnings.splice(0..0, warnings::of_the_homeless(&particulars.stranded, &particulars.displaced));
         Self {
             placed: particulars.placed,
             stranded: particulars.stranded,
+            displaced: particulars.displaced,
             progress: particulars.progress,
             ..self
         }

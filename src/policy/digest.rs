@@ -19,7 +19,8 @@ impl Change {
             Change::Sync(report) => {
                 let flags = u64::from(report.states_traits)
                     + 2 * u64::from(report.states_pins)
-                    + 4 * u64::from(report.states_costs);
+                    + 4 * u64::from(report.states_costs)
+                    + 8 * u64::from(report.states_priorities);
                 entries.add(Entry::Sync, flags, "");
                 for item in report.items.iter() {
                     entries.item(item);
@@ -204,6 +205,7 @@ enum Entry {
     Overcommit,
     Together,
     Soft,
+    Priority,
 }
 
 struct Entries(Sha256);
@@ -253,6 +255,8 @@ impl Entries {
         self.add_if(Entry::Wait, item.may_wait.then_some(0));
         self.texts(Entry::Tag, item.traits.tags());
         self.texts(Entry::Need, item.traits.needs());
+        let priority = item.traits.priority();
+        self.add_if(Entry::Priority, (priority != 0).then_some(i64::from(priority).cast_unsigned()));
     }
 
     fn rule(&mut self, kind: Entry, rule: &Rule) {

@@ -26,7 +26,7 @@ pub struct Item {
     pub host: Option<Arc<str>>,
     /// Whether it waits if no room can be made for it, and is not refused.
     pub may_wait: bool,
-    /// Its tags and needs.
+    /// Its tags, needs and priority.
     pub traits: Traits,
 }
 
@@ -82,6 +82,13 @@ impl Item {
     #[must_use]
     pub fn with_need(self, need: impl Into<String>) -> Self {
         Self { traits: self.traits.joined(&Traits::new(Vec::new(), vec![need.into()])), ..self }
+    }
+
+    /// Gives it a priority other than 0. Higher items are placed first. One that finds no room takes that of lower
+    /// ones, which are then [displaced](crate::Outcome::displaced).
+    #[must_use]
+    pub fn with_priority(self, priority: i32) -> Self {
+        Self { traits: self.traits.with_priority(priority), ..self }
     }
 
     #[inline]

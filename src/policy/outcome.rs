@@ -21,6 +21,9 @@ pub struct Outcome {
     pub placed: Vec<Placement>,
     /// The items of lost hosts that it leaves with no host, and with no restart planned. They wait.
     pub stranded: Vec<Placement>,
+    /// The items that have left their room to one of a higher priority. They wait. Where moves are confirmed, they do
+    /// once their stops are done.
+    pub displaced: Vec<Placement>,
     /// What may not be as the caller meant, in words.
     pub warnings: Vec<String>,
     /// Where moves are confirmed: what has become of them.
@@ -64,6 +67,8 @@ pub struct Summary {
     pub costs: Option<Costs>,
     /// The items that wait for a host. They are among `items`, and in no bound.
     pub waiting: u64,
+    /// Those of them that have left their room to an item of a higher priority.
+    pub displaced: u64,
     /// The hosts that are overfull, or hold an item that breaks a need or a rule.
     pub unsound: u64,
     /// The other hosts on which a soft rule has given way.
@@ -118,7 +123,11 @@ impl Outcome {
         self.placements.clear();
         self.events.clear();
         self.found.clear();
-        let lengths = self.transfers.len() + self.placed.len() + self.stranded.len() + self.warnings.len();
+        let lengths = self.transfers.len()
+            + self.placed.len()
+            + self.stranded.len()
+            + self.displaced.len()
+            + self.warnings.len();
         if lengths > 0 || self.progress.is_some() || self.differences.is_some() {
             self.clear_the_rare();
         }
@@ -129,6 +138,7 @@ impl Outcome {
         self.transfers.clear();
         self.placed.clear();
         self.stranded.clear();
+        self.displaced.clear();
         self.warnings.clear();
         self.progress = None;
         self.differences = None;
@@ -178,6 +188,7 @@ impl Summary {
             scarce: scarcest,
             costs: statistics.costs,
             waiting: packing.waiting_count(),
+            displaced: packing.losses().map_or(0, |losses| losses.displaced.len()),
             unsound: packing.unsound_count(),
             soft_broken: packing.soft_broken_count(),
             is_fleet: packing.is_a_fleet(),

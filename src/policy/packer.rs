@@ -153,7 +153,9 @@ impl Packer {
         self.packing.just_moved |= was_moving && change.is_a_report() && self.outcome.events.is_empty();
         if !matches!(change, Change::Insert(_)) {
             self.outcome.warnings = warnings::of_change(change, &self.packing);
-            self.outcome.warnings.splice(0..0, warnings::of_stranded(&self.outcome.stranded));
+            self.outcome
+                .warnings
+                .splice(0..0, warnings::of_the_homeless(&self.outcome.stranded, &self.outcome.displaced));
         }
         Ok(&self.outcome)
     }
@@ -211,8 +213,10 @@ impl Packer {
         if !items.iter().all(Item::is_plain) {
             self.outcome.warnings = warnings::of_insert(items, first_new, &self.packing);
         }
-        if !self.outcome.stranded.is_empty() {
-            self.outcome.warnings.splice(0..0, warnings::of_stranded(&self.outcome.stranded));
+        if self.outcome.stranded.len() + self.outcome.displaced.len() > 0 {
+            self.outcome
+                .warnings
+                .splice(0..0, warnings::of_the_homeless(&self.outcome.stranded, &self.outcome.displaced));
         }
         // An insert that changes nothing need not become a commit, and so must leave no trace.
         self.packing.just_moved |= was_moving && self.outcome.events.is_empty();
@@ -252,6 +256,7 @@ impl Packer {
         if self.outcome.events.iter().any(Event::needs_a_fleet) || self.packing.fleet().is_some() {
             self.outcome.placed = self.packing.placed_by(&self.outcome.events);
             self.outcome.stranded = self.packing.stranded_by(&self.outcome.events);
+            self.outcome.displaced = self.packing.displaced_by(&self.outcome.events);
             self.outcome.progress = Progress::of(&self.outcome.events, &self.packing);
         }
         self.packing.just_moved = self.packing.totals.moves > moves_before

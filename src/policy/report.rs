@@ -19,6 +19,7 @@ const PLAUSIBLE_REMOVALS: u64 = 10;
 pub struct Report {
     pub(crate) items: Vec<Item>,
     pub(crate) states_traits: bool,
+    pub(crate) states_priorities: bool,
     pub(crate) states_pins: bool,
     pub(crate) may_be_empty: bool,
     /// If there are any, they and `rules` replace those that are stored.
@@ -28,7 +29,7 @@ pub struct Report {
 }
 
 impl Report {
-    /// Items that are stored keep their tags, needs and pins.
+    /// Items that are stored keep their tags, needs, priorities and pins.
     pub fn new(items: Vec<Item>) -> Self {
         Self { items, ..Self::default() }
     }
@@ -37,6 +38,12 @@ impl Report {
     #[must_use]
     pub fn with_traits(self) -> Self {
         Self { states_traits: true, ..self }
+    }
+
+    /// Stored items get the priorities that it has for them, even if that is 0.
+    #[must_use]
+    pub fn with_priorities(self) -> Self {
+        Self { states_priorities: true, ..self }
     }
 
     /// Stored items are pinned or not as it has them.
@@ -143,6 +150,9 @@ impl Report {
             };
             seen.insert(stored.item);
             let traits = if self.states_traits { item.traits.clone() } else { stored.traits.clone() };
+            let priority =
+                if self.states_priorities { item.traits.priority() } else { stored.traits.priority() };
+            let traits = traits.with_priority(priority);
             let is_pinned = if self.states_pins { item.pinned } else { stored.pinned || item.pinned };
             let is_altered = stored.all_sizes() != item.all_sizes() || traits != stored.traits;
             if stored.bin != bin {
@@ -156,7 +166,7 @@ impl Report {
                 differences.note(
                     |all| &mut all.changed,
                     || match new == old {
-                        true => format!("{} has other tags, needs or pins", quoted(key)),
+                        true => format!("{} has other tags, needs, pins or priority", quoted(key)),
                         false => format!(
                             "{} takes {}, not {}",
                             quoted(key),

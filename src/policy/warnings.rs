@@ -23,7 +23,24 @@ pub(super) fn of_change(change: &Change, packing: &Packing) -> Vec<String> {
     }
 }
 
-pub(super) fn of_stranded(stranded: &[Placement]) -> Option<String> {
+/// Of the items that a change has left without a host.
+pub(super) fn of_the_homeless(
+    stranded: &[Placement],
+    displaced: &[Placement],
+) -> impl Iterator<Item = String> + use<> {
+    of_stranded(stranded).into_iter().chain(of_displaced(displaced))
+}
+
+fn of_displaced(displaced: &[Placement]) -> Option<String> {
+    let first = displaced.first()?;
+    let name = first.key.as_deref().map_or(format!("item {}", first.item), quoted);
+    Some(match displaced.len() {
+        1 => format!("{name} is displaced by an item of a higher priority"),
+        count => format!("{count} items are displaced by those of a higher priority, such as {name}"),
+    })
+}
+
+fn of_stranded(stranded: &[Placement]) -> Option<String> {
     let first = stranded.first()?;
     let name = first.key.as_deref().map_or(format!("item {}", first.item), quoted);
     let who = match stranded.len() {
@@ -51,7 +68,7 @@ pub(super) fn of_insert(items: &[Item], first_new: ItemId, packing: &Packing) ->
             .as_deref()
             .filter(|key| packing.item_of(key).is_some_and(|id| packing.traits_of(id) != item.traits))?;
         Some(format!(
-            "the key {} is stored with other tags or needs, and keeps those; remove it first",
+            "the key {} is stored with other tags, needs or priority, and keeps those; remove it first",
             quoted(key)
         ))
     });

@@ -20,7 +20,7 @@ use crate::{
         failure::Failure,
         output::{
             Style, counted, json, note, printable,
-            report::{described, place_of, size_of},
+            report::{described, hosts_of, size_of},
             warning,
         },
         session::Session,
@@ -212,6 +212,7 @@ impl Controller<'_> {
     /// Keys and names reach the command only through its environment, so no shell ever reads them as code.
     fn start(&self, flight: &proto::Flight) -> io::Result<()> {
         let step = flight.transfer.clone().unwrap_or_default();
+        let [from, to] = hosts_of(&step);
         let mut shell = Command::new("sh");
         shell
             .args(["-c", self.command])
@@ -219,11 +220,8 @@ impl Controller<'_> {
             .env("PACKLOG_ITEM", step.item.to_string())
             .env("PACKLOG_KEY", &step.key)
             .env("PACKLOG_SIZE", size_of(&step, self.settings))
-            .env(
-                "PACKLOG_FROM",
-                if step.restart { String::new() } else { place_of(step.from, &step.from_host) },
-            )
-            .env("PACKLOG_TO", place_of(step.to, &step.to_host))
+            .env("PACKLOG_FROM", from)
+            .env("PACKLOG_TO", to)
             .stdin(Stdio::null())
             // Standard output is for the results.
             .stdout(io::stderr())
@@ -290,7 +288,6 @@ impl Controller<'_> {
     }
 }
 
-/// The command that reports it.
 /// A line of `moves --exec --json`.
 #[derive(Serialize)]
 struct Ended<'a> {
@@ -299,6 +296,7 @@ struct Ended<'a> {
     result: &'static str,
 }
 
+/// The command that reports it.
 fn result_word(has_arrived: bool) -> &'static str {
     if has_arrived { "done" } else { "failed" }
 }

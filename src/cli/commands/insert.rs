@@ -67,6 +67,9 @@ pub(crate) struct Insert {
     /// What their host must have: zone=a, zone=a|b or zone!=a. Repeat it
     #[arg(long, value_name = "NEED")]
     needs: Vec<String>,
+    /// Their priority. An item that finds no room takes that of lower ones, which then wait [default: 0, or the file's]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    priority: Option<i32>,
     /// The host that the items are on already, or their bin, which need not exist yet
     #[arg(long, value_parser = bin_name)]
     bin: Option<String>,
@@ -117,6 +120,8 @@ struct Load {
     entries: Arc<Entries>,
     /// What the flags say of every item.
     template: proto::Item,
+    /// It comes before that of a row.
+    priority: Option<i32>,
     has_hosts: bool,
     batch: usize,
     /// A request without items. Later commits get its id with `/2`, `/3`… after it.
@@ -133,6 +138,7 @@ impl Load {
         let mut item = self.template.clone();
         (item.size, item.sizes) = convert::sizes_to_send(sizes);
         item.pinned |= row.is_pinned;
+        item.priority = self.priority.unwrap_or(row.traits.priority());
         item.tags.extend_from_slice(row.traits.tags());
         item.needs.extend_from_slice(row.traits.needs());
         match self.entries.bin_of(row) {
@@ -184,6 +190,8 @@ struct FirstLine<'a> {
     made: Option<json::Moves<'a>>,
     #[serde(skip_serializing_if = "is_default")]
     placed: &'a [proto::Placement],
+    #[serde(skip_serializing_if = "is_default")]
+    displaced: &'a [proto::Placement],
     #[serde(flatten)]
     progress: Option<json::Progress<'a>>,
 }
@@ -207,6 +215,7 @@ fn print_placements(
             placement,
             made: answer.transfers.as_ref().map(json::Moves::of),
             placed: &answer.placed,
+            displaced: &answer.displaced,
             progress: progress.map(json::Progress::of),
         })?;
     }
@@ -219,7 +228,7 @@ fn print_placements(
 impl Session {
     pub(crate) async fn insert(
         &mut self,
-        Insert { items, file, batch, pin, wait, tags, needs, bin, bin_column, how, reading }: Insert,
+        Insert { items, file, batch, pin, wait, tags, needs, priority, bin, bin_column, how, reading }: Insert,
     ) -> Result<(), Failure> {
         let settings = self.settings().await?;
         let dry_run = how.rehearsal.dry_run;
@@ -274,7 +283,8 @@ impl Session {
             request_id,
             expected_revision: how.expected_revision,
         };
-        let load = Load { entries: entries.into(), template, has_hosts: settings.has_hosts, batch, first };
+        let load =
+            Load { entries: entries.into(), template, priority, has_hosts: settings.has_hosts, batch, first };
         let is_split = load.clone().requests().nth(1).is_some();
         if is_split && file.is_none() {
             return Err(Refusal::invalid("there are too many items for one commit; use --file").into());

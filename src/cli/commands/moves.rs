@@ -19,7 +19,7 @@ use crate::{
         },
         output::{
             HOST_WIDTH, Style, closed_pipe, counted, json, note,
-            report::{place_of, size_of},
+            report::{places_of, size_of},
         },
         session::Session,
     },
@@ -261,13 +261,23 @@ impl Session {
             let host = convert::text(&entries.bin_of(row).cloned());
             let tags = row.traits.tags().into();
             let needs = row.traits.needs().into();
-            let item =
-                proto::Item { size, sizes, host, tags, needs, pinned: row.is_pinned, ..Default::default() };
+            let priority = row.traits.priority();
+            let item = proto::Item {
+                size,
+                sizes,
+                host,
+                tags,
+                needs,
+                priority,
+                pinned: row.is_pinned,
+                ..Default::default()
+            };
             items.extend(row.keys().map(|key| proto::Item { key: convert::text(&key), ..item.clone() }));
         }
         Ok(Some(proto::SyncRequest {
             items,
             states_traits: sheet.has_traits,
+            states_priorities: sheet.has_priorities,
             states_pins: sheet.has_pins,
             ..Default::default()
         }))
@@ -285,8 +295,7 @@ impl Session {
                 let proto::Flight { since_ms, age_ms, .. } = flight;
                 self.out.json(&ListedFlight { flight: json::Flight::of(&flight), since_ms, age_ms })?;
             } else if let Some(step) = flight.transfer {
-                let from = place_of(step.from, &step.from_host);
-                let to = place_of(step.to, &step.to_host);
+                let [from, to] = places_of(&step);
                 let cells = [flight.r#move, flight.age_ms / 1000, step.item].map(|number| number.to_string());
                 self.out.row(&[&cells[..], &[size_of(&step, settings), from, to, step.key]].concat())?;
             }

@@ -45,6 +45,8 @@ pub(crate) struct Transfer<'a> {
     to_host: &'a str,
     #[serde(skip_serializing_if = "is_default")]
     restart: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    stop: bool,
 }
 
 impl<'a> Transfer<'a> {
@@ -59,6 +61,7 @@ impl<'a> Transfer<'a> {
             from_host: &step.from_host,
             to_host: &step.to_host,
             restart: step.restart,
+            stop: step.stop,
         }
     }
 

@@ -247,6 +247,9 @@ fn key_with_remarks(placement: &Placement) -> String {
             parts.push(format!("({title} {})", words.join(" ")));
         }
     }
+    if placement.traits.priority() != 0 {
+        parts.push(format!("(priority {})", placement.traits.priority()));
+    }
     if placement.pinned {
         parts.push("(pinned)".into());
     }

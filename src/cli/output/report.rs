@@ -17,8 +17,9 @@ use crate::{
 /// A table of more rows than this is no longer for reading.
 pub(crate) const ROWS_SHOWN_MAX: usize = 50;
 
-/// What a table has for the host that a restart leaves.
+/// What a table has for the host that a restart leaves, and for the one that a stop enters.
 const RESTART: &str = "(restart)";
+const STOP: &str = "(stop)";
 
 pub(crate) struct Report {
     settings: Settings,
@@ -68,6 +69,8 @@ struct Details<'a> {
     placed: &'a [proto::Placement],
     #[serde(skip_serializing_if = "is_default")]
     stranded: Option<&'a [proto::Placement]>,
+    #[serde(skip_serializing_if = "is_default")]
+    displaced: &'a [proto::Placement],
     /// Only if `stranded` does not list all.
     #[serde(skip_serializing_if = "is_default")]
     stranded_count: Option<u64>,
@@ -118,22 +121,31 @@ pub(crate) fn size_of(step: &proto::Transfer, settings: &Settings) -> String {
     settings.show_short(step.all_sizes())
 }
 
-pub(crate) fn place_of(bin: u64, host: &str) -> String {
-    match (bin, host) {
-        (0, _) => RESTART.into(),
+/// The host that `step` leaves, and the one that it enters. Each is empty if there is none.
+pub(crate) fn hosts_of(step: &proto::Transfer) -> [String; 2] {
+    [(step.from, &step.from_host), (step.to, &step.to_host)].map(|(bin, host)| match (bin, host.as_str()) {
+        (0, _) => String::new(),
         (_, "") => bin.to_string(),
-        _ => host.into(),
-    }
+        _ => host.clone(),
+    })
 }
 
-/// `db from x to y`, or `restart of db on y`.
+/// The same as a table has them.
+pub(crate) fn places_of(step: &proto::Transfer) -> [String; 2] {
+    let [from, to] = hosts_of(step);
+    [if step.restart { RESTART.into() } else { from }, if step.stop { STOP.into() } else { to }]
+}
+
+/// `db from x to y`, `restart of db on y` or `stop of db on x`.
 pub(crate) fn described(step: &proto::Transfer) -> String {
     let name = if step.key.is_empty() { format!("item {}", step.item) } else { step.key.clone() };
-    let to = place_of(step.to, &step.to_host);
+    let [from, to] = hosts_of(step);
     if step.restart {
         format!("restart of {name} on {to}")
+    } else if step.stop {
+        format!("stop of {name} on {from}")
     } else {
-        format!("{name} from {} to {to}", place_of(step.from, &step.from_host))
+        format!("{name} from {from} to {to}")
     }
 }
 
@@ -148,7 +160,8 @@ pub(crate) fn print_transfers(
     };
     let longest = transfers
         .iter()
-        .map(|step| if step.restart { RESTART.len() } else { step.from_host.len() }.max(step.to_host.len()))
+        .filter(|step| step.from_host.len() + step.to_host.len() > 0)
+        .flat_map(|step| places_of(step).map(|place| place.len()))
         .fold(0, usize::max);
     let ids = id_max.to_string().len();
     let places = if longest > 0 { longest } else { ids };
@@ -160,8 +173,7 @@ pub(crate) fn print_transfers(
         ("key", 0),
     ])?;
     for step in transfers {
-        let from = place_of(step.from, &step.from_host);
-        let to = place_of(step.to, &step.to_host);
+        let [from, to] = places_of(step);
         out.row(&[&step.item.to_string(), &size_of(step, settings), &from, &to, &step.key])?;
     }
     Ok(())
@@ -211,6 +223,7 @@ impl Report {
             placements: Vec::new(),
             placed: [&self.total.placed[..], &answer.placed].concat(),
             stranded: answer.stranded.clone(),
+            displaced: [&self.total.displaced[..], &answer.displaced].concat(),
             ..*answer
         };
     }
@@ -257,6 +270,7 @@ impl Report {
                 differences: &found.first,
             }),
             placed: &total.placed,
+            displaced: &total.displaced,
             stranded: (self.is_of_a_loss || total.stranded_count > 0).then_some(&total.stranded),
             stranded_count: has_more_stranded.then_some(total.stranded_count),
         }
@@ -294,8 +308,9 @@ impl Report {
     }
 
     fn print_lists(&self, out: &mut Output) -> io::Result<()> {
-        let proto::WriteResponse { placed, stranded, stranded_count, costs, .. } = &self.total;
+        let proto::WriteResponse { placed, stranded, stranded_count, displaced, costs, .. } = &self.total;
         self.print_differences(out)?;
+        self.print_items(out, displaced, &format!("displaced {}", counted(displaced.len() as u64, "item")))?;
         self.print_moves(out)?;
         self.print_progress(out)?;
         self.print_items(

@@ -16,6 +16,7 @@ pub(in crate::input) struct Roles {
     pub pinned: Option<usize>,
     pub tags: Option<usize>,
     pub needs: Option<usize>,
+    pub priority: Option<usize>,
     /// One for each column to group by. A file of stock may lack some.
     pub groups: Vec<Option<usize>>,
     pub cost: Option<usize>,
@@ -45,6 +46,7 @@ impl Roles {
             ("pins", self.pinned),
             ("tags", self.tags),
             ("needs", self.needs),
+            ("priorities", self.priority),
             ("figures to balance", self.balance),
         ];
         let groups = self.groups.iter().map(|&column| ("groups", column));

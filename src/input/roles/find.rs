@@ -127,6 +127,10 @@ impl Roles {
             self.ignored.extend(host);
         }
         self.pinned = first_named(&table.names, &["pinned"]);
+        if options.is_for_hosts {
+            self.priority =
+                self.unused_where(table, |header| is_called(header, &["priority"])).first().copied();
+        }
         Ok(())
     }
 

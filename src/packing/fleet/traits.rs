@@ -1,4 +1,4 @@
-//! An item's tags, which rules speak of, and its needs, which a host's labels must meet.
+//! An item's tags, which rules speak of; its needs, which a host's labels must meet; and its priority.
 
 use std::{
     hash::{Hash, Hasher},
@@ -37,7 +37,7 @@ impl Need {
     }
 }
 
-/// An item's tags and needs. Most items have none, and a clone shares them.
+/// An item's tags, needs and priority. Most items have none, and a clone shares them.
 ///
 /// A need is `label=a|b` or `label!=a|b`. A host without the label meets only the second.
 #[derive(Clone, Default)]
@@ -47,6 +47,7 @@ struct Stated {
     /// Each is sorted, and has no text twice.
     tags: Vec<String>,
     needs: Vec<String>,
+    priority: i32,
     /// In the same order.
     tag_words: SmallVec<[Word; 2]>,
     parsed_needs: Vec<Need>,
@@ -56,8 +57,24 @@ struct Stated {
 impl Traits {
     /// Their order plays no part, and neither does a repeat.
     #[inline]
-    pub fn new(mut tags: Vec<String>, mut needs: Vec<String>) -> Self {
-        if tags.is_empty() && needs.is_empty() {
+    pub fn new(tags: Vec<String>, needs: Vec<String>) -> Self {
+        Self::stated(tags, needs, 0)
+    }
+
+    /// Gives it a priority other than 0. An item that finds no room takes that of lower ones.
+    #[must_use]
+    #[inline]
+    pub fn with_priority(self, priority: i32) -> Self {
+        if priority == self.priority() {
+            self
+        } else {
+            Self::stated(self.tags().into(), self.needs().into(), priority)
+        }
+    }
+
+    #[inline]
+    fn stated(mut tags: Vec<String>, mut needs: Vec<String>, priority: i32) -> Self {
+        if tags.is_empty() && needs.is_empty() && priority == 0 {
             return Self::default();
         }
         for texts in [&mut tags, &mut needs] {
@@ -67,7 +84,8 @@ impl Traits {
         Self(Some(Arc::new(Stated {
             tag_words: tags.iter().map(|tag| Word::of(tag)).collect(),
             parsed_needs: needs.iter().map(|need| Need::new(need)).collect(),
-            fingerprint: fingerprint(&(&tags, &needs)),
+            fingerprint: fingerprint(&(&tags, &needs)) ^ u64::from(priority.cast_unsigned()),
+            priority,
             tags,
             needs,
         })))
@@ -85,16 +103,27 @@ impl Traits {
         self.0.as_ref().map_or(&[], |stated| &stated.needs)
     }
 
-    /// Whether it has no tag and no need.
+    /// 0 by default. It may be negative.
+    #[inline]
+    pub fn priority(&self) -> i32 {
+        self.0.as_ref().map_or(0, |stated| stated.priority)
+    }
+
+    /// Whether it has no tag, no need, and the priority 0.
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.0.is_none()
     }
 
+    /// With the tags and needs of `other` too.
     pub(crate) fn joined(&self, other: &Self) -> Self {
         match other.is_empty() {
             true => self.clone(),
-            false => Self::new([self.tags(), other.tags()].concat(), [self.needs(), other.needs()].concat()),
+            false => Self::stated(
+                [self.tags(), other.tags()].concat(),
+                [self.needs(), other.needs()].concat(),
+                self.priority(),
+            ),
         }
     }
 
@@ -149,7 +178,8 @@ impl PartialEq for Traits {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
         let [own, others] = [self, other].map(|traits| traits.0.as_ref().map(Arc::as_ptr));
-        own == others || (self.tags(), self.needs()) == (other.tags(), other.needs())
+        own == others
+            || (self.tags(), self.needs(), self.priority()) == (other.tags(), other.needs(), other.priority())
     }
 }
 
@@ -165,6 +195,6 @@ impl Hash for Traits {
 
 impl std::fmt::Debug for Traits {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_list().entries(self.tags()).entries(self.needs()).finish()
+        f.debug_list().entries(self.tags()).entries(self.needs()).entry(&self.priority()).finish()
     }
 }

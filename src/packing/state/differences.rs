@@ -28,6 +28,7 @@ impl Packing {
         ids.extend(self.move_history.ids_unlike(&other.move_history));
         ids.extend(own_fleet.traits.ids_unlike(&other_fleet.traits));
         ids.extend(own_fleet.losses.stranded.ids_unlike(&other_fleet.losses.stranded));
+        ids.extend(own_fleet.losses.displaced.ids_unlike(&other_fleet.losses.displaced));
         let mut items = Vec::from_iter(ids.into_iter().map(ItemId));
         for packing in [self, other] {
             items.extend(packing.planned().map(|step| step.item).chain(packing.failed_items()));

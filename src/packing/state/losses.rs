@@ -2,6 +2,9 @@
 //!
 //! Such an item is *stranded*. It waits as others do, but it was running: so it may use the headroom, and where moves
 //! are confirmed it gets its next host by a *restart*, which is a move from no host.
+//!
+//! An item that is *displaced* by one of a higher priority was running too, and so takes a restart as well. But the
+//! headroom is not for it.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -13,11 +16,19 @@ pub(crate) struct Losses {
     /// Each with the bin that it had. A report may still name one, until it is added again or reopened.
     pub hosts: Arc<BTreeMap<Arc<str>, BinId>>,
     pub stranded: IdMap<()>,
+    pub displaced: IdMap<()>,
 }
 
 impl Losses {
     pub fn is_empty(&self) -> bool {
-        self.hosts.is_empty() && self.stranded.len() == 0
+        self.hosts.is_empty() && self.stranded.len() + self.displaced.len() == 0
+    }
+
+    /// The item has a host again, or is gone.
+    #[inline]
+    pub(super) fn forget(&mut self, item: ItemId) {
+        self.stranded.remove(item.0);
+        self.displaced.remove(item.0);
     }
 }
 
@@ -28,6 +39,29 @@ impl Packing {
 
     pub fn is_stranded(&self, item: ItemId) -> bool {
         self.fleet().is_some_and(|fleet| fleet.losses.stranded.contains(item.0))
+    }
+
+    pub fn is_displaced(&self, item: ItemId) -> bool {
+        self.fleet().is_some_and(|fleet| fleet.losses.displaced.contains(item.0))
+    }
+
+    /// Whether `item` has had a host, and waits for another.
+    pub fn awaits_a_restart(&self, item: ItemId) -> bool {
+        self.is_stranded(item) || self.is_displaced(item)
+    }
+
+    pub(super) fn displace(&mut self, item: ItemId, from: BinId) -> Result<(), Violation> {
+        self.require_unplanned(item)?;
+        let on_that_host = self.item(item).filter(|&(_, bin)| bin == from && from != BinId::NONE);
+        let (amount, _) = on_that_host.ok_or(Violation::WrongMove { item, from, to: BinId::NONE })?;
+        if self.is_pinned(item) {
+            return Err(Violation::Pinned(item));
+        }
+        self.lift(item)?;
+        self.release(from);
+        self.put_unchecked(item, &amount, BinId::NONE);
+        self.fleet_mut().losses.displaced.entry(item.0, ());
+        Ok(())
     }
 
     /// Whether `bin` is a host that is lost, and still in the books.

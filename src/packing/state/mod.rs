@@ -310,6 +310,7 @@ impl Packing {
 
     fn destination_of(&self, item: ItemId) -> Option<Box<Destination>> {
         self.flight_of(item)
+            .filter(|flight| !flight.step.is_stop())
             .map(|flight| Destination { bin: flight.step.to, host: self.host_name(flight.step.to) }.into())
     }
 

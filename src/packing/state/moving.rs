@@ -179,14 +179,18 @@ impl Packing {
         for flight in self.in_flight() {
             after.hold_room(flight.step.item, -1);
         }
-        for Move { item, from, to } in self.planned().filter(|step| !self.inventory_lacks(step.to)) {
+        for Move { item, from, to } in
+            self.planned().filter(|step| step.is_stop() || !self.inventory_lacks(step.to))
+        {
             if let Some((amount, _)) = after.item(item).filter(|&(_, bin)| bin == from) {
                 if from != BinId::NONE {
                     after.loads.subtract(from, &amount);
                     after.release(from);
                 }
                 after.items.set(item, &amount, to);
-                after.fill(to, &amount);
+                if to != BinId::NONE {
+                    after.fill(to, &amount);
+                }
             }
         }
         after.bill().total
@@ -219,11 +223,19 @@ impl Packing {
         admitted
     }
 
+    /// Whether `step` could begin now. A stop needs no room.
+    pub fn admit_step(&mut self, step: Move) -> Result<(), Obstacle> {
+        if step.is_stop() { Ok(()) } else { self.admit_move(step.item, step.to) }
+    }
+
     /// Holds the room at its target for an item in flight, or with -1 gives that up.
     pub(super) fn hold_room(&mut self, item: ItemId, change: i32) {
         let Some((InFlight { step, .. }, (amount, _))) = self.flight_of(item).zip(self.item(item)) else {
             return;
         };
+        if step.is_stop() {
+            return;
+        }
         if change > 0 {
             self.fill(step.to, &amount);
         } else {
@@ -235,10 +247,11 @@ impl Packing {
 
     pub(super) fn plan_move(&mut self, step @ Move { item, from, to }: Move) -> Result<(), Violation> {
         let last_stop = self.planned_for(item).last().map(|before| before.to).or(self.bin_of(item));
-        let has_a_start = from.is_valid() || (step.is_restart() && self.is_stranded(item));
+        let has_a_start = from.is_valid() || (step.is_restart() && self.awaits_a_restart(item));
+        let has_an_end = to.is_valid() || step.is_stop();
         if !self.settings.confirms {
             return Err(Violation::NotConfirmed);
-        } else if last_stop != Some(from) || from == to || !has_a_start || !to.is_valid() {
+        } else if last_stop != Some(from) || from == to || !has_a_start || !has_an_end {
             return Err(Violation::WrongMove { item, from, to });
         }
         let traffic = &mut self.fleet_mut().traffic;
@@ -264,7 +277,7 @@ impl Packing {
         } else if self.is_pinned(step.item) && !step.is_restart() {
             return Err(Violation::Pinned(step.item));
         }
-        self.admit_move(step.item, step.to).map_err(|obstacle| Violation::NotAdmitted(step.to, obstacle))?;
+        self.admit_step(step).map_err(|obstacle| Violation::NotAdmitted(step.to, obstacle))?;
         self.fleet_mut().traffic.begun = id.0;
         self.resume_move(InFlight { id, step, since_ms: None })
     }
@@ -273,7 +286,7 @@ impl Packing {
     pub fn resume_move(&mut self, flight @ InFlight { step, .. }: InFlight) -> Result<(), Violation> {
         if self.planned_for(step.item).next() != Some(step)
             || self.flight_of(step.item).is_some()
-            || self.inventory_lacks(step.to)
+            || (self.inventory_lacks(step.to) && !step.is_stop())
         {
             return Err(Violation::NotPlanned(step.item));
         }
@@ -314,6 +327,9 @@ impl Packing {
                 self.lift(item)?;
                 self.release(from);
                 self.put_unchecked(item, &amount, to);
+                if step.is_stop() {
+                    self.fleet_mut().losses.displaced.entry(item.0, ());
+                }
                 self.count_moves(&[step], self.clock());
                 // The host's labels may have changed meanwhile.
                 let is_misplaced = self

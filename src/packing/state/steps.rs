@@ -56,7 +56,7 @@ impl Packing {
         self.fill(bin, amount);
         self.add_to_totals(amount);
         if let Some(fleet) = &mut self.fleet {
-            fleet.losses.stranded.remove(item.0);
+            fleet.losses.forget(item);
             fleet.count_item(item, amount.sizes(), 1);
             self.count_traits(item, bin, 1);
         }
@@ -148,7 +148,7 @@ impl Packing {
         self.release(bin);
         if let Some(fleet) = &mut self.fleet {
             fleet.traffic.rests.remove(item.0);
-            fleet.losses.stranded.remove(item.0);
+            fleet.losses.forget(item);
         }
         self.move_history.remove(item.0);
         self.items.remove(item);
@@ -301,6 +301,8 @@ impl Packing {
                     self.forget_losses_of(&name);
                 }
             }
+            Event::Displaced(..) if self.settings.confirms => return Err(Violation::NotStopped),
+            Event::Displaced(item, from) => self.displace(*item, *from)?,
             Event::Lost(bin) => self.lose_host(*bin)?,
             Event::Draining(bin) => self.start_draining(*bin)?,
             Event::Planned(step) => self.plan_move(*step)?,

@@ -54,6 +54,9 @@ pub struct Search<'a> {
     pub move_cost: usize,
     pub moved: u128,
     pub moved_max: u128,
+    /// Whether only a stranded item may displace others, and whether another would have.
+    pub defers_displacement: bool,
+    pub has_deferred: bool,
     pub scarcity: Scarcity,
     pub rng: Rng,
     /// The hosts in use that had room for the item that `best_host` was last asked about.
@@ -73,6 +76,8 @@ impl<'a> Search<'a> {
             move_cost: 0,
             moved: 0,
             moved_max: u128::MAX,
+            defers_displacement: false,
+            has_deferred: false,
             rng: Rng::with_seed(seed),
             fitting: Vec::new(),
             refusals: Refusals::default(),
@@ -120,7 +125,7 @@ impl<'a> Search<'a> {
         steps.iter().map(size).map(u128::from).sum()
     }
 
-    /// The steps so far, as the log has them.
+    /// The steps so far, as the log has them. An item that is displaced in the end need not move first.
     pub fn moves(&self) -> Vec<Move> {
         let Solution { items, hosts, .. } = &*self.solution;
         let logged = |step: &Step| Move {
@@ -128,7 +133,7 @@ impl<'a> Search<'a> {
             from: hosts[step.from].bin,
             to: hosts[step.to].bin,
         };
-        self.steps.iter().map(logged).collect()
+        self.steps.iter().filter(|step| !items[step.item].is_displaced()).map(logged).collect()
     }
 
     /// Takes note of the hosts that are in use by now.
@@ -158,6 +163,14 @@ impl<'a> Search<'a> {
         sized.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then_with(|| id(a.1).cmp(&id(b.1))));
         for (place, (_, item)) in items.iter_mut().zip(sized) {
             *place = item;
+        }
+    }
+
+    /// The highest priority first, and of each the largest.
+    pub fn sort_most_urgent_first(&self, items: &mut [usize]) {
+        self.sort_largest_first(items);
+        if self.solution.totals.priority_floor().is_some() {
+            items.sort_by_key(|&item| std::cmp::Reverse(self.solution.items[item].priority()));
         }
     }
 

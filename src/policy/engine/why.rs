@@ -162,6 +162,9 @@ impl<'a> Stuck<'a> {
 /// Why no search may move an item, if so.
 fn hold_on(item: ItemId, packing: &Packing) -> Option<String> {
     match (packing.flight_of(item), next_target(item, packing)) {
+        _ if packing.planned_for(item).any(|step| step.is_stop()) => {
+            Some("is to stop, and leave its room to an item of a higher priority".into())
+        }
         (Some(flight), Some(target)) => Some(format!("is on its way to {target}, as move {}", flight.id)),
         _ if packing.is_pinned(item) => Some("is pinned".into()),
         _ if packing.is_given_up(item) => {
@@ -220,6 +223,12 @@ fn about_lifted_item(search: &mut Search, id: ItemId, packing: &Packing) -> Acco
             }
             Some(host) => {
                 format!("{name} waits for the planned moves: {host} has room, but not beside them")
+            }
+            None if packing.is_displaced(id) => format!(
+                "{name} was displaced by an item of a higher priority. It waits, and needs {wants}: {reasons}"
+            ),
+            None if search.solution.outranks_some(item) && packing.planned().any(|step| step.is_stop()) => {
+                format!("{name} waits while lower items are stopped, and needs {wants}: {reasons}")
             }
             None => format!("{name} waits, and needs {wants}: {reasons}"),
         };

@@ -123,6 +123,7 @@ impl Followed {
             | Event::Ended(..)
             | Event::Draining(_)
             | Event::Lost(_)
+            | Event::Displaced(..)
             | Event::Priced(_)
             | Event::RuleSet(_)
             | Event::RuleRemoved(_) => panic!("{event:?} is for a fleet"),

@@ -179,6 +179,11 @@ impl World {
                 self.closed.insert(bin);
                 self.lost.insert(bin);
             }
+            Event::Displaced(item, bin) => {
+                let item = self.items.get_mut(&item).unwrap();
+                assert!(item.bin == bin && !item.pinned && !self.packer.settings().confirms);
+                item.bin = BinId::NONE;
+            }
             Event::Planned(_) | Event::Dropped(_) => {}
             Event::Repacked(ref moves) => {
                 for step in moves {

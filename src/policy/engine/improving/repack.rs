@@ -170,6 +170,8 @@ impl Proposal {
                 budget.share(searches_left),
             )
             .with_max_moves(options.max_moves);
+            // Whom to displace is decided when the moves are taken.
+            search.defers_displacement = true;
             search.move_cost = frozen.settings().move_cost as usize;
             search.moved_max = options.max_moved.map_or(u128::MAX, u128::from);
             mending::go_on_draining(&mut search, frozen.draining_bins());

@@ -14,10 +14,13 @@ mod construction;
 mod plain;
 mod plan;
 
+use hashbrown::HashSet;
+
 pub use self::plan::{Kept, Plan};
 use super::{
     SOUND,
     improving::levelling,
+    placing::{displacement, new_items::place},
     proofs::exclusive::{exclusive_items, offer_exclusive},
     search::Search,
     state::Solution,
@@ -61,6 +64,27 @@ pub enum FleetGoal {
     Partial,
     /// All items on all hosts, each filled to about the same share.
     Even,
+}
+
+/// Lets each of `items` that is left out take the room of lower ones, from the highest down.
+fn put_the_highest_first(search: &mut Search, items: &[usize]) {
+    let mut items = items.to_vec();
+    search.sort_most_urgent_first(&mut items);
+    // Only an item with a home is displaced.
+    for &item in &items {
+        search.solution.items[item].home = search.solution.items[item].host;
+    }
+    let mut hopeless = HashSet::new();
+    for item in items {
+        let state = &mut search.solution.items[item];
+        if state.host.is_none() && !hopeless.contains(&state.class) {
+            state.home = None;
+            let class = state.class;
+            if !place(search, item) && !displacement::house(search, item, None) {
+                hopeless.insert(class);
+            }
+        }
+    }
 }
 
 impl Fleet {
@@ -138,6 +162,12 @@ impl Fleet {
             FleetGoal::Cheapest | FleetGoal::Partial => {
                 cheapest::pack(&mut solution, &mut packing, &unplaced, aim, budget, halt);
             }
+        }
+        if solution.totals.priority_floor().is_some() {
+            put_the_highest_first(
+                &mut Search::new(&mut solution, 0, Budget::until(steps_for(effort), halt)),
+                &unplaced,
+            );
         }
         for &item in &unplaced {
             let id = solution.items[item].id;

@@ -32,6 +32,8 @@ pub struct Plan {
     pub transfers: Vec<Transfer>,
     /// The items that had no host, and have one after the moves.
     pub placed: Vec<Placement>,
+    /// The items that leave their room to those of a higher priority. They are to be stopped before the first move.
+    pub displaced: Vec<Placement>,
     /// The hosts that end empty, in the order in which they become so.
     pub freed: Vec<Arc<str>>,
     /// The hosts that stay in use.
@@ -61,6 +63,10 @@ impl Plan {
     pub fn cost_within(&self, moves: usize) -> u64 {
         let mut packing = self.before.clone();
         let mut least = self.cost_before;
+        for displaced in &self.displaced {
+            let from = packing.bin_of(displaced.item).expect(SOUND);
+            packing.apply(&Event::Displaced(displaced.item, from)).expect(SOUND);
+        }
         for &Transfer { item, from, to, .. } in self.transfers.iter().take(moves) {
             packing.apply(&Event::Repacked(vec![Move { item, from, to }])).expect(SOUND);
             least = least.min(packing.bill().total);
@@ -110,7 +116,17 @@ impl Fleet {
         let cost_before = before.statistics.costs_or_bins().cost;
         let costs = packing.statistics.costs_or_bins();
         let kept = kept(packing);
-        Ok(Plan { cost_before, before, costs, transfers, placed: outcome.placed, freed, kept, after })
+        Ok(Plan {
+            cost_before,
+            before,
+            costs,
+            transfers,
+            placed: outcome.placed,
+            displaced: outcome.displaced,
+            freed,
+            kept,
+            after,
+        })
     }
 }
 

@@ -4,6 +4,8 @@
 //! puts a purchase off is worth far more than one that empties a host later. So while much room is idle, the credit is
 //! spent first: on swaps that make that room usable, and then on pushing a few items aside.
 
+use std::cmp::Reverse;
+
 use hashbrown::HashSet;
 
 use super::{
@@ -89,11 +91,15 @@ impl Placer {
     /// Places all of `items` but those that may wait and find no room.
     pub fn place_all(&self, search: &mut Search, items: Vec<NewItem>) -> Result<(), Failure> {
         // What may wait keeps its order, since the oldest comes first. The rest packs better largest first.
+        // Before either comes the priority.
         let (patient, urgent): (Vec<NewItem>, Vec<NewItem>) = items.into_iter().partition(|new| new.may_wait);
         let mut urgent = Vec::from_iter(urgent.into_iter().map(|new| new.item));
         search.sort_largest_first(&mut urgent);
         let mut items = Vec::from_iter(urgent.iter().map(|&item| NewItem { item, may_wait: false }));
         items.extend(patient);
+        if search.solution.totals.priority_floor().is_some() {
+            items.sort_by_key(|new| Reverse(search.solution.items[new.item].priority()));
+        }
 
         let start = search.checkpoint();
         let result = self.place_in_turn(search, &items);
@@ -125,7 +131,9 @@ impl Placer {
                 true => tuning::TRIES / 2,
                 false => 2 * tuning::TRIES,
             };
-            if !ejection::make_room(search, item, tries) && !last_resorts::house(search, item) {
+            let is_housed = ejection::make_room(search, item, tries)
+                || (!hopeless.contains(&class) && last_resorts::house(search, item));
+            if !is_housed {
                 if !may_wait {
                     return Err(Failure::NoRoomFor(item));
                 }

@@ -1,13 +1,13 @@
 //! The items that wait, once there is room.
 //!
-//! Those of a lost host come first. The headroom is kept for just this, so they may use it. A host that is then above
+//! A higher priority comes before all lower ones. Within each, the items of a lost host come first. The headroom is kept for just this, so they may use it. A host that is then above
 //! its limits is relieved as any other is. The others follow, the oldest first.
 
-use std::collections::BTreeSet;
+use std::{cmp::Reverse, collections::BTreeSet};
 
 use hashbrown::HashSet;
 
-use super::{ejection, giving_way, new_items::place};
+use super::{displacement, ejection, giving_way, new_items::place};
 use crate::{
     packing::{BinId, Heeds, HostView, ItemId, Traits},
     policy::{
@@ -45,6 +45,15 @@ impl FreedRoom {
         self
     }
 
+    /// None for anywhere.
+    fn bins(&self) -> Option<Vec<BinId>> {
+        match self {
+            Self::Nowhere => Some(Vec::new()),
+            Self::On(left) => Some(left.iter().map(|&(bin, _)| bin).collect()),
+            Self::Anywhere => None,
+        }
+    }
+
     /// False if it is plainly of no use to `item`, which saves a look at all hosts.
     pub fn may_serve(&self, solution: &mut Solution, item: usize) -> bool {
         let Self::On(left) = self else { return true };
@@ -64,25 +73,73 @@ pub fn place_waiting(search: &mut Search, freed: &FreedRoom) {
     if search.solution.waiting.heads.is_empty() || matches!(freed, FreedRoom::Nowhere) {
         return;
     }
-    place_stranded(search, freed);
-    let mut queue = heads_after(search.solution, freed);
+    let mut stranded = stranded_items(search, freed).into_iter().peekable();
     let mut favoured = Favoured::draw(search, freed);
-    queue.extend(&favoured.items);
-    while let Some(id) = queue.pop_first().filter(|_| !search.budget.is_halted()) {
+    let mut queue = Queue::default();
+    let heads = heads_after(search.solution, freed);
+    queue.extend(search.solution, heads.into_iter().chain(favoured.items.iter().copied()));
+    // Room that is too small for an item may be enough beside that of lower ones.
+    if search.solution.totals.priority_floor().is_some() {
+        let solution = &*search.solution;
+        let outranks_some = |&id: &ItemId| solution.outranks_some(solution.place_of(id).expect(SOUND));
+        queue.extend(solution, solution.waiting.heads.iter().copied().filter(outranks_some));
+    }
+    let among = freed.bins();
+    let mut hopeless = HashSet::new();
+    // No lower item may take the room that a displacement, which is yet to come, counts on.
+    let mut lowest_served = i32::MIN;
+    while !search.budget.is_halted() {
+        let priority = queue.highest_priority().max(lowest_served);
+        if let Some(item) = stranded.next_if(|&item| search.solution.items[item].priority() >= priority) {
+            let class = search.solution.items[item].class;
+            if !hopeless.contains(&class) && !place_stranded(search, item, among.as_deref()) {
+                hopeless.insert(class);
+            }
+            continue;
+        }
+        let Some(id) = queue.pop(lowest_served) else { break };
         let item = search.solution.place_of(id).expect(SOUND);
-        let is_placed = place(search, item);
         let may_move = favoured.items.remove(&id) && !search.budget.is_spent() && search.moves_max > 0;
+        let tries = if may_move { favoured.tries } else { 0 };
         let steps = search.steps.len();
-        if is_placed
-            || (may_move && ejection::make_room(search, item, favoured.tries))
-            || giving_way::house(search, item)
-        {
+        if place_by_any_means(search, item, tries, among.as_deref()) {
             let next = search.solution.waiting.after(id, search.solution.items[item].class);
             favoured.items.extend(next.filter(|_| may_move));
-            queue.extend(next);
             let freed = FreedRoom::Nowhere.and_since(search, steps);
-            queue.extend(heads_after(search.solution, &freed));
+            let heads = heads_after(search.solution, &freed);
+            queue.extend(search.solution, heads.into_iter().chain(next));
+        } else if search.has_deferred {
+            lowest_served = priority;
         }
+    }
+}
+
+/// It has so many `tries` at making room by moves.
+fn place_by_any_means(search: &mut Search, item: usize, tries: usize, among: Option<&[BinId]>) -> bool {
+    place(search, item)
+        || ejection::make_room(search, item, tries)
+        || giving_way::house(search, item)
+        || displacement::house(search, item, among)
+}
+
+/// The waiting items that are to be tried: the highest priority first, and of each the oldest.
+#[derive(Default)]
+struct Queue(BTreeSet<(Reverse<i32>, ItemId)>);
+
+impl Queue {
+    fn extend(&mut self, solution: &Solution, ids: impl Iterator<Item = ItemId>) {
+        for id in ids {
+            self.0.insert((Reverse(solution.items[solution.place_of(id).expect(SOUND)].priority()), id));
+        }
+    }
+
+    fn highest_priority(&self) -> i32 {
+        self.0.first().map_or(i32::MIN, |&(Reverse(priority), _)| priority)
+    }
+
+    /// The next, unless its priority is below `lowest`.
+    fn pop(&mut self, lowest: i32) -> Option<ItemId> {
+        self.0.pop_first().filter(|&(Reverse(priority), _)| priority >= lowest).map(|(_, id)| id)
     }
 }
 
@@ -143,23 +200,28 @@ fn heads_for(solution: &Solution, host: usize) -> impl Iterator<Item = ItemId> {
         .filter(move |&id| solution.place_of(id).is_some_and(is_admitted))
 }
 
-/// Nothing moves for these. The largest go first, since they find room least.
-fn place_stranded(search: &mut Search, freed: &FreedRoom) {
+/// Those that `freed` may serve. The largest of each priority go first, since they find room least.
+fn stranded_items(search: &mut Search, freed: &FreedRoom) -> Vec<usize> {
     let solution = &mut *search.solution;
     let mut items = Vec::from_iter(solution.stranded.iter().map(|&id| solution.place_of(id).expect(SOUND)));
-    items.retain(|&item| solution.items[item].host.is_none() && freed.may_serve(solution, item));
-    search.sort_largest_first(&mut items);
-    let mut hopeless = HashSet::new();
-    for item in items {
-        let class = search.solution.items[item].class;
-        if hopeless.contains(&class) || search.budget.is_halted() || place(search, item) {
-            continue;
-        }
-        match tightest_with_headroom(search, item) {
-            Some(host) => search.solution.shift(item, Some(host)),
-            None => _ = hopeless.insert(class),
-        }
+    items.retain(|&item| {
+        solution.items[item].host.is_none()
+            && (solution.outranks_some(item) || freed.may_serve(solution, item))
+    });
+    search.sort_most_urgent_first(&mut items);
+    items
+}
+
+/// Nothing moves for it. Tells whether it has found a host.
+fn place_stranded(search: &mut Search, item: usize, among: Option<&[BinId]>) -> bool {
+    if place(search, item) {
+        return true;
     }
+    let Some(host) = tightest_with_headroom(search, item) else {
+        return displacement::house(search, item, among);
+    };
+    search.solution.shift(item, Some(host));
+    true
 }
 
 /// Of the hosts that take `item` with their headroom, one on which it breaks soft rules least. Among those, the one

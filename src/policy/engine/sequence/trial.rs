@@ -105,9 +105,10 @@ fn steps_since(search: &mut Search, mark: Mark, moves_max: usize) -> Option<Vec<
     } else if moves.len() > moves_max {
         return None;
     }
-    // Items without a home enter last, when all that must leave has left.
+    // Items without a home enter last, when all that must leave has left. Those that are displaced leave first.
     let shifted = solution.shifted_since(mark).into_iter().map(|(item, _)| item);
-    let homeless = shifted.filter(|&item| solution.items[item].home.is_none());
+    let homeless =
+        shifted.filter(|&item| solution.items[item].home.is_none() || solution.items[item].is_displaced());
     let arrivals = Vec::from_iter(homeless.map(|item| (item, solution.items[item].host)));
     solution.rewind(mark);
     for &(item, _) in &arrivals {

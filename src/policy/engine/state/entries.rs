@@ -1,5 +1,7 @@
 //! What the working solution keeps of each host, of each item, and of all together.
 
+use std::collections::BTreeMap;
+
 use crate::packing::{BinId, Demand, ItemId, MoveHistory, Parts};
 
 /// A host that is in use or closed, or once was.
@@ -14,6 +16,8 @@ pub struct HostState {
     pub fixed: u32,
     /// How many are planned to leave.
     pub(super) leaving: u32,
+    /// How many of those are to stop, so as to leave their room to a higher item.
+    pub(super) stopping: u32,
     /// Their total weight under the prices.
     pub weight: u64,
     pub is_closed: bool,
@@ -30,6 +34,7 @@ impl HostState {
             items: Vec::new(),
             fixed: 0,
             leaving: 0,
+            stopping: 0,
             weight: 0,
             is_closed: false,
             is_strained: false,
@@ -41,9 +46,13 @@ impl HostState {
         self.leaving as usize == self.items.len()
     }
 
-    /// Whether it is in use, and is to stay so.
+    pub fn has_departures(&self) -> bool {
+        self.leaving > 0
+    }
+
+    /// Whether it is in use, and is to stay so. While items are being stopped on it, its room is spoken for.
     pub fn takes_items(&self) -> bool {
-        !self.is_closed && !self.is_being_emptied()
+        !self.is_closed && !self.is_being_emptied() && self.stopping == 0
     }
 }
 
@@ -60,7 +69,9 @@ pub struct ItemState {
     pub home: Option<usize>,
     pub is_fixed: bool,
     pub move_history: MoveHistory,
-    pub(super) is_leaving: bool,
+    /// Whether a move of it is planned, and whether that is a stop.
+    pub is_leaving: bool,
+    pub(super) is_stopping: bool,
     /// For a reservation, the offering of the host that its item is on, unless it is to restart.
     pub(super) source: Option<usize>,
 }
@@ -81,6 +92,20 @@ impl ItemState {
     /// Its id, or that of the item whose reservation it is.
     pub fn own_id(&self) -> ItemId {
         ItemId(if self.is_a_reservation() { self.id.0 % (1 << LEG_SHIFT) } else { self.id.0 })
+    }
+
+    pub fn priority(&self) -> i32 {
+        self.demand.traits.priority()
+    }
+
+    /// The least is displaced first.
+    pub fn rank_as_a_victim(&self) -> Option<i32> {
+        (!self.is_leaving).then(|| self.priority())
+    }
+
+    /// Whether the log has it on a host, and a search has taken it off.
+    pub fn is_displaced(&self) -> bool {
+        self.home.is_some() && self.host.is_none()
     }
 
     /// Whether shifting it would be one more move.
@@ -108,6 +133,8 @@ pub struct Totals {
     pub needy: u64,
     pub sizeless: u64,
     pub reservations: u64,
+    /// How many items have each priority but 0.
+    priorities: BTreeMap<i32, u64>,
 }
 
 pub(super) fn add_to(totals: &mut [u128], amounts: &[u64], sign: i64) {
@@ -131,6 +158,19 @@ impl Totals {
         count(&mut self.needy, !item.demand.traits.needs().is_empty());
         count(&mut self.sizeless, item.demand.sizes().iter().all(|&size| size == 0));
         count(&mut self.reservations, item.is_a_reservation());
+        if item.priority() != 0 {
+            let items = self.priorities.entry(item.priority()).or_default();
+            count(items, true);
+            if *items == 0 {
+                self.priorities.remove(&item.priority());
+            }
+        }
+    }
+
+    /// None if all items have the priority 0. Otherwise no item has a lower one.
+    #[inline]
+    pub fn priority_floor(&self) -> Option<i32> {
+        self.priorities.first_key_value().map(|(&lowest, _)| lowest.min(0))
     }
 
     /// Notes that a host has come into use, or with -1 gone out of it.

@@ -182,6 +182,7 @@ impl Solution {
         if self.items[item].host != home || is_leaving {
             self.relocate(item, None);
             self.items[item].is_leaving = is_leaving;
+            self.items[item].is_stopping = packing.planned_for(id).any(|step| step.is_stop());
             self.relocate(item, home);
         }
         self.items[item].home = home;

@@ -62,6 +62,27 @@ impl Solution {
         self.offerings.len() == 1 && self.strained.is_empty() && self.totals.sizeless == 0
     }
 
+    /// False if no item has a lower priority than `item`.
+    #[inline]
+    pub fn outranks_some(&self, item: usize) -> bool {
+        self.totals.priority_floor().is_some_and(|floor| self.items[item].priority() > floor)
+    }
+
+    pub fn is_stranded(&self, item: usize) -> bool {
+        self.stranded.contains(&self.items[item].id)
+    }
+
+    /// The items that were displaced since the last commit, by rising id.
+    pub fn displaced(&self) -> Vec<usize> {
+        if self.totals.priority_floor().is_none() {
+            return Vec::new();
+        }
+        let mut items = Vec::from_iter(self.shifted_since(Self::START).into_iter().map(|(item, _)| item));
+        items.retain(|&item| self.items[item].is_displaced());
+        items.sort_unstable_by_key(|&item| self.items[item].id);
+        items
+    }
+
     /// Whether any rule or need restricts where items go.
     pub fn has_rules(&self) -> bool {
         !self.rules.is_empty() || self.totals.needy > 0

@@ -179,6 +179,7 @@ impl Solution {
         }
         host.fixed = host.fixed.wrapping_add_signed(sign as i32 * i32::from(state.is_fixed));
         host.leaving = host.leaving.wrapping_add_signed(sign as i32 * i32::from(state.is_leaving));
+        host.stopping = host.stopping.wrapping_add_signed(sign as i32 * i32::from(state.is_stopping));
         host.weight = host.weight.wrapping_add_signed(sign * state.weight as i64);
         add_to(&mut self.totals.load, &state.demand.amounts, sign);
 
@@ -320,6 +321,7 @@ impl Solution {
             is_fixed: false,
             move_history: MoveHistory::default(),
             is_leaving: false,
+            is_stopping: false,
             source: None,
         };
         self.totals.count_item(&state, 1);

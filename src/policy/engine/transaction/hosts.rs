@@ -363,7 +363,8 @@ fn evacuate(search: &mut Search, hosts: &[usize], packing: &Packing) -> Result<(
     let Some(stuck_host) = hosts.chunks(1).find(|host| hosts.len() == 1 || !drain(search, host)) else {
         return Ok(());
     };
-    let left = movable(search);
+    let mut left = movable(search);
+    search.sort_most_urgent_first(&mut left);
     if left.iter().any(|&item| last_resorts::exist_for(search.solution, item)) {
         let start = search.checkpoint();
         if left

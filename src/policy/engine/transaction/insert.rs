@@ -168,6 +168,9 @@ impl Transaction<'_> {
                 attempt = self.try_insert(&new, tidies_first);
             }
             let moves = attempt.inspect_err(|_| self.take_back(&new))?;
+            if confirms && !self.solution().displaced().is_empty() {
+                self.wait_for_stops(&new);
+            }
             let solution = self.solution();
             let inserted = |(_, placement): &(&Item, &Placement)| {
                 let host = solution.items[solution.place_of(placement.item).expect(SOUND)].host;
@@ -241,6 +244,19 @@ impl Transaction<'_> {
             good_enough,
             idle_share_max,
         }
+    }
+
+    /// The new items fit only once others have been stopped. So they are stored as waiting, and the end of the change
+    /// places those that fit now, and plans what the others need.
+    fn wait_for_stops(&mut self, new: &[(&Item, &Placement)]) {
+        let solution = self.solution();
+        let mut named = Vec::new();
+        for (_, placement) in new.iter().filter(|(item, _)| item.names_a_bin()) {
+            let item = solution.place_of(placement.item).expect(SOUND);
+            named.push((item, solution.items[item].host));
+        }
+        solution.restore(&named);
+        self.freed = FreedRoom::Anywhere;
     }
 
     fn take_back(&mut self, new: &[(&Item, &Placement)]) {

@@ -40,6 +40,14 @@ impl Transaction<'_> {
 
     pub fn remove(&mut self, targets: &[Target]) -> Result<(), Refusal> {
         let items = self.items_of(targets.iter())?;
+        // The stops that were planned for a waiting item must not outlast it.
+        let waits = |&item: &ItemId| self.packing.bin_of(item) == Some(BinId::NONE);
+        if self.packing.queued_count() > 0
+            && items.iter().any(waits)
+            && self.packing.planned().any(|step| step.is_stop())
+        {
+            self.drop_queue();
+        }
         self.emit_all(items.into_iter().map(Event::Removed));
         self.finish();
         Ok(())

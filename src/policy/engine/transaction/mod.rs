@@ -13,9 +13,11 @@ mod repack;
 mod rules;
 mod upkeep;
 
+use hashbrown::HashSet;
+
 use super::{
     improving::repair::Repair,
-    placing::waiting::FreedRoom,
+    placing::waiting::{FreedRoom, place_waiting},
     search::Search,
     sequence,
     state::{Solution, Workspace},
@@ -51,6 +53,8 @@ pub struct Transaction<'a> {
     former_sizes: Vec<Event>,
     /// The bins on which even an item that was given up on is tried once more.
     insists_on: Vec<BinId>,
+    /// Whether items were displaced that have yet to look for another host.
+    has_displaced: bool,
 }
 
 fn changes_of(packing: &Packing) -> u64 {
@@ -84,9 +88,11 @@ impl<'a> Transaction<'a> {
             freed: FreedRoom::Nowhere,
             former_sizes: Vec::new(),
             insists_on: Vec::new(),
+            has_displaced: false,
         };
         let result = change(&mut transaction);
         if result.is_ok() {
+            transaction.rehouse_the_displaced();
             transaction.settle();
         } else if let Some(earlier) = transaction.rollback_copy {
             transaction.workspace.roll_back(transaction.packing, *earlier, transaction.events);
@@ -110,6 +116,15 @@ impl<'a> Transaction<'a> {
         let statistics = if self.has_statistics { packing.statistics } else { packing.fleet_statistics() };
         let credit = self.has_withheld_credit.then_some(packing.credit);
         packing.settle(Statistics { credit, ..statistics }).expect(SOUND);
+    }
+
+    /// They may displace still lower ones in turn.
+    #[inline]
+    fn rehouse_the_displaced(&mut self) {
+        while std::mem::take(&mut self.has_displaced) {
+            let ((), moves) = self.search(|search, _| place_waiting(search, &FreedRoom::Anywhere));
+            self.write(&moves, Vec::new());
+        }
     }
 
     fn solution(&mut self) -> &mut Solution {
@@ -163,8 +178,13 @@ impl<'a> Transaction<'a> {
         match *event {
             // The item must look for room all over again.
             Event::Ended(_, Move { item, .. }, Ending::Cancelled) | Event::Dropped(item)
-                if self.packing.is_stranded(item) =>
+                if self.packing.awaits_a_restart(item) =>
             {
+                self.freed = FreedRoom::Anywhere
+            }
+            // The item that was stopped looks for room, or the one that wanted its room looks for other victims.
+            Event::Ended(_, step, _) if step.is_stop() => self.freed = FreedRoom::Anywhere,
+            Event::Dropped(item) if self.packing.planned_for(item).any(|step| step.is_stop()) => {
                 self.freed = FreedRoom::Anywhere
             }
             Event::Ended(_, Move { item, from, to }, ending) => {
@@ -216,6 +236,7 @@ impl<'a> Transaction<'a> {
             .honour_failures(self.packing, |item| self.packing.is_given_up(item) && !is_insisted_on(item));
         let budget = Budget::until(tuning::COMMIT_STEPS, self.halt);
         let mut search = Search::new(solution, seed, budget).with_max_moves(self.moves_left);
+        search.move_cost = self.packing.settings().move_cost as usize;
         let result = work(&mut search, self.packing);
         self.moves_left = self.moves_left.map(|_| search.moves_left() as u32);
         sequence::shorten(&mut search);
@@ -237,29 +258,52 @@ impl<'a> Transaction<'a> {
         }
     }
 
-    /// Logs what a search has done: its moves, then the waiting items that it has placed, and then `rest`.
-    /// Where moves are confirmed they are only planned, and what waits goes on waiting for them.
+    /// Logs what a search has done: whom it has displaced, its moves, the waiting items that it has placed, and then `rest`.
     fn write(&mut self, moves: &[Move], rest: Vec<Event>) {
         let solution = self.workspace.solution(self.packing);
-        if self.packing.settings().confirms && !moves.is_empty() {
-            solution.rewind(Solution::START);
-            return self.emit_all(moves.iter().copied().map(Event::Planned).chain(rest));
-        }
+        let bin_of = |host: Option<usize>| host.map_or(BinId::NONE, |host| solution.hosts[host].bin);
+        let displaced = solution.displaced().into_iter().map(|item| &solution.items[item]);
+        let stops = Vec::from_iter(displaced.map(|item| Move {
+            item: item.id,
+            from: bin_of(item.home),
+            to: BinId::NONE,
+        }));
         let placed =
             solution.shifted_since(Solution::START).into_iter().map(|(item, _)| &solution.items[item]);
-        let placed = placed.filter(|item| self.packing.bin_of(item.id) == Some(BinId::NONE));
-        let mut placed: Vec<(ItemId, BinId)> =
-            placed.filter_map(|item| Some((item.id, solution.hosts[item.host?].bin))).collect();
+        let placed =
+            placed.filter(|item| item.host.is_some() && self.packing.bin_of(item.id) == Some(BinId::NONE));
+        let mut placed = Vec::from_iter(placed.map(|item| (item.id, bin_of(item.host))));
         placed.sort_unstable();
+        if self.packing.settings().confirms && moves.len() + stops.len() > 0 {
+            solution.rewind(Solution::START);
+            self.plan(stops, moves, placed);
+            return self.emit_all(rest);
+        }
         solution.forget_journal();
+        self.has_displaced |= !stops.is_empty();
+        let displaced = stops.into_iter().map(|stop| Event::Displaced(stop.item, stop.from));
         let placed = Vec::from_iter(placed.into_iter().map(|(item, bin)| self.entering(item, bin)));
-        self.emit_all(Event::repacks(moves).chain(placed).chain(rest));
+        self.emit_all(displaced.chain(Event::repacks(moves)).chain(placed).chain(rest));
+    }
+
+    /// Where moves are confirmed, moves and `stops` are only planned. What was `placed` in their room goes on waiting for
+    /// them. Only a restart can be planned behind a stop.
+    fn plan(&mut self, mut stops: Vec<Move>, moves: &[Move], placed: Vec<(ItemId, BinId)>) {
+        let being_cleared = HashSet::<BinId>::from_iter(stops.iter().map(|stop| stop.from));
+        stops.retain(|stop| self.packing.planned_for(stop.item).next().is_none());
+        self.emit_all(stops.iter().chain(moves).copied().map(Event::Planned));
+        for (item, bin) in placed.into_iter().filter(|_| moves.is_empty()) {
+            let fits_now = !being_cleared.contains(&bin) && self.packing.admit_move(item, bin).is_ok();
+            if fits_now || self.packing.awaits_a_restart(item) {
+                self.emit(self.entering(item, bin));
+            }
+        }
     }
 
     /// The event that gives a host to an item that waits. One that has lost its own must be started there, and where
     /// moves are confirmed, so is that.
     fn entering(&self, item: ItemId, to: BinId) -> Event {
-        if self.packing.settings().confirms && self.packing.is_stranded(item) {
+        if self.packing.settings().confirms && self.packing.awaits_a_restart(item) {
             Event::Planned(Move { item, from: BinId::NONE, to })
         } else {
             Event::Placed(item, to)

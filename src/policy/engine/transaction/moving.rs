@@ -68,7 +68,7 @@ impl Transaction<'_> {
             Event::Reported(ref fact) if self.packing.bin_of(fact.item) != Some(fact.bin) => {
                 (fact.item, true)
             }
-            Event::Pinned(item) if !self.packing.is_stranded(item) => (item, false),
+            Event::Pinned(item) if !self.packing.awaits_a_restart(item) => (item, false),
             _ => return SmallVec::new(),
         };
         let flight = self.packing.flight_of(item);
@@ -96,12 +96,16 @@ impl Transaction<'_> {
         }
     }
 
-    /// Gives up the queued restarts whose room is gone, so that they look for another.
+    /// Gives up the queued restarts whose room is gone, and is not about to be freed, so that they look for another.
     fn drop_unfit_restarts(&mut self) {
         let is_queued_restart =
             |step: &Move| step.is_restart() && self.packing.flight_of(step.item).is_none();
         let mut restarts = Vec::from_iter(self.packing.planned().filter(is_queued_restart));
-        restarts.retain(|step| self.packing.admit_move(step.item, step.to).is_err());
+        let being_cleared =
+            HashSet::<BinId>::from_iter(self.packing.planned().filter(Move::is_stop).map(|stop| stop.from));
+        restarts.retain(|step| {
+            !being_cleared.contains(&step.to) && self.packing.admit_move(step.item, step.to).is_err()
+        });
         self.emit_all(restarts.into_iter().map(|step| Event::Dropped(step.item)));
     }
 
@@ -126,10 +130,12 @@ impl Transaction<'_> {
             self.drop_unfit_restarts();
         }
         let freed = self.freed.clone();
-        let own_moves = self.moves_left.replace(0);
-        self.search(|search, _| place_waiting(search, &freed));
-        self.write(&[], Vec::new());
-        self.moves_left = own_moves;
+        if self.place_what_fits_now(&freed) {
+            // It does not wait for the rest of the plan. Moves come before stops, where those will do.
+            let ((), moves) = self.search(|search, _| place_waiting(search, &FreedRoom::Anywhere));
+            self.write(&moves, Vec::new());
+            self.place_what_fits_now(&FreedRoom::Anywhere);
+        }
         self.begin_moves();
         if self.packing.queued_count() == 0 {
             // The moves in flight may be making room for what waits already.
@@ -149,6 +155,19 @@ impl Transaction<'_> {
         self.resume_repack();
     }
 
+    /// Places the waiting items that need no move. Tells whether it has stopped at one that could displace others.
+    fn place_what_fits_now(&mut self, freed: &FreedRoom) -> bool {
+        let own_moves = self.moves_left.replace(0);
+        let (has_deferred, _) = self.search(|search, _| {
+            search.defers_displacement = true;
+            place_waiting(search, freed);
+            search.has_deferred
+        });
+        self.write(&[], Vec::new());
+        self.moves_left = own_moves;
+        has_deferred
+    }
+
     /// Begins the queued moves that fit now. Those to one host begin in their order, so none takes another's room.
     pub fn begin_moves(&mut self) {
         self.begin_moves_of(|packing, item| packing.resting_after(item) == 0);
@@ -163,7 +182,7 @@ impl Transaction<'_> {
             return;
         }
         let mut window: Vec<Move> = self.packing.planned().take(most as usize + QUEUE_WINDOW).collect();
-        window.sort_by_key(|step| !step.is_restart());
+        window.sort_by_key(|step| !(step.is_restart() || step.is_stop()));
         let mut lanes = Lanes::of(self.packing);
         let mut seen = HashSet::new();
         let mut blocked = HashSet::new();
@@ -176,9 +195,9 @@ impl Transaction<'_> {
             {
                 continue;
             } else if is_first
-                && !blocked.contains(&step.to)
+                && (step.is_stop() || !blocked.contains(&step.to))
                 && lanes.are_free_for(step)
-                && self.packing.admit_move(step.item, step.to).is_ok()
+                && self.packing.admit_step(step).is_ok()
             {
                 lanes.take(step);
                 self.emit(Event::Began(MoveId(self.packing.last_move().0 + 1), step));
@@ -222,7 +241,12 @@ impl Transaction<'_> {
                 continue;
             }
             let is_hopeless = self.packing.is_given_up(step.item) || self.packing.is_pinned(step.item);
-            if is_hopeless || (ending == Ending::Failed && self.yields_to_a_waiting_item(step)) {
+            if step.is_stop() {
+                // The item that wanted its room looks for other victims, and may need none of those that are queued.
+                if is_hopeless && ending == Ending::Failed {
+                    self.drop_queue();
+                }
+            } else if is_hopeless || (ending == Ending::Failed && self.yields_to_a_waiting_item(step)) {
                 self.give_up_on(step);
             }
         }
@@ -340,7 +364,7 @@ impl Transaction<'_> {
             self.packing.planned_for(item).take(1).map(|_| Event::Dropped(item)).collect::<Vec<_>>(),
         );
         let step = Move { item, from, to };
-        if from == BinId::NONE && !(self.packing.settings().confirms && self.packing.is_stranded(item)) {
+        if from == BinId::NONE && !(self.packing.settings().confirms && self.packing.awaits_a_restart(item)) {
             self.emit(Event::Placed(item, to));
         } else if self.packing.settings().confirms {
             self.emit(Event::Planned(step));
