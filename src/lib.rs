@@ -68,7 +68,8 @@ pub use cli::run_command_line;
 pub use packing::{
     BinId, BinSummary, Blocker, Cause, Certificate, Configuration, Costs, Destination, Ending, Event, Flight,
     Goal, Host, HostSummary, ItemId, Move, MoveBudget, MoveId, Overcommit, Placement, Policy, Prices,
-    Refusal, RefusalKind, Repacker, Resource, Revision, Rule, Settings, Sizes, Step, Traits, Transfer, Unit,
+    Refusal, RefusalKind, Repacker, Resource, Revision, Rule, Settings, Shares, Sizes, Standby, Step,
+    Survival, Traits, Transfer, Unit,
 };
 pub use policy::{
     Change, Differences, Fleet, FleetGoal, Hindrance, HostUpdate, Item, Kept, Outcome, Packer, Plan,

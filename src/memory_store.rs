@@ -161,11 +161,11 @@ impl MemoryStore {
         let packer = &self.packer;
         let Revision(revision) = self.revision;
         Ok(match read {
-            Read::Size {} => Reply::Size(convert::size_response(
-                packer.summary(),
-                packer.packing().settings(),
-                self.revision,
-            )),
+            Read::Size {} => Reply::Size(proto::SizeResponse {
+                shares: packer.shares().map(Into::into),
+                survival: packer.survival().map(Into::into),
+                ..convert::size_response(packer.summary(), packer.packing().settings(), self.revision)
+            }),
             Read::Bins {} => {
                 Reply::Bins(proto::BinsResponse { revision, bins: packer.bins().map(Into::into).collect() })
             }

@@ -4,6 +4,7 @@
 
 mod groups;
 mod priorities;
+mod survival;
 #[cfg(test)]
 mod tests;
 
@@ -52,6 +53,7 @@ pub(crate) struct Auditor {
     packing: Option<Packing>,
     chain: Chain,
     widening: Widening,
+    witness: survival::Witness,
     in_order_since: Revision,
     first: Revision,
     /// The state that the history began with, until a commit has vouched for it.
@@ -138,6 +140,7 @@ impl Auditor {
             settings.policy.repacker().map(|_| commit.statistics.bound),
             commit.statistics,
         )?;
+        self.witness.check(&[], &packing)?;
         self.widening.note(commit, settings.slack);
         self.packing = Some(packing);
         self.chain = chain;
@@ -170,6 +173,7 @@ impl Auditor {
         } else if !is_in_order {
             self.in_order_since = commit.revision.next();
         }
+        self.witness.check(events, packing)?;
         check_statistics(packing, paper_bound, commit.statistics)?;
         packing.settle(commit.statistics)?;
         packing.note_time(commit.time_ms);

@@ -306,12 +306,14 @@ impl PackingService for Service {
     async fn size(&self, request: Request<proto::SizeRequest>) -> Reply<proto::SizeResponse> {
         let asked = to_read(request)?;
         let name = asked.store();
-        let store::Status { revision, hash, oldest_revision, summary, settings, .. } =
+        let store::Status { revision, hash, oldest_revision, summary, settings, shares, survival, .. } =
             self.stores.call(name, |store| async move { store.status().await }).await?;
         reply(proto::SizeResponse {
             store: name.into(),
             hash: hex::encode(hash),
             oldest_revision: oldest_revision.0,
+            shares: shares.map(Into::into),
+            survival: survival.map(Into::into),
             ..convert::size_response(summary, &settings, revision)
         })
     }

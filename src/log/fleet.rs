@@ -1,9 +1,10 @@
-//! The stored forms of what format 3 adds.
+//! The stored forms of what formats 3 and 4 add.
 use std::{collections::BTreeMap, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use crate::packing::{BinId, Costs, Event, Host, Prices, RepackUnderWay, Rule, Traits};
+use super::codec::Leb;
+use crate::packing::{BinId, Costs, Event, Host, ItemId, Prices, RepackUnderWay, Rule, Standby, Traits};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredHost {
@@ -144,5 +145,37 @@ impl From<RepackUnderWay> for StoredRepack {
 impl From<StoredRepack> for RepackUnderWay {
     fn from(StoredRepack { moves_left, moved_left, interrupted }: StoredRepack) -> Self {
         Self { moves_left, moved_left, is_interrupted: interrupted }
+    }
+}
+
+/// The step to each item, and then 0 if it is at risk, 1 if it is exempt, or else 2 more than the bin of its standby.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredStandbys(Vec<[Leb; 2]>);
+
+impl FromIterator<(ItemId, Standby)> for StoredStandbys {
+    fn from_iter<All: IntoIterator<Item = (ItemId, Standby)>>(all: All) -> Self {
+        let mut last = 0;
+        let code = |standby: Standby| match standby {
+            Standby::AtRisk => 0,
+            Standby::Exempt => 1,
+            Standby::On(bin) => bin.0.saturating_add(2),
+        };
+        Self(
+            all.into_iter()
+                .map(|(item, standby)| [Leb::step(&mut last, item.0), Leb(code(standby))])
+                .collect(),
+        )
+    }
+}
+
+impl StoredStandbys {
+    pub fn each(self) -> impl Iterator<Item = (ItemId, Standby)> {
+        let mut last = 0;
+        let standby = |code: u64| match code {
+            0 => Standby::AtRisk,
+            1 => Standby::Exempt,
+            _ => Standby::On(BinId(code - 2)),
+        };
+        self.0.into_iter().map(move |[item, Leb(code)]| (ItemId(item.follow(&mut last)), standby(code)))
     }
 }

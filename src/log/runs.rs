@@ -8,7 +8,8 @@ use super::{
     Corruption, Format,
     codec::{self, Leb, StoredCertificate, lebs, unlebs},
     fleet::{
-        StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredRuleWithModes, StoredTraits,
+        StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredRuleWithModes, StoredStandbys,
+        StoredTraits,
     },
     settings::{self, Extra, StoredConfiguration, StoredSettings},
 };
@@ -87,6 +88,7 @@ pub(super) enum Run {
     ReportedWithPriorities(Vec<(StoredItem, i32)>),
     /// Each item, and the bin that it leaves.
     Displaced(Vec<[Leb; 2]>),
+    Standbys(StoredStandbys),
 }
 
 const ENDINGS: [Ending; 3] = [Ending::Done, Ending::Failed, Ending::Cancelled];
@@ -163,6 +165,7 @@ fn same_run(a: &Event, b: &Event) -> bool {
         | Event::Draining(_)
         | Event::Lost(_)
         | Event::Displaced(..)
+        | Event::Standby(..)
         | Event::RuleSet(_)
         | Event::RuleRemoved(_)
         | Event::Reported(_) => std::mem::discriminant(a) == std::mem::discriminant(b),
@@ -224,6 +227,7 @@ impl Run {
             first @ Event::Reported(_) if first.is_beyond_format_3() => Self::ReportedWithPriorities(
                 each!(Event::Reported(fact) => (StoredItem::new(fact, &mut last), fact.traits.priority())).collect(),
             ),
+            Event::Standby(..) => Self::Standbys(each!(Event::Standby(item, standby) => (*item, *standby)).collect()),
             Event::Displaced(..) => Self::Displaced(
                 each!(Event::Displaced(item, bin) => [Leb::step(&mut last[0], item.0), Leb::step(&mut last[1], bin.0)]).collect(),
             ),
@@ -414,6 +418,9 @@ impl Run {
             Self::Displaced(all) => events.extend(all.into_iter().map(|[item, bin]| {
                 Event::Displaced(ItemId(item.follow(&mut last[0])), BinId(bin.follow(&mut last[1])))
             })),
+            Self::Standbys(all) => {
+                events.extend(all.each().map(|(item, standby)| Event::Standby(item, standby)))
+            }
             Self::InsertedInFleet(all) => {
                 events.extend(all.into_iter().map(|each| Event::Inserted(each.placement(&mut last))))
             }

@@ -16,7 +16,8 @@ use super::{
     chain::Fingerprint,
     codec::{self, Leb, StoredCertificate, StoredStatistics},
     fleet::{
-        StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredRuleWithModes, StoredTraits,
+        StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredRuleWithModes, StoredStandbys,
+        StoredTraits,
     },
     settings::{self, Extra, StoredSettings},
     traffic::StoredTraffic,
@@ -75,6 +76,7 @@ enum Section {
     /// In place of `Traits`, if any item has a priority.
     TraitsWithPriorities(Vec<(StoredTraits, i32)>, Vec<[Leb; 2]>),
     Displaced(Vec<Leb>),
+    Standbys(StoredStandbys),
 }
 
 /// What the sections say that has to wait for the items.
@@ -82,6 +84,7 @@ enum Section {
 struct Pending {
     traits: IdMap<Traits>,
     traffic: Option<StoredTraffic>,
+    standbys: Option<StoredStandbys>,
 }
 
 fn traits_section(all: &IdMap<Traits>) -> Section {
@@ -139,6 +142,7 @@ fn sections_of(packing: &Packing) -> Vec<Section> {
             .then(|| Section::RulesWithModes(with_modes.into_iter().map(Into::into).collect())),
         (fleet.losses.displaced.len() > 0)
             .then(|| Section::Displaced(codec::steps(fleet.losses.displaced.iter().map(|(item, ())| item)))),
+        (fleet.standbys.len() > 0).then(|| Section::Standbys(fleet.standbys.all().into_iter().collect())),
     ];
     sections.into_iter().flatten().collect()
 }
@@ -149,7 +153,7 @@ impl Section {
         self,
         packing: &mut Packing,
         statistics: &mut Statistics,
-        Pending { traits, traffic }: &mut Pending,
+        Pending { traits, traffic, standbys }: &mut Pending,
     ) -> Result<(), Corruption> {
         match self {
             Self::Hosts(hosts, last_ids) => {
@@ -181,6 +185,7 @@ impl Section {
                     packing.fleet_mut().losses.displaced.entry(item, ());
                 }
             }
+            Self::Standbys(stored) => *standbys = Some(stored),
             Self::Traffic(stored) => *traffic = Some(stored),
             Self::Moved(totals) => packing.fleet_mut().moved = totals.into(),
             Self::Losses(hosts, stranded) => {
@@ -335,6 +340,9 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<(Packing, Chain), Corruption> {
         packing.apply(&Event::Closed(BinId(bin)))?;
     }
     pending.traffic.map_or(Ok(()), |traffic| traffic.restore(&mut packing))?;
+    for (item, standby) in pending.standbys.into_iter().flat_map(StoredStandbys::each) {
+        packing.apply(&Event::Standby(item, standby))?;
+    }
     let [inserts, moves, moved_size, repacks] = header.totals;
     if inserts < packing.totals.inserts {
         return Err(Corruption::Totals);

@@ -393,7 +393,7 @@ impl From<&Refusal> for proto::Refused {
     fn from(refusal: &Refusal) -> Self {
         use proto::refused::Reason as Sent;
         let (reason, revision, bin) = match *refusal.reason() {
-            Reason::NoRoom { .. } => (Sent::NoRoom, None, None),
+            Reason::NoRoom { .. } | Reason::WouldNotSurvive { .. } => (Sent::NoRoom, None, None),
             Reason::HostRefuses { bin, .. } => (Sent::NoRoom, None, Some(bin)),
             Reason::NoStore(_) => (Sent::NoStore, None, None),
             Reason::FaultyCommit { revision, .. } => (Sent::FaultyCommit, Some(revision), None),

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::packing::{
     BinId, Configuration, Ending, Event, Goal, ItemId, Move, MoveBudget, MoveId, Overcommit, Refusal,
-    Settings,
+    Settings, Standby,
 };
 
 impl From<&Event> for Kind {
@@ -25,6 +25,10 @@ impl From<&Event> for Kind {
             Event::Removed(item) => Self::Removed(proto::Removed { item: item.0 }),
             Event::Placed(item, bin) => Self::Placed(proto::Placed { item: item.0, bin: bin.0 }),
             Event::Displaced(item, bin) => Self::Displaced(proto::Placed { item: item.0, bin: bin.0 }),
+            &Event::Standby(ItemId(item), standby) => {
+                let bin = if let Standby::On(bin) = standby { bin.0 } else { 0 };
+                Self::Standby(proto::Standby { item, bin, exempt: standby == Standby::Exempt })
+            }
             Event::Resized { item, size, sizes } => {
                 Self::Resized(proto::Resized { item: item.0, size: *size, sizes: sizes.to_vec() })
             }
@@ -70,6 +74,10 @@ impl TryFrom<Kind> for Event {
             Kind::Removed(removed) => Self::Removed(ItemId(removed.item)),
             Kind::Placed(placed) => Self::Placed(ItemId(placed.item), BinId(placed.bin)),
             Kind::Displaced(displaced) => Self::Displaced(ItemId(displaced.item), BinId(displaced.bin)),
+            Kind::Standby(proto::Standby { item, bin, exempt }) => {
+                let without_a_host = if exempt { Standby::Exempt } else { Standby::AtRisk };
+                Self::Standby(ItemId(item), if bin > 0 { Standby::On(BinId(bin)) } else { without_a_host })
+            }
             Kind::Resized(proto::Resized { item, size, sizes }) => {
                 Self::Resized { item: ItemId(item), size, sizes: sizes[..].into() }
             }

@@ -4,7 +4,7 @@ use super::{convert, proto};
 use crate::{
     packing::{
         BinId, Blocker, Costs, Host, HostSummary, ItemId, Prices, Refusal, RepackUnderWay, Revision, Rule,
-        quoted,
+        Shares, Survival, quoted,
     },
     policy::{Change, Fleet, FleetGoal, HostUpdate, Item, Kept, Packer, RepackOptions, Target},
     solver::Halt,
@@ -128,6 +128,26 @@ impl From<proto::Costs> for Costs {
     }
 }
 
+impl From<Shares> for proto::Shares {
+    fn from(Shares { fullest, lower_bound }: Shares) -> Self {
+        Self { fullest, lower_bound }
+    }
+}
+
+impl From<Survival> for proto::Survival {
+    fn from(survival: Survival) -> Self {
+        let named =
+            |(item, key): &(ItemId, Option<_>)| proto::NamedItem { item: item.0, key: convert::text(key) };
+        Self {
+            survives: survival.holds(),
+            weakest: convert::text(&survival.weakest),
+            at_risk: survival.at_risk,
+            exempt_count: survival.exempt_count,
+            exempt: survival.exempt.iter().map(named).collect(),
+        }
+    }
+}
+
 impl From<RepackUnderWay> for proto::RepackUnderWay {
     fn from(RepackUnderWay { moves_left, moved_left, is_interrupted }: RepackUnderWay) -> Self {
         Self { moves_left, moved_left, interrupted: is_interrupted }
@@ -188,6 +208,8 @@ fn packed(packer: &Packer) -> proto::PackFleetResponse {
         costs,
         placements,
         warnings: packer.warnings(),
+        shares: packer.shares().map(Into::into),
+        survival: packer.survival().map(Into::into),
         ..Default::default()
     }
 }

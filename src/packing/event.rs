@@ -5,7 +5,8 @@ use std::sync::Arc;
 use smallvec::{SmallVec, smallvec};
 
 use super::{
-    BinId, Certificate, Configuration, Demand, Host, ItemId, MoveId, Prices, Rule, Settings, Sizes, Traits,
+    BinId, Certificate, Configuration, Demand, Host, ItemId, MoveId, Prices, Rule, Settings, Sizes, Standby,
+    Traits,
 };
 
 /// An item and where it is.
@@ -203,6 +204,8 @@ pub enum Event {
     Lost(BinId),
     /// An item leaves this bin to one of a higher priority, and waits. Where moves are confirmed, a stop does that.
     Displaced(ItemId, BinId),
+    /// What would become of an item if its domain were lost. Nothing is to be done.
+    Standby(ItemId, Standby),
 }
 
 impl Event {
@@ -239,6 +242,7 @@ impl Event {
             | Self::Ended(..)
             | Self::Draining(_)
             | Self::Displaced(..)
+            | Self::Standby(..)
             | Self::Lost(_) => true,
             Self::Removed(_)
             | Self::Repacked(_)
@@ -261,7 +265,7 @@ impl Event {
             }
             Self::Inserted(placement) | Self::Reported(placement) => placement.traits.priority() != 0,
             Self::RuleSet(rule) | Self::RuleRemoved(rule) => rule.is_beyond_format_3(),
-            Self::Lost(_) | Self::Displaced(..) => true,
+            Self::Lost(_) | Self::Displaced(..) | Self::Standby(..) => true,
             Self::Removed(_)
             | Self::Repacked(_)
             | Self::Certified(_)
@@ -277,6 +281,23 @@ impl Event {
             | Self::Dropped(_)
             | Self::Draining(_) => false,
         }
+    }
+
+    /// Whether it leaves the settings, the hosts and the rules as they are.
+    pub(crate) fn keeps_the_setup(&self) -> bool {
+        !matches!(
+            self,
+            Self::HostSet(..)
+                | Self::HostRemoved(_)
+                | Self::Configured(_)
+                | Self::RuleSet(_)
+                | Self::RuleRemoved(_)
+        )
+    }
+
+    /// The item that it gives a standby.
+    pub(crate) fn standing_by(&self) -> Option<ItemId> {
+        if let Self::Standby(item, _) = self { Some(*item) } else { None }
     }
 
     /// The move that it adds to the plan.
@@ -301,7 +322,7 @@ impl Event {
         })
     }
 
-    /// The items that it names.
+    /// The items that it changes.
     pub(crate) fn items(&self) -> SmallVec<[ItemId; 2]> {
         match self {
             Self::Inserted(Placement { item, .. })
@@ -328,6 +349,7 @@ impl Event {
             | Self::RuleSet(_)
             | Self::RuleRemoved(_)
             | Self::Draining(_)
+            | Self::Standby(..)
             | Self::Lost(_) => smallvec![],
         }
     }

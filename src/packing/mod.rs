@@ -20,6 +20,7 @@ mod move_budget;
 mod particulars;
 mod policy;
 mod refusal;
+mod reserves;
 mod resources;
 mod settings;
 mod state;
@@ -51,6 +52,7 @@ pub use particulars::Progress;
 pub use policy::{Policy, Repacker};
 pub(crate) use refusal::{Certainty, Reason, quoted};
 pub use refusal::{Refusal, RefusalKind};
+pub(crate) use reserves::{Aftermath, Reserves, ReservesMark, Resident};
 pub use resources::Resource;
 pub(crate) use resources::{
     CAPACITY_MAX, PART_MAX, RESOURCES_MAX, check_capacities, check_capacity, check_max_items,
@@ -58,6 +60,7 @@ pub(crate) use resources::{
 };
 pub use settings::{Configuration, Goal, Overcommit, Settings};
 pub(crate) use state::{Bill, InFlight, MoveHistory, Packing, Rest, Totals};
+pub use state::{Shares, Standby, Survival};
 pub(crate) use transfers::Transfers;
 pub use transfers::{Flight, Transfer};
 pub(crate) use unit::Dimension;

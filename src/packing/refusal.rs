@@ -45,6 +45,9 @@ pub(crate) enum Reason {
     BelowLoad { host: String, resource: String, load: String, capacity: String },
     #[error("{item} needs {needs}: {}; {certainty}; {remedy}", Blocker::listed(.blockers))]
     NoRoom { item: String, needs: String, blockers: Vec<Blocker>, certainty: Certainty, remedy: &'static str },
+    /// `what` begins the sentence, as `after this drain` does. `loss` is a host, or a value of a label.
+    #[error("{what} the fleet would not survive the loss of {loss}; {remedy}")]
+    WouldNotSurvive { what: String, loss: String, remedy: &'static str },
     #[error("{host} does not take {item}, as it {}; name another", .blocker.predicate())]
     HostRefuses { bin: BinId, host: String, item: String, blocker: Blocker },
     #[error("the key {} is stored with the size {} units, not {}; resize or remove it, or use another key", quoted(.key), listed(.stored), listed(.given))]
@@ -181,6 +184,7 @@ impl Refusal {
             | Reason::HostInUse(_)
             | Reason::BelowLoad { .. }
             | Reason::NoRoom { .. }
+            | Reason::WouldNotSurvive { .. }
             | Reason::HostRefuses { .. }
             | Reason::BinFull { .. }
             | Reason::HoldsPinned { .. }

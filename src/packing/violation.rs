@@ -84,6 +84,8 @@ pub(crate) enum Violation {
     NotOutranked(ItemId),
     #[error("item {0} is parted from its group")]
     Parted(ItemId),
+    #[error("item {0} has a standby that would not take it, has none, or needs none")]
+    WrongStandby(ItemId),
     #[error("the paper policy only inserts and repacks")]
     NotInFigure1,
 }

@@ -2,7 +2,7 @@
 
 use super::Differences;
 use crate::packing::{
-    CREDIT_PER_MOVE, Costs, Event, Found, Packing, Placement, Progress, RESOURCES_MAX, Transfer,
+    CREDIT_PER_MOVE, Costs, Event, Found, Goal, Packing, Placement, Progress, RESOURCES_MAX, Transfer,
 };
 
 /// What one request did.
@@ -102,6 +102,10 @@ pub enum Hindrance {
     InFlight,
     /// The budget has too few moves left to empty a usual bin.
     MoveBudget,
+    /// The goal is an even load, and not the cost.
+    Goal,
+    /// Nothing better was found that keeps room for a loss, of which the bound knows nothing.
+    Survival,
 }
 
 impl std::fmt::Display for Hindrance {
@@ -109,6 +113,8 @@ impl std::fmt::Display for Hindrance {
         f.write_str(match self {
             Self::MaxMoves => "max_moves",
             Self::MoveBudget => "move_budget",
+            Self::Goal => "goal",
+            Self::Survival => "survival",
             Self::Pins => "pins",
             Self::Solver => "solver",
             Self::Rules => "rules",
@@ -154,10 +160,12 @@ impl Summary {
             settings.credit_per_item().is_some() && packing.credit / CREDIT_PER_MOVE < items_per_bin
         };
         let hindrance = || match settings.max_moves {
+            _ if packing.goal() == Goal::Even => Hindrance::Goal,
             _ if packing.flight_count() + packing.queued_count() > 0 => Hindrance::InFlight,
             Some(0) => Hindrance::MaxMoves,
             Some(_) if packing.just_moved => Hindrance::MaxMoves,
             _ if lacks_credit() => Hindrance::MoveBudget,
+            _ if settings.survive.is_some() => Hindrance::Survival,
             _ if packing.fleet().is_some_and(|fleet| fleet.has_rules()) => Hindrance::Rules,
             _ if packing.pin_count() > 0 => Hindrance::Pins,
             Some(_) => Hindrance::MaxMoves,

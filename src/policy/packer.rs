@@ -9,7 +9,7 @@ use super::{
 use crate::{
     packing::{
         BinId, BinSummary, Certificate, Commit, Ending, Event, Flight, Found, HostSummary, ItemId, Packing,
-        Placement, Policy, Reason, Refusal, Rule, Settings, Sizes, Transfers, Violation,
+        Placement, Policy, Reason, Refusal, Rule, Settings, Shares, Sizes, Survival, Transfers, Violation,
     },
     solver::{Effort, Halt},
 };
@@ -81,7 +81,7 @@ impl Packer {
         for event in &commit.events {
             self.workspace.apply(&mut self.packing, event)?;
         }
-        self.workspace.follow(&self.packing, &commit.events);
+        self.workspace.follow_commit(&self.packing, &commit.events)?;
         self.packing.settle(commit.statistics)?;
         self.workspace.end_commit(&self.packing, commit.events.len());
         Ok(())
@@ -153,6 +153,7 @@ impl Packer {
         self.packing.just_moved |= was_moving && change.is_a_report() && self.outcome.events.is_empty();
         if !matches!(change, Change::Insert(_)) {
             self.outcome.warnings = warnings::of_change(change, &self.packing);
+            self.outcome.warnings.extend(warnings::of_risk(&self.outcome.events, &self.packing));
             self.outcome
                 .warnings
                 .splice(0..0, warnings::of_the_homeless(&self.outcome.stranded, &self.outcome.displaced));
@@ -212,6 +213,7 @@ impl Packer {
         self.describe(before, &[]);
         if !items.iter().all(Item::is_plain) {
             self.outcome.warnings = warnings::of_insert(items, first_new, &self.packing);
+            self.outcome.warnings.extend(warnings::of_risk(&self.outcome.events, &self.packing));
         }
         if self.outcome.stranded.len() + self.outcome.displaced.len() > 0 {
             self.outcome
@@ -412,6 +414,16 @@ impl Packer {
     /// The figures, in constant time.
     pub fn summary(&self) -> Summary {
         Summary::of(&self.packing)
+    }
+
+    /// How full the fullest host is, and how little it could be. None unless the goal is an even load.
+    pub fn shares(&self) -> Option<Shares> {
+        self.packing.shares()
+    }
+
+    /// Whether there is room for the loss that the setting `survive` names. None if it names none.
+    pub fn survival(&self) -> Option<Survival> {
+        self.packing.survival()
     }
 
     /// The settings as they are now.

@@ -3,7 +3,9 @@
 use hashbrown::HashSet;
 
 use super::{Change, Item, Report, report::LostHosts};
-use crate::packing::{BinId, ItemId, Packing, Placement, Traits, Word, parts_of_need, quoted};
+use crate::packing::{
+    BinId, Event, ItemId, Packing, Placement, Standby, Traits, Word, parts_of_need, quoted,
+};
 
 /// More would not be read.
 const WARNINGS_MAX: usize = 10;
@@ -21,6 +23,16 @@ pub(super) fn of_change(change: &Change, packing: &Packing) -> Vec<String> {
         Change::SetHosts(_) | Change::RemoveHosts(_) | Change::LoseHosts(_) => of_all(packing),
         _ => Vec::new(),
     }
+}
+
+/// If `events` have put an item at risk.
+pub(super) fn of_risk(events: &[Event], packing: &Packing) -> Option<String> {
+    let is_news = events.iter().any(|event| matches!(event, Event::Standby(_, Standby::AtRisk)));
+    let weakest = packing.weakest_host().filter(|_| is_news)?;
+    Some(format!(
+        "the fleet would not survive the loss of {}; `size` tells what is at risk",
+        packing.describe_domain_of(weakest)
+    ))
 }
 
 /// Of the items that a change has left without a host.

@@ -4,7 +4,9 @@ use std::ops::RangeInclusive;
 
 use crate::{
     log::{self, Chain, Corruption, Fault, Log, Record, Saved, move_history, snapshot},
-    packing::{Commit, Packing, RESOURCES_MAX, Refusal, Resource, Revision, Settings, Transfers},
+    packing::{
+        Commit, Packing, RESOURCES_MAX, Refusal, Resource, Revision, Settings, Shares, Survival, Transfers,
+    },
     policy::{Change, Packer, Summary},
     solver::Halt,
 };
@@ -26,6 +28,10 @@ pub struct Status {
     pub settings: Settings,
     /// The packing's figures.
     pub summary: Summary,
+    /// If the goal is an even load: how full the fullest host is, and how little it could be.
+    pub shares: Option<Shares>,
+    /// If a loss is provided for: whether there is room for it.
+    pub survival: Option<Survival>,
     /// How many request ids are remembered.
     pub(super) request_ids: u64,
     /// What `usage` gives, to the precision of a metric. Each is the bits of a float, which `Eq` can compare.
@@ -242,6 +248,8 @@ impl Ledger {
             oldest_revision: self.chain.oldest,
             settings: self.packer.packing().settings().clone(),
             summary: self.packer.summary(),
+            shares: self.packer.shares(),
+            survival: self.packer.survival(),
             request_ids: self.chain.request_count(),
         }
     }

@@ -31,6 +31,7 @@ async fn a_preview_a_write_and_its_retry_after_a_restart_list_the_same_moves() {
     let preview = proto::PreviewRequest { write: Some(Write::Resize(resize.clone())) };
     let previewed = client.preview(preview.clone()).await.unwrap().into_inner();
     let step = proto::Transfer {
+        stop: false,
         from_host: String::new(),
         to_host: String::new(),
         item: 2,

@@ -12,6 +12,9 @@ pub(crate) struct Domain {
 }
 
 impl Domain {
+    /// None comes before it.
+    pub const FIRST: Self = Self { label: Word::NONE, value: 0 };
+
     /// That of `bin`, which is of `row`.
     #[inline]
     pub fn of(label: Word, bin: BinId, row: &Row) -> Self {

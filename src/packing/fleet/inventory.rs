@@ -139,6 +139,11 @@ impl Inventory {
         self.nameless.iter().chain(self.named.iter().chain(self.kinds.iter()).map(|(_, row)| row))
     }
 
+    /// Those of them that are kinds.
+    pub fn kinds(&self) -> impl Iterator<Item = &Row> {
+        self.kinds.iter().map(|(_, row)| row)
+    }
+
     /// The row that has this id.
     pub fn row(&self, BinId(id): BinId) -> Option<&Row> {
         if id < KIND_SPAN {

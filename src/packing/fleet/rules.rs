@@ -207,7 +207,7 @@ impl Rules {
 
     /// Whether a rule has `tag` by name, and not only as `*`.
     pub fn names(&self, tag: &str) -> bool {
-        tag != "*" && self.of_tag(tag).next().is_some() || self.by_tag.contains_key(&Word::of(tag))
+        (tag != "*" && self.of_tag(tag).next().is_some()) || self.by_tag.contains_key(&Word::of(tag))
     }
 
     /// The most items with `tag` that any one host may hold, whatever else is there.

@@ -164,6 +164,16 @@ impl Packing {
         *self.fleet_mut().weight.insert(weight)
     }
 
+    /// The placed items' total weight under the prices. After a decision it is known, and otherwise worked out on a copy.
+    pub(super) fn known_weight(&self) -> u128 {
+        let known = self.fleet().filter(|fleet| fleet.proof.is_some()).and_then(|fleet| fleet.weight);
+        known.unwrap_or_else(|| {
+            let mut copy = self.clone();
+            let proof = copy.proof();
+            copy.placed_weight(&proof)
+        })
+    }
+
     /// What is proven of the placed items, once the `arriving` ones are placed too.
     pub fn lower_bounds(&mut self, arriving: &[&Demand]) -> LowerBounds {
         let proof = self.proof();

@@ -14,13 +14,14 @@ pub(crate) struct Divergence {
 }
 
 impl Packing {
-    /// None unless both are fleets with the same settings, and share their hosts and rules.
+    /// None unless both are fleets with the same settings, share their hosts and rules, and provide for no loss.
     pub fn divergence_from(&self, other: &Self) -> Option<Divergence> {
         let (own_fleet, other_fleet) = self.fleet().zip(other.fleet())?;
         let shares_its_setup = self.settings == other.settings
             && Arc::ptr_eq(&own_fleet.inventory, &other_fleet.inventory)
             && Arc::ptr_eq(&own_fleet.rules, &other_fleet.rules);
-        if !shares_its_setup {
+        // Standbys are not compared.
+        if !shares_its_setup || self.settings.survive.is_some() {
             return None;
         }
         let mut ids = self.items.ids_unlike(&other.items);

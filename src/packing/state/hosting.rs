@@ -9,6 +9,7 @@ use super::{
     moving::Traffic,
     ruling::Tally,
     soundness::Breaches,
+    standbys::Standbys,
 };
 use crate::packing::{
     BinId, Blocker, CAPACITY_MAX, Context, Demand, Goal, Host, IdMap, Inventory, ItemId, Obstacle, Parts,
@@ -44,6 +45,9 @@ pub(crate) struct FleetState {
     pub(super) has_news: bool,
     pub traffic: Traffic,
     pub losses: Losses,
+    pub standbys: Standbys,
+    /// Whether the empty hosts are given back, as after `pack` and `plan`. A store keeps them, and counts on their room.
+    pub gives_hosts_back: bool,
     /// With hosts, the total of all moves in each resource.
     pub moved: Parts,
 }
@@ -335,6 +339,9 @@ impl Packing {
             self.strand_if_lost(item, from);
         }
         self.set_traits(item, &placement.traits)?;
+        if placement.traits.priority() < 0 {
+            self.fleet_mut().standbys.forget(item);
+        }
         self.fleet_mut().has_news = true;
         let exists = bin == BinId::NONE || !self.inventory_lacks(bin);
         if !exists || self.load(bin) + amount.size > CAPACITY_MAX {

@@ -8,7 +8,9 @@ mod loads;
 mod losses;
 mod moving;
 mod ruling;
+mod shares;
 mod soundness;
+mod standbys;
 mod steps;
 
 use std::sync::Arc;
@@ -16,6 +18,10 @@ use std::sync::Arc;
 pub(crate) use self::costs::Bill;
 pub(crate) use self::moving::{InFlight, MoveHistory, Rest};
 use self::{hosting::FleetState, items::Items, loads::Loads};
+pub use self::{
+    shares::Shares,
+    standbys::{Standby, Survival},
+};
 use super::{
     Amount, BinId, Certificate, Commit, Destination, Event, IdMap, ItemId, Kinds, Obstacle, Parts, Placement,
     Settings, Statistics, Violation, bins_by_volume, keys::Keys,

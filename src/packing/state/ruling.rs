@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 
 use super::Packing;
 use crate::packing::{
-    BinId, Demand, Heeds, HostView, ItemId, Move, Obstacle, RULES_MAX, Row, Rule, Rules, SCOPES_MAX,
+    BinId, Demand, Goal, Heeds, HostView, ItemId, Move, Obstacle, RULES_MAX, Row, Rule, Rules, SCOPES_MAX,
     TopologyCounts, Traits, Violation, Word, fleet::Counts,
 };
 
@@ -216,7 +216,7 @@ impl Packing {
     #[inline]
     pub fn has_only_sizes(&mut self) -> bool {
         let Some(fleet) = self.fleet() else { return true };
-        if self.settings.survive.is_some() || self.settings.overcommit.is_set() {
+        if self.settings.survive.is_some() || self.settings.overcommit.is_set() || self.goal() == Goal::Even {
             return false;
         }
         if self.settings.confirms || fleet.waiting.len() + fleet.needy > 0 || !fleet.traffic.is_idle() {

@@ -51,6 +51,7 @@ impl Packing {
         self.items.set(item, amount, bin);
         if bin == BinId::NONE {
             self.fleet_mut().waiting.entry(item.0, ());
+            self.fleet_mut().standbys.forget(item);
             return;
         }
         self.fill(bin, amount);
@@ -148,6 +149,7 @@ impl Packing {
         self.release(bin);
         if let Some(fleet) = &mut self.fleet {
             fleet.traffic.rests.remove(item.0);
+            fleet.standbys.forget(item);
             fleet.losses.forget(item);
         }
         self.move_history.remove(item.0);
@@ -242,6 +244,9 @@ impl Packing {
         if self.settings.headroom_millionths != before.headroom_millionths {
             self.forget_proofs();
         }
+        if self.settings.survive != before.survive {
+            self.fleet_mut().standbys = Default::default();
+        }
         if self.settings.overcommit != before.overcommit {
             self.apply_overcommit();
         }
@@ -303,6 +308,7 @@ impl Packing {
             }
             Event::Displaced(..) if self.settings.confirms => return Err(Violation::NotStopped),
             Event::Displaced(item, from) => self.displace(*item, *from)?,
+            Event::Standby(item, standby) => self.set_standby(*item, *standby)?,
             Event::Lost(bin) => self.lose_host(*bin)?,
             Event::Draining(bin) => self.start_draining(*bin)?,
             Event::Planned(step) => self.plan_move(*step)?,
@@ -323,7 +329,10 @@ impl Packing {
                 fleet.proof = None;
             }
             if !fleet.exclusive.is_empty()
-                && !matches!(event, Event::Repacked(_) | Event::Placed(..) | Event::Priced(_))
+                && !matches!(
+                    event,
+                    Event::Repacked(_) | Event::Placed(..) | Event::Priced(_) | Event::Standby(..)
+                )
             {
                 fleet.exclusive = Default::default();
             }

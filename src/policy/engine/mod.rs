@@ -11,6 +11,7 @@
 //! | `goals` | What makes one host better than another. The constraints are in `packing`, where the audit asks them too. |
 //! | `placing` | Hosts for items that have none. |
 //! | `improving`, with `cooldown` | Moves that make a packing better. |
+//! | `survival` | Room for the loss of a host or a domain. |
 //! | `sequence` | From a new assignment to few moves that each fit. |
 //! | `proofs` | The search for lower bounds. |
 //! | `proposal`, `offline`, `why` | A repack on request, a fleet with no store, and explanations. |
@@ -26,6 +27,7 @@ mod proposal;
 mod search;
 mod sequence;
 mod state;
+mod survival;
 mod transaction;
 mod tuning;
 mod why;

@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 
 use super::state::{Floats, Mark, Scarcity, Solution};
 use crate::{
-    packing::{Move, Obstacle, Traits},
+    packing::{BinId, Move, Obstacle, ReservesMark, Traits},
     solver::Budget,
 };
 
@@ -24,7 +24,8 @@ pub struct Step {
 /// A moment that a search can go back to, with its steps.
 #[derive(Clone, Copy)]
 pub struct Checkpoint {
-    mark: Mark,
+    pub mark: Mark,
+    reserves: ReservesMark,
     steps: usize,
     moved: u128,
 }
@@ -57,6 +58,11 @@ pub struct Search<'a> {
     /// Whether only a stranded item may displace others, and whether another would have.
     pub defers_displacement: bool,
     pub has_deferred: bool,
+    /// Whether a trial is taken back if it puts an item at risk, and a host of the domain for which the last one was.
+    pub guards_survival: bool,
+    pub threatened: Option<BinId>,
+    /// Whether a move may be meant although its item could have stayed, as one that evens the load is.
+    pub means_its_moves: bool,
     pub scarcity: Scarcity,
     pub rng: Rng,
     /// The hosts in use that had room for the item that `best_host` was last asked about.
@@ -78,6 +84,9 @@ impl<'a> Search<'a> {
             moved_max: u128::MAX,
             defers_displacement: false,
             has_deferred: false,
+            guards_survival: true,
+            threatened: None,
+            means_its_moves: false,
             rng: Rng::with_seed(seed),
             fitting: Vec::new(),
             refusals: Refusals::default(),
@@ -111,11 +120,17 @@ impl<'a> Search<'a> {
     }
 
     pub fn checkpoint(&self) -> Checkpoint {
-        Checkpoint { mark: self.solution.mark(), steps: self.steps.len(), moved: self.moved }
+        Checkpoint {
+            mark: self.solution.mark(),
+            reserves: self.solution.reserves_mark(),
+            steps: self.steps.len(),
+            moved: self.moved,
+        }
     }
 
     pub fn go_back(&mut self, checkpoint: Checkpoint) {
         self.solution.rewind(checkpoint.mark);
+        self.solution.rewind_reserves(checkpoint.reserves);
         self.steps.truncate(checkpoint.steps);
         self.moved = checkpoint.moved;
     }
@@ -123,6 +138,14 @@ impl<'a> Search<'a> {
     pub fn moved_by(&self, steps: &[Step]) -> u128 {
         let size = |step: &Step| self.solution.items[step.item].demand.amounts[self.move_cost];
         steps.iter().map(size).map(u128::from).sum()
+    }
+
+    /// What a move of `item` counts for: 1, and half as much again for each usual item's worth of the resource that makes
+    /// a move dear.
+    pub fn burden(&self, item: usize) -> f32 {
+        let totals = &self.solution.totals;
+        let usual = totals.demand[self.move_cost].max(1) as f32 / totals.items() as f32;
+        1.0 + self.solution.items[item].demand.amounts[self.move_cost] as f32 / usual / 2.0
     }
 
     /// The steps so far, as the log has them. An item that is displaced in the end need not move first.

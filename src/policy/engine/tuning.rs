@@ -79,6 +79,17 @@ pub const LP_ROWS: usize = 256;
 /// trials. Most savings take a few ejections, and the last host of a tight fleet takes thousands.
 pub const DEEPENING: usize = 16;
 
+// Evening. Shares are of what may be filled. `cargo bench -- owned` shows what a change does.
+
+/// A store relieves a host whose share is this far above that of the whole fleet. Bursts alone seldom take it there.
+pub const FAR_ABOVE: f64 = 0.35;
+/// It takes it this far below where it began to, so that the next burst does not bring it back.
+pub const WELL_BELOW: f64 = 0.15;
+/// How much the size of a move counts against what it sheds. At 1, many small items move in place of one large one.
+pub const BURDEN_POWER: f64 = 0.25;
+/// A repack ends within this of the least share that is proven.
+pub const CLOSE_ENOUGH: f64 = 0.02;
+
 // Improving equal bins, by windows.
 
 /// The margin is this share of the bins that ε allows. The first bins that a repair saves are those that placement

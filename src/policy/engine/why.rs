@@ -2,15 +2,17 @@
 
 use super::{
     goals::{Cheapest, Goal, buying},
-    improving::repack::without_the_queue,
-    placing::new_items::first_stuck,
+    improving::{evening::whole_share, repack::without_the_queue},
+    placing::new_items::{first_stuck, place},
     proofs::no_room::certainty,
     search::Search,
     state::{Solution, Workspace},
+    survival,
 };
 use crate::{
     packing::{
-        BinId, Blocker, Cause, Certainty, ItemId, Obstacle, Packing, Placement, Reason, Refusal, quoted,
+        BinId, Blocker, Cause, Certainty, ItemId, Obstacle, Packing, Placement, Reason, Refusal, Standby,
+        quoted,
     },
     policy::{SOUND, Target},
     solver::Budget,
@@ -198,10 +200,32 @@ pub fn name_of(item: ItemId, key: Option<&std::sync::Arc<str>>) -> String {
 }
 
 fn about_item(search: &mut Search, id: ItemId, packing: &Packing) -> Account {
-    let mark = search.solution.mark();
+    let start = search.checkpoint();
     let account = about_lifted_item(search, id, packing);
-    search.solution.rewind(mark);
+    search.go_back(start);
     account
+}
+
+/// The loss that the fleet would not survive with `item`, which is on no host, though one has room.
+fn loss_at_stake(search: &mut Search, item: usize, packing: &Packing) -> Option<String> {
+    let start = search.checkpoint();
+    let is_admitted =
+        search.within_moves(0, |search| survival::admit(search, item, |search| place(search, item)));
+    search.go_back(start);
+    search.threatened.filter(|_| !is_admitted).map(|bin| packing.describe_domain_of(bin))
+}
+
+/// A further sentence about what a loss would mean for `item`, if one is provided for.
+fn after_a_loss(item: ItemId, packing: &Packing) -> String {
+    let Some((standby, bin)) = packing.standby_of(item).zip(packing.bin_of(item)) else {
+        return String::new();
+    };
+    let fate = match standby {
+        Standby::On(other) => format!("{} has room for it", packing.describe_bin(other)),
+        Standby::Exempt => "a rule or a need would keep it off all other hosts".into(),
+        Standby::AtRisk => "no host is known to have room for it".into(),
+    };
+    format!(". After the loss of {}, {fate}", packing.describe_domain_of(bin))
 }
 
 /// It leaves the item on no host.
@@ -220,6 +244,11 @@ fn about_lifted_item(search: &mut Search, id: ItemId, packing: &Packing) -> Acco
         let text = match room.map(|host| packing.describe_bin(search.solution.hosts[host].bin)) {
             _ if let Some(restart) = restart_of(id, packing) => {
                 format!("{name} has lost its host, and {restart}")
+            }
+            Some(host) if let Some(loss) = loss_at_stake(search, item, packing) => {
+                format!(
+                    "{name} waits: {host} has room, but the fleet would then not survive the loss of {loss}"
+                )
             }
             Some(host) => {
                 format!("{name} waits for the planned moves: {host} has room, but not beside them")
@@ -250,7 +279,11 @@ fn about_lifted_item(search: &mut Search, id: ItemId, packing: &Packing) -> Acco
         (None, None) => format!("it needs {wants} and fits no other: {reasons}"),
     };
     let fault = fault.map_or(String::new(), |fault| format!(", although it {fault}"));
-    (format!("{name} is on {}{fault}; {prospect}", describe(own)), Some(id), blockers)
+    (
+        format!("{name} is on {}{fault}; {prospect}{}", describe(own), after_a_loss(id, packing)),
+        Some(id),
+        blockers,
+    )
 }
 
 fn about_host(search: &mut Search, bin: BinId, packing: &Packing) -> Account {
@@ -276,7 +309,16 @@ fn about_host(search: &mut Search, bin: BinId, packing: &Packing) -> Account {
     let (because, item, blockers) = keeps(search, host, packing);
     let state =
         if packing.is_draining(bin) { "is being drained, and is still in use" } else { "stays in use" };
-    (format!("{name}{fault} {state}: {because}"), item, blockers)
+    let is_at_risk =
+        |&&each: &&usize| packing.standby_of(search.solution.items[each].id) == Some(Standby::AtRisk);
+    let risk = match search.solution.hosts[host].items.iter().filter(is_at_risk).count() {
+        0 => String::new(),
+        count => format!(
+            ". After the loss of {}, no room is known for {count} of its items",
+            packing.describe_domain_of(bin)
+        ),
+    };
+    (format!("{name}{fault} {state}: {because}{risk}"), item, blockers)
 }
 
 /// Why `host` stays in use: a sentence, the item that cannot leave if there is one, and what keeps it there.
@@ -298,17 +340,27 @@ pub fn keeps(search: &mut Search, host: usize, packing: &Packing) -> Account {
             Some(search.solution.items[item].own_id()),
             Vec::new(),
         );
-    } else if search.solution.cost_of(host) == 0 {
+    } else if search.solution.evens && !state.is_closed {
+        let share = 100.0 * whole_share(search.solution, host);
+        return (format!("the goal is an even load, and it is {share:.0}% full"), None, Vec::new());
+    } else if search.solution.cost_of(host) == 0 && !state.is_closed {
         return ("it costs nothing".into(), None, Vec::new());
     }
-    let mark = search.solution.mark();
+    let start = search.checkpoint();
     let pool = search.lift_all(host);
     let moves = pool.len();
     let stuck = first_stuck(search, pool, false);
     let blockers =
         stuck.map_or(Vec::new(), |item| blockers_of(search.solution, item, Some(host), false, packing));
-    search.solution.rewind(mark);
+    let is_kept_for_a_loss = stuck.is_none() && !survival::holds(search);
+    search.go_back(start);
     let sentence = match stuck {
+        None if let Some(threatened) = search.threatened.filter(|_| is_kept_for_a_loss) => {
+            format!(
+                "without it the fleet would not survive the loss of {}",
+                packing.describe_domain_of(threatened)
+            )
+        }
         Some(item) if blockers.is_empty() => {
             format!("{} has no other host in use to go to", name(search.solution, item))
         }

@@ -124,6 +124,7 @@ impl Followed {
             | Event::Draining(_)
             | Event::Lost(_)
             | Event::Displaced(..)
+            | Event::Standby(..)
             | Event::Priced(_)
             | Event::RuleSet(_)
             | Event::RuleRemoved(_) => panic!("{event:?} is for a fleet"),

@@ -184,7 +184,7 @@ impl World {
                 assert!(item.bin == bin && !item.pinned && !self.packer.settings().confirms);
                 item.bin = BinId::NONE;
             }
-            Event::Planned(_) | Event::Dropped(_) => {}
+            Event::Planned(_) | Event::Dropped(_) | Event::Standby(..) => {}
             Event::Repacked(ref moves) => {
                 for step in moves {
                     let item = self.items[&step.item].clone();

@@ -50,23 +50,15 @@ pub fn bring_items_home(search: &mut Search) {
     search.solution.restore(&best);
 }
 
-/// What a move of `item` counts for: 1, and half as much again for each usual item's worth of the resource that makes
-/// a move dear.
-fn burden(search: &Search, item: usize) -> f32 {
-    let totals = &search.solution.totals;
-    let usual = totals.demand[search.move_cost].max(1) as f32 / totals.items() as f32;
-    1.0 + search.solution.items[item].demand.amounts[search.move_cost] as f32 / usual / 2.0
-}
-
 pub fn burden_of(search: &Search, steps: &[Step]) -> f32 {
-    steps.iter().map(|step| burden(search, step.item)).sum()
+    steps.iter().map(|step| search.burden(step.item)).sum()
 }
 
 fn burden_added_since(search: &Search, mark: Mark) -> f32 {
     let added = |(item, host_before): (usize, Option<usize>)| {
         let state = &search.solution.items[item];
         let was_away = state.home.is_some() && host_before != state.home;
-        burden(search, item) * (f32::from(state.is_away()) - f32::from(was_away))
+        search.burden(item) * (f32::from(state.is_away()) - f32::from(was_away))
     };
     search.solution.shifted_since(mark).into_iter().map(added).sum()
 }

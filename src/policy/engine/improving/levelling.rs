@@ -6,15 +6,14 @@
 
 use std::cmp::Reverse;
 
-use crate::{
-    packing::Refusal,
-    policy::engine::{
-        goals::even,
-        placing::ejection,
-        search::{Candidate, Search},
-        state::Solution,
-        tuning,
-    },
+use hashbrown::HashSet;
+
+use crate::policy::engine::{
+    goals::{Even, even},
+    placing::{ejection, giving_way, groups},
+    search::{Candidate, Search},
+    state::Solution,
+    tuning,
 };
 
 /// Evening out the numbers of items is free if it leaves the shares this close, which no listing shows.
@@ -28,14 +27,9 @@ struct Leveller<'a, 'b> {
     mean_share: f64,
 }
 
-pub fn level(search: &mut Search, items: &[usize]) -> Result<(), Refusal> {
+/// Each kind has a count. What finds no room is left out.
+pub fn level(search: &mut Search, items: &[usize]) {
     let solution = &mut *search.solution;
-    if let Some(endless) = solution.offerings.iter().find(|offering| offering.row.host.count.is_none()) {
-        return Err(Refusal::invalid(format!(
-            "--even uses all hosts, and {:?} has any number; give it a count",
-            endless.row.host.name
-        )));
-    }
     let hosts = even::all_hosts(solution, items.len().max(1) * tuning::TRIES);
     let mean_share =
         |at: usize| solution.totals.demand[at] as f64 / solution.capacity_of_all[at].max(1) as f64;
@@ -53,7 +47,6 @@ pub fn level(search: &mut Search, items: &[usize]) -> Result<(), Refusal> {
             leveller.search.solution.restore(&first);
         }
     }
-    Ok(())
 }
 
 impl Leveller<'_, '_> {
@@ -75,20 +68,31 @@ impl Leveller<'_, '_> {
             }
             even::share(&view, item.sizes.iter().map(|&size| size.into()))
         };
+        let mut hopeless = HashSet::new();
         for &item in items {
+            let state = &self.search.solution.items[item];
+            let class = state.class;
+            if state.host.is_some()
+                || hopeless.contains(&class)
+                || groups::put::<Even>(self.search, item, u128::MAX, |_| true)
+            {
+                continue;
+            }
             match even::best_among(self.search, &self.hosts, item, score) {
                 Some(host) => self.search.solution.shift(item, Some(host)),
-                None if self.make_room(item) => {}
-                None => return f64::INFINITY,
+                None if self.make_room(item, hopeless.len()) => {}
+                None => _ = hopeless.insert(class),
             }
         }
-        self.close_the_gap()
+        if hopeless.is_empty() { self.close_the_gap() } else { f64::INFINITY }
     }
 
     /// Dealing is due whatever it costs, and so leaves the budget for this as it was.
-    fn make_room(&mut self, item: usize) -> bool {
+    /// After some `failures` the hosts are full, and it pushes nothing aside any more.
+    fn make_room(&mut self, item: usize, failures: usize) -> bool {
         self.search.budget = self.search.budget.beside(tuning::STAGE_STEPS);
-        ejection::make_room(self.search, item, tuning::TRIES)
+        let tries = if failures < tuning::TRIES { tuning::TRIES } else { 0 };
+        ejection::make_room(self.search, item, tries) || giving_way::house(self.search, item)
     }
 
     /// Gives the gap that is left between the fullest host and the emptiest.

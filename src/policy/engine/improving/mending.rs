@@ -15,7 +15,7 @@ use crate::{
             waiting::{FreedRoom, place_waiting},
         },
         search::Search,
-        sequence, tuning,
+        sequence, survival, tuning,
     },
 };
 
@@ -38,7 +38,7 @@ pub fn culprits(search: &Search, host: usize) -> Option<Vec<usize>> {
 }
 
 /// The same for what it holds beyond its limits: the smallest that is enough, and failing that the largest.
-fn excess_items(search: &Search, host: usize) -> Option<Vec<usize>> {
+pub fn excess_items(search: &Search, host: usize) -> Option<Vec<usize>> {
     let solution = &*search.solution;
     let state = &solution.hosts[host];
     let limits = &solution.offering_of(host).usable;
@@ -77,7 +77,8 @@ pub fn hosts_to_mend(search: &mut Search) -> Vec<usize> {
 /// Mends hosts, with ejections where it must. It gives up after so many hosts have failed.
 pub fn mend(search: &mut Search, mut failures_left: usize) {
     if search.solution.rules.has_groups() {
-        regroup(search);
+        survival::regardless(search, regroup);
+        survival::accept(search);
     }
     let mut hosts = hosts_to_mend(search);
     // A soft rule may stay broken for months. Single moves restore it once there is room, and a search only after news.
@@ -93,7 +94,9 @@ pub fn mend(search: &mut Search, mut failures_left: usize) {
         if failures_left == 0 || search.moves_left() == 0 || search.budget.is_spent() {
             return;
         }
-        if !search.solution.awaits_a_move(host) && !mend_host(search, host) {
+        if !search.solution.awaits_a_move(host)
+            && !with_due_care(search, host, |search| mend_host(search, host))
+        {
             failures_left -= 1;
         }
     }
@@ -105,6 +108,18 @@ fn is_unsound(search: &Search, host: usize) -> bool {
     let view = HostView { heeds: Heeds::HARD, ..solution.view(host) };
     let is_misplaced = |&item: &usize| view.tolerate(&solution.items[item].demand).is_err();
     !each_fits(view.load, &view.row.limits) || solution.hosts[host].items.iter().any(is_misplaced)
+}
+
+/// Lets `work` mend `host`. The room for a loss comes before the headroom and soft rules, and after all else.
+fn with_due_care<T>(search: &mut Search, host: usize, work: impl FnOnce(&mut Search) -> T) -> T {
+    if search.solution.reserves.is_none()
+        || !(search.solution.hosts[host].is_closed || is_unsound(search, host))
+    {
+        return work(search);
+    }
+    let result = survival::regardless(search, work);
+    survival::accept(search);
+    result
 }
 
 /// Tells whether the host is sound in the end.
@@ -151,7 +166,7 @@ pub fn mend_by_single_moves(search: &mut Search, freed: &FreedRoom) {
         let first = search.steps.len();
         for host in hosts_to_mend(search) {
             if !search.solution.awaits_a_move(host) {
-                while move_a_culprit(search, host, &freed) {}
+                with_due_care(search, host, |search| while move_a_culprit(search, host, &freed) {});
             }
         }
         freed = std::borrow::Cow::Owned(FreedRoom::Nowhere.and_since(search, first));
@@ -195,7 +210,7 @@ pub fn go_on_draining(search: &mut Search, draining: impl Iterator<Item = BinId>
                 let is_still_there = search.solution.items[item].host == Some(host);
                 if is_still_there
                     && !hopeless.contains(&class)
-                    && !last_resorts::house_by_any_means(search, item)
+                    && !with_due_care(search, host, |search| last_resorts::house_by_any_means(search, item))
                 {
                     hopeless.insert(class);
                 }

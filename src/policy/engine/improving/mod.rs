@@ -9,12 +9,14 @@
 //! | `exchange` | A cheaper set of hosts, into which all may fit only just. |
 //! | `drains` | Consolidation for a world in which an item moves only when its host is drained. |
 //! | `homing` | Fewer moves to the same cost. |
+//! | `evening` | An even load, by moves. |
 //! | `levelling` | An even load, for a list. |
 //! | `windows` | Consolidation among equal bins, by local search and the pattern LP. |
 
 pub mod consolidation;
 pub mod drains;
 pub mod emptying;
+pub mod evening;
 pub mod exchange;
 mod homing;
 pub mod levelling;

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use super::{
     consolidation::{consolidate, sweep},
     drains::{order_as_drains, trade_drains},
+    evening::even_out,
     exchange::exchange_hosts,
     homing::{bring_items_home, burden_of},
     limits::{Limits, Ranking},
     mending,
 };
 use crate::{
-    packing::{Certificate, Event, Move, Packing, Prices},
+    packing::{Certificate, Event, ItemId, Move, Packing, Prices, Standby},
     policy::{
         RepackOptions, SOUND,
         engine::{
@@ -21,7 +22,7 @@ use crate::{
             search::{Search, Step},
             sequence::shorten,
             state::Solution,
-            tuning,
+            survival, tuning,
         },
     },
     solver::{Budget, Halt},
@@ -31,6 +32,8 @@ use crate::{
 pub struct Proposal {
     /// In an order in which each fits.
     pub moves: Vec<Move>,
+    /// Those that the items have after the moves.
+    pub standbys: Vec<(ItemId, Standby)>,
     pub prices: Option<Arc<Prices>>,
     pub certificate: Option<Certificate>,
     pub merit: Merit,
@@ -53,6 +56,7 @@ pub enum Reach {
 pub struct Merit {
     unplaced: u64,
     unsound: usize,
+    at_risk: usize,
     cost: u128,
     /// Of the moves, by their number and their size.
     burden: f32,
@@ -71,7 +75,9 @@ impl Merit {
     }
 
     fn of_the_end(search: &mut Search, packing: &Packing) -> Self {
+        survival::accept(search);
         Self {
+            at_risk: search.solution.at_risk_count(),
             unsound: mending::hosts_to_mend(search).len() + search.solution.split_groups() as usize,
             unplaced: search.solution.totals.items() - search.solution.totals.placed_items(),
             burden: burden_of(search, &search.steps),
@@ -161,7 +167,10 @@ impl Proposal {
         let prices = proof.and_then(|_| frozen.fleet()?.prices.clone());
         let target = frozen.lower_bounds(&[]).cost;
 
-        let mut best: Option<(Merit, Vec<Move>)> = None;
+        let least_share = frozen.shares().map(|shares| shares.lower_bound as f64 / 1e6);
+        // A ranking tells which hosts to give up, and an even load gives up none.
+        let rankings = if start.evens { &rankings[..1] } else { rankings };
+        let mut best: Option<Self> = None;
         for (&ranking, searches_left) in rankings.iter().zip((1..=rankings.len() as u64).rev()) {
             let mut solution = start.clone();
             let mut search = Search::new(
@@ -176,9 +185,9 @@ impl Proposal {
             search.moved_max = options.max_moved.map_or(u128::MAX, u128::from);
             mending::go_on_draining(&mut search, frozen.draining_bins());
             let is_thorough = options.effort.level() > 0 && options.effort.is_stated();
-            tighten(&mut search, Attempt { reach, ranking, target, is_thorough });
-            let may_win = best.as_ref().is_none_or(|(least, _)| search.solution.totals.cost <= least.cost);
-            if reach == Reach::All && may_win {
+            tighten(&mut search, Attempt { reach, ranking, target, least_share, is_thorough });
+            let may_win = best.as_ref().is_none_or(|best| search.solution.totals.cost <= best.merit.cost);
+            if reach == Reach::All && may_win && !start.evens {
                 // The searches together may spend half as much again on fewer moves.
                 let for_homing = budget.beside(steps / 2 / rankings.len() as u64);
                 let left = std::mem::replace(&mut search.budget, for_homing);
@@ -189,18 +198,22 @@ impl Proposal {
                 mending::use_freed_room(&mut search, FreedRoom::Anywhere);
             }
             let merit = Merit::of_the_end(&mut search, &frozen);
-            if best.as_ref().is_none_or(|(least, _)| merit < *least) {
-                best = Some((merit, search.moves()));
+            if best.as_ref().is_none_or(|best| merit < best.merit) {
+                let standbys =
+                    search.solution.reserves.as_ref().map(|reserves| reserves.standbys()).unwrap_or_default();
+                best = Some(Self { moves: search.moves(), standbys, merit, ..Self::default() });
             }
             budget.take_back(search.budget);
         }
-        let (merit, moves) = best.unwrap_or_default();
-        Self { moves, prices, certificate: None, merit, options }
+        Self { prices, options, ..best.unwrap_or_default() }
     }
 
     /// Makes those of its moves that still fit, up to the last one after which the fleet is better off.
     pub fn replay(&self, search: &mut Search) {
-        let mut best = search.checkpoint();
+        let start = search.checkpoint();
+        let mut best = start;
+        let is_each_move_a_gain = search.solution.evens || search.solution.at_risk_count() > 0;
+        let mut has_mended = false;
         let mut least_cost = search.solution.totals.cost;
         let suspects = search.solution.suspects();
         let mut split_groups = search.solution.split_groups();
@@ -213,7 +226,12 @@ impl Proposal {
             }
             let may_make_room = !search.solution.waiting.heads.is_empty();
             let regroups = search.solution.split_groups() < split_groups;
-            has_gained |= mends || may_make_room || regroups || search.solution.totals.cost < least_cost;
+            has_mended |= mends || regroups;
+            has_gained |= is_each_move_a_gain
+                || mends
+                || may_make_room
+                || regroups
+                || search.solution.totals.cost < least_cost;
             // It stops only where each group has arrived whole.
             if has_gained && search.solution.split_groups() <= split_groups {
                 has_gained = false;
@@ -222,7 +240,16 @@ impl Proposal {
                 least_cost = search.solution.totals.cost;
             }
         }
-        search.go_back(best);
+        // The last moves may be those that keep room for a loss.
+        if search.solution.reserves.is_none() || best.mark == start.mark {
+            search.go_back(best);
+        }
+        search.means_its_moves |= search.solution.evens || search.solution.reserves.is_some();
+        if search.solution.reserves.is_some() && !survival::holds_with(search, &self.standbys) && !has_mended
+        {
+            search.go_back(start);
+        }
+        survival::accept(search);
     }
 }
 
@@ -253,15 +280,45 @@ struct Attempt {
     ranking: Ranking,
     /// The lower bound.
     target: u128,
+    /// That of the fullest share, if the goal is an even load.
+    least_share: Option<f64>,
     is_thorough: bool,
 }
 
-/// Mends, and then consolidates with ever more ejections.
-fn tighten(search: &mut Search, Attempt { reach, ranking, target, is_thorough }: Attempt) {
-    if reach != Reach::Drains {
+/// Mends, and then pursues the goal.
+fn tighten(search: &mut Search, attempt: Attempt) {
+    if attempt.reach != Reach::Drains {
         mending::mend(search, usize::MAX);
+        restore_survival(search);
     }
     place_waiting(search, &FreedRoom::Anywhere);
+    if let Some(least_share) = attempt.least_share {
+        return even_out(search, least_share);
+    }
+    // Asking after each trial is slow, and refuses what a later one would have put right. So some searches pack as if
+    // no loss could come, and then take back the hosts that they lack.
+    let may_take_hosts_back = search.solution.reserves.as_ref().is_some_and(|each| each.gives_hosts_back());
+    let is_bold =
+        attempt.reach == Reach::All && matches!(attempt.ranking, Ranking::Items | Ranking::Capacity);
+    if may_take_hosts_back && is_bold {
+        survival::regardless(search, |search| consolidate_deeply(search, attempt));
+        restore_survival(search);
+    }
+    consolidate_deeply(search, attempt);
+}
+
+/// It has steps of its own, since a packing that does not survive is of no use however cheap it is.
+fn restore_survival(search: &mut Search) {
+    let own_budget = search.budget.beside(tuning::COMMIT_STEPS);
+    let budget = std::mem::replace(&mut search.budget, own_budget);
+    let means_its_moves = search.means_its_moves;
+    survival::restore(search, tuning::SAMPLE);
+    search.means_its_moves = means_its_moves;
+    search.budget = budget;
+}
+
+/// With ever more ejections.
+fn consolidate_deeply(search: &mut Search, Attempt { reach, ranking, target, is_thorough, .. }: Attempt) {
     let limits = Limits {
         target,
         patience: usize::MAX,

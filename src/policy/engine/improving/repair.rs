@@ -1,4 +1,4 @@
-//! What ends each change: mending, the waiting items, and consolidation if that is due.
+//! What ends each change: mending, room for a loss, the waiting items, and consolidation if that is due.
 //!
 //! It is due in each commit that takes the cost a host further above where it [starts](Standing), and in the next ones
 //! for as long as each finds something. So a search that has failed is not made again until things have got worse,
@@ -7,6 +7,7 @@
 
 use super::{
     consolidation::consolidate,
+    evening,
     limits::{Limits, Ranking},
     mending,
 };
@@ -14,7 +15,7 @@ use crate::{
     packing::{Packing, Statistics},
     policy::engine::{
         cooldown::Movable, goals::cheapest::Standing, placing::waiting::FreedRoom, search::Search,
-        state::Solution, tuning,
+        state::Solution, survival, tuning,
     },
 };
 
@@ -34,13 +35,25 @@ pub struct Repair<'a> {
 impl Repair<'_> {
     pub fn run(&self, search: &mut Search, packing: &mut Packing, freed: FreedRoom) {
         let is_thorough = matches!(freed, FreedRoom::Anywhere);
+        let patience = if is_thorough { usize::MAX } else { tuning::TRIES / 2 };
         if search.moves_max > 0 {
-            mending::mend(search, if is_thorough { usize::MAX } else { tuning::TRIES / 2 });
+            if search.solution.evens {
+                evening::relieve_hot_hosts(search, patience.min(tuning::SAMPLE));
+            }
+            mending::mend(search, patience);
+        }
+        let has_news = !matches!(freed, FreedRoom::Nowhere)
+            || search.solution.at_risk_count() as u64 > packing.at_risk_count();
+        if has_news || self.resumes {
+            survival::restore(search, patience.min(tuning::SHORTLIST));
         }
         // An earlier commit may have left room unused, while it had no moves to spare or a plan was under way.
         if self.resumes && packing.flight_count() == 0 {
             mending::mend_by_single_moves(search, &FreedRoom::Anywhere);
         }
+        // Waiting items may have been kept out only by what was at risk.
+        let is_restored = packing.at_risk_count() > 0 && search.solution.at_risk_count() == 0;
+        let freed = if is_restored { FreedRoom::Anywhere } else { freed };
         mending::use_freed_room(search, freed.and_since(search, 0));
         self.consolidate_if_due(search, packing, is_thorough);
     }
@@ -50,7 +63,7 @@ impl Repair<'_> {
             self.affordable_moves.map_or(usize::MAX, |moves| moves.saturating_sub(search.steps.len()));
         let may_move = search.moves_left().min(credit) > 0 || self.arriving.len() > 1;
         // A repack that is under way goes further than this would.
-        if !may_move || packing.statistics.repack.is_some() {
+        if !may_move || search.solution.evens || packing.statistics.repack.is_some() {
             return;
         }
         let clock = packing.clock() + self.arriving.len() as u64;

@@ -7,28 +7,33 @@
 //! | `cheapest` | The steps of `pack`: a bound, a first packing, and its improvement. |
 //! | `plain` | Hands a fleet to the solver, if it is only equal bins or stock. |
 //! | `construction` | The first packings of any other fleet. |
+//! | `surviving` | Adds the room for a loss. |
 //! | `plan` | Moves from where the items are. |
 
 mod cheapest;
 mod construction;
 mod plain;
 mod plan;
+mod surviving;
 
 use hashbrown::HashSet;
 
 pub use self::plan::{Kept, Plan};
 use super::{
     SOUND,
-    improving::levelling,
+    improving::{evening, levelling},
     placing::{displacement, new_items::place},
-    proofs::exclusive::{exclusive_items, offer_exclusive},
+    proofs::{
+        exclusive::{exclusive_items, offer_exclusive},
+        prices::prove,
+    },
     search::Search,
     state::Solution,
-    tuning::steps_for,
+    tuning::{self, steps_for},
     why::{Stuck, name_of},
 };
 use crate::{
-    packing::{BinId, Event, Host, ItemId, Packing, Placement, Refusal, Rule, Settings},
+    packing::{BinId, Event, Goal, Host, ItemId, Packing, Placement, Reason, Refusal, Rule, Settings},
     policy::{Change, Item, Packer, item::check_items},
     solver::{Budget, Effort, Halt},
 };
@@ -57,7 +62,7 @@ pub struct Fleet {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FleetGoal {
-    /// All items, at the least cost.
+    /// All items, at the least cost. Where the settings' [`Goal`] is an even load, it is `Even`.
     #[default]
     Cheapest,
     /// As much as fits. The other items wait.
@@ -85,6 +90,23 @@ fn put_the_highest_first(search: &mut Search, items: &[usize]) {
             }
         }
     }
+}
+
+/// Places `items` so that the fullest host is as empty as can be, and gives `packing` a proof of how empty that is.
+fn spread(search: &mut Search, packing: &mut Packing, items: &[usize]) {
+    levelling::level(search, items);
+    let placed = search.solution.placed_items();
+    prove(packing, search.solution, &placed, tuning::LP_ROWS, &mut search.budget.beside(tuning::STAGE_STEPS));
+
+    let mut levelled = packing.clone();
+    for &item in items {
+        let state = &search.solution.items[item];
+        if let Some(host) = state.host {
+            levelled.apply(&Event::Placed(state.id, search.solution.hosts[host].bin)).expect(SOUND);
+        }
+    }
+    search.budget = search.budget.beside(tuning::COMMIT_STEPS);
+    evening::even_out(search, levelled.shares().map_or(0.0, |shares| shares.lower_bound as f64 / 1e6));
 }
 
 impl Fleet {
@@ -122,6 +144,9 @@ impl Fleet {
     /// A packing in which each item is where it says, whether it fits there or not, or else waits.
     fn load(&self, items: &[Item]) -> Result<Packing, Refusal> {
         let mut packing = self.packer()?.packing().clone();
+        if self.settings.has_hosts {
+            packing.fleet_mut().gives_hosts_back = true;
+        }
         if !items.is_empty() {
             check_items(items, &self.settings)?;
         }
@@ -147,8 +172,9 @@ impl Fleet {
         effort: Effort,
         halt: &Halt,
     ) -> Result<Packer, Refusal> {
-        let mut packing = self.load(items)?;
+        let mut packing = self.aiming_at(goal)?.load(items)?;
         let mut solution = Solution::new(&packing);
+        let reserves = solution.reserves.take();
         let (placed, unplaced): (Vec<usize>, Vec<usize>) =
             solution.all_items().into_iter().partition(|&item| solution.items[item].host.is_some());
         for item in placed {
@@ -157,17 +183,32 @@ impl Fleet {
         let exclusive = exclusive_items(&mut packing, (1..=items.len() as u64).map(ItemId));
         let aim = cheapest::Aim { may_leave_out: goal == FleetGoal::Partial, effort, exclusive: &exclusive };
         let budget = Budget::until(steps_for(effort), halt);
-        match goal {
-            FleetGoal::Even => levelling::level(&mut Search::new(&mut solution, 0, budget), &unplaced)?,
-            FleetGoal::Cheapest | FleetGoal::Partial => {
-                cheapest::pack(&mut solution, &mut packing, &unplaced, aim, budget, halt);
-            }
+        if solution.evens {
+            spread(&mut Search::new(&mut solution, 0, budget), &mut packing, &unplaced);
+        } else {
+            cheapest::pack(&mut solution, &mut packing, &unplaced, aim, budget, halt);
         }
         if solution.totals.priority_floor().is_some() {
             put_the_highest_first(
                 &mut Search::new(&mut solution, 0, Budget::until(steps_for(effort), halt)),
                 &unplaced,
             );
+        }
+        let is_whole = unplaced.iter().all(|&item| solution.items[item].host.is_some());
+        if reserves.is_some() && (is_whole || goal == FleetGoal::Partial) {
+            solution.take_up_reserves(reserves);
+            let search = &mut Search::new(
+                &mut solution,
+                0,
+                Budget::until(tuning::COMMIT_STEPS.max(steps_for(effort)), halt),
+            );
+            surviving::provide(search, &unplaced, goal == FleetGoal::Partial).map_err(|threatened| {
+                Reason::WouldNotSurvive {
+                    what: "with all items".into(),
+                    loss: packing.describe_domain_of(threatened),
+                    remedy: "add a host, or place as much as is safe with --partial",
+                }
+            })?;
         }
         for &item in &unplaced {
             let id = solution.items[item].id;
@@ -183,7 +224,33 @@ impl Fleet {
                 }
             }
         }
+        surviving::state_standbys(&mut Search::new(&mut solution, 0, Budget::new(0)), &mut packing);
         Ok(Self::resume(packing, exclusive))
+    }
+
+    /// With the settings' goal as `goal` has it, unless the two contradict each other.
+    fn aiming_at(&self, goal: FleetGoal) -> Result<Self, Refusal> {
+        let endless = self.hosts.iter().find(|host| host.count.is_none());
+        let stated = match (goal, self.settings.goal, endless) {
+            (FleetGoal::Even, Some(Goal::Cheapest), _) => {
+                return Err(Refusal::invalid("--even contradicts --goal cheapest; leave one out"));
+            }
+            (FleetGoal::Partial, Some(Goal::Even), _) => {
+                return Err(Refusal::invalid(
+                    "--partial fills the hosts, and contradicts --goal even; leave one out",
+                ));
+            }
+            (FleetGoal::Even, _, Some(endless)) => {
+                return Err(Refusal::invalid(format!(
+                    "--even uses all hosts, and {:?} has any number; give it a count",
+                    endless.name
+                )));
+            }
+            (FleetGoal::Even, ..) => Some(Goal::Even),
+            (FleetGoal::Partial, ..) if self.settings.has_hosts => Some(Goal::Cheapest),
+            (_, stated, _) => stated,
+        };
+        Ok(Self { settings: Settings { goal: stated, ..self.settings.clone() }, ..self.clone() })
     }
 
     /// A store in memory that goes on from `packing`, with its statistics and its bound up to date.

@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use hashbrown::HashSet;
 
-use super::Fleet;
+use super::{Fleet, surviving};
 use crate::{
     packing::{
-        BinId, Blocker, Costs, Event, HostView, ItemId, Move, Packing, Placement, Refusal, Settings, Transfer,
+        BinId, Blocker, Costs, Event, HostView, ItemId, Packing, Placement, Refusal, Settings, Transfer,
     },
     policy::{
         Item, Packer, RepackOptions,
         engine::{
             SOUND, goals::even, improving::repack::Reach, proofs::exclusive::exclusive_items,
-            proposal::Proposal, search::Search, state::Solution, why::keeps,
+            proposal::Proposal, search::Search, state::Solution, tuning, why::keeps,
         },
     },
     solver::{Budget, Halt},
@@ -26,6 +26,8 @@ pub struct Plan {
     /// What the hosts in use cost before the moves, in the units of `costs`.
     pub cost_before: u64,
     pub(crate) before: Packing,
+    /// What leads from there to `after`.
+    events: Vec<Event>,
     /// The cost after the moves, and its lower bound.
     pub costs: Costs,
     /// Each fits at its turn.
@@ -63,13 +65,19 @@ impl Plan {
     pub fn cost_within(&self, moves: usize) -> u64 {
         let mut packing = self.before.clone();
         let mut least = self.cost_before;
-        for displaced in &self.displaced {
-            let from = packing.bin_of(displaced.item).expect(SOUND);
-            packing.apply(&Event::Displaced(displaced.item, from)).expect(SOUND);
-        }
-        for &Transfer { item, from, to, .. } in self.transfers.iter().take(moves) {
-            packing.apply(&Event::Repacked(vec![Move { item, from, to }])).expect(SOUND);
-            least = least.min(packing.bill().total);
+        let mut moves_left = moves;
+        for event in &self.events {
+            if matches!(event, Event::Displaced(..) | Event::Placed(..)) {
+                packing.apply(event).expect(SOUND);
+            }
+            for &step in event.moves() {
+                if moves_left == 0 {
+                    return least;
+                }
+                moves_left -= 1;
+                packing.apply(&Event::Repacked(vec![step])).expect(SOUND);
+                least = least.min(packing.bill().total);
+            }
         }
         least
     }
@@ -105,6 +113,11 @@ impl Fleet {
     ) -> Result<Plan, Refusal> {
         let settings = Settings { confirms: false, ..self.settings.clone() };
         let mut packing = Self { settings, ..self.clone() }.load(items)?;
+        if packing.settings().survive.is_some() {
+            let mut solution = Solution::new(&packing);
+            let budget = Budget::until(tuning::COMMIT_STEPS, halt);
+            surviving::state_standbys(&mut Search::new(&mut solution, 0, budget), &mut packing);
+        }
         let exclusive = exclusive_items(&mut packing, (1..=items.len() as u64).map(ItemId));
         let mut after = Self::resume(packing, exclusive);
         let before = after.packing().clone();
@@ -119,6 +132,7 @@ impl Fleet {
         Ok(Plan {
             cost_before,
             before,
+            events: outcome.events,
             costs,
             transfers,
             placed: outcome.placed,

@@ -16,7 +16,7 @@ use crate::policy::engine::{
     cooldown::Movable,
     goals::{Cheapest, Even, Goal, Stated, buying, cheapest, even},
     search::Search,
-    tuning,
+    survival, tuning,
 };
 
 /// Puts an item where the goal has it, with no move, unless it has a host. The rest of its group comes along. Tells
@@ -57,7 +57,10 @@ pub fn place_left_out(search: &mut Search, items: &[usize]) {
     for &item in items {
         let state = &search.solution.items[item];
         let class = state.class;
-        if state.host.is_none() && !hopeless.contains(&class) && !place(search, item) {
+        if state.host.is_none()
+            && !hopeless.contains(&class)
+            && !survival::admit(search, item, |search| place(search, item))
+        {
             hopeless.insert(class);
         }
     }
@@ -67,6 +70,17 @@ pub fn place_left_out(search: &mut Search, items: &[usize]) {
 pub struct NewItem {
     pub item: usize,
     pub may_wait: bool,
+}
+
+/// Houses an item that fits no host as that is. It `is_hopeless` if its like has just failed.
+fn squeeze_in(search: &mut Search, NewItem { item, may_wait }: NewItem, is_hopeless: bool) -> bool {
+    // If its like waits, no room could be made for that either.
+    let tries = match may_wait {
+        true if is_hopeless || search.solution.waiting.has(search.solution.items[item].class) => 0,
+        true => tuning::TRIES / 2,
+        false => 2 * tuning::TRIES,
+    };
+    ejection::make_room(search, item, tries) || (!is_hopeless && last_resorts::house(search, item))
 }
 
 /// Why an insert has failed.
@@ -103,7 +117,10 @@ impl Placer {
 
         let start = search.checkpoint();
         let result = self.place_in_turn(search, &items);
-        if result.is_ok() || !even::can_spread(search.solution, urgent.len()) {
+        if result.is_ok()
+            || search.solution.reserves.is_some()
+            || !even::can_spread(search.solution, urgent.len())
+        {
             return result;
         }
         search.go_back(start);
@@ -121,18 +138,15 @@ impl Placer {
             if count.is_power_of_two() && count > 1 {
                 search.reweigh();
             }
-            if self.place_one(search, item, items.len() - count) {
-                continue;
-            }
             let class = search.solution.items[item].class;
-            // If its like waits, no room could be made for that either.
-            let tries = match may_wait {
-                true if hopeless.contains(&class) || search.solution.waiting.has(class) => 0,
-                true => tuning::TRIES / 2,
-                false => 2 * tuning::TRIES,
-            };
-            let is_housed = ejection::make_room(search, item, tries)
-                || (!hopeless.contains(&class) && last_resorts::house(search, item));
+            let is_hopeless = hopeless.contains(&class);
+            // Survival takes long to ask, and would say of an item what it has said of its like.
+            let is_worth_a_try = !is_hopeless || search.solution.reserves.is_none();
+            let is_housed = is_worth_a_try
+                && survival::admit(search, item, |search| {
+                    self.place_one(search, item, items.len() - count)
+                        || squeeze_in(search, NewItem { item, may_wait }, is_hopeless)
+                });
             if !is_housed {
                 if !may_wait {
                     return Err(Failure::NoRoomFor(item));

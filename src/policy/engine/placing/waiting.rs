@@ -1,7 +1,8 @@
 //! The items that wait, once there is room.
 //!
-//! A higher priority comes before all lower ones. Within each, the items of a lost host come first. The headroom is kept for just this, so they may use it. A host that is then above
-//! its limits is relieved as any other is. The others follow, the oldest first.
+//! A higher priority comes before all lower ones. Within each, the items of a lost host come first. The headroom and the
+//! room for a loss are kept for just this, so they may use both. A host that is then above its limits is relieved as any
+//! other is. The others follow, the oldest first.
 
 use std::{cmp::Reverse, collections::BTreeSet};
 
@@ -12,7 +13,7 @@ use crate::{
     packing::{BinId, Heeds, HostView, ItemId, Traits},
     policy::{
         SOUND,
-        engine::{search::Search, state::Solution, tuning},
+        engine::{search::Search, state::Solution, survival, tuning},
     },
 };
 
@@ -92,7 +93,9 @@ pub fn place_waiting(search: &mut Search, freed: &FreedRoom) {
         let priority = queue.highest_priority().max(lowest_served);
         if let Some(item) = stranded.next_if(|&item| search.solution.items[item].priority() >= priority) {
             let class = search.solution.items[item].class;
-            if !hopeless.contains(&class) && !place_stranded(search, item, among.as_deref()) {
+            if !hopeless.contains(&class)
+                && !survival::regardless(search, |search| place_stranded(search, item, among.as_deref()))
+            {
                 hopeless.insert(class);
             }
             continue;
@@ -112,14 +115,24 @@ pub fn place_waiting(search: &mut Search, freed: &FreedRoom) {
             lowest_served = priority;
         }
     }
+    survival::accept(search);
+}
+
+/// Places the items of lost hosts, and no others.
+pub fn place_all_stranded(search: &mut Search) {
+    for item in stranded_items(search, &FreedRoom::Anywhere) {
+        place_stranded(search, item, None);
+    }
 }
 
 /// It has so many `tries` at making room by moves.
 fn place_by_any_means(search: &mut Search, item: usize, tries: usize, among: Option<&[BinId]>) -> bool {
-    place(search, item)
-        || ejection::make_room(search, item, tries)
-        || giving_way::house(search, item)
-        || displacement::house(search, item, among)
+    survival::admit(search, item, |search| {
+        place(search, item)
+            || ejection::make_room(search, item, tries)
+            || giving_way::house(search, item)
+            || displacement::house(search, item, among)
+    })
 }
 
 /// The waiting items that are to be tried: the highest priority first, and of each the oldest.
@@ -170,8 +183,9 @@ impl Favoured {
 fn heads_after(solution: &mut Solution, freed: &FreedRoom) -> BTreeSet<ItemId> {
     let left = match freed {
         FreedRoom::Nowhere => return BTreeSet::new(),
-        FreedRoom::On(left) => left,
-        FreedRoom::Anywhere => return solution.waiting.heads.clone(),
+        // Room on any host may serve for the standbys that have kept an item waiting.
+        FreedRoom::On(left) if solution.reserves.is_none() => left,
+        FreedRoom::On(_) | FreedRoom::Anywhere => return solution.waiting.heads.clone(),
     };
     let mut heads = BTreeSet::new();
     for (bin, traits) in left {

@@ -7,6 +7,7 @@
 //! | `exclusive` | The number of hosts, by items that can share none. |
 //! | `no_room` | That no moves could make room for an item. |
 
+mod evenness;
 pub mod exclusive;
 pub mod model;
 pub mod no_room;

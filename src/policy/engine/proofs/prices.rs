@@ -7,7 +7,7 @@
 //! The LP sees only a [`Model`] of the fleet. That can only weaken a proof, since the packing checks the prices against
 //! the true hosts and weighs the true items.
 
-use super::model::Model;
+use super::{evenness, model::Model};
 use crate::{
     packing::{Packing, Prices},
     policy::engine::{
@@ -23,7 +23,7 @@ const HOST_VALUE_MAX: f64 = (1u64 << 60) as f64;
 /// What the LP would buy.
 pub struct Relaxation {
     pub model: Model,
-    /// Of each kind of the model, with fractions.
+    /// Of each kind of the model, with fractions. It is empty if the goal is an even load.
     pub hosts_used: Vec<f64>,
 }
 
@@ -39,7 +39,10 @@ pub fn prove(
         return None;
     }
     let model = Model::new(solution, items, classes, classes.max(tuning::LP_ROWS));
-    let FractionalOptimum { prices, hosts } = model.lp().relax(budget);
+    let FractionalOptimum { prices, hosts } = match solution.evens {
+        true => FractionalOptimum { prices: evenness::prices(&model, budget), hosts: Vec::new() },
+        false => model.lp().relax(budget),
+    };
     packing.set_prices(&in_integers(prices, &model, solution).into()).ok()?;
     solution.reprice(packing);
     Some(Relaxation { model, hosts_used: hosts })

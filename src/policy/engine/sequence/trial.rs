@@ -9,11 +9,12 @@ use crate::policy::{
     engine::{
         search::{Search, Step},
         state::{Mark, Solution},
+        survival,
     },
 };
 
 /// Ends the trial that began at `mark`. The moves that it does not need are taken back. It is kept if the rest can be
-/// made in at most `moves_max` moves, and otherwise the solution is rewound. Tells which.
+/// made in at most `moves_max` moves and puts no item at risk. Otherwise the solution is rewound. Tells which.
 pub fn adopt(search: &mut Search, mark: Mark, moves_max: usize) -> bool {
     take_back_needless_moves(search, mark);
     adopt_as_it_is(search, mark, moves_max)
@@ -22,7 +23,9 @@ pub fn adopt(search: &mut Search, mark: Mark, moves_max: usize) -> bool {
 /// The same for a trial whose moves free no host, and are all meant.
 pub fn adopt_as_it_is(search: &mut Search, mark: Mark, moves_max: usize) -> bool {
     let steps = steps_since(search, mark, moves_max.min(search.moves_left()));
-    let Some(steps) = steps.filter(|steps| search.moved + search.moved_by(steps) <= search.moved_max) else {
+    let Some(steps) = steps
+        .filter(|steps| search.moved + search.moved_by(steps) <= search.moved_max && survival::holds(search))
+    else {
         search.solution.rewind(mark);
         return false;
     };
@@ -46,17 +49,25 @@ pub fn replace_steps(
     is_better: impl Fn(&Search, &[Step]) -> bool,
 ) -> bool {
     let ends = search.solution.ends();
-    take_back_needless_moves(search, Solution::START);
-    let steps = steps_since(search, Solution::START, moves_max);
-    let is_wanted =
-        |steps: &Vec<Step>| search.moved_by(steps) <= search.moved_max && is_better(search, steps);
-    let Some(steps) = steps.filter(is_wanted) else {
-        search.solution.restore(&ends);
-        return false;
+    let try_once = |search: &mut Search| {
+        let steps = steps_since(search, Solution::START, moves_max);
+        let is_wanted = |steps: &Vec<Step>| {
+            search.moved_by(steps) <= search.moved_max && is_better(search, steps) && survival::holds(search)
+        };
+        let Some(steps) = steps.filter(is_wanted) else {
+            search.solution.restore(&ends);
+            return false;
+        };
+        search.moved = search.moved_by(&steps);
+        search.steps = steps;
+        true
     };
-    search.moved = search.moved_by(&steps);
-    search.steps = steps;
-    true
+    if search.means_its_moves {
+        return try_once(search);
+    }
+    take_back_needless_moves(search, Solution::START);
+    // A move that looks needless may be what keeps room for a loss.
+    try_once(search) || (search.solution.reserves.is_some() && try_once(search))
 }
 
 /// The moves of the items that have a home, since `mark`.

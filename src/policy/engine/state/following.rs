@@ -9,12 +9,13 @@ use super::{
     entries::{ItemState, Totals, reservation_id},
     exceptions::Exceptions,
     offerings::Offering,
+    reserving::Untold,
     solution::Solution,
     unused::Unused,
     vacancies::Vacancies,
     waitlist::Waitlist,
 };
-use crate::packing::{BinId, Event, Goal, ItemId, Packing, TopologyCounts};
+use crate::packing::{BinId, Event, Goal, ItemId, Packing, Reserves, TopologyCounts};
 
 impl Solution {
     pub fn new(packing: &Packing) -> Self {
@@ -43,6 +44,9 @@ impl Solution {
             rules: packing.rules(),
             exceptions: Exceptions::default(),
             evens: packing.goal() == Goal::Even,
+            reserves: None,
+            reserves_before_search: Reserves::START,
+            untold: Untold::default(),
             topology: TopologyCounts::default(),
             tagged: HashMap::new(),
             cheapest: offerings.iter().map(|offering| offering.cost).min().unwrap_or(1),
@@ -64,22 +68,11 @@ impl Solution {
         }
         solution.honour_failures(packing, |item| packing.is_given_up(item));
         solution.reprice(packing);
+        solution.reserves = Reserves::new(packing).map(Box::new);
         solution
     }
 
-    /// After any other event it must be built anew.
-    pub fn can_follow(event: &Event) -> bool {
-        !matches!(
-            event,
-            Event::HostSet(..)
-                | Event::HostRemoved(_)
-                | Event::Configured(_)
-                | Event::RuleSet(_)
-                | Event::RuleRemoved(_)
-        )
-    }
-
-    /// Makes what `events` name as it is in `packing`.
+    /// Each of `events` `keeps_the_setup`. Makes what they name as it is in `packing`.
     pub fn follow(&mut self, packing: &Packing, events: &[Event]) {
         let items = events.iter().flat_map(Event::items);
         let bins = Vec::from_iter(events.iter().filter_map(Event::switched_bin));
@@ -99,6 +92,7 @@ impl Solution {
         }
         for item in items {
             self.follow_item(packing, item);
+            self.follow_resident(packing, item);
         }
         if !bins.is_empty() {
             self.count_open_hosts(packing);
@@ -108,7 +102,7 @@ impl Solution {
         }
     }
 
-    fn add_up_capacity(&mut self) {
+    pub(super) fn add_up_capacity(&mut self) {
         let total = |at: usize| {
             self.offerings.iter().map(|each| u128::from(each.usable[at]) * u128::from(each.count)).sum()
         };

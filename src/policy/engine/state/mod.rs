@@ -3,7 +3,7 @@
 //! | file | its job |
 //! | --- | --- |
 //! | `workspace` | Keeps all of it in step with the packing, which `recount` checks. |
-//! | `solution`, with `entries`, `exceptions`, `queries` and `following` | Where trials are made. Start reading here. |
+//! | `solution`, with `entries`, `exceptions`, `queries`, `following` and `reserving` | Where trials are made. Start reading here. |
 //! | `offerings`, `vacancies`, `columns`, `waitlist`, `unused` | Its hosts and waiting items, laid out to be found quickly. |
 //! | `scarcity` | How much each resource counts. |
 //! | `index` | Finds equal bins by their room, where a whole solution would take too much memory and time. |
@@ -16,6 +16,7 @@ mod index;
 mod offerings;
 mod queries;
 mod recount;
+mod reserving;
 mod scarcity;
 mod solution;
 mod unused;

@@ -28,6 +28,8 @@ pub(super) fn check_solution(solution: &Solution, packing: &Packing) {
     assert_eq!(followed.strained, fresh.strained, "the strained hosts");
     assert_eq!(followed.waiting.heads, fresh.waiting.heads, "the items that wait");
     assert_eq!(followed.stranded, fresh.stranded, "the items that are stranded");
+    let standbys = |solution: &Solution| solution.reserves.as_ref().map(|reserves| reserves.standbys());
+    assert_eq!(standbys(&followed), standbys(&fresh), "the standbys");
     assert_eq!(items_of(&followed), items_of(&fresh));
     assert_eq!(hosts_of(&followed), hosts_of(&fresh));
 }

@@ -17,12 +17,14 @@ use super::{
     entries::{HostState, ItemState, Totals, add_to},
     exceptions::Exceptions,
     offerings::Offering,
+    reserving::Untold,
     unused::Unused,
     vacancies::Vacancies,
     waitlist::Waitlist,
 };
 use crate::packing::{
-    BinId, Demand, ItemId, MoveHistory, Obstacle, Rules, Scales, TopologyCounts, Word, each_fits, fingerprint,
+    BinId, Demand, ItemId, MoveHistory, Obstacle, Parts, Reserves, ReservesMark, Rules, Scales,
+    TopologyCounts, Word, each_fits, fingerprint,
 };
 
 /// A moment that the solution can go back to.
@@ -60,6 +62,10 @@ pub struct Solution {
     pub exceptions: Exceptions,
     /// Whether the goal is an even load.
     pub evens: bool,
+    /// The room that is kept for a loss, if any is. `reserving` keeps it in step.
+    pub reserves: Option<Box<Reserves>>,
+    pub reserves_before_search: ReservesMark,
+    pub(super) untold: Untold,
     /// It knows the hosts by their places.
     pub(super) topology: TopologyCounts,
     /// The items that have each tag, while a rule reaches across hosts.
@@ -158,10 +164,33 @@ impl Solution {
     pub fn set_closed(&mut self, bin: BinId, is_closed: bool) {
         let host = self.host_of(bin);
         let was_closed = std::mem::replace(&mut self.hosts[host].is_closed, is_closed);
+        if self.reserves.is_some() {
+            self.untold.bins.insert(bin);
+        }
         if was_closed != is_closed && self.hosts[host].items.is_empty() {
             self.set_taken(host, is_closed);
         }
         self.update_host(host);
+    }
+
+    /// Lets so much of the hosts of each offering be filled. Gives what could be before.
+    pub fn replace_usable(&mut self, mut usable: Vec<Parts>) -> Vec<Parts> {
+        for (at, new) in usable.iter_mut().enumerate() {
+            std::mem::swap(&mut self.offerings[at].usable, new);
+            self.update_vacancy(at);
+        }
+        for at in 0..self.hosts.len() {
+            let offering = self.hosts[at].offering;
+            if !self.hosts[at].items.is_empty() {
+                add_to(&mut self.totals.capacity, &usable[offering], -1);
+                add_to(&mut self.totals.capacity, &self.offerings[offering].usable, 1);
+            }
+            self.update_host(at);
+        }
+        self.add_up_capacity();
+        // A host that has refused an item may now take it, as after a departure.
+        self.departures += 1;
+        usable
     }
 
     /// Adds an item to the load of the host `at`, or with -1 takes it off.
@@ -217,6 +246,9 @@ impl Solution {
     /// Gives the host that it had. The journal is not told.
     pub(super) fn relocate(&mut self, item: usize, to: Option<usize>) -> Option<usize> {
         let from = std::mem::replace(&mut self.items[item].host, to);
+        if self.reserves.is_some() && !self.items[item].is_a_reservation() {
+            self.untold.items.insert(self.items[item].id);
+        }
         if let Some(host) = from {
             self.count_load(item, host, -1);
             self.departures += 1;

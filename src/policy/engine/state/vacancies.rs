@@ -59,6 +59,11 @@ impl Vacancies {
         self.twins[self.places[at]].contains(&(at as u32))
     }
 
+    /// The last twin of `at` that has a host left. It is the last to be taken.
+    pub fn last_twin(&self, at: usize) -> Option<usize> {
+        self.twins[self.places[at]].last().map(|&last| last as usize)
+    }
+
     /// The offerings whose empty hosts have room for `sizes`: the first of each set of twins, in rising order.
     pub fn fitting(&self, sizes: &[f32]) -> Vec<usize> {
         let mut places = Vec::new();

@@ -11,7 +11,7 @@ use super::{
     solution::Solution,
 };
 use crate::{
-    packing::{Event, ItemId, Packing, Violation},
+    packing::{Event, ItemId, Packing, Reserves, Violation},
     policy::SOUND,
 };
 
@@ -110,10 +110,17 @@ impl Workspace {
     }
 
     fn follow_with_the_solution(&mut self, packing: &Packing, events: &[Event]) {
-        self.solution.take_if(|_| !events.iter().all(Solution::can_follow));
+        self.solution.take_if(|_| !events.iter().all(Event::keeps_the_setup));
         if let Some(solution) = &mut self.solution {
             solution.follow(packing, events);
         }
+    }
+
+    /// The same for a whole commit that was decided elsewhere, and so has chosen its own standbys.
+    pub fn follow_commit(&mut self, packing: &Packing, events: &[Event]) -> Result<(), Violation> {
+        self.follow(packing, events);
+        let reserves = self.solution.as_mut().and_then(|solution| solution.reserves.as_mut());
+        reserves.map_or(Ok(()), |reserves| reserves.replay(packing, events))
     }
 
     /// Ends a commit of so many `events`.
@@ -153,6 +160,17 @@ impl Workspace {
         if let Some(solution) = &self.solution {
             self.until_recount += solution.offerings.len() as u64;
             recount::check_solution(solution, packing);
+        }
+    }
+
+    /// Takes back the standbys that a change has chosen, which was refused before it made any event.
+    pub fn roll_back_reserves(&mut self) {
+        let Some(solution) = &mut self.solution else { return };
+        solution.rewind_reserves(Reserves::START);
+        solution.update_reserves();
+        if let Some(reserves) = &mut solution.reserves {
+            reserves.drop_invalid();
+            reserves.end_commit();
         }
     }
 

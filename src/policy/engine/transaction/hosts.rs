@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use super::Transaction;
+use super::{
+    Transaction,
+    standbys::{REMEDY, would_not_survive},
+};
 use crate::{
     packing::{BinId, Event, Goal, Host, KINDS_MAX, Move, Packing, Placement, Reason, Refusal, Row, quoted},
     policy::{
@@ -12,7 +15,7 @@ use crate::{
             improving::mending,
             placing::{ejection, giving_way, last_resorts, new_items::first_stuck, waiting::FreedRoom},
             search::Search,
-            tuning,
+            survival, tuning,
             why::Stuck,
         },
         targets,
@@ -213,6 +216,7 @@ impl Transaction<'_> {
             }
             self.emit(Event::HostRemoved(row.id));
         }
+        self.require_survival("with fewer hosts")?;
         self.finish();
         Ok(())
     }
@@ -240,6 +244,12 @@ impl Transaction<'_> {
         let is_lost = |bin: BinId| bins.binary_search(&bin).is_ok();
         // The restarts are to come first, and to have all the room that there is.
         self.drop_queue();
+        let standbys =
+            self.standbys_of(self.packing.items().filter(|&(.., bin)| is_lost(bin)).map(|(item, ..)| item));
+        if !standbys.is_empty() {
+            let queued = self.packing.planned().filter(|step| self.packing.flight_of(step.item).is_none());
+            self.emit_all(Vec::from_iter(queued.map(|step| Event::Dropped(step.item))));
+        }
         self.cancel_flights_to(is_lost);
         let leaving: Vec<Move> =
             self.packing.in_flight().map(|flight| flight.step).filter(|step| is_lost(step.from)).collect();
@@ -256,6 +266,7 @@ impl Transaction<'_> {
                 self.emit(self.entering(item, to));
             }
         }
+        self.fall_back_on(&standbys);
         self.freed = FreedRoom::Anywhere;
         self.finish();
         Ok(())
@@ -288,9 +299,16 @@ impl Transaction<'_> {
         self.insists_on = bins.clone();
         let own_moves = self.moves_left.take();
         let repair = self.repair(&[]);
+        let must_survive = self.must_survive();
         let (drained, moves) = self.search(|search, packing| {
             let hosts: Vec<usize> = bins.iter().map(|&bin| search.solution.host_of(bin)).collect();
-            evacuate(search, &hosts, packing).inspect_err(|_| search.steps.clear())?;
+            survival::regardless(search, |search| evacuate(search, &hosts, packing))
+                .inspect_err(|_| search.steps.clear())?;
+            survival::accept(search);
+            if must_survive && let Err(threatened) = survival::insist(search) {
+                search.steps.clear();
+                return Err(would_not_survive("after this drain", threatened, REMEDY, packing));
+            }
             // In one search, so that a saving moves none of these items a second time.
             search.moves_max = own_moves.map_or(usize::MAX, |moves| search.steps.len() + moves as usize);
             if confirms {

@@ -2,7 +2,7 @@
 
 use hashbrown::HashSet;
 
-use super::Transaction;
+use super::{Transaction, standbys::would_not_survive};
 use crate::{
     packing::{BinId, Event, Heeds, HostView, Move, Obstacle, Packing, Placement, Reason, Refusal, Traits},
     policy::{
@@ -17,7 +17,7 @@ use crate::{
             },
             search::Search,
             state::Solution,
-            tuning,
+            survival, tuning,
             why::{Stuck, name_of},
         },
     },
@@ -82,10 +82,20 @@ fn place_new(
             None => unplaced.push(NewItem { item: at, may_wait: item.may_wait }),
         }
     }
+    survival::accept(search);
     placer.place_all(search, unplaced).map_err(|failure| match failure {
         Failure::Halted => Reason::Withdrawn.into(),
         Failure::NoRoomFor(stuck) => {
             let (item, _) = new.iter().find(|&&(_, at)| at == stuck).expect(SOUND);
+            if let Some(threatened) = search.threatened {
+                let remedy = "add a host, give it a priority below 0, or let it wait with --wait";
+                return would_not_survive(
+                    format!("with {}", name(search.solution, item, stuck)),
+                    threatened,
+                    remedy,
+                    packing,
+                );
+            }
             let also_due = Vec::from_iter(new.iter().filter(|(item, _)| !item.may_wait).map(|&(_, at)| at));
             let stuck = Stuck {
                 item: stuck,
@@ -255,13 +265,14 @@ impl Transaction<'_> {
             let item = solution.place_of(placement.item).expect(SOUND);
             named.push((item, solution.items[item].host));
         }
+        solution.abandon_search();
         solution.restore(&named);
         self.freed = FreedRoom::Anywhere;
     }
 
     fn take_back(&mut self, new: &[(&Item, &Placement)]) {
         let solution = self.solution();
-        solution.rewind(Solution::START);
+        solution.abandon_search();
         for (_, placement) in new.iter() {
             solution.forget(placement.item);
         }

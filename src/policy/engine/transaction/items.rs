@@ -1,6 +1,9 @@
 //! The changes to items that are there, and to the settings.
 
-use super::Transaction;
+use super::{
+    Transaction,
+    standbys::{REMEDY, would_not_survive},
+};
 use crate::{
     packing::{BinId, Demand, Event, ItemId, Obstacle, Reason, Refusal, Sizes, Violation, each_fits},
     policy::{
@@ -106,6 +109,7 @@ impl Transaction<'_> {
             self.resize_by_index(resizes)?;
         } else {
             self.resize_by_search(resizes)?;
+            self.require_survival("after this resize")?;
         }
         self.finish();
         Ok(())
@@ -176,6 +180,7 @@ impl Transaction<'_> {
         let traits = solution.items[item].demand.traits.clone();
         solution.set_demand(item, Demand::new(resize.amount.covering(&resize.former).sizes(), traits));
         let (found, moves) = self.search(|search, packing| {
+            search.threatened = None;
             let is_housed = ejection::house::<Stated>(search, 2 * tuning::TRIES, |search| {
                 lift_excess(search, host, item)
             });
@@ -185,6 +190,9 @@ impl Transaction<'_> {
                 return Ok(());
             }
             search.steps.clear();
+            if let Some(threatened) = search.threatened {
+                return Err(would_not_survive("after this resize", threatened, REMEDY, packing));
+            }
             search.solution.rewind(Solution::START);
             let pool = lift_excess(search, host, item);
             if !is_within_limits(search.solution, item) {

@@ -11,6 +11,7 @@ mod items;
 mod moving;
 mod repack;
 mod rules;
+mod standbys;
 mod upkeep;
 
 use hashbrown::HashSet;
@@ -21,7 +22,7 @@ use super::{
     search::Search,
     sequence,
     state::{Solution, Workspace},
-    tuning,
+    survival, tuning,
 };
 use crate::{
     packing::{BinId, CREDIT_PER_MOVE, Ending, Event, ItemId, Move, Packing, Refusal, Statistics, Traits},
@@ -55,6 +56,8 @@ pub struct Transaction<'a> {
     insists_on: Vec<BinId>,
     /// Whether items were displaced that have yet to look for another host.
     has_displaced: bool,
+    /// Whether no item was at risk before the change.
+    has_survived: bool,
 }
 
 fn changes_of(packing: &Packing) -> u64 {
@@ -76,6 +79,7 @@ impl<'a> Transaction<'a> {
             before: packing.statistics,
             changes_before: changes_of(packing),
             pins_before: packing.pin_count(),
+            has_survived: packing.at_risk_count() == 0,
             moves_left: packing.settings().max_moves,
             packing,
             workspace,
@@ -90,12 +94,21 @@ impl<'a> Transaction<'a> {
             insists_on: Vec::new(),
             has_displaced: false,
         };
+        // Reserves that were built in the middle of a change could drop other standbys than those that have followed it.
+        if transaction.provides_for_a_loss() {
+            transaction.solution();
+        }
         let result = change(&mut transaction);
         if result.is_ok() {
             transaction.rehouse_the_displaced();
+            if transaction.provides_for_a_loss() {
+                transaction.state_standbys();
+            }
             transaction.settle();
         } else if let Some(earlier) = transaction.rollback_copy {
             transaction.workspace.roll_back(transaction.packing, *earlier, transaction.events);
+        } else {
+            transaction.workspace.roll_back_reserves();
         }
         transaction.workspace.end_commit(transaction.packing, transaction.events.len());
         result.map(|()| transaction.former_sizes)
@@ -237,6 +250,8 @@ impl<'a> Transaction<'a> {
         let budget = Budget::until(tuning::COMMIT_STEPS, self.halt);
         let mut search = Search::new(solution, seed, budget).with_max_moves(self.moves_left);
         search.move_cost = self.packing.settings().move_cost as usize;
+        survival::accept(&mut search);
+        search.solution.reserves_before_search = search.solution.reserves_mark();
         let result = work(&mut search, self.packing);
         self.moves_left = self.moves_left.map(|_| search.moves_left() as u32);
         sequence::shorten(&mut search);
@@ -275,7 +290,7 @@ impl<'a> Transaction<'a> {
         let mut placed = Vec::from_iter(placed.map(|item| (item.id, bin_of(item.host))));
         placed.sort_unstable();
         if self.packing.settings().confirms && moves.len() + stops.len() > 0 {
-            solution.rewind(Solution::START);
+            solution.abandon_search();
             self.plan(stops, moves, placed);
             return self.emit_all(rest);
         }

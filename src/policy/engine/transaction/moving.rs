@@ -198,6 +198,7 @@ impl Transaction<'_> {
                 && (step.is_stop() || !blocked.contains(&step.to))
                 && lanes.are_free_for(step)
                 && self.packing.admit_step(step).is_ok()
+                && self.survives_the_flight_of(step)
             {
                 lanes.take(step);
                 self.emit(Event::Began(MoveId(self.packing.last_move().0 + 1), step));
@@ -303,9 +304,12 @@ impl Transaction<'_> {
         }
         self.keep_rollback_copy();
         let items = self.with_its_roommates(item, to)?;
+        // A host that has no room says so first.
+        let survival = self.check_survival_with(&items, to);
         for &each in &items {
             self.move_one(each, to)?;
         }
+        survival?;
         // No saving may take the move back at once.
         let own_moves = self.moves_left.replace(0);
         if !self.has_equal_bins() {

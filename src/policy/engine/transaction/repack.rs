@@ -6,7 +6,7 @@
 
 use super::Transaction;
 use crate::{
-    packing::{Event, ItemId, RepackUnderWay},
+    packing::{Event, ItemId, Packing, RepackUnderWay},
     policy::{
         RepackOptions,
         engine::{
@@ -36,7 +36,12 @@ impl Transaction<'_> {
             let mut trial = self.packing.clone();
             let known = self.packing.lower_bounds(&[]).cost;
             let lacks_prices = self.packing.fleet().is_some_and(|fleet| fleet.prices.is_none());
-            if trial.set_prices(prices).is_ok() && (lacks_prices || trial.lower_bounds(&[]).cost > known) {
+            let least_share = |packing: &Packing| packing.shares().map(|shares| shares.lower_bound);
+            let is_stronger = |trial: &mut Packing| match least_share(self.packing) {
+                None => trial.lower_bounds(&[]).cost > known,
+                known_share => least_share(trial) > known_share,
+            };
+            if trial.set_prices(prices).is_ok() && (lacks_prices || is_stronger(&mut trial)) {
                 self.emit(Event::Priced(prices.clone()));
             }
         }

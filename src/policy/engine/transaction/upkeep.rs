@@ -2,7 +2,7 @@
 
 use super::{Transaction, changes_of};
 use crate::{
-    packing::{Demand, Event},
+    packing::{Demand, Event, Goal},
     policy::engine::{
         goals::cheapest::Standing,
         placing::waiting::FreedRoom,
@@ -34,7 +34,8 @@ impl Transaction<'_> {
     fn is_near_its_bound(&self) -> bool {
         self.packing.item_count() == 0
             || matches!(self.freed, FreedRoom::Anywhere)
-            || Standing::of(self.packing.settings(), self.before).level > 0
+            || (self.packing.goal() == Goal::Cheapest
+                && Standing::of(self.packing.settings(), self.before).level > 0)
     }
 
     /// Whether a part of the items has come or gone since the last proof. Far below the bound, where prices serve only
@@ -57,6 +58,10 @@ impl Transaction<'_> {
     /// A proof is for the placed items and those that are `arriving`.
     pub(super) fn prove_if_due(&mut self, arriving: &[usize]) {
         let is_mixed = self.solution().is_mixed();
+        // An even load on hosts that are alike needs no proof but their total.
+        if !is_mixed && self.solution().evens {
+            return;
+        }
         let is_due = if is_mixed {
             self.prices_are_stale(arriving.len())
         } else {
