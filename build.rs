@@ -7,7 +7,8 @@ const WITH_A_VIEW: [&str; 9] =
 
 /// The fields that the JSON leaves out while they are empty or false.
 #[cfg(feature = "service")]
-const OPTIONAL: [&str; 3] = ["Certified.mix", "Closed.lost", "Repacked.continued"];
+const OPTIONAL: [&str; 5] =
+    ["Certified.mix", "Closed.lost", "Repacked.continued", "Standby.bin", "Standby.exempt"];
 
 #[cfg(feature = "_messages")]
 fn main() -> Result<(), Box<dyn std::error::Error>> {

@@ -34,6 +34,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Hosts of {{ $labels.store }} stay overfull or break a rule. `packlog hosts` marks them."
+      - alert: PacklogNoRoomForALoss
+        expr: packlog_survives == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.store }} would not survive the loss that it is to. `packlog size` names the weakest."
       - alert: PacklogMoveStuck
         expr: packlog_oldest_move_seconds > 3600
         labels: {severity: warning}

@@ -78,6 +78,10 @@ impl Mirror {
                 println!("put item {}, which has waited, into bin {}", placed.item, placed.bin);
                 self.items.entry(placed.item).and_modify(|item| item.bin = placed.bin);
             }
+            Kind::Displaced(displaced) => {
+                println!("stop item {} in bin {}; it waits", displaced.item, displaced.bin);
+                self.items.entry(displaced.item).and_modify(|item| item.bin = 0);
+            }
             Kind::Reported(mut item) => {
                 item.pinned = self.items.get(&item.item).is_some_and(|known| known.pinned);
                 self.items.insert(item.item, item);
@@ -90,7 +94,7 @@ impl Mirror {
             Kind::Failed(ended) | Kind::Cancelled(ended) => println!("item {} has not moved", ended.item),
             Kind::HostSet(host) => println!("host {:?} has the id {}", host.name, host.id),
             Kind::HostRemoved(host) => println!("forget the host with the id {}", host.bin),
-            // Settings, proofs, rules and plans change no item.
+            // Settings, proofs, rules, plans and standbys change no item.
             _ => {}
         }
     }

@@ -114,6 +114,8 @@ class Controller:
                 yield partial(hosts.observe, event.item, event.bin, self.units(event.size))
             case "placed":
                 yield partial(hosts.move, event.item, event.bin)
+            case "displaced":
+                yield partial(hosts.move, event.item, NO_HOST)
             case "repacked":
                 for move in event.moves:
                     yield partial(hosts.move, move.item, move.target)

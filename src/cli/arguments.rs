@@ -77,7 +77,7 @@ pub(super) enum Command {
         help_template = PACK_HELP
     )]
     Pack(Pack),
-    /// Plan the moves from where items are to a cheaper fleet, or the drains of a Kubernetes cluster
+    /// Plan the moves from where items are to a cheaper or an even fleet, or the drains of a Kubernetes cluster
     #[command(
         after_help = "Examples:\n  packlog plan cluster.json --headroom 10%\n  packlog plan jobs.csv --hosts hosts.csv --max-moves 100"
     )]
@@ -122,6 +122,9 @@ pub(super) enum Command {
     Hosts {
         #[command(subcommand)]
         command: Option<HostsCommand>,
+        /// List only the hosts with this label, such as rack=r2. Repeat it for those that have all
+        #[arg(long = "where", value_name = "LABEL=VALUE")]
+        conditions: Vec<String>,
         /// List the state after this commit [default: the newest]
         #[arg(long, value_name = "REVISION")]
         at: Option<u64>,

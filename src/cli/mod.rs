@@ -106,7 +106,7 @@ async fn run_as_client(command: Command, place: &Place, out: Output) -> Result<(
         }
         Command::Moving(command) => session.moving(command).await,
         Command::Locate { key, item } => session.locate(key, item).await,
-        Command::Hosts { command, at } => session.hosts(command, at).await,
+        Command::Hosts { command, at, conditions } => session.hosts(command, at, &conditions).await,
         Command::Rules { command, at } => session.rules(command, at).await,
         Command::Why(why) => session.why(why).await,
         Command::Waiting => session.waiting().await,

@@ -153,12 +153,16 @@ pub(super) fn fleet_in_parts(
     let kept = take(&mut whole.kept)
         .into_iter()
         .map(move |each| proto::PackFleetResponse { kept: vec![each], ..entry() });
-    listing(placements.chain(transfers).chain(freed).chain(kept), slot, move |entries| {
+    let displaced = take(&mut whole.displaced)
+        .into_iter()
+        .map(move |each| proto::PackFleetResponse { displaced: vec![each], ..entry() });
+    listing(placements.chain(transfers).chain(freed).chain(kept).chain(displaced), slot, move |entries| {
         entries.into_iter().fold(whole.clone(), |mut part, entry| {
             part.placements.extend(entry.placements);
             part.transfers.extend(entry.transfers);
             part.freed.extend(entry.freed);
             part.kept.extend(entry.kept);
+            part.displaced.extend(entry.displaced);
             part
         })
     })

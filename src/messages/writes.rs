@@ -33,6 +33,18 @@ pub(crate) fn change(write: Write) -> Result<Change, Refusal> {
         Write::Resize(asked) => Change::Resize(asked.items.into_iter().map(new_size).collect()),
         Write::Pin(asked) => Change::Pin(targets(asked.keys, asked.items, asked.bins, asked.hosts)),
         Write::Unpin(asked) => Change::Unpin(targets(asked.keys, asked.items, asked.bins, asked.hosts)),
+        Write::Drain(asked) if !asked.r#where.is_empty() => {
+            Change::DrainWhere(alone(asked.r#where, asked.hosts.len() + asked.bins.len())?)
+        }
+        Write::Reopen(asked) if !asked.r#where.is_empty() => {
+            Change::ReopenWhere(alone(asked.r#where, asked.hosts.len() + asked.bins.len())?)
+        }
+        Write::LoseHosts(asked) if !asked.r#where.is_empty() => {
+            Change::LoseWhere(alone(asked.r#where, asked.hosts.len())?)
+        }
+        Write::RemoveHosts(asked) if !asked.r#where.is_empty() => {
+            return Err(Refusal::invalid("hosts are removed only by name; leave `where` out"));
+        }
         Write::Drain(asked) if asked.hosts.is_empty() => Change::Drain(bin_ids(asked.bins)),
         Write::Drain(asked) => Change::DrainHosts(host_names(asked)),
         Write::Reopen(asked) if asked.hosts.is_empty() => Change::Reopen(bin_ids(asked.bins)),
@@ -63,6 +75,14 @@ pub(crate) fn change(write: Write) -> Result<Change, Refusal> {
             states_costs: asked.states_costs,
         }),
     })
+}
+
+/// The `conditions` of a request that also has so many `named` hosts.
+fn alone(conditions: Vec<String>, named: usize) -> Result<Vec<String>, Refusal> {
+    if named > 0 {
+        return Err(Refusal::invalid("hosts are both named and picked by `where`; give one of the two"));
+    }
+    Ok(conditions)
 }
 
 fn bin_ids(ids: Vec<u64>) -> Vec<BinId> {

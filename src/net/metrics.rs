@@ -30,7 +30,7 @@ type Statistic = (&'static str, &'static str, fn(&Status) -> u64);
 /// The same for a number with decimals, which a store may not have.
 type Fraction = (&'static str, &'static str, fn(&Status) -> Option<f64>);
 
-const GAUGES: [Statistic; 14] = [
+const GAUGES: [Statistic; 16] = [
     ("items", "Items present", |status| status.summary.items),
     ("bins", "Bins that hold an item", |status| status.summary.bins),
     ("lower_bound", "Proven least number of bins", |status| status.summary.lower_bound),
@@ -43,6 +43,10 @@ const GAUGES: [Statistic; 14] = [
     ("pinned", "Items that are pinned", |status| status.summary.pinned),
     ("closed_bins", "Bins that are closed", |status| status.summary.closed_bins),
     ("waiting", "Items that wait for a host", |status| status.summary.waiting),
+    ("displaced", "Waiting items that have left their room to a higher one", |status| {
+        status.summary.displaced
+    }),
+    ("soft_broken", "Hosts on which a soft rule has given way", |status| status.summary.soft_broken),
     ("unsound", "Hosts that are overfull, or break a need or a rule", |status| status.summary.unsound),
     ("moves_in_flight", "Moves that have begun and not ended", |status| status.summary.in_flight),
     ("moves_planned", "Moves that are planned and have not begun", |status| status.summary.planned),
@@ -50,7 +54,22 @@ const GAUGES: [Statistic; 14] = [
         status.summary.stalled_drains
     }),
 ];
-const FRACTIONS: [Fraction; 4] = [
+const FRACTIONS: [Fraction; 9] = [
+    ("fullest_share", "Share of the fullest host, if the goal is an even load", |status| {
+        Some(status.shares?.fullest as f64 / 1e6)
+    }),
+    ("fullest_share_lower_bound", "Proven least such share", |status| {
+        Some(status.shares?.lower_bound as f64 / 1e6)
+    }),
+    ("survives", "1 while there is room for the loss that survive names", |status| {
+        Some(f64::from(status.survival.as_ref()?.holds()))
+    }),
+    ("at_risk", "Items for which no room is known after that loss", |status| {
+        Some(status.survival.as_ref()?.at_risk as f64)
+    }),
+    ("exempt", "Items that a rule or a need would then keep off all hosts", |status| {
+        Some(status.survival.as_ref()?.exempt_count as f64)
+    }),
     ("cost", "Cost of the hosts in use", |status| cost(status, |costs| costs.cost)),
     ("cost_lower_bound", "Proven least cost", |status| cost(status, |costs| costs.lower_bound)),
     ("cost_bound", "Highest cost that the policy allows", |status| cost(status, |costs| costs.bound)),

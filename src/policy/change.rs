@@ -87,6 +87,12 @@ pub enum Change {
     DrainHosts(Vec<String>),
     /// As `Reopen`, by the names of hosts.
     ReopenHosts(Vec<String>),
+    /// As `LoseHosts`, for the hosts whose labels meet all these conditions. Each is written as a need is: `rack=r2`.
+    LoseWhere(Vec<String>),
+    /// The same for `Drain`.
+    DrainWhere(Vec<String>),
+    /// The same for `Reopen`.
+    ReopenWhere(Vec<String>),
     /// Adds rules. Each replaces the one with the same tag, `per` and `beside`. What then stands in the wrong
     /// place is moved.
     AddRules(Vec<Rule>),
@@ -118,7 +124,7 @@ impl Change {
             | Self::DrainHosts(names)
             | Self::ReopenHosts(names) => names.len(),
             Self::Done(moves) | Self::Failed(moves) => moves.len(),
-            Self::Move(..) => 1,
+            Self::Move(..) | Self::LoseWhere(_) | Self::DrainWhere(_) | Self::ReopenWhere(_) => 1,
             Self::Sync(report) => report.items.len(),
             Self::Repack(_) | Self::Configure(_) => 0,
         }

@@ -144,6 +144,9 @@ impl Change {
             Change::LoseHosts(names) => entries.texts(Entry::LoseHost, names),
             Change::DrainHosts(names) => entries.texts(Entry::Drain, names),
             Change::ReopenHosts(names) => entries.texts(Entry::Reopen, names),
+            Change::LoseWhere(conditions) => entries.selection(Entry::LoseHost, conditions),
+            Change::DrainWhere(conditions) => entries.selection(Entry::Drain, conditions),
+            Change::ReopenWhere(conditions) => entries.selection(Entry::Reopen, conditions),
         }
         let hash = entries.0.finalize();
         std::array::from_fn(|at| hash[at])
@@ -228,6 +231,11 @@ impl Entries {
         for text in texts {
             self.add(kind, 0, text.as_ref());
         }
+    }
+
+    fn selection(&mut self, kind: Entry, conditions: &[String]) {
+        self.add(kind, 0, "");
+        self.texts(Entry::Need, conditions);
     }
 
     fn host(&mut self, kind: Entry, host: &HostUpdate) {

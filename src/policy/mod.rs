@@ -18,6 +18,7 @@ mod packer;
 mod paper;
 mod reconfiguration;
 mod report;
+mod selection;
 mod targets;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -39,3 +40,4 @@ pub use targets::Target;
 
 /// Said when a step that the policy chose is refused by the packing, which only a bug can cause.
 const SOUND: &str = "the policy's decisions fit the packing";
+pub(crate) use selection::Selection;

@@ -1,7 +1,8 @@
 //! A packing together with its policy.
 
 use super::{
-    Change, Item, Outcome, Progress, Proposal, Reconfiguration, RepackOptions, SOUND, Summary, Target,
+    Change, Item, Outcome, Progress, Proposal, Reconfiguration, RepackOptions, SOUND, Selection, Summary,
+    Target,
     engine::{self, Transaction, Why, Workspace},
     item::check_items,
     paper, warnings,
@@ -137,6 +138,14 @@ impl Packer {
             Change::LoseHosts(names) => self.change(HOSTS, |change| change.lose_hosts(names)),
             Change::DrainHosts(names) => self.drain(&self.bins_named(names)?),
             Change::ReopenHosts(names) => self.reopen(&self.bins_named(names)?),
+            Change::LoseWhere(conditions) => {
+                let names = Selection::new(conditions)?.names(&self.packing)?;
+                self.change(HOSTS, |change| change.lose_hosts(&names))
+            }
+            Change::DrainWhere(conditions) => self.drain(&Selection::new(conditions)?.bins(&self.packing)?),
+            Change::ReopenWhere(conditions) => {
+                self.reopen(&Selection::new(conditions)?.closed_bins(&self.packing)?)
+            }
             Change::AddRules(rules) => self.change(RULES, |change| change.add_rules(rules)),
             Change::RemoveRules(rules) => self.change(RULES, |change| change.remove_rules(rules)),
             Change::Done(moves) => self.change(MOVES, |change| change.end_moves(moves, Ending::Done)),

@@ -20,7 +20,9 @@ pub(super) fn of_change(change: &Change, packing: &Packing) -> Vec<String> {
             of_lost_hosts(report, packing).into_iter().chain(about_traits).take(WARNINGS_MAX).collect()
         }
         Change::AddRules(_) | Change::AddHosts(_) => of_scopes(packing).collect(),
-        Change::SetHosts(_) | Change::RemoveHosts(_) | Change::LoseHosts(_) => of_all(packing),
+        Change::SetHosts(_) | Change::RemoveHosts(_) | Change::LoseHosts(_) | Change::LoseWhere(_) => {
+            of_all(packing)
+        }
         _ => Vec::new(),
     }
 }

@@ -7,6 +7,8 @@ tests:
       - {series: 'packlog_failing{store="bad"}', values: 1x120}
       - {series: 'packlog_waiting{store="good"}', values: 5x20 0x100}
       - {series: 'packlog_waiting{store="bad"}', values: 5x120}
+      - {series: 'packlog_survives{store="good"}', values: 1x70 0x25 1x25}
+      - {series: 'packlog_survives{store="bad"}', values: 0x120}
       - {series: 'packlog_unsound{store="good"}', values: 130-1x120}
       - {series: 'packlog_unsound{store="bad"}', values: 4x120}
       - {series: 'packlog_oldest_move_seconds{store="good"}', values: 600x120}
@@ -72,3 +74,9 @@ tests:
           - exp_labels: {severity: warning, store: bad}
             exp_annotations:
               summary: "Most moves of bad fail. See the controller's log."
+      - eval_time: 90m
+        alertname: PacklogNoRoomForALoss
+        exp_alerts:
+          - exp_labels: {severity: warning, store: bad}
+            exp_annotations:
+              summary: "bad would not survive the loss that it is to. `packlog size` names the weakest."

@@ -276,6 +276,7 @@ impl Controller<'_> {
                     ("drains that have stalled", size.stalled_drains),
                     ("unsound hosts", size.unsound),
                     ("items that wait", size.waiting),
+                    ("items at risk of a loss", size.survival.map_or(0, |survival| survival.at_risk)),
                 ];
                 for (what, count) in troubles.into_iter().filter(|&(_, count)| count > 0) {
                     warning(&format!(

@@ -62,6 +62,7 @@ impl Changes {
                     put(*item, None);
                 }
                 Event::Placed(item, bin) => _ = put(*item, Some(*bin)),
+                Event::Displaced(item, _) => _ = put(*item, Some(BinId::NONE)),
                 Event::Reported(fact) => match put(fact.item, Some(fact.bin)) {
                     Some(None) => changes.inserted += 1,
                     Some(Some(before)) if before != fact.bin && !fact.is_waiting() => changes.moved += 1,

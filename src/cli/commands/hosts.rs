@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Subcommand};
 
-use super::writes::{Deed, With};
+use super::writes::{Deed, With, hosts_with};
 use crate::{
     cli::{
         failure::Failure,
@@ -17,8 +17,9 @@ use crate::{
     },
     grpc::proto::{self, preview_request::Write},
     input::{DecimalMark, Letters, Measure, Options, ParseError, host_cost, host_count},
-    messages::fleet::host_message,
-    packing::{BinId, Refusal, Settings, quoted},
+    messages::fleet::{self, host_message},
+    packing::{BinId, Refusal, Row, Settings, quoted},
+    policy::Selection,
 };
 
 #[derive(Subcommand)]
@@ -34,7 +35,10 @@ pub(crate) enum HostsCommand {
     /// Forget hosts or kinds that are empty
     Remove(With<Names>),
     /// Record that hosts are gone. Their items get other hosts, pinned or not, or are listed as stranded
-    Lose(With<Names>),
+    #[command(
+        after_help = "Examples:\n  packlog hosts lose m7\n  packlog hosts lose --where rack=r2 --dry-run"
+    )]
+    Lose(With<Lost>),
 }
 
 #[derive(Args)]
@@ -105,6 +109,16 @@ pub(crate) struct Names {
     names: Vec<String>,
 }
 
+#[derive(Args)]
+pub(crate) struct Lost {
+    /// The names of hosts or kinds
+    #[arg(value_name = "NAME", required_unless_present = "conditions")]
+    names: Vec<String>,
+    /// In their place, the hosts with this label, such as rack=r2. Repeat it for those that have all
+    #[arg(long = "where", value_name = "LABEL=VALUE", conflicts_with = "names")]
+    conditions: Vec<String>,
+}
+
 impl Details {
     fn message(self, name: String, capacity: Vec<u64>) -> proto::Host {
         let count = self.count.and_then(|count| count.0);
@@ -157,6 +171,27 @@ impl Session {
         Ok(states)
     }
 
+    /// Those whose labels meet all `conditions`.
+    pub(super) async fn picked_states(
+        &mut self,
+        revision: Option<u64>,
+        conditions: &[String],
+    ) -> Result<Vec<proto::HostState>, Failure> {
+        let states = self.host_states(revision).await?;
+        if conditions.is_empty() {
+            return Ok(states);
+        }
+        let selection = Selection::new(conditions)?;
+        let mut picked = Vec::new();
+        for state in states {
+            let host = fleet::host(state.host.clone().unwrap_or_default())?;
+            if selection.picks(&Row::new(BinId::NONE, host.into(), &Default::default())) {
+                picked.push(state);
+            }
+        }
+        if picked.is_empty() { Err(selection.refusal_of_none().into()) } else { Ok(picked) }
+    }
+
     pub(crate) async fn meters(&mut self, revision: Option<u64>) -> Result<Vec<Meter>, Failure> {
         let overcommit = self.settings().await?.overcommit;
         let meter = |proto::HostState { host, bin, .. }| {
@@ -171,7 +206,14 @@ impl Session {
         &mut self,
         command: Option<HostsCommand>,
         at: Option<u64>,
+        conditions: &[String],
     ) -> Result<(), Failure> {
+        if command.is_some() && !conditions.is_empty() {
+            return Err(Refusal::invalid(
+                "--where before the command only lists hosts; write `hosts lose --where`, or name them",
+            )
+            .into());
+        }
         let settings = self.settings().await?;
         if !settings.has_hosts {
             return Err(Refusal::invalid("the store has one capacity and no hosts; `bins` lists its bins, and `create --hosts` makes a store with hosts").into());
@@ -180,7 +222,7 @@ impl Session {
         let adding = |hosts| Write::AddHosts(proto::AddHostsRequest { hosts, ..Default::default() });
         let naming = |hosts| proto::HostNamesRequest { hosts, ..Default::default() };
         let (deed, how) = match command {
-            None => return self.list_hosts(at, &settings).await,
+            None => return self.list_hosts(at, conditions, &settings).await,
             Some(HostsCommand::Add(With {
                 what: Add { file: Some(path), label_column, decimal_mark, details, .. },
                 how,
@@ -222,17 +264,23 @@ impl Session {
                 let hosts = count(names.len());
                 (Deed::new(Write::RemoveHosts(naming(names)), ["remove", "removed"], hosts), how)
             }
-            Some(HostsCommand::Lose(With { what: Names { names }, how })) => {
-                let hosts = count(names.len());
-                (Deed::new(Write::LoseHosts(naming(names)), ["lose", "lost"], hosts), how)
+            Some(HostsCommand::Lose(With { what: Lost { names, conditions }, how })) => {
+                let hosts = if names.is_empty() { hosts_with(&conditions) } else { count(names.len()) };
+                let request = proto::HostNamesRequest { r#where: conditions, ..naming(names) };
+                (Deed::new(Write::LoseHosts(request), ["lose", "lost"], hosts), how)
             }
         };
         self.commit(deed, &how, &settings).await
     }
 
-    async fn list_hosts(&mut self, at: Option<u64>, settings: &Settings) -> Result<(), Failure> {
+    async fn list_hosts(
+        &mut self,
+        at: Option<u64>,
+        conditions: &[String],
+        settings: &Settings,
+    ) -> Result<(), Failure> {
         let mut rows = Vec::new();
-        for state in self.host_states(at).await? {
+        for state in self.picked_states(at, conditions).await? {
             let listed = ListedHost::of(state)?;
             match self.out.style {
                 Style::Json => self.out.json(&listed)?,

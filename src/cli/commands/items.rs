@@ -49,6 +49,8 @@ struct ListedBin<'a> {
     stalled: bool,
     #[serde(skip_serializing_if = "is_default")]
     arriving: u64,
+    #[serde(skip_serializing_if = "is_default")]
+    soft_broken: bool,
 }
 
 impl<'a> ListedBin<'a> {
@@ -65,6 +67,7 @@ impl<'a> ListedBin<'a> {
             draining: bin.draining,
             stalled: bin.stalled,
             arriving: bin.arriving,
+            soft_broken: bin.soft_broken,
         }
     }
 }
@@ -78,6 +81,8 @@ fn state_of(bin: &proto::Bin, style: Style) -> &'static str {
         "draining"
     } else if bin.unsound {
         "unsound"
+    } else if bin.soft_broken && style == Style::Table {
+        "soft rule"
     } else {
         "open"
     }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::{
     cli::{
         failure::Failure,
-        output::{Output, Style, closeness, cost_closeness, json::is_default, printable},
+        output::{Output, Style, closeness, cost_closeness, json::is_default, owned::Owned, printable},
         session::Session,
     },
     grpc::proto::SizeResponse,
@@ -56,6 +56,12 @@ struct OnlyInJson<'a> {
     cost_decimals: Option<u32>,
     #[serde(skip_serializing_if = "is_default")]
     moved_sizes: Option<Vec<u64>>,
+    #[serde(skip_serializing_if = "is_default")]
+    displaced: u64,
+    #[serde(skip_serializing_if = "is_default")]
+    soft_broken: u64,
+    #[serde(flatten)]
+    owned: Owned,
 }
 
 #[derive(Default, PartialEq, Serialize)]
@@ -109,6 +115,9 @@ impl<'a> OnlyInJson<'a> {
             oldest_revision: size.oldest_revision,
             cost_decimals: size.costs.map(|costs| costs.decimals),
             moved_sizes: settings.has_hosts.then_some(moved_sizes),
+            displaced: size.displaced,
+            soft_broken: size.soft_broken,
+            owned: Owned::new(size.shares, size.survival.clone()),
         }
     }
 }
@@ -124,13 +133,20 @@ fn why_widened(widened_by: &str) -> Option<&'static str> {
         "move_budget" => "widened, as the budget for moves is used up; `repack` is not bound by it",
         "rules" => "widened, as no better packing was found under the rules and needs",
         "in_flight" => "widened, as moves are under way",
+        "goal" => "widened, as the goal is an even load, and not the cost",
+        "survival" => "widened, as no better packing was found that keeps room for a loss",
         "pins" => "widened, as pinned items are in the way",
         "solver" => "widened, as neither a better packing nor a better proof was found",
         _ => return None,
     })
 }
 
-fn print_list(size: &SizeResponse, moved_size: &str, out: &mut Output) -> io::Result<()> {
+fn print_list(
+    size: &SizeResponse,
+    moved_size: &str,
+    settings: &Settings,
+    out: &mut Output,
+) -> io::Result<()> {
     let mut line = |name: &str, value: &dyn ToString, remark: Option<&str>| {
         let remark = remark.map(|remark| format!(" ({remark})")).unwrap_or_default();
         writeln!(out, "{name:<13}{}{remark}", printable(&value.to_string()))
@@ -138,6 +154,9 @@ fn print_list(size: &SizeResponse, moved_size: &str, out: &mut Output) -> io::Re
     line("store", &size.store, None)?;
     line("revision", &size.revision, None)?;
     line("items", &size.items, None)?;
+    for (title, value) in Owned::new(size.shares, size.survival.clone()).lines(settings.survive.as_deref()) {
+        line(title, &value, None)?;
+    }
     if let Some(costs) = size.costs {
         line("bins", &size.bins, None)?;
         line("cost", &cost_text(costs.cost, costs.decimals), Some(&cost_closeness(costs.into())))?;
@@ -164,6 +183,8 @@ fn print_list(size: &SizeResponse, moved_size: &str, out: &mut Output) -> io::Re
     let unless_0 = [
         ("oldest", size.oldest_revision, None),
         ("waiting", size.waiting, None),
+        ("displaced", size.displaced, Some("of those that wait")),
+        ("soft broken", size.soft_broken, Some("hosts on which a soft rule has given way")),
         ("unsound", size.unsound, Some("`bins` lists them, and `why --bin` tells what is wrong")),
         ("in flight", size.in_flight, None),
         ("planned", size.planned, None),
@@ -184,7 +205,7 @@ impl Session {
         let settings = self.settings().await?;
         let moved_size = decimal::show_trimmed(size.moved_size.into(), settings.each_resource()[0].decimals);
         match self.out.style {
-            Style::Table => print_list(&size, &moved_size, &mut self.out)?,
+            Style::Table => print_list(&size, &moved_size, &settings, &mut self.out)?,
             Style::Csv => self.out.record("", &Figures::of(&size, moved_size, cost_text))?,
             Style::Json => {
                 let figures = Figures::of(&size, size.moved_size, |units, _| units);

@@ -77,8 +77,11 @@ pub(crate) struct Sizes {
 #[derive(Args)]
 pub(crate) struct Bins {
     /// The bins' ids, or the hosts' names
-    #[arg(value_name = "BIN", required = true)]
+    #[arg(value_name = "BIN", required_unless_present = "conditions")]
     bins: Vec<String>,
+    /// In their place, the hosts with this label, such as rack=r2. Repeat it for those that have all
+    #[arg(long = "where", value_name = "LABEL=VALUE", conflicts_with = "bins")]
+    conditions: Vec<String>,
 }
 
 #[derive(Args)]
@@ -176,6 +179,11 @@ impl Deed {
     }
 }
 
+/// `the hosts with rack=r2`.
+pub(super) fn hosts_with(conditions: &[String]) -> String {
+    format!("the hosts with {}", conditions.join(" and "))
+}
+
 fn noun_for_a_bin(settings: &Settings) -> &'static str {
     if settings.has_hosts { "host" } else { "bin" }
 }
@@ -203,6 +211,10 @@ impl Targets {
 impl Bins {
     /// Their message, and `2 hosts`.
     fn read(self, settings: &Settings) -> Result<(proto::DrainRequest, String), Refusal> {
+        if !self.conditions.is_empty() {
+            let object = hosts_with(&self.conditions);
+            return Ok((proto::DrainRequest { r#where: self.conditions, ..Default::default() }, object));
+        }
         let object = counted(self.bins.len() as u64, noun_for_a_bin(settings));
         let (bins, hosts) = ids_and_names(self.bins, settings)?;
         Ok((proto::DrainRequest { bins, hosts, ..Default::default() }, object))
@@ -292,6 +304,10 @@ impl Session {
     pub(crate) async fn write(&mut self, command: WriteCommand) -> Result<(), Failure> {
         let settings = self.settings().await?;
         let awaited = match &command {
+            WriteCommand::Drain(With { what, .. }) if what.wait && !what.named.conditions.is_empty() => {
+                let picked = self.picked_states(None, &what.named.conditions).await?;
+                Some(picked.into_iter().filter_map(|state| Some(state.bin?.host)).collect())
+            }
             WriteCommand::Drain(With { what, .. }) if what.wait => Some(what.named.bins.clone()),
             _ => None,
         };

@@ -6,6 +6,7 @@ use std::{cell::Cell, sync::Arc};
 
 use serde::{Serialize, Serializer};
 
+use super::owned::Owned;
 pub(crate) use crate::messages::views::is_default;
 use crate::{
     grpc::proto,
@@ -232,6 +233,10 @@ pub(crate) struct Proven {
     prices: Option<proto::Priced>,
     #[serde(skip_serializing_if = "is_default")]
     exclusive: Vec<u64>,
+    #[serde(flatten)]
+    owned: Owned,
+    #[serde(skip_serializing_if = "is_default")]
+    soft_broken: u64,
 }
 
 impl Proven {
@@ -239,6 +244,8 @@ impl Proven {
         let fleet = packing.fleet();
         Self {
             units: Units::of(packing.settings()),
+            owned: Owned::of(packing),
+            soft_broken: packing.soft_broken_count(),
             items: packing.item_count(),
             bins: packing.statistics.bins,
             lower_bound: packing.statistics.lower_bound,

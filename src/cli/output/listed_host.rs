@@ -39,6 +39,8 @@ enum Subject {
         pinned: u64,
         #[serde(skip_serializing_if = "is_default")]
         stalled: bool,
+        #[serde(skip_serializing_if = "is_default")]
+        soft_broken: bool,
     },
 }
 
@@ -69,7 +71,15 @@ impl ListedHost {
             }
             None => {
                 let loads = vec![0; host.capacity.len()];
-                Subject::Host { bin: id, kind: None, loads, items: 0, pinned: 0, stalled: false }
+                Subject::Host {
+                    bin: id,
+                    kind: None,
+                    loads,
+                    items: 0,
+                    pinned: 0,
+                    stalled: false,
+                    soft_broken: false,
+                }
             }
             Some(bin) => Subject::Host {
                 bin: bin.bin,
@@ -78,6 +88,7 @@ impl ListedHost {
                 items: bin.items,
                 pinned: bin.pinned,
                 stalled: bin.stalled,
+                soft_broken: bin.soft_broken,
             },
         };
         Ok(Self {
@@ -100,8 +111,12 @@ impl ListedHost {
                     if let Count::Exactly(count) = count { count.to_string() } else { "any number".into() };
                 [String::new(), String::new(), format!("{in_use} in use of {count}")]
             }
-            Subject::Host { loads, items, stalled, .. } => {
-                let state = if stalled && style == Style::Table { "stalled" } else { self.state };
+            Subject::Host { loads, items, stalled, soft_broken, .. } => {
+                let state = match style {
+                    Style::Table if stalled => "stalled",
+                    Style::Table if soft_broken && self.state == "in use" => "soft rule",
+                    _ => self.state,
+                };
                 [settings.show_short(&loads), items.to_string(), state.into()]
             }
         };

@@ -5,6 +5,7 @@ pub(super) mod drawing;
 pub(super) mod fleet_drawing;
 pub(super) mod json;
 pub(super) mod listed_host;
+pub(super) mod owned;
 pub(super) mod report;
 
 use std::{
@@ -189,6 +190,14 @@ impl Output {
                 self.row(&Vec::from_iter(fields.values().map(text)))
             }
         }
+    }
+
+    /// The lines of a summary, with their values one under another.
+    pub fn lines(&mut self, lines: Vec<(&str, String)>) -> io::Result<()> {
+        for (title, value) in lines {
+            writeln!(self, "{title:<13}{}", printable(&value))?;
+        }
+        Ok(())
     }
 
     /// Starts a list of placements whose ids go up to about `id_max`.

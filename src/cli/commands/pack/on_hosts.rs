@@ -9,11 +9,11 @@ use serde::Serialize;
 
 use crate::{
     cli::output::{
-        Output, Style, closeness, cost_closeness, counted, fleet_drawing::Meter, json, printable,
-        report::ROWS_SHOWN_MAX,
+        Output, Style, closeness, cost_closeness, counted, fleet_drawing::Meter, json, owned::Owned,
+        printable, report::ROWS_SHOWN_MAX,
     },
     grpc::proto,
-    packing::{BinId, Packing, Placement, Settings, decimal},
+    packing::{BinId, Goal, Packing, Placement, Settings, decimal},
     policy::FleetGoal,
 };
 
@@ -76,7 +76,7 @@ pub(super) fn print(
             Ok(())
         }
         Style::Table => {
-            print_summary(packing, goal, out)?;
+            print_summary(packing, out)?;
             print_hosts(packing, names, out)?;
             let shown = unplaced
                 .iter()
@@ -106,7 +106,16 @@ pub(crate) fn use_of(meters: &[Meter], settings: &Settings) -> String {
     settings.each_resource().into_iter().enumerate().map(share).collect::<Vec<_>>().join(", ")
 }
 
-fn print_summary(packing: &Packing, goal: FleetGoal, out: &mut Output) -> io::Result<()> {
+/// The lines that only the settings and rules of a fleet that is paid for bring.
+pub(crate) fn print_owned(packing: &Packing, out: &mut Output) -> io::Result<()> {
+    let mut lines = Owned::of(packing).lines(packing.settings().survive.as_deref());
+    if packing.soft_broken_count() > 0 {
+        lines.push(("soft broken", format!("on {}", counted(packing.soft_broken_count(), "host"))));
+    }
+    out.lines(lines)
+}
+
+fn print_summary(packing: &Packing, out: &mut Output) -> io::Result<()> {
     let statistics = packing.statistics;
     let meters = meters(packing);
     let unplaced = if packing.waiting_count() > 0 {
@@ -116,7 +125,7 @@ fn print_summary(packing: &Packing, goal: FleetGoal, out: &mut Output) -> io::Re
     };
     writeln!(out, "items        {}{unplaced}", packing.item_count())?;
     match statistics.costs {
-        _ if goal == FleetGoal::Even => {
+        _ if packing.goal() == Goal::Even => {
             let shares = || meters.iter().map(|meter| 100.0 * meter.shares().fold(0.0, f64::max));
             let least = shares().fold(100.0, f64::min);
             let most = shares().fold(0.0, f64::max);
@@ -145,6 +154,7 @@ fn print_summary(packing: &Packing, goal: FleetGoal, out: &mut Output) -> io::Re
             statistics.lower_bound
         )?,
     }
+    print_owned(packing, out)?;
     writeln!(out, "in use       {}", use_of(&meters, packing.settings()))?;
     let bought =
         packing.hosts().into_iter().filter(|each| each.host.is_kind() && !each.bins.is_empty()).map(|each| {

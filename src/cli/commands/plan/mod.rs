@@ -15,7 +15,7 @@ use self::cluster::ClusterPlan;
 use super::pack::{
     check_picture,
     fleet::{Bins, Workload},
-    on_hosts::meters,
+    on_hosts::{meters, print_owned},
 };
 use crate::{
     cli::{
@@ -31,13 +31,15 @@ use crate::{
         output::{
             Output, Style, cost_closeness, counted,
             fleet_drawing::{self, Meter},
-            json, printable, progress,
+            json,
+            owned::percent,
+            printable, progress,
             report::{ROWS_SHOWN_MAX, SAVINGS_MOVES_MIN, Saving, moved_sizes, print_transfers},
         },
     },
     grpc::proto,
     input::{Capacity, Options},
-    packing::{Goal, Refusal, Settings, decimal},
+    packing::{BinId, Goal, Placement, Refusal, Settings, decimal},
     policy::{Fleet, Kept, Plan, RepackOptions},
     solver::Effort,
 };
@@ -188,7 +190,7 @@ fn transfers(plan: &Plan) -> Vec<proto::Transfer> {
 
 /// What stopping after a quarter, a half and all of the moves saves.
 fn savings(plan: &Plan) -> Vec<Saving> {
-    let all = plan.transfers.len();
+    let all = if plan.before.goal() == Goal::Even { 0 } else { plan.transfers.len() };
     let saving =
         |moves: usize| Saving { moves: moves as u64, saved: plan.cost_before - plan.cost_within(moves) };
     [all / 4, all / 2, all].into_iter().filter(|_| all as u64 >= SAVINGS_MOVES_MIN).map(saving).collect()
@@ -229,6 +231,12 @@ struct Planned<'a> {
     moves: usize,
     moved_sizes: Vec<u64>,
     savings: Vec<Saving>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fullest_before_millionths: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    survives_before: Option<bool>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    displaced: Vec<proto::Placement>,
     unsound_before: u64,
     unsound: u64,
     freed: &'a [Arc<str>],
@@ -257,6 +265,9 @@ fn print_json(plan: &Plan, out: &mut Output) -> io::Result<()> {
         moves: transfers.len(),
         moved_sizes: moved_sizes(&transfers, packing.settings()),
         savings: savings(plan),
+        fullest_before_millionths: plan.before.shares().map(|shares| shares.fullest),
+        survives_before: plan.before.survival().map(|survival| survival.holds()),
+        displaced: plan.displaced.iter().map(Into::into).collect(),
         unsound_before: plan.before.unsound_count(),
         unsound: packing.unsound_count(),
         freed: &plan.freed,
@@ -271,36 +282,16 @@ fn print_table(plan: &Plan, out: &mut Output) -> io::Result<()> {
     let packing = plan.after.packing();
     let transfers = transfers(plan);
     writeln!(out, "items        {}", packing.item_count())?;
-    writeln!(out, "cost now     {}", cost_text(plan, plan.cost_before, plan.before.bin_count()))?;
-    writeln!(
-        out,
-        "cost after   {} ({})",
-        cost_text(plan, plan.costs.cost, packing.bin_count()),
-        cost_closeness(plan.costs)
-    )?;
-    writeln!(out, "lower bound  {}", decimal::show(plan.costs.lower_bound.into(), plan.costs.decimals))?;
+    print_gain(plan, out)?;
     writeln!(out, "moves        {}", transfers.len())?;
     if transfers.len() as u64 >= SAVINGS_MOVES_MIN {
-        writeln!(
-            out,
-            "moved        {}",
-            printable(&packing.settings().show(&moved_sizes(&transfers, packing.settings())))
-        )?;
-        writeln!(out, "saved        {}", Saving::listed(&savings(plan), plan.costs.decimals))?;
+        let moved = packing.settings().show(&moved_sizes(&transfers, packing.settings()));
+        writeln!(out, "moved        {}", printable(&moved))?;
     }
-    if plan.before.unsound_count() > 0 {
-        let before = counted(plan.before.unsound_count(), "host");
-        let after = packing.unsound_count();
-        writeln!(out, "unsound      {before} now, and {after} after the moves")?;
+    if let savings @ [_, ..] = &savings(plan)[..] {
+        writeln!(out, "saved        {}", Saving::listed(savings, plan.costs.decimals))?;
     }
-    let without_host = plan.placed.len() as u64 + packing.waiting_count();
-    if without_host > 0 {
-        writeln!(
-            out,
-            "no host      {without_host}, of which {} are placed after the moves",
-            plan.placed.len()
-        )?;
-    }
+    print_troubles(plan, out)?;
     if !plan.freed.is_empty() {
         writeln!(out, "freed        {}", printable(&plan.freed.join(", ")))?;
     }
@@ -309,6 +300,47 @@ fn print_table(plan: &Plan, out: &mut Output) -> io::Result<()> {
         print_transfers(out, &transfers[..transfers.len().min(ROWS_SHOWN_MAX)], packing.settings())?;
         more(out, transfers.len(), "--csv")?;
     }
+    if packing.goal() == Goal::Even { Ok(()) } else { print_kept(plan, out) }
+}
+
+/// Where the goal stands before the moves and after them.
+fn print_gain(plan: &Plan, out: &mut Output) -> io::Result<()> {
+    let packing = plan.after.packing();
+    if let Some(shares) = plan.before.shares() {
+        writeln!(out, "fullest now  {}", percent(shares.fullest))?;
+    } else {
+        writeln!(out, "cost now     {}", cost_text(plan, plan.cost_before, plan.before.bin_count()))?;
+        let after = cost_text(plan, plan.costs.cost, packing.bin_count());
+        writeln!(out, "cost after   {after} ({})", cost_closeness(plan.costs))?;
+        writeln!(out, "lower bound  {}", decimal::show(plan.costs.lower_bound.into(), plan.costs.decimals))?;
+    }
+    if plan.before.at_risk_count() > 0 {
+        writeln!(out, "at risk now  {}", counted(plan.before.at_risk_count(), "item"))?;
+    }
+    print_owned(packing, out)
+}
+
+fn print_troubles(plan: &Plan, out: &mut Output) -> io::Result<()> {
+    let packing = plan.after.packing();
+    if plan.before.unsound_count() > 0 {
+        let before = counted(plan.before.unsound_count(), "host");
+        writeln!(out, "unsound      {before} now, and {} after the moves", packing.unsound_count())?;
+    }
+    let without_host = plan.before.waiting_count();
+    if without_host > 0 {
+        let placed = plan.placed.iter().filter(|each| plan.before.bin_of(each.item) == Some(BinId::NONE));
+        writeln!(out, "no host      {without_host}, of which {} are placed after the moves", placed.count())?;
+    }
+    if !plan.displaced.is_empty() {
+        let name = |each: &Placement| each.key.as_deref().map_or(format!("item {}", each.item), Into::into);
+        let names = Vec::from_iter(plan.displaced.iter().map(name)).join(", ");
+        writeln!(out, "stop first   {}", printable(&names))?;
+    }
+    Ok(())
+}
+
+/// The hosts that stay though they are mostly empty.
+fn print_kept(plan: &Plan, out: &mut Output) -> io::Result<()> {
     let mut kept: Vec<&Kept> = plan.kept.iter().filter(|kept| kept.share < MOSTLY_EMPTY).collect();
     kept.sort_by(|a, b| a.share.total_cmp(&b.share));
     let row = |kept: &&Kept| {
