@@ -4,11 +4,14 @@ use crate::{
     messages::export,
     packing::{
         BinId, Certificate, Configuration, Ending, Host, ItemId, Move, MoveId, Placement, Prices, Receipt,
-        Repacker, Rule, Settings, Step, Traits,
+        Repacker, Rule, Settings, Standby, Step, Traits,
     },
     policy::{
         Change, Item, Packer,
-        tests::world::{self, World},
+        tests::{
+            survival::owned_world,
+            world::{self, World},
+        },
     },
 };
 
@@ -220,16 +223,20 @@ fn commit_of(packer: &Packer, revision: usize, events: Vec<Event>) -> Commit {
 
 #[test]
 fn a_fleets_history_is_sound_in_every_form() {
-    for seed in 0..12 {
+    for seed in 0..32 {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let settings = world::settings(1 + seed as usize % 3).with_slack(1);
-        let settings = if seed % 4 >= 2 { settings.with_confirmed_moves(3) } else { settings };
-        let mut world = World::new(settings.clone());
+        let (mut world, mut setup) = owned_world(seed, &mut rng);
+        if seed < 12 {
+            let settings = world::settings(1 + seed as usize % 3).with_slack(1);
+            world = World::new(if seed % 4 >= 2 { settings.with_confirmed_moves(3) } else { settings });
+            world.draws_rules = seed % 2 == 1;
+            setup.clear();
+        }
         let mut auditor = Auditor::default();
-        let mut commits = vec![commit_of(&world.packer, 0, vec![Event::Created(settings)])];
-        world.draws_rules = seed % 2 == 1;
+        let mut commits = vec![commit_of(&world.packer, 0, vec![Event::Created(world.packer.settings())])];
+        let mut setup = setup.into_iter();
         while commits.len() < 100 {
-            let change = world.random_change(&mut rng);
+            let change = setup.next().unwrap_or_else(|| world.random_change(&mut rng));
             commits.extend(
                 world
                     .try_change(&change)
@@ -334,6 +341,36 @@ fn each_false_claim_about_a_fleet_is_named() {
         ("do not suit", |commit| commit.events.push(priced(vec![vec![1, 0]], vec![0, 1]))),
         // A place has a price, though the hosts have no cap.
         ("do not suit", |commit| commit.events.push(priced(vec![vec![1, 1]], vec![0, 0]))),
+    ];
+    assert_eq!(first_fault(rehashed(history.clone()).into_iter().map(Ok)), None);
+    for (words, plant) in plants {
+        let mut commits = history.clone();
+        plant(&mut commits[1]);
+        let (at, fault) = first_fault(rehashed(commits).into_iter().map(Ok)).expect(words);
+        assert!(at == 1 && fault.contains(words), "{words}: {fault}");
+    }
+}
+
+#[test]
+fn each_false_claim_about_a_loss_or_a_displacement_is_named() {
+    let hosts = ["a", "b", "c"].map(|name| Host::new(name, [10])).into();
+    let settings = world::settings(1).with_survive("host").with_max_moves(0);
+    let (mut packer, created) = Packer::set_up(settings, &[Change::AddHosts(hosts)]).unwrap();
+    let mut history = vec![commit_of(&packer, 0, created)];
+    let items = [Item::from(6).on_host("a").pinned(), Item::from(7).on_host("b")];
+    let events = packer.insert(&items).unwrap().events.clone();
+    history.push(commit_of(&packer, 1, events));
+    fn claim(commit: &mut Commit, standby: Standby) {
+        commit.events.push(Event::Standby(ItemId(1), standby));
+    }
+    type Plant = fn(&mut Commit);
+    let plants: [(&str, Plant); 6] = [
+        ("standby", |commit| claim(commit, Standby::On(BinId(1)))),
+        ("standby", |commit| claim(commit, Standby::On(BinId(2)))),
+        ("standby", |commit| claim(commit, Standby::Exempt)),
+        ("standby", |commit| commit.events.retain(|event| !matches!(event, Event::Standby(..)))),
+        ("standby", |commit| commit.events.push(Event::Closed(BinId(3)))),
+        ("is pinned", |commit| commit.events.push(Event::Displaced(ItemId(1), BinId(1)))),
     ];
     assert_eq!(first_fault(rehashed(history.clone()).into_iter().map(Ok)), None);
     for (words, plant) in plants {

@@ -161,13 +161,17 @@ impl Packer {
         // A report of no news makes no commit, and so must leave no trace.
         self.packing.just_moved |= was_moving && change.is_a_report() && self.outcome.events.is_empty();
         if !matches!(change, Change::Insert(_)) {
-            self.outcome.warnings = warnings::of_change(change, &self.packing);
-            self.outcome.warnings.extend(warnings::of_risk(&self.outcome.events, &self.packing));
-            self.outcome
-                .warnings
-                .splice(0..0, warnings::of_the_homeless(&self.outcome.stranded, &self.outcome.displaced));
+            self.warn(warnings::of_change(change, &self.packing));
         }
         Ok(&self.outcome)
+    }
+
+    /// Gives the outcome the warnings `of_the_request`, between those of what it has done.
+    fn warn(&mut self, of_the_request: Vec<String>) {
+        let outcome = &mut self.outcome;
+        let of_the_homeless = warnings::of_the_homeless(&outcome.stranded, &outcome.displaced);
+        let of_risk = warnings::of_risk(&outcome.events, &self.packing);
+        outcome.warnings = of_the_homeless.chain(of_the_request).chain(of_risk).collect();
     }
 
     fn bins_named(&self, names: &[String]) -> Result<Vec<BinId>, Refusal> {
@@ -221,13 +225,9 @@ impl Packer {
         }
         self.describe(before, &[]);
         if !items.iter().all(Item::is_plain) {
-            self.outcome.warnings = warnings::of_insert(items, first_new, &self.packing);
-            self.outcome.warnings.extend(warnings::of_risk(&self.outcome.events, &self.packing));
-        }
-        if self.outcome.stranded.len() + self.outcome.displaced.len() > 0 {
-            self.outcome
-                .warnings
-                .splice(0..0, warnings::of_the_homeless(&self.outcome.stranded, &self.outcome.displaced));
+            self.warn(warnings::of_insert(items, first_new, &self.packing));
+        } else if self.outcome.stranded.len() + self.outcome.displaced.len() > 0 {
+            self.warn(Vec::new());
         }
         // An insert that changes nothing need not become a commit, and so must leave no trace.
         self.packing.just_moved |= was_moving && self.outcome.events.is_empty();
@@ -357,6 +357,7 @@ impl Packer {
             change.adopt(proposal);
             Ok(())
         })?;
+        self.warn(Vec::new());
         Ok(std::mem::take(&mut self.outcome))
     }
 

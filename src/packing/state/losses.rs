@@ -82,7 +82,10 @@ impl Packing {
     /// Notes that `item` was in the bin `from`, and is reported on no host.
     pub(super) fn strand_if_lost(&mut self, item: ItemId, from: BinId) {
         if self.is_lost(from) {
-            self.fleet_mut().losses.stranded.entry(item.0, ());
+            let fleet = self.fleet_mut();
+            fleet.losses.stranded.entry(item.0, ());
+            // That it could not be moved says nothing of whether it can be started.
+            fleet.traffic.rests.remove(item.0);
         }
     }
 

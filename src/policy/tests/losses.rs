@@ -85,3 +85,14 @@ fn a_report_may_name_a_lost_host_until_that_is_back() {
     world.change(late);
     assert_eq!(["a", "b"].map(|key| host_of(&world, key).unwrap()), ["x", "x"]);
 }
+
+#[test]
+fn an_item_whose_moves_have_all_failed_still_gets_its_restart() {
+    let mut world = fleet(Reconfiguration::default().with_confirms(true));
+    world.change(Change::Unpin(vec!["a".into()]));
+    world.change(Change::Move("a".into(), Target::Host("y".into())));
+    for id in 1..=3 {
+        world.change(Change::Failed(vec![MoveId(id)]));
+    }
+    assert!(world.change(lose_x()).progress.unwrap().begun[0].transfer.is_restart());
+}

@@ -3,11 +3,13 @@ mod fleets;
 mod losses;
 mod model;
 mod moving;
+mod owned;
 mod placing;
 mod proofs;
 mod rearranging;
 mod rules;
 mod shapes;
+pub(crate) mod survival;
 pub(crate) mod world;
 
 use fastrand::Rng;

@@ -30,6 +30,8 @@ pub struct World {
     was_limited: bool,
     /// Whether it draws labels, tags, needs and rules too.
     pub draws_rules: bool,
+    /// And priorities, soft rules and groups. It then checks only that each step is allowed.
+    pub draws_owned: bool,
     names: u64,
 }
 
@@ -61,6 +63,7 @@ impl World {
             stranded: BTreeSet::new(),
             was_limited: false,
             draws_rules: false,
+            draws_owned: false,
             names: 0,
         }
     }
@@ -92,11 +95,17 @@ impl World {
         let host = self.host(bin);
         let all = Vec::from_iter(self.on(bin).filter(|other| other.item != item.item).chain([item]));
         let fits = |(at, capacity): (usize, &u64)| {
-            all.iter().map(|each| each.all_sizes()[at]).sum::<u64>() * 1_000_000
-                <= capacity * (1_000_000 - headroom_millionths)
+            let load: u64 = all.iter().map(|each| each.all_sizes()[at]).sum();
+            item.all_sizes()[at] <= *capacity
+                && load * 1_000_000 <= self.offered(bin, at) * (1_000_000 - headroom_millionths)
         };
         host.capacity.iter().enumerate().all(fits)
             && host.max_items.is_none_or(|cap| all.len() <= cap as usize)
+    }
+
+    fn offered(&self, bin: BinId, resource: usize) -> u64 {
+        let thousandths = self.packer.packing().settings().overcommit.thousandths().get(resource).copied();
+        self.host(bin).capacity[resource] * u64::from(thousandths.unwrap_or(1000)) / 1000
     }
 
     fn meets_needs(&self, bin: BinId, item: &Placement) -> bool {
@@ -131,7 +140,8 @@ impl World {
                 || rule.beside.as_ref().is_some_and(|other| count(other) == 0)
                 || count(tag) <= rule.max as usize
         };
-        self.rules.iter().all(|rule| item.traits.tags().iter().all(|own| holds(rule, own)))
+        let mut caps = self.rules.iter().filter(|rule| !rule.soft && !rule.together);
+        caps.all(|rule| item.traits.tags().iter().all(|own| holds(rule, own)))
     }
 
     fn put(&mut self, item: Placement, headroom_millionths: u64) {
@@ -152,12 +162,15 @@ impl World {
                     item.bin == step.from
                         && item.moving_to.is_none()
                         && (!item.pinned || step.is_restart())
-                        && self.admits(step.to, &item, 0),
+                        && (step.is_stop() || self.admits(step.to, &item, 0)),
                     "{step:?}"
                 );
                 self.items.insert(
                     step.item,
-                    Placement { moving_to: Some(Destination { bin: step.to, host: None }.into()), ..item },
+                    Placement {
+                        moving_to: (!step.is_stop()).then(|| Destination { bin: step.to, host: None }.into()),
+                        ..item
+                    },
                 );
                 assert!(self.flights.insert(id, step).is_none());
                 for host in [step.from, step.to].into_iter().filter(|&host| host != BinId::NONE) {
@@ -210,7 +223,7 @@ impl World {
                 for at in (0..new.all_sizes().len()).filter(|&at| new.all_sizes()[at] > old.all_sizes()[at]) {
                     assert!(
                         places(&new).all(|bin| self.on(bin).map(|each| each.all_sizes()[at]).sum::<u64>()
-                            <= self.host(bin).capacity[at])
+                            <= self.offered(bin, at))
                     );
                 }
             }
@@ -300,6 +313,10 @@ impl World {
                 + summary.slack * dearest / unit
         );
         assert!(costs.lower_bound <= costs.cost && costs.cost <= costs.bound);
+        if self.draws_owned {
+            assert!(!self.flights.is_empty() || summary.planned == 0, "a plan rests after {change:?}");
+            return result;
+        }
         let unsound = in_use.iter().filter(|&&bin| !self.is_sound(bin));
         let is_in_service = |bin: &BinId| {
             in_use.contains(bin) || (!self.closed.contains(bin) && self.host(*bin).count.is_some())
@@ -387,6 +404,9 @@ impl World {
             let need = format!("zone{}={}|{}", ["", "!"][rng.usize(..2)], word(rng), word(rng));
             item = if rng.u8(..5) == 0 { item.with_need(need) } else { item };
         }
+        if self.draws_owned {
+            item = item.with_priority([0, 0, 0, -1, -2, 1, 5][rng.usize(..7)]);
+        }
         item
     }
 
@@ -444,6 +464,13 @@ impl World {
         };
         match rng.u8(..100) {
             _ if self.hosts.len() < 3 => Change::AddHosts(vec![self.random_host(rng)]),
+            33 if self.draws_owned && self.draws_rules => {
+                Change::AddRules(vec![Self::random_rule(rng).soft()])
+            }
+            34 if self.draws_owned && self.draws_rules => {
+                let rule = Rule { soft: rng.bool(), ..Rule::together(word(rng)) };
+                Change::AddRules(vec![if rng.bool() { rule.per("zone") } else { rule }])
+            }
             33..37 if self.draws_rules => {
                 Change::AddRules((0..count).map(|_| Self::random_rule(rng)).collect())
             }

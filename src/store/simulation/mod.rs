@@ -124,7 +124,11 @@ impl Server {
                         .map(|_| Item { may_wait: self.rng.bool(), ..Item::sized(self.sizes()) })
                         .collect::<Vec<_>>()
                         .into_iter()
-                        .map(|item| if self.rng.u8(..6) == 0 { item.with_tag(self.tag()) } else { item })
+                        .map(|item| match self.rng.u8(..6) {
+                            0 => item.with_tag(self.tag()),
+                            1 if self.has_hosts => item.with_priority(self.rng.i32(-1..2)),
+                            _ => item,
+                        })
                         .collect(),
                 ),
                 Vec::new(),
@@ -240,6 +244,8 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
         settings
     }
     .with_slack(2);
+    let settings =
+        if settings.has_hosts && seed % 20 >= 10 { settings.with_survive("host") } else { settings };
     let actual = if bug == Some(Bug::RepackTooLate) {
         settings.clone().with_epsilon_millionths(500_000)
     } else {

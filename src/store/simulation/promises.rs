@@ -44,7 +44,20 @@ fn nothing_answered_is_lost(Evidence { witness, commits, .. }: &Evidence) -> boo
     witness.answers.iter().all(|(answer, expected)| {
         commits.get(answer.revision.0 as usize).is_some_and(|commit| {
             let inserted = commit.events.iter().filter_map(Event::inserted);
-            inserted.cloned().eq(answer.placements.iter().map(Placement::as_logged))
+            // The answer has the bin that the item has at the end of the commit.
+            let last_bin = |new: &Placement| {
+                commit.events.iter().fold(new.bin, |bin, event| match *event {
+                    Event::Placed(item, to) if item == new.item => to,
+                    Event::Displaced(item, _) if item == new.item => BinId::NONE,
+                    _ => event.moves().iter().rfind(|step| step.item == new.item).map_or(bin, |step| step.to),
+                })
+            };
+            let is_as_logged = |(new, told): (&Placement, &Placement)| {
+                let told = told.as_logged();
+                told == *new || told == Placement { bin: last_bin(new), ..new.clone() }
+            };
+            inserted.clone().count() == answer.placements.len()
+                && inserted.zip(&answer.placements).all(is_as_logged)
                 && expected.iter().all(|event| commit.events.contains(event))
                 && commit.statistics.bins == answer.bins
         })
@@ -99,6 +112,7 @@ fn every_step_fits_at_its_turn(Evidence { witness, log, settings, .. }: &Evidenc
         (&(Event::Placed(item, bin) | Event::Ended(_, Move { item, to: bin, .. }, Ending::Done)), _) => {
             set(item, None, Some(bin), &hosts)
         }
+        (&Event::Displaced(item, _), _) => set(item, None, Some(BinId::NONE), &hosts),
         (&Event::Removed(item), _) => set(item, Some(&[]), None, &hosts),
         (Event::HostSet(id, host), _) => {
             hosts.insert(*id, host.capacity.clone());

@@ -2,6 +2,8 @@
 //!
 //! Those were chosen only to fit. So the usual placing, which serves the goal, has the first try.
 
+use hashbrown::HashSet;
+
 use super::regardless;
 use crate::{
     packing::{BinId, ItemId},
@@ -19,12 +21,19 @@ pub fn rehouse_after_a_loss(search: &mut Search, standbys: &[(ItemId, BinId)]) {
             .place_of(id)
             .filter(|&item| solution.items[item].host.is_none() && !solution.items[item].is_leaving)
     };
+    // The room on a host that awaits a move may never come, since the move can fail.
+    let in_use = search.solution.hosts_in_use().map(|(host, _)| host);
+    let unsure = HashSet::<usize>::from_iter(in_use.filter(|&host| search.solution.awaits_a_move(host)));
     let start = search.checkpoint();
     regardless(search, waiting::place_all_stranded);
     let solution = &*search.solution;
     let has_displaced_the_protected =
         solution.displaced().into_iter().any(|item| solution.items[item].priority() >= 0);
-    if !has_displaced_the_protected && standbys.iter().all(|&(id, _)| unhoused(search, id).is_none()) {
+    let has_sure_room = |id: ItemId| {
+        let host = solution.place_of(id).and_then(|item| solution.items[item].host);
+        unhoused(search, id).is_none() && host.is_none_or(|host| !unsure.contains(&host))
+    };
+    if !has_displaced_the_protected && standbys.iter().all(|&(id, _)| has_sure_room(id)) {
         return;
     }
 

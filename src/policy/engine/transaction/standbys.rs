@@ -107,7 +107,10 @@ impl Transaction<'_> {
         if standbys.is_empty() {
             return;
         }
+        // An item that would not move may yet be stopped.
+        self.insists_on = standbys.iter().map(|&(_, bin)| bin).collect();
         let ((), moves) = self.search(|search, _| survival::rehouse_after_a_loss(search, standbys));
+        self.insists_on.clear();
         self.write(&moves, Vec::new());
         self.begin_moves();
     }
