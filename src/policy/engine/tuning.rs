@@ -79,7 +79,7 @@ pub const LP_ROWS: usize = 256;
 /// trials. Most savings take a few ejections, and the last host of a tight fleet takes thousands.
 pub const DEEPENING: usize = 16;
 
-// Evening. Shares are of what may be filled. `cargo bench -- owned` shows what a change does.
+// Evening. Shares are of what may be filled. `cargo bench -- owned-day owned-even` shows what a change does.
 
 /// A store relieves a host whose share is this far above that of the whole fleet. Bursts alone seldom take it there.
 pub const FAR_ABOVE: f64 = 0.35;

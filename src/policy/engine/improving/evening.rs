@@ -8,7 +8,7 @@
 
 use hashbrown::HashSet;
 
-use super::mending;
+use super::{mending, smoothing::smooth};
 use crate::{
     packing::{HostView, NO_CAP, Parts},
     policy::engine::{
@@ -147,18 +147,19 @@ fn fullest(solution: &Solution) -> f64 {
 
 /// What a repack does. No share can be below `lower_bound`.
 ///
-/// It aims at the highest whole percentage that is close enough to that, since each further point costs many moves. If
+/// It aims at the highest share that is close enough to that, since each further point costs many moves. If
 /// the items are too large for that, or the moves too few, a bisection finds what can be had.
 pub fn even_out(search: &mut Search, lower_bound: f64) {
-    let mut missed = ((lower_bound + tuning::CLOSE_ENOUGH) * 100.0).floor() / 100.0;
+    let mut missed = lower_bound + tuning::CLOSE_ENOUGH;
     let mut reached = fullest(search.solution);
     let mut level = missed;
     let start = search.checkpoint();
     let mut best = None;
     while reached > level && !search.budget.is_halted() {
-        let for_this_level = search.budget.beside(search.budget.left() / 4);
+        let steps = search.budget.left() / 6;
+        let for_this_level = search.budget.beside(steps);
         let whole_budget = std::mem::replace(&mut search.budget, for_this_level);
-        if bring_down_to(search, level) {
+        if bring_down_to(search, level) || smooth_down_to(search, level, steps) {
             reached = level;
             best = Some((search.solution.clone(), search.steps.clone(), search.moved));
         } else {
@@ -177,6 +178,16 @@ pub fn even_out(search: &mut Search, lower_bound: f64) {
         search.moved = moved;
     }
     search.means_its_moves = true;
+    sequence::shorten(search);
+}
+
+/// Goes on from where `bring_down_to` has failed, with so many `steps` of its own. Tells whether it has worked.
+fn smooth_down_to(search: &mut Search, level: f64, steps: u64) -> bool {
+    search.budget = search.budget.beside(steps);
+    let is_reached = |search: &Search| fullest(search.solution) <= level;
+    smooth(search, level, is_reached);
+
+    is_reached(search)
 }
 
 /// Takes `level` of each host for its limit, and mends those that are then above it. Tells whether that has worked, as far

@@ -9,7 +9,7 @@
 //! | `exchange` | A cheaper set of hosts, into which all may fit only just. |
 //! | `drains` | Consolidation for a world in which an item moves only when its host is drained. |
 //! | `homing` | Fewer moves to the same cost. |
-//! | `evening` | An even load, by moves. |
+//! | `evening`, with `smoothing` | An even load, by moves. |
 //! | `levelling` | An even load, for a list. |
 //! | `windows` | Consolidation among equal bins, by local search and the pattern LP. |
 
@@ -26,4 +26,5 @@ mod recreating;
 mod regrouping;
 pub mod repack;
 pub mod repair;
+mod smoothing;
 pub mod windows;
