@@ -18,6 +18,7 @@ mod moving;
 mod nodes;
 mod offline;
 mod online;
+mod owned;
 mod report;
 mod rules;
 mod stops;
@@ -57,6 +58,10 @@ const TABLES: &[(&str, Table)] = &[
     ("fleets-equal", Table::Drawn(live_fleets::equal_hosts)),
     ("fleets-even", Table::Drawn(fleets::even_disks)),
     ("fleets-large", Table::Drawn(fleets::large)),
+    ("owned-day", Table::OfData(owned::day)),
+    ("owned-even", Table::OfData(owned::even)),
+    ("owned-survival", Table::OfData(owned::survival)),
+    ("owned-speed", Table::Drawn(owned::speed)),
     ("moves-in-flight", Table::OfData(moving::in_flight)),
     ("moves-churn", Table::OfData(moving::churn)),
     ("moves-limits", Table::OfData(moving::limits)),
