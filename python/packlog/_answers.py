@@ -56,6 +56,7 @@ def answer(message: Message, scale: Scale) -> Answer:
         differences=_differences(message.get("differences")),
         placed=[placement(each, scale) for each in message["placed"]],
         stranded=[placement(each, scale) for each in message.get("stranded", [])],
+        displaced=[placement(each, scale) for each in message.get("displaced", [])],
         costs=costs(message["costs"]),
         warnings=message.get("warnings"),
     )
@@ -97,6 +98,7 @@ def placement(message: Message, scale: Scale) -> Placement:
         host=message["host"],
         tags=message["tags"],
         needs=message["needs"],
+        priority=message["priority"],
         moving_to=message["moving_to"],
         moving_to_host=message["moving_to_host"],
     )
@@ -143,6 +145,7 @@ def bin(message: Message, scale: Scale) -> Bin:
         draining=message["draining"],
         stalled=message["stalled"],
         arriving=message["arriving"],
+        soft_broken=message["soft_broken"],
     )
 
 
@@ -183,19 +186,31 @@ def costs(message: Message | None) -> Costs | None:
 def size(message: Message) -> Size:
     values: Message = {}
     for field in fields(Size):
-        value = message.get(field.name)
-        values[field.name] = None if value == "" else value
+        if field.name in message:
+            values[field.name] = None if message[field.name] == "" else message[field.name]
     values["moved_sizes"] = tuple(message["moved_sizes"])
     if cost := message["costs"]:
         values["cost"] = cost["cost"]
         values["cost_lower_bound"] = cost["lower_bound"]
         values["cost_bound"] = cost["bound"]
         values["cost_decimals"] = cost["decimals"]
+    if shares := message["shares"]:
+        values["fullest_millionths"] = shares["fullest"]
+        values["fullest_lower_bound_millionths"] = shares["lower_bound"]
+    if survival := message["survival"]:
+        values |= survival | {"weakest": None if survival["survives"] else survival["weakest"]}
     return Size(**values)
 
 
 def rule(message: Message) -> Rule:
-    return Rule(message["tag"], message["max"], message["per"] or None, message["beside"] or None)
+    return Rule(
+        message["tag"],
+        message["max"],
+        message["per"] or None,
+        message["beside"] or None,
+        together=message["together"],
+        soft=message["soft"],
+    )
 
 
 def blockers(messages: list[Message]) -> list[Blocker]:

@@ -14,7 +14,7 @@ from . import _commits, _settings
 from ._arguments import whole
 from ._errors import AlreadyExists, Error
 from ._live import Packing
-from ._records import Commit, Host, Message, Number, Rule, Sizes
+from ._records import Commit, Goal, Host, Message, Number, Rule, Sizes
 from ._retries import Backoff
 
 if TYPE_CHECKING:
@@ -128,6 +128,9 @@ class Client(Packing):
         max_in_flight_per_host: int | None = None,
         move_cost: str | None = None,
         move_budget: Number | None = None,
+        goal: Goal = None,
+        survive: str | None = None,
+        overcommit: Mapping[str, Number] | None = None,
         exist_ok: bool = False,
     ) -> None:
         """Creates the store, with the arguments of `Packer`.
@@ -143,6 +146,8 @@ class Client(Packing):
             max_in_flight=max_in_flight,
             max_in_flight_per_host=max_in_flight_per_host,
             move_budget=move_budget,
+            goal=goal,
+            survive=survive,
         )
         request = _settings.new_store(
             adjustable,
@@ -152,6 +157,7 @@ class Client(Packing):
             decimals=decimals,
             max_items=max_items,
             move_cost=move_cost,
+            overcommit=overcommit,
         )
         try:
             self._call_store("create_store", request)

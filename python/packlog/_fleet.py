@@ -5,12 +5,12 @@ hosts as that of a new store would, and adds the items.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 from . import _answers, _core, _requests, _settings
 from ._numbers import as_decimal
-from ._records import Blocker, Host, Item, Message, Move, Number, Placement, Rule, Sizes
+from ._records import Blocker, Goal, Host, Item, Message, Move, Number, Placement, Rule, Sizes
 from ._scale import Scale
 
 
@@ -22,6 +22,11 @@ class FleetPacking:
     hosts: int
     cost: int | Decimal
     cost_lower_bound: int | Decimal
+    # With the goal "even": the share of the fullest host, and the least that it could be.
+    fullest: float | None = field(default=None, kw_only=True)
+    fullest_lower_bound: float | None = field(default=None, kw_only=True)
+    # With `survive`: whether there is room for that loss.
+    survives: bool | None = field(default=None, kw_only=True)
 
     @property
     def unplaced(self) -> list[Placement]:
@@ -47,6 +52,8 @@ class Plan(FleetPacking):
     moves: list[Move]
     freed: list[str]
     kept: list[Kept]
+    # The items that are to be stopped first, since higher ones take their room.
+    displaced: list[Placement] = field(default_factory=list)
 
 
 def pack_hosts(
@@ -57,6 +64,9 @@ def pack_hosts(
     even: bool = False,
     rules: Iterable[Rule] = (),
     headroom: Number = 0,
+    goal: Goal = None,
+    survive: str | None = None,
+    overcommit: Mapping[str, Number] | None = None,
     effort: int | None = None,
     round_up: Number | None = None,
 ) -> FleetPacking:
@@ -67,12 +77,14 @@ def pack_hosts(
         even: Uses all hosts, each filled to about the same share.
         rules: `Rule`s that keep items apart.
         headroom: The share of every host to keep free.
+        goal, survive, overcommit: As for `Packer`.
         effort, round_up: As for `pack`.
 
     Raises:
         Blocked: An item finds no room. Its `blockers` say why.
     """
-    request = _request(items, hosts, rules, headroom, round_up)
+    adjustable = _settings.adjustable(headroom=headroom, goal=goal, survive=survive)
+    request = _request(items, hosts, rules, adjustable, overcommit, round_up)
     request |= {"partial": partial, "even": even} | _requests.search_limits(effort)
     return _packing(_solve(request), Scale(request["settings"]))
 
@@ -86,11 +98,15 @@ def plan(
     move_cost: str | None = None,
     rules: Iterable[Rule] = (),
     headroom: Number = 0,
+    goal: Goal = None,
+    survive: str | None = None,
+    overcommit: Mapping[str, Number] | None = None,
     effort: int | None = None,
     round_up: Number | None = None,
 ) -> Plan:
-    """Plans the moves to a cheaper fleet. Each item's `bin` is the name of the host that it is on."""
-    request = _request(items, hosts, rules, headroom, round_up, move_cost)
+    """Plans the moves towards the goal. Each item's `bin` is the name of the host that it is on."""
+    adjustable = _settings.adjustable(headroom=headroom, goal=goal, survive=survive)
+    request = _request(items, hosts, rules, adjustable, overcommit, round_up, move_cost)
     request |= {"plan": True} | _requests.search_limits(effort, max_moves)
     scale = Scale(request["settings"])
     if max_moved is not None:
@@ -101,6 +117,7 @@ def plan(
         cost_before=as_decimal(answer["cost_before"], answer["costs"]["decimals"]),
         moves=[_answers.move(each, scale) for each in answer["transfers"]],
         freed=answer["freed"],
+        displaced=[_answers.placement(each, scale) for each in answer["displaced"]],
         kept=[_kept(each) for each in answer["kept"]],
     )
 
@@ -109,7 +126,8 @@ def _request(
     items: object,
     hosts: object,
     rules: object,
-    headroom: object,
+    adjustable: Message,
+    overcommit: Mapping[str, object] | None,
     round_up: object,
     move_cost: str | None = None,
 ) -> Message:
@@ -117,9 +135,14 @@ def _request(
     listed = _requests.listed_items(items)
     # Sizes that are rounded need no finer unit than their step does.
     sizes = [item.size for item in listed] if round_up is None else [round_up]
-    adjustable = _settings.adjustable(headroom=headroom)
+
     request = _settings.new_store(
-        adjustable, hosts=hosts, rules=rules, move_cost=move_cost, sizes=sizes
+        adjustable,
+        hosts=hosts,
+        rules=rules,
+        move_cost=move_cost,
+        overcommit=overcommit,
+        sizes=sizes,
     )
     request["items"] = _requests.items(listed, Scale(request["settings"]), round_up)
     return request
@@ -136,9 +159,13 @@ def _solve(request: Message) -> Message:
 
 def _packing(answer: Message, scale: Scale) -> FleetPacking:
     costs = answer["costs"]
+    shares = answer["shares"]
     return FleetPacking(
         placements=[_answers.placement(each, scale) for each in answer["placements"]],
         hosts=answer["bins"],
+        fullest=shares["fullest"] / _settings.MILLION if shares else None,
+        fullest_lower_bound=shares["lower_bound"] / _settings.MILLION if shares else None,
+        survives=answer["survival"]["survives"] if answer["survival"] else None,
         cost=as_decimal(costs["cost"], costs["decimals"]),
         cost_lower_bound=as_decimal(costs["lower_bound"], costs["decimals"]),
     )

@@ -6,8 +6,8 @@ only turns its arguments into a request, with `_requests`, and the answer into r
 Every write goes through `Packing._write`. It is named as its field in the `.proto`'s `PreviewRequest`,
 and a new one is a method such as this:
 
-    def drain(self, bins: Bins, **options: "Unpack[Options]") -> Answer:
-        return self._write("drain", _requests.places(bins), options)
+    def done(self, moves: int | Iterable[int], **options: "Unpack[Options]") -> Answer:
+        return self._write("done", _requests.move_ids(moves), options)
 """
 
 import threading
@@ -22,6 +22,7 @@ from ._records import (
     Answer,
     Bin,
     Flight,
+    Goal,
     Host,
     HostState,
     Item,
@@ -43,6 +44,8 @@ if TYPE_CHECKING:
 Targets: TypeAlias = str | int | Iterable[str | int]
 # Bins by id, or hosts by name: one, or several.
 Bins: TypeAlias = int | str | Iterable[int | str]
+# Hosts by their labels, such as {"rack": "r2"}.
+Labels: TypeAlias = Mapping[str, str] | None
 
 
 class Options(TypedDict, total=False):
@@ -102,6 +105,7 @@ class Packing(ABC):
         wait: bool = False,
         tags: str | Iterable[str] = (),
         needs: str | Iterable[str] = (),
+        priority: int | None = None,
         round_up: Number | None = None,
         **options: "Unpack[Options]",
     ) -> Answer:
@@ -110,9 +114,11 @@ class Packing(ABC):
         A pandas Series whose index is text counts as `{key: size}`. A key that is present with the
         same size adds nothing. `bin` is the bin or host where the items are already. With `wait`, an
         item for which no room can be made waits for a host, and is not refused. Every item gets `tags`
-        and `needs` beside its own.
+        and `needs` beside its own, and `priority` in place of its own.
         """
-        listed = _requests.with_shared(_requests.listed_items(items), bin, pin, tags, needs)
+        listed = _requests.with_shared(
+            _requests.listed_items(items), bin, pin, tags, needs, priority
+        )
         entries = _requests.items(listed, self._scale(), round_up)
         if wait:
             for entry in entries:
@@ -161,25 +167,31 @@ class Packing(ABC):
     ) -> Answer:
         """Makes the packing say what `items` say: each one's key, size and `bin`. Others are removed.
 
-        If any has tags or needs, all get those that they have here, and the same goes for pins. It needs
-        `yes` to have no item, or to remove more than a quarter of those stored and more than ten.
+        If any has tags or needs, all get those that they have here, and the same goes for priorities and
+        for pins. It needs `yes` to have no item, or to remove more than a quarter of those stored and
+        more than ten.
         """
         listed = _requests.listed_items(items)
         request = {
             "items": _requests.items(listed, self._scale(), round_up),
             "states_traits": any(item.tags or item.needs for item in listed),
+            "states_priorities": any(item.priority for item in listed),
             "states_pins": any(item.pinned for item in listed),
             "may_be_empty": bool(yes),
         }
         return self._write("sync", request, options)
 
-    def drain(self, bins: Bins, **options: "Unpack[Options]") -> Answer:
-        """Moves everything out of bins, and closes them."""
-        return self._write("drain", _requests.places(bins), options)
+    def drain(
+        self, bins: Bins = (), *, where: Labels = None, **options: "Unpack[Options]"
+    ) -> Answer:
+        """Moves everything out of bins, or of the hosts with the labels `where`, and closes them."""
+        return self._write("drain", _requests.places(bins) | _requests.selection(where), options)
 
-    def reopen(self, bins: Bins, **options: "Unpack[Options]") -> Answer:
+    def reopen(
+        self, bins: Bins = (), *, where: Labels = None, **options: "Unpack[Options]"
+    ) -> Answer:
         """Lets closed bins be used again."""
-        return self._write("reopen", _requests.places(bins), options)
+        return self._write("reopen", _requests.places(bins) | _requests.selection(where), options)
 
     def repack(
         self,
@@ -208,9 +220,12 @@ class Packing(ABC):
         max_in_flight_per_host: int | None = None,
         move_cost: str | None = None,
         move_budget: Number | None = None,
+        goal: Goal = None,
+        survive: str | None = None,
+        overcommit: Mapping[str, Number] | None = None,
         **options: "Unpack[Options]",
     ) -> Answer:
-        """Changes the settings that are given. `max_moves="none"` lifts that limit."""
+        """Changes the settings that are given. "none" lifts `max_moves` or `survive`, and {} `overcommit`."""
         lifts_max_moves = max_moves == "none"
         request = _settings.adjustable(
             epsilon=epsilon,
@@ -221,11 +236,15 @@ class Packing(ABC):
             max_in_flight=max_in_flight,
             max_in_flight_per_host=max_in_flight_per_host,
             move_budget=move_budget,
+            goal=goal,
+            survive=survive,
         )
         if lifts_max_moves:
             request["no_max_moves"] = True
         if move_cost is not None:
             request["move_cost"] = self._scale().move_cost(move_cost)
+        if overcommit is not None:
+            request |= _settings.overcommit_fields(overcommit, self._scale())
         return self._write("configure", request, options)
 
     # Writes to hosts and rules.
@@ -256,9 +275,13 @@ class Packing(ABC):
         """Forgets hosts or kinds that are empty."""
         return self._write("remove_hosts", _requests.host_names(names), options)
 
-    def lose_hosts(self, names: str | Iterable[str], **options: "Unpack[Options]") -> Answer:
+    def lose_hosts(
+        self, names: str | Iterable[str] = (), *, where: Labels = None, **options: "Unpack[Options]"
+    ) -> Answer:
         """Records that hosts are gone. Their items get other hosts, pinned or not, or are `stranded`."""
-        return self._write("lose_hosts", _requests.host_names(names), options)
+        return self._write(
+            "lose_hosts", _requests.host_names(names) | _requests.selection(where), options
+        )
 
     def add_rules(self, rules: Rule | Iterable[Rule], **options: "Unpack[Options]") -> Answer:
         """Adds rules. What then stands in the wrong place is moved."""
@@ -270,10 +293,12 @@ class Packing(ABC):
         *,
         per: str | None = None,
         beside: str | None = None,
+        together: bool = False,
         **options: "Unpack[Options]",
     ) -> Answer:
-        """Ends the rules for `tag`, or those of them that have this `per` and `beside`."""
-        return self._write("remove_rules", _requests.rules(Rule(tag, 0, per, beside)), options)
+        """Ends the rules for `tag`, or those of them that have this `per`, `beside` and `together`."""
+        pattern = Rule(tag, 0, per, beside, together=together)
+        return self._write("remove_rules", _requests.rules(pattern), options)
 
     # Moves that are confirmed.
 

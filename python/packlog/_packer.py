@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from . import _answers, _core, _settings
 from ._live import Packing
-from ._records import Host, Message, Number, Rule, Sizes
+from ._records import Goal, Host, Message, Number, Rule, Sizes
 
 Result = TypeVar("Result")
 
@@ -39,6 +39,9 @@ class Packer(Packing):
         confirm, max_in_flight: Moves begin, up to so many at once, and end by `done` or `failed`.
         max_in_flight_per_host: The most of those from or to any one host. By default, 4.
         move_cost: The resource that makes a move dear. By default, the hosts' memory, or the first.
+        goal: "even" keeps the fullest host as empty as can be. It is the default if no host costs anything.
+        survive: "host" or a label. Room is kept for the loss of any one host, or value of that label.
+        overcommit: The multiple of a resource that each host offers, such as `{"cpu": 4}`.
     """
 
     def __init__(
@@ -58,6 +61,9 @@ class Packer(Packing):
         max_in_flight_per_host: int | None = None,
         move_cost: str | None = None,
         move_budget: Number | None = None,
+        goal: Goal = None,
+        survive: str | None = None,
+        overcommit: Mapping[str, Number] | None = None,
     ) -> None:
         adjustable = _settings.adjustable(
             epsilon=epsilon,
@@ -68,6 +74,8 @@ class Packer(Packing):
             max_in_flight=max_in_flight,
             max_in_flight_per_host=max_in_flight_per_host,
             move_budget=move_budget,
+            goal=goal,
+            survive=survive,
         )
         request = _settings.new_store(
             adjustable,
@@ -77,6 +85,7 @@ class Packer(Packing):
             decimals=decimals,
             max_items=max_items,
             move_cost=move_cost,
+            overcommit=overcommit,
         )
         self._lock = threading.Lock()
         self._live = self._call(_core.Live, request)

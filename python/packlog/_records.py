@@ -23,6 +23,8 @@ Sizes: TypeAlias = Number | Sequence[Number] | Mapping[str, Number]
 # A size as a caller gets it: an int, or a Decimal where the store has decimals. With several
 # resources, one for each name.
 Amount: TypeAlias = int | Decimal | dict[str, int | Decimal]
+# None is "even" where no host costs anything, and otherwise "cheapest".
+Goal: TypeAlias = Literal["cheapest", "even"] | None
 # A message of the `.proto`, by field.
 Message: TypeAlias = dict[str, Any]
 
@@ -65,17 +67,44 @@ class Costs(NamedTuple):
     bound: int | Decimal
 
 
-class Rule(NamedTuple):
-    """At most `max` items with `tag` on a host. The tag "*" means each tag by itself.
-
-    With `per` it counts in each value of that label. With `beside` it binds only where an item with
-    that tag is.
-    """
-
+class _Rule(NamedTuple):
     tag: str
     max: int
     per: str | None = None
     beside: str | None = None
+
+
+class Rule(_Rule):
+    """At most `max` items with `tag` on a host. The tag "*" means each tag by itself.
+
+    With `per` it counts in each value of that label. With `beside` it binds only where an item with
+    that tag is. With `together` in place of `max`, all items with the tag share a host, or a value
+    of `per`. A `soft` rule gives way where an item would otherwise find no host.
+    """
+
+    together: bool = False
+    soft: bool = False
+
+    def __new__(
+        cls,
+        tag: str,
+        max: int | None = None,
+        per: str | None = None,
+        beside: str | None = None,
+        *,
+        together: bool = False,
+        soft: bool = False,
+    ) -> "Self":
+        if max is None and not together:
+            raise TypeError("give a rule its max, or together=True")
+        rule = super().__new__(cls, tag, 0 if max is None else max, per, beside)
+        return extended(rule, together=together, soft=soft)
+
+    def _replace(self, **changes: Any) -> "Rule":
+        return Rule(**self._asdict() | vars(self) | changes)
+
+    def __repr__(self) -> str:
+        return _with_attributes(super().__repr__(), self)
 
 
 class _Item(NamedTuple):
@@ -88,11 +117,13 @@ class _Item(NamedTuple):
 class Item(_Item):
     """An item to insert. `bin` is the bin that it is in already, or the name of its host.
 
-    Rules speak of its `tags`. Each of its `needs` is "label=a|b" or "label!=a|b".
+    Rules speak of its `tags`. Each of its `needs` is "label=a|b" or "label!=a|b". If it finds no
+    room, it takes that of items with a lower `priority`.
     """
 
     tags: Sequence[str] = ()
     needs: Sequence[str] = ()
+    priority: int = 0
 
     def __new__(
         cls,
@@ -103,9 +134,10 @@ class Item(_Item):
         *,
         tags: str | Iterable[str] = (),
         needs: str | Iterable[str] = (),
+        priority: int = 0,
     ) -> "Self":
         item = super().__new__(cls, size, key, bin, pinned)
-        return extended(item, tags=words(tags), needs=words(needs))
+        return extended(item, tags=words(tags), needs=words(needs), priority=priority)
 
     def _replace(self, **changes: Any) -> "Item":
         return Item(**self._asdict() | vars(self) | changes)
@@ -130,6 +162,7 @@ class Placement(_Placement):
     host: str | None = None
     tags: Sequence[str] = ()
     needs: Sequence[str] = ()
+    priority: int = 0
     # While it is in flight: the bin that it is going to, and that host.
     moving_to: int | None = None
     moving_to_host: str | None = None
@@ -166,6 +199,11 @@ class Move(_Move):
     def restart(self) -> bool:
         """Whether it starts an item whose host was lost. Its `source` is then 0."""
         return self.source == 0
+
+    @property
+    def stop(self) -> bool:
+        """Whether it stops an item that is displaced. Its `target` is then 0."""
+        return self.target == 0
 
     def __repr__(self) -> str:
         return _with_attributes(super().__repr__(), self)
@@ -205,6 +243,7 @@ class Bin(_Bin):
     draining: bool = False
     stalled: bool = False
     arriving: int = 0
+    soft_broken: bool = False
 
 
 class Blocker(NamedTuple):
@@ -250,11 +289,13 @@ class Answer(_Answer):
     `placements` are an insert's items, in the order given. Each of `moves` fits at its turn; they
     are None if there are too many for one answer. `peak_bins` is the most in use at any step.
     `placed` are the items that had no host, and enter one after the moves. `stranded` are the items
-    of lost hosts that are left with none.
+    of lost hosts that are left with none. `displaced` are those that leave their room to a higher
+    item, before the moves.
     """
 
     placed: Sequence[Placement] = ()
     stranded: Sequence[Placement] = ()
+    displaced: Sequence[Placement] = ()
     warnings: Sequence[str] = ()
     # Where moves are confirmed: those added to the plan, those begun, and the hosts now drained.
     planned: Sequence[Move] = ()
@@ -267,11 +308,12 @@ class Answer(_Answer):
 class Event(NamedTuple):
     """One step of a commit. It has the fields that belong to its `kind`:
 
-    - "inserted", "reported": item, key, size, bin, pinned; and any tags and needs in details
+    - "inserted", "reported": item, key, size, bin, pinned; and any tags, needs and priority in details
     - "removed", "pinned", "unpinned": item
     - "resized": item, size
     - "repacked": moves, in an order in which each fits
-    - "placed": item, bin
+    - "placed": item, bin; "displaced": item, and the bin that it leaves in order to wait
+    - "standby": item, and the bin that has room for it after a loss, or 0; nothing is to be done
     - "planned", "began", "done", "failed", "cancelled": item, and details as in the `.proto`
     - "dropped": item
     - "closed", "draining", "reopened", "host_removed": bin; `{"lost": True}` as the details of
@@ -345,6 +387,16 @@ class Size:
     draining: int = 0
     moved_sizes: Sequence[int] = ()
     stalled_drains: int = 0
+    displaced: int = 0
+    soft_broken: int = 0
+    fullest_millionths: int | None = None
+    fullest_lower_bound_millionths: int | None = None
+    survives: bool | None = None
+    weakest: str | None = None
+    at_risk: int = 0
+    exempt_count: int = 0
+    # Each is a dict with an `item` and a `key`.
+    exempt: Sequence[Mapping[str, Any]] = ()
 
     def keys(self) -> list[str]:
         return list(asdict(self))

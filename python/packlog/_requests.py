@@ -11,6 +11,9 @@ from ._arguments import EFFORT_MAX, count, index_labels, several, shown, text, w
 from ._records import Host, Item, Message, Rule, words
 from ._scale import Scale, decimals_for
 
+# What a `sint32` of the `.proto` holds.
+PRIORITY_MAX = (1 << 31) - 1
+
 
 def target(key_or_id: object) -> Message:
     """One item."""
@@ -44,6 +47,16 @@ def _values_of(field: str, messages: list[Message]) -> list[Any]:
 
 def host_names(names: object) -> Message:
     return {"hosts": [text(name, "a host") for name in several(names)]}
+
+
+def selection(where: Mapping[str, str] | None) -> Message:
+    """The hosts that have all these labels."""
+    conditions = (where or {}).items()
+    return {
+        "where": [
+            f"{text(label, 'a label')}={text(value, 'its value')}" for label, value in conditions
+        ]
+    }
 
 
 def move_ids(moves: object) -> Message:
@@ -83,11 +96,12 @@ def with_shared(
     pin: bool,
     tags: str | Iterable[str],
     needs: str | Iterable[str],
+    priority: int | None,
 ) -> list[Item]:
     """Gives each item what an insert says of them all. An item's own `bin` comes first."""
     tags = words(tags)
     needs = words(needs)
-    shares_anything = bin is not None or pin or tags or needs
+    shares_anything = bin is not None or pin or tags or needs or priority is not None
     if not shares_anything:
         return listed
     return [
@@ -98,6 +112,7 @@ def with_shared(
             item.pinned or pin,
             tags=[*item.tags, *tags],
             needs=[*item.needs, *needs],
+            priority=item.priority if priority is None else priority,
         )
         for item in listed
     ]
@@ -120,6 +135,8 @@ def _item(item: Item, at: int, scale: Scale, round_up: object) -> Message:
         message["tags"] = [text(tag, "one of the tags") for tag in item.tags]
     if item.needs:
         message["needs"] = [text(need, "one of the needs") for need in item.needs]
+    if item.priority:
+        message["priority"] = whole(item.priority, "a priority", -PRIORITY_MAX - 1, PRIORITY_MAX)
     return message
 
 
@@ -146,6 +163,8 @@ def _rule(rule: object) -> Message:
     message: Message = {
         "tag": text(rule.tag, "a rule's tag"),
         "max": count(rule.max, f"max for {shown(rule.tag)}", 0),
+        "together": bool(rule.together),
+        "soft": bool(rule.soft),
     }
     if rule.per is not None:
         message["per"] = text(rule.per, "a rule's per")

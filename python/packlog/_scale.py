@@ -62,7 +62,7 @@ class Scale:
         if not self._resources:
             name = settings.get("resource_name") or DEFAULT_RESOURCE
             self._resources = [Resource(name, settings["decimals"], settings["capacity"])]
-        self._names = [resource.name for resource in self._resources]
+        self.names = [resource.name for resource in self._resources]
         self._has_one_resource = len(self._resources) == 1
 
     @property
@@ -83,7 +83,7 @@ class Scale:
 
     def _parts(self, size: Any, what: str, may_omit: bool) -> list[tuple[object, str]]:
         """The value that `size` has for each resource, and what an error would call that value."""
-        names = self._names
+        names = self.names
         if self._has_one_resource:
             if isinstance(size, Mapping) and list(size) == names:
                 size = size[names[0]]
@@ -116,9 +116,9 @@ class Scale:
 
     def move_cost(self, name: object) -> int:
         """The setting `move_cost`, which is the place of a resource in the list."""
-        if name not in self._names:
-            raise Invalid(f"move_cost is {shown(name)}; give one of {self._names}")
-        return self._names.index(name)
+        if name not in self.names:
+            raise Invalid(f"move_cost is {shown(name)}; give one of {self.names}")
+        return self.names.index(name)
 
     def max_moved(self, amount: object, move_cost: int) -> int:
         """The limit `max_moved`, in the units of the resource at the place `move_cost`."""

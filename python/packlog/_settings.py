@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from . import _numbers, _requests
-from ._arguments import COUNT_MAX, count, shown, whole
+from ._arguments import COUNT_MAX, count, shown, text, whole
 from ._errors import Invalid
 from ._records import Host, Message
 from ._scale import DEFAULT_RESOURCE, Scale, decimals_for, is_row
@@ -30,6 +30,8 @@ def adjustable(
     max_in_flight: object = None,
     max_in_flight_per_host: object = None,
     move_budget: object = None,
+    goal: object = None,
+    survive: object = None,
 ) -> Message:
     """The fields that `Settings` and `ConfigureRequest` share, less those that are None."""
     fields: Message = {}
@@ -50,7 +52,25 @@ def adjustable(
         fields["max_in_flight_per_host"] = per_host
     if move_budget is not None:
         fields["move_budget_thousandths"] = _move_budget_thousandths(move_budget)
+    if goal is not None:
+        fields["goal"] = text(goal, "goal")
+    if survive is not None:
+        fields["survive"] = text(survive, "survive")
     return fields
+
+
+def overcommit_fields(multiples: Mapping[str, object], scale: Scale) -> Message:
+    """A resource that is not named gets 1."""
+    thousandths = [1000] * len(scale.names)
+    for name, multiple in multiples.items():
+        what = f"overcommit[{shown(name)}]"
+        if name not in scale.names:
+            raise Invalid(f"{what} is no resource; use {', '.join(scale.names)}")
+        scaled = _numbers.positive(multiple, what) * 1000
+        if scaled.denominator != 1 or scaled > COUNT_MAX:
+            raise Invalid(f"{what} is {shown(multiple)}; give a multiple with up to three decimals")
+        thousandths[scale.names.index(name)] = int(scaled)
+    return {"overcommit_thousandths": thousandths}
 
 
 def _epsilon_millionths(epsilon: object) -> int:
@@ -90,6 +110,7 @@ def new_store(
     decimals: int | None = None,
     max_items: int | None = None,
     move_cost: str | None = None,
+    overcommit: Mapping[str, object] | None = None,
     sizes: Iterable[object] = (),
 ) -> Message:
     """A `CreateStoreRequest`. With hosts, its units are fine enough for `sizes` too."""
@@ -104,6 +125,8 @@ def new_store(
         request |= _requests.new_hosts(listed, Scale(settings))
     if move_cost is not None:
         settings["move_cost"] = Scale(settings).move_cost(move_cost)
+    if overcommit is not None:
+        settings |= overcommit_fields(overcommit, Scale(settings))
     return request | {"settings": settings | adjustable_fields}
 
 

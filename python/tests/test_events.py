@@ -39,7 +39,7 @@ def test_the_events_of_hosts(serve):
     inserted = events_of(client, client.insert({"db": (1, 2)}, bin="x", tags="db"))["inserted"]
     size = {"cpu": 1, "memory": 2}
     assert inserted == Event("inserted", 1, "db", size, 1, details={"tags": ["db"]})
-    rule = {"tag": "db", "max": 1, "per": "", "beside": ""}
+    rule = {"tag": "db", "max": 1, "per": "", "beside": "", "together": False, "soft": False}
     assert events_of(client, client.add_rules(Rule("db", 1)))["rule_set"].details == rule
     drained = events_of(client, client.drain("x"))
     assert drained["draining"] == Event("draining", bin=1)
