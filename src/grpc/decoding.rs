@@ -231,7 +231,7 @@ mod tests {
         let [none, ten] =
             [0, 10].map(|count| LARGE_REQUEST.decoded_bytes(&large_sync(vec![item.clone(); count])).unwrap());
         let held = BLOCK_BYTES_MIN + (1 + 8) * NUMBER_BYTES + 2 * HANDLE_BYTES;
-        assert_eq!(ten - none, 10 * (size_of::<proto::Item>() + held));
+        assert_eq!(ten - none, 10 * (Shape::of(".packlog.v1.Item").inline_bytes + held));
         assert_eq!(deed_and_store(&large_sync(vec![item])), Some((Deed::Write, "s")));
     }
 }

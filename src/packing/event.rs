@@ -5,7 +5,7 @@ use std::sync::Arc;
 use smallvec::{SmallVec, smallvec};
 
 use super::{
-    BinId, Certificate, Configuration, Demand, Host, ItemId, MoveId, Prices, Rule, Settings, Sizes, Standby,
+    BinId, Certificate, Configuration, Demand, Host, ItemId, MoveId, Prices, Rule, Settings, Sizes,
     Traits,
 };
 
@@ -115,6 +115,18 @@ impl Placement {
     pub fn is_waiting(&self) -> bool {
         self.bin == BinId::NONE
     }
+}
+
+/// What would become of an item if its host were lost, or under `--survive LABEL` all hosts with its value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Standby {
+    /// This host has room for it, beside all others that would come from there.
+    On(BinId),
+    /// A hard rule or a need keeps it off all other hosts, whatever room they have.
+    Exempt,
+    /// No room is known for it.
+    AtRisk,
 }
 
 /// An item that was already placed changes bin.

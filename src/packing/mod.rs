@@ -35,7 +35,7 @@ pub use certificate::{Certificate, Step};
 pub use commit::Costs;
 pub(crate) use commit::{Checkpoint, Commit, Found, Hash, Receipt, RepackUnderWay, Statistics};
 pub(crate) use constraints::{Context, Heeds, HostView, Rivals};
-pub use event::{Destination, Ending, Event, Move, Placement};
+pub use event::{Standby, Destination, Ending, Event, Move, Placement};
 pub use fleet::{Blocker, Cause, Host, Prices, Rule, Traits};
 pub(crate) use fleet::{
     Demand, Domain, Inventory, KINDS_MAX, Limit, Neighbours, Offer, RULES_MAX, Row, Rules, SCOPES_MAX,
@@ -60,7 +60,7 @@ pub(crate) use resources::{
 };
 pub use settings::{Configuration, Goal, Overcommit, Settings};
 pub(crate) use state::{Bill, InFlight, MoveHistory, Packing, Rest, Totals};
-pub use state::{Shares, Standby, Survival};
+pub use state::{Shares, Survival};
 pub(crate) use transfers::Transfers;
 pub use transfers::{Flight, Transfer};
 pub(crate) use unit::Dimension;

@@ -195,6 +195,7 @@ async fn the_metrics_tell_of_a_fleet_and_of_damage_after_a_restart() {
         "move a --to y",
         "failed 1",
         "move b --to y",
+        "configure --survive host",
     ] {
         data.run(&format!("{command} --store fleet"));
     }

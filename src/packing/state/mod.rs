@@ -20,7 +20,7 @@ pub(crate) use self::moving::{InFlight, MoveHistory, Rest};
 use self::{hosting::FleetState, items::Items, loads::Loads};
 pub use self::{
     shares::Shares,
-    standbys::{Standby, Survival},
+    standbys::Survival,
 };
 use super::{
     Amount, BinId, Certificate, Commit, Destination, Event, IdMap, ItemId, Kinds, Obstacle, Parts, Placement,

@@ -3,22 +3,10 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use super::Packing;
-use crate::packing::{BinId, Domain, IdMap, ItemId, Violation, Word, quoted};
+use crate::packing::{BinId, Domain, IdMap, ItemId, Standby, Violation, Word, quoted};
 
 /// So many exempt items are listed. A summary is made for each commit, and must stay small.
 const EXEMPT_LISTED_MAX: usize = 1000;
-
-/// What would become of an item if its host were lost, or under `--survive LABEL` all hosts with its value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Standby {
-    /// This host has room for it, beside all others that would come from there.
-    On(BinId),
-    /// A hard rule or a need keeps it off all other hosts, whatever room they have.
-    Exempt,
-    /// No room is known for it.
-    AtRisk,
-}
 
 /// Whether a fleet has room for the loss that its setting `survive` names.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

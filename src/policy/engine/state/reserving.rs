@@ -1,17 +1,8 @@
 //! Under `--survive`, the working solution has [`Reserves`]. Most trials fail for other reasons, so those are told of a
 //! shift only when they are asked for.
 
-use hashbrown::HashSet;
-
 use super::solution::Solution;
 use crate::packing::{BinId, ItemId, Packing, Reserves, ReservesMark, Resident};
-
-/// What the reserves have not been told yet.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Untold {
-    pub items: HashSet<ItemId>,
-    pub bins: HashSet<BinId>,
-}
 
 impl Solution {
     /// Tells the reserves where the items are by now, and which hosts are closed.

@@ -17,7 +17,6 @@ use super::{
     entries::{HostState, ItemState, Totals, add_to},
     exceptions::Exceptions,
     offerings::Offering,
-    reserving::Untold,
     unused::Unused,
     vacancies::Vacancies,
     waitlist::Waitlist,
@@ -26,6 +25,13 @@ use crate::packing::{
     BinId, Demand, ItemId, MoveHistory, Obstacle, Parts, Reserves, ReservesMark, Rules, Scales,
     TopologyCounts, Word, each_fits, fingerprint,
 };
+
+/// What the reserves have not been told yet.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Untold {
+    pub items: HashSet<ItemId>,
+    pub bins: HashSet<BinId>,
+}
 
 /// A moment that the solution can go back to.
 #[derive(Clone, Copy, PartialEq)]
