@@ -34,7 +34,8 @@ enum Aside {
     Total,
     Heading,
     Numbered,
-    /// A footer, or a heading that is written like a name. It may be an item.
+    Footer,
+    /// A heading or a footer that is written like the items' names.
     Doubtful,
 }
 
@@ -59,10 +60,11 @@ impl Figures<'_> {
         remarks.skip(&lines(Aside::Total), "a total");
         remarks.skip(&lines(Aside::Heading), "a heading or a remark");
         remarks.skip(&lines(Aside::Numbered), "a numbered row that is empty");
+        remarks.skip(&lines(Aside::Footer), "a footer");
         let doubtful = lines(Aside::Doubtful);
         if !doubtful.is_empty() {
-            remarks.warn(format!(
-                "skipped {} as a heading or a footer; if it is an item, fill in its figures",
+            remarks.doubt(format!(
+                "{} may be a heading or an item; fill in its figures, or delete it",
                 name_lines(&doubtful)
             ));
             remarks.pass_over(doubtful, "a heading or a footer");
@@ -157,7 +159,8 @@ impl<'a> Judge<'a> {
         let lacks_more_than_its_size =
             cells.len() + usize::from(is_size_empty) < self.usual_cells || count == Some("");
         let is_footer = row > self.last_item && lacks_more_than_its_size;
-        (is_footer && !may_be_empty).then_some(Aside::Doubtful)
+        let is_like_a_name = self.are_texts_plain && is_plain(first);
+        (is_footer && !may_be_empty).then_some(if is_like_a_name { Aside::Doubtful } else { Aside::Footer })
     }
 
     /// Whether the cells only draw a line, or hold the sign of a currency.

@@ -49,12 +49,38 @@ pub(super) fn read_priority(text: &str) -> Result<i32, ParseError> {
     })
 }
 
+/// What may follow the price of a host.
+const PERIODS: &[&str] =
+    &["h", "hr", "hour", "hourly", "d", "day", "daily", "mo", "month", "monthly", "yr", "year", "yearly"];
+const CURRENCY_SIGNS: &str = "$€£¥₽";
+const CURRENCY_CODES: &[&str] = &["us", "usd", "eur", "gbp", "chf", "jpy"];
+
+/// The number of a price such as `$0.10/hr`, and its currency and period in lower case.
+pub(super) fn split_price(text: &str) -> Option<(&str, Vec<String>)> {
+    let start = text.find(|c: char| c.is_ascii_digit() || ".-−".contains(c))?;
+    let end = text.rfind(|c: char| c.is_ascii_digit()).filter(|&last| last >= start)? + 1;
+    let around = format!("{} {}", &text[..start], &text[end..]).to_lowercase();
+    let mut terms = Vec::from_iter(around.matches(|c| CURRENCY_SIGNS.contains(c)).map(String::from));
+    let words = around.split(|c: char| c.is_whitespace() || c == '/' || CURRENCY_SIGNS.contains(c));
+    for word in words.filter(|word| !["", "per"].contains(word)) {
+        if !PERIODS.contains(&word) && !CURRENCY_CODES.contains(&word) {
+            return None;
+        }
+        terms.push(word.into());
+    }
+    Some((&text[start..end], terms))
+}
+
+pub(super) fn has_currency(text: &str) -> bool {
+    text.contains(|c| CURRENCY_SIGNS.contains(c)) && split_price(text).is_some()
+}
+
 /// None for an empty cell. The sign of a currency is passed over, and `mark` is tried first.
 pub(super) fn read_cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>, ParseError> {
     if text.is_empty() {
         return Ok(None);
     }
-    let number = text.trim_matches(|c: char| "$€£¥₽".contains(c) || c.is_whitespace());
+    let number = text.trim_matches(|c: char| CURRENCY_SIGNS.contains(c) || c.is_whitespace());
     let marks = [mark, DecimalMark::Point, DecimalMark::Comma];
     match marks.into_iter().find_map(|mark| Written::read(number, mark)) {
         Some(Written { value, spelt: None }) => Ok(Some(value)),
@@ -65,10 +91,23 @@ pub(super) fn read_cost(text: &str, mark: DecimalMark) -> Result<Option<Decimal>
     }
 }
 
-/// Each cell has spaces between its entries.
+/// The entries of a cell are parted by spaces, commas or semicolons, and may be written as a list: `["web", "prod"]`.
+fn entries(cell: &str, also_parted_by: &str) -> Vec<String> {
+    let is_list =
+        (cell.starts_with('[') && cell.ends_with(']')) || (cell.starts_with('{') && cell.ends_with('}'));
+    let inner = if is_list { &cell[1..cell.len() - 1] } else { cell };
+    let parts = inner.split(|c: char| c.is_whitespace() || ",;".contains(c) || also_parted_by.contains(c));
+    let parts = parts.map(|part| if is_list { part.trim_matches(['"', '\'']) } else { part });
+    parts.filter(|part| !part.is_empty() && *part != "<none>").map(String::from).collect()
+}
+
 pub(super) fn read_traits(tags: &str, needs: &str) -> Result<Traits, ParseError> {
-    let entries = |cell: &str| cell.split_whitespace().map(String::from).collect();
-    let traits = Traits::new(entries(tags), entries(needs));
+    if tags.contains("\":") {
+        return Err(ParseError::new(
+            "its tags are objects; write a list of names, or use --ignore-column tags",
+        ));
+    }
+    let traits = Traits::new(entries(tags, "|"), entries(needs, ""));
     match traits.objection() {
         Some(objection) => Err(ParseError::new(format!("the item {objection}"))),
         None => Ok(traits),

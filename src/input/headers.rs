@@ -7,8 +7,8 @@ use super::{
     Measure, Options,
     amounts::Spelt,
     words::{
-        COST_WORDS, KEY_WORDS, LESSER_SIZE_WORDS, QUANTITY_NAMES, QUANTITY_WORDS, RESOURCE_NAMES, SIZE_WORDS,
-        has_word, words,
+        COST_WORDS, KEY_WORDS, LESSER_SIZE_WORDS, MEASURED_WORDS, QUANTITY_NAMES, QUANTITY_WORDS, SIZE_WORDS,
+        has_word, usual_resource, words,
     },
 };
 
@@ -140,11 +140,13 @@ pub(super) fn first_named(headers: &[String], names: &[&str]) -> Option<usize> {
 /// As [`named`], for a resource. That may go by another usual name, or have a column of requests beside one of limits.
 pub(super) fn named_resource(headers: &[String], wanted: &str) -> Vec<usize> {
     let mut found = named(headers, wanted);
+    let is_measured = |header: &str| has_word(header, MEASURED_WORDS);
     if found.is_empty()
-        && let Some(synonyms) = RESOURCE_NAMES.into_iter().find(|names| is_called(wanted, names))
+        && let Some(usual) = usual_resource(wanted).filter(|_| !is_measured(wanted))
     {
-        found = matching(headers, |header| has_word(header, synonyms) && !header.contains('%'));
-        prefer(&mut found, |column| is_called(&headers[column], synonyms));
+        found = matching(headers, |header| usual_resource(header) == Some(usual) && !header.contains('%'));
+        prefer(&mut found, |column| !is_measured(&headers[column]));
+        prefer(&mut found, |column| !bare(&headers[column]).contains(' '));
         prefer(&mut found, |column| has_word(&headers[column], &["request", "requests", "req"]));
     }
     found

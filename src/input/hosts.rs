@@ -9,11 +9,14 @@ use super::{
     DecimalMark, Measure, Options, ParseError, Remarks,
     amounts::{whole, whole_part},
     asides::Figures,
-    cells::read_cost,
-    headers::{first_named, is_cost, named_resource, split},
+    cells::{has_currency, read_cost, split_price},
+    closed::Switch,
+    headers::{first_named, is_called, is_cost, matching, named_resource, split},
+    remarks::name_lines,
     sizes::{Column, read_column},
     table::{Header, Table},
     totals,
+    words::HOST_NAMES,
 };
 use crate::packing::{
     Host, PART_MAX, Resource,
@@ -24,8 +27,16 @@ use crate::packing::{
 /// A cost with more decimals loses the zeros at its end, as exports pad it with many.
 const PADDED_DECIMALS_MAX: u32 = 6;
 
+/// These name a host only where no column names one by itself.
+const KIND_NAMES: &[&str] =
+    &["instance type", "machine type", "api name", "flavor", "instance", "machine", "type", "id"];
+/// These mean a price only as a whole name: `failure rate` is none.
+const PRICE_NAMES: &[&str] =
+    &["rate", "hourly", "hourly rate", "rate per", "monthly", "usd", "eur", "usd per", "on demand"];
+
 #[derive(Debug, Default)]
 pub(crate) struct HostSheet {
+    pub is_inventory: bool,
     /// The resources, each with the largest capacity that any host has.
     pub measures: Vec<Measure>,
     /// Each host with its line, and as yet without its capacity.
@@ -61,6 +72,7 @@ struct Columns {
     count: Option<usize>,
     cost: Option<usize>,
     max_items: Option<usize>,
+    switches: Vec<Switch>,
     resources: Vec<usize>,
     labels: Vec<usize>,
 }
@@ -70,7 +82,8 @@ impl Columns {
         let headers = &table.names[..];
         let on_header = |problem: &str| ParseError::at(table.header_line(), problem);
         let has_header = matches!(table.header, Header::Named(_)) || table.is_sparse;
-        let Some(name) = first_named(headers, &["name", "host", "node"]).filter(|_| has_header) else {
+        let name = first_named(headers, &[&["name"], HOST_NAMES, KIND_NAMES].concat());
+        let Some(name) = name.filter(|_| has_header) else {
             return Err(on_header(
                 "no column is called name; give the hosts a header, such as name,cpu,memory",
             ));
@@ -81,22 +94,25 @@ impl Columns {
                 || on_header(&format!("no column is called {}; check --label-column", quoted(wanted)));
             stated_labels.push(first_named(headers, &[wanted]).ok_or_else(missing)?);
         }
-        let has_figures = |column: usize| !stated_labels.contains(&column) && table.is_numeric(column);
-        let count = first_named(headers, &["count", "quantity", "qty"]);
+        let free = || (0..headers.len()).filter(|column| *column != name && !stated_labels.contains(column));
+        let switches = Vec::from_iter(free().filter_map(|column| Switch::of(table, column)));
+        let is_switch = |column: usize| switches.iter().any(|switch| switch.column == column);
+        let with_figures =
+            Vec::from_iter(free().filter(|&column| !is_switch(column) && table.is_numeric(column)));
+        let count = first_named(headers, &["count", "quantity", "qty", "nodes"]);
         let max_items = first_named(headers, &["max_items"]);
-        // Such as `price_per_hour`.
-        let is_priced = |&column: &usize| is_cost(&headers[column]) && has_figures(column);
-        let cost = first_named(headers, &["cost", "price"]).or_else(|| (0..headers.len()).find(is_priced));
+        let cost = find_cost(table, free().collect()).map_err(|error| error.on(table.header_line()))?;
 
-        let mut columns = Self { name, count, cost, max_items, resources: Vec::new(), labels: Vec::new() };
+        let mut columns =
+            Self { name, count, cost, max_items, switches, resources: Vec::new(), labels: Vec::new() };
         for (column, header) in headers.iter().enumerate().filter(|(_, header)| !header.is_empty()) {
-            if headers[..column].contains(header) {
+            if matching(headers, |other| other.to_lowercase() == header.to_lowercase()).len() > 1 {
                 return Err(on_header(&format!("two columns are called {}; rename one", quoted(header))));
             }
             if [Some(name), count, cost, max_items].contains(&Some(column)) {
                 continue;
             }
-            if has_figures(column) {
+            if with_figures.contains(&column) {
                 columns.resources.push(column);
             } else {
                 columns.labels.push(column);
@@ -114,11 +130,25 @@ impl Columns {
     fn read_host(&self, table: &Table, row: usize, mark: DecimalMark) -> Result<Host, ParseError> {
         let cell = |column: Option<usize>| Some(table.cell(row, column?)).filter(|cell| !cell.is_empty());
         let name = cell(Some(self.name)).ok_or(ParseError::new("the host has no name; give it one"))?;
+        if name.contains('[') && self.count.is_none() {
+            let problem =
+                format!("{} stands for several hosts; give each a row, as `sinfo -N` does", quoted(name));
+            return Err(ParseError::new(problem));
+        }
         let mut host = Host::new(name, []);
         host.count = host_count(cell(self.count).unwrap_or("1"))?;
         host.max_items = host_count(cell(self.max_items).unwrap_or("any"))?;
-        (host.cost, host.cost_decimals) =
-            host_cost(cell(self.cost).unwrap_or("1"), mark)?.unwrap_or_default();
+        if let Some(price) = self.cost.map(|column| table.cell(row, column)) {
+            let number = split_price(price).map_or(price, |(number, _)| number);
+            let blank = ParseError::new("the host has no cost; write one, or 0 if it is paid for");
+            (host.cost, host.cost_decimals) = host_cost(number, mark)?.ok_or(blank)?;
+        }
+        for switch in &self.switches {
+            host.closed |= switch.closes(table, row)?;
+        }
+        if host.closed && host.is_kind() {
+            host = Host { closed: false, count: Some(0), ..host };
+        }
         let label = |&column: &usize| Some((table.names[column].clone(), cell(Some(column))?.into()));
         host.labels.extend(self.labels.iter().filter_map(label));
         Ok(host)
@@ -135,13 +165,46 @@ impl Columns {
     }
 }
 
+/// The one among the `free` columns that has the prices, which must all be for the same time and in the same currency.
+fn find_cost(table: &Table, mut free: Vec<usize>) -> Result<Option<usize>, ParseError> {
+    let headers = &table.names;
+    free.retain(|&column| {
+        let is_named_so = is_cost(&headers[column]) || is_called(&headers[column], PRICE_NAMES);
+        let is_price =
+            |cell: &str| if is_named_so { split_price(cell).is_some() } else { has_currency(cell) };
+        let is_account = is_called(&headers[column], &["cost center", "cost centre"]);
+        is_called(&headers[column], &["cost", "price"]) || (!is_account && table.filled(column).any(is_price))
+    });
+    let column = match free[..] {
+        [] => return Ok(None),
+        [only] => only,
+        [first, second, ..] => {
+            let [first, second] = [first, second].map(|column| quoted(&headers[column]));
+            let problem =
+                format!("both {first} and {second} could be the cost; set one aside with --label-column");
+            return Err(ParseError::new(problem));
+        }
+    };
+
+    let mut priced = table.filled(column).filter_map(|cell| Some((cell, split_price(cell)?.1)));
+    let Some((first, terms)) = priced.find(|(_, terms)| !terms.is_empty()) else { return Ok(Some(column)) };
+    match priced.find(|(_, others)| !others.is_empty() && *others != terms) {
+        None => Ok(Some(column)),
+        Some((other, _)) => Err(ParseError::new(format!(
+            "the costs {} and {} cannot be compared; give all in one currency, and for the same time",
+            quoted(first),
+            quoted(other)
+        ))),
+    }
+}
+
 /// Takes out headings, footers, and a total below several hosts.
 fn set_other_rows_aside(table: &mut Table, remarks: &mut Remarks) {
     let figures: Vec<usize> = (0..table.names.len()).filter(|&column| table.is_numeric(column)).collect();
     Figures { sizes: &figures, quantity: None, may_be_empty: false }.set_aside(table, remarks);
     let last = table.len().saturating_sub(1);
     if last > 1 && totals::is_surely_labelled(table, last) {
-        remarks.warn(format!("skipped line {} as a total; if it is a host, rename it", table.lines[last]));
+        remarks.skip(&[table.lines[last]], "a total");
         table.remove(&[last]);
     }
 }
@@ -199,10 +262,14 @@ impl HostSheet {
             sheet.hosts.push((line, host));
         }
         remarks.notes.insert(0, columns.describe(&table.names));
+        let closed = sheet.hosts.iter().filter(|(_, host)| host.closed).map(|&(line, _)| line);
+        if let lines @ [_, ..] = &Vec::from_iter(closed)[..] {
+            remarks.note(format!("closed the hosts on {}, which take no work", name_lines(lines)));
+        }
         Ok(sheet)
     }
 
-    /// An empty cell is 0, and so is a resource of the store that has no column. Gives the decimal mark.
+    /// A resource of the store that has no column is 0. Gives the decimal mark.
     fn read_capacities(
         &mut self,
         table: &Table,
@@ -234,6 +301,10 @@ impl HostSheet {
             self.capacities.push(capacities);
         }
         Ok(mark)
+    }
+
+    pub fn closed_hosts(&self) -> impl Iterator<Item = &str> {
+        self.hosts.iter().filter(|(_, host)| host.closed).map(|(_, host)| &*host.name)
     }
 
     /// The resources, each with as many decimals as its capacities are written with.

@@ -13,16 +13,21 @@
 //! `headers`, which have both. Files of `hosts`, `rules` and `prices` share the first step.
 //!
 //! Each row ends as an item, or is set aside with its reason (`asides`, `totals`). What was guessed is told in a note.
-//! What could change the result, had it been meant otherwise, gets a warning that names the flag that
-//! settles it (`roles::doubts`, `odd_rows`). What cannot be read is an error that names its line.
+//! A file with two likely readings is refused, with the flag that settles it (`roles::doubts`, `odd_rows`). What cannot
+//! be read is an error that names its line.
+//!
+//! The `inventories` of Proxmox and RVTools become plain tables after the first step. A `vocabulary` makes the files
+//! of one fleet agree in their spelling.
 
 mod amounts;
 mod asides;
 mod cells;
+mod closed;
 mod error;
 mod formats;
 mod headers;
 mod hosts;
+mod inventories;
 mod items;
 mod limits;
 mod odd_rows;
@@ -39,6 +44,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod totals;
+mod vocabulary;
 mod words;
 
 use std::collections::BTreeMap;
@@ -46,11 +52,13 @@ use std::collections::BTreeMap;
 pub(crate) use amounts::{Capacity, DecimalMark, Letters, Measure, Written};
 pub(crate) use error::ParseError;
 pub(crate) use hosts::{HostSheet, host_cost, host_count};
+pub(crate) use inventories::may_be_inventory;
 pub(crate) use items::{Entries, units};
 pub(crate) use limits::{FILE_BYTES_MAX, FILE_ITEMS_MAX};
 pub(crate) use options::{Format, Options};
 pub(crate) use remarks::Remarks;
 pub(crate) use sheet::{Row, Sheet};
+pub(crate) use vocabulary::Vocabulary;
 
 use crate::packing::{Rule, decimal::Decimal};
 
@@ -64,7 +72,12 @@ pub(crate) fn read(
 ) -> Result<Sheet, ParseError> {
     let mut text = None;
     let mut table = formats::read(bytes, &mut text, options, measures, remarks)?;
+    let is_inventory = options.column.is_none()
+        && (options.is_for_hosts || measures.len() > 1)
+        && inventories::take_machines(&mut table, options, remarks)?;
     let mut sheet = rows::read(&mut table, options, measures, remarks)?;
+    remarks.settle(options.explain)?;
+    sheet.is_inventory = is_inventory;
     sheet.has_content = bytes.iter().any(u8::is_ascii_alphanumeric);
     Ok(sheet)
 }
@@ -78,7 +91,10 @@ pub(crate) fn read_hosts(
 ) -> Result<HostSheet, ParseError> {
     let mut text = None;
     let mut table = formats::read(bytes, &mut text, options, &[], remarks)?;
-    HostSheet::of(&mut table, options, known, remarks)
+    let is_inventory = inventories::take_hosts(&mut table)?;
+    let mut sheet = HostSheet::of(&mut table, options, known, remarks)?;
+    sheet.is_inventory = is_inventory;
+    remarks.settle(false).map(|()| sheet)
 }
 
 pub(crate) fn read_rules(
@@ -88,7 +104,8 @@ pub(crate) fn read_rules(
 ) -> Result<Vec<Rule>, ParseError> {
     let mut text = None;
     let mut table = formats::read(bytes, &mut text, options, &[], remarks)?;
-    rules::read(&mut table, remarks)
+    let rules = rules::read(&mut table, remarks)?;
+    remarks.settle(false).map(|()| rules)
 }
 
 pub(crate) fn read_prices(
@@ -98,5 +115,6 @@ pub(crate) fn read_prices(
 ) -> Result<BTreeMap<String, Decimal>, ParseError> {
     let mut text = None;
     let mut table = formats::read(bytes, &mut text, options, &[], remarks)?;
-    prices::read(&mut table, remarks)
+    let prices = prices::read(&mut table, remarks)?;
+    remarks.settle(false).map(|()| prices)
 }

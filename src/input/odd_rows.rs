@@ -1,7 +1,4 @@
-//! Rows that are taken as items, though their text suggests otherwise. Each check gives a warning.
-
-use hashbrown::HashMap;
-use unicode_normalization::UnicodeNormalization;
+//! Rows that have a size, though their text suggests that they are no item, or several. Each check gives a doubt.
 
 use super::{Sheet, table::Table};
 use crate::packing::quoted;
@@ -20,7 +17,7 @@ pub(super) fn no_item_by_name(sheet: &Sheet) -> Option<String> {
     let statistic =
         || named().next_back().filter(|(name, _)| STATISTICS.contains(&name.to_lowercase().as_str()));
     let (name, line) = struck.or_else(statistic)?;
-    Some(format!("{} on line {line} may be no item, and is taken as one", quoted(name)))
+    Some(format!("{} on line {line} may be no item", quoted(name)))
 }
 
 /// `~~leg~~` or `#leg`, but not `#12`.
@@ -38,7 +35,7 @@ pub(super) fn repeated_by_name(sheet: &Sheet) -> Option<String> {
     let row =
         sheet.rows.iter().find(|row| !row.is_counted && row.name.as_deref().is_some_and(ends_in_a_count))?;
     Some(format!(
-        "the name on line {} may hold a quantity, but the row counts once; add a column `qty`",
+        "the name on line {} may hold a quantity; add a column `qty`, or use --quantity-column none",
         row.line
     ))
 }
@@ -46,29 +43,11 @@ pub(super) fn repeated_by_name(sheet: &Sheet) -> Option<String> {
 /// Some of the table's `rows` are marked as stock, and others are not.
 pub(super) fn stock_among_parts(table: &Table, rows: &[u32]) -> Option<String> {
     let is_stock_word = |word: &str| STOCK_WORDS.iter().any(|stock| word.eq_ignore_ascii_case(stock));
-    let is_mark =
-        |cell: &str| cell.len() <= STOCK_MARK_BYTES_MAX && cell.split([' ', '_', '-']).any(is_stock_word);
+    let is_mark = |cell: &str| cell.len() <= STOCK_MARK_BYTES_MAX && cell.split(' ').any(is_stock_word);
     let is_marked = |row: u32| table.row(row as usize).any(is_mark);
     let first = rows.iter().copied().find(|&row| is_marked(row))?;
     if rows.iter().all(|&row| is_marked(row)) {
         return None;
     }
-    Some(format!("line {} may be stock to cut from, and is taken as an item", table.lines[first as usize]))
-}
-
-/// Two groups that a reader would take for one, such as `oak` and `Oak`.
-pub(super) fn groups_alike(sheet: &Sheet) -> Option<String> {
-    let mut seen = HashMap::new();
-    for values in &sheet.groups {
-        let name = values.join(" / ");
-        let folded: String = name.to_lowercase().nfkc().collect();
-        if let Some(other) = seen.insert(folded, name.clone()) {
-            return Some(format!(
-                "{} and {} are packed apart; spell them alike if they are one group",
-                quoted(&other),
-                quoted(&name)
-            ));
-        }
-    }
-    None
+    Some(format!("line {} may be stock to cut from", table.lines[first as usize]))
 }

@@ -77,9 +77,20 @@ pub(crate) struct Options {
     /// In a file of hosts: the columns of numbers that are labels.
     #[arg(skip)]
     pub label_columns: Vec<String>,
-    /// Whether a kerf is given.
+    /// What cutting loses, as far as it is given.
     #[arg(skip)]
-    pub has_kerf: bool,
+    pub kerf: Option<Written>,
+    #[arg(skip)]
+    pub trim: Option<Written>,
+    /// Whether the result may be in a finer unit than the capacity.
+    #[arg(skip)]
+    pub may_change_unit: bool,
+    /// Whether the rows are hosts.
+    #[arg(skip)]
+    pub is_of_hosts: bool,
+    /// The sheet of the same workbook that has the hosts.
+    #[arg(skip)]
+    pub sheet_of_hosts: Option<String>,
     /// Whether the rows are stock: they may have a price, and an empty quantity is no limit.
     #[arg(skip)]
     pub is_stock: bool,
@@ -89,6 +100,9 @@ pub(crate) struct Options {
     /// A column that plays no part, and needs no warning
     #[arg(long, value_name = "NAME")]
     pub ignore_column: Vec<String>,
+    /// Take every row that has a size as an item, also one that is hidden or looks like a total or like stock
+    #[arg(long)]
+    pub all_rows: bool,
     /// Round each size up to a multiple of this
     #[arg(long, value_name = "STEP", conflicts_with = "round")]
     pub round_up: Option<Written>,
@@ -142,7 +156,11 @@ impl Options {
     }
 
     pub(super) fn sheet_flag(&self) -> &'static str {
-        if self.is_stock { "--stock-sheet" } else { "--sheet" }
+        match (self.is_of_hosts, self.is_stock) {
+            (true, _) => "--hosts-sheet",
+            (false, true) => "--stock-sheet",
+            (false, false) => "--sheet",
+        }
     }
 
     pub(super) fn unrounded(&self) -> Self {

@@ -1,7 +1,10 @@
 //! What the user should know of how a file was read.
 //!
-//! A *note* tells what was guessed, converted or skipped. A *warning* tells that another reading is likely, and
-//! would change the result. An *aside* is a line that did not become an item, for `--explain` to show.
+//! A *note* tells what was guessed, converted or skipped. A *warning* tells that another reading is possible. A *doubt*
+//! is another reading that is likely, and under which the result would be wrong, so the file is refused. An *aside* is
+//! a line that did not become an item, for `--explain` to show.
+
+use super::ParseError;
 
 /// How many lines a remark names.
 const LINES_SHOWN: usize = 20;
@@ -11,6 +14,7 @@ pub(crate) struct Remarks {
     pub notes: Vec<String>,
     /// Each names the flag or the change that settles it.
     pub warnings: Vec<String>,
+    doubts: Vec<String>,
     /// The lines that hold something but no item, each with the reason.
     pub asides: Vec<(u32, &'static str)>,
 }
@@ -22,6 +26,19 @@ impl Remarks {
 
     pub(super) fn warn(&mut self, text: impl Into<String>) {
         self.warnings.push(text.into());
+    }
+
+    /// Reading goes on, so that a plain fault further down is told first.
+    pub(super) fn doubt(&mut self, text: impl Into<String>) {
+        self.doubts.push(text.into());
+    }
+
+    /// Refuses the file for its first doubt, and makes warnings of the others. `--explain` refuses nothing.
+    pub(super) fn settle(&mut self, only_explains: bool) -> Result<(), ParseError> {
+        let mut doubts = std::mem::take(&mut self.doubts).into_iter();
+        let refusal = if only_explains { None } else { doubts.next() };
+        self.warnings.extend(doubts);
+        refusal.map_or(Ok(()), |doubt| Err(ParseError::new(doubt)))
     }
 
     /// Sets lines aside that nobody would take for items.

@@ -8,11 +8,13 @@ use super::{
     DecimalMark, FILE_ITEMS_MAX, Measure, Options, ParseError, Remarks, Row, Sheet,
     asides::Figures,
     cells::{check_bin_id, read_cost, read_priority, read_quantity, read_switch, read_traits},
+    odd_rows,
     roles::Roles,
-    sizes::{Column, read_column},
+    sizes::{Column, add_up_containers, read_column},
     sums::sum_by_name,
     table::{Header, Table, retain_rows},
     totals,
+    vocabulary::Spellings,
 };
 use crate::packing::{Traits, decimal::Decimal, quoted};
 
@@ -26,6 +28,7 @@ pub(super) fn read(
     if table.header != Header::Fixed {
         remarks.notes.insert(0, roles.describe(&table.names));
     }
+    add_up_containers(table, &roles.sizes.concat());
     let rows = chosen_rows(table, &roles, options, remarks);
     let sheet = empty_sheet(table, &roles, measures);
     let mut reader = Reader { table, roles: &roles, options, rows, sheet };
@@ -36,11 +39,22 @@ pub(super) fn read(
         roles.doubt_stock(table, remarks);
         return Ok(reader.sheet);
     }
-    reader.leave_out_totals(remarks);
+    if !options.all_rows && !table.has_known_columns {
+        reader.leave_out_totals(remarks);
+    }
     reader.check_quantities()?;
     let Reader { rows, mut sheet, .. } = reader;
     if !table.has_known_columns {
-        roles.doubt(table, &rows, sheet.measures[0].capacity, options, remarks);
+        roles.doubt(table, &rows, &sheet.measures, options, remarks);
+    }
+    if options.quantity_column.is_none()
+        && let Some(doubt) = odd_rows::repeated_by_name(&sheet)
+    {
+        remarks.doubt(doubt);
+    }
+    let mut groups = Spellings::default();
+    for values in &sheet.groups {
+        groups.add("group", &values.join(" / "))?;
     }
     if let Some(column) = &options.sum_by {
         sum_by_name(&mut sheet, column)?;
@@ -254,7 +268,7 @@ impl<'a> Reader<'a> {
         if lines.is_empty() {
             return;
         }
-        remarks.skip(&lines, "the total of other rows");
+        remarks.skip(&lines, "counted by other rows");
         let is_kept = |at: usize| !are_totals[at];
         retain_rows(&mut sheet.sizes, sheet.measures.len(), is_kept);
         retain_rows(&mut sheet.rows, 1, is_kept);

@@ -1,8 +1,13 @@
 //! A file of rules, one to a row. Under `tag,max,per`, the row `db,1,zone` allows one item with the tag `db` in each zone.
 
 use super::{
-    DecimalMark, ParseError, Remarks, amounts::whole, asides::Figures, cells::read_switch,
-    headers::first_named, table::Table,
+    DecimalMark, ParseError, Remarks,
+    amounts::whole,
+    asides::Figures,
+    cells::read_switch,
+    headers::first_named,
+    table::Table,
+    words::{IDLE_WORDS, has_word_of_any},
 };
 use crate::packing::{Rule, quoted};
 
@@ -23,9 +28,11 @@ pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<Vec<Rule>
         Figures { sizes: &[max], quantity: None, may_be_empty: true }.set_aside(table, remarks);
     }
     for (column, header) in table.names.iter().enumerate() {
-        if !columns.contains(&Some(column)) && table.filled(column).next().is_some() {
-            remarks.warn(format!(
-                "the rules' column {} plays no part; only {} do",
+        let is_a_remark =
+            has_word_of_any(header, &[IDLE_WORDS, &["name", "id", "rule", "reason", "why", "no"]]);
+        if !columns.contains(&Some(column)) && !is_a_remark && table.filled(column).next().is_some() {
+            remarks.doubt(format!(
+                "the column {} would play no part; call it one of {}, or comment",
                 quoted(header),
                 COLUMNS.join(", ")
             ));
@@ -44,10 +51,13 @@ pub(super) fn read(table: &mut Table, remarks: &mut Remarks) -> Result<Vec<Rule>
             ));
         };
         let optional = |column: Option<usize>| Some(cell(column).to_owned()).filter(|text| !text.is_empty());
+        if [Some(tag), beside].into_iter().any(|column| cell(column).contains([',', ';'])) {
+            return Err(ParseError::at(line, "it names several tags; give each a rule of its own"));
+        }
         let rule = Rule {
             together,
             soft,
-            per: optional(per),
+            per: optional(per).filter(|label| !label.eq_ignore_ascii_case("host")),
             beside: optional(beside),
             ..Rule::new(table.cell(row, tag), most)
         };

@@ -57,4 +57,6 @@ pub(crate) struct Sheet {
     pub has_pins: bool,
     /// Whether the file holds anything but spaces and brackets.
     pub has_content: bool,
+    /// Whether the rows are the machines of an inventory.
+    pub is_inventory: bool,
 }

@@ -44,7 +44,7 @@ pub(super) fn sum_by_name(sheet: &mut Sheet, column: &str) -> Result<(), ParseEr
 }
 
 /// `sum + size * times`. None if that has too many digits.
-fn added(sum: Decimal, size: Decimal, times: u64) -> Option<Decimal> {
+pub(super) fn added(sum: Decimal, size: Decimal, times: u64) -> Option<Decimal> {
     let decimals = sum.decimals.max(size.decimals);
     let digits = |number: Decimal| number.digits.checked_mul(10u128.pow(decimals - number.decimals));
     let product = digits(size)?.checked_mul(times.into())?;

@@ -101,6 +101,10 @@ impl<'a> Table<'a> {
         &self.cells[row * self.names.len() + column]
     }
 
+    pub fn set(&mut self, row: usize, column: usize, text: String) {
+        self.cells[row * self.names.len() + column] = text.into();
+    }
+
     pub fn row(&self, row: usize) -> impl Iterator<Item = &str> {
         (0..self.names.len()).map(move |column| self.cell(row, column))
     }

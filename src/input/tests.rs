@@ -59,7 +59,7 @@ fn a_table_reads_the_same_however_it_is_saved() {
         "Cut list;;\nPart;Length [mm];Count\nleg;1 200,50;4\ntop;47,25;1\n",
         "sep=;\nid;weight_kg;qty\nleg;1200,5;4\ntop;47,25;1\n",
         "qty,key,length\n4,\"leg\",\"1,200.5\"\n1, \"top\", 47 1/4\n",
-        "file|bytes|count\nleg|1200½|4\ntop|47-1/4|1\n",
+        "file|bytes|copies\nleg|1200½|4\ntop|47-1/4|1\n",
         "name,size,qty\nleg,1200.5 mm,4.0\nname,size,qty\ntop,47.25mm,1 pcs\n",
         "Part,Length,Unit,Stück,Total length\nleg,1200.5,mm,4,4802\ntop,47.25,mm,1,47.25\n",
         r#"{"names": ["leg", "top"], "sizes": [1200.5, 47.25], "counts": [4, 1]}"#,
@@ -97,7 +97,12 @@ fn lists_and_benchmark_formats() {
         ("100,200,300\n", "", "100 200 300"),
         (r#"{"train": [10, 20], "val": [30]}"#, "--column val", "30"),
         (r#"{"size": 5, "tags": ["a", "b"]}"#, "", "5"),
-        ("1,5\n2,25\n", "", "1.5 2.25"),
+        ("1,5\n2,25\n", "--decimal-mark comma", "1.5 2.25"),
+        ("{\"id\": \"a\", \"tokens\": [7, 8, 9]}\n", "", "a:3"),
+        ("{\"input_ids\": [7, 8, 9], \"attention_mask\": [1, 1, 0]}\n", "", "2"),
+        ("100\t./a/b\n300\t./a\n50\t./c\n350\t.\n", "", "./a:300 ./c:50"),
+        ("name,seconds\nsetup,5\ntotal,2\n", "--all-rows", "setup:5 total:2"),
+        ("name,size,desiredCount\napi,5,3\n", "", "api:5×3"),
         ("Length, mm\n600\n450\n", "", "600 450"),
         ("[10, 0.1]", "", "10 0.1"),
         ("2\n5000\n30\n40\n", "", "30 40"),
@@ -201,9 +206,26 @@ fn each_fault_names_its_line_its_value_and_a_remedy() {
 #[test]
 fn what_could_be_meant_otherwise_gets_a_warning_with_its_flag() {
     let cases = [
+        ("part;length;batch\nleg;720;4\ntop;900;1\n", "--quantity-column"),
+        ("part,length,room\na,7,hall\nb,5,bath\nc,6,hall\nd,9,bath\n", "--group-by"),
+        ("name,seconds\nsetup,5\ntotal cost,2\nrun,7\n", "delete the row"),
+        ("# nothing\n", "--explain"),
+    ];
+    assert_none(cases.into_iter().filter_map(|(text, flag)| {
+        let mut remarks = Remarks::default();
+        let read = remarked(text, "", &mut remarks);
+        let is_told = read.is_ok() && remarks.warnings.iter().any(|warning| warning.contains(flag));
+        (!is_told).then(|| format!("{text:?} gives {read:?} and {remarks:?}"))
+    }));
+}
+
+#[test]
+fn what_is_likely_meant_otherwise_is_refused_with_its_flag() {
+    let cases = [
         ("720,4\n500,2\n", "--decimal-mark"),
         ("2 720\n4 500\n", "--decimal-mark"),
-        ("part;length;batch\nleg;720;4\ntop;900;1\n", "--quantity-column"),
+        ("1.250\n2.400\n", "--decimal-mark"),
+        ("part;length;sets\nleg;720;4\ntop;900;1\n", "--quantity-column"),
         ("part,length,wood\na,7,oak\nb,5,ash\nc,6,oak\nd,9,ash\n", "--group-by"),
         ("name,size,active\na,7,true\nb,5,false\n", "--where"),
         ("Mark,Bar Size,Qty,Cut\nA1,12,12,2400\nA2,16,8,3100\n", "--column"),
@@ -216,19 +238,15 @@ fn what_could_be_meant_otherwise_gets_a_warning_with_its_flag() {
         ("name,duration\na,12\nb,30\nAverage,21\n", "delete the row"),
         ("name,seconds\nsetup,5\ntotal,2\nrun,7\n", "delete the row"),
         ("Part,L,W\na,100,90\nb,200,140\n", "--group-by"),
-        ("Part,Length,Qty\nleg,720,2\nDate,2026-01-02,\n", "a footer"),
         ("part,length,qty\nleg,720,2\nrail,,\ntop,900,1\n", "fill in its figures"),
-        ("# nothing\n", "--explain"),
         ("part,length\nleg (x4),720\n", "add a column"),
         ("part,length,length unit\nleg,72,cm\nrail,115,\n", "--ignore-column"),
         (r#"{"720": 4, "1150": 2}"#, "--quantity-column"),
         (r#"{"kerf": 3, "items": [50]}"#, "--kerf"),
     ];
     assert_none(cases.into_iter().filter_map(|(text, flag)| {
-        let mut remarks = Remarks::default();
-        let read = remarked(text, "", &mut remarks);
-        let is_told = read.is_ok() && remarks.warnings.iter().any(|warning| warning.contains(flag));
-        (!is_told).then(|| format!("{text:?} gives {read:?} and {remarks:?}"))
+        let read = items(text, "");
+        (!read.as_ref().is_err_and(|error| error.contains(flag))).then(|| format!("{text:?} gives {read:?}"))
     }));
 }
 
@@ -268,15 +286,22 @@ fn a_unit_comes_from_its_spelling_and_never_from_a_magnitude() {
         ("test,DurationMs\na,2500\n", "--capacity 10s", "a:2.5"),
         ("test,duration\na,1:30\nb,1:02:03\nc,PT2M\n", "--capacity 5000s", "a:90 b:3723 c:120"),
         ("Part,Length,Qty\n脚,７２０,２\n", "", "脚:720×2"),
+        ("CPU (millicores),maxmem\n500,1Gi\n", NODE, "0.5/1"),
+        ("NAME  CPU  MEMORY\na  250m,50m  1Gi,512Mi\nb  1,2  1Gi,1Gi\n", NODE, "a:0.3/1.5 b:3/2"),
     ]);
-    for (text, flags) in
-        [("cpu,memory\n500,1Gi\n2000,1Gi\n", "--capacity cpu=8000m,memory=8Gi"), ("cpu,memory\n1,2G\n", NODE)]
-    {
-        let mut remarks = Remarks::default();
-        assert!(
-            remarked(text, flags, &mut remarks).is_ok() && remarks.warnings.len() == 1,
-            "{text}: {remarks:?}"
-        );
+    let in_doubt = [
+        ("cpu,memory\n500,1Gi\n2000,1Gi\n", "--capacity cpu=8000m,memory=8Gi", "(millicores)"),
+        ("cpu,memory\n500m,1Gi\n", "--capacity cpu=8000,memory=8Gi", "millicores"),
+        ("cpu,memory\n1,2G\n", NODE, "--unit-letters"),
+        ("cpu,memory\n1,2Gi\n", "--capacity cpu=8,memory=64G", "--unit-letters"),
+        ("cpu,memory\n1,2Gi\n", "--capacity cpu=8,memory=32768", "no unit"),
+        ("cpu,memory\n1,2Gi\n1,4096\n", NODE, "a unit on every size"),
+        ("cpu,memory,gpu\n1,2Gi,1\n", NODE, "\"gpu\" is no resource"),
+        ("job,time\na,1:30\n", "--capacity 3h", "(h:mm)"),
+    ];
+    for (text, flags, cause) in in_doubt {
+        let read = items(text, flags);
+        assert!(read.as_ref().is_err_and(|error| error.contains(cause)), "{text}: {read:?}");
     }
 }
 
@@ -331,6 +356,7 @@ fn a_workbook_is_read_as_it_is_shown() {
         assert_eq!(read(parts, "--capacity 2400mm").as_deref(), Ok("leg & foot:720×2 leg & foot:305×3"));
         assert_eq!(read(parts, "--sheet old").as_deref(), Ok("5"));
     }
+
     let minutes = "--capacity 5000min";
     let [in_xlsx, in_ods] = [
         xlsx.replace("s=\"1\"><v>72", "s=\"2\"><v>0.0625")
@@ -363,11 +389,12 @@ fn a_workbook_is_read_as_it_is_shown() {
 }
 
 #[test]
-fn groups_that_look_alike_get_a_warning() {
-    for (other, warnings) in [("CHÊNE", 1), ("che\u{302}ne", 1), ("chêne", 0), ("pin", 0)] {
-        let mut remarks = Remarks::default();
-        remarked(format!("wood,length\nchêne,7\n{other},5\n"), "--group-by wood", &mut remarks).unwrap();
-        assert_eq!(remarks.warnings.len(), warnings, "{other}");
+fn groups_that_look_alike_are_refused() {
+    for (other, is_refused) in
+        [("CHÊNE", true), ("che\u{302}ne", true), ("chêne.", true), ("chêne", false), ("pin", false)]
+    {
+        let read = items(format!("wood,length\nchêne,7\n{other},5\n"), "--group-by wood");
+        assert_eq!(read.is_err(), is_refused, "{other}");
     }
 }
 

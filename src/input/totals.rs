@@ -1,18 +1,18 @@
 //! Totals, which are no items though they have a size.
 //!
 //! A total is known by two signs together: it adds up other rows, and it has a label such as "Total" or lacks a
-//! name. With only one sign the row stays an item, and gets a warning. Below `a,10` and `b,20`:
+//! name. A label alone is a doubt, and a sum alone gets a warning. Below `a,10` and `b,20`:
 //!
 //! | row | is |
 //! | --- | --- |
 //! | `Total,30` or `,30` | a total |
-//! | `Total,45` | an item, with a warning |
+//! | `Total,45` | refused |
 //!
 //! The rows since the last total are a *section*, which a subtotal adds up.
 
 use std::collections::BTreeMap;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::{
     Remarks, Row, Sheet,
@@ -110,9 +110,8 @@ impl Sums {
 enum Verdict {
     Item,
     Total,
-    /// A last row that is called a total, and nearly adds up.
-    RoughTotal,
-    /// An item, with why it may be none.
+    /// Each has why it may be no item.
+    Odd(String),
     Doubtful(String),
 }
 
@@ -134,11 +133,14 @@ struct Walk<'a> {
 
 /// Tells for each of the sheet's rows, which are `rows` of the table, whether it is a total.
 pub(super) fn find(table: &Table, rows: &[u32], sheet: &Sheet, remarks: &mut Remarks) -> Vec<bool> {
-    let mut are_totals = find_folders(sheet, remarks);
+    // A job `web` is no folder of the job `web/api`.
+    let mut are_totals =
+        if sheet.measures.len() == 1 { find_folders(sheet, remarks) } else { vec![false; rows.len()] };
     let has_text = table.header != Header::Fixed && table.names.len() > 1;
     let whole_size = (0..rows.len()).filter(|&at| !are_totals[at]).map(|at| size_of(sheet, at)).sum();
     let mut walk =
         Walk { table, rows, sheet, has_text, whole_size, section: Sums::default(), above: Sums::default() };
+    let mut oddities = Vec::new();
     let mut doubts = Vec::new();
     for (at, row) in sheet.rows.iter().enumerate() {
         if are_totals[at] {
@@ -149,14 +151,7 @@ pub(super) fn find(table: &Table, rows: &[u32], sheet: &Sheet, remarks: &mut Rem
             Verdict::Item => {}
             Verdict::Doubtful(doubt) => doubts.push(doubt),
             Verdict::Total => are_totals[at] = true,
-            Verdict::RoughTotal => {
-                are_totals[at] = true;
-                remarks.warn(format!(
-                    "skipped line {} as a total, though the rows add up to it only roughly; \
-                     rename it if it is an item",
-                    row.line
-                ));
-            }
+            Verdict::Odd(oddity) => oddities.push(oddity),
         }
         if are_totals[at] {
             walk.section = Sums::default();
@@ -168,11 +163,12 @@ pub(super) fn find(table: &Table, rows: &[u32], sheet: &Sheet, remarks: &mut Rem
     if has_text {
         doubts.extend(odd_rows::stock_among_parts(table, rows));
         doubts.extend(odd_rows::no_item_by_name(sheet));
-        remarks.warnings.extend(odd_rows::repeated_by_name(sheet));
-        remarks.warnings.extend(odd_rows::groups_alike(sheet));
     }
     for doubt in doubts.iter().take(DOUBTS_SHOWN) {
-        remarks.warn(format!("{doubt}; delete the row if it is none"));
+        remarks.doubt(format!("{doubt}; delete the row, or take it as an item with --all-rows"));
+    }
+    for oddity in oddities.iter().take(DOUBTS_SHOWN) {
+        remarks.warn(format!("{oddity}, and is taken as an item; delete the row if it is none"));
     }
     are_totals
 }
@@ -191,15 +187,11 @@ impl Walk<'_> {
             && let Some(label) = label(self.table, row)
         {
             let is_final_total = is_last && label.is_sure;
-            return if adds_up {
-                Verdict::Total
-            } else if is_final_total && self.above.is_about(size) {
-                Verdict::RoughTotal
-            } else {
-                Verdict::Doubtful(format!(
-                    "{} on line {line} may be a total, and is taken as an item",
-                    quoted(label.text)
-                ))
+            let suspicion = format!("{} on line {line} may be a total", quoted(label.text));
+            return match label.is_sure {
+                _ if adds_up || (is_final_total && self.above.is_about(size)) => Verdict::Total,
+                true => Verdict::Doubtful(suspicion),
+                false => Verdict::Odd(suspicion),
             };
         }
         if !adds_up {
@@ -213,9 +205,7 @@ impl Walk<'_> {
         let may_be_a_total_here = is_last || self.has_text;
         if may_be_a_total_here && rows_added >= UNLABELLED_ROWS_MIN {
             let shown = self.sheet.sizes[at * self.sheet.measures.len()];
-            return Verdict::Doubtful(format!(
-                "{shown} on line {line} is the sum of other rows, and is taken as an item"
-            ));
+            return Verdict::Odd(format!("{shown} on line {line} is the sum of other rows"));
         }
         Verdict::Item
     }
@@ -231,52 +221,54 @@ fn lacks_its_name(table: &Table, row: usize, above: &[u32]) -> bool {
     (0..table.names.len()).any(lacks_text_in) && !table.row(row).any(is_text)
 }
 
-/// `du` lists a folder beside what it holds, with all of that in its size. Tells for each row whether it is such a one.
+/// `du` lists a folder beside what it holds, with all of that in its size. Tells for each row whether others count it already.
+///
+/// A folder that its rows add up to gives way to them. One that holds more stays whole, and the rows within it give way.
 fn find_folders(sheet: &Sheet, remarks: &mut Remarks) -> Vec<bool> {
-    let mut are_folders = vec![false; sheet.rows.len()];
-    let mut doubts = Vec::new();
-    for (folder, within) in contents_of_folders(sheet) {
+    let mut are_counted = vec![false; sheet.rows.len()];
+    let parents = parents(sheet);
+    let mut contents = BTreeMap::<usize, u128>::new();
+    for (&at, &folder) in &parents {
+        *contents.entry(folder).or_default() += size_of(sheet, at);
+    }
+
+    let mut whole_folders = HashSet::new();
+    for (folder, within) in contents {
         let size = size_of(sheet, folder);
-        if size == 0 {
-            continue;
-        }
         let row = &sheet.rows[folder];
-        let adds_up = is_about(within, size);
-        are_folders[folder] = adds_up || path_of(row) == Some(".");
-        if !adds_up {
-            let name = quoted(row.name.as_deref().unwrap_or_default());
-            let fate = if are_folders[folder] {
-                "is skipped with the files that are not listed; list those with `du -a`, or"
-            } else {
-                "is taken as an item beside them;"
-            };
-            doubts.push(format!(
-                "{name} on line {} is a folder that holds other rows, and {fate} delete the row",
+        if size > 0 && is_about(within, size) {
+            are_counted[folder] = true;
+        } else if size > within && path_of(row) == Some(".") {
+            are_counted[folder] = true;
+            remarks.warn(format!(
+                "\".\" on line {} holds files that are not listed; list those with `du -a`",
                 row.line
             ));
+        } else if size > within {
+            whole_folders.insert(folder);
         }
     }
-    remarks.warnings.extend(doubts.into_iter().take(DOUBTS_SHOWN));
-    are_folders
+    for &at in parents.keys() {
+        let mut folders = std::iter::successors(parents.get(&at), |&folder| parents.get(folder));
+        are_counted[at] |= folders.any(|folder| whole_folders.contains(folder));
+    }
+    are_counted
 }
 
-/// For each row that is the nearest listed folder of others, the sum of their sizes.
-fn contents_of_folders(sheet: &Sheet) -> BTreeMap<usize, u128> {
-    let mut contents = BTreeMap::new();
+/// For each row that is within a listed folder, the nearest such.
+fn parents(sheet: &Sheet) -> HashMap<usize, usize> {
     let has_paths =
         sheet.rows.iter().flat_map(|row| row.name.as_deref()).any(|name| name.contains('/') || name == ".");
     if !has_paths {
-        return contents;
+        return HashMap::new();
     }
     let paths = || sheet.rows.iter().enumerate().filter_map(|(at, row)| Some((path_of(row)?, at)));
     let places: HashMap<&str, usize> = paths().collect();
-    for (path, at) in paths().filter(|(path, _)| !ROOTS.contains(path)) {
+    let parent = |(path, at): (&str, usize)| {
         let mut ancestors = path.rmatch_indices('/').map(|(end, _)| &path[..end]).chain(ROOTS);
-        if let Some(&folder) = ancestors.find_map(|folder| places.get(folder)) {
-            *contents.entry(folder).or_default() += size_of(sheet, at);
-        }
-    }
-    contents
+        Some((at, *ancestors.find_map(|folder| places.get(folder))?))
+    };
+    paths().filter(|(path, _)| !ROOTS.contains(path)).filter_map(parent).collect()
 }
 
 /// The paths of the folder that `du` was run on, as [`path_of`] gives them.

@@ -17,14 +17,22 @@ pub(super) const QUANTITY_WORDS: &[&str] = &[
 pub(super) const QUANTITY_NAMES: &[&str] = &[
     "count", "counts", "pcs", "pieces", "piece count", "no of pieces", "no off", "q ty", "copies", "demand",
     "frequency", "freq", "кол во",
+    "replicas", "replica count", "spec replicas", "desired", "desired count", "desired replicas", "instances", "instance count",
 ];
 /// In a file of stock, these count it too.
 pub(super) const STOCK_QUANTITY_NAMES: &[&str] = &["stock", "in stock", "on hand", "available", "bestand"];
 /// Best first.
 #[rustfmt::skip]
 pub(super) const KEY_WORDS: &[&str] = &[
-    "key", "name", "part", "id", "file", "filename", "path", "label", "bezeichnung", "nom", "деталь",
+    "key", "name", "vm", "part", "id", "file", "filename", "path", "label", "bezeichnung", "nom", "деталь",
     "keys", "names", "ids",
+];
+
+/// What names a host, from the best.
+#[rustfmt::skip]
+pub(super) const HOST_NAMES: &[&str] = &[
+    "host", "node", "hostname", "host name", "node name", "nodename", "nodelist", "hostnames", "hypervisor hostname", "hypervisor",
+    "server",
 ];
 
 /// A size only where no column has one of the words above.
@@ -43,23 +51,48 @@ pub(super) const LESSER_KEY_WORDS: &[&str] = &[
 pub(super) const KIND_WORDS: &[&str] = &[
     "material", "werkstoff", "matériau", "материал", "section", "profile", "profil", "diameter", "dia",
     "durchmesser", "ø", "диаметр", "grade", "species", "gauge", "thickness", "dicke", "stärke", "толщина",
-    "stock", "width", "height", "depth", "thick", "breite", "höhe", "largeur", "épaisseur", "ширина", "высота",
+    "stock", "width", "height", "depth", "thick", "breite", "höhe", "largeur", "épaisseur", "ширина", "высота", "wood", "timber", "holz", "alloy",
 ];
 /// Numbers that count no copies, and text that parts no items.
 #[rustfmt::skip]
 pub(super) const IDLE_WORDS: &[&str] = &[
     "price", "cost", "preis", "total",
     "index", "year", "port", "angle", "note", "notes", "comment", "comments", "remarks", "description",
-    "text", "date", "timestamp", "age", "bin",
+    "text", "date", "timestamp", "age", "bin", "vmid", "pid", "uid", "uptime", "restarts", "priority", "running", "pending", "version",
 ];
 #[rustfmt::skip]
 pub(super) const COST_WORDS: &[&str] = &[
     "cost", "price", "preis", "prix", "precio", "цена",
 ];
 
-/// Other names of the usual resources.
-pub(super) const RESOURCE_NAMES: [&[&str]; 3] =
-    [&["cpu", "cpus", "cores", "vcpu", "vcpus", "ncpus"], &["memory", "mem", "ram"], &["gpu", "gpus"]];
+/// The resources that go by several names.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Usual {
+    Cpu,
+    Memory,
+    Gpu,
+    Disk,
+}
+
+const RESOURCE_NAMES: [(Usual, &[&str]); 4] = [
+    (Usual::Cpu, &["cpu", "cpus", "cores", "vcpu", "vcpus", "ncpus", "maxcpu", "processors", "millicores"]),
+    (Usual::Memory, &["memory", "mem", "ram", "maxmem"]),
+    (Usual::Gpu, &["gpu", "gpus"]),
+    (Usual::Disk, &["disk", "storage", "maxdisk"]),
+];
+
+/// With one of these, a header speaks of a resource, but not of how much of it is had or asked for.
+#[rustfmt::skip]
+pub(super) const MEASURED_WORDS: &[&str] = &[
+    "usage", "used", "util", "utilization", "load", "free", "model", "type", "speed", "mhz", "ghz", "per", "percent",
+];
+
+/// The resource that a header speaks of. `gpu memory` is neither of the two.
+pub(super) fn usual_resource(header: &str) -> Option<Usual> {
+    let mut named = RESOURCE_NAMES.iter().filter(|(_, names)| has_word(header, names));
+    let &(resource, _) = named.next()?;
+    named.next().is_none().then_some(resource)
+}
 
 pub(super) const TRUE: &[&str] = &["true", "yes", "y", "ja", "on", "x", "да", "wahr"];
 pub(super) const FALSE: &[&str] = &["false", "no", "n", "nein", "off", "нет", "falsch"];
@@ -102,14 +135,14 @@ pub(super) fn has_word_of_any(header: &str, lists: &[&[&str]]) -> bool {
 
 /// The kind of unit that a name suggests, where a letter could mean several.
 pub(super) fn dimension_of(header: &str) -> Option<Dimension> {
-    if has_word(header, &["cpu", "cpus", "vcpu", "cores", "gpu"]) {
-        Some(Dimension::Count)
-    } else if has_word(header, &["memory", "mem", "ram"]) {
+    let speaks_of =
+        |usual| RESOURCE_NAMES.iter().any(|&(each, names)| each == usual && has_word(header, names));
+    if speaks_of(Usual::Memory) {
         Some(Dimension::Data)
-    } else if has_word(header, &["duration", "time", "dauer", "elapsed", "runtime"]) {
-        Some(Dimension::Time)
+    } else if speaks_of(Usual::Cpu) || speaks_of(Usual::Gpu) {
+        Some(Dimension::Count)
     } else {
-        None
+        has_word(header, &["duration", "time", "dauer", "elapsed", "runtime"]).then_some(Dimension::Time)
     }
 }
 

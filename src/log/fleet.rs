@@ -20,7 +20,7 @@ pub(super) struct StoredHost {
 
 impl StoredHost {
     pub fn new(BinId(id): BinId, host: &Host) -> Self {
-        let Host { name, capacity, count, cost, cost_decimals, max_items, labels } = host.clone();
+        let Host { name, capacity, count, cost, cost_decimals, max_items, labels, closed: _ } = host.clone();
         Self { id, name, capacity, count, cost, cost_decimals, max_items, labels }
     }
 }
@@ -31,7 +31,7 @@ impl From<StoredHost> for Event {
     ) -> Self {
         Self::HostSet(
             BinId(id),
-            Host { name, capacity, count, cost, cost_decimals, max_items, labels }.into(),
+            Host { name, capacity, count, cost, cost_decimals, max_items, labels, closed: false }.into(),
         )
     }
 }

@@ -184,7 +184,10 @@ impl Format {
             Event::Inserted(_) | Event::Removed(_) | Event::Repacked(_) | Event::Certified(_) => Self::FIRST,
             _ => Self::SECOND,
         };
+        let starts_with_a_closed_host = matches!(commit.events.first(), Some(Event::Created(_)))
+            && commit.events.iter().any(|event| matches!(event, Event::Closed(_)));
         let least = match commit {
+            _ if starts_with_a_closed_host => Self::FOURTH,
             _ if commit.statistics.is_beyond_format_3() => Self::FOURTH,
             _ if commit.statistics.costs.is_some() => Self::THIRD,
             _ if commit.checkpoint.is_some() => Self::SECOND,

@@ -21,6 +21,7 @@ pub(crate) fn host_message(BinId(id): BinId, host: &Host) -> proto::Host {
         cost_decimals: host.cost_decimals,
         max_items: host.max_items,
         labels: host.labels.iter().map(label).collect(),
+        closed: host.closed,
         id,
     }
 }
@@ -46,7 +47,8 @@ pub(crate) fn host_update(host: proto::Host) -> Result<HostUpdate, Refusal> {
 }
 
 pub(crate) fn host(stated: proto::Host) -> Result<Host, Refusal> {
-    host_update(stated).map(|update| update.applied_to(&Host::new(&*update.name, [])))
+    let closed = stated.closed;
+    host_update(stated).map(|update| Host { closed, ..update.applied_to(&Host::new(&*update.name, [])) })
 }
 
 pub(crate) fn hosts(stated: Vec<proto::Host>) -> Result<Vec<Host>, Refusal> {

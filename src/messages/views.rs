@@ -351,6 +351,7 @@ impl From<proto::Host> for Host {
 impl From<Host> for proto::Host {
     fn from(view: Host) -> Self {
         Self {
+            closed: false,
             id: view.id,
             name: view.name,
             capacity: view.capacity,

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use smallvec::{SmallVec, smallvec};
 
 use super::{
-    BinId, Certificate, Configuration, Demand, Host, ItemId, MoveId, Prices, Rule, Settings, Sizes,
-    Traits,
+    BinId, Certificate, Configuration, Demand, Host, ItemId, MoveId, Prices, Rule, Settings, Sizes, Traits,
 };
 
 /// An item and where it is.

@@ -35,7 +35,7 @@ pub use certificate::{Certificate, Step};
 pub use commit::Costs;
 pub(crate) use commit::{Checkpoint, Commit, Found, Hash, Receipt, RepackUnderWay, Statistics};
 pub(crate) use constraints::{Context, Heeds, HostView, Rivals};
-pub use event::{Standby, Destination, Ending, Event, Move, Placement};
+pub use event::{Destination, Ending, Event, Move, Placement, Standby};
 pub use fleet::{Blocker, Cause, Host, Prices, Rule, Traits};
 pub(crate) use fleet::{
     Demand, Domain, Inventory, KINDS_MAX, Limit, Neighbours, Offer, RULES_MAX, Row, Rules, SCOPES_MAX,

@@ -123,6 +123,7 @@ impl Change {
             Change::AddHosts(hosts) => {
                 for host in hosts.iter() {
                     entries.host(Entry::AddHost, &stated_in_full(host));
+                    entries.add_if(Entry::Drain, host.closed.then_some(0));
                 }
             }
             Change::SetHosts(updates) => {

@@ -58,6 +58,7 @@ impl HostUpdate {
         labels.extend(self.labels.clone());
         labels.retain(|_, value| !value.is_empty());
         Host {
+            closed: false,
             name: host.name.clone(),
             capacity: self.capacity.clone().unwrap_or_else(|| host.capacity.clone()),
             count: self.count.unwrap_or(host.count),

@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use crate::harness::packlog;
 
-/// These can be read in two ways or not at all, and the reader is told. All others must be read rightly.
-const ONLY_WARNED_OF: [&str; 18] = [
+/// These can be read in two ways or not at all, and are refused. But the noise of a float is read exactly, with a warning.
+const NOT_READ: [&str; 17] = [
     "german-thousands.txt",
     "thousands-points.tsv",
     "stock-and-parts.csv",
@@ -18,7 +18,6 @@ const ONLY_WARNED_OF: [&str; 18] = [
     "qty-float.csv",
     "length-per-weight.csv",
     "rebar-no-of-bars.csv",
-    "pods-replicas.csv",
     "length-qty-headerless.csv",
     "folders-count.csv",
     "float-noise-fit.txt",
@@ -77,9 +76,10 @@ fn no_troublesome_file_is_misread_in_silence() {
         let is_right = is_read_rightly(&case, &output.stdout);
         assert!(is_right || is_told, "{file}: {remarks}");
         if !is_right {
+            assert_eq!(output.status.success(), file == "float-noise-fit.txt", "{file}");
             not_read_rightly.push(file.to_owned());
         }
         assert_eq!(strict.status.success(), told().count() == 0, "{file}");
     }
-    assert_eq!(not_read_rightly, ONLY_WARNED_OF);
+    assert_eq!(not_read_rightly, NOT_READ);
 }

@@ -13,6 +13,7 @@ mod formats;
 #[path = "../harness/mod.rs"]
 mod harness;
 mod histories;
+mod inventories;
 mod layers;
 mod limits;
 mod manual;

@@ -9,6 +9,7 @@ use crate::{
     cli::{
         failure::Failure,
         flags::{
+            files::Reading,
             fleet::HostFile,
             sizes::{Unnamed, item_of_argument},
         },
@@ -18,7 +19,7 @@ use crate::{
     grpc::proto::{self, preview_request::Write},
     input::{DecimalMark, Letters, Measure, Options, ParseError, host_cost, host_count},
     messages::fleet::{self, host_message},
-    packing::{BinId, Refusal, Row, Settings, quoted},
+    packing::{BinId, Host, Refusal, Row, Settings, quoted},
     policy::Selection,
 };
 
@@ -51,7 +52,10 @@ pub(crate) struct Add {
     /// Read them from a table; - is standard input
     #[arg(long, conflicts_with_all = ["name", "count", "cost", "labels"])]
     file: Option<PathBuf>,
-    /// A column of numbers in the file that is a label, and no resource
+    /// Which sheet of that workbook has the hosts
+    #[arg(long, value_name = "NAME", requires = "file")]
+    hosts_sheet: Option<String>,
+    /// A column in the file that is only a label, and no resource, cost or state
     #[arg(long, value_name = "NAME", requires = "file")]
     label_column: Vec<String>,
     /// The file's decimal mark, where 8.000 could mean two things: point or comma
@@ -126,7 +130,18 @@ impl Details {
         let cost = self.cost.map(|(cost, _)| cost);
         let cost_decimals = self.cost.map_or(0, |(_, decimals)| decimals);
         let max_items = self.max_items.map(|cap| cap.0.unwrap_or(0));
-        proto::Host { name, capacity, count, any, cost, cost_decimals, max_items, labels: self.labels, id: 0 }
+        proto::Host {
+            name,
+            capacity,
+            count,
+            any,
+            cost,
+            cost_decimals,
+            max_items,
+            labels: self.labels,
+            id: 0,
+            closed: false,
+        }
     }
 }
 
@@ -169,6 +184,17 @@ impl Session {
             states.extend(message.hosts);
         }
         Ok(states)
+    }
+
+    /// Each named host and each kind once, with whether a named one is closed.
+    pub(super) async fn stored_hosts(&mut self) -> Result<Vec<Host>, Failure> {
+        let mut hosts = Vec::new();
+        for proto::HostState { host, bin, .. } in self.host_states(None).await? {
+            let host = fleet::host(host.unwrap_or_default())?;
+            hosts.push(Host { closed: !host.is_kind() && bin.is_some_and(|bin| bin.closed), ..host });
+        }
+        hosts.dedup_by(|a, b| a.name == b.name);
+        Ok(hosts)
     }
 
     /// Those whose labels meet all `conditions`.
@@ -224,17 +250,18 @@ impl Session {
         let (deed, how) = match command {
             None => return self.list_hosts(at, conditions, &settings).await,
             Some(HostsCommand::Add(With {
-                what: Add { file: Some(path), label_column, decimal_mark, details, .. },
+                what: Add { file: Some(path), hosts_sheet, label_column, decimal_mark, details, .. },
                 how,
             })) => {
                 let resources = settings.each_resource();
-                let file = HostFile::read(
-                    &path,
-                    &label_column,
-                    &Options { unit_letters: how.unit_letters, decimal_mark, ..Options::default() },
-                    &Measure::of(&resources),
+                let options = Options { unit_letters: how.unit_letters, decimal_mark, ..Options::default() };
+                let reading = Reading::new(&path, &HostFile::options(&options, hosts_sheet, &label_column));
+                let file = HostFile::read(reading, &Measure::of(&resources))?;
+                let hosts = file.hosts(
+                    &resources,
+                    details.max_items.and_then(|cap| cap.0),
+                    &mut self.vocabulary().await?,
                 )?;
-                let hosts = file.hosts(&resources, details.max_items.and_then(|cap| cap.0))?;
                 let messages = hosts.iter().map(|host| host_message(BinId::NONE, host)).collect();
                 (Deed::new(adding(messages), ["add", "added"], count(hosts.len())), how)
             }

@@ -338,7 +338,12 @@ impl Session {
         let resources = settings.each_resource();
         let measures = Measure::of(&resources);
         let mut sheet = reading.sheet(&measures)?;
-        let Some(entries) = reading.entries(&mut sheet, &resources, &mut self.out)? else { return Ok(None) };
+        let Some(mut entries) = reading.entries(&mut sheet, &resources, &mut self.out)? else {
+            return Ok(None);
+        };
+        if sheet.has_traits {
+            self.vocabulary().await?.take_rows(&mut entries.rows).map_err(Failure::parse_error(path))?;
+        }
         let keys = keys(&entries).map_err(Failure::parse_error(path))?;
         let own = measures.iter().filter_map(|measure| measure.capacity).filter(|_| !settings.has_hosts);
         if let Some((stated, own)) =

@@ -15,4 +15,5 @@ pub(super) mod rules;
 pub(super) mod serve;
 mod size;
 pub(super) mod stores;
+mod sync;
 pub(super) mod writes;

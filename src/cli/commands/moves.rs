@@ -1,36 +1,26 @@
-//! `moves`, `done`, `failed`, `move` and `sync`.
+//! `moves`, `done`, `failed` and `move`.
 
-use std::{collections::BTreeSet, io::Write as _, path::PathBuf};
+use std::{collections::BTreeSet, io::Write as _};
 
 use clap::{Args, Subcommand};
 use serde::Serialize;
 
 use super::{
-    insert::keys,
+    sync::Sync,
     writes::{Deed, With},
 };
 use crate::{
     cli::{
         failure::Failure,
-        flags::{
-            cluster::{is_snapshot, read_cluster},
-            files::Reading,
-            ids_and_names,
-        },
+        flags::ids_and_names,
         output::{
             HOST_WIDTH, Style, closed_pipe, counted, json, note,
             report::{places_of, size_of},
         },
         session::Session,
     },
-    grpc::{
-        convert,
-        proto::{self, preview_request::Write},
-    },
-    input::{Measure, Options},
-    messages::fleet::host_message,
-    packing::{BinId, Refusal, Settings, quoted},
-    policy::Item,
+    grpc::proto::{self, preview_request::Write},
+    packing::{Refusal, Settings, quoted},
 };
 
 #[derive(Subcommand)]
@@ -93,24 +83,6 @@ pub(crate) struct MoveItem {
     to: String,
 }
 
-#[derive(Args)]
-pub(crate) struct Sync {
-    /// Every item, with its name, its size and a column `host`, or a snapshot of a Kubernetes cluster; - is standard input
-    #[arg(long)]
-    file: PathBuf,
-    /// What the nodes of a cluster cost, as for `plan` [default: as stored, and 1 for a new one]
-    #[arg(long, value_name = "FILE")]
-    prices: Option<PathBuf>,
-    /// The column that has each item's host [default: host]
-    #[arg(long, value_name = "NAME")]
-    bin_column: Option<String>,
-    /// Take a file that has no item, or that lacks more than a quarter of those stored and more than ten
-    #[arg(long)]
-    yes: bool,
-    #[command(flatten)]
-    reading: Options,
-}
-
 /// A line of `moves --json`.
 #[derive(Serialize)]
 struct ListedFlight<'a> {
@@ -123,41 +95,6 @@ struct ListedFlight<'a> {
 fn report_of(moves: Vec<u64>, kind: fn(proto::MoveIdsRequest) -> Write, result: &str) -> Deed {
     let object = format!("{} as {result}", counted(moves.len() as u64, "move"));
     Deed::new(kind(proto::MoveIdsRequest { moves, ..Default::default() }), ["report", "reported"], object)
-}
-
-/// A snapshot tells of everything: items with their traits and pins, hosts and rules.
-fn cluster_report(sync: &Sync, settings: &Settings) -> Result<proto::SyncRequest, Failure> {
-    let resources = settings.each_resource();
-    if !settings.has_hosts
-        || ["cpu", "memory"].iter().any(|&name| resources.iter().all(|each| each.name != name))
-    {
-        let problem =
-            "a cluster needs a store of hosts with cpu and memory; make one with `create --hosts SNAPSHOT`";
-        return Err(Refusal::invalid(problem).into());
-    }
-    let cluster = read_cluster(
-        std::slice::from_ref(&sync.file),
-        Some(resources),
-        sync.prices.as_deref(),
-        &sync.reading,
-    )?;
-    let item = |item: &Item| {
-        let (size, sizes) = convert::sizes_to_send(item.all_sizes());
-        let key = convert::text(&item.key);
-        let host = convert::text(&item.host);
-        let tags = item.traits.tags().into();
-        let needs = item.traits.needs().into();
-        proto::Item { key, size, sizes, host, tags, needs, pinned: item.pinned, ..Default::default() }
-    };
-    Ok(proto::SyncRequest {
-        items: cluster.items.iter().map(item).collect(),
-        hosts: cluster.hosts.iter().map(|host| host_message(BinId::NONE, host)).collect(),
-        rules: cluster.rules.iter().map(Into::into).collect(),
-        states_traits: true,
-        states_pins: true,
-        states_costs: sync.prices.is_some(),
-        ..Default::default()
-    })
 }
 
 impl Session {
@@ -193,13 +130,7 @@ impl Session {
                 };
                 (Deed::new(Write::MoveItem(request), ["move", done], name), how)
             }
-            MoveCommand::Sync(with) => {
-                let With { what, how } = *with;
-                let Some(report) = self.read_report(&what, &settings)? else { return Ok(()) };
-                let items = counted(report.items.len() as u64, "item");
-                let write = Write::Sync(proto::SyncRequest { may_be_empty: what.yes, ..report });
-                (Deed::new(write, ["sync", "synced"], items), how)
-            }
+            MoveCommand::Sync(with) => return self.sync(*with, &settings).await,
         };
         self.commit(deed, &how, &settings).await?;
         for id in ended {
@@ -229,58 +160,6 @@ impl Session {
             absent.remove(&flight.r#move);
         }
         Ok(absent)
-    }
-
-    /// None if the file was only to be explained.
-    fn read_report(
-        &mut self,
-        sync: &Sync,
-        settings: &Settings,
-    ) -> Result<Option<proto::SyncRequest>, Failure> {
-        if sync.prices.is_some() || is_snapshot(&sync.file) {
-            return cluster_report(sync, settings).map(Some);
-        }
-        let bin_column = sync.bin_column.clone();
-        let is_for_hosts = settings.has_hosts;
-        let options = Options {
-            bin_column,
-            is_for_hosts,
-            is_for_a_store: true,
-            is_for_a_fleet: true,
-            finds_hosts: true,
-            ..sync.reading.clone()
-        };
-        let mut reading = Reading::new(&sync.file, &options);
-        let resources = settings.each_resource();
-        let mut sheet = reading.sheet(&Measure::of(&resources))?;
-        let Some(entries) = reading.entries(&mut sheet, &resources, &mut self.out)? else { return Ok(None) };
-        keys(&entries).map_err(Failure::parse_error(&sync.file))?;
-        let mut items = Vec::new();
-        for (row, sizes) in entries.iter() {
-            let (size, sizes) = convert::sizes_to_send(sizes);
-            let host = convert::text(&entries.bin_of(row).cloned());
-            let tags = row.traits.tags().into();
-            let needs = row.traits.needs().into();
-            let priority = row.traits.priority();
-            let item = proto::Item {
-                size,
-                sizes,
-                host,
-                tags,
-                needs,
-                priority,
-                pinned: row.is_pinned,
-                ..Default::default()
-            };
-            items.extend(row.keys().map(|key| proto::Item { key: convert::text(&key), ..item.clone() }));
-        }
-        Ok(Some(proto::SyncRequest {
-            items,
-            states_traits: sheet.has_traits,
-            states_priorities: sheet.has_priorities,
-            states_pins: sheet.has_pins,
-            ..Default::default()
-        }))
     }
 
     /// Lists the moves in flight that come after `last`, and gives the revision.

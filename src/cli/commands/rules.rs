@@ -15,8 +15,8 @@ use crate::{
         session::Session,
     },
     grpc::proto::{self, preview_request::Write},
-    input::Options,
-    packing::{Rule, quoted},
+    input::{Options, Vocabulary},
+    packing::{Refusal, Rule, quoted},
 };
 
 #[derive(Subcommand)]
@@ -127,6 +127,10 @@ impl Session {
                     Some(path) => Reading::new(&path, &Options::default()).rules()?,
                     None => vec![scope.rule(tag.unwrap_or_default(), max.unwrap_or_default(), together)],
                 };
+                self.vocabulary()
+                    .await?
+                    .take_rules(&mut rules)
+                    .map_err(|fault| Refusal::invalid(fault.to_string()))?;
                 for rule in &mut rules {
                     rule.soft |= soft;
                 }
@@ -154,13 +158,24 @@ impl Session {
         Ok(())
     }
 
-    async fn list_rules(&mut self, revision: Option<u64>) -> Result<(), Failure> {
+    /// How the store spells its labels and its tags.
+    pub(super) async fn vocabulary(&mut self) -> Result<Vocabulary, Failure> {
+        let hosts = if self.settings().await?.has_hosts { self.stored_hosts().await? } else { Vec::new() };
+        Ok(Vocabulary::of(&hosts, &crate::messages::fleet::rules(self.stored_rules(None).await?)))
+    }
+
+    async fn stored_rules(&mut self, revision: Option<u64>) -> Result<Vec<proto::Rule>, Failure> {
         let mut stream =
             self.client.rules(proto::BinsRequest { store: self.store.clone(), revision }).await?.into_inner();
         let mut rules = Vec::new();
         while let Some(message) = stream.message().await? {
             rules.extend(message.rules);
         }
+        Ok(rules)
+    }
+
+    async fn list_rules(&mut self, revision: Option<u64>) -> Result<(), Failure> {
+        let rules = self.stored_rules(revision).await?;
         if self.out.style == Style::Json {
             for rule in rules {
                 self.out.json(&json::Rule::of(rule))?;

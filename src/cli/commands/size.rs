@@ -7,7 +7,10 @@ use serde::Serialize;
 use crate::{
     cli::{
         failure::Failure,
-        output::{Output, Style, closeness, cost_closeness, json::is_default, owned::Owned, printable},
+        output::{
+            Output, Style, closeness, cost_closeness, json::is_default, owned::Owned, printable,
+            unless_unsound,
+        },
         session::Session,
     },
     grpc::proto::SizeResponse,
@@ -159,11 +162,19 @@ fn print_list(
     }
     if let Some(costs) = size.costs {
         line("bins", &size.bins, None)?;
-        line("cost", &cost_text(costs.cost, costs.decimals), Some(&cost_closeness(costs.into())))?;
+        line(
+            "cost",
+            &cost_text(costs.cost, costs.decimals),
+            Some(&unless_unsound(cost_closeness(costs.into()), size.unsound)),
+        )?;
         line("lower bound", &cost_text(costs.lower_bound, costs.decimals), None)?;
         line("bound", &cost_text(costs.bound, costs.decimals), None)?;
     } else {
-        line("bins", &size.bins, Some(&closeness(size.bins, size.lower_bound)))?;
+        line(
+            "bins",
+            &size.bins,
+            Some(&unless_unsound(closeness(size.bins, size.lower_bound), size.unsound)),
+        )?;
         line("lower bound", &size.lower_bound, None)?;
         line("bound", &size.bound, None)?;
     }

@@ -68,6 +68,17 @@ fn capacity_text(settings: &Settings) -> String {
     }
 }
 
+/// `cpu in steps of 0.01, memory in steps of 1 GiB`. None where the capacity is one bare number, which shows it.
+fn steps_text(settings: &Settings) -> Option<String> {
+    let resources = settings.each_resource();
+    let step = |each: &Resource| {
+        let unit = each.unit.map_or(String::new(), |unit| format!(" {unit}"));
+        format!("{} in steps of {}{unit}", each.name, each.show(1))
+    };
+    let is_bare = !settings.has_hosts && matches!(resources[..], [Resource { unit: None, .. }]);
+    (!is_bare).then(|| Vec::from_iter(resources.iter().map(step)).join(", "))
+}
+
 /// A cell for each of `COLUMNS` but the first.
 fn cells_of(settings: &Settings) -> [String; COLUMNS.len() - 1] {
     fn if_any(value: Option<impl ToString>) -> String {
@@ -100,6 +111,9 @@ impl Session {
             for text in fleet.packer()?.warnings().iter() {
                 warning(text);
             }
+        }
+        if let Some(steps) = steps_text(&fleet.settings) {
+            note(&format!("the store counts {steps}; for finer sizes, create it with --decimals"));
         }
         let store = self.store.clone();
         let settings = Some((&fleet.settings).into());

@@ -366,6 +366,9 @@ impl Session {
 
         let spinner = progress("working", None);
         let answer = self.apply(write, dry_run).await?;
+        if report.is_of_a_repack {
+            report.unsound = self.figures().await?.unsound;
+        }
         if let Some(request) = repack.filter(|_| dry_run) {
             report.savings = self.savings(request, &answer).await?;
         }

@@ -1,12 +1,11 @@
 //! The files that describe a Kubernetes cluster.
 
 use std::{
-    fs,
-    io::{self, BufRead, Read},
+    fs, io,
     path::{Path, PathBuf},
 };
 
-use super::files::{Reading, open};
+use super::files::{Reading, open, start_of};
 use crate::{
     cli::{failure::Failure, output::warning},
     input::{Options, ParseError},
@@ -14,20 +13,11 @@ use crate::{
     packing::{Refusal, Resource, quoted},
 };
 
-/// Enough of a file to tell a snapshot from a table.
-const START_BYTES: u64 = 64 << 10;
 const ENDINGS: [&str; 3] = ["json", "yaml", "yml"];
 
 /// Whether `path` is a folder, or begins as kubectl's output does. It takes nothing from a pipe.
 pub(crate) fn is_snapshot(path: &Path) -> bool {
-    let mut start = Vec::new();
-    if path == "-" {
-        return io::stdin().lock().fill_buf().is_ok_and(kubernetes::is_snapshot);
-    } else if path.is_file() {
-        // Whoever reads the file next tells of the error.
-        _ = fs::File::open(path).and_then(|file| file.take(START_BYTES).read_to_end(&mut start));
-    }
-    path.is_dir() || kubernetes::is_snapshot(&start)
+    path.is_dir() || kubernetes::is_snapshot(&start_of(path))
 }
 
 fn read_into(snapshot: &mut Snapshot, path: &Path) -> Result<(), Failure> {

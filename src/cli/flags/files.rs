@@ -2,7 +2,7 @@
 
 use std::{
     fs::File,
-    io::{self, Read},
+    io::{self, BufRead, Read},
     path::Path,
 };
 
@@ -27,6 +27,19 @@ pub(crate) fn open(path: &Path) -> Result<(Box<dyn Read + Send>, Option<u64>), F
     Ok((Box::new(file), length))
 }
 
+/// Enough of a file to tell what it is. It takes nothing from a pipe.
+pub(crate) fn start_of(path: &Path) -> Vec<u8> {
+    const START_BYTES: u64 = 64 << 10;
+    let mut start = Vec::new();
+    // Whoever reads the file next tells of an error.
+    if path == "-" {
+        start.extend(io::stdin().lock().fill_buf().unwrap_or_default());
+    } else if path.is_file() {
+        _ = File::open(path).and_then(|file| file.take(START_BYTES).read_to_end(&mut start));
+    }
+    start
+}
+
 /// Tells warnings that are about no one file.
 pub(crate) fn warn(warnings: &[String], options: &Options) -> Result<(), Refusal> {
     for text in warnings.iter() {
@@ -45,6 +58,8 @@ pub(crate) struct Reading<'a> {
     path: &'a Path,
     options: Options,
     remarks: Remarks,
+    /// Of a file that is read twice, since it may be a pipe.
+    content: Option<Vec<u8>>,
 }
 
 impl<'a> Reading<'a> {
@@ -55,7 +70,18 @@ impl<'a> Reading<'a> {
             path,
             options: Options { format: options.format.or(by_name), ..options.clone() },
             remarks: Remarks::default(),
+            content: None,
         }
+    }
+
+    pub fn path(&self) -> &'a Path {
+        self.path
+    }
+
+    /// A second reading of the same file.
+    pub fn twin(&mut self, options: &Options) -> Result<Self, Failure> {
+        self.content = Some(self.take_content()?);
+        Ok(Self { content: self.content.clone(), ..Self::new(self.path, options) })
     }
 
     pub fn attempt<T>(
@@ -87,9 +113,17 @@ impl<'a> Reading<'a> {
         &mut self,
         read: impl FnOnce(&[u8], &Options, &mut Remarks) -> Result<T, ParseError>,
     ) -> Result<T, Failure> {
+        let bytes = self.take_content()?;
+        let options = self.options.clone();
+        self.attempt(|remarks| read(&bytes, &options, remarks))
+    }
+
+    fn take_content(&mut self) -> Result<Vec<u8>, Failure> {
+        if let Some(bytes) = self.content.take() {
+            return Ok(bytes);
+        }
         let (reader, length) = open(self.path)?;
         let mut bytes = Vec::new();
-        let options = self.options.clone();
         if length <= Some(FILE_BYTES_MAX) {
             bytes.reserve(length.unwrap_or(0) as usize + 1);
             reader
@@ -97,12 +131,11 @@ impl<'a> Reading<'a> {
                 .read_to_end(&mut bytes)
                 .map_err(Failure::unreadable(self.path))?;
         }
-        self.attempt(|remarks| match length.unwrap_or(0).max(bytes.len() as u64) {
-            ..=FILE_BYTES_MAX => read(&bytes, &options, remarks),
-            _ => Err(ParseError::new(
-                "it is past the limit of 512 MiB; split it, or keep only the columns needed",
-            )),
-        })
+        if length.unwrap_or(0).max(bytes.len() as u64) > FILE_BYTES_MAX {
+            let problem = "it is past the limit of 512 MiB; split it, or keep only the columns needed";
+            return Err(Failure::parse_error(self.path)(ParseError::new(problem)));
+        }
+        Ok(bytes)
     }
 
     pub fn sheet(&mut self, measures: &[Measure]) -> Result<Sheet, Failure> {

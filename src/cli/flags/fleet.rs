@@ -5,22 +5,29 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::{
-    files::Reading,
+    files::{Reading, start_of},
     sizes::{Unnamed, item_of_argument},
 };
 use crate::{
     cli::failure::Failure,
-    input::{HostSheet, Letters, Measure, Options},
-    packing::{Host, PART_MAX, Refusal, Resource, Rule, Settings, decimal::Decimal},
+    input::{HostSheet, Letters, Measure, Options, Vocabulary, may_be_inventory},
+    packing::{
+        Goal, Host, PART_MAX, Refusal, Resource, Rule, Settings,
+        decimal::{self, Decimal},
+    },
 };
 
 #[derive(Args)]
 pub(crate) struct FleetFiles {
-    /// A table of hosts, in place of --capacity: a name, the resources, and perhaps count, cost, max_items and labels
+    /// A table of hosts, in place of --capacity: a name, the resources, and perhaps count, cost, max_items and labels.
+    /// Or what Proxmox or RVTools exports
     #[arg(long, value_name = "FILE", conflicts_with = "capacity")]
     pub hosts: Option<PathBuf>,
-    /// A column of numbers in the hosts' file that is a label, and no resource
-    #[arg(long, value_name = "NAME", requires = "hosts")]
+    /// Which sheet of that workbook has the hosts. Without --hosts it is the workbook of the items
+    #[arg(long, value_name = "NAME", conflicts_with = "capacity")]
+    pub hosts_sheet: Option<String>,
+    /// A column in the hosts' file that is only a label, and no resource, cost or state
+    #[arg(long, value_name = "NAME", conflicts_with = "capacity")]
     pub label_column: Vec<String>,
     /// A table of rules, with the columns tag and max, and perhaps per, beside, together and soft
     #[arg(long, value_name = "FILE")]
@@ -35,19 +42,30 @@ pub(crate) struct HostFile<'a> {
 
 impl<'a> HostFile<'a> {
     /// Of the flags for a file of `items`, those about encodings and warnings apply here too.
-    pub fn read(
-        path: &'a Path,
-        label_columns: &[String],
-        items: &Options,
-        known: &[Measure],
-    ) -> Result<Self, Failure> {
-        let options = Options { label_columns: label_columns.into(), ..items.shared() };
-        Ok(Self { path, sheet: Reading::new(path, &options).hosts(known)? })
+    pub fn options(items: &Options, sheet: Option<String>, label_columns: &[String]) -> Options {
+        Options { is_of_hosts: true, sheet, label_columns: label_columns.into(), ..items.shared() }
+    }
+
+    /// `known` has the measures of the store that the hosts are for, if that exists.
+    pub fn read(reading: Reading<'a>, known: &[Measure]) -> Result<Self, Failure> {
+        Ok(Self { path: reading.path(), sheet: reading.hosts(known)? })
+    }
+
+    /// The hosts of an inventory are paid for.
+    pub fn settings(&self, resources: &[Resource]) -> Result<Settings, Refusal> {
+        let settings = Settings::for_hosts(resources)?;
+        Ok(if self.sheet.is_inventory { settings.with_goal(Goal::Even) } else { settings })
     }
 
     /// A host without a cap of its own gets `max_items`.
-    pub fn hosts(&self, resources: &[Resource], max_items: Option<u32>) -> Result<Vec<Host>, Failure> {
-        let hosts = self.sheet.hosts(resources).map_err(Failure::parse_error(self.path))?;
+    pub fn hosts(
+        &self,
+        resources: &[Resource],
+        max_items: Option<u32>,
+        vocabulary: &mut Vocabulary,
+    ) -> Result<Vec<Host>, Failure> {
+        let mut hosts = self.sheet.hosts(resources).map_err(Failure::parse_error(self.path))?;
+        vocabulary.take_hosts(&mut hosts).map_err(Failure::parse_error(self.path))?;
         Ok(hosts.into_iter().map(|host| Host { max_items: host.max_items.or(max_items), ..host }).collect())
     }
 }
@@ -57,13 +75,51 @@ impl FleetFiles {
         self.hosts.iter().chain(&self.rules)
     }
 
-    pub fn read_rules(&self, items: &Options) -> Result<Vec<Rule>, Failure> {
-        self.rules.as_deref().map_or(Ok(Vec::new()), |path| Reading::new(path, &items.shared()).rules())
+    /// Lets the file of the `items` be that of the hosts too, if a flag or its start says so and no other is named.
+    pub fn default_to(&mut self, items: &Path) {
+        if self.hosts.is_none() && (self.hosts_sheet.is_some() || may_be_inventory(&start_of(items))) {
+            self.hosts = Some(items.into());
+        }
     }
 
-    pub fn read_hosts(&self, items: &Options) -> Result<Option<HostFile<'_>>, Failure> {
-        self.hosts.as_deref().map(|path| HostFile::read(path, &self.label_column, items, &[])).transpose()
+    pub fn read_rules(&self, items: &Options, vocabulary: &mut Vocabulary) -> Result<Vec<Rule>, Failure> {
+        let Some(path) = &self.rules else { return Ok(Vec::new()) };
+        let mut rules = Reading::new(path, &items.shared()).rules()?;
+        vocabulary.take_rules(&mut rules).map_err(Failure::parse_error(path))?;
+        Ok(rules)
     }
+
+    pub fn options_for_hosts(&self, items: &Options) -> Options {
+        HostFile::options(items, self.hosts_sheet.clone(), &self.label_column)
+    }
+}
+
+/// The warning for items that take more of some resource than the open `hosts` offer together.
+pub(crate) fn overcommit_advice<'a>(
+    items: impl Iterator<Item = &'a [u64]> + Clone,
+    hosts: &[Host],
+    settings: &Settings,
+) -> Option<String> {
+    let mut ratios = Vec::new();
+    for (at, resource) in settings.each_resource().iter().enumerate() {
+        let total = |amount: &dyn Fn(&Host) -> u64| -> Option<u128> {
+            let open = hosts.iter().filter(|host| !host.closed);
+            open.map(|host| Some(u128::from(amount(host)) * u128::from(host.count?))).sum()
+        };
+        let capacity = total(&|host| host.capacity[at])?;
+        let offered = total(&|host| settings.overcommit.offered(&host.capacity)[at])?;
+        let taken: u128 = items.clone().map(|sizes| u128::from(sizes[at])).sum();
+        if taken > offered && capacity > 0 {
+            let hundredths = (100 * taken).div_ceil(capacity);
+            ratios.push(format!("{}={}", resource.name, decimal::show_trimmed(hundredths, 2)));
+        }
+    }
+    (!ratios.is_empty()).then(|| {
+        format!(
+            "the items take more than all open hosts have; if that is meant, give --overcommit with the ratio that they have now, {}, or a higher one",
+            ratios.join(",")
+        )
+    })
 }
 
 /// `10%` or `0.1`, in millionths.

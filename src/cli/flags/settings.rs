@@ -6,12 +6,13 @@ use clap::Args;
 
 use super::cluster::{is_snapshot, read_cluster};
 use super::{
-    fleet::{FleetFiles, share},
+    files::Reading,
+    fleet::{FleetFiles, HostFile, share},
     owned::OwnedFlags,
 };
 use crate::{
     cli::failure::Failure,
-    input::{Capacity, DecimalMark, Letters, Measure, Options},
+    input::{Capacity, DecimalMark, Letters, Measure, Options, Vocabulary},
     packing::{
         MoveBudget, Policy, Refusal, Resource, Settings,
         decimal::{self, Decimal, Misfit},
@@ -130,7 +131,10 @@ impl SettingFlags {
 
     /// The settings, with the hosts and rules if there are any.
     pub fn fleet(&self) -> Result<Fleet, Failure> {
-        let rules = self.files.read_rules(&Options::default())?;
+        let mut vocabulary = Vocabulary::default();
+        // The flag's spelling comes first.
+        self.owned.survive.iter().for_each(|label| drop(vocabulary.label(label)));
+        let rules = self.files.read_rules(&Options::default(), &mut vocabulary)?;
         if let Some(path) = self.files.hosts.as_ref().filter(|path| is_snapshot(path)) {
             let cluster = read_cluster(std::slice::from_ref(path), None, None, &Options::default())?;
             let settings = self.completing(Settings::for_hosts(&cluster.resources)?)?;
@@ -138,22 +142,25 @@ impl SettingFlags {
                 .with_hosts(cluster.hosts)
                 .with_rules([cluster.rules, rules].concat()));
         }
-        let Some(file) = self.files.read_hosts(&Options {
-            unit_letters: self.unit_letters,
-            decimal_mark: self.decimal_mark,
-            ..Options::default()
-        })?
-        else {
+        let Some(path) = &self.files.hosts else {
             let settings =
                 Settings { max_items: self.max_items, ..Settings::for_resources(&self.resources()?)? };
             return Ok(Fleet::new(self.completing(settings)?).with_rules(rules));
         };
+        let options = Options {
+            unit_letters: self.unit_letters,
+            decimal_mark: self.decimal_mark,
+            ..Options::default()
+        };
+        let file = HostFile::read(Reading::new(path, &self.files.options_for_hosts(&options)), &[])?;
         let mut resources = file.sheet.resources();
         for resource in resources.iter_mut() {
             resource.decimals = self.decimals.unwrap_or(resource.decimals);
         }
-        let settings = self.completing(Settings::for_hosts(&resources)?)?;
-        Ok(Fleet::new(settings).with_hosts(file.hosts(&resources, self.max_items)?).with_rules(rules))
+        let settings = self.completing(file.settings(&resources)?)?;
+        Ok(Fleet::new(settings)
+            .with_hosts(file.hosts(&resources, self.max_items, &mut vocabulary)?)
+            .with_rules(rules))
     }
 
     fn completing(&self, settings: Settings) -> Result<Settings, Refusal> {

@@ -129,6 +129,11 @@ pub(super) fn cost_closeness(Costs { cost, lower_bound, decimals, .. }: Costs) -
     }
 }
 
+/// A packing that breaks its limits may cost less than any that keeps them, so its `closeness` means nothing.
+pub(super) fn unless_unsound(closeness: String, unsound: u64) -> String {
+    if unsound == 0 { closeness } else { format!("with {} unsound", counted(unsound, "host")) }
+}
+
 /// Most names of hosts are no longer.
 pub(super) const HOST_WIDTH: usize = 12;
 

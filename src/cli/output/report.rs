@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::{
     Output, Style, closeness, cost_closeness, counted,
     json::{self, is_default},
-    printable, printable_lines, warning,
+    printable, printable_lines, unless_unsound, warning,
 };
 use crate::{
     grpc::{convert, proto},
@@ -34,6 +34,8 @@ pub(crate) struct Report {
     pub is_of_a_loss: bool,
     /// The lower bound is then told too.
     pub is_of_a_repack: bool,
+    /// How many hosts a repack has left so.
+    pub unsound: u64,
 }
 
 /// What CSV tells of a write.
@@ -190,6 +192,7 @@ impl Report {
             savings: Vec::new(),
             is_of_a_loss: false,
             is_of_a_repack: false,
+            unsound: 0,
         }
     }
 
@@ -296,7 +299,8 @@ impl Report {
         let mut figures = format!("{in_use}, {moves}");
         if self.is_of_a_repack && !self.settings.confirms {
             figures += "; ";
-            figures += &costs.map_or(closeness(bins, lower_bound), |costs| cost_closeness(costs.into()));
+            let closeness = costs.map_or(closeness(bins, lower_bound), |costs| cost_closeness(costs.into()));
+            figures += &unless_unsound(closeness, self.unsound);
         }
         if self.dry_run {
             format!("would {deed} at revision {revision}: {figures}; nothing was stored")

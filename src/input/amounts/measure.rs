@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use super::{
-    units::{Letters, Spelt, convert, unit},
+    units::{Letters, convert, unit},
     written::Written,
 };
 use crate::{
@@ -42,6 +42,11 @@ impl Measure {
         resources.iter().map(measure).collect()
     }
 
+    /// `value`, which is in the unit `from`, in its own.
+    pub fn converted(&self, value: Decimal, from: Option<Unit>) -> Result<Decimal, ParseError> {
+        from.zip(self.unit).map_or(Ok(value), |(from, to)| convert(value, from, to, None))
+    }
+
     /// The kind of unit that its name suggests.
     pub(in crate::input) fn dimension_by_name(&self) -> Option<Dimension> {
         dimension_of(self.name.as_deref()?)
@@ -72,7 +77,7 @@ impl Written {
                 "{value} {from} has a unit, and the capacity has none; give both one, or neither"
             )));
         };
-        let has_unsettled_letter = letters.is_none() && matches!(self.spelt, Some(Spelt::Prefix(_)));
+        let has_unsettled_letter = letters.is_none() && self.has_letter();
         if has_unsettled_letter && measure.is_unsure_of_letters("") {
             return Err(ParseError::new(format!(
                 "the memory's unit is unclear; write {value}{from}, or {LETTERS_REMEDY}"
@@ -103,7 +108,7 @@ impl Capacity {
             name: name.clone(),
             capacity: Some(capacity.value),
             unit: capacity.unit(name.as_deref(), letters),
-            has_letter: matches!(capacity.spelt, Some(Spelt::Prefix(_))),
+            has_letter: capacity.has_letter(),
             is_converted: false,
         };
         self.0.iter().map(measure).collect()

@@ -52,6 +52,11 @@ impl Written {
         Self::simple(text, mark).or_else(|| Self::compound(text, mark)).or_else(|| Self::clock(text, mark))
     }
 
+    /// Whether its unit is a bare K, M, G, T or P.
+    pub(crate) fn has_letter(self) -> bool {
+        matches!(self.spelt, Some(Spelt::Prefix(_)))
+    }
+
     fn simple(text: &str, mark: DecimalMark) -> Option<Self> {
         let number = text.trim_end_matches(|c: char| !c.is_numeric());
         let millicores = |places| {

@@ -7,7 +7,7 @@ use super::{header, record::Record};
 use crate::{
     input::{
         ParseError, Remarks,
-        amounts::{Spelt, is_amount},
+        amounts::Spelt,
         remarks::name_lines,
         table::{Header, Table},
     },
@@ -97,6 +97,7 @@ impl Oddities {
     fn add_row<'a>(&mut self, table: &mut Table<'a>, mut record: Record<'a>) -> Result<(), ParseError> {
         let line = record.line;
         let columns = table.names.len();
+
         if record.cells == table.names {
             self.repeated_headers.push(line);
             return Ok(());
@@ -161,21 +162,11 @@ fn check_top(titles: &[Record], table: &Table, remarks: &mut Remarks) -> Result<
             format!("{} is not a size; write one number on each line", quoted(only)),
         ));
     }
-    let mut like_items = Vec::new();
-    for record in
-        titles.iter().filter(|record| record.cells.len() >= table.names.len() && record.has_amount())
+    if let Some(record) =
+        titles.iter().find(|record| record.cells.len() >= table.names.len() && record.has_amount())
     {
-        if record.cells.iter().all(|cell| is_amount(cell)) {
-            let problem = format!("there are numbers above the header on line {line}; move or delete them");
-            return Err(ParseError::at(record.line, problem));
-        }
-        like_items.push(record.line);
-    }
-    if !like_items.is_empty() {
-        remarks.warn(format!(
-            "{} above the header on line {line} may hold items, and was skipped; move or delete it",
-            name_lines(&like_items)
-        ));
+        let problem = format!("there are numbers above the header on line {line}; move or delete them");
+        return Err(ParseError::at(record.line, problem));
     }
     let title_lines: Vec<u32> = titles.iter().map(|record| record.line).collect();
     remarks.skip(&title_lines, "above the header");

@@ -90,8 +90,8 @@ fn list<'a>(lines: &[Line<'a>], options: &Options, remarks: &mut Remarks) -> Res
             let numbers = words.iter().filter(|word| Decimal::parse(word).is_some()).count();
             if !is_settled && numbers > 1 {
                 is_settled = true;
-                remarks.warn(format!(
-                    "read {} on line {number} as one size; if it is several columns, \
+                remarks.doubt(format!(
+                    "{} on line {number} may be one size or two numbers; if it is several columns, \
                      add a header such as `size,qty`, and if not, give --decimal-mark",
                     quoted(text)
                 ));
@@ -123,14 +123,14 @@ fn sizes_in(line: &str) -> Vec<&str> {
     sizes
 }
 
-/// A BPPLIB file that was cut short or added to reads as a list, but not without a word.
+/// A BPPLIB file that was cut short or added to looks like a list.
 fn doubt_header(lines: &[Line], capacity: Decimal, remarks: &mut Remarks) {
     let Some((count, second)) = benchmarks::header(lines) else { return };
     // With twice as many sizes as it announces, the likeness is chance.
     let is_about_as_long = (lines.len() - 2) / 2 <= count;
     if second.trimmed() == capacity.trimmed() && is_about_as_long {
-        remarks.warn(format!(
-            "read {count} and {second} as sizes; \
+        remarks.doubt(format!(
+            "{count} and {second} may be no sizes; \
              if they are a BPPLIB header, use --format bpplib, and if not, --format list"
         ));
     }

@@ -24,6 +24,8 @@ use std::borrow::Cow;
 
 use super::{Format, Measure, Options, ParseError, Remarks, table::Table};
 
+pub(super) use workbook::is_workbook;
+
 /// `decoded` is a place for the text, which the table borrows.
 pub(super) fn read<'a, 'b: 'a>(
     bytes: &'b [u8],

@@ -1,17 +1,23 @@
-//! Warnings that the columns may have been meant otherwise, in a way that would change the result.
+//! Whether the columns may have been meant otherwise, in a way that would change the result.
 
 use hashbrown::HashMap;
 
-use super::{Roles, unused::Unused};
+use super::{
+    Roles,
+    unused::{Meaning, Unused},
+};
 use crate::{
     input::{
-        Options, Remarks,
+        Measure, Options, Remarks,
         amounts::Spelt,
-        headers::{bare, has_measuring_unit, is_mask, unit_of},
+        headers::{bare, has_measuring_unit, is_called, is_mask, unit_of},
         table::{SAMPLE, Table},
-        words::{IDLE_WORDS, KEY_WORDS, KIND_WORDS, has_word, has_word_of_any, is_section},
+        words::{
+            IDLE_WORDS, KEY_WORDS, KIND_WORDS, SIZE_WORDS, dimension_of, has_word, has_word_of_any,
+            is_section, usual_resource,
+        },
     },
-    packing::{Dimension, decimal::Decimal, quoted},
+    packing::{Dimension, quoted},
 };
 
 /// Things that hold others, which a count beside them may count.
@@ -24,7 +30,7 @@ impl Roles {
         &self,
         table: &Table,
         rows: &[u32],
-        capacity: Option<Decimal>,
+        measures: &[Measure],
         options: &Options,
         remarks: &mut Remarks,
     ) {
@@ -37,17 +43,20 @@ impl Roles {
             }
         }
         for column in columns.into_iter().filter(|&column| !table.is_list(column)) {
-            if let Some(doubt) = self.doubt_unused(table, rows, column, capacity, options) {
-                let header = quoted(&table.names[column]);
-                remarks.warn(format!("the column {header} {doubt} (--ignore-column settles it too)"));
-            }
+            let Some(Meaning { text, is_likely }) = self.doubt_unused(table, rows, column, measures, options)
+            else {
+                continue;
+            };
+            let text = format!(
+                "the column {} {text} (--ignore-column settles it too)",
+                quoted(&table.names[column])
+            );
+            if is_likely { remarks.doubt(text) } else { remarks.warn(text) }
         }
-        remarks.warnings.extend(self.doubt_units(table));
-        if options.quantity_column.is_none() {
-            remarks.warnings.extend(self.doubt_count(table));
-        }
-        if self.is_size_guessed(options) {
-            remarks.warnings.extend(self.doubt_size(table));
+        let of_count = self.doubt_count(table).filter(|_| options.quantity_column.is_none());
+        let of_size = self.is_size_guessed(options).then(|| self.doubt_size(table)).flatten();
+        for doubt in [self.doubt_units(table), of_count, of_size].into_iter().flatten() {
+            remarks.doubt(doubt);
         }
     }
 
@@ -61,10 +70,21 @@ impl Roles {
         table: &Table,
         rows: &[u32],
         column: usize,
-        capacity: Option<Decimal>,
+        measures: &[Measure],
         options: &Options,
-    ) -> Option<String> {
+    ) -> Option<Meaning> {
         let unused = Unused::sample(table, rows, column)?;
+        let size_header = &table.names[*self.first_size().first()?];
+        let is_size_sure = is_called(size_header, SIZE_WORDS) && !has_word(size_header, &["weight"]);
+        let kind = measures[0].unit.map(|unit| unit.dimension()).or(dimension_of(size_header));
+        let may_be_cut = !options.is_for_hosts
+            && matches!(kind, None | Some(Dimension::Length))
+            && !has_word(size_header, &["bytes", "tokens", "seconds"]);
+        // The limits beside the requests are no further resource.
+        let usual = usual_resource(unused.header);
+        let is_read_already = usual.is_some()
+            && self.sizes.iter().flatten().any(|&size| usual_resource(&table.names[size]) == usual);
+        let may_be_resource = !is_read_already && (options.is_for_hosts || measures.len() > 1);
         let may_be_size = self.is_size_guessed(options);
         let may_multiply = self.quantity.is_none() || has_word(unused.header, &["of", "sets", "multiplier"]);
         let may_be_quantity = options.quantity_column.is_none() && may_multiply;
@@ -75,15 +95,15 @@ impl Roles {
             self.groups.is_empty() || is_a_further_kind()
         };
         unused
-            .as_misnamed(options)
+            .as_host(options)
             .or_else(|| unused.as_switch())
-            .or_else(|| unused.as_resource().filter(|_| options.is_for_hosts))
+            .or_else(|| unused.as_resource(options.is_for_hosts).filter(|_| may_be_resource))
             .or_else(|| unused.as_unit())
             .or_else(|| unused.as_status())
-            .or_else(|| unused.as_length().filter(|_| may_be_size))
-            .or_else(|| unused.as_size(capacity).filter(|_| may_be_size))
+            .or_else(|| unused.as_length(is_size_sure).filter(|_| may_be_size))
+            .or_else(|| unused.as_size(measures[0].capacity, is_size_sure).filter(|_| may_be_size))
             .or_else(|| unused.as_quantity().filter(|_| may_be_quantity))
-            .or_else(|| unused.as_kind(can_group).filter(|_| may_be_kind()))
+            .or_else(|| unused.as_kind(can_group, may_be_cut).filter(|_| may_be_kind()))
     }
 
     /// Whether `column` has different values within one group.
@@ -119,7 +139,7 @@ impl Roles {
         let has_holders = table.names.iter().any(|name| has_word(name, HOLDER_WORDS));
         (is_data || has_holders).then(|| {
             format!(
-                "took the column {} as copies of each row; \
+                "the column {} may not count copies of each row; \
                  use --quantity-column none if it counts something else, or name it there",
                 quoted(header)
             )
@@ -135,7 +155,7 @@ impl Roles {
         if let Some(list) = table.lists.iter().copied().find(|&list| self.is_rival(table, list, size)) {
             let list = quoted(&table.names[list]);
             Some(format!(
-                "took {shown} as the size, and not the length of {list}; name the right one with --column"
+                "the size may be {shown}, or the length of {list}; name the right one with --column"
             ))
         } else if bare(header) == "input ids" && are_all_as_long() {
             Some(format!(
@@ -143,10 +163,12 @@ impl Roles {
                  add their attention_mask, or name them with --column"
             ))
         } else if self.quantity.is_some() && has_word(header, &["total"]) {
-            Some(format!("took {shown} as the size of each piece; if it is so, name it with --column"))
+            Some(format!(
+                "{shown} may be the size of all the row's pieces; if it is that of each, name it with --column"
+            ))
         } else if self.name.is_some_and(|name| is_histogram(table, name, size)) {
             Some(
-                "took the keys as names; if they are the sizes, use --column key --quantity-column size"
+                "the keys may be names or sizes; use --column size, or --column key --quantity-column size"
                     .into(),
             )
         } else {
@@ -174,8 +196,8 @@ impl Roles {
         if let Some(column) = self.cost {
             let header = &table.names[column];
             if has_word(header, &["total"]) || has_measuring_unit(header) {
-                remarks.warn(format!(
-                    "took the stock's {} as the cost of one whole length; give that, in a column `cost`",
+                remarks.doubt(format!(
+                    "the stock's {} may not be the cost of one whole length; give that, in a column `cost`",
                     quoted(header)
                 ));
             }
@@ -186,8 +208,8 @@ impl Roles {
             is_material && table.has_several_values(column)
         };
         if let Some(column) = self.unused(table).into_iter().chain(self.name).find(has_several_materials) {
-            remarks.warn(format!(
-                "the stock has several values in {}, and any item may be cut from any; \
+            remarks.doubt(format!(
+                "the stock has several values in {}, and any item would be cut from any; \
                  use --group-by or --where with that column, or delete the other rows",
                 quoted(&table.names[column])
             ));
@@ -199,8 +221,8 @@ impl Roles {
         if self.quantity.is_none()
             && let Some(column) = self.unused_where(table, is_unexplained).into_iter().find(is_count)
         {
-            remarks.warn(format!(
-                "the stock has no limit, but {} may count it; name that column `count`, or delete it",
+            remarks.doubt(format!(
+                "the stock would have no limit, but {} may count it; name that column `count`, or delete it",
                 quoted(&table.names[column])
             ));
         }

@@ -7,7 +7,7 @@ use crate::input::{
     cells::read_traits,
     headers::{first_named, is_called, is_cost, is_quantity, named, prefer},
     table::{Header, SAMPLE, Table},
-    words::{KIND_WORDS, STOCK_QUANTITY_NAMES, has_word},
+    words::{HOST_NAMES, KIND_WORDS, STOCK_QUANTITY_NAMES, has_word},
 };
 
 const BIN: Choice = Choice { role: "bin", flag: "--bin-column" };
@@ -121,7 +121,10 @@ impl Roles {
     fn find_fleet_columns(&mut self, table: &Table, options: &Options) -> Result<(), ParseError> {
         let host = first_named(&table.names, &["host", "node", "bin"]);
         if options.finds_hosts && self.bin.is_none() {
-            self.bin = Some(host.ok_or_else(|| BIN.no_column(&table.names, "named \"host\""))?);
+            let by_another_name = || first_named(&table.names, HOST_NAMES);
+            self.bin = Some(
+                host.or_else(by_another_name).ok_or_else(|| BIN.no_column(&table.names, "named \"host\""))?,
+            );
         }
         if !options.is_for_a_store {
             self.ignored.extend(host);
@@ -139,7 +142,11 @@ impl Roles {
     fn find_traits(&mut self, table: &Table, options: &Options) {
         let keys = options.key_column.as_ref().map_or(Vec::new(), |key| named(&table.names, key));
         let find = |name: &str, is_readable: fn(&str) -> bool| {
-            let mut columns = self.unused_where(table, |header| header.trim().eq_ignore_ascii_case(name));
+            let mut columns = self.unused_where(table, |header| {
+                let header = header.trim().to_lowercase();
+                header == name || (options.is_for_a_fleet && header + "s" == name)
+            });
+            columns.sort_by_key(|&column| !table.names[column].ends_with(['s', 'S']));
             columns.retain(|column| !keys.contains(column));
             columns
                 .into_iter()

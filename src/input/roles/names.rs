@@ -45,7 +45,8 @@ fn rank(table: &Table, column: usize) -> Option<Rank> {
     if !table.is_nested(column)
         && let Some(place) = KEY_WORDS.iter().position(|word| has_word(header, &[word]))
     {
-        return Some(Rank::HasKey(place));
+        let names_most_rows = 2 * table.filled(column).count() > table.len();
+        return names_most_rows.then_some(Rank::HasKey(place));
     }
     if let Some(place) = place_in(LESSER_KEY_WORDS) {
         return Some(Rank::Lesser(place));
@@ -89,5 +90,5 @@ fn tells_rows_apart(table: &Table, column: usize, rank: Rank) -> bool {
     let mut seen = HashSet::new();
     let are_distinct_keys = table.filled(column).all(|cell| cell.len() <= KEY_BYTES_MAX && seen.insert(cell));
     let names_most_rows = 2 * seen.len() > table.len();
-    are_distinct_keys && (names_most_rows || matches!(rank, Rank::Key(_) | Rank::HasKey(_)))
+    are_distinct_keys && (names_most_rows || matches!(rank, Rank::Key(_)))
 }

@@ -6,7 +6,9 @@
 use super::{Roles, choice::Choice};
 use crate::input::{
     Measure, Options, ParseError,
-    headers::{bare, is_called, is_cost, is_mask, is_quantity, named_resource, named_sizes, prefer, unit_of},
+    headers::{
+        bare, is_called, is_cost, is_mask, is_quantity, named, named_resource, named_sizes, prefer, unit_of,
+    },
     table::{Header, Table},
     words::{KEY_WORDS, LESSER_SIZE_WORDS, has_word},
 };
@@ -117,10 +119,14 @@ fn of_resources(
     measures: &[Measure],
 ) -> Result<Vec<Vec<usize>>, ParseError> {
     let names: Vec<&str> = measures.iter().filter_map(|measure| measure.name.as_deref()).collect();
+    let named_as_they_are = Vec::from_iter(names.iter().flat_map(|name| named(headers, name)));
     let mut sizes = Vec::new();
     for name in &names {
+        // Beside hosts with `memory` and `swap memory`, the items' `memory` is only the first.
+        let is_of_another =
+            |column: &usize| named_as_they_are.contains(column) && named(headers, name).is_empty();
         // Hosts may have resources that no item takes, and their only one may go by another name.
-        let may_be_missing = options.is_for_hosts && named_resource(headers, name).is_empty();
+        let may_be_missing = options.is_for_hosts && named_resource(headers, name).iter().all(is_of_another);
         if !may_be_missing {
             sizes.push(vec![column_of(headers, name, BY_CAPACITY)?]);
         } else if measures.len() > 1 {

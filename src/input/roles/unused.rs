@@ -1,7 +1,6 @@
 //! What a column without a role may have been meant as.
 //!
-//! Each `as_…` method tries one meaning that would change the result. It gives the rest of a warning that
-//! begins with "the column NAME".
+//! Each method that begins with `as` tries one meaning that would change the result. It is *likely* if the header says so too.
 
 use crate::{
     input::{
@@ -10,8 +9,8 @@ use crate::{
         headers::{bare, has_measuring_unit, is_called, unit_of},
         table::{SAMPLE, Table},
         words::{
-            FALSE, IDLE_WORDS, KEY_WORDS, KIND_WORDS, QUANTITY_WORDS, SIZE_WORDS, TRUE, has_word,
-            has_word_of_any, is_section,
+            IDLE_WORDS, KEY_WORDS, KIND_WORDS, QUANTITY_WORDS, SIZE_WORDS, has_word, has_word_of_any,
+            is_section, truth_of, usual_resource,
         },
     },
     packing::{Dimension, decimal::Decimal, quoted},
@@ -25,6 +24,23 @@ const KINDS_MAX: usize = 12;
 const KIND_BYTES_MAX: usize = 40;
 /// A warning shows this many values.
 const KINDS_SHOWN: usize = 3;
+
+/// These say that a row is over and done with.
+#[rustfmt::skip]
+const GONE: &[&str] = &[
+    "cancelled", "canceled", "done", "cut", "deleted", "removed", "obsolete", "stopped", "completed", "succeeded", "terminated",
+    "evicted", "off", "shutoff", "inactive", "disabled",
+];
+
+pub(super) struct Meaning {
+    /// The rest of a sentence that begins with "the column NAME".
+    pub text: String,
+    pub is_likely: bool,
+}
+
+fn meaning(is_likely: bool, text: impl Into<String>) -> Meaning {
+    Meaning { text: text.into(), is_likely }
+}
 
 #[derive(Clone, Copy)]
 struct Cell<'a> {
@@ -88,62 +104,64 @@ impl<'a> Unused<'a> {
         is_called(self.header, &["w", "h", "t", "d", "b", "od"])
     }
 
-    /// A column that is nearly one of a fleet's.
-    pub fn as_misnamed(&self, options: &Options) -> Option<String> {
-        match bare(self.header).as_str() {
-            name @ ("tag" | "need") if options.is_for_a_fleet => {
-                Some(format!("is not used; call it `{name}s`"))
-            }
-            "host" | "node" if options.is_for_hosts && options.bin_column.is_none() => Some(format!(
-                "may say where the items are, but they are placed afresh; use --bin-column {}",
-                quoted(self.header)
-            )),
-            _ => None,
-        }
+    pub fn as_host(&self, options: &Options) -> Option<Meaning> {
+        let is_unread =
+            options.is_for_hosts && options.bin_column.is_none() && is_called(self.header, &["host", "node"]);
+        let flag = format!("--bin-column {}", quoted(self.header));
+        is_unread.then(|| {
+            meaning(false, format!("may say where the items are, but they are placed afresh; use {flag}"))
+        })
     }
 
     /// True and false, which may say what rows count.
-    pub fn as_switch(&self) -> Option<String> {
-        let is_in = |words: &[&str], cell: &str| words.contains(&cell.to_lowercase().as_str());
-        let takes_digits =
-            has_word(self.header, &["enabled", "active", "include", "use", "disabled", "skip", "done"]);
-        let is_switch = |cell: &str| match cell {
-            "0" | "1" => takes_digits,
-            _ => is_in(TRUE, cell) || is_in(FALSE, cell),
-        };
+    pub fn as_switch(&self) -> Option<Meaning> {
+        let is_negative =
+            has_word(self.header, &["disabled", "skip", "skipped", "exclude", "ignore", "done", "template"]);
+        let is_likely = is_negative || has_word(self.header, &["enabled", "active", "include", "use"]);
+        let is_switch = |cell: &str| truth_of(cell).is_some() && (is_likely || !self.is_numeric);
         if !self.values().all(is_switch) || !self.varies() {
             return None;
         }
-        let on = self.values().find(|&value| is_in(TRUE, value) || value == "1")?;
-        let off = self.values().find(|&value| is_in(FALSE, value) || value == "0").unwrap_or("");
-        let is_negative =
-            has_word(self.header, &["disabled", "skip", "skipped", "exclude", "ignore", "done"]);
-        let condition = format!("{}={}", self.header, if is_negative { off } else { on });
-        Some(format!("is true in some rows only, and all are taken; use --where {}", quoted(&condition)))
+        let wanted = self.values().find(|&value| truth_of(value) == Some(!is_negative)).unwrap_or("");
+        let condition = quoted(&format!("{}={wanted}", self.header));
+        Some(meaning(
+            is_likely,
+            format!("is true in some rows only, and may say which count; use --where {condition}"),
+        ))
     }
 
-    pub fn as_resource(&self) -> Option<String> {
-        (self.is_numeric && !has_word_of_any(self.header, &[IDLE_WORDS, KEY_WORDS]))
-            .then(|| "is no resource of the hosts, and is not used; give the hosts that column".into())
+    /// Beside hosts any figure may be one. Beside a `--capacity` only a usual resource is.
+    pub fn as_resource(&self, is_for_hosts: bool) -> Option<Meaning> {
+        let is_taken =
+            self.is_numeric && self.values().any(|value| value.contains(|c| ('1'..='9').contains(&c)));
+        let is_unexplained = is_for_hosts && !has_word_of_any(self.header, &[IDLE_WORDS, KEY_WORDS]);
+        let owner = if is_for_hosts { "hosts" } else { "capacity" };
+        (is_taken && (is_unexplained || usual_resource(self.header).is_some())).then(|| {
+            meaning(true, format!("is no resource of the {owner}, and so would not count; add it there"))
+        })
     }
 
-    pub fn as_unit(&self) -> Option<String> {
+    pub fn as_unit(&self) -> Option<Meaning> {
         let are_units = self.values().all(|value| Spelt::of(value).is_some())
             && self.values().any(|value| value.len() > 1);
-        (are_units && self.varies()).then(|| {
-            "may hold units, and is not used; fill it in every row, or write each unit after its size".into()
-        })
+        (are_units && self.varies())
+            .then(|| meaning(true, "may hold units; fill it in every row, or write each unit after its size"))
     }
 
-    pub fn as_status(&self) -> Option<String> {
-        let Cell { line, text } = self.cells[0];
-        (has_word(self.header, &["status", "state"]) && self.varies()).then(|| {
-            format!("is {} on line {line} but not on all, and all are taken; use --where", quoted(text))
-        })
+    pub fn as_status(&self) -> Option<Meaning> {
+        if !has_word(self.header, &["status", "state", "powerstate"]) || !self.varies() {
+            return None;
+        }
+        let gone = self.kinds.iter().find(|kind| has_word(kind.text, GONE));
+        let Cell { line, text } = gone.unwrap_or(&self.cells[0]);
+        Some(meaning(
+            gone.is_some(),
+            format!("is {} on line {line}, and may say which rows count; use --where", quoted(text)),
+        ))
     }
 
     /// Such as the inches beside a column of feet.
-    pub fn as_length(&self) -> Option<String> {
+    pub fn as_length(&self, is_size_sure: bool) -> Option<Meaning> {
         let unit = unit_of(self.header).and_then(|spelt| spelt.resolved(None, None));
         let is_length = unit.is_some_and(|unit| unit.dimension() == Dimension::Length);
         let is_only_a_unit = self.header.len() > 1 && Spelt::of(self.header).is_some();
@@ -152,12 +170,15 @@ impl<'a> Unused<'a> {
             return None;
         }
         (is_length || is_only_a_unit).then(|| {
-            "may be the size, or a part of it, and is not used; name the right column with --column".into()
+            meaning(
+                is_only_a_unit || !is_size_sure,
+                "may be the size, or a part of it; name the right column with --column",
+            )
         })
     }
 
     /// Large numbers without a known meaning, each of which would fit a bin.
-    pub fn as_size(&self, capacity: Option<Decimal>) -> Option<String> {
+    pub fn as_size(&self, capacity: Option<Decimal>, is_size_sure: bool) -> Option<Meaning> {
         let is_known = has_word_of_any(self.header, &[IDLE_WORDS, KIND_WORDS, KEY_WORDS])
             || bare(self.header).len() <= 1;
         if is_known || !self.is_full {
@@ -169,11 +190,11 @@ impl<'a> Unused<'a> {
         let median = values[values.len() / 2];
         let all_fit = *values.last()? <= whole_part(capacity?);
         (median > QUANTITY_MEDIAN_MAX && all_fit)
-            .then(|| "may be the size, and is not used; name the right column with --column".into())
+            .then(|| meaning(!is_size_sure, "may be the size; name the right column with --column"))
     }
 
     /// Small whole numbers, which do more than number the rows.
-    pub fn as_quantity(&self) -> Option<String> {
+    pub fn as_quantity(&self) -> Option<Meaning> {
         let mut counts: Vec<u128> =
             self.cells.iter().map(|cell| plain_count(cell.text)).collect::<Option<_>>()?;
         let rises_by_one = counts.len() > 1 && counts.windows(2).all(|pair| pair[1] == pair[0] + 1);
@@ -188,33 +209,38 @@ impl<'a> Unused<'a> {
                 || has_measuring_unit(self.header)
                 || self.is_across();
         let speaks_of_counting = has_word_of_any(self.header, &[&["of", "per", "each"], QUANTITY_WORDS])
-            || bare(self.header) == "total no"
+            || is_called(self.header, &["total no", "n", "num", "amount", "sets", "times", "multiplier"])
             || self.cells[0].text.contains(['x', '×']);
         (speaks_of_counting || !is_named_otherwise).then(|| {
-            format!(
-                "may be a quantity, but each row counts once; use --quantity-column {}, or --quantity-column none",
-                quoted(self.header)
-            )
+            let flag = format!("--quantity-column {}", quoted(self.header));
+            meaning(speaks_of_counting, format!("may be a quantity; use {flag}, or --quantity-column none"))
         })
     }
 
     /// A material or the like, which may keep two items from sharing a bin.
-    pub fn as_kind(&self, can_group: bool) -> Option<String> {
+    pub fn as_kind(&self, can_group: bool, may_be_cut: bool) -> Option<Meaning> {
         let is_short_text = !self.is_numeric && self.values().all(|value| value.len() <= KIND_BYTES_MAX);
         let has_few_values = self.kinds.len() <= KINDS_MAX && self.kinds.len() < self.cells.len();
         let sorts_all_rows = self.is_full && is_short_text && has_few_values;
         let cells_say_so =
             (sorts_all_rows && !has_word(self.header, IDLE_WORDS)) || self.values().all(is_section);
-        let header_says_so = has_word(self.header, KIND_WORDS) || self.is_across();
+        // Under a sign such as `@`, a file marks which rows are stock and which are parts.
+        let marks_rows =
+            cells_say_so && !self.header.is_empty() && !self.header.contains(char::is_alphanumeric);
+        let header_says_so = has_word(self.header, KIND_WORDS) || self.is_across() || marks_rows;
         if self.kinds.len() == 1 || !(cells_say_so || header_says_so) {
             return None;
         }
         let show = |kind: &Cell| format!("{} on line {}", quoted(kind.text), kind.line);
         let shown: Vec<String> = self.kinds.iter().take(KINDS_SHOWN).map(show).collect();
         let flag = if can_group { format!("--group-by {}, or ", quoted(self.header)) } else { String::new() };
-        Some(format!(
-            "has several values ({}), whose items may share a bin; use {flag}--where to take one of them",
-            shown.join(", ")
+        let is_likely = may_be_cut && (header_says_so || self.values().all(is_section));
+        let shown = shown.join(", ");
+        Some(meaning(
+            is_likely,
+            format!(
+                "has several values ({shown}), whose items would share a bin; use {flag}--where to take one of them"
+            ),
         ))
     }
 }

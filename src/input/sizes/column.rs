@@ -6,6 +6,7 @@ use crate::{
         amounts::{Spelt, is_amount},
         remarks::name_lines,
         table::Table,
+        words::{Usual, usual_resource},
     },
     packing::{decimal::Decimal, quoted},
 };
@@ -24,7 +25,8 @@ pub(in crate::input) struct Column<'a> {
     pub places: &'a [usize],
     /// The column that has each size's unit.
     pub units: Option<usize>,
-    /// Whether an empty cell is 0, as it is for one of several resources.
+    /// Whether an empty cell is 0, as it is for one of several resources. Nothing runs without processors or memory, so
+    /// there it is a figure that is missing.
     pub may_be_empty: bool,
 }
 
@@ -66,6 +68,10 @@ impl Column<'_> {
                     empty_lines.push(line);
                     sizes.push(Written { value: Decimal::ZERO, spelt: None });
                 }
+                None if self.may_be_empty && NOTHING.contains(&text.to_lowercase().as_str()) => {
+                    let problem = format!("the {} is missing; fill it in, or write 0", quoted(self.header()));
+                    return Err(ParseError::at(line, problem));
+                }
                 None => return Err(ParseError::at(line, why_no_size(text, mark))),
             }
         }
@@ -77,7 +83,11 @@ impl Column<'_> {
     }
 
     fn stands_for_zero(&self, text: &str) -> bool {
-        if self.may_be_empty { NOTHING.contains(&text.to_lowercase().as_str()) } else { text == KUBECTL_NONE }
+        if self.may_be_empty && !matches!(usual_resource(self.header()), Some(Usual::Cpu | Usual::Memory)) {
+            NOTHING.contains(&text.to_lowercase().as_str())
+        } else {
+            text == KUBECTL_NONE
+        }
     }
 }
 

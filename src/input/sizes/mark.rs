@@ -6,11 +6,12 @@
 use super::column::Column;
 use crate::{
     input::{
-        DecimalMark, ParseError, Remarks, Written,
+        DecimalMark, ParseError, Written,
         amounts::{Spelt, unit, whole_part},
         headers::unit_of,
+        words::dimension_of,
     },
-    packing::{decimal::Decimal, quoted},
+    packing::{Dimension, decimal::Decimal, quoted},
 };
 
 /// Beside plain sizes of this much, `1.250` is as likely to be 1,250.
@@ -25,11 +26,7 @@ struct Ambiguous<'a> {
 }
 
 /// The mark that the sizes show, or that is safe to assume.
-pub(super) fn find(
-    column: &Column,
-    capacity: Option<Decimal>,
-    remarks: &mut Remarks,
-) -> Result<DecimalMark, ParseError> {
+pub(super) fn find(column: &Column, capacity: Option<Decimal>) -> Result<DecimalMark, ParseError> {
     if column.cells().all(|(_, text)| text.bytes().all(|byte| byte.is_ascii_digit())) {
         return Ok(DecimalMark::Point);
     }
@@ -60,14 +57,13 @@ pub(super) fn find(
     // Who writes 800 and not 800,000 means thousands by 1,200. Who writes 1.250 among small numbers may mean decimals.
     let point_is_likely =
         if has_comma { any_ends_in_zero && plain_max > 0 } else { plain_max < LARGE_PLAIN_SIZE };
-    if !point_is_likely || column.table.has_semicolons {
-        return Err(ParseError::at(line, format!("{} is ambiguous; {remedy}", quoted(text))));
-    }
     let thousands_would_fit = capacity.is_none_or(|capacity| with_comma_max <= whole_part(capacity));
     let is_in_bytes = unit_of(column.header()) == Some(Spelt::Unit(unit("B")));
-    let may_be_thousands = thousands_would_fit || is_in_bytes;
-    if !has_comma && may_be_thousands {
-        remarks.warn(format!("read {} on line {line} as {with_point}; {remedy}", quoted(text)));
+    // Programs time things to the millisecond.
+    let is_time = dimension_of(column.header()) == Some(Dimension::Time);
+    let may_be_thousands = !has_comma && !is_time && (thousands_would_fit || is_in_bytes);
+    if !point_is_likely || may_be_thousands || column.table.has_semicolons {
+        return Err(ParseError::at(line, format!("{} is ambiguous; {remedy}", quoted(text))));
     }
     Ok(DecimalMark::Point)
 }

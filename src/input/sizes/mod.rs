@@ -9,11 +9,13 @@
 //! | Convert and round. | this one | With a capacity in mm, 72 cm is 720. |
 
 mod column;
+mod containers;
 mod mark;
 mod spellings;
 mod units;
 
 pub(super) use column::Column;
+pub(super) use containers::add_up_containers;
 use units::Units;
 
 use super::{
@@ -35,11 +37,14 @@ pub(super) fn read_column(
     let mark = match column.table.mark.or(options.decimal_mark) {
         Some(stated) => stated,
         // A capacity with a unit of its own cannot be compared with bare numbers.
-        None => mark::find(column, measure.capacity.filter(|_| measure.unit.is_none()), remarks)?,
+        None => mark::find(column, measure.capacity.filter(|_| measure.unit.is_none()))?,
     };
     let mut sizes = column.read(mark, remarks)?;
     spellings::settle(column, &mut sizes, measure, options.unit_letters, remarks);
-    let units = Units::find(column, &sizes, measure, options.unit_letters, remarks)?;
+    let mut units = Units::find(column, &sizes, measure, options, remarks)?;
+    if options.may_change_unit && options.round.or(options.round_up).is_none() {
+        units.refine(sizes.iter().chain(&options.kerf).chain(&options.trim), measure);
+    }
     let result_unit = units.to.or(measure.unit).or_else(|| sizes.iter().find_map(|size| units.of(size)));
     let rounding = rounding(options, &Measure { unit: result_unit, ..measure.clone() })?;
 

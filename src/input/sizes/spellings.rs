@@ -17,7 +17,7 @@ use crate::{
 /// As MiB this would be a petabyte, and as thousandths of a byte it is a megabyte.
 const THOUSANDTHS_MIN: u128 = 1_000_000_000;
 
-/// Gives each such size a definite unit, and warns of the first that may be meant otherwise.
+/// Gives each such size a definite unit, and doubts the first that may be meant otherwise.
 pub(super) fn settle(
     column: &Column,
     sizes: &mut [Written],
@@ -36,22 +36,23 @@ pub(super) fn settle(
     };
     let mut doubt = None;
     for (size, (line, text)) in sizes.iter_mut().zip(column.cells()) {
-        let read_as = |what: &str| format!("read {} on line {line} as {what}", quoted(text));
+        let may_be = |what: &str| format!("{} on line {line} may be {what}", quoted(text));
         match size.spelt {
             Some(Spelt::Clock) => {
                 size.spelt = Some(Spelt::Unit(clock_unit));
                 if !is_clock_clear {
                     doubt.get_or_insert_with(|| {
-                        read_as("minutes and seconds; add (h:mm) or (m:ss) to the header")
+                        may_be("hours or minutes; give it a header with (h:mm) or (m:ss)")
                     });
                 }
             }
             Some(Spelt::SmallM) if dimension == Some(Dimension::Data) => {
                 let is_thousandths =
                     if letters.is_some() { is_of_kubernetes } else { size.value.digits >= THOUSANDTHS_MIN };
-                if is_thousandths != is_of_kubernetes {
-                    let what = if is_thousandths { "thousandths of a byte" } else { "MiB" };
-                    doubt.get_or_insert_with(|| read_as(&format!("{what}; {LETTERS_REMEDY}")));
+                if is_of_kubernetes && !is_thousandths {
+                    doubt.get_or_insert_with(|| {
+                        may_be(&format!("MiB or thousandths of a byte; {LETTERS_REMEDY}"))
+                    });
                 }
                 if is_thousandths && let Some(value) = shifted(size.value, 3) {
                     *size = Written { value, spelt: Some(Spelt::Unit(unit("B"))) };
@@ -61,7 +62,7 @@ pub(super) fn settle(
         }
     }
     if let Some(doubt) = doubt {
-        remarks.warn(doubt);
+        remarks.doubt(doubt);
     }
 }
 

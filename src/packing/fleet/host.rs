@@ -36,6 +36,8 @@ pub struct Host {
     pub max_items: Option<u32>,
     /// Such as its zone.
     pub labels: BTreeMap<String, String>,
+    /// Whether a named host that is added starts closed, as after a drain. That of a stored one is false.
+    pub closed: bool,
 }
 
 impl Host {
@@ -47,7 +49,16 @@ impl Host {
         let name = name.into();
         let capacity = capacity.into();
         let labels = BTreeMap::new();
-        Self { name, capacity, count: Some(1), cost: 1, cost_decimals: 0, max_items: None, labels }
+        Self {
+            name,
+            capacity,
+            count: Some(1),
+            cost: 1,
+            cost_decimals: 0,
+            max_items: None,
+            labels,
+            closed: false,
+        }
     }
 
     /// Makes it a kind with so many hosts, or with None any number.
@@ -96,6 +107,8 @@ impl Host {
             || self.cost > COST_MAX * 10u64.pow(self.cost_decimals)
         {
             format!("has a cost past {COST_MAX}, or with more than {COST_DECIMALS_MAX} decimals; round it")
+        } else if self.closed && self.is_kind() {
+            "is a kind, which cannot be closed; give it a count of 0".into()
         } else if self.max_items == Some(0) {
             "has a cap of 0 items; use 1 or more".into()
         } else if self.labels.len() > LABELS_MAX {

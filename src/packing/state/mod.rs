@@ -18,10 +18,7 @@ use std::sync::Arc;
 pub(crate) use self::costs::Bill;
 pub(crate) use self::moving::{InFlight, MoveHistory, Rest};
 use self::{hosting::FleetState, items::Items, loads::Loads};
-pub use self::{
-    shares::Shares,
-    standbys::Survival,
-};
+pub use self::{shares::Shares, standbys::Survival};
 use super::{
     Amount, BinId, Certificate, Commit, Destination, Event, IdMap, ItemId, Kinds, Obstacle, Parts, Placement,
     Settings, Statistics, Violation, bins_by_volume, keys::Keys,
@@ -96,7 +93,7 @@ impl Packing {
         settings.check()?;
         let mut packing = Self::new(settings.clone());
         let set_up = |event: &Event| match event {
-            Event::HostSet(..) | Event::RuleSet(_) => packing.apply(event),
+            Event::HostSet(..) | Event::RuleSet(_) | Event::Closed(_) => packing.apply(event),
             _ => Err(Violation::NotCreated),
         };
         setup.iter().try_for_each(set_up).map(|()| packing)

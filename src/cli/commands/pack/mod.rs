@@ -160,9 +160,13 @@ impl Pack {
             headroom_millionths: self.headroom.unwrap_or(0),
             owned: &self.owned,
         };
-        let Some(workload) = fleet::Workload::read(&self.file, &self.reading, bins, out)? else {
+        let Some(mut workload) = fleet::Workload::read(&self.file, &self.reading, bins, out)? else {
             return Ok(());
         };
+        if self.partial {
+            // Only a goal that a flag states can contradict it.
+            workload.fleet.settings.goal = self.owned.goal;
+        }
         let goal = if self.partial {
             FleetGoal::Partial
         } else if self.even {
@@ -183,6 +187,9 @@ impl Pack {
     }
 
     pub fn run(mut self, out: &mut Output) -> Result<(), Failure> {
+        if self.files.hosts_sheet.is_some() {
+            self.files.default_to(&self.file);
+        }
         let inputs = [&self.file].into_iter().chain(&self.stock_file).chain(self.files.paths());
         check_picture(self.svg.as_deref(), inputs)?;
         if self.files.paths().next().is_some() {
@@ -191,18 +198,23 @@ impl Pack {
         // It refuses those that mean nothing without hosts.
         self.owned.applied_to(Settings::default())?;
         self.reading.group_by = self.group_by.clone();
-        self.reading.has_kerf = self.kerf.is_some();
+        self.reading.kerf = self.kerf;
+        self.reading.trim = self.trim;
+        self.reading.may_change_unit = true;
         self.reading.balance = self.balance.clone();
         self.reading.takes_zero = true;
         self.pack_list(out)
     }
 
     fn pack_list(&self, out: &mut Output) -> Result<(), Failure> {
-        let supply =
+        let mut supply =
             Supply::read(&self.stock, self.stock_file.as_deref(), self.stock_sheet.clone(), &self.reading)?;
-        let supply = supply.as_ref();
         let mut reading = Reading::new(&self.file, &self.reading);
-        let mut sheet = reading.sheet(&self.measures(supply)?)?;
+        let mut sheet = reading.sheet(&self.measures(supply.as_ref()))?;
+        if let Some(supply) = &mut supply {
+            reading.attempt(|_| supply.convert_to(&sheet.measures[0]))?;
+        }
+        let supply = supply.as_ref();
         let scale = self.scale(&mut reading, &mut sheet, supply)?;
         let Some(entries) = reading.entries(&mut sheet, &scale.usable()?, out)? else { return Ok(()) };
         let setup = Setup {
@@ -224,7 +236,7 @@ impl Pack {
             let bought = jobs
                 .iter()
                 .map(|job| job.packed.purchase.as_ref().map_or(&[][..], |purchase| &purchase.bin_stock));
-            warn(&supply.overdrawn(values.into_iter().zip(bought)), &self.reading)?;
+            supply.check_counts(values.into_iter().zip(bought))?;
         }
         let is_for_people = self.svg.is_some() || out.style == Style::Table;
         let lists = if is_for_people { jobs.iter().map(Job::cut_list).collect() } else { Vec::new() };
@@ -246,24 +258,39 @@ impl Pack {
     }
 
     /// What the file's sizes are measured against. It is empty if the file must tell.
-    fn measures(&self, supply: Option<&Supply>) -> Result<Vec<Measure>, Refusal> {
-        let letters = self.reading.unit_letters;
-        let measures = match (supply, &self.capacity) {
+    fn measures(&self, supply: Option<&Supply>) -> Vec<Measure> {
+        match (supply, &self.capacity) {
             (Some(supply), _) => vec![supply.measure()],
-            (None, Some(capacity)) => capacity.measures(letters),
+            (None, Some(capacity)) => capacity.measures(self.reading.unit_letters),
             (None, None) => Vec::new(),
-        };
-        if let Some(measure) = measures.first().filter(|measure| measure.unit.is_some()) {
-            for (flag, length) in self.losses() {
-                length
-                    .in_unit_of(measure, letters)
-                    .map_err(|fault| Refusal::invalid(format!("{flag}: {fault}")))?;
-            }
         }
-        Ok(measures)
     }
 
-    /// Chooses the whole units, and warns of a kerf or a trim whose unit is in doubt.
+    /// Refuses a kerf or a trim that cannot be converted, or whose unit is in doubt.
+    fn check_losses(&self, measure: &Measure) -> Result<(), Refusal> {
+        let letters = self.reading.unit_letters;
+        for (flag, length) in self.losses() {
+            let Some(unit) = measure.unit else { break };
+            length
+                .in_unit_of(measure, letters)
+                .map_err(|fault| Refusal::invalid(format!("{flag}: {fault}")))?;
+
+            let is_bare = length.unit(None, letters).is_none() && length.value.digits > 0;
+            // No saw is a tenth of a foot wide, and none is measured in less than millimetres.
+            let is_too_wide = ["m", "km", "ft", "yd"].contains(&unit.symbol())
+                && length.value.rounded_up(2).units(2).is_ok_and(|hundredths| hundredths >= 10);
+            let is_plain = flag == "--kerf" && unit.symbol() == "mm";
+            if is_bare && (is_too_wide || (measure.is_converted && !is_plain)) {
+                let value = length.value;
+                return Err(Refusal::invalid(format!(
+                    "{flag} {value} may not be in {unit}; write its unit after it, as in {value}mm"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// Chooses the whole units.
     fn scale(
         &self,
         reading: &mut Reading,
@@ -271,18 +298,7 @@ impl Pack {
         supply: Option<&Supply>,
     ) -> Result<Scale, Failure> {
         let letters = self.reading.unit_letters;
-        if let Measure { unit: Some(unit), is_converted: true, .. } = sheet.measures[0] {
-            for (flag, length) in self.losses() {
-                let is_bare = length.unit(None, letters).is_none() && length.value.digits > 0;
-                if is_bare {
-                    let text = format!(
-                        "took {flag} as {} {unit}, though the file has another unit; write its unit after it",
-                        length.value
-                    );
-                    warn(&[text], &self.reading)?;
-                }
-            }
-        }
+        self.check_losses(&sheet.measures[0])?;
         let scale = reading.attempt(|remarks| {
             let in_the_files_unit = |length: Option<Written>| {
                 length.map_or(Ok(Decimal::ZERO), |length| length.in_unit_of(&sheet.measures[0], letters))
@@ -298,8 +314,8 @@ impl Pack {
         })?;
         let has_bars_to_share = !self.is_unbounded() && !sheet.rows.is_empty();
         if has_bars_to_share && scale.kerf >= scale.resources[0].capacity {
-            let text = "the kerf is as long as a whole bar, so no two pieces share one; check its unit";
-            warn(&[text.into()], &self.reading)?;
+            let problem = "the kerf is as long as a whole bar; write it and the capacity with their units";
+            return Err(Refusal::invalid(problem).into());
         }
         Ok(scale)
     }

@@ -64,6 +64,7 @@ impl Kind {
 pub(super) struct Supply {
     kinds: Vec<Kind>,
     unit: Option<Unit>,
+    has_letter: bool,
 }
 
 impl Supply {
@@ -81,7 +82,8 @@ impl Supply {
             );
         }
         let mut measure = Measure { unit: flags.iter().find_map(unit_of), ..Measure::default() };
-        let mut supply = Self { kinds: Vec::new(), unit: None };
+        let has_letter = flags.iter().any(|flag| flag.length.has_letter());
+        let mut supply = Self { kinds: Vec::new(), unit: None, has_letter };
         for &StockFlag { length, count, cost } in flags {
             let length = length
                 .in_unit_of(&measure, items.unit_letters)
@@ -96,6 +98,15 @@ impl Supply {
             let sheet = reading.sheet(std::slice::from_ref(&measure))?;
             reading.finish()?;
             measure.unit = sheet.measures[0].unit;
+            supply.has_letter |= sheet.measures[0].has_letter;
+            let has_prices = sheet.costs.iter().flatten().any(|cost| cost.digits > 0);
+            if let Some(at) = sheet.costs.iter().position(Option::is_none).filter(|_| has_prices) {
+                let blank = ParseError::at(
+                    sheet.rows[at].line,
+                    "the stock has no cost; write one, or 0 for an offcut",
+                );
+                return Err(Failure::parse_error(path)(blank));
+            }
             for (at, (row, &length)) in sheet.rows.iter().zip(&sheet.sizes).enumerate() {
                 let cost = sheet.costs.get(at).copied().flatten();
                 let group = sheet.groups.get(row.group as usize).cloned().unwrap_or_default();
@@ -125,6 +136,14 @@ impl Supply {
         Ok(Some(supply).filter(|supply| !supply.kinds.is_empty()))
     }
 
+    /// The items may have called for a finer unit.
+    pub fn convert_to(&mut self, measure: &Measure) -> Result<(), ParseError> {
+        for kind in &mut self.kinds {
+            kind.length = measure.converted(kind.length, self.unit)?;
+        }
+        Ok(())
+    }
+
     pub fn lengths(&self) -> impl Iterator<Item = Decimal> {
         self.kinds.iter().map(|kind| kind.length)
     }
@@ -135,13 +154,17 @@ impl Supply {
         Measure {
             capacity: self.lengths().max_by_key(|length| length.units(decimals).unwrap_or(u64::MAX)),
             unit: self.unit,
+            has_letter: self.has_letter,
             ..Measure::default()
         }
     }
 
-    /// Each group is packed by itself, so together they may take more of a kind than there is. Gives a warning for
-    /// each such kind. A group comes with the stock of each of its bins, as a place among the kinds that serve it.
-    pub fn overdrawn<'a>(&self, groups: impl Iterator<Item = (&'a [String], &'a [usize])>) -> Vec<String> {
+    /// Each group is packed by itself, so together they may take more of a kind than there is. That is
+    /// refused. A group comes with the stock of each of its bins, as a place among the kinds that serve it.
+    pub fn check_counts<'a>(
+        &self,
+        groups: impl Iterator<Item = (&'a [String], &'a [usize])>,
+    ) -> Result<(), Refusal> {
         let mut taken = vec![0; self.kinds.len()];
         for (group, bin_stock) in groups {
             let serving = Vec::from_iter((0..self.kinds.len()).filter(|&at| self.kinds[at].serves(group)));
@@ -149,14 +172,18 @@ impl Supply {
                 taken[serving[place]] += 1;
             }
         }
-        let warning = |(kind, taken): (&Kind, u64)| {
+        let shortage = |(kind, taken): (&Kind, u64)| {
             let count = kind.count.filter(|&count| count < taken)?;
             Some(format!(
                 "the groups together take {taken} of the stock of {}, whose count is {count}; give each group its own rows in a --stock-file",
                 kind.length
             ))
         };
-        self.kinds.iter().zip(taken).filter_map(warning).collect()
+        self.kinds
+            .iter()
+            .zip(taken)
+            .find_map(shortage)
+            .map_or(Ok(()), |problem| Err(Refusal::invalid(problem)))
     }
 
     /// The stock of a group, and the decimals of its costs.

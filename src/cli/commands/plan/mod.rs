@@ -22,7 +22,7 @@ use crate::{
         failure::Failure,
         flags::{
             EffortFlag,
-            cluster::read_cluster,
+            cluster::{is_snapshot, read_cluster},
             files::warn,
             fleet::{FleetFiles, moved_amount, share},
             owned::OwnedFlags,
@@ -35,6 +35,7 @@ use crate::{
             owned::percent,
             printable, progress,
             report::{ROWS_SHOWN_MAX, SAVINGS_MOVES_MIN, Saving, moved_sizes, print_transfers},
+            unless_unsound,
         },
     },
     grpc::proto,
@@ -54,7 +55,7 @@ const TABLES: [&str; 4] = ["csv", "tsv", "xlsx", "ods"];
 
 #[derive(Args)]
 pub(crate) struct PlanCommand {
-    /// A snapshot of a Kubernetes cluster, in files or a folder; or with --hosts or --capacity a file of items, with
+    /// A snapshot of a Kubernetes cluster, in files or a folder; what Proxmox or RVTools exports; or with --hosts or --capacity a file of items, with
     /// a column `host` that says where each is. - is standard input
     #[arg(value_name = "FILE", required = true)]
     paths: Vec<PathBuf>,
@@ -96,7 +97,12 @@ pub(crate) struct PlanCommand {
 }
 
 impl PlanCommand {
-    pub fn run(self, out: &mut Output) -> Result<(), Failure> {
+    pub fn run(mut self, out: &mut Output) -> Result<(), Failure> {
+        if let ([file], None) = (&self.paths[..], &self.capacity)
+            && !is_snapshot(file)
+        {
+            self.files.default_to(file);
+        }
         check_picture(self.svg.as_deref(), self.paths.iter().chain(self.files.paths()).chain(&self.prices))?;
         match &self.paths[..] {
             _ if self.files.hosts.is_none() && self.capacity.is_none() => self.plan_cluster(out),
@@ -311,7 +317,11 @@ fn print_gain(plan: &Plan, out: &mut Output) -> io::Result<()> {
     } else {
         writeln!(out, "cost now     {}", cost_text(plan, plan.cost_before, plan.before.bin_count()))?;
         let after = cost_text(plan, plan.costs.cost, packing.bin_count());
-        writeln!(out, "cost after   {after} ({})", cost_closeness(plan.costs))?;
+        writeln!(
+            out,
+            "cost after   {after} ({})",
+            unless_unsound(cost_closeness(plan.costs), packing.unsound_count())
+        )?;
         writeln!(out, "lower bound  {}", decimal::show(plan.costs.lower_bound.into(), plan.costs.decimals))?;
     }
     if plan.before.at_risk_count() > 0 {

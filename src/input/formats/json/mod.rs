@@ -20,7 +20,7 @@ use value::{Field, elements, fields, scalar};
 
 use super::text::LineCounter;
 use crate::{
-    input::{DecimalMark, Options, ParseError, Remarks, amounts::Spelt, table::Table},
+    input::{DecimalMark, Format, Options, ParseError, Remarks, amounts::Spelt, table::Table},
     packing::decimal::Decimal,
 };
 
@@ -44,7 +44,7 @@ pub(super) fn read<'a>(
     let documents = documents(text, remarks)?;
     let rows = Rows::new(text);
     let mut table = match documents[..] {
-        [only] => match fields(only) {
+        [only] if options.format != Some(Format::Jsonl) || fields(only).is_none() => match fields(only) {
             Some(fields) => {
                 let mut table = object::read(rows, only, &fields, options, remarks)?;
                 read_settings(&mut table, &fields, options, remarks)?;
@@ -106,8 +106,8 @@ fn read_settings(
                 table.capacities = vec![Decimal::parse(&scalar(value)).ok_or(no_number)?];
             }
             "unit" | "units" => table.unit = Spelt::of(&scalar(value)),
-            "kerf" if !options.has_kerf && !options.is_for_a_store => {
-                remarks.warn("the file's \"kerf\" is not used; pass it to `pack` as --kerf");
+            "kerf" if options.kerf.is_none() && !options.is_for_a_store && scalar(value) != "0" => {
+                remarks.doubt("the file's \"kerf\" would not be used; pass it to `pack` as --kerf");
             }
             _ => {}
         }

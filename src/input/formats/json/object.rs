@@ -15,13 +15,13 @@ use serde_json::value::RawValue;
 
 use super::{
     rows::{NamedList, Rows},
-    value::{DEPTH_MAX, Field, elements, fields, holds_an_amount, is_scalar, scalar},
+    value::{DEPTH_MAX, Field, elements, fields, is_list, is_scalar, scalar},
 };
 use crate::{
     input::{
         Options, ParseError, Remarks,
         amounts::is_amount,
-        headers::{has_role, is_size_name, named_sizes},
+        headers::{has_role, is_called, is_mask, is_size_name, named_sizes},
         table::{Header, Table},
     },
     packing::quoted,
@@ -53,14 +53,14 @@ pub(super) fn read<'a>(
         is_scalar(value) && (is_size_name(name) || options.column.as_ref() == Some(name))
     };
     let is_small = items.is_none() && own.len() <= USUAL_COLUMNS_MAX;
-    let is_one_item = is_small && own.iter().any(is_a_size);
+    let is_one_item = (is_small && own.iter().any(is_a_size)) || is_one_sequence(&own);
     if let Some(list) = best_list_of_objects(&own, items, is_one_item, options, remarks) {
         return rows.of_list(elements(list).unwrap_or_default());
     }
     if is_one_item {
         let are_all_numbers = own.iter().all(|(_, value)| is_amount(value.get()));
-        if are_all_numbers && own.iter().any(|(name, value)| !has_role(name) && holds_an_amount(value)) {
-            remarks.warn("read the object as one item; if each of its fields is one, write them as a list of [name, size]");
+        if are_all_numbers && options.column.is_none() && own.iter().any(|(name, _)| !has_role(name)) {
+            remarks.doubt("the object may be one item or many; name its size with --column, or write a list of [name, size]");
         }
         return rows.of_list(vec![object]);
     }
@@ -80,6 +80,14 @@ pub(super) fn read<'a>(
     }
     let named = names_within_one_field(&own, remarks).unwrap_or(own);
     rows.of_names(named, options)
+}
+
+/// Whether it is a line of JSONL with a list of tokens, and not a table by columns.
+fn is_one_sequence(own: &[Field]) -> bool {
+    let names_tokens = |name: &str| is_mask(name) || is_called(name, &["tokens", "input ids", "token ids"]);
+    let is_flat = |list: &RawValue| elements(list).is_some_and(|each| each.into_iter().all(is_scalar));
+    let is_a_column = |(name, value): &Field| is_list(value) && has_role(name) && !names_tokens(name);
+    own.iter().any(|(name, value)| names_tokens(name) && is_flat(value)) && !own.iter().any(is_a_column)
 }
 
 /// As pandas writes a table with `orient="split"`.
@@ -115,11 +123,13 @@ fn best_list_of_objects<'a>(
         return lists.first().filter(|_| !is_one_item).map(|&(_, list)| list);
     };
     if let Some((other, _)) = with_sizes.next() {
-        remarks.warn(format!(
-            "read the items of {}, and not those of {}; keep only one list in the file",
-            quoted(name),
-            quoted(other)
-        ));
+        let [name, other] = [name, other].map(|name| quoted(name));
+        if items.is_some_and(|items| std::ptr::eq(items, *list)) {
+            remarks.note(format!("read the items of {name}, and not those of {other}"));
+        } else {
+            remarks
+                .doubt(format!("both {name} and {other} may hold the items; keep only one list in the file"));
+        }
     }
     Some(list)
 }

@@ -9,7 +9,7 @@ use crate::{
     input::{
         Options, ParseError, Remarks,
         formats::text::LineCounter,
-        headers::{has_role, is_mask, is_size_name, named_sizes, numbered},
+        headers::{has_role, is_called, is_mask, is_size_name, named_sizes, numbered},
         table::{Header, Table},
     },
     packing::quoted,
@@ -97,7 +97,7 @@ impl<'a> Rows<'a> {
                 return Err(ParseError::new(problem + "; give it one for each"));
             }
             if options.column.is_none() {
-                remarks.warn(problem + ", and is not used; name the sizes with --column");
+                remarks.doubt(problem + ", and would not be used; name the sizes with --column");
             }
         }
         for (row, size) in sizes.iter().enumerate() {
@@ -150,7 +150,10 @@ impl<'a> Rows<'a> {
             }
             return;
         }
-        let Some(list) = elements(value) else { return self.set(name, scalar(value), false) };
+        let Some(list) = elements(value).filter(|_| !is_called(name, &["tags", "tag", "needs", "need"]))
+        else {
+            return self.set(name, scalar(value), false);
+        };
         match list[..] {
             // A tokenizer gives a batch, also of one. Several have no one length.
             [only] if is_list(only) && depth < DEPTH_MAX => self.add(name, only, depth + 1),

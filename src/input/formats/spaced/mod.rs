@@ -44,7 +44,8 @@ pub(super) fn is_spaced(text: &str, wanted: &Wanted) -> bool {
         return false;
     }
     let has_columns = |line: &str| {
-        !is_amount(line) && cells(line, SINGLE_SPACE, usize::MAX).iter().any(|cell| is_amount(cell))
+        !is_amount(line)
+            && cells(line, SINGLE_SPACE, usize::MAX).iter().any(|cell| cell.split(',').all(is_amount))
     };
     // A title and a header may come first.
     top(text).take(3).any(|line| has_columns(line) || pairs::is_named_amount(line))

@@ -44,9 +44,7 @@ pub(super) fn read_products<'a>(text: &'a str, remarks: &mut Remarks) -> Result<
     if is_clear {
         remarks.note(format!("read each line as {order}"));
     } else {
-        remarks.warn(format!(
-            "read each line as {order}; if it is otherwise, use a CSV header such as `size,qty`"
-        ));
+        remarks.doubt("either number of a line may be the quantity; use a CSV header such as `size,qty`");
     }
 
     let mut table = Table::new(Header::Fixed, ["size", "quantity"]);

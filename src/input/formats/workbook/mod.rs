@@ -19,7 +19,7 @@ use super::{
     record::Record,
 };
 use crate::{
-    input::{DecimalMark, ParseError, Remarks, table::Table},
+    input::{DecimalMark, Options, ParseError, Remarks, table::Table},
     packing::quoted,
 };
 
@@ -27,7 +27,7 @@ use crate::{
 const SHEETS_SHOWN: usize = 40;
 
 /// Whether it begins as a zip archive does.
-pub(super) fn is_workbook(bytes: &[u8]) -> bool {
+pub(in crate::input) fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04")
 }
 
@@ -52,6 +52,9 @@ impl RankedPage {
     fn new(mut page: Page, wanted: &Wanted) -> Self {
         let counts_columns =
             wanted.options.column.as_ref().is_some_and(|column| column.parse::<usize>().is_ok());
+        if wanted.options.all_rows {
+            page.hidden_rows.clear();
+        }
         let records = page.take_records(counts_columns);
         let header = header::best(&records[..records.len().min(TOP_ROWS)], wanted);
         let rank = Rank {
@@ -64,39 +67,59 @@ impl RankedPage {
     }
 }
 
+/// Tells for each sheet whether it may be the one to read.
+fn candidates(pages: &[Page], options: &Options) -> Vec<bool> {
+    let is_called = |page: &Page, name: &String| name.to_lowercase() == page.name.to_lowercase();
+    // Older releases of RVTools put `tab` before each name.
+    let is_of_rvtools = |page: &Page| {
+        page.name.trim_start_matches("tab") == if options.is_of_hosts { "vHost" } else { "vInfo" }
+    };
+    let has_one_of_rvtools = pages.iter().any(is_of_rvtools);
+    let is_candidate = |page: &Page| match &options.sheet {
+        Some(name) => is_called(page, name),
+        None if has_one_of_rvtools => is_of_rvtools(page),
+        None => !page.is_hidden && !options.sheet_of_hosts.as_ref().is_some_and(|name| is_called(page, name)),
+    };
+    pages.iter().map(is_candidate).collect()
+}
+
 pub(super) fn read(
     bytes: &[u8],
     wanted: &Wanted,
     remarks: &mut Remarks,
 ) -> Result<Table<'static>, ParseError> {
     let mut archive = Archive::open(bytes)?;
-    let is_wanted = |page: &Page| match &wanted.options.sheet {
-        Some(name) => name.to_lowercase() == page.name.to_lowercase(),
-        None => !page.is_hidden,
-    };
+    let options = wanted.options;
     let pages = if archive.has("content.xml") {
         ods::read(&mut archive)?
     } else {
-        xlsx::read(&mut archive, is_wanted)?
+        xlsx::read(&mut archive, |pages| candidates(pages, options))?
     };
+    let are_wanted = candidates(&pages, options);
     let names: Vec<String> = pages.iter().take(SHEETS_SHOWN).map(|page| quoted(&page.name)).collect();
     let remedy = format!("choose one of {} with {}", names.join(", "), wanted.options.sheet_flag());
 
-    let mut ranked: Vec<RankedPage> =
-        pages.into_iter().filter(is_wanted).map(|page| RankedPage::new(page, wanted)).collect();
+    let mut ranked: Vec<RankedPage> = pages
+        .into_iter()
+        .zip(are_wanted)
+        .filter(|&(_, is_wanted)| is_wanted)
+        .map(|(page, _)| RankedPage::new(page, wanted))
+        .collect();
     if ranked.is_empty() {
         return Err(ParseError::new(format!("there is no such sheet; {remedy}")));
     }
     ranked.sort_by_key(|page| Reverse(page.rank));
     let RankedPage { page, records, header, rank } = ranked.remove(0);
     if let Some(RankedPage { rank: rival, .. }) = ranked.first() {
-        let choice = format!("read only the sheet {}; {remedy}", quoted(&page.name));
-        let both_have_figures = rank.has_figures && rival.has_figures;
-        if both_have_figures && rival.has_sizes == rank.has_sizes {
-            remarks.warn(choice);
+        let name = quoted(&page.name);
+        if rank.has_figures && rival.has_figures && rival.has_sizes == rank.has_sizes {
+            remarks.doubt(format!("the sheet {name} is not the only one with sizes; {remedy}"));
         } else if rival.has_rows {
-            remarks.note(choice);
+            remarks.note(format!("read only the sheet {name}; {remedy}"));
         }
+    }
+    if options.finds_hosts && !page.hidden_rows.is_empty() {
+        remarks.doubt("it has hidden rows, whose items may still take room; delete them, or use --all-rows");
     }
     remarks.skip(&page.hidden_rows, "hidden in the workbook");
     let above = header.map_or(0, |header| header.at + 1);

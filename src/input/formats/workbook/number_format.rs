@@ -1,6 +1,8 @@
 //! The number formats of xlsx. A cell holds 72, and only its format says that it shows as `72 cm`.
 
-use super::page::shown;
+use jiff::{SignedDuration, civil::date};
+
+use super::page::{shown, shown_as_saved};
 use crate::input::amounts::is_unit;
 
 /// How a number is shown.
@@ -60,13 +62,25 @@ impl Format {
         }
     }
 
-    pub fn show(&self, number: f64) -> String {
+    /// `saved` is the text of `number`.
+    pub fn show(&self, number: f64, saved: &str, counts_from_1904: bool) -> String {
         const MILLISECONDS_A_DAY: f64 = 86_400_000.0;
         match self {
-            Self::Plain => shown(number),
+            Self::Plain => shown_as_saved(number, saved),
             Self::Unit(unit, factor) => format!("{} {unit}", shown(number / factor)),
             Self::Duration => format!("{}s", (number * MILLISECONDS_A_DAY).round() / 1e3),
-            Self::Date => format!("the date {number}"),
+            Self::Date => {
+                let day_zero = if counts_from_1904 { date(1904, 1, 1) } else { date(1899, 12, 30) };
+                let since = SignedDuration::from_secs((number * MILLISECONDS_A_DAY / 1e3).round() as i64);
+                let time = day_zero.at(0, 0, 0, 0).saturating_add(since);
+                time.to_string().trim_end_matches("T00:00:00").into()
+            }
         }
     }
+}
+
+#[test]
+fn a_date_is_shown_as_one() {
+    assert_eq!(Format::of("yyyy-mm-dd").show(46023.0, "46023", false), "2026-01-01");
+    assert_eq!(Format::built_in(22).show(44561.5, "44561.5", true), "2026-01-01T12:00:00");
 }

@@ -2,10 +2,10 @@
 
 use super::{
     archive::Archive,
-    page::{Allowance, COLUMNS_MAX, Page, UNSAVED, shown},
+    page::{Allowance, COLUMNS_MAX, Page, UNSAVED, shown, shown_as_saved},
 };
 use crate::input::{
-    ParseError,
+    DecimalMark, ParseError, Written,
     amounts::is_unit,
     formats::xml::{Attributes, Node},
 };
@@ -22,8 +22,8 @@ struct Cell {
 
 impl Cell {
     fn new(cell: &Attributes) -> Self {
-        let number = || cell.get("value")?.parse().ok().map(shown);
-        let date = || Some(format!("the date {}", cell.get("date-value")?));
+        let number = || cell.get("value").and_then(|saved| Some(shown_as_saved(saved.parse().ok()?, &saved)));
+        let date = || Some(cell.get("date-value")?.trim_end_matches("T00:00:00").into());
         Self {
             value: number().or_else(|| cell.get("time-value").map(Into::into)).or_else(date),
             text: String::new(),
@@ -38,7 +38,8 @@ impl Cell {
         let unit = self.text[number_end..].trim();
         match self.value {
             // A duration, such as `PT1H30M`, has its units within it.
-            Some(value) if is_unit(unit) && !value.starts_with('P') => format!("{value} {unit}"),
+            Some(value) if is_unit(unit) && !value.starts_with('P') => in_the_unit_shown(&value, &self.text)
+                .map_or(self.text.clone(), |number| format!("{number} {unit}")),
             Some(value) => value,
             None if self.has_formula && self.text.is_empty() => UNSAVED.into(),
             None => {
@@ -47,6 +48,20 @@ impl Cell {
             }
         }
     }
+}
+
+/// A format may divide by thousands, so that 2,500,400 is shown as `2.5 MB`. That is then 2.5004.
+fn in_the_unit_shown(value: &str, text: &str) -> Option<String> {
+    /// From bytes to terabytes.
+    const THOUSANDS_MAX: i32 = 4;
+    let value: f64 = value.parse().ok()?;
+    let as_read = |mark| Written::read(text, mark)?.value.to_string().parse::<f64>().ok();
+    let readings = [DecimalMark::Point, DecimalMark::Comma].map(as_read);
+    let is_shown =
+        |number: &f64| readings.iter().flatten().any(|read| (0.5..=2.0).contains(&(number / read)));
+    let mut scaled = (0..=THOUSANDS_MAX).map(|thousands| value / 1000f64.powi(thousands));
+    // A text that is no amount says nothing of the scale.
+    if readings == [None; 2] { scaled.next() } else { scaled.find(is_shown) }.map(shown)
 }
 
 #[derive(Default)]

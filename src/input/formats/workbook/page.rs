@@ -63,6 +63,17 @@ pub(super) fn shown(number: f64) -> String {
     format!("{number:.14e}").parse::<f64>().unwrap_or(number).to_string()
 }
 
+/// A whole number has no noise, and may be an id whose every digit counts.
+pub(super) fn shown_as_saved(number: f64, saved: &str) -> String {
+    if saved.bytes().all(|byte| byte.is_ascii_digit()) {
+        saved.into()
+    } else if number.fract() == 0.0 {
+        number.to_string()
+    } else {
+        shown(number)
+    }
+}
+
 impl Page {
     pub fn new(name: &str, allowance: &Allowance) -> Self {
         Self { name: name.into(), allowance: allowance.clone(), ..Self::default() }

@@ -23,6 +23,8 @@ struct Book {
     formats: Vec<Format>,
     /// Whether its writer has left all formulas to be worked out on opening.
     is_uncalculated: bool,
+    /// Whether its dates count from 1904, as they once did on a Mac.
+    counts_from_1904: bool,
 }
 
 /// The text within `<t>` or `<v>`, without the guides to its pronunciation.
@@ -96,19 +98,10 @@ impl Book {
     }
 
     fn read_page(&self, archive: &mut Archive, part: &str, page: &mut Page) -> Result<(), ParseError> {
-        let mut reader = PageReader {
-            book: self,
-            page,
-            row: 0,
-            column: 0,
-            cell: Cell::default(),
-            has_cells: false,
-            zero_formulas: self.is_uncalculated.then(Vec::new),
-        };
+        let mut reader =
+            PageReader { book: self, page, row: 0, column: 0, cell: Cell::default(), has_cells: false };
         archive.walk(part, |node| reader.visit(node))?;
-        for (row, column) in reader.zero_formulas.unwrap_or_default() {
-            reader.page.set(row, column, UNSAVED)?;
-        }
+
         if !reader.has_cells {
             return Err(unreadable(&format!("{part} is no sheet")));
         }
@@ -133,8 +126,6 @@ struct PageReader<'a> {
     column: u32,
     cell: Cell,
     has_cells: bool,
-    /// Some writers save 0 for every formula. These are the cells that have that. None once a formula has another value.
-    zero_formulas: Option<Vec<(u32, u32)>>,
 }
 
 impl PageReader<'_> {
@@ -170,15 +161,11 @@ impl PageReader<'_> {
         let value = self.cell.value.take();
         // A formula may give an empty text.
         let lacks_value = value.is_empty() && self.cell.kind != "str";
-        let shown = if self.cell.has_formula && lacks_value {
+        // Some writers save 0 for each formula that they are given no value for.
+        let has_stand_in = self.book.is_uncalculated && value == "0";
+        let shown = if self.cell.has_formula && (lacks_value || has_stand_in) {
             UNSAVED.into()
         } else {
-            if self.cell.has_formula {
-                match &mut self.zero_formulas {
-                    Some(zeros) if value == "0" => zeros.push((self.row, self.column)),
-                    _ => self.zero_formulas = None,
-                }
-            }
             self.show(value)?
         };
         self.page.set(self.row, self.column, &shown)?;
@@ -188,10 +175,14 @@ impl PageReader<'_> {
 
     /// What the current cell shows for its `value`.
     fn show(&mut self, value: String) -> Result<String, ParseError> {
-        let Book { strings, formats, .. } = self.book;
+        let Book { strings, formats, counts_from_1904, .. } = self.book;
         let text = match (self.cell.kind.as_str(), value.parse::<f64>()) {
             ("n", Ok(number)) => {
-                return Ok(formats.get(self.cell.style).unwrap_or(&Format::Plain).show(number));
+                return Ok(formats.get(self.cell.style).unwrap_or(&Format::Plain).show(
+                    number,
+                    &value,
+                    *counts_from_1904,
+                ));
             }
             ("b", _) => return Ok((value == "1").to_string()),
             ("s", Ok(at)) => {
@@ -242,7 +233,7 @@ fn read_parts(archive: &mut Archive) -> Result<Vec<Part>, ParseError> {
 /// All sheets, with the cells of those that are wanted.
 pub(super) fn read(
     archive: &mut Archive,
-    is_wanted: impl Fn(&Page) -> bool,
+    are_wanted: impl Fn(&[Page]) -> Vec<bool>,
 ) -> Result<Vec<Page>, ParseError> {
     let parts = read_parts(archive)?;
     let mut book = Book::default();
@@ -253,6 +244,7 @@ pub(super) fn read(
     archive.walk("xl/workbook.xml", |node| {
         match node {
             Node::Open("workbookView", view) => active = active.or(view.number("activeTab")),
+            Node::Open("workbookPr", settings) => book.counts_from_1904 = settings.is_true("date1904"),
             Node::Open("calcPr", calculation) => book.is_uncalculated = calculation.is_true("fullCalcOnLoad"),
             Node::Open("sheet", sheet) => {
                 let mut page = Page::new(&sheet.get("name").unwrap_or_default(), &allowance);
@@ -275,7 +267,9 @@ pub(super) fn read(
         }
     }
     let by_id: HashMap<&str, &Part> = parts.iter().map(|part| (part.id.as_str(), part)).collect();
-    for (page, id) in pages.iter_mut().zip(part_ids).filter(|(page, _)| is_wanted(page)) {
+    let are_wanted = are_wanted(&pages);
+    for ((page, id), _) in pages.iter_mut().zip(part_ids).zip(are_wanted).filter(|&(_, is_wanted)| is_wanted)
+    {
         let part = by_id.get(id.as_str()).ok_or_else(|| unreadable(&"a sheet is missing"))?;
         // A chart has no cells.
         if part.kind == "worksheet" {

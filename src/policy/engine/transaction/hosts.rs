@@ -103,7 +103,10 @@ impl Transaction<'_> {
                 Host::COUNT_MAX
             ))
         })?;
-        self.emit(Event::HostSet(id, host.clone().into()));
+        self.emit(Event::HostSet(id, Host { closed: false, ..host.clone() }.into()));
+        if host.closed {
+            self.emit(Event::Closed(id));
+        }
         Ok(())
     }
 
@@ -126,6 +129,9 @@ impl Transaction<'_> {
         }
         for host in &report.hosts {
             host.check(self.packing.settings())?;
+            if host.closed {
+                return Err(Refusal::invalid("a report closes no host; use `drain`"));
+            }
             let stored = self.packing.inventory().row_named(&host.name).cloned();
             let name = quoted(&host.name);
             if host.is_kind() || stored.as_ref().is_some_and(|row| row.host.is_kind()) {
