@@ -111,7 +111,8 @@ impl Feed {
             };
             let bytes = parts.iter().map(Message::encoded_len).sum::<usize>().min(SHARE_BYTES_MAX);
             let share = readers.ahead.try_acquire_many(bytes as u32);
-            drop(reading);
+            // On a busy server even no wait at all can be long. So what has no share counts as a read until it is dropped.
+            let _still_reading = share.is_err().then_some(reading);
             // Without a share, it keeps only what its caller takes at once.
             let patience =
                 if share.is_ok() { PATIENCE_MIN.max(10 * start.elapsed()) } else { Duration::ZERO };

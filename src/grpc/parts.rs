@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// Small, since a follower that stalls keeps a few messages in the server's buffers.
-pub(super) const PART_BYTES: usize = 16 << 10;
+pub(super) const PART_BYTES: usize = 32 << 10;
 /// A small event, a move, a step or a found item takes about this much.
 const ENTRY_BYTES: usize = 24;
 /// The most entries of a commit that arrives in parts: about 4 GiB of memory.
