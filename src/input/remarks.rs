@@ -57,6 +57,9 @@ impl Remarks {
 
 /// `line 3`, or `lines 3, 4`.
 pub(super) fn name_lines(lines: &[u32]) -> String {
+    // A line of JSON may hold many rows.
+    let mut lines = lines.to_vec();
+    lines.dedup();
     let shown: Vec<String> = lines.iter().take(LINES_SHOWN).map(u32::to_string).collect();
     let more = if lines.len() > LINES_SHOWN {
         format!(" and {} more", lines.len() - LINES_SHOWN)
