@@ -83,7 +83,7 @@ pub fn fleet(bytes: &[u8]) {
 pub fn cluster(bytes: &[u8]) {
     let mut snapshot = Snapshot::default();
     if snapshot.read(bytes).and_then(|()| snapshot.check()).is_ok() {
-        let cluster = snapshot.cluster(None);
+        let cluster = snapshot.for_a_plan(&[]).0;
         assert_eq!(cluster.hosts.len(), cluster.nodes.len());
     }
 }

@@ -303,6 +303,13 @@ impl HostSheet {
         Ok(mark)
     }
 
+    /// The place of the resource that goes by this name, or by another usual one.
+    pub fn place_of(&self, resource: &str) -> Option<usize> {
+        let names =
+            Vec::from_iter(self.measures.iter().map(|measure| measure.name.clone().unwrap_or_default()));
+        named_resource(&names, resource).first().copied()
+    }
+
     pub fn closed_hosts(&self) -> impl Iterator<Item = &str> {
         self.hosts.iter().filter(|(_, host)| host.closed).map(|(_, host)| &*host.name)
     }

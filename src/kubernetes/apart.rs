@@ -11,11 +11,12 @@ use super::{
     objects::{Object, PodTerm},
     pin::Pin,
     questions::tag_for,
+    terms::Effect,
 };
 use crate::packing::Rule;
 
 /// No pod of `owners` shares a domain with another pod of `targets`. Both are places of pods, in order.
-struct Conflict<'a> {
+pub(super) struct Conflict<'a> {
     tag: String,
     /// The label whose values are the domains, or none for single nodes.
     topology_key: Option<&'a str>,
@@ -24,8 +25,7 @@ struct Conflict<'a> {
 }
 
 fn anti_affinity(pod: &Object) -> &[PodTerm] {
-    let affinity = pod.spec.affinity.as_ref().and_then(|affinity| affinity.pod_anti_affinity.as_ref());
-    affinity.map_or(&[], |affinity| &affinity.required)
+    pod.pod_anti_affinity().map_or(&[], |affinity| &affinity.required)
 }
 
 /// Each as `TCP/80`, with its address. An empty address means all.
@@ -42,9 +42,25 @@ fn host_ports(pod: &Object) -> impl Iterator<Item = (String, &str)> {
 }
 
 impl<'a> Draft<'a> {
-    pub(super) fn keep_apart(&mut self) {
-        for conflict in self.anti_affinities().into_iter().chain(self.port_conflicts()) {
-            self.add_conflict(&conflict);
+    /// Also gives their pods the terms.
+    pub(super) fn find_conflicts(&mut self) -> Vec<Conflict<'a>> {
+        let mut conflicts = self.anti_affinities();
+        conflicts.extend(self.port_conflicts());
+        for Conflict { topology_key, owners, targets, .. } in &conflicts {
+            self.add_term(*topology_key, targets, Effect::Bars, owners);
+            if owners != targets {
+                self.add_term(*topology_key, owners, Effect::Bars, targets);
+            }
+            for &at in BTreeSet::from_iter(owners.iter().chain(targets)) {
+                self.pods[at].tags_wanted += 1;
+            }
+        }
+        conflicts
+    }
+
+    pub(super) fn keep_apart(&mut self, conflicts: &[Conflict<'a>]) {
+        for conflict in conflicts {
+            self.add_conflict(conflict);
         }
     }
 
@@ -54,12 +70,7 @@ impl<'a> Draft<'a> {
             let object = pod.object;
             for term in anti_affinity(object) {
                 let Some(selector) = &term.label_selector else { continue };
-                let namespaces = match (&term.namespace_selector, &*term.namespaces) {
-                    // The snapshot has no labels of namespaces, so all are taken to match.
-                    (Some(_), _) => Vec::new(),
-                    (None, []) => vec![&*object.metadata.namespace],
-                    (None, names) => names.iter().map(|name| &**name).collect(),
-                };
+                let namespaces = term.namespaces_of(object);
                 if term.namespace_selector.as_ref().is_some_and(|selector| !selector.is_empty()) {
                     pod.pin(Pin::Unmodelled("an anti-affinity with a selector of namespaces".into()));
                 }
@@ -118,7 +129,7 @@ impl<'a> Draft<'a> {
                 (true, false) => &owner,
                 (false, _) => &target,
             };
-            if self.pods[at].is_item() {
+            if self.pods[at].takes_tags() {
                 self.pods[at].tags.push(own.clone());
                 present.insert(own);
             }
@@ -135,7 +146,7 @@ impl<'a> Draft<'a> {
 
     /// Pods that go with their node are no items and have no tags. So `movers` get a need that keeps them away.
     fn bar_from_residents(&mut self, text: &str, scope: Scope, movers: &[usize], others: &[usize]) {
-        let residents = others.iter().map(|&at| &self.pods[at]).filter(|pod| !pod.is_item());
+        let residents = others.iter().map(|&at| &self.pods[at]).filter(|pod| !pod.takes_tags());
         let taken = BTreeSet::from_iter(residents.filter_map(|pod| scope.domain_of(self.nodes[pod.node?])));
         if !taken.is_empty() {
             let is_free =

@@ -5,13 +5,14 @@ use std::{
     sync::Arc,
 };
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 use super::{
     draft::{Draft, Pod, PodCounts, Scope, label_for},
     objects::{Object, Volume},
-    pin::Pin,
+    pin::{Pin, Waiver},
     pins::forbids_eviction,
+    scheduler::Scheduler,
     snapshot::Snapshot,
 };
 use crate::{
@@ -21,15 +22,19 @@ use crate::{
     policy::Item,
 };
 
-const INSTANCE_TYPE: [&str; 2] = ["node.kubernetes.io/instance-type", "beta.kubernetes.io/instance-type"];
+pub(super) const ZONE: &str = "topology.kubernetes.io/zone";
+pub(super) const INSTANCE_TYPE: [&str; 2] =
+    ["node.kubernetes.io/instance-type", "beta.kubernetes.io/instance-type"];
 /// A host keeps these labels of its node, and those that rules count by.
-const TELLING_LABELS: [&str; 3] =
-    [INSTANCE_TYPE[0], "topology.kubernetes.io/zone", "topology.kubernetes.io/region"];
-const CONTROL_PLANE: [&str; 3] = [
-    "node-role.kubernetes.io/control-plane",
-    "node-role.kubernetes.io/master",
-    "node-role.kubernetes.io/controlplane",
-];
+const TELLING_LABELS: [&str; 3] = [INSTANCE_TYPE[0], ZONE, "topology.kubernetes.io/region"];
+/// Each stands after `node-role.kubernetes.io/` in a label or a taint, or is the value of one of the [`ROLE_LABELS`].
+const CONTROL_PLANE_ROLES: [&str; 6] =
+    ["control-plane", "controlplane", "master", "etcd", "api-server", "apiserver"];
+const ROLE_LABELS: [&str; 2] = ["kubernetes.io/role", "node.kubernetes.io/role"];
+/// A static pod is called as its component is, with the name of its node after that.
+const CONTROL_PLANE_PODS: [&str; 4] =
+    ["etcd-", "kube-apiserver-", "kube-scheduler-", "kube-controller-manager-"];
+const OF_THE_CONTROL_PLANE: &str = "it is of the control plane";
 /// The limit on the name of a resource.
 const RESOURCE_BYTES_MAX: usize = 64;
 
@@ -39,6 +44,7 @@ const CPU_DECIMALS: u32 = 3;
 const HASH_BYTES: usize = 17;
 
 /// What a snapshot says, in the words of a fleet.
+#[derive(Default)]
 pub(crate) struct Cluster {
     pub resources: Vec<Resource>,
     /// Each is its node, less the pods that go with the node. All cost 1.
@@ -49,12 +55,32 @@ pub(crate) struct Cluster {
     pub items: Vec<Item>,
     /// The place of each item that is pinned, and why it is.
     pub pins: Vec<(usize, Pin)>,
+    /// For each item, what it does not tell of its pod.
+    pub origins: Vec<Origin>,
+    /// `NAMESPACE/NAME` of each Deployment, other controller, or pod without one.
+    pub workloads: Vec<String>,
     pub pod_counts: PodCounts,
     pub warnings: Vec<String>,
 }
 
+pub(crate) struct Origin {
+    /// Its place among the scheduler's pods.
+    pub(super) pod: usize,
+    pub(super) workload: usize,
+    /// Such a pod has the node that it would get.
+    pub is_pending: bool,
+    pub(super) is_unmeasured: bool,
+    /// Whether a rollout starts a further pod before it ends this one.
+    pub(super) surges: bool,
+    pub(super) has_empty_dirs: bool,
+}
+
 /// What a host does not tell of its node.
 pub(crate) struct Node {
+    /// Whether it does not exist, and may be bought.
+    pub is_offered: bool,
+    /// Those that it would have. Empty for one that exists.
+    pub labels: BTreeMap<String, String>,
     pub instance_type: Option<String>,
     pub allocatable: Vec<u64>,
     /// By all of its pods.
@@ -69,7 +95,7 @@ pub(crate) struct Node {
 impl Draft<'_> {
     /// CPU, memory, and all others that an item asks for, as far as a fleet can have them.
     fn resources(&self) -> Vec<Resource> {
-        let items = self.pods.iter().filter(|pod| pod.is_item());
+        let items = self.pods.iter().filter(|pod| pod.wants_a_node());
         let asked: BTreeSet<&str> = items.flat_map(|pod| pod.requests.names()).collect();
         let is_usable =
             |name: &&str| (1..=RESOURCE_BYTES_MAX).contains(&name.len()) && !name.contains([',', '=']);
@@ -78,9 +104,9 @@ impl Draft<'_> {
     }
 
     /// Each node as a host without labels, and the rest that is known of it.
-    fn measure_nodes(&self, resources: &[Resource]) -> (Vec<Host>, Vec<Node>) {
+    fn measure_nodes(&self, snapshot: &Snapshot, resources: &[Resource]) -> (Vec<Host>, Vec<Node>) {
         let (mut hosts, mut nodes): (Vec<Host>, Vec<Node>) =
-            self.nodes.iter().map(|node| without_pods(node, resources)).unzip();
+            self.nodes.iter().map(|node| without_pods(node, snapshot, resources)).unzip();
         for pod in &self.pods {
             let Some(at) = pod.node else { continue };
             let sizes = pod.sizes(resources);
@@ -131,13 +157,19 @@ fn resource_named(name: &str) -> Resource {
     }
 }
 
-fn without_pods(object: &Object, resources: &[Resource]) -> (Host, Node) {
-    let offered =
-        |name: &str, decimals| object.status.allocatable.get(name).map_or(0, |amount| amount.units(decimals));
+fn without_pods(object: &Object, snapshot: &Snapshot, resources: &[Resource]) -> (Host, Node) {
+    let offered = |name: &str, decimals| {
+        let stated = object.status.allocatable.get(name).map(|amount| amount.units(decimals));
+        stated.or_else(|| snapshot.attachments_of(&object.metadata.name, name)).unwrap_or(0)
+    };
+    let is_offered = snapshot.offered.contains(&*object.metadata.name);
+    let labels = object.metadata.labels.iter().filter(|_| is_offered);
     let allocatable: Vec<u64> =
         resources.iter().map(|each| offered(&each.name, each.decimals).min(PART_MAX)).collect();
     let slots = offered("pods", 0).try_into().unwrap_or(u32::MAX);
     let node = Node {
+        is_offered,
+        labels: labels.map(|(key, value)| (key.into(), value.to_string())).collect(),
         instance_type: INSTANCE_TYPE.iter().find_map(|key| object.label(key)).map(Into::into),
         allocatable: allocatable.clone(),
         requested: vec![0; resources.len()],
@@ -158,8 +190,13 @@ impl Node {
                 *sum = sum.saturating_add(size);
             }
         }
-        if pod.is_resident && forbids_eviction(object) {
-            self.kept_because.get_or_insert_with(|| format!("{} {}", object.key(), Pin::Annotated));
+        // A DaemonSet's pod has the same annotations on every node, and so means none by them.
+        if pod.is_resident && object.controller() != Some("DaemonSet") && !object.is_ending() {
+            if CONTROL_PLANE_PODS.iter().any(|start| object.metadata.name.starts_with(start)) {
+                self.kept_because.get_or_insert_with(|| OF_THE_CONTROL_PLANE.into());
+            } else if forbids_eviction(object) {
+                self.kept_because.get_or_insert_with(|| format!("{} {}", object.key(), Pin::Annotated));
+            }
         }
         if object.controller() != Some("DaemonSet") && object.spec.volumes.iter().any(Volume::is_empty_dir) {
             self.has_empty_dirs = true;
@@ -167,10 +204,17 @@ impl Node {
     }
 }
 
-fn why_kept(node: &Object) -> Option<&'static str> {
-    let is_tainted = |key: &str| node.spec.taints.iter().any(|taint| &*taint.key == key);
-    if CONTROL_PLANE.iter().any(|key| node.label(key).is_some() || is_tainted(key)) {
-        return Some("it is of the control plane");
+pub(super) fn why_kept(node: &Object) -> Option<&'static str> {
+    let keys = node
+        .metadata
+        .labels
+        .iter()
+        .map(|(key, _)| key)
+        .chain(node.spec.taints.iter().map(|taint| &*taint.key));
+    let in_keys = keys.filter_map(|key| key.strip_prefix("node-role.kubernetes.io/"));
+    let mut roles = in_keys.chain(ROLE_LABELS.iter().filter_map(|key| node.label(key)));
+    if roles.any(|role| CONTROL_PLANE_ROLES.contains(&role)) {
+        return Some(OF_THE_CONTROL_PLANE);
     }
     let is_held =
         node.is_annotated(|notes| &*notes.scale_down_disabled == "true" || &*notes.do_not_disrupt == "true");
@@ -187,67 +231,135 @@ fn key_of(pod: &Object) -> Arc<str> {
     format!("{start}~{:016x}", fingerprint(&key)).into()
 }
 
+/// A ReplicaSet is called as its Deployment is, with a hash after that.
+fn workload_of(pod: &Object) -> String {
+    let name = pod.owner().map_or(&pod.metadata.name, |owner| &owner.name);
+    let without_hash =
+        pod.label("pod-template-hash").and_then(|hash| name.strip_suffix(hash)?.strip_suffix('-'));
+    format!("{}/{}", pod.metadata.namespace, without_hash.unwrap_or(name))
+}
+
+impl Cluster {
+    /// `at` is its place in the draft.
+    fn add_item(&mut self, at: usize, mut pod: Pod, known: &mut Known) {
+        if pod.needs.len().max(pod.tags_wanted) > TRAITS_MAX {
+            pod.pin(Pin::Unmodelled(format!("more than {TRAITS_MAX} constraints")));
+            pod.needs.clear();
+        }
+        let is_unmeasured = pod.requests.is_unmeasured();
+        self.pod_counts.without_requests += u64::from(is_unmeasured && !pod.is_pending);
+        let workload = *known.workloads.entry(workload_of(pod.object)).or_insert_with_key(|name| {
+            self.workloads.push(name.clone());
+            self.workloads.len() - 1
+        });
+        self.origins.push(Origin {
+            pod: at,
+            workload,
+            is_pending: pod.is_pending,
+            is_unmeasured,
+            surges: pod.object.controller() == Some("ReplicaSet"),
+            has_empty_dirs: pod.object.spec.volumes.iter().any(Volume::is_empty_dir),
+        });
+
+        let sizes = pod.sizes(&self.resources);
+        let host = pod.node.map(|node| self.hosts[node].name.clone());
+        let pinned = pod.pinned.is_some();
+        if let Some(pin) = pod.pinned {
+            self.pins.push((self.items.len(), pin));
+            pod.needs.clear();
+        }
+        let traits = known.traits.get_or_insert(Traits::new(pod.tags, pod.needs)).clone();
+        self.items.push(Item { key: Some(key_of(pod.object)), host, pinned, traits, ..Item::sized(sizes) });
+    }
+}
+
+/// What replicas have in common, and share one copy of.
+#[derive(Default)]
+struct Known {
+    traits: HashSet<Traits>,
+    workloads: HashMap<String, usize>,
+}
+
 impl Snapshot {
     /// A store has its `resources` already. Without those, they are the ones that the pods ask for.
-    pub fn cluster(&self, resources: Option<Vec<Resource>>) -> Cluster {
+    pub fn for_a_store(&self, resources: Option<Vec<Resource>>) -> Cluster {
+        let (mut cluster, _) = self.cluster(resources, None);
+        // A host costs only while it holds an item, and a node for as long as it exists.
+        let in_use =
+            HashSet::<Arc<str>>::from_iter(cluster.items.iter().filter_map(|item| item.host.clone()));
+        for host in cluster.hosts.iter().filter(|host| !in_use.contains(&host.name)) {
+            let item = Item::sized(vec![0; cluster.resources.len()]).on_host(host.name.clone());
+            cluster.items.push(Item { pinned: true, ..item.with_key(format!("(node) {}", host.name)) });
+        }
+        cluster
+    }
+
+    pub fn for_a_plan(&self, waivers: &[Waiver]) -> (Cluster, Scheduler) {
+        let (cluster, scheduler) = self.cluster(None, Some(waivers));
+        (cluster, scheduler.expect("a plan gets one"))
+    }
+
+    /// `cluster` as it would be with each further waiver that frees a pod. A large one takes too long to plan again.
+    pub fn with_each_waiver(&self, cluster: &Cluster, waivers: &[Waiver]) -> Vec<(Waiver, Cluster)> {
+        const ITEMS_MAX: usize = 20_000;
+        let further = BTreeSet::from_iter(cluster.pins.iter().filter_map(|(_, pin)| pin.waiver()));
+        let variant = |waiver: Waiver| {
+            let (mut variant, _) = self.for_a_plan(&[waivers, &[waiver]].concat());
+            for (host, priced) in variant.hosts.iter_mut().zip(&cluster.hosts) {
+                host.cost = priced.cost;
+                host.cost_decimals = priced.cost_decimals;
+            }
+            (waiver, variant)
+        };
+        further.into_iter().filter(|_| cluster.items.len() <= ITEMS_MAX).map(variant).collect()
+    }
+
+    /// Only a plan has `waivers`, keeps room for pending pods, and gets a scheduler.
+    fn cluster(
+        &self,
+        resources: Option<Vec<Resource>>,
+        waivers: Option<&[Waiver]>,
+    ) -> (Cluster, Option<Scheduler>) {
         let objects: Vec<&Object> = self.nodes.values().map(|node| &**node).collect();
         let mut pod_counts = PodCounts::default();
-        let mut draft = Draft::new(self, &objects, &mut pod_counts);
+        let mut draft = Draft::new(self, &objects, waivers.is_some(), &mut pod_counts);
+        draft.count_attachments(self);
         let resources = resources.unwrap_or_else(|| draft.resources());
-        let (mut hosts, nodes) = draft.measure_nodes(&resources);
+        let (mut hosts, mut nodes) = draft.measure_nodes(self, &resources);
+        for (node, volume) in draft.local_volumes(self) {
+            nodes[node].kept_because.get_or_insert_with(|| format!("it holds the local volume {volume}"));
+        }
 
         // Pins come first, since a pod that stays has no use for needs.
-        draft.find_pins(self);
+        draft.find_pins(self, waivers.unwrap_or_default());
         draft.pin_other_requests(&resources);
         let has_a_free_slot: Vec<bool> = hosts.iter().map(|host| host.max_items != Some(0)).collect();
         draft.ask_of_nodes(&has_a_free_slot);
-        draft.keep_apart();
-        draft.keep_spread();
+        let conflicts = draft.find_conflicts();
+        let spreads = draft.find_spreads();
+        let wishes = draft.find_wishes();
+        // So far the draft says just what the scheduler does. The rules and needs that follow may allow less.
+        let scheduler = waivers.map(|_| {
+            draft.add_default_spreads();
+            let rooms = nodes.iter().map(|node| (&node.allocatable[..], node.is_offered));
+            Scheduler::of(&mut draft, &resources, rooms).with_pending_placed(&mut draft)
+        });
+        draft.keep_apart(&conflicts);
+        draft.keep_spread(spreads);
+        draft.keep_wishes(&wishes);
         for (host, labels) in hosts.iter_mut().zip(draft.labels()) {
             host.labels = labels;
             // A host's cap cannot be 0, so a need keeps pods from a node without a free slot.
             host.max_items = host.max_items.max(Some(1));
         }
 
-        let mut items = Vec::new();
-        let mut pins = Vec::new();
-        // Replicas have the same traits, and share one copy of them.
-        let mut known_traits = HashSet::new();
-        for mut pod in draft.pods.into_iter().filter(Pod::is_item) {
-            if pod.needs.len() > TRAITS_MAX {
-                pod.pin(Pin::Unmodelled(format!("more than {TRAITS_MAX} constraints")));
-            }
-            if pod.requests.is_empty() {
-                pod_counts.without_requests += 1;
-            }
-            let sizes = pod.sizes(&resources);
-            let host = pod.node.map(|at| hosts[at].name.clone());
-            let pinned = pod.pinned.is_some();
-            if let Some(pin) = pod.pinned {
-                pins.push((items.len(), pin));
-                pod.needs.clear();
-            }
-            let traits = known_traits.get_or_insert(Traits::new(pod.tags, pod.needs)).clone();
-            items.push(Item { key: Some(key_of(pod.object)), host, pinned, traits, ..Item::sized(sizes) });
+        let mut cluster =
+            Cluster { resources, hosts, nodes, rules: draft.rules, pod_counts, ..Cluster::default() };
+        let mut known = Known::default();
+        for (at, pod) in draft.pods.into_iter().enumerate().filter(|(_, pod)| pod.is_item()) {
+            cluster.add_item(at, pod, &mut known);
         }
-        let warnings = self.warnings(&pod_counts);
-        Cluster { resources, hosts, nodes, rules: draft.rules, items, pins, pod_counts, warnings }
-    }
-
-    /// Signs that the snapshot is not whole.
-    fn warnings(&self, pod_counts: &PodCounts) -> Vec<String> {
-        let namespaces = BTreeSet::from_iter(self.pods.values().map(|pod| &*pod.metadata.namespace));
-        let mut warnings = Vec::new();
-        if let (1, Some(only)) = (namespaces.len(), namespaces.first()) {
-            warnings.push(format!(
-                "all pods are of the namespace {only}; if the cluster has others, \
-                 take the snapshot with -A, or nodes will seem emptier than they are"
-            ));
-        }
-        if pod_counts.on_missing_nodes > 0 {
-            let pods = pod_counts.on_missing_nodes;
-            warnings.push(format!("the snapshot lacks the nodes of {pods} of its pods, which are left out"));
-        }
-        warnings
+        cluster.warnings = self.warnings(&cluster.pod_counts, waivers.is_some());
+        (cluster, scheduler)
     }
 }

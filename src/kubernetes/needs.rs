@@ -3,16 +3,16 @@
 //! A pod with the selector `disk: ssd` asks the question `disk In (ssd)`. Each node that has such a disk gets that
 //! text as a label with the value `yes`, and the pod gets the need `disk In (ssd)=yes`.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, mem::take};
 
 use super::{
     draft::Draft,
     objects::Object,
     pin::Pin,
-    questions::{Answers, Question, Questions, required_nodes},
+    questions::{Answers, Question, Questions, Taints, required_nodes},
 };
 
-const YES: &str = "yes";
+pub(super) const YES: &str = "yes";
 /// A host takes 1,024 labels, and some are its own.
 const ANSWERS_MAX: usize = 980;
 
@@ -25,8 +25,12 @@ impl Draft<'_> {
             is_in_service && takes_pods
         };
         let open = self.questions.ask("a ready and uncordoned state", is_open);
-        for pod in self.pods.iter_mut().filter(|pod| pod.is_item()) {
-            pod.asks.extend([open, self.questions.of_tolerations(pod.object)]);
+        for pod in self.pods.iter_mut().filter(|pod| pod.wants_a_node()) {
+            pod.asks.extend([open, self.questions.of_tolerations(pod.object, Taints::Barring)]);
+            pod.cautions.push(self.questions.of_tolerations(pod.object, Taints::Lasting));
+            if let Some(own) = pod.node {
+                pod.cautions.extend(self.questions.of_platform(pod.object, self.nodes[own]));
+            }
             pod.asks.extend(self.questions.of_affinity(pod.object));
             if required_nodes(pod.object).is_some_and(|selector| !selector.is_understood()) {
                 pod.pin(Pin::Unmodelled("an unknown operator in its node affinity".into()));
@@ -46,7 +50,7 @@ impl Draft<'_> {
             answers.iter().map(|answers| !answers.is_yes.contains(&false)).collect();
         for pod in self.pods.iter_mut().filter(|pod| pod.is_movable()) {
             let Some(own) = pod.node else { continue };
-            for Question(at) in std::mem::take(&mut pod.asks) {
+            for Question(at) in [take(&mut pod.asks), take(&mut pod.cautions)].concat() {
                 if is_yes_everywhere[at] {
                     continue;
                 }

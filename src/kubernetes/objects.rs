@@ -14,7 +14,7 @@ use super::quantity::Quantity;
 type Text = Box<str>;
 
 /// A list, for which `null` is an empty one.
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(from = "Option<Box<[T]>>")]
 pub(super) struct List<T>(pub Box<[T]>);
 
@@ -39,7 +39,7 @@ impl<T> Deref for List<T> {
 }
 
 /// A small map, in the order of its keys. It takes a third of the room of a tree.
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(from = "Option<BTreeMap<Text, T>>")]
 pub(super) struct Map<T>(Box<[(Text, T)]>);
 
@@ -55,6 +55,12 @@ impl<T> From<Option<BTreeMap<Text, T>>> for Map<T> {
     }
 }
 
+impl<'a, T> FromIterator<(&'a str, T)> for Map<T> {
+    fn from_iter<I: IntoIterator<Item = (&'a str, T)>>(entries: I) -> Self {
+        Some(entries.into_iter().map(|(key, value)| (key.into(), value)).collect()).into()
+    }
+}
+
 impl<T> Map<T> {
     pub fn get(&self, key: &str) -> Option<&T> {
         self.0.binary_search_by(|(each, _)| (**each).cmp(key)).ok().map(|at| &self.0[at].1)
@@ -67,7 +73,7 @@ impl<T> Map<T> {
 
 /// An object in a list. One that says nothing of itself is refused as it is read, since `{}` is short and an
 /// object is not.
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(try_from = "Box<Object>")]
 pub(super) struct Listed(pub Box<Object>);
 
@@ -87,14 +93,14 @@ pub(super) type Amounts = Map<Quantity>;
 macro_rules! objects {
     ($($(#[$doc:meta])* $name:ident { $($(#[$note:meta])* $field:ident: $type:ty,)* })*) => {$(
         $(#[$doc])*
-        #[derive(Debug, Default, Deserialize)]
+        #[derive(Clone, Debug, Default, Deserialize)]
         #[serde(default, rename_all = "camelCase", expecting = "an object of Kubernetes")]
         pub(super) struct $name { $($(#[$note])* pub $field: $type,)* }
     )*};
 }
 
 objects! {
-    /// A node, a pod, a volume, a claim, a disruption budget, or a list of those.
+    /// A node, a pod, a volume, a claim, a disruption budget, a controller, a CSINode, or a list of those.
     Object {
         kind: Text,
         metadata: Metadata,
@@ -109,6 +115,8 @@ objects! {
         annotations: Option<Box<Annotations>>,
         owner_references: List<Owner>,
         deletion_timestamp: Option<IgnoredAny>,
+        /// It rises with each change of the spec.
+        generation: u32,
         /// Set on a list that is one page of several.
         r#continue: Option<Text>,
     }
@@ -128,6 +136,7 @@ objects! {
     }
     Owner {
         kind: Text,
+        name: Text,
         controller: Option<bool>,
     }
     Spec {
@@ -154,11 +163,20 @@ objects! {
         node_affinity: Option<Box<NodeAffinity>>,
         local: Option<IgnoredAny>,
         host_path: Option<IgnoredAny>,
+        csi: Option<Box<Csi>>,
+        // Of a controller.
+        template: Option<Box<Object>>,
+        // Of a CSINode.
+        drivers: List<Driver>,
         // Of a disruption budget.
         selector: Option<Box<Selector>>,
     }
     Status {
         allocatable: Amounts,
+        capacity: Amounts,
+        /// What a pod as a whole has while it is resized.
+        resources: Option<Box<Resources>>,
+        allocated_resources: Amounts,
         conditions: Readiness,
         phase: Text,
         nominated_node_name: Text,
@@ -210,6 +228,12 @@ objects! {
     NodeAffinity {
         #[serde(alias = "requiredDuringSchedulingIgnoredDuringExecution")]
         required: Option<NodeSelector>,
+        #[serde(rename = "preferredDuringSchedulingIgnoredDuringExecution")]
+        preferred: List<PreferredNodes>,
+    }
+    PreferredNodes {
+        weight: i32,
+        preference: NodeTerm,
     }
     NodeSelector {
         node_selector_terms: List<NodeTerm>,
@@ -226,6 +250,12 @@ objects! {
     PodAffinity {
         #[serde(rename = "requiredDuringSchedulingIgnoredDuringExecution")]
         required: List<PodTerm>,
+        #[serde(rename = "preferredDuringSchedulingIgnoredDuringExecution")]
+        preferred: List<PreferredPods>,
+    }
+    PreferredPods {
+        weight: i32,
+        pod_affinity_term: PodTerm,
     }
     PodTerm {
         label_selector: Option<Selector>,
@@ -247,13 +277,26 @@ objects! {
         node_affinity_policy: Text,
         node_taints_policy: Text,
     }
+    Csi {
+        driver: Text,
+    }
+    Driver {
+        name: Text,
+        allocatable: Option<AttachmentLimit>,
+    }
+    AttachmentLimit {
+        count: Option<u32>,
+    }
+    EmptyDir {
+        medium: Text,
+    }
     ClaimName {
         claim_name: Text,
     }
 }
 
 /// Whether the conditions of a node say that it is ready. One that has none is not.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(from = "List<Condition>")]
 pub(super) struct Readiness(pub bool);
 
@@ -264,8 +307,10 @@ impl From<List<Condition>> for Readiness {
 }
 
 /// A pod's volume. Its one field beside `name` tells its type.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Volume {
+    /// Of an `emptyDir`.
+    pub is_in_memory: bool,
     pub name: Text,
     pub r#type: Text,
     pub claim: Option<Text>,
@@ -296,6 +341,10 @@ impl<'de> Deserialize<'de> for Volume {
                     } else if &*field == "persistentVolumeClaim" {
                         volume.claim =
                             fields.next_value::<Option<ClaimName>>()?.map(|claim| claim.claim_name);
+                    } else if &*field == "emptyDir" {
+                        volume.is_in_memory = fields
+                            .next_value::<Option<EmptyDir>>()?
+                            .is_some_and(|dir| &*dir.medium == "Memory");
                     } else if fields.next_value::<Option<IgnoredAny>>()?.is_some() {
                         volume.r#type = field;
                     }
@@ -326,10 +375,38 @@ impl Object {
         self.metadata.annotations.as_deref().is_some_and(so)
     }
 
-    /// The kind of the object that would replace this one.
+    /// The object that would replace this one.
+    pub fn owner(&self) -> Option<&Owner> {
+        self.metadata.owner_references.iter().find(|owner| owner.controller == Some(true))
+    }
+
+    /// The kind of its owner.
     pub fn controller(&self) -> Option<&str> {
-        let owner = self.metadata.owner_references.iter().find(|owner| owner.controller == Some(true));
-        owner.map(|owner| &*owner.kind)
+        self.owner().map(|owner| &*owner.kind)
+    }
+
+    /// `NAMESPACE/KIND/NAME` of its owner.
+    pub fn owner_key(&self) -> Option<String> {
+        self.owner().map(|owner| format!("{}/{}/{}", self.metadata.namespace, owner.kind, owner.name))
+    }
+
+    pub fn pod_affinity(&self) -> Option<&PodAffinity> {
+        self.spec.affinity.as_ref()?.pod_affinity.as_ref()
+    }
+
+    pub fn pod_anti_affinity(&self) -> Option<&PodAffinity> {
+        self.spec.affinity.as_ref()?.pod_anti_affinity.as_ref()
+    }
+}
+
+impl PodTerm {
+    /// Those that it looks in. None means all: the snapshot has no labels of namespaces, so all are taken to match.
+    pub fn namespaces_of<'a>(&'a self, pod: &'a Object) -> Vec<&'a str> {
+        match (&self.namespace_selector, &*self.namespaces) {
+            (Some(_), _) => Vec::new(),
+            (None, []) => vec![&*pod.metadata.namespace],
+            (None, names) => names.iter().map(|name| &**name).collect(),
+        }
     }
 }
 

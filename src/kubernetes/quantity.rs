@@ -69,6 +69,11 @@ impl Quantity {
         Some(Self(nanos.min(NANOS_MAX)))
     }
 
+    /// So many units of `10^-decimals`.
+    pub fn of_units(units: u64, decimals: u32) -> Self {
+        Self(u128::from(units) * 10u128.pow(DECIMALS - decimals))
+    }
+
     pub fn plus(self, other: Self) -> Self {
         Self((self.0 + other.0).min(NANOS_MAX))
     }

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use hashbrown::HashMap;
 
-use super::objects::{NodeSelector, Object, Taint, Toleration};
+use super::objects::{NodeSelector, NodeTerm, Object, PreferredNodes, Taint, Toleration};
 use crate::packing::fingerprint;
 
 /// A label or a tag takes 512 bytes. A longer text is cut, and told apart by its hash.
@@ -52,12 +52,34 @@ pub(super) struct Questions<'a> {
     pub nodes: &'a [&'a Object],
     known: HashMap<String, Question>,
     pub answers: Vec<Answers>,
-    by_tolerations: HashMap<&'a [Toleration], Question>,
+    by_tolerations: HashMap<(&'a [Toleration], Taints), Question>,
 }
 
-fn barring_taints(node: &Object) -> impl Iterator<Item = &Taint> {
-    node.spec.taints.iter().filter(|taint| &*taint.effect != "PreferNoSchedule")
+/// Which of a node's taints a pod is asked to tolerate.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Taints {
+    /// Those that bar it, as the scheduler asks.
+    Barring,
+    /// The same, where a toleration that runs out is none.
+    Lasting,
+    /// Those that only make the scheduler prefer other nodes.
+    Deterring,
 }
+
+impl Taints {
+    fn of(self, node: &Object) -> impl Iterator<Item = &Taint> {
+        node.spec
+            .taints
+            .iter()
+            .filter(move |taint| (&*taint.effect == "PreferNoSchedule") == (self == Self::Deterring))
+    }
+}
+
+/// The labels of a node's system and architecture, each with its older name and its usual value.
+const PLATFORM: [[&str; 3]; 2] = [
+    ["kubernetes.io/os", "beta.kubernetes.io/os", "linux"],
+    ["kubernetes.io/arch", "beta.kubernetes.io/arch", "amd64"],
+];
 
 impl<'a> Questions<'a> {
     pub fn new(nodes: &'a [&'a Object]) -> Self {
@@ -99,13 +121,45 @@ impl<'a> Questions<'a> {
         self.ask(text.as_deref().unwrap_or("an empty affinity"), |_, node| selector.matches(node))
     }
 
-    pub fn of_tolerations(&mut self, pod: &'a Object) -> Question {
+    /// A pod's image may run only where it runs now, unless the pod itself speaks of the system or the architecture.
+    pub fn of_platform(&mut self, pod: &Object, own_node: &Object) -> Vec<Question> {
+        let terms = required_nodes(pod).into_iter().flat_map(|selector| selector.node_selector_terms.iter());
+        let mut keys = Vec::from_iter(terms.flat_map(NodeTerm::requirements).map(|each| &*each.key));
+        keys.extend(pod.spec.node_selector.iter().map(|(key, _)| key));
+        keys.extend(pod.spec.tolerations.iter().map(|toleration| &*toleration.key));
+
+        let unspoken =
+            PLATFORM.into_iter().filter(|[key, older, _]| !keys.contains(key) && !keys.contains(older));
+        let question = |[key, older, usual]: [&str; 3]| {
+            let is =
+                |node: &Object, value: &str| node.label(key).or(node.label(older)).unwrap_or(usual) == value;
+            let own = own_node.label(key).or(own_node.label(older)).unwrap_or(usual);
+            self.ask(&format!("{key} In ({own}) as it has now"), |_, node| is(node, own))
+        };
+        unspoken.map(question).collect()
+    }
+
+    /// Each of a pod's preferred node affinities, with its weight.
+    pub fn of_preferences(&mut self, pod: &Object) -> Vec<(Question, i32)> {
+        let affinity = pod.spec.affinity.as_ref().and_then(|affinity| affinity.node_affinity.as_ref());
+        let weighed = |preferred: &PreferredNodes| {
+            let text =
+                Vec::from_iter(preferred.preference.requirements().map(ToString::to_string)).join(" and ");
+            (self.ask(&text, |_, node| preferred.preference.matches(node)), preferred.weight)
+        };
+        affinity.into_iter().flat_map(|affinity| affinity.preferred.iter()).map(weighed).collect()
+    }
+
+    pub fn of_tolerations(&mut self, pod: &'a Object, which: Taints) -> Question {
         let tolerations = &*pod.spec.tolerations;
-        if let Some(&known) = self.by_tolerations.get(tolerations) {
+        if let Some(&known) = self.by_tolerations.get(&(tolerations, which)) {
             return known;
         }
-        let bars = |taint: &&Taint| !tolerations.iter().any(|toleration| toleration.tolerates(taint));
-        let taints = self.nodes.iter().flat_map(|node| barring_taints(node)).filter(bars);
+        let bars = |taint: &&Taint| {
+            let mut matching = tolerations.iter().filter(|toleration| toleration.tolerates(taint));
+            !matching.any(|toleration| which != Taints::Lasting || !toleration.runs_out_under(taint))
+        };
+        let taints = self.nodes.iter().flat_map(|node| which.of(node)).filter(bars);
         let names: BTreeSet<String> = taints
             .map(|Taint { key, value, effect }| match &**value {
                 "" => format!("{key}:{effect}"),
@@ -113,8 +167,8 @@ impl<'a> Questions<'a> {
             })
             .collect();
         let text = format!("taints that it tolerates (not {})", Vec::from_iter(names).join(", "));
-        let question = self.ask(&text, |_, node| !barring_taints(node).any(|taint| bars(&taint)));
-        self.by_tolerations.insert(tolerations, question);
+        let question = self.ask(&text, |_, node| !which.of(node).any(|taint| bars(&taint)));
+        self.by_tolerations.insert((tolerations, which), question);
         question
     }
 

@@ -10,6 +10,9 @@ use super::{
     quantity::Quantity,
 };
 
+/// The thousandths of a core and the bytes that the scheduler's scoring counts for a pod that asks for none.
+pub(super) const ASSUMED: [u64; 2] = [100, 200 << 20];
+
 /// By the name of the resource.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Requests<'a>(BTreeMap<&'a str, Quantity>);
@@ -24,8 +27,17 @@ impl<'a> Requests<'a> {
         self.0.keys().copied()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+    /// Whether it asks for neither processors nor memory.
+    pub fn is_unmeasured(&self) -> bool {
+        self.of("cpu").is_zero() && self.of("memory").is_zero()
+    }
+
+    pub fn add_one(&mut self, resource: &'a str) {
+        self.0.insert(resource, self.of(resource).plus(Quantity::of_units(1, 0)));
+    }
+
+    pub fn raise_to(&mut self, other: &Self) {
+        self.merge(other, Quantity::max);
     }
 
     /// `amounts` take the place of what it has in their resources.
@@ -73,6 +85,11 @@ impl<'a> Requests<'a> {
         running.merge(&peak, Quantity::max);
         // A pod may state its requests as a whole.
         running.replace(&spec.resources.requests);
+        if spec.resources.requests.iter().next().is_some() {
+            let while_resized =
+                status.resources.iter().map(|each| &each.requests).chain([&status.allocated_resources]);
+            while_resized.for_each(|amounts| running.raise_to(&Self::listed(amounts)));
+        }
         running.merge(&Self::listed(&spec.overhead), Quantity::plus);
         running.0.retain(|_, amount| !amount.is_zero());
         running

@@ -31,12 +31,12 @@ impl fmt::Display for Requirement {
 }
 
 impl NodeTerm {
-    fn requirements(&self) -> impl Iterator<Item = &Requirement> {
+    pub fn requirements(&self) -> impl Iterator<Item = &Requirement> {
         self.match_expressions.iter().chain(self.match_fields.iter())
     }
 
     /// A term that requires nothing matches no node.
-    fn matches(&self, node: &Object) -> bool {
+    pub fn matches(&self, node: &Object) -> bool {
         let by_label = self.match_expressions.iter().map(|each| each.verdict(node.label(&each.key)));
         let by_name = self.match_fields.iter().map(|each| each.verdict(Some(&node.metadata.name)));
         self.requirements().next().is_some() && by_label.chain(by_name).all(|verdict| verdict == Some(true))
@@ -85,7 +85,11 @@ impl fmt::Display for Selector {
 }
 
 impl Toleration {
-    /// A pod whose toleration runs out is evicted again, so that is none.
+    /// Whether it runs out, so that the pod is evicted again.
+    pub fn runs_out_under(&self, taint: &Taint) -> bool {
+        self.toleration_seconds.is_some() && &*taint.effect == "NoExecute"
+    }
+
     pub fn tolerates(&self, taint: &Taint) -> bool {
         let is_value_right = match &*self.operator {
             "Exists" => true,
@@ -95,9 +99,7 @@ impl Toleration {
         // An empty key or effect stands for all.
         let is_key_right = self.key.is_empty() || self.key == taint.key;
         let is_effect_right = self.effect.is_empty() || self.effect == taint.effect;
-        let matches = is_key_right && is_value_right && is_effect_right;
-        let runs_out = self.toleration_seconds.is_some() && &*taint.effect == "NoExecute";
-        matches && !runs_out
+        is_key_right && is_value_right && is_effect_right
     }
 }
 

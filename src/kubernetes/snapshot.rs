@@ -1,7 +1,7 @@
 //! The objects that `kubectl get` has written, read as a stream from JSON or YAML.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     io::{self, BufRead, BufReader, Read},
 };
 
@@ -9,7 +9,8 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::objects::{Listed, Object};
 
-const COMMAND: &str = "kubectl get nodes,pods,pdb,pv,pvc -A -o json > cluster.json";
+pub(crate) const COMMAND: &str =
+    "kubectl get nodes,pods,pdb,pv,pvc,csinodes,rs,sts -A -o json > cluster.json";
 /// Larger reads gain nothing.
 const BUFFER_BYTES: usize = 64 << 10;
 /// An alias is short, and may stand for a long text. With these limits on the texts that aliases can stand for, and on
@@ -42,6 +43,13 @@ pub(crate) struct Snapshot {
     pub(super) budgets: BTreeMap<String, Box<Object>>,
     pub(super) volumes: BTreeMap<String, Box<Object>>,
     pub(super) claims: BTreeMap<String, Box<Object>>,
+    pub(super) csi_nodes: BTreeMap<String, Box<Object>>,
+    /// By `NAMESPACE/KIND/NAME`.
+    pub(super) controllers: BTreeMap<String, Box<Object>>,
+    /// The drivers of volumes for which some node states a limit.
+    pub(super) limited_drivers: BTreeSet<Box<str>>,
+    /// The nodes that do not exist, and may be bought.
+    pub(super) offered: BTreeSet<String>,
 }
 
 /// Whether a file that begins with `start` has objects of Kubernetes, and is no table.
@@ -50,7 +58,7 @@ pub(crate) fn is_snapshot(start: &[u8]) -> bool {
     let text: String =
         start.iter().filter(|byte| (1..128).contains(*byte)).map(|&byte| byte as char).collect();
     let is_json = text.trim_start().starts_with('{') && text.contains("\"apiVersion\"");
-    is_json || text.lines().any(|line| line.starts_with("apiVersion: "))
+    is_json || text.lines().any(|line| line.trim_start().starts_with("apiVersion: "))
 }
 
 /// The parser's own limits on size are for files of settings.
@@ -65,6 +73,8 @@ fn yaml_options() -> serde_saphyr::Options {
     budget.max_recorded_anchor_bytes = ANCHORED_BYTES_MAX;
     let mut options = serde_saphyr::Options::default();
     options.budget = Some(budget);
+    // kubectl does not quote a text such as 12e4567, since to Go that is no number.
+    options.non_finite_float_policy = serde_saphyr::NonFiniteFloatPolicy::PassThrough;
     options.alias_limits.max_total_replayed_events = REPLAYED_VALUES_MAX;
     options
 }
@@ -153,6 +163,15 @@ impl Snapshot {
             "Pod" => (&mut self.pods, object.key()),
             "PodDisruptionBudget" => (&mut self.budgets, object.key()),
             "PersistentVolumeClaim" => (&mut self.claims, object.key()),
+            "ReplicaSet" | "StatefulSet" | "ReplicationController" => (
+                &mut self.controllers,
+                format!("{}/{kind}/{}", object.metadata.namespace, object.metadata.name),
+            ),
+            "CSINode" => {
+                let limited = object.spec.drivers.iter().filter(|driver| driver.allocatable.is_some());
+                self.limited_drivers.extend(limited.map(|driver| driver.name.clone()));
+                (&mut self.csi_nodes, object.metadata.name.to_string())
+            }
             _ => return Ok(()),
         };
         // The API allows no other, and one with a dash first would be a flag in the lines for kubectl.

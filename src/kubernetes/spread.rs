@@ -15,7 +15,8 @@ use super::{
     draft::{Draft, Scope},
     objects::{Object, Selector, Spread},
     pin::Pin,
-    questions::{Question, tag_for},
+    questions::{Question, Taints, tag_for},
+    terms::Effect,
 };
 use crate::packing::Rule;
 
@@ -26,10 +27,11 @@ struct Identity {
     min_domains: Option<usize>,
     /// The nodes that the spread counts are those that say yes to all of these.
     eligibility: Vec<Question>,
+    honors_taints: bool,
 }
 
 /// Pods with the same spread.
-struct Group<'a> {
+pub(super) struct Group<'a> {
     spread: &'a Spread,
     identity: Identity,
     /// The pods that state it.
@@ -45,6 +47,11 @@ struct Eligible {
     domains: usize,
 }
 
+/// Whether a tag or a need stands for a spread, and so allows less than the scheduler does.
+pub(super) fn is_of_a_spread(text: &str) -> bool {
+    text.starts_with("spread[") || text.contains(" a spread")
+}
+
 fn required_spreads(pod: &Object) -> impl Iterator<Item = &Spread> {
     pod.spec
         .topology_spread_constraints
@@ -53,16 +60,33 @@ fn required_spreads(pod: &Object) -> impl Iterator<Item = &Spread> {
 }
 
 impl<'a> Draft<'a> {
-    pub(super) fn keep_spread(&mut self) {
+    /// Also gives their owners the terms.
+    pub(super) fn find_spreads(&mut self) -> Vec<Group<'a>> {
         let mut groups = BTreeMap::new();
         for at in 0..self.pods.len() {
-            if self.pods[at].is_movable() {
+            if self.pods[at].is_movable() || self.pods[at].is_pending {
                 self.join_groups(at, &mut groups);
             }
         }
+        for Group { spread, identity, owners, counted } in groups.values() {
+            let effect = Effect::Spreads {
+                max_skew: spread.max_skew,
+                min_domains: spread.min_domains.unwrap_or(1),
+                eligibility: identity.eligibility.clone(),
+                honors_taints: identity.honors_taints,
+            };
+            self.add_term(Some(&spread.topology_key), counted, effect, owners);
+            for &at in counted {
+                self.pods[at].tags_wanted += 1;
+            }
+        }
+        groups.into_values().collect()
+    }
+
+    pub(super) fn keep_spread(&mut self, groups: Vec<Group<'a>>) {
         // Most spreads count the same nodes.
         let mut known: HashMap<(Vec<Question>, &str), Eligible> = HashMap::new();
-        for group in groups.into_values() {
+        for group in groups {
             let key = &*group.spread.topology_key;
             let eligibility = &group.identity.eligibility;
             let eligible =
@@ -87,8 +111,9 @@ impl<'a> Draft<'a> {
             if &*spread.node_affinity_policy != "Ignore" {
                 eligibility.extend(self.questions.of_affinity(pod));
             }
-            if &*spread.node_taints_policy == "Honor" {
-                eligibility.push(self.questions.of_tolerations(pod));
+            let honors_taints = &*spread.node_taints_policy == "Honor";
+            if honors_taints {
+                eligibility.push(self.questions.of_tolerations(pod, Taints::Barring));
             }
             let own_labels: Vec<(&str, &str)> =
                 spread.match_label_keys.iter().filter_map(|key| Some((&**key, pod.label(key)?))).collect();
@@ -96,7 +121,7 @@ impl<'a> Draft<'a> {
             let namespace = &*pod.metadata.namespace;
             let Spread { topology_key, max_skew, .. } = spread;
             let tag = tag_for(&format!("spread[{namespace}/{selector}{more}@{topology_key}±{max_skew}]"));
-            let identity = Identity { tag, min_domains: spread.min_domains, eligibility };
+            let identity = Identity { tag, min_domains: spread.min_domains, eligibility, honors_taints };
             let group = groups.entry(identity).or_insert_with_key(|identity| Group {
                 spread,
                 identity: identity.clone(),
@@ -156,7 +181,7 @@ impl<'a> Draft<'a> {
         }
         // A rule counts items only, and counts them on every node.
         let can_be_a_rule = matches!(scope, Scope::Node | Scope::Label(_))
-            && counted.iter().all(|&at| self.pods[at].is_item());
+            && counted.iter().all(|&at| self.pods[at].takes_tags() || self.pods[at].is_pending);
         let rule_holds =
             self.count_by_domain(group, |_| true).values().all(|&count| count <= spread.max_skew);
         if can_be_a_rule && rule_holds {

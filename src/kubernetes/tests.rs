@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Cluster, Snapshot, SnapshotError};
+use super::{Cluster, Plan, Snapshot, SnapshotError, Wishes};
 use crate::{
     packing::Settings,
     policy::{Fleet, RepackOptions},
@@ -32,7 +32,7 @@ fn asking(cpu: &str) -> Value {
 }
 
 fn pod(name: &str, node: &str, patch: Value) -> Value {
-    let owners = [json!({ "kind": "ReplicaSet", "controller": true })];
+    let owners = [json!({ "kind": "ReplicaSet", "name": "web", "controller": true })];
     let metadata =
         json!({ "name": name, "namespace": "shop", "labels": { "app": "web" }, "ownerReferences": owners });
     merged(
@@ -44,7 +44,7 @@ fn pod(name: &str, node: &str, patch: Value) -> Value {
 fn read(text: &[u8]) -> Result<Cluster, SnapshotError> {
     let mut snapshot = Snapshot::default();
     snapshot.read(text)?;
-    snapshot.check().map(|()| snapshot.cluster(None))
+    snapshot.check().map(|()| snapshot.for_a_plan(&[]).0)
 }
 
 fn list(objects: &[Value]) -> String {
@@ -89,10 +89,11 @@ fn pods_that_are_no_items_are_counted_and_may_shrink_their_node() {
         pod("modest", "a", json!({ "spec": { "containers": [{}] } })),
     ]);
     let pod_counts = json!({ "with_their_node": 2, "pending": 2, "finished": 1, "on_missing_nodes": 1, "without_requests": 1 });
-    assert_eq!((json!(cluster.pod_counts), cluster.items.len()), (pod_counts, 1));
+    assert_eq!((json!(cluster.pod_counts), cluster.items.len()), (pod_counts, 2));
+    assert!(cluster.warnings[0].contains("disruption budgets"));
     let rooms = Vec::from_iter(cluster.hosts.iter().map(|host| (host.capacity[0], host.max_items.unwrap())));
     assert_eq!(rooms, [(6_000, 108), (7_000, 109), (8_000, 110)]);
-    assert_eq!(cluster.warnings.len(), 2);
+    assert_eq!(cluster.warnings.len(), 5);
 }
 
 #[test]
@@ -114,6 +115,10 @@ fn what_is_unsafe_unknown_or_missing_pins_a_pod() {
     let noted = |key: &str, value| json!({ "metadata": { "annotations": { key: value } } });
     let safe = |value| noted("cluster-autoscaler.kubernetes.io/safe-to-evict", value);
     let term = json!({ "labelSelector": {}, "topologyKey": ZONE });
+    let template =
+        |spec: Value| named("ReplicaSet", "web", json!({ "spec": { "template": { "spec": spec } } }));
+    let avoiding = |at: u32| json!({ "labelSelector": { "matchLabels": { "app": at.to_string() } }, "topologyKey": ZONE });
+    let many_terms = Vec::from_iter((0..300).map(avoiding));
     let apart = |term: &Value| json!({ "spec": { "affinity": { "podAntiAffinity": { REQUIRED: [term] } } } });
     let cases = [
         (json!({}), vec![budget("one", 1)], None),
@@ -121,6 +126,16 @@ fn what_is_unsafe_unknown_or_missing_pins_a_pod() {
         (json!({}), vec![budget("one", 1), budget("two", 1)], Some("disruption budget")),
         (json!({ "metadata": { "ownerReferences": null } }), vec![], Some("no controller")),
         (safe("false"), vec![], Some("annotation")),
+        (safe("on-completion"), vec![], Some("annotation")),
+        (json!({ "spec": { "schedulerName": "gke.io/optimize-utilization-scheduler" } }), vec![], None),
+        (json!({ "metadata": { "generation": 2 } }), vec![], Some("resized")),
+        (json!({ "metadata": { "generation": 2 } }), vec![template(json!({}))], None),
+        (json!({}), vec![template(json!({ "nodeName": "a" }))], Some("comes back")),
+        (
+            json!({ "spec": { "affinity": { "podAntiAffinity": { REQUIRED: many_terms } } } }),
+            vec![],
+            Some("not modelled"),
+        ),
         (noted("karpenter.sh/do-not-disrupt", "true"), vec![], Some("annotation")),
         (volume(json!({ "secret": {}, "emptyDir": null })), vec![], None),
         (volume(json!({ "hostPath": {} })), vec![], Some("local storage")),
@@ -184,6 +199,92 @@ fn a_drain_moves_each_pod_once_and_to_a_node_that_stays() {
     assert!(moves > 600);
 }
 
+/// The fewest nodes on which `pods` fit, by trying every way. Each has a size, a node and whether it keeps apart.
+fn fewest_nodes(pods: &[(u64, usize, bool)], rooms: &mut [(u64, u32, bool)]) -> usize {
+    let Some((&(size, _, is_apart), rest)) = pods.split_first() else {
+        return rooms.iter().filter(|&&(_, pods, _)| pods > 0).count();
+    };
+    let mut fewest = usize::MAX;
+    for node in 0..rooms.len() {
+        let before @ (room, count, has_one) = rooms[node];
+        if size <= room && !(is_apart && has_one) {
+            rooms[node] = (room - size, count + 1, has_one || is_apart);
+            fewest = fewest.min(fewest_nodes(rest, rooms));
+            rooms[node] = before;
+        }
+    }
+    fewest
+}
+
+#[test]
+fn no_placement_beats_the_bound_and_no_plan_breaks_a_flag() {
+    let term = json!({ "labelSelector": { "matchLabels": { "app": "db" } }, "topologyKey": "name" });
+    let mut saved = 0;
+    for seed in 0..60 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let named = |at: usize| {
+            merged(
+                node(&format!("n{at}"), "1"),
+                json!({ "metadata": { "labels": { "name": at.to_string() } } }),
+            )
+        };
+        let mut objects = Vec::from_iter((0..4).map(named));
+        let mut loads = [0; 4];
+        let mut pods = Vec::new();
+        for at in 0..7 {
+            let (size, home, is_apart) = (rng.u64(100..4000), at % 4, at < 4 && rng.u8(..3) == 0);
+            let mut patch = json!({ "spec": { "containers": [asking(&format!("{size}m"))] } });
+            if is_apart {
+                let affinity = json!({ "podAntiAffinity": { REQUIRED: [term] } });
+                patch = merged(
+                    patch,
+                    json!({ "metadata": { "labels": { "app": "db" } }, "spec": { "affinity": affinity } }),
+                );
+            }
+            objects.push(pod(&format!("p{at}"), &format!("n{home}"), patch));
+            loads[home] += size;
+            pods.push((size, home, is_apart));
+        }
+        let mut snapshot = Snapshot::default();
+        snapshot.read(list(&objects).as_bytes()).unwrap();
+        let (cluster, scheduler) = snapshot.for_a_plan(&[]);
+        let percent = [0, 20, 50][rng.usize(..3)];
+        let settings = Settings::for_hosts(&cluster.resources)
+            .unwrap()
+            .with_survive(["none", "none", "host"][rng.usize(..3)]);
+        let options = RepackOptions {
+            max_moves: rng.bool().then_some(2),
+            ..crate::solver::Effort::new(1).unwrap().into()
+        };
+        let wishes = Wishes { settings, headroom_millionths: percent * 10_000, options, types: Vec::new() };
+        let plan = Plan::new(&cluster, &scheduler, &[], &wishes, &Halt::default()).unwrap();
+
+        let limits = loads.map(|load: u64| load.max(80 * u64::from(100 - percent)));
+        let fewest = fewest_nodes(&pods, &mut limits.map(|limit| (limit, 0, false))) as u64;
+        assert!(plan.costs.lower_bound <= fewest && fewest <= plan.cost_if_steered, "seed {seed}");
+        assert!(plan.transfers.len() as u32 <= options.max_moves.unwrap_or(u32::MAX), "seed {seed}");
+        for step in &plan.transfers {
+            loads[step.to.0 as usize - 1] += step.sizes[0];
+        }
+        assert!(loads.iter().zip(limits).all(|(&load, limit)| load <= limit), "seed {seed}");
+        saved += plan.cost_before - plan.costs.cost;
+    }
+    assert!(saved > 30, "{saved}");
+}
+
+#[test]
+fn a_store_pays_for_a_node_without_pods_too() {
+    let mut snapshot = Snapshot::default();
+    snapshot.read(list(&[node("a", "1"), node("b", "1"), pod("web", "a", json!({}))]).as_bytes()).unwrap();
+    let Cluster { resources, hosts, items, .. } = snapshot.for_a_store(None);
+    let mut packer = Fleet::new(Settings::for_hosts(&resources).unwrap().with_max_moves(0))
+        .with_hosts(hosts)
+        .packer()
+        .unwrap();
+    packer.insert(&items).unwrap();
+    assert_eq!(packer.summary().costs.unwrap().cost, 2);
+}
+
 #[test]
 fn yaml_and_utf_16_read_as_json_does() {
     let objects = [node("a", "1"), pod("web", "a", json!({}))];
@@ -221,10 +322,7 @@ fn a_bad_file_is_refused_with_its_cause_and_the_command() {
     cases.extend((1..whole.len()).map(|end| (whole[..end].into(), "was cut")));
     for (text, cause) in cases {
         let message = read(text.as_bytes()).err().unwrap().to_string();
-        assert!(
-            message.contains(cause) && message.contains("kubectl get nodes,pods,pdb,pv,pvc -A"),
-            "{text}: {message}"
-        );
+        assert!(message.contains(cause) && message.contains(super::COMMAND), "{text}: {message}");
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod access;
 mod api;
+mod clusters;
 mod command_line;
 mod controller;
 mod crashes;

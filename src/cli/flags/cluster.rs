@@ -5,12 +5,15 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::files::{Reading, open, start_of};
+use super::{
+    files::{Reading, open, start_of, warn},
+    fleet::HostFile,
+};
 use crate::{
-    cli::{failure::Failure, output::warning},
+    cli::failure::Failure,
     input::{Options, ParseError},
-    kubernetes::{self, Cluster, Snapshot, SnapshotError},
-    packing::{Refusal, Resource, quoted},
+    kubernetes::{self, Cluster, NodeType, PriceList, Snapshot, SnapshotError},
+    packing::{Host, Resource, quoted},
 };
 
 const ENDINGS: [&str; 3] = ["json", "yaml", "yml"];
@@ -42,36 +45,59 @@ fn unusable(path: &Path) -> impl Fn(SnapshotError) -> Failure {
     move |error| Failure::parse_error(path)(ParseError::new(error.to_string()))
 }
 
-/// Reads one snapshot from `paths`, of which there is at least one. A store gives its `resources`.
+/// Reads one snapshot from `paths`, of which there is at least one.
+pub(crate) fn read_snapshot(paths: &[PathBuf]) -> Result<Snapshot, Failure> {
+    let mut snapshot = Snapshot::default();
+    for path in paths {
+        read_into(&mut snapshot, path)?;
+    }
+    snapshot.check().map_err(unusable(&paths[0])).map(|()| snapshot)
+}
+
+/// For a store, which gives its `resources` if it exists.
 pub(crate) fn read_cluster(
     paths: &[PathBuf],
     resources: Option<Vec<Resource>>,
     prices: Option<&Path>,
     options: &Options,
 ) -> Result<Cluster, Failure> {
-    let mut snapshot = Snapshot::default();
-    for path in paths.iter() {
-        read_into(&mut snapshot, path)?;
-    }
-    snapshot.check().map_err(unusable(&paths[0]))?;
-    let mut cluster = snapshot.cluster(resources);
-    for text in cluster.warnings.iter() {
-        warning(text);
-    }
-    if options.strict && !cluster.warnings.is_empty() {
-        return Err(Refusal::invalid(
-            "there are warnings, and --strict refuses those; settle each as it says",
-        )
-        .into());
-    }
+    let mut cluster = read_snapshot(paths)?.for_a_store(resources);
+    warn(&cluster.warnings, options)?;
     if let Some(path) = prices {
         set_prices(&mut cluster, path)?;
     }
     Ok(cluster)
 }
 
+/// Adds nodes of the types in the price list at `path` that `patterns` match. Gives all those types.
+pub(crate) fn offer(
+    snapshot: &mut Snapshot,
+    path: &Path,
+    patterns: &[String],
+    options: &Options,
+) -> Result<Vec<NodeType>, Failure> {
+    let refused = |problem: String| Failure::parse_error(path)(ParseError::new(problem));
+    let sheet = Reading::new(path, &HostFile::options(options, None, &[])).hosts(&[])?;
+    let (Some(cpu), Some(memory)) = (sheet.place_of("cpu"), sheet.place_of("memory")) else {
+        return Err(refused("--buy needs the size of each type; add the columns cpu and memory".into()));
+    };
+    let resources = sheet.resources();
+    let node_type = |host: Host| NodeType {
+        name: host.name.to_string(),
+        cost: host.cost,
+        cost_decimals: host.cost_decimals,
+        amounts: [cpu, memory].map(|at| host.capacity[at] as f64 / 10f64.powi(resources[at].decimals as i32)),
+        pods: host.max_items,
+        arch: host.labels.get("arch").cloned(),
+    };
+    let types =
+        sheet.hosts(&resources).map_err(Failure::parse_error(path))?.into_iter().map(node_type).collect();
+    let units = [cpu, memory].map(|at| resources[at].unit.map(|unit| unit.factor() as f64));
+    snapshot.offer(&PriceList { types, units }, patterns).map_err(|error| refused(error.to_string()))
+}
+
 /// The price of a node itself comes before that of its instance type. All get the same decimals.
-fn set_prices(cluster: &mut Cluster, path: &Path) -> Result<(), Failure> {
+pub(crate) fn set_prices(cluster: &mut Cluster, path: &Path) -> Result<(), Failure> {
     let prices = Reading::new(path, &Options::default()).prices()?;
     let refused = |problem: String| Failure::parse_error(path)(ParseError::new(problem));
     let mut costs = Vec::new();

@@ -17,6 +17,8 @@ use crate::{
 /// A table of more rows than this is no longer for reading.
 pub(crate) const ROWS_SHOWN_MAX: usize = 50;
 
+/// A host that is less full than this in every resource is told of, with the reason why a plan keeps it.
+pub(crate) const MOSTLY_EMPTY: f64 = 0.5;
 /// What a table has for the host that a restart leaves, and for the one that a stop enters.
 const RESTART: &str = "(restart)";
 const STOP: &str = "(stop)";
@@ -105,6 +107,14 @@ impl Saving {
             format!("{} with {}", decimal::show(each.saved.into(), decimals), counted(each.moves, "move"))
         };
         savings.iter().map(one).collect::<Vec<_>>().join(", ")
+    }
+}
+
+/// Tells of the rows that a table of `count` has left out.
+pub(crate) fn more(out: &mut Output, count: usize, flag: &str) -> io::Result<()> {
+    match count.saturating_sub(ROWS_SHOWN_MAX) {
+        0 => Ok(()),
+        rest => writeln!(out, "… and {rest} more, which {flag} lists"),
     }
 }
 

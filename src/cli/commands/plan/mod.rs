@@ -1,6 +1,8 @@
 //! `plan`: from where the items are to a cheaper fleet, with no store.
 
 mod cluster;
+mod cluster_json;
+mod cluster_table;
 
 use std::{
     io::{self, Write},
@@ -22,7 +24,7 @@ use crate::{
         failure::Failure,
         flags::{
             EffortFlag,
-            cluster::{is_snapshot, read_cluster},
+            cluster::{is_snapshot, offer, read_snapshot, set_prices},
             files::warn,
             fleet::{FleetFiles, moved_amount, share},
             owned::OwnedFlags,
@@ -34,19 +36,19 @@ use crate::{
             json,
             owned::percent,
             printable, progress,
-            report::{ROWS_SHOWN_MAX, SAVINGS_MOVES_MIN, Saving, moved_sizes, print_transfers},
+            report::{
+                MOSTLY_EMPTY, ROWS_SHOWN_MAX, SAVINGS_MOVES_MIN, Saving, more, moved_sizes, print_transfers,
+            },
             unless_unsound,
         },
     },
     grpc::proto,
     input::{Capacity, Options},
+    kubernetes::{self, COMMAND, Waiver, Wishes},
     packing::{BinId, Goal, Placement, Refusal, Settings, decimal},
-    policy::{Fleet, Kept, Plan, RepackOptions},
+    policy::{Kept, Plan, RepackOptions},
     solver::Effort,
 };
-
-/// A host that is less full than this in every resource is told of, with the reason why it stays.
-const MOSTLY_EMPTY: f64 = 0.5;
 
 /// Some seconds. At the usual effort the search loses its patience early, and keeps a node or two of 40 too many.
 const CLUSTER_EFFORT: u64 = 10;
@@ -62,6 +64,12 @@ pub(crate) struct PlanCommand {
     /// What the nodes of a cluster cost: a table with the columns name and cost, by instance type or node [default: 1 each]
     #[arg(long, value_name = "FILE", conflicts_with_all = ["hosts", "capacity"])]
     prices: Option<PathBuf>,
+    /// Let a cluster's plan add nodes of the types in --prices that match, such as m6a.*. That file then has cpu and memory too
+    #[arg(long, value_name = "PATTERN,…", value_delimiter = ',', requires = "prices")]
+    buy: Vec<String>,
+    /// Let a cluster's plan evict the pods that are pinned for these causes
+    #[arg(long, value_name = "CAUSE,…", value_delimiter = ',', conflicts_with_all = ["hosts", "capacity"])]
+    evict: Vec<Waiver>,
     #[command(flatten)]
     files: FleetFiles,
     /// A bin's capacity, if all are alike and are known by their numbers
@@ -135,9 +143,9 @@ impl PlanCommand {
         let has_a_flag_for_tables =
             self.files.rules.is_some() || self.max_items.is_some() || self.bin_column.is_some();
         if has_a_flag_for_tables || self.paths.iter().any(is_table) {
-            return Err(Refusal::invalid(
-                "the bins are not known; give --hosts or --capacity, or else only a snapshot from: kubectl get nodes,pods,pdb,pv,pvc -A -o json",
-            )
+            return Err(Refusal::invalid(format!(
+                "the bins are not known; give --hosts or --capacity, or else only a snapshot from: {COMMAND}"
+            ))
             .into());
         }
         if self.owned.goal == Some(Goal::Even) || self.owned.overcommit.is_some() {
@@ -145,19 +153,37 @@ impl PlanCommand {
             return Err(Refusal::invalid(problem).into());
         }
         let spinner = progress("reading", None);
-        let cluster = read_cluster(&self.paths, None, self.prices.as_deref(), &self.reading)?;
+        let mut snapshot = read_snapshot(&self.paths)?;
+        let types = match &self.prices {
+            Some(path) if !self.buy.is_empty() => offer(&mut snapshot, path, &self.buy, &self.reading)?,
+            _ => Vec::new(),
+        };
+        let (mut cluster, scheduler) = snapshot.for_a_plan(&self.evict);
         drop(spinner);
-        let settings =
-            Settings::for_hosts(&cluster.resources)?.with_headroom_millionths(self.headroom.unwrap_or(0));
-        let mut settings = self.owned.applied_to(settings.with_goal(Goal::Cheapest))?;
+        warn(&cluster.warnings, &self.reading)?;
+        if let Some(path) = &self.prices {
+            set_prices(&mut cluster, path)?;
+        }
+        let variants = snapshot.with_each_waiver(&cluster, &self.evict);
+        drop(snapshot);
+
+        let mut settings =
+            self.owned.applied_to(Settings::for_hosts(&cluster.resources)?.with_goal(Goal::Cheapest))?;
         let effort = self.effort.effort.unwrap_or(Effort::new(CLUSTER_EFFORT)?);
         let options = RepackOptions { effort, ..self.options(&mut settings)? };
-        let fleet = Fleet::new(settings);
-        let plan = interruptible("planning", |halt| ClusterPlan::new(cluster, fleet, options, halt))?;
+        let wishes = Wishes { settings, headroom_millionths: self.headroom.unwrap_or(0), options, types };
+        let plan = interruptible("planning", |halt| {
+            kubernetes::Plan::new(&cluster, &scheduler, &variants, &wishes, halt)
+        })?;
+        let plan = ClusterPlan::new(cluster, plan, wishes);
         if let Some(path) = &self.svg {
             plan.draw(path)?;
         }
-        Ok(plan.print(out)?)
+        Ok(match out.style {
+            Style::Json => plan.print_json(out),
+            Style::Csv => print_transfers(out, &plan.transfers, &plan.settings),
+            Style::Table => plan.print_table(out),
+        }?)
     }
 
     fn plan_items(&self, file: &std::path::Path, out: &mut Output) -> Result<(), Failure> {
@@ -361,12 +387,4 @@ fn print_kept(plan: &Plan, out: &mut Output) -> io::Result<()> {
         out.table(&["stays", "full", "because"], &Vec::from_iter(kept.iter().take(ROWS_SHOWN_MAX).map(row)))?;
     }
     more(out, kept.len(), "--json")
-}
-
-/// Tells of the rows that a table of `count` has left out.
-fn more(out: &mut Output, count: usize, flag: &str) -> io::Result<()> {
-    match count.saturating_sub(ROWS_SHOWN_MAX) {
-        0 => Ok(()),
-        rest => writeln!(out, "… and {rest} more, which {flag} lists"),
-    }
 }

@@ -12,8 +12,15 @@ use crate::{
     policy::{
         Item, Packer, RepackOptions,
         engine::{
-            SOUND, goals::even, improving::repack::Reach, proofs::exclusive::exclusive_items,
-            proposal::Proposal, search::Search, state::Solution, tuning, why::keeps,
+            SOUND,
+            goals::even,
+            improving::repack::Reach,
+            proofs::{exclusive::exclusive_items, prices::prove},
+            proposal::Proposal,
+            search::Search,
+            state::Solution,
+            tuning,
+            why::keeps,
         },
     },
     solver::{Budget, Halt},
@@ -104,6 +111,37 @@ impl Fleet {
         self.plan_within(Reach::Drains, items, options, halt)
     }
 
+    /// What `items` cost where they are, with the bound that a plan would prove.
+    pub(crate) fn least_cost(&self, items: &[Item], halt: &Halt) -> Result<Costs, Refusal> {
+        let mut packing = self.load(items)?;
+        let mut solution = Solution::new(&packing);
+        let placed = solution.placed_items();
+        prove(
+            &mut packing,
+            &mut solution,
+            &placed,
+            tuning::LP_ROWS,
+            &mut Budget::until(tuning::STAGE_STEPS, halt),
+        );
+        let exclusive = exclusive_items(&mut packing, (1..=items.len() as u64).map(ItemId));
+        Ok(Self::resume(packing, exclusive).packing().statistics.costs_or_bins())
+    }
+
+    /// For how many of `items` no room is found after a loss, if they stay where they are.
+    pub(crate) fn at_risk(&self, items: &[Item], halt: &Halt) -> Result<u64, Refusal> {
+        Ok(self.load_with_standbys(items, halt)?.at_risk_count())
+    }
+
+    fn load_with_standbys(&self, items: &[Item], halt: &Halt) -> Result<Packing, Refusal> {
+        let mut packing = self.load(items)?;
+        if packing.settings().survive.is_some() {
+            let mut solution = Solution::new(&packing);
+            let budget = Budget::until(tuning::COMMIT_STEPS, halt);
+            surviving::state_standbys(&mut Search::new(&mut solution, 0, budget), &mut packing);
+        }
+        Ok(packing)
+    }
+
     fn plan_within(
         &self,
         reach: Reach,
@@ -112,12 +150,7 @@ impl Fleet {
         halt: &Halt,
     ) -> Result<Plan, Refusal> {
         let settings = Settings { confirms: false, ..self.settings.clone() };
-        let mut packing = Self { settings, ..self.clone() }.load(items)?;
-        if packing.settings().survive.is_some() {
-            let mut solution = Solution::new(&packing);
-            let budget = Budget::until(tuning::COMMIT_STEPS, halt);
-            surviving::state_standbys(&mut Search::new(&mut solution, 0, budget), &mut packing);
-        }
+        let mut packing = Self { settings, ..self.clone() }.load_with_standbys(items, halt)?;
         let exclusive = exclusive_items(&mut packing, (1..=items.len() as u64).map(ItemId));
         let mut after = Self::resume(packing, exclusive);
         let before = after.packing().clone();
