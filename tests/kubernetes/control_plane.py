@@ -1,4 +1,4 @@
-"""A real control plane on loopback: etcd, kube-apiserver and kube-scheduler, with no kubelet."""
+"""A real control plane on loopback: etcd, kube-apiserver, kube-scheduler and perhaps the controllers, with no kubelet."""
 
 import contextlib
 import http.client
@@ -17,7 +17,15 @@ Json = dict[str, Any]
 
 NODES_MAX = 48  # The scheduler gets a profile for each of node-0, node-1...
 PATIENCE_SECONDS = 120
+CONTROLLERS = (
+    "deployment,replicaset,statefulset,daemonset,job,disruption,"
+    "pvc-protection,pv-protection,persistentvolume-binder"
+)
 PATHS = {
+    "DaemonSet": "/apis/apps/v1/namespaces/{}/daemonsets",
+    "Deployment": "/apis/apps/v1/namespaces/{}/deployments",
+    "Job": "/apis/batch/v1/namespaces/{}/jobs",
+    "StatefulSet": "/apis/apps/v1/namespaces/{}/statefulsets",
     "Namespace": "/api/v1/namespaces",
     "Node": "/api/v1/nodes",
     "PersistentVolume": "/api/v1/persistentvolumes",
@@ -67,7 +75,7 @@ class Cluster:
         return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
     def snapshot(self, form: str = "json") -> str:
-        return self.kubectl("get", "nodes,pods,pdb,pv,pvc", "-A", "-o", form)
+        return self.kubectl("get", "nodes,pods,pdb,pv,pvc,csinodes,rs,sts", "-A", "-o", form)
 
     def create(self, body: Json) -> None:
         self.call("POST", collection(body), body)
@@ -164,7 +172,7 @@ def await_server(cluster: Cluster) -> None:
 
 
 @contextlib.contextmanager
-def control_plane() -> Iterator[Cluster]:
+def control_plane(has_controllers: bool = False) -> Iterator[Cluster]:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
 
@@ -208,4 +216,14 @@ def control_plane() -> Iterator[Cluster]:
         cluster = Cluster(port, token, folder / "client")
         await_server(cluster)
         start("kube-scheduler", f"--config={folder / 'scheduler'}", "--secure-port=0")
+        if has_controllers:
+            start(
+                "kube-controller-manager",
+                f"--kubeconfig={folder / 'client'}",
+                f"--controllers={CONTROLLERS}",
+                "--leader-elect=false",
+                "--secure-port=0",
+                "--kube-api-qps=2000",
+                "--kube-api-burst=2000",
+            )
         yield cluster

@@ -30,7 +30,9 @@ SUFFIXES |= {"Ki": 2**10, "Mi": 2**20, "Gi": 2**30}
 
 def plan_of(packlog: str, snapshot: str, *flags: str) -> Json:
     command = [packlog, "plan", "-", "--json", *flags]
-    return dict(json.loads(subprocess.check_output(command, input=snapshot, text=True)))
+    done = subprocess.run(command, input=snapshot, text=True, capture_output=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return dict(json.loads(done.stdout))
 
 
 def check_requests(cluster: Cluster, world: drawn.World, plan: Json) -> None:
@@ -81,11 +83,12 @@ def check_answers(
 
 
 def check_moves(cluster: Cluster, world: drawn.World, plan: Json) -> None:
+    drained = {move["from_host"] for move in plan["transfers"]}
     for node in plan["freed"]:
         cluster.cordon(node)
     for move in plan["transfers"]:
         key, node = move["key"], move["to_host"]
-        assert move["from_host"] == world.places[key] and move["from_host"] in plan["freed"], move
+        assert move["from_host"] == world.places[key] and node not in drained, move
         cluster.delete(world.pods[key])
         assert cluster.schedule(world.pods[key], only_on=node) == node, (
             f"the scheduler refuses {move}"
