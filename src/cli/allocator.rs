@@ -17,6 +17,9 @@ pub(super) fn configure() {
         // Just below the smaller of the two tables in which sled looks up its pages.
         libc::mallopt(libc::M_MMAP_THRESHOLD, 2_000_000);
         libc::mallopt(libc::M_TRIM_THRESHOLD, 32 << 20);
+        // By default each core has eight heaps, and what one thread frees is of no use to another. A thousand readers
+        // that stall then took half as much again.
+        libc::mallopt(libc::M_ARENA_MAX, 2);
     }
 }
 
