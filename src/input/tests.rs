@@ -319,6 +319,8 @@ fn rows_that_hold_no_item_are_skipped() {
     assert_read(&lists.map(|text| (text, "--capacity 2400mm", "leg:720×2 stile:600")));
     assert_read(&[
         ("name,cpu,memory\nProduction,,\nweb,1,1Gi\nTotal,1,1Gi\n", NODE, "web:1/1"),
+        ("name,cpu,memory\nweb,1,1Gi\ndb,2,1Gi\nTotal,3,\n", NODE, "web:1/1 db:2/1"),
+        ("256M\ta/x\n256M\ta/y\n513M\ta\n", "--capacity 1G", "a/x:0.25 a/y:0.25"),
         ("4\t./a\n12\t./b/c\n12\t./b\n16\t.\n", "", "./a:4 ./b/c:12"),
     ]);
 }

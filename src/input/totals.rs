@@ -30,8 +30,10 @@ const LABELS: &[&str] = &[
 const UNLABELLED_ROWS_MIN: usize = 3;
 /// Sizes that are rounded for people, as by `du -h`, add up only to within about a part in this many.
 const ROUNDING_PARTS: u128 = 25;
-/// Sizes are added up in millionths. One that is finer counts as 0.
-const DECIMALS: u32 = 6;
+/// Sizes are rounded up to so many decimals, which is about a byte of a terabyte.
+const DECIMALS: u32 = 12;
+/// In those steps. It is more than any bin holds, and the sum of all rows still fits.
+const SIZE_MAX: u128 = 1 << 100;
 /// More warnings of one kind would bury the others.
 const DOUBTS_SHOWN: usize = 3;
 
@@ -73,9 +75,10 @@ fn is_label(word: &str) -> bool {
     }
 }
 
-/// The first size of one of the sheet's rows, in millionths.
+/// The first size of one of the sheet's rows, in steps of [`DECIMALS`].
 fn size_of(sheet: &Sheet, at: usize) -> u128 {
-    sheet.sizes[at * sheet.measures.len()].units(DECIMALS).unwrap_or(0).into()
+    let size = sheet.sizes[at * sheet.measures.len()].rounded_up(DECIMALS);
+    size.digits.saturating_mul(10u128.pow(DECIMALS - size.decimals)).min(SIZE_MAX)
 }
 
 fn is_about(sum: u128, size: u128) -> bool {
@@ -94,12 +97,13 @@ struct Sums {
 impl Sums {
     fn add(&mut self, size: u128, quantity: u64) {
         self.sizes += size;
-        self.pieces += size * u128::from(quantity);
+        self.pieces += size.saturating_mul(quantity.into()).min(SIZE_MAX);
         self.rows += 1;
     }
 
     fn is(&self, size: u128) -> bool {
-        size > 0 && [self.sizes, self.pieces].contains(&size)
+        // Each row may have been rounded up by a step.
+        size > 0 && [self.sizes, self.pieces].into_iter().any(|sum| sum.abs_diff(size) <= self.rows as u128)
     }
 
     fn is_about(&self, size: u128) -> bool {

@@ -6,6 +6,7 @@ use crate::{
         amounts::{Spelt, is_amount},
         remarks::name_lines,
         table::Table,
+        totals::is_surely_labelled,
         words::{Usual, usual_resource},
     },
     packing::{decimal::Decimal, quoted},
@@ -63,6 +64,13 @@ impl Column<'_> {
                 Some(Written { value, spelt }) => {
                     let spelt = spelt.or_else(|| Spelt::of(self.table.cell(row as usize, self.units?)));
                     sizes.push(Written { value, spelt: spelt.filter(|&spelt| spelt != Spelt::Count) });
+                }
+                // A total need not add up every column.
+                None if text.is_empty()
+                    && self.may_be_empty
+                    && is_surely_labelled(self.table, row as usize) =>
+                {
+                    sizes.push(Written { value: Decimal::ZERO, spelt: None });
                 }
                 None if self.stands_for_zero(text) => {
                     empty_lines.push(line);
