@@ -10,7 +10,17 @@ use crate::packing::quoted;
 /// Without these a header must be one word, so that `gpu_enabled` closes no host.
 const FILLERS: &[&str] =
     &["is", "in", "mode", "host", "node", "spec", "power", "connection", "admin", "scheduling"];
-const STATE_NAMES: &[&str] = &["status", "state", "powerstate", "availability", "eligibility"];
+const STATE_NAMES: &[&str] = &[
+    "status",
+    "state",
+    "powerstate",
+    "availability",
+    "eligibility",
+    "health",
+    "power",
+    "connection",
+    "scheduling",
+];
 
 /// Each is a value of a state, and the name of a column that is true or false.
 #[rustfmt::skip]
@@ -48,7 +58,9 @@ impl Switch {
     /// None if the column is about something else, as a `state` of `CA` is.
     pub fn of(table: &Table, column: usize) -> Option<Self> {
         let mut words = words(&table.names[column]);
-        words.retain(|word| !FILLERS.contains(&word.as_str()));
+        if words.len() > 1 {
+            words.retain(|word| !FILLERS.contains(&word.as_str()));
+        }
         let [name] = &words[..] else { return None };
 
         let meaning = if STATE_NAMES.contains(&name.as_str()) {

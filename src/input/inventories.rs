@@ -83,12 +83,17 @@ impl<'a> Entry<'a> {
     }
 
     /// As a need can name it.
-    fn cluster(self) -> String {
-        match self.text("Cluster") {
+    fn place(self, name: &str) -> String {
+        match self.text(name) {
             "" => "none".into(),
             name => name.replace(|c: char| c.is_whitespace() || ",;|=".contains(c), "_"),
         }
     }
+}
+
+/// The labels that a machine of RVTools keeps, of those that `table` has. A cluster's name is its own only within a datacenter.
+fn places(table: &Table) -> Vec<&'static str> {
+    ["cluster", "datacenter"].into_iter().filter(|name| column(table, name).is_some()).collect()
 }
 
 fn is_of_proxmox(table: &Table) -> bool {
@@ -104,8 +109,8 @@ fn plain_table(like: &Table, names: &[&str]) -> Table<'static> {
 
 /// Leaves only the hosts of an inventory. Tells whether `table` is one.
 pub(super) fn take_hosts(table: &mut Table) -> Result<bool, ParseError> {
-    const NAMES: [&str; 5] = ["name", "cpu", "memory (MiB)", "closed", "cluster"];
-    let mut hosts = plain_table(table, &NAMES[..if has_all(table, &["Cluster"]) { 5 } else { 4 }]);
+    let places = places(table);
+    let mut hosts = plain_table(table, &[&["name", "cpu", "memory (MiB)", "closed"], &places[..]].concat());
     let switch = |is_closed: bool| if is_closed { "yes" } else { "" }.to_owned();
 
     if is_of_proxmox(table) {
@@ -122,10 +127,8 @@ pub(super) fn take_hosts(table: &mut Table) -> Result<bool, ParseError> {
         for host in entries(table) {
             let is_closed = host.is_true("in Maintenance Mode") || host.is_true("in Quarantine Mode");
             let [cpu, memory] = [host.count("# Cores")?, host.count("# Memory")?];
-            hosts.push(
-                host.line(),
-                [host.text("Host").into(), cpu, memory, switch(is_closed), host.cluster()],
-            )?;
+            let cells = [host.text("Host").into(), cpu, memory, switch(is_closed)];
+            hosts.push(host.line(), cells.into_iter().chain(places.iter().map(|name| host.place(name))))?;
         }
     } else {
         return Ok(false);
@@ -194,6 +197,7 @@ fn of_proxmox<'a>(table: &'a Table<'a>, idle: &mut Idle) -> Result<Vec<Machine<'
 }
 
 fn of_rvtools<'a>(table: &'a Table<'a>, idle: &mut Idle) -> Result<Vec<Machine<'a>>, ParseError> {
+    let places = places(table);
     let mut machines = Vec::new();
     for entry in entries(table) {
         // A suspended machine has given its memory back.
@@ -202,15 +206,8 @@ fn of_rvtools<'a>(table: &'a Table<'a>, idle: &mut Idle) -> Result<Vec<Machine<'
         if !idle.takes(entry, is_stopped) {
             let [name, id, host] = ["VM", "VM ID", "Host"].map(|name| entry.text(name));
             let [cpu, memory] = [entry.count("CPUs")?, entry.count("Memory")?];
-            machines.push(Machine {
-                entry,
-                name,
-                id,
-                host,
-                cpu,
-                memory,
-                traits: format!("cluster={}", entry.cluster()),
-            });
+            let needs = Vec::from_iter(places.iter().map(|name| format!("{name}={}", entry.place(name))));
+            machines.push(Machine { entry, name, id, host, cpu, memory, traits: needs.join(" ") });
         }
     }
     Ok(machines)
@@ -227,10 +224,7 @@ pub(super) fn take_machines(
         (of_proxmox(table, &mut idle)?, has_all(table, &["tags"]).then_some("tags"))
     } else if has_all(table, &["VM", "Powerstate", "CPUs", "Memory"]) {
         // A machine that runs already stays in its cluster.
-        (
-            of_rvtools(table, &mut idle)?,
-            (options.finds_hosts && has_all(table, &["Cluster"])).then_some("needs"),
-        )
+        (of_rvtools(table, &mut idle)?, (options.finds_hosts && !places(table).is_empty()).then_some("needs"))
     } else {
         return Ok(false);
     };

@@ -248,7 +248,8 @@ impl<'a> Reader<'a> {
         name: &'a str,
         shared: &mut Shared<'a>,
     ) -> Result<Option<NonZeroU32>, ParseError> {
-        if name.is_empty() {
+        // kubectl says so of a pod that is pending.
+        if name.is_empty() || name == "<none>" {
             return Ok(None);
         }
         if !self.options.is_for_hosts {

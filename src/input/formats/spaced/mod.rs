@@ -29,12 +29,26 @@ fn top(text: &str) -> impl Iterator<Item = &str> {
     lines(text).take(TOP_ROWS).map(|(_, line)| line)
 }
 
+/// As kubectl lists the containers of a pod: wide gaps part every line, and commas stand only within cells below the header.
+fn has_lists_in_columns(text: &str) -> bool {
+    let is_of_columns = |line: &str| {
+        line.trim().contains("  ")
+            && !line.contains(['\t', ';', '|', '"'])
+            && !line.contains(", ")
+            && !line.contains(" ,")
+    };
+    let is_header = |line: &str| !line.contains(|c: char| c == ',' || c.is_ascii_digit());
+    top(text).next().is_some_and(is_header)
+        && top(text).any(|line| line.contains(','))
+        && top(text).all(is_of_columns)
+}
+
 /// Whether spaces part the columns, and no delimiter does.
 pub(super) fn is_spaced(text: &str, wanted: &Wanted) -> bool {
     let is_of_known_kind = [listings::is_of_ls, pairs::is_product, listings::is_of_s3]
         .iter()
         .any(|test| starts_with(text, test));
-    if is_of_known_kind || columns::has_underline(text) {
+    if is_of_known_kind || columns::has_underline(text) || has_lists_in_columns(text) {
         return true;
     }
     let layout = delimited::layout(text, wanted);
