@@ -79,6 +79,8 @@ pub(crate) struct Origin {
 pub(crate) struct Node {
     /// Whether it does not exist, and may be bought.
     pub is_offered: bool,
+    /// Whether it is not ready, or is cordoned.
+    pub is_out_of_service: bool,
     /// Those that it would have. Empty for one that exists.
     pub labels: BTreeMap<String, String>,
     pub instance_type: Option<String>,
@@ -169,6 +171,7 @@ fn without_pods(object: &Object, snapshot: &Snapshot, resources: &[Resource]) ->
     let slots = offered("pods", 0).try_into().unwrap_or(u32::MAX);
     let node = Node {
         is_offered,
+        is_out_of_service: !object.status.conditions.0 || object.spec.unschedulable,
         labels: labels.map(|(key, value)| (key.into(), value.to_string())).collect(),
         instance_type: INSTANCE_TYPE.iter().find_map(|key| object.label(key)).map(Into::into),
         allocatable: allocatable.clone(),

@@ -272,6 +272,36 @@ fn no_placement_beats_the_bound_and_no_plan_breaks_a_flag() {
     assert!(saved > 30, "{saved}");
 }
 
+/// The names of the nodes that a plan drains, and how many pods it leaves at risk.
+fn drained(objects: &[Value], survive: &str) -> (Vec<String>, Option<u64>) {
+    let mut snapshot = Snapshot::default();
+    snapshot.read(list(objects).as_bytes()).unwrap();
+    let (cluster, scheduler) = snapshot.for_a_plan(&[]);
+    let settings = Settings::for_hosts(&cluster.resources).unwrap().with_survive(survive);
+    let options = crate::solver::Effort::new(1).unwrap().into();
+    let wishes = Wishes { settings, headroom_millionths: 0, options, types: Vec::new() };
+    let plan = Plan::new(&cluster, &scheduler, &[], &wishes, &Halt::default()).unwrap();
+    (plan.drains.iter().map(|drain| cluster.hosts[drain.node].name.to_string()).collect(), plan.at_risk)
+}
+
+#[test]
+fn a_node_that_is_out_of_service_goes_before_a_sound_one() {
+    let large = json!({ "spec": { "containers": [asking("6")] } });
+    let down = json!({ "status": { "conditions": [{ "type": "Ready", "status": "Unknown" }] } });
+    for patch in [down, json!({ "spec": { "unschedulable": true } })] {
+        let nodes = [node("a", "1"), merged(node("b", "1"), patch), node("c", "1")];
+        let pods = [pod("p", "a", large.clone()), pod("q", "b", large.clone())];
+        assert_eq!(drained(&[&nodes[..], &pods].concat(), "none").0, ["b"]);
+    }
+}
+
+#[test]
+fn an_empty_node_stays_if_the_cluster_survives_by_it() {
+    let zonal = pod("p", "a", json!({ "spec": { "nodeSelector": { ZONE: "1" } } }));
+    let objects = [node("a", "1"), node("b", "1"), node("c", "2"), zonal, pod("q", "c", json!({}))];
+    assert_eq!(drained(&objects, "host"), (vec!["c".into()], Some(0)));
+}
+
 #[test]
 fn a_store_pays_for_a_node_without_pods_too() {
     let mut snapshot = Snapshot::default();

@@ -70,14 +70,17 @@ impl Plan {
             host.check(&wishes.settings)?;
         }
         let steering = Steering::new(cluster, wishes);
-        let at_risk_after = |evictions| {
-            wishes.settings.survive.as_ref().map(|_| steering.at_risk(evictions, halt)).transpose()
+        let at_risk_after = |gone: &[usize], evictions| {
+            wishes.settings.survive.as_ref().map(|_| steering.at_risk(gone, evictions, halt)).transpose()
         };
         let lower_bound = steering.lower_bound(halt)?;
 
-        let mut search = Search::new(Trials::new(scheduler, &steering, at_risk_after(&[])?, halt));
+        let nodes = || 0..cluster.nodes.len();
+        let offered = Vec::from_iter(nodes().filter(|&node| cluster.nodes[node].is_offered));
+        let mut search = Search::new(Trials::new(scheduler, &steering, at_risk_after(&offered, &[])?, halt));
         let housed = search.make_room_for_pending();
-        let mut steered = steering.steer(&search.cleared, wishes.options, halt)?;
+        search.retire_those_out_of_service();
+        let mut steered = steering.steer(&search.in_any_case, wishes.options, halt)?;
         search.trials.hints = std::mem::take(&mut steered.targets);
         let cost_if_steered = search.cost(&steered.closed);
         let passed =
@@ -86,6 +89,7 @@ impl Plan {
         let cost = search.cost(&passed.script.closed);
         let parts = Parts::new(&search, &passed);
         let kept = parts.kept(&steered);
+        let gone = Vec::from_iter(nodes().filter(|&node| !parts.is_open[node]));
         let homeless = scheduler.homeless.iter().filter(|(pod, _)| !housed.contains(pod));
         Ok(Self {
             cost_before: cluster
@@ -102,12 +106,10 @@ impl Plan {
                 decimals: cluster.hosts[0].cost_decimals,
             },
             cost_if_steered: cost_if_steered.min(cost),
-            bought: (0..cluster.nodes.len())
-                .filter(|&node| cluster.nodes[node].is_offered && parts.is_open[node])
-                .collect(),
+            bought: offered.into_iter().filter(|&node| parts.is_open[node]).collect(),
             drains: parts.drains(),
             transfers: parts.transfers(),
-            at_risk: at_risk_after(&passed.evictions)?,
+            at_risk: at_risk_after(&gone, &passed.evictions)?,
             saved_by_waiver: saved_by_waiver(cluster, variants, wishes, halt)?,
             still_pending: homeless.map(|(_, key)| key.clone()).collect(),
             taken_down: findings::taken_down(cluster, scheduler, &parts.is_closed),
@@ -247,7 +249,11 @@ impl<'a> Parts<'a> {
     }
 
     fn stuck(&self, item: usize, blockers: &[Blocker]) -> String {
+        let has_headroom = self.search.trials.steering.wishes.headroom_millionths > 0;
         let in_words = |blocker: &Blocker| match blocker.cause {
+            Cause::Resource if has_headroom => {
+                Blocker { subject: format!("{} within the headroom", blocker.subject), ..blocker.clone() }
+            }
             Cause::Need => Blocker { subject: without_answer(&blocker.subject).into(), ..blocker.clone() },
             _ => blocker.clone(),
         };

@@ -28,7 +28,9 @@ pub(super) struct Search<'a> {
     pub trials: Trials<'a>,
     /// The nodes that are drained to make room for a pending pod, and stay.
     pub cleared: Vec<usize>,
-    /// The plan that does no more than that.
+    /// Those, and the nodes that are out of service and can be given back.
+    pub in_any_case: Vec<usize>,
+    /// The plan that drains no others.
     least: Passed,
     /// The nodes that may go.
     closable: Vec<usize>,
@@ -47,6 +49,7 @@ impl<'a> Search<'a> {
         let unbought = all.clone().filter(|&node| scheduler.nodes[node].is_offered).collect();
         Self {
             cleared: Vec::new(),
+            in_any_case: Vec::new(),
             least: Passed { script: Script { closed: unbought, cordons_late: false }, evictions: Vec::new() },
             closable: all.clone().filter(|&node| trials.steering.holds[node].is_none()).collect(),
             // The drain of an empty node takes no room, and is done at once.
@@ -65,6 +68,11 @@ impl<'a> Search<'a> {
 
     fn is_spent(&self) -> bool {
         self.trials.steps >= self.steps_max || self.trials.is_halted()
+    }
+
+    /// What comes before the search proper has some steps even at no effort.
+    fn is_half_spent(&self) -> bool {
+        self.trials.steps > self.steps_max / 2 + STEPS_PER_EFFORT
     }
 
     fn is_offered(&self, node: usize) -> bool {
@@ -98,7 +106,7 @@ impl<'a> Search<'a> {
 
         let mut tries = 0;
         for node in nodes {
-            if tries == CLEARINGS_MAX || self.trials.steps > self.steps_max / 2 + STEPS_PER_EFFORT {
+            if tries == CLEARINGS_MAX || self.is_half_spent() {
                 break;
             }
             self.trials.steps += scheduler.pods.len() as u64;
@@ -106,16 +114,38 @@ impl<'a> Search<'a> {
                 continue;
             }
             tries += 1;
-            if let Ok(passed) =
-                self.trials.attempt(self.closing(&self.least.script, &[node]), Rigour::Confirm)
-            {
-                self.least = passed;
+            if self.drain_in_any_case(&[node]) {
                 self.cleared.push(node);
-                self.closable.retain(|&other| other != node);
                 return true;
             }
         }
         false
+    }
+
+    /// The pods of a node that is not ready, or is cordoned, will soon need room. So no sound node goes in its place.
+    pub fn retire_those_out_of_service(&mut self) {
+        let cluster = self.trials.steering.cluster;
+        let mut nodes = self.closable.clone();
+        nodes.retain(|&node| cluster.nodes[node].is_out_of_service && !self.is_offered(node));
+        if nodes.len() > 1 && self.drain_in_any_case(&nodes) {
+            return;
+        }
+        for node in nodes {
+            if !self.is_half_spent() {
+                self.drain_in_any_case(&[node]);
+            }
+        }
+    }
+
+    /// Tells whether `nodes` can be.
+    fn drain_in_any_case(&mut self, nodes: &[usize]) -> bool {
+        let Ok(passed) = self.trials.attempt(self.closing(&self.least.script, nodes), Rigour::Confirm) else {
+            return false;
+        };
+        self.least = passed;
+        self.in_any_case.extend(nodes);
+        self.closable.retain(|node| !nodes.contains(node));
+        true
     }
 
     /// `script` with `nodes` too. The hardest pods go first, while there is most room.
@@ -132,9 +162,9 @@ impl<'a> Search<'a> {
 
     /// `steered` has the nodes that the engine would close. It stops at the cost of `enough`.
     pub fn run(&mut self, steered: &[usize], enough: u64) -> Passed {
-        let others = Vec::from_iter(steered.iter().copied().filter(|node| !self.cleared.contains(node)));
-        let clearing = Script { closed: self.cleared.clone(), cordons_late: false };
-        let by_difficulty = self.closing(&clearing, &others);
+        let others = Vec::from_iter(steered.iter().copied().filter(|node| !self.in_any_case.contains(node)));
+        let certain = Script { closed: self.in_any_case.clone(), cordons_late: false };
+        let by_difficulty = self.closing(&certain, &others);
         let mut best = self.least.clone();
         // Even where nothing costs anything, what can go does.
         if let Some(passed) = self.repair(by_difficulty, self.cost(&best.script.closed) + 1) {
@@ -143,18 +173,18 @@ impl<'a> Search<'a> {
         if self.cost(&best.script.closed) > enough && !self.is_spent() {
             self.improve(
                 &mut best,
-                Script { closed: [&self.cleared[..], &others].concat(), cordons_late: false },
+                Script { closed: [&self.in_any_case[..], &others].concat(), cordons_late: false },
             );
         }
         if self.closable.iter().any(|&node| self.is_offered(node)) {
             self.steps_max *= STEPS_FOR_BUYING;
             for _ in 0..TOP_UPS {
-                if let Some(script) = self.top_up(self.closing(&clearing, &others)) {
+                if let Some(script) = self.top_up(self.closing(&certain, &others)) {
                     self.improve(&mut best, script);
                 }
             }
             for cpu_weight in CPU_WEIGHTS {
-                let with_all_bought = self.grow(clearing.clone(), &[], cpu_weight);
+                let with_all_bought = self.grow(certain.clone(), &[], cpu_weight);
                 self.improve(&mut best, with_all_bought);
             }
         }
@@ -192,7 +222,7 @@ impl<'a> Search<'a> {
                 Ok(passed) => return Some(passed),
                 Err(stalls) => stalls,
             };
-            let may_stay = |node: &usize| !self.cleared.contains(node);
+            let may_stay = |node: &usize| !self.in_any_case.contains(node);
             let mut kept = Vec::from_iter(stalls.iter().map(|stall| stall.node).filter(may_stay));
             // Where a trial takes seconds it keeps ever more nodes beside those, so that few trials will do.
             margin *= 2;
@@ -250,7 +280,7 @@ impl<'a> Search<'a> {
             && !self.is_spent()
         {
             let mut opened = current.closed.clone();
-            opened.retain(|node| !self.cleared.contains(node));
+            opened.retain(|node| !self.in_any_case.contains(node));
             self.trials.rng.shuffle(&mut opened);
             // Most nodes that were given up are dearer than those to buy.
             if self.trials.rng.usize(..=OPENED_MAX) > 0 {

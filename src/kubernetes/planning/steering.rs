@@ -109,12 +109,17 @@ impl<'a> Steering<'a> {
         self.cluster.hosts.iter().zip(self.loads(&items)).map(spare).collect()
     }
 
-    /// The nodes that are to be `cleared` cost more than any other, so that the engine empties them first.
-    pub fn steer(&self, cleared: &[usize], options: RepackOptions, halt: &Halt) -> Result<Steered, Refusal> {
+    /// The nodes that are drained `in_any_case` cost more than any other, so that the engine empties them first.
+    pub fn steer(
+        &self,
+        in_any_case: &[usize],
+        options: RepackOptions,
+        halt: &Halt,
+    ) -> Result<Steered, Refusal> {
         let items = self.items();
         let mut hosts = self.hosts(&items);
         let dearest = hosts.iter().map(|host| host.cost).fold(1, u64::max);
-        for &node in cleared {
+        for &node in in_any_case {
             hosts[node].cost = 4 * dearest;
         }
         let fleet =
@@ -135,10 +140,18 @@ impl<'a> Steering<'a> {
         Ok(Steered { closed, targets: targets.collect(), kept })
     }
 
-    /// How many pods the loss of the weakest node or domain would leave without room, after `evictions`.
-    pub fn at_risk(&self, evictions: &[Eviction], halt: &Halt) -> Result<u64, Refusal> {
+    /// How many pods the loss of the weakest node or domain would leave without room, after `evictions` and once the
+    /// nodes that are `gone` are.
+    pub fn at_risk(&self, gone: &[usize], evictions: &[Eviction], halt: &Halt) -> Result<u64, Refusal> {
         let mut items = self.items();
-        let hosts = self.hosts(&items);
+        let mut hosts = self.hosts(&items);
+        // The engine counts on an empty host only if that is free.
+        for host in &mut hosts {
+            host.cost = 0;
+        }
+        for &node in gone {
+            hosts[node].cost = 1;
+        }
         let targets: HashMap<usize, usize> =
             evictions.iter().map(|eviction| (eviction.pod, eviction.to)).collect();
         for (item, origin) in items.iter_mut().zip(&self.cluster.origins) {

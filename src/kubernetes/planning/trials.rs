@@ -129,7 +129,11 @@ impl<'a> Trials<'a> {
             /// The engine checks a pod's room for a loss in about so many steps.
             const STEPS_PER_POD: u64 = 2000;
             self.steps += STEPS_PER_POD * self.scheduler.pods.len() as u64;
-            if !self.steering.at_risk(&evictions, self.halt).is_ok_and(|at_risk| at_risk <= most) {
+            if !self
+                .steering
+                .at_risk(&script.closed, &evictions, self.halt)
+                .is_ok_and(|at_risk| at_risk <= most)
+            {
                 return Err(Vec::new());
             }
         }
