@@ -16,15 +16,14 @@ fn what_must_stay_does_and_says_why() {
     let cases = [
         ("etcd.json", "control plane"),
         ("pvc-deleting.json", "which is deleted"),
-        ("terminating-sts.json", "db-0"),
-        ("idle-local-pv.json", "local volume"),
-        ("csi-limit.json", "y-0"),
+        ("terminating-sts.json", "no other host"),
+        ("csi-limit.json", "too little disk.example.com"),
         ("job.json", "Job"),
         ("custom-controller.json", "Workflow"),
         ("os.json", "os In (linux)"),
         ("arch.json", "arch In (amd64)"),
         ("tolerate-all.json", "straight back"),
-        ("node-name.json", "names its node"),
+        ("node-name.json", "has its node in its template"),
         ("resized.json", "resized"),
         ("affinity-target.json", "requires nearby"),
         ("pending.json", "pending pod"),
@@ -35,6 +34,9 @@ fn what_must_stay_does_and_says_why() {
         assert!(plan["kept"].to_string().contains(reason), "{file}: {}", plan["kept"]);
         assert_eq!(plan["freed"], json!([]), "{file}");
     }
+    // The node with the volume has no pod, and so takes that of the other.
+    let plan = plan("idle-local-pv.json");
+    assert!(plan["kept"].to_string().contains("local volume") && plan["freed"] == json!(["b"]), "{plan}");
 }
 
 #[test]
