@@ -41,7 +41,7 @@ fn loads_of_a_day(case: &Case, peak: f64, seed: u64) -> Vec<Vec<u64>> {
     day
 }
 
-/// The real fleet, which a balancer hears of and moves machines in.
+/// The machines and hosts that a balancer hears of, and acts on.
 #[derive(Clone)]
 struct Estate<'a> {
     case: &'a Case,
