@@ -35,7 +35,7 @@ impl RepackOptions {
     }
 
     /// Saves as much as it can while the moves add up to at most so many units of the
-    /// [resource that makes them dear](Settings::move_cost).
+    /// [resource that makes them dear](crate::Settings::move_cost).
     #[must_use]
     pub fn with_max_moved(self, max_moved: u64) -> Self {
         Self { max_moved: Some(max_moved), ..self }

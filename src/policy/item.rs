@@ -72,7 +72,7 @@ impl Item {
         Self { may_wait: true, ..self }
     }
 
-    /// Gives it a tag, which [rules](Rule) can speak of.
+    /// Gives it a tag, which [rules](crate::Rule) can speak of.
     #[must_use]
     pub fn with_tag(self, tag: impl Into<String>) -> Self {
         Self { traits: self.traits.joined(&Traits::new(vec![tag.into()], Vec::new())), ..self }
