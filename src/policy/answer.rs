@@ -115,9 +115,11 @@ impl Answer {
         let needs_the_past =
             commit.events.iter().any(Particulars::come_from) || placements.iter().any(has_lost_a_name);
         let unfinished = needs_the_past.then(|| Particulars::of(&commit, packing).into());
+        let mut warnings = warnings::of_change(change, packing);
+        warnings.extend(warnings::of_risk(&commit.events, packing));
         let outcome = Outcome {
             placements,
-            warnings: warnings::of_change(change, packing),
+            warnings,
             progress: packing.settings().confirms.then(Box::default),
             peak_bins: commit.statistics.bins,
             events: commit.events,
