@@ -23,14 +23,19 @@ pub(super) fn configure() {
     }
 }
 
-/// Gives freed pages back to the system now and then. It never ends.
+/// Gives freed pages back to the system.
+pub(super) fn trim() {
+    // SAFETY: it touches only memory that is free, under the allocator's own locks.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
+/// It never ends.
 pub(super) async fn keep_trimming() {
     loop {
         tokio::time::sleep(TRIM_INTERVAL).await;
-        // SAFETY: it touches only memory that is free, under the allocator's own locks.
-        #[cfg(all(target_os = "linux", target_env = "gnu"))]
-        unsafe {
-            libc::malloc_trim(0);
-        }
+        trim();
     }
 }

@@ -166,6 +166,8 @@ impl PlanCommand {
         }
         let variants = snapshot.with_each_waiver(&cluster, &self.evict);
         drop(snapshot);
+        // The plan is made on another thread, which would not use this one's heap again.
+        crate::cli::allocator::trim();
 
         let mut settings =
             self.owned.applied_to(Settings::for_hosts(&cluster.resources)?.with_goal(Goal::Cheapest))?;

@@ -137,18 +137,22 @@ impl Fleet {
 
     /// A packing with no items.
     pub fn packer(&self) -> Result<Packer, Refusal> {
-        Packer::set_up(self.settings.clone(), &Self::setup(self.hosts.clone(), self.rules.clone()))
-            .map(|(packer, _)| packer)
+        self.clone().into_packer()
+    }
+
+    /// Hosts with many labels are large, so this makes no copy of them.
+    fn into_packer(self) -> Result<Packer, Refusal> {
+        Packer::set_up(self.settings, &Self::setup(self.hosts, self.rules)).map(|(packer, _)| packer)
     }
 
     /// A packing in which each item is where it says, whether it fits there or not, or else waits.
-    fn load(&self, items: &[Item]) -> Result<Packing, Refusal> {
-        let mut packing = self.packer()?.packing().clone();
-        if self.settings.has_hosts {
+    fn load(self, items: &[Item]) -> Result<Packing, Refusal> {
+        let mut packing = self.into_packer()?.packing().clone();
+        if packing.settings().has_hosts {
             packing.fleet_mut().gives_hosts_back = true;
         }
         if !items.is_empty() {
-            check_items(items, &self.settings)?;
+            check_items(items, packing.settings())?;
         }
         for (item, id) in items.iter().zip((1..).map(ItemId)) {
             let bin = item.named_bin(&packing)?.unwrap_or(BinId::NONE);

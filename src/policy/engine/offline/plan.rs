@@ -98,12 +98,12 @@ impl Fleet {
     /// Plans moves that lower the cost of `items`, each of which names the host that it is on. Hosts that
     /// are overfull are mended first, and an item that names none is placed if it can be.
     pub fn plan(&self, items: &[Item], options: RepackOptions, halt: &Halt) -> Result<Plan, Refusal> {
-        self.plan_within(Reach::All, items, options, halt)
+        self.clone().plan_within(Reach::All, items, options, halt)
     }
 
     /// The same for a world in which an item moves only when its host is drained.
     pub(crate) fn plan_drains(
-        &self,
+        self,
         items: &[Item],
         options: RepackOptions,
         halt: &Halt,
@@ -112,7 +112,7 @@ impl Fleet {
     }
 
     /// What `items` cost where they are, with the bound that a plan would prove.
-    pub(crate) fn least_cost(&self, items: &[Item], halt: &Halt) -> Result<Costs, Refusal> {
+    pub(crate) fn least_cost(self, items: &[Item], halt: &Halt) -> Result<Costs, Refusal> {
         let mut packing = self.load(items)?;
         let mut solution = Solution::new(&packing);
         let placed = solution.placed_items();
@@ -128,11 +128,11 @@ impl Fleet {
     }
 
     /// For how many of `items` no room is found after a loss, if they stay where they are.
-    pub(crate) fn at_risk(&self, items: &[Item], halt: &Halt) -> Result<u64, Refusal> {
+    pub(crate) fn at_risk(self, items: &[Item], halt: &Halt) -> Result<u64, Refusal> {
         Ok(self.load_with_standbys(items, halt)?.at_risk_count())
     }
 
-    fn load_with_standbys(&self, items: &[Item], halt: &Halt) -> Result<Packing, Refusal> {
+    fn load_with_standbys(self, items: &[Item], halt: &Halt) -> Result<Packing, Refusal> {
         let mut packing = self.load(items)?;
         if packing.settings().survive.is_some() {
             let mut solution = Solution::new(&packing);
@@ -143,14 +143,14 @@ impl Fleet {
     }
 
     fn plan_within(
-        &self,
+        self,
         reach: Reach,
         items: &[Item],
         options: RepackOptions,
         halt: &Halt,
     ) -> Result<Plan, Refusal> {
         let settings = Settings { confirms: false, ..self.settings.clone() };
-        let mut packing = Self { settings, ..self.clone() }.load_with_standbys(items, halt)?;
+        let mut packing = Self { settings, ..self }.load_with_standbys(items, halt)?;
         let exclusive = exclusive_items(&mut packing, (1..=items.len() as u64).map(ItemId));
         let mut after = Self::resume(packing, exclusive);
         let before = after.packing().clone();
