@@ -3,6 +3,7 @@
 use std::num::NonZeroU32;
 
 use super::{DecimalMark, ParseError, Written, amounts::whole, words::truth_of};
+use crate::input::words::KUBECTL_NONE;
 use crate::packing::{Traits, decimal::Decimal, quoted};
 
 pub(super) fn read_quantity(text: &str, mark: DecimalMark) -> Result<u64, ParseError> {
@@ -98,7 +99,7 @@ fn entries(cell: &str, also_parted_by: &str) -> Vec<String> {
     let inner = if is_list { &cell[1..cell.len() - 1] } else { cell };
     let parts = inner.split(|c: char| c.is_whitespace() || ",;".contains(c) || also_parted_by.contains(c));
     let parts = parts.map(|part| if is_list { part.trim_matches(['"', '\'']) } else { part });
-    parts.filter(|part| !part.is_empty() && *part != "<none>").map(String::from).collect()
+    parts.filter(|part| !part.is_empty() && *part != KUBECTL_NONE).map(String::from).collect()
 }
 
 pub(super) fn read_traits(tags: &str, needs: &str) -> Result<Traits, ParseError> {

@@ -3,7 +3,7 @@
 use super::{
     ParseError,
     table::Table,
-    words::{truth_of, words},
+    words::{KUBECTL_NONE, truth_of, words},
 };
 use crate::packing::quoted;
 
@@ -78,7 +78,7 @@ impl Switch {
     pub fn closes(self, table: &Table, row: usize) -> Result<bool, ParseError> {
         let cell = table.cell(row, self.column);
         let is_closed = match self.meaning {
-            _ if cell.is_empty() || cell == "<none>" => Some(false),
+            _ if cell.is_empty() || cell == KUBECTL_NONE => Some(false),
             Meaning::State => is_down(cell),
             Meaning::ClosedIf(truth) => truth_of(cell).map(|stated| stated == truth),
         };

@@ -15,6 +15,7 @@ use super::{
     table::{Header, Table, retain_rows},
     totals,
     vocabulary::Spellings,
+    words::KUBECTL_NONE,
 };
 use crate::packing::{Traits, decimal::Decimal, quoted};
 
@@ -249,7 +250,7 @@ impl<'a> Reader<'a> {
         shared: &mut Shared<'a>,
     ) -> Result<Option<NonZeroU32>, ParseError> {
         // kubectl says so of a pod that is pending.
-        if name.is_empty() || name == "<none>" {
+        if name.is_empty() || name == KUBECTL_NONE {
             return Ok(None);
         }
         if !self.options.is_for_hosts {

@@ -153,3 +153,6 @@ pub(super) fn is_section(cell: &str) -> bool {
             && cell[at + sign.len()..].trim_start().starts_with(char::is_numeric)
     })
 }
+
+/// What kubectl prints where a cell has no value.
+pub(super) const KUBECTL_NONE: &str = "<none>";

@@ -7,13 +7,12 @@ use crate::{
         remarks::name_lines,
         table::Table,
         totals::is_surely_labelled,
+        words::KUBECTL_NONE,
         words::{Usual, usual_resource},
     },
     packing::{decimal::Decimal, quoted},
 };
 
-/// What kubectl prints for a resource that is not asked for. It is 0 in any column.
-const KUBECTL_NONE: &str = "<none>";
 /// What else may stand for 0, in a column that may be empty.
 const NOTHING: [&str; 7] = ["", KUBECTL_NONE, "none", "-", "–", "n/a", "null"];
 

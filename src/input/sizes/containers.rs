@@ -1,5 +1,6 @@
 //! kubectl prints the requests of a pod's containers with commas between: `250m,50m`. The pod takes their sum.
 
+use crate::input::words::KUBECTL_NONE;
 use crate::{
     input::{
         DecimalMark, Letters, Written,
@@ -39,7 +40,7 @@ pub(in crate::input) fn add_up_containers(table: &mut Table, columns: &[usize]) 
 /// `symbol` is that of the unit of a bare number too.
 fn sum_in(list: &str, symbol: &str) -> Option<Decimal> {
     let to = unit(symbol);
-    list.split(',').filter(|&part| part != "<none>").try_fold(Decimal::ZERO, |sum, part| {
+    list.split(',').filter(|&part| part != KUBECTL_NONE).try_fold(Decimal::ZERO, |sum, part| {
         let Written { value, spelt } = Written::read(part.trim(), DecimalMark::Point)?;
         let from =
             spelt.map_or(Some(to), |spelt| spelt.resolved(Some(to.dimension()), Some(Letters::Decimal)))?;
