@@ -79,7 +79,7 @@ pub(crate) struct Origin {
 pub(crate) struct Node {
     /// Whether it does not exist, and may be bought.
     pub is_offered: bool,
-    /// Whether it is not ready, or is cordoned.
+    /// Whether it is not ready, is cordoned, or is being removed.
     pub is_out_of_service: bool,
     /// Those that it would have. Empty for one that exists.
     pub labels: BTreeMap<String, String>,
@@ -171,7 +171,7 @@ fn without_pods(object: &Object, snapshot: &Snapshot, resources: &[Resource]) ->
     let slots = offered("pods", 0).try_into().unwrap_or(u32::MAX);
     let node = Node {
         is_offered,
-        is_out_of_service: !object.status.conditions.0 || object.spec.unschedulable,
+        is_out_of_service: !object.is_ready() || object.spec.unschedulable || object.is_being_removed(),
         labels: labels.map(|(key, value)| (key.into(), value.to_string())).collect(),
         instance_type: INSTANCE_TYPE.iter().find_map(|key| object.label(key)).map(Into::into),
         allocatable: allocatable.clone(),
@@ -225,21 +225,13 @@ pub(super) fn why_kept(node: &Object) -> Option<&'static str> {
 }
 
 /// A name and its namespace can be longer than a key. The end is then cut, and told apart by a hash.
-fn key_of(pod: &Object) -> Arc<str> {
+pub(super) fn key_of(pod: &Object) -> Arc<str> {
     let key = pod.key();
     if key.len() <= KEY_BYTES_MAX {
         return key.into();
     }
     let start = &key[..key.floor_char_boundary(KEY_BYTES_MAX - HASH_BYTES)];
     format!("{start}~{:016x}", fingerprint(&key)).into()
-}
-
-/// A ReplicaSet is called as its Deployment is, with a hash after that.
-fn workload_of(pod: &Object) -> String {
-    let name = pod.owner().map_or(&pod.metadata.name, |owner| &owner.name);
-    let without_hash =
-        pod.label("pod-template-hash").and_then(|hash| name.strip_suffix(hash)?.strip_suffix('-'));
-    format!("{}/{}", pod.metadata.namespace, without_hash.unwrap_or(name))
 }
 
 impl Cluster {
@@ -251,7 +243,7 @@ impl Cluster {
         }
         let is_unmeasured = pod.requests.is_unmeasured();
         self.pod_counts.without_requests += u64::from(is_unmeasured && !pod.is_pending);
-        let workload = *known.workloads.entry(workload_of(pod.object)).or_insert_with_key(|name| {
+        let workload = *known.workloads.entry(pod.object.workload()).or_insert_with_key(|name| {
             self.workloads.push(name.clone());
             self.workloads.len() - 1
         });

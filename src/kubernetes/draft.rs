@@ -106,10 +106,7 @@ impl<'a> Pod<'a> {
 /// Whether a drain leaves it alone: it is a DaemonSet's, or a static pod, or is ending already. A StatefulSet
 /// makes the successor only after the end, so its pod stands for that.
 fn goes_with_its_node(pod: &Object) -> bool {
-    let is_static = pod.controller() == Some("Node") || pod.is_annotated(|notes| notes.mirror.is_some());
-    is_static
-        || pod.controller() == Some("DaemonSet")
-        || (pod.is_ending() && pod.controller() != Some("StatefulSet"))
+    pod.belongs_to_its_node() || (pod.is_ending() && pod.controller() != Some("StatefulSet"))
 }
 
 /// What a rule can make of a key of topology, which is a label such as that of the zone. The nodes with one
@@ -163,7 +160,7 @@ impl<'a> Draft<'a> {
         let places: HashMap<&str, usize> = nodes.iter().map(|node| &*node.metadata.name).zip(0..).collect();
         let mut pods = Vec::new();
         for object in snapshot.pods.values().map(|pod| &**pod) {
-            if matches!(&*object.status.phase, "Succeeded" | "Failed") {
+            if object.is_finished() {
                 pod_counts.finished += 1;
             } else if object.spec.node_name.is_empty() {
                 pod_counts.pending += 1;

@@ -11,15 +11,18 @@ use super::{
 impl Snapshot {
     /// A store only records, so it need not hear of what would make a drain go wrong.
     pub(super) fn warnings(&self, pod_counts: &PodCounts, is_for_a_plan: bool) -> Vec<String> {
-        let mut warnings =
-            Vec::from_iter(self.missing_kinds().filter(|_| is_for_a_plan).map(|(kind, harm)| {
+        let mut warnings = Vec::from_iter(
+            self.missing_kinds().filter(|_| is_for_a_plan && !self.is_whole).map(|(kind, harm)| {
                 format!(
                     "the snapshot has no {kind}, so {harm}; if the cluster has any, take it with: {COMMAND}"
                 )
-            }));
+            }),
+        );
 
         let namespaces = BTreeSet::from_iter(self.pods.values().map(|pod| &*pod.metadata.namespace));
-        if let (1, Some(only)) = (namespaces.len(), namespaces.first()) {
+        if let (1, Some(only)) = (namespaces.len(), namespaces.first())
+            && !self.is_whole
+        {
             warnings.push(format!(
                 "all pods are of the namespace {only}; if the cluster has others, \
                  take the snapshot with -A, or nodes will seem emptier than they are"

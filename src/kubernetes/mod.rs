@@ -21,6 +21,7 @@ mod apart;
 mod cluster;
 mod draft;
 mod gaps;
+mod marks;
 mod needs;
 mod objects;
 mod offers;

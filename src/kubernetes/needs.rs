@@ -20,7 +20,7 @@ impl Draft<'_> {
     /// What each pod asks of a node by itself.
     pub(super) fn ask_of_nodes(&mut self, has_a_free_slot: &[bool]) {
         let is_open = |at: usize, node: &Object| {
-            let is_in_service = node.status.conditions.0 && !node.is_ending();
+            let is_in_service = node.is_ready() && !node.is_ending();
             let takes_pods = !node.spec.unschedulable && has_a_free_slot[at];
             is_in_service && takes_pods
         };

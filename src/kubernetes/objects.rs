@@ -111,6 +111,9 @@ objects! {
     Metadata {
         name: Text,
         namespace: Text,
+        uid: Option<Text>,
+        resource_version: Option<Text>,
+        creation_timestamp: Option<Text>,
         labels: Labels,
         annotations: Option<Box<Annotations>>,
         owner_references: List<Owner>,
@@ -133,6 +136,8 @@ objects! {
         do_not_disrupt: Text,
         #[serde(rename = "karpenter.sh/do-not-evict")]
         do_not_evict: Text,
+        #[serde(rename = "packlog/cordoned")]
+        mark: Option<Text>,
     }
     Owner {
         kind: Text,
@@ -166,6 +171,7 @@ objects! {
         csi: Option<Box<Csi>>,
         // Of a controller.
         template: Option<Box<Object>>,
+        replicas: Option<u32>,
         // Of a CSINode.
         drivers: List<Driver>,
         // Of a disruption budget.
@@ -177,7 +183,7 @@ objects! {
         /// What a pod as a whole has while it is resized.
         resources: Option<Box<Resources>>,
         allocated_resources: Amounts,
-        conditions: Readiness,
+        conditions: Conditions,
         phase: Text,
         nominated_node_name: Text,
         container_statuses: List<Container>,
@@ -187,6 +193,8 @@ objects! {
     Condition {
         r#type: Text,
         status: Text,
+        reason: Option<Text>,
+        message: Option<Text>,
     }
     /// Or its status, which tells what it has while it is resized.
     Container {
@@ -295,14 +303,27 @@ objects! {
     }
 }
 
-/// Whether the conditions of a node say that it is ready. One that has none is not.
+/// What the conditions of a node or a pod say.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(from = "List<Condition>")]
-pub(super) struct Readiness(pub bool);
+pub(super) struct Conditions {
+    /// One that has none is not.
+    pub is_ready: bool,
+    /// Why the scheduler has found no node for a pod.
+    pub unschedulable: Option<Text>,
+}
 
-impl From<List<Condition>> for Readiness {
+impl From<List<Condition>> for Conditions {
     fn from(conditions: List<Condition>) -> Self {
-        Self(conditions.iter().any(|condition| (&*condition.r#type, &*condition.status) == ("Ready", "True")))
+        let find = |kind: &str, status: &str| {
+            conditions.iter().find(|each| &*each.r#type == kind && &*each.status == status)
+        };
+        let refused =
+            find("PodScheduled", "False").filter(|each| each.reason.as_deref() == Some("Unschedulable"));
+        Self {
+            is_ready: find("Ready", "True").is_some(),
+            unschedulable: refused.map(|each| each.message.clone().unwrap_or_default()),
+        }
     }
 }
 
@@ -364,6 +385,43 @@ impl Object {
     /// `NAMESPACE/NAME`.
     pub fn key(&self) -> String {
         format!("{}/{}", self.metadata.namespace, self.metadata.name)
+    }
+
+    pub fn uid(&self) -> &str {
+        self.metadata.uid.as_deref().unwrap_or_default()
+    }
+
+    pub fn is_ready(&self) -> bool {
+        self.status.conditions.is_ready
+    }
+
+    pub fn is_finished(&self) -> bool {
+        matches!(&*self.status.phase, "Succeeded" | "Failed")
+    }
+
+    /// Whether the scheduler has looked at this pod, and found no node.
+    pub fn is_unschedulable(&self) -> bool {
+        self.spec.node_name.is_empty() && self.status.conditions.unschedulable.is_some() && !self.is_ending()
+    }
+
+    /// Whether this pod is a DaemonSet's or a static one, which a drain leaves alone.
+    pub fn belongs_to_its_node(&self) -> bool {
+        matches!(self.controller(), Some("Node" | "DaemonSet"))
+            || self.is_annotated(|notes| notes.mirror.is_some())
+    }
+
+    /// Whether this pod keeps its node from being empty.
+    pub fn uses_its_node(&self) -> bool {
+        !self.belongs_to_its_node() && !self.is_finished()
+    }
+
+    /// `NAMESPACE/NAME` of this pod's Deployment or other controller, or of itself. A ReplicaSet is called as its
+    /// Deployment is, with a hash after that.
+    pub fn workload(&self) -> String {
+        let name = self.owner().map_or(&self.metadata.name, |owner| &owner.name);
+        let without_hash =
+            self.label("pod-template-hash").and_then(|hash| name.strip_suffix(hash)?.strip_suffix('-'));
+        format!("{}/{}", self.metadata.namespace, without_hash.unwrap_or(name))
     }
 
     /// Whether it has been deleted, and only waits to be gone.

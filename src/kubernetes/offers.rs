@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{
     cluster::{INSTANCE_TYPE, ZONE, why_kept},
-    objects::{Labels, Object, Readiness},
+    objects::{Conditions, Labels, Object},
     quantity::Quantity,
     requests::Requests,
     snapshot::Snapshot,
@@ -174,7 +174,7 @@ fn likeness(plain: &[&Object]) -> Object {
         .map(|(key, value)| (key, value.clone()))
         .collect();
     node.status.allocatable = first.status.allocatable.iter().filter_map(least).collect();
-    node.status.conditions = Readiness(true);
+    node.status.conditions = Conditions { is_ready: true, unschedulable: None };
     node
 }
 

@@ -37,6 +37,9 @@ pub(crate) enum Waiver {
     LocalStorage,
     /// Pods of controllers that may not replace them
     OtherControllers,
+    /// `apply` waits for a budget that its own evictions have used up.
+    #[value(skip)]
+    BusyBudgets,
 }
 
 impl Pin {

@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 
 use super::{
     draft::Draft,
+    marks::CORDON_TAINT,
     objects::{Object, Taint, Volume},
     pin::{Pin, Waiver},
     requests::Requests,
@@ -46,11 +47,7 @@ fn controller_pin(pod: &Object) -> Option<Pin> {
 }
 
 fn tolerates_a_cordon(pod: &Object) -> bool {
-    let cordon = Taint {
-        key: "node.kubernetes.io/unschedulable".into(),
-        effect: "NoSchedule".into(),
-        ..Taint::default()
-    };
+    let cordon = Taint { key: CORDON_TAINT.into(), effect: "NoSchedule".into(), ..Taint::default() };
     pod.spec.tolerations.iter().any(|toleration| toleration.tolerates(&cordon))
 }
 
@@ -115,18 +112,18 @@ impl<'a> Draft<'a> {
             }
         }
         self.follow_claims(snapshot);
-        self.follow_budgets(snapshot);
+        self.follow_budgets(snapshot, waivers.contains(&Waiver::BusyBudgets));
         self.follow_affinities();
         self.follow_templates(snapshot);
     }
 
     /// The API evicts no pod whose budget has no room, and none that is under two budgets.
-    fn follow_budgets(&mut self, snapshot: &'a Snapshot) {
+    fn follow_budgets(&mut self, snapshot: &'a Snapshot, waits_for_room: bool) {
         for (name, budget) in &snapshot.budgets {
             let Some(selector) = &budget.spec.selector else { continue };
             for at in self.index.matching(selector, &[&budget.metadata.namespace]) {
                 let pod = &mut self.pods[at];
-                if budget.status.disruptions_allowed <= 0 {
+                if budget.status.disruptions_allowed <= 0 && !waits_for_room {
                     pod.pin(Pin::Budget(name.clone()));
                 } else if pod.has_budget {
                     pod.pin(Pin::Budgets);

@@ -50,6 +50,21 @@ pub(crate) struct Snapshot {
     pub(super) limited_drivers: BTreeSet<Box<str>>,
     /// The nodes that do not exist, and may be bought.
     pub(super) offered: BTreeSet<String>,
+    /// Whether it was read from the cluster itself, so that no kind and no namespace can be missing.
+    pub(super) is_whole: bool,
+}
+
+/// These share one map.
+const CONTROLLERS: [&str; 3] = ["ReplicaSet", "StatefulSet", "ReplicationController"];
+
+fn key_among(kind: &str, object: &Object) -> String {
+    match kind {
+        "Node" | "PersistentVolume" | "CSINode" => object.metadata.name.to_string(),
+        _ if CONTROLLERS.contains(&kind) => {
+            format!("{}/{kind}/{}", object.metadata.namespace, object.metadata.name)
+        }
+        _ => object.key(),
+    }
 }
 
 /// Whether a file that begins with `start` has objects of Kubernetes, and is no table.
@@ -141,7 +156,7 @@ impl Snapshot {
     }
 
     /// The items of a `PodList` need not say that they are pods.
-    fn add(&mut self, mut object: Box<Object>, listed_kind: &str) -> Result<(), SnapshotError> {
+    pub(super) fn add(&mut self, mut object: Box<Object>, listed_kind: &str) -> Result<(), SnapshotError> {
         let kind = std::mem::take(&mut object.kind);
         let kind = if kind.is_empty() { listed_kind } else { &kind };
         if let Some(listed_kind) = kind.strip_suffix("List") {
@@ -156,32 +171,55 @@ impl Snapshot {
         if object.metadata.namespace.is_empty() {
             object.metadata.namespace = "default".into();
         }
-        let (objects, key) = match kind {
+        match kind {
             "" => return Err(SnapshotError::Foreign("an object has no kind".into())),
-            "Node" => (&mut self.nodes, object.metadata.name.to_string()),
-            "PersistentVolume" => (&mut self.volumes, object.metadata.name.to_string()),
-            "Pod" => (&mut self.pods, object.key()),
-            "PodDisruptionBudget" => (&mut self.budgets, object.key()),
-            "PersistentVolumeClaim" => (&mut self.claims, object.key()),
-            "ReplicaSet" | "StatefulSet" | "ReplicationController" => (
-                &mut self.controllers,
-                format!("{}/{kind}/{}", object.metadata.namespace, object.metadata.name),
-            ),
             "CSINode" => {
                 let limited = object.spec.drivers.iter().filter(|driver| driver.allocatable.is_some());
                 self.limited_drivers.extend(limited.map(|driver| driver.name.clone()));
-                (&mut self.csi_nodes, object.metadata.name.to_string())
             }
-            _ => return Ok(()),
-        };
+            _ => {}
+        }
+        let Some(objects) = self.of_kind(kind) else { return Ok(()) };
         // The API allows no other, and one with a dash first would be a flag in the lines for kubectl.
         if !object.metadata.name.starts_with(|first: char| first.is_alphanumeric()) {
             return Err(SnapshotError::Foreign(format!(
                 "a {kind} has no name that starts with a letter or digit"
             )));
         }
-        objects.insert(key, object);
+        objects.insert(key_among(kind, &object), object);
         Ok(())
+    }
+
+    /// None for a kind that a plan has no use for.
+    fn of_kind(&mut self, kind: &str) -> Option<&mut BTreeMap<String, Box<Object>>> {
+        Some(match kind {
+            "Node" => &mut self.nodes,
+            "PersistentVolume" => &mut self.volumes,
+            "Pod" => &mut self.pods,
+            "PodDisruptionBudget" => &mut self.budgets,
+            "PersistentVolumeClaim" => &mut self.claims,
+            "CSINode" => &mut self.csi_nodes,
+            _ if CONTROLLERS.contains(&kind) => &mut self.controllers,
+            _ => return None,
+        })
+    }
+
+    pub(super) fn remove(&mut self, kind: &str, object: &Object) {
+        if let Some(objects) = self.of_kind(kind) {
+            objects.remove(&key_among(kind, object));
+        }
+    }
+
+    /// `objects` take the place of all that there are of their kind.
+    pub(super) fn replace_all(
+        &mut self,
+        kind: &str,
+        objects: impl IntoIterator<Item = Box<Object>>,
+    ) -> Result<(), SnapshotError> {
+        if let Some(earlier) = self.of_kind(kind) {
+            earlier.retain(|key, object| *key != key_among(kind, object));
+        }
+        objects.into_iter().try_for_each(|object| self.add(object, kind))
     }
 
     /// Without pods every node would seem to be spare.

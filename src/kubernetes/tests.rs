@@ -256,7 +256,7 @@ fn no_placement_beats_the_bound_and_no_plan_breaks_a_flag() {
             max_moves: rng.bool().then_some(2),
             ..crate::solver::Effort::new(1).unwrap().into()
         };
-        let wishes = Wishes { settings, headroom_millionths: percent * 10_000, options, types: Vec::new() };
+        let wishes = Wishes::new(settings, percent * 10_000, options);
         let plan = Plan::new(&cluster, &scheduler, &[], &wishes, &Halt::default()).unwrap();
 
         let limits = loads.map(|load: u64| load.max(80 * u64::from(100 - percent)));
@@ -279,7 +279,7 @@ fn drained(objects: &[Value], survive: &str) -> (Vec<String>, Option<u64>) {
     let (cluster, scheduler) = snapshot.for_a_plan(&[]);
     let settings = Settings::for_hosts(&cluster.resources).unwrap().with_survive(survive);
     let options = crate::solver::Effort::new(1).unwrap().into();
-    let wishes = Wishes { settings, headroom_millionths: 0, options, types: Vec::new() };
+    let wishes = Wishes::new(settings, 0, options);
     let plan = Plan::new(&cluster, &scheduler, &[], &wishes, &Halt::default()).unwrap();
     (plan.drains.iter().map(|drain| cluster.hosts[drain.node].name.to_string()).collect(), plan.at_risk)
 }

@@ -32,13 +32,18 @@ fn replicas(cluster: &Cluster) -> Vec<Vec<usize>> {
     replicas
 }
 
-/// Those whose pods one drain evicts all at once. A budget lets several go only one by one.
-pub(super) fn taken_down(cluster: &Cluster, scheduler: &Scheduler, is_drained: &[bool]) -> Vec<String> {
+/// Those whose pods one drain evicts all at once. A budget lets several go only one by one, as does `apply`.
+pub(super) fn taken_down(
+    cluster: &Cluster,
+    scheduler: &Scheduler,
+    is_drained: &[bool],
+    is_one_by_one: bool,
+) -> Vec<String> {
     let is_taken_down = |items: &[usize]| {
         let mut pods = items.iter().map(|&item| &scheduler.pods[cluster.origins[item].pod]);
         let Some(first) = pods.next() else { return false };
         first.node.is_some_and(|node| is_drained[node])
-            && pods.all(|pod| pod.node == first.node && !pod.has_budget)
+            && pods.all(|pod| pod.node == first.node && !pod.has_budget && !is_one_by_one)
     };
     let workloads = cluster.workloads.iter().zip(replicas(cluster));
     workloads.filter(|(_, items)| is_taken_down(items)).map(|(name, _)| name.clone()).collect()

@@ -12,5 +12,6 @@ mod steering;
 mod trials;
 
 pub(crate) use findings::WorkloadCost;
+pub(super) use plan::still_holds;
 pub(crate) use plan::{Drain, Plan};
 pub(crate) use steering::Wishes;

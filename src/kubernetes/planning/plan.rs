@@ -8,10 +8,15 @@ use super::{
     findings::{self, WorkloadCost},
     search::Search,
     steering::{Steered, Steering, Wishes},
-    trials::{Passed, Trials},
+    trials::{Passed, Rigour, Trials},
 };
 use crate::{
-    kubernetes::{cluster::Cluster, pin::Waiver, questions::without_answer, scheduler::Scheduler},
+    kubernetes::{
+        cluster::Cluster,
+        pin::Waiver,
+        questions::without_answer,
+        scheduler::{Scheduler, Script},
+    },
     packing::{BinId, Blocker, Cause, Costs, ItemId, Move, Refusal, Transfer},
     policy::RepackOptions,
     solver::{Effort, Halt},
@@ -39,6 +44,7 @@ pub(crate) struct Plan {
     pub cost_before: u64,
     pub costs: Costs,
     pub cost_if_steered: u64,
+    pub moves_if_steered: usize,
     /// These come before the first drain.
     pub bought: Vec<usize>,
     pub drains: Vec<Drain>,
@@ -81,6 +87,7 @@ impl Plan {
         let housed = search.make_room_for_pending();
         search.retire_those_out_of_service();
         let mut steered = steering.steer(&search.in_any_case, wishes.options, halt)?;
+        let moves_if_steered = steered.targets.len();
         search.trials.hints = std::mem::take(&mut steered.targets);
         let cost_if_steered = search.cost(&steered.closed);
         let passed =
@@ -106,13 +113,14 @@ impl Plan {
                 decimals: cluster.hosts[0].cost_decimals,
             },
             cost_if_steered: cost_if_steered.min(cost),
+            moves_if_steered: if cost < cost_if_steered { passed.evictions.len() } else { moves_if_steered },
             bought: offered.into_iter().filter(|&node| parts.is_open[node]).collect(),
             drains: parts.drains(),
             transfers: parts.transfers(),
             at_risk: at_risk_after(&gone, &passed.evictions)?,
             saved_by_waiver: saved_by_waiver(cluster, variants, wishes, halt)?,
             still_pending: homeless.map(|(_, key)| key.clone()).collect(),
-            taken_down: findings::taken_down(cluster, scheduler, &parts.is_closed),
+            taken_down: findings::taken_down(cluster, scheduler, &parts.is_closed, wishes.is_one_by_one),
             without_room_to_roll_out: findings::without_room_to_roll_out(
                 cluster,
                 scheduler,
@@ -123,6 +131,21 @@ impl Plan {
             kept,
         })
     }
+}
+
+/// Whether there is a way to drain the nodes that are `closed`, in their order, that keeps to the `wishes`.
+pub(in crate::kubernetes) fn still_holds(
+    cluster: &Cluster,
+    scheduler: &Scheduler,
+    wishes: &Wishes,
+    closed: Vec<usize>,
+    cordons_late: bool,
+    halt: &Halt,
+) -> Result<bool, Refusal> {
+    let steering = Steering::new(cluster, wishes);
+    let at_risk = wishes.settings.survive.as_ref().map(|_| steering.at_risk(&[], &[], halt)).transpose()?;
+    let mut trials = Trials::new(scheduler, &steering, at_risk, halt);
+    Ok(trials.trial(&Script { closed, cordons_late }, Rigour::Witness).is_ok())
 }
 
 /// All are planned with the same small effort, so that they can be compared.
@@ -239,6 +262,9 @@ impl<'a> Parts<'a> {
                     plain(format!("the scheduler might find no fit node for {}", self.key(item)), Some(item))
                 }
                 (_, Some(found), None) => plain(found.because.clone(), None),
+                (_, None, None) if trials.steering.wishes.nodes_max.is_some() => {
+                    plain("--max-nodes lets no more go".into(), None)
+                }
                 (_, None, None) => plain("the pods of other nodes may need its room".into(), None),
             }
         };

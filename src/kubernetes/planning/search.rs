@@ -188,7 +188,24 @@ impl<'a> Search<'a> {
                 self.improve(&mut best, with_all_bought);
             }
         }
-        self.wander(best, enough)
+        let best = self.wander(best, enough);
+        self.within_nodes_max(best)
+    }
+
+    /// Of more nodes than may go, the dearest do, and among equals those with the fewest pods.
+    fn within_nodes_max(&mut self, best: Passed) -> Passed {
+        let Some(most) = self.trials.steering.wishes.nodes_max else { return best };
+        let cluster = self.trials.steering.cluster;
+        let mut in_service = best.script.closed.clone();
+        in_service.retain(|&node| !cluster.nodes[node].is_out_of_service);
+        let pods = |node: usize| self.trials.scheduler.nodes[node].evictable.len();
+        in_service.sort_by_key(|&node| (std::cmp::Reverse(cluster.hosts[node].cost), pods(node)));
+        let staying = in_service.split_off(most.min(in_service.len()));
+        self.cleared.retain(|node| !staying.contains(node));
+        self.in_any_case.retain(|node| !staying.contains(node));
+        let mut script = best.script;
+        script.closed.retain(|node| !staying.contains(node));
+        self.repair(script, u64::MAX).unwrap_or_default()
     }
 
     /// Buys nodes at random until `script` passes, and then closes what it can.

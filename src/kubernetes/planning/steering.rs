@@ -23,6 +23,24 @@ pub(crate) struct Wishes {
     pub options: RepackOptions,
     /// All that may be bought.
     pub types: Vec<NodeType>,
+    /// Whether `apply` carries it out, which evicts pod by pod and can change its mind.
+    pub is_one_by_one: bool,
+    /// The most nodes in service to give back.
+    pub nodes_max: Option<usize>,
+}
+
+impl Wishes {
+    /// For a plan that is printed, and buys nothing.
+    pub fn new(settings: Settings, headroom_millionths: u32, options: RepackOptions) -> Self {
+        Self {
+            settings,
+            headroom_millionths,
+            options,
+            types: Vec::new(),
+            is_one_by_one: false,
+            nodes_max: None,
+        }
+    }
 }
 
 /// The engine's plan.

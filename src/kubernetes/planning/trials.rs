@@ -14,6 +14,8 @@ use crate::{
 
 /// A plan that fails in one cluster of 30 passes so many draws once in 200 times.
 const DRAWS_TO_CONFIRM: usize = 160;
+/// `apply` sees a stall coming, and loses only the one node.
+const DRAWS_TO_CONFIRM_ONE_BY_ONE: usize = 24;
 /// These reject most of those that fail often.
 const DRAWS_TO_SCREEN: usize = 6;
 /// In a large cluster, a trial has only the draws that fit in these steps, and one at least.
@@ -25,6 +27,8 @@ const ZONE_SHARE_MIN: f64 = 0.75;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Rigour {
+    /// No draw at all.
+    Witness,
     Screen,
     Confirm,
 }
@@ -70,10 +74,12 @@ impl<'a> Trials<'a> {
             };
             (0..scheduler.nodes[0].allocatable.len()).map(total).collect()
         };
+        let mut start = Stage::new(scheduler);
+        start.is_one_by_one = steering.wishes.is_one_by_one;
         Self {
             scheduler,
             steering,
-            start: Stage::new(scheduler),
+            start,
             rng: Rng::with_seed(0),
             steps: 0,
             hints: HashMap::new(),
@@ -114,12 +120,18 @@ impl<'a> Trials<'a> {
         variants.into_iter().find_map(passed).ok_or(stalls)
     }
 
-    fn trial(&mut self, script: &Script, rigour: Rigour) -> Result<Vec<Eviction>, Stalls> {
+    pub fn trial(&mut self, script: &Script, rigour: Rigour) -> Result<Vec<Eviction>, Stalls> {
         if !self.keeps_the_limits(script) {
             return Err(Vec::new());
         }
         let start = self.steps;
-        for draw in 0..if rigour == Rigour::Confirm { DRAWS_TO_CONFIRM } else { DRAWS_TO_SCREEN } {
+        let draws = match rigour {
+            Rigour::Witness => 0,
+            Rigour::Screen => DRAWS_TO_SCREEN,
+            Rigour::Confirm if self.start.is_one_by_one => DRAWS_TO_CONFIRM_ONE_BY_ONE,
+            Rigour::Confirm => DRAWS_TO_CONFIRM,
+        };
+        for draw in 0..draws {
             if draw == 0 || self.steps - start < TRIAL_STEPS {
                 self.rehearse(script, None)?;
             }

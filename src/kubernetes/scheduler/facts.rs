@@ -141,6 +141,13 @@ impl Scheduler {
         questions.iter().all(|&Question(at)| self.answers[at][node])
     }
 
+    /// How many of the terms that `pod` heeds can keep it off a node.
+    pub(super) fn required_terms(&self, pod: usize) -> usize {
+        let is_required =
+            |&&term: &&usize| matches!(self.terms[term].0.effect, Effect::Bars | Effect::Spreads { .. });
+        self.pods[pod].terms.iter().filter(is_required).count()
+    }
+
     /// How hard a pod is to place: by its share of its node, and by all that restricts it.
     pub(in crate::kubernetes) fn difficulty(&self, pod: usize) -> f64 {
         /// A restriction counts as much as this share of a usual node.
@@ -148,9 +155,6 @@ impl Scheduler {
         let facts = &self.pods[pod];
         let usual = &self.nodes[self.nodes.len() / 2].allocatable;
         let share = |at: usize| facts.amounts[at] as f64 / usual[at].max(1) as f64;
-        let is_required =
-            |&&term: &&usize| matches!(self.terms[term].0.effect, Effect::Bars | Effect::Spreads { .. });
-        let restrictions = facts.asks.len() + facts.terms.iter().filter(is_required).count();
-        share(0).max(share(1)) + OF_A_RESTRICTION * restrictions as f64
+        share(0).max(share(1)) + OF_A_RESTRICTION * (facts.asks.len() + self.required_terms(pod)) as f64
     }
 }

@@ -10,7 +10,7 @@ use crate::kubernetes::draft::Draft;
 
 impl Stage<'_> {
     /// Tells whether `pod` has got a node.
-    fn schedule(&mut self, pod: usize) -> Option<usize> {
+    pub fn schedule(&mut self, pod: usize) -> Option<usize> {
         self.consider(pod, Manner::default());
         let nodes = self.candidates(pod, |_| true);
         let node = self.best(pod, &nodes, Manner::default(), &mut Rng::with_seed(0));

@@ -99,7 +99,7 @@ impl Stage<'_> {
             is_careful: care.is_some(),
         };
         let mut rehearsal = Rehearsal {
-            lifts_all_first: care.is_none() && rng.bool(),
+            lifts_all_first: care.is_none() && !self.is_one_by_one && rng.bool(),
             spare: care.map_or(Vec::new(), |care| care.spare.into()),
             hints: care.map(|care| care.hints),
             stage: self,
@@ -120,7 +120,7 @@ impl Rehearsal<'_, '_> {
         let scheduler = self.stage.scheduler;
         let mut pods = scheduler.nodes[node].evictable.clone();
         pods.extend(self.arrivals.remove(&node).unwrap_or_default());
-        if self.manner.is_careful {
+        if self.manner.is_careful || self.stage.is_one_by_one {
             pods.sort_by(|&a, &b| scheduler.difficulty(b).total_cmp(&scheduler.difficulty(a)));
         } else {
             self.rng.shuffle(&mut pods);
@@ -151,7 +151,7 @@ impl Rehearsal<'_, '_> {
                     Some(to) if scheduler.says_yes(to, &scheduler.pods[pod].cautions) => {
                         self.land(Eviction { pod, from, to })
                     }
-                    None if self.manner.is_careful => {
+                    None if self.manner.is_careful || self.stage.is_one_by_one => {
                         self.stage.shift(pod, Some(from));
                         pending.push(pod);
                     }

@@ -45,6 +45,8 @@ pub(in crate::kubernetes) struct Stage<'a> {
     pub standings: Vec<Standing>,
     /// The nodes and the pods that were looked at, as a measure of time.
     pub steps: u64,
+    /// Whether a drain takes the hardest pod first, and each only if it fits, as `apply` does and kubectl does not.
+    pub is_one_by_one: bool,
     node_of: Vec<Option<usize>>,
     /// The amounts that are left, node after node.
     free: Vec<i64>,
@@ -65,6 +67,7 @@ impl<'a> Stage<'a> {
             scheduler,
             standings: scheduler.nodes.iter().map(|node| standing(node.is_offered)).collect(),
             steps: 0,
+            is_one_by_one: false,
             node_of: vec![None; scheduler.pods.len()],
             free: scheduler.nodes.iter().flat_map(|node| &node.allocatable).copied().collect(),
             width: scheduler.nodes[0].allocatable.len(),

@@ -24,6 +24,7 @@ struct Planned<'a> {
     #[serde(flatten)]
     cost: json::Cost,
     cost_if_steered: u64,
+    moves_if_steered: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     survives: Option<bool>,
     moves: usize,
@@ -113,6 +114,7 @@ impl ClusterPlan {
             cost_before: plan.cost_before,
             cost: json::Cost::of(plan.costs),
             cost_if_steered: plan.cost_if_steered,
+            moves_if_steered: plan.moves_if_steered,
             survives: plan.at_risk.map(|at_risk| at_risk == 0),
             moves: self.transfers.len(),
             moved_sizes: moved_sizes(&self.transfers, &self.settings),

@@ -173,7 +173,7 @@ impl PlanCommand {
             self.owned.applied_to(Settings::for_hosts(&cluster.resources)?.with_goal(Goal::Cheapest))?;
         let effort = self.effort.effort.unwrap_or(Effort::new(CLUSTER_EFFORT)?);
         let options = RepackOptions { effort, ..self.options(&mut settings)? };
-        let wishes = Wishes { settings, headroom_millionths: self.headroom.unwrap_or(0), options, types };
+        let wishes = Wishes { types, ..Wishes::new(settings, self.headroom.unwrap_or(0), options) };
         let plan = interruptible("planning", |halt| {
             kubernetes::Plan::new(&cluster, &scheduler, &variants, &wishes, halt)
         })?;
