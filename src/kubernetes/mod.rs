@@ -16,8 +16,10 @@
 //! | a type of node that may be bought | further nodes | `offers` |
 //!
 //! An eviction does not choose where its pod goes. So `planning` tries each plan on a model of the `scheduler`.
+//! `api` reads a running cluster in place of a file, and `applying` carries a plan out on it.
 
 mod apart;
+mod api;
 mod cluster;
 mod draft;
 mod gaps;
@@ -42,6 +44,7 @@ mod volumes;
 mod wishes;
 
 pub(crate) use self::{
+    api::{Api, ApiError},
     cluster::Cluster,
     draft::PodCounts,
     offers::{NodeType, PriceList},
