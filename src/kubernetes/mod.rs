@@ -20,6 +20,7 @@
 
 mod apart;
 mod api;
+mod applying;
 mod cluster;
 mod draft;
 mod gaps;
@@ -45,6 +46,7 @@ mod wishes;
 
 pub(crate) use self::{
     api::{Api, ApiError},
+    applying::{Agenda, ApplyError, Limits, News, Operator, Outcome, Proposal, Run},
     cluster::Cluster,
     draft::PodCounts,
     offers::{NodeType, PriceList},
