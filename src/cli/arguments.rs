@@ -6,6 +6,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand, error::ErrorKind,
 
 use super::{
     commands::{
+        apply::Apply,
         hosts::HostsCommand,
         insert::Insert,
         moves::MoveCommand,
@@ -79,9 +80,14 @@ pub(super) enum Command {
     Pack(Pack),
     /// Plan the moves from where items are to a cheaper or an even fleet, or the drains of a Kubernetes cluster
     #[command(
-        after_help = "Examples:\n  packlog plan cluster.json --headroom 10%\n  packlog plan jobs.csv --hosts hosts.csv --max-moves 100"
+        after_help = "Examples:\n  packlog plan cluster.json --headroom 10%\n  packlog plan --live\n  packlog plan jobs.csv --hosts hosts.csv --max-moves 100"
     )]
     Plan(PlanCommand),
+    /// Empty the nodes that a running Kubernetes cluster does not need
+    #[command(
+        after_help = "Examples:\n  packlog apply --headroom 10%\n  packlog apply --yes --every 10m --store cluster\n  packlog apply --undo"
+    )]
+    Apply(Apply),
     /// Serve all stores over gRPC, creating the store if it is missing
     #[command(
         after_help = "Examples:\n  packlog serve --capacity 64 --http 127.0.0.1:8080\n  packlog serve --listen 0.0.0.0:50051 --token-file token --tls-cert cert.pem --tls-key key.pem"
@@ -265,6 +271,10 @@ impl Arguments {
                     .exit();
             }
             arguments.place.store.clone_from(name);
+        }
+        if let Command::Apply(apply) = &mut arguments.command {
+            let is_named = matches.value_source("store") != Some(ValueSource::DefaultValue);
+            apply.has_a_store = is_named || typed("data") || typed("server");
         }
         arguments.place.server.take_if(|_| typed("data"));
         arguments.place.token_file.take_if(|_| typed("token") && !typed("token_file"));

@@ -12,6 +12,7 @@ use super::output::printable_lines;
 use crate::{
     grpc::{proto::refused, refusal_in},
     input::ParseError,
+    kubernetes::{ApiError, ApplyError},
     log::{Corruption, Fault},
     net::SetupError,
     packing::{Refusal, Revision},
@@ -26,6 +27,8 @@ pub(super) enum Failure {
     Store(#[from] Error),
     #[error(transparent)]
     Setup(#[from] SetupError),
+    #[error(transparent)]
+    Apply(#[from] ApplyError),
     #[error("{}", said_by(.0))]
     Call(#[from] Status),
     /// A commit that the server sent.
@@ -87,7 +90,17 @@ fn said_by(status: &Status) -> String {
     }
 }
 
+impl From<ApiError> for Failure {
+    fn from(error: ApiError) -> Self {
+        Self::Apply(error.into())
+    }
+}
+
 impl Failure {
+    pub fn is_interrupt(&self) -> bool {
+        matches!(self, Self::Apply(ApplyError::Api(ApiError::Interrupted)))
+    }
+
     pub fn parse_error(path: &Path) -> impl Fn(ParseError) -> Self {
         |source| Self::ParseError { path: path.into(), source }
     }
@@ -112,12 +125,15 @@ impl Failure {
     }
 
     pub fn report(self) -> ExitCode {
+        /// As a shell reports a command that Ctrl-C has ended.
+        const INTERRUPTED: u8 = 130;
+        let status = if self.is_interrupt() { INTERRUPTED.into() } else { ExitCode::FAILURE };
         match self {
             // Whoever read the output has had enough, which is no fault.
             Self::Output(error) if error.kind() == ErrorKind::BrokenPipe => return ExitCode::SUCCESS,
             Self::Reported => {}
             failure => drop(writeln!(io::stderr(), "error: {}", printable_lines(&failure.to_string()))),
         }
-        ExitCode::FAILURE
+        status
     }
 }

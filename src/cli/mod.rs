@@ -65,7 +65,8 @@ async fn run(Arguments { command, place, json, csv, .. }: Arguments) -> Result<(
     let result = match command {
         Command::Serve(serve) => serve.run(&place).await,
         Command::Pack(pack) => pack.run(&mut out),
-        Command::Plan(plan) => plan.run(&mut out),
+        Command::Plan(plan) => plan.run(&mut out).await,
+        Command::Apply(apply) if !apply.has_a_store => apply.run(&mut out, None).await,
         Command::Audit { exports, file, .. } if exports.len() + file.len() > 0 => {
             commands::archives::audit_parts(&[exports, file].concat(), None, &mut out).await
         }
@@ -93,6 +94,7 @@ async fn run_as_client(command: Command, place: &Place, out: Output) -> Result<(
     let is_alone = place.server.is_none() && place.data.is_dir();
     let result = match command {
         Command::Create { settings, rehearsal, .. } => session.create(&settings, rehearsal.dry_run).await,
+        Command::Apply(apply) => apply.run(&mut Output::new(session.out.style), Some(&mut session)).await,
         Command::Stores => session.stores().await,
         Command::Drop { rehearsal, .. } => session.drop_store(rehearsal.dry_run).await,
         Command::Insert(insert) => session.insert(insert).await,

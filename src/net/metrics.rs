@@ -22,6 +22,8 @@ use crate::{
     store::{Status, Stores, memory, now_ms},
 };
 
+pub(crate) const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
 type StoreLabel = (&'static str, String);
 type Labels<const N: usize> = [(&'static str, &'static str); N];
 /// A metric's name, its help, and how to read it from a store's status.

@@ -21,6 +21,6 @@ pub(crate) use access::{Access, Caller, Denial, Role};
 pub(crate) use error::SetupError;
 pub(crate) use handshake::tls_config;
 pub(crate) use listener::{Listener, Protocol};
-pub(crate) use metrics::Metrics;
+pub(crate) use metrics::{Metrics, OPEN_METRICS};
 pub(crate) use stopping::Stopping;
 pub(crate) use token::Token;

@@ -20,7 +20,7 @@ use axum::{
 use tokio::sync::Mutex;
 
 use crate::{
-    net::{Access, Caller, Listener, Metrics, Role, Stopping},
+    net::{Access, Caller, Listener, Metrics, OPEN_METRICS, Role, Stopping},
     store::{Error, Stores},
 };
 
@@ -65,10 +65,7 @@ pub(crate) async fn serve(
     let file =
         |kind: &'static str, text: &'static str| get(async move || ([(header::CONTENT_TYPE, kind)], text));
     let scrape = async move |State(stores): State<Stores>, Extension(caller): Extension<Arc<Caller>>| {
-        (
-            [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
-            metrics.render(&stores, &caller),
-        )
+        ([(header::CONTENT_TYPE, OPEN_METRICS)], metrics.render(&stores, &caller))
     };
     let door = Door { access: access.clone(), loopback: listener.address.ip().is_loopback() };
     let health_of = Health { stores: stores.clone(), last: Arc::default() };

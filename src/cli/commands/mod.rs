@@ -1,5 +1,6 @@
 //! What each command does, with the flags that it alone has.
 
+pub(super) mod apply;
 pub(super) mod archives;
 mod certificate;
 mod controller;

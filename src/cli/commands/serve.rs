@@ -67,7 +67,7 @@ pub(crate) struct Serve {
     settings: SettingFlags,
 }
 
-fn address(text: &str) -> Result<SocketAddr, Refusal> {
+pub(super) fn address(text: &str) -> Result<SocketAddr, Refusal> {
     let first = text.to_socket_addrs().ok().and_then(|found| found.min_by_key(SocketAddr::is_ipv6));
     first.ok_or_else(|| Refusal::invalid("use HOST:PORT, such as 127.0.0.1:50051"))
 }

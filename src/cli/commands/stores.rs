@@ -13,6 +13,7 @@ use crate::{
     grpc::{convert, proto},
     messages::fleet::host_message,
     packing::{BinId, Resource, Settings, Unit, decimal},
+    policy::Fleet,
     policy::MESSAGE_BYTES_MAX,
 };
 
@@ -123,11 +124,15 @@ impl Session {
             note("this is a dry run; nothing was created");
             return self.list(&[proto::StoreInfo { store, settings, ..Default::default() }]);
         }
-        let hosts = fleet.hosts.iter().map(|host| host_message(BinId::NONE, host)).collect();
+        self.create_store(&fleet).await?;
+        self.list(&[proto::StoreInfo { store, settings, ..Default::default() }])
+    }
+
+    pub(crate) async fn create_store(&mut self, fleet: &Fleet) -> Result<(), Failure> {
         let request = proto::CreateStoreRequest {
-            store: store.clone(),
-            settings: settings.clone(),
-            hosts,
+            store: self.store.clone(),
+            settings: Some((&fleet.settings).into()),
+            hosts: fleet.hosts.iter().map(|host| host_message(BinId::NONE, host)).collect(),
             rules: fleet.rules.iter().map(Into::into).collect(),
         };
         if request.encoded_len() > MESSAGE_BYTES_MAX {
@@ -135,7 +140,7 @@ impl Session {
         } else {
             self.client.create_store(request).await?;
         }
-        self.list(&[proto::StoreInfo { store, settings, ..Default::default() }])
+        Ok(())
     }
 
     pub(crate) async fn stores(&mut self) -> Result<(), Failure> {

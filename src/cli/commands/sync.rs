@@ -14,7 +14,7 @@ use crate::{
         failure::Failure,
         flags::{
             WriteFlags,
-            cluster::{is_snapshot, read_cluster},
+            cluster::{is_snapshot, read_cluster, resources_of_a_cluster},
             files::{Reading, start_of},
             fleet::{HostFile, overcommit_advice},
         },
@@ -26,8 +26,9 @@ use crate::{
         proto::{self, preview_request::Write},
     },
     input::{Entries, HostSheet, Measure, Options, Sheet, may_be_inventory},
+    kubernetes::Cluster,
     messages::fleet::host_message,
-    packing::{BinId, Refusal, Settings},
+    packing::{BinId, Settings},
     policy::Item,
 };
 
@@ -51,21 +52,7 @@ pub(crate) struct Sync {
 }
 
 /// A snapshot tells of everything: items with their traits and pins, hosts and rules.
-fn cluster_report(sync: &Sync, settings: &Settings) -> Result<proto::SyncRequest, Failure> {
-    let resources = settings.each_resource();
-    if !settings.has_hosts
-        || ["cpu", "memory"].iter().any(|&name| resources.iter().all(|each| each.name != name))
-    {
-        let problem =
-            "a cluster needs a store of hosts with cpu and memory; make one with `create --hosts SNAPSHOT`";
-        return Err(Refusal::invalid(problem).into());
-    }
-    let cluster = read_cluster(
-        std::slice::from_ref(&sync.file),
-        Some(resources),
-        sync.prices.as_deref(),
-        &sync.reading,
-    )?;
+pub(super) fn cluster_report(cluster: &Cluster, states_costs: bool) -> proto::SyncRequest {
     let item = |item: &Item| {
         let (size, sizes) = convert::sizes_to_send(item.all_sizes());
         let key = convert::text(&item.key);
@@ -74,15 +61,15 @@ fn cluster_report(sync: &Sync, settings: &Settings) -> Result<proto::SyncRequest
         let needs = item.traits.needs().into();
         proto::Item { key, size, sizes, host, tags, needs, pinned: item.pinned, ..Default::default() }
     };
-    Ok(proto::SyncRequest {
+    proto::SyncRequest {
         items: cluster.items.iter().map(item).collect(),
         hosts: cluster.hosts.iter().map(|host| host_message(BinId::NONE, host)).collect(),
         rules: cluster.rules.iter().map(Into::into).collect(),
         states_traits: true,
         states_pins: true,
-        states_costs: sync.prices.is_some(),
+        states_costs,
         ..Default::default()
-    })
+    }
 }
 
 fn table_report(sheet: &Sheet, entries: &Entries) -> proto::SyncRequest {
@@ -121,7 +108,16 @@ impl Session {
         settings: &Settings,
     ) -> Result<(), Failure> {
         if what.prices.is_some() || is_snapshot(&what.file) {
-            return self.send_report(cluster_report(&what, settings)?, &what, &how, settings).await;
+            let resources = Some(resources_of_a_cluster(settings)?);
+            let cluster = read_cluster(
+                std::slice::from_ref(&what.file),
+                resources,
+                what.prices.as_deref(),
+                &what.reading,
+            )?;
+            return self
+                .send_report(cluster_report(&cluster, what.prices.is_some()), &what, &how, settings)
+                .await;
         }
         let options = Options {
             bin_column: what.bin_column.clone(),

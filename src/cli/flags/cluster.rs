@@ -1,6 +1,7 @@
 //! The files that describe a Kubernetes cluster.
 
 use std::{
+    collections::BTreeMap,
     fs, io,
     path::{Path, PathBuf},
 };
@@ -13,7 +14,7 @@ use crate::{
     cli::failure::Failure,
     input::{Options, ParseError},
     kubernetes::{self, Cluster, NodeType, PriceList, Snapshot, SnapshotError},
-    packing::{Host, Resource, quoted},
+    packing::{Host, Refusal, Resource, Settings, decimal::Decimal, quoted},
 };
 
 const ENDINGS: [&str; 3] = ["json", "yaml", "yml"];
@@ -64,7 +65,7 @@ pub(crate) fn read_cluster(
     let mut cluster = read_snapshot(paths)?.for_a_store(resources);
     warn(&cluster.warnings, options)?;
     if let Some(path) = prices {
-        set_prices(&mut cluster, path)?;
+        Prices::read(path)?.give_to(&mut cluster)?;
     }
     Ok(cluster)
 }
@@ -96,27 +97,52 @@ pub(crate) fn offer(
     snapshot.offer(&PriceList { types, units }, patterns).map_err(|error| refused(error.to_string()))
 }
 
-/// The price of a node itself comes before that of its instance type. All get the same decimals.
-pub(crate) fn set_prices(cluster: &mut Cluster, path: &Path) -> Result<(), Failure> {
-    let prices = Reading::new(path, &Options::default()).prices()?;
-    let refused = |problem: String| Failure::parse_error(path)(ParseError::new(problem));
-    let mut costs = Vec::new();
-    for (host, node) in cluster.hosts.iter().zip(&cluster.nodes) {
-        let cost = prices.get(&*host.name).or_else(|| prices.get(node.instance_type.as_ref()?));
-        costs.push(cost.ok_or_else(|| {
-            let kind = node
-                .instance_type
-                .as_ref()
-                .map_or(String::new(), |name| format!(" or its type {}", quoted(name)));
-            refused(format!("it has no cost for the node {}{kind}; add a row", quoted(&host.name)))
-        })?);
+/// Those of a store that is to follow a cluster.
+pub(crate) fn resources_of_a_cluster(settings: &Settings) -> Result<Vec<Resource>, Refusal> {
+    let resources = settings.each_resource();
+    if !settings.has_hosts
+        || ["cpu", "memory"].iter().any(|&name| resources.iter().all(|each| each.name != name))
+    {
+        let problem =
+            "a cluster needs a store of hosts with cpu and memory; make one with `create --hosts SNAPSHOT`";
+        return Err(Refusal::invalid(problem));
     }
-    let decimals = costs.iter().map(|cost| cost.decimals).fold(0, u32::max);
-    for (host, cost) in cluster.hosts.iter_mut().zip(costs) {
-        let too_long =
-            |_| refused(format!("the cost of {} has too many digits; round it", quoted(&host.name)));
-        host.cost = cost.units(decimals).map_err(too_long)?;
-        host.cost_decimals = decimals;
+    Ok(resources)
+}
+
+/// What nodes cost, by their name or their instance type.
+pub(crate) struct Prices {
+    path: PathBuf,
+    prices: BTreeMap<String, Decimal>,
+}
+
+impl Prices {
+    pub fn read(path: &Path) -> Result<Self, Failure> {
+        Ok(Self { path: path.into(), prices: Reading::new(path, &Options::default()).prices()? })
     }
-    Ok(())
+
+    /// The price of a node itself comes before that of its instance type. All get the same decimals.
+    pub fn give_to(&self, cluster: &mut Cluster) -> Result<(), Failure> {
+        let Self { path, prices } = self;
+        let refused = |problem: String| Failure::parse_error(path)(ParseError::new(problem));
+        let mut costs = Vec::new();
+        for (host, node) in cluster.hosts.iter().zip(&cluster.nodes) {
+            let cost = prices.get(&*host.name).or_else(|| prices.get(node.instance_type.as_ref()?));
+            costs.push(cost.ok_or_else(|| {
+                let kind = node
+                    .instance_type
+                    .as_ref()
+                    .map_or(String::new(), |name| format!(" or its type {}", quoted(name)));
+                refused(format!("it has no cost for the node {}{kind}; add a row", quoted(&host.name)))
+            })?);
+        }
+        let decimals = costs.iter().map(|cost| cost.decimals).fold(0, u32::max);
+        for (host, cost) in cluster.hosts.iter_mut().zip(costs) {
+            let too_long =
+                |_| refused(format!("the cost of {} has too many digits; round it", quoted(&host.name)));
+            host.cost = cost.units(decimals).map_err(too_long)?;
+            host.cost_decimals = decimals;
+        }
+        Ok(())
+    }
 }

@@ -4,6 +4,7 @@ pub(super) mod cluster;
 pub(super) mod files;
 pub(super) mod fleet;
 pub(super) mod owned;
+pub(super) mod planning;
 pub(super) mod settings;
 pub(super) mod sizes;
 

@@ -22,7 +22,7 @@ use crate::{
 /// A budget or a pod that will not end must not hold a script for ever.
 const DRAIN_TIMEOUT: &str = "10m";
 
-pub(super) struct ClusterPlan {
+pub(crate) struct ClusterPlan {
     pub cluster: Cluster,
     pub plan: Plan,
     pub settings: Settings,

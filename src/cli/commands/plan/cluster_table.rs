@@ -32,10 +32,15 @@ fn print_some(out: &mut Output, header: &[&str], rows: Vec<Vec<String>>) -> io::
 
 impl ClusterPlan {
     pub fn print_table(&self, out: &mut Output) -> io::Result<()> {
+        self.print_summary(out)?;
+        self.print_commands(out)
+    }
+
+    /// All but the lines for kubectl.
+    pub fn print_summary(&self, out: &mut Output) -> io::Result<()> {
         self.print_costs(out)?;
         self.print_pods(out)?;
-        self.print_nodes(out)?;
-        self.print_commands(out)
+        self.print_nodes(out)
     }
 
     fn print_costs(&self, out: &mut Output) -> io::Result<()> {

@@ -1,6 +1,6 @@
 //! `plan`: from where the items are to a cheaper fleet, with no store.
 
-mod cluster;
+pub(super) mod cluster;
 mod cluster_json;
 mod cluster_table;
 
@@ -23,11 +23,10 @@ use crate::{
     cli::{
         failure::Failure,
         flags::{
-            EffortFlag,
-            cluster::{is_snapshot, offer, read_snapshot, set_prices},
+            cluster::{Prices, is_snapshot, offer, read_snapshot},
             files::warn,
-            fleet::{FleetFiles, moved_amount, share},
-            owned::OwnedFlags,
+            fleet::FleetFiles,
+            planning::{PlanFlags, WhichCluster},
         },
         interrupt::interruptible,
         output::{
@@ -45,13 +44,10 @@ use crate::{
     grpc::proto,
     input::{Capacity, Options},
     kubernetes::{self, COMMAND, Waiver, Wishes},
-    packing::{BinId, Goal, Placement, Refusal, Settings, decimal},
-    policy::{Kept, Plan, RepackOptions},
-    solver::Effort,
+    packing::{BinId, Goal, Placement, Refusal, decimal},
+    policy::{Kept, Plan},
 };
 
-/// Some seconds. At the usual effort the search loses its patience early, and keeps a node or two of 40 too many.
-const CLUSTER_EFFORT: u64 = 10;
 /// The endings of files that are no snapshot, but items whose hosts were forgotten.
 const TABLES: [&str; 4] = ["csv", "tsv", "xlsx", "ods"];
 
@@ -59,8 +55,13 @@ const TABLES: [&str; 4] = ["csv", "tsv", "xlsx", "ods"];
 pub(crate) struct PlanCommand {
     /// A snapshot of a Kubernetes cluster, in files or a folder; what Proxmox or RVTools exports; or with --hosts or --capacity a file of items, with
     /// a column `host` that says where each is. - is standard input
-    #[arg(value_name = "FILE", required = true)]
+    #[arg(value_name = "FILE", required_unless_present = "live", conflicts_with_all = ["kubeconfig", "context"])]
     paths: Vec<PathBuf>,
+    /// Read a running Kubernetes cluster, in place of a snapshot. It changes nothing
+    #[arg(long, conflicts_with_all = ["paths", "hosts", "capacity"])]
+    live: bool,
+    #[command(flatten)]
+    cluster: WhichCluster,
     /// What the nodes of a cluster cost: a table with the columns name and cost, by instance type or node [default: 1 each]
     #[arg(long, value_name = "FILE", conflicts_with_all = ["hosts", "capacity"])]
     prices: Option<PathBuf>,
@@ -81,62 +82,31 @@ pub(crate) struct PlanCommand {
     /// The column that has each item's host [default: host]
     #[arg(long, value_name = "NAME")]
     bin_column: Option<String>,
-    /// Save as much as this many moves can
-    #[arg(long, value_name = "N")]
-    max_moves: Option<u32>,
-    /// Save as much as moves of this total size can, in the --move-cost
-    #[arg(long, value_name = "AMOUNT")]
-    max_moved: Option<String>,
-    /// The resource that makes a move dear [default: memory if there is one, else the first]
-    #[arg(long, value_name = "RESOURCE")]
-    move_cost: Option<String>,
-    /// The share of every host to keep free, such as 10%
-    #[arg(long, value_name = "SHARE", value_parser = share)]
-    headroom: Option<u32>,
     #[command(flatten)]
-    owned: OwnedFlags,
-    /// Also draw the hosts before and after in this file
-    #[arg(long, value_name = "FILE")]
-    svg: Option<PathBuf>,
-    #[command(flatten)]
-    effort: EffortFlag,
+    flags: PlanFlags,
     #[command(flatten)]
     reading: Options,
 }
 
 impl PlanCommand {
-    pub fn run(mut self, out: &mut Output) -> Result<(), Failure> {
+    pub async fn run(mut self, out: &mut Output) -> Result<(), Failure> {
         if let ([file], None) = (&self.paths[..], &self.capacity)
             && !is_snapshot(file)
         {
             self.files.default_to(file);
         }
-        check_picture(self.svg.as_deref(), self.paths.iter().chain(self.files.paths()).chain(&self.prices))?;
+        check_picture(
+            self.flags.svg.as_deref(),
+            self.paths.iter().chain(self.files.paths()).chain(&self.prices),
+        )?;
         match &self.paths[..] {
-            _ if self.files.hosts.is_none() && self.capacity.is_none() => self.plan_cluster(out),
+            _ if self.files.hosts.is_none() && self.capacity.is_none() => self.plan_cluster(out).await,
             [file] => self.plan_items(file, out),
             _ => Err(Refusal::invalid("with --hosts or --capacity the items are one file; join them").into()),
         }
     }
 
-    /// Also gives `settings` what the flags say of moves.
-    fn options(&self, settings: &mut Settings) -> Result<RepackOptions, Refusal> {
-        if let Some(name) = &self.move_cost {
-            settings.move_cost = settings.resource_named(name)?;
-        }
-        let max_moved = self
-            .max_moved
-            .as_ref()
-            .map(|text| moved_amount(text, settings, self.reading.unit_letters))
-            .transpose()?;
-        Ok(RepackOptions {
-            effort: self.effort.effort.unwrap_or_default(),
-            max_moves: self.max_moves,
-            max_moved,
-        })
-    }
-
-    fn plan_cluster(&self, out: &mut Output) -> Result<(), Failure> {
+    async fn plan_cluster(&self, out: &mut Output) -> Result<(), Failure> {
         let is_table = |path: &PathBuf| {
             path.extension().is_some_and(|ending| TABLES.iter().any(|&table| ending == table))
         };
@@ -148,12 +118,10 @@ impl PlanCommand {
             ))
             .into());
         }
-        if self.owned.goal == Some(Goal::Even) || self.owned.overcommit.is_some() {
-            let problem = "a cluster's plan gives nodes back, and its scheduler knows neither --goal even nor --overcommit; leave those out";
-            return Err(Refusal::invalid(problem).into());
-        }
+        self.flags.check_for_a_cluster()?;
         let spinner = progress("reading", None);
-        let mut snapshot = read_snapshot(&self.paths)?;
+        let mut snapshot =
+            if self.live { self.cluster.api().await?.snapshot().await? } else { read_snapshot(&self.paths)? };
         let types = match &self.prices {
             Some(path) if !self.buy.is_empty() => offer(&mut snapshot, path, &self.buy, &self.reading)?,
             _ => Vec::new(),
@@ -162,23 +130,19 @@ impl PlanCommand {
         drop(spinner);
         warn(&cluster.warnings, &self.reading)?;
         if let Some(path) = &self.prices {
-            set_prices(&mut cluster, path)?;
+            Prices::read(path)?.give_to(&mut cluster)?;
         }
         let variants = snapshot.with_each_waiver(&cluster, &self.evict);
         drop(snapshot);
         // The plan is made on another thread, which would not use this one's heap again.
         crate::cli::allocator::trim();
 
-        let mut settings =
-            self.owned.applied_to(Settings::for_hosts(&cluster.resources)?.with_goal(Goal::Cheapest))?;
-        let effort = self.effort.effort.unwrap_or(Effort::new(CLUSTER_EFFORT)?);
-        let options = RepackOptions { effort, ..self.options(&mut settings)? };
-        let wishes = Wishes { types, ..Wishes::new(settings, self.headroom.unwrap_or(0), options) };
+        let wishes = Wishes { types, ..self.flags.wishes(&cluster, self.reading.unit_letters)? };
         let plan = interruptible("planning", |halt| {
             kubernetes::Plan::new(&cluster, &scheduler, &variants, &wishes, halt)
         })?;
         let plan = ClusterPlan::new(cluster, plan, wishes);
-        if let Some(path) = &self.svg {
+        if let Some(path) = &self.flags.svg {
             plan.draw(path)?;
         }
         Ok(match out.style {
@@ -196,18 +160,18 @@ impl PlanCommand {
                 .as_ref()
                 .map_or(Vec::new(), |capacity| capacity.measures(self.reading.unit_letters)),
             max_items: self.max_items,
-            headroom_millionths: self.headroom.unwrap_or(0),
-            owned: &self.owned,
+            headroom_millionths: self.flags.headroom.unwrap_or(0),
+            owned: &self.flags.owned,
         };
         let reading =
             Options { bin_column: self.bin_column.clone(), finds_hosts: true, ..self.reading.clone() };
         let Some(Workload { mut fleet, items, .. }) = Workload::read(file, &reading, bins, out)? else {
             return Ok(());
         };
-        let options = self.options(&mut fleet.settings)?;
+        let options = self.flags.options(&mut fleet.settings, self.reading.unit_letters)?;
         let plan = interruptible("planning", |halt| fleet.plan(&items, options, halt))?;
         warn(&plan.after.warnings(), &reading)?;
-        if let Some(path) = &self.svg {
+        if let Some(path) = &self.flags.svg {
             draw(&plan, path)?;
         }
         Ok(match out.style {
