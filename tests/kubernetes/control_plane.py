@@ -9,7 +9,7 @@ import ssl
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,13 @@ Json = dict[str, Any]
 
 NODES_MAX = 48  # The scheduler gets a profile for each of node-0, node-1...
 PATIENCE_SECONDS = 120
+RIGHTS = Path(__file__).parents[2] / "deploy" / "rights.yaml"
+# What the API server takes the holder of each token for.
+USERS = {
+    "test": "test,test,system:masters",
+    "packlog": "system:serviceaccount:packlog:packlog,packlog",
+    "reader": "reader,reader",
+}
 CONTROLLERS = (
     "deployment,replicaset,statefulset,daemonset,job,disruption,"
     "pvc-protection,pv-protection,persistentvolume-binder"
@@ -58,12 +65,44 @@ class Cluster:
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         self.connection = http.client.HTTPSConnection("127.0.0.1", port, context=context)
         self.token, self.kubeconfig = token, kubeconfig
+        self.tokens: dict[str, str] = {}
+        # Kills the API server, and gives what starts it again.
+        self.kill_server: Callable[[], Callable[[], None]]
 
-    def call(self, method: str, path: str, body: Json | None = None) -> Json:
+    def twin(self, token: str | None = None) -> "Cluster":
+        """With a connection of its own."""
+        return Cluster(self.connection.port, token or self.token, self.kubeconfig)
+
+    def kubeconfig_of(self, user: str) -> Path:
+        path = self.kubeconfig.with_name(f"client-{user}")
+        path.write_text(json.dumps(client_settings(self.connection.port, self.tokens[user])))
+        return path
+
+    def grant_rights(self) -> Path:
+        """Gives a kubeconfig that has those of the shipped manifest, and no others."""
+        self.kubectl("apply", "-f", str(RIGHTS))
+        return self.kubeconfig_of("packlog")
+
+    @contextlib.contextmanager
+    def outage(self) -> Iterator[None]:
+        restart = self.kill_server()
+        try:
+            yield
+        finally:
+            restart()
+
+    def cordoned(self) -> set[str]:
+        nodes = self.call("GET", "/api/v1/nodes")["items"]
+        return {node["metadata"]["name"] for node in nodes if node["spec"].get("unschedulable")}
+
+    def send(self, method: str, path: str, body: Json | None = None) -> http.client.HTTPResponse:
         kind = "application/merge-patch+json" if method == "PATCH" else "application/json"
         headers = {"Authorization": f"Bearer {self.token}", "Content-Type": kind}
         self.connection.request(method, path, json.dumps(body).encode() if body else None, headers)
-        response = self.connection.getresponse()
+        return self.connection.getresponse()
+
+    def call(self, method: str, path: str, body: Json | None = None) -> Json:
+        response = self.send(method, path, body)
         text = response.read()
         if response.status >= 300:
             raise RuntimeError(f"{method} {path}: {text.decode()}")
@@ -176,16 +215,18 @@ def control_plane(has_controllers: bool = False) -> Iterator[Cluster]:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
 
-        def start(*command: str) -> None:
+        def start(*command: str) -> subprocess.Popen[bytes]:
             log = stack.enter_context((folder / f"{command[0]}.log").open("w"))
             process = subprocess.Popen(command, stdout=log, stderr=log)
             stack.callback(process.wait)
             stack.callback(process.kill)
+            return process
 
-        port, token, key = free_port(), secrets.token_hex(), folder / "key.pem"
+        tokens = {user: secrets.token_hex() for user in USERS}
+        port, token, key = free_port(), tokens["test"], folder / "key.pem"
         etcd, peer = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
         subprocess.run(["openssl", "genrsa", "-out", key, "2048"], check=True, capture_output=True)
-        (folder / "tokens").write_text(f"{token},test,test,system:masters\n")
+        (folder / "tokens").write_text("".join(f"{tokens[user]},{USERS[user]}\n" for user in USERS))
         (folder / "client").write_text(json.dumps(client_settings(port, token)))
         (folder / "scheduler").write_text(json.dumps(scheduler_settings(folder / "client")))
         start(
@@ -198,8 +239,9 @@ def control_plane(has_controllers: bool = False) -> Iterator[Cluster]:
             f"--initial-advertise-peer-urls={peer}",
             f"--initial-cluster=default={peer}",
         )
-        start(
+        server = (
             "kube-apiserver",
+            "--authorization-mode=RBAC",
             f"--etcd-servers={etcd}",
             "--bind-address=127.0.0.1",
             "--advertise-address=127.0.0.1",
@@ -214,7 +256,19 @@ def control_plane(has_controllers: bool = False) -> Iterator[Cluster]:
             "--disable-admission-plugins=ServiceAccount,TaintNodesByCondition,StorageObjectInUseProtection",
         )
         cluster = Cluster(port, token, folder / "client")
-        await_server(cluster)
+        servers: list[subprocess.Popen[bytes]] = []
+
+        def start_server() -> None:
+            servers.append(start(*server))
+            await_server(cluster)
+
+        def kill_server() -> Callable[[], None]:
+            servers[-1].kill()
+            servers[-1].wait()
+            return start_server
+
+        cluster.tokens, cluster.kill_server = tokens, kill_server
+        start_server()
         start("kube-scheduler", f"--config={folder / 'scheduler'}", "--secure-port=0")
         if has_controllers:
             start(

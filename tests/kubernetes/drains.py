@@ -1,20 +1,18 @@
 """Runs the printed lines of plans with kubectl, while real controllers replace the pods and the scheduler places them.
 
-Needs what judge.py needs, and kube-controller-manager. A thread does the little that the kubelets would.
+Needs what judge.py needs, and kube-controller-manager.
 """
 
 import argparse
-import contextlib
 import os
 import random
 import subprocess
-import threading
 import time
-from collections.abc import Iterator
 
 import drawn
 from control_plane import PATIENCE_SECONDS, Cluster, Json, control_plane, path_of
 from judge import plan_of
+from kubelets import kubelets
 
 NODES, APPS = 40, 50
 # These need no controller, or would each keep a node.
@@ -26,37 +24,6 @@ STILL_SECONDS = 1.0
 def pods_of(cluster: Cluster, selector: str = "") -> list[Json]:
     pods = cluster.call("GET", f"/api/v1/pods?resourceVersion=0&{selector}")["items"]
     return [pod | {"kind": "Pod"} for pod in pods]
-
-
-def tend_pods(cluster: Cluster) -> None:
-    """Marks each pod that has a node as ready, and deletes each that is ending."""
-    ready = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}
-    for pod in pods_of(cluster):
-        # The list may be a moment old.
-        with contextlib.suppress(RuntimeError):
-            if "deletionTimestamp" in pod["metadata"]:
-                options = {"preconditions": {"uid": pod["metadata"]["uid"]}}
-                cluster.call("DELETE", path_of(pod), options | {"gracePeriodSeconds": 0})
-            elif pod["spec"].get("nodeName") and pod["status"]["phase"] == "Pending":
-                cluster.call("PATCH", f"{path_of(pod)}/status", {"status": ready})
-
-
-@contextlib.contextmanager
-def kubelets(cluster: Cluster) -> Iterator[None]:
-    own = Cluster(cluster.connection.port, cluster.token, cluster.kubeconfig)
-    stop = threading.Event()
-
-    def run() -> None:
-        while not stop.wait(0.4):
-            tend_pods(own)
-
-    thread = threading.Thread(target=run)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 def settled(cluster: Cluster) -> list[Json]:
