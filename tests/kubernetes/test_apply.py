@@ -178,7 +178,7 @@ def test_a_live_plan_is_that_of_a_snapshot_and_needs_only_to_list(shop, tmp_path
         packlog("plan", tmp_path / "cluster.json", "--json").stdout
     )
     assert json.loads(live)["pods"]["finished"] == 510
-    assert "cannot watch" in shop.apply("--yes", kubeconfig=reader).end(1).errors
+    assert "deploy/rights.yaml" in shop.apply("--yes", kubeconfig=reader).end(1).errors
     shop.assert_is_sound(0)
 
 

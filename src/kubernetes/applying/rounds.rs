@@ -136,14 +136,14 @@ impl<O: Operator> Run<O> {
     /// Waits for the next round. Meanwhile it uncordons empty nodes for pods that need them.
     pub async fn rest(&mut self, time: Duration) -> Result<(), ApiError> {
         let began = Instant::now();
-        let mut looked = Instant::now();
+        let mut next_look = began;
         while began.elapsed() < time {
             self.look().await?;
-            if looked.elapsed() > LOOKS_BETWEEN_ROUNDS
+            if Instant::now() >= next_look
                 && self.writer.as_ref().is_some_and(|writer| !writer.has_lost_the_lease())
             {
                 self.make_room_for_pending().await?;
-                looked = Instant::now();
+                next_look = Instant::now() + LOOKS_BETWEEN_ROUNDS;
             }
         }
         Ok(())
