@@ -172,6 +172,8 @@ objects! {
         // Of a controller.
         template: Option<Box<Object>>,
         replicas: Option<u32>,
+        min_ready_seconds: u32,
+        pod_management_policy: Text,
         // Of a CSINode.
         drivers: List<Driver>,
         // Of a disruption budget.

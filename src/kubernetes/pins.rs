@@ -37,10 +37,14 @@ fn is_safe_to_evict(pod: &Object) -> bool {
     pod.is_annotated(|notes| &*notes.safe_to_evict == "true")
 }
 
+pub(super) fn replaces_its_pods(controller: Option<&str>) -> bool {
+    controller.is_some_and(|kind| REPLACING_CONTROLLERS.contains(&kind))
+}
+
 fn controller_pin(pod: &Object) -> Option<Pin> {
     match pod.controller() {
         None => Some(Pin::NoController),
-        Some(kind) if REPLACING_CONTROLLERS.contains(&kind) || is_safe_to_evict(pod) => None,
+        kind if replaces_its_pods(kind) || is_safe_to_evict(pod) => None,
         Some("Job") => Some(Pin::Job),
         Some(kind) => Some(Pin::OtherController(kind.into())),
     }

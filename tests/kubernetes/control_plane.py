@@ -17,6 +17,7 @@ Json = dict[str, Any]
 
 NODES_MAX = 48  # The scheduler gets a profile for each of node-0, node-1...
 PATIENCE_SECONDS = 120
+IDLE_SECONDS_MAX = 30  # The API server closes a connection that is idle for 90.
 RIGHTS = Path(__file__).parents[2] / "deploy" / "rights.yaml"
 # What the API server takes the holder of each token for.
 USERS = {
@@ -65,6 +66,7 @@ class Cluster:
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         self.connection = http.client.HTTPSConnection("127.0.0.1", port, context=context)
         self.token, self.kubeconfig = token, kubeconfig
+        self.last_used = time.monotonic()
         self.tokens: dict[str, str] = {}
         # Kills the API server, and gives what starts it again.
         self.kill_server: Callable[[], Callable[[], None]]
@@ -98,6 +100,9 @@ class Cluster:
     def send(self, method: str, path: str, body: Json | None = None) -> http.client.HTTPResponse:
         kind = "application/merge-patch+json" if method == "PATCH" else "application/json"
         headers = {"Authorization": f"Bearer {self.token}", "Content-Type": kind}
+        if time.monotonic() - self.last_used > IDLE_SECONDS_MAX:
+            self.connection.close()
+        self.last_used = time.monotonic()
         self.connection.request(method, path, json.dumps(body).encode() if body else None, headers)
         return self.connection.getresponse()
 

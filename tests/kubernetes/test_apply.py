@@ -264,6 +264,31 @@ def test_it_stops_at_the_first_successor_that_does_not_become_ready(shop):
     shop.assert_is_sound(0)
 
 
+def test_a_successor_that_crashes_stops_it_before_a_workload_is_down(shop):
+    old = {pod["metadata"]["uid"] for pod in settled(shop.cluster)}
+    crashed = {"status": {"conditions": [{"type": "Ready", "status": "False"}]}}
+    run = shop.apply("--yes", "--timeout", "4s")
+    until(lambda: run.events("ready"))
+    while run.process.poll() is None:
+        for pod in list(shop.kubelets.pods.values()):
+            if pod["metadata"]["uid"] not in old and pod["status"]["phase"] == "Running":
+                shop.cluster.call("PATCH", f"{path_of(pod)}/status", crashed)
+        time.sleep(0.1)
+    assert "is not Ready" in run.end(1).errors and len(shop.kubelets.ended) <= 4
+    assert not shop.in_use() & shop.cluster.cordoned()
+
+
+def test_no_pod_goes_that_its_statefulset_would_not_replace(shop):
+    unready = {"status": {"conditions": [{"type": "Ready", "status": "False"}]}}
+    shop.kubelets.may_start = lambda pod: pod["metadata"]["name"] != "db-0"
+    shop.cluster.call("PATCH", "/api/v1/namespaces/shop/pods/db-0/status", unready)
+    run = shop.apply("--yes", "--timeout", "2s").end()
+    assert not {"shop/db-1", "shop/db-2", "shop/db-3"} & {
+        each["pod"] for each in run.events("evicted")
+    }
+    assert any("StatefulSet" in each["because"] for each in run.events("uncordoned"))
+
+
 def test_the_last_ready_replica_stays(shop):
     shop.kubelets.may_start = lambda pod: app_of(pod) != "web"
     survivor, *others = [pod for pod in settled(shop.cluster) if app_of(pod) == "web"]

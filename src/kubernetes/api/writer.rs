@@ -34,6 +34,8 @@ pub(in crate::kubernetes) enum Verdict {
     Gone,
     /// With the reason, which is mostly a disruption budget.
     NotNow(String),
+    /// The answer was lost. The pod is still there, but the request may yet take effect.
+    Unsure(String),
 }
 
 pub(in crate::kubernetes) struct Writer {
@@ -126,15 +128,14 @@ impl Writer {
             "metadata": { "name": pod.metadata.name, "namespace": pod.metadata.namespace },
             "deleteOptions": { "preconditions": { "uid": pod.uid() } },
         });
-        let verdict =
-            match self.api.write(Method::POST, &format!("{}/eviction", path_of(pod)), &eviction).await {
-                Ok(_) => Verdict::Evicted,
-                Err(error) => self.verdict_after(error, pod).await?,
-            };
-        if matches!(verdict, Verdict::Evicted) {
-            self.lease.note_eviction(pod.workload());
+        match self.api.write(Method::POST, &format!("{}/eviction", path_of(pod)), &eviction).await {
+            Ok(_) => Ok(Verdict::Evicted),
+            Err(error) => self.verdict_after(error, pod).await,
         }
-        Ok(verdict)
+    }
+
+    pub fn note_eviction(&self, pod: &Object) {
+        self.lease.note_eviction(pod.workload());
     }
 
     async fn verdict_after(&self, error: ApiError, pod: &Object) -> Result<Verdict, ApiError> {
@@ -146,6 +147,7 @@ impl Writer {
         let may_have_arrived = error.code().is_none_or(|code| code.is_server_error());
         let is_there = self.fresh(pod).await?.is_some_and(|now| !now.is_ending());
         Ok(match error {
+            error if is_there && may_have_arrived => Verdict::Unsure(error.to_string()),
             ApiError::Refused { message, .. } if is_there => Verdict::NotNow(message),
             error if is_there => Verdict::NotNow(error.to_string()),
             _ if may_have_arrived => Verdict::Evicted,

@@ -13,7 +13,6 @@ use super::{
 };
 use crate::kubernetes::{
     api::{ApiError, Verdict},
-    cluster::key_of,
     objects::Object,
 };
 
@@ -26,7 +25,7 @@ const WAIT_TOLD: Duration = Duration::from_secs(2);
 
 /// How the try to evict one pod has ended.
 enum Try {
-    Evicted,
+    Evicted(Flight),
     /// Its workload has a flight, or the pod has just gone.
     Soon,
     Blocked(String),
@@ -57,7 +56,7 @@ impl<O: Operator> Run<O> {
         }
         self.agenda.turns[at].has_begun = true;
         let pods = Vec::from_iter(self.mirror.snapshot.pods_on(&node).cloned());
-        let kept_because = outlook.cluster.nodes[outlook.nodes[&*node]].kept_because.clone();
+        let kept_because = outlook.why_kept(&node);
         let candidates = match kept_because.map_or_else(|| outlook.candidates(&Vec::from_iter(&pods)), Err) {
             Ok(candidates) => candidates,
             // A pod that is ending may be all that is in the way.
@@ -77,8 +76,8 @@ impl<O: Operator> Run<O> {
             if !self.is_within_the_limits(candidate.pod, &mut outlook)? {
                 return self.give_up(&node, "its pods would exceed the limit on moves").await.map_err(failed);
             }
-            match self.try_to_evict(candidate.pod).await.map_err(failed::<O::Error>)? {
-                Try::Evicted => self.note_eviction(candidate.pod, &outlook).await?,
+            match self.try_to_evict(candidate.pod, &outlook).await.map_err(failed::<O::Error>)? {
+                Try::Evicted(flight) => self.begin_flight(flight).await?,
                 Try::Soon => continue,
                 Try::Blocked(because) => {
                     obstacle.get_or_insert(because);
@@ -114,8 +113,9 @@ impl<O: Operator> Run<O> {
         Ok(wishes.options.max_moves != Some(0) && wishes.options.max_moved.is_none_or(|left| size <= left))
     }
 
-    async fn try_to_evict(&mut self, pod: &Object) -> Result<Try, ApiError> {
-        if self.flights.iter().any(|flight| flight.pod.workload() == pod.workload()) {
+    async fn try_to_evict(&mut self, pod: &Object, outlook: &Outlook) -> Result<Try, ApiError> {
+        let others_in_doubt = self.doubts.iter().filter(|doubt| doubt.pod.uid() != pod.uid());
+        if self.flights.iter().chain(others_in_doubt).any(|flight| flight.pod.workload() == pod.workload()) {
             return Ok(Try::Soon);
         }
         if let Some((_, because)) =
@@ -124,19 +124,31 @@ impl<O: Operator> Run<O> {
             return Ok(Try::Blocked(because.clone()));
         }
         let verdict = if self.is_the_last_ready_replica(pod).await? {
-            Verdict::NotNow("it is the last ready replica of its workload".into())
+            Verdict::NotNow(
+                "it is the last ready replica of its workload, or the others have only just started".into(),
+            )
+        } else if self.mirror.snapshot.would_hold_back_a_successor(pod) {
+            Verdict::NotNow(
+                "its StatefulSet would make no successor, while another of its pods is not Ready".into(),
+            )
         } else {
             self.writer().evict(pod).await?
         };
-        Ok(match verdict {
-            Verdict::Evicted => Try::Evicted,
-            Verdict::Gone => Try::Soon,
-            Verdict::NotNow(cause) => {
-                let because = format!("{} cannot be evicted: {cause}", pod.key());
-                self.refusals.insert(pod.uid().into(), (Instant::now(), because.clone()));
-                Try::Blocked(because)
+        let flight = || Flight::new(pod, outlook.sizes_of(pod), &self.mirror.snapshot);
+        let cause = match verdict {
+            Verdict::Evicted => return Ok(Try::Evicted(flight())),
+            Verdict::Gone => return Ok(Try::Soon),
+            Verdict::NotNow(cause) => cause,
+            Verdict::Unsure(cause) => {
+                if self.doubts.iter().all(|doubt| doubt.pod.uid() != pod.uid()) {
+                    self.doubts.push(flight());
+                }
+                cause
             }
-        })
+        };
+        let because = format!("{} cannot be evicted: {cause}", pod.key());
+        self.refusals.insert(pod.uid().into(), (Instant::now(), because.clone()));
+        Ok(Try::Blocked(because))
     }
 
     /// The API server is asked itself, since this must not rest on a watch that has gone silent.
@@ -150,27 +162,13 @@ impl<O: Operator> Run<O> {
                 self.writer().fresh(pod).await?.is_some_and(|now| now.is_ready() && !now.is_ending()),
             )
         };
-        match snapshot.replicas(pod).find(|other| other.uid() != pod.uid() && other.is_ready()) {
+        let has_settled = |other: &Object| {
+            other.is_ready() && !self.arrivals.iter().any(|arrival| arrival.is_too_new(other, snapshot))
+        };
+        match snapshot.replicas(pod).find(|other| other.uid() != pod.uid() && has_settled(other)) {
             Some(other) if is_ready(other).await? => Ok(false),
             _ => is_ready(pod).await,
         }
-    }
-
-    async fn note_eviction(&mut self, pod: &Object, outlook: &Outlook) -> Result<(), O::Error> {
-        self.flights.push(Flight::new(pod, &self.mirror.snapshot));
-        self.refusals.remove(pod.uid());
-        self.outcome.evictions += 1;
-        let sizes = outlook.item_of(pod).map_or(&[][..], |item| outlook.cluster.items[item].all_sizes());
-        for (resource, size) in outlook.cluster.resources.iter().zip(sizes) {
-            *self.outcome.moved.entry_ref(&resource.name).or_default() += size;
-        }
-        self.tell(News::Evicted {
-            pod: pod.key(),
-            uid: pod.uid().into(),
-            node: pod.spec.node_name.to_string(),
-        })
-        .await;
-        self.operator.record_eviction(&self.mirror.snapshot, &key_of(pod), pod.uid()).await
     }
 
     /// Waits for what is in the way of a turn, and gives its node up after the timeout.

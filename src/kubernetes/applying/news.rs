@@ -106,7 +106,7 @@ pub(crate) trait Operator {
     /// Keeps the state of the cluster in a history. A failure stops the run, as does one of the next.
     async fn record_state(&mut self, snapshot: &Snapshot) -> Result<(), Self::Error>;
 
-    /// `key` is that of the pod's item. `snapshot` does not show the eviction yet.
+    /// `key` is that of the pod's item. `snapshot` may not show the eviction yet.
     async fn record_eviction(&mut self, snapshot: &Snapshot, key: &str, uid: &str)
     -> Result<(), Self::Error>;
 

@@ -50,6 +50,24 @@ impl Outlook {
         self.items.get(&key_of(pod)).copied()
     }
 
+    /// What it requests of each resource, by its name.
+    pub fn sizes_of(&self, pod: &Object) -> Vec<(String, u64)> {
+        let sizes = self.item_of(pod).map_or(&[][..], |item| self.cluster.items[item].all_sizes());
+        self.cluster
+            .resources
+            .iter()
+            .map(|resource| resource.name.clone())
+            .zip(sizes.iter().copied())
+            .collect()
+    }
+
+    /// Why `node` must not be given back, whatever is on it.
+    pub fn why_kept(&self, node: &str) -> Option<String> {
+        self.nodes
+            .get(node)
+            .map_or(Some("it is gone".into()), |&at| self.cluster.nodes[at].kept_because.clone())
+    }
+
     /// Its place among the scheduler's pods.
     fn place_of(&self, pod: &Object) -> Option<usize> {
         Some(self.cluster.origins[self.item_of(pod)?].pod)

@@ -28,6 +28,7 @@ impl<O: Operator> Run<O> {
     pub async fn propose(&mut self) -> Result<Proposal, O::Error> {
         self.look().await.map_err(failed::<O::Error>)?;
         self.outcome = Default::default();
+        self.nodes_agreed = None;
         self.sparing.begin_a_round(self.writer.as_ref().map(|writer| writer.evicted()).unwrap_or_default());
         let proposal = self.plan(self.limits.waivers.clone())?;
         // Later plans wait for budgets, which the run's own evictions use up. These had no room before that.
@@ -64,7 +65,10 @@ impl<O: Operator> Run<O> {
 
         let mut wishes = self.wishes(&mut cluster)?;
         let to_hand_over = self.empty_nodes_to_hand_over();
-        let nodes_left = self.limits.nodes_max.map(|most| most.saturating_sub(self.outcome.emptied.len()));
+        let nodes_left = self
+            .nodes_agreed
+            .or(self.limits.nodes_max)
+            .map(|most| most.saturating_sub(self.outcome.emptied.len()));
         let to_hand_over = &to_hand_over[..to_hand_over.len().min(nodes_left.unwrap_or(usize::MAX))];
         wishes.nodes_max = nodes_left.map(|left| left - to_hand_over.len());
         let plan = Plan::new(&cluster, &scheduler, &[], &wishes, &self.halt).map_err(failed::<O::Error>)?;
@@ -115,11 +119,11 @@ impl<O: Operator> Run<O> {
 
     pub(super) async fn plan_again(&mut self) -> Result<(), O::Error> {
         let mut proposal = self.plan([&self.limits.waivers[..], &[Waiver::BusyBudgets]].concat())?;
-        // The plan is new, so its first turn needs no check. Thus each plan is followed by some progress.
-        let has_pods =
-            |turn: &&mut Turn| self.mirror.snapshot.pods_on(&turn.node).any(|pod| !pod.is_ending());
-        if let Some(first) = proposal.agenda.turns.iter_mut().find(has_pods) {
-            first.has_begun = true;
+        // The plan is new, so its empty nodes and its first other one need no check. Thus each plan is followed by some progress.
+        let mut is_first = true;
+        for turn in &mut proposal.agenda.turns {
+            let has_pods = self.mirror.snapshot.pods_on(&turn.node).any(|pod| !pod.is_ending());
+            turn.has_begun = !has_pods || std::mem::take(&mut is_first);
         }
         self.adopt(&proposal.agenda).await.map_err(failed)
     }

@@ -3,7 +3,6 @@
 use std::time::{Duration, Instant};
 
 use super::{
-    flights::Progress,
     news::{ApplyError, News, Operator},
     run::{Agenda, Run, failed},
 };
@@ -64,6 +63,7 @@ impl<O: Operator> Run<O> {
         let api = failed::<O::Error>;
         self.look().await.map_err(api)?;
         self.refusals.clear();
+        self.arrivals.clear();
         // Pods that were pending before the round are no reason to guess.
         let waiting = self.mirror.snapshot.pods.values().filter(|pod| pod.is_unschedulable());
         self.unschedulable = waiting.map(|pod| (pod.uid().into(), None)).collect();
@@ -75,10 +75,15 @@ impl<O: Operator> Run<O> {
         while !self.agenda.turns.is_empty() || !self.flights.is_empty() || self.must_plan || may_find_more {
             self.look().await.map_err(api)?;
             self.notice_others().await.map_err(api)?;
-            let any_landed = self.follow_flights().await.map_err(O::Error::from)?;
+            let any_landed = self.follow_flights().await?;
             self.make_room_for_pending().await.map_err(api)?;
-            if self.finish_empty_nodes().await? || any_landed {
+            let any_finished = !self.must_plan && self.finish_empty_nodes().await?;
+            if any_finished || any_landed {
                 self.operator.record_state(&self.mirror.snapshot).await?;
+            }
+            // That may have taken long.
+            if any_finished {
+                continue;
             }
             if self.agenda.turns.is_empty() && self.flights.is_empty() {
                 self.must_plan |= std::mem::take(&mut may_find_more);
@@ -95,25 +100,32 @@ impl<O: Operator> Run<O> {
     /// Uncordons each marked node that is unfinished or in use. It asks the API server, and heeds no interrupt.
     async fn tidy(&mut self, because: &str) -> Result<(), ApiError> {
         self.set_patience(TIDY_PATIENCE, Halt::default());
-        let result = async {
-            for (node, mark) in self.writer().marked_nodes().await? {
-                let seen = self.mirror.snapshot.nodes.get(&node);
-                if seen.is_some_and(|node| node.is_being_removed()) {
-                    continue;
-                }
-                let was_uncordoned = seen.is_some_and(|node| !node.spec.unschedulable);
-                let is_in_use = mark == Mark::Empty && self.mirror.snapshot.pods_on(&node).next().is_some();
-                if mark == Mark::Draining || is_in_use {
-                    self.uncordon(&node, because).await?;
-                } else if was_uncordoned {
-                    // This takes the mark off, unless the mirror is wrong.
-                    self.change_node(&node, NodeChange::Remark(mark)).await?;
-                }
-            }
-            Ok(())
-        }
-        .await;
+        let result = self.tidy_each(because).await;
         self.set_patience(self.limits.timeout, self.halt.clone());
+        self.is_untidy = result.is_err();
+        result
+    }
+
+    /// A refusal for one node does not keep the others cordoned.
+    async fn tidy_each(&mut self, because: &str) -> Result<(), ApiError> {
+        let mut result = Ok(());
+        for (node, mark) in self.writer().marked_nodes().await? {
+            let seen = self.mirror.snapshot.nodes.get(&node);
+            let was_uncordoned = seen.is_some_and(|node| !node.spec.unschedulable);
+            let is_in_use = mark == Mark::Empty && self.mirror.snapshot.pods_on(&node).next().is_some();
+            let tidied = if mark == Mark::Draining || is_in_use {
+                self.uncordon(&node, because).await
+            } else if was_uncordoned {
+                // This takes the mark off, unless the mirror is wrong.
+                self.change_node(&node, NodeChange::Remark(mark)).await.map(drop)
+            } else {
+                Ok(())
+            };
+            if matches!(tidied, Err(ApiError::Away(_) | ApiError::Held(_))) {
+                return tidied;
+            }
+            result = result.and(tidied);
+        }
         result
     }
 
@@ -142,6 +154,9 @@ impl<O: Operator> Run<O> {
             if Instant::now() >= next_look
                 && self.writer.as_ref().is_some_and(|writer| !writer.has_lost_the_lease())
             {
+                if self.is_untidy {
+                    self.tidy("it is in use").await?;
+                }
                 self.make_room_for_pending().await?;
                 next_look = Instant::now() + LOOKS_BETWEEN_ROUNDS;
             }
@@ -152,8 +167,10 @@ impl<O: Operator> Run<O> {
     /// Whether a successor of an earlier round has still not become Ready. No round begins until it has.
     pub fn is_held_up(&mut self) -> bool {
         let snapshot = &self.mirror.snapshot;
-        self.flights
-            .retain(|flight| !matches!(flight.progress(snapshot), Progress::Ready(_) | Progress::Needless));
+        for flight in &mut self.flights {
+            flight.look(snapshot);
+        }
+        self.flights.retain(|flight| !flight.is_over(snapshot));
         if let Some(flight) = self.flights.first() {
             let because = format!("the successor of {} is still not Ready", flight.pod.key());
             self.operator.hear(&News::Waiting { because });

@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 use hashbrown::HashMap;
 
 use super::{
-    flights::Flight,
+    flights::{Arrival, Flight},
     news::{ApplyError, News, Operator},
     sparing::Sparing,
 };
 use crate::{
     kubernetes::{
         api::{Api, ApiError, Event, Mirror, NodeChange, Subject, Writer},
+        cluster::key_of,
         marks::Mark,
         objects::Object,
         pin::Waiver,
@@ -94,6 +95,14 @@ pub(crate) struct Run<O> {
     pub(super) agenda: Agenda,
     pub(super) must_plan: bool,
     pub(super) flights: Vec<Flight>,
+    /// Those of this round that are over.
+    pub(super) arrivals: Vec<Arrival>,
+    /// Those of the evictions whose answer was lost, and that have not taken effect so far.
+    pub(super) doubts: Vec<Flight>,
+    /// Whether nodes may be cordoned and in use, since the API server was away at the end of the last round.
+    pub(super) is_untidy: bool,
+    /// How many nodes the user has agreed to for this round, if they were asked.
+    pub nodes_agreed: Option<usize>,
     /// By UID: since when each pod has been unschedulable. None once no further node is to be uncordoned on a guess.
     pub(super) unschedulable: HashMap<Box<str>, Option<Instant>>,
     /// By UID: when the API server last refused to evict each pod, and why.
@@ -139,6 +148,10 @@ impl<O: Operator> Run<O> {
             agenda: Agenda::default(),
             must_plan: false,
             flights: Vec::new(),
+            arrivals: Vec::new(),
+            doubts: Vec::new(),
+            is_untidy: false,
+            nodes_agreed: None,
             unschedulable: HashMap::new(),
             refusals: HashMap::new(),
             has_told_of_lag: false,
@@ -204,6 +217,26 @@ impl<O: Operator> Run<O> {
         self.outcome.given_up.push(node.into());
         self.must_plan = true;
         self.uncordon(node, because).await
+    }
+
+    /// Follows an eviction that has taken effect, and tells of it.
+    pub(super) async fn begin_flight(&mut self, flight: Flight) -> Result<(), O::Error> {
+        let pod = flight.pod.clone();
+        self.writer().note_eviction(&pod);
+        self.refusals.remove(pod.uid());
+        self.doubts.retain(|doubt| doubt.pod.uid() != pod.uid());
+        self.outcome.evictions += 1;
+        for (resource, size) in &flight.sizes {
+            *self.outcome.moved.entry_ref(resource).or_default() += size;
+        }
+        self.flights.push(flight);
+        self.tell(News::Evicted {
+            pod: pod.key(),
+            uid: pod.uid().into(),
+            node: pod.spec.node_name.to_string(),
+        })
+        .await;
+        self.operator.record_eviction(&self.mirror.snapshot, &key_of(&pod), pod.uid()).await
     }
 
     /// To the operator, and as an event to the cluster.

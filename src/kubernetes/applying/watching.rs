@@ -1,12 +1,12 @@
 //! What the run does about what it sees: successors, pods that are pending, and nodes that are empty.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::{
-    flights::{Flight, PENDING_PATIENCE, Progress},
+    flights::{Arrival, Flight, PENDING_PATIENCE, Progress},
     news::{ApplyError, News, Operator},
     outlook::Outlook,
-    run::{Run, failed},
+    run::{Run, Turn, failed},
 };
 use crate::kubernetes::{
     api::{ApiError, NodeChange},
@@ -24,10 +24,12 @@ fn why_pending(pod: &Object) -> String {
 
 impl<O: Operator> Run<O> {
     /// Tells whether a successor has landed.
-    pub(super) async fn follow_flights(&mut self) -> Result<bool, ApplyError> {
+    pub(super) async fn follow_flights(&mut self) -> Result<bool, O::Error> {
+        self.settle_doubts().await?;
+        self.notice_relapses();
         let mut any_landed = false;
         for at in (0..self.flights.len()).rev() {
-            any_landed |= self.note_landing(at).await?;
+            any_landed |= self.note_landing(at).await.map_err(failed::<O::Error>)?;
             if self.follow_flight(at).await? {
                 self.flights.remove(at);
             }
@@ -35,21 +37,43 @@ impl<O: Operator> Run<O> {
         Ok(any_landed)
     }
 
+    async fn settle_doubts(&mut self) -> Result<(), O::Error> {
+        /// An API server gives a request a minute.
+        const DOUBTED_FOR: Duration = Duration::from_secs(60);
+        for doubt in std::mem::take(&mut self.doubts) {
+            let snapshot = &self.mirror.snapshot;
+            if doubt.has_left(snapshot)
+                || snapshot.pods.get(&doubt.pod.key()).is_some_and(|pod| pod.is_ending())
+            {
+                self.begin_flight(doubt).await?;
+            } else if doubt.began.elapsed() < DOUBTED_FOR {
+                self.doubts.push(doubt);
+            }
+        }
+        Ok(())
+    }
+
+    /// A successor that soon ceases to be Ready is in flight again, and no other pod goes until it is.
+    fn notice_relapses(&mut self) {
+        let snapshot = &self.mirror.snapshot;
+        self.arrivals.retain(|arrival| arrival.is_still_watched(snapshot));
+        for Arrival { flight, .. } in
+            self.arrivals.extract_if(.., |arrival| arrival.has_relapsed(&self.mirror.snapshot))
+        {
+            self.operator.hear(&News::Waiting {
+                because: format!("the successor of {} is no longer Ready", flight.pod.key()),
+            });
+            // It gets no new timeout, or one that crashes again and again would hold the run for ever.
+            self.flights.push(flight);
+            self.outcome.readied = 0;
+        }
+    }
+
     async fn note_landing(&mut self, at: usize) -> Result<bool, ApiError> {
         let flight = &mut self.flights[at];
-        let snapshot = &self.mirror.snapshot;
-        let (Progress::Starting(successor) | Progress::Ready(successor)) = flight.progress(snapshot) else {
-            flight.has_landed = false;
-            if flight.has_left(snapshot) {
-                flight.homeless_since.get_or_insert_with(Instant::now);
-            }
-            return Ok(false);
-        };
-        flight.homeless_since = None;
-        if std::mem::replace(&mut flight.has_landed, true) {
-            return Ok(false);
-        }
-        let (successor, node) = (successor.key(), successor.spec.node_name.to_string());
+        let Some(successor) = flight.look(&self.mirror.snapshot) else { return Ok(false) };
+        let node = successor.spec.node_name.to_string();
+        let successor = successor.key();
         self.operator.hear(&News::Landed {
             pod: flight.pod.key(),
             successor: successor.clone(),
@@ -68,18 +92,28 @@ impl<O: Operator> Run<O> {
     /// Tells whether it is over.
     async fn follow_flight(&mut self, at: usize) -> Result<bool, ApplyError> {
         let flight = &self.flights[at];
+        let snapshot = &self.mirror.snapshot;
         let seconds = self.limits.timeout.as_secs();
-        let trouble = match flight.progress(&self.mirror.snapshot) {
-            Progress::Needless => return Ok(true),
+        let is_overdue = flight.began.elapsed() > self.limits.timeout;
+        let trouble = match flight.progress(snapshot) {
             Progress::Ready(successor) => {
                 self.outcome.readied += 1;
                 self.operator.hear(&News::Ready { successor: successor.key() });
-                return Ok(flight.has_landed);
+                self.arrivals.extend(flight.pod.is_ready().then(|| Arrival::new(flight.clone(), successor)));
+                return Ok(true);
             }
-            // A pod that was not Ready before is no worse off.
-            Progress::Starting(_) if !flight.pod.is_ready() => return Ok(true),
+            _ if flight.is_over(snapshot) => return Ok(true),
             Progress::Starting(successor) => format!("{} is not Ready after {seconds} s", successor.key()),
-            Progress::Awaited => format!("{} has no successor after {seconds} s", flight.pod.key()),
+            _ if is_overdue && !flight.has_left(snapshot) => {
+                let because = format!("{} is still ending after {seconds} s", flight.pod.key());
+                let node = flight.from().to_owned();
+                self.go_on_without(at, &because);
+                self.give_up(&node, &because).await?;
+                return Ok(true);
+            }
+            Progress::Awaited | Progress::Needless => {
+                format!("{} has no successor after {seconds} s", flight.pod.key())
+            }
             Progress::Pending(successor) => {
                 let patience = PENDING_PATIENCE.min(self.limits.timeout / 3);
                 if flight.homeless_since.is_some_and(|since| since.elapsed() > patience) {
@@ -89,11 +123,15 @@ impl<O: Operator> Run<O> {
                 why_pending(successor)
             }
         };
-        if flight.began.elapsed() > self.limits.timeout {
-            Err(ApplyError::NotReady(trouble))
-        } else {
-            Ok(false)
+        if is_overdue { Err(ApplyError::NotReady(trouble)) } else { Ok(false) }
+    }
+
+    /// Keeps the other replicas of a flight's workload where they are.
+    fn go_on_without(&mut self, at: usize, because: &str) {
+        for replica in self.mirror.snapshot.replicas(&self.flights[at].pod) {
+            self.sparing.keep_for_the_round(&replica.spec.node_name, because.into());
         }
+        self.must_plan = true;
     }
 
     /// For a successor that stays pending, its node is uncordoned. If that does not help, the run goes on without the
@@ -109,10 +147,7 @@ impl<O: Operator> Run<O> {
         if !has_a_verdict || self.outcome.left_pending.is_some() {
             return Err(ApplyError::LeftPending(why));
         }
-        for replica in self.mirror.snapshot.replicas(&flight.pod) {
-            self.sparing.keep_for_the_round(&replica.spec.node_name, why.clone());
-        }
-        self.must_plan = true;
+        self.go_on_without(at, &why);
         self.outcome.left_pending = Some(why);
         Ok(true)
     }
@@ -176,6 +211,7 @@ impl<O: Operator> Run<O> {
                         self.drop_turn(&turn.node, "someone else has uncordoned it");
                     }
                 }
+                Some(node) if !node.is_ready() => self.give_up(&turn.node, "it is no longer ready").await?,
                 Some(_) => {}
             }
         }
@@ -194,7 +230,8 @@ impl<O: Operator> Run<O> {
         let in_use =
             hashbrown::HashSet::<&str>::from_iter(in_use.chain(self.flights.iter().map(Flight::from)));
         let empty = self.agenda.turns.iter().filter(|turn| turn.is_cordoned && !in_use.contains(&*turn.node));
-        let empty = Vec::from_iter(empty.cloned());
+        // The command may take minutes, and the cluster must be looked at between two.
+        let empty = Vec::from_iter(empty.take(if self.limits.hands_over { 1 } else { usize::MAX }).cloned());
         drop(in_use);
         for turn in &empty {
             if self.halt.is_raised() {
@@ -205,11 +242,21 @@ impl<O: Operator> Run<O> {
                 self.uncordon(&turn.node, "it now has room for a pending pod")
                     .await
                     .map_err(failed::<O::Error>)?;
-            } else {
+            } else if !self.limits.hands_over || self.may_hand_over(turn).await? {
                 self.finish(&turn.node).await.map_err(failed::<O::Error>)?;
             }
         }
         Ok(!empty.is_empty())
+    }
+
+    /// That cannot be undone, and the plan may be old.
+    async fn may_hand_over(&mut self, turn: &Turn) -> Result<bool, O::Error> {
+        let mut outlook = Outlook::new(&mut self.mirror.snapshot, &self.limits.waivers);
+        if let Some(because) = outlook.why_kept(&turn.node) {
+            return self.give_up(&turn.node, &because).await.map(|()| false).map_err(failed);
+        }
+        self.must_plan = !turn.has_begun && !self.agenda_holds(&mut outlook)?;
+        Ok(!self.must_plan)
     }
 
     async fn finish(&mut self, node: &str) -> Result<(), ApiError> {

@@ -58,7 +58,7 @@ impl<'a> History<'a> {
         Ok(())
     }
 
-    /// `snapshot` still has the pod, which may be newer than the last state.
+    /// The pod may be newer than the last state.
     pub async fn record_eviction(
         &mut self,
         snapshot: &Snapshot,
@@ -66,8 +66,14 @@ impl<'a> History<'a> {
         key: &str,
         uid: &str,
     ) -> Result<(), Failure> {
-        if self.last.as_ref().is_some_and(|last| last.items.iter().all(|item| item.key != key)) {
+        let has_it =
+            |history: &Self| history.last.iter().flat_map(|last| &last.items).any(|item| item.key == key);
+        if !has_it(self) {
             self.record_state(snapshot, prices).await?;
+        }
+        // It has come and gone between two states.
+        if !has_it(self) {
+            return Ok(());
         }
         let request = proto::RemoveRequest {
             store: self.session.store.clone(),

@@ -176,6 +176,7 @@ impl Apply {
                 }
                 return Err(Refusal::invalid("nothing was changed").into());
             }
+            run.nodes_agreed = Some(agenda.nodes().count());
             agreed = Some(agenda);
         }
         let Some(pause) = self.every else { return self.round(run, agreed).await };
