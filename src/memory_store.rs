@@ -37,6 +37,7 @@ pub enum Read {
     Moves {},
     Settings {},
     Why(proto::WhyRequest),
+    Fit(proto::FitRequest),
     Certificate {},
     Locate(proto::locate_request::Target),
     Packing(proto::PackingRequest),
@@ -52,6 +53,7 @@ pub enum Reply {
     Moves(proto::MovesResponse),
     Settings(proto::Settings),
     Why(proto::WhyResponse),
+    Fit(proto::FitResponse),
     Certificate(proto::CertificateResponse),
     Locate(proto::LocateResponse),
     Packing(proto::PackingResponse),
@@ -187,6 +189,7 @@ impl MemoryStore {
             }
             Read::Settings {} => Reply::Settings((&packer.settings()).into()),
             Read::Why(asked) => Reply::Why(fleet::why(packer, self.revision, asked)?),
+            Read::Fit(asked) => Reply::Fit(fleet::fit(packer, self.revision, asked, &Halt::default())?),
             Read::Certificate {} => Reply::Certificate(convert::certificate_response(packer, self.revision)),
             Read::Locate(target) => {
                 let placement = packer.locate(&convert::located(Some(target))?)?;

@@ -11,7 +11,8 @@ mod tests;
 use crate::{
     log::{self, Chain, Corruption, Fault, FaultKind, Format, Log, Record, Saved, Tip, snapshot},
     packing::{
-        Bill, Checkpoint, Commit, Costs, Event, Guarantee, Packing, Policy, Revision, Statistics, Violation,
+        Bill, Checkpoint, Commit, Costs, Event, Guarantee, Packing, Policy, Revision, Shares, Statistics,
+        Violation,
     },
 };
 
@@ -176,6 +177,14 @@ impl Auditor {
         self.witness.check(events, packing)?;
         check_statistics(packing, paper_bound, commit.statistics)?;
         packing.settle(commit.statistics)?;
+        let is_true = |stated: Shares| {
+            packing
+                .shares()
+                .is_some_and(|own| stated.fullest == own.fullest && stated.lower_bound <= own.lower_bound)
+        };
+        if !commit.shares.is_none_or(is_true) {
+            return Err(Violation::Shares.into());
+        }
         packing.note_time(commit.time_ms);
         let before = self.chain.tip;
         self.chain.extend(commit, packing)?;

@@ -296,7 +296,10 @@ fn each_false_claim_about_a_fleet_is_named() {
         Event::Priced(Prices { lists, list_of }.into())
     }
     type Plant = fn(&mut Commit);
-    let plants: [(&str, Plant); 21] = [
+    let plants: [(&str, Plant); 24] = [
+        ("a share of the fullest host", |commit| commit.shares = Some(Default::default())),
+        ("its actor", |commit| commit.actor = Some("".into())),
+        ("its causes", |commit| commit.causes.others = vec![(ItemId(1), crate::packing::MoveCause::Mend)]),
         ("not confirmed", |commit| commit.events.push(Event::Planned(STEP))),
         ("no such planned", |commit| {
             commit.events.extend([confirming(), Event::Ended(MoveId(1), STEP, Ending::Done)])

@@ -120,6 +120,10 @@ impl Shape {
                     *largest = (NUMBER_BYTES + bytes).max(*largest);
                 }
                 None if described.r#type() == Type::Bool => shape.inline_bytes += 1,
+                // It may be absent, which may take a tag.
+                None if described.r#type() == Type::Message && !field.is_repeated => {
+                    shape.inline_bytes += NUMBER_BYTES + bytes
+                }
                 None => shape.inline_bytes += bytes,
             }
             let number = described.number() as usize;

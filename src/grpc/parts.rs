@@ -63,6 +63,9 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
     for found in commits::found(commit) {
         splitter.part(ENTRY_BYTES).found.push(found);
     }
+    for cause in commits::other_causes(commit) {
+        splitter.part(ENTRY_BYTES).other_causes.push(cause);
+    }
     for piece in commit.state.iter().flat_map(|state| state.chunks(PART_BYTES)) {
         splitter.part(PART_BYTES).state = piece.into();
     }
@@ -74,6 +77,7 @@ pub(crate) fn split(commit: &Commit) -> Vec<proto::Commit> {
 pub(crate) struct Joiner {
     events: Vec<Event>,
     found: Vec<proto::Found>,
+    other_causes: Vec<proto::ItemCause>,
     state: Vec<u8>,
     entries: usize,
 }
@@ -81,8 +85,9 @@ pub(crate) struct Joiner {
 impl Joiner {
     /// Takes the next message, and gives the commit if that was its last.
     pub fn push(&mut self, mut part: proto::Commit) -> Result<Option<Commit>, Corruption> {
-        self.entries += part.found.len() + part.state.len() / ENTRY_BYTES;
+        self.entries += part.found.len() + part.other_causes.len() + part.state.len() / ENTRY_BYTES;
         self.found.append(&mut part.found);
+        self.other_causes.append(&mut part.other_causes);
         self.state.append(&mut part.state);
         for event in part.events.drain(..) {
             self.add(event.kind.ok_or(Corruption::UnknownEvent)?)?;
@@ -93,8 +98,8 @@ impl Joiner {
         if part.more {
             return Ok(None);
         }
-        let Self { events, found, state, .. } = std::mem::take(self);
-        commits::commit(proto::Commit { found, state, ..part }, events).map(Some)
+        let Self { events, found, other_causes, state, .. } = std::mem::take(self);
+        commits::commit(proto::Commit { found, other_causes, state, ..part }, events).map(Some)
     }
 
     fn add(&mut self, kind: Kind) -> Result<(), Corruption> {

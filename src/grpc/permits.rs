@@ -47,7 +47,8 @@ macro_rules! of_store {
 
 of_store! {
     AuditRequest, BinsRequest, CertificateRequest, CreateStoreRequest, DeleteStoreRequest, GetStoreRequest,
-    LocateRequest, LogRequest, PackingRequest, SizeRequest, TrimRequest, WhyRequest
+    LocateRequest, LogRequest, PackingRequest, SizeRequest, TrimRequest, WhyRequest,
+    CostRequest, FindRevisionRequest, FitRequest, HistoryRequest
 }
 
 impl OfStore for Write {

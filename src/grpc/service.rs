@@ -14,6 +14,7 @@ use super::{
     pack,
     permits::{OfStore, caller_of, to_administer, to_ask_large, to_read, to_write},
     proto::{self, packing_service_server::PackingService, preview_request::Write},
+    slots::to_the_end,
     slots::{Slot, Slots},
     streams, writes,
 };
@@ -27,8 +28,8 @@ use crate::{
 
 const STORES_PER_PAGE: usize = 2000;
 /// What the first release lacks. The .proto marks what belongs to each.
-const FEATURES: [&str; 9] =
-    ["fleet", "resources", "trim", "pack", "hosts", "rules", "moves", "apply", "owned"];
+const FEATURES: [&str; 10] =
+    ["fleet", "resources", "trim", "pack", "hosts", "rules", "moves", "apply", "owned", "history"];
 
 pub(super) struct Service {
     stores: Stores,
@@ -71,7 +72,8 @@ impl Service {
 
     async fn write<T: From<proto::WriteResponse>>(&self, write: Request<Write>) -> Reply<T> {
         let is_a_repack = matches!(write.get_ref(), Write::Repack(_));
-        let (name, request) = writes::request(to_write(write)?)?;
+        let caller = caller_of(&write);
+        let (name, request) = writes::request(to_write(write)?, &caller)?;
         // This future is dropped when the caller goes, or its deadline passes.
         let _caller = request.halt.on_drop();
         let request = &Arc::new(request);
@@ -392,8 +394,14 @@ impl PackingService for Service {
         let caller = caller_of(&request);
         let proto::TrimRequest { store, before } = to_administer("trim", request)?;
         let stores = self.stores.clone();
+        let actor = caller.actor();
         let trim = async move {
-            stores.call(store_name(&store), |store| async move { store.trim(Revision(before)).await }).await
+            let actor = &actor;
+            stores
+                .call(store_name(&store), |store| async move {
+                    store.trim_for(actor.clone(), Revision(before)).await
+                })
+                .await
         };
         let store::Trimmed { revision, oldest_revision, kept_since } =
             to_the_end(self.replays.take(&caller)?, trim).await?.1;
@@ -416,12 +424,13 @@ impl PackingService for Service {
     }
 
     async fn create_store(&self, request: Request<proto::CreateStoreRequest>) -> Reply<proto::StoreInfo> {
+        let actor = caller_of(&request).actor();
         let mut asked = to_administer("create", request)?;
         let setup = fleet::setup(&mut asked)?;
         let proto::CreateStoreRequest { store, settings, .. } = asked;
         let name = store_name(&store);
         let settings = convert::settings_or_defaults(&settings.unwrap_or_default())?;
-        self.stores.create_with_setup(name, settings.clone(), setup).await?;
+        self.stores.create_with_setup(name, settings.clone(), setup, actor).await?;
         self.stores.get(name).await?;
         reply(info(name, &settings))
     }
@@ -469,13 +478,4 @@ impl PackingService for Service {
             .await?;
         reply(proto::RestoreResponse { revision: tip.revision.0, hash: hex::encode(tip.hash) })
     }
-}
-
-/// Keeps the slot until `work` ends, even if the caller has gone. Work that is halted for that takes a moment to notice.
-async fn to_the_end<T: Send + 'static>(
-    slot: Slot,
-    work: impl Future<Output = Result<T, Error>> + Send + 'static,
-) -> Result<(Slot, T), Status> {
-    let done = tokio::spawn(async move { work.await.map(|value| (slot, value)) }).await;
-    Ok(done.map_err(|error| Status::internal(error.to_string()))??)
 }

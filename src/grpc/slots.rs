@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
 
-use crate::net::Caller;
+use crate::{net::Caller, store::Error};
 
 /// The places of each caller that holds any, by its name.
 type Shares = Arc<Mutex<HashMap<Arc<str>, usize>>>;
@@ -85,6 +85,15 @@ impl Drop for Slot {
             shares.insert(name.clone(), left);
         }
     }
+}
+
+/// Keeps the slot until `work` ends, even if the caller has gone. Work that is halted for that takes a moment to notice.
+pub(super) async fn to_the_end<T: Send + 'static>(
+    slot: Slot,
+    work: impl Future<Output = Result<T, Error>> + Send + 'static,
+) -> Result<(Slot, T), Status> {
+    let done = tokio::spawn(async move { work.await.map(|value| (slot, value)) }).await;
+    Ok(done.map_err(|error| Status::internal(error.to_string()))??)
 }
 
 #[cfg(test)]

@@ -228,7 +228,7 @@ pub(super) fn insert(
             };
             let Some(request) = request else { return Ok(()) };
             caller.require(Role::Write, store_name(&request.store))?;
-            let (asked, mut request) = writes::request(Write::Insert(request))?;
+            let (asked, mut request) = writes::request(Write::Insert(request), &caller)?;
             let (name, store) = match &target {
                 Some(target) => target,
                 None => {

@@ -15,9 +15,12 @@ use crate::{
 };
 
 /// The store's name, and what is asked of it.
-pub(super) fn request(write: Write) -> Result<(String, Request), Refusal> {
+pub(super) fn request(write: Write, caller: &Caller) -> Result<(String, Request), Refusal> {
     let Envelope { store, request_id, expected_revision } = write.envelope();
-    Ok((store, Request::new(change(write)?, WriteOptions { request_id, expected_revision })?))
+    Ok((
+        store,
+        Request::new(change(write)?, WriteOptions { request_id, expected_revision, actor: caller.actor() })?,
+    ))
 }
 
 /// The write that a message of `Apply` or `Preview` holds.
@@ -32,5 +35,5 @@ pub(super) fn previewed(
 ) -> Result<(String, Request), Status> {
     let write = named(preview)?;
     caller.require(Role::Read, write.store())?;
-    Ok(request(write)?)
+    Ok(request(write, caller)?)
 }

@@ -186,6 +186,8 @@ impl<'a> Appender<'a> {
             self.batch.particulars.insert(commit.revision.0, stored);
         }
         receipt.request_id.clear();
+        // No answer tells of these.
+        commit = Commit { actor: None, causes: Default::default(), shares: None, ..commit };
         self.format = self.format.max(Format::of(&commit));
         for event in &mut commit.events {
             if let Event::Inserted(placement) = event {

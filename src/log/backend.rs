@@ -21,6 +21,8 @@ pub(crate) enum Saved {
     Answers,
     /// How often each item had moved, beside the snapshot or the checkpoint of that revision.
     MoveHistory,
+    /// Of the stretch of commits that ends at that revision. It only spares reading them, so it may be deleted at any time.
+    Summary,
 }
 
 /// One store's records, and what is saved beside them. Every call may block.

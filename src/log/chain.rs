@@ -111,6 +111,11 @@ impl Chain {
             }
             self.oldest = checkpoint.revision;
         }
+        let is_misnamed =
+            commit.actor.as_ref().is_some_and(|actor| !(1..=KEY_BYTES_MAX).contains(&actor.len()));
+        if is_misnamed || !commit.causes.is_well_formed() {
+            return Err(Corruption::Attribution);
+        }
         if let Some(receipt) = &commit.receipt {
             if !(1..=KEY_BYTES_MAX).contains(&receipt.request_id.len()) {
                 return Err(Corruption::RequestId);

@@ -38,6 +38,21 @@ pub(super) fn body(bytes: &[u8]) -> Result<(Format, &[u8]), Corruption> {
     Format::stated(format.into()).map(|_| (Format(format), body))
 }
 
+/// For what is saved beside the log, and can be made again from it.
+#[cfg(feature = "service")]
+pub(crate) fn encode_beside(value: &impl Serialize) -> Vec<u8> {
+    let mut bytes = vec![Format::FOURTH.0];
+    write(&mut bytes, value);
+    seal(bytes)
+}
+
+/// None if the bytes are damaged, or of another format.
+#[cfg(feature = "service")]
+pub(crate) fn decode_beside<T: de::DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    let (_, body) = body(bytes).ok().filter(|&(format, _)| format == Format::FOURTH)?;
+    options().deserialize(body).ok()
+}
+
 /// Bytes state the lowest format that can express them, and no other.
 pub(super) fn check_format(stated: Format, actual: Format) -> Result<(), Corruption> {
     if stated == actual { Ok(()) } else { Err(Corruption::WrongFormat { stated, actual }) }

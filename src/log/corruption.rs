@@ -33,6 +33,8 @@ pub(crate) enum Corruption {
     Unvouched(Revision),
     #[error("the request id is empty or too long")]
     RequestId,
+    #[error("its actor or its causes are malformed")]
+    Attribution,
     #[error("its request was applied before, at revision {0}")]
     AppliedBefore(Revision),
     #[error("it holds more items than were inserted")]

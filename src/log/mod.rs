@@ -34,6 +34,8 @@ pub(crate) use backend::*;
 #[cfg(feature = "_python")]
 pub(crate) use chain::REQUEST_WINDOW;
 pub(crate) use chain::{Chain, Point, Tip};
+#[cfg(feature = "service")]
+pub(crate) use codec::{decode_beside, encode_beside};
 pub(crate) use corruption::Corruption;
 pub use fault::{Fault, FaultKind};
 pub(crate) use format::Format;
@@ -43,4 +45,10 @@ pub(crate) use record::Record;
 #[cfg(any(test, fuzzing))]
 pub(crate) fn sealed(content: &[u8]) -> Vec<u8> {
     codec::seal(content.to_vec())
+}
+
+/// RFC 3339, in UTC, with milliseconds.
+#[cfg(feature = "service")]
+pub(crate) fn show_time(time_ms: u64) -> String {
+    format!("{:.3}", jiff::Timestamp::from_millisecond(time_ms as i64).unwrap_or_default())
 }

@@ -14,8 +14,8 @@ use super::{
     settings::{self, Extra, StoredConfiguration, StoredSettings},
 };
 use crate::packing::{
-    BinId, Certificate, Checkpoint, Commit, Configuration, Ending, Event, Hash, ItemId, Move, MoveId,
-    Placement, Revision,
+    BinId, Causes, Certificate, Checkpoint, Commit, Configuration, Ending, Event, Hash, ItemId, Move,
+    MoveCause, MoveId, Placement, Revision, Shares,
 };
 
 /// Neighbouring events of one kind. Ids are steps from the one before, starting at 0 in each run.
@@ -89,6 +89,12 @@ pub(super) enum Run {
     /// Each item, and the bin that it leaves.
     Displaced(Vec<[Leb; 2]>),
     Standbys(StoredStandbys),
+    /// No event, as the next two are none.
+    Actor(Arc<str>),
+    /// The place of the usual cause among all, and each item that has another with that of its own.
+    Causes(u8, Vec<(Leb, u8)>),
+    /// The share of the fullest host, and its lower bound.
+    Shares(u64, u64),
 }
 
 const ENDINGS: [Ending; 3] = [Ending::Done, Ending::Failed, Ending::Cancelled];
@@ -188,6 +194,9 @@ impl Format {
             && commit.events.iter().any(|event| matches!(event, Event::Closed(_)));
         let least = match commit {
             _ if starts_with_a_closed_host => Self::FOURTH,
+            _ if commit.actor.is_some() || commit.causes.usual.is_some() || commit.shares.is_some() => {
+                Self::FOURTH
+            }
             _ if commit.statistics.is_beyond_format_3() => Self::FOURTH,
             _ if commit.statistics.costs.is_some() => Self::THIRD,
             _ if commit.checkpoint.is_some() => Self::SECOND,
@@ -313,7 +322,7 @@ impl Run {
         }
     }
 
-    /// The events of a commit, and then what is left of its statistics.
+    /// The events of a commit, and then all else that it says.
     pub fn all_of(commit: &Commit) -> impl Iterator<Item = Self> {
         commit
             .events
@@ -322,11 +331,20 @@ impl Run {
             .chain(commit.statistics.costs.map(|costs| Self::Costs(costs.into())))
             .chain(commit.statistics.repack.map(|repack| Self::Repack(repack.into())))
             .chain(commit.statistics.credit.map(Self::Credit))
+            .chain(commit.actor.clone().map(Self::Actor))
+            .chain(Self::of_causes(&commit.causes))
+            .chain(commit.shares.map(|shares| Self::Shares(shares.fullest, shares.lower_bound)))
+    }
+
+    fn of_causes(Causes { usual, others }: &Causes) -> Option<Self> {
+        let mut last = 0;
+        let others = others.iter().map(|&(item, cause)| (Leb::step(&mut last, item.0), cause as u8));
+        Some(Self::Causes((*usual)? as u8, others.collect()))
     }
 
     pub fn unfold(
         self,
-        Commit { events, checkpoint, statistics, .. }: &mut Commit,
+        Commit { events, checkpoint, statistics, actor, causes, shares, .. }: &mut Commit,
     ) -> Result<(), Corruption> {
         let mut last = [0; 3];
         match self {
@@ -387,6 +405,18 @@ impl Run {
             }
             Self::ConfiguredWith(stored) => events.push(Event::Configured(stored.try_into()?)),
             Self::Repack(repack) => statistics.repack = Some(repack.into()),
+            Self::Actor(name) => *actor = Some(name),
+            Self::Causes(usual, others) => {
+                let cause = |place: u8| {
+                    MoveCause::ALL.get(usize::from(place)).copied().ok_or(Corruption::Attribution)
+                };
+                let other = |(item, place): (Leb, u8)| Ok((ItemId(item.follow(&mut last[0])), cause(place)?));
+                *causes = Causes {
+                    usual: Some(cause(usual)?),
+                    others: others.into_iter().map(other).collect::<Result<_, Corruption>>()?,
+                };
+            }
+            Self::Shares(fullest, lower_bound) => *shares = Some(Shares { fullest, lower_bound }),
             Self::Credit(credit) => statistics.credit = Some(credit),
             Self::Costs(costs) => statistics.costs = Some(costs.into()),
             Self::HostsSet(hosts) => events.extend(hosts.into_iter().map(Event::from)),

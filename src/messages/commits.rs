@@ -3,13 +3,12 @@
 use super::proto;
 use crate::{
     log::Corruption,
-    packing::{BinId, Checkpoint, Commit, Event, Found, ItemId, Receipt, Revision, Statistics},
+    log::show_time,
+    packing::{
+        BinId, Causes, Checkpoint, Commit, Event, Found, ItemId, MoveCause, Receipt, Revision, Shares,
+        Statistics,
+    },
 };
-
-/// RFC 3339, in UTC, with milliseconds.
-pub(crate) fn show_time(time_ms: u64) -> String {
-    format!("{:.3}", jiff::Timestamp::from_millisecond(time_ms as i64).unwrap_or_default())
-}
 
 fn parse_time(text: &str) -> Result<u64, Corruption> {
     let time_ms = text.parse::<jiff::Timestamp>().ok().and_then(|time| time.as_millisecond().try_into().ok());
@@ -26,7 +25,7 @@ pub(crate) fn parse_hex<const BYTES: usize>(
     Ok(bytes)
 }
 
-/// The *head* of a commit's message: all but its events, its found items and its state, which may each be long.
+/// The *head* of a commit's message: all but its events, its found items, its other causes and its state, which may each be long.
 pub(crate) fn head(commit: &Commit) -> proto::Commit {
     let Statistics { bins, lower_bound, bound, slack, costs, repack, credit } = commit.statistics;
     let receipt = commit.receipt.as_ref();
@@ -43,6 +42,9 @@ pub(crate) fn head(commit: &Commit) -> proto::Commit {
         costs: costs.map(Into::into),
         repack: repack.map(Into::into),
         credit,
+        actor: commit.actor.as_deref().unwrap_or_default().into(),
+        cause: commit.causes.usual.map_or("", MoveCause::name).into(),
+        shares: commit.shares.map(Into::into),
         checkpoint: commit
             .checkpoint
             .map(|each| proto::Checkpoint { revision: each.revision.0, digest: hex::encode(each.digest) }),
@@ -54,6 +56,26 @@ pub(crate) fn head(commit: &Commit) -> proto::Commit {
 pub(crate) fn found(commit: &Commit) -> impl Iterator<Item = proto::Found> {
     let found = commit.receipt.iter().flat_map(|receipt| &receipt.found);
     found.map(|found| proto::Found { index: found.index, item: found.item.0, bin: found.bin.0 })
+}
+
+/// The items whose cause is not the commit's usual one.
+pub(crate) fn other_causes(commit: &Commit) -> impl Iterator<Item = proto::ItemCause> {
+    commit
+        .causes
+        .others
+        .iter()
+        .map(|&(item, cause)| proto::ItemCause { item: item.0, cause: cause.name().into() })
+}
+
+fn causes(usual: &str, others: &[proto::ItemCause]) -> Result<Causes, Corruption> {
+    let named = |name: &str| {
+        MoveCause::ALL.into_iter().find(|cause| cause.name() == name).ok_or(Corruption::Attribution)
+    };
+    let other = |each: &proto::ItemCause| Ok((ItemId(each.item), named(&each.cause)?));
+    Ok(Causes {
+        usual: (!usual.is_empty()).then(|| named(usual)).transpose()?,
+        others: others.iter().map(other).collect::<Result<_, Corruption>>()?,
+    })
 }
 
 /// The commit of a `message` that has all but its `events`.
@@ -79,6 +101,11 @@ pub(crate) fn commit(message: proto::Commit, events: Vec<Event>) -> Result<Commi
         revision: Revision(message.revision),
         time_ms: parse_time(&message.time)?,
         receipt,
+        actor: (!message.actor.is_empty()).then(|| message.actor.into()),
+        causes: causes(&message.cause, &message.other_causes)?,
+        shares: message
+            .shares
+            .map(|shares| Shares { fullest: shares.fullest, lower_bound: shares.lower_bound }),
         statistics: Statistics {
             bins: message.bins,
             lower_bound: message.lower_bound,

@@ -36,6 +36,12 @@ struct Line {
     request_digest: String,
     #[serde(default, skip_serializing_if = "is_default")]
     found: Vec<proto::Found>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    actor: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    cause: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    other_causes: Vec<proto::ItemCause>,
     bins: u64,
     lower_bound: u64,
     bound: u64,
@@ -46,6 +52,8 @@ struct Line {
     repack: Option<proto::RepackUnderWay>,
     #[serde(skip_serializing_if = "is_default")]
     credit: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    shares: Option<proto::Shares>,
     events: Vec<Kind>,
     #[serde(skip_serializing_if = "is_default")]
     checkpoint: Option<proto::Checkpoint>,
@@ -82,6 +90,10 @@ impl From<&Commit> for Line {
             request_id: head.request_id,
             request_digest: head.request_digest,
             found: commits::found(commit).collect(),
+            actor: head.actor,
+            cause: head.cause,
+            other_causes: commits::other_causes(commit).collect(),
+            shares: head.shares,
             bins: head.bins,
             lower_bound: head.lower_bound,
             bound: head.bound,
@@ -114,6 +126,10 @@ impl TryFrom<Line> for Commit {
             request_id: line.request_id,
             request_digest: line.request_digest,
             found: line.found,
+            actor: line.actor,
+            cause: line.cause,
+            other_causes: line.other_causes,
+            shares: line.shares,
             bins: line.bins,
             lower_bound: line.lower_bound,
             bound: line.bound,

@@ -21,7 +21,10 @@ use super::{
     SetupError,
     token::{Digest, Token},
 };
-use crate::{packing::quoted, store::now_ms};
+use crate::{
+    packing::{KEY_BYTES_MAX, quoted},
+    store::now_ms,
+};
 
 /// A changed file of tokens takes effect within this time.
 const READ_INTERVAL: Duration = Duration::from_secs(1);
@@ -106,6 +109,16 @@ impl Caller {
         self.is_listed.then_some(&self.name)
     }
 
+    /// The name that its commits record. Only a token of the file has one.
+    pub fn actor(&self) -> Option<Arc<str>> {
+        self.name_among_others().cloned()
+    }
+
+    /// `night-shift (write)`.
+    pub fn description(&self) -> String {
+        format!("{} ({})", self.name, self.role.name())
+    }
+
     pub fn sees(&self, store: &str) -> bool {
         self.patterns.split(',').any(|pattern| matches(pattern, store))
     }
@@ -153,6 +166,8 @@ fn parse(text: &str, path: &Path) -> Result<Callers, SetupError> {
         let is_allowed = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'.' | b'_' | b'-' | b'*' | b',');
         if !patterns.bytes().all(is_allowed) {
             return Err(wrong("the fourth word matches no store; use a-z 0-9 . _ - and *, such as team-a-*"));
+        } else if name.len() > KEY_BYTES_MAX {
+            return Err(wrong("the name, which each commit records, is longer than 256 bytes; shorten it"));
         } else if name == secret {
             return Err(wrong("the name, which is logged, is the token; choose another"));
         } else if callers.insert(token.digest(), Caller::listed(name, role, patterns)).is_some() {

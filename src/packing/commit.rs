@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{BinId, Event, ItemId, Revision};
+use super::{Actor, BinId, Causes, Event, ItemId, Revision};
 
 /// What a commit claims of the state after it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -60,6 +60,16 @@ pub struct Costs {
     pub decimals: u32,
 }
 
+/// A host's *share* is that of its fullest resource, in millionths of what it offers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Shares {
+    /// That of the fullest host, rounded up.
+    pub fullest: u64,
+    /// No packing of the placed items on the open hosts has a lower one.
+    pub lower_bound: u64,
+}
+
 /// SHA-256 of a commit and, through the hash before it, of all earlier ones.
 pub(crate) type Hash = [u8; 32];
 
@@ -94,7 +104,11 @@ pub(crate) struct Commit {
     pub revision: Revision,
     pub time_ms: u64,
     pub receipt: Option<Receipt>,
+    pub actor: Actor,
+    pub causes: Causes,
     pub statistics: Statistics,
+    /// Under the goal of an even load, in the last of the commits that are written together. Each takes a look at every host.
+    pub shares: Option<Shares>,
     pub events: Vec<Event>,
     pub hash: Hash,
     /// In a commit that trims. It has no events.

@@ -4,6 +4,7 @@
 //! through the same few checked steps that replay uses, so the two cannot drift apart.
 
 mod amount;
+mod attribution;
 mod bins;
 mod certificate;
 mod commit;
@@ -30,10 +31,11 @@ mod violation;
 
 pub use amount::Sizes;
 pub(crate) use amount::{Amount, Clash, NO_CAP, Obstacle, Parts, each_fits};
+pub(crate) use attribution::{Actor, Causes, MoveCause};
 pub use bins::{BinSummary, HostSummary};
 pub use certificate::{Certificate, Step};
-pub use commit::Costs;
 pub(crate) use commit::{Checkpoint, Commit, Found, Hash, Receipt, RepackUnderWay, Statistics};
+pub use commit::{Costs, Shares};
 pub(crate) use constraints::{Context, Heeds, HostView, Rivals};
 pub use event::{Destination, Ending, Event, Move, Placement, Standby};
 pub use fleet::{Blocker, Cause, Host, Prices, Rule, Traits};
@@ -59,8 +61,8 @@ pub(crate) use resources::{
     check_resources, mixed, normal_mix,
 };
 pub use settings::{Configuration, Goal, Overcommit, Settings};
+pub use state::Survival;
 pub(crate) use state::{Bill, InFlight, MoveHistory, Packing, Rest, Totals};
-pub use state::{Shares, Survival};
 pub(crate) use transfers::Transfers;
 pub use transfers::{Flight, Transfer};
 pub(crate) use unit::Dimension;

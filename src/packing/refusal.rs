@@ -62,6 +62,12 @@ pub(crate) enum Reason {
         "revision {revision} is trimmed; the oldest is {oldest}. To catch up, read the packing, and follow the log from the revision after the one that it states"
     )]
     Trimmed { revision: Revision, oldest: Revision },
+    #[error(
+        "that time is before the history, which begins with revision {oldest} at {time}; give a later one"
+    )]
+    BeforeHistory { oldest: Revision, time: String },
+    #[error("the history{} has no {what}; check its spelling", since_a_trim(*.oldest))]
+    NotInHistory { what: String, oldest: Revision },
     /// A store that was restored from a trimmed export lacks the answers that the trim saved.
     #[error("this request was applied at revision {0}, whose answer is trimmed; do not send it again")]
     AnswerTrimmed(Revision),
@@ -95,6 +101,10 @@ fn shortage(is_proven: bool) -> &'static str {
         true => "the stock is not enough, and that is proven",
         false => "no packing into the stock was found, though it is not proven that none exists",
     }
+}
+
+fn since_a_trim(Revision(oldest): Revision) -> String {
+    if oldest == 0 { String::new() } else { format!(", which a trim has left from revision {oldest} on,") }
 }
 
 fn store_flag(name: &str) -> String {
@@ -173,7 +183,10 @@ impl Refusal {
             }
             Reason::Stale { .. } | Reason::Withdrawn => RefusalKind::Stale,
             Reason::Future { .. } => RefusalKind::Future,
-            Reason::Trimmed { .. } | Reason::AnswerTrimmed(_) => RefusalKind::Trimmed,
+            Reason::Trimmed { .. } | Reason::BeforeHistory { .. } | Reason::AnswerTrimmed(_) => {
+                RefusalKind::Trimmed
+            }
+            Reason::NotInHistory { .. } => RefusalKind::NotFound,
             Reason::PaperPolicy(_) => RefusalKind::Unsupported,
             Reason::QueueFull => RefusalKind::Busy,
             Reason::StoreLimit { .. } | Reason::ItemLimit { .. } | Reason::MemoryLimit { .. } => {

@@ -23,6 +23,15 @@ pub struct Resource {
     pub unit: Option<Unit>,
 }
 
+fn with_commas(number: &str) -> String {
+    let mut text = number.to_owned();
+    let whole_digits = number.find('.').unwrap_or(number.len());
+    for at in (1..whole_digits).rev().skip(2).step_by(3) {
+        text.insert(at, ',');
+    }
+    text
+}
+
 impl Resource {
     /// A resource of which a bin has `capacity` whole units.
     pub fn new(name: impl Into<String>, capacity: u64) -> Self {
@@ -59,6 +68,29 @@ impl Resource {
     /// `units` as the user writes them.
     pub(crate) fn show(&self, units: u64) -> String {
         decimal::show(units.into(), self.decimals)
+    }
+
+    /// With its unit, and with commas between the thousands. Data is rounded to the largest unit that fits.
+    pub(crate) fn show_for_people(&self, units: u128) -> String {
+        const KIB: f64 = 1024.0;
+        let in_binary_units = |unit: &super::Unit| {
+            unit.dimension() == super::Dimension::Data && unit.factor().is_power_of_two()
+        };
+        let bytes = self
+            .unit
+            .filter(in_binary_units)
+            .map_or(0.0, |unit| units as f64 * unit.factor() as f64 / 10f64.powi(self.decimals as i32));
+        if bytes >= KIB {
+            let power = (bytes.log2() as usize / 10).min(5);
+            let hundredths = (bytes / KIB.powi(power as i32) * 100.0).round() as u128;
+            return format!(
+                "{} {}iB",
+                with_commas(&decimal::show_trimmed(hundredths, 2)),
+                &" KMGTP"[power..=power]
+            );
+        }
+        let number = with_commas(&decimal::show_trimmed(units, self.decimals));
+        self.unit.map_or(number.clone(), |unit| format!("{number} {}", unit.symbol()))
     }
 }
 

@@ -38,6 +38,10 @@ pub(crate) enum Violation {
     NotConfirmed,
     #[error("a repack is under way, but no move is planned or in flight")]
     RepackWithoutPlan,
+    #[error(
+        "it states a share of the fullest host, or a lower bound on that, which the packing does not have"
+    )]
+    Shares,
     #[error("item {0} is not there")]
     Absent(ItemId),
     #[error("item {item} cannot move from bin {from} to bin {to}")]

@@ -7,6 +7,7 @@
 //! It hands each change to `engine`, or to `paper` in a store of that policy.
 
 mod answer;
+mod causes;
 mod change;
 #[cfg(feature = "_messages")]
 mod digest;

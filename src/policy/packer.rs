@@ -9,8 +9,9 @@ use super::{
 };
 use crate::{
     packing::{
-        BinId, BinSummary, Certificate, Commit, Ending, Event, Flight, Found, HostSummary, ItemId, Packing,
-        Placement, Policy, Reason, Refusal, Rule, Settings, Shares, Sizes, Survival, Transfers, Violation,
+        BinId, BinSummary, Causes, Certificate, Commit, Ending, Event, Flight, Found, HostSummary, ItemId,
+        Packing, Placement, Policy, Reason, Refusal, Rule, Settings, Shares, Sizes, Survival, Transfers,
+        Violation,
     },
     solver::{Effort, Halt},
 };
@@ -105,6 +106,11 @@ impl Packer {
             _ => self.apply(change),
         }?;
         Ok(std::mem::take(&mut self.outcome))
+    }
+
+    /// Why the items of the last change have moved. `events` are its own.
+    pub(crate) fn causes(&self, change: &Change, events: &[Event]) -> Causes {
+        super::causes::of(change, events, &self.workspace.causes, &self.packing)
     }
 
     /// As `decide`, on a fork. Any change ends soon once `halt` is raised, and the copy is then
@@ -414,6 +420,10 @@ impl Packer {
 
     pub(crate) fn why_each(&self, items: &[crate::packing::ItemId]) -> Vec<String> {
         engine::why_each(items, &self.packing, self.workspace.fork())
+    }
+
+    pub(crate) fn why_each_bin(&self, bins: &[BinId]) -> Vec<String> {
+        engine::why_each_bin(bins, &self.packing, self.workspace.fork())
     }
 
     /// In words, the needs and rules that name labels which hosts lack, and the tags that narrowly miss a rule.

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     log::{self, Backend, Draft, FaultKind},
-    packing::{Reason, Refusal, Settings, quoted},
+    packing::{Actor, Reason, Refusal, Settings, quoted},
     policy::{Change, Fleet},
 };
 
@@ -163,7 +163,7 @@ impl Stores {
 
     /// Creates a store that has the hosts and rules of `fleet` from its first commit on.
     pub async fn create_fleet(&self, name: &str, fleet: Fleet) -> Result<Store, Error> {
-        self.create_with_setup(name, fleet.settings, Fleet::setup(fleet.hosts, fleet.rules)).await?;
+        self.create_with_setup(name, fleet.settings, Fleet::setup(fleet.hosts, fleet.rules), None).await?;
         self.get(name).await
     }
 
@@ -218,12 +218,13 @@ impl Stores {
         name: &str,
         settings: Settings,
         setup: Vec<Change>,
+        actor: Actor,
     ) -> Result<(), Error> {
         settings.check()?;
         self.with_name(name, move |catalog, name| {
             let draft = catalog.draft(name)?;
             catalog.limits().check_new_store(&setup)?;
-            draft.log().append(None, &[Ledger::first_record(settings, &setup, now_ms())?])?;
+            draft.log().append(None, &[Ledger::first_record(settings, &setup, now_ms(), actor)?])?;
             catalog.publish(draft, name)
         })
         .await

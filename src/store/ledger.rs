@@ -5,7 +5,8 @@ use std::ops::RangeInclusive;
 use crate::{
     log::{self, Chain, Corruption, Fault, Log, Record, Saved, move_history, snapshot},
     packing::{
-        Commit, Packing, RESOURCES_MAX, Refusal, Resource, Revision, Settings, Shares, Survival, Transfers,
+        Actor, Commit, Packing, RESOURCES_MAX, Refusal, Resource, Revision, Settings, Shares, Survival,
+        Transfers,
     },
     policy::{Change, Packer, Summary},
     solver::Halt,
@@ -87,10 +88,11 @@ impl Ledger {
         settings: Settings,
         setup: &[Change],
         time_ms: u64,
+        actor: Actor,
     ) -> Result<Record, Refusal> {
         let (packer, events) = Packer::set_up(settings, setup)?;
         let mut ledger = Self::new(packer, Chain::default());
-        Ok(ledger.seal(Commit { time_ms, events, ..Commit::default() }).0)
+        Ok(ledger.seal(Commit { time_ms, actor, events, ..Commit::default() }).0)
     }
 
     pub(super) fn load_newest(log: &dyn Log) -> Result<Self, Fault> {

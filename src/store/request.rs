@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::{
-    packing::{Checkpoint, KEY_BYTES_MAX, Reason, Refusal, Revision},
+    packing::{Actor, Checkpoint, KEY_BYTES_MAX, Reason, Refusal, Revision},
     policy::{Change, Item, LARGE_BYTES_MAX, MESSAGE_BYTES_MAX, REQUEST_ITEMS_MAX, Target, answer_bytes},
     solver::Halt,
 };
@@ -13,6 +13,7 @@ use crate::{
 pub struct WriteOptions {
     pub(crate) request_id: Option<String>,
     pub(crate) expected_revision: Option<Revision>,
+    pub(crate) actor: Actor,
 }
 
 impl WriteOptions {
@@ -21,6 +22,12 @@ impl WriteOptions {
     #[must_use]
     pub fn request_id(self, id: impl Into<String>) -> Self {
         Self { request_id: Some(id.into()), ..self }
+    }
+
+    /// Records in the commit who has asked for it. The name takes from 1 to 256 bytes.
+    #[must_use]
+    pub fn actor(self, name: &str) -> Self {
+        Self { actor: Some(name.into()), ..self }
     }
 
     /// Refuses the write unless the store is at `revision`, or was only trimmed since.
@@ -51,6 +58,11 @@ impl Request {
             return Err(Refusal::invalid(format!(
                 "the request id has {} bytes; use from 1 to {KEY_BYTES_MAX}",
                 id.len()
+            )));
+        }
+        if options.actor.as_ref().is_some_and(|name| !(1..=KEY_BYTES_MAX).contains(&name.len())) {
+            return Err(Refusal::invalid(format!(
+                "the actor's name is empty or too long; use from 1 to {KEY_BYTES_MAX} bytes"
             )));
         }
         let key_bytes = |target: &Target| if let Target::Key(key) = target { key.len() } else { 0 };
@@ -84,9 +96,9 @@ impl Request {
         })
     }
 
-    pub(super) fn vouching_for(checkpoint: Checkpoint) -> Self {
+    pub(super) fn vouching_for(checkpoint: Checkpoint, actor: Actor) -> Self {
         let change = Change::Insert(Vec::new());
-        let options = WriteOptions::default();
+        let options = WriteOptions { actor, ..WriteOptions::default() };
         let halt = Halt::default();
         Self { change, options, checkpoint: Some(checkpoint), halt, in_stream: false, bytes: 0 }
     }

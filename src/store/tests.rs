@@ -15,7 +15,7 @@ use crate::{
 };
 
 fn on_simulated_disk(settings: Settings) -> (Store, Arc<Disk>) {
-    let disk = Arc::new(Disk::new(Ledger::first_record(settings, &[], 0).unwrap(), 0, None));
+    let disk = Arc::new(Disk::new(Ledger::first_record(settings, &[], 0, None).unwrap(), 0, None));
     (Store::new("test", disk.clone(), life::Lives::start()), disk)
 }
 
@@ -150,7 +150,8 @@ async fn snapshot_plus_tail_equals_full_replay() {
             })
         };
         let from_snapshots = states();
-        disk.state.lock().saved.values_mut().next_back().unwrap()[40] ^= 1;
+        let newest = (Saved::Snapshot, *saved.last().unwrap());
+        disk.state.lock().saved.get_mut(&newest).unwrap()[40] ^= 1;
         assert!(states() == from_snapshots);
         assert!(
             matches!(store.audit().await, Ok(Verdict::Faulty { revision, .. }) if saved.last() == Some(&revision))

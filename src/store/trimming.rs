@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use super::{Error, Request, Store, Stores, blocking, trim::Trim};
 use crate::{
     log::{Fault, Saved},
-    packing::{Reason, Revision},
+    packing::{Actor, Reason, Revision},
 };
 
 /// A history may grow by this part of what is to be kept before it is trimmed again.
@@ -38,6 +38,10 @@ impl Store {
     /// On a full disk it may take several commits, or keep more than was asked. If it cannot make any
     /// room there, it fails and changes nothing.
     pub async fn trim(&self, before: Revision) -> Result<Trimmed, Error> {
+        self.trim_for(None, before).await
+    }
+
+    pub(crate) async fn trim_for(&self, actor: Actor, before: Revision) -> Result<Trimmed, Error> {
         let _alone = self.trimming().lock().await;
         let mut goal = before;
         let mut has_made_room = false;
@@ -48,7 +52,7 @@ impl Store {
             }
             let oldest = trim.oldest;
             let trim = Arc::new(trim);
-            match self.run_trim(trim).await {
+            match self.run_trim(trim, actor.clone()).await {
                 Ok(()) if goal == before => break,
                 Ok(()) => (goal, has_made_room) = (before, true),
                 // Another server has trimmed meanwhile, and has dropped what this one was reading.
@@ -69,13 +73,13 @@ impl Store {
         Ok(Trimmed { revision, oldest_revision, kept_since: oldest_revision })
     }
 
-    async fn run_trim(&self, trim: Arc<Trim>) -> Result<(), Error> {
+    async fn run_trim(&self, trim: Arc<Trim>, actor: Actor) -> Result<(), Error> {
         let log = self.log();
         let first_step = trim.clone();
         let prepared = blocking(move || Ok(first_step.prepare(&*log)?)).await?;
         let log = self.log();
         if let Some(checkpoint) = prepared.checkpoint
-            && let Err(error) = self.write(Request::vouching_for(checkpoint).into()).await
+            && let Err(error) = self.write(Request::vouching_for(checkpoint, actor).into()).await
         {
             // A write that failed may be stored all the same.
             let lacks_room = error.is_fault(Fault::is_disk_full);

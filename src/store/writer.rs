@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::{Answer, Error, Ledger, Request, Status, limits::Limits, snapshots::Snapshot};
 use crate::{
     log::{self, Fault, FaultKind, Log, Record, Tip, answers},
-    packing::{Checkpoint, Commit, Packing, Reason, Receipt, Refusal, Revision, quoted},
+    packing::{
+        Actor, Causes, Checkpoint, Commit, Packing, Policy, Reason, Receipt, Refusal, Revision, quoted,
+    },
     policy::{Change, Outcome, Proposal, RepackOptions},
     solver::Halt,
 };
@@ -69,6 +71,8 @@ struct Group<'a> {
     /// The streams of which a request was refused.
     broken: Vec<&'a Halt>,
     time_ms: u64,
+    /// Those after the one at hand.
+    tasks_left: usize,
 }
 
 impl Durable {
@@ -176,7 +180,15 @@ impl Writer {
         }
         let log = &*self.log;
         let after = ledger.chain.tip;
-        let mut group = Group { log, ledger, after, records: Vec::new(), broken: Vec::new(), time_ms };
+        let mut group = Group {
+            log,
+            ledger,
+            after,
+            records: Vec::new(),
+            broken: Vec::new(),
+            time_ms,
+            tasks_left: tasks.len(),
+        };
         let decisions = match tasks.iter().map(|task| group.take(task)).collect::<Result<_, Fault>>() {
             // Another server has written meanwhile, perhaps a trim.
             Err(fault) if fault.is_damage() && log.tip()? != Some(after) => return Err(Fault::conflict()),
@@ -196,6 +208,7 @@ impl Writer {
 impl<'a> Group<'a> {
     fn take(&mut self, task: &'a Task) -> Result<Decision, Fault> {
         let Request { halt, in_stream, .. } = &*task.request;
+        self.tasks_left -= 1;
         if halt.is_raised() || self.broken.iter().any(|stream| stream.is_same(halt)) {
             return Ok(Decision::Refused(Reason::Withdrawn.into()));
         }
@@ -212,7 +225,7 @@ impl<'a> Group<'a> {
         let Request { change, options, .. } = &**request;
         let current = self.ledger.chain.tip.revision;
         if let Some(checkpoint) = request.checkpoint {
-            return Ok(Decision::Answered(self.vouch(checkpoint)?));
+            return Ok(Decision::Answered(self.vouch(checkpoint, options.actor.clone())?));
         }
         if let Some(id) = &options.request_id
             && let Some(revision) = self.ledger.chain.revision_of(id)
@@ -241,7 +254,16 @@ impl<'a> Group<'a> {
         if outcome.events.is_empty() && needs_no_trace {
             return Ok(Decision::Answered(Answer::new(outcome, current, statistics)));
         }
+        // A repack of the paper policy fits only all at once, which only format 1 allows. That has room for neither.
+        let must_be_bare = packer.packing().settings().policy != Policy::Certified
+            && outcome.events.iter().any(|event| !event.moves().is_empty());
+        let actor = options.actor.clone().filter(|_| !must_be_bare);
+        let causes = if must_be_bare { Causes::default() } else { packer.causes(change, &outcome.events) };
+        let shares = if self.tasks_left == 0 { packer.shares() } else { None };
         let (record, commit) = self.ledger.seal(Commit {
+            actor,
+            causes,
+            shares,
             revision: current.next(),
             time_ms: self.time_ms,
             receipt,
@@ -254,7 +276,7 @@ impl<'a> Group<'a> {
     }
 
     /// Commits a checkpoint, unless the history already begins there or later.
-    fn vouch(&mut self, checkpoint: Checkpoint) -> Result<Answer, Fault> {
+    fn vouch(&mut self, checkpoint: Checkpoint, actor: Actor) -> Result<Answer, Fault> {
         if checkpoint.revision > self.ledger.chain.oldest {
             // After a failover that lost commits, it may be of another history.
             let record = self.log.read(checkpoint.revision)?.into_iter().next();
@@ -268,7 +290,13 @@ impl<'a> Group<'a> {
             let time_ms = self.time_ms;
             self.records.push(
                 self.ledger
-                    .seal(Commit { revision, time_ms, checkpoint: Some(checkpoint), ..Commit::default() })
+                    .seal(Commit {
+                        revision,
+                        time_ms,
+                        actor,
+                        checkpoint: Some(checkpoint),
+                        ..Commit::default()
+                    })
                     .0,
             );
         }

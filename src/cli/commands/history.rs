@@ -13,6 +13,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::Code;
 
 use crate::{
+    log::show_time,
     audit::Auditor,
     cli::{
         failure::Failure,
@@ -25,7 +26,7 @@ use crate::{
         proto, refusal_in,
     },
     log::Corruption,
-    messages::{commits::show_time, export},
+    messages::{commits, export},
     packing::{BinId, Commit, Event, ItemId, Revision, Statistics},
 };
 

@@ -41,6 +41,7 @@ pub(in crate::log) struct Database {
     marked: Arc<Mutex<Format>>,
     /// Whether those of [`SIDE_SCHEMA`] are known to be there.
     has_side_tables: Arc<AtomicBool>,
+    has_summaries: Arc<AtomicBool>,
     /// When the next vacuum is allowed.
     vacuum_after: Arc<Mutex<Instant>>,
 }
@@ -68,6 +69,7 @@ impl Database {
             turns: Arc::default(),
             marked: Arc::new(marked.into()),
             has_side_tables: Arc::default(),
+            has_summaries: Arc::default(),
             vacuum_after: Arc::new(Instant::now().into()),
             pool,
         })
@@ -87,22 +89,28 @@ impl Database {
         match kind {
             Saved::Snapshot => Ok(true),
             Saved::Checkpoint => self.has_second_schema(),
-            Saved::Answers | Saved::MoveHistory if self.has_side_tables.load(Ordering::Relaxed) => Ok(true),
-            Saved::Answers | Saved::MoveHistory => {
-                let sql = "SELECT FROM pg_tables WHERE schemaname = 'packlog' AND tablename = 'travels'";
-                let is_there = !self.pool.query(sql, &[])?.is_empty();
-                self.has_side_tables.store(is_there, Ordering::Relaxed);
-                Ok(is_there)
-            }
+            Saved::Answers | Saved::MoveHistory => self.has_table("travels", &self.has_side_tables),
+            // 0.3 has made the other two without it.
+            Saved::Summary => self.has_table("summaries", &self.has_summaries),
         }
+    }
+
+    /// No table is ever dropped, so once it is `known` to be there, that holds.
+    fn has_table(&self, name: &str, known: &AtomicBool) -> Result<bool, Fault> {
+        let sql = "SELECT FROM pg_tables WHERE schemaname = 'packlog' AND tablename::text = $1";
+        let is_there = known.load(Ordering::Relaxed) || !self.pool.query(sql, &[&name])?.is_empty();
+        known.store(is_there, Ordering::Relaxed);
+        Ok(is_there)
     }
 
     pub(super) fn make_table_for(&self, kind: Saved) -> Result<(), Fault> {
         match kind {
             Saved::Snapshot => Ok(()),
             Saved::Checkpoint => self.raise_marker(Format::SECOND),
-            Saved::Answers | Saved::MoveHistory if self.has_table_for(kind)? => Ok(()),
-            Saved::Answers | Saved::MoveHistory => self.pool.run_scripts(PATIENCE, &[SIDE_SCHEMA]),
+            _ if self.has_table_for(kind)? => Ok(()),
+            Saved::Answers | Saved::MoveHistory | Saved::Summary => {
+                self.pool.run_scripts(PATIENCE, &[SIDE_SCHEMA])
+            }
         }
     }
 

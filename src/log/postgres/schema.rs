@@ -57,6 +57,11 @@ pub(super) const SIDE_SCHEMA: &str = "
         revision bigint NOT NULL,
         state bytea NOT NULL,
         PRIMARY KEY (store, revision));
+    CREATE TABLE IF NOT EXISTS packlog.summaries (
+        store integer NOT NULL REFERENCES packlog.stores ON DELETE CASCADE,
+        revision bigint NOT NULL,
+        state bytea NOT NULL,
+        PRIMARY KEY (store, revision));
     CREATE TABLE IF NOT EXISTS packlog.travels (
         store integer NOT NULL REFERENCES packlog.stores ON DELETE CASCADE,
         revision bigint NOT NULL,

@@ -106,6 +106,7 @@ fn table(kind: Saved) -> Table {
         Saved::Checkpoint => table!("packlog.checkpoints", " VALUES ($1, $2, $4, $3)"),
         Saved::Answers => table!("packlog.answers", " VALUES ($1, $2, $3)"),
         Saved::MoveHistory => table!("packlog.travels", " VALUES ($1, $2, $3)"),
+        Saved::Summary => table!("packlog.summaries", " VALUES ($1, $2, $3)"),
     }
 }
 

@@ -5,6 +5,7 @@
 //! REVISION.snapshot    the state after that revision
 //! REVISION.checkpoint  the same, where the log may begin
 //! REVISION.answers     what retries need of the trimmed commits up to there
+//! REVISION.summary     of the commits up to there, for questions about the history
 //! answered             the newest revision known to be durable
 //! settings             a copy of them, so that a listing opens no volume
 //! ```
@@ -61,6 +62,7 @@ fn suffix(kind: Saved) -> &'static str {
         Saved::Checkpoint => CHECKPOINT,
         Saved::Answers => ".answers",
         Saved::MoveHistory => ".travels",
+        Saved::Summary => ".summary",
     }
 }
 
@@ -82,6 +84,7 @@ pub(super) struct StoreLog {
     earlier: Mutex<Vec<(Revision, Earlier)>>,
     /// Held while the copy of the settings is made, and while they change.
     copying: Mutex<()>,
+    summarising: Mutex<()>,
     /// A trim holds this for writing while it drops anything, and a view holds it for reading.
     dropping: RwLock<()>,
     /// How often `sweep` has come by since the last call.
@@ -109,6 +112,7 @@ impl StoreLog {
             end,
             earlier,
             copying,
+            summarising: Mutex::default(),
             dropping,
             idle_sweeps: AtomicU32::new(0),
         }
@@ -459,7 +463,9 @@ impl Log for StoreLog {
     fn save(&self, kind: Saved, revision: Revision, bytes: &[u8]) -> Result<(), Fault> {
         let _open = self.enter()?;
         let reserve = &self.marker.reserve;
-        if kind == Saved::Snapshot {
+        // A reader and the background may be saving one at the same time, through one draft.
+        let _alone = (kind == Saved::Summary).then(|| self.summarising.lock());
+        if matches!(kind, Saved::Snapshot | Saved::Summary) {
             reserve.require()?;
             return self.write_file(kind, revision, bytes);
         }

@@ -160,6 +160,15 @@ impl Inventory {
         self.nameless.as_ref().or_else(own).filter(|row| row.bins().contains(&bin))
     }
 
+    /// The id of the row that has `bin`, or had it. In a store with hosts.
+    pub fn row_id_of(BinId(bin): BinId) -> BinId {
+        BinId(if bin < KIND_SPAN { bin } else { bin - bin % KIND_SPAN })
+    }
+
+    pub fn is_of_a_kind(BinId(id): BinId) -> bool {
+        id >= KIND_SPAN
+    }
+
     pub fn row_named(&self, name: &str) -> Option<&Row> {
         self.row(*self.ids.get(name)?)
     }

@@ -17,8 +17,8 @@ use std::sync::Arc;
 
 pub(crate) use self::costs::Bill;
 pub(crate) use self::moving::{InFlight, MoveHistory, Rest};
+pub use self::standbys::Survival;
 use self::{hosting::FleetState, items::Items, loads::Loads};
-pub use self::{shares::Shares, standbys::Survival};
 use super::{
     Amount, BinId, Certificate, Commit, Destination, Event, IdMap, ItemId, Kinds, Obstacle, Parts, Placement,
     Settings, Statistics, Violation, bins_by_volume, keys::Keys,

@@ -4,17 +4,7 @@
 //! some host is at least a third full. Each resource is such a measure, and [`Prices`](crate::Prices) make a better one.
 
 use super::Packing;
-use crate::packing::{BinId, Goal, MILLION};
-
-/// A host's *share* is that of its fullest resource, in millionths of what it offers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Shares {
-    /// That of the fullest host, rounded up.
-    pub fullest: u64,
-    /// No packing of the placed items on the open hosts has a lower one.
-    pub lower_bound: u64,
-}
+use crate::packing::{BinId, Goal, MILLION, Shares};
 
 /// `part` of `whole` in millionths, rounded down.
 fn millionths(part: u128, whole: u128) -> u64 {

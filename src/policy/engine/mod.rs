@@ -40,6 +40,6 @@ pub use self::{
     proposal::Proposal,
     state::Workspace,
     transaction::Transaction,
-    why::{Why, why, why_each},
+    why::{Why, why, why_each, why_each_bin},
 };
 use super::SOUND;

@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 
 use super::state::{Floats, Mark, Scarcity, Solution};
 use crate::{
-    packing::{BinId, Move, Obstacle, ReservesMark, Traits},
+    packing::{BinId, Move, MoveCause, Obstacle, ReservesMark, Traits},
     solver::Budget,
 };
 
@@ -68,6 +68,8 @@ pub struct Search<'a> {
     /// The hosts in use that had room for the item that `best_host` was last asked about.
     pub fitting: Vec<u32>,
     refusals: Refusals,
+    /// What it was doing when it first moved each item, where it has said.
+    pub causes: HashMap<usize, MoveCause>,
 }
 
 impl<'a> Search<'a> {
@@ -90,6 +92,7 @@ impl<'a> Search<'a> {
             rng: Rng::with_seed(seed),
             fitting: Vec::new(),
             refusals: Refusals::default(),
+            causes: HashMap::new(),
         }
     }
 
@@ -107,6 +110,16 @@ impl<'a> Search<'a> {
         self.moves_max = moves_max.min(self.steps.len().saturating_add(moves));
         let result = work(self);
         self.moves_max = moves_max;
+        result
+    }
+
+    /// Gives `cause` to the moves of `work` that have none yet.
+    pub fn because<T>(&mut self, cause: MoveCause, work: impl FnOnce(&mut Self) -> T) -> T {
+        let first = self.steps.len();
+        let result = work(self);
+        for step in self.steps.iter().skip(first) {
+            self.causes.entry(step.item).or_insert(cause);
+        }
         result
     }
 

@@ -54,6 +54,11 @@ pub fn why_each(items: &[ItemId], packing: &Packing, workspace: Workspace) -> Ve
     look_at(packing, workspace, |search| items.iter().map(|&id| about_item(search, id, packing).0).collect())
 }
 
+/// The same for several bins that exist.
+pub fn why_each_bin(bins: &[BinId], packing: &Packing, workspace: Workspace) -> Vec<String> {
+    look_at(packing, workspace, |search| bins.iter().map(|&bin| about_host(search, bin, packing).0).collect())
+}
+
 /// Lets `look` at what is true, with the moves in flight. It must leave the solution as it was.
 fn look_at<T>(packing: &Packing, mut workspace: Workspace, look: impl FnOnce(&mut Search) -> T) -> T {
     let truth = without_the_queue(packing.clone());

@@ -214,7 +214,7 @@ impl Server {
             Trim::new(ledger, Revision(self.rng.u64(ledger.chain.oldest.0..=ledger.chain.tip.revision.0)));
         let prepared = trim.prepare(disk)?;
         if let Some(checkpoint) = prepared.checkpoint.filter(|_| self.bug != Some(Bug::DropBeforeVouching)) {
-            self.writer.write(&[&task(Request::vouching_for(checkpoint))], 0, |_| ())?;
+            self.writer.write(&[&task(Request::vouching_for(checkpoint, None))], 0, |_| ())?;
         }
         trim.finish(disk, &prepared)
     }
@@ -251,7 +251,7 @@ fn simulate(seed: u64, bug: Option<Bug>) -> (Vec<&'static str>, u64) {
     } else {
         settings.clone()
     };
-    let disk = Arc::new(Disk::new(Ledger::first_record(actual, &[], 0).unwrap(), rng.u64(..), bug));
+    let disk = Arc::new(Disk::new(Ledger::first_record(actual, &[], 0, None).unwrap(), rng.u64(..), bug));
     let witness = Arc::new(Mutex::new(Witness::default()));
     let servers = [(); 2].map(|()| {
         let rng = rng.fork();

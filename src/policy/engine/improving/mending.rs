@@ -7,7 +7,7 @@ use hashbrown::HashSet;
 
 use super::regrouping::regroup;
 use crate::{
-    packing::{BinId, Heeds, HostView, each_fits},
+    packing::{BinId, Heeds, HostView, MoveCause, each_fits},
     policy::engine::{
         goals::{Even, Goal, buying},
         placing::{
@@ -166,7 +166,8 @@ pub fn mend_by_single_moves(search: &mut Search, freed: &FreedRoom) {
         let first = search.steps.len();
         for host in hosts_to_mend(search) {
             if !search.solution.awaits_a_move(host) {
-                with_due_care(search, host, |search| while move_a_culprit(search, host, &freed) {});
+                let move_all = |search: &mut Search| while move_a_culprit(search, host, &freed) {};
+                search.because(MoveCause::Mend, |search| with_due_care(search, host, move_all));
             }
         }
         freed = std::borrow::Cow::Owned(FreedRoom::Nowhere.and_since(search, first));

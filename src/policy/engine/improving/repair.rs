@@ -12,7 +12,7 @@ use super::{
     mending,
 };
 use crate::{
-    packing::{Packing, Statistics},
+    packing::{MoveCause, Packing, Statistics},
     policy::engine::{
         cooldown::Movable, goals::cheapest::Standing, placing::waiting::FreedRoom, search::Search,
         state::Solution, survival, tuning,
@@ -38,9 +38,11 @@ impl Repair<'_> {
         let patience = if is_thorough { usize::MAX } else { tuning::TRIES / 2 };
         if search.moves_max > 0 {
             if search.solution.evens {
-                evening::relieve_hot_hosts(search, patience.min(tuning::SAMPLE));
+                search.because(MoveCause::Even, |search| {
+                    evening::relieve_hot_hosts(search, patience.min(tuning::SAMPLE))
+                });
             }
-            mending::mend(search, patience);
+            search.because(MoveCause::Mend, |search| mending::mend(search, patience));
         }
         let has_news = !matches!(freed, FreedRoom::Nowhere)
             || search.solution.at_risk_count() as u64 > packing.at_risk_count();
@@ -95,7 +97,7 @@ impl Repair<'_> {
         }
         let first = search.steps.len();
         let limits = limits_for(search, now, clock);
-        search.within_moves(credit, |search| {
+        let save = |search: &mut Search| {
             if saves_up {
                 // The swaps have gathered what room they could, so long chains of ejections seldom find more.
                 let limits = Limits { ejections: tuning::EJECTIONS / 4, ..limits };
@@ -110,7 +112,8 @@ impl Repair<'_> {
                 );
             }
             search.within_moves(tuning::PACE, |search| consolidate(search, limits));
-        });
+        };
+        search.because(MoveCause::Saving, |search| search.within_moves(credit, save));
         mending::use_freed_room(search, freed.and_since(search, first));
     }
 

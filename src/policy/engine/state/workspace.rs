@@ -11,7 +11,7 @@ use super::{
     solution::Solution,
 };
 use crate::{
-    packing::{Event, ItemId, Packing, Reserves, Violation},
+    packing::{Event, ItemId, MoveCause, Packing, Reserves, Violation},
     policy::SOUND,
 };
 
@@ -29,6 +29,8 @@ pub struct Workspace {
     spare: Spare,
     is_a_fork: bool,
     until_recount: u64,
+    /// What the last change has noted of why it moved items.
+    pub causes: Vec<(ItemId, MoveCause)>,
 }
 
 impl Workspace {

@@ -7,7 +7,9 @@ use hashbrown::HashMap;
 
 use super::Transaction;
 use crate::{
-    packing::{Amount, BinId, Event, ItemId, Obstacle, Packing, Placement, Reason, Refusal, quoted},
+    packing::{
+        Amount, BinId, Event, ItemId, MoveCause, Obstacle, Packing, Placement, Reason, Refusal, quoted,
+    },
     policy::{
         Item, SOUND,
         engine::{
@@ -149,6 +151,7 @@ impl Transaction<'_> {
     }
 
     fn evacuate_by_index(&mut self, bins: &[BinId], items: Vec<(Amount, ItemId)>) {
+        self.workspace.causes.extend(items.iter().map(|&(_, item)| (item, MoveCause::Room)));
         self.by_index(|index, packing, events| {
             let moves = index.evacuate(packing, bins, items);
             events.extend((!moves.is_empty()).then_some(Event::Repacked(moves)));

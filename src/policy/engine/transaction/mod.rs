@@ -19,13 +19,15 @@ use hashbrown::HashSet;
 use super::{
     improving::repair::Repair,
     placing::waiting::{FreedRoom, place_waiting},
-    search::Search,
+    search::{Search, Step},
     sequence,
     state::{Solution, Workspace},
     survival, tuning,
 };
 use crate::{
-    packing::{BinId, CREDIT_PER_MOVE, Ending, Event, ItemId, Move, Packing, Refusal, Statistics, Traits},
+    packing::{
+        BinId, CREDIT_PER_MOVE, Ending, Event, ItemId, Move, MoveCause, Packing, Refusal, Statistics, Traits,
+    },
     policy::SOUND,
     solver::{Budget, Halt},
 };
@@ -75,6 +77,7 @@ impl<'a> Transaction<'a> {
         halt: &'a Halt,
         change: impl FnOnce(&mut Self) -> Result<(), Refusal>,
     ) -> Result<Vec<Event>, Refusal> {
+        workspace.causes.clear();
         let mut transaction = Self {
             before: packing.statistics,
             changes_before: changes_of(packing),
@@ -180,10 +183,26 @@ impl<'a> Transaction<'a> {
         // Only in a fleet can anything wait for room.
         if self.packing.fleet().is_some() || event.needs_a_fleet() {
             self.note_freed_room(&event);
+            self.note_why_it_starts(&event);
         }
         self.former_sizes.extend(self.packing.undoing_resize(&event));
         self.workspace.apply(self.packing, &event).expect(SOUND);
         self.events.push(event);
+    }
+
+    /// If `event` gives a host to an item that waits. It is about to be applied.
+    fn note_why_it_starts(&mut self, event: &Event) {
+        let (Event::Placed(item, _) | Event::Planned(Move { item, from: BinId::NONE, .. })) = *event else {
+            return;
+        };
+        let cause = if self.packing.is_stranded(item) {
+            MoveCause::Loss
+        } else if self.packing.is_displaced(item) {
+            MoveCause::Room
+        } else {
+            MoveCause::Insert
+        };
+        self.workspace.causes.push((item, cause));
     }
 
     /// `event` is about to be applied.
@@ -255,7 +274,20 @@ impl<'a> Transaction<'a> {
         let result = work(&mut search, self.packing);
         self.moves_left = self.moves_left.map(|_| search.moves_left() as u32);
         sequence::shorten(&mut search);
-        (result, search.moves())
+        let cause_of = |step: &Step| match search.causes.get(&step.item) {
+            // Evening comes first, and so does some of the mending.
+            Some(MoveCause::Even) if self.packing.is_unsound(search.solution.hosts[step.from].bin) => {
+                MoveCause::Mend
+            }
+            // Whatever method has not said otherwise was making room.
+            cause => cause.copied().unwrap_or(MoveCause::Room),
+        };
+        let causes = Vec::from_iter(
+            search.steps.iter().map(|step| (search.solution.items[step.item].id, cause_of(step))),
+        );
+        let moves = search.moves();
+        self.workspace.causes.extend(causes);
+        (result, moves)
     }
 
     /// How many moves the credit pays for, if there is a budget.

@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::{Transaction, insert::not_taken};
 use crate::{
-    packing::{BinId, Ending, Event, InFlight, ItemId, Move, MoveId, Packing, Reason, Refusal},
+    packing::{BinId, Ending, Event, InFlight, ItemId, Move, MoveCause, MoveId, Packing, Reason, Refusal},
     policy::{
         Differences, Report, Target,
         engine::{
@@ -308,6 +308,7 @@ impl Transaction<'_> {
         let survival = self.check_survival_with(&items, to);
         for &each in &items {
             self.move_one(each, to)?;
+            self.workspace.causes.push((each, MoveCause::Move));
         }
         survival?;
         // No saving may take the move back at once.

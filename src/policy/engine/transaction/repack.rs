@@ -6,7 +6,7 @@
 
 use super::Transaction;
 use crate::{
-    packing::{Event, ItemId, Packing, RepackUnderWay},
+    packing::{Event, ItemId, MoveCause, Packing, RepackUnderWay},
     policy::{
         RepackOptions,
         engine::{
@@ -55,7 +55,7 @@ impl Transaction<'_> {
         self.drop_queue();
         self.moves_left = Some(0);
         let ((), moves) = self.search(|search, _| {
-            proposal.replay(search);
+            search.because(MoveCause::Repack, |search| proposal.replay(search));
             place_waiting(search, &FreedRoom::Anywhere);
         });
         self.write(&moves, Vec::new());
