@@ -45,6 +45,8 @@ pub mod fuzzing;
 #[cfg(feature = "service")]
 mod grpc;
 #[cfg(feature = "service")]
+mod history;
+#[cfg(feature = "service")]
 mod input;
 #[cfg(feature = "service")]
 mod kubernetes;
@@ -72,7 +74,7 @@ pub use packing::{
     Survival, Traits, Transfer, Unit,
 };
 pub use policy::{
-    Change, Differences, Fleet, FleetGoal, Hindrance, HostUpdate, Item, Kept, Outcome, Packer, Plan,
+    Change, Differences, Fit, Fleet, FleetGoal, Hindrance, HostUpdate, Item, Kept, Outcome, Packer, Plan,
     Progress, Reconfiguration, RepackOptions, Report, Summary, Target, Why,
 };
 pub use solver::{

@@ -12,6 +12,7 @@ mod change;
 #[cfg(feature = "_messages")]
 mod digest;
 mod engine;
+mod fit;
 mod host_update;
 mod item;
 mod outcome;
@@ -41,4 +42,5 @@ pub use targets::Target;
 
 /// Said when a step that the policy chose is refused by the packing, which only a bug can cause.
 const SOUND: &str = "the policy's decisions fit the packing";
+pub use fit::Fit;
 pub(crate) use selection::Selection;

@@ -19,6 +19,7 @@ use super::{
     shared::SharedState,
     writer::{Decision, Durable, Writer},
 };
+use crate::history;
 use crate::log::{Fault, FaultKind, Log};
 
 /// A group ends at this much, so that its first request is not kept waiting by many others.
@@ -31,6 +32,9 @@ const GATHER: Duration = Duration::from_micros(250);
 const END_TURN_AFTER: Duration = Duration::from_millis(1);
 /// After a fault, jobs fail at once for this long. Then the log is tried again.
 const RETRY_AFTER: Duration = Duration::from_millis(200);
+
+/// About two stretches of single inserts. The end of the log, which fills no stretch yet, is read in vain each time.
+const WORK_BETWEEN_SUMMARIES: u64 = 150_000;
 
 /// What readers may see without waiting for the thread.
 #[derive(Clone, Default)]
@@ -52,7 +56,10 @@ pub(super) struct Thread {
     /// A job that was taken from the queue to see whether there is one.
     next: Option<Job>,
     failed: Option<(Fault, Instant)>,
+    /// It writes snapshots, and the summaries of the history.
     snapshot: Option<JoinHandle<()>>,
+    /// The work that the log had when it was last summarised, or first seen.
+    summarised: Option<u64>,
     stopping: bool,
 }
 
@@ -83,6 +90,7 @@ impl Thread {
                 next: None,
                 failed,
                 snapshot,
+                summarised: None,
                 stopping: false,
             },
             sender,
@@ -274,15 +282,25 @@ impl Thread {
         if self.failed.is_some() || self.snapshot.as_ref().is_some_and(|thread| !thread.is_finished()) {
             return;
         }
-        let Some(snapshot) = self.writer.snapshot_if_due() else { return };
+        let snapshot = self.writer.snapshot_if_due();
+        let Some(ledger) = self.writer.ledger() else { return };
+        let (work, _) = ledger.progress();
+        if snapshot.is_none() && work.abs_diff(*self.summarised.get_or_insert(work)) < WORK_BETWEEN_SUMMARIES
+        {
+            return;
+        }
+        self.summarised = Some(work);
+        let oldest = ledger.chain.oldest;
+        let newest = ledger.chain.tip.revision;
         let log = self.log.clone();
         let span = tracing::Span::current();
         let write = move || {
-            if let Some(fault) =
-                snapshot.write(&*log).err().filter(|fault| fault.kind() != FaultKind::Deleted)
-            {
+            let fault = snapshot.and_then(|snapshot| snapshot.write(&*log).err());
+            if let Some(fault) = fault.filter(|fault| fault.kind() != FaultKind::Deleted) {
                 tracing::warn!(parent: &span, "no snapshot was written, so the next start is slower: {fault}");
             }
+            // Whatever is left out here, the next question about the history makes up for.
+            drop(history::summarise_the_newest(&*log, oldest, newest));
         };
         self.snapshot = std::thread::Builder::new().name("snapshot".into()).spawn(write).ok();
     }

@@ -9,6 +9,7 @@
 
 use super::ledger::{Ledger, last_change};
 use crate::{
+    history,
     log::{
         self, Corruption, Fault, Log, Saved,
         answers::{Appended, Appender},
@@ -146,6 +147,7 @@ impl Trim {
         }
         log.drop_before(self.before, self.first_kept(log)?)?;
         move_history::delete_leftovers(log)?;
+        history::delete_trimmed(log, self.before)?;
         let expired = log.list(Saved::Answers)?.into_iter().filter(|&batch| batch < self.window_start);
         expired.chain(prepared.answers.replaced).try_for_each(|batch| log.delete(Saved::Answers, batch))
     }
