@@ -11,6 +11,7 @@ mod hold;
 mod pack;
 pub(crate) mod parts;
 mod permits;
+mod questions;
 mod service;
 mod slots;
 mod statuses;

@@ -14,6 +14,7 @@ use super::{
     pack,
     permits::{OfStore, caller_of, to_administer, to_ask_large, to_read, to_write},
     proto::{self, packing_service_server::PackingService, preview_request::Write},
+    questions,
     slots::to_the_end,
     slots::{Slot, Slots},
     streams, writes,
@@ -166,6 +167,8 @@ impl PackingService for Service {
     type MovesStream = BoxStream<proto::MovesResponse>;
     type RulesStream = BoxStream<proto::RulesResponse>;
     type PackFleetStream = BoxStream<proto::PackFleetResponse>;
+    type HistoryStream = BoxStream<proto::HistoryResponse>;
+    type CostStream = BoxStream<proto::CostResponse>;
     type LogStream = BoxStream<proto::Commit>;
 
     async fn apply(&self, request: Request<proto::PreviewRequest>) -> Reply<proto::WriteResponse> {
@@ -231,6 +234,33 @@ impl PackingService for Service {
         let (revision, packer) =
             self.stores.call(store_name(&asked.store), |store| async move { store.fork().await }).await?;
         reply(to_the_end(slot, blocking(move || Ok(fleet::why(&packer, revision, asked)?))).await?.1)
+    }
+
+    async fn fit(&self, request: Request<proto::FitRequest>) -> Reply<proto::FitResponse> {
+        let caller = caller_of(&request);
+        let asked = to_read(request)?;
+        let slot = self.replays.take(&caller)?;
+        let (revision, packer) =
+            self.stores.call(asked.store(), |store| async move { store.fork().await }).await?;
+        let halt = Halt::default();
+        let _caller = halt.on_drop();
+        let counting = blocking(move || Ok(fleet::fit(&packer, revision, asked, &halt)?));
+        self.unless_stopping(async { reply(to_the_end(slot, counting).await?.1) }).await
+    }
+
+    async fn history(&self, request: Request<proto::HistoryRequest>) -> Reply<Self::HistoryStream> {
+        questions::history(&self.stores, &self.replays, request).await.and_then(reply)
+    }
+
+    async fn cost(&self, request: Request<proto::CostRequest>) -> Reply<Self::CostStream> {
+        questions::cost(&self.stores, &self.replays, request).await.and_then(reply)
+    }
+
+    async fn find_revision(
+        &self,
+        request: Request<proto::FindRevisionRequest>,
+    ) -> Reply<proto::FindRevisionResponse> {
+        questions::find_revision(&self.stores, &self.replays, request).await.and_then(reply)
     }
 
     async fn moves(&self, request: Request<proto::BinsRequest>) -> Reply<Self::MovesStream> {

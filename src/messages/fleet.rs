@@ -78,22 +78,49 @@ pub(crate) fn rules(stated: Vec<proto::Rule>) -> Vec<Rule> {
     stated.into_iter().map(Into::into).collect()
 }
 
+/// The one that a request gives, of which the others are empty or 0.
+pub(super) fn one_target(key: String, item: ItemId, bin: BinId, host: String) -> Result<Target, Refusal> {
+    match (key.is_empty(), item.0, bin.0, host.is_empty()) {
+        (false, 0, 0, true) => Ok(Target::Key(key)),
+        (true, 1.., 0, true) => Ok(item.into()),
+        (true, 0, 1.., true) => Ok(bin.into()),
+        (true, 0, 0, false) => Ok(Target::Host(host)),
+        _ => {
+            Err(Refusal::invalid("it is not clear what is asked about; give one of key, item, bin and host"))
+        }
+    }
+}
+
+pub(crate) fn fit(
+    packer: &Packer,
+    Revision(revision): Revision,
+    asked: proto::FitRequest,
+    halt: &Halt,
+) -> Result<proto::FitResponse, Refusal> {
+    let fit = packer.fit_until(&convert::item(asked.item.unwrap_or_default()), halt)?;
+    let for_a_loss = fit.threatened.map(|loss| proto::Blocker {
+        cause: "survival".into(),
+        text: format!("the fleet would not survive the loss of {loss}"),
+        subject: loss,
+        ..Default::default()
+    });
+    Ok(proto::FitResponse {
+        revision,
+        fits: fit.fits,
+        at_least: fit.is_at_least,
+        in_bins_in_use: fit.in_bins_in_use,
+        displaced: fit.displaced,
+        blockers: fit.blockers.iter().map(Into::into).chain(for_a_loss).collect(),
+        warnings: fit.warnings,
+    })
+}
+
 pub(crate) fn why(
     packer: &Packer,
     Revision(revision): Revision,
     asked: proto::WhyRequest,
 ) -> Result<proto::WhyResponse, Refusal> {
-    let target = match (&*asked.key, asked.item, asked.bin, &*asked.host) {
-        (key, 0, 0, "") if !key.is_empty() => Target::Key(asked.key),
-        ("", item @ 1.., 0, "") => ItemId(item).into(),
-        ("", 0, bin @ 1.., "") => BinId(bin).into(),
-        ("", 0, 0, host) if !host.is_empty() => Target::Host(asked.host),
-        _ => {
-            return Err(Refusal::invalid(
-                "it is not clear what is asked about; give one of key, item, bin and host",
-            ));
-        }
-    };
+    let target = one_target(asked.key, ItemId(asked.item), BinId(asked.bin), asked.host)?;
     let why = packer.why(&target)?;
     let item = why.item.as_ref().map(Into::into);
     let blockers = why.blockers.iter().map(Into::into).collect();

@@ -13,6 +13,8 @@ mod events;
 pub(crate) mod export;
 pub(crate) mod fleet;
 #[cfg(feature = "service")]
+pub(crate) mod history;
+#[cfg(feature = "service")]
 pub(crate) mod views;
 pub(crate) mod writes;
 

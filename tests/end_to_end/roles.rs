@@ -17,7 +17,8 @@ root secret-root admin *
 const ROLES: [&str; 3] = ["read", "write", "admin"];
 /// The calls that take each role. A new call must be added here.
 const CALLS: [&str; 3] = [
-    "Hosts Rules Why Moves Preview PreviewStream Bins Size Packing Locate Certificate Log Audit GetStore Large/preview",
+    "Hosts Rules Why Moves Preview PreviewStream Bins Size Packing Locate Certificate Log Audit GetStore Large/preview \
+     History Cost Fit FindRevision",
     "Insert InsertStream Remove Repack Resize Pin Unpin Drain Reopen AddHosts SetHosts RemoveHosts LoseHosts AddRules \
      RemoveRules Done Failed MoveItem Sync Apply Large/write",
     "Configure Trim CreateStore DeleteStore Restore Apply/configure Large/configure Large/create",
