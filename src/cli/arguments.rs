@@ -12,11 +12,12 @@ use super::{
         moves::MoveCommand,
         pack::Pack,
         plan::PlanCommand,
+        questions,
         rules::{RulesCommand, WhyCommand},
         serve::Serve,
         writes::WriteCommand,
     },
-    flags::{DryRun, Place, settings::SettingFlags},
+    flags::{DryRun, Place, settings::SettingFlags, when::When},
 };
 
 const EXAMPLES: &str = "Examples:
@@ -131,21 +132,30 @@ pub(super) enum Command {
         /// List only the hosts with this label, such as rack=r2. Repeat it for those that have all
         #[arg(long = "where", value_name = "LABEL=VALUE")]
         conditions: Vec<String>,
-        /// List the state after this commit [default: the newest]
-        #[arg(long, value_name = "REVISION")]
-        at: Option<u64>,
+        /// List the state at this revision or time, such as 2026-12-30 or 24h [default: the newest]
+        #[arg(long, value_name = "WHEN")]
+        at: Option<When>,
     },
     /// List the rules that keep items apart or together, or change them
     Rules {
         #[command(subcommand)]
         command: Option<RulesCommand>,
-        /// List those after this commit [default: the newest]
-        #[arg(long, value_name = "REVISION")]
-        at: Option<u64>,
+        /// List those at this revision or time, such as 2026-12-30 or 24h [default: the newest]
+        #[arg(long, value_name = "WHEN")]
+        at: Option<When>,
     },
     /// Tell what keeps an item waiting or where it is, or a host in use
     #[command(after_help = "Examples:\n  packlog why web\n  packlog why --bin m7")]
     Why(WhyCommand),
+    /// Tell what has happened to an item or a host, who asked, and why
+    #[command(after_help = "Examples:\n  packlog history db\n  packlog history --bin m7 --since 24h")]
+    History(questions::History),
+    /// Tell what the bins have cost, as a mean for each hour, day or month
+    #[command(after_help = "Example:\n  packlog cost --by day --since 30d")]
+    Cost(questions::Cost),
+    /// Tell how many more such items would fit, and what stops the next
+    #[command(after_help = "Example:\n  packlog fit cpu=4,memory=16Gi --tag db")]
+    Fit(questions::Fit),
     /// List the items that wait for a host, the oldest first
     Waiting,
     /// Show where one item is
@@ -162,9 +172,9 @@ pub(super) enum Command {
     /// List every item with its bin
     #[command(after_help = "Example:\n  packlog packing --at 120 --csv")]
     Packing {
-        /// The state after this commit [default: the newest]
-        #[arg(long, value_name = "REVISION")]
-        at: Option<u64>,
+        /// The state at this revision or time, such as 2026-12-30 or 24h [default: the newest]
+        #[arg(long, value_name = "WHEN")]
+        at: Option<When>,
         /// Draw the packing in this file instead of listing it
         #[arg(long, value_name = "FILE")]
         svg: Option<PathBuf>,
@@ -174,9 +184,9 @@ pub(super) enum Command {
     },
     /// List the bins with their loads
     Bins {
-        /// The state after this commit [default: the newest]
-        #[arg(long, value_name = "REVISION")]
-        at: Option<u64>,
+        /// The state at this revision or time, such as 2026-12-30 or 24h [default: the newest]
+        #[arg(long, value_name = "WHEN")]
+        at: Option<When>,
     },
     /// Show the proof of the lower bound
     Certificate,
@@ -185,15 +195,18 @@ pub(super) enum Command {
         after_help = "Examples:\n  packlog log --json > backup.jsonl\n  packlog log --server localhost:50051 --from 120 --follow"
     )]
     Log {
-        /// The first commit to show [default: the oldest, with the state if that is not 0]
-        #[arg(long, value_name = "REVISION")]
-        from: Option<u64>,
-        /// The last commit to show
-        #[arg(long, value_name = "REVISION")]
-        to: Option<u64>,
+        /// The first revision to show, or a time such as 2026-12-30 or 24h [default: the oldest, with the state if that is not 0]
+        #[arg(long, value_name = "WHEN")]
+        from: Option<When>,
+        /// The last revision or time to show
+        #[arg(long, value_name = "WHEN")]
+        to: Option<When>,
         /// Wait for new commits
         #[arg(long)]
         follow: bool,
+        /// List each move, with its actor and its cause, in place of the commits
+        #[arg(long)]
+        moves: bool,
     },
     /// Replay and check the whole history
     Audit {
@@ -210,9 +223,9 @@ pub(super) enum Command {
     /// Drop old history. The packing stays as it is
     #[command(after_help = "Example:\n  packlog trim --before 50000 --archive 2026.jsonl")]
     Trim {
-        /// The first revision to keep
-        #[arg(long, value_name = "REVISION")]
-        before: u64,
+        /// The first revision to keep, or a time such as 2026-12-30 or 90d
+        #[arg(long, value_name = "WHEN")]
+        before: When,
         /// First write what is dropped to this new file
         #[arg(long, value_name = "FILE")]
         archive: Option<PathBuf>,

@@ -116,11 +116,15 @@ async fn run_as_client(command: Command, place: &Place, out: Output) -> Result<(
         Command::Packing { at, svg, bin } => session.packing(at, bin, svg.as_deref()).await,
         Command::Bins { at } => session.bins(at).await,
         Command::Certificate => session.certificate().await,
-        Command::Log { from, to, follow: true } if is_alone => {
-            output::note(ALONE_IN_A_FOLDER);
-            session.log(from, to, false).await
+        Command::Log { from, to, follow, moves } => {
+            if follow && is_alone {
+                output::note(ALONE_IN_A_FOLDER);
+            }
+            session.log(from, to, follow && !is_alone, moves).await
         }
-        Command::Log { from, to, follow } => session.log(from, to, follow).await,
+        Command::History(history) => session.history(history).await,
+        Command::Cost(cost) => session.cost(cost).await,
+        Command::Fit(fit) => session.fit(fit).await,
         Command::Audit { archive, .. } if !archive.is_empty() => session.audit_after(&archive).await,
         Command::Trim { before, archive, rehearsal } => {
             session.trim(before, archive.as_deref(), rehearsal.dry_run).await

@@ -3,7 +3,7 @@
 use prost::Message;
 use tonic::Code;
 
-use super::{failure::Failure, output::Output};
+use super::{failure::Failure, flags::when::When, output::Output};
 use crate::{
     grpc::{
         client::Client,
@@ -28,6 +28,25 @@ impl Session {
 
     pub async fn settings(&mut self) -> Result<Settings, Failure> {
         Ok(convert::settings(&self.info().await?.settings.unwrap_or_default())?)
+    }
+
+    /// For a time: the last commit until then.
+    pub async fn revision_until(&mut self, when: Option<When>) -> Result<Option<u64>, Failure> {
+        self.find_revision(when, false).await
+    }
+
+    /// For a time: the first commit since then, or else the next to be written.
+    pub async fn revision_since(&mut self, when: Option<When>) -> Result<Option<u64>, Failure> {
+        self.find_revision(when, true).await
+    }
+
+    async fn find_revision(&mut self, when: Option<When>, since: bool) -> Result<Option<u64>, Failure> {
+        let Some(when) = when else { return Ok(None) };
+        if let Some(revision) = when.revision() {
+            return Ok(Some(revision));
+        }
+        let request = proto::FindRevisionRequest { store: self.store.clone(), time: when.into(), since };
+        Ok(Some(self.client.find_revision(request).await?.into_inner().revision))
     }
 
     /// Sends any write, or with `dry_run` asks what it would answer.

@@ -24,6 +24,7 @@ mod program_of_0_1_0;
 #[path = "../released/0.2.0/program.rs"]
 mod program_of_0_2_0;
 mod proto;
+mod questions;
 mod released;
 mod roles;
 mod trimming;

@@ -9,11 +9,13 @@ use std::{
 use serde::Serialize;
 use tonic::{Code, Status};
 
-use super::history::{Commits, print_verdict, read_export};
+use super::audit::{print_verdict, read_export};
+use super::log::Commits;
 use crate::{
     audit::{Auditor, Verdict},
     cli::{
         failure::Failure,
+        flags::when::When,
         output::{Output, counted, note, progress},
         session::Session,
     },
@@ -125,11 +127,16 @@ impl Session {
 
     pub(crate) async fn trim(
         &mut self,
-        before: u64,
+        before: When,
         archive: Option<&Path>,
         dry_run: bool,
     ) -> Result<(), Failure> {
         let proto::SizeResponse { revision, oldest_revision: oldest, .. } = self.figures().await?;
+        let before = match before.revision() {
+            Some(revision) => revision,
+            // The newest commit stays, however old it is.
+            None => self.revision_since(Some(before)).await?.unwrap_or(0).min(revision),
+        };
         if before > revision {
             return Err(Failure::Refused(
                 Reason::Future { revision: Revision(before), newest: Revision(revision) }.into(),

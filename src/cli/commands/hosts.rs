@@ -8,6 +8,7 @@ use super::writes::{Deed, With, hosts_with};
 use crate::{
     cli::{
         failure::Failure,
+        flags::when::When,
         flags::{
             files::Reading,
             fleet::HostFile,
@@ -231,7 +232,7 @@ impl Session {
     pub(crate) async fn hosts(
         &mut self,
         command: Option<HostsCommand>,
-        at: Option<u64>,
+        at: Option<When>,
         conditions: &[String],
     ) -> Result<(), Failure> {
         if command.is_some() && !conditions.is_empty() {
@@ -240,6 +241,7 @@ impl Session {
             )
             .into());
         }
+        let at = self.revision_until(at).await?;
         let settings = self.settings().await?;
         if !settings.has_hosts {
             return Err(Refusal::invalid("the store has one capacity and no hosts; `bins` lists its bins, and `create --hosts` makes a store with hosts").into());
@@ -307,13 +309,23 @@ impl Session {
         settings: &Settings,
     ) -> Result<(), Failure> {
         let mut rows = Vec::new();
-        for state in self.picked_states(at, conditions).await? {
+        let mut states = self.picked_states(at, conditions).await?;
+        if self.out.style == Style::Table {
+            // A price list may have a thousand kinds of which none is in use.
+            states.sort_by_key(|state| {
+                state.bin.is_none()
+                    && state.in_use == 0
+                    && state.host.as_ref().is_some_and(|host| host.count != Some(1))
+            });
+        }
+        for state in states {
             let listed = ListedHost::of(state)?;
             match self.out.style {
                 Style::Json => self.out.json(&listed)?,
                 style => rows.push(listed.cells(settings, style)),
             }
         }
-        Ok(self.out.table(&["name", "capacity", "load", "items", "cost", "state", "labels"], &rows)?)
+        let titles = ListedHost::titles(settings, self.out.style);
+        Ok(self.out.table(&Vec::from_iter(titles.iter().map(String::as_str)), &rows)?)
     }
 }

@@ -281,7 +281,7 @@ impl Session {
             store: self.store.clone(),
             items: Vec::new(),
             request_id,
-            expected_revision: how.expected_revision,
+            expected_revision: self.revision_until(how.expected_revision).await?,
         };
         let load =
             Load { entries: entries.into(), template, priority, has_hosts: settings.has_hosts, batch, first };

@@ -9,6 +9,7 @@ use crate::{
     cli::{
         failure::Failure,
         flags::ids_and_names,
+        flags::when::When,
         output::{HOST_WIDTH, Style, counted, cut_list::CutList, drawing, fleet_drawing, json::is_default},
         session::Session,
     },
@@ -89,7 +90,8 @@ fn state_of(bin: &proto::Bin, style: Style) -> &'static str {
 }
 
 impl Session {
-    pub(crate) async fn bins(&mut self, revision: Option<u64>) -> Result<(), Failure> {
+    pub(crate) async fn bins(&mut self, at: Option<When>) -> Result<(), Failure> {
+        let revision = self.revision_until(at).await?;
         let mut stream =
             self.client.bins(proto::BinsRequest { store: self.store.clone(), revision }).await?.into_inner();
         let settings = self.settings().await?;
@@ -164,10 +166,11 @@ impl Session {
 
     pub(crate) async fn packing(
         &mut self,
-        revision: Option<u64>,
+        at: Option<When>,
         bin: Option<String>,
         svg: Option<&Path>,
     ) -> Result<(), Failure> {
+        let revision = self.revision_until(at).await?;
         let settings = self.settings().await?;
         if let Some(path) = svg.filter(|_| settings.has_hosts) {
             let mut meters = self.meters(revision).await?;

@@ -2,16 +2,18 @@
 
 pub(super) mod apply;
 pub(super) mod archives;
+pub(super) mod audit;
 mod certificate;
 mod controller;
 mod drain;
-pub(super) mod history;
 pub(super) mod hosts;
 pub(super) mod insert;
 pub(super) mod items;
+mod log;
 pub(super) mod moves;
 pub(super) mod pack;
 pub(super) mod plan;
+pub(super) mod questions;
 pub(super) mod rules;
 pub(super) mod serve;
 mod size;

@@ -10,6 +10,7 @@ use super::writes::{Deed, With};
 use crate::{
     cli::{
         failure::Failure,
+        flags::when::When,
         flags::{files::Reading, ids_and_names},
         output::{Style, counted, json, warning},
         session::Session,
@@ -117,8 +118,9 @@ impl Session {
     pub(crate) async fn rules(
         &mut self,
         command: Option<RulesCommand>,
-        at: Option<u64>,
+        at: Option<When>,
     ) -> Result<(), Failure> {
+        let at = self.revision_until(at).await?;
         let settings = self.settings().await?;
         let (deed, how) = match command {
             None => return self.list_rules(at).await,

@@ -356,7 +356,7 @@ impl Session {
         write.set_envelope(Envelope {
             store: self.store.clone(),
             request_id: how.request_id.clone(),
-            expected_revision: how.expected_revision.map(Revision),
+            expected_revision: self.revision_until(how.expected_revision.clone()).await?.map(Revision),
         });
         let dry_run = how.rehearsal.dry_run;
         let repack = if let Write::Repack(request) = &write { Some(request.clone()) } else { None };

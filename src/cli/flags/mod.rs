@@ -7,6 +7,7 @@ pub(super) mod owned;
 pub(super) mod planning;
 pub(super) mod settings;
 pub(super) mod sizes;
+pub(super) mod when;
 
 use std::path::PathBuf;
 
@@ -61,9 +62,9 @@ pub(super) struct WriteFlags {
     /// Makes a retry safe: the same id and content get the first answer again
     #[arg(long, value_name = "ID")]
     pub request_id: Option<String>,
-    /// Refuse unless the store is at this revision
-    #[arg(long, value_name = "REVISION")]
-    pub expected_revision: Option<u64>,
+    /// Refuse unless the store is at this revision, or has not changed since this time
+    #[arg(long, value_name = "WHEN")]
+    pub expected_revision: Option<when::When>,
     #[command(flatten)]
     pub rehearsal: DryRun,
     #[arg(from_global)]

@@ -8,7 +8,7 @@ use super::{Style, json::is_default};
 use crate::{
     grpc::proto,
     messages::fleet,
-    packing::{Refusal, Settings, decimal},
+    packing::{Refusal, Resource, Settings, decimal},
 };
 
 #[derive(Serialize)]
@@ -103,8 +103,49 @@ impl ListedHost {
         })
     }
 
-    /// Its name, capacity, load, items, cost, state and labels.
+    /// A table has a column for each resource. CSV has all capacities in one, all loads in another, and each share at its end.
+    pub fn titles(settings: &Settings, style: Style) -> Vec<String> {
+        let resources = Vec::from_iter(settings.each_resource().into_iter().map(|resource| resource.name));
+        let rest = ["items", "cost", "state", "labels"].map(String::from);
+        if style != Style::Csv {
+            return [&["name".into()], &resources[..], &rest].concat();
+        }
+        let shares = Vec::from_iter(resources.iter().map(|name| format!("{name}_share")));
+        [&["name", "capacity", "load"].map(String::from)[..], &rest, &shares].concat()
+    }
+
+    /// None of a kind.
+    fn shares(&self, settings: &Settings) -> Vec<Option<f64>> {
+        let loads = if let Subject::Host { loads, .. } = &self.subject { &loads[..] } else { &[] };
+        let share = |(at, offered): (usize, u64)| Some(*loads.get(at)? as f64 / offered.max(1) as f64);
+        settings.overcommit.offered(&self.capacity).into_iter().enumerate().map(share).collect()
+    }
+
+    /// For each resource: `42 of 128  33%`, or of a kind only what one host offers.
+    fn uses(&self, settings: &Settings) -> Vec<String> {
+        let shares = self.shares(settings);
+        let cell = |(at, (resource, offered)): (usize, (Resource, u64))| {
+            let all = resource.show_for_people(offered.into());
+            let Subject::Host { loads, .. } = &self.subject else { return format!("{all}     ") };
+            let percent = 100.0 * shares[at].unwrap_or(0.0);
+            format!("{} of {all} {percent:3.0}%", resource.show_for_people(loads[at].into()))
+        };
+        settings
+            .each_resource()
+            .into_iter()
+            .zip(settings.overcommit.offered(&self.capacity))
+            .enumerate()
+            .map(cell)
+            .collect()
+    }
+
+    /// One for each of the [titles](Self::titles).
     pub fn cells(self, settings: &Settings, style: Style) -> Vec<String> {
+        let uses = self.uses(settings);
+        let shares = self
+            .shares(settings)
+            .into_iter()
+            .map(|share| share.map_or(String::new(), |share| format!("{share:.4}")));
         let [load, items, state] = match self.subject {
             Subject::Kind { count, in_use } => {
                 let count =
@@ -122,6 +163,13 @@ impl ListedHost {
         };
         let cost = decimal::show(self.cost.into(), self.cost_decimals);
         let labels = Vec::from_iter(self.labels.iter().map(|(label, value)| format!("{label}={value}")));
-        vec![self.name, settings.show_short(&self.capacity), load, items, cost, state, labels.join(" ")]
+        let of_resources =
+            if style == Style::Csv { vec![settings.show_short(&self.capacity), load] } else { uses };
+        [self.name]
+            .into_iter()
+            .chain(of_resources)
+            .chain([items, cost, state, labels.join(" ")])
+            .chain(shares.filter(|_| style == Style::Csv))
+            .collect()
     }
 }

@@ -3,6 +3,7 @@
 pub(super) mod cut_list;
 pub(super) mod drawing;
 pub(super) mod fleet_drawing;
+pub(super) mod happenings;
 pub(super) mod json;
 pub(super) mod listed_host;
 pub(super) mod owned;

@@ -1,8 +1,7 @@
-//! `log`, `audit` and `restore`.
+//! `audit` and `restore`.
 
 use std::{
-    collections::HashMap,
-    io::{BufRead, BufReader, Write},
+    io::{BufRead, BufReader},
     path::Path,
 };
 
@@ -10,92 +9,23 @@ use prost::Message;
 use serde::Serialize;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::Code;
 
 use crate::{
-    log::show_time,
     audit::Auditor,
     cli::{
         failure::Failure,
         flags::files,
-        output::{Output, Style, closed_pipe, counted, json::is_default, progress},
+        output::{Output, counted, json::is_default, progress},
         session::Session,
     },
-    grpc::{
-        parts::{self, Joiner},
-        proto, refusal_in,
-    },
+    grpc::{parts, proto, refusal_in},
     log::Corruption,
-    messages::{commits, export},
-    packing::{BinId, Commit, Event, ItemId, Revision, Statistics},
+    messages::export,
+    packing::{Commit, Revision},
 };
 
 /// A message of a restore carries about this much.
 const MESSAGE_BYTES: usize = 256 << 10;
-
-/// How many items a commit inserted, removed and moved.
-#[derive(Default)]
-struct Changes {
-    inserted: usize,
-    removed: usize,
-    moved: usize,
-}
-
-/// Where each item is. A report only states where an item is, so it takes this to tell that it is new or has moved.
-type Whereabouts = HashMap<ItemId, BinId>;
-
-impl Changes {
-    /// Without `whereabouts` from before the commit, its reports count for nothing. They follow its events.
-    fn of(commit: &Commit, mut whereabouts: Option<&mut Whereabouts>) -> Self {
-        let mut changes = Self::default();
-        let mut put = |item: ItemId, bin: Option<BinId>| {
-            let all = whereabouts.as_mut()?;
-            Some(if let Some(bin) = bin { all.insert(item, bin) } else { all.remove(&item) })
-        };
-        for event in &commit.events {
-            match event {
-                Event::Inserted(new) => {
-                    changes.inserted += 1;
-                    put(new.item, Some(new.bin));
-                }
-                Event::Removed(item) => {
-                    changes.removed += 1;
-                    put(*item, None);
-                }
-                Event::Placed(item, bin) => _ = put(*item, Some(*bin)),
-                Event::Displaced(item, _) => _ = put(*item, Some(BinId::NONE)),
-                Event::Reported(fact) => match put(fact.item, Some(fact.bin)) {
-                    Some(None) => changes.inserted += 1,
-                    Some(Some(before)) if before != fact.bin && !fact.is_waiting() => changes.moved += 1,
-                    _ => {}
-                },
-                _ => {}
-            }
-            for step in event.moves_made() {
-                changes.moved += 1;
-                put(step.item, Some(step.to));
-            }
-        }
-        changes
-    }
-}
-
-fn print_commit(
-    out: &mut Output,
-    commit: &Commit,
-    whereabouts: Option<&mut Whereabouts>,
-) -> std::io::Result<()> {
-    if out.style == Style::Json {
-        return export::write(out, commit);
-    }
-    let Statistics { bins, lower_bound, bound, .. } = commit.statistics;
-    let mut cells = vec![commit.revision.to_string(), show_time(commit.time_ms)];
-    let Changes { inserted, removed, moved } = Changes::of(commit, whereabouts);
-    cells.extend([inserted, removed, moved].map(|count| count.to_string()));
-    cells.extend([bins, lower_bound, bound].map(|figure| figure.to_string()));
-    cells.push(commit.receipt.as_ref().map(|receipt| receipt.request_id.clone()).unwrap_or_default());
-    out.row(&cells)
-}
 
 /// The two verdicts of an audit.
 #[derive(Serialize)]
@@ -229,88 +159,7 @@ fn send_export(
     result
 }
 
-/// A store's commits, as they arrive.
-pub(crate) struct Commits {
-    stream: tonic::Streaming<proto::Commit>,
-    joiner: Joiner,
-}
-
-impl Commits {
-    pub async fn next(&mut self) -> Result<Option<Commit>, Failure> {
-        while let Some(part) = self.stream.message().await? {
-            if let Some(commit) = self.joiner.push(part)? {
-                return Ok(Some(commit));
-            }
-        }
-        Ok(None)
-    }
-}
-
 impl Session {
-    /// The commits from a revision on, or else from the oldest with its state.
-    pub(crate) async fn commits(&mut self, from: Option<u64>, follow: bool) -> Result<Commits, Failure> {
-        let request = proto::LogRequest {
-            store: self.store.clone(),
-            from_revision: from.unwrap_or(0),
-            follow,
-            from_oldest: from.is_none(),
-        };
-        Ok(Commits { stream: self.client.log(request).await?.into_inner(), joiner: Joiner::default() })
-    }
-
-    /// None if the revision before is trimmed.
-    async fn whereabouts_before(
-        &mut self,
-        Revision(revision): Revision,
-    ) -> Result<Option<Whereabouts>, Failure> {
-        let request = proto::PackingRequest {
-            store: self.store.clone(),
-            revision: revision.checked_sub(1),
-            ..Default::default()
-        };
-        let mut stream = match self.client.packing(request).await {
-            Err(status) if status.code() == Code::OutOfRange => return Ok(None),
-            answer => answer?.into_inner(),
-        };
-        let mut whereabouts = Whereabouts::new();
-        while let Some(message) = stream.message().await? {
-            whereabouts.extend(message.placements.iter().map(|each| (ItemId(each.item), BinId(each.bin))));
-        }
-        Ok(Some(whereabouts))
-    }
-
-    pub(crate) async fn log(
-        &mut self,
-        from: Option<u64>,
-        to: Option<u64>,
-        follow: bool,
-    ) -> Result<(), Failure> {
-        let mut commits = self.commits(from, follow).await?;
-        let last = Revision(to.unwrap_or(u64::MAX));
-        let counts = ["inserted", "removed", "moved", "bins", "lower_bound", "bound"].map(|title| (title, 7));
-        self.out.header(&[&[("revision", 8), ("time", 24)], &counts[..], &[("request_id", 0)]].concat())?;
-        let mut reader_gone = std::pin::pin!(closed_pipe());
-        let mut whereabouts = None;
-        loop {
-            let commit = tokio::select! {
-                biased;
-                commit = commits.next() => commit?,
-                () = &mut reader_gone => return Err(std::io::Error::from(std::io::ErrorKind::BrokenPipe).into()),
-            };
-            let Some(commit) = commit.filter(|commit| commit.revision <= last) else { return Ok(()) };
-            let has_a_report = commit.events.iter().any(|event| matches!(event, Event::Reported(_)));
-            if has_a_report && whereabouts.is_none() && self.out.style != Style::Json {
-                whereabouts = self.whereabouts_before(commit.revision).await?;
-            }
-            print_commit(&mut self.out, &commit, whereabouts.as_mut())?;
-            if commit.revision == last {
-                return Ok(());
-            } else if follow {
-                self.out.flush()?;
-            }
-        }
-    }
-
     pub(crate) async fn audit(&mut self) -> Result<(), Failure> {
         let spinner = progress("auditing", None);
         let verdict =
