@@ -6,13 +6,11 @@ use hashbrown::HashMap;
 use sha2::{Digest, Sha256};
 
 use super::Corruption;
-use crate::packing::{Commit, Event, Hash, KEY_BYTES_MAX, Move, Packing, Revision};
+use crate::packing::{Commit, Hash, KEY_BYTES_MAX, Packing, Revision};
 
 /// A request id is remembered for this many commits.
 pub(crate) const REQUEST_WINDOW: u64 = 100_000;
 const TREND_POINTS_MAX: usize = 256;
-/// The page lists these, and says so if there were more.
-const LATEST_MOVES_MAX: usize = 500;
 
 /// The end of a log.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,9 +34,9 @@ fn fingerprint(request_id: &str) -> Fingerprint {
     std::array::from_fn(|at| hash[at])
 }
 
-/// The statistics at one revision, for drawing them over time.
+/// The statistics at one revision. Every snapshot has some, and the audit checks a snapshot by making it again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Point {
+pub(super) struct Point {
     pub revision: u64,
     pub time_ms: u64,
     pub bins: u64,
@@ -56,31 +54,18 @@ pub(crate) struct Chain {
     pub(super) requests: VecDeque<(Revision, Fingerprint)>,
     by_request: HashMap<Fingerprint, Revision>,
     /// Evenly spaced revisions from 0, and the tip.
-    pub trend: Vec<Point>,
-    /// Of the commits that this process has seen, oldest first. No snapshot holds them.
-    pub latest_moves: VecDeque<(Revision, Move)>,
-    /// How many commits have moved an item, of those after `counted_after`.
-    pub moving_commits: u64,
-    pub counted_after: Revision,
+    pub(super) trend: Vec<Point>,
 }
 
 impl Chain {
     pub(super) fn resume(tip: Tip, requests: VecDeque<(Revision, Fingerprint)>, trend: Vec<Point>) -> Self {
         let by_request = requests.iter().map(|&(revision, request)| (request, revision)).collect();
-        Self { tip, requests, by_request, trend, counted_after: tip.revision, ..Self::default() }
+        Self { tip, requests, by_request, trend, ..Self::default() }
     }
 
     /// A copy for readers, who need no request ids.
     pub fn without_requests(&self) -> Self {
-        Self {
-            tip: self.tip,
-            oldest: self.oldest,
-            trend: self.trend.clone(),
-            latest_moves: self.latest_moves.clone(),
-            moving_commits: self.moving_commits,
-            counted_after: self.counted_after,
-            ..Self::default()
-        }
+        Self { tip: self.tip, oldest: self.oldest, ..Self::default() }
     }
 
     /// The commit that a recent request with this id made.
@@ -133,19 +118,7 @@ impl Chain {
         }
         self.tip = Tip { revision, hash: commit.hash };
         self.extend_trend(commit, packing.totals.repacks);
-        self.note_moves(commit);
         Ok(())
-    }
-
-    pub fn note_moves(&mut self, commit: &Commit) {
-        let mut runs =
-            commit.events.iter().map(Event::moves_made).filter(|moves| !moves.is_empty()).peekable();
-        self.moving_commits += u64::from(runs.peek().is_some() && commit.revision > self.counted_after);
-        for moves in runs {
-            let last = &moves[moves.len().saturating_sub(LATEST_MOVES_MAX)..];
-            self.latest_moves.extend(last.iter().map(|&step| (commit.revision, step)));
-            self.latest_moves.drain(..self.latest_moves.len().saturating_sub(LATEST_MOVES_MAX));
-        }
     }
 
     fn extend_trend(

@@ -33,7 +33,7 @@ mod traffic;
 pub(crate) use backend::*;
 #[cfg(feature = "_python")]
 pub(crate) use chain::REQUEST_WINDOW;
-pub(crate) use chain::{Chain, Point, Tip};
+pub(crate) use chain::{Chain, Tip};
 #[cfg(feature = "service")]
 pub(crate) use codec::{decode_beside, encode_beside};
 pub(crate) use corruption::Corruption;

@@ -12,8 +12,8 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Chain, Corruption, Format, Point, Tip,
-    chain::Fingerprint,
+    Chain, Corruption, Format, Tip,
+    chain::{Fingerprint, Point},
     codec::{self, Leb, StoredCertificate, StoredStatistics},
     fleet::{
         StoredCosts, StoredHost, StoredPrices, StoredRepack, StoredRule, StoredRuleWithModes, StoredStandbys,

@@ -131,7 +131,6 @@ impl Ledger {
                     let ledger = nearest.insert(Self::new(Packer::resume(packing), chain));
                     let last = if last.checkpoint.is_some() { last_change(log, saved)? } else { last };
                     ledger.note_change(&last);
-                    ledger.chain.note_moves(&last);
                     break;
                 }
                 Ok(_) => {

@@ -1,6 +1,10 @@
 //! The read-only page, the metrics and the health check. Everything that the page needs is in the binary.
 
-mod lists;
+mod figures;
+mod hosts;
+mod items;
+mod past;
+mod query;
 mod view;
 
 use std::{
@@ -24,7 +28,27 @@ use crate::{
     store::{Error, Stores},
 };
 
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; frame-ancestors 'none'";
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; form-action 'none'; frame-ancestors 'none'";
+
+const HTML: &str = "text/html; charset=utf-8";
+const PAGE: &str = include_str!("page/page.html");
+
+macro_rules! files {
+    ($($name:literal),*) => { [$((concat!("/", $name), include_str!(concat!("page/", $name)))),*] };
+}
+/// They tell nothing of any store, and are needed to sign in. So they take no token.
+const FILES: [(&str, &str); 10] = files![
+    "page.css",
+    "page.js",
+    "address.js",
+    "charts.js",
+    "dom.js",
+    "lists.js",
+    "picture.js",
+    "server.js",
+    "store.js",
+    "words.js"
+];
 
 #[derive(Clone)]
 struct Door {
@@ -69,20 +93,24 @@ pub(crate) async fn serve(
     };
     let door = Door { access: access.clone(), loopback: listener.address.ip().is_loopback() };
     let health_of = Health { stores: stores.clone(), last: Arc::default() };
-    let router = Router::new()
-        .route("/", file("text/html; charset=utf-8", include_str!("page.html")))
-        .route("/page.css", file("text/css; charset=utf-8", include_str!("page.css")))
-        .route("/page.js", file("text/javascript; charset=utf-8", include_str!("page.js")))
-        .route("/charts.js", file("text/javascript; charset=utf-8", include_str!("charts.js")))
-        .route("/dom.js", file("text/javascript; charset=utf-8", include_str!("dom.js")))
-        .route("/lists.js", file("text/javascript; charset=utf-8", include_str!("lists.js")))
+    let needs_a_token = !access.is_open();
+    let list = async move |State(stores): State<Stores>, Extension(caller): Extension<Arc<Caller>>| {
+        json(view::list(&stores, &caller, needs_a_token).await)
+    };
+    let mut router = Router::new()
+        .route("/", file(HTML, PAGE))
         .route("/metrics", get(scrape))
         .route("/view/stores", get(list))
         .route("/view/stores/{name}", get(detail))
         .layer(middleware::from_fn_with_state(door, guard))
         // Load balancers ask for health without credentials.
-        .route("/healthz", get(health).with_state(health_of))
-        .with_state(stores.clone());
+        .route("/healthz", get(health).with_state(health_of));
+    for (path, text) in FILES {
+        let kind =
+            if path.ends_with(".css") { "text/css; charset=utf-8" } else { "text/javascript; charset=utf-8" };
+        router = router.route(path, file(kind, text));
+    }
+    let router = router.layer(middleware::map_response(with_safe_headers)).with_state(stores.clone());
     let open_each = async {
         tokio::select! {
             () = stores.open_each() => {}
@@ -90,10 +118,6 @@ pub(crate) async fn serve(
         }
     };
     tokio::join!(listener.serve(router, access, stopping.clone()), open_each);
-}
-
-async fn list(State(stores): State<Stores>, Extension(caller): Extension<Arc<Caller>>) -> Response {
-    json(view::list(&stores, &caller).await)
 }
 
 /// The page puts a `~` before the name, since a browser would take `..` for a step up.
@@ -106,17 +130,22 @@ async fn detail(
     let name = name.trim_start_matches('~');
     match caller.require(Role::Read, name) {
         Ok(()) => {
-            json(view::detail(&stores, name, lists::Query::parse(uri.query().unwrap_or_default())).await)
+            json(view::detail(&stores, name, query::Query::parse(uri.query().unwrap_or_default())).await)
         }
-        Err(denial) => (StatusCode::FORBIDDEN, denial.to_string()).into_response(),
+        Err(denial) => problem(StatusCode::FORBIDDEN, denial),
     }
+}
+
+/// In a form by which the page tells it from the error page of a proxy.
+fn problem(status: StatusCode, text: impl ToString) -> Response {
+    (status, Json(serde_json::json!({ "problem": text.to_string() }))).into_response()
 }
 
 fn json(view: Result<serde_json::Value, Error>) -> Response {
     match view {
         Ok(view) => Json(view).into_response(),
-        Err(Error::Refused(refusal)) => (StatusCode::NOT_FOUND, refusal.to_string()).into_response(),
-        Err(Error::Failed(fault)) => (StatusCode::SERVICE_UNAVAILABLE, fault.to_string()).into_response(),
+        Err(Error::Refused(refusal)) => problem(StatusCode::NOT_FOUND, refusal),
+        Err(Error::Failed(fault)) => problem(StatusCode::SERVICE_UNAVAILABLE, fault),
     }
 }
 
@@ -130,20 +159,29 @@ fn is_local(request: &Request) -> bool {
     })
 }
 
+/// A browser would answer the challenge `Basic` with a prompt of its own, from which there is no signing out.
+fn ask_for_a_token(path: &str) -> Response {
+    const PROBLEM: &str = "Give the token as a bearer token, or as the password with any name.\n";
+    let (challenge, mut response) = match path {
+        "/" => (
+            "Bearer realm=\"packlog\"",
+            (StatusCode::UNAUTHORIZED, [(header::CONTENT_TYPE, HTML)], PAGE).into_response(),
+        ),
+        "/metrics" => ("Basic realm=\"packlog\"", (StatusCode::UNAUTHORIZED, PROBLEM).into_response()),
+        _ => ("Bearer realm=\"packlog\"", problem(StatusCode::UNAUTHORIZED, PROBLEM)),
+    };
+    response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static(challenge));
+    response
+}
+
 async fn guard(State(door): State<Door>, mut request: Request, next: Next) -> Response {
-    let mut response = match door.access.caller(request.headers()) {
+    match door.access.caller(request.headers()) {
         None => {
-            // A browser always asks without a password first.
+            // A browser always asks without a token first.
             if request.headers().contains_key(header::AUTHORIZATION) {
                 door.access.log_unauthenticated();
             }
-            let ask = [(header::WWW_AUTHENTICATE, "Basic realm=\"packlog\"")];
-            (
-                StatusCode::UNAUTHORIZED,
-                ask,
-                "Give the token as a bearer token, or as the password with any name.\n",
-            )
-                .into_response()
+            ask_for_a_token(request.uri().path())
         }
         // An outside page could otherwise point its own name at this address and read the stores.
         Some(_) if door.access.is_open() && door.loopback && !is_local(&request) => {
@@ -153,7 +191,10 @@ async fn guard(State(door): State<Door>, mut request: Request, next: Next) -> Re
             request.extensions_mut().insert(caller);
             next.run(request).await
         }
-    };
+    }
+}
+
+async fn with_safe_headers(mut response: Response) -> Response {
     let headers = [
         (header::CONTENT_SECURITY_POLICY, POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),

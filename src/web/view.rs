@@ -1,20 +1,24 @@
 //! What the page shows, as JSON. It is for the page alone, and may change with it.
 
 use serde_json::{Value, json};
+use tokio::sync::Semaphore;
 
-use super::lists::{Lists, Query, amount_text};
+use super::{figures, hosts::Hosts, items, past, query::Query};
 use crate::{
-    log::{Chain, Point},
+    history::{Index, Subject},
+    log::Fault,
     net::Caller,
-    packing::{Costs, Packing, decimal},
+    packing::{BinId, Goal, Resource, Standby},
+    policy::Packer,
+    solver::Halt,
     store::{Error, Ledger, Status, Store, Stores, blocking, now_ms},
 };
 
-/// The fill of the bins is counted in this many steps.
-const FILL_STEPS: usize = 200;
+/// A view may look at every item, and read the whole log. Further readers wait for their turn.
+static VIEWS: Semaphore = Semaphore::const_new(4);
 
-/// The stores that `caller` sees, with the bins of those that were opened. Listing opens none.
-pub(super) async fn list(stores: &Stores, caller: &Caller) -> Result<Value, Error> {
+/// Who asks, and the stores that they see, with the bins of those that were opened. Listing opens none.
+pub(super) async fn list(stores: &Stores, caller: &Caller, needs_a_token: bool) -> Result<Value, Error> {
     let loaded: std::collections::HashMap<String, Store> = stores.loaded().into_iter().collect();
     let entry = |name: String| {
         let store = loaded.get(&name);
@@ -23,74 +27,148 @@ pub(super) async fn list(stores: &Stores, caller: &Caller) -> Result<Value, Erro
         let has_hosts = status.as_ref().is_some_and(|status| status.settings.has_hosts);
         json!({ "name": name, "failing": failing, "bins": status.map(|status| status.summary.bins), "has_hosts": has_hosts })
     };
-    Ok(stores.names().await?.into_iter().filter(|name| caller.sees(name)).map(entry).collect())
+    let seen =
+        Value::from_iter(stores.names().await?.into_iter().filter(|name| caller.sees(name)).map(entry));
+    Ok(json!({ "caller": needs_a_token.then(|| caller.description()), "stores": seen }))
+}
+
+/// Which of the page's views an address names.
+#[derive(Clone)]
+enum View {
+    Overview,
+    List,
+    Search,
+    Of(Subject),
+}
+
+impl View {
+    fn of(query: &Query, packer: &Packer) -> Self {
+        let host_of = |bin: BinId| {
+            packer.packing().host_name(bin).map_or(Subject::Bin(bin), |name| Subject::Host(name.to_string()))
+        };
+        let subject = query
+            .item
+            .map(Subject::Item)
+            .or(query.host.clone().map(Subject::Host))
+            .or(query.bin.map(host_of));
+        match subject {
+            Some(subject) => Self::Of(subject),
+            None if !query.list.is_empty() => Self::List,
+            None if !query.search.is_empty() => Self::Search,
+            None => Self::Overview,
+        }
+    }
 }
 
 pub(super) async fn detail(stores: &Stores, name: &str, query: Query) -> Result<Value, Error> {
-    let look =
-        |ledger: &Ledger| (ledger.status(), ledger.chain.without_requests(), ledger.packer.packing().clone());
-    let (status, chain, packing) = stores.call(name, |store| async move { store.read(look).await }).await?;
-    let hash = hex::encode(status.hash);
-    // The lists look at every item, which is not worth doing again for the same state.
-    if query.known_hash == hash {
-        return Ok(json!({ "hash": hash, "now_ms": now_ms() }));
+    let look = |ledger: &Ledger| (ledger.status(), ledger.packer.fork());
+    let (store, (status, packer)) =
+        stores.call(name, |store| async move { Ok((store.clone(), store.read(look).await?)) }).await?;
+    // A view looks at every item, which is not worth doing again for the same state.
+    if query.known_hash == hex::encode(status.hash) {
+        return Ok(json!({ "hash": query.known_hash, "now_ms": now_ms() }));
+    }
+    let turn = VIEWS.acquire().await;
+    let view = View::of(&query, &packer);
+    let resources = status.settings.each_resource();
+    let halt = Halt::default();
+    let _presence = halt.on_drop();
+
+    let mut from_the_log = Vec::new();
+    if !matches!(view, View::List) || query.list == "moves" {
+        let (view, query) = (view.clone(), query.clone());
+        from_the_log.push(
+            store.ask_the_index(&halt, move |index| of_the_log(index, &view, &query, &resources)).await?.1,
+        );
     }
     blocking(move || {
-        let point = |&Point { revision, time_ms, bins, lower_bound, bound, repacks }: &Point| {
-            json!({ "revision": revision, "time_ms": time_ms, "bins": bins, "lower_bound": lower_bound, "bound": bound, "repacks": repacks })
-        };
-        let lists = Lists::new(&packing, &chain, &query);
-        Ok(json!({
-            "hash": hash,
-            "now_ms": now_ms(),
-            "figures": figures(&status, &chain),
-            "trend": chain.trend.iter().filter(|point| point.revision >= chain.oldest.0).map(point).collect::<Value>(),
-            "fill": fill(&packing),
-            "resources": resources(&packing),
-            "list": lists.page(),
-            "bin": query.bin.map(|bin| lists.bin(bin)),
-        }))
+        let _turn = turn;
+        let mut whole = of_the_state(&status, &packer, &view, &query);
+        match view {
+            View::Overview => whole["trend"] = from_the_log.pop().unwrap_or_default(),
+            _ => whole["lists"].as_array_mut().into_iter().for_each(|lists| lists.append(&mut from_the_log)),
+        }
+        Ok(whole)
     })
     .await
 }
 
-fn figures(Status { revision, settings, summary, .. }: &Status, chain: &Chain) -> Value {
-    let costs = summary.costs.map(|Costs { cost, lower_bound, bound, decimals }| {
-        let [cost, lower_bound, bound] =
-            [cost, lower_bound, bound].map(|units| decimal::show(units.into(), decimals));
-        json!({ "cost": cost, "lower_bound": lower_bound, "bound": bound })
-    });
-    json!({
-        "revision": revision.0, "oldest_revision": chain.oldest.0, "items": summary.items, "bins": summary.bins,
-        "lower_bound": summary.lower_bound, "bound": summary.bound, "slack": summary.slack, "costs": costs,
-        "moves": summary.moves, "moving_commits": chain.moving_commits, "counted_after": chain.counted_after.0,
-        "pinned": summary.pinned, "closed": summary.closed_bins, "waiting": summary.waiting, "unsound": summary.unsound,
-        "flights": summary.in_flight, "planned": summary.planned, "scarce": summary.scarce.map(|at| settings.dimension_name(at)),
-        "widened_by": summary.widened_by.map(|hindrance| hindrance.to_string()), "max_moves": settings.max_moves,
-        "max_items": settings.max_items, "epsilon": settings.epsilon_text(), "policy": settings.policy.name(),
-    })
-}
-
-/// How many bins are filled to each step in their fullest resource, rounded down. The last entry counts the full ones.
-fn fill(packing: &Packing) -> Vec<u64> {
-    let mut counts = vec![0; FILL_STEPS + 1];
-    let inventory = packing.inventory();
-    for (bin, row) in packing.bins_in_use().filter_map(|bin| Some((bin, inventory.row_of(bin)?))) {
-        let steps = |(load, &capacity): (u64, &u64)| {
-            u128::from(load) * FILL_STEPS as u128 / u128::from(capacity.max(1))
-        };
-        let fullest = packing.load_of(bin).into_iter().zip(row.offered()).map(steps).fold(0, u128::max);
-        counts[fullest.min(FILL_STEPS as u128) as usize] += 1;
+/// The chart of an overview, and the last list of any other view.
+fn of_the_log(index: &Index, view: &View, query: &Query, resources: &[Resource]) -> Result<Value, Fault> {
+    match view {
+        View::Overview => Ok(past::trend(index, query, now_ms())),
+        View::List => past::moves(index, query, resources),
+        View::Search => past::moves(index, &query.glimpse(), resources),
+        View::Of(subject) if matches!(subject, Subject::Item(_)) || query.list == "history" => {
+            past::history(index, subject, query, resources)
+        }
+        View::Of(subject) => past::history(index, subject, &query.glimpse(), resources),
     }
-    counts
 }
 
-/// How much of each resource the bins in use have, and how much of that is taken.
-fn resources(packing: &Packing) -> Value {
-    let each = packing.settings().each_resource().into_iter().zip(packing.usage());
-    each.map(|(resource, [used, all])| {
-        let text = format!("{} of {}", amount_text(used, &resource), amount_text(all, &resource));
-        json!({ "name": resource.name, "share": used as f64 / all.max(1) as f64, "text": text })
+fn of_the_state(status: &Status, packer: &Packer, view: &View, query: &Query) -> Value {
+    let packing = packer.packing();
+    let mut whole = json!({
+        "hash": hex::encode(status.hash), "now_ms": now_ms(), "figures": figures::figures(status, packing),
+        "resources": figures::resources(packing), "settings": figures::settings(packing),
+    });
+    let lists = match view {
+        View::Overview if packing.settings().has_hosts => {
+            let hosts = Hosts::new(packer);
+            whole["picture"] = hosts.picture(query);
+            vec![match packing.goal() {
+                Goal::Even => hosts.list("fullest", &query.glimpse().sorted_by("-share"), |_| true),
+                _ => hosts
+                    .list("wasteful", &query.glimpse().sorted_by("-wasted"), |entry| entry.wasted() > 0.0),
+            }]
+        }
+        View::Overview => {
+            whole["fill"] = Hosts::new(packer).fill().into();
+            Vec::new()
+        }
+        View::List => Vec::from_iter(named_list(query, packer)),
+        View::Search => {
+            let query = &query.glimpse();
+            vec![
+                Hosts::new(packer).list("bins", query, |_| true),
+                items::list("items", query, packer, |_, _| true),
+                items::rules(query, packing),
+            ]
+        }
+        View::Of(Subject::Item(item)) => {
+            let is_explained = |item| packing.is_a_fleet() && packing.bin_of(item).is_some();
+            whole["item"] = items::rows(&[*item], packer, is_explained).get(0).cloned().unwrap_or_default();
+            Vec::new()
+        }
+        View::Of(_) => {
+            let bin = query.host.as_deref().map_or(query.bin, |name| packing.inventory().bin_named(name));
+            whole["bin"] = Hosts::new(packer).one(bin, query.host.as_deref());
+            let is_there = |item, its_bin| {
+                [Some(its_bin), packing.flight_of(item).map(|flight| flight.step.to)].contains(&bin)
+                    && bin.is_some()
+            };
+            Vec::from_iter((query.list != "history").then(|| items::list("items", query, packer, is_there)))
+        }
+    };
+    whole["lists"] = lists.into();
+    whole
+}
+
+/// None for the moves, which the log has.
+fn named_list(query: &Query, packer: &Packer) -> Option<Value> {
+    let packing = packer.packing();
+    Some(match &*query.list {
+        "moves" => return None,
+        name @ "items" => items::list(name, query, packer, |_, _| true),
+        name @ "pinned" => items::list(name, query, packer, |item, _| packing.is_pinned(item)),
+        name @ "waiting" => items::list(name, query, packer, |_, bin| bin == BinId::NONE),
+        name @ "at_risk" => {
+            items::list(name, query, packer, |item, _| packing.standby_of(item) == Some(Standby::AtRisk))
+        }
+        name @ "closed" => Hosts::new(packer).list(name, query, |entry| entry.is_out_of_service()),
+        name @ "unsound" => Hosts::new(packer).list(name, query, |entry| entry.summary.unsound),
+        "flights" => items::flights(query, packing),
+        "rules" => items::rules(query, packing),
+        _ => Hosts::new(packer).list("bins", query, |_| true),
     })
-    .collect()
 }

@@ -1,12 +1,10 @@
 // Builds and updates elements. Text from the server only ever becomes text nodes.
 
 export const byId = (id) => document.getElementById(id);
-export const count = (value) => value.toLocaleString("en");
-export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 
 function build(element, attributes, children) {
   Object.entries(attributes).forEach(([name, value]) => value !== undefined && element.setAttribute(name, value));
-  element.append(...children.flat(2));
+  element.append(...children.flat(Infinity));
   return element;
 }
 export const html = (tag, attributes, ...children) => build(document.createElement(tag), attributes, children);
