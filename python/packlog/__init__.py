@@ -37,6 +37,7 @@ from ._errors import (
 )
 from ._fleet import FleetPacking, Kept, Plan, pack_hosts, plan
 from ._goal import Stock
+from ._history import Happening, History, MeanCost
 from ._pack import pack
 from ._packed import Packed
 from ._packer import Packer
@@ -48,6 +49,7 @@ from ._records import (
     Costs,
     Differences,
     Event,
+    Fit,
     Flight,
     Host,
     HostState,
@@ -77,13 +79,17 @@ __all__ = [
     "Error",
     "Event",
     "Exhausted",
+    "Fit",
     "FleetPacking",
     "Flight",
+    "Happening",
+    "History",
     "Host",
     "HostState",
     "Invalid",
     "Item",
     "Kept",
+    "MeanCost",
     "Move",
     "NotFound",
     "OutOfRange",

@@ -16,6 +16,7 @@ from ._records import (
     Blocker,
     Costs,
     Differences,
+    Fit,
     Flight,
     Host,
     HostState,
@@ -229,6 +230,11 @@ def blockers(messages: list[Message]) -> list[Blocker]:
 def why(message: Message, scale: Scale) -> Why:
     item = placement(message["item"], scale) if message["item"] else None
     return Why(message["text"], item, blockers(message["blockers"]))
+
+
+def fit(message: Message) -> Fit:
+    counts = (message[name] for name in ("fits", "at_least", "in_bins_in_use", "displaced"))
+    return Fit._make([*counts, blockers(message["blockers"])])
 
 
 def refusal(refused: _core.Refused) -> Error:

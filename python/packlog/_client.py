@@ -8,11 +8,11 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from . import _commits, _settings
-from ._arguments import whole
+from . import _answers, _commits, _history, _requests, _settings
 from ._errors import AlreadyExists, Error
+from ._history import History, MeanCost, When
 from ._live import Packing
 from ._records import Commit, Goal, Host, Message, Number, Rule, Sizes
 from ._retries import Backoff
@@ -111,6 +111,12 @@ class Client(Packing):
         settings: Message = self._call_store("get_store", {})["settings"]
         return settings
 
+    def _revision(self, when: When, what: str, since: bool = False) -> int:
+        if not _history.is_a_time(when):
+            return super()._revision(when, what)
+        request = {"time": _history.moment(when, what), "since": since}
+        return int(self._call_store("find_revision", request)["revision"])
+
     def create(
         self,
         capacity: Number | Mapping[str, Number] | None = None,
@@ -184,23 +190,51 @@ class Client(Packing):
         """Has the server check every commit. `ok` is the verdict, and `fault` tells what is wrong."""
         return self._call_store("audit", {})
 
-    def trim(self, before: int) -> int:
-        """Drops the history before a revision, and gives the oldest that is left."""
-        message = self._call_store("trim", {"before": whole(before, "before", 0)})
-        return int(message["oldest_revision"])
+    def trim(self, before: When) -> int:
+        """Drops the history before a revision or a time, and gives the oldest revision that is left."""
+        first = self._revision(before, "before", since=True)
+        if _history.is_a_time(before):
+            # The newest commit stays, however old it is.
+            first = min(first, self.size().revision)
+        return int(self._call_store("trim", {"before": first})["oldest_revision"])
 
-    def log(self, from_revision: int = 0) -> Iterator[Commit]:
+    def revision_at(self, when: When) -> int:
+        """The last commit until a time, whose state held then."""
+        return self._revision(when, "when")
+
+    def history(
+        self,
+        target: str | int | None = None,
+        *,
+        bin: int | str | None = None,
+        since: When | None = None,
+    ) -> History:
+        """All that has happened to an item, by key or id, or to a `bin` or host. It outlives both."""
+        if (target is None) == (bin is None):
+            raise TypeError("give exactly one of target and bin")
+        request = _requests.target(target) if bin is None else _requests.place(bin)
+        parts = self._read("history", request | {"since": _history.moment(since, "since")})
+        return _history.history(parts, self._scale())
+
+    def cost(
+        self, by: Literal["hour", "day", "month"] = "day", *, since: When | None = None
+    ) -> list[MeanCost]:
+        """What the bins have cost, as a mean over time for each such period of UTC."""
+        parts = self._read("cost", {"by": by, "since": _history.moment(since, "since")})
+        return [_history.mean_cost(each) for each in _answers.joined(parts, "periods")]
+
+    def log(self, from_revision: When = 0) -> Iterator[Commit]:
         """The commits so far."""
-        first = whole(from_revision, "from_revision", 0)
+        first = self._revision(from_revision, "from_revision", since=True)
         return self._stream_log(first, follow=False, retry_for=self._retry_for)
 
-    def follow(self, from_revision: int = 0, *, retry_for: float = math.inf) -> Iterator[Commit]:
+    def follow(self, from_revision: When = 0, *, retry_for: float = math.inf) -> Iterator[Commit]:
         """Every commit, whole and once, as it is made. It resumes after a broken connection.
 
         Raises:
             OutOfRange: The next revision was trimmed. Read `packing`, and follow from after its `revision`.
         """
-        first = whole(from_revision, "from_revision", 0)
+        first = self._revision(from_revision, "from_revision", since=True)
         return self._stream_log(first, follow=True, retry_for=retry_for)
 
     def _stream_log(self, revision: int, *, follow: bool, retry_for: float) -> Iterator[Commit]:

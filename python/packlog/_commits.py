@@ -53,7 +53,14 @@ def _commit(parts: list[Message], scale: Scale) -> Commit:
         slack=first["slack"],
         events=events,
     )
-    return extended(commit, costs=_answers.costs(first["costs"]))
+    others = {each["item"]: each["cause"] for each in _answers.joined(parts, "other_causes")}
+    return extended(
+        commit,
+        costs=_answers.costs(first["costs"]),
+        actor=first["actor"] or None,
+        cause=first["cause"] or None,
+        other_causes=others or None,
+    )
 
 
 def _event(message: Message, scale: Scale) -> Event:

@@ -17,10 +17,12 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 from . import _answers, _mover, _requests, _settings
 from ._arguments import text, whole
+from ._history import When
 from ._records import (
     Amount,
     Answer,
     Bin,
+    Fit,
     Flight,
     Goal,
     Host,
@@ -52,7 +54,7 @@ class Options(TypedDict, total=False):
     """What every write takes beside its own arguments."""
 
     dry_run: bool
-    expected_revision: int | None
+    expected_revision: When | None
     request_id: str | None
 
 
@@ -79,13 +81,17 @@ class Packing(ABC):
             self._known_scale = Scale(self._read_settings())
         return self._known_scale
 
+    def _revision(self, when: When, what: str, since: bool = False) -> int:
+        """Only a packing that has a log takes a time in its place."""
+        return whole(when, what, 0)
+
     def _write(self, write: str, request: Message, options: Options) -> Answer:
         """The one path of all writes: it adds the options, sends the request and reads the answer."""
         for name in options:
             if name not in Options.__optional_keys__:
                 raise TypeError(f"{write} got an unexpected keyword argument {name!r}")
         if (revision := options.get("expected_revision")) is not None:
-            request["expected_revision"] = whole(revision, "expected_revision", 0)
+            request["expected_revision"] = self._revision(revision, "expected_revision")
         if (request_id := options.get("request_id")) is not None:
             request["request_id"] = text(request_id, "request_id")
         # This may ask the server, and must not fail once the write is stored.
@@ -384,6 +390,24 @@ class Packing(ABC):
         request = _requests.target(target) if bin is None else _requests.place(bin)
         (message,) = self._read("why", request)
         return _answers.why(message, self._scale())
+
+    def fit(
+        self,
+        size: Sizes,
+        *,
+        tags: str | Iterable[str] = (),
+        needs: str | Iterable[str] = (),
+        priority: int | None = None,
+        round_up: Number | None = None,
+    ) -> Fit:
+        """How many more such items would be admitted, one after another. It changes nothing."""
+        listed = _requests.with_shared(
+            _requests.listed_items([size]), None, False, tags, needs, priority
+        )
+        (item,) = _requests.items(listed, self._scale(), round_up)
+        (message,) = self._read("fit", {"item": item})
+        _answers.warn(message)
+        return _answers.fit(message)
 
     def certificate(self) -> dict[str, Any] | None:
         """The proof of the lower bound, in whole units, unless the total size is the only one."""

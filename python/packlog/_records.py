@@ -268,6 +268,20 @@ class Why(NamedTuple):
     blockers: list[Blocker]
 
 
+class Fit(NamedTuple):
+    """How many more such items would be admitted, and what stops the next.
+
+    `fits` is None if there is always another bin, and `at_least` tells that the count stopped at
+    100,000. `in_bins_in_use` of them come before the first that takes a further bin into use.
+    """
+
+    fits: int | None
+    at_least: bool
+    in_bins_in_use: int
+    displaced: int
+    blockers: list[Blocker]
+
+
 class HostState(NamedTuple):
     """A host or a kind, with those of its bins that hold an item or are closed."""
 
@@ -351,6 +365,11 @@ class Commit(_Commit):
     """All that one request changed, and the figures after it."""
 
     costs: Costs | None = None
+    # The name of the caller's token.
+    actor: str | None = None
+    # Why its items moved, and by their ids those for which it was something else.
+    cause: str | None = None
+    other_causes: Mapping[int, str] | None = None
 
 
 @dataclass(frozen=True)
