@@ -10,6 +10,7 @@ mod greedy;
 mod growth;
 #[path = "../../tests/harness/mod.rs"]
 mod harness;
+mod history;
 mod inputs;
 mod kinds;
 mod live_fleets;
@@ -89,6 +90,8 @@ const TABLES: &[(&str, Table)] = &[
     ("many-callers", Table::Drawn(wire::many_callers)),
     ("batches", Table::Drawn(wire::batches)),
     ("loading", Table::Drawn(command::loading)),
+    ("history", Table::Drawn(history::of_one_key)),
+    ("history-cost", Table::Drawn(history::its_cost)),
     ("memory", Table::Drawn(footprint::memory)),
     ("nodes-memory", Table::OfData(footprint::nodes_memory)),
     ("single-inserts", Table::Drawn(footprint::single_inserts)),
