@@ -31,6 +31,8 @@ pub fn assert_whole(data: &Data, fixture: &Path) {
         ("hosts-trimmed", "1,1"),
         ("fleet", "1,1"),
         ("fleet-trimmed", "1,1"),
+        ("owned", "1,1"),
+        ("owned-trimmed", "1,1"),
     ];
     assert!(stores.iter().any(|(store, _)| has(store)), "{fixture:?} has no export");
     for (store, size) in stores.into_iter().filter(|each| has(each.0)) {
@@ -61,6 +63,16 @@ pub fn assert_whole(data: &Data, fixture: &Path) {
     for store in ["fleet", "fleet-trimmed"].into_iter().filter(|store| has(store)) {
         assert_a_drain_goes_on(data, store);
     }
+    for store in ["owned", "owned-trimmed"].into_iter().filter(|store| has(store)) {
+        assert_a_move_has_its_actor_and_cause(data, store);
+    }
+}
+
+fn assert_a_move_has_its_actor_and_cause(data: &Data, store: &str) {
+    let again = data.run(&format!("move web1 --to e --request-id moved --store {store} --json"));
+    assert!(again.starts_with(r#"{"revision":5,"#), "{again}");
+    let history = data.run(&format!("history web1 --store {store} --json"));
+    assert!(history.contains(r#""actor":"night-shift","cause":"move","event":"moved""#), "{history}");
 }
 
 /// 0.3 left a drain whose only move had failed once, and was in flight again.
