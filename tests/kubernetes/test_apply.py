@@ -95,11 +95,18 @@ class Shop:
             "--raw",
             "/apis/coordination.k8s.io/v1/namespaces/kube-system/leases?fieldSelector=metadata.name=packlog",
         )
-        for kind in ("deployments", "replicasets", "statefulsets"):
-            self.cluster.call("DELETE", f"/apis/apps/v1/namespaces/shop/{kind}")
-        time.sleep(0.3)
+        until(self.stays_clear)
+
+    def stays_clear(self):
+        """A controller that lags makes again what has just been deleted."""
+        kinds = ("deployments", "replicasets", "statefulsets")
+        paths = [f"/apis/apps/v1/namespaces/shop/{kind}" for kind in kinds]
+        for path in paths:
+            self.cluster.call("DELETE", path)
         self.cluster.clear(["shop"])
-        until(lambda: not self.kubelets.pods)
+        time.sleep(1)
+        is_left = any(self.cluster.call("GET", path)["items"] for path in paths)
+        return not is_left and not self.kubelets.pods
 
     def apply(self, *flags, kubeconfig=None):
         self.runs.append(Run(kubeconfig or self.kubeconfig, *flags))
