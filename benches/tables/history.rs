@@ -14,10 +14,14 @@ use crate::{
 const CALLERS: u64 = 64;
 
 /// A commit for each insert. Gives the seconds that they took.
-fn load(data: &Data, commits: u64, callers: u64, options: &WriteOptions) -> f64 {
+fn load(data: &Data, commits: u64, callers: u64, options: &WriteOptions, summarises: bool) -> f64 {
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         let stores = Stores::open(&data.place).await.unwrap();
         let store = stores.create("default", Settings::new(150)).await.unwrap();
+        if !summarises {
+            // A store goes on from its last summary, and never gets as far as this one.
+            fs::write(format!("{}/default.store/{:020}.summary", data.place, i64::MAX), "").unwrap();
+        }
         let start = std::time::Instant::now();
         let mut tasks = tokio::task::JoinSet::new();
         for caller in 0..callers {
@@ -46,7 +50,7 @@ fn percent(part: f64, whole: f64) -> String {
 
 pub fn of_one_key() {
     let data = Data::folder();
-    load(&data, MILLION as u64, CALLERS, &WriteOptions::default());
+    load(&data, MILLION as u64, CALLERS, &WriteOptions::default(), true);
     header(&["a million commits", "seconds", "of an audit"]);
     let first = timed(|| data.run("history job-500000")).1;
     let audit = median_run(|| data.run("audit")).1;
@@ -77,7 +81,7 @@ pub fn its_cost() {
             let data = Data::folder();
             let options =
                 actor.map_or_else(WriteOptions::default, |name| WriteOptions::default().actor(name));
-            let seconds = load(&data, commits, callers, &options);
+            let seconds = load(&data, commits, callers, &options, true);
             summaries(&data).into_iter().for_each(|path| fs::remove_file(path).unwrap());
             let summarising = timed(|| data.run("cost")).1 - timed(|| data.run("cost")).1;
             let of_summaries: u64 =
@@ -95,4 +99,25 @@ pub fn its_cost() {
             );
         }
     }
+}
+
+/// Summaries are made in a thread of their own. This is how much they slow the callers all the same.
+pub fn beside_no_summaries() {
+    const PAIRS: usize = 7;
+    const COMMITS: u64 = 200_000;
+    let seconds = |summarises: bool| {
+        let data = Data::folder();
+        let seconds = load(&data, COMMITS, CALLERS, &WriteOptions::default(), summarises);
+        assert_eq!(summaries(&data).len() > 1, summarises);
+        seconds
+    };
+    let mut ratios = Vec::from_iter((0..PAIRS).map(|pair| {
+        let first = seconds(pair % 2 == 0);
+        let second = seconds(pair % 2 != 0);
+        if pair % 2 == 0 { first / second } else { second / first }
+    }));
+    ratios.sort_by(f64::total_cmp);
+    header(&["callers", "times as long with summaries: median", "least", "most"]);
+    let [median, least, most] = [PAIRS / 2, 0, PAIRS - 1].map(|at| format!("{:.3}", ratios[at]));
+    row!(CALLERS, median, least, most);
 }
