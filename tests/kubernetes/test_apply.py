@@ -20,6 +20,7 @@ from kubelets import app_of, kubelets
 PACKLOG = os.path.abspath(os.environ.get("PACKLOG", "target/debug/packlog"))
 MARK = "packlog/cordoned"
 NODES = 6
+UNREADY = {"status": {"conditions": [{"type": "Ready", "status": "False"}]}}
 
 
 def until(condition, seconds=60):
@@ -271,24 +272,33 @@ def test_it_stops_at_the_first_successor_that_does_not_become_ready(shop):
     shop.assert_is_sound(0)
 
 
-def test_a_successor_that_crashes_stops_it_before_a_workload_is_down(shop):
-    old = {pod["metadata"]["uid"] for pod in settled(shop.cluster)}
-    crashed = {"status": {"conditions": [{"type": "Ready", "status": "False"}]}}
-    run = shop.apply("--yes", "--timeout", "4s")
-    until(lambda: run.events("ready"))
-    while run.process.poll() is None:
-        for pod in list(shop.kubelets.pods.values()):
-            if pod["metadata"]["uid"] not in old and pod["status"]["phase"] == "Running":
-                shop.cluster.call("PATCH", f"{path_of(pod)}/status", crashed)
-        time.sleep(0.1)
-    assert "is not Ready" in run.end(1).errors and len(shop.kubelets.ended) <= 4
+@pytest.mark.parametrize("started", [1, 4])
+def test_no_pod_goes_once_a_successor_has_crashed_though_others_become_ready(shop, started):
+    # Of four successors, two are of one workload. The earlier of those crashes.
+    first = {}
+
+    def is_among_the_first(pod):
+        if len(first) < started:
+            first[pod["metadata"]["uid"]] = pod
+        return pod["metadata"]["uid"] in first
+
+    shop.kubelets.may_start = is_among_the_first
+    run = shop.apply("--yes", "--timeout", "20s")
+    until(lambda: len(run.events("ready")) == started < len(run.events("landed")))
+    apps = [app_of(pod) for pod in first.values()]
+    crashed = max(first.values(), key=lambda pod: apps.count(app_of(pod)))
+    shop.cluster.call("PATCH", f"{path_of(crashed)}/status", UNREADY)
+    until(lambda: any("no longer Ready" in each["because"] for each in run.events("waiting")))
+    evicted = run.events("evicted")
+    shop.kubelets.may_start = lambda _: True
+    assert f"{crashed['metadata']['name']} is not Ready" in run.end(1).errors
+    assert run.events("evicted") == evicted and len(run.events("ready")) > started
     assert not shop.in_use() & shop.cluster.cordoned()
 
 
 def test_no_pod_goes_that_its_statefulset_would_not_replace(shop):
-    unready = {"status": {"conditions": [{"type": "Ready", "status": "False"}]}}
     shop.kubelets.may_start = lambda pod: pod["metadata"]["name"] != "db-0"
-    shop.cluster.call("PATCH", "/api/v1/namespaces/shop/pods/db-0/status", unready)
+    shop.cluster.call("PATCH", "/api/v1/namespaces/shop/pods/db-0/status", UNREADY)
     run = shop.apply("--yes", "--timeout", "2s").end()
     assert not {"shop/db-1", "shop/db-2", "shop/db-3"} & {
         each["pod"] for each in run.events("evicted")

@@ -35,7 +35,7 @@ impl<O: Operator> Run<O> {
     /// Takes the next step on the first node that still has a pod to evict.
     pub(super) async fn evict_some(&mut self) -> Result<(), O::Error> {
         let flights_max = FLIGHTS_MAX.min(1 + self.outcome.readied);
-        if self.flights.len() >= flights_max || self.flights.iter().any(|flight| !flight.has_landed) {
+        if self.flights.len() >= flights_max || self.flights.iter().any(Flight::holds_up_others) {
             return Ok(());
         }
         let snapshot = &self.mirror.snapshot;

@@ -25,14 +25,16 @@ pub(super) struct Flight {
     earlier: HashSet<Box<str>>,
     /// Since when the pod has been gone, and no successor has had a node.
     pub homeless_since: Option<Instant>,
-    pub has_landed: bool,
+    has_landed: bool,
     /// Whether its node was uncordoned for it.
     pub is_called_back: bool,
+    /// The UID of a successor that was Ready, and has ceased to be.
+    relapsed: Option<Box<str>>,
 }
 
 /// A flight whose successor has become Ready. A pod without a readiness probe does that as it starts, and may yet crash.
 pub(super) struct Arrival {
-    pub flight: Flight,
+    flight: Flight,
     /// Its key and its UID.
     successor: (String, Box<str>),
     ready_since: Instant,
@@ -60,6 +62,11 @@ impl Arrival {
         snapshot.pods.get(key).is_some_and(|pod| {
             pod.uid() == &**uid && !pod.is_ready() && !pod.is_ending() && !pod.is_finished()
         })
+    }
+
+    /// It gets no new timeout, or one that crashes again and again would hold the run for ever.
+    pub fn into_relapse(self) -> Flight {
+        Flight { relapsed: Some(self.successor.1), ..self.flight }
     }
 
     /// Whether `pod` is its successor, and has not been Ready for long enough to be a workload's only replica that is.
@@ -133,7 +140,13 @@ impl Flight {
             homeless_since: None,
             has_landed: false,
             is_called_back: false,
+            relapsed: None,
         }
+    }
+
+    /// Whether no other pod may go meanwhile: its successor has no node, or has ceased to be Ready.
+    pub fn holds_up_others(&self) -> bool {
+        !self.has_landed || self.relapsed.is_some()
     }
 
     pub fn from(&self) -> &str {
@@ -173,7 +186,11 @@ impl Flight {
 
     pub fn progress<'a>(&self, snapshot: &'a Snapshot) -> Progress<'a> {
         let new = snapshot.replicas(&self.pod).filter(|replica| !self.earlier.contains(replica.uid()));
-        let furthest = new.max_by_key(|replica| (replica.is_ready(), !replica.spec.node_name.is_empty()));
+        // The successors of later flights must not stand in for one that has relapsed.
+        let has_relapsed = |replica: &Object| self.relapsed.as_deref() == Some(replica.uid());
+        let furthest = new.max_by_key(|replica| {
+            (has_relapsed(replica), replica.is_ready(), !replica.spec.node_name.is_empty())
+        });
         match furthest {
             Some(successor) if successor.spec.node_name.is_empty() => Progress::Pending(successor),
             Some(successor) if successor.is_ready() => Progress::Ready(successor),

@@ -57,13 +57,11 @@ impl<O: Operator> Run<O> {
     fn notice_relapses(&mut self) {
         let snapshot = &self.mirror.snapshot;
         self.arrivals.retain(|arrival| arrival.is_still_watched(snapshot));
-        for Arrival { flight, .. } in
-            self.arrivals.extract_if(.., |arrival| arrival.has_relapsed(&self.mirror.snapshot))
-        {
+        for arrival in self.arrivals.extract_if(.., |arrival| arrival.has_relapsed(&self.mirror.snapshot)) {
+            let flight = arrival.into_relapse();
             self.operator.hear(&News::Waiting {
                 because: format!("the successor of {} is no longer Ready", flight.pod.key()),
             });
-            // It gets no new timeout, or one that crashes again and again would hold the run for ever.
             self.flights.push(flight);
             self.outcome.readied = 0;
         }
