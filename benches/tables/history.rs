@@ -1,8 +1,21 @@
 //! The history of one key beside an audit, and what the summaries that make it fast cost.
 
-use std::{fs, path::PathBuf};
+use std::{
+    cell::Cell,
+    fs,
+    path::PathBuf,
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    time::Instant,
+};
 
 use packlog::{Item, Settings, Stores, WriteOptions};
+use tracing::{Id, Subscriber};
+use tracing_subscriber::{
+    Layer,
+    filter::filter_fn,
+    layer::{Context, SubscriberExt},
+    registry,
+};
 
 use crate::{
     harness::{Data, disk_bytes},
@@ -14,15 +27,11 @@ use crate::{
 const CALLERS: u64 = 64;
 
 /// A commit for each insert. Gives the seconds that they took.
-fn load(data: &Data, commits: u64, callers: u64, options: &WriteOptions, summarises: bool) -> f64 {
+fn load(data: &Data, commits: u64, callers: u64, options: &WriteOptions) -> f64 {
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         let stores = Stores::open(&data.place).await.unwrap();
         let store = stores.create("default", Settings::new(150)).await.unwrap();
-        if !summarises {
-            // A store goes on from its last summary, and never gets as far as this one.
-            fs::write(format!("{}/default.store/{:020}.summary", data.place, i64::MAX), "").unwrap();
-        }
-        let start = std::time::Instant::now();
+        let start = Instant::now();
         let mut tasks = tokio::task::JoinSet::new();
         for caller in 0..callers {
             let (store, options) = (store.clone(), options.clone());
@@ -50,7 +59,7 @@ fn percent(part: f64, whole: f64) -> String {
 
 pub fn of_one_key() {
     let data = Data::folder();
-    load(&data, MILLION as u64, CALLERS, &WriteOptions::default(), true);
+    load(&data, MILLION as u64, CALLERS, &WriteOptions::default());
     header(&["a million commits", "seconds", "of an audit"]);
     let first = timed(|| data.run("history job-500000")).1;
     let audit = median_run(|| data.run("audit")).1;
@@ -66,8 +75,27 @@ pub fn of_one_key() {
     print("the first history, with no summary saved", timed(|| data.run("history job-3")).1);
 }
 
-/// The work of summarising is that of a first question with none saved, less that of the next.
+/// The time that all threads have spent in the store's spans `summarising`.
+static SUMMARISING_NS: AtomicU64 = AtomicU64::new(0);
+
+thread_local!(static ENTERED: Cell<Instant> = Cell::new(Instant::now()));
+
+struct Stopwatch;
+
+impl<S: Subscriber> Layer<S> for Stopwatch {
+    fn on_enter(&self, _: &Id, _: Context<S>) {
+        ENTERED.set(Instant::now());
+    }
+
+    fn on_exit(&self, _: &Id, _: Context<S>) {
+        SUMMARISING_NS.fetch_add(ENTERED.get().elapsed().as_nanos() as u64, Relaxed);
+    }
+}
+
+/// The time of summarising includes that of the background, and its waits for the disk.
 pub fn its_cost() {
+    let no_other = filter_fn(|span| span.name() == "summarising");
+    tracing::subscriber::set_global_default(registry().with(Stopwatch).with(no_other)).unwrap();
     header(&[
         "callers",
         "actor",
@@ -81,9 +109,9 @@ pub fn its_cost() {
             let data = Data::folder();
             let options =
                 actor.map_or_else(WriteOptions::default, |name| WriteOptions::default().actor(name));
-            let seconds = load(&data, commits, callers, &options, true);
-            summaries(&data).into_iter().for_each(|path| fs::remove_file(path).unwrap());
-            let summarising = timed(|| data.run("cost")).1 - timed(|| data.run("cost")).1;
+            let seconds = load(&data, commits, callers, &options);
+            let summarising = SUMMARISING_NS.swap(0, Relaxed) as f64 / 1e9;
+            assert!(summarising > 0.0, "no span was timed");
             let of_summaries: u64 =
                 summaries(&data).iter().map(|path| disk_bytes(path.to_str().unwrap())).sum();
             let bytes = disk_bytes(&data.place);
@@ -99,25 +127,4 @@ pub fn its_cost() {
             );
         }
     }
-}
-
-/// Summaries are made in a thread of their own. This is how much they slow the callers all the same.
-pub fn beside_no_summaries() {
-    const PAIRS: usize = 7;
-    const COMMITS: u64 = 200_000;
-    let seconds = |summarises: bool| {
-        let data = Data::folder();
-        let seconds = load(&data, COMMITS, CALLERS, &WriteOptions::default(), summarises);
-        assert_eq!(summaries(&data).len() > 1, summarises);
-        seconds
-    };
-    let mut ratios = Vec::from_iter((0..PAIRS).map(|pair| {
-        let first = seconds(pair % 2 == 0);
-        let second = seconds(pair % 2 != 0);
-        if pair % 2 == 0 { first / second } else { second / first }
-    }));
-    ratios.sort_by(f64::total_cmp);
-    header(&["callers", "times as long with summaries: median", "least", "most"]);
-    let [median, least, most] = [PAIRS / 2, 0, PAIRS - 1].map(|at| format!("{:.3}", ratios[at]));
-    row!(CALLERS, median, least, most);
 }

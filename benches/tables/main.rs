@@ -92,7 +92,6 @@ const TABLES: &[(&str, Table)] = &[
     ("loading", Table::Drawn(command::loading)),
     ("history", Table::Drawn(history::of_one_key)),
     ("history-cost", Table::Drawn(history::its_cost)),
-    ("history-drag", Table::Drawn(history::beside_no_summaries)),
     ("memory", Table::Drawn(footprint::memory)),
     ("nodes-memory", Table::OfData(footprint::nodes_memory)),
     ("single-inserts", Table::Drawn(footprint::single_inserts)),

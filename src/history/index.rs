@@ -1,6 +1,6 @@
 //! The summaries of a log, from its oldest commit to its newest.
 //!
-//! A store saves them in the background as it grows. Whatever they leave out is read when a question is asked, and saved
+//! A store saves those of its `tail` as it grows. Whatever they leave out is read when a question is asked, and saved
 //! then: the log of an older release, or what a trim or a crash has left without one.
 
 use super::{
@@ -13,9 +13,6 @@ use crate::{
     packing::{Commit, Refusal, Revision},
     solver::Halt,
 };
-
-/// The background does no more at a time, which takes less than a second. So a store with a long past still stops at once.
-const STRETCHES_AT_A_TIME: usize = 32;
 
 pub(crate) struct Index<'a> {
     pub(super) log: &'a dyn Log,
@@ -34,7 +31,12 @@ fn load(log: &dyn Log, last: Revision) -> Result<Option<Stretch>, Fault> {
 }
 
 /// Reads one stretch from `first` on, which ends at `end` if not before. It is saved if it is full, or `has_a_successor`.
-fn summarise(log: &dyn Log, first: Revision, end: Revision, has_a_successor: bool) -> Result<Stretch, Fault> {
+pub(super) fn summarise(
+    log: &dyn Log,
+    first: Revision,
+    end: Revision,
+    has_a_successor: bool,
+) -> Result<Stretch, Fault> {
     let mut summariser = Summariser::beginning_at(first);
     for read in log::commits(log, first, end) {
         summariser.add(&read?.1);
@@ -42,26 +44,16 @@ fn summarise(log: &dyn Log, first: Revision, end: Revision, has_a_successor: boo
             break;
         }
     }
-    let is_to_be_saved = summariser.is_full() || has_a_successor;
-    let stretch = summariser.finish(is_to_be_saved);
-    // On a full disk, or with no right to write, the answer only takes longer.
-    if is_to_be_saved
-        && let Err(fault) = log.save(Saved::Summary, stretch.last(), &log::encode_beside(&stretch))
-    {
-        tracing::debug!("no summary was saved: {fault}");
-    }
-    Ok(stretch)
+    Ok(if summariser.is_full() || has_a_successor { save(log, summariser) } else { summariser.finish(false) })
 }
 
-/// Goes on from the last summary that is saved.
-pub(crate) fn summarise_the_newest(log: &dyn Log, oldest: Revision, newest: Revision) -> Result<(), Fault> {
-    let mut next = log.list(Saved::Summary)?.pop().map_or(oldest, |last| last.next().max(oldest));
-    for _ in 0..STRETCHES_AT_A_TIME {
-        if next <= newest {
-            next = summarise(log, next, newest, false)?.last().next();
-        }
+/// On a full disk, or with no right to write, it saves nothing, and answers only take longer.
+pub(super) fn save(log: &dyn Log, summariser: Summariser) -> Stretch {
+    let stretch = summariser.finish(true);
+    if let Err(fault) = log.save(Saved::Summary, stretch.last(), &log::encode_beside(&stretch)) {
+        tracing::debug!("no summary was saved: {fault}");
     }
-    Ok(())
+    stretch
 }
 
 /// Deletes the summaries that tell of any commit before `oldest`.

@@ -2,7 +2,8 @@
 //!
 //! No packing is built for them. A commit is a list of `steps`, and a `follower` adds to each what earlier ones have told: the
 //! key, the place, the names of hosts. Most of a long log has nothing to do with one item. So the log is cut into
-//! stretches, and the `index` has a summary of each `stretch`, by which it is passed over unread.
+//! stretches, and the `index` has a summary of each `stretch`, by which it is passed over unread. A store
+//! summarises the `tail` of its log as it writes.
 //!
 //! | file | answers |
 //! | --- | --- |
@@ -18,6 +19,7 @@ mod index;
 mod moment;
 mod steps;
 mod stretch;
+mod tail;
 #[cfg(test)]
 mod tests;
 mod trend;
@@ -26,7 +28,8 @@ pub(crate) use self::{
     costs::{MeanCost, Period},
     follower::{Follower, Happening, Place},
     happenings::Subject,
-    index::{Index, delete_trimmed, summarise_the_newest},
+    index::{Index, delete_trimmed},
     moment::{Moment, first_since, last_until},
+    tail::{Backlog, Tail},
     trend::Point,
 };

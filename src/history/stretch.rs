@@ -90,6 +90,14 @@ impl Summariser {
         self.weight += 1 + commit.events.iter().map(|event| event.moves().len().max(1)).sum::<usize>();
     }
 
+    pub fn first(&self) -> Revision {
+        self.stretch.first()
+    }
+
+    pub fn last(&self) -> Revision {
+        self.stretch.last()
+    }
+
     pub fn is_full(&self) -> bool {
         self.weight >= WEIGHT
     }

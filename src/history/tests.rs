@@ -152,6 +152,40 @@ fn the_index_loses_nothing_whether_its_summaries_are_saved_missing_or_damaged() 
     );
 }
 
+#[test]
+fn summaries_made_while_writing_are_those_of_reading_whatever_the_writer_has_missed() {
+    let saved = |log: &dyn Log| {
+        let revisions = log.list(Saved::Summary).unwrap().into_iter();
+        Vec::from_iter(revisions.map(|last| log.load(Saved::Summary, last).unwrap().unwrap()))
+    };
+    // One in so many commits is written by another server, or followed by a restart.
+    for (seed, rarity) in [(0, u32::MAX), (1, 40), (2, 10), (3, 2)] {
+        let mut rng = Rng::with_seed(seed);
+        let folder = tempfile::tempdir().unwrap();
+        let mut commits = drawn_history(seed);
+        let draft = log_of(&folder, &mut commits);
+        let log = draft.log();
+        let mut tail = Tail::default();
+        for commit in &commits {
+            match rng.u32(..rarity) {
+                0 => {}
+                1 => tail = Tail::default(),
+                _ => tail.add(commit),
+            }
+            if tail.has_a_full_stretch() || rng.u32(..8) == 0 {
+                tail.take_backlog(commit.revision).save(log, Revision(0)).unwrap();
+            }
+        }
+        let written = saved(log);
+        let mut next = Revision(0);
+        for last in log.list(Saved::Summary).unwrap() {
+            index::summarise(log, next, last, true).unwrap();
+            next = last.next();
+        }
+        assert!(next > Revision(260) && saved(log) == written, "seed {seed}: summarised before {next}");
+    }
+}
+
 fn costing(time_ms: u64, cost: u64) -> Commit {
     let costs = Some(Costs { cost, lower_bound: cost / 2, bound: cost, decimals: 2 });
     Commit { time_ms, statistics: Statistics { costs, ..Statistics::default() }, ..Commit::default() }

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::{
+    history::Tail,
     log::{self, Chain, Corruption, Fault, Log, Record, Saved, move_history, snapshot},
     packing::{
         Actor, Commit, Packing, RESOURCES_MAX, Refusal, Resource, Revision, Settings, Shares, Survival,
@@ -59,6 +60,8 @@ pub(crate) struct Ledger {
     pub(super) last_change: Revision,
     /// The `work` and the repacks that the newest snapshot covers.
     pub(super) saved: (u64, u64),
+    /// The commits that it has sealed, as far as their summaries are not saved.
+    pub(super) tail: Tail,
 }
 
 /// The newest commit up to `revision` that is no trim. A restored history may begin later than that
@@ -80,7 +83,7 @@ pub(super) fn last_change(log: &dyn Log, revision: Revision) -> Result<Commit, F
 
 impl Ledger {
     fn new(packer: Packer, chain: Chain) -> Self {
-        Self { packer, last_change: chain.tip.revision, chain, saved: (0, 0) }
+        Self { packer, last_change: chain.tip.revision, chain, saved: (0, 0), tail: Tail::default() }
     }
 
     /// The record of revision 0.
@@ -216,6 +219,7 @@ impl Ledger {
         let record = Record::encode(&commit, &self.chain.tip.hash);
         commit.hash = record.hash();
         self.chain.extend(&commit, packing).expect("the request id was checked");
+        self.tail.add(&commit);
         (record, commit)
     }
 
@@ -231,7 +235,12 @@ impl Ledger {
 
     /// A copy for readers. It costs a pointer for each page of the state.
     pub(super) fn frozen(&self) -> Self {
-        Self { packer: self.packer.fork(), chain: self.chain.without_requests(), ..*self }
+        Self {
+            packer: self.packer.fork(),
+            chain: self.chain.without_requests(),
+            tail: Tail::default(),
+            ..*self
+        }
     }
 
     pub fn status(&self) -> Status {

@@ -19,7 +19,6 @@ use super::{
     shared::SharedState,
     writer::{Decision, Durable, Writer},
 };
-use crate::history;
 use crate::log::{Fault, FaultKind, Log};
 
 /// A group ends at this much, so that its first request is not kept waiting by many others.
@@ -32,9 +31,6 @@ const GATHER: Duration = Duration::from_micros(250);
 const END_TURN_AFTER: Duration = Duration::from_millis(1);
 /// After a fault, jobs fail at once for this long. Then the log is tried again.
 const RETRY_AFTER: Duration = Duration::from_millis(200);
-
-/// About two stretches of single inserts. The end of the log, which fills no stretch yet, is read in vain each time.
-const WORK_BETWEEN_SUMMARIES: u64 = 150_000;
 
 /// What readers may see without waiting for the thread.
 #[derive(Clone, Default)]
@@ -58,8 +54,6 @@ pub(super) struct Thread {
     failed: Option<(Fault, Instant)>,
     /// It writes snapshots, and the summaries of the history.
     snapshot: Option<JoinHandle<()>>,
-    /// The work that the log had when it was last summarised, or first seen.
-    summarised: Option<u64>,
     stopping: bool,
 }
 
@@ -90,7 +84,6 @@ impl Thread {
                 next: None,
                 failed,
                 snapshot,
-                summarised: None,
                 stopping: false,
             },
             sender,
@@ -283,15 +276,7 @@ impl Thread {
             return;
         }
         let snapshot = self.writer.snapshot_if_due();
-        let Some(ledger) = self.writer.ledger() else { return };
-        let (work, _) = ledger.progress();
-        if snapshot.is_none() && work.abs_diff(*self.summarised.get_or_insert(work)) < WORK_BETWEEN_SUMMARIES
-        {
-            return;
-        }
-        self.summarised = Some(work);
-        let oldest = ledger.chain.oldest;
-        let newest = ledger.chain.tip.revision;
+        let Some((summaries, oldest)) = self.writer.summaries_if_due(snapshot.is_some()) else { return };
         let log = self.log.clone();
         let span = tracing::Span::current();
         let write = move || {
@@ -300,7 +285,7 @@ impl Thread {
                 tracing::warn!(parent: &span, "no snapshot was written, so the next start is slower: {fault}");
             }
             // Whatever is left out here, the next question about the history makes up for.
-            drop(history::summarise_the_newest(&*log, oldest, newest));
+            drop(summaries.save(&*log, oldest));
         };
         self.snapshot = std::thread::Builder::new().name("snapshot".into()).spawn(write).ok();
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::{Answer, Error, Ledger, Request, Status, limits::Limits, snapshots::Snapshot};
 use crate::{
+    history::Backlog,
     log::{self, Fault, FaultKind, Log, Record, Tip, answers},
     packing::{
         Actor, Causes, Checkpoint, Commit, Packing, Policy, Reason, Receipt, Refusal, Revision, quoted,
@@ -107,6 +108,13 @@ impl Writer {
 
     pub fn snapshot_if_due(&mut self) -> Option<Snapshot> {
         self.ledger.as_mut().and_then(Snapshot::if_due)
+    }
+
+    /// With the oldest revision that is kept. A store that is never loaded for a whole stretch gets its summaries `with_a_snapshot`.
+    pub fn summaries_if_due(&mut self, with_a_snapshot: bool) -> Option<(Backlog, Revision)> {
+        let Ledger { tail, chain, .. } = self.ledger.as_mut()?;
+        (with_a_snapshot || tail.has_a_full_stretch())
+            .then(|| (tail.take_backlog(chain.tip.revision), chain.oldest))
     }
 
     /// Brings the state up to the end of the log.
