@@ -179,13 +179,12 @@ impl Index<'_> {
     }
 
     /// Up to `count` moves after the `skipped` newest. With a `text` in lower case, only those count that have it in their
-    /// key, their actor or a host that their event names, or that have it as their act or recorded cause. That reads the whole log.
+    /// key, their actor or a host, or that have it as their act or their cause. That reads the whole log.
     pub fn moves(&self, text: &str, skipped: usize, count: usize) -> Result<MovesPage, Fault> {
-        let (picks, total) = if text.is_empty() {
-            self.pick_moves(skipped, count)?
-        } else {
-            self.find_moves(text, skipped, count)?
-        };
+        if !text.is_empty() {
+            return self.find_moves(text, skipped, count);
+        }
+        let (picks, total) = self.pick_moves(skipped, count)?;
         let items = picks.iter().map(|&(.., item)| item).collect();
         let is_picked = |happening: &Happening| {
             picks.iter().any(|&(revision, step, _)| (revision, step) == (happening.revision, happening.step))
@@ -232,35 +231,25 @@ impl Index<'_> {
         Ok((picks, total))
     }
 
-    fn find_moves(&self, text: &str, skipped: usize, count: usize) -> Result<(Vec<Pick>, u64), Fault> {
-        let has_text = |name: Option<&str>| name.is_some_and(|name| name.to_lowercase().contains(text));
-        let is_named =
-            |place: &Option<Place>| place.as_ref().is_some_and(|place| has_text(place.host.as_deref()));
-        // Only the items whose key has the text are followed, so only their happenings have a key.
+    fn find_moves(&self, text: &str, skipped: usize, count: usize) -> Result<MovesPage, Fault> {
         let is_found = |happening: &Happening| {
-            happening.key.is_some()
-                || is_named(&happening.from)
-                || is_named(&happening.to)
-                || has_text(happening.actor.as_deref())
+            let hosts = happening.from.iter().chain(&happening.to).map(|place| &place.host);
+            let mut names = hosts.chain([&happening.key, &happening.actor]).flatten();
+            names.any(|name| name.to_lowercase().contains(text))
                 || happening.act.name() == text
+                || happening.cause.is_some_and(|cause| cause.name() == text)
         };
         let mut newest = VecDeque::new();
         let mut total = 0;
-        let mut follower = self.follower(Box::new(|_, key| has_text(key)))?;
-        self.go_through(
-            &mut follower,
-            |_, _| true,
-            |follower, commit| {
-                follower.take_with(commit, |_, step| step.is_about_a_move(commit), &mut |happening| {
-                    let Some(item) = happening.item.filter(|_| happening.is_about_a_move) else { return };
-                    if is_found(&happening) || happening.cause.is_some_and(|cause| cause.name() == text) {
-                        total += 1;
-                        newest.push_front((happening.revision, happening.step, item));
-                        newest.truncate(skipped.saturating_add(count));
-                    }
-                });
-            },
-        )?;
-        Ok((newest.into_iter().skip(skipped).collect(), total))
+        let mut keep = |happening: Happening| {
+            if happening.is_about_a_move && is_found(&happening) {
+                total += 1;
+                newest.push_front(happening);
+                newest.truncate(skipped.saturating_add(count));
+            }
+        };
+        let mut follower = self.follower(Box::new(|_, _| true))?;
+        self.go_through(&mut follower, |_, _| true, |follower, commit| follower.take(commit, &mut keep))?;
+        Ok(MovesPage { moves: newest.into_iter().skip(skipped).collect(), total })
     }
 }

@@ -102,13 +102,12 @@ fn assert_answers_as_a_full_reading(log: &dyn Log, all: &[Happening]) {
         let expected = those(&|each| each.from.iter().chain(&each.to).any(is_it));
         assert_eq!(history_of(&index, Subject::Host(name.into())), expected, "{name}");
     }
-    for text in ["", "job-1", "k#2", "shift-2", "failed"] {
+    for text in ["", "job-1", "k#2", "shift-2", "failed", "drain"] {
         let has_text = |each: &Happening| {
-            let is_named_by_its_event = !matches!(each.act, Act::Lost | Act::Dropped);
-            let hosts =
-                each.from.iter().chain(&each.to).filter(|_| is_named_by_its_event).map(|place| &place.host);
+            let hosts = each.from.iter().chain(&each.to).map(|place| &place.host);
             hosts.chain([&each.key, &each.actor]).flatten().any(|name| name.contains(text))
                 || each.act.name() == text
+|| each.cause.is_some_and(|cause| cause.name() == text)
         };
         let mut expected = those(&|each| each.is_about_a_move && has_text(each));
         expected.reverse();
