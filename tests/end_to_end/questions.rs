@@ -49,6 +49,8 @@ fn a_commit_has_its_actor_and_a_confirmed_move_the_cause_of_its_plan() {
     assert_eq!([&history[1]["actor"], &history[5]["actor"]], ["night-shift", "mover"]);
     assert_eq!([&history[5]["from_host"], &history[5]["to_host"]], [&json!("a"), &history[6]["from_host"]]);
     assert_eq!(story(&server.run("log --moves --json --from 3 --token two")), "failed/drain done/drain");
+    let backwards = server.command("log --from 5 --to 2 --token two").output().unwrap();
+    assert!(String::from_utf8_lossy(&backwards.stderr).contains("no commit is in that range"));
 
     // An export has both, and the audit holds them to its hashes.
     server.run("trim --before 1 --token one");

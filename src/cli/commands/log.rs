@@ -9,7 +9,7 @@ use crate::{
         failure::Failure,
         flags::when::When,
         output::{
-            Output, Style, closed_pipe,
+            Output, Style, closed_pipe, note,
             happenings::{HappeningsTable, note_trim},
         },
         session::Session,
@@ -18,7 +18,7 @@ use crate::{
     history::Follower,
     log::show_time,
     messages::export,
-    packing::{BinId, Commit, Event, ItemId, Revision, Settings, Statistics, decimal},
+    packing::{BinId, Commit, Event, ItemId, Revision, Settings, Costs, decimal},
 };
 
 /// How many items a commit inserted, removed and moved.
@@ -68,16 +68,36 @@ impl Changes {
     }
 }
 
-type Column = (&'static str, usize);
+/// Its title, its width, and how its cell is made.
+type Column = (&'static str, usize, fn(&Commit, &Changes) -> String);
+
+fn show_cost(commit: &Commit, units: fn(&Costs) -> u64) -> String {
+    let costs = commit.statistics.costs_or_bins();
+    decimal::show(units(&costs).into(), costs.decimals)
+}
 
 /// A table has the bounds that the store's promise is about. CSV has all, with those of 0.3 in their old places.
 fn columns(settings: &Settings, style: Style) -> Vec<Column> {
-    const FIRST: [Column; 6] =
-        [("revision", 8), ("time", 24), ("inserted", 7), ("removed", 7), ("moved", 7), ("bins", 7)];
-    const OF_BINS: [Column; 2] = [("lower_bound", 7), ("bound", 7)];
-    const OF_COSTS: [Column; 2] = [("cost", 10), ("cost_lower_bound", 10)];
-    const ACTOR: Column = ("actor", 11);
-    const REQUEST_ID: Column = ("request_id", 0);
+    const FIRST: [Column; 6] = [
+        ("revision", 8, |commit, _| commit.revision.to_string()),
+        ("time", 24, |commit, _| show_time(commit.time_ms)),
+        ("inserted", 7, |_, changes| changes.inserted.to_string()),
+        ("removed", 7, |_, changes| changes.removed.to_string()),
+        ("moved", 7, |_, changes| changes.moved.to_string()),
+        ("bins", 7, |commit, _| commit.statistics.bins.to_string()),
+    ];
+    const OF_BINS: [Column; 2] = [
+        ("lower_bound", 7, |commit, _| commit.statistics.lower_bound.to_string()),
+        ("bound", 7, |commit, _| commit.statistics.bound.to_string()),
+    ];
+    const OF_COSTS: [Column; 2] = [
+        ("cost", 10, |commit, _| show_cost(commit, |costs| costs.cost)),
+        ("cost_lower_bound", 10, |commit, _| show_cost(commit, |costs| costs.lower_bound)),
+    ];
+    const ACTOR: Column = ("actor", 11, |commit, _| commit.actor.as_deref().unwrap_or_default().into());
+    const REQUEST_ID: Column = ("request_id", 0, |commit, _| {
+        commit.receipt.as_ref().map(|receipt| receipt.request_id.clone()).unwrap_or_default()
+    });
     match (style, settings.has_hosts) {
         (Style::Csv, true) => [&FIRST[..], &OF_BINS, &[REQUEST_ID, ACTOR], &OF_COSTS].concat(),
         (Style::Csv, false) => [&FIRST[..], &OF_BINS, &[REQUEST_ID, ACTOR]].concat(),
@@ -95,24 +115,8 @@ fn print_commit(
     if out.style == Style::Json {
         return export::write(out, commit);
     }
-    let Statistics { bins, lower_bound, bound, .. } = commit.statistics;
-    let costs = commit.statistics.costs_or_bins();
-    let Changes { inserted, removed, moved } = Changes::of(commit, whereabouts);
-    let cell = |&(title, _): &Column| match title {
-        "revision" => commit.revision.to_string(),
-        "time" => show_time(commit.time_ms),
-        "inserted" => inserted.to_string(),
-        "removed" => removed.to_string(),
-        "moved" => moved.to_string(),
-        "bins" => bins.to_string(),
-        "lower_bound" => lower_bound.to_string(),
-        "bound" => bound.to_string(),
-        "cost" => decimal::show(costs.cost.into(), costs.decimals),
-        "cost_lower_bound" => decimal::show(costs.lower_bound.into(), costs.decimals),
-        "actor" => commit.actor.as_deref().unwrap_or_default().into(),
-        _ => commit.receipt.as_ref().map(|receipt| receipt.request_id.clone()).unwrap_or_default(),
-    };
-    out.row(&Vec::from_iter(columns.iter().map(cell)))
+    let changes = Changes::of(commit, whereabouts);
+    out.row(&Vec::from_iter(columns.iter().map(|(.., cell)| cell(commit, &changes))))
 }
 
 /// A store's commits, as they arrive.
@@ -175,12 +179,15 @@ impl Session {
         let settings = self.settings().await?;
         let from = self.revision_since(from).await?;
         let last = Revision(self.revision_until(to).await?.unwrap_or(u64::MAX));
+        if let Some(first) = from.filter(|&first| first > last.0) {
+            note(&format!("no commit is in that range: --from is revision {first}, and --to is revision {last}"));
+        }
         // The key of an item and the cause of its plan may be from any earlier commit.
         let mut commits = self.commits(from.filter(|_| !lists_moves), follow).await?;
         let columns = columns(&settings, self.out.style);
         let mut moves = match lists_moves {
             true => Some((Follower::of_all_items(), HappeningsTable::begin(&mut self.out, &settings, &[])?)),
-            false => self.out.header(&columns).map(|()| None)?,
+            false => self.out.header(&Vec::from_iter(columns.iter().map(|&(title, width, _)| (title, width)))).map(|()| None)?,
         };
         let mut reader_gone = std::pin::pin!(closed_pipe());
         let mut whereabouts = None;
