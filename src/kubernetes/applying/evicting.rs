@@ -9,7 +9,7 @@ use super::{
     flights::Flight,
     news::{News, Operator},
     outlook::Outlook,
-    run::{Run, failed},
+    run::{Blocked, Run, failed},
 };
 use crate::kubernetes::{
     api::{ApiError, Verdict},
@@ -18,7 +18,7 @@ use crate::kubernetes::{
 
 /// So many pods may be starting at once.
 const FLIGHTS_MAX: usize = 8;
-/// After the API server has refused an eviction. kubectl waits five seconds, but does not watch.
+/// After an eviction was refused, or no pod could go. kubectl waits five seconds, but does not watch.
 const ASKED_AGAIN_AFTER: Duration = Duration::from_secs(1);
 /// A shorter wait is not worth a word.
 const WAIT_TOLD: Duration = Duration::from_secs(2);
@@ -47,6 +47,12 @@ impl<O: Operator> Run<O> {
         let node = self.agenda.turns[at].node.clone();
         if !self.agenda.turns[at].is_cordoned {
             return self.cordon(&node).await.map_err(failed);
+        }
+
+        // An outlook takes in every pod, and a busy cluster brings the run here without a pause.
+        let blocked = self.agenda.turns[at].blocked.as_ref();
+        if blocked.is_some_and(|blocked| blocked.last_tried.elapsed() < ASKED_AGAIN_AFTER) {
+            return Ok(());
         }
 
         let mut outlook = Outlook::new(&mut self.mirror.snapshot, &self.limits.waivers);
@@ -174,7 +180,10 @@ impl<O: Operator> Run<O> {
     /// Waits for what is in the way of a turn, and gives its node up after the timeout.
     async fn bear(&mut self, at: usize, because: String) -> Result<(), ApiError> {
         let turn = &mut self.agenda.turns[at];
-        let (since, told) = turn.blocked.get_or_insert_with(|| (Instant::now(), String::new()));
+        let now = Instant::now();
+        let Blocked { since, last_tried, told } =
+            turn.blocked.get_or_insert(Blocked { since: now, last_tried: now, told: String::new() });
+        *last_tried = now;
         if since.elapsed() > self.limits.timeout {
             let node = turn.node.clone();
             return self

@@ -52,6 +52,13 @@ impl<O: Operator> Run<O> {
         Ok(wishes)
     }
 
+    /// How many more the round may give back, if there is a limit.
+    pub(super) fn nodes_left(&self) -> Option<usize> {
+        self.nodes_agreed
+            .or(self.limits.nodes_max)
+            .map(|most| most.saturating_sub(self.outcome.emptied.len()))
+    }
+
     fn plan(&mut self, waivers: Vec<Waiver>) -> Result<Proposal, O::Error> {
         let snapshot = &mut self.mirror.snapshot;
         let unfinished = snapshot
@@ -65,10 +72,7 @@ impl<O: Operator> Run<O> {
 
         let mut wishes = self.wishes(&mut cluster)?;
         let to_hand_over = self.empty_nodes_to_hand_over();
-        let nodes_left = self
-            .nodes_agreed
-            .or(self.limits.nodes_max)
-            .map(|most| most.saturating_sub(self.outcome.emptied.len()));
+        let nodes_left = self.nodes_left();
         let to_hand_over = &to_hand_over[..to_hand_over.len().min(nodes_left.unwrap_or(usize::MAX))];
         wishes.nodes_max = nodes_left.map(|left| left - to_hand_over.len());
         let plan = Plan::new(&cluster, &scheduler, &[], &wishes, &self.halt).map_err(failed::<O::Error>)?;

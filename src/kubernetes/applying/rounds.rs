@@ -86,7 +86,7 @@ impl<O: Operator> Run<O> {
                 continue;
             }
             if self.agenda.turns.is_empty() && self.flights.is_empty() {
-                self.must_plan |= std::mem::take(&mut may_find_more);
+                self.must_plan |= std::mem::take(&mut may_find_more) && self.nodes_left() != Some(0);
             }
             if !self.must_plan {
                 self.evict_some().await?;

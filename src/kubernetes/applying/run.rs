@@ -52,8 +52,16 @@ pub(super) struct Turn {
     pub is_cordoned: bool,
     /// Whether the plan was found to hold when its turn came.
     pub has_begun: bool,
-    /// Since when nothing has moved, and what is in the way.
-    pub blocked: Option<(Instant, String)>,
+    pub blocked: Option<Blocked>,
+}
+
+/// A turn in which no pod can go for now.
+#[derive(Clone)]
+pub(super) struct Blocked {
+    pub since: Instant,
+    pub last_tried: Instant,
+    /// What the operator has been told is in the way.
+    pub told: String,
 }
 
 /// The nodes that a plan does without.
