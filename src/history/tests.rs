@@ -107,7 +107,7 @@ fn assert_answers_as_a_full_reading(log: &dyn Log, all: &[Happening]) {
             let hosts = each.from.iter().chain(&each.to).map(|place| &place.host);
             hosts.chain([&each.key, &each.actor]).flatten().any(|name| name.contains(text))
                 || each.act.name() == text
-|| each.cause.is_some_and(|cause| cause.name() == text)
+                || each.cause.is_some_and(|cause| cause.name() == text)
         };
         let mut expected = those(&|each| each.is_about_a_move && has_text(each));
         expected.reverse();

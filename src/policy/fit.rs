@@ -3,7 +3,7 @@
 
 use super::{Change, Item, Packer};
 use crate::{
-    packing::{BinId, Blocker, ItemId, Packing, Reason, Refusal, RefusalKind, Rule},
+    packing::{BinId, Blocker, ItemId, Packing, Reason, Refusal, RefusalKind, Rule, Standby},
     solver::Halt,
 };
 
@@ -41,6 +41,16 @@ fn is_bound_across_hosts(item: &Item, packing: &Packing) -> bool {
             .any(|tag| rule.tag == "*" || rule.tag == *tag || rule.beside.as_ref() == Some(tag))
     };
     packing.rules().iter().any(|rule| !rule.soft && (rule.per.is_some() || rule.together) && is_meant(rule))
+}
+
+/// Whether there is always another host like `bin`, where `item` is, and another like the one that stands by for its loss.
+fn is_followed_by_any_number(item: ItemId, bin: BinId, packing: &Packing) -> bool {
+    let is_endless = |bin: BinId| packing.inventory().row_of(bin).is_some_and(|row| row.host.count.is_none());
+    is_endless(bin)
+        && match packing.standby_of(item) {
+            Some(Standby::On(standby)) => is_endless(standby),
+            Some(Standby::Exempt | Standby::AtRisk) | None => true,
+        }
 }
 
 impl Packer {
@@ -85,9 +95,7 @@ impl Packer {
             let opens_a_bin = copy.packing().bin_count() > bins_before;
             has_opened_a_bin |= opens_a_bin;
             fit.in_bins_in_use += u64::from(!has_opened_a_bin);
-            let is_endless =
-                copy.packing().inventory().row_of(bin).is_some_and(|row| row.host.count.is_none());
-            if opens_a_bin && is_endless && may_be_endless {
+            if opens_a_bin && may_be_endless && is_followed_by_any_number(item, bin, copy.packing()) {
                 break None;
             }
         };

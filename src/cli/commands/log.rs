@@ -9,8 +9,9 @@ use crate::{
         failure::Failure,
         flags::when::When,
         output::{
-            Output, Style, closed_pipe, note,
+            Output, Style, closed_pipe,
             happenings::{HappeningsTable, note_trim},
+            note,
         },
         session::Session,
     },
@@ -18,7 +19,7 @@ use crate::{
     history::Follower,
     log::show_time,
     messages::export,
-    packing::{BinId, Commit, Event, ItemId, Revision, Settings, Costs, decimal},
+    packing::{BinId, Commit, Costs, Event, ItemId, Revision, Settings, decimal},
 };
 
 /// How many items a commit inserted, removed and moved.
@@ -180,14 +181,19 @@ impl Session {
         let from = self.revision_since(from).await?;
         let last = Revision(self.revision_until(to).await?.unwrap_or(u64::MAX));
         if let Some(first) = from.filter(|&first| first > last.0) {
-            note(&format!("no commit is in that range: --from is revision {first}, and --to is revision {last}"));
+            note(&format!(
+                "no commit is in that range: --from is revision {first}, and --to is revision {last}"
+            ));
         }
         // The key of an item and the cause of its plan may be from any earlier commit.
         let mut commits = self.commits(from.filter(|_| !lists_moves), follow).await?;
         let columns = columns(&settings, self.out.style);
         let mut moves = match lists_moves {
             true => Some((Follower::of_all_items(), HappeningsTable::begin(&mut self.out, &settings, &[])?)),
-            false => self.out.header(&Vec::from_iter(columns.iter().map(|&(title, width, _)| (title, width)))).map(|()| None)?,
+            false => self
+                .out
+                .header(&Vec::from_iter(columns.iter().map(|&(title, width, _)| (title, width))))
+                .map(|()| None)?,
         };
         let mut reader_gone = std::pin::pin!(closed_pipe());
         let mut whereabouts = None;
