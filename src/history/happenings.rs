@@ -26,7 +26,7 @@ pub(crate) enum Subject {
     Key(String),
     Item(ItemId),
     Bin(BinId),
-    /// Each host that has had this name. That of a kind stands for all its hosts.
+    /// Each host that has had this name. That of a kind stands for all its hosts. A number that none has had is a bin's id.
     Host(String),
 }
 
@@ -45,7 +45,6 @@ impl Subject {
         let Some(Place { bin, host }) = place else { return false };
         match (self, host.as_deref()) {
             (Self::Bin(own), _) => own == bin,
-            (Self::Host(name), _) if name.parse() == Ok(bin.0) => true,
             (Self::Host(name), Some(host)) => {
                 host.strip_prefix(&**name).is_some_and(|rest| rest.is_empty() || rest.starts_with('#'))
             }
@@ -64,8 +63,7 @@ impl Subject {
             None if Inventory::is_of_a_kind(id) => true,
             _ => stretch.may_name(Name::of_bin(BinId(id.0 + u64::from(number.unwrap_or(0))))),
         };
-        name.parse().is_ok_and(|id| stretch.may_name(Name::of_bin(BinId(id))))
-            || stretch.hosts.iter().any(|(_, set)| **set == *own)
+        stretch.hosts.iter().any(|(_, set)| **set == *own)
             || follower.ids_of(own).any(may_name)
     }
 }
@@ -104,8 +102,20 @@ impl Index<'_> {
         Ok(())
     }
 
+    fn has_had_a_host_called(&self, name: &str) -> Result<bool, Fault> {
+        let mut follower = self.follower(Box::new(|_, _| false))?;
+        self.go_through(&mut follower, |_, _| false, |_, _| {})?;
+        Ok(follower.ids_of(name).next().is_some())
+    }
+
     /// Tells of all that has happened to `subject`, the oldest first. It gives false if the history does not know it.
     pub fn history(&self, subject: &Subject, mut tell: impl FnMut(Happening)) -> Result<bool, Fault> {
+        if let Subject::Host(name) = subject
+            && let Ok(id) = name.parse()
+            && !self.has_had_a_host_called(name)?
+        {
+            return self.history(&Subject::Bin(BinId(id)), tell);
+        }
         let is_an_item = matches!(subject, Subject::Key(_) | Subject::Item(_));
         let mut has_told = false;
         let tell_of_it = |happening: Happening| {

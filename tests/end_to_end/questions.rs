@@ -143,6 +143,19 @@ fn a_time_stands_for_a_revision_and_a_trim_says_where_the_history_begins() {
 }
 
 #[test]
+fn a_number_is_a_hosts_name_before_it_is_an_id() {
+    let data = Data::any_backend();
+    data.run(&format!("create --hosts {}", data.file("hosts.csv", "name,cpu\n7,10\n1,10\nx,10\n")));
+    for (key, host) in [("a", "1"), ("b", "7"), ("c", "x")] {
+        data.run(&format!("insert {key}=8 --bin {host}"));
+    }
+    for (asked, host) in [(1, "1"), (7, "7"), (3, "x")] {
+        let history = lines(&data.run(&format!("history --bin {asked} --json")));
+        assert_eq!(Vec::from_iter(history.iter().map(|line| &line["to_host"])), [host; 2]);
+    }
+}
+
+#[test]
 fn any_number_fit_only_if_there_is_also_endless_room_for_a_loss() {
     for (count, survive, expected) in [("1", "zone", json!(4)), ("any", "zone", json!(null)), ("1", "host", json!(null))] {
         let data = Data::any_backend();
