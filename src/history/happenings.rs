@@ -3,8 +3,6 @@
 //! An event names an item only by its id, and often not its place. So the last two take two passes: the first finds
 //! which items matter, and the second follows those from their arrival.
 
-use std::collections::VecDeque;
-
 use hashbrown::HashSet;
 
 use super::{
@@ -28,13 +26,6 @@ pub(crate) enum Subject {
     Bin(BinId),
     /// Each host that has had this name. That of a kind stands for all its hosts. A number that none has had is a bin's id.
     Host(String),
-}
-
-/// Some of the steps that are about a move, the newest first.
-pub(crate) struct MovesPage {
-    pub moves: Vec<Happening>,
-    /// On all pages.
-    pub total: u64,
 }
 
 /// A step by its commit and its place there, with its item.
@@ -63,8 +54,7 @@ impl Subject {
             None if Inventory::is_of_a_kind(id) => true,
             _ => stretch.may_name(Name::of_bin(BinId(id.0 + u64::from(number.unwrap_or(0))))),
         };
-        stretch.hosts.iter().any(|(_, set)| **set == *own)
-            || follower.ids_of(own).any(may_name)
+        stretch.hosts.iter().any(|(_, set)| **set == *own) || follower.ids_of(own).any(may_name)
     }
 }
 
@@ -188,13 +178,20 @@ impl Index<'_> {
         Ok(items)
     }
 
-    /// Up to `count` moves after the `skipped` newest. With a `text` in lower case, only those count that have it in their
-    /// key, their actor or a host, or that have it as their act or their cause. That reads the whole log.
-    pub fn moves(&self, text: &str, skipped: usize, count: usize) -> Result<MovesPage, Fault> {
-        if !text.is_empty() {
-            return self.find_moves(text, skipped, count);
-        }
-        let (picks, total) = self.pick_moves(skipped, count)?;
+    /// Tells of all that has happened, the oldest first. It reads the whole log.
+    pub fn each_happening(&self, mut tell: impl FnMut(Happening)) -> Result<(), Fault> {
+        let mut follower = self.follower(Box::new(|_, _| true))?;
+        self.go_through(&mut follower, |_, _| true, |follower, commit| follower.take(commit, &mut tell))
+    }
+
+    /// How many steps are about a move.
+    pub fn move_count(&self) -> u64 {
+        self.stretches.iter().map(|stretch| stretch.moves).sum()
+    }
+
+    /// Up to `count` of those after the `skipped` newest, the newest first.
+    pub fn moves(&self, skipped: usize, count: usize) -> Result<Vec<Happening>, Fault> {
+        let picks = self.pick_moves(skipped, count)?;
         let items = picks.iter().map(|&(.., item)| item).collect();
         let is_picked = |happening: &Happening| {
             picks.iter().any(|&(revision, step, _)| (revision, step) == (happening.revision, happening.step))
@@ -209,13 +206,12 @@ impl Index<'_> {
             })?;
         }
         moves.reverse();
-        Ok(MovesPage { moves, total })
+        Ok(moves)
     }
 
-    fn pick_moves(&self, skipped: usize, count: usize) -> Result<(Vec<Pick>, u64), Fault> {
-        let total: u64 = self.stretches.iter().map(|stretch| stretch.moves).sum();
+    fn pick_moves(&self, skipped: usize, count: usize) -> Result<Vec<Pick>, Fault> {
         // By their numbers from the oldest.
-        let end = total.saturating_sub(skipped as u64);
+        let end = self.move_count().saturating_sub(skipped as u64);
         let wanted = end.saturating_sub(count as u64)..end;
         let mut picks = Vec::new();
         let mut before = 0;
@@ -238,28 +234,6 @@ impl Index<'_> {
                 }
             })?;
         }
-        Ok((picks, total))
-    }
-
-    fn find_moves(&self, text: &str, skipped: usize, count: usize) -> Result<MovesPage, Fault> {
-        let is_found = |happening: &Happening| {
-            let hosts = happening.from.iter().chain(&happening.to).map(|place| &place.host);
-            let mut names = hosts.chain([&happening.key, &happening.actor]).flatten();
-            names.any(|name| name.to_lowercase().contains(text))
-                || happening.act.name() == text
-                || happening.cause.is_some_and(|cause| cause.name() == text)
-        };
-        let mut newest = VecDeque::new();
-        let mut total = 0;
-        let mut keep = |happening: Happening| {
-            if happening.is_about_a_move && is_found(&happening) {
-                total += 1;
-                newest.push_front(happening);
-                newest.truncate(skipped.saturating_add(count));
-            }
-        };
-        let mut follower = self.follower(Box::new(|_, _| true))?;
-        self.go_through(&mut follower, |_, _| true, |follower, commit| follower.take(commit, &mut keep))?;
-        Ok(MovesPage { moves: newest.into_iter().skip(skipped).collect(), total })
+        Ok(picks)
     }
 }

@@ -30,6 +30,7 @@ pub(crate) use self::{
     happenings::Subject,
     index::{Index, delete_trimmed},
     moment::{Moment, first_since, last_until},
+    steps::Act,
     tail::{Backlog, Tail},
     trend::Point,
 };

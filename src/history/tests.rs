@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::{steps::Act, *};
+use super::*;
 use crate::{
     log::{self, Draft, Log, Record, Saved, Tip},
     packing::{Commit, Costs, Host, MoveCause, Resource, Revision, Settings, Statistics},
@@ -102,21 +102,11 @@ fn assert_answers_as_a_full_reading(log: &dyn Log, all: &[Happening]) {
         let expected = those(&|each| each.from.iter().chain(&each.to).any(is_it));
         assert_eq!(history_of(&index, Subject::Host(name.into())), expected, "{name}");
     }
-    for text in ["", "job-1", "k#2", "shift-2", "failed", "drain"] {
-        let has_text = |each: &Happening| {
-            let hosts = each.from.iter().chain(&each.to).map(|place| &place.host);
-            hosts.chain([&each.key, &each.actor]).flatten().any(|name| name.contains(text))
-                || each.act.name() == text
-                || each.cause.is_some_and(|cause| cause.name() == text)
-        };
-        let mut expected = those(&|each| each.is_about_a_move && has_text(each));
-        expected.reverse();
-        let pages = Vec::from_iter(
-            (0..=expected.len()).step_by(20).map(|skipped| index.moves(text, skipped, 20).unwrap()),
-        );
-        assert!(pages.iter().all(|page| page.total == expected.len() as u64));
-        assert_eq!(Vec::from_iter(pages.into_iter().flat_map(|page| page.moves)), expected, "{text}");
-    }
+    let mut moves = those(&|each| each.is_about_a_move);
+    moves.reverse();
+    let pages = (0..=moves.len()).step_by(20).map(|skipped| index.moves(skipped, 20).unwrap());
+    assert_eq!(index.move_count(), moves.len() as u64);
+    assert_eq!(Vec::from_iter(pages.flatten()), moves);
 }
 
 #[test]

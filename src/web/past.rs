@@ -1,4 +1,4 @@
-//! What the page takes from the log: the chart, the moves, and the history of one item or host.
+//! What the page takes from the log: the chart, the moves, the removals, and the history of one item or host.
 
 use std::collections::VecDeque;
 
@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::query::Query;
 use crate::{
-    history::{Happening, Index, Place, Point, Subject},
+    history::{Act, Happening, Index, Place, Point, Subject},
     log::Fault,
     packing::Resource,
 };
@@ -34,35 +34,69 @@ pub(super) fn trend(index: &Index, query: &Query, now_ms: u64) -> Value {
     index.trend(since_ms).iter().map(|point: &Point| json!(point)).collect()
 }
 
-pub(super) fn moves(index: &Index, query: &Query, resources: &[Resource]) -> Result<Value, Fault> {
-    let page_after = |skipped: usize| index.moves(&query.search, skipped, query.page_rows());
-    let skipped = query.skipped(usize::MAX);
-    let mut page = page_after(skipped)?;
-    if query.skipped(page.total as usize) != skipped {
-        page = page_after(query.skipped(page.total as usize))?;
-    }
-    Ok(query.list_of(
-        "moves",
-        page.total as usize,
-        page.moves.iter().map(|each| row(each, resources)).collect(),
-    ))
+/// The newest happenings of a list. It holds no more of them than the pages up to the one that is asked for.
+struct Newest<'a> {
+    query: &'a Query,
+    happenings: VecDeque<Happening>,
+    total: usize,
 }
 
-/// The newest first. It holds no more of them than the pages up to the one that is asked for.
+impl<'a> Newest<'a> {
+    fn new(query: &'a Query) -> Self {
+        Self { query, happenings: VecDeque::new(), total: 0 }
+    }
+
+    fn push(&mut self, happening: Happening) {
+        self.total += 1;
+        self.happenings.push_front(happening);
+        self.happenings.truncate(self.query.skipped(usize::MAX).saturating_add(self.query.page_rows()));
+    }
+
+    fn list(self, name: &str, resources: &[Resource]) -> Value {
+        let Self { query, happenings, total } = self;
+        let rows = happenings.iter().skip(query.skipped(total)).take(query.page_rows());
+        query.list_of(name, total, rows.map(|each| row(each, resources)).collect())
+    }
+}
+
+/// By an id, by a part of its key, of its actor or of the name of a host, or by its event or its cause.
+fn is_found(happening: &Happening, query: &Query) -> bool {
+    let places = || happening.from.iter().chain(&happening.to);
+    let mut names = places().map(|place| &place.host).chain([&happening.key, &happening.actor]).flatten();
+    happening.item.is_some_and(|item| query.finds_id("item", item.0))
+        || places().any(|place| query.finds_id("bin", place.bin.0))
+        || names.any(|name| query.finds(name))
+        || happening.act.name() == query.search
+        || happening.cause.is_some_and(|cause| cause.name() == query.search)
+}
+
+/// The lists of the moves and of the removals that the search finds.
+pub(super) fn search(index: &Index, query: &Query, resources: &[Resource]) -> Result<[Value; 2], Fault> {
+    let (mut moves, mut removals) = (Newest::new(query), Newest::new(query));
+    index.each_happening(|happening| {
+        if happening.is_about_a_move && is_found(&happening, query) {
+            moves.push(happening);
+        } else if happening.act == Act::Removed && is_found(&happening, query) {
+            removals.push(happening);
+        }
+    })?;
+    Ok([moves.list("moves", resources), removals.list("removed", resources)])
+}
+
+/// It reads only the stretches that its page is in.
+pub(super) fn all_moves(index: &Index, query: &Query, resources: &[Resource]) -> Result<Value, Fault> {
+    let total = index.move_count() as usize;
+    let moves = index.moves(query.skipped(total), query.page_rows())?;
+    Ok(query.list_of("moves", total, moves.iter().map(|each| row(each, resources)).collect()))
+}
+
 pub(super) fn history(
     index: &Index,
     subject: &Subject,
     query: &Query,
     resources: &[Resource],
 ) -> Result<Value, Fault> {
-    let kept = query.skipped(usize::MAX).saturating_add(query.page_rows());
-    let mut newest = VecDeque::new();
-    let mut total = 0;
-    index.history(subject, |happening| {
-        total += 1;
-        newest.push_front(happening);
-        newest.truncate(kept);
-    })?;
-    let rows = newest.iter().skip(query.skipped(total)).take(query.page_rows());
-    Ok(query.list_of("history", total, rows.map(|each| row(each, resources)).collect()))
+    let mut newest = Newest::new(query);
+    index.history(subject, |happening| newest.push(happening))?;
+    Ok(newest.list("history", resources))
 }

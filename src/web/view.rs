@@ -75,11 +75,10 @@ pub(super) async fn detail(stores: &Stores, name: &str, query: Query) -> Result<
     let _presence = halt.on_drop();
 
     let mut from_the_log = Vec::new();
-    if !matches!(view, View::List) || query.list == "moves" {
+    if !matches!(view, View::List) || is_of_the_log(&query.list) {
         let (view, query) = (view.clone(), query.clone());
-        from_the_log.push(
-            store.ask_the_index(&halt, move |index| of_the_log(index, &view, &query, &resources)).await?.1,
-        );
+        from_the_log =
+            store.ask_the_index(&halt, move |index| of_the_log(index, &view, &query, &resources)).await?.1;
     }
     blocking(move || {
         let _turn = turn;
@@ -93,17 +92,32 @@ pub(super) async fn detail(stores: &Stores, name: &str, query: Query) -> Result<
     .await
 }
 
-/// The chart of an overview, and the last list of any other view.
-fn of_the_log(index: &Index, view: &View, query: &Query, resources: &[Resource]) -> Result<Value, Fault> {
-    match view {
-        View::Overview => Ok(past::trend(index, query, now_ms())),
-        View::List => past::moves(index, query, resources),
-        View::Search => past::moves(index, &query.glimpse(), resources),
-        View::Of(subject) if matches!(subject, Subject::Item(_)) || query.list == "history" => {
-            past::history(index, subject, query, resources)
+fn is_of_the_log(list: &str) -> bool {
+    matches!(list, "moves" | "removed")
+}
+
+/// The chart of an overview, and the last lists of any other view.
+fn of_the_log(
+    index: &Index,
+    view: &View,
+    query: &Query,
+    resources: &[Resource],
+) -> Result<Vec<Value>, Fault> {
+    Ok(match view {
+        View::Overview => vec![past::trend(index, query, now_ms())],
+        View::List if query.list == "moves" && query.search.is_empty() => {
+            vec![past::all_moves(index, query, resources)?]
         }
-        View::Of(subject) => past::history(index, subject, &query.glimpse(), resources),
-    }
+        View::List => {
+            let [moves, removals] = past::search(index, query, resources)?;
+            vec![if query.list == "moves" { moves } else { removals }]
+        }
+        View::Search => past::search(index, &query.glimpse(), resources)?.into(),
+        View::Of(subject) if matches!(subject, Subject::Item(_)) || query.list == "history" => {
+            vec![past::history(index, subject, query, resources)?]
+        }
+        View::Of(subject) => vec![past::history(index, subject, &query.glimpse(), resources)?],
+    })
 }
 
 fn of_the_state(status: &Status, packer: &Packer, view: &View, query: &Query) -> Value {
@@ -147,18 +161,20 @@ fn of_the_state(status: &Status, packer: &Packer, view: &View, query: &Query) ->
                 [Some(its_bin), packing.flight_of(item).map(|flight| flight.step.to)].contains(&bin)
                     && bin.is_some()
             };
-            Vec::from_iter((query.list != "history").then(|| items::list("items", query, packer, is_there)))
+            // A kind's view links to a search for its hosts instead.
+            let has_items = query.list != "history" && whole["bin"]["is_a_kind"] != true;
+            Vec::from_iter(has_items.then(|| items::list("items", query, packer, is_there)))
         }
     };
     whole["lists"] = lists.into();
     whole
 }
 
-/// None for the moves, which the log has.
+/// None for a list that the log has.
 fn named_list(query: &Query, packer: &Packer) -> Option<Value> {
     let packing = packer.packing();
     Some(match &*query.list {
-        "moves" => return None,
+        name if is_of_the_log(name) => return None,
         name @ "items" => items::list(name, query, packer, |_, _| true),
         name @ "pinned" => items::list(name, query, packer, |item, _| packing.is_pinned(item)),
         name @ "waiting" => items::list(name, query, packer, |_, bin| bin == BinId::NONE),

@@ -71,6 +71,7 @@ export function kinds(view) {
     fullest: { title: "fullest hosts", columns: hosts, all: { list: "bins", sort: "-share" } },
     items: { title: "items", columns: items },
     moves: { title: "moves", columns: HAPPENING_COLUMNS },
+    removed: { title: "removed items", columns: HAPPENING_COLUMNS },
     history: { title: "history", columns: HAPPENING_COLUMNS },
     waiting: { title: "waiting", columns: items },
     flights: { title: "in flight", columns: flightColumns(view) },
