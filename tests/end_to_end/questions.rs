@@ -157,9 +157,12 @@ fn a_number_is_a_hosts_name_before_it_is_an_id() {
 
 #[test]
 fn any_number_fit_only_if_there_is_also_endless_room_for_a_loss() {
-    for (count, survive, expected) in [("1", "zone", json!(4)), ("any", "zone", json!(null)), ("1", "host", json!(null))] {
+    for (count, survive, expected) in
+        [("1", "zone", json!(4)), ("any", "zone", json!(null)), ("1", "host", json!(null))]
+    {
         let data = Data::any_backend();
-        let hosts = data.file("hosts.csv", format!("name,cpu,cost,count,zone\nsmall,4,1,any,a\nbig,8,9,{count},b\n"));
+        let hosts =
+            data.file("hosts.csv", format!("name,cpu,cost,count,zone\nsmall,4,1,any,a\nbig,8,9,{count},b\n"));
         data.run(&format!("create --hosts {hosts} --survive {survive}"));
         assert_eq!(lines(&data.run("fit 2 --json"))[0]["fits"], expected, "{count} {survive}");
     }

@@ -172,6 +172,10 @@ def test_the_dearest_half_empty_host_comes_first_and_says_why_it_stays(server, p
     expect(page.locator(".group p").first).to_have_text("r0 25 hosts")
     page.select_option("#group", "-")
     expect(page.locator(".group")).to_have_count(1)
+    page.select_option("#group", "rack")
+    expect(page.locator(".group")).to_have_count(4)
+    page.go_back()
+    expect(page.locator("#group")).to_have_value("-")
     page.locator(".tile[title^='m77:']").click()
     expect(page.locator(".facts")).to_contain_text(
         re.compile("is pinned.*6,172.84 is wasted.*rack=r1")
@@ -268,6 +272,27 @@ def test_one_search_finds_everything_and_keys_stay_text(server, page):
     expect(page.locator("#name")).to_have_text("..")
 
 
+def test_the_search_finds_what_is_gone(server, page):
+    for command in ("insert a=600 b=600 c=300 gone=1", "move c --to 2", "remove gone"):
+        server.run(command)
+    visit(page, server.url)
+    for text, name, row in [
+        ("GON", "removed", "goneremoved"),
+        ("bin 2", "moves", "cmovedbin 1bin 2"),
+    ]:
+        search(page, text)
+        expect(rows(page, name)).to_contain_text([row])
+    hosts = server.file("h", "name,cpu,count", ["doomed,4,", "kind,4,2"])
+    server.run("create --store fleet --hosts", hosts)
+    for command in ("insert job=1 --bin doomed", "hosts lose doomed"):
+        server.run(f"{command} --store fleet")
+    page.goto(f"{server.url}#fleet?q=doom")
+    expect(rows(page, "moves")).to_contain_text(["joblostdoomed"])
+    page.goto(f"{server.url}#fleet?host=kind")
+    expect(page.locator("#title")).to_have_text("kind: a kind of host")
+    expect(page.locator("#list-items")).to_have_count(0)
+
+
 def test_a_hung_server_and_a_dropped_store_show_and_are_announced_once(server, page):
     server.run("create --store other")
     visit(page, server.url)
@@ -291,8 +316,9 @@ def test_a_hung_server_and_a_dropped_store_show_and_are_announced_once(server, p
     assert not page.evaluate("window.again") and page.locator("#detail").is_hidden()
 
 
-def test_a_token_leaves_the_address_and_can_be_signed_out_or_revoked(server, page):
-    page.goto(server.url.replace("//", "//x:secret@") + "#default?list=items")
+@pytest.mark.parametrize("user", ["x:secret", "secret"])
+def test_a_token_leaves_the_address_and_can_be_signed_out_or_revoked(server, page, user):
+    page.goto(server.url.replace("//", f"//{user}@") + "#default?list=items")
     expect(page.locator("#caller")).to_contain_text("ops (admin)")
     expect(page.locator("#title")).to_have_text("items")
     assert "secret" not in page.evaluate(

@@ -21,6 +21,8 @@ function patch(target, fresh) {
     if (old.nodeName !== child.nodeName || old.nodeType === Node.TEXT_NODE) return old.replaceWith(child);
     old.getAttributeNames().filter((name) => !child.hasAttribute(name)).forEach((name) => old.removeAttribute(name));
     child.getAttributeNames().forEach((name) => old.setAttribute(name, child.getAttribute(name)));
+    // Once the user has chosen, an option no longer heeds its attribute.
+    if (old.nodeName === "OPTION") old.selected = child.hasAttribute("selected");
     patch(old, child);
   });
   [...target.childNodes].slice(children.length).forEach((old) => old.remove());

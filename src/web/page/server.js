@@ -13,7 +13,7 @@ export const signOut = () => sessionStorage.removeItem(KEPT_AS);
 export function takeTokenFromAddress() {
   const url = new URL(document.URL);
   if (!url.username && !url.password) return false;
-  signIn(unescape(url.password));
+  signIn(unescape(url.password || url.username));
   // An address that differs only by its password would not be loaded anew.
   location.replace(`${location.origin}${location.pathname}?${location.hash}`);
   return true;

@@ -111,7 +111,7 @@ function itemFacts(item, { resources, figures }) {
 
 // Its title, the marks beside that, and what comes before its lists.
 function viewOf(store, view, asked) {
-  if (asked.item) {
+  if ("item" in view) {
     const title = itemName(view.item ?? view.lists[0].rows[0] ?? { item: asked.item });
     return { title, marked: view.item?.marks, parts: [itemFacts(view.item, view)] };
   }
