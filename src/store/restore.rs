@@ -3,6 +3,7 @@
 use super::{Error, Ledger, Stores, limits::ITEM_BYTES, trim};
 use crate::{
     audit::Auditor,
+    history::Tail,
     log::{Corruption, Record, Saved, Tip},
     packing::{Commit, Reason, Revision},
 };
@@ -23,16 +24,19 @@ impl Stores {
             let mut after = None;
             let mut records = Vec::<Record>::new();
             let mut bytes = 0;
+            let mut tail = Tail::default();
+            let mut first = None;
             let mut commits = commits.peekable();
             let limits = catalog.limits();
             while let Some(commit) = commits.next() {
-                let is_first = auditor.tip().is_none();
                 limits.charge(|| commit.as_ref().map_or(0, |commit| commit.events.len() * ITEM_BYTES))?;
                 let checked = commit.and_then(|commit| Ok((auditor.check(&commit)?, commit)));
                 let (record, commit) = checked.map_err(|fault| rejected(&auditor, &fault))?;
+                let first = *first.get_or_insert(commit.revision);
+                tail.add(&commit);
                 if let Some(state) = &commit.state {
                     draft.log().save(Saved::Checkpoint, commit.revision, state)?;
-                    if is_first {
+                    if commit.revision == first {
                         draft.log().begin_at(commit.revision, &record)?;
                         after = auditor.tip();
                         continue;
@@ -44,6 +48,7 @@ impl Stores {
                     draft.log().append(after, &std::mem::take(&mut records))?;
                     after = auditor.tip();
                     bytes = 0;
+                    tail.take_backlog(commit.revision).save(draft.log(), first)?;
                 }
             }
             let tip = auditor.end().map_err(|fault| rejected(&auditor, &fault))?;

@@ -143,6 +143,24 @@ fn a_time_stands_for_a_revision_and_a_trim_says_where_the_history_begins() {
 }
 
 #[test]
+fn a_store_has_its_summaries_before_the_first_question_and_so_has_a_restored_one() {
+    let data = Data::folder();
+    data.run("create --capacity 10");
+    let sizes = data.file("sizes", "5\n".repeat(40_000));
+    data.run(&format!("insert --batch 1000 --file {sizes}"));
+    data.run(&format!("restore {} --store copy", data.file("export", data.run("log --json"))));
+    for store in ["default", "copy"] {
+        let files = std::fs::read_dir(format!("{}/{store}.store", data.place)).unwrap();
+        let is_a_summary = |path: &std::path::PathBuf| path.extension() == Some("summary".as_ref());
+        assert!(files.map(|file| file.unwrap().path()).filter(is_a_summary).count() >= 2, "{store}");
+        assert_eq!(
+            story(&data.run(&format!("history --item 20000 --json --store {store}"))),
+            "inserted/insert"
+        );
+    }
+}
+
+#[test]
 fn a_number_is_a_hosts_name_before_it_is_an_id() {
     let data = Data::any_backend();
     data.run(&format!("create --hosts {}", data.file("hosts.csv", "name,cpu\n7,10\n1,10\nx,10\n")));
