@@ -109,6 +109,11 @@ impl Auditor {
         }
     }
 
+    /// The first revision that it has checked.
+    pub fn first(&self) -> Revision {
+        self.first
+    }
+
     /// Where the history says that it may begin.
     pub fn oldest(&self) -> Revision {
         self.chain.oldest

@@ -25,18 +25,16 @@ impl Stores {
             let mut records = Vec::<Record>::new();
             let mut bytes = 0;
             let mut tail = Tail::default();
-            let mut first = None;
             let mut commits = commits.peekable();
             let limits = catalog.limits();
             while let Some(commit) = commits.next() {
                 limits.charge(|| commit.as_ref().map_or(0, |commit| commit.events.len() * ITEM_BYTES))?;
                 let checked = commit.and_then(|commit| Ok((auditor.check(&commit)?, commit)));
                 let (record, commit) = checked.map_err(|fault| rejected(&auditor, &fault))?;
-                let first = *first.get_or_insert(commit.revision);
                 tail.add(&commit);
                 if let Some(state) = &commit.state {
                     draft.log().save(Saved::Checkpoint, commit.revision, state)?;
-                    if commit.revision == first {
+                    if commit.revision == auditor.first() {
                         draft.log().begin_at(commit.revision, &record)?;
                         after = auditor.tip();
                         continue;
@@ -48,7 +46,7 @@ impl Stores {
                     draft.log().append(after, &std::mem::take(&mut records))?;
                     after = auditor.tip();
                     bytes = 0;
-                    tail.take_backlog(commit.revision).save(draft.log(), first)?;
+                    tail.take_backlog(commit.revision).save(draft.log(), auditor.first())?;
                 }
             }
             let tip = auditor.end().map_err(|fault| rejected(&auditor, &fault))?;
