@@ -15,8 +15,7 @@ use super::{
     permits::{OfStore, caller_of, to_administer, to_ask_large, to_read, to_write},
     proto::{self, packing_service_server::PackingService, preview_request::Write},
     questions,
-    slots::to_the_end,
-    slots::{Slot, Slots},
+    slots::{Slot, Slots, to_the_end},
     streams, writes,
 };
 use crate::{

@@ -2,8 +2,7 @@
 
 use super::proto;
 use crate::{
-    log::Corruption,
-    log::show_time,
+    log::{Corruption, show_time},
     packing::{
         BinId, Causes, Checkpoint, Commit, Event, Found, ItemId, MoveCause, Receipt, Revision, Shares,
         Statistics,

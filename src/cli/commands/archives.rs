@@ -9,8 +9,10 @@ use std::{
 use serde::Serialize;
 use tonic::{Code, Status};
 
-use super::audit::{print_verdict, read_export};
-use super::log::Commits;
+use super::{
+    audit::{print_verdict, read_export},
+    log::Commits,
+};
 use crate::{
     audit::{Auditor, Verdict},
     cli::{

@@ -8,11 +8,11 @@ use super::writes::{Deed, With, hosts_with};
 use crate::{
     cli::{
         failure::Failure,
-        flags::when::When,
         flags::{
             files::Reading,
             fleet::HostFile,
             sizes::{Unnamed, item_of_argument},
+            when::When,
         },
         output::{Style, counted, fleet_drawing::Meter, listed_host::ListedHost},
         session::Session,

@@ -8,8 +8,7 @@ use tonic::Streaming;
 use crate::{
     cli::{
         failure::Failure,
-        flags::ids_and_names,
-        flags::when::When,
+        flags::{ids_and_names, when::When},
         output::{HOST_WIDTH, Style, counted, cut_list::CutList, drawing, fleet_drawing, json::is_default},
         session::Session,
     },

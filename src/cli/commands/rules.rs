@@ -10,8 +10,7 @@ use super::writes::{Deed, With};
 use crate::{
     cli::{
         failure::Failure,
-        flags::when::When,
-        flags::{files::Reading, ids_and_names},
+        flags::{files::Reading, ids_and_names, when::When},
         output::{Style, counted, json, warning},
         session::Session,
     },
