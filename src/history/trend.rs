@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::packing::Commit;
+use crate::packing::{Commit, decimal};
 
 /// So many of the newest commits are never thinned out.
 const LATEST: usize = 16;
@@ -26,12 +26,11 @@ pub(crate) struct Point {
 impl Point {
     pub(super) fn of(commit: &Commit) -> Self {
         let costs = commit.statistics.costs_or_bins();
-        let unit = 10f64.powi(costs.decimals as i32);
         Self {
             revision: commit.revision.0,
             time_ms: commit.time_ms,
-            cost: costs.cost as f64 / unit,
-            cost_lower_bound: costs.lower_bound as f64 / unit,
+            cost: decimal::to_float(costs.cost, costs.decimals),
+            cost_lower_bound: decimal::to_float(costs.lower_bound, costs.decimals),
             shares: commit.shares.map(|shares| (shares.fullest, shares.lower_bound)),
             moves: commit.events.iter().map(|event| event.moves_made().len() as u64).sum(),
         }

@@ -11,7 +11,7 @@ use super::{
     requests::Requests,
     snapshot::Snapshot,
 };
-use crate::packing::quoted;
+use crate::packing::{decimal, quoted};
 
 const HOSTNAME: &str = "kubernetes.io/hostname";
 const ARCH: &str = "kubernetes.io/arch";
@@ -77,7 +77,7 @@ fn is_chosen_by(pattern: &str, name: &str) -> bool {
 
 impl NodeType {
     fn price(&self) -> f64 {
-        self.cost as f64 / 10f64.powi(self.cost_decimals as i32)
+        decimal::to_float(self.cost, self.cost_decimals)
     }
 
     /// At AWS a `g` after the generation means Graviton, as in `m7g.large`.

@@ -18,7 +18,7 @@ use prometheus_client::{
 
 use super::Caller;
 use crate::{
-    packing::Costs,
+    packing::{Costs, decimal},
     store::{Status, Stores, memory, now_ms},
 };
 
@@ -89,7 +89,7 @@ const COUNTERS: [Statistic; 5] = [
 
 /// None without hosts.
 fn cost(status: &Status, read: fn(Costs) -> u64) -> Option<f64> {
-    status.summary.costs.map(|costs| read(costs) as f64 / 10f64.powi(costs.decimals as i32))
+    status.summary.costs.map(|costs| decimal::to_float(read(costs), costs.decimals))
 }
 
 /// A label's value is written as it is, so it must hold nothing that needs an escape.

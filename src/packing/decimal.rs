@@ -89,6 +89,11 @@ pub(crate) fn show_trimmed(units: u128, decimals: u32) -> String {
     Decimal { digits: units, decimals }.trimmed().to_string()
 }
 
+/// `units / 10^decimals`, for a chart, a metric or an estimate.
+pub(crate) fn to_float(units: u64, decimals: u32) -> f64 {
+    units as f64 / 10f64.powi(decimals as i32)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -2,8 +2,9 @@
 
 use serde_json::{Value, json};
 
+use super::hosts::lost_and_gone;
 use crate::{
-    packing::{Costs, Goal, Packing, Settings, decimal},
+    packing::{Costs, Packing, Settings, decimal},
     store::Status,
 };
 
@@ -11,14 +12,13 @@ pub(super) fn figures(status: &Status, packing: &Packing) -> Value {
     let Status { revision, oldest_revision, settings, summary, shares, survival, .. } = status;
     let costs = summary.costs.map(|Costs { cost, lower_bound, bound, decimals }| {
         let [cost, lower_bound, bound] =
-            [cost, lower_bound, bound].map(|units| units as f64 / 10f64.powi(decimals as i32));
+            [cost, lower_bound, bound].map(|units| decimal::to_float(units, decimals));
         json!({ "cost": cost, "lower_bound": lower_bound, "bound": bound })
     });
     let survival = survival.as_ref().map(|survival| {
         json!({ "of": settings.survive, "at_risk": survival.at_risk, "weakest": survival.weakest, "exempt": survival.exempt_count })
     });
-    let lost = packing.losses().into_iter().flat_map(|losses| losses.hosts.keys());
-    let gone = lost.filter(|name| packing.inventory().bin_named(name).is_none()).count();
+    let gone = lost_and_gone(packing).count();
     json!({
         "revision": revision.0, "oldest_revision": oldest_revision.0, "items": summary.items, "bins": summary.bins,
         "lower_bound": summary.lower_bound, "bound": summary.bound, "slack": summary.slack, "costs": costs,
@@ -53,7 +53,7 @@ pub(super) fn settings(packing: &Packing) -> Value {
     let of_confirmed_moves = |count: u32| settings.confirms.then(|| count.to_string());
     let all = [
         ("capacity", (!settings.has_hosts).then(|| Vec::from_iter(capacity).join(", "))),
-        ("goal", of_hosts(if packing.goal() == Goal::Even { "even" } else { "cheapest" }.into())),
+        ("goal", of_hosts(packing.goal().to_string())),
         ("policy", Some(settings.policy.name().into())),
         ("epsilon", Some(settings.epsilon_text())),
         ("slack", Some(settings.slack.to_string())),
@@ -62,14 +62,7 @@ pub(super) fn settings(packing: &Packing) -> Value {
         ("survive", of_hosts(settings.survive.as_deref().unwrap_or("none").into())),
         ("overcommit", settings.overcommit.is_set().then(|| settings.overcommit_text())),
         ("max-moves", Some(or(settings.max_moves, "no limit"))),
-        (
-            "move-budget",
-            Some(
-                settings
-                    .credit_per_item()
-                    .map_or("none".into(), |each| decimal::show_trimmed(each.into(), 3)),
-            ),
-        ),
+        ("move-budget", Some(settings.effective_move_budget().to_string())),
         ("move-cost", Some(settings.dimension_name(settings.move_cost as usize).into())),
         ("confirm", Some(if settings.confirms { "on" } else { "off" }.into())),
         ("max-in-flight", of_confirmed_moves(settings.max_in_flight)),

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::query::{Query, Rank};
 use crate::{
-    packing::{BinId, BinSummary, Host, Packing, Standby},
+    packing::{BinId, BinSummary, Host, Packing, Standby, decimal},
     policy::Packer,
 };
 
@@ -39,7 +39,7 @@ impl Entry {
     }
 
     fn cost(&self) -> f64 {
-        self.host.as_ref().map_or(0.0, |host| host.cost as f64 / 10f64.powi(host.cost_decimals as i32))
+        self.host.as_ref().map_or(0.0, |host| decimal::to_float(host.cost, host.cost_decimals))
     }
 
     /// The part of its cost that pays for what is free even of its fullest resource.
@@ -84,6 +84,12 @@ impl Entry {
     }
 }
 
+/// The lost hosts that the inventory no longer has, each with the bin that it had.
+pub(super) fn lost_and_gone(packing: &Packing) -> impl Iterator<Item = (&Arc<str>, &BinId)> {
+    let lost = packing.losses().into_iter().flat_map(|losses| losses.hosts.iter());
+    lost.filter(|(name, _)| packing.inventory().bin_named(name).is_none())
+}
+
 pub(super) struct Hosts<'a> {
     packer: &'a Packer,
     packing: &'a Packing,
@@ -98,10 +104,11 @@ impl<'a> Hosts<'a> {
         let inventory = packing.inventory();
         let named = inventory.rows().filter(|row| packing.settings().has_hosts && !row.host.is_kind());
         let empty = named.map(|row| row.id).filter(|&bin| !packing.is_in_use(bin) && !packing.is_closed(bin));
-        let lost = packing.losses().into_iter().flat_map(|losses| losses.hosts.iter());
-        let gone = lost.filter(|(name, _)| inventory.bin_named(name).is_none());
-        let gone =
-            gone.map(|(name, &bin)| BinSummary { bin, host: Some(name.clone()), ..BinSummary::default() });
+        let gone = lost_and_gone(packing).map(|(name, &bin)| BinSummary {
+            bin,
+            host: Some(name.clone()),
+            ..BinSummary::default()
+        });
 
         let mut at_risk = HashMap::<BinId, u64>::new();
         if packing.at_risk_count() > 0 {

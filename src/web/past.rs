@@ -8,7 +8,7 @@ use super::query::Query;
 use crate::{
     history::{Act, Happening, Index, Place, Point, Subject},
     log::Fault,
-    packing::Resource,
+    packing::{Resource, decimal},
 };
 
 const HOUR_MS: u64 = 3_600_000;
@@ -25,7 +25,7 @@ fn row(happening: &Happening, resources: &[Resource]) -> Value {
         "event": happening.act.name(), "cause": happening.cause.map(|cause| cause.name()),
         "lacks_its_cause": happening.lacks_its_cause(), "item": happening.item.map(|item| item.0), "key": happening.key,
         "from": place(happening.from.as_ref()), "to": place(happening.to.as_ref()), "sizes": sizes.collect::<Value>(),
-        "cost": happening.cost.map(|(cost, decimals)| cost as f64 / 10f64.powi(decimals as i32)),
+        "cost": happening.cost.map(|(cost, decimals)| decimal::to_float(cost, decimals)),
     })
 }
 

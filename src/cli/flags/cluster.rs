@@ -14,7 +14,11 @@ use crate::{
     cli::failure::Failure,
     input::{Options, ParseError},
     kubernetes::{self, Cluster, NodeType, PriceList, Snapshot, SnapshotError},
-    packing::{Host, Refusal, Resource, Settings, decimal::Decimal, quoted},
+    packing::{
+        Host, Refusal, Resource, Settings,
+        decimal::{self, Decimal},
+        quoted,
+    },
 };
 
 const ENDINGS: [&str; 3] = ["json", "yaml", "yml"];
@@ -87,7 +91,7 @@ pub(crate) fn offer(
         name: host.name.to_string(),
         cost: host.cost,
         cost_decimals: host.cost_decimals,
-        amounts: [cpu, memory].map(|at| host.capacity[at] as f64 / 10f64.powi(resources[at].decimals as i32)),
+        amounts: [cpu, memory].map(|at| decimal::to_float(host.capacity[at], resources[at].decimals)),
         pods: host.max_items,
         arch: host.labels.get("arch").cloned(),
     };
